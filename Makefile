@@ -1,0 +1,45 @@
+PYTHON ?= python3
+VENV := .venv
+BIN := $(VENV)/bin
+INSTALLED := $(VENV)/.installed
+
+.PHONY: install demo test lint replicate bench lock clean
+
+install: $(INSTALLED)
+
+$(INSTALLED): requirements.lock pyproject.toml
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "termvol needs Python 3.11 or later. Name one: make PYTHON=python3.12")'
+	$(PYTHON) -m venv $(VENV)
+	@echo "Installing the pinned packages, which takes a few minutes the first time"
+	$(BIN)/python -m pip install --quiet --no-deps --requirement requirements.lock
+	$(BIN)/python -m pip install --quiet --no-deps --editable .
+	touch $@
+
+demo: $(INSTALLED)
+	$(BIN)/termvol demo
+
+test: $(INSTALLED)
+	$(BIN)/pytest --numprocesses 2 --dist loadfile
+
+lint: $(INSTALLED)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+# Needs the real files: see tests/conftest.py. WORKS picks modules of tests/replication/works.
+replicate: $(INSTALLED)
+	PYTHONPATH=. $(BIN)/python -m tests.replication.pages $(WORKS)
+
+BENCHMARKS ?= $(basename $(notdir $(wildcard benchmarks/bench_*.py)))
+bench: $(INSTALLED)
+	$(BIN)/python -m pip install --quiet --requirement benchmarks/requirements.txt
+	set -e; for name in $(BENCHMARKS); do PYTHONPATH=. $(BIN)/python -m benchmarks.$$name; done
+
+# Needs uv on the PATH.
+lock:
+	uv pip compile pyproject.toml --extra dask --group dev --universal --python-version 3.11 \
+		--no-header --no-annotate --quiet --output-file requirements.lock
+
+clean:
+	rm -rf $(VENV) termvol-demo

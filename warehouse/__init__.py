@@ -1,0 +1,1 @@
+"""Table declarations, the Parquet store, and publishing to DuckDB."""

@@ -1,0 +1,83 @@
+"""Builds the DuckDB file that a manifest describes."""
+
+import glob
+from datetime import date
+from pathlib import Path
+
+import duckdb
+
+from warehouse.home import Home
+from warehouse.manifest import Manifest
+from warehouse.schema import Table, View
+from warehouse.tables import TABLES
+from warehouse.tables.inputs import BARS
+from warehouse.views import MACRO_AS_OF, VIEWS
+
+NO_DOWNLOADS: dict[str, str | bool | int | float | list[str]] = {
+    "autoinstall_known_extensions": False,
+    "autoload_known_extensions": False,
+}
+
+
+def literal(text: object) -> str:
+    """Text as an SQL string, for statements that take no parameters."""
+    return "'" + str(text).replace("'", "''") + "'"
+
+
+def build_database(home: Home, manifest: Manifest, path: Path) -> None:
+    with duckdb.connect(config=NO_DOWNLOADS) as connection:
+        connection.execute("SET TimeZone = 'UTC'; SET enable_progress_bar = false")
+        # The oldest storage format, because DuckDB 1.x clients cannot open a newer one.
+        connection.execute(f"ATTACH {literal(path)} AS termvol (STORAGE_VERSION 'v1.0.0')")
+        connection.execute("USE termvol; BEGIN")
+        for table in TABLES.values():
+            kind = "VIEW" if table is BARS else "TABLE"
+            connection.execute(f"CREATE {kind} {table.name} AS {_select(home, manifest, table)}")
+            _add_comments(connection, kind, table)
+        _fill_derived_tables(connection, home, manifest)
+        for view in VIEWS:
+            connection.execute(f"CREATE VIEW {view.name} AS {view.sql}")
+            _add_comments(connection, "VIEW", view)
+        connection.execute(MACRO_AS_OF)
+        connection.execute("COMMIT; CHECKPOINT termvol")
+
+
+def _select(home: Home, manifest: Manifest, table: Table) -> str:
+    parts = manifest.parts_of(table.name)
+    if not parts:
+        nulls = ", ".join(f'CAST(NULL AS {c.type}) AS "{c.name}"' for c in table.columns)
+        return f"SELECT {nulls} WHERE false"
+    files = ", ".join(literal(glob.escape(str(home.root / part.path))) for part in parts)
+    rows = f"SELECT * FROM read_parquet([{files}], hive_partitioning = false)"
+    return rows + _known_by(table, manifest.as_of)
+
+
+def _known_by(table: Table, as_of: date | None) -> str:
+    if as_of is None or table.known_on is None:
+        return ""
+    return f" WHERE {table.known_on} < TIMESTAMPTZ '{as_of} 23:59:59.999999+00'"
+
+
+def _fill_derived_tables(
+    connection: duckdb.DuckDBPyConnection, home: Home, manifest: Manifest
+) -> None:
+    connection.execute(
+        "INSERT INTO bars_extent SELECT dataset, count(*), min(bar_end)::DATE, max(bar_end)::DATE "
+        "FROM bars GROUP BY dataset"
+    )
+    connection.execute(
+        "INSERT INTO publication VALUES (?, ?, ?, ?, ?)",
+        [manifest.run_id, manifest.as_of, manifest.format_version, manifest.digest, str(home.root)],
+    )
+    if manifest.as_of:
+        connection.execute(
+            "UPDATE macro SET known_until = NULL WHERE known_until > ?", [manifest.as_of]
+        )
+
+
+def _add_comments(connection: duckdb.DuckDBPyConnection, kind: str, table: Table | View) -> None:
+    connection.execute(f"COMMENT ON {kind} {table.name} IS {literal(table.comment)}")
+    for column in table.columns:
+        connection.execute(
+            f'COMMENT ON COLUMN {table.name}."{column.name}" IS {literal(column.comment)}'
+        )

@@ -1,0 +1,86 @@
+"""The folder that holds a warehouse, and how its files are replaced without ever being partial."""
+
+import hashlib
+import json
+import os
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+
+from warehouse.errors import WarehouseError
+from warehouse.manifest import FORMAT_VERSION, Manifest
+
+
+@dataclass(frozen=True)
+class Home:
+    root: Path
+
+    @property
+    def manifest(self) -> Path:
+        return self.root / "manifest.json"
+
+    def database(self, as_of: date | None = None) -> Path:
+        return self.root / (f"as-of/{as_of}.duckdb" if as_of else "termvol.duckdb")
+
+    def report(self, as_of: date | None = None) -> Path:
+        return self.root / (f"as-of/{as_of}.html" if as_of else "report/index.html")
+
+    def manifest_of(self, run_id: str) -> Path:
+        return self.root / "manifests" / f"{run_id}.json"
+
+    def read_manifest(self, path: Path | None = None) -> Manifest:
+        """The published manifest, or the one at `path`. Empty before the first run."""
+        path = path or self.manifest
+        try:
+            document = json.loads(path.read_bytes())
+            if document["format_version"] > FORMAT_VERSION:
+                raise WarehouseError(
+                    f"{self.root} is in format {document['format_version']}, from a newer termvol. "
+                    f"This one reads up to format {FORMAT_VERSION}: upgrade termvol."
+                )
+            return Manifest.model_validate(document)
+        except FileNotFoundError:
+            return Manifest()
+        except (ValueError, KeyError, TypeError):
+            raise WarehouseError(
+                f"{path} is damaged. Copy the newest file of {self.root / 'manifests'} over it."
+            ) from None
+
+    @contextmanager
+    def draft(self) -> Iterator[Path]:
+        """A path to write at, on the home's file system. What is left there is removed."""
+        path = self.root / "drafts" / uuid.uuid4().hex
+        path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            yield path
+        finally:
+            path.unlink(missing_ok=True)
+
+    def write_text(self, path: Path, text: str) -> None:
+        with self.draft() as draft:
+            draft.write_text(text, encoding="utf-8")
+            move_into_place(draft, path)
+
+
+def move_into_place(draft: Path, path: Path) -> None:
+    """Rename a finished file, so that readers and a power cut see the old one or the new."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    _flush(draft)
+    draft.replace(path)
+    _flush(path.parent)
+
+
+def file_sha256(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def _flush(path: Path) -> None:
+    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)

@@ -1,0 +1,103 @@
+"""What a run publishes: references to immutable Parquet files, and where they came from."""
+
+import hashlib
+import json
+from datetime import date
+from typing import Any, Literal
+
+from pydantic import BaseModel, ConfigDict
+
+FORMAT_VERSION = 1
+
+
+def content_key(*ingredients: object) -> str:
+    """A hash of JSON-like values that is the same in every process and on every machine."""
+    text = json.dumps(ingredients, sort_keys=True, default=str)
+    return hashlib.sha256(text.encode()).hexdigest()[:32]
+
+
+class Record(BaseModel):
+    model_config = ConfigDict(frozen=True)
+
+
+class Part(Record):
+    """One Parquet file, named by the SHA-256 of its bytes."""
+
+    table: str
+    sha256: str
+    rows: int
+    partition: str | None = None  # the month, for tables that are stored month by month
+
+    @property
+    def path(self) -> str:
+        return f"parquet/{self.table}/{self.sha256}.parquet"
+
+
+class Stored(Record):
+    """Anything that is remembered under a content key and points at files of the home."""
+
+    parts: tuple[Part, ...] = ()
+    keeps: tuple[str, ...] = ()  # raw copies and remembered results that the next run may reuse
+
+    def parts_of(self, table: str) -> list[Part]:
+        return [part for part in self.parts if part.table == table]
+
+    def rows_of(self, table: str) -> int:
+        return sum(part.rows for part in self.parts_of(table))
+
+
+class Version(Stored):
+    """One checked version of a dataset or of a study's results."""
+
+    kind: str
+    run_id: str
+    settings: dict[str, Any]
+    inputs: dict[str, str]
+    code: str
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    fits: int = 0
+
+    @property
+    def content(self) -> str:
+        """Changes when anything that a study could read from it changes."""
+        data = [part.sha256 for part in self.parts if part.table not in _ABOUT_THE_DATA]
+        return content_key(data, self.settings)
+
+
+_ABOUT_THE_DATA = ("validations", "quarantine")
+
+
+class Subject(Record):
+    """A dataset or study as a run leaves it."""
+
+    kind: str
+    status: Literal["current", "stale", "kept", "missing"]
+    version: Version | None = None
+    message: str | None = None
+
+
+class Manifest(Record):
+    format_version: int = FORMAT_VERSION
+    run_id: str = ""
+    as_of: date | None = None
+    datasets: dict[str, Subject] = {}
+    studies: dict[str, Subject] = {}
+    log: tuple[Part, ...] = ()  # tables about the home as a whole: runs, validations and so on
+
+    @property
+    def subjects(self) -> dict[str, Subject]:
+        return self.datasets | self.studies
+
+    @property
+    def versions(self) -> list[Version]:
+        return [subject.version for subject in self.subjects.values() if subject.version]
+
+    def parts_of(self, table: str) -> list[Part]:
+        """The files of a published table. The log's copy of a table holds every version's rows."""
+        logged = [part for part in self.log if part.table == table]
+        return logged or [part for version in self.versions for part in version.parts_of(table)]
+
+    @property
+    def digest(self) -> str:
+        return content_key(self.model_dump(mode="json"))

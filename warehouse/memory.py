@@ -1,0 +1,35 @@
+"""Results remembered under their content keys, so that no run repeats finished work."""
+
+from typing import TypeVar
+
+from pydantic import ValidationError
+
+from warehouse.home import Home
+from warehouse.integrity import damaged_parts
+from warehouse.manifest import Stored
+
+StoredT = TypeVar("StoredT", bound=Stored)
+
+
+def memory_path(key: str) -> str:
+    return f"memory/{key}.json"
+
+
+def remember(home: Home, key: str, result: Stored) -> None:
+    home.write_text(home.root / memory_path(key), result.model_dump_json())
+
+
+def recall(home: Home, key: str, kind: type[StoredT]) -> StoredT | None:
+    """The result under `key`, unless there is none or any of its files is damaged."""
+    try:
+        result = kind.model_validate_json((home.root / memory_path(key)).read_bytes())
+    except (FileNotFoundError, ValidationError):
+        return None
+    return None if damaged_parts(home, result.parts) else result
+
+
+def keys_under(home: Home, prefix: str) -> list[str]:
+    """The keys of the form `prefix/...`, newest first."""
+    paths = (home.root / "memory" / prefix).glob("*.json")
+    newest_first = sorted(paths, key=lambda path: path.stat().st_mtime_ns, reverse=True)
+    return [f"{prefix}/{path.stem}" for path in newest_first]

@@ -1,0 +1,92 @@
+"""Frames in and out of the immutable Parquet store."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from warehouse.errors import WarehouseError
+from warehouse.home import Home, file_sha256, move_into_place
+from warehouse.integrity import damage_message
+from warehouse.manifest import Part
+from warehouse.schema import SqlType, Table
+
+_ARROW_TYPES: dict[SqlType, pa.DataType] = {
+    "VARCHAR": pa.string(),
+    "DOUBLE": pa.float64(),
+    "BIGINT": pa.int64(),
+    "BOOLEAN": pa.bool_(),
+    "DATE": pa.date32(),
+    "TIMESTAMPTZ": pa.timestamp("us", tz="UTC"),
+}
+
+
+def arrow_schema(table: Table) -> pa.Schema:
+    return pa.schema([(column.name, _ARROW_TYPES[column.type]) for column in table.columns])
+
+
+def to_arrow(table: Table, frame: pd.DataFrame) -> pa.Table:
+    """The frame in the table's declared types. NaN and the columns that it lacks become null."""
+    if undeclared := set(frame.columns) - set(table.names):
+        raise KeyError(f"{table.name} has no column {sorted(undeclared)}")
+    schema = arrow_schema(table)
+    arrays = [
+        pa.array(frame[field.name], from_pandas=True).cast(field.type)
+        if field.name in frame and frame[field.name].notna().any()
+        else pa.nulls(len(frame), field.type)
+        for field in schema
+    ]
+    return pa.table(arrays, schema=schema)
+
+
+def write_part(
+    home: Home, table: Table, rows: pd.DataFrame | pa.Table, partition: str | None = None
+) -> Part:
+    """Store rows. The same rows in the same order always give the same part."""
+    data = rows if isinstance(rows, pa.Table) else to_arrow(table, rows)
+    with home.draft() as draft:
+        pq.write_table(data.combine_chunks(), draft, compression="zstd")
+        part = Part(
+            table=table.name, sha256=file_sha256(draft), rows=len(data), partition=partition
+        )
+        move_into_place(draft, home.root / part.path)
+    return part
+
+
+def read_arrow(
+    home: Home,
+    table: Table,
+    parts: Iterable[Part],
+    columns: Sequence[str] | None = None,
+    filters: list[tuple[str, str, Any]] | None = None,
+) -> pa.Table:
+    """The rows of those `parts` that belong to `table`."""
+    schema = arrow_schema(table)
+    wanted = list(columns or table.names)
+    pieces = [schema.empty_table().select(wanted)]
+    for part in parts:
+        if part.table != table.name:
+            continue
+        path = home.root / part.path
+        try:
+            pieces.append(
+                pq.read_table(
+                    path, columns=wanted, filters=filters or None, schema=schema, partitioning=None
+                )
+            )
+        except (OSError, pa.ArrowInvalid):
+            raise WarehouseError(damage_message(home, part)) from None
+    return pa.concat_tables(pieces)
+
+
+def read_frame(
+    home: Home,
+    table: Table,
+    parts: Iterable[Part],
+    columns: Sequence[str] | None = None,
+    filters: list[tuple[str, str, Any]] | None = None,
+) -> pd.DataFrame:
+    data = read_arrow(home, table, parts, columns, filters)
+    return data.to_pandas(date_as_object=False, coerce_temporal_nanoseconds=True)

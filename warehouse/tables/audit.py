@@ -1,0 +1,113 @@
+"""The tables that say what ran, on what, and what was wrong with it."""
+
+from warehouse.schema import Column, Table
+from warehouse.tables.inputs import DATASET
+from warehouse.tables.results import STUDY
+
+RUNS = Table(
+    "runs",
+    "Every refresh of this home",
+    key=("run_id",),
+    columns=(
+        Column("run_id", "VARCHAR", "The run's name, which sorts by time"),
+        Column("started_at", "TIMESTAMPTZ", "When it started", unit="UTC"),
+        Column("seconds", "DOUBLE", "How long it took to reach publishing", "seconds", True),
+        Column(
+            "status",
+            "VARCHAR",
+            "ok: all was published; failed: a dataset or study kept its last good version; "
+            "interrupted: it stopped before publishing",
+            allowed=("ok", "failed", "interrupted"),
+        ),
+        Column("fits_computed", "BIGINT", "Fits made; a fit is one model, variable and origin"),
+        Column("fits_reused", "BIGINT", "Fits taken from earlier runs"),
+        Column("as_of", "DATE", "The date given to --as-of", nullable=True),
+        Column("version", "VARCHAR", "The version of termvol"),
+        Column("flow_run_id", "VARCHAR", "Prefect's id for the flow run", nullable=True),
+        Column("message", "VARCHAR", "What could not be updated, and why", nullable=True),
+    ),
+)
+
+VALIDATIONS = Table(
+    "validations",
+    "The outcome of every check. Unchanged data is not checked again",
+    key=("run_id", "subject", "expectation"),
+    columns=(
+        Column("run_id", "VARCHAR", "The run that made the check"),
+        Column("subject", "VARCHAR", "The dataset or study that was checked"),
+        Column("expectation", "VARCHAR", "The check's name"),
+        Column(
+            "severity",
+            "VARCHAR",
+            "What a failure does: it is recorded, sets rows aside, or stops the update",
+            allowed=("warning", "quarantine", "blocking"),
+        ),
+        Column("success", "BOOLEAN", "Whether the check passed"),
+        Column("unexpected_count", "BIGINT", "The number of rows that failed it"),
+        Column("message", "VARCHAR", "What was wrong, with an example", nullable=True),
+    ),
+)
+
+QUARANTINE = Table(
+    "quarantine",
+    "Rows of the current input files that were set aside",
+    key=("dataset", "file", "row", "reason", "record"),
+    columns=(
+        DATASET,
+        Column("file", "VARCHAR", "The file, as the settings name it"),
+        Column("row", "BIGINT", "The line or row of that file, from 1"),
+        Column("reason", "VARCHAR", "What is wrong with it"),
+        Column("record", "VARCHAR", "The row as it was read, in JSON"),
+    ),
+)
+
+_STATE = (
+    Column("kind", "VARCHAR", "Its kind in the settings"),
+    Column(
+        "status",
+        "VARCHAR",
+        "current; stale: left out by --only while its inputs changed; kept: the update failed "
+        "and the last good version stands; missing: there is no good version",
+        allowed=("current", "stale", "kept", "missing"),
+    ),
+    Column("message", "VARCHAR", "Why it is not current", nullable=True),
+    Column("notes", "VARCHAR", "What was inferred and what defaults came to", nullable=True),
+    Column("warnings", "VARCHAR", "What to be wary of", nullable=True),
+    Column("settings", "VARCHAR", "Its settings, in JSON", nullable=True),
+    Column("inputs", "VARCHAR", "The content hash of each input, in JSON", nullable=True),
+    Column("code", "VARCHAR", "A hash of the code and libraries that made it", nullable=True),
+    Column("run_id", "VARCHAR", "The run that made the published version", nullable=True),
+)
+
+DATASETS = Table(
+    "datasets", "The state and origin of each dataset", key=("dataset",), columns=(DATASET, *_STATE)
+)
+
+STUDIES = Table(
+    "studies", "The state and origin of each study", key=("study",), columns=(STUDY, *_STATE)
+)
+
+PUBLICATION = Table(
+    "publication",
+    "One row: which run this file holds",
+    key=("run_id",),
+    columns=(
+        Column("run_id", "VARCHAR", "The run that is published"),
+        Column("as_of", "DATE", "The date after which data is hidden", nullable=True),
+        Column("format_version", "BIGINT", "The version of the home's format"),
+        Column("manifest", "VARCHAR", "A hash of the manifest that this file was built from"),
+        Column("home", "VARCHAR", "The folder that the view bars reads"),
+    ),
+)
+
+BARS_EXTENT = Table(
+    "bars_extent",
+    "The size of each bars dataset, so that data_health works in a copy of this file",
+    key=("dataset",),
+    columns=(
+        DATASET,
+        Column("n_rows", "BIGINT", "The number of bars"),
+        Column("first_date", "DATE", "The day of the first bar", unit="UTC"),
+        Column("last_date", "DATE", "The day of the last bar", unit="UTC"),
+    ),
+)

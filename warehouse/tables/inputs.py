@@ -1,0 +1,83 @@
+"""The tables that datasets fill."""
+
+from warehouse.schema import Column, Table
+
+DATASET = Column("dataset", "VARCHAR", "The dataset's name in the settings")
+SYMBOL = Column("symbol", "VARCHAR", "The instrument")
+MATURITY = Column("maturity_months", "DOUBLE", "Time to maturity", unit="months")
+
+YIELDS = Table(
+    "yields",
+    "Bond yields as their publisher quotes them",
+    key=("dataset", "date", "maturity_months"),
+    known_on="date",
+    columns=(
+        DATASET,
+        Column("date", "DATE", "The day of the quote"),
+        MATURITY,
+        Column("yield_pct", "DOUBLE", "The yield", unit="percent a year"),
+        Column("quote", "VARCHAR", "How the yield is quoted", allowed=("par", "zero", "discount")),
+    ),
+)
+
+MACRO = Table(
+    "macro",
+    "Macroeconomic series, a row per revision. macro_as_of(DATE) gives what was known on a day",
+    key=("dataset", "series", "date", "known_from"),
+    known_on="known_from",
+    columns=(
+        DATASET,
+        Column("series", "VARCHAR", "The publisher's name for the series"),
+        Column("date", "DATE", "The first day of the period that the value describes"),
+        Column("value", "DOUBLE", "The value, in the publisher's unit"),
+        Column("known_from", "DATE", "The first day on which this value was known"),
+        Column(
+            "known_until",
+            "DATE",
+            "The day on which it was revised or withdrawn (exclusive); null while current",
+            nullable=True,
+        ),
+    ),
+)
+
+BARS = Table(
+    "bars",
+    "Intraday price bars. A view over the Parquet files of the home",
+    key=("dataset", "symbol", "bar_end"),
+    known_on="bar_end",
+    columns=(
+        DATASET,
+        SYMBOL,
+        Column("bar_end", "TIMESTAMPTZ", "When the bar ended", unit="UTC"),
+        Column("open", "DOUBLE", "The first price", nullable=True),
+        Column("high", "DOUBLE", "The highest price", nullable=True),
+        Column("low", "DOUBLE", "The lowest price", nullable=True),
+        Column("close", "DOUBLE", "The last price"),
+        Column("volume", "DOUBLE", "Shares or contracts traded", nullable=True),
+    ),
+)
+
+DAILY = Table(
+    "daily",
+    "Daily series: prices, index levels and ready-made realized measures",
+    key=("dataset", "symbol", "date", "field"),
+    known_on="date",
+    columns=(
+        DATASET,
+        SYMBOL,
+        Column("date", "DATE", "The trading day"),
+        Column("field", "VARCHAR", "What the value is, such as close or rv"),
+        Column("value", "DOUBLE", "Returns are in percent, variances in percent squared per day"),
+    ),
+)
+
+EVENTS = Table(
+    "events",
+    "Announcement days, past and scheduled",
+    key=("dataset", "date", "event"),
+    columns=(
+        DATASET,
+        Column("date", "DATE", "The day of the announcement"),
+        Column("event", "VARCHAR", "What was announced, such as jobs, cpi, ppi or fomc"),
+    ),
+)

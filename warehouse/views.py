@@ -1,0 +1,131 @@
+"""The views and macros that answer the usual questions with no join."""
+
+from warehouse.schema import Column, View
+from warehouse.tables.audit import DATASETS
+from warehouse.tables.inputs import DATASET, YIELDS
+from warehouse.tables.results import FORECASTS, HORIZON, MODEL, SCORES, STUDY, VARIABLE
+
+LATEST_CURVE = View(
+    "latest_curve",
+    "The newest quotes of each yields dataset",
+    YIELDS.columns,
+    """
+    SELECT * FROM yields
+    QUALIFY date = max(date) OVER (PARTITION BY dataset)
+    ORDER BY dataset, maturity_months
+    """,
+)
+
+LATEST_FORECASTS = View(
+    "latest_forecasts",
+    "The forecasts from the newest origin of each study and variable",
+    FORECASTS.columns,
+    """
+    SELECT * FROM forecasts
+    QUALIFY origin = max(origin) OVER (PARTITION BY study, variable)
+    ORDER BY study, variable, model, maturity_months, horizon
+    """,
+)
+
+LEADERBOARD = View(
+    "leaderboard",
+    "Models ranked at each horizon: by trace RMSE for yields, by QLIKE for variances",
+    (
+        STUDY,
+        VARIABLE,
+        HORIZON,
+        Column("rank", "BIGINT", "1 is the most accurate"),
+        MODEL,
+        Column("metric", "VARCHAR", "The loss that ranks the models"),
+        SCORES.column("value"),
+        Column("ratio", "DOUBLE", "The loss over the random walk's; below 1 beats it"),
+        Column("p_value", "DOUBLE", "Diebold-Mariano, two-sided: as accurate as the random walk"),
+        SCORES.column("n"),
+    ),
+    """
+    WITH headline AS (
+        SELECT * FROM scores WHERE period = 'all' AND maturity_months IS NULL
+    ), compared AS (
+        SELECT * FROM tests
+        WHERE test = 'diebold_mariano' AND period = 'all' AND maturity_months IS NULL
+    )
+    SELECT
+        loss.study, loss.variable, loss.horizon,
+        rank() OVER (
+            PARTITION BY loss.study, loss.variable, loss.horizon ORDER BY loss.value
+        ) AS rank,
+        loss.model, loss.metric, loss.value, relative.value AS ratio, compared.p_value, loss.n
+    FROM headline AS loss
+    LEFT JOIN headline AS relative
+        ON (relative.study, relative.variable, relative.model, relative.horizon, relative.metric)
+         = (loss.study, loss.variable, loss.model, loss.horizon, loss.metric || '_ratio')
+    LEFT JOIN compared
+        ON (compared.study, compared.variable, compared.model, compared.horizon)
+         = (loss.study, loss.variable, loss.model, loss.horizon)
+    WHERE loss.metric IN ('trace_rmse', 'qlike')
+    ORDER BY 1, 2, 3, 4, 5
+    """,
+)
+
+DATA_HEALTH = View(
+    "data_health",
+    "Each dataset at a glance",
+    (
+        DATASET,
+        DATASETS.column("kind"),
+        Column(
+            "status",
+            "VARCHAR",
+            "blocked means that its last update was refused",
+            allowed=("ok", "warning", "blocked"),
+        ),
+        Column("n_rows", "BIGINT", "The number of rows published"),
+        Column("first_date", "DATE", "The first observation"),
+        Column("last_date", "DATE", "The last observation"),
+        Column("warnings", "BIGINT", "The number of checks that warned"),
+        Column("quarantined", "BIGINT", "The number of rows set aside"),
+        Column("message", "VARCHAR", "What is wrong, if anything"),
+    ),
+    """
+    WITH dated AS (
+        SELECT dataset, date FROM yields
+        UNION ALL SELECT dataset, date FROM macro
+        UNION ALL SELECT dataset, date FROM daily
+        UNION ALL SELECT dataset, date FROM events
+    ), extent AS (
+        SELECT dataset, count(*) AS n_rows, min(date) AS first_date, max(date) AS last_date
+        FROM dated GROUP BY dataset
+        UNION ALL SELECT * FROM bars_extent
+    ), failed AS (
+        SELECT subject AS dataset, run_id,
+            count(*) FILTER (severity = 'warning') AS warnings,
+            string_agg(message, ' ' ORDER BY expectation) AS message
+        FROM validations WHERE NOT success GROUP BY subject, run_id
+    ), set_aside AS (
+        SELECT dataset, count(*) AS quarantined FROM quarantine GROUP BY dataset
+    )
+    SELECT dataset, kind,
+        CASE
+            WHEN datasets.status <> 'current' THEN 'blocked'
+            WHEN failed.warnings > 0 OR quarantined > 0 THEN 'warning'
+            ELSE 'ok'
+        END AS status,
+        coalesce(n_rows, 0) AS n_rows, first_date, last_date,
+        coalesce(failed.warnings, 0) AS warnings, coalesce(quarantined, 0) AS quarantined,
+        coalesce(datasets.message, failed.message) AS message
+    FROM datasets
+    LEFT JOIN extent USING (dataset)
+    LEFT JOIN failed USING (dataset, run_id)
+    LEFT JOIN set_aside USING (dataset)
+    ORDER BY dataset
+    """,
+)
+
+VIEWS = (LATEST_CURVE, LATEST_FORECASTS, LEADERBOARD, DATA_HEALTH)
+
+MACRO_AS_OF = """
+    CREATE MACRO macro_as_of(known_on) AS TABLE
+    SELECT * FROM macro
+    WHERE known_from <= CAST(known_on AS DATE)
+        AND (known_until IS NULL OR known_until > CAST(known_on AS DATE))
+"""
