@@ -1,0 +1,95 @@
+"""All of a study's data, from which the driver cuts what was known at each origin."""
+
+import hashlib
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import accumulate
+from typing import Protocol
+
+import numpy as np
+import pandas as pd
+
+from models.contract import History
+
+
+class Source(Protocol):
+    """An input that can say what was known of it over a window that ends at an origin."""
+
+    def known(self, first: pd.Timestamp, origin: pd.Timestamp) -> pd.DataFrame: ...
+
+    def digest(self, first: pd.Timestamp, origin: pd.Timestamp) -> str:
+        """Changes if and only if `known` does."""
+
+    def is_realtime(self, origin: pd.Timestamp) -> bool: ...
+
+
+class Observations:
+    """Dated rows of numbers, each known from its date and never revised."""
+
+    def __init__(self, frame: pd.DataFrame) -> None:
+        self.frame = frame.astype(float)
+
+    def known(self, first: pd.Timestamp, origin: pd.Timestamp) -> pd.DataFrame:
+        start, stop = self._rows(first, origin)
+        return self.frame.iloc[start:stop].copy()  # a view would reach the later rows
+
+    def digest(self, first: pd.Timestamp, origin: pd.Timestamp) -> str:
+        start, stop = self._rows(first, origin)
+        return f"{self._hash_sums[stop] - self._hash_sums[start]:x}"
+
+    def is_realtime(self, origin: pd.Timestamp) -> bool:
+        return True
+
+    def _rows(self, first: pd.Timestamp, origin: pd.Timestamp) -> tuple[int, int]:
+        start = self._nanoseconds.searchsorted(first.value)
+        return int(start), int(self._nanoseconds.searchsorted(origin.value, side="right"))
+
+    @cached_property
+    def _nanoseconds(self) -> np.ndarray:
+        return self.frame.index.as_unit("ns").asi8
+
+    @cached_property
+    def _hash_sums(self) -> list[int]:
+        """Running sums of row hashes, so that any window's digest is one subtraction."""
+        columns = repr(self.frame.columns.tolist()).encode()
+        values = self.frame.to_numpy()
+        rows = np.where(np.isnan(values), np.nan, values)  # NaN has many bit patterns
+        hashes = (
+            hashlib.blake2b(columns + stamp.tobytes() + row.tobytes(), digest_size=16).digest()
+            for stamp, row in zip(self._nanoseconds, rows, strict=True)
+        )
+        return [0, *accumulate(int.from_bytes(row_hash) for row_hash in hashes)]
+
+
+@dataclass(frozen=True)
+class Timeline:
+    target: Observations
+    inputs: Mapping[str, Source] = field(default_factory=dict)
+    window: int | None = None  # periods in a rolling window; None for an expanding one
+
+    @cached_property
+    def dates(self) -> list[pd.Timestamp]:
+        return list(self.target.frame.index)
+
+    def history(self, position: int, inputs: Iterable[str], seed: int) -> History:
+        first, origin = self._span(position)
+        sources = self._sources(inputs)
+        return History(
+            target=self.target.known(first, origin),
+            inputs={name: source.known(first, origin) for name, source in sources.items()},
+            seed=seed,
+            realtime=all(source.is_realtime(origin) for source in sources.values()),
+        )
+
+    def digest(self, position: int, inputs: Iterable[str]) -> str:
+        span = self._span(position)
+        sources: dict[str, Source] = {"": self.target, **self._sources(inputs)}
+        return ";".join(f"{name}={source.digest(*span)}" for name, source in sources.items())
+
+    def _span(self, position: int) -> tuple[pd.Timestamp, pd.Timestamp]:
+        first = max(0, position + 1 - self.window) if self.window else 0
+        return self.dates[first], self.dates[position]
+
+    def _sources(self, names: Iterable[str]) -> dict[str, Source]:
+        return {name: self.inputs[name] for name in names if name in self.inputs}

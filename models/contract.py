@@ -1,0 +1,93 @@
+"""What a forecasting model is given, and what it gives back."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import ClassVar, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from scipy.special import ndtri
+
+Floats = NDArray[np.float64]
+Parameters = Mapping[str, float]
+
+QUANTILE_LEVELS = np.array([0.05, 0.10, 0.25, 0.75, 0.90, 0.95])
+
+
+@dataclass(frozen=True)
+class History:
+    """Everything known at an origin, which is the last row of `target`."""
+
+    target: pd.DataFrame  # what is forecast: a row per period, a column per maturity or measure
+    inputs: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+    seed: int = 0
+    realtime: bool = True
+
+    @property
+    def values(self) -> Floats:
+        return self.target.to_numpy(dtype=float)
+
+
+@dataclass(frozen=True)
+class Prediction:
+    """Arrays of horizon by column of the target. NaN is no forecast for that cell."""
+
+    mean: Floats
+    sd: Floats | None = None
+    quantiles: Floats | None = None  # a leading axis for QUANTILE_LEVELS
+    extras: Mapping[str, Floats] = field(default_factory=dict)  # stored in `series`, by name
+
+    @classmethod
+    def normal(cls, mean: Floats, variance: Floats) -> Self:
+        sd = np.sqrt(variance)
+        return cls(mean, sd, mean + ndtri(QUANTILE_LEVELS)[:, None, None] * sd)
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A fitted model. `predict` may be given a later history: the parameters are then held."""
+
+    parameters: Parameters
+    predict: Callable[[History, Sequence[int]], Prediction]
+    n_obs: int
+    loglik: float | None = None
+    converged: bool = True
+    std_errors: Parameters = field(default_factory=dict)
+    message: str | None = None
+    n_params: int | None = None  # where `parameters` also lists what was not estimated
+
+
+@dataclass(frozen=True, kw_only=True)
+class Model(ABC):
+    """A named model. Its fields are its settings, and so are part of its results' keys."""
+
+    name: str
+    description: str = field(repr=False)
+    reference: str = field(repr=False)
+    min_observations: int = field(repr=False)
+    needs: tuple[str, ...] = ()  # inputs that it cannot do without
+    uses: tuple[str, ...] = ()  # inputs that it reads where they are present
+    refit_every: int = 1
+
+    warm_starts: ClassVar[bool] = False  # whether `estimate` is given the previous parameters
+    seconds_per_fit: ClassVar[float] = 0.002  # roughly; only decides how work is split
+
+    @abstractmethod
+    def estimate(self, history: History, start: Parameters | None = None) -> Estimate:
+        """Fit the model, or raise a ValueError that says why it cannot be fitted."""
+
+    def configured(self, **settings: object) -> Self:
+        """A copy with those of `settings` that are set and that this model has."""
+        known = self.__dataclass_fields__
+        changes = {k: v for k, v in settings.items() if k in known and v is not None}
+        return replace(self, **changes)  # type: ignore[arg-type]
+
+
+def named(symbol: str, values: Floats, *axes: Sequence[str]) -> dict[str, float]:
+    """An array as parameters such as phi[level,slope], with one list of labels for each axis."""
+    return {
+        f"{symbol}[{','.join(axis[i] for axis, i in zip(axes, index, strict=True))}]": float(value)
+        for index, value in np.ndenumerate(values)
+    }

@@ -1,0 +1,1 @@
+"""The Nelson-Siegel family of yield curves."""

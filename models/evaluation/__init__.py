@@ -1,0 +1,1 @@
+"""Losses and tests that compare forecasts."""

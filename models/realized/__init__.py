@@ -1,0 +1,1 @@
+"""Daily measures from intraday prices."""
