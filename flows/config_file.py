@@ -1,0 +1,36 @@
+"""Finds the home that a settings file names, with none of the imports that validation needs."""
+
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from warehouse.home import Home
+
+DEFAULT_HOME = "data"
+
+
+class SettingsError(Exception):
+    """Wrong usage or settings: exit status 2."""
+
+
+def read_document(config: Path) -> dict[str, Any]:
+    try:
+        return tomllib.loads(config.read_text(encoding="utf-8-sig"))
+    except FileNotFoundError:
+        raise SettingsError(
+            f"{config}: no such file. Name one with --config, or start with termvol init or "
+            "termvol demo."
+        ) from None
+    except OSError as error:
+        raise SettingsError(f"{config}: {error.strerror}.") from None
+    except UnicodeDecodeError:
+        raise SettingsError(f"{config} is not UTF-8 text. Save it again as UTF-8.") from None
+    except tomllib.TOMLDecodeError as error:
+        raise SettingsError(f"{config}: {error}.") from None
+
+
+def find_home(config: Path) -> Home:
+    home = read_document(config).get("home", DEFAULT_HOME)
+    if not isinstance(home, str):
+        raise SettingsError(f"{config}, home: should be a folder's path, in quotes.")
+    return Home((config.parent / Path(home).expanduser()).resolve())

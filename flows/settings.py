@@ -1,0 +1,134 @@
+"""Validates termvol.toml once, and says in words what is wrong with it."""
+
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass
+from graphlib import TopologicalSorter
+from pathlib import Path
+from typing import Any, Literal, TypeVar
+
+from pydantic import ValidationError
+
+from flows.config_file import DEFAULT_HOME, SettingsError, find_home, read_document
+from models.names import unknown_name
+from tasks.fields import Count, Section
+from tasks.sources.settings import DATASET_KINDS, Dataset
+from tasks.studies.base import Study
+from tasks.studies.kinds import STUDY_KINDS, study_class
+from warehouse.home import Home
+
+SectionT = TypeVar("SectionT", bound=Section)
+
+
+class Pipeline(Section):
+    """The top of the file."""
+
+    home: str = DEFAULT_HOME
+    engine: Literal["threads", "processes", "dask"] = "threads"
+    workers: Count | None = None
+    dask_address: str | None = None
+    schedule: str = "0 6 5 * *"
+    datasets: dict[str, dict[str, Any]] = {}  # noqa: RUF012
+    studies: dict[str, dict[str, Any]] = {}  # noqa: RUF012
+
+
+@dataclass(frozen=True)
+class Settings:
+    config: Path
+    home: Home
+    pipeline: Pipeline
+    datasets: Mapping[str, Dataset]
+    studies: Mapping[str, Study]
+
+    def select(self, only: Collection[str] | None) -> set[str]:
+        """The names to refresh: those asked for and all that they read, or else everything."""
+        names = [*self.datasets, *self.studies]
+        selected: set[str] = set()
+        waiting = list(only or names)
+        while waiting:
+            name = waiting.pop()
+            if name not in names:
+                raise SettingsError(f"--only: {unknown_name('dataset or study', name, names)}")
+            selected.add(name)
+            if name in self.studies:
+                waiting += self.studies[name].input_names.values()
+        return selected
+
+    def stages(self) -> list[list[str]]:
+        """The studies, in groups that read only from datasets and from earlier groups."""
+        order = TopologicalSorter(
+            {
+                name: [source for source in study.input_names.values() if source in self.studies]
+                for name, study in self.studies.items()
+            }
+        )
+        order.prepare()
+        stages = []
+        while ready := order.get_ready():
+            stages.append(list(ready))
+            order.done(*ready)
+        return stages
+
+
+def load_settings(config: Path) -> Settings:
+    pipeline = validated(Pipeline, read_document(config), str(config))
+    datasets, studies = {}, {}
+    for name, table in pipeline.datasets.items():
+        place = f"{config}, [datasets.{name}]"
+        datasets[name] = validated(DATASET_KINDS[_kind(table, DATASET_KINDS, place)], table, place)
+    for name, table in pipeline.studies.items():
+        place = f"{config}, [studies.{name}]"
+        if name in datasets:
+            raise SettingsError(f"{place}: a dataset has that name too. Rename one of them.")
+        studies[name] = validated(study_class(_kind(table, STUDY_KINDS, place)), table, place)
+    if not datasets:
+        raise SettingsError(f"{config} has no dataset. Add one as [datasets.NAME].")
+
+    kinds = {name: d.kind for name, d in datasets.items()} | {n: s.kind for n, s in studies.items()}
+    for name, study in studies.items():
+        _check_inputs(study, kinds, f"{config}, [studies.{name}]")
+    return Settings(config.resolve(), find_home(config), pipeline, datasets, studies)
+
+
+def validated(section: type[SectionT], table: Mapping[str, Any], place: str) -> SectionT:
+    try:
+        return section.model_validate(table)
+    except ValidationError as error:
+        # A misspelt key also leaves the right one missing; the misspelling is the cause.
+        problem = min(error.errors(), key=lambda problem: problem["type"] != "extra_forbidden")
+        raise SettingsError(_explain(problem, section, place)) from None
+
+
+def _explain(problem: Mapping[str, Any], section: type[Section], place: str) -> str:
+    key = ".".join(part for part in problem["loc"] if isinstance(part, str))
+    where = f"{place}, {key}" if key else place
+    match problem["type"]:
+        case "extra_forbidden":
+            return f"{place}: {unknown_name('setting', key, section.model_fields)}"
+        case "missing":
+            return f"{place}: {key} is required."
+        case "value_error":
+            return f"{where}: {str(problem['ctx']['error']).removesuffix('.')}.".replace("?.", "?")
+        case "too_short":
+            return f"{where}: the list is empty."
+        case _:
+            return f"{where}: {problem['msg'].removeprefix('Input ')}, not {problem['input']!r}."
+
+
+def _kind(table: Mapping[str, Any], kinds: Iterable[str], place: str) -> str:
+    if "kind" not in table:
+        raise SettingsError(f"{place}: kind is required. Choose from: {', '.join(kinds)}.")
+    if str(table["kind"]) not in kinds:
+        raise SettingsError(f"{place}: {unknown_name('kind', str(table['kind']), kinds)}")
+    return table["kind"]
+
+
+def _check_inputs(study: Study, kinds: Mapping[str, str], place: str) -> None:
+    for role, name in study.input_names.items():
+        allowed = study.input_kinds[role]
+        if name not in kinds:
+            suitable = [other for other, kind in kinds.items() if kind in allowed]
+            raise SettingsError(f"{place}, {role}: {unknown_name('input', name, suitable)}")
+        if kinds[name] not in allowed:
+            raise SettingsError(
+                f'{place}, {role}: "{name}" is of kind {kinds[name]}, not {" or ".join(allowed)}.'
+            )

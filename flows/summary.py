@@ -1,0 +1,79 @@
+"""The few lines that end a refresh."""
+
+from dataclasses import dataclass
+from itertools import groupby
+
+from flows.settings import Settings
+from tasks.ledger import Ledger
+from tasks.run import Run
+from warehouse.query import open_published
+
+MOST_WARNINGS = 4
+MOST_SYMBOLS = 3
+
+
+@dataclass(frozen=True)
+class Summary:
+    lines: list[str]
+    failures: list[str]
+
+
+def summarise(run: Run, settings: Settings, ledger: Ledger) -> Summary:
+    database = run.home.database(run.as_of)
+    with open_published(run.home, database) as connection:
+        extents = connection.execute(
+            "SELECT dataset, format('{:,} rows, {} to {}', n_rows, first_date, last_date) "
+            "FROM data_health"
+        ).fetchall()
+        winners = connection.execute(
+            "SELECT study, variable, horizon, min(model), min(ratio) FROM leaderboard "
+            "WHERE rank = 1 AND ratio IS NOT NULL GROUP BY ALL ORDER BY ALL"
+        ).fetchall()
+        [(failed_fits,)] = connection.execute(
+            "SELECT count(*) FROM fits WHERE status = 'failed'"
+        ).fetchall()
+
+    lines = []
+    for name in [*settings.datasets, *settings.studies]:
+        version = ledger.subjects[name].version
+        if version is None or name in ledger.failures or name not in ledger.attempted:
+            continue
+        verb = "loaded" if name in settings.datasets else "computed"
+        state = verb if version.run_id == run.run_id else "unchanged"
+        extent = dict(extents).get(name)
+        lines.append(f"{name} ({version.kind}): {state}" + (f", {extent}" if extent else ""))
+        details = ["; ".join(version.notes)] if version.notes else []
+        details += _best_models([row[1:] for row in winners if row[0] == name])
+        details += [f"warning: {warning}" for warning in version.warnings[:MOST_WARNINGS]]
+        if (hidden := len(version.warnings) - MOST_WARNINGS) > 0:
+            table = "datasets" if name in settings.datasets else "studies"
+            details.append(f"and {hidden} more warnings, in the table {table}")
+        lines += [f"  {detail}" for detail in details]
+    lines += [
+        "",
+        f"Fits: {ledger.fits_computed:,} computed, {ledger.fits_reused:,} reused, "
+        f"{failed_fits:,} failed",
+        f"Database: {database}",
+        f"Report: {run.home.report(run.as_of)}",
+    ]
+    return Summary(lines, _failures(ledger))
+
+
+def _best_models(winners: list[tuple[str, int, str, float]]) -> list[str]:
+    lines = []
+    for variable, rows in groupby(winners, key=lambda row: row[0]):
+        best = ", ".join(f"{model} {ratio:.2f} at {h}" for _, h, model, ratio in rows)
+        lines.append(f"best for {variable} by horizon, loss over rw's: {best}")
+    return lines[:MOST_SYMBOLS]
+
+
+def _failures(ledger: Ledger) -> list[str]:
+    if not ledger.failures:
+        return []
+    lines = [f"{name}: {message}" for name, message in ledger.failures.items()]
+    groups = {
+        "Published": [name for name in ledger.attempted if name not in ledger.failures],
+        "Kept at the last good version": [n for n in ledger.failures if ledger.subjects[n].version],
+        "Not published": [n for n in ledger.failures if not ledger.subjects[n].version],
+    }
+    return lines + [f"{title}: {', '.join(names)}." for title, names in groups.items() if names]

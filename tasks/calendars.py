@@ -1,0 +1,57 @@
+"""Exchange sessions, and which days and months are over."""
+
+from functools import cache
+
+import pandas as pd
+from pandas.tseries.holiday import GoodFriday, USMemorialDay
+
+DEFAULT_CALENDAR = "XNYS"
+
+
+def calendar_names() -> list[str]:
+    import exchange_calendars  # slow to import
+
+    return exchange_calendars.get_calendar_names()
+
+
+def calendar_timezone(calendar: str) -> str:
+    return str(_schedule(calendar, 2020)[1])
+
+
+def sessions(calendar: str, first: pd.Timestamp, last: pd.Timestamp) -> pd.DataFrame:
+    """The `open` and `close` in UTC of each session from the day `first` to the day `last`."""
+    decades = range(first.year // 10 * 10, last.year + 1, 10)
+    schedule = pd.concat([_schedule(calendar, decade)[0] for decade in decades])
+    return schedule.loc[first.strftime("%Y-%m-%d") : last.strftime("%Y-%m-%d")]
+
+
+def next_trading_days(calendar: str | None, after: pd.Timestamp, count: int) -> pd.DatetimeIndex:
+    """By the exchange's calendar or, with none, every weekday."""
+    first = after + pd.Timedelta(days=1)
+    if calendar is None:
+        return pd.bdate_range(first, periods=count)
+    return sessions(calendar, first, first + pd.Timedelta(days=2 * count + 30)).index[:count]
+
+
+def month_is_over(day: pd.Timestamp) -> bool:
+    """Whether no working day follows `day` in its month."""
+    month_end = day + pd.offsets.MonthEnd(0)
+    # The two holidays that can fall on a month's last weekday.
+    holidays = GoodFriday.dates(day, month_end).union(USMemorialDay.dates(day, month_end))
+    return pd.bdate_range(day + pd.Timedelta(days=1), month_end).difference(holidays).empty
+
+
+@cache
+def _schedule(calendar: str, decade: int) -> tuple[pd.DataFrame, object]:
+    import exchange_calendars  # slow to import
+
+    kind = type(exchange_calendars.get_calendar(calendar))
+    first, last = pd.Timestamp(decade, 1, 1), pd.Timestamp(decade + 9, 12, 31)
+    # Some calendars know their holidays for a limited span only.
+    first, last = max(first, kind.bound_min() or first), min(last, kind.bound_max() or last)
+    if first >= last:
+        none = pd.DatetimeIndex([], tz="UTC")
+        return pd.DataFrame({"open": none, "close": none}, pd.DatetimeIndex([])), None
+    exchange = kind(start=first, end=last)
+    schedule = exchange.schedule[["open", "close"]].astype("datetime64[ns, UTC]")
+    return schedule.set_axis(schedule.index.as_unit("ns")), exchange.tz

@@ -1,0 +1,1 @@
+"""Turns files and services into checked tables."""

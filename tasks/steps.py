@@ -1,0 +1,73 @@
+"""The Prefect tasks. Each names itself for the UI and hands the work to a plain function."""
+
+from collections.abc import Collection
+from pathlib import Path
+from typing import Any
+
+from prefect import task
+from prefect.cache_policies import NO_CACHE
+
+from tasks.commit import commit
+from tasks.errors import TransientError
+from tasks.journal import RunRecord
+from tasks.ledger import Ledger
+from tasks.report.page import write_report
+from tasks.run import Run
+from tasks.sources.load import load
+from tasks.sources.pull import Snapshot, pull
+from tasks.sources.settings import Dataset
+from tasks.studies.base import Job, Output, Plan
+from tasks.studies.execution import StudyRun
+from warehouse.manifest import Manifest, Version
+
+# Results are reused by our own content keys, so nothing may depend on Prefect's cache or storage.
+_UNCACHED: dict[str, Any] = {"cache_policy": NO_CACHE, "persist_result": False}
+
+
+def _is_transient(task: Any, task_run: Any, state: Any) -> bool:
+    return isinstance(state.data, TransientError)
+
+
+@task(
+    task_run_name="pull {name}",
+    retries=2,
+    retry_delay_seconds=[1, 4],
+    retry_condition_fn=_is_transient,
+    **_UNCACHED,
+)
+def pull_dataset(
+    run: Run, name: str, dataset: Dataset, folder: Path, previous: Version | None
+) -> list[Snapshot]:
+    return pull(run, dataset, folder)
+
+
+@task(task_run_name="read and validate {name}", **_UNCACHED)
+def load_dataset(
+    run: Run, name: str, dataset: Dataset, snapshots: list[Snapshot], previous: Version | None
+) -> Version:
+    return load(run, name, dataset, snapshots, previous)
+
+
+@task(task_run_name="plan {study.name}", **_UNCACHED)
+def plan_study(study: StudyRun) -> Plan:
+    return study.plan()
+
+
+@task(task_run_name="{study}: {job.label}", **_UNCACHED)
+def run_job(study: str, job: Job) -> Output:
+    return job.work()
+
+
+@task(task_run_name="score and validate {study.name}", **_UNCACHED)
+def finish_study(study: StudyRun, outputs: list[Output]) -> tuple[Version, int]:
+    return study.finish(Output.merged(outputs))
+
+
+@task(task_run_name="publish", **_UNCACHED)
+def publish_run(run: Run, record: RunRecord, ledger: Ledger, datasets: Collection[str]) -> Manifest:
+    return commit(run, record, ledger, datasets)
+
+
+@task(task_run_name="report", **_UNCACHED)
+def report_run(run: Run) -> Path:
+    return write_report(run.home, run.as_of)

@@ -1,0 +1,1 @@
+"""Studies: tables in, models, tables out."""

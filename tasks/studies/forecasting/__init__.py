@@ -1,0 +1,1 @@
+"""What all forecast studies share: backtests that resume, and their scores."""

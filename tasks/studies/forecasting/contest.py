@@ -1,0 +1,126 @@
+"""Lines up the models' forecasts on the origins that they share, and collects their scores."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from models.contract import Floats
+from models.evaluation.diebold_mariano import diebold_mariano
+from models.evaluation.verdict import Verdict
+from warehouse.tables import TABLES
+
+BENCHMARK = "rw"
+_CELL = ["horizon", "maturity_months", "origin"]
+
+Labels = Mapping[str, object]
+
+
+@dataclass(frozen=True)
+class Contest:
+    """Every model's forecasts of one thing at one horizon, in order of origin."""
+
+    variable: str
+    horizon: int
+    maturity_months: float  # NaN for a variance
+    forecasts: pd.DataFrame  # origins by (column of the forecasts table, model)
+    period: str = "all"
+
+    @property
+    def labels(self) -> Labels:
+        names = ("variable", "horizon", "maturity_months", "period")
+        return {name: getattr(self, name) for name in names}
+
+    @property
+    def mean(self) -> pd.DataFrame:
+        """Origins by models."""
+        return self.forecasts["mean"]
+
+    @property
+    def actual(self) -> Floats:
+        """One column, to broadcast against `mean`."""
+        return self.forecasts["actual"].to_numpy(dtype=float)[:, :1]
+
+
+@dataclass
+class Results:
+    """Rows on their way to the result tables."""
+
+    warnings: list[str] = field(default_factory=list)
+    _frames: dict[str, list[pd.DataFrame]] = field(default_factory=lambda: defaultdict(list))
+    _rows: dict[str, list[Labels]] = field(default_factory=lambda: defaultdict(list))
+
+    def add(self, table: str, rows: pd.DataFrame) -> None:
+        if len(rows):
+            self._frames[table].append(rows.dropna(axis=1, how="all"))
+
+    def score(self, labels: Labels, metric: str, by_model: pd.Series, n: int) -> None:
+        self._rows["scores"] += [
+            {**labels, "model": model, "metric": metric, "value": value, "n": n}
+            for model, value in by_model.items()
+            if np.isfinite(value)
+        ]
+
+    def score_with_ratio(self, labels: Labels, metric: str, by_model: pd.Series, n: int) -> None:
+        self.score(labels, metric, by_model, n)
+        if by_model.get(BENCHMARK, 0) > 0:
+            self.score(labels, f"{metric}_ratio", by_model / by_model[BENCHMARK], n)
+
+    def test(
+        self, labels: Labels, test: str, model: str | None, benchmark: str | None, verdict: Verdict
+    ) -> None:
+        names = {"test": test, "model": model, "benchmark": benchmark}
+        self._rows["tests"].append(
+            {**labels, **names, **vars(verdict), "rejected": verdict.rejected}
+        )
+
+    def test_against_benchmark(
+        self, labels: Labels, test: str, losses: pd.DataFrame, horizon: int
+    ) -> None:
+        """Diebold-Mariano for each column of `losses`."""
+        if BENCHMARK not in losses:
+            return
+        for model in losses.columns.drop(BENCHMARK):
+            verdict = diebold_mariano(
+                losses[model].to_numpy(), losses[BENCHMARK].to_numpy(), horizon
+            )
+            self.test(labels, test, model, BENCHMARK, verdict)
+
+    def tables(self, run_id: str) -> dict[str, pd.DataFrame]:
+        """Each table in the order of its key. Rows that name no run get `run_id`."""
+        for table in list(self._rows):
+            self.add(table, pd.DataFrame(self._rows.pop(table)))
+        tables = {}
+        for table, frames in self._frames.items():
+            stamped = [rows if "run_id" in rows else rows.assign(run_id=run_id) for rows in frames]
+            rows = pd.concat(stamped, ignore_index=True)
+            tables[table] = rows.sort_values([name for name in TABLES[table].key if name in rows])
+        return tables
+
+
+def shared_forecasts(forecasts: pd.DataFrame, results: Results) -> pd.DataFrame:
+    """The forecasts that have an actual, and that every scored model made.
+
+    A model with forecasts at under half of the origins is left out, or it would take the other
+    models' origins with it.
+    """
+    scorable = forecasts.dropna(subset="actual")
+    origins = scorable.groupby("model")["origin"].nunique()
+    sparse = origins.index[origins < origins.max() / 2]
+    results.warnings += [
+        f"{model} is not scored: it forecast at only {origins[model]} of {origins.max()} origins."
+        for model in sparse
+    ]
+    scorable = scorable[~scorable["model"].isin(sparse)]
+    models_in_cell = scorable.groupby(_CELL, dropna=False)["model"].transform("size")
+    return scorable[models_in_cell == len(origins) - len(sparse)]
+
+
+def contests(shared: pd.DataFrame, period: str = "all") -> Iterator[Contest]:
+    numbers = shared.select_dtypes("float").columns.drop("maturity_months").tolist()
+    groups = shared.groupby(["variable", "horizon", "maturity_months"], dropna=False)
+    for (variable, horizon, maturity), rows in groups:
+        wide = rows.pivot(index="origin", columns="model", values=numbers)
+        yield Contest(variable, int(horizon), maturity, wide, period)

@@ -1,0 +1,31 @@
+"""One variable of a forecast study, ready to backtest and to score."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from models.backtest.timeline import Timeline
+from models.contract import Floats
+
+
+@dataclass(frozen=True)
+class Sample:
+    variable: str
+    timeline: Timeline
+    maturities: Floats  # of the target's columns; NaN for a variance
+    actuals: Mapping[int, Floats]  # by horizon: what each origin's forecast turned out to be
+    calendar: pd.DatetimeIndex  # the timeline's dates, then enough future ones for every target
+    notes: tuple[str, ...] = ()
+
+    def with_outcomes(self, forecasts: pd.DataFrame) -> pd.DataFrame:
+        """Add `target` and `actual`, which are no part of a fit because they come later."""
+        position = self.calendar.get_indexer(forecasts["origin"])
+        horizon = forecasts["horizon"].to_numpy(dtype=int)
+        column = pd.Index(self.maturities).get_indexer(forecasts["maturity_months"].astype(float))
+        actual = np.full(len(forecasts), np.nan)
+        for h, values in self.actuals.items():
+            rows = horizon == h
+            actual[rows] = values[position[rows], column[rows]]
+        return forecasts.assign(target=self.calendar[position + horizon], actual=actual)
