@@ -9,7 +9,9 @@ import pandas as pd
 
 from models.contract import Floats
 from models.evaluation.diebold_mariano import diebold_mariano
+from models.evaluation.multiple import Bootstrap
 from models.evaluation.verdict import Verdict
+from tasks.studies.forecasting.periods import WHOLE
 from warehouse.tables import TABLES
 
 BENCHMARK = "rw"
@@ -25,8 +27,10 @@ class Contest:
     variable: str
     horizon: int
     maturity_months: float  # NaN for a variance
-    forecasts: pd.DataFrame  # origins by (column of the forecasts table, model)
-    period: str = "all"
+    period: str
+    mean: pd.DataFrame  # origins by models
+    targets: pd.DatetimeIndex  # one for each origin
+    _columns: Mapping[str, Floats]
 
     @property
     def labels(self) -> Labels:
@@ -34,20 +38,21 @@ class Contest:
         return {name: getattr(self, name) for name in names}
 
     @property
-    def mean(self) -> pd.DataFrame:
-        """Origins by models."""
-        return self.forecasts["mean"]
-
-    @property
     def actual(self) -> Floats:
         """One column, to broadcast against `mean`."""
-        return self.forecasts["actual"].to_numpy(dtype=float)[:, :1]
+        return self.column("actual")[:, :1]
+
+    def column(self, name: str) -> Floats:
+        """Any numeric column of the forecasts, such as sd or q05, shaped like `mean`."""
+        return self._columns[name]
 
 
 @dataclass
 class Results:
     """Rows on their way to the result tables."""
 
+    bootstrap: Bootstrap = field(default_factory=Bootstrap)
+    tests_subperiods: bool = False
     warnings: list[str] = field(default_factory=list)
     _frames: dict[str, list[pd.DataFrame]] = field(default_factory=lambda: defaultdict(list))
     _rows: dict[str, list[Labels]] = field(default_factory=lambda: defaultdict(list))
@@ -68,9 +73,15 @@ class Results:
         if by_model.get(BENCHMARK, 0) > 0:
             self.score(labels, f"{metric}_ratio", by_model / by_model[BENCHMARK], n)
 
+    def is_tested(self, labels: Labels) -> bool:
+        """Whether tests of this period are kept. Ask first, to save the work of a slow one."""
+        return self.tests_subperiods or labels.get("period", WHOLE) == WHOLE
+
     def test(
         self, labels: Labels, test: str, model: str | None, benchmark: str | None, verdict: Verdict
     ) -> None:
+        if not self.is_tested(labels):
+            return
         names = {"test": test, "model": model, "benchmark": benchmark}
         self._rows["tests"].append(
             {**labels, **names, **vars(verdict), "rejected": verdict.rejected}
@@ -80,7 +91,7 @@ class Results:
         self, labels: Labels, test: str, losses: pd.DataFrame, horizon: int
     ) -> None:
         """Diebold-Mariano for each column of `losses`."""
-        if BENCHMARK not in losses:
+        if BENCHMARK not in losses or not self.is_tested(labels):
             return
         for model in losses.columns.drop(BENCHMARK):
             verdict = diebold_mariano(
@@ -118,9 +129,19 @@ def shared_forecasts(forecasts: pd.DataFrame, results: Results) -> pd.DataFrame:
     return scorable[models_in_cell == len(origins) - len(sparse)]
 
 
-def contests(shared: pd.DataFrame, period: str = "all") -> Iterator[Contest]:
-    numbers = shared.select_dtypes("float").columns.drop("maturity_months").tolist()
-    groups = shared.groupby(["variable", "horizon", "maturity_months"], dropna=False)
-    for (variable, horizon, maturity), rows in groups:
-        wide = rows.pivot(index="origin", columns="model", values=numbers)
-        yield Contest(variable, int(horizon), maturity, wide, period)
+def contests(shared: pd.DataFrame) -> Iterator[Contest]:
+    """The contests among `shared_forecasts` of one period, in order of horizon and maturity."""
+    rows = shared.sort_values(["variable", *_CELL, "model"])
+    models = pd.Index(rows["model"].unique(), name="model")
+    period = rows["period"].iloc[0] if "period" in rows else WHOLE
+    numbers = {
+        name: column.to_numpy().reshape(-1, len(models))
+        for name, column in rows.select_dtypes("float").items()
+    }
+    cells = rows.iloc[:: len(models)].reset_index(drop=True)
+    groups = cells.groupby(["variable", "horizon", "maturity_months"], dropna=False)
+    for (variable, horizon, maturity), own in groups:
+        columns = {name: values[own.index] for name, values in numbers.items()}
+        mean = pd.DataFrame(columns["mean"], pd.DatetimeIndex(own["origin"]), models)
+        targets = pd.DatetimeIndex(own["target"])
+        yield Contest(variable, int(horizon), maturity, period, mean, targets, columns)

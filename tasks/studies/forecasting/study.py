@@ -6,10 +6,11 @@ from functools import partial
 from typing import ClassVar, Self
 
 import pandas as pd
-from pydantic import field_validator, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from models.backtest.driver import Backtest, Block
 from models.contract import Model
+from models.evaluation.multiple import Bootstrap
 from models.names import unknown_name
 from tasks.code_hash import code_hash
 from tasks.errors import UpdateError
@@ -17,6 +18,7 @@ from tasks.fields import Count, PeriodEnd, Several
 from tasks.studies.base import Context, Job, Output, Plan, Study
 from tasks.studies.forecasting import blocks
 from tasks.studies.forecasting.contest import BENCHMARK, Results, shared_forecasts
+from tasks.studies.forecasting.periods import Span, by_period
 from tasks.studies.forecasting.sample import Sample
 from warehouse.tables import TABLES
 from warehouse.tables.results import FITS, FORECASTS
@@ -26,17 +28,31 @@ SECONDS_PER_HELD_FIT = 0.001
 
 
 class ForecastStudy(Study):
-    models: Several[str] | None = None
+    models: Several[str] | None = Field(
+        None, description="The models to run; `rw` always runs. Default: a short, quick list"
+    )
     horizons: Several[Count]
-    first_origin: PeriodEnd | None = None
-    refit_every: Count | None = None
-    window: Count | None = None
+    first_origin: PeriodEnd | None = Field(
+        None, description="The first date to forecast from. Default: once there is enough to fit on"
+    )
+    refit_every: Count | None = Field(
+        None, description="Origins between refits; parameters are held. Default: each model's own"
+    )
+    window: Count | None = Field(
+        None, description="Periods in a rolling estimation window. Default: an expanding window"
+    )
+    subperiods: tuple[Span, ...] | None = Field(
+        None,
+        description="Spans of targets to score and test apart, each as [first, last]. "
+        "Default: five-year spans are scored but not tested",
+    )
 
     known_models: ClassVar[Mapping[str, Model]]
     default_models: ClassVar[tuple[str, ...]]
     # The periods to fit on before the default first origin: the first that leaves some to score.
     default_history: ClassVar[tuple[int, ...]]
     period_name: ClassVar[str]
+    block_length: ClassVar[int] = 12  # of the bootstrap behind the tests, on average
 
     @abstractmethod
     def variables(self, context: Context) -> list[str]: ...
@@ -46,7 +62,19 @@ class ForecastStudy(Study):
 
     @abstractmethod
     def evaluate(self, sample: Sample, forecasts: pd.DataFrame, results: Results) -> None:
-        """Add the scores and tests of forecasts that have an actual and that all models share."""
+        """Add the scores and tests of forecasts that have an actual and that all models share.
+
+        It is called for the whole sample and for each sub-period, which the column `period` names.
+        """
+
+    def extend(
+        self, context: Context, sample: Sample, forecasts: pd.DataFrame, results: Results
+    ) -> pd.DataFrame:
+        """Called once with all of a variable's forecasts; returns those to store and score.
+
+        The place to derive forecasts, or to add series, scores and tests that need no contest.
+        """
+        return forecasts
 
     def model_settings(self) -> dict[str, object]:
         """Settings that each model takes if it has a field of that name."""
@@ -95,7 +123,7 @@ class ForecastStudy(Study):
         fits = context.read_own(FITS, output)
         if (fits["status"] == "failed").all():
             raise UpdateError(f"every fit failed: {fits['message'].iloc[-1]}.")
-        results = Results()
+        results = Results(Bootstrap(self.block_length), tests_subperiods=bool(self.subperiods))
         for table in ("fits", "parameters", "series"):
             results.add(table, context.read_own(TABLES[table], output))
         results.warnings += _fit_warnings(fits)
@@ -121,13 +149,17 @@ class ForecastStudy(Study):
     def _score(
         self, context: Context, sample: Sample, forecasts: pd.DataFrame, results: Results
     ) -> None:
-        forecasts = sample.with_outcomes(forecasts)
+        forecasts = self.extend(context, sample, sample.with_outcomes(forecasts), results)
         results.add("forecasts", forecasts)
         shared = shared_forecasts(forecasts, results)
         if shared.empty:
             results.warnings.append(f"{sample.variable}: no forecast has an actual to score yet.")
-        else:
-            self.evaluate(sample, shared, results)
+            return
+        for period, rows in by_period(shared, self.subperiods):
+            if rows.empty:
+                results.warnings.append(f"{sample.variable}: no target to score lies in {period}.")
+            else:
+                self.evaluate(sample, rows.assign(period=period), results)
 
     def _models_for(self, sample: Sample) -> list[Model]:
         def absent_inputs(model: Model) -> list[str]:

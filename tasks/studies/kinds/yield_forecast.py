@@ -10,6 +10,7 @@ from models.backtest.timeline import Observations, Timeline
 from models.yields.catalog import MODELS
 from tasks.fields import Count, Positive, Several
 from tasks.studies.base import Context
+from tasks.studies.forecasting import scoring
 from tasks.studies.forecasting.contest import Results, contests
 from tasks.studies.forecasting.sample import Sample
 from tasks.studies.forecasting.study import ForecastStudy
@@ -20,6 +21,8 @@ from tasks.studies.yield_panel import (
     require_maturities,
     select_sample,
 )
+
+ROLLING_MONTHS = 60
 
 
 class YieldForecast(ForecastStudy):
@@ -55,20 +58,25 @@ class YieldForecast(ForecastStudy):
 
     def evaluate(self, sample: Sample, forecasts: pd.DataFrame, results: Results) -> None:
         for horizon, by_maturity in groupby(contests(forecasts), lambda contest: contest.horizon):
+            cells = list(by_maturity)
             squares = []
-            for contest in by_maturity:
+            for contest in cells:
                 errors, labels = contest.mean - contest.actual, contest.labels
-                squares.append(errors**2)
+                squares.append((errors**2).set_axis(contest.targets))
                 results.score_with_ratio(labels, "rmse", np.sqrt(squares[-1].mean()), len(errors))
                 results.score(labels, "mae", errors.abs().mean(), len(errors))
                 results.score(labels, "bias", errors.mean(), len(errors))
-                results.test_against_benchmark(labels, "diebold_mariano", squares[-1], horizon)
+                scoring.compare_with_benchmark(results, labels, squares[-1], horizon)
+            scoring.score_densities(results, cells)
 
             labels = {**labels, "maturity_months": None}
             trace_rmse = np.sqrt(sum(square.mean() for square in squares))
             results.score_with_ratio(labels, "trace_rmse", trace_rmse, max(map(len, squares)))
-            trace_losses = pd.concat(squares).groupby("origin").sum(min_count=len(squares)).dropna()
-            results.test_against_benchmark(labels, "diebold_mariano", trace_losses, horizon)
+            traces = pd.concat(squares).groupby(level=0).sum(min_count=len(squares)).dropna()
+            scoring.compare_all(results, labels, traces, horizon)
+            scoring.add_rolling(
+                results, labels, "rolling_trace_rmse", traces, ROLLING_MONTHS, np.sqrt
+            )
 
 
 STUDY = YieldForecast

@@ -1,0 +1,74 @@
+"""Scores of density forecasts, from their stored quantiles.
+
+The density is the one whose quantile function q(z), with z the standard normal quantile, is linear
+between the stored quantiles and carries on straight beyond them. That is exact for a normal
+forecast, and follows the skew and tails of any other.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import kolmogorov, ndtr, ndtri
+
+from models.contract import QUANTILE_LEVELS, Floats
+from models.evaluation.verdict import Verdict
+
+MIN_FORECASTS = 5
+LEAST_SLOPE = 1e-6  # keeps the density finite where quantiles coincide
+_KNOTS = ndtri(QUANTILE_LEVELS)
+_EDGES = np.array([-40.0, *_KNOTS[1:-1], 40.0])  # of the segments; the normal has no mass beyond
+
+
+@dataclass(frozen=True)
+class DensityScores:
+    """One value for each forecast. NaN where it has no quantiles."""
+
+    pit: Floats  # the probability that the forecast gave to the actual or less
+    log_score: Floats  # the log density at the actual; higher is better
+    crps: Floats  # the continuous ranked probability score; lower is better
+
+
+def density_scores(quantiles: Floats, actual: Floats) -> DensityScores:
+    """`quantiles` has a last axis for QUANTILE_LEVELS; `actual` broadcasts against the rest.
+
+    CRPS = 2 * integral of (1[q(z) > y] - Phi(z)) (q(z) - y) phi(z) dz, segment by segment.
+    """
+    gaps = quantiles - actual[..., None]
+    slope = np.maximum(np.diff(gaps) / np.diff(_KNOTS), LEAST_SLOPE)
+    intercept = gaps[..., :-1] - slope * _KNOTS[:-1]  # q(z) - y = intercept + slope z
+    segment = (gaps[..., 1:-1] < 0).sum(axis=-1, keepdims=True)
+    own_slope = np.take_along_axis(slope, segment, axis=-1)
+    z = -np.take_along_axis(intercept, segment, axis=-1) / own_slope
+
+    above = np.maximum(_EDGES, z)
+    weighted_z = ndtr(np.sqrt(2) * _EDGES) / (2 * np.sqrt(np.pi)) - _phi(_EDGES) * ndtr(_EDGES)
+    constant_part = np.diff(ndtr(above)) - np.diff(ndtr(_EDGES) ** 2) / 2
+    linear_part = -np.diff(_phi(above)) - np.diff(weighted_z)
+    crps = 2 * (intercept * constant_part + slope * linear_part).sum(axis=-1)
+    log_score = -0.5 * (z**2 + np.log(2 * np.pi)) - np.log(own_slope)
+    return DensityScores(ndtr(z[..., 0]), log_score[..., 0], crps)
+
+
+def uniformity_tests(pit: Floats, horizon: int) -> list[Verdict]:
+    """Kolmogorov-Smirnov tests that each column of `pit` is uniform.
+
+    Forecasts h periods ahead overlap. So each of the h subsamples that do not is tested, and the
+    least p-value is multiplied by h (Diebold, Gunther and Tay 1998).
+    """
+    if len(pit) < MIN_FORECASTS * horizon:
+        message = f"no test: {len(pit)} forecasts are too few at horizon {horizon}"
+        return [Verdict(message=message)] * pit.shape[1]
+    statistic = np.zeros(pit.shape[1])
+    for first in range(horizon):
+        ordered = np.sort(pit[first::horizon], axis=0)
+        n = len(ordered)
+        midpoints = (np.arange(n)[:, None] + 0.5) / n
+        distance = np.abs(ordered - midpoints).max(axis=0) + 0.5 / n
+        stephens = np.sqrt(n) + 0.12 + 0.11 / np.sqrt(n)  # corrects for a small sample
+        statistic = np.maximum(statistic, stephens * distance)
+    p_values = np.minimum(horizon * kolmogorov(statistic), 1)
+    return [Verdict(float(s), float(p)) for s, p in zip(statistic, p_values, strict=True)]
+
+
+def _phi(z: Floats) -> Floats:
+    return np.exp(-0.5 * z**2) / np.sqrt(2 * np.pi)

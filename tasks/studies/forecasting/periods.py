@@ -1,0 +1,46 @@
+"""The spans of targets that a forecast study is scored on."""
+
+from collections.abc import Iterator, Sequence
+from datetime import date
+from typing import Annotated
+
+import pandas as pd
+from pydantic import AfterValidator
+
+from tasks.fields import PeriodEnd, PeriodStart
+
+WHOLE = "all"
+DEFAULT_YEARS = 5
+
+
+def _in_order(span: tuple[date, date]) -> tuple[date, date]:
+    if span[0] > span[1]:
+        raise ValueError(f"a sub-period starts ({span[0]}) after it ends ({span[1]}).")
+    return span
+
+
+Span = Annotated[tuple[PeriodStart, PeriodEnd], AfterValidator(_in_order)]
+
+
+def by_period(
+    forecasts: pd.DataFrame, spans: Sequence[tuple[date, date]] | None
+) -> Iterator[tuple[str, pd.DataFrame]]:
+    """The whole, then each span with the forecasts whose targets lie in it."""
+    yield WHOLE, forecasts
+    targets = forecasts["target"]
+    for first, last in _calendar_spans(targets) if spans is None else dict.fromkeys(spans):
+        yield label(first, last), forecasts[targets.between(*pd.to_datetime([first, last]))]
+
+
+def label(first: date, last: date) -> str:
+    """As short as is exact: 1995/1999, 1994-01/2000-06 or 2020-02-20/2020-04-30."""
+    whole_months = first.day == 1 and pd.Timestamp(last).is_month_end
+    whole_years = whole_months and (first.month, last.month) == (1, 12)
+    style = "%Y" if whole_years else "%Y-%m" if whole_months else "%Y-%m-%d"
+    return f"{first:{style}}/{last:{style}}"
+
+
+def _calendar_spans(targets: pd.Series) -> list[tuple[date, date]]:
+    years = sorted((targets.dt.year // DEFAULT_YEARS * DEFAULT_YEARS).unique())
+    spans = [(date(year, 1, 1), date(year + DEFAULT_YEARS - 1, 12, 31)) for year in years]
+    return spans if len(spans) > 1 else []

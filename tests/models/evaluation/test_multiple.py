@@ -1,0 +1,82 @@
+import numpy as np
+import pytest
+from arch.bootstrap import MCS, SPA
+
+from models.evaluation.multiple import (
+    Bootstrap,
+    model_confidence_set,
+    pairwise_reality_checks,
+    reality_check,
+    superior_predictive_ability,
+)
+
+BOOTSTRAP = Bootstrap(block_length=6, draws=300, seed=3)
+STATISTICS = ["range", "semi_quadratic"]
+
+
+@pytest.fixture
+def losses():
+    return np.random.default_rng(1).normal([5.0, 4.9, 5.1, 5.2, 6.0], size=(150, 5))
+
+
+def p_values(verdicts):
+    return [verdict.p_value for verdict in verdicts]
+
+
+def arch_reality_check(benchmark, rivals):
+    test = SPA(benchmark, rivals, 6, 300, studentize=False, seed=3)
+    test.compute()
+    return test.pvalues["upper"]
+
+
+def test_reality_checks_agree_with_arch(losses):
+    benchmark, rivals = losses[:, 2], losses[:, [0, 1, 3]]
+    alone = [arch_reality_check(benchmark, rival) for rival in rivals.T]
+    assert p_values(pairwise_reality_checks(rivals, benchmark, BOOTSTRAP)) == alone
+    together = arch_reality_check(benchmark, rivals)
+    assert reality_check(rivals, benchmark, BOOTSTRAP).p_value == together
+
+
+def test_spa_finds_a_better_model_and_only_that(losses):
+    assert superior_predictive_ability(losses[:, :4], losses[:, 4], BOOTSTRAP).rejected
+    assert superior_predictive_ability(losses[:, 4:], losses[:, 0], BOOTSTRAP).p_value == 1
+
+
+def test_both_statistics_are_one_test_for_two_models(losses):
+    test = MCS(losses[:, 1:3], 0.1, 300, 6, seed=3)
+    test.compute()
+    expected = test.pvalues["Pvalue"].sort_index().tolist()
+    assert 0 < min(expected) < 1
+    for statistic in STATISTICS:
+        assert p_values(model_confidence_set(losses[:, 1:3], statistic, BOOTSTRAP)) == expected
+
+
+def test_semi_quadratic_set_has_about_its_nominal_size():
+    samples = np.random.default_rng(2).normal(size=(300, 120, 4))
+    bootstrap = Bootstrap(block_length=1, draws=300)
+    least = [min(p_values(model_confidence_set(s, "semi_quadratic", bootstrap))) for s in samples]
+    assert np.mean(np.array(least) < 0.1) == pytest.approx(0.1, abs=0.05)
+
+
+@pytest.mark.parametrize("statistic", STATISTICS)
+def test_twins_share_a_p_value_and_change_no_other(losses, statistic):
+    alone = p_values(model_confidence_set(losses, statistic, BOOTSTRAP))
+    crowd = np.column_stack([losses, losses[:, 2], losses[:, 1] + 1])
+    assert p_values(model_confidence_set(crowd, statistic, BOOTSTRAP)) == [*alone, alone[2], 0]
+    assert alone[4] < 0.01
+
+
+def test_identical_losses_are_no_difference(losses):
+    same = losses[:, [0, 0]]
+    assert p_values(model_confidence_set(same, "range", BOOTSTRAP)) == [1, 1]
+    for test in (reality_check, superior_predictive_ability):
+        assert "no difference" in test(same, losses[:, 0], BOOTSTRAP).message
+
+
+def test_one_row_gets_no_test_and_the_reason(losses):
+    verdicts = [
+        *model_confidence_set(losses[:1], "range", BOOTSTRAP),
+        *pairwise_reality_checks(losses[:1], losses[:1, 0], BOOTSTRAP),
+        superior_predictive_ability(losses[:1], losses[:1, 0], BOOTSTRAP),
+    ]
+    assert all(verdict.p_value is None and "too few" in verdict.message for verdict in verdicts)
