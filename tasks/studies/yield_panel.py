@@ -2,9 +2,13 @@
 
 from collections.abc import Sequence
 from datetime import date
+from typing import Annotated, Literal
 
+import numpy as np
 import pandas as pd
+from pydantic import Field
 
+from models.curves.bootstrap import par_from_discount, zeros_from_discount, zeros_from_par
 from tasks.calendars import month_is_over
 from tasks.errors import UpdateError
 from tasks.studies.base import Context
@@ -16,12 +20,41 @@ MOST_MATURITIES = 20
 # What a grid of every month, as some publishers give, is thinned to.
 USUAL_MATURITIES = (1, 2, 3, 6, 9, 12, 18, 24, 36, 48, 60, 72, 84, 96, 108, 120, 180, 240, 300, 360)
 
+Basis = Annotated[
+    Literal["as_quoted", "zero"],
+    Field(
+        description="as_quoted takes the yields as their publisher gives them; zero converts par "
+        "and discount quotes to continuously compounded zero yields."
+    ),
+]
 
-def read_yields(context: Context) -> pd.DataFrame:
+
+def read_yields(context: Context, basis: Basis = "as_quoted") -> pd.DataFrame:
     """Every date of the study's `yields`, up to its end."""
-    rows = context.read("yields", YIELDS, ["date", "maturity_months", "yield_pct"])
+    rows = context.read("yields", YIELDS, ["date", "maturity_months", "yield_pct", "quote"])
     if rows.empty:
         raise UpdateError(f"there are no yields on or before {context.end:%Y-%m-%d}.")
+    if basis == "zero":
+        return zero_yields(rows, context.inputs["yields"].settings.get("coupons_per_year", 2))
+    return _panel(rows)
+
+
+def zero_yields(rows: pd.DataFrame, coupons: int) -> pd.DataFrame:
+    """Rows of the table `yields` as a panel of zeros. Each date is converted on its own."""
+    quoted = _panel(rows)
+    months = quoted.columns.to_numpy(dtype=float)
+    par, discount, zero = (
+        _panel(rows[rows["quote"] == quote]).reindex_like(quoted).to_numpy(dtype=float)
+        for quote in ("par", "discount", "zero")
+    )
+    # Bills give the short end of the curve that the bonds are bootstrapped on.
+    curve = np.where(np.isnan(par), par_from_discount(discount, months, coupons), par)
+    zero = np.where(np.isnan(par), zero, zeros_from_par(curve, months, coupons))
+    zero = np.where(np.isnan(discount), zero, zeros_from_discount(discount, months))
+    return pd.DataFrame(zero, quoted.index, quoted.columns)
+
+
+def _panel(rows: pd.DataFrame) -> pd.DataFrame:
     return rows.pivot(index="date", columns="maturity_months", values="yield_pct")
 
 

@@ -40,9 +40,28 @@ MACRO = Table(
     ),
 )
 
+MACRO_TRANSFORMS = Table(
+    "macro_transforms",
+    "How to make a macro series stationary, where its file or the settings say",
+    key=("dataset", "series", "known_from"),
+    known_on="known_from",
+    columns=(
+        DATASET,
+        MACRO.column("series"),
+        Column(
+            "transform",
+            "BIGINT",
+            "FRED-MD's code: 1 level, 2 difference, 3 second difference, 4 log, 5 log difference, "
+            "6 second log difference, 7 difference of the growth rate",
+        ),
+        Column("known_from", "DATE", "The first day on which the series had this code"),
+        Column("known_until", "DATE", "When it ceased to (exclusive)", nullable=True),
+    ),
+)
+
 BARS = Table(
     "bars",
-    "Intraday price bars. A view over the Parquet files of the home",
+    "Intraday price bars of the regular session. A view over the Parquet files of the home",
     key=("dataset", "symbol", "bar_end"),
     known_on="bar_end",
     columns=(
@@ -55,6 +74,14 @@ BARS = Table(
         Column("close", "DOUBLE", "The last price"),
         Column("volume", "DOUBLE", "Shares or contracts traded", nullable=True),
     ),
+)
+
+NIGHT_BARS = Table(
+    "night_bars",
+    "The closes of bars outside the regular session",
+    key=BARS.key,
+    known_on="bar_end",
+    columns=(DATASET, SYMBOL, BARS.column("bar_end"), BARS.column("close")),
 )
 
 DAILY = Table(
@@ -79,5 +106,18 @@ EVENTS = Table(
         DATASET,
         Column("date", "DATE", "The day of the announcement"),
         Column("event", "VARCHAR", "What was announced, such as jobs, cpi, ppi or fomc"),
+    ),
+)
+
+REVISIONS = Table(
+    "revisions",
+    "Stored values that the last change of a dataset's files rewrote or withdrew",
+    key=("dataset", "series", "date"),
+    columns=(
+        DATASET,
+        Column("series", "VARCHAR", "The maturity, series, or symbol and field"),
+        Column("date", "DATE", "The day or period; for bars, the day's first revised close"),
+        Column("old_value", "DOUBLE", "What was stored", nullable=True),
+        Column("new_value", "DOUBLE", "What is stored now; null if withdrawn", nullable=True),
     ),
 )
