@@ -1,90 +1,166 @@
 """Daily realized measures from intraday bars, month by month (De Pooter 2007, chapter 3)."""
 
 from functools import partial
+from itertools import groupby
 from typing import ClassVar
 
 import numpy as np
 import pandas as pd
+from pydantic import Field, field_validator
 
-from models.realized.variance import MINUTE, realized_measures
-from tasks.calendars import sessions
+from models.names import unknown_name
+from models.realized.grid import Flags, Grid
+from models.realized.measures import MEASURES, POOR_COVERAGE, Sampling, signature
 from tasks.code_hash import code_hash
 from tasks.errors import UpdateError
 from tasks.fields import Count, Several
+from tasks.studies.bar_months import GridReader, Month, bar_months
 from tasks.studies.base import Context, Job, Output, Plan, Study
-from warehouse.manifest import Part, content_key
-from warehouse.tables.inputs import BARS
+from warehouse.manifest import content_key
+from warehouse.parquet import read_frame
 from warehouse.tables.results import REALIZED
+from warehouse.tables.volatility import SIGNATURE
 
-POOR_COVERAGE = 0.9
+UNFINISHED = " unfinished"  # ends the partition of sessions that later bars may complete
+BARS_PER_SECOND = 5e6
+MOST_NAMED = 5
 
 
 class Realized(Study):
-    bars: str
-    minutes: Several[Count] = (5,)
+    bars: str = Field(description="The dataset of bars")
+    minutes: Several[Count] = Field((5,), description="The sampling intervals of returns")
+    measures: Several[str] = Field(
+        tuple(MEASURES), description="The measures to store. Coverage and its flag always are"
+    )
+    signature: bool = Field(True, description="Whether to fill the table signature")
 
     input_kinds: ClassVar = {"bars": ("bars",)}
 
     def plan(self, context: Context) -> Plan:
-        months = context.inputs["bars"].parts_of("bars")
-        years: dict[str, list[Part]] = {}
-        for part in months:
-            years.setdefault(str(part.partition)[:4], []).append(part)
-        jobs = [
-            Job(f"measures of {year}", partial(self._measure, context, parts, months[-1]))
-            for year, parts in years.items()
-        ]
+        months = bar_months(context, pd.Timestamp(self.start) if self.start else None)
+        jobs = []
+        for year, group in groupby(months, key=lambda month: month.name[:4]):
+            own = list(group)
+            seconds = sum(part.rows for month in own for part in month.parts) / BARS_PER_SECOND
+            jobs.append(Job(f"measures of {year}", partial(self._run, context, own), seconds))
         notes = (f"sampled every {', '.join(map(str, self.minutes))} minutes",)
         return Plan(jobs, Output(notes=notes))
 
     def finish(self, context: Context, output: Output) -> Output:
-        rows = context.read_own(REALIZED, output).sort_values(list(REALIZED.key))
-        # A month's first return needs the month before, so returns are added last.
-        closes = rows[rows["measure"] == "close"]
-        log_close = np.log(closes["value"]).groupby([closes["symbol"], closes["minutes"]])
-        returns = closes.assign(measure="return", value=100 * log_close.diff()).dropna()
-        rows = pd.concat([rows, returns]).sort_values(list(REALIZED.key))
-        if self.start:
-            rows = rows[rows["date"] >= pd.Timestamp(self.start)]
-        if rows.empty:
-            raise UpdateError("no finished session of bars lies between start and end.")
-        poor = rows[(rows["measure"] == "coverage") & (rows["value"] < POOR_COVERAGE)]
-        poor_days = len(poor.drop_duplicates(["symbol", "date"]))
-        warning = f"{poor_days:,} days have bars for under {POOR_COVERAGE:.0%} of the session."
-        parts = (context.write(REALIZED, rows),)
-        return output.model_copy(update={"parts": parts, "warnings": (warning,) * (poor_days > 0)})
+        # A session cut short is unfinished in the newest month, and merely poor once time moves on.
+        newest = max((str(part.partition)[:7] for part in output.parts), default="")
+        waiting = [part for part in output.parts if part.partition == newest + UNFINISHED]
+        parts = tuple(part for part in output.parts if part.rows and part not in waiting)
+        warnings = tuple(dict.fromkeys(output.warnings))
+        if not any(part.table == REALIZED.name for part in parts):
+            problem = "no finished session of bars lies between start and end."
+            raise UpdateError(warnings[0] if warnings else problem)
 
-    def _measure(self, context: Context, parts: list[Part], newest: Part) -> Output:
-        calendar = context.inputs["bars"].settings["calendar"]
-        outputs = []
-        for part in parts:
-            month_end = pd.Timestamp(str(part.partition)) + pd.offsets.MonthEnd()
-            cut = min(context.end or month_end, month_end)
-            ingredients = (context.name, part.sha256, part == newest, cut, calendar, self.minutes)
-            key = content_key(ingredients, code_hash(__name__))
-            compute = partial(self._measure_month, context, part, calendar, part == newest)
-            outputs.append(context.once(key, compute))
-        return Output.merged(outputs)
+        home, columns = context.run.home, ["symbol", "date", "measure", "value"]
+        wanted = [("measure", "in", ["poor_coverage", "split"]), ("value", ">", 0)]
+        flags = read_frame(home, REALIZED, parts, columns, wanted).drop_duplicates()
+        unfinished = read_frame(home, REALIZED, waiting, ["symbol", "date"]).drop_duplicates()
+        notes = [f"not yet measured, being unfinished: {_named(unfinished)}"] * (
+            len(unfinished) > 0
+        )
+        update = {
+            "parts": parts,
+            "notes": (*output.notes, *notes),
+            "warnings": (*warnings, *_flag_warnings(flags)),
+        }
+        return output.model_copy(update=update)
 
-    def _measure_month(self, context: Context, part: Part, calendar: str, newest: bool) -> Output:
-        bars = context.read("bars", BARS, ["symbol", "bar_end", "open", "close"], parts=[part])
-        if bars.empty:
-            return Output()
-        hours = sessions(calendar, bars["bar_end"].min(), bars["bar_end"].max())
-        opens, closes = (pd.DatetimeIndex(hours[edge]).asi8 for edge in ("open", "close"))
-        pieces = []
-        for symbol, own in bars.groupby("symbol"):
-            ends = pd.DatetimeIndex(own["bar_end"]).asi8
-            for minutes in self.minutes:
-                days = realized_measures(
-                    ends, own["open"].to_numpy(), own["close"].to_numpy(), opens, closes, minutes
+    def _run(self, context: Context, months: list[Month]) -> Output:
+        reader = GridReader(context)
+        settings = (context.name, self.minutes, self.measures, self.signature, code_hash(__name__))
+        return Output.merged(
+            [
+                context.once(
+                    content_key(settings, month.ingredients),
+                    partial(self._measure, context, reader, month),
                 )
-                if newest:  # the last day may not be over
-                    days = days[closes[days.index] - ends[-1] < minutes * MINUTE]
-                days = days.set_axis(hours.index[days.index]).rename_axis("date").reset_index()
-                rows = days.melt("date", var_name="measure")
-                pieces.append(rows.assign(symbol=symbol, minutes=minutes))
-        return Output(parts=(context.write(REALIZED, pd.concat(pieces)),))
+                for month in months
+            ]
+        )
+
+    def _measure(self, context: Context, reader: GridReader, month: Month) -> Output:
+        grid = reader.grid(month)
+        if grid is None:
+            return Output()
+        own = grid.present & (np.arange(len(grid.prices)) % len(grid.dates) > 0)
+        unfinished = own & grid.unfinished()
+        names = sorted({*self.measures, "coverage", "poor_coverage"})
+        samplings = [Sampling(grid, minutes) for minutes in sorted(self.minutes)]
+        values = np.array([[s.measure(name) for name in names] for s in samplings])
+
+        def rows(which: Flags) -> pd.DataFrame:
+            row, sampling, name = np.nonzero(
+                ~np.isnan(values.transpose(2, 0, 1)) & which[:, None, None]
+            )
+            symbol, day = np.divmod(row, len(grid.dates))
+            columns = {
+                "symbol": pd.Categorical.from_codes(symbol, grid.symbols),
+                "date": grid.dates[day],
+                "minutes": np.array(sorted(self.minutes))[sampling],
+                "measure": pd.Categorical.from_codes(name, names),
+                "value": values[sampling, name, row],
+            }
+            return pd.DataFrame(columns)
+
+        parts = [context.write(REALIZED, rows(own & ~unfinished), month.name)]
+        if unfinished.any():
+            parts.append(context.write(REALIZED, rows(unfinished), month.name + UNFINISHED))
+        if self.signature:
+            means = _signature_rows(grid, own & ~unfinished).assign(month=pd.Timestamp(month.name))
+            parts.append(context.write(SIGNATURE, means, month.name))
+        too_fine = [
+            f"minutes = {s.minutes} cannot be sampled from bars of {length} minutes. "
+            f"Set minutes = [{length}] or more."
+            for s in samplings
+            for length in np.unique(grid.bar_minutes[own & ~s.possible])
+        ]
+        return Output(parts=tuple(parts), warnings=tuple(too_fine))
+
+    @field_validator("measures")
+    @classmethod
+    def _measures_are_known(cls, names: tuple[str, ...]) -> tuple[str, ...]:
+        for name in names:
+            if name not in MEASURES:
+                raise ValueError(unknown_name("measure", name, MEASURES))
+        return names
+
+
+def _signature_rows(grid: Grid, wanted: Flags) -> pd.DataFrame:
+    variances = signature(grid)
+    rv = grid.by_symbol(np.where(wanted[:, None], np.column_stack([*variances.values()]), np.nan))
+    days = (~np.isnan(rv)).sum(axis=1)
+    symbol, interval = np.nonzero(days)
+    columns = {
+        "symbol": np.array(grid.symbols)[symbol],
+        "minutes": np.array(list(variances))[interval],
+        "mean_rv": np.nansum(rv, axis=1)[symbol, interval] / days[symbol, interval],
+        "days": days[symbol, interval],
+    }
+    return pd.DataFrame(columns)
+
+
+def _flag_warnings(flags: pd.DataFrame) -> list[str]:
+    poor, splits = (flags[flags["measure"] == name] for name in ("poor_coverage", "split"))
+    warnings = []
+    if len(poor):
+        warnings.append(
+            f"{len(poor):,} days have fresh bars for under {POOR_COVERAGE:.0%} of the session, "
+            f"and are flagged as poor_coverage: {_named(poor)}."
+        )
+    if len(splits):
+        warnings.append(f"Likely splits are kept out of overnight returns: {_named(splits)}.")
+    return warnings
+
+
+def _named(days: pd.DataFrame) -> str:
+    names = [f"{row.symbol} on {row.date:%Y-%m-%d}" for row in days.head(MOST_NAMED).itertuples()]
+    more = f" and {len(days) - MOST_NAMED:,} more" if len(days) > MOST_NAMED else ""
+    return ", ".join(names) + more
 
 
 STUDY = Realized

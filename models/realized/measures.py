@@ -1,0 +1,103 @@
+"""The daily measures by name."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.special import ndtr
+
+from models.contract import Floats
+from models.realized import estimators
+from models.realized.grid import Flags, Grid, Returns
+from models.realized.nights import Nights
+
+POOR_COVERAGE = 0.9
+JUMP_LEVEL = 0.001
+SPARSE_MINUTES = 20
+SIGNATURE_MINUTES = (1, 2, 3, 5, 10, 15, 30, 65, 130)
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """A grid's sessions at one sampling interval, with what several measures share."""
+
+    grid: Grid
+    minutes: int
+
+    @property
+    def possible(self) -> Flags:
+        """The rows that have bars, no longer than the interval."""
+        return self.grid.present & (self.grid.bar_minutes <= self.minutes)
+
+    @cached_property
+    def returns(self) -> Returns:
+        return self.grid.returns(self.minutes)
+
+    @cached_property
+    def rv(self) -> Floats:
+        return estimators.variance(self.returns)
+
+    @cached_property
+    def coverage(self) -> Floats:
+        return self.returns.n / np.ceil(self.grid.length / self.minutes)
+
+    @cached_property
+    def nights(self) -> Nights:
+        return Nights.of(self.grid)
+
+    @cached_property
+    def jump_statistic(self) -> Floats:
+        return estimators.jump_statistic(self.returns)
+
+    def measure(self, name: str) -> Floats:
+        """By row of the grid; NaN where there is no value."""
+        return np.where(self.possible, MEASURES[name](self), np.nan)
+
+
+def _daily_return(s: Sampling) -> Floats:
+    return s.nights.returns + 100 * np.log(s.grid.prices[:, -1] / s.grid.prices[:, 0])
+
+
+def _jump(s: Sampling) -> Floats:
+    p_value = ndtr(-s.jump_statistic)
+    excess = np.where(p_value < JUMP_LEVEL, s.rv - estimators.bipower(s.returns), 0.0)
+    return np.where(np.isnan(p_value), np.nan, excess)
+
+
+def _kernel(s: Sampling) -> Floats:
+    return estimators.kernel(s.returns, s.grid.subsampled_variance(max(s.minutes, SPARSE_MINUTES)))
+
+
+MEASURES: dict[str, Callable[[Sampling], Floats]] = {
+    "rv": lambda s: s.rv,
+    "rv_total": lambda s: s.rv + s.nights.variance(s.grid),
+    "bipower": lambda s: estimators.bipower(s.returns),
+    "medrv": lambda s: estimators.median_variance(s.returns),
+    "semivariance_up": lambda s: estimators.semivariance(s.returns, +1),
+    "semivariance_down": lambda s: estimators.semivariance(s.returns, -1),
+    "quarticity": lambda s: estimators.quarticity(s.returns),
+    "kernel": _kernel,
+    "two_scale": lambda s: estimators.two_scale(s.grid, s.minutes),
+    "subsampled": lambda s: s.grid.subsampled_variance(s.minutes),
+    "jump_statistic": lambda s: s.jump_statistic,
+    "jump_p_value": lambda s: ndtr(-s.jump_statistic),
+    "jump": _jump,
+    "open": lambda s: s.grid.prices[:, 0],
+    "close": lambda s: s.grid.prices[:, -1],
+    "return": _daily_return,
+    "overnight_return": lambda s: s.nights.returns,
+    "split": lambda s: s.nights.split,
+    "coverage": lambda s: s.coverage,
+    "poor_coverage": lambda s: (s.coverage < POOR_COVERAGE).astype(float),
+}
+
+
+def signature(grid: Grid) -> dict[int, Floats]:
+    """Realized variance at each interval of a signature plot, on the same well-covered rows."""
+    samplings = [Sampling(grid, minutes) for minutes in SIGNATURE_MINUTES]
+    covered = grid.present & (Sampling(grid, 30).coverage >= 1)
+    return {
+        s.minutes: np.where(covered & (s.minutes % grid.bar_minutes == 0), s.rv, np.nan)
+        for s in samplings
+    }
