@@ -1,8 +1,9 @@
 """What a forecasting model is given, and what it gives back."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import ClassVar, Self
 
 import numpy as np
@@ -43,6 +44,26 @@ class Prediction:
     def normal(cls, mean: Floats, variance: Floats) -> Self:
         sd = np.sqrt(variance)
         return cls(mean, sd, mean + ndtri(QUANTILE_LEVELS)[:, None, None] * sd)
+
+
+class Deferred(Mapping[str, float]):
+    """Values that take time to work out, and that not every caller wants."""
+
+    def __init__(self, compute: Callable[[], Parameters]) -> None:
+        self._compute = compute
+
+    @cached_property
+    def _values(self) -> Parameters:
+        return self._compute()
+
+    def __getitem__(self, name: str) -> float:
+        return self._values[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._values)
+
+    def __len__(self) -> int:
+        return len(self._values)
 
 
 @dataclass(frozen=True)

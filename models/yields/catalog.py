@@ -2,7 +2,8 @@
 
 from models.contract import Model
 from models.yields import benchmarks, two_step
+from models.yields.filtered import forecasting as one_step
 
 MODELS: dict[str, Model] = {
-    model.name: model for family in (benchmarks, two_step) for model in family.MODELS
+    model.name: model for family in (benchmarks, two_step, one_step) for model in family.MODELS
 }

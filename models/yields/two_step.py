@@ -1,4 +1,4 @@
-"""Two-step Nelson-Siegel forecasts (De Pooter 2007, section 5.4.1)."""
+"""Two-step Nelson-Siegel forecasts (De Pooter 2007, sections 5.4.1 to 5.4.3 and 6.3.2)."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,55 +8,91 @@ import pandas as pd
 
 from models.autoregression import fit_separate_ars, fit_var
 from models.contract import Estimate, Floats, History, Model, Parameters, Prediction
-from models.curves.loadings import DIEBOLD_LI_DECAY_MONTHS, FACTOR_NAMES, fit_factors, loadings
+from models.curves.fitting import DE_POOTER_BOUNDS, Curves, fit_panel
+from models.curves.loadings import DIEBOLD_LI_DECAY_MONTHS, SHAPE_CODES, Shape
+from models.macro.factors import fit_macro_factors
+from models.yields.description import Description
+from models.yields.panels import curve_of, maturities_of, with_macro
 
 
 @dataclass(frozen=True, kw_only=True)
 class TwoStep(Model):
-    """Y[t] = X b[t] + e[t] by least squares each month, then b[t] = mu + Phi b[t-1] + v[t]."""
+    """Y[t] = X b[t] + e[t] by least squares each month, then b[t] = mu + Phi b[t-1] + v[t].
 
-    factors: int
+    Where the decays are estimated each month, forecasts use their medians.
+    """
+
+    shape: Shape
     diagonal: bool
-    decay_months: float = DIEBOLD_LI_DECAY_MONTHS
+    decay_months: float | None  # None: estimated
     uses: tuple[str, ...] = ("curve",)
 
+    seconds_per_fit = 0.005
+
     def estimate(self, history: History, start: Parameters | None = None) -> Estimate:
-        factors = self._factors(history, slice(None))
-        dynamics = fit_separate_ars(factors) if self.diagonal else fit_var(factors)
-        design = self._design(history.target)
-        errors = np.ma.masked_invalid(history.values - factors @ design.T)
+        curves, macro = self._curves(curve_of(history)), fit_macro_factors(history)
+        fit = fit_separate_ars if self.diagonal else fit_var
+        dynamics = fit(curves.factors, macro.regressors)
+        decays = np.nanmedian(curves.decays, axis=0)
+        design = self.shape.loadings(maturities_of(history.target), decays)
+        errors = np.ma.masked_invalid(history.values - curves.factors @ design.T)
         error_variance = (errors**2).mean(axis=0).filled(0.0)
 
         def predict(history: History, horizons: Sequence[int]) -> Prediction:
-            last = self._factors(history, slice(-1, None))[0]
-            means, covariances = dynamics.forecast(last, horizons)
-            factor_variance = np.einsum("nk,hkl,nl->hn", design, covariances, design)
-            return Prediction.normal(means @ design.T, factor_variance + error_variance)
+            last = self._curves(curve_of(history).iloc[-1:]).factors[0]
+            means, covariances = macro.at(history).forecast(dynamics, last, horizons)
+            return Prediction.normal(*yield_moments(design, means, covariances, error_variance))
 
-        parameters = dynamics.parameters(FACTOR_NAMES[: self.factors], self.diagonal)
-        return Estimate(parameters, predict, n_obs=len(factors) - 1)
+        parameters = dynamics.parameters(self.shape.factors, self.diagonal, macro.labels)
+        if self.decay_months is None:
+            parameters |= dict(zip(self.shape.decays, decays, strict=True))
+        n_obs = len(curves.factors) - 1
+        return Estimate(parameters | macro.parameters(), predict, n_obs, n_params=len(parameters))
 
-    def _design(self, yields: pd.DataFrame) -> Floats:
-        return loadings(yields.columns.to_numpy(dtype=float), self.decay_months, self.factors)
+    def describe(self, history: History, parameters: Parameters) -> Description:
+        curve = curve_of(history)
+        curves, tau = self._curves(curve), maturities_of(curve)
+        description = Description(curve.index)
+        description.add_paths(self.shape.factors, curves.factors)
+        description.add_errors("fit_error", tau, curve.to_numpy() - curves.yields(tau))
+        return description
 
-    def _factors(self, history: History, months: slice) -> Floats:
-        curve = history.inputs.get("curve", history.target)
-        factors = fit_factors(curve.to_numpy(dtype=float)[months], self._design(curve))
-        if np.isnan(factors[-1]).any():
-            quotes = curve.iloc[-1].count()
-            raise ValueError(f"{self.factors} factors need as many quotes; the origin has {quotes}")
-        return factors
+    def _curves(self, curve: pd.DataFrame) -> Curves:
+        decays = None if self.decay_months is None else [self.decay_months]
+        yields, tau = curve.to_numpy(dtype=float), maturities_of(curve)
+        curves = fit_panel(yields, tau, self.shape, decays, DE_POOTER_BOUNDS)
+        if reason := curves.reasons.get(len(curve) - 1):
+            raise ValueError(f"at the origin, {reason}")
+        return curves
 
 
-MODELS = tuple(
-    TwoStep(
-        name=f"ns2-{factors}-{dynamics}",
-        description=f"Two-step Nelson-Siegel, {factors} factors, fixed decay, {dynamics.upper()}",
-        reference="De Pooter (2007), section 5.4.1",
+def yield_moments(
+    design: Floats, means: Floats, covariances: Floats, error_variance: Floats
+) -> tuple[Floats, Floats]:
+    """Means and variances by horizon and maturity, from those of the factors."""
+    variance = np.einsum("nk,hkl,nl->hn", design, covariances, design) + error_variance
+    return means @ design.T, np.maximum(variance, 0)
+
+
+def _variant(code: str, dynamics: str) -> TwoStep:
+    shape, fixed = SHAPE_CODES[code.removesuffix("l")], code.isdigit()
+    decay = "fixed" if fixed else "estimated"
+    return TwoStep(
+        name=f"ns2-{code}-{dynamics}",
+        description=f"Two-step {shape.name} curve, {decay} decay, {dynamics.upper()}(1) factors",
+        reference=f"De Pooter (2007), section 5.4.{1 if fixed else 2}",
         min_observations=24,
-        factors=factors,
+        shape=shape,
         diagonal=dynamics == "ar",
+        decay_months=DIEBOLD_LI_DECAY_MONTHS if fixed else None,
     )
-    for factors in (2, 3, 4)
-    for dynamics in ("ar", "var")
+
+
+MODELS = (
+    *(
+        _variant(code, dynamics)
+        for code in ("2", "3", "4", "2l", "3l", "4l", "b", "s", "as")
+        for dynamics in ("ar", "var")
+    ),
+    *(with_macro(_variant("3", dynamics)) for dynamics in ("ar", "var")),
 )

@@ -1,0 +1,1 @@
+"""Macroeconomic factors that drive yield models."""

@@ -1,0 +1,93 @@
+"""A panel of macro series in levels, made stationary as in De Pooter (2007, section 6.2.2)."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from models.contract import Floats, History
+
+OUTLIER_RANGES = 6  # interquartile ranges from the median (Stock and Watson 2005)
+OUTLIER_MONTHS = 5
+LONGEST_HOLE = 3  # months that are bridged inside a series, or carried over a ragged edge
+
+# By their names in FRED and FRED-MD, less the "x" that FRED-MD appends to a spliced series.
+_INTEREST_RATES = re.compile(
+    r"CP\dM|COMPAPFF|D?TB\d+(MS|YR|WK)?|D?GS\d+(MO?)?|D?(AAA|BAA)(10YM?)?|\w+FFM|T\d+Y\d+[YM]M?"
+    r"|MORTGAGE\d+US|[DM]PRIME"
+)
+_LEVELS = re.compile(r"FEDFUNDS|DFF|NAPM\w*|CES0600000007|AWHMAN|VXOCLS|VIXCLS")
+_LOG_LEVELS = re.compile(r"HOUST\w*|PERMIT\w*")
+_DIFFERENCES = re.compile(
+    r"UNRATE|UEMPMEAN|CUMFNS|TCU|AWOTMAN|ISRATIO|CONSPI|UMCSENT|HWI\w*|S&P DIV YIELD"
+)
+
+
+def monthly_levels(history: History) -> pd.DataFrame:
+    """The input `macro` by calendar month, up to the month before the origin's."""
+    macro = history.inputs["macro"]
+    last = history.target.index[-1].to_period("M") - 1
+    months = macro.index.to_period("M")
+    by_month = macro.set_axis(months) if months.is_unique else macro.groupby(months).mean()
+    first = history.target.index[0].to_period("M") - 15  # a year's growth, its change, and a lag
+    by_month = by_month.reindex(pd.period_range(first, last, freq="M"))
+    return pd.DataFrame(_bridged(by_month.to_numpy(dtype=float)), by_month.index, macro.columns)
+
+
+def as_published(by_month: pd.DataFrame, history: History) -> pd.DataFrame:
+    """A row for each of the target's, holding the month before: a figure takes a month to appear.
+
+    A series that ends a little before the others keeps its last value.
+    """
+    observed = by_month.notna().any(axis=1).to_numpy()
+    filled = by_month.ffill(limit=LONGEST_HOLE).iloc[: len(observed) - observed[::-1].argmax()]
+    dates = history.target.index
+    return filled.reindex(dates.to_period("M") - 1).set_axis(dates)
+
+
+def stationary_panel(history: History) -> pd.DataFrame:
+    """Annual growth rates, mostly, with no interest rate but the federal funds rate."""
+    levels = monthly_levels(history)
+    columns = {
+        name: _stationary(str(name).removesuffix("x").upper(), values)
+        for name, values in zip(levels.columns, levels.to_numpy().T, strict=True)
+        if not _INTEREST_RATES.fullmatch(str(name).removesuffix("x").upper())
+    }
+    panel = as_published(pd.DataFrame(columns, levels.index), history).dropna(axis=1, how="all")
+    return pd.DataFrame(without_outliers(panel.to_numpy()), panel.index, panel.columns)
+
+
+def without_outliers(values: Floats) -> Floats:
+    """Each outlier gives way to the median of the five values before it."""
+    ordered, counts = np.sort(values, axis=0), (~np.isnan(values)).sum(axis=0)
+    ranks = np.rint(np.outer([0.25, 0.5, 0.75], counts - 1)).astype(int)
+    low, median, high = np.take_along_axis(ordered, ranks, axis=0)
+    outliers = (np.abs(values - median) > OUTLIER_RANGES * (high - low)) & (high > low)
+    cleaned = values.copy()
+    for row, column in np.argwhere(outliers):
+        before = cleaned[max(row - OUTLIER_MONTHS, 0) : row, column]
+        before = before[~np.isnan(before)]
+        cleaned[row, column] = np.median(before) if len(before) else median[column]
+    return cleaned
+
+
+def _stationary(name: str, values: Floats) -> Floats:
+    if _LEVELS.fullmatch(name):
+        return values
+    if not (_DIFFERENCES.fullmatch(name) or (values <= 0).any()):
+        values = np.log(values)
+        if _LOG_LEVELS.fullmatch(name):
+            return values
+    return np.concatenate([np.full(12, np.nan), values[12:] - values[:-12]])
+
+
+def _bridged(values: Floats) -> Floats:
+    """Short holes filled by straight lines, which also makes a quarterly series monthly."""
+    values, gaps = values.copy(), np.isnan(values)
+    for column in np.flatnonzero((gaps[:-1] & ~gaps[1:]).any(axis=0)):
+        known, holes = np.flatnonzero(~gaps[:, column]), np.flatnonzero(gaps[:, column])
+        holes = holes[(holes > known[0]) & (holes < known[-1])]
+        following = known.searchsorted(holes)
+        holes = holes[known[following] - known[following - 1] <= LONGEST_HOLE + 1]
+        values[holes, column] = np.interp(holes, known, values[known, column])
+    return values

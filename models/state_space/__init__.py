@@ -1,0 +1,1 @@
+"""Linear Gaussian state-space models: one compiled filter, its score, and maximum likelihood."""

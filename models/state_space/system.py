@@ -1,0 +1,67 @@
+"""A state-space system as arrays, and what the filter makes of it. `kernel` has the equations."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from models.contract import Floats
+
+
+class System(NamedTuple):
+    """Also holds the derivatives of a log likelihood, each in the place of its array."""
+
+    d: Floats  # a constant in y
+    z: Floats
+    h: Floats
+    c: Floats  # row t leads from period t to the next
+    transition: Floats
+    q: Floats
+    a1: Floats
+    p1: Floats
+    g: Floats  # a row per common shock, and the rest likewise
+    omega: Floats
+    w: Floats
+    s1: Floats
+
+    @classmethod
+    def homoskedastic(cls, *arrays: Floats) -> "System":
+        """From d to p1, with no common shock."""
+        periods, m = arrays[3].shape
+        return cls(*arrays, np.empty((0, m)), np.empty((periods, 0)), np.empty((0, 3)), np.empty(0))
+
+
+@dataclass(frozen=True)
+class Filtered:
+    """Each array has a row per period; `shock_variances` has one more, for the period to come."""
+
+    logliks: Floats
+    means: Floats
+    covariances: Floats
+    shock_variances: Floats
+    tape: Floats
+
+
+def run_filter(y: Floats, system: System, in_logs: bool = False) -> Filtered:
+    from models.state_space.kernel import forward
+
+    arrays = map(np.ascontiguousarray, (y - system.d, *system[1:]))
+    return Filtered(*forward(_width(system), *arrays, in_logs))
+
+
+def score(
+    y: Floats, system: System, filtered: Filtered, burn_in: int = 0, in_logs: bool = False
+) -> System:
+    """Derivatives of the log likelihood of the periods after `burn_in`."""
+    from models.state_space.kernel import backward
+
+    given = (y - system.d, system.z, system.transition, system.g, system.omega, system.w)
+    recorded = (filtered.means, filtered.covariances, filtered.shock_variances, filtered.tape)
+    by_y, *rest = backward(
+        _width(system), *map(np.ascontiguousarray, given), in_logs, burn_in, *recorded
+    )
+    return System(-by_y, *rest)
+
+
+def _width(system: System) -> tuple[int, ...]:
+    return (0,) * len(system.a1)

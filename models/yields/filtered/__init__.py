@@ -1,0 +1,1 @@
+"""Nelson-Siegel models in state-space form, fitted in one step by maximum likelihood."""

@@ -1,0 +1,46 @@
+"""The outside series that drive the common variance (Lips 2012, sections 2.2.1 and 3.2)."""
+
+import numpy as np
+import pandas as pd
+
+from models.contract import Floats, History
+from models.macro.panel import as_published, monthly_levels
+
+# Each driver's series in FRED or FRED-MD; the first that the dataset has is used.
+MACRO_SERIES = {
+    "capacity_utilisation": ("TCU", "CUMFNS", "MCUMFN"),
+    "funds_rate": ("FEDFUNDS", "DFF"),
+    "inflation": ("PCEPI",),
+}
+LEAST_COVERAGE = 0.5
+
+
+def variance_drivers(history: History, names: tuple[str, ...]) -> Floats:
+    """A row for each month, of what was known at its end. A gap takes the driver's mean."""
+    if not names:
+        return np.empty((len(history.target), 0))
+    drivers = monthly_vix(history).to_frame("vix") ** 2 if "vix" in names else _macro(history)
+    for name, coverage in drivers.notna().mean().items():
+        if coverage < LEAST_COVERAGE:
+            raise ValueError(f"{name} is known for only {coverage:.0%} of the sample's months")
+    return drivers.fillna(drivers.mean()).to_numpy()
+
+
+def monthly_vix(history: History) -> pd.Series:
+    """Each month's last VIX as a monthly volatility in decimals, dated like the target."""
+    vix, dates = history.inputs["vix"].iloc[:, 0], history.target.index
+    by_month = vix.groupby(vix.index.to_period("M")).last()
+    return by_month.reindex(dates.to_period("M")).set_axis(dates) / (100 * np.sqrt(12))
+
+
+def _macro(history: History) -> pd.DataFrame:
+    """Squared monthly changes, in percentage points."""
+    levels = monthly_levels(history).rename(columns=lambda name: str(name).upper())
+    found = {}
+    for driver, candidates in MACRO_SERIES.items():
+        present = [name for name in candidates if name in levels and levels[name].notna().any()]
+        if not present:
+            raise ValueError(f"the macro data has no {' or '.join(candidates)}, for {driver}")
+        found[driver] = levels[present[0]]
+    found["inflation"] = 100 * (found["inflation"] / found["inflation"].shift(12) - 1)
+    return as_published(pd.DataFrame(found).diff() ** 2, history)
