@@ -6,6 +6,7 @@ import pandas as pd
 from pandas.tseries.holiday import GoodFriday, USMemorialDay
 
 DEFAULT_CALENDAR = "XNYS"
+_EDGES = ["open", "close", "break_start", "break_end"]
 
 
 def calendar_names() -> list[str]:
@@ -19,7 +20,10 @@ def calendar_timezone(calendar: str) -> str:
 
 
 def sessions(calendar: str, first: pd.Timestamp, last: pd.Timestamp) -> pd.DataFrame:
-    """The `open` and `close` in UTC of each session from the day `first` to the day `last`."""
+    """Each session from the day `first` to the day `last`, in UTC.
+
+    The columns are `open`, `close`, and `break_start` and `break_end` (NaT with no lunch break).
+    """
     decades = range(first.year // 10 * 10, last.year + 1, 10)
     schedule = pd.concat([_schedule(calendar, decade)[0] for decade in decades])
     return schedule.loc[first.strftime("%Y-%m-%d") : last.strftime("%Y-%m-%d")]
@@ -51,7 +55,7 @@ def _schedule(calendar: str, decade: int) -> tuple[pd.DataFrame, object]:
     first, last = max(first, kind.bound_min() or first), min(last, kind.bound_max() or last)
     if first >= last:
         none = pd.DatetimeIndex([], tz="UTC")
-        return pd.DataFrame({"open": none, "close": none}, pd.DatetimeIndex([])), None
+        return pd.DataFrame(dict.fromkeys(_EDGES, none), pd.DatetimeIndex([])), None
     exchange = kind(start=first, end=last)
-    schedule = exchange.schedule[["open", "close"]].astype("datetime64[ns, UTC]")
+    schedule = exchange.schedule[_EDGES].astype("datetime64[ns, UTC]")
     return schedule.set_axis(schedule.index.as_unit("ns")), exchange.tz

@@ -61,7 +61,7 @@ MACRO_TRANSFORMS = Table(
 
 BARS = Table(
     "bars",
-    "Intraday price bars of the regular session. A view over the Parquet files of the home",
+    "Intraday price bars, extended hours included. A view over the Parquet files of the home",
     key=("dataset", "symbol", "bar_end"),
     known_on="bar_end",
     columns=(
@@ -74,14 +74,6 @@ BARS = Table(
         Column("close", "DOUBLE", "The last price"),
         Column("volume", "DOUBLE", "Shares or contracts traded", nullable=True),
     ),
-)
-
-NIGHT_BARS = Table(
-    "night_bars",
-    "The closes of bars outside the regular session",
-    key=BARS.key,
-    known_on="bar_end",
-    columns=(DATASET, SYMBOL, BARS.column("bar_end"), BARS.column("close")),
 )
 
 DAILY = Table(
