@@ -1,4 +1,4 @@
-"""The curves of the Nelson-Siegel family and their factor loadings (De Pooter 2007, section 5.3)."""
+"""The Nelson-Siegel family of curves and their factor loadings (De Pooter 2007, section 5.3)."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass

@@ -65,3 +65,14 @@ def score(
 
 def _width(system: System) -> tuple[int, ...]:
     return (0,) * len(system.a1)
+
+
+def sample_states(y: Floats, system: System, rng: np.random.Generator) -> Floats:
+    """One draw of every period's state given all of y, for a system with no common shock."""
+    from models.state_space.smoother import draw_states
+
+    filtered = run_filter(y, system)
+    whiten = np.linalg.inv(np.linalg.cholesky(system.q))
+    normals = rng.standard_normal(filtered.means.shape)
+    equation = map(np.ascontiguousarray, (system.c, whiten @ system.transition, whiten))
+    return draw_states(filtered.means, filtered.covariances, *equation, normals)

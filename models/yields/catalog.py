@@ -2,8 +2,9 @@
 
 from models.contract import Model
 from models.yields import benchmarks, two_step
+from models.yields.affine import two_step as affine
+from models.yields.bayes import direct, gibbs
 from models.yields.filtered import forecasting as one_step
 
-MODELS: dict[str, Model] = {
-    model.name: model for family in (benchmarks, two_step, one_step) for model in family.MODELS
-}
+_FAMILIES = (benchmarks, two_step, one_step, affine, direct, gibbs)
+MODELS: dict[str, Model] = {model.name: model for family in _FAMILIES for model in family.MODELS}

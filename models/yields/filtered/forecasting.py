@@ -101,7 +101,7 @@ def _forecast(
     horizons: Sequence[int],
 ) -> Prediction:
     """A maturity that was not fitted takes its error variance from those beside it."""
-    system, filtered = likelihood.filter(values)
+    _, filtered = likelihood.filter(values)
     k, fitted = likelihood.k, likelihood.panel.maturity_months
     dynamics = Autoregression(likelihood.intercept(values), values.phi, values.q, values.psi)
     last, covariance = filtered.means[-1, :k], filtered.covariances[-1, :k, :k]

@@ -39,7 +39,7 @@ def describe_fit(likelihood: YieldLikelihood, values: Values, dates: pd.Index) -
 def volatility_regressions(
     error_sd: pd.DataFrame, garch_sd: pd.Series, vix: pd.Series
 ) -> pd.DataFrame:
-    """Lips's Table VIII, as rows of `scores`: each maturity's error_sd on a constant and the two."""
+    """Lips's Table VIII, as rows of `scores`: each maturity's error_sd on the other two."""
     regressors = with_constant(*(x.reindex(error_sd.index).to_numpy() for x in (garch_sd, vix)))
     fit = least_squares(error_sd.to_numpy(), regressors)
     explained = fit.regressors @ fit.coefficients

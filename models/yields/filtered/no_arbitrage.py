@@ -1,4 +1,4 @@
-"""The yield adjustment of the independent-factor model of Christensen, Diebold and Rudebusch (2011).
+"""The yield adjustment of Christensen, Diebold and Rudebusch (2011), for independent factors.
 
     adjustment(tau) = -1 / (2 tau) * sum_j sigma_j² * integral from 0 to tau of (s X_j(s))² ds,
 
@@ -9,10 +9,10 @@ import numpy as np
 
 from models.contract import Floats
 from models.curves.loadings import NELSON_SIEGEL
+from models.yields.affine.pricing import PERCENT_A_YEAR
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(24)
 _NODES, _WEIGHTS = (_NODES + 1) / 2, _WEIGHTS / 2
-PERCENT_A_YEAR = 1200  # per unit a month
 
 
 def yield_adjustment(

@@ -1,0 +1,1 @@
+"""Gaussian affine models: forecasts free of arbitrage, and the term premium."""

@@ -1,0 +1,1 @@
+"""Bayesian yield models and their predictive densities (De Pooter 2007, appendix 6A)."""
