@@ -1,18 +1,20 @@
 """The termvol command. Each command imports what it needs, so that the quick ones stay quick."""
 
+import os
+import re
 import sys
 from datetime import date, datetime
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from flows.config_file import SettingsError, find_home
-from flows.environment import prepare_prefect, prepare_process
+from flows.environment import CONSOLE_LEVEL, prepare_process
 from flows.output import print_rows
 from flows.source_commands import app as source_commands
-from warehouse.errors import QueryError, WarehouseError
+from warehouse.errors import DamagedDatabase, QueryError, UnknownRun, WarehouseError
 
 app = typer.Typer(
     help="Fit, backtest and publish yield-curve and volatility forecasts.",
@@ -35,6 +37,10 @@ Config = Annotated[Path, typer.Option("--config", metavar="FILE", help="The sett
 Formatted = Annotated[Format, typer.Option("--format", help="How to print the rows.")]
 
 
+def _date(explanation: str) -> Any:
+    return typer.Option(formats=["%Y-%m-%d"], metavar="DATE", help=explanation)
+
+
 @app.command()
 def demo(folder: Annotated[Path, typer.Argument(metavar="[DIR]")] = Path("termvol-demo")) -> None:
     """Run the whole pipeline on the bundled sample, offline."""
@@ -50,11 +56,7 @@ def refresh(
     config: Config = CONFIG,
     as_of: Annotated[
         datetime | None,
-        typer.Option(
-            formats=["%Y-%m-%d"],
-            metavar="DATE",
-            help="Use only what was known on this day, and publish to as-of/DATE.duckdb.",
-        ),
+        _date("Use only what was known on this day, and publish to as-of/DATE.duckdb."),
     ] = None,
     only: Annotated[
         list[str] | None,
@@ -71,14 +73,29 @@ def query(
     sql: Annotated[str, typer.Argument(metavar="SQL")],
     config: Config = CONFIG,
     form: Formatted = Format.table,
+    as_of: Annotated[datetime | None, _date("Query what refresh --as-of published.")] = None,
 ) -> None:
     """Run one SELECT on the published database."""
+    from warehouse.integrity import require_intact
     from warehouse.publish import current_database
     from warehouse.query import open_published, select
 
+    def answer(database: Path) -> None:
+        with open_published(home, database) as connection:
+            print_rows(*select(connection, sql), form)
+
     home = find_home(config)
-    with open_published(home, current_database(home)) as connection:
-        print_rows(*select(connection, sql), form)
+    database = home.database(as_of.date()) if as_of else current_database(home)
+    if as_of and not database.exists():
+        raise WarehouseError(f"Run termvol refresh --as-of {as_of:%Y-%m-%d} first.")
+    if re.search(r"\bbars\b", sql, re.IGNORECASE) and home.has_sound_manifest():
+        require_intact(home, home.read_manifest().parts_of("bars"))  # the view reads them unchecked
+    try:
+        answer(database)
+    except DamagedDatabase:
+        if as_of:
+            raise
+        answer(current_database(home, damaged=True))
 
 
 @app.command()
@@ -113,9 +130,69 @@ def report(config: Config = CONFIG) -> None:
     print(f"Report: {write_report(home)}")
 
 
+@app.command()
+def serve(
+    config: Config = CONFIG,
+    port: Annotated[int, typer.Option(min=0, max=65535, metavar="N", help="The UI's port.")] = 4200,
+) -> None:
+    """Run the schedule, with Prefect's server and UI."""
+    import asyncio
+
+    from flows.prefect_server import server_for_schedule
+    from flows.settings import load_settings
+
+    settings = load_settings(config)
+    settings.home.read_manifest()
+    os.environ[CONSOLE_LEVEL] = "INFO"  # a service's output is its log
+    server = server_for_schedule(settings.home, port)
+    from flows.serve import serve_schedule
+
+    server.wait()
+    asyncio.run(serve_schedule(settings, server))
+
+
+@app.command()
+def rollback(
+    run: Annotated[str | None, typer.Argument(metavar="[RUN]")] = None, config: Config = CONFIG
+) -> None:
+    """Publish an earlier run again; by default, the one before the published run."""
+    from tasks.report.page import write_report
+    from warehouse.locks import writer_lock
+    from warehouse.rollback import roll_back
+
+    home = find_home(config)
+    with writer_lock(home):
+        manifest = roll_back(home, run)
+        print(f"Published run {manifest.run_id} again, in {home.database()}")
+        print(f"Report: {write_report(home)}")
+
+
+@app.command()
+def gc(
+    config: Config = CONFIG,
+    keep: Annotated[int, typer.Option(min=1, metavar="N", help="How many runs to keep.")] = 12,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Only say what would go.")] = False,
+) -> None:
+    """Remove the files that no kept run needs."""
+    from warehouse.garbage import garbage, kept_runs
+    from warehouse.locks import writer_lock
+
+    home = find_home(config)
+    with writer_lock(home):
+        kept = kept_runs(home, keep)
+        files = garbage(home, kept)
+        megabytes = sum(file.stat().st_size for file in files) / 1e6
+        for file in () if dry_run else files:
+            file.unlink()
+    count = len({manifest.run_id for manifest in kept if manifest.run_id})
+    verb = "Would remove" if dry_run else "Removed"
+    print(f"{verb} {len(files):,} files ({megabytes:,.1f} MB). Runs kept: {count}.")
+
+
 def _refresh(
     config: Path, as_of: date | None = None, only: list[str] | None = None, full: bool = False
 ) -> None:
+    from flows.prefect_server import server_for_refresh
     from flows.progress import log, showing_progress
     from flows.settings import load_settings
     from warehouse.locks import writer_lock
@@ -124,16 +201,16 @@ def _refresh(
     settings = load_settings(config)
     settings.select(only)
     settings.home.read_manifest()
-    with writer_lock(settings.home):
-        prepare_prefect(settings.home)
-        from flows.refresh import RefreshFailed, run_refresh
+    with writer_lock(settings.home), showing_progress():
+        log.info("Starting Prefect")
+        server = server_for_refresh(settings.home)
+        from flows import refresh as job  # takes seconds, while the server starts
 
-        with showing_progress():
-            log.info("Starting Prefect")
-            try:
-                summary = run_refresh(config, as_of, only, full)
-            except RefreshFailed as failure:
-                summary = failure.summary
+        server.wait()
+        try:
+            summary = job.refresh(str(settings.config), as_of, only, full)
+        except job.RefreshFailed as failure:
+            summary = failure.summary
     print(*summary.lines, sep="\n", flush=True)
     if summary.failures:
         print("", *summary.failures, sep="\n", file=sys.stderr)
@@ -144,10 +221,12 @@ def main() -> None:
     prepare_process()
     try:
         app()
-    except (SettingsError, QueryError) as error:
+    except (SettingsError, QueryError, UnknownRun) as error:
         _stop(str(error), status=2)
     except WarehouseError as error:
         _stop(str(error), status=1)
+    except BrokenPipeError:  # the reader, such as head, has all that it wants
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except OSError as error:
         place = f"{error.filename}: " if error.filename else ""
         _stop(f"{place}{error.strerror or error}. What was published is unchanged.", status=1)

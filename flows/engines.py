@@ -1,31 +1,53 @@
 """Where tasks run: on threads, on processes, or on a Dask cluster."""
 
+import multiprocessing
 import os
+import threading
 from typing import Any
 
 from prefect.task_runners import ProcessPoolTaskRunner, TaskRunner, ThreadPoolTaskRunner
 
-from flows.config_file import SettingsError
 from flows.settings import Pipeline
+
+# The size of someone else's cluster is unknown and may change, so it is given plenty to do.
+TASKS_FOR_A_CLUSTER = 512
 
 
 def task_runner(pipeline: Pipeline) -> TaskRunner[Any]:
-    workers = pipeline.workers or _cores()
+    workers = _workers(pipeline)
     if pipeline.engine == "threads":
         return ThreadPoolTaskRunner(max_workers=workers)
     if pipeline.engine == "processes":
-        return ProcessPoolTaskRunner(max_workers=workers)
-    try:
-        from prefect_dask import DaskTaskRunner
-    except ImportError:
-        raise SettingsError('engine = "dask" needs the extra: pip install ".[dask]"') from None
+        return ProcessPoolTaskRunner(max_workers=workers, initializer=_exit_with_parent)
+    from prefect_dask import DaskTaskRunner
+
     if pipeline.dask_address:
         return DaskTaskRunner(address=pipeline.dask_address)
     cluster = {"n_workers": workers, "threads_per_worker": 1, "dashboard_address": None}
     return DaskTaskRunner(cluster_kwargs=cluster)
 
 
-def _cores() -> int:
+def tasks_at_once(pipeline: Pipeline) -> int:
+    """How many tasks the engine is handed: enough that no worker waits for the next."""
+    if pipeline.dask_address and not pipeline.workers:
+        return TASKS_FOR_A_CLUSTER
+    return 2 * _workers(pipeline)
+
+
+def _workers(pipeline: Pipeline) -> int:
+    if pipeline.workers:
+        return pipeline.workers
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1
+
+
+def _exit_with_parent() -> None:
+    """A pool's worker would otherwise wait for ever once the refresh is killed."""
+
+    def watch() -> None:
+        if parent := multiprocessing.parent_process():
+            parent.join()
+            os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()

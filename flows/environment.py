@@ -2,7 +2,7 @@
 
 import os
 
-from warehouse.home import Home
+CONSOLE_LEVEL = "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL"
 
 _ALWAYS = {
     "PREFECT_SERVER_ANALYTICS_ENABLED": "false",
@@ -20,7 +20,7 @@ _UNLESS_SET = {
     "PREFECT_LOGGING_EXTRA_LOGGERS": "termvol",
     "PREFECT_LOGGING_TO_API_WHEN_MISSING_FLOW": "ignore",
     # The console gets our messages; Prefect's own, tracebacks included, go to its server.
-    "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "CRITICAL",
+    CONSOLE_LEVEL: "CRITICAL",
 }
 
 
@@ -28,14 +28,3 @@ def prepare_process() -> None:
     os.environ.update(_ALWAYS)
     for name, value in _UNLESS_SET.items():
         os.environ.setdefault(name, value)
-
-
-def prepare_prefect(home: Home) -> None:
-    """With no server set, have Prefect start its own and keep its history under the home."""
-    if os.environ.get("PREFECT_API_URL"):
-        return
-    os.environ["PREFECT_HOME"] = str(home.root / "prefect")
-    os.environ["PREFECT_SERVER_EPHEMERAL_ENABLED"] = "true"
-    os.environ.setdefault("PREFECT_SERVER_EPHEMERAL_STARTUP_TIMEOUT_SECONDS", "180")
-    os.environ.setdefault("PREFECT_SERVER_DATABASE_TIMEOUT", "60")
-    os.environ.setdefault("PREFECT_SERVER_LOGGING_LEVEL", "CRITICAL")

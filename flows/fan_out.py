@@ -1,102 +1,85 @@
-"""Submits the tasks of datasets and studies, and enters each one's fate in the ledger."""
+"""The tasks of each dataset and study. A study starts as soon as its own inputs are ready."""
 
 from collections.abc import Collection
-from typing import Any
+from dataclasses import dataclass, field
 
-from prefect.futures import PrefectFuture, as_completed
-
-from flows.progress import log, log_progress
+from flows.dispatch import Call, Chain, Dispatcher, Ended
+from flows.engines import task_runner, tasks_at_once
+from flows.progress import Progress, log
 from flows.settings import Settings
-from tasks.errors import UpdateError
 from tasks.ledger import Ledger
 from tasks.run import Run
 from tasks.steps import finish_study, load_dataset, plan_study, pull_dataset, run_job
-from tasks.studies.base import Plan
+from tasks.studies.base import Output
 from tasks.studies.execution import StudyRun
 
-Future = PrefectFuture[Any]
 
+@dataclass
+class FanOut:
+    run: Run
+    settings: Settings
+    selected: Collection[str]
+    ledger: Ledger
+    last_tasks: dict[str, Ended] = field(default_factory=dict)  # of each that was updated
 
-def update_datasets(
-    run: Run, settings: Settings, selected: Collection[str], ledger: Ledger
-) -> None:
-    pulls, loads = {}, {}
-    for name, dataset in settings.datasets.items():
-        if name not in selected:
-            ledger.leave(name, dataset.kind)
-            continue
-        previous = ledger.last_good(name, dataset.kind)
-        pulls[name] = pull_dataset.submit(run, name, dataset, settings.config.parent, previous)
-        loads[name] = _submit(load_dataset, run, name, dataset, pulls[name], previous)
-    for done, name in enumerate(loads):
-        log_progress("Loading datasets", done, len(loads))
+    def update_all(self) -> None:
+        """Enter the fate of every dataset and study in the ledger."""
+        pipeline, progress = self.settings.pipeline, Progress()
+        unstarted = [*self.settings.datasets, *self.settings.studies]
+        started: list[str] = []
+        with task_runner(pipeline) as runner:
+            dispatcher = Dispatcher(runner, tasks_at_once(pipeline))
+            while unstarted or dispatcher.remaining:
+                if name := next(filter(self._is_ready, unstarted), None):
+                    unstarted.remove(name)
+                    started.append(name)
+                    dispatcher.start(self._update(name))
+                else:
+                    busy = [name for name in started if name not in self.ledger.subjects]
+                    progress.show(busy, dispatcher.done, dispatcher.done + dispatcher.remaining)
+                    dispatcher.step()
+
+    def _dataset(self, name: str) -> Chain:
+        dataset, folder = self.settings.datasets[name], self.settings.config.parent
+        previous = self.ledger.last_good(name, dataset.kind)
+        [pulled] = yield [Call(pull_dataset, self.run, name, dataset, folder, previous)]
+        [loaded] = yield [
+            Call(load_dataset, self.run, name, dataset, pulled.result(), previous, after=[pulled])
+        ]
+        self.ledger.succeed(name, loaded.result())
+        self.last_tasks[name] = loaded
+
+    def _study(self, name: str) -> Chain:
+        sources = self.settings.studies[name].input_names
+        inputs = {role: self.ledger.current(source) for role, source in sources.items()}
+        study = StudyRun(self.run, name, self.settings.studies[name], inputs)
+        if version := study.recall():
+            self.ledger.succeed(name, version)
+            return
+        upstream = filter(None, map(self.last_tasks.get, sources.values()))
+        [planned] = yield [Call(plan_study, study, after=upstream)]
+        plan = planned.result()
+        # The longest first, so that no core waits at the end for one slow job.
+        jobs = yield [
+            Call(run_job, name, job, after=[planned], urgency=job.seconds) for job in plan.jobs
+        ]
+        output = Output.merged([plan.ready, *(job.result() for job in jobs)])
+        [finished] = yield [Call(finish_study, study, output, after=jobs or [planned])]
+        self.ledger.succeed(name, *finished.result())
+        self.last_tasks[name] = finished
+
+    def _update(self, name: str) -> Chain:
+        kind = self.settings.kind_of(name)
+        if name not in self.selected:
+            self.ledger.leave(name, kind, self.settings.inputs_of(name))
+            return
         try:
-            pulls[name].result()
-            ledger.succeed(name, loads[name].result())
+            yield from self._dataset(name) if name in self.settings.datasets else self._study(name)
         except Exception as error:
-            ledger.fail(name, settings.datasets[name].kind, error)
-    log_progress("Loading datasets", len(loads), len(loads))
+            self.ledger.fail(name, kind, error)
+            log.error("%s: failed", name)
+        else:
+            log.info("%s: %s", name, "done" if self.ledger.is_new(name, self.run) else "unchanged")
 
-
-def update_studies(
-    run: Run, settings: Settings, stage: list[str], selected: Collection[str], ledger: Ledger
-) -> None:
-    outdated = [
-        study for name in stage if (study := _outdated(run, settings, name, selected, ledger))
-    ]
-    planning = {study: plan_study.submit(study) for study in outdated}
-    plans: dict[StudyRun, Plan] = {}
-    for study, future in planning.items():
-        try:
-            plans[study] = future.result()
-        except Exception as error:
-            ledger.fail(study.name, study.study.kind, error)
-
-    # The longest first, so that no core waits at the end for one slow job.
-    queue = [(study, job) for study, plan in plans.items() for job in plan.jobs]
-    jobs: dict[StudyRun, list[Future]] = {study: [] for study in plans}
-    for study, job in sorted(queue, key=lambda entry: -entry[1].seconds):
-        jobs[study].append(_submit(run_job, study.name, job, wait_for=[planning[study]]))
-    finishes = {
-        study: _submit(finish_study, study, [plan.ready, *jobs[study]])
-        for study, plan in plans.items()
-    }
-
-    running = [*(future for futures in jobs.values() for future in futures), *finishes.values()]
-    label = f"Running {', '.join(study.name for study in plans)}"
-    log_progress(label, 0, len(running))
-    for done, _ in enumerate(as_completed(running), start=1):
-        log_progress(label, done, len(running))
-    for study, finish in finishes.items():
-        try:
-            for future in jobs[study]:
-                future.result()
-            ledger.succeed(study.name, *finish.result())
-        except Exception as error:
-            ledger.fail(study.name, study.study.kind, error)
-
-
-def _submit(task: Any, *arguments: Any, **options: Any) -> Future:
-    """Prefect takes futures as arguments, which its type hints do not allow."""
-    return task.submit(*arguments, **options)
-
-
-def _outdated(
-    run: Run, settings: Settings, name: str, selected: Collection[str], ledger: Ledger
-) -> StudyRun | None:
-    """The study, if it has to run. Otherwise the ledger is told why it does not."""
-    study = settings.studies[name]
-    if name not in selected:
-        ledger.leave(name, study.kind, study.input_names.values())
-        return None
-    try:
-        inputs = {role: ledger.current(source) for role, source in study.input_names.items()}
-    except UpdateError as error:
-        ledger.fail(name, study.kind, error)
-        return None
-    study_run = StudyRun(run, name, study, inputs)
-    if version := study_run.recall():
-        log.info("%s is up to date", name)
-        ledger.succeed(name, version)
-        return None
-    return study_run
+    def _is_ready(self, name: str) -> bool:
+        return all(source in self.ledger.subjects for source in self.settings.inputs_of(name))

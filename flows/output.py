@@ -21,7 +21,7 @@ def print_rows(columns: Sequence[str], rows: Iterable[Row], form: str) -> None:
 
 def _print_table(columns: Sequence[str], rows: Iterable[Row]) -> None:
     shown = list(islice(rows, MOST_TABLE_ROWS + 1))
-    cells = [[_readable(value) for value in row] for row in [columns, *shown[:MOST_TABLE_ROWS]]]
+    cells = [[readable(value) for value in row] for row in [columns, *shown[:MOST_TABLE_ROWS]]]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     numeric = [any(_is_number(row[i]) for row in shown) for i in range(len(columns))]
     cells.insert(1, ["-" * width for width in widths])
@@ -54,7 +54,7 @@ def _is_number(value: Any) -> bool:
     return isinstance(value, int | float | Decimal) and not isinstance(value, bool)
 
 
-def _readable(value: Any) -> str:
+def readable(value: Any) -> str:
     if value is None:
         return ""
     if isinstance(value, float):

@@ -2,28 +2,39 @@
 
 import logging
 import sys
-from collections.abc import Iterator
+import time
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 from rich.console import Console
-from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
+from rich.progress import BarColumn, SpinnerColumn, TextColumn, TimeElapsedColumn
+from rich.progress import Progress as Bar
 
 log = logging.getLogger("termvol")
-LINES_PER_STEP = 5
+log.setLevel(logging.INFO)
+SECONDS_BETWEEN_LINES = 15
 
 
-def log_progress(label: str, done: int, total: int) -> None:
-    """Every step moves the bar, and a few of them are worth a line in a log."""
-    if total:
-        is_milestone = done * LINES_PER_STEP // total != (done - 1) * LINES_PER_STEP // total
-        level = logging.INFO if is_milestone else logging.DEBUG
-        log.log(level, "%s: %d of %d", label, done, total, extra={"progress": (done, total)})
+class Progress:
+    """Every task moves the bar, and now and then one is worth a line in the log."""
+
+    def __init__(self) -> None:
+        self._last_line = time.monotonic()
+
+    def show(self, busy: Sequence[str], done: int, total: int) -> None:
+        message = f"{done} of {total} tasks so far; working on {', '.join(busy)}"
+        for handler in log.handlers:
+            if isinstance(handler, _Bar):
+                handler.update(message, done, total)
+        if time.monotonic() - self._last_line >= SECONDS_BETWEEN_LINES:
+            self._last_line = time.monotonic()
+            log.info("%s", message)
 
 
 @contextmanager
 def showing_progress() -> Iterator[None]:
     handler = _Bar() if sys.stderr.isatty() else _lines()
-    log.setLevel(logging.DEBUG)
+    handler.addFilter(lambda record: getattr(record, "on_console", True))
     log.addHandler(handler)
     try:
         yield
@@ -34,7 +45,6 @@ def showing_progress() -> Iterator[None]:
 
 def _lines() -> logging.Handler:
     handler = logging.StreamHandler(sys.stderr)
-    handler.setLevel(logging.INFO)
     handler.setFormatter(logging.Formatter("%(asctime)s %(message)s", "%Y-%m-%d %H:%M:%S"))
     return handler
 
@@ -42,7 +52,7 @@ def _lines() -> logging.Handler:
 class _Bar(logging.Handler):
     def __init__(self) -> None:
         super().__init__()
-        self._bar = Progress(
+        self._bar = Bar(
             SpinnerColumn(),
             BarColumn(bar_width=24),
             TimeElapsedColumn(),
@@ -54,11 +64,11 @@ class _Bar(logging.Handler):
         self._bar.start()
 
     def emit(self, record: logging.LogRecord) -> None:
-        done, total = getattr(record, "progress", (0, 0))
+        self._bar.update(self._task, description=record.getMessage())
+
+    def update(self, message: str, done: int, total: int) -> None:
         # One step more than there are, because rich stops the clock of a finished bar.
-        self._bar.update(
-            self._task, description=record.getMessage(), completed=done, total=total + 1
-        )
+        self._bar.update(self._task, description=message, completed=done, total=total + 1)
 
     def close(self) -> None:
         self._bar.stop()

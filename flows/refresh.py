@@ -6,16 +6,15 @@ from pathlib import Path
 from prefect import flow
 from prefect.runtime import flow_run
 
-from flows.engines import task_runner
-from flows.fan_out import update_datasets, update_studies
+from flows.fan_out import FanOut
+from flows.history import mark_crashed, show_artifacts
 from flows.progress import log
 from flows.settings import load_settings
 from flows.summary import Summary, summarise
 from tasks.journal import begin_run
-from tasks.ledger import Ledger
+from tasks.ledger import open_ledger
 from tasks.steps import publish_run, report_run
 from warehouse.locks import writer_lock
-from warehouse.manifest import Manifest
 
 
 class RefreshFailed(Exception):
@@ -36,31 +35,35 @@ def _run_name() -> str:
 
 @flow(name="termvol", flow_run_name=_run_name, persist_result=False)
 def refresh(
-    config: str, as_of: date | None = None, only: list[str] | None = None, full: bool = False
+    config: str = "termvol.toml",
+    as_of: date | None = None,
+    only: list[str] | None = None,
+    full: bool = False,
 ) -> Summary:
-    """Bring the warehouse that `config` describes up to date."""
+    """Bring the warehouse up to date.
+
+    Args:
+        config: The settings file.
+        as_of: Use only what was known on this day, and publish to as-of/DATE.duckdb.
+        only: Refresh just these datasets and studies, with their inputs.
+        full: Reuse nothing from earlier runs.
+    """
     settings = load_settings(Path(config))
     selected = settings.select(only)
     with writer_lock(settings.home):
-        published = settings.home.read_manifest()
+        ledger = open_ledger(settings.home, as_of)
         run, record = begin_run(settings.home, as_of, full, flow_run.id)
-        # A look at the past must not fall back on today's results.
-        ledger = Ledger(Manifest(datasets=published.datasets) if as_of else published)
+        mark_crashed(run)
 
-        update_datasets(run, settings, selected, ledger)
-        for stage in settings.stages():
-            update_studies(run, settings, stage, selected, ledger)
+        # Each dataset: pull, then read and validate. Each study: plan, fit, score and validate.
+        FanOut(run, settings, selected, ledger).update_all()
         log.info("Publishing")
         publish_run(run, record, ledger, list(settings.datasets))
         report_run(run)
+        show_artifacts(run)
         summary = summarise(run, settings, ledger)
 
+    log.info("%s", "\n".join(summary.lines), extra={"on_console": False})
     if ledger.failures:
         raise RefreshFailed(summary)
     return summary
-
-
-def run_refresh(config: Path, as_of: date | None, only: list[str] | None, full: bool) -> Summary:
-    """Run the flow on the engine that the settings choose."""
-    on_engine = refresh.with_options(task_runner=task_runner(load_settings(config).pipeline))
-    return on_engine(str(config.resolve()), as_of, only, full)

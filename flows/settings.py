@@ -2,11 +2,13 @@
 
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
-from graphlib import TopologicalSorter
+from datetime import UTC, datetime
+from importlib.util import find_spec
 from pathlib import Path
-from typing import Any, Literal, TypeVar
+from typing import Any, Literal, Self, TypeVar
 
-from pydantic import ValidationError
+from cronsim import CronSim, CronSimError
+from pydantic import Field, ValidationError, field_validator, model_validator
 
 from flows.config_file import DEFAULT_HOME, SettingsError, find_home, read_document
 from models.names import unknown_name
@@ -22,13 +24,34 @@ SectionT = TypeVar("SectionT", bound=Section)
 class Pipeline(Section):
     """The top of the file."""
 
-    home: str = DEFAULT_HOME
-    engine: Literal["threads", "processes", "dask"] = "threads"
-    workers: Count | None = None
-    dask_address: str | None = None
-    schedule: str = "0 6 5 * *"
+    home: str = Field(DEFAULT_HOME, description="The warehouse's folder, relative to this file")
+    engine: Literal["threads", "processes", "dask"] = Field(
+        "threads", description="Where tasks run"
+    )
+    workers: Count | None = Field(None, description="Tasks at a time; by default, one a core")
+    dask_address: str | None = Field(
+        None, description="The scheduler of a running Dask cluster; by default, start a local one"
+    )
+    schedule: str = Field("0 6 5 * *", description="When `termvol serve` refreshes: cron, in UTC")
     datasets: dict[str, dict[str, Any]] = {}  # noqa: RUF012
     studies: dict[str, dict[str, Any]] = {}  # noqa: RUF012
+
+    @field_validator("schedule")
+    @classmethod
+    def _is_cron(cls, schedule: str) -> str:
+        try:
+            CronSim(schedule, datetime.now(UTC))
+        except CronSimError:
+            raise ValueError(f'"{schedule}" is not a cron line such as "0 6 5 * *".') from None
+        return schedule
+
+    @model_validator(mode="after")
+    def _engine_can_run(self) -> Self:
+        if self.dask_address and self.engine != "dask":
+            raise ValueError('dask_address is set, so set engine = "dask" too.')
+        if self.engine == "dask" and not find_spec("prefect_dask"):
+            raise ValueError('engine = "dask" needs the extra dask: pip install prefect-dask')
+        return self
 
 
 @dataclass(frozen=True)
@@ -49,24 +72,14 @@ class Settings:
             if name not in names:
                 raise SettingsError(f"--only: {unknown_name('dataset or study', name, names)}")
             selected.add(name)
-            if name in self.studies:
-                waiting += self.studies[name].input_names.values()
+            waiting += self.inputs_of(name)
         return selected
 
-    def stages(self) -> list[list[str]]:
-        """The studies, in groups that read only from datasets and from earlier groups."""
-        order = TopologicalSorter(
-            {
-                name: [source for source in study.input_names.values() if source in self.studies]
-                for name, study in self.studies.items()
-            }
-        )
-        order.prepare()
-        stages = []
-        while ready := order.get_ready():
-            stages.append(list(ready))
-            order.done(*ready)
-        return stages
+    def kind_of(self, name: str) -> str:
+        return (self.datasets.get(name) or self.studies[name]).kind
+
+    def inputs_of(self, name: str) -> list[str]:
+        return list(self.studies[name].input_names.values()) if name in self.studies else []
 
 
 def load_settings(config: Path) -> Settings:

@@ -49,6 +49,7 @@ def summarise(run: Run, settings: Settings, ledger: Ledger) -> Summary:
             table = "datasets" if name in settings.datasets else "studies"
             details.append(f"and {hidden} more warnings, in the table {table}")
         lines += [f"  {detail}" for detail in details]
+    lines += [f"warning, at the start of this run: {message}" for message in ledger.damage]
     lines += [
         "",
         f"Fits: {ledger.fits_computed:,} computed, {ledger.fits_reused:,} reused, "

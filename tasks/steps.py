@@ -1,11 +1,13 @@
 """The Prefect tasks. Each names itself for the UI and hands the work to a plain function."""
 
 from collections.abc import Collection
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 from prefect import task
 from prefect.cache_policies import NO_CACHE
+from threadpoolctl import threadpool_limits
 
 from tasks.commit import commit
 from tasks.errors import TransientError
@@ -26,6 +28,12 @@ _UNCACHED: dict[str, Any] = {"cache_policy": NO_CACHE, "persist_result": False}
 
 def _is_transient(task: Any, task_run: Any, state: Any) -> bool:
     return isinstance(state.data, TransientError)
+
+
+@cache
+def _one_blas_thread() -> None:
+    """The workers already fill the cores, also on a cluster that termvol did not start."""
+    threadpool_limits(1)
 
 
 @task(
@@ -55,12 +63,13 @@ def plan_study(study: StudyRun) -> Plan:
 
 @task(task_run_name="{study}: {job.label}", **_UNCACHED)
 def run_job(study: str, job: Job) -> Output:
+    _one_blas_thread()
     return job.work()
 
 
 @task(task_run_name="score and validate {study.name}", **_UNCACHED)
-def finish_study(study: StudyRun, outputs: list[Output]) -> tuple[Version, int]:
-    return study.finish(Output.merged(outputs))
+def finish_study(study: StudyRun, output: Output) -> tuple[Version, int]:
+    return study.finish(output)
 
 
 @task(task_run_name="publish", **_UNCACHED)

@@ -4,9 +4,11 @@ import os
 import subprocess
 import sys
 from concurrent.futures import Future
+from contextlib import AbstractContextManager
 from pathlib import Path
 from textwrap import dedent
 from unittest import mock
+from uuid import uuid4
 
 import duckdb
 
@@ -43,9 +45,10 @@ class Project:
         from flows.refresh import RefreshFailed, refresh
 
         with (
-            mock.patch.object(Task, "submit", _run_now),
-            mock.patch.object(Task, "__call__", lambda *arguments: _run_now(*arguments).result()),
-            mock.patch("flows.fan_out.as_completed", iter),
+            mock.patch("flows.fan_out.task_runner", lambda pipeline: _InProcess()),
+            mock.patch.object(Task, "__call__", _call_now),
+            mock.patch("flows.refresh.show_artifacts"),
+            mock.patch("flows.refresh.mark_crashed"),
         ):
             try:
                 return refresh.fn(str(self.config), as_of, only, full)
@@ -73,16 +76,21 @@ class Project:
         )
 
 
-def _run_now(task, *arguments, wait_for=None):
-    future = Future()
-    try:
-        future.set_result(task.fn(*map(_resolved, arguments)))
-    except Exception as error:
-        future.set_exception(error)
-    return future
+class _InProcess(AbstractContextManager):
+    """Stands in for Prefect's task runner."""
+
+    def __exit__(self, *error):
+        return None
+
+    def submit(self, task, parameters, dependencies):
+        future = Future()
+        future.task_run_id = uuid4()
+        try:
+            future.set_result(task.fn(**parameters))
+        except Exception as error:
+            future.set_exception(error)
+        return future
 
 
-def _resolved(argument):
-    if isinstance(argument, list):
-        return [_resolved(item) for item in argument]
-    return argument.result() if isinstance(argument, Future) else argument
+def _call_now(task, *arguments):
+    return task.fn(*arguments)

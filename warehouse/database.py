@@ -1,7 +1,7 @@
 """Builds the DuckDB file that a manifest describes."""
 
 import glob
-from datetime import date
+from datetime import date, datetime
 from pathlib import Path
 
 import duckdb
@@ -24,7 +24,7 @@ def literal(text: object) -> str:
     return "'" + str(text).replace("'", "''") + "'"
 
 
-def build_database(home: Home, manifest: Manifest, path: Path) -> None:
+def build_database(home: Home, manifest: Manifest, path: Path, built_at: datetime) -> None:
     with duckdb.connect(config=NO_DOWNLOADS) as connection:
         connection.execute("SET TimeZone = 'UTC'; SET enable_progress_bar = false")
         # The oldest storage format, because DuckDB 1.x clients cannot open a newer one.
@@ -34,7 +34,7 @@ def build_database(home: Home, manifest: Manifest, path: Path) -> None:
             kind = "VIEW" if table is BARS else "TABLE"
             connection.execute(f"CREATE {kind} {table.name} AS {_select(home, manifest, table)}")
             _add_comments(connection, kind, table)
-        _fill_derived_tables(connection, home, manifest)
+        _fill_derived_tables(connection, home, manifest, built_at)
         for view in VIEWS:
             connection.execute(f"CREATE VIEW {view.name} AS {view.sql}")
             _add_comments(connection, "VIEW", view)
@@ -59,15 +59,22 @@ def _known_by(table: Table, as_of: date | None) -> str:
 
 
 def _fill_derived_tables(
-    connection: duckdb.DuckDBPyConnection, home: Home, manifest: Manifest
+    connection: duckdb.DuckDBPyConnection, home: Home, manifest: Manifest, built_at: datetime
 ) -> None:
     connection.execute(
         "INSERT INTO bars_extent SELECT dataset, count(*), min(bar_end)::DATE, max(bar_end)::DATE "
         "FROM bars GROUP BY dataset"
     )
     connection.execute(
-        "INSERT INTO publication VALUES (?, ?, ?, ?, ?)",
-        [manifest.run_id, manifest.as_of, manifest.format_version, manifest.digest, str(home.root)],
+        "INSERT INTO publication VALUES (?, ?, ?, ?, ?, ?)",
+        [
+            manifest.run_id,
+            manifest.as_of,
+            manifest.format_version,
+            manifest.digest,
+            str(home.root),
+            built_at,
+        ],
     )
     if manifest.as_of:
         connection.execute(

@@ -7,3 +7,11 @@ class WarehouseError(Exception):
 
 class QueryError(Exception):
     """The SQL is not one SELECT, or DuckDB rejects it."""
+
+
+class DamagedDatabase(WarehouseError):
+    """DuckDB cannot read the published file."""
+
+
+class UnknownRun(Exception):
+    """There is no such run to go back to."""

@@ -31,9 +31,25 @@ class Home:
     def manifest_of(self, run_id: str) -> Path:
         return self.root / "manifests" / f"{run_id}.json"
 
-    def read_manifest(self, path: Path | None = None) -> Manifest:
-        """The published manifest, or the one at `path`. Empty before the first run."""
-        path = path or self.manifest
+    def read_manifest(self) -> Manifest:
+        """The published manifest. Empty before the first run."""
+        if manifest := self._parse(self.manifest):
+            return manifest
+        if self.manifest.exists() or any(run.as_of is None for run in self.archive()):
+            raise WarehouseError(
+                f"{self.manifest} is {'damaged' if self.manifest.exists() else 'missing'}. "
+                "Run termvol rollback to publish the newest run again."
+            )
+        return Manifest()
+
+    def has_sound_manifest(self) -> bool:
+        return self._parse(self.manifest) is not None
+
+    def archive(self) -> list[Manifest]:
+        """The manifest of each run that published and has not been collected, oldest first."""
+        return list(filter(None, map(self._parse, sorted(self.root.glob("manifests/*.json")))))
+
+    def _parse(self, path: Path) -> Manifest | None:
         try:
             document = json.loads(path.read_bytes())
             if document["format_version"] > FORMAT_VERSION:
@@ -42,12 +58,8 @@ class Home:
                     f"This one reads up to format {FORMAT_VERSION}: upgrade termvol."
                 )
             return Manifest.model_validate(document)
-        except FileNotFoundError:
-            return Manifest()
-        except (ValueError, KeyError, TypeError):
-            raise WarehouseError(
-                f"{path} is damaged. Copy the newest file of {self.root / 'manifests'} over it."
-            ) from None
+        except (FileNotFoundError, ValueError, KeyError, TypeError):
+            return None
 
     @contextmanager
     def draft(self) -> Iterator[Path]:
@@ -58,6 +70,7 @@ class Home:
             yield path
         finally:
             path.unlink(missing_ok=True)
+            path.with_suffix(".wal").unlink(missing_ok=True)  # DuckDB's, after a failed build
 
     def write_text(self, path: Path, text: str) -> None:
         with self.draft() as draft:

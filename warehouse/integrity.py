@@ -1,10 +1,14 @@
 """Notices Parquet files that are gone, or whose bytes no longer match their names."""
 
 from collections.abc import Iterable
+from functools import lru_cache
+from pathlib import Path
 
 from warehouse.errors import WarehouseError
 from warehouse.home import Home, file_sha256
 from warehouse.manifest import Part
+
+REMEDY = "Restore it from a backup, or run termvol refresh to make it again."
 
 
 def damaged_parts(home: Home, parts: Iterable[Part]) -> list[Part]:
@@ -13,17 +17,24 @@ def damaged_parts(home: Home, parts: Iterable[Part]) -> list[Part]:
 
 def require_intact(home: Home, parts: Iterable[Part]) -> None:
     if damaged := damaged_parts(home, parts):
-        raise WarehouseError(damage_message(home, damaged[0]))
+        raise WarehouseError(f"{damage_message(home, damaged[0])} {REMEDY}")
 
 
 def damage_message(home: Home, part: Part) -> str:
     path = home.root / part.path
-    state = "damaged" if path.exists() else "missing"
-    return f"{path} is {state}. Restore it from a backup, or run termvol refresh to make it again."
+    return f"{path} is {'damaged' if path.exists() else 'missing'}."
 
 
 def _is_intact(home: Home, part: Part) -> bool:
+    path = home.root / part.path
     try:
-        return file_sha256(home.root / part.path) == part.sha256
+        status = path.stat()
+        return _sha256(path, status.st_ino, status.st_size, status.st_ctime_ns) == part.sha256
     except OSError:
         return False
+
+
+@lru_cache(maxsize=100_000)
+def _sha256(path: Path, *state: int) -> str:
+    """A run asks about a file several times, and reads it once unless it has changed."""
+    return file_sha256(path)

@@ -65,7 +65,7 @@ class Version(Stored):
         return content_key(data, self.settings)
 
 
-_ABOUT_THE_DATA = ("validations", "quarantine")
+_ABOUT_THE_DATA = ("validations", "quarantine", "revisions")
 
 
 class Subject(Record):

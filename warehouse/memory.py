@@ -21,11 +21,15 @@ def remember(home: Home, key: str, result: Stored) -> None:
 
 def recall(home: Home, key: str, kind: type[StoredT]) -> StoredT | None:
     """The result under `key`, unless there is none or any of its files is damaged."""
+    result = read_stored(home, memory_path(key), kind)
+    return None if result is None or damaged_parts(home, result.parts) else result
+
+
+def read_stored(home: Home, path: str, kind: type[StoredT]) -> StoredT | None:
     try:
-        result = kind.model_validate_json((home.root / memory_path(key)).read_bytes())
+        return kind.model_validate_json((home.root / path).read_bytes())
     except (FileNotFoundError, ValidationError):
         return None
-    return None if damaged_parts(home, result.parts) else result
 
 
 def keys_under(home: Home, prefix: str) -> list[str]:

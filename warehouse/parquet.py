@@ -9,7 +9,7 @@ import pyarrow.parquet as pq
 
 from warehouse.errors import WarehouseError
 from warehouse.home import Home, file_sha256, move_into_place
-from warehouse.integrity import damage_message
+from warehouse.integrity import REMEDY, damage_message
 from warehouse.manifest import Part
 from warehouse.schema import SqlType, Table
 
@@ -77,7 +77,7 @@ def read_arrow(
                 )
             )
         except (OSError, pa.ArrowInvalid):
-            raise WarehouseError(damage_message(home, part)) from None
+            raise WarehouseError(f"{damage_message(home, part)} {REMEDY}") from None
     return pa.concat_tables(pieces)
 
 

@@ -17,30 +17,37 @@ from warehouse.tables import TABLES
 
 def publish(home: Home, manifest: Manifest) -> None:
     """Make `manifest` what readers see. An as-of manifest gets a database of its own."""
-    document = manifest.model_dump_json(indent=1)
     with home.draft() as draft:
         _build_checked(home, manifest, draft)
         with publishing_lock(home):
-            home.write_text(home.manifest_of(manifest.run_id), document)
             if manifest.as_of is None:
-                home.write_text(home.manifest, document)
+                if home.has_sound_manifest():  # its own run may have been killed before this step
+                    _archive(home, home.read_manifest())
+                home.write_text(home.manifest, manifest.model_dump_json(indent=1))
             _install(draft, home.database(manifest.as_of))
+            _archive(home, manifest)
 
 
-def current_database(home: Home) -> Path:
-    """The published database, rebuilt first if it is gone, damaged, behind or has moved."""
+def current_database(home: Home, damaged: bool = False) -> Path:
+    """The published database, rebuilt first if it is gone, damaged, altered, behind or moved."""
     path = home.database()
-    if not home.manifest.exists():
-        if path.exists():  # a copy of the file alone
-            return path
+    if not home.manifest.exists() and path.exists():  # a copy of the file alone
+        return path
+    manifest = home.read_manifest()
+    if not manifest.run_id:
         raise WarehouseError(f"Nothing is published in {home.root} yet. Run termvol refresh.")
-    can_rebuild = os.access(home.root, os.W_OK)
-    if can_rebuild and not _holds(path, home, home.read_manifest()):
+    if os.access(home.root, os.W_OK) and (damaged or not _holds(path, home, manifest)):
         with publishing_lock(home):
             manifest = home.read_manifest()
-            if not _holds(path, home, manifest):
+            if damaged or not _holds(path, home, manifest):
                 _rebuild(home, manifest)
     return path
+
+
+def _archive(home: Home, manifest: Manifest) -> None:
+    path = home.manifest_of(manifest.run_id)
+    if not path.exists():
+        home.write_text(path, manifest.model_dump_json(indent=1))
 
 
 def _rebuild(home: Home, manifest: Manifest) -> None:
@@ -51,26 +58,39 @@ def _rebuild(home: Home, manifest: Manifest) -> None:
 
 def _build_checked(home: Home, manifest: Manifest, draft: Path) -> None:
     require_intact(home, [part for table in TABLES for part in manifest.parts_of(table)])
+    built_at = datetime.now(UTC).replace(microsecond=0)
     try:
-        build_database(home, manifest, draft)
+        build_database(home, manifest, draft, built_at)
     except (duckdb.IOException, duckdb.TransactionException, duckdb.FatalException) as error:
-        raise WarehouseError(f"The database could not be written in {home.root}: {error}") from None
+        raise WarehouseError(
+            f"The database could not be written in {home.root}: {error}. "
+            "What was published is unchanged."
+        ) from None
+    # Any later write to the file moves this time away from the one inside it.
+    os.utime(draft, (built_at.timestamp(), built_at.timestamp()))
 
 
 def _install(draft: Path, path: Path) -> None:
     # Read-only, because a notebook that connects to write would lock out every other reader.
     draft.chmod(0o444)
     # A log that such a connection left would be replayed onto the new file.
-    log = path.with_name(f"{path.name}.wal")
+    log = _write_ahead_log(path)
     if log.exists():
         log.replace(log.with_name(f"{log.name}.set-aside-{datetime.now(UTC):%Y%m%dT%H%M%S}"))
     move_into_place(draft, path)
 
 
+def _write_ahead_log(database: Path) -> Path:
+    return database.with_name(f"{database.name}.wal")
+
+
 def _holds(path: Path, home: Home, manifest: Manifest) -> bool:
+    if _write_ahead_log(path).exists():
+        return False
     try:
         with duckdb.connect(path, read_only=True, config=NO_DOWNLOADS) as connection:
-            built_from = connection.execute("SELECT manifest, home FROM publication").fetchall()
-    except duckdb.Error:
+            sql = "SELECT manifest, home, epoch(built_at) FROM publication"
+            built_from = connection.execute(sql).fetchall()
+    except (duckdb.Error, UnicodeDecodeError):
         return False
-    return built_from == [(manifest.digest, str(home.root))]
+    return built_from == [(manifest.digest, str(home.root), path.stat().st_mtime)]

@@ -2,25 +2,31 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
 import duckdb
 
 from warehouse.database import NO_DOWNLOADS, literal
-from warehouse.errors import QueryError, WarehouseError
+from warehouse.errors import DamagedDatabase, QueryError, WarehouseError
 from warehouse.home import Home
+
+_SIGNS_OF_DAMAGE = ("Corrupt database", "Could not read enough bytes", "not a valid DuckDB")
 
 
 @contextmanager
 def open_published(home: Home, database: Path) -> Iterator[duckdb.DuckDBPyConnection]:
     """A read-only connection that can reach no file but the bars behind the view."""
-    with duckdb.connect(database, read_only=True, config=NO_DOWNLOADS) as connection:
-        connection.execute(
-            "SET TimeZone = 'UTC'; SET enable_progress_bar = false;"
-            f"SET allowed_directories = [{literal(home.root / 'parquet' / 'bars')}];"
-            "SET enable_external_access = false; SET lock_configuration = true"
-        )
+    with _explained(), duckdb.connect(database, read_only=True, config=NO_DOWNLOADS) as connection:
+        # A process shares one instance among its connections to a file, settings included.
+        if not connection.execute("SELECT current_setting('lock_configuration')").fetchall()[0][0]:
+            connection.execute(
+                "SET GLOBAL TimeZone = 'UTC'; SET temp_directory = '';"
+                f"SET allowed_directories = [{literal(home.root / 'parquet' / 'bars')}];"
+                "SET enable_external_access = false; SET lock_configuration = true"
+            )
         yield connection
 
 
@@ -28,19 +34,15 @@ def select(
     connection: duckdb.DuckDBPyConnection, sql: str
 ) -> tuple[list[str], Iterator[tuple[Any, ...]]]:
     """The query's column names, and its rows as they arrive."""
-    with _explained():
-        statements = connection.extract_statements(sql)
-        if [statement.type for statement in statements] != [duckdb.StatementType.SELECT]:
-            found = ", ".join(statement.type.name for statement in statements) or "nothing"
-            raise QueryError(f"A query is one SELECT statement, and this is: {found}.")
-        connection.execute(statements[0])
-
-    def rows() -> Iterator[tuple[Any, ...]]:
-        with _explained():
-            while batch := connection.fetchmany(10_000):
-                yield from batch
-
-    return [column[0] for column in connection.description], rows()
+    statements = connection.extract_statements(sql)
+    if [statement.type for statement in statements] != [duckdb.StatementType.SELECT]:
+        found = ", ".join(statement.type.name for statement in statements) or "nothing"
+        raise QueryError(f"A query is one SELECT statement, and this is: {found}.")
+    connection.execute(statements[0])
+    batches = iter(partial(connection.fetchmany, 10_000), [])
+    first = next(batches, [])  # so that most errors come before any output
+    columns = [column[0] for column in connection.description]
+    return columns, chain(first, chain.from_iterable(batches))
 
 
 @contextmanager
@@ -48,6 +50,7 @@ def _explained() -> Iterator[None]:
     try:
         yield
     except duckdb.IOException as error:
-        raise WarehouseError(str(error)) from None
+        is_damage = any(sign in str(error) for sign in _SIGNS_OF_DAMAGE)
+        raise (DamagedDatabase if is_damage else WarehouseError)(str(error)) from None
     except duckdb.Error as error:
         raise QueryError(str(error)) from None

@@ -97,6 +97,7 @@ PUBLICATION = Table(
         Column("format_version", "BIGINT", "The version of the home's format"),
         Column("manifest", "VARCHAR", "A hash of the manifest that this file was built from"),
         Column("home", "VARCHAR", "The folder that the view bars reads"),
+        Column("built_at", "TIMESTAMPTZ", "When this file was built", unit="UTC"),
     ),
 )
 

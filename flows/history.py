@@ -1,0 +1,80 @@
+"""What a data engineer sees of a run in Prefect's UI, besides its tasks and logs."""
+
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import Any
+from uuid import UUID
+
+from prefect import get_client
+from prefect.artifacts import create_markdown_artifact
+from prefect.exceptions import ObjectNotFound
+from prefect.states import Crashed
+
+from flows.output import readable
+from tasks.journal import read_records
+from tasks.run import Run
+from warehouse.query import open_published
+
+MOST_ROWS = 200
+
+_ARTIFACTS = {
+    "validation": (
+        "The checks of what is published, and of what this run refused",
+        """
+        WITH standing AS (
+            SELECT dataset AS subject, run_id FROM datasets
+            UNION SELECT study, run_id FROM studies
+            UNION SELECT subject, run_id FROM validations SEMI JOIN publication USING (run_id)
+        )
+        SELECT subject, count(*) AS checks, count(*) FILTER (NOT success) AS failed,
+            string_agg(severity || ': ' || message, ' ' ORDER BY severity) AS findings
+        FROM validations SEMI JOIN standing USING (subject, run_id)
+        GROUP BY subject ORDER BY failed DESC, subject
+        """,
+    ),
+    "revisions": (
+        "Stored values that this run found changed at their source",
+        """
+        SELECT dataset, series, count(*) AS revised, min(date) AS first, max(date) AS last,
+            max(abs(new_value - old_value)) AS largest_change
+        FROM revisions
+        WHERE dataset IN (SELECT dataset FROM datasets SEMI JOIN publication USING (run_id))
+        GROUP BY ALL ORDER BY revised DESC, dataset, series
+        """,
+    ),
+    "leaderboard": (
+        "The five most accurate models at each horizon; a ratio below 1 beats the random walk",
+        "SELECT * FROM leaderboard WHERE rank <= 5",
+    ),
+}
+
+
+def show_artifacts(run: Run) -> None:
+    with open_published(run.home, run.home.database(run.as_of)) as connection:
+        for key, (description, sql) in _ARTIFACTS.items():
+            rows = connection.execute(sql).fetchmany(MOST_ROWS)
+            columns = [column[0] for column in connection.description]
+            table = _markdown(columns, rows) if rows else "None."
+            create_markdown_artifact(table, key=f"termvol-{key}", description=description)
+
+
+def mark_crashed(run: Run) -> None:
+    """A killed run cannot tell Prefect, where it would show as running for ever."""
+    earlier = [record for record in read_records(run.home) if record.run_id != run.run_id]
+    if not (earlier and earlier[-1].status == "interrupted" and earlier[-1].flow_run_id):
+        return
+    flow_run_id = UUID(earlier[-1].flow_run_id)
+    with get_client(sync_client=True) as client, suppress(ObjectNotFound):
+        state = client.read_flow_run(flow_run_id).state
+        if state and not state.is_final():
+            crashed: Any = Crashed(message="Its process ended before it had published.")
+            client.set_flow_run_state(flow_run_id, crashed, force=True)
+
+
+def _markdown(columns: Sequence[str], rows: Sequence[Sequence[Any]]) -> str:
+    def line(cells: Sequence[Any]) -> str:
+        escaped = (re.sub(r"([\\`*_\[\]<>|&!~])", r"\\\1", readable(cell)) for cell in cells)
+        return f"| {' | '.join(escaped)} |"
+
+    return "\n".join([line(columns), "|" + " --- |" * len(columns), *map(line, rows)])

@@ -1,0 +1,69 @@
+"""Finds the files of a home that no kept run needs."""
+
+import re
+import time
+from collections.abc import Iterable
+from pathlib import Path
+
+from warehouse.home import Home
+from warehouse.manifest import Manifest, Stored
+from warehouse.memory import read_stored
+
+# Only files named as termvol names them are ever removed: a home may hold a user's files too.
+_CONTENT_FOLDERS = ("parquet", "raw", "memory")
+_CONTENT_NAME = re.compile(r"[0-9a-f]{32,64}(\.parquet|\.json)?")
+SECONDS_A_DRAFT_LIVES = 600
+
+
+def kept_runs(home: Home, keep: int) -> list[Manifest]:
+    """The published run, the newest `keep`, and the newest behind each as-of database."""
+    archive = home.archive()
+    live = [manifest for manifest in archive if manifest.as_of is None]
+    past = {m.as_of: m for m in archive if m.as_of and home.database(m.as_of).exists()}
+    return [home.read_manifest(), *live[-keep:], *past.values()]
+
+
+def garbage(home: Home, kept: list[Manifest]) -> list[Path]:
+    """Manifests come first, so that a removal cut short leaves none that lacks its files."""
+    kept_ids = {manifest.run_id for manifest in kept}
+    manifests = [home.manifest_of(m.run_id) for m in home.archive() if m.run_id not in kept_ids]
+    roots = [item for m in kept for item in (Stored(parts=m.log), *m.versions)]
+    needed = _reachable(home, roots)
+    unneeded = [
+        path
+        for folder in _CONTENT_FOLDERS
+        for path in _content_files(home.root / folder)
+        if path.relative_to(home.root).as_posix() not in needed
+    ]
+    return manifests + unneeded + abandoned_drafts(home)
+
+
+def abandoned_drafts(home: Home) -> list[Path]:
+    """What killed runs were writing. A young draft may be a reader's rebuild."""
+    cutoff = time.time() - SECONDS_A_DRAFT_LIVES
+    drafts = (home.root / "drafts").glob("[0-9a-f]" * 32 + "*")
+    return [path for path in drafts if _written_before(path, cutoff)]
+
+
+def _reachable(home: Home, roots: Iterable[Stored]) -> set[str]:
+    needed: set[str] = set()
+    waiting = list(roots)
+    while waiting:
+        stored = waiting.pop()
+        needed.update(part.path for part in stored.parts)
+        for path in set(stored.keeps) - needed:
+            needed.add(path)
+            if path.startswith("memory/") and (record := read_stored(home, path, Stored)):
+                waiting.append(record)
+    return needed
+
+
+def _content_files(folder: Path) -> list[Path]:
+    return [p for p in folder.rglob("*") if _CONTENT_NAME.fullmatch(p.name) and p.is_file()]
+
+
+def _written_before(path: Path, cutoff: float) -> bool:
+    try:
+        return path.is_file() and path.stat().st_mtime < cutoff
+    except FileNotFoundError:
+        return False

@@ -1,0 +1,34 @@
+"""Republishes an earlier run."""
+
+from warehouse.errors import UnknownRun
+from warehouse.home import Home
+from warehouse.manifest import Manifest
+from warehouse.publish import publish
+
+# What has happened is not undone: these stay as the newest run left them.
+HISTORY_TABLES = ("runs", "validations", "forecasts_issued")
+
+
+def roll_back(home: Home, run_id: str | None) -> Manifest:
+    """Publish that run again; by default, the one before the published run."""
+    runs = {manifest.run_id: manifest for manifest in home.archive() if manifest.as_of is None}
+    if not runs:
+        raise UnknownRun(f"Nothing is published in {home.root} yet. Run termvol refresh.")
+    newest = runs[max(runs)]
+    if not home.has_sound_manifest():
+        published, default = newest, newest.run_id
+    else:
+        published = home.read_manifest()
+        default = max((run for run in runs if run < published.run_id), default="")
+
+    target = runs.get(run_id or default)
+    if target is None:
+        problem = f'No kept run is called "{run_id}"' if run_id else "No earlier run is kept"
+        raise UnknownRun(f"{problem}. These can be published: {', '.join(runs)}.")
+    log = (
+        *(part for part in target.log if part.table not in HISTORY_TABLES),
+        *(part for part in published.log if part.table in HISTORY_TABLES),
+    )
+    manifest = target.model_copy(update={"log": log})
+    publish(home, manifest)
+    return manifest
