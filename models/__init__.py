@@ -1,5 +1,5 @@
 """Yield-curve and volatility models that work in a notebook, with no pipeline around them."""
 
-from models.api import forecaster
+from models.api import fit_curves, forecaster
 
-__all__ = ["forecaster"]
+__all__ = ["fit_curves", "forecaster"]

@@ -1,14 +1,75 @@
-"""The forecasters of the Python API: frames in, frames out."""
+"""The Python API: frames in, frames out."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
-from models.contract import Estimate, History, Model
+from models.contract import Estimate, Floats, History, Model
+from models.curves.fitting import Curves, DecayBounds, check_decays, fit_panel
+from models.curves.loadings import SHAPES
+from models.frames import checked_input, checked_maturities, checked_yields, with_every_month
 from models.names import unknown_name
 from models.yields.catalog import MODELS
+from models.yields.combinations import COMBINATIONS
+
+
+@dataclass(frozen=True)
+class CurveFit:
+    """Frames with a row per date. A date that could not be fitted is NaN, and is in `reasons`."""
+
+    parameters: pd.DataFrame  # the factors in percent, and the decays in months
+    fitted: pd.DataFrame
+    rmse: pd.Series  # percent
+    reasons: pd.Series
+    _curves: Curves = field(repr=False)
+
+    def yields(self, maturities: Sequence[float]) -> pd.DataFrame:
+        """The fitted curves at any maturities, in months."""
+        return self._frame(self._curves.yields(checked_maturities(maturities)), maturities)
+
+    def forwards(self, maturities: Sequence[float]) -> pd.DataFrame:
+        """Instantaneous forward rates, if what was fitted were zero yields."""
+        return self._frame(self._curves.forwards(checked_maturities(maturities)), maturities)
+
+    def _frame(self, values: Floats, maturities: Sequence[float]) -> pd.DataFrame:
+        return pd.DataFrame(values, self.fitted.index, list(maturities))
+
+
+def fit_curves(
+    yields: pd.DataFrame,
+    model: str = "nelson-siegel",
+    *,
+    decay_months: float | Sequence[float] | None = None,
+    decay_bounds_months: Sequence[float] | None = None,
+) -> CurveFit:
+    """Fit each row of percent yields, whose columns are maturities in months.
+
+    The decays are fixed, or else the best within the bounds. By default those let the curvature's
+    hump lie anywhere between a date's shortest and longest maturity.
+    """
+    if model not in SHAPES:
+        raise ValueError(unknown_name("model", str(model), SHAPES))
+    shape, frame = SHAPES[model], checked_yields(yields)
+    decays, limits = _numbers(decay_months), _numbers(decay_bounds_months)
+    check_decays(shape, decays, limits)
+    values, tau = frame.to_numpy(), frame.columns.to_numpy(dtype=float)
+    curves = fit_panel(values, tau, shape, decays, DecayBounds(*limits[:2]) if limits else None)
+    rows = sorted(curves.reasons)
+    reasons = pd.Series([curves.reasons[row] for row in rows], frame.index[rows], dtype=object)
+    if len(rows) == len(frame):
+        fullest = int(frame.count(axis=1).to_numpy().argmax())
+        raise ValueError(f"no date can be fitted with {model}: {curves.reasons[fullest]}")
+    fitted = pd.DataFrame(curves.yields(tau), frame.index, frame.columns)
+    parameters = np.hstack([curves.factors, curves.decays])
+    return CurveFit(
+        parameters=pd.DataFrame(parameters, frame.index, [*shape.factors, *shape.decays]),
+        fitted=fitted,
+        rmse=np.sqrt(((frame - fitted) ** 2).mean(axis=1)),
+        reasons=reasons,
+        _curves=curves,
+    )
 
 
 @dataclass(frozen=True)
@@ -22,16 +83,22 @@ class Forecast:
 @dataclass(frozen=True)
 class Fit:
     parameters: pd.Series
-    loglik: float | None
+    loglik: float | None  # None for a model that is not fitted by maximum likelihood
     converged: bool
     _estimate: Estimate = field(repr=False)
     _history: History = field(repr=False)
 
-    def forecast(self, horizons: Sequence[int]) -> Forecast:
+    @property
+    def std_errors(self) -> pd.Series:
+        """Like `parameters`; NaN where the model gives none."""
+        return pd.Series(dict(self._estimate.std_errors), self.parameters.index, dtype=float)
+
+    def forecast(self, horizons: Iterable[int]) -> Forecast:
         """Forecasts from the last row of the yields, so many rows ahead."""
-        if len(horizons) == 0 or any(h < 1 or h != int(h) for h in horizons):
-            raise ValueError(f"horizons must be whole numbers from 1, not {list(horizons)}")
-        index = pd.Index([int(horizon) for horizon in horizons], name="horizon")
+        steps = _numbers(horizons)
+        if not steps or not all(step >= 1 and step.is_integer() for step in steps):
+            raise ValueError(f"horizons must be whole numbers from 1, not {horizons!r}")
+        index = pd.Index([int(step) for step in steps], name="horizon")
         prediction = self._estimate.predict(self._history, index.tolist())
         columns = self._history.target.columns
         return Forecast(
@@ -44,13 +111,27 @@ class Fit:
 class Forecaster:
     _model: Model
 
-    def fit(self, yields: pd.DataFrame) -> Fit:
-        """Fit on percent yields, with dates as the index and maturities in months as columns."""
-        model, history = self._model, History(checked_yields(yields))
-        if len(yields) < model.min_observations:
+    def fit(
+        self,
+        yields: pd.DataFrame,
+        *,
+        macro: pd.DataFrame | None = None,
+        vix: pd.Series | pd.DataFrame | None = None,
+    ) -> Fit:
+        """Fit on monthly percent yields, with dates as the index and months as the columns.
+
+        `macro` is series in levels, dated by the period that they describe; `vix` is its closes.
+        """
+        model, frame = self._model, with_every_month(checked_yields(yields).sort_index(axis=1))
+        if (dates := len(frame.dropna(how="all"))) < model.min_observations:
             raise ValueError(
-                f"{model.name} needs {model.min_observations} dates, and there are {len(yields)}"
+                f"{model.name} needs {model.min_observations} dates, and there are {dates}"
             )
+        if not (frame.std() > 1e-12).any() and model.name not in ("rw", "blend"):
+            raise ValueError(f"the yields are constant, so {model.name} cannot be fitted")
+        given = {"macro": macro, "vix": vix}
+        inputs = {role: checked_input(role, given[role], frame, model.name) for role in model.needs}
+        history = History(frame, inputs)
         estimate = model.estimate(history)
         parameters = pd.Series(estimate.parameters, dtype=float)
         return Fit(parameters, estimate.loglik, estimate.converged, estimate, history)
@@ -58,24 +139,17 @@ class Forecaster:
 
 def forecaster(name: str) -> Forecaster:
     """A yield model by the name that `termvol models` lists."""
+    if name in COMBINATIONS:
+        raise ValueError(f"{name} combines the models of a study, and runs only in one")
     if name not in MODELS:
-        raise ValueError(unknown_name("model", name, MODELS))
+        raise ValueError(unknown_name("model", str(name), MODELS))
     return Forecaster(MODELS[name])
 
 
-def checked_yields(yields: pd.DataFrame) -> pd.DataFrame:
-    """The frame as floats in date order, or a ValueError that says what is wrong with it."""
-    if not isinstance(yields, pd.DataFrame):
-        raise ValueError("yields must be a DataFrame of dates by maturities in months")
+def _numbers(values: float | Iterable[float] | None) -> list[float] | None:
+    if values is None:
+        return None
     try:
-        columns = pd.to_numeric(yields.columns)
-        frame = yields.astype(float).set_axis(columns, axis=1).sort_index()
-    except (TypeError, ValueError) as error:
-        raise ValueError(f"yields and their columns (months) must be numbers: {error}") from None
-    if not (frame.index.is_unique and frame.columns.is_unique):
-        raise ValueError("a date or a maturity appears twice")
-    if not (columns >= 0).all() or np.isinf(frame.to_numpy()).any():
-        raise ValueError("maturities must be zero or more, and yields finite or NaN")
-    if frame.isna().all(axis=None):
-        raise ValueError("there are no yields")
-    return frame
+        return [float(value) for value in (values if isinstance(values, Iterable) else [values])]
+    except (TypeError, ValueError):
+        raise ValueError(f"expected numbers, not {values!r}") from None

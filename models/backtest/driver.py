@@ -65,12 +65,7 @@ class Backtest:
         return _hash(self.name, repr(self.model), self.code, list(self.horizons))
 
     def blocks(self) -> list[Block]:
-        observed = self.timeline.target.frame.notna().any(axis=1).to_numpy()
-        positions = [p for p in range(self.first_position, len(observed)) if observed[p]]
-        every = self.model.refit_every
-        cycles = [positions[start : start + every] for start in range(0, len(positions), every)]
-        years = groupby(cycles, key=lambda cycle: self.timeline.dates[cycle[0]].year)
-        return [self._keyed(list(cycles_of_year)) for _, cycles_of_year in years]
+        return [self._keyed(cycles) for cycles in self._cycles_by_year()]
 
     def run(self, block: Block, done: Mapping[str, Parameters | None]) -> Iterator[Outcome]:
         """Outcomes of the steps whose keys are not in `done`.
@@ -87,6 +82,9 @@ class Backtest:
             start = _finite(refit.parameters) if refit and refit.converged else None
             yield from (outcome for outcome in outcomes if outcome.step.key not in done)
 
+    def newest_refit(self) -> Step:
+        return self._keyed(self._cycles_by_year()[-1])[-1][0]
+
     def history(self, step: Step) -> History:
         seed = int(_hash(self.name, self.model.name, step.origin.date())[:8], 16)
         return self.timeline.history(step.position, self._inputs, seed)
@@ -94,6 +92,14 @@ class Backtest:
     @property
     def _inputs(self) -> tuple[str, ...]:
         return self.model.needs + self.model.uses
+
+    def _cycles_by_year(self) -> list[list[list[int]]]:
+        observed = self.timeline.target.frame.notna().any(axis=1).to_numpy()
+        positions = [p for p in range(self.first_position, len(observed)) if observed[p]]
+        every = self.model.refit_every
+        cycles = [positions[start : start + every] for start in range(0, len(positions), every)]
+        years = groupby(cycles, key=lambda cycle: self.timeline.dates[cycle[0]].year)
+        return [list(cycles_of_year) for _, cycles_of_year in years]
 
     def _keyed(self, cycles: list[list[int]]) -> Block:
         identity = self.identity

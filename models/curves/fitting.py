@@ -67,6 +67,11 @@ class Curves:
         loadings = self.shape.loadings(maturity_months, self.decays)
         return np.einsum("tnk,tk->tn", loadings, self.factors)
 
+    def rmse(self, observed: Floats, maturity_months: Floats) -> Floats:
+        """Of each row, over its quotes."""
+        squares = np.ma.masked_invalid(observed - self.yields(maturity_months)) ** 2
+        return np.sqrt(squares.mean(axis=1).filled(np.nan))
+
     def forwards(self, maturity_months: Floats) -> Floats:
         loadings = self.shape.forward_loadings(maturity_months, self.decays)
         return np.einsum("tnk,tk->tn", loadings, self.factors)

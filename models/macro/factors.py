@@ -5,7 +5,7 @@ macro data has no factors, so the same arithmetic serves it with arrays of width
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -44,6 +44,7 @@ class MacroFactors:
     values: Floats  # a row for each of the target's
     dynamics: Autoregression  # of the state (M[t], M[t-1], M[t-2])
     components: Components | None = None
+    fitted_on: History | None = field(default=None, repr=False)
 
     @property
     def count(self) -> int:
@@ -70,6 +71,8 @@ class MacroFactors:
 
     def at(self, history: History) -> "MacroFactors":
         """The factors of a later history, with the loadings and the VAR held."""
+        if history is self.fitted_on:
+            return self
         if self.components is None:
             return no_factors(len(history.target))
         scores = self.components.scores(stationary_panel(history))
@@ -108,7 +111,7 @@ def fit_macro_factors(history: History) -> MacroFactors:
     scores = components.scores(panel)
     fit = least_squares(scores, with_constant(lagged(scores, range(1, LAGS + 1))))
     dynamics = companion(fit.coefficients, fit.covariance)
-    return MacroFactors(_up_to_date(scores, dynamics), dynamics, components)
+    return MacroFactors(_up_to_date(scores, dynamics), dynamics, components, history)
 
 
 def principal_components(panel: pd.DataFrame) -> Components:

@@ -16,11 +16,16 @@ _INTEREST_RATES = re.compile(
     r"CP\dM|COMPAPFF|D?TB\d+(MS|YR|WK)?|D?GS\d+(MO?)?|D?(AAA|BAA)(10YM?)?|\w+FFM|T\d+Y\d+[YM]M?"
     r"|MORTGAGE\d+US|[DM]PRIME"
 )
-_LEVELS = re.compile(r"FEDFUNDS|DFF|NAPM\w*|CES0600000007|AWHMAN|VXOCLS|VIXCLS")
-_LOG_LEVELS = re.compile(r"HOUST\w*|PERMIT\w*")
-_DIFFERENCES = re.compile(
-    r"UNRATE|UEMPMEAN|CUMFNS|TCU|AWOTMAN|ISRATIO|CONSPI|UMCSENT|HWI\w*|S&P DIV YIELD"
-)
+# FRED-MD's transformation codes, for series that come without one. Any other is a growth rate.
+LEVEL, DIFFERENCE, LOG, GROWTH = 1, 2, 4, 5
+_USUAL_CODES = {
+    LEVEL: re.compile(r"NAPM\w*|CES0600000007|AWHMAN|VXOCLS|VIXCLS"),
+    DIFFERENCE: re.compile(
+        r"FEDFUNDS|DFF|UNRATE|UEMPMEAN|CUMFNS|TCU|AWOTMAN|ISRATIO|CONSPI|UMCSENT|HWI\w*"
+        r"|S&P DIV YIELD"
+    ),
+    LOG: re.compile(r"HOUST\w*|PERMIT\w*"),
+}
 
 
 def monthly_levels(history: History) -> pd.DataFrame:
@@ -48,10 +53,12 @@ def as_published(by_month: pd.DataFrame, history: History) -> pd.DataFrame:
 def stationary_panel(history: History) -> pd.DataFrame:
     """Annual growth rates, mostly, with no interest rate but the federal funds rate."""
     levels = monthly_levels(history)
+    given = history.inputs.get("macro_transforms", pd.DataFrame())
+    codes = given.iloc[0].to_dict() if len(given) else {}
     columns = {
-        name: _stationary(str(name).removesuffix("x").upper(), values)
+        name: _stationary(values, codes.get(name) or _usual_code(name))
         for name, values in zip(levels.columns, levels.to_numpy().T, strict=True)
-        if not _INTEREST_RATES.fullmatch(str(name).removesuffix("x").upper())
+        if not _INTEREST_RATES.fullmatch(_plain(name))
     }
     panel = as_published(pd.DataFrame(columns, levels.index), history).dropna(axis=1, how="all")
     return pd.DataFrame(without_outliers(panel.to_numpy()), panel.index, panel.columns)
@@ -71,13 +78,21 @@ def without_outliers(values: Floats) -> Floats:
     return cleaned
 
 
-def _stationary(name: str, values: Floats) -> Floats:
-    if _LEVELS.fullmatch(name):
-        return values
-    if not (_DIFFERENCES.fullmatch(name) or (values <= 0).any()):
+def _plain(name: object) -> str:
+    return str(name).removesuffix("x").upper()
+
+
+def _usual_code(name: object) -> int:
+    matches = (code for code, names in _USUAL_CODES.items() if names.fullmatch(_plain(name)))
+    return next(matches, GROWTH)
+
+
+def _stationary(values: Floats, code: float) -> Floats:
+    """Where FRED-MD takes monthly differences, first or second, the chapter takes an annual one."""
+    if code >= LOG and not (values <= 0).any():
         values = np.log(values)
-        if _LOG_LEVELS.fullmatch(name):
-            return values
+    if code in (LEVEL, LOG):
+        return values
     return np.concatenate([np.full(12, np.nan), values[12:] - values[:-12]])
 
 

@@ -60,4 +60,5 @@ def with_macro(model: ModelT) -> ModelT:
         reference="De Pooter (2007), section 6.3",
         min_observations=max(model.min_observations, MIN_OBSERVATIONS),
         needs=("macro",),
+        uses=(*model.uses, "macro_transforms"),
     )

@@ -173,7 +173,7 @@ class BayesianNelsonSiegel(Bayesian):
             n_obs=len(curve),
             converged=converged,
             std_errors=dict(zip(names, flat.std(axis=0), strict=True)),
-            message=f"{len(flat)} draws; least ESS {ess.min():.0f}, highest R-hat {r_hat.max():.3f}",
+            message=f"{len(flat)} draws; ESS from {ess.min():.0f}, R-hat to {r_hat.max():.3f}",
             n_params=len(names),
         )
 

@@ -61,6 +61,14 @@ class Results:
         if len(rows):
             self._frames[table].append(rows.dropna(axis=1, how="all"))
 
+    def rows(self, table: str, variable: str | None = None) -> pd.DataFrame:
+        """What has been added to a table, such as the backtests' own fits and series."""
+        names = TABLES[table].names
+        rows = pd.concat(self._frames.get(table) or [pd.DataFrame(columns=names)]).reindex(
+            columns=names
+        )
+        return rows if variable is None else rows[rows["variable"] == variable]
+
     def score(self, labels: Labels, metric: str, by_model: pd.Series, n: int) -> None:
         self._rows["scores"] += [
             {**labels, "model": model, "metric": metric, "value": value, "n": n}
@@ -105,8 +113,8 @@ class Results:
             self.add(table, pd.DataFrame(self._rows.pop(table)))
         tables = {}
         for table, frames in self._frames.items():
-            stamped = [rows if "run_id" in rows else rows.assign(run_id=run_id) for rows in frames]
-            rows = pd.concat(stamped, ignore_index=True)
+            rows = pd.concat(frames, ignore_index=True)
+            rows["run_id"] = rows["run_id"].fillna(run_id) if "run_id" in rows else run_id
             tables[table] = rows.sort_values([name for name in TABLES[table].key if name in rows])
         return tables
 

@@ -1,12 +1,13 @@
 """A study that backtests models: which models, from which origin, and how the work is split."""
 
 from abc import abstractmethod
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from functools import partial
+from pathlib import Path
 from typing import ClassVar, Self
 
 import pandas as pd
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, PrivateAttr, ValidationInfo, field_validator, model_validator
 
 from models.backtest.driver import Backtest, Block
 from models.contract import Model
@@ -20,6 +21,7 @@ from tasks.studies.forecasting import blocks
 from tasks.studies.forecasting.contest import BENCHMARK, Results, shared_forecasts
 from tasks.studies.forecasting.periods import Span, by_period
 from tasks.studies.forecasting.sample import Sample
+from tasks.studies.forecasting.user_models import is_user_model, load_user_model, user_code_hash
 from warehouse.tables import TABLES
 from warehouse.tables.results import FITS, FORECASTS
 
@@ -29,7 +31,9 @@ SECONDS_PER_HELD_FIT = 0.001
 
 class ForecastStudy(Study):
     models: Several[str] | None = Field(
-        None, description="The models to run; `rw` always runs. Default: a short, quick list"
+        None,
+        description="Models by name, or your own as package.module:Class; `rw` always runs. "
+        "Default: a short, quick list",
     )
     horizons: Several[Count]
     first_origin: PeriodEnd | None = Field(
@@ -52,7 +56,10 @@ class ForecastStudy(Study):
     # The periods to fit on before the default first origin: the first that leaves some to score.
     default_history: ClassVar[tuple[int, ...]]
     period_name: ClassVar[str]
+    derived_models: ClassVar[Collection[str]] = ()  # whose forecasts `extend` makes
     block_length: ClassVar[int] = 12  # of the bootstrap behind the tests, on average
+
+    _folder: Path = PrivateAttr(default_factory=Path.cwd)  # where a user's models are looked for
 
     @abstractmethod
     def variables(self, context: Context) -> list[str]: ...
@@ -73,6 +80,7 @@ class ForecastStudy(Study):
         """Called once with all of a variable's forecasts; returns those to store and score.
 
         The place to derive forecasts, or to add series, scores and tests that need no contest.
+        Float columns that it adds reach `evaluate`, and are not stored.
         """
         return forecasts
 
@@ -84,11 +92,26 @@ class ForecastStudy(Study):
         """How to provide an input that a model needs."""
         return f'Set {role} = "<dataset>".'
 
+    def fitted_names(self) -> list[str]:
+        """The models that the settings name and that the driver runs."""
+        return [name for name in self.models or () if name not in self.derived_models]
+
+    def suits(self, model: Model, sample: Sample) -> bool:
+        """Whether the inputs can support a model of the default list."""
+        return all(role in sample.timeline.inputs for role in model.needs)
+
     def find_model(self, name: str) -> Model:
+        if is_user_model(name):
+            return load_user_model(name, self._folder)
         return self.known_models[name].configured(**self.model_settings())
 
     def model_code(self, model: Model) -> str:
-        return code_hash(type(model).__module__, blocks.__name__)
+        own = user_code_hash(model.name, self._folder) if is_user_model(model.name) else ""
+        return code_hash(type(model).__module__, blocks.__name__) + own
+
+    def outside_code(self) -> str:
+        names = filter(is_user_model, self.fitted_names())
+        return "".join(user_code_hash(name, self._folder) for name in names)
 
     @classmethod
     def catalog(cls) -> list[tuple[str, str, str]]:
@@ -126,7 +149,7 @@ class ForecastStudy(Study):
         results = Results(Bootstrap(self.block_length), tests_subperiods=bool(self.subperiods))
         for table in ("fits", "parameters", "series"):
             results.add(table, context.read_own(TABLES[table], output))
-        results.warnings += _fit_warnings(fits)
+        results.warnings += fit_warnings(fits)
         for variable, forecasts in context.read_own(FORECASTS, output).groupby("variable"):
             self._score(context, self.sample(context, variable), forecasts, results)
         parts = [
@@ -141,6 +164,8 @@ class ForecastStudy(Study):
         first = self._first_position(sample, max(models, key=lambda m: m.min_observations))
         name = repr((context.name, sample.variable))
         horizons = sorted(self.horizons)
+        # Bayesian priors are centred on what was known at the first origin.
+        models = [model.configured(prior_months=first + 1) for model in models]
         return [
             Backtest(model, sample.timeline, first, horizons, name, self.model_code(model))
             for model in models
@@ -150,7 +175,7 @@ class ForecastStudy(Study):
         self, context: Context, sample: Sample, forecasts: pd.DataFrame, results: Results
     ) -> None:
         forecasts = self.extend(context, sample, sample.with_outcomes(forecasts), results)
-        results.add("forecasts", forecasts)
+        results.add("forecasts", forecasts.filter(FORECASTS.names))
         shared = shared_forecasts(forecasts, results)
         if shared.empty:
             results.warnings.append(f"{sample.variable}: no forecast has an actual to score yet.")
@@ -162,16 +187,20 @@ class ForecastStudy(Study):
                 self.evaluate(sample, rows.assign(period=period), results)
 
     def _models_for(self, sample: Sample) -> list[Model]:
-        def absent_inputs(model: Model) -> list[str]:
-            return [role for role in model.needs if role not in sample.timeline.inputs]
-
         if self.models is None:
+            dates = sample.timeline.target.frame.index
+            first = dates.searchsorted(pd.Timestamp(self.first_origin or dates[-1]))
+            periods = min(first + 1, self.window or len(dates))
             defaults = [self.find_model(name) for name in self.default_models]
-            return [model for model in defaults if not absent_inputs(model)]
+            suitable = [model for model in defaults if self.suits(model, sample)]
+            fed = [model for model in suitable if model.min_observations <= periods]
+            return fed if len(fed) > 1 else suitable  # then the error names what is lacking
         # Every ratio and test is against the benchmark, so it runs whether or not it is listed.
-        models = [self.find_model(name) for name in dict.fromkeys((BENCHMARK, *self.models))]
+        models = [
+            self.find_model(name) for name in dict.fromkeys((BENCHMARK, *self.fitted_names()))
+        ]
         for model in models:
-            if absent := absent_inputs(model):
+            if absent := [role for role in model.needs if role not in sample.timeline.inputs]:
                 raise UpdateError(f"{model.name} needs {absent[0]}. {self.lacks(absent[0])}")
         return models
 
@@ -198,13 +227,15 @@ class ForecastStudy(Study):
 
     def _describe(self, sample: Sample, backtests: list[Backtest], count: int) -> tuple[str, ...]:
         dates = sample.timeline.dates
+        names = [backtest.model.name for backtest in backtests]
+        names += [name for name in self.models or () if name in self.derived_models]
         return (
             *sample.notes,
             (f"{count} symbols; for {sample.variable}, " if count > 1 else "")
             + f"sample {dates[0]:%Y-%m-%d} to {dates[-1]:%Y-%m-%d}, "
             f"first origin {dates[backtests[0].first_position]:%Y-%m-%d}",
             f"horizons {', '.join(map(str, sorted(self.horizons)))} {self.period_name}",
-            f"models {', '.join(backtest.model.name for backtest in backtests)}",
+            f"models {', '.join(names)}",
         )
 
     def _jobs(
@@ -231,21 +262,23 @@ class ForecastStudy(Study):
     @field_validator("models")
     @classmethod
     def _models_are_known(cls, names: tuple[str, ...]) -> tuple[str, ...]:
+        known = [*cls.known_models, *cls.derived_models]
         for name in names:
-            if name not in cls.known_models:
-                raise ValueError(unknown_name("model", name, cls.known_models))
+            if name not in known and not is_user_model(name):
+                raise ValueError(unknown_name("model", name, known))
         return names
 
     @model_validator(mode="after")
-    def _named_inputs_are_set(self) -> Self:
-        for name in self.models or ():
+    def _named_inputs_are_set(self, info: ValidationInfo) -> Self:
+        self._folder = (info.context or {}).get("folder", self._folder)
+        for name in self.fitted_names():
             for role in self.find_model(name).needs:
                 if role in self.input_kinds and role not in self.input_names:
                     raise ValueError(f"{name} needs {role}. {self.lacks(role)}")
         return self
 
 
-def _fit_warnings(fits: pd.DataFrame) -> list[str]:
+def fit_warnings(fits: pd.DataFrame) -> list[str]:
     warnings = []
     for (model, status), rows in fits[fits["status"] != "ok"].groupby(["model", "status"]):
         last = rows.loc[rows["origin"].idxmax()]

@@ -1,0 +1,69 @@
+"""Inputs that their publisher revises: what was known of them at each origin.
+
+Before the first vintage nothing was known, so that vintage stands in, cut at the month before the
+origin's. This is the one exception to no look-ahead, and such an origin is not `realtime`.
+"""
+
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+MONTHS_BEFORE_WINDOW = 16  # for annual growth rates and their changes
+
+
+class Revisions:
+    """Rows of series, value, known_from and known_until (exclusive; NaT while current).
+
+    With a `date` column, `known` is a frame of dates by series. Without, it has a single row.
+    """
+
+    def __init__(self, rows: pd.DataFrame, first_vintage: pd.Timestamp) -> None:
+        self.first_vintage = first_vintage
+        self._series_of_row, self._series = pd.factorize(rows["series"], sort=True)
+        self._dated = "date" in rows
+        self._dates = _days(rows["date"]) if self._dated else np.zeros(len(rows), dtype=np.int32)
+        self._values = rows["value"].to_numpy(dtype=float)
+        self._from = _days(rows["known_from"])
+        self._until = _days(rows["known_until"].fillna(pd.Timestamp("2262-01-01")))
+        self._digests: dict[tuple[pd.Timestamp, pd.Timestamp], str] = {}
+
+    def known(self, first: pd.Timestamp, origin: pd.Timestamp) -> pd.DataFrame:
+        rows = self._visible(first, origin)
+        row, days = pd.factorize(self._dates[rows], sort=True)
+        column, series = pd.factorize(self._series_of_row[rows], sort=True)
+        values = np.full((len(days), len(series)), np.nan)
+        values[row, column] = self._values[rows]
+        return pd.DataFrame(values, pd.to_datetime(days, unit="D"), self._series[series])
+
+    def digest(self, first: pd.Timestamp, origin: pd.Timestamp) -> str:
+        if (first, origin) not in self._digests:
+            total = self._row_hashes[self._visible(first, origin)].sum()
+            self._digests[first, origin] = f"{total:x},{self.is_realtime(origin)}"
+        return self._digests[first, origin]
+
+    def is_realtime(self, origin: pd.Timestamp) -> bool:
+        return origin >= self.first_vintage
+
+    def _visible(self, first: pd.Timestamp, origin: pd.Timestamp) -> np.ndarray:
+        day = _day(max(origin, self.first_vintage))
+        rows = np.flatnonzero((self._from <= day) & (day < self._until))
+        if not self._dated:
+            return rows
+        start = _day((first.to_period("M") - MONTHS_BEFORE_WINDOW).start_time)
+        dates = self._dates[rows]
+        return rows[(start <= dates) & (dates < _day(origin.replace(day=1)))]
+
+    @cached_property
+    def _row_hashes(self) -> np.ndarray:
+        names = pd.util.hash_array(self._series.to_numpy(dtype=object))[self._series_of_row]
+        columns = pd.DataFrame({"series": names, "date": self._dates, "value": self._values})
+        return pd.util.hash_pandas_object(columns, index=False).to_numpy()
+
+
+def _days(dates: pd.Series) -> np.ndarray:
+    return dates.to_numpy(dtype="datetime64[D]").astype(np.int32)
+
+
+def _day(date: pd.Timestamp) -> int:
+    return (date - pd.Timestamp(0)).days
