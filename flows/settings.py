@@ -39,10 +39,13 @@ class Pipeline(Section):
     @field_validator("schedule")
     @classmethod
     def _is_cron(cls, schedule: str) -> str:
+        problem = f'"{schedule}" is not a cron line of five fields, such as "0 6 5 * *".'
+        if len(schedule.split()) != 5:
+            raise ValueError(problem)
         try:
             CronSim(schedule, datetime.now(UTC))
         except CronSimError:
-            raise ValueError(f'"{schedule}" is not a cron line such as "0 6 5 * *".') from None
+            raise ValueError(problem) from None
         return schedule
 
     @model_validator(mode="after")
@@ -84,7 +87,7 @@ class Settings:
 
 def load_settings(config: Path) -> Settings:
     pipeline = validated(Pipeline, read_document(config), str(config))
-    datasets, studies = {}, {}
+    datasets, studies, folder = {}, {}, config.resolve().parent
     for name, table in pipeline.datasets.items():
         place = f"{config}, [datasets.{name}]"
         datasets[name] = validated(DATASET_KINDS[_kind(table, DATASET_KINDS, place)], table, place)
@@ -92,7 +95,8 @@ def load_settings(config: Path) -> Settings:
         place = f"{config}, [studies.{name}]"
         if name in datasets:
             raise SettingsError(f"{place}: a dataset has that name too. Rename one of them.")
-        studies[name] = validated(study_class(_kind(table, STUDY_KINDS, place)), table, place)
+        section = study_class(_kind(table, STUDY_KINDS, place))
+        studies[name] = validated(section, table, place, folder)
     if not datasets:
         raise SettingsError(f"{config} has no dataset. Add one as [datasets.NAME].")
 
@@ -102,9 +106,11 @@ def load_settings(config: Path) -> Settings:
     return Settings(config.resolve(), find_home(config), pipeline, datasets, studies)
 
 
-def validated(section: type[SectionT], table: Mapping[str, Any], place: str) -> SectionT:
+def validated(
+    section: type[SectionT], table: Mapping[str, Any], place: str, folder: Path | None = None
+) -> SectionT:
     try:
-        return section.model_validate(table)
+        return section.model_validate(table, context={"folder": folder} if folder else None)
     except ValidationError as error:
         # A misspelt key also leaves the right one missing; the misspelling is the cause.
         problem = min(error.errors(), key=lambda problem: problem["type"] != "extra_forbidden")

@@ -1,6 +1,7 @@
 import pytest
 
 from tests.pipeline import Project, shared_folder
+from tests.simulated import small_project
 
 
 @pytest.fixture(scope="session")
@@ -15,3 +16,16 @@ def shared():
 @pytest.fixture
 def project(tmp_path):
     return Project(tmp_path)
+
+
+@pytest.fixture(scope="session")
+def first_run(tmp_path_factory):
+    """A small project after one refresh. Not to be changed: `published` is a copy."""
+    project = small_project(tmp_path_factory.mktemp("first_run"))
+    assert not project.refresh().failures
+    return project
+
+
+@pytest.fixture
+def published(first_run, tmp_path):
+    return first_run.copy(tmp_path / "project")

@@ -1,18 +1,24 @@
 """Runs the pipeline for a test: in this process with no Prefect server, or as the real command."""
 
+import io
 import os
+import shutil
 import subprocess
 import sys
+import time
 from concurrent.futures import Future
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, redirect_stderr, redirect_stdout
 from pathlib import Path
 from textwrap import dedent
 from unittest import mock
 from uuid import uuid4
 
 import duckdb
+import pandas as pd
 
+from flows import cli
 from flows.config_file import find_home
+from warehouse.tables import TABLES
 
 ROOT = Path(__file__).resolve().parent.parent
 TERMVOL = Path(sys.executable).with_name("termvol")
@@ -64,16 +70,71 @@ class Project:
         """The one cell that the query gives."""
         return self.query(sql, parameters, as_of).squeeze()
 
+    def results(self):
+        """Every result table in a fixed order, less what differs from one run to the next."""
+        frames = {}
+        for table in TABLES.values():
+            if "study" in table.names and table.name not in ("studies", "forecasts_issued"):
+                rows = self.query(f"SELECT * FROM {table.name} ORDER BY {', '.join(table.key)}")
+                frames[table.name] = rows.drop(columns=["run_id", "seconds"], errors="ignore")
+        return frames
+
+    def copy(self, folder):
+        return Project(shutil.copytree(self.folder, folder))
+
+    def invoke(self, *arguments):
+        """A command that needs no Prefect, in this process."""
+        output, errors = io.StringIO(), io.StringIO()
+        line = ["termvol", *map(str, arguments), "--config", str(self.config)]
+        with mock.patch("sys.argv", line), redirect_stdout(output), redirect_stderr(errors):
+            try:
+                status = cli.main() or 0
+            except SystemExit as stop:
+                status = stop.code
+        return subprocess.CompletedProcess(line, status, output.getvalue(), errors.getvalue())
+
+    def start(self, *arguments, **environment):
+        """The installed command, left running, with its output in command.log."""
+        with (self.folder / "command.log").open("w") as log:
+            return subprocess.Popen(
+                [TERMVOL, *map(str, arguments)],
+                cwd=self.folder,
+                env=_user_environment() | environment,
+                stdout=log,
+                stderr=log,
+            )
+
     def command(self, *arguments, **environment):
         """The installed command, in the project's folder."""
         return subprocess.run(
             [TERMVOL, *map(str, arguments)],
             cwd=self.folder,
-            env=os.environ | environment,
+            env=_user_environment() | environment,
             capture_output=True,
             text=True,
             timeout=600,
         )
+
+
+def assert_same_results(ours, theirs):
+    expected = theirs.results()
+    assert len(expected["forecasts"])
+    for name, rows in ours.results().items():
+        pd.testing.assert_frame_equal(rows, expected[name], rtol=1e-6, atol=1e-9, obj=name)
+
+
+def wait_for(condition, seconds=240):
+    """What `condition` returns, once that is true."""
+    deadline = time.monotonic() + seconds
+    while not (found := condition()):
+        assert time.monotonic() < deadline, "it never happened"
+        time.sleep(0.1)
+    return found
+
+
+def _user_environment():
+    """With no Prefect server set, whatever the person who runs the tests has."""
+    return {name: value for name, value in os.environ.items() if name != "PREFECT_API_URL"}
 
 
 class _InProcess(AbstractContextManager):

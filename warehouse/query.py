@@ -1,5 +1,6 @@
 """Runs one SELECT on what is published, with no way to write."""
 
+import glob
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
@@ -19,12 +20,13 @@ _SIGNS_OF_DAMAGE = ("Corrupt database", "Could not read enough bytes", "not a va
 @contextmanager
 def open_published(home: Home, database: Path) -> Iterator[duckdb.DuckDBPyConnection]:
     """A read-only connection that can reach no file but the bars behind the view."""
+    bars = str(home.root / "parquet" / "bars")
     with _explained(), duckdb.connect(database, read_only=True, config=NO_DOWNLOADS) as connection:
         # A process shares one instance among its connections to a file, settings included.
         if not connection.execute("SELECT current_setting('lock_configuration')").fetchall()[0][0]:
             connection.execute(
                 "SET GLOBAL TimeZone = 'UTC'; SET temp_directory = '';"
-                f"SET allowed_directories = [{literal(home.root / 'parquet' / 'bars')}];"
+                f"SET allowed_directories = [{literal(bars)}, {literal(glob.escape(bars))}];"
                 "SET enable_external_access = false; SET lock_configuration = true"
             )
         yield connection
