@@ -51,8 +51,8 @@ def select(
 def _explained() -> Iterator[None]:
     try:
         yield
-    except duckdb.IOException as error:
-        is_damage = any(sign in str(error) for sign in _SIGNS_OF_DAMAGE)
-        raise (DamagedDatabase if is_damage else WarehouseError)(str(error)) from None
     except duckdb.Error as error:
-        raise QueryError(str(error)) from None
+        if any(sign in str(error) for sign in _SIGNS_OF_DAMAGE):
+            raise DamagedDatabase(str(error)) from None
+        is_storage = isinstance(error, duckdb.IOException)
+        raise (WarehouseError if is_storage else QueryError)(str(error)) from None
