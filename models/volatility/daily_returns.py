@@ -2,46 +2,18 @@
 
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from models.contract import Estimate, Floats, History, Model, Parameters, Prediction
+from models.volatility.garch import BOUNDARY_PERSISTENCE, Garch, fit_garch
+from models.volatility.har import column
+from models.volatility.schedule import dummies, estimable
 
 RISKMETRICS_DECAY = 0.94
-BACKCAST_DAYS = 75
-BOUNDARY_PERSISTENCE = 0.9999
-
-
-@dataclass(frozen=True)
-class Gjr:
-    """s2[t+1] = omega + (alpha + gamma 1{e[t] < 0}) e[t]^2 + beta s2[t], with e = r - mu."""
-
-    mu: float
-    omega: float
-    alpha: float
-    gamma: float
-    beta: float
-
-    @property
-    def persistence(self) -> float:
-        return self.alpha + self.gamma / 2 + self.beta
-
-    def next_variances(self, returns: Floats) -> Floats:
-        """Element t is the variance of return t+1, given the returns up to t."""
-        from scipy.signal import lfilter  # slow to import
-
-        shocks = returns - self.mu
-        news = self.omega + (self.alpha + self.gamma * (shocks < 0)) * shocks**2
-        first = np.mean(shocks[:BACKCAST_DAYS] ** 2)
-        return lfilter([1.0], [1.0, -self.beta], news, zi=[self.beta * first])[0]
-
-    def mean_variances(self, returns: Floats, horizons: Sequence[int]) -> Floats:
-        """The expected variance, averaged over the next h days, for each horizon h."""
-        path = [self.next_variances(returns)[-1]]
-        for _ in range(max(horizons) - 1):
-            path.append(self.omega + self.persistence * path[-1])
-        return np.array([np.mean(path[:horizon]) for horizon in horizons])
+SCHEDULES = ("calendar", "events")
+LEAST_FORECAST_QUANTILE = 0.01
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -49,10 +21,11 @@ class RiskMetrics(Model):
     """s2[t+1] = 0.94 s2[t] + 0.06 r[t]^2."""
 
     needs: tuple[str, ...] = ("returns",)
+    seconds_per_fit = 0.0005
 
     def estimate(self, history: History, start: Parameters | None = None) -> Estimate:
         returns, scale = _returns_and_scale(history)
-        recursion = Gjr(0.0, 0.0, 1 - RISKMETRICS_DECAY, 0.0, RISKMETRICS_DECAY)
+        recursion = Garch(0.0, 0.0, 1 - RISKMETRICS_DECAY, 0.0, RISKMETRICS_DECAY)
         return Estimate(
             {"decay": RISKMETRICS_DECAY, "scale": scale},
             _ScaledForecast(recursion, scale),
@@ -62,9 +35,10 @@ class RiskMetrics(Model):
 
 
 @dataclass(frozen=True, kw_only=True)
-class GjrGarch(Model):
-    """GJR-GARCH(1,1) with a constant mean, by Gaussian quasi-likelihood."""
+class PlainGarch(Model):
+    """GARCH(1,1) or GJR-GARCH(1,1) with a constant mean, by Gaussian quasi-likelihood."""
 
+    leverage: bool
     needs: tuple[str, ...] = ("returns",)
     refit_every: int = 20
     seconds_per_fit = 0.03
@@ -75,35 +49,74 @@ class GjrGarch(Model):
         returns, scale = _returns_and_scale(history)
         # The optimiser works on unit variance, so that x and 100x give the same answer.
         unit = returns.std()
-        specification = arch_model(returns / unit, p=1, o=1, q=1, rescale=False)
+        specification = arch_model(returns / unit, p=1, o=int(self.leverage), q=1, rescale=False)
         with warnings.catch_warnings(action="ignore"):
             fit = specification.fit(disp="off", show_warning=False)
             std_errors = fit.std_err
-        to_input_unit = np.array([unit, unit**2, 1, 1, 1])
-        parameters = fit.params * to_input_unit
-        recursion = Gjr(*parameters)
-        at_boundary = recursion.persistence > BOUNDARY_PERSISTENCE
+        to_input_unit = np.array([unit, unit**2, 1, 1, 1])[: len(fit.params)]
+        p = (fit.params * to_input_unit).to_dict()
+        recursion = Garch(p["mu"], p["omega"], p["alpha[1]"], p.get("gamma[1]", 0), p["beta[1]"])
         return Estimate(
-            parameters.to_dict() | {"scale": scale},
+            p | {"scale": scale},
             _ScaledForecast(recursion, scale),
             n_obs=len(returns),
             loglik=fit.loglikelihood - len(returns) * np.log(unit),
             converged=fit.convergence_flag == 0,
             std_errors=(std_errors * to_input_unit).to_dict(),
-            message="persistence is at its bound of 1" if at_boundary else None,
+            message=_boundary_message(recursion),
+            n_params=len(p),
+        )
+
+
+@dataclass(frozen=True, kw_only=True)
+class DummyGarch(Model):
+    """The same with calendar and announcement dummies in the variance equation."""
+
+    leverage: bool
+    needs: tuple[str, ...] = ("returns", *SCHEDULES)
+    refit_every: int = 20
+    seconds_per_fit = 0.05
+
+    def estimate(self, history: History, start: Parameters | None = None) -> Estimate:
+        returns, scale = _returns_and_scale(history)
+        names, values = dummies(history, SCHEDULES)
+        past = values[: len(history.target)][~np.isnan(column(history, "returns"))]
+        kept = estimable(past)
+        fit = fit_garch(returns, past[:, kept], self.leverage)
+        g = fit.model
+        parameters = {"mu": g.mu, "omega": g.omega, "alpha[1]": g.alpha, "beta[1]": g.beta}
+        parameters |= {"gamma[1]": g.gamma} if self.leverage else {}
+        parameters |= {f"delta[{names[i]}]": delta for i, delta in zip(kept, g.delta, strict=True)}
+        # Dummies that were harmless in the sample can take a calmer day's variance to nothing.
+        floor = np.quantile(g.variances(returns, past[:, kept]), LEAST_FORECAST_QUANTILE)
+        return Estimate(
+            parameters | {"scale": scale},
+            _ScaledForecast(replace(g, floor=float(floor)), scale, kept),
+            n_obs=len(returns),
+            loglik=fit.loglik,
+            converged=fit.converged,
+            message=_boundary_message(g),
             n_params=len(parameters),
         )
 
 
 @dataclass(frozen=True)
 class _ScaledForecast:
-    recursion: Gjr
+    recursion: Garch
     scale: float
+    dummies: np.ndarray = field(default_factory=lambda: np.empty(0, dtype=int))
 
     def __call__(self, history: History, horizons: Sequence[int]) -> Prediction:
-        returns = history.inputs["returns"].to_numpy(dtype=float)[:, 0]
-        variances = self.recursion.mean_variances(returns[~np.isnan(returns)], horizons)
-        return Prediction(self.scale * variances[:, None])
+        returns, days = column(history, "returns"), max(horizons)
+        z = dummies(history, SCHEDULES)[1][:, self.dummies] if len(self.dummies) else None
+        path = self.recursion.variances(returns, z, days)[-days:]
+        means = np.cumsum(path) / np.arange(1, days + 1)
+        return Prediction(self.scale * means[np.array(horizons) - 1, None])
+
+
+def _boundary_message(recursion: Garch) -> str | None:
+    at_boundary = recursion.persistence > BOUNDARY_PERSISTENCE
+    return "persistence is at its bound of 1" if at_boundary else None
 
 
 def _returns_and_scale(history: History) -> tuple[Floats, float]:
@@ -111,25 +124,50 @@ def _returns_and_scale(history: History) -> tuple[Floats, float]:
 
     A measure of the trading session leaves out the night, which a daily return includes.
     """
-    returns = history.inputs["returns"].to_numpy(dtype=float)[:, 0]
+    returns = column(history, "returns")
     known = ~np.isnan(returns)
-    if not known.any() or np.ptp(returns[known]) == 0:
+    if known.mean() < 0.5:
+        raise ValueError("the returns are missing on most days")
+    if np.ptp(returns[known]) == 0:
         raise ValueError("the returns are constant")
     scale = history.values[known, 0].mean() / np.mean(returns[known] ** 2)
     return returns[known], float(scale)
 
 
+_CHAPTER = "De Pooter (2007), chapter 3"
 MODELS = (
     RiskMetrics(
         name="riskmetrics",
         description="Exponentially weighted squared daily returns, decay 0.94",
-        reference="De Pooter (2007), chapter 3",
+        reference=_CHAPTER,
         min_observations=30,
     ),
-    GjrGarch(
+    PlainGarch(
+        name="garch",
+        description="GARCH(1,1) of daily returns",
+        reference="Bollerslev (1986)",
+        min_observations=100,
+        leverage=False,
+    ),
+    PlainGarch(
         name="gjr-garch",
         description="GARCH(1,1) of daily returns with a leverage term",
         reference="Glosten, Jagannathan and Runkle (1993)",
         min_observations=100,
+        leverage=True,
+    ),
+    DummyGarch(
+        name="garch-da",
+        description="GARCH(1,1) with calendar and announcement dummies",
+        reference=_CHAPTER,
+        min_observations=250,
+        leverage=False,
+    ),
+    DummyGarch(
+        name="gjr-garch-da",
+        description="GARCH(1,1) with a leverage term, and calendar and announcement dummies",
+        reference=_CHAPTER,
+        min_observations=250,
+        leverage=True,
     ),
 )

@@ -1,0 +1,1 @@
+"""Tests for changes in the unconditional variance of returns (De Pooter 2007, chapter 2)."""

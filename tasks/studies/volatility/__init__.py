@@ -1,0 +1,1 @@
+"""The inputs and the evaluation of variance forecasts."""

@@ -1,0 +1,63 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import statsmodels.api as sm
+
+from models.contract import History
+from models.evaluation.losses import qlike
+from models.volatility import blend
+from models.volatility.catalog import MODELS
+from tests.variance_histories import AHEAD, history_of, leveraged
+
+BLEND = MODELS["blend"]
+
+
+def until(history, n):
+    inputs = {k: v[: n + AHEAD * (k in blend.SCHEDULES)] for k, v in history.inputs.items()}
+    return History(history.target[:n], inputs)
+
+
+@pytest.mark.filterwarnings("ignore:The .* link function")
+@pytest.mark.parametrize("member", blend.MEMBERS)
+def test_without_shrinkage_a_member_is_statsmodels_gamma_regression(member, monkeypatch):
+    monkeypatch.setattr(blend, "PRIOR_DAYS", 0)
+    rv, power = leveraged(2000).target, blend.MEMBERS[member]
+    averages = [rv, *(rv.ewm(halflife=days).mean() for days in blend.VARIANCE_HALF_LIVES[1:])]
+    x = np.hstack(averages) ** power if power else np.log(np.hstack(averages))
+    links = sm.families.links
+    family = sm.families.Gamma(links.Power(power) if power else links.Log(), check_link=False)
+    theirs = sm.GLM(rv.to_numpy()[23:], sm.add_constant(x[22:-1]), family).fit()
+    ours = [v for k, v in BLEND.estimate(History(rv)).parameters.items() if k.startswith(member)]
+    np.testing.assert_allclose(ours, theirs.params, atol=0.002)
+
+
+def test_it_comes_near_the_true_model_and_its_bands_hold():
+    history = leveraged(3000)
+    actual, losses = history.values[2000:, 0], {}
+    for name in ("har", "ar1-daxrl", "blend"):
+        fit = MODELS[name].estimate(until(history, 2000))
+        forecasts = [fit.predict(until(history, n), [1]) for n in range(2000, 3000)]
+        losses[name] = qlike(np.array([f.mean.item() for f in forecasts]), actual).mean()
+    assert losses["blend"] < 1.05 * losses["ar1-daxrl"] < 0.85 * losses["har"]
+    low, high = np.array([f.quantiles[[0, -1], 0, 0] for f in forecasts]).T
+    assert np.mean((low < actual) & (actual < high)) == pytest.approx(0.9, abs=0.03)
+
+
+def test_it_answers_in_the_unit_of_its_input():
+    history = leveraged(500)
+    rv, returns = history.values[:, 0], history.inputs["returns"].to_numpy()[:, 0]
+    small = history_of(rv / 1e4, returns=returns / 100)
+    ours, scaled = (BLEND.estimate(h).predict(h, [1, 20]).mean for h in (history, small))
+    np.testing.assert_allclose(1e4 * scaled, ours, rtol=1e-6)
+
+
+@pytest.mark.parametrize("inputs", [(), ("returns",), ("calendar", "events")])
+def test_it_runs_on_whichever_inputs_there_are_from_its_least_history(inputs):
+    history = until(leveraged(500), BLEND.min_observations)
+    history = replace(history, inputs={name: history.inputs[name] for name in inputs})
+    fit = BLEND.estimate(history)
+    assert ("log[fall_2]" in fit.parameters) == ("returns" in inputs)
+    assert ("delta[jobs]" in fit.parameters) == ("events" in inputs)
+    ratio = fit.predict(history, [1, 5, 20]).mean / history.values[-20:].mean()
+    assert ((ratio > 1 / 3) & (ratio < 3)).all()

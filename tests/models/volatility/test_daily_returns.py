@@ -1,0 +1,87 @@
+import numpy as np
+import pandas as pd
+import pytest
+from arch import arch_model
+
+from models.volatility.catalog import MODELS
+from models.volatility.garch import Garch, fit_garch
+from tests.variance_histories import history_of, schedules
+from tests.variance_processes import garch
+
+
+@pytest.fixture(scope="module")
+def returns():
+    return 0.05 + garch(np.random.default_rng(1), 1, 3000, 0.03, 0.85, gamma=0.14)[0]
+
+
+def forecast(name, rv, returns, horizons=(1, 20)):
+    history = history_of(rv, returns=returns)
+    return MODELS[name].estimate(history).predict(history, horizons).mean[:, 0]
+
+
+def test_riskmetrics_is_an_exponentially_weighted_mean_scaled_to_the_measure(returns):
+    expected = pd.Series(returns**2).ewm(alpha=0.06, adjust=False).mean().iloc[-1]
+    np.testing.assert_allclose(forecast("riskmetrics", 0.7 * returns**2, returns), 0.7 * expected)
+
+
+@pytest.mark.parametrize(("name", "leverage"), [("garch", 0), ("gjr-garch", 1)])
+def test_forecasts_agree_with_arch(returns, name, leverage):
+    path = arch_model(returns, o=leverage).fit(disp="off").forecast(horizon=20).variance.iloc[-1]
+    expected = [path.iloc[0], path.mean()]
+    np.testing.assert_allclose(forecast(name, returns**2, returns), expected, rtol=1e-3)
+
+
+@pytest.mark.parametrize("leverage", [False, True])
+def test_our_likelihood_and_its_maximum_agree_with_arch(returns, leverage):
+    theirs = arch_model(returns, o=int(leverage)).fit(disp="off")
+    ours = fit_garch(returns, leverage=leverage)
+    assert ours.converged
+    assert ours.loglik == pytest.approx(theirs.loglikelihood, abs=1e-3)
+    np.testing.assert_allclose(
+        ours.model.variances(returns), theirs.conditional_volatility**2, rtol=2e-3
+    )
+
+
+@pytest.mark.parametrize("name", ["garch", "gjr-garch", "garch-da", "gjr-garch-da"])
+def test_garch_answers_in_the_unit_of_its_input(returns, name):
+    small = forecast(name, returns**2 / 1e4, returns / 100)
+    np.testing.assert_allclose(1e4 * small, forecast(name, returns**2, returns), rtol=1e-3)
+
+
+@pytest.mark.parametrize("name", ["garch-da", "gjr-garch-da"])
+def test_a_dummy_in_the_variance_is_recovered_and_forecast(name):
+    n = 21 * 400 + 7  # so that the next day has an announcement
+    jobs = schedules(n)["events"]["jobs"].to_numpy()
+    returns, h = np.random.default_rng(2).standard_normal(n), 1.0
+    for t in range(n):
+        returns[t] *= np.sqrt(h)
+        h = 0.2 + 0.1 * returns[t] ** 2 + 0.6 * h + 1.5 * jobs[t + 1]
+    history = history_of(returns**2, returns=returns)
+    fit = MODELS[name].estimate(history)
+    assert fit.converged
+    assert fit.parameters["delta[jobs]"] == pytest.approx(1.5, abs=0.35)
+    assert fit.parameters["beta[1]"] == pytest.approx(0.6, abs=0.1)
+    assert fit.predict(history, [1]).mean.item() == pytest.approx(h, rel=0.15)
+
+
+def test_a_missing_return_counts_as_its_expectation(returns):
+    model, gapped = Garch(0.0, 0.1, 0.1, 0.1, 0.75), returns[:200].copy()
+    gapped[[100, 101, 199]] = np.nan
+    variances = model.variances(gapped, ahead=2)
+    expected = [variances[0]]
+    for r in [*gapped, np.nan]:
+        news = 0.15 * expected[-1] if np.isnan(r) else (0.1 + 0.1 * (r < 0)) * r**2
+        expected.append(0.1 + news + 0.75 * expected[-1])
+    np.testing.assert_allclose(variances, expected)
+
+
+def test_persistence_at_one_is_flagged():
+    returns = np.random.default_rng(3).standard_normal(1500) * np.exp(np.linspace(0, 4, 1500))
+    fit = MODELS["garch"].estimate(history_of(returns**2, returns=returns))
+    assert "bound" in fit.message
+
+
+@pytest.mark.parametrize("name", ["riskmetrics", "gjr-garch", "garch-da"])
+def test_constant_returns_are_refused(name):
+    with pytest.raises(ValueError, match="constant"):
+        MODELS[name].estimate(history_of(np.ones(300), returns=np.zeros(300)))

@@ -1,0 +1,44 @@
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.api as sm
+
+from models.volatility.catalog import MODELS
+from tests.variance_histories import history_of, leveraged
+
+
+def test_the_random_walk_repeats_the_last_day():
+    history = history_of(np.array([3.0, 1.0, 2.0]))
+    assert MODELS["rw"].estimate(history).predict(history, [1, 5]).mean.tolist() == [[2], [2]]
+
+
+@pytest.mark.parametrize("name", ["har", "harq", "shar"])
+def test_regressions_in_levels_agree_with_statsmodels(name):
+    history = leveraged(700)
+    rv, rq, down = (
+        frame.iloc[:, 0]
+        for frame in (history.target, *map(history.inputs.get, ["quarticity", "semivariance_down"]))
+    )
+    daily = {"har": [rv], "harq": [rv, rv * np.sqrt(rq)], "shar": [rv - down, down]}[name]
+    x = sm.add_constant(
+        pd.concat([*daily, rv.rolling(5).mean(), rv.rolling(22).mean()], axis=1).to_numpy()
+    )
+    theirs = [
+        sm.OLS(rv.rolling(h).mean().shift(-h).to_numpy(), x, missing="drop").fit(cov_type="HC0")
+        for h in (1, 20)
+    ]
+    fit = MODELS[name].estimate(history)
+    np.testing.assert_allclose(
+        list(fit.parameters.values()), [*theirs[0].params, theirs[0].rsquared]
+    )
+    np.testing.assert_allclose(list(fit.std_errors.values()), theirs[0].bse)
+    expected = [x[-1] @ regression.params for regression in theirs]
+    np.testing.assert_allclose(fit.predict(history, [1, 20]).mean[:, 0], expected)
+
+
+def test_a_wild_quarticity_cannot_give_a_variance_outside_the_sample():
+    history = leveraged(700)
+    rv, rq = history.values[:, 0], history.inputs["quarticity"].to_numpy()[:, 0]
+    later = history_of(np.append(rv, 50), quarticity=np.append(rq, 1e9))
+    forecast = MODELS["harq"].estimate(history).predict(later, [1]).mean.item()
+    assert forecast == pytest.approx(rv.mean())
