@@ -1,7 +1,7 @@
 """First-order autoregressions and their iterated forecasts."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -30,6 +30,12 @@ class Autoregression:
             means.append(self.mu + self.phi @ means[-1])
             covariances.append(self.phi @ covariances[-1] @ self.phi.T + self.q)
         return np.array(means)[list(horizons)], np.array(covariances)[list(horizons)]
+
+    def with_residual_covariance(self, x: Floats, z: Floats) -> "Autoregression":
+        """The same equations, with q the full covariance of their residuals."""
+        residuals = x[1:] - self.mu - x[:-1] @ self.phi.T
+        residuals -= 0 if self.psi is None else z[1:] @ self.psi.T
+        return replace(self, q=np.cov(residuals[~np.isnan(residuals).any(axis=1)].T))
 
     def driven_by(self, outside: "Autoregression") -> "Autoregression":
         """The autoregression of x and the state of `outside`, which begins with z."""

@@ -128,8 +128,10 @@ def principal_components(panel: pd.DataFrame) -> Components:
     variances, directions = np.linalg.eigh(correlation)
     count = min(FACTORS, int((variances > 1e-8).sum()))
     variances, directions = variances[::-1][:count], directions[:, ::-1][:, :count]
-    # A factor rises with the series that load on it most, whichever columns come and go.
-    signs = np.where((directions**3).sum(axis=0) < 0, -1, 1)
+    # A factor rises with the series that load on it most, whichever columns come and go. Where
+    # two sides balance, as in a small panel, the side that is first by name rises.
+    precedence = 1.5 - np.argsort(np.argsort(mean.index.astype(str))) / len(mean)
+    signs = np.where(precedence @ directions**3 < 0, -1, 1)
     return Components(mean, sd, directions * signs * np.sqrt(variances), variances / len(mean))
 
 

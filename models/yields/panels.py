@@ -42,7 +42,8 @@ def principal_directions(x: Floats, count: int = COMPONENTS) -> Floats:
     complete = x[~np.isnan(x).any(axis=1)]
     if len(complete) <= count:
         raise ValueError(f"only {len(complete)} months have a quote at every maturity")
-    _, _, directions = np.linalg.svd(complete - complete.mean(axis=0), full_matrices=False)
+    centred = complete - complete.mean(axis=0)
+    _, _, directions = np.linalg.svd(np.linalg.qr(centred, mode="r"), full_matrices=False)
     leading = directions[:count].T
     return leading * np.where(leading[-1] < 0, -1, 1)
 

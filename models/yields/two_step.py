@@ -33,6 +33,9 @@ class TwoStep(Model):
         curves, macro = self._curves(curve_of(history)), fit_macro_factors(history)
         fit = fit_separate_ars if self.diagonal else fit_var
         dynamics = fit(curves.factors, macro.regressors)
+        parameters = dynamics.parameters(self.shape.factors, self.diagonal, macro.labels)
+        if self.diagonal:  # shocks to the factors offset each other; apart, they would be huge
+            dynamics = dynamics.with_residual_covariance(curves.factors, macro.regressors)
         decays = np.nanmedian(curves.decays, axis=0)
         design = self.shape.loadings(maturities_of(history.target), decays)
         errors = np.ma.masked_invalid(history.values - curves.factors @ design.T)
@@ -43,7 +46,6 @@ class TwoStep(Model):
             means, covariances = macro.at(history).forecast(dynamics, last, horizons)
             return Prediction.normal(*yield_moments(design, means, covariances, error_variance))
 
-        parameters = dynamics.parameters(self.shape.factors, self.diagonal, macro.labels)
         if self.decay_months is None:
             parameters |= dict(zip(self.shape.decays, decays, strict=True))
         n_obs = len(curves.factors) - 1

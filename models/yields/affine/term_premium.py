@@ -10,11 +10,18 @@ The risk-neutral yield is the model's yield with no price of risk; the premium i
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import exprel
 
 from models.autoregression import fit_var
 from models.contract import Floats, named
 from models.curves.fitting import DecayBounds, fit_panel
-from models.curves.loadings import NELSON_SIEGEL, PEAK_PER_DECAY, SVENSSON, quote_patterns
+from models.curves.loadings import (
+    NELSON_SIEGEL,
+    PEAK_PER_DECAY,
+    SVENSSON,
+    fit_factors,
+    quote_patterns,
+)
 from models.regression import least_squares, with_constant
 from models.yields.affine.pricing import PERCENT_A_YEAR, yield_coefficients
 from models.yields.panels import component_labels, principal_directions
@@ -23,6 +30,7 @@ LONGEST_MONTHS = 120
 FIRST_IN_COMPONENTS = 3  # months
 RETURN_STEP = 6  # months between the bonds whose returns are priced
 LEAST_QUOTES = 4
+SMOOTHING_DECAYS = (6, 96)  # months
 WORST_FIT = 0.5  # percent; a larger error says that the pricing recursion has exploded
 
 
@@ -54,6 +62,18 @@ def monthly_grid(zeros: Floats, maturity_months: Floats, longest: int) -> Floats
             shape = SVENSSON if len(tau) > 6 and tau[0] <= 6 else NELSON_SIEGEL
             grid[rows] = fit_panel(block, tau, shape, bounds=bounds).yields(months)
     return grid
+
+
+def smoothed(grid: Floats, components: int) -> Floats:
+    """Each curve projected on a level and four slopes, or on as many shapes as components.
+
+    The regressions price a bond from last month's price of one a month longer. Such curves keep
+    their form as they age, so that is exact; with noise in the last components it can explode.
+    """
+    months = np.arange(1.0, grid.shape[1] + 1)
+    decays = np.geomspace(*SMOOTHING_DECAYS, max(components, 5) - 1)
+    shapes = with_constant(exprel(-months[:, None] / decays))
+    return fit_factors(grid, shapes) @ shapes.T
 
 
 def decompose(grid: Floats, components: int) -> Decomposition:
@@ -93,9 +113,7 @@ def decompose(grid: Floats, components: int) -> Decomposition:
         )
         error = np.sqrt(np.nanmean((fitted[:, -1] - grid[:, -1]) ** 2))
     if not error < WORST_FIT:
-        raise ValueError(
-            f"the model misses the longest yield by {error:.3g} points; try fewer factors"
-        )
+        raise ValueError(f"the model misses the longest yield by {error:.3g} points")
 
     labels = component_labels(components)
     state = ["constant", *labels]

@@ -11,7 +11,7 @@ from models.macro.factors import LAGS, MacroFactors
 from models.regression import with_constant
 from models.yields.bayes.conjugate import NormalInverseWishart
 
-VAR_PRIOR_VARIANCE = 0.1
+VAR_PRIOR_VARIANCE = 1.0
 _SIGNS = np.array([1.0, -1.0])[:, None, None]
 
 

@@ -50,7 +50,7 @@ class CurveFit(Study):
     )
     decay_months: tuple[Positive, ...] | None = Field(
         None,
-        description="A fixed decay, or two for a curve that has two. Default: the best for each date",
+        description="A fixed decay, or two for a curve that has two. Default: each date's best",
     )
     decay_bounds_months: tuple[Positive, Positive] | None = Field(
         None,
@@ -66,7 +66,7 @@ class CurveFit(Study):
         return [
             (
                 s.name,
-                f"A curve with factors {', '.join(s.factors)}; {len(s.decays)} decay(s)",
+                f"A curve for each date, with factors {', '.join(s.factors)}",
                 s.reference,
             )
             for s in SHAPES.values()

@@ -10,7 +10,7 @@ from pydantic import Field
 
 from models.backtest.driver import FIT_ERRORS
 from models.backtest.timeline import Observations
-from models.yields.affine.term_premium import LONGEST_MONTHS, decompose, monthly_grid
+from models.yields.affine.term_premium import LONGEST_MONTHS, decompose, monthly_grid, smoothed
 from models.yields.description import Description
 from tasks.code_hash import code_hash
 from tasks.errors import UpdateError
@@ -39,6 +39,11 @@ class TermPremium(Study):
         None, description="The maturities to store, in months. Default: each whole year to ten"
     )
     factors: int = Field(5, ge=1, le=8, strict=True, description="Principal components of yields")
+    smooth: bool = Field(
+        True,
+        description="Smooth each curve first, which keeps the estimates stable on noisy yields. "
+        "false is the authors' method, for the Fed's curve",
+    )
     first_origin: PeriodEnd | None = Field(
         None, description="The first month of acm-realtime. Default: ten years into the sample"
     )
@@ -89,6 +94,7 @@ class TermPremium(Study):
             )
         within = zeros.loc[:, : zeros.columns[zeros.columns >= longest][0]]
         values = monthly_grid(within.to_numpy(), within.columns.to_numpy(dtype=float), longest)
+        values = smoothed(values, self.factors) if self.smooth else values
         grid = pd.DataFrame(values, zeros.index, range(1, longest + 1))
         if (complete := grid[1].count()) < LEAST_MONTHS:
             raise UpdateError(

@@ -1,0 +1,63 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from models import forecaster
+from models.contract import History
+from models.yields.blend import Path
+from models.yields.catalog import MODELS
+from tests.models.yields.simulated import MATURITIES, dns_yields, month_ends, nelson_siegel
+
+
+def walk(persistence, months=500):
+    """Curves that shift by an AR(1), around a shape that is nearly fixed."""
+    rng = np.random.default_rng(0)
+    changes = rng.normal(0, 0.2, months)
+    for t in range(1, months):
+        changes[t] += persistence * changes[t - 1]
+    curves = nelson_siegel() @ [40, -2, 0] + rng.normal(0, 0.01, (months, len(MATURITIES)))
+    return pd.DataFrame(curves + changes.cumsum()[:, None], month_ends(months), MATURITIES)
+
+
+def error_ratio(yields, horizon):
+    path = Path(yields)
+    made = (path.skill() * path.unshrunk(horizon))[60:-horizon]
+    changes = path.change(horizon)[60 + horizon :]
+    return np.sqrt(((changes - made) ** 2).sum() / (changes**2).sum())
+
+
+@pytest.mark.parametrize("horizon", [1, 12])
+def test_it_gains_where_changes_persist_and_loses_little_where_they_do_not(horizon):
+    assert error_ratio(walk(0.6), horizon) < 0.99
+    assert error_ratio(walk(0.0), horizon) < 1.02
+
+
+def test_with_no_skill_it_is_no_change():
+    yields = walk(-0.7)
+    assert (
+        forecaster("blend").fit(yields).forecast([6]).mean.iloc[0].tolist()
+        == yields.iloc[-1].tolist()
+    )
+
+
+def test_its_record_is_what_it_forecast_at_the_time():
+    yields = dns_yields()
+    whole = Path(yields)
+    recorded = yields.iloc[79] + (whole.skill() * whole.unshrunk(3))[79]
+    then = forecaster("blend").fit(yields.iloc[:80]).forecast([3]).mean.iloc[0]
+    assert then.tolist() == pytest.approx(recorded.tolist())
+
+
+def test_its_intervals_cover_a_walk_whose_volatility_jumps():
+    changes = walk(0.0, 400).diff().fillna(0) * np.repeat([1, 4], 200)[:, None]
+    yields, inside = 60 + changes.cumsum(), []
+    for origin in range(215, 399, 4):
+        history = History(yields.iloc[: origin + 1])
+        quantiles = MODELS["blend"].estimate(history).predict(history, [1]).quantiles[:, 0]
+        inside.append(yields.iloc[origin + 1].between(quantiles[1], quantiles[4]))
+    assert np.mean(inside) == pytest.approx(0.8, abs=0.1)
+
+
+def test_it_does_not_forecast_a_fall_through_the_lower_bound():
+    falling = pd.DataFrame({24: np.linspace(5, 0.02, 60)}, month_ends(60))
+    assert forecaster("blend").fit(falling).forecast([12]).mean.iloc[0, 0] == pytest.approx(0)
