@@ -1,74 +1,118 @@
-"""What a report is made of: sections of charts and tables, read from the published database."""
+"""What a report is made of: sections of charts and tables."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from html import escape
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
-import duckdb
 import pandas as pd
 
-# Okabe and Ito's colours, which colour-blind readers can tell apart.
-COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#555555")
+from tasks.report.traces import COLOURS, Trace, as_text
 
-Trace = dict[str, Any]
-
-
-@dataclass(frozen=True)
-class Published:
-    connection: duckdb.DuckDBPyConnection
-
-    def frame(self, sql: str, *parameters: object) -> pd.DataFrame:
-        return self.connection.execute(sql, parameters).df()
+MOST_VIEWS = 12
 
 
 @dataclass(frozen=True)
 class Chart:
+    """Traces; or several views, each with its own traces, of which the reader picks one."""
+
     title: str
-    caption: str
-    traces: Sequence[Trace]
+    caption: str  # how to read it
     x_title: str
     y_title: str
+    views: Sequence[Trace] | Mapping[str, Sequence[Trace]]
+    x_axis: Mapping[str, Any] = field(default_factory=dict)
+    y_axis: Mapping[str, Any] = field(default_factory=dict)
+    reference: float | None = None  # a level to rule a line at
+    wide: bool = False
+
+    @property
+    def drawn(self) -> dict[str, list[Trace]]:
+        """The views that have something to show."""
+        views = self.views if isinstance(self.views, Mapping) else {"": self.views}
+        full = ((label, [t for t in traces if len(t["x"])]) for label, traces in views.items())
+        return dict([(label, traces) for label, traces in full if traces][:MOST_VIEWS])
+
+    @property
+    def is_empty(self) -> bool:
+        return not self.drawn
 
     @property
     def figure(self) -> dict[str, Any]:
         """In the form that plotly.js draws."""
+        axis = {"automargin": True, "gridcolor": "#e8ecf0", "zerolinecolor": "#b8c0ca"}
         layout = {
-            "xaxis": {"title": {"text": self.x_title}, "automargin": True},
-            "yaxis": {"title": {"text": self.y_title}, "automargin": True},
+            "xaxis": {"title": {"text": as_text(self.x_title)}, **axis, **self.x_axis},
+            "yaxis": {"title": {"text": as_text(self.y_title)}, **axis, **self.y_axis},
             "colorway": COLOURS,
-            "margin": {"l": 50, "r": 10, "t": 10, "b": 40},
-            "legend": {"orientation": "h", "y": 1, "yanchor": "bottom"},
+            "font": {"family": "system-ui, sans-serif", "size": 12, "color": "#1d2530"},
+            "margin": {"l": 50, "r": 12, "t": 10, "b": 40},
+            "legend": {"orientation": "h", "y": 1.01, "yanchor": "bottom", "traceorder": "normal"},
+            "showlegend": any(len(traces) > 1 for traces in self.drawn.values()),
+            "hoverlabel": {"namelength": -1},
         }
-        return {"data": list(self.traces), "layout": layout}
+        if self.reference is not None:
+            ends = {"xref": "paper", "x0": 0, "x1": 1, "y0": self.reference, "y1": self.reference}
+            layout["shapes"] = [{"type": "line", "line": {"width": 1, "dash": "dot"}, **ends}]
+        return {"views": list(self.drawn.values()), "layout": layout}
+
+
+@dataclass(frozen=True)
+class Cell:
+    text: str
+    style: str = ""  # classes of the style sheet: number, good, bad, warning, strong
 
 
 @dataclass(frozen=True)
 class Grid:
     title: str
     caption: str
-    cells: pd.DataFrame
+    cells: pd.DataFrame  # of Cells, text or numbers
+    wide: bool = True
+
+    @property
+    def is_empty(self) -> bool:
+        return self.cells.empty
+
+    @property
+    def rows(self) -> list[list[Cell]]:
+        return [[_cell(value) for value in row] for row in self.cells.astype(object).to_numpy()]
+
+    @property
+    def header(self) -> list[Cell]:
+        columns = zip(self.cells.columns, zip(*self.rows, strict=True), strict=True)
+        return [
+            Cell(str(name), "number" * any("number" in cell.style for cell in cells))
+            for name, cells in columns
+        ]
+
+
+Item = Chart | Grid
 
 
 @dataclass(frozen=True)
 class Section:
     title: str
-    lead: str
-    items: Sequence[Chart | Grid]
+    subtitle: str
+    items: Sequence[Item]
+    notes: Sequence[str] = ()
+    alerts: Sequence[str] = ()
 
 
-def line(x: pd.Series, y: pd.Series, name: str, **style: Any) -> Trace:
-    # plotly.js reads a little HTML in names, and users' names must stay text.
-    return {"x": _plain(x), "y": _plain(y), "name": escape(name), "mode": "lines", **style}
+def shown(items: Iterable[Item]) -> list[Item]:
+    return [item for item in items if not item.is_empty]
 
 
-def band(x: pd.Series, lower: pd.Series, upper: pd.Series, name: str) -> Trace:
-    outline = pd.concat([x, x[::-1]]), pd.concat([upper, lower[::-1]])
-    fill = {"fill": "toself", "fillcolor": "rgba(0,114,178,0.18)", "hoverinfo": "skip"}
-    return line(*outline, name, line={"width": 0}, **fill)
+def number(value: float, form: str = ".3f", style: str = "") -> Cell:
+    return Cell("" if pd.isna(value) else format(value, form), f"number {style}")
 
 
-def _plain(values: pd.Series) -> list[Any]:
-    if pd.api.types.is_datetime64_any_dtype(values):
-        return values.dt.strftime("%Y-%m-%d").tolist()
-    return [None if pd.isna(value) else float(f"{value:.5g}") for value in values]
+def _cell(value: Any) -> Cell:
+    if isinstance(value, Cell):
+        return value
+    if pd.isna(value):
+        return Cell("")
+    if isinstance(value, pd.Timestamp):
+        return Cell(f"{value:%Y-%m-%d}", "date")
+    if isinstance(value, bool | str):
+        return Cell(str(value))
+    return number(value, ",d" if isinstance(value, int) else ".4g")

@@ -1,25 +1,76 @@
 """Assembles the report's sections into one HTML file that needs no network."""
 
+import importlib
+import logging
 from datetime import date
 from pathlib import Path
+from types import ModuleType
 
 from jinja2 import Environment, PackageLoader
 from plotly.offline import get_plotlyjs
 
-from tasks.report.content import Published
-from tasks.report.sections import sections
+from tasks.report import opening
+from tasks.report.content import Item, Section, shown
+from tasks.report.published import Published, StudyResults
 from warehouse.home import Home
 from warehouse.query import open_published
+
+ORDER = (
+    *("yield_forecast", "curve_fit", "term_premium"),
+    *("volatility_forecast", "realized", "variance_breaks", "portfolio"),
+    *("nonlinear_adjustment", "nonlinear_yields", "excess_volatility"),
+)
+NOT_DRAWN = "This section could not be drawn"
+MOST_CHARACTERS_OF_WARNING = 600
 
 
 def write_report(home: Home, as_of: date | None = None) -> Path:
     with open_published(home, home.database(as_of)) as connection:
-        published = Published(connection)
-        run = published.frame("SELECT * FROM runs SEMI JOIN publication USING (run_id)").iloc[0]
-        content = list(sections(published))
-    templates = Environment(loader=PackageLoader("tasks.report"), autoescape=True)
-    page = templates.get_template("page.html").render(
-        run=run, as_of=as_of, sections=content, plotly=get_plotlyjs()
-    )
+        page = _render(Published(connection))
     home.write_text(home.report(as_of), page)
     return home.report(as_of)
+
+
+def _render(published: Published) -> str:
+    studies = sorted(published.studies(), key=lambda study: ORDER.index(study.kind))
+    answers = [opening.health_answer(published)]
+    headlines: list[Item] = [opening.latest_curve(published)]
+    sections = [_section(study, answers, headlines) for study in studies]
+    sections.append(Section("Data health", "", opening.health_items(published)))
+    templates = Environment(
+        loader=PackageLoader("tasks.report"), autoescape=True, trim_blocks=True, lstrip_blocks=True
+    )
+    templates.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
+    return templates.get_template("page.html").render(
+        run=published.frame("SELECT * FROM runs SEMI JOIN publication USING (run_id)").iloc[0],
+        as_of=opening.as_of(published),
+        answers=answers,
+        headlines=shown(headlines),
+        sections=sections,
+        plotly=get_plotlyjs(),
+    )
+
+
+def _section(study: StudyResults, answers: list[opening.Answer], headlines: list[Item]) -> Section:
+    """A study's section. A study that forecasts also adds to the top of the report."""
+    kind, state = _module(study.kind), study.state
+    alerts = [f"Not up to date: {state['message']}"] * (state["status"] != "current")
+    items: list[Item] = []
+    try:
+        if state["run_id"]:
+            items = shown(kind.items(study))
+            for models in kind.contenders(study)[:1] if hasattr(kind, "contenders") else ():
+                answers.append(opening.skill_answer(models))
+                headlines += kind.forecast(models)
+    except Exception as error:  # the results are published, and the other sections still serve
+        logging.getLogger("termvol").exception("%s: %s", study.name, NOT_DRAWN.lower())
+        alerts.append(f"{NOT_DRAWN}: {type(error).__name__}: {error}")
+    notes = [f"{state['notes'][0].upper()}{state['notes'][1:]}."] if state["notes"] else []
+    if warnings := state["warnings"]:
+        cut = len(warnings) > MOST_CHARACTERS_OF_WARNING
+        notes.append(f"Warnings: {warnings[:MOST_CHARACTERS_OF_WARNING]}{'…' * cut}")
+    return Section(kind.TITLE, study.name, items, notes, alerts)
+
+
+def _module(kind: str) -> ModuleType:
+    return importlib.import_module(f"tasks.report.sections.{kind}")

@@ -1,0 +1,177 @@
+"""What every forecasting study shows: its fan, leaderboard, record over time and calibration."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from tasks.report import wording
+from tasks.report.content import Cell, Chart, Grid, number
+from tasks.report.published import StudyResults
+from tasks.report.traces import BLUE, GREY, Trace, band, bars, line, lines
+from tasks.studies.forecasting.contest import BENCHMARK
+
+RECOMMENDED = "blend"
+MOST_MODELS = 5  # in a chart
+LEVEL, CONFIDENCE_SET_LEVEL = 0.05, 0.10
+LOSSES = {"trace_rmse": "Trace RMSE", "qlike": "QLIKE"}
+FANS = (("q05", "q95", "90%"), ("q10", "q90", "80%"), ("q25", "q75", "50%"))
+
+
+@dataclass(frozen=True)
+class Contenders:
+    """The models of one study that forecast one variable."""
+
+    study: StudyResults
+    variable: str
+    period: str  # what a horizon counts: month or day
+
+    def rows(self, table: str, **wanted: object) -> pd.DataFrame:
+        return self.study.rows(table, variable=self.variable, **wanted)
+
+    def ahead(self, horizon: int) -> str:
+        return wording.ahead(int(horizon), self.period)
+
+    @cached_property
+    def board(self) -> pd.DataFrame:
+        return self.rows("leaderboard")
+
+    @cached_property
+    def latest(self) -> pd.DataFrame:
+        return self.rows("latest_forecasts")
+
+    @cached_property
+    def ranking(self) -> list[str]:
+        """By mean loss over the benchmark's, across horizons."""
+        means = self.board.groupby("model")["ratio"].mean()
+        return means.sort_values(kind="stable").index.tolist()
+
+    @cached_property
+    def recommended(self) -> str | None:
+        """The default combination, whose merit was not picked with hindsight; else the leader."""
+        current = self.latest["model"].unique().tolist()
+        choices = (RECOMMENDED, *self.ranking, BENCHMARK, *current)
+        return next((model for model in choices if model in current), None)
+
+    @cached_property
+    def leaders(self) -> list[str]:
+        models = [m for m in (self.recommended, *self.ranking) if m in self.ranking]
+        return [model for model in dict.fromkeys(models) if model != BENCHMARK][:MOST_MODELS]
+
+    def headline_tests(self, test: str) -> pd.DataFrame:
+        return self.rows("tests", test=test, period="all", maturity_months=None)
+
+    def verdict(self) -> str:
+        """Whether any model beats the random walk, allowing for how many were tried."""
+        rivals = self.board[self.board["model"] != BENCHMARK].dropna(subset="ratio")
+        if rivals.empty:
+            return "No model has been scored against the random walk yet."
+        p_values = self.headline_tests("spa").set_index("horizon")["p_value"].dropna()
+        best = rivals.loc[rivals["ratio"].idxmin()]
+        record = (
+            f"The best record is {best['model']}'s at {self.ahead(best['horizon'])}: "
+            f"{best['ratio']:.2f} of the random walk's loss."
+        )
+        if p_values.empty:
+            return f"There are too few forecasts to test. {record}"
+        beaten = p_values.index[p_values < LEVEL].tolist()
+        if not beaten:
+            return (
+                "No. At no horizon does any model beat the random walk by more than luck would "
+                f"allow (smallest p = {p_values.min():.2f}). {record}"
+            )
+        where = wording.listed([*beaten[:-1], self.ahead(beaten[-1])])
+        others = ", but not at the other horizons" * (len(beaten) < len(p_values))
+        largest = p_values[beaten].max()
+        p_value = "p < 0.01" if largest < 0.01 else f"p ≤ {np.ceil(100 * largest) / 100:.2f}"
+        return f"Yes, at {where} ({p_value}){others}. {record}"
+
+    def fan(self, maturity: float | None, periods_shown: int) -> list[Trace]:
+        """What happened lately, then the recommended forecast with its intervals."""
+        ours = self.rows("latest_forecasts", model=self.recommended, maturity_months=maturity)
+        if ours.empty:
+            return []
+        ours = ours.sort_values("horizon")
+        past = self._observed(maturity).tail(periods_shown)
+        if len(past) and maturity is not None:  # a yield's fan opens from today's quote
+            today = {name: past.iloc[-1] for name in ours.columns if name == "mean"}
+            today |= {name: past.iloc[-1] for name in ours.filter(regex=r"q\d\d").dropna(axis=1)}
+            ours = pd.concat([pd.DataFrame([{"target": past.index[-1], **today}]), ours])
+        return [
+            *(band(ours["target"], ours[low], ours[high], name) for low, high, name in FANS),
+            line(past.index, past, "Observed", GREY),
+            line(ours["target"], ours["mean"], self.recommended, BLUE, width=2.4),
+        ]
+
+    def leaderboard(self) -> Grid:
+        confidence = self.headline_tests("mcs").set_index(["model", "horizon"])["p_value"]
+
+        def cell(row: pd.Series) -> Cell:
+            is_clear = row["p_value"] < LEVEL
+            in_set = confidence.get((row["model"], row["horizon"]), 0) >= CONFIDENCE_SET_LEVEL
+            style = ("good" if row["ratio"] < 1 else "bad") * is_clear + " strong" * bool(in_set)
+            shown = number(row["ratio"], style=style)
+            return Cell(shown.text + ("*" if is_clear else "\u2007"), shown.style)
+
+        cells, loss = pd.DataFrame(), "Loss"
+        if len(self.board):
+            loss = LOSSES[self.board["metric"].iloc[0]]
+            marked = self.board.assign(cell=[cell(row) for _, row in self.board.iterrows()])
+            cells = marked.pivot(index="model", columns="horizon", values="cell").loc[self.ranking]
+            cells = cells.rename(columns=self.ahead).rename_axis("Model").reset_index()
+        caption = (
+            f"{loss} over the random walk's, out of sample: below 1 beats it. * marks a difference "
+            "that is significant at 5% (Diebold-Mariano). Bold models are in the 90% confidence "
+            "set: the data cannot tell them from the best."
+        )
+        return Grid(self.titled("Leaderboard"), caption, cells, wide=False)
+
+    def rolling(self, name: str, window: str) -> Chart:
+        rows = self.in_order(self.rows("series", name=name, model=self.leaders))
+        return Chart(
+            self.titled("Performance over time"),
+            f"The leading models' loss over the random walk's in the trailing {window}. "
+            "A line that stays below 1 did not owe its rank to one episode.",
+            "Date",
+            "Loss ÷ random walk's",
+            {self.ahead(h): lines(own, "model") for h, own in rows.groupby("horizon")},
+            reference=1,
+        )
+
+    def calibration(self) -> Chart:
+        shares = self.rows(
+            "scores", metric="pit_*", period="all", maturity_months=None, model=self.leaders[:3]
+        )
+        shares = self.in_order(shares[shares["metric"].str.fullmatch(r"pit_\d+")])
+        views = {
+            self.ahead(horizon): [
+                bars(10 * own["metric"].str[4:].astype(int) - 5, 100 * own["value"], model)
+                for model, own in rows.groupby("model", sort=False)
+            ]
+            for horizon, rows in shares.groupby("horizon")
+        }
+        return Chart(
+            self.titled("Calibration"),
+            "Where outcomes fell within the forecast distribution. Honest intervals give 10% in "
+            "each bar; tall ends mean intervals too narrow, and a tall middle too wide.",
+            "Percentile of the forecast (%)",
+            "Share of outcomes (%)",
+            views,
+            reference=10,
+        )
+
+    def in_order(self, rows: pd.DataFrame) -> pd.DataFrame:
+        """Leaders first, so that each has the same colour in every chart."""
+        places = {model: place for place, model in enumerate(self.leaders)}
+        return rows.sort_values("model", key=lambda models: models.map(places), kind="stable")
+
+    def titled(self, title: str) -> str:
+        return title if self.variable == "yield" else f"{title}: {self.variable}"
+
+    def _observed(self, maturity: float | None) -> pd.Series:
+        walk = self.rows("forecasts", model=BENCHMARK, maturity_months=maturity)
+        walk = walk[walk["horizon"] == walk["horizon"].min()]
+        if maturity is not None:  # no change from the origin is the origin's own yield
+            return walk.set_index("origin")["mean"].sort_index()
+        return walk.set_index("target")["actual"].dropna().sort_index()

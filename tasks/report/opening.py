@@ -1,0 +1,105 @@
+"""The top of the report: the answers that a reader came for."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import pandas as pd
+
+from tasks.report import wording
+from tasks.report.content import Cell, Chart, Grid, Item
+from tasks.report.forecasts import Contenders
+from tasks.report.published import Published
+from tasks.report.traces import line
+
+STYLES = {"ok": "good", "warning": "warning", "blocked": "bad"}
+LONGEST_MESSAGE = 400
+
+
+@dataclass(frozen=True)
+class Answer:
+    question: str
+    text: str
+    style: str = ""
+
+
+def as_of(published: Published) -> pd.Timestamp | None:
+    """The newest observation. Events do not count: they are scheduled ahead."""
+    sql = "SELECT max(last_date) AS day FROM data_health WHERE kind <> 'events'"
+    day = published.frame(sql).at[0, "day"]
+    return day if pd.notna(day) else None
+
+
+def health_answer(published: Published) -> Answer:
+    health = published.frame("SELECT dataset, status FROM data_health")
+    behind = published.frame("SELECT study FROM studies WHERE status <> 'current'")[
+        "study"
+    ].tolist()
+    blocked, wary = (
+        health.loc[health["status"] == status, "dataset"].tolist()
+        for status in ("blocked", "warning")
+    )
+    problems = [
+        f"{label}: {wording.listed(names)}."
+        for label, names in (
+            ("Not updated", blocked + behind),
+            ("Loaded with warnings, listed under Data health", wary),
+        )
+        if names
+    ]
+    style = "bad" if blocked or behind else "warning" if wary else "good"
+    return Answer("Is the data sound?", " ".join(problems) or "Yes. Every check passed.", style)
+
+
+def skill_answer(models: Contenders) -> Answer:
+    what = "yields" if models.variable == "yield" else f"the variance of {models.variable}"
+    question = f"Does any model really beat the random walk for {what} ({models.study.name})?"
+    return Answer(question, models.verdict())
+
+
+def latest_curve(published: Published) -> Chart:
+    rows = published.frame(
+        """
+        WITH days AS (
+            SELECT dataset, max(date) AS date, 0 AS age FROM yields GROUP BY dataset
+            UNION ALL
+            SELECT dataset, max(yields.date), 1 FROM yields JOIN latest_curve USING (dataset)
+            WHERE yields.date <= latest_curve.date - INTERVAL 1 YEAR GROUP BY dataset
+        )
+        SELECT * FROM yields JOIN days USING (dataset, date) ORDER BY maturity_months
+        """
+    )
+    views = {
+        dataset: [
+            line(q["maturity_months"] / 12, q["yield_pct"], f"{day:%Y-%m-%d}", dash=dash)
+            for (age, day), q in own.groupby(["age", "date"])
+            for dash in ["dash" if age else "solid"]
+        ]
+        for dataset, own in rows.groupby("dataset")
+    }
+    newest_first = rows.groupby("dataset")["date"].max().sort_values(ascending=False).index
+    return Chart(
+        "The latest curve",
+        "The newest quotes, and those of a year before.",
+        "Maturity (years)",
+        "Yield (%)",
+        {dataset: views[dataset] for dataset in newest_first},
+    )
+
+
+def health_items(published: Published) -> Sequence[Item]:
+    health = published.frame(
+        f"""
+        SELECT dataset AS "Dataset", kind AS "Kind", status AS "Status", n_rows AS "Rows",
+            first_date AS "First", last_date AS "Last", quarantined AS "Set aside",
+            CASE WHEN length(message) > {LONGEST_MESSAGE} THEN message[:{LONGEST_MESSAGE}] || '…'
+                ELSE message END AS "Findings"
+        FROM data_health
+        """
+    )
+    health["Status"] = [Cell(status, f"strong {STYLES[status]}") for status in health["Status"]]
+    health["Findings"] = [Cell(text, "prose") for text in health["Findings"].fillna("")]
+    caption = (
+        "A warning drops no row. Rows set aside are in the table quarantine. A blocked dataset "
+        "shows its last good version."
+    )
+    return [Grid("Datasets", caption, health)]

@@ -1,0 +1,61 @@
+"""The report's way to the published database."""
+
+import json
+from dataclasses import dataclass
+from typing import Any
+
+import duckdb
+import pandas as pd
+
+MOST_SYMBOLS = 6
+
+
+@dataclass(frozen=True)
+class Published:
+    connection: duckdb.DuckDBPyConnection
+
+    def frame(self, sql: str, *parameters: object) -> pd.DataFrame:
+        return self.connection.execute(sql, parameters).df()
+
+    def studies(self) -> list["StudyResults"]:
+        rows = self.frame("SELECT * FROM studies").astype(object)
+        return [
+            StudyResults(self, row["study"], row["kind"], json.loads(row["settings"] or "{}"), row)
+            for row in rows.where(rows.notna(), None).to_dict("records")
+        ]
+
+
+@dataclass(frozen=True)
+class StudyResults:
+    published: Published
+    name: str
+    kind: str
+    settings: dict[str, Any]
+    state: dict[str, Any]  # its row of the table studies
+
+    def rows(self, table: str, **wanted: object) -> pd.DataFrame:
+        """The study's rows whose columns have the wanted values.
+
+        A list is any of its items, None is null, and text that ends in * is a prefix.
+        """
+        conditions: list[str] = ["study = ?"]
+        parameters: list[object] = [self.name]
+        for column, value in wanted.items():
+            if isinstance(value, list):
+                conditions.append(f'list_contains(?, "{column}")')
+            elif column in ("name", "metric", "test") and str(value).endswith("*"):
+                conditions.append(f'starts_with("{column}", ?)')
+                value = str(value).removesuffix("*")
+            else:
+                conditions.append(f'"{column}" IS NOT DISTINCT FROM ?')
+            parameters.append(value)
+        sql = f"SELECT * FROM {table} WHERE {' AND '.join(conditions)} ORDER BY ALL"
+        return self.published.frame(sql, *parameters)
+
+    def distinct(self, table: str, column: str) -> list[Any]:
+        sql = f'SELECT DISTINCT "{column}" FROM {table} WHERE study = ? ORDER BY 1'
+        return self.published.frame(sql, self.name)[column].dropna().tolist()
+
+    def symbols(self, table: str, column: str = "symbol") -> list[str]:
+        """The first few: a page cannot show a whole panel."""
+        return self.distinct(table, column)[:MOST_SYMBOLS]
