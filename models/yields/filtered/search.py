@@ -6,6 +6,7 @@ nests, in several directions, and never ends below that fit.
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from models.autoregression import fit_separate_ars, fit_var
 from models.contract import Floats
 from models.curves.loadings import fit_factors
 from models.state_space.maximise import Optimum, maximise
-from models.yields.filtered.likelihood import YieldLikelihood, spectral_radius, usual_decays
+from models.yields.filtered.likelihood import Panel, YieldLikelihood, spectral_radius, usual_decays
 from models.yields.filtered.specification import Specification, Values
 from models.yields.filtered.volatility import GAMMA0, Shocks, Volatility, persistence
 
@@ -69,10 +70,8 @@ def _two_step(likelihood: YieldLikelihood) -> Values:
 def _from_nested(likelihood: YieldLikelihood, volatility: Volatility) -> Optimum:
     specification = nested(likelihood.specification)
     assert specification is not None
-    panel = replace(likelihood.panel, drivers=likelihood.panel.drivers[:, :0])
-    simpler = YieldLikelihood(specification, panel)
-    floor = search(simpler)
-    base = simpler.unpack(floor.theta)
+    panel = likelihood.panel
+    floor, base = _shared_search(specification, panel.yields.tobytes(), panel.maturity_months.tobytes())
 
     points = [likelihood.pack(values, MARGIN) for values in _starts(likelihood, volatility, base)]
     points = [theta for theta in points if np.isfinite(likelihood.value_and_score(theta)[0])]
@@ -85,6 +84,17 @@ def _from_nested(likelihood: YieldLikelihood, volatility: Volatility) -> Optimum
     if not finals:
         raise ValueError("the likelihood is not finite at any of the starting values")
     return min(finals, key=_rank)
+
+
+@lru_cache(maxsize=64)
+def _shared_search(specification: Specification, yields: bytes, tau: bytes) -> tuple[Optimum, Values]:
+    """Five of Lips's models start from the same fit of the same sample."""
+    maturity_months = np.frombuffer(tau)
+    values = np.frombuffer(yields).reshape(-1, len(maturity_months))
+    nothing = np.empty((len(values), 0))
+    likelihood = YieldLikelihood(specification, Panel(values, maturity_months, nothing, nothing))
+    optimum = search(likelihood)
+    return optimum, likelihood.unpack(optimum.theta)
 
 
 def _rank(optimum: Optimum) -> float:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from pydantic import Field, field_validator, model_validator
 
+from models.backtest.timeline import Observations
 from models.curves.fitting import Curves, DecayBounds, check_decays, fit_panel
 from models.curves.loadings import SHAPES
 from models.names import unknown_name
@@ -17,6 +18,7 @@ from tasks.errors import UpdateError
 from tasks.fields import Positive, Several
 from tasks.studies.base import Context, Job, Output, Plan, Study
 from tasks.studies.forecasting.contest import Results
+from tasks.studies.forecasting.lineage import Lineage, Tables
 from tasks.studies.yield_panel import (
     Basis,
     list_maturities,
@@ -135,23 +137,19 @@ class CurveFit(Study):
         return ("nelson-siegel", "svensson") if most_quotes >= 6 else ("nelson-siegel",)
 
     def _fit(self, context: Context, name: str, are_zeros: bool) -> Output:
-        """Year by year, so that a new month refits only its own year."""
-        outputs = []
-        panel = self._panel(context)
-        for _, year in panel.groupby(panel.index.year):
-            quoted = year.dropna(axis=1, how="all")
-            data = (quoted.columns.tolist(), pd.util.hash_pandas_object(quoted).tolist())
-            settings = (name, self.decay_months, self.decay_bounds_months, are_zeros)
-            key = content_key(context.name, data, settings, code_hash(__name__))
-            outputs.append(
-                context.once(key, partial(self._fit_year, context, name, quoted, are_zeros))
-            )
+        panel, outputs = self._panel(context), []
+        settings = (name, self.decay_months, self.decay_bounds_months, are_zeros)
+        identity = content_key(context.name, settings, code_hash(__name__))
+        known, fit = Observations(panel), partial(self._fit_dates, name, panel, are_zeros)
+        for year, dates in panel.index.groupby(panel.index.year).items():
+            keys = {known.digest(date, date): date for date in dates}
+            outputs.append(Lineage(context, f"{identity}-{year}", keys).complete(fit))
         return Output.merged(outputs)
 
-    def _fit_year(
-        self, context: Context, name: str, panel: pd.DataFrame, are_zeros: bool
-    ) -> Output:
-        began = time.perf_counter()
+    def _fit_dates(
+        self, name: str, panel: pd.DataFrame, are_zeros: bool, dates: list[pd.Timestamp]
+    ) -> Tables:
+        began, panel = time.perf_counter(), panel.loc[dates]
         bounds = DecayBounds(*self.decay_bounds_months) if self.decay_bounds_months else None
         tau = panel.columns.to_numpy(dtype=float)
         curves = fit_panel(
@@ -166,12 +164,7 @@ class CurveFit(Study):
             seconds=(time.perf_counter() - began) / len(panel),
         )
         tables = {FITS.name: fits, **_curve_rows(panel, curves, are_zeros)}
-        parts = [
-            context.write(TABLES[t], rows.assign(model=name))
-            for t, rows in tables.items()
-            if len(rows)
-        ]
-        return Output(parts=tuple(parts), fits_computed=len(panel))
+        return {table: rows.assign(model=name) for table, rows in tables.items()}
 
     @field_validator("models")
     @classmethod
@@ -209,9 +202,10 @@ def _curve_rows(panel: pd.DataFrame, curves: Curves, are_zeros: bool) -> dict[st
     description = Description(panel.index)
     paths = np.column_stack([curves.factors, curves.decays, curves.rmse(panel.to_numpy(), tau)])
     description.add_paths([*shape.factors, *shape.decays, "rmse_pct"], paths)
-    # A row for each quote: a curve is not to be trusted beyond the maturities that it was given.
-    quoted = rows.dropna(subset=["observed_pct", "fitted_pct"])
-    return {CURVES.name: quoted, SERIES.name: description.series[0].assign(variable=VARIABLE)}
+    # A gap between quotes is filled, but a curve is not to be trusted beyond them.
+    inside = (panel.ffill(axis=1) + panel.bfill(axis=1)).notna().to_numpy() & ~np.isnan(fitted)
+    rows = rows[inside.ravel()]
+    return {CURVES.name: rows, SERIES.name: description.series[0].assign(variable=VARIABLE)}
 
 
 STUDY = CurveFit

@@ -17,6 +17,7 @@ from tasks.errors import UpdateError
 from tasks.fields import Count, PeriodEnd, Several
 from tasks.studies.base import Context, Job, Output, Plan, Study
 from tasks.studies.forecasting.contest import Results
+from tasks.studies.forecasting.lineage import Lineage, Tables
 from tasks.studies.forecasting.study import fit_warnings
 from tasks.studies.yield_panel import list_maturities, month_ends, read_yields
 from warehouse.manifest import content_key
@@ -64,13 +65,9 @@ class TermPremium(Study):
             f"sample {grid.index[0]:%Y-%m-%d} to {grid.index[-1]:%Y-%m-%d}",
             f"maturities {list_maturities(self._stored(grid))} months",
         ]
-        jobs = []
-        if "acm" in self.models:
-            jobs.append(Job("acm", partial(self._whole, context)))
         if "acm-realtime" in self.models:
-            origins = self._origins(grid)
-            notes.append(f"acm-realtime from {origins[0]:%Y-%m-%d}")
-            jobs.append(Job("acm-realtime", partial(self._realtime, context), 0.01 * len(origins)))
+            notes.append(f"acm-realtime from {self._origins(grid)[0]:%Y-%m-%d}")
+        jobs = [Job(model, partial(self._run, context, model)) for model in self.models]
         return Plan(jobs, Output(notes=tuple(notes)))
 
     def finish(self, context: Context, output: Output) -> Output:
@@ -79,13 +76,17 @@ class TermPremium(Study):
             raise UpdateError(f"every fit failed: {fits['message'].iloc[-1]}.")
         return output.model_copy(update={"warnings": tuple(fit_warnings(fits))})
 
-    def _grid(self, context: Context) -> pd.DataFrame:
-        """Month-end zeros at every month of maturity."""
+    def _zeros(self, context: Context) -> pd.DataFrame:
         zeros = month_ends(read_yields(context, "zero"), context.end)
         zeros = zeros.loc[pd.Timestamp(self.start) :] if self.start else zeros
         zeros = zeros.dropna(axis=1, how="all")
         if zeros.empty:
             raise UpdateError("no complete month of yields lies between start and end.")
+        return zeros
+
+    def _grid(self, context: Context) -> pd.DataFrame:
+        """Month-end zeros at every month of maturity."""
+        zeros = self._zeros(context)
         longest = max(min(LONGEST_MONTHS, int(zeros.columns.max())), *self.maturities or (0,))
         if not 60 <= longest <= zeros.columns.max():
             raise UpdateError(
@@ -116,27 +117,20 @@ class TermPremium(Study):
             raise UpdateError(f"first_origin must lie between {span}.")
         return dates[position:]
 
-    def _whole(self, context: Context) -> Output:
-        grid = self._grid(context)
-        return self._estimate(context, "acm", grid, grid.index[-1])
-
-    def _realtime(self, context: Context) -> Output:
-        """A year of origins at a time, so that a new month refits only its own year."""
+    def _run(self, context: Context, model: str) -> Output:
         grid, outputs = self._grid(context), []
-        known, origins = Observations(grid.round(8)), self._origins(grid)
-        for _, year in origins.to_series().groupby(origins.year):
-            data = (known.digest(grid.index[0], year.iloc[-1]), year.iloc[0])
-            key = content_key(
-                context.name, data, self.factors, self.maturities, code_hash(__name__)
-            )
-            outputs.append(
-                context.once(key, partial(self._estimate, context, "acm-realtime", grid, *year))
-            )
+        origins = grid.index[-1:] if model == "acm" else self._origins(grid)
+        settings = (model, self.factors, self.maturities, self.smooth, len(grid.columns))
+        identity = content_key(context.name, settings, code_hash(__name__))
+        known, fit = Observations(self._zeros(context)), partial(self._estimate, context, model, grid)
+        for year, dates in origins.groupby(origins.year).items():
+            keys = {known.digest(grid.index[0], date): date for date in dates}
+            outputs.append(Lineage(context, f"{identity}-{year}", keys).complete(fit))
         return Output.merged(outputs)
 
     def _estimate(
-        self, context: Context, model: str, grid: pd.DataFrame, *origins: pd.Timestamp
-    ) -> Output:
+        self, context: Context, model: str, grid: pd.DataFrame, origins: list[pd.Timestamp]
+    ) -> Tables:
         results, stored, fits = Results(), np.array(self._stored(grid)), []
         labels = {"model": model, "variable": VARIABLE}
         for origin in origins:
@@ -162,9 +156,7 @@ class TermPremium(Study):
                 results.add("parameters", parameters.assign(origin=origin, **labels))
             fits.append({**labels, **fit, "origin": origin, "seconds": time.perf_counter() - began})
         results.add("fits", pd.DataFrame(fits))
-        tables = results.tables(context.run.run_id)
-        parts = tuple(context.write(TABLES[table], rows) for table, rows in tables.items())
-        return Output(parts=parts, fits_computed=len(origins))
+        return results.tables(context.run.run_id)
 
 
 STUDY = TermPremium

@@ -57,7 +57,7 @@ def test_acm_recovers_a_simulated_term_premium():
         yields - priced(PHYSICAL, factors - factors.mean(axis=0)) - factors.mean(0) @ SHORT_RATE[1:]
     )
     split = decompose(yields, 3)
-    assert split.fitted == pytest.approx(yields, abs=0.01)
+    assert np.abs(split.fitted - yields).max() < 0.01
     assert (
         np.sqrt(np.mean((split.premium[:, -1] - premium[:, -1]) ** 2)) < 0.1 * premium[:, -1].std()
     )
@@ -68,7 +68,7 @@ def test_smoothed_curves_are_priced_exactly_however_noisy_the_quotes():
         0, 0.1, (150, 120)
     )
     grid = smoothed(noisy, 5)
-    assert decompose(grid, 5).fitted == pytest.approx(grid, abs=0.02)
+    assert np.abs(decompose(grid, 5).fitted - grid).max() < 0.02
 
 
 def test_sparse_quotes_are_filled_from_their_own_curve():

@@ -130,8 +130,12 @@ def test_held_draws_forecast_from_the_later_curve():
     estimate = (
         MODELS["bayes-ns1"].configured(draws=60, burn_in=20).estimate(History(yields.iloc[:-3]))
     )
-    yields.iloc[-1] += 3
-    assert estimate.predict(History(yields), [1]).mean[0] == pytest.approx(yields.iloc[-1], abs=1)
+    shifted = yields.copy()
+    shifted.iloc[-1] += 3
+    before, after = (estimate.predict(History(y), [1]).mean for y in (yields, shifted))
+    b = estimate.parameters
+    response = nelson_siegel(decay=b["decay_months"]) @ [b[f"phi[{f},level]"] for f in FACTORS]
+    assert (after - before)[0] == pytest.approx(3 * response, abs=0.3)
 
 
 def test_diagnostics_agree_with_an_ar1_and_see_chains_that_disagree():

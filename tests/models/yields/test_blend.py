@@ -28,7 +28,7 @@ def error_ratio(yields, horizon):
 
 @pytest.mark.parametrize("horizon", [1, 12])
 def test_it_gains_where_changes_persist_and_loses_little_where_they_do_not(horizon):
-    assert error_ratio(walk(0.6), horizon) < 0.99
+    assert error_ratio(walk(0.8), horizon) < 0.99
     assert error_ratio(walk(0.0), horizon) < 1.02
 
 

@@ -2,9 +2,9 @@
 
 One refresh with a frequentist and a Bayesian study: unsmoothed Fama-Bliss yields from 1970-01,
 FRED-MD's 2005-01 vintage, every model refitted at every origin from 1988-12, and targets from
-1994-01 to 2003-12. The figures are trace RMSE over the random walk's (Tables 6.3 to 6.6). The public
-yields differ from the paper's by up to 145 bp in the 1970s and lack the 1-month maturity, and the
-macro panel and the priors are not the paper's, so each is held to 0.1.
+1994-01 to 2003-12. The figures are trace RMSE over the random walk's (Tables 6.3 to 6.6). The
+public yields differ from the paper's by up to 145 bp in the 1970s and lack the 1-month maturity.
+The macro panel and the priors are not the paper's, so each is held to 0.1.
 """
 
 from tests.replication.figure import Figure
