@@ -71,7 +71,9 @@ def _from_nested(likelihood: YieldLikelihood, volatility: Volatility) -> Optimum
     specification = nested(likelihood.specification)
     assert specification is not None
     panel = likelihood.panel
-    floor, base = _shared_search(specification, panel.yields.tobytes(), panel.maturity_months.tobytes())
+    floor, base = _shared_search(
+        specification, panel.yields.tobytes(), panel.maturity_months.tobytes()
+    )
 
     points = [likelihood.pack(values, MARGIN) for values in _starts(likelihood, volatility, base)]
     points = [theta for theta in points if np.isfinite(likelihood.value_and_score(theta)[0])]
@@ -87,7 +89,9 @@ def _from_nested(likelihood: YieldLikelihood, volatility: Volatility) -> Optimum
 
 
 @lru_cache(maxsize=64)
-def _shared_search(specification: Specification, yields: bytes, tau: bytes) -> tuple[Optimum, Values]:
+def _shared_search(
+    specification: Specification, yields: bytes, tau: bytes
+) -> tuple[Optimum, Values]:
     """Five of Lips's models start from the same fit of the same sample."""
     maturity_months = np.frombuffer(tau)
     values = np.frombuffer(yields).reshape(-1, len(maturity_months))

@@ -27,10 +27,14 @@ class BlockStore:
         """Fit the origins that no stored version of the block has, and store the whole."""
         lineage = self._lineage(block)
         earlier = lineage.closest()
-        outcomes = list(self.backtest.run(block, self._parameters(earlier, lineage.found_in(earlier))))
+        outcomes = list(
+            self.backtest.run(block, self._parameters(earlier, lineage.found_in(earlier)))
+        )
         labels = {"model": self.backtest.model.name, "variable": self.sample.variable}
         fresh = outcome_tables(outcomes, self.backtest.horizons, self.sample.maturities)
-        return lineage.store(earlier, {name: rows.assign(**labels) for name, rows in fresh.items() if len(rows)})
+        return lineage.store(
+            earlier, {name: rows.assign(**labels) for name, rows in fresh.items() if len(rows)}
+        )
 
     def _lineage(self, block: Block) -> Lineage:
         name = f"{self.backtest.identity}-{block[0][0].origin.year}"

@@ -27,7 +27,6 @@ from tasks.studies.yield_panel import (
     require_maturities,
 )
 from warehouse.manifest import content_key
-from warehouse.tables import TABLES
 from warehouse.tables.inputs import YIELDS
 from warehouse.tables.results import CURVES, FITS, SCORES, SERIES
 

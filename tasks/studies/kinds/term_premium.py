@@ -21,7 +21,6 @@ from tasks.studies.forecasting.lineage import Lineage, Tables
 from tasks.studies.forecasting.study import fit_warnings
 from tasks.studies.yield_panel import list_maturities, month_ends, read_yields
 from warehouse.manifest import content_key
-from warehouse.tables import TABLES
 from warehouse.tables.results import FITS
 
 VARIABLE = "yield"
@@ -122,7 +121,10 @@ class TermPremium(Study):
         origins = grid.index[-1:] if model == "acm" else self._origins(grid)
         settings = (model, self.factors, self.maturities, self.smooth, len(grid.columns))
         identity = content_key(context.name, settings, code_hash(__name__))
-        known, fit = Observations(self._zeros(context)), partial(self._estimate, context, model, grid)
+        known, fit = (
+            Observations(self._zeros(context)),
+            partial(self._estimate, context, model, grid),
+        )
         for year, dates in origins.groupby(origins.year).items():
             keys = {known.digest(grid.index[0], date): date for date in dates}
             outputs.append(Lineage(context, f"{identity}-{year}", keys).complete(fit))

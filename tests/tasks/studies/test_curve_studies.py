@@ -51,12 +51,17 @@ def test_a_new_month_is_one_fit_a_model_and_leaves_the_real_time_premium_alone(p
 
     rows = project.query("SELECT * FROM series WHERE model = 'acm' AND maturity_months = 120")
     split = rows.pivot(index="date", columns="name", values="value")
-    np.testing.assert_allclose(split["term_premium"] + split["risk_neutral_yield"], YIELDS[120], atol=0.15)
+    np.testing.assert_allclose(
+        split["term_premium"] + split["risk_neutral_yield"], YIELDS[120], atol=0.15
+    )
 
 
 @pytest.mark.parametrize(
     ("yields", "message"),
-    [(YIELDS.iloc[:30], "60 months with four or more"), (YIELDS.iloc[:, :5], "one of 60 is needed")],
+    [
+        (YIELDS.iloc[:30], "60 months with four or more"),
+        (YIELDS.iloc[:, :5], "one of 60 is needed"),
+    ],
 )
 def test_a_sample_too_small_for_a_term_premium_says_what_is_needed(project, yields, message):
     assert message in str(refresh(project, {"p": 'kind = "term_premium"'}, yields).failures)

@@ -61,7 +61,11 @@ def test_every_test_is_stored_for_the_whole_and_for_named_periods(study):
     tests = study.query("SELECT DISTINCT period, test FROM tests WHERE p_value IS NOT NULL")
     expected = {"diebold_mariano", "reality_check", "reality_check_all", "spa", "pit_uniform"}
     for period in ("all", "1996-01/1997-06"):
-        assert set(tests["test"][tests["period"] == period]) == {*expected, "mcs", "mcs_semi_quadratic"}
+        assert set(tests["test"][tests["period"] == period]) == {
+            *expected,
+            "mcs",
+            "mcs_semi_quadratic",
+        }
 
 
 def test_a_combination_is_its_stored_weights_times_its_members(study):
@@ -84,7 +88,9 @@ def test_a_combination_is_its_stored_weights_times_its_members(study):
 
 
 def test_a_curve_model_forecasts_a_maturity_that_nobody_quotes(study):
-    rows = study.query("SELECT * FROM forecasts WHERE maturity_months = 48 AND model NOT LIKE '%-%'")
+    rows = study.query(
+        "SELECT * FROM forecasts WHERE maturity_months = 48 AND model NOT LIKE '%-%'"
+    )
     assert set(rows["model"]) == {"dns"}
     assert rows["actual"].isna().all()
 
@@ -136,14 +142,19 @@ def test_the_documented_model_runs_from_a_file_called_models_py(project):
     page = (ROOT / "docs/models/your-own.md").read_text(encoding="utf-8")
     (project.folder / "models.py").write_text(page.split("```python\n")[1].split("```")[0])
     configure(project, 'models = ["fc-ew"]\n        members = ["models:DampedTrend"]').refresh()
-    assert set(project.query("SELECT model FROM leaderboard")["model"]) == {"rw", "fc-ew", "models:DampedTrend"}
+    assert set(project.query("SELECT model FROM leaderboard")["model"]) == {
+        "rw",
+        "fc-ew",
+        "models:DampedTrend",
+    }
     assert project.value("SELECT bool_and(status = 'ok') FROM fits")
 
 
 def test_a_users_failures_are_rows_and_an_edit_to_what_it_imports_refits_it(project):
     package = project.folder / "desk"
     package.mkdir()
-    (package / "curve.py").write_text(dedent("""
+    (package / "curve.py").write_text(
+        dedent("""
         from .constants import SHIFT
 
         class Shifted:
@@ -154,12 +165,17 @@ def test_a_users_failures_are_rows_and_an_edit_to_what_it_imports_refits_it(proj
 
             def forecast(self, horizons):
                 return [self.last + SHIFT] * len(horizons)
-    """))
+    """)
+    )
     configure(project, 'models = ["desk.curve:Shifted"]', first_origin="1997-01")
     for shift in (1, 0.25):
         (package / "constants.py").write_text(f"SHIFT = {shift}")
         project.refresh()
-        means = project.query("SELECT mean FROM latest_forecasts WHERE model <> 'rw' AND horizon = 1")
+        means = project.query(
+            "SELECT mean FROM latest_forecasts WHERE model <> 'rw' AND horizon = 1"
+        )
         assert np.allclose(means["mean"], YIELDS.iloc[-1] + shift)
     assert project.value(COMPUTED) == 6
-    assert "KeyError: 'February'" in project.value("SELECT message FROM fits WHERE status = 'failed'")
+    assert "KeyError: 'February'" in project.value(
+        "SELECT message FROM fits WHERE status = 'failed'"
+    )
