@@ -39,7 +39,7 @@ def _sp500() -> pd.DataFrame:
     return pd.DataFrame({"close": prices["Close"], "range_variance": range_variance})
 
 
-def simulated_bars(first: str = "2022-01-01", last: str = "2023-06-30") -> pd.DataFrame:
+def simulated_bars(first: str = "2017-07-01", last: str = "2018-12-31") -> pd.DataFrame:
     """Five-minute bars of a few stocks that share a market factor and a persistent volatility."""
     random = np.random.default_rng(2007)
     betas = np.linspace(0.6, 1.4, len(SIMULATED_SYMBOLS))

@@ -45,9 +45,10 @@ class Chart:
             "yaxis": {"title": {"text": as_text(self.y_title)}, **axis, **self.y_axis},
             "colorway": COLOURS,
             "font": {"family": "system-ui, sans-serif", "size": 12, "color": "#1d2530"},
-            "margin": {"l": 50, "r": 12, "t": 10, "b": 40},
+            "margin": {"l": 50, "r": 28, "t": 10, "b": 40},
             "legend": {"orientation": "h", "y": 1.01, "yanchor": "bottom", "traceorder": "normal"},
-            "showlegend": any(len(traces) > 1 for traces in self.drawn.values()),
+            "showlegend": True,
+            "modebar": {"orientation": "v", "bgcolor": "rgba(0,0,0,0)"},
             "hoverlabel": {"namelength": -1},
         }
         if self.reference is not None:
@@ -60,6 +61,7 @@ class Chart:
 class Cell:
     text: str
     style: str = ""  # classes of the style sheet: number, good, bad, warning, strong
+    detail: str = ""  # in small print below
 
 
 @dataclass(frozen=True)

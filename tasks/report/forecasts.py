@@ -16,7 +16,7 @@ RECOMMENDED = "blend"
 MOST_MODELS = 5  # in a chart
 LEVEL, CONFIDENCE_SET_LEVEL = 0.05, 0.10
 LOSSES = {"trace_rmse": "Trace RMSE", "qlike": "QLIKE"}
-FANS = (("q05", "q95", "90%"), ("q10", "q90", "80%"), ("q25", "q75", "50%"))
+FANS = (("q05", "q95", "90%", 0.1), ("q10", "q90", "80%", 0.16), ("q25", "q75", "50%", 0.26))
 
 
 @dataclass(frozen=True)
@@ -70,16 +70,15 @@ class Contenders:
         p_values = self.headline_tests("spa").set_index("horizon")["p_value"].dropna()
         best = rivals.loc[rivals["ratio"].idxmin()]
         record = (
-            f"The best record is {best['model']}'s at {self.ahead(best['horizon'])}: "
-            f"{best['ratio']:.2f} of the random walk's loss."
+            f"The best, {best['model']} at {self.ahead(best['horizon'])}, has "
+            f"{best['ratio']:.2f} of its loss."
         )
         if p_values.empty:
             return f"There are too few forecasts to test. {record}"
         beaten = p_values.index[p_values < LEVEL].tolist()
         if not beaten:
             return (
-                "No. At no horizon does any model beat the random walk by more than luck would "
-                f"allow (smallest p = {p_values.min():.2f}). {record}"
+                f"No: at every horizon, any gain could be luck (p ≥ {p_values.min():.2f}). {record}"
             )
         where = wording.listed([*beaten[:-1], self.ahead(beaten[-1])])
         others = ", but not at the other horizons" * (len(beaten) < len(p_values))
@@ -95,11 +94,14 @@ class Contenders:
         ours = ours.sort_values("horizon")
         past = self._observed(maturity).tail(periods_shown)
         if len(past) and maturity is not None:  # a yield's fan opens from today's quote
-            today = {name: past.iloc[-1] for name in ours.columns if name == "mean"}
-            today |= {name: past.iloc[-1] for name in ours.filter(regex=r"q\d\d").dropna(axis=1)}
+            given = ours.filter(regex=r"^(mean|q\d\d)$").dropna(axis=1)
+            today = dict.fromkeys(given, past.iloc[-1])
             ours = pd.concat([pd.DataFrame([{"target": past.index[-1], **today}]), ours])
         return [
-            *(band(ours["target"], ours[low], ours[high], name) for low, high, name in FANS),
+            *(
+                band(ours["target"], ours[low], ours[high], name, shade)
+                for low, high, name, shade in FANS
+            ),
             line(past.index, past, "Observed", GREY),
             line(ours["target"], ours["mean"], self.recommended, BLUE, width=2.4),
         ]

@@ -57,7 +57,7 @@ def bars(x: Iterable[Any], y: Iterable[float], name: object) -> Trace:
     return {"type": "bar", "x": _plain(xs), "y": _plain(ys), "name": as_text(name)}
 
 
-def band(x: pd.Series, lower: pd.Series, upper: pd.Series, name: str) -> Trace:
+def band(x: pd.Series, lower: pd.Series, upper: pd.Series, name: str, shade: float = 0.2) -> Trace:
     known = (lower.notna() & upper.notna()).to_numpy()
     x, lower, upper = (values[known].reset_index(drop=True) for values in (x, lower, upper))
     kept = _outline(upper - lower)
@@ -68,7 +68,7 @@ def band(x: pd.Series, lower: pd.Series, upper: pd.Series, name: str) -> Trace:
         "mode": "lines",
         "line": {"width": 0},
         "fill": "toself",
-        "fillcolor": "rgba(0,114,178,0.17)",
+        "fillcolor": f"rgba(0,114,178,{shade})",
         "hoverinfo": "skip",
     }
 

@@ -9,7 +9,7 @@ from tasks.report.traces import BLUE, GREY, VERMILION, line, lines, points
 
 TITLE = "Fitted curves"
 FACTORS = ["level", "slope", "curvature", "slope2", "curvature2"]
-MATURITIES_SHOWN = 4
+MATURITIES_SHOWN = (3, 24, 120, 360)  # or the nearest that are quoted
 
 
 def items(study: StudyResults) -> Iterator[Item]:
@@ -56,9 +56,7 @@ def _history(study: StudyResults) -> Chart:
     )
     counts = rows["maturity_months"].value_counts().sort_index()
     usual = counts.index[counts >= counts.max() / 2]
-    shown = {
-        usual[round(i * (len(usual) - 1) / (MATURITIES_SHOWN - 1))] for i in range(MATURITIES_SHOWN)
-    }
+    shown = {min(usual, key=lambda months: abs(months - aim)) for aim in MATURITIES_SHOWN}
     return Chart(
         "Curve history",
         "Yields from the short end to the long. Where the lines cross, the curve is inverted.",

@@ -49,14 +49,14 @@ def forecast(models: Contenders) -> Iterator[Item]:
     )
 
     def cell(row: pd.Series) -> Cell:
-        interval = f" ({row['q10']:.2f} to {row['q90']:.2f})" if pd.notna(row["q10"]) else ""
-        return Cell(f"{row['mean']:.2f}{interval}", "number")
+        interval = f"{row['q10']:.2f} to {row['q90']:.2f}" if pd.notna(row["q10"]) else ""
+        return Cell(f"{row['mean']:.2f}", "number", interval)
 
     marked = ours.assign(cell=[cell(row) for _, row in ours.iterrows()])
     cells = marked.pivot(index="maturity_months", columns="horizon", values="cell")
     cells = cells.rename(index=wording.maturity, columns=models.ahead).rename_axis("Yield")
     caption = f"{models.recommended} from {origin}, in percent, with its 80% interval."
-    yield Grid("The same forecast in figures", caption, cells.reset_index())
+    yield Grid("The same forecast in figures", caption, cells.reset_index(), wide=False)
 
 
 def _curves_ahead(models: Contenders) -> Chart:
@@ -80,7 +80,7 @@ def _by_maturity(models: Contenders) -> Chart:
     rows = models.in_order(rows).assign(years=rows["maturity_months"] / 12)
     return Chart(
         "Accuracy by maturity",
-        "The leading models' RMSE over the random walk's. Gains are usually at the short end.",
+        "The leading models' RMSE over the random walk's. Below 1 beats it.",
         "Maturity (years)",
         "RMSE ÷ random walk's",
         {models.ahead(h): lines(own, "model", "years") for h, own in rows.groupby("horizon")},
@@ -93,7 +93,7 @@ def _weights(models: Contenders) -> Chart:
         """
         SELECT model, horizon, date, name[8:-2] AS member, 100 * avg(value) AS value FROM series
         WHERE study = ? AND starts_with(name, 'weight[') AND NOT starts_with(model, 'fc-ew')
-        GROUP BY ALL
+        GROUP BY model, horizon, date, name
         QUALIFY horizon IN (min(horizon) OVER (), max(horizon) OVER ()) OR horizon IS NULL
         """,
         models.study.name,
