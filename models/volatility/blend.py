@@ -1,9 +1,10 @@
-"""The default forecast: the mean of three regressions that are each fitted to minimise QLIKE.
+"""The default forecast: three regressions that are each fitted to minimise QLIKE, and a HAR.
 
 The calendar's pattern is first divided out of the variance. Each member then explains a power of
 the mean variance over the horizon (its log, its root, or itself) by weighted averages of past
 variance and, where there are prices, of past returns. Each horizon has its own coefficients,
-shrunk towards a plain average of the past. The constants were chosen on data before 2010.
+shrunk towards a plain average of the past. The HAR is a hedge: it stays high in a calm, which pays
+when the calm ends. The constants were chosen on data before 2010.
 """
 
 from collections.abc import Sequence
@@ -21,17 +22,19 @@ from models.contract import (
     Parameters,
     Prediction,
 )
-from models.volatility.har import column, leading_mean
+from models.volatility.har import HAR, column, leading_mean
 from models.volatility.schedule import dummies
 
 MEMBERS = {"log": 0.0, "volatility": 0.5, "variance": 1.0}  # the power of variance in each
+HAR_WEIGHT = 0.15
 VARIANCE_HALF_LIVES = (0, 2, 6, 25)
-RETURN_HALF_LIVES = (0, 2, 8, 30)
+RETURN_HALF_LIVES = (0, 2, 8, 30, 120)
 LEVEL_HALF_LIFE = 8
 PRIOR_DAYS = 50  # the weight of the plain average, in non-overlapping forecasts
 SEASON_PRIOR_DAYS = 5
 WARM_UP_DAYS = 22
-MEMORY_DAYS = 500  # beyond which no half-life leaves any weight
+MEMORY_DAYS = 1500  # beyond which no half-life leaves any weight
+BAND_DAYS = 750  # the latest, whose errors give the forecast its distribution
 # A regression that is linear in variance can come near zero, which QLIKE punishes without limit.
 LEAST_SHARE_OF_RECENT = 0.25
 SCHEDULES = ("calendar", "half_days", "events")
@@ -56,6 +59,7 @@ class Blend(Model):
         if returns is not None and np.count_nonzero(returns) < len(returns) / 2:
             returns = None
         terms = _Terms.of(adjusted, returns)
+        har = HAR.estimate(history)
         direct = cache(lambda horizon: _Direct.fit(terms, adjusted, horizon))
 
         def predict(later: History, horizons: Sequence[int]) -> Prediction:
@@ -74,6 +78,7 @@ class Blend(Model):
             mean = np.array(
                 [f.forecast(today) * coming[:h].mean() for f, h in zip(fits, horizons, strict=True)]
             )
+            mean += HAR_WEIGHT * (har.predict(later, horizons).mean - mean)
             return Prediction(
                 mean,
                 sd=mean * [[fit.spread] for fit in fits],
@@ -87,6 +92,8 @@ class Blend(Model):
             for member, coefficients in one_day.coefficients.items()
             for name, value in zip(terms.names, coefficients, strict=True)
         }
+        parameters |= {f"weight[{name}]": (1 - HAR_WEIGHT) / len(MEMBERS) for name in MEMBERS}
+        parameters["weight[har]"] = HAR_WEIGHT
         parameters |= {f"delta[{name}]": value for name, value in zip(names, season, strict=True)}
         return Estimate(
             parameters, predict, len(rv) - WARM_UP_DAYS - 1, converged=one_day.converged
@@ -98,17 +105,19 @@ class _Terms:
     """Weighted averages of the past, a row for each half-life and a column for each day."""
 
     variances: Floats
+    volatilities: Floats  # of standard deviations, which one wild day moves less
     trends: Floats  # of returns, then the same again where they are negative
     level: Floats  # a standard deviation, which gives the trends each member's unit
 
     @classmethod
     def of(cls, variance: Floats, returns: Floats | None) -> "_Terms":
         variances = np.array([_weighted(variance, days) for days in VARIANCE_HALF_LIVES])
+        volatilities = np.array([_weighted(variance**0.5, days) for days in VARIANCE_HALF_LIVES])
         trends = np.empty((0, len(variance)))
         if returns is not None:
             trends = np.array([_weighted(returns, days) for days in RETURN_HALF_LIVES])
         level = np.sqrt(_weighted(variance, LEVEL_HALF_LIFE))
-        return cls(variances, np.vstack([trends, np.minimum(trends, 0)]), level)
+        return cls(variances, volatilities, np.vstack([trends, np.minimum(trends, 0)]), level)
 
     @property
     def names(self) -> list[str]:
@@ -117,11 +126,12 @@ class _Terms:
         return ["const", *variances, *trends[: len(self.trends)]]
 
     def on(self, days: slice) -> "_Terms":
-        return _Terms(self.variances[:, days], self.trends[:, days], self.level[days])
+        return _Terms(*(values[..., days] for values in vars(self).values()))
 
     def regressors(self, power: float) -> Floats:
         trends = self.trends * self.level ** (2 * power - 1)
-        return np.vstack([np.ones(len(self.level)), _raised(self.variances, power), trends])
+        averages = self.variances if power == 1 else self.volatilities**2
+        return np.vstack([np.ones(len(self.level)), _raised(averages, power), trends])
 
     def fitted(self, index: Floats, power: float) -> Floats:
         """The variance that a member's linear index stands for."""
@@ -150,7 +160,7 @@ class _Direct:
             for member, power in MEMBERS.items()
         }
         coefficients = {member: b for member, (b, _) in fits.items()}
-        ratio = outcome / _mean_of_members(coefficients, known)
+        ratio = (outcome / _mean_of_members(coefficients, known))[-BAND_DAYS:]
         ratio /= ratio.mean()
         converged = all(done for _, done in fits.values())
         quantiles = np.quantile(ratio, QUANTILE_LEVELS)
@@ -229,7 +239,7 @@ def _raised(x: Floats, power: float) -> Floats:
 MODELS = (
     Blend(
         name="blend",
-        description="Mean of three regressions fitted by QLIKE, on whichever inputs there are",
+        description="Three regressions fitted by QLIKE on whichever inputs there are, and a HAR",
         reference="termvol",
         min_observations=60,
     ),

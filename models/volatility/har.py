@@ -157,6 +157,12 @@ class _Regression:
         return np.sqrt(np.abs(np.diag(covariance))), float(explained)
 
 
+HAR = Har(
+    name="har",
+    description="Regression on the means of the last 1, 5 and 22 days, in levels",
+    reference="Corsi (2009)",
+    min_observations=60,
+)
 MODELS = (
     RandomWalk(
         name="rw",
@@ -164,12 +170,7 @@ MODELS = (
         reference="The usual benchmark",
         min_observations=1,
     ),
-    Har(
-        name="har",
-        description="Regression on the means of the last 1, 5 and 22 days, in levels",
-        reference="Corsi (2009)",
-        min_observations=60,
-    ),
+    HAR,
     HarQ(
         name="harq",
         description="HAR in which the last day counts for less when its quarticity is high",

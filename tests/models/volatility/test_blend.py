@@ -23,7 +23,11 @@ def until(history, n):
 def test_without_shrinkage_a_member_is_statsmodels_gamma_regression(member, monkeypatch):
     monkeypatch.setattr(blend, "PRIOR_DAYS", 0)
     rv, power = leveraged(2000).target, blend.MEMBERS[member]
-    averages = [rv, *(rv.ewm(halflife=days).mean() for days in blend.VARIANCE_HALF_LIVES[1:])]
+    root = 1 if power == 1 else 2
+    smooth = [
+        (rv ** (1 / root)).ewm(halflife=days).mean() for days in blend.VARIANCE_HALF_LIVES[1:]
+    ]
+    averages = [rv, *(average**root for average in smooth)]
     x = np.hstack(averages) ** power if power else np.log(np.hstack(averages))
     links = sm.families.links
     family = sm.families.Gamma(links.Power(power) if power else links.Log(), check_link=False)
