@@ -1,6 +1,7 @@
 """Serves the monthly deployment until it is told to stop."""
 
 import asyncio
+import os
 import signal
 
 from prefect.runner import Runner
@@ -16,6 +17,10 @@ SECONDS_BETWEEN_POLLS = 5
 
 
 async def serve_schedule(settings: Settings, server: Server) -> None:
+    # Prefect puts the working folder on a run's import path, where a models.py would shadow ours.
+    empty = settings.home.root / "prefect" / "work"
+    empty.mkdir(parents=True, exist_ok=True)
+    os.chdir(empty)
     # One run at a time: a second would only be told that the home is locked.
     runner = Runner("termvol", query_seconds=SECONDS_BETWEEN_POLLS, limit=1, prefetch_seconds=0)
     deployment = await refresh.ato_deployment(

@@ -27,33 +27,34 @@ def due(first_run, tmp_path_factory):
 @pytest.fixture(scope="module")
 def undisturbed(due, tmp_path_factory):
     project = due.copy(tmp_path_factory.mktemp("undisturbed") / "project")
-    assert victim.in_a_process(victim.refresh_and_list_moments, project.folder) == 0
+    assert not project.refresh().failures
     return project
 
 
-def seeded_moments(project):
-    """Twenty, by phase, with those on either side of the two renames that publish."""
-    moments = (project.folder / "moments.txt").read_text().splitlines()
+def seeded_moments():
+    """Twenty, by phase. Each is a number of file operations after a landmark of the run."""
 
-    def first(start):
-        return next(n for n, moment in enumerate(moments) if moment.startswith(start))
+    def after(renamed, count, within):
+        return [(f"os.rename /{renamed}", n) for n in random.Random(9).sample(range(within), count)]
 
-    fitting, fitted = first("os.rename /parquet/fits"), first("os.rename /memory/studies")
-    commit, install = first("os.rename /manifest.json"), first("os.rename /termvol.duckdb")
-    pick = random.Random(9).sample
     return {
-        "pull": [first("os.rename /raw"), *pick(range(first("os.rename /runs") + 1, fitting), 4)],
-        "fit": pick(range(fitting, fitted), 6),
-        "publish": [*pick(range(fitted + 1, commit), 4), commit],
-        "committed": [commit + 1, install, install + 1, len(moments) - 1],
+        "pull": after("raw", 1, 1) + after("raw", 4, 20),
+        "fit": after("parquet/fits", 6, 50),
+        "publish": after("parquet/models", 4, 20) + after("manifest.json", 1, 1),
+        "committed": [
+            ("os.rename /manifest.json", 1),
+            ("os.rename /termvol.duckdb", 0),
+            ("os.rename /termvol.duckdb", 1),
+            ("os.rename /report", 0),
+        ],
     }
 
 
-@pytest.mark.parametrize("phase", ["pull", "fit", "publish", "committed"])
+@pytest.mark.parametrize("phase", seeded_moments())
 def test_a_kill_leaves_one_whole_run_and_the_next_carries_on(due, undisturbed, tmp_path, phase):
-    for moment in seeded_moments(undisturbed)[phase]:
-        project = due.copy(tmp_path / str(moment))
-        status = victim.in_a_process(victim.refresh_and_be_killed, project.folder, moment)
+    for number, moment in enumerate(seeded_moments()[phase]):
+        project = due.copy(tmp_path / str(number))
+        status = victim.in_a_process(victim.refresh_and_be_killed, project.folder, *moment)
         assert status == -signal.SIGKILL
         assert tuple(project.value(STATE)) in ((OLD, NEW) if phase == "committed" else (OLD,))
 

@@ -10,9 +10,7 @@ from tests.pipeline import Project
 
 # Forked from one process that has paid for the imports.
 _PROCESSES = multiprocessing.get_context("forkserver")
-_PROCESSES.set_forkserver_preload(
-    ["tests.pipeline", "flows.refresh", "great_expectations", "arch.bootstrap", __name__]
-)
+_PROCESSES.set_forkserver_preload(["tests.flows.warmed_up"])
 
 
 def in_a_process(function, *arguments):
@@ -23,21 +21,15 @@ def in_a_process(function, *arguments):
     return process.exitcode
 
 
-def refresh_and_list_moments(folder):
-    """Writes to moments.txt a line for each time that the run opens or renames a file of its home."""
-    project, moments = Project(folder), []
-    _at_each_moment(project, moments.append)
-    project.refresh()
-    (project.folder / "moments.txt").write_text("\n".join(moments))
-
-
-def refresh_and_be_killed(folder, moment):
-    project, moments = Project(folder), []
+def refresh_and_be_killed(folder, landmark, later):
+    """Dies `later` moments after the first whose description starts with `landmark`."""
+    project, since = Project(folder), []
 
     def count(description):
-        if len(moments) == moment:
-            os.kill(os.getpid(), signal.SIGKILL)
-        moments.append(description)
+        if since or description.startswith(landmark):
+            if len(since) == later:
+                os.kill(os.getpid(), signal.SIGKILL)
+            since.append(description)
 
     _at_each_moment(project, count)
     project.refresh()
