@@ -1,102 +1,125 @@
-"""Reads delimited text and Parquet into the rows of the input tables."""
+"""Reads a file of any format into the rows of a kind of dataset."""
 
-import csv
-import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import pandas as pd
 
-from tasks.calendars import calendar_timezone, sessions
 from tasks.errors import UpdateError
-from tasks.sources.settings import BarsDataset, DailyDataset, Dataset, YieldsDataset
+from tasks.sources.reading.archives import Member, members
+from tasks.sources.reading.bars import read_bars
+from tasks.sources.reading.daily import read_daily
+from tasks.sources.reading.events import read_events
+from tasks.sources.reading.formats import tables_of
+from tasks.sources.reading.layout import NoTable
+from tasks.sources.reading.macro import read_macro
+from tasks.sources.reading.reader import Reader, Remarks
+from tasks.sources.reading.series import listed
+from tasks.sources.reading.table import Table
+from tasks.sources.reading.yields import read_yields
+from tasks.sources.settings import (
+    BarsDataset,
+    DailyDataset,
+    Dataset,
+    EventsDataset,
+    MacroDataset,
+    YieldsDataset,
+)
 
-_MISSING = ("", ".", "nd", "na", "nan", "null")
-_DATE = re.compile(r"\d{4}-\d\d|\d{8}$|\d\d?/\d\d?/\d{4}")
-_MATURITY = re.compile(r"^([\d.]+)$|([\d.]+)[- ]?(m|y)", re.IGNORECASE)
-_VARIANCE = re.compile(r"rv|rk|bv|bpv|medrv|rsv|.*variance")
-
-
-def read_rows(path: Path, name: str, dataset: Dataset) -> pd.DataFrame:
-    """The table's columns but `dataset`, and each row's line. An unreadable value is NaN."""
-    cells = _read_cells(path, name)
-    if isinstance(dataset, YieldsDataset):
-        return _yields(cells, name, dataset)
-    if isinstance(dataset, BarsDataset):
-        return _bars(cells, name, dataset)
-    if isinstance(dataset, DailyDataset):
-        return _daily(cells, name, dataset)
-    return _macro(cells)
-
-
-def _read_cells(path: Path, name: str) -> pd.DataFrame:
-    with path.open("rb") as file:
-        if file.read(4) == b"PAR1":
-            frame = pd.read_parquet(path)
-            return frame.set_axis(range(1, len(frame) + 1))
-    lines = path.read_text(encoding="utf-8-sig", errors="replace").splitlines()
-    rows = list(csv.reader(lines)) if "," in "".join(lines[:2]) else [x.split() for x in lines]
-    body = {n: row for n, row in enumerate(rows, 1) if any(_DATE.match(cell) for cell in row[:2])}
-    if not body:
-        raise UpdateError(f"{name}: no line starts with a date.")
-    cells = pd.DataFrame.from_dict(body, orient="index")
-    header = ["date"] * (cells.shape[1] - len(rows[0])) + rows[0]
-    return cells.set_axis(header[: cells.shape[1]], axis=1)
+FEWEST_ROWS_OF_A_RIVAL_SHEET = 5
 
 
-def _long(cells: pd.DataFrame, labels: dict[str, object], label: str, value: str) -> pd.DataFrame:
-    dates = pd.to_datetime(cells.iloc[:, 0])
-    pieces = []
-    for column, name in labels.items():
-        text = cells[column].dropna().astype(str).str.strip()
-        numbers = pd.to_numeric(text[~text.str.lower().isin(_MISSING)], errors="coerce")
-        pieces.append(pd.DataFrame({"date": dates[numbers.index], label: name, value: numbers}))
-    return pd.concat(pieces).rename_axis("row").reset_index()
+@dataclass(frozen=True)
+class Piece:
+    """Rows with the table's columns, the file's `row`, and the `problem` of any unreadable one."""
+
+    file: str
+    rows: pd.DataFrame
+    vintage: pd.Timestamp | None = None  # of a whole FRED-MD vintage
+    transforms: dict[str, int] = field(default_factory=dict)
 
 
-def _yields(cells: pd.DataFrame, name: str, dataset: YieldsDataset) -> pd.DataFrame:
-    months: dict[str, object] = {}
-    for column in cells.columns[1:]:
-        match = _MATURITY.search(column)
-        if not match:
-            raise UpdateError(f'{name}: column "{column}" names no maturity.')
-        months[column] = float(match[1] or match[2]) * (12 if match[3] in ("y", "Y") else 1)
-    rows = _long(cells, months, "maturity_months", "yield_pct")
-    scale = 100 if dataset.units == "decimal" else 1
-    return rows.assign(yield_pct=rows["yield_pct"] * scale, quote=dataset.quote)
+@dataclass(frozen=True)
+class FileReader:
+    dataset: Dataset
+    label: str | None = None  # for a series that the file leaves nameless
+    date_order: str | None = None  # as the dataset's other files have it
+    remarks: Remarks = field(default_factory=Remarks)
+
+    def pieces(self, path: Path, name: str) -> Iterator[Piece]:
+        skipped: list[NoTable] = []
+        has_table = False
+        for member in members(path, name, self.dataset.member):
+            try:
+                yield from (piece for piece in self._member(member) if len(piece.rows))
+                has_table = True
+            except NoTable as error:
+                if not member.packed:
+                    raise
+                skipped.append(error)
+        if not has_table:
+            raise skipped[0]
+        self.remarks.warnings += [f"Left out: {error}" for error in skipped]
+
+    def _member(self, member: Member) -> Iterator[Piece]:
+        tables = tables_of(member, self.dataset)
+        if len({table.sheet for table in tables}) > 1 and not self.dataset.sheet:
+            yield from self._one_sheet(member, tables)
+            return
+        for table in tables:
+            yield from _read(self._reader(member, table, self.remarks))
+
+    def _reader(self, member: Member, table: Table, remarks: Remarks) -> Reader:
+        several = len(self.dataset.sheet or ()) > 1
+        name = f'{member.name}, sheet "{table.sheet}"' if several else member.name
+        stem = table.sheet if several else self.label or member.stem
+        return Reader(table, name, stem, self.dataset, remarks, self.date_order)
+
+    def _one_sheet(self, member: Member, tables: list[Table]) -> list[Piece]:
+        """The one sheet that holds such data. A few dated lines of notes are no rival."""
+        sizes: dict[str, int] = {}
+        outcomes: dict[str, list[Piece] | UpdateError] = {}
+        remarks = {table.sheet: Remarks() for table in tables}
+        refusals = []
+        for table in tables:
+            try:
+                reader = self._reader(member, table, remarks[table.sheet])
+                sizes[table.sheet] = len(reader.first)
+                earlier = outcomes.get(table.sheet, [])
+                if isinstance(earlier, list):
+                    outcomes[table.sheet] = [*earlier, *_read(reader)]
+            except NoTable as error:
+                refusals.append((sizes.get(table.sheet, 0), error))
+            except UpdateError as error:
+                outcomes[table.sheet] = error
+        if not outcomes:
+            raise max(refusals, key=lambda refusal: refusal[0])[1]
+        enough = min(FEWEST_ROWS_OF_A_RIVAL_SHEET, max(sizes.get(s, 0) for s in outcomes) / 2)
+        sheets = [sheet for sheet in outcomes if sizes.get(sheet, 0) >= enough]
+        if len(sheets) > 1:
+            raise UpdateError(
+                f"{member.name}: the sheets {listed(sheets)} could each be the data. Choose, as "
+                f'in sheet = "{sheets[-1]}", or list several.'
+            )
+        outcome = outcomes[sheets[0]]
+        if isinstance(outcome, UpdateError):
+            raise outcome
+        self.remarks.add(remarks[sheets[0]])
+        return outcome
 
 
-def _macro(cells: pd.DataFrame) -> pd.DataFrame:
-    rows = _long(cells, {column: column for column in cells.columns[1:]}, "series", "value")
-    is_one_vintage = cells.columns[0] == "sasdate"
-    period = rows["date"].max() if is_one_vintage else rows["date"]
-    return rows.assign(known_from=period + pd.offsets.MonthEnd(2))
-
-
-def _daily(cells: pd.DataFrame, name: str, dataset: DailyDataset) -> pd.DataFrame:
-    fields = dataset.columns or {c.lower(): c for c in cells.columns[1:] if c != "symbol"}
-    if absent := set(fields.values()) - set(cells.columns):
-        raise UpdateError(f'{name} has no column "{absent.pop()}".')
-    rows = _long(cells, {column: field for field, column in fields.items()}, "field", "value")
-    if dataset.units == "decimal":
-        rows.loc[rows["field"].str.match(_VARIANCE), "value"] *= 1e4
-    if "symbol" in cells:
-        return rows.assign(symbol=cells["symbol"][rows["row"]].to_numpy())
-    return rows.assign(symbol=dataset.symbol or Path(name).stem)
-
-
-def _bars(cells: pd.DataFrame, name: str, dataset: BarsDataset) -> pd.DataFrame:
-    cells = cells.rename(columns=str.lower)
-    if not {"timestamp", "close"} <= set(cells):
-        raise UpdateError(f"{name}: bars need the columns timestamp and close.")
-    stamps = pd.to_datetime(cells["timestamp"])
-    if stamps.dt.tz is None:
-        stamps = stamps.dt.tz_localize(dataset.timezone or calendar_timezone(dataset.calendar))
-    if dataset.stamp == "start":
-        stamps += stamps.drop_duplicates().sort_values().diff().mode()[0]
-    rows = cells.reindex(columns=["open", "high", "low", "close", "volume"])
-    rows = rows.apply(pd.to_numeric, errors="coerce")
-    rows["symbol"] = cells.get("symbol", dataset.symbol or Path(name).stem)
-    rows["bar_end"] = stamps.dt.tz_convert("UTC").dt.as_unit("ns")
-    hours = sessions(dataset.calendar, stamps.min(), stamps.max())
-    open_hours = pd.IntervalIndex.from_arrays(hours["open"], hours["close"])
-    return rows[open_hours.get_indexer(rows["bar_end"]) >= 0].rename_axis("row").reset_index()
+def _read(reader: Reader) -> Iterator[Piece]:
+    match dataset := reader.dataset:
+        case YieldsDataset():
+            yield Piece(reader.name, read_yields(reader, dataset))
+        case MacroDataset():
+            macro = read_macro(reader, dataset)
+            yield Piece(reader.name, macro.rows, macro.vintage, macro.transforms)
+        case DailyDataset():
+            yield Piece(reader.name, read_daily(reader, dataset))
+        case EventsDataset():
+            yield Piece(reader.name, read_events(reader, dataset))
+        case BarsDataset():
+            yield from (Piece(reader.name, rows) for rows in read_bars(reader, dataset))
+    reader.remarks.notes[:0] = reader.table.notes

@@ -1,55 +1,222 @@
 """The settings of each kind of dataset."""
 
-from typing import Literal
+from typing import Annotated, Any, ClassVar, Literal, Self
+from urllib.parse import urlsplit
 from zoneinfo import available_timezones
 
-from pydantic import field_validator
+from pydantic import Field, field_validator, model_validator
 
 from models.names import unknown_name
 from tasks.calendars import DEFAULT_CALENDAR, calendar_names
-from tasks.fields import Section, Several
+from tasks.fields import PeriodStart, Positive, Section, Several
+
+DateOrder = Literal["mdy", "dmy", "ymd"]
+Name = Annotated[str, Field(min_length=1)]
+
+_SERVICE_ONLY = ("base_url", "start", "lookback_days", "requests_per_minute", "timeout_seconds")
+_SERVICE_ONLY_BARS = ("minutes", "feed", "adjusted")
 
 
 class Dataset(Section):
-    kind: str
-    path: Several[str]
+    kind: str = Field(description="yields, macro, bars, daily or events.")
+    path: Several[Name] | None = Field(
+        None, description="A file, a glob, or a list of them. Give this or source."
+    )
+    source: str | None = Field(None, description="The service to download from.")
+
+    sheet: Several[str | int] | None = Field(
+        None, description="A workbook's sheets to read, by name or number. Default: its one table."
+    )
+    member: str | None = Field(
+        None, description="A glob for the files to read inside an archive. Default: all."
+    )
+    columns: (
+        dict[str, str | int | float] | Annotated[tuple[str, ...], Field(min_length=1)] | None
+    ) = Field(
+        None,
+        description='Which of the file\'s columns is what, as { close = "close_price" }; or a '
+        "list that names all its columns in order.",
+    )
+    where: dict[str, str] | None = Field(
+        None, description='Read only rows with these cells, as { country = "DE" }.'
+    )
+    date_order: DateOrder | None = Field(
+        None, description="The order in dates such as 03/04/20. Default: the one that fits."
+    )
+    decimal_mark: Literal[".", ","] | None = Field(
+        None, description="The decimal mark. Default: the one that fits."
+    )
+    encoding: str | None = Field(None, description="The text's encoding. Default: detected.")
+
+    base_url: str | None = Field(None, description="The service's address, if it has moved.")
+    start: PeriodStart | None = Field(None, description="The first day to download.")
+    lookback_days: int = Field(
+        35, ge=0, le=36500, description="How long a finished period is still downloaded again."
+    )
+    requests_per_minute: Positive | None = Field(
+        None, description="The most requests to send. Default: the service's published limit."
+    )
+    timeout_seconds: Positive = Field(60.0, description="How long to wait for a silent server.")
+
+    sources: ClassVar[tuple[str, ...]] = ()
 
     @field_validator("calendar", check_fields=False)
     @classmethod
-    def _known_calendar(cls, name: str) -> str:
-        if name != DEFAULT_CALENDAR and name not in calendar_names():
-            raise ValueError(unknown_name("calendar", name, calendar_names()))
+    def _known_calendar(cls, name: str | None) -> str | None:
+        if name not in (None, DEFAULT_CALENDAR) and name not in calendar_names():
+            raise ValueError(unknown_name("calendar", str(name), calendar_names()))
         return name
 
-
-class YieldsDataset(Dataset):
-    quote: Literal["par", "zero", "discount"] = "par"
-    units: Literal["percent", "decimal"] = "percent"
-
-
-class MacroDataset(Dataset):
-    pass
-
-
-class BarsDataset(Dataset):
-    symbol: str | None = None
-    calendar: str = DEFAULT_CALENDAR
-    timezone: str | None = None
-    stamp: Literal["start", "end"] = "start"
-
-    @field_validator("timezone")
+    @field_validator("timezone", check_fields=False)
     @classmethod
-    def _known_timezone(cls, name: str) -> str:
-        if name not in available_timezones():
+    def _known_timezone(cls, name: str | None) -> str | None:
+        if name is not None and name not in available_timezones():
             raise ValueError(unknown_name("time zone", name, sorted(available_timezones())))
         return name
 
+    @field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, name: str | None) -> str | None:
+        try:
+            "a".encode(name or "utf-8")
+        except LookupError:
+            raise ValueError(f'"{name}" is not an encoding. Try "cp1252" or "cp932".') from None
+        return name
+
+    @field_validator("base_url")
+    @classmethod
+    def _plain_address(cls, address: str | None) -> str | None:
+        if address is None:
+            return None
+        parts = urlsplit(address)
+        if parts.scheme not in ("http", "https") or not parts.hostname or parts.port == 0:
+            raise ValueError('should be an address such as "https://example.org/data".')
+        if parts.username or parts.password or parts.query or parts.fragment:
+            raise ValueError("should hold no password or query, since settings are published.")
+        return address.rstrip("/")
+
+    @field_validator("source")
+    @classmethod
+    def _known_source(cls, name: str | None) -> str | None:
+        if name is not None and name not in cls.sources:
+            raise ValueError(unknown_name("source for this kind", name, cls.sources))
+        return name
+
+    @model_validator(mode="after")
+    def _has_one_place(self) -> Self:
+        if (self.path is None) == (self.source is None):
+            raise ValueError(f"give either path or source ({', '.join(self.sources)}).")
+        for setting in (*_SERVICE_ONLY, *_SERVICE_ONLY_BARS) if self.path else ():
+            if setting in self.model_fields_set and getattr(self, setting) is not None:
+                raise ValueError(f"{setting} applies to a source, not to a path.")
+        if self.source == "fred" and self.kind != "events" and not self.option("series"):
+            raise ValueError('source = "fred" needs series, as in series = ["DGS10"].')
+        if self.source in ("alpaca", "polygon") and not (
+            self.option("symbols") or self.option("symbol")
+        ):
+            raise ValueError(f'source = "{self.source}" needs symbols, as in symbols = ["SPY"].')
+        return self
+
+    def option(self, setting: str) -> Any:
+        """A setting that only some kinds have, or None."""
+        return getattr(self, setting, None)
+
+
+_Series = Annotated[
+    Several[Name] | None,
+    Field(description="FRED's series to download; or the series to keep of a file."),
+]
+_Symbol = Annotated[
+    Name | None, Field(description="The symbol, where the file names none. Default: its name.")
+]
+_Symbols = Annotated[
+    Several[Name] | None, Field(description="The symbols to download, or to keep of a file.")
+]
+
+
+class YieldsDataset(Dataset):
+    series: _Series = None
+    quote: Literal["par", "zero", "discount"] | None = Field(
+        None, description="How the yields are quoted. Default: par, unless the file says otherwise."
+    )
+    units: Literal["percent", "decimal", "bp"] | None = Field(
+        None, description="Default: percent, and a file that looks otherwise is refused."
+    )
+    maturity_unit: Literal["days", "weeks", "months", "years"] | None = Field(
+        None, description="The unit of bare numbers. Default: months, unless the file says years."
+    )
+    maturities: Several[Annotated[Positive, Field(le=1200)]] | None = Field(
+        None, description="The maturities to keep, or to compute from curve parameters, in months."
+    )
+    coupons_per_year: Literal[1, 2, 4, 12] = Field(
+        2, description="Of par bonds, for the bootstrap of zero yields."
+    )
+
+    sources: ClassVar = ("treasury", "fred", "gsw")
+
+
+class MacroDataset(Dataset):
+    series: _Series = None
+    lag_months: int = Field(
+        1,
+        ge=0,
+        le=120,
+        description="A value with no vintages is known at the end of the month that comes this "
+        "many months after its period.",
+    )
+    transforms: dict[str, Annotated[int, Field(ge=1, le=7)]] | None = Field(
+        None, description="FRED-MD transformation codes by series, in place of the file's."
+    )
+
+    sources: ClassVar = ("fred-md", "fred")
+
+
+class BarsDataset(Dataset):
+    symbol: _Symbol = None
+    symbols: _Symbols = None
+    calendar: str = Field(DEFAULT_CALENDAR, description="The exchange's calendar, or 24/5 or 24/7.")
+    timezone: str | None = Field(
+        None, description="The zone of stamps that carry none. Default: the calendar's."
+    )
+    stamp: Literal["start", "end"] = Field("start", description="Which end of a bar is stamped.")
+    bar_minutes: Annotated[Positive, Field(le=1440)] | None = Field(
+        None, description="The length of a file's bars. Default: the usual gap between stamps."
+    )
+    minutes: int = Field(1, ge=1, le=59, description="The length of the bars to download.")
+    feed: Literal["sip", "iex"] = Field("sip", description="Alpaca's feed.")
+    adjusted: bool = Field(
+        False, description="Download prices adjusted for splits, and so all history every time."
+    )
+
+    sources: ClassVar = ("alpaca", "polygon")
+
 
 class DailyDataset(Dataset):
-    symbol: str | None = None
-    calendar: str | None = None
-    columns: dict[str, str] | None = None
-    units: Literal["percent", "decimal"] = "percent"
+    series: _Series = None
+    symbol: _Symbol = None
+    symbols: _Symbols = None
+    calendar: str | None = Field(None, description="The exchange's calendar. Default: weekdays.")
+    timezone: str | None = Field(
+        None, description="The market's zone, for days that are stamped as instants in UTC."
+    )
+    units: Literal["percent", "decimal"] | None = Field(
+        None,
+        description="Of returns and variances. Default: percent, and a file that looks otherwise "
+        "is refused.",
+    )
+
+    sources: ClassVar = ("cboe", "fred")
+
+
+class EventsDataset(Dataset):
+    event: Name | None = Field(None, description="The event's name, where the file gives none.")
+    releases: dict[str, int] = Field(
+        {"jobs": 50, "cpi": 10, "ppi": 46},
+        min_length=1,
+        description="With source = fred: each event's name and FRED release number.",
+    )
+
+    sources: ClassVar = ("fred",)
 
 
 DATASET_KINDS: dict[str, type[Dataset]] = {
@@ -57,4 +224,5 @@ DATASET_KINDS: dict[str, type[Dataset]] = {
     "macro": MacroDataset,
     "bars": BarsDataset,
     "daily": DailyDataset,
+    "events": EventsDataset,
 }

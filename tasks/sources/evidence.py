@@ -1,0 +1,97 @@
+"""Measures of a history that the checks bound: jumps, stale runs, gaps and the like.
+
+A size is given over the most that ordinary data reaches, so that more than 1 is worth a warning.
+"""
+
+import numpy as np
+import pandas as pd
+
+SERIES_KEYS = {
+    "yields": ["maturity_months"],
+    "macro": ["series"],
+    "daily": ["symbol", "field"],
+    "events": ["event"],
+    "bars": ["symbol"],
+}
+LONGEST_HOLIDAY_DAYS = 11
+_SPLIT_RATIOS = np.log([1.5, 2, 3, 4, 5, 6, 7, 8, 10, 12, 15, 20, 25, 30, 40, 50, 100])
+
+
+def series_evidence(kind: str, rows: pd.DataFrame, trades_on_weekends: bool) -> pd.DataFrame:
+    keys = SERIES_KEYS[kind]
+    rows = rows.sort_values([*keys, "date"], kind="stable", ignore_index=True)
+    series = rows.groupby(keys, observed=True, sort=False).ngroup()
+    days = rows["date"].groupby(series).diff().dt.days
+    step = days.groupby(series).transform("median")
+    is_weekend = (rows["date"].dt.dayofweek > 4) & (not trades_on_weekends)
+    evidence = rows[[*keys, "date"]].assign(
+        step=step,
+        gap=days / np.where(step < 5, LONGEST_HOLIDAY_DAYS, 1.8 * step),
+        is_weekend=is_weekend & ((step < 5) | (kind == "events")),
+        behind_others=behind_others(rows["date"], series, step, kind),
+        is_in_future=rows["date"] > pd.Timestamp.now() + pd.Timedelta(days=32),
+    )
+    if kind == "yields":
+        return evidence.assign(**_yield_evidence(rows, series, days))
+    if kind == "daily":
+        return evidence.assign(**_price_evidence(rows, series))
+    return evidence
+
+
+def behind_others(
+    dates: pd.Series, series: pd.Series, step: pd.Series | int, kind: str
+) -> pd.Series:
+    is_last = series != series.shift(-1)
+    allowed = np.maximum(400 if kind == "macro" else 31, 3 * step)
+    return ((dates.max() - dates).dt.days / allowed).where(is_last)
+
+
+def is_like_split(log_ratio: pd.Series) -> pd.Series:
+    """Near a ratio that companies split by, give or take a night's move."""
+    nearest = np.abs(log_ratio.abs().to_numpy()[:, None] - _SPLIT_RATIOS)
+    tolerance = np.where(np.log(2) > _SPLIT_RATIOS, 0.02, 0.06)
+    return pd.Series((nearest < tolerance).any(axis=1), log_ratio.index)
+
+
+def _run_lengths(is_unchanged: pd.Series) -> pd.Series:
+    """At the last row of each run of equal values, how many there were."""
+    run = (~is_unchanged).cumsum()
+    return run.groupby(run).transform("size").where(run != run.shift(-1))
+
+
+def _yield_evidence(rows: pd.DataFrame, series: pd.Series, days: pd.Series) -> dict[str, pd.Series]:
+    level = rows["yield_pct"]
+    before = level.groupby(series).shift()
+    calm = np.minimum(level.abs(), before.abs())
+    # In 1980 bills moved 1.7 points in a day and 5 in a month.
+    most = np.where(days <= 5, 1.5 + 0.1 * calm, 3 + 0.3 * calm).astype(float)
+    jump = ((level - before).abs() / most).where(days < 45)
+
+    is_unchanged = level == before
+    # A run is long if it is most unlikely, given how often the yield stood still before.
+    stillness = is_unchanged.rolling(250, min_periods=1).mean().mask(is_unchanged).ffill()
+    stillness = stillness.clip(np.where(level.abs() < 1, 0.8, 0.2), 0.97)
+    own_run = _run_lengths(is_unchanged) / (np.log(1e-12) / np.log(stillness))
+    dates = rows["date"]
+    quotes = is_unchanged.groupby(dates).size()
+    curve_run = _run_lengths(is_unchanged.groupby(dates).all() & (quotes >= 3)) / 5
+    is_first = ~dates.duplicated()
+    stale_run = np.fmax(own_run, dates.map(curve_run).where(is_first))
+
+    factor = np.log10((level / before.where(before != 0)).abs().where(level != 0)).abs()
+    is_hundredfold = ((factor - 2).abs() < 0.12).groupby(dates).mean() > 0.7
+    is_change = dates.map(is_hundredfold & (quotes >= 3)) & is_first
+    return {"jump": jump, "stale_run": stale_run, "is_change_of_unit": is_change}
+
+
+def _price_evidence(rows: pd.DataFrame, series: pd.Series) -> dict[str, pd.Series]:
+    is_close = rows["field"].isin(["close", "adj_close"])
+    change = np.log(rows["value"].where(is_close)).groupby(series).diff()
+    usual = change.abs().groupby(series).transform("median")
+    jump = change.abs() / np.maximum(0.25, 25 * usual)
+    is_split = is_like_split(change) & (change.abs() > 20 * usual)
+    is_watched = is_close | rows["field"].str.match("rv|rk|bp?v")
+    stale_run = (_run_lengths(rows["value"] == rows["value"].groupby(series).shift()) / 5).where(
+        is_watched
+    )
+    return {"jump": jump.mask(is_split), "stale_run": stale_run, "is_like_split": is_split}

@@ -1,0 +1,214 @@
+"""The staged rows of all of a dataset's files, merged, screened and stored."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import partial
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from tasks.calendars import sessions
+from tasks.code_hash import code_hash
+from tasks.run import Run
+from tasks.sources.bar_days import day_evidence, summarise_days
+from tasks.sources.evidence import series_evidence
+from tasks.sources.reading.series import listed
+from tasks.sources.screening import Judge, Screened, Tally, screen
+from tasks.sources.settings import Dataset
+from tasks.sources.staging import ROWS, STAGED, VINTAGES, Staged, read_staged, staged_frame
+from tasks.sources.vintages import TRANSFORM_DAY, Fold, Vintages, dates_of, standing_runs
+from warehouse.manifest import Part, Stored, content_key
+from warehouse.parquet import arrow_schema, write_part
+from warehouse.schema import Table
+from warehouse.tables import TABLES
+from warehouse.tables.audit import QUARANTINE
+from warehouse.tables.inputs import BARS, MACRO, MACRO_TRANSFORMS
+
+
+@dataclass
+class Merged:
+    parts: list[Part] = field(default_factory=list)
+    keeps: list[str] = field(default_factory=list)
+    tally: Tally = field(default_factory=Tally)
+    evidence: pd.DataFrame = field(default_factory=pd.DataFrame)
+    newest: pd.DataFrame | None = None  # the rows to hold to the table's declaration
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+
+class _Month(Stored):
+    tally: Tally
+
+
+@dataclass(frozen=True)
+class Merger:
+    run: Run
+    name: str
+    dataset: Dataset
+    staged: Sequence[Staged]
+    judge: Judge
+
+    def merge(self) -> Merged:
+        if self.dataset.kind == "bars":
+            return self._bars()
+        merged = Merged()
+        table = TABLES[self.dataset.kind]
+        rows = pd.DataFrame()
+        if parts := self._parts(ROWS):
+            screened = self._screen(table, parts)
+            rows, merged.tally = screened.good, screened.tally
+            merged.parts += self._quarantined(screened)
+        if table is MACRO:
+            rows = self._macro(rows, merged)
+        if len(rows):
+            merged.parts.append(self._write(table, rows))
+            current = rows[rows["known_until"].isna()] if table is MACRO else rows
+            merged.newest = (
+                current[table.names[1:]].reset_index(drop=True).assign(dataset=self.name)
+            )
+            merged.evidence = series_evidence(table.name, current, self._trades_on_weekends())
+        return merged
+
+    def _trades_on_weekends(self) -> bool:
+        calendar = self.dataset.option("calendar")
+        month = (pd.Timestamp("2022-03-01"), pd.Timestamp("2022-03-31"))
+        return bool(calendar and (sessions(calendar, *month).index.dayofweek > 4).any())
+
+    def _parts(self, partition: str) -> list[Part]:
+        return [part for each in self.staged for part in each.partition(partition)]
+
+    def _screen(self, table: Table, parts: list[Part]) -> Screened:
+        reach = {file: last for each in self.staged for file, last in each.reach.items()}
+        return screen(staged_frame(self.run.home, parts), table, reach, self.judge)
+
+    def _quarantined(self, screened: Screened) -> list[Part]:
+        return [self._write(QUARANTINE, screened.quarantine)] if len(screened.quarantine) else []
+
+    def _write(self, table: Table, rows: pd.DataFrame, partition: str | None = None) -> Part:
+        schema = arrow_schema(table)
+        columns = [pa.repeat(self.name, len(rows))]
+        columns += [pa.array(rows[name], from_pandas=True) for name in table.names[1:]]
+        data = pa.table(columns, names=table.names).cast(schema)
+        return write_part(self.run.home, table, data, partition)
+
+    def _bars(self) -> Merged:
+        """Month by month, and only the months whose staged rows are new."""
+        merged = Merged()
+        calendar = self.dataset.option("calendar")
+        summaries = []
+        for month in sorted({str(part.partition) for each in self.staged for part in each.parts}):
+            parts = self._parts(month)
+            reach = sorted(
+                (last, f) for s in self.staged if s.partition(month) for f, last in s.reach.items()
+            )
+            ingredients = [part.sha256 for part in parts], reach, self.name, calendar
+            key = "months/" + content_key(ingredients, code_hash(__name__))
+            done = self.run.once(key, _Month, partial(self._month, month, parts))
+            merged.parts += [part for part in done.parts if part.table != STAGED.name]
+            merged.keeps += done.keeps
+            merged.tally += done.tally
+            summaries += done.parts_of(STAGED.name)
+        if summaries:
+            days = read_staged(self.run.home, summaries).to_pandas()
+            merged.evidence = day_evidence(days, calendar)
+        return merged
+
+    def _month(self, month: str, staged: list[Part]) -> _Month:
+        screened = self._screen(BARS, staged)
+        parts = self._quarantined(screened)
+        if len(screened.good):
+            parts.append(self._write(BARS, screened.good, month))
+            if len(days := summarise_days(screened.good, self.dataset.option("calendar"))):
+                summary = pa.Table.from_pandas(days, preserve_index=False).replace_schema_metadata()
+                parts.append(write_part(self.run.home, STAGED, summary, month))
+        return _Month(parts=tuple(parts), tally=screened.tally)
+
+    def _macro(self, plain: pd.DataFrame, merged: Merged) -> pd.DataFrame:
+        """A row per revision. The transformation codes are stored on the way."""
+        pieces = [_as_revisions(plain, merged)] if len(plain) else []
+        if vintages := self._vintages(merged):
+            if pieces and (both := sorted(set(pieces[0]["series"]) & set(vintages.names))):
+                merged.warnings.append(
+                    f"{listed(both)}: FRED-MD's values are used, not the other file's."
+                )
+                pieces = [pieces[0][~pieces[0]["series"].isin(both)]]
+            pieces.append(vintages.to_frame())
+            merged.notes.append(_describe_vintages(vintages))
+        if not pieces:
+            return plain
+        rows = pieces[0]
+        if len(pieces) > 1:
+            rows = pd.concat(pieces).astype({"series": "category"}).sort_values(list(MACRO.key[1:]))
+        is_code = rows["date"] == TRANSFORM_DAY
+        codes, rows = rows[is_code].rename(columns={"value": "transform"}), rows[~is_code]
+        if chosen := self.dataset.option("transforms"):
+            if unknown := sorted(set(chosen) - set(rows["series"].unique())):
+                merged.warnings.append(f"transforms: there is no series {listed(unknown)}.")
+            since = rows["known_from"].min()
+            own = pd.DataFrame({"series": list(chosen), "transform": list(chosen.values())})
+            own = own.assign(known_from=since, known_until=np.datetime64("NaT", "us"))
+            codes = pd.concat([codes[~codes["series"].isin(chosen)], own])
+        if len(codes):
+            merged.parts.append(self._write(MACRO_TRANSFORMS, codes))
+        return rows
+
+    def _vintages(self, merged: Merged) -> Vintages | None:
+        """Folds only the files that follow the longest run of files folded before."""
+        files = [each for each in self.staged if each.vintage_days]
+        keys = ["folds/" + code_hash(__name__)]
+        for each in files:
+            keys.append(
+                "folds/"
+                + content_key(keys[-1], each.partition(VINTAGES)[0].sha256, each.vintage_days)
+            )
+        fold, done = Fold(), 0
+        for count in range(len(files), 1, -1):
+            if found := self.run.recall(keys[count], Staged):
+                fold = Fold(list(found.warnings))
+                fold.add(self._read_vintages(found), "")
+                merged.keeps += found.keeps if count >= len(files) - 1 else ()
+                done = count
+                break
+        for count, each in enumerate(files[done:], done + 1):
+            fold.add(self._read_vintages(each), next(iter(each.reach)))
+            # The last file may be a current.csv, which the next download replaces.
+            if count > max(1, len(files) - 2) and (vintages := fold.result()):
+                part = write_part(self.run.home, STAGED, vintages.to_arrow(), VINTAGES)
+                days = tuple(vintages.days.tolist())
+                record = Staged(parts=(part,), vintage_days=days, warnings=tuple(fold.warnings))
+                merged.keeps += self.run.remember(keys[count], record).keeps
+        merged.warnings += fold.warnings
+        return fold.result()
+
+    def _read_vintages(self, staged: Staged) -> Vintages:
+        table = read_staged(self.run.home, staged.partition(VINTAGES))
+        return Vintages.from_arrow(table, staged.vintage_days)
+
+
+def _as_revisions(rows: pd.DataFrame, merged: Merged) -> pd.DataFrame:
+    """A value lasts until the next vintage of its period, and equal vintages are one row."""
+    has_vintages = rows["origin"] == "vintages"
+    is_undated_twin = ~has_vintages & rows["series"].isin(rows.loc[has_vintages, "series"].unique())
+    if is_undated_twin.any():
+        names = sorted(rows.loc[is_undated_twin, "series"].unique())
+        merged.warnings.append(
+            f"{listed(names)}: the vintages are used, not the file that has none."
+        )
+    rows = rows.loc[~is_undated_twin, MACRO.names[1:]]
+    series, date = rows["series"].cat.codes.to_numpy(), rows["date"].to_numpy()
+    since, until = rows["known_from"].to_numpy(), rows["known_until"].to_numpy().copy()
+    same_cell = (series[1:] == series[:-1]) & (date[1:] == date[:-1])
+    until[:-1] = np.where(same_cell, np.fmin(until[:-1], since[1:]), until[:-1])
+    first, last = standing_runs(same_cell, since, until, rows["value"].to_numpy())
+    return rows[first].assign(known_until=until[last])
+
+
+def _describe_vintages(vintages: Vintages) -> str:
+    months = pd.DatetimeIndex(dates_of(vintages.days)).to_period("M")
+    if len(months) == 1:
+        return f"one vintage, {months[0]}"
+    absent = len(pd.period_range(months[0], months[-1])) - len(months)
+    return f"{len(months)} vintages, {months[0]} to {months[-1]}" + f", {absent} absent" * (
+        absent > 0
+    )

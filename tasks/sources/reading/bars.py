@@ -1,0 +1,220 @@
+"""A table as rows of `bars`, a batch at a time."""
+
+from collections.abc import Iterator
+from zoneinfo import available_timezones
+
+import numpy as np
+import pandas as pd
+
+from tasks.calendars import calendar_timezone, sessions
+from tasks.sources.reading.alignment import Alignment
+from tasks.sources.reading.dates import Stamps, Times
+from tasks.sources.reading.prices import OHLC, Field, default_symbol, find_fields, symbol_column
+from tasks.sources.reading.reader import Reader
+from tasks.sources.reading.series import VALUE_NAMES, listed
+from tasks.sources.reading.table import Body
+from tasks.sources.settings import BarsDataset
+
+VALUES = (*OHLC, "volume")
+MINUTE = 60_000_000  # microseconds
+DAY = 1440 * MINUTE
+
+
+def read_bars(reader: Reader, dataset: BarsDataset) -> Iterator[pd.DataFrame]:
+    """Rows with `symbol`, `bar_end` (UTC, with no zone attached), prices, `row` and `problem`."""
+    symbols = symbol_column(reader)
+    by_symbol = _columns_by_symbol(reader, dataset, symbols)
+    if dataset.path and {"next_page_token", "next_url"} & set(reader.table.facts):
+        reader.warn("it is one page of a longer reply.")
+    clock = _Clock(reader, dataset)
+    alignment = Alignment(dataset.calendar)
+    seen: set[str] = set()
+    for body in reader.bodies():
+        stamps = reader.stamps(body)
+        instants = clock.instants(stamps)
+        pieces = [_rows(reader, body, stamps, instants, columns) for columns in by_symbol.values()]
+        for piece, symbol in zip(pieces, by_symbol, strict=True):
+            if symbols is None:
+                piece["symbol"] = symbol
+            else:
+                piece["symbol"] = body.text(symbols).take(piece.index.to_numpy()).to_pandas().array
+                piece.loc[piece["symbol"] == "", "problem"] = "the symbol is missing"
+        rows = pd.concat(pieces, ignore_index=True)
+        if dataset.symbols and dataset.path:
+            rows = rows[rows["symbol"].isin(dataset.symbols)].reset_index(drop=True)
+        if rows.empty:
+            continue
+        starts, ends = clock.spans(rows)
+        is_sound = rows["problem"].isna().to_numpy()
+        alignment.add(starts[is_sound], ends[is_sound], rows["volume"].to_numpy()[is_sound])
+        seen.update(rows["symbol"].unique())
+        yield rows.drop(columns="stamp").assign(bar_end=ends)
+    if seen:
+        reader.note(f"symbol {listed(sorted(seen))}")
+    if dataset.path and seen:
+        clock.judge(alignment)
+
+
+def _columns_by_symbol(
+    reader: Reader, dataset: BarsDataset, symbols: int | None
+) -> dict[str, dict[str, int]]:
+    if unknown := [name for name in reader.chosen if name not in VALUES]:
+        raise reader.refuse(f"columns: bars have {', '.join(VALUES)}, and no {listed(unknown)}.")
+    found = find_fields(reader, symbols) if reader.table.header or not reader.chosen else []
+    fields = [f for f in found if f.is_price and f.column not in reader.chosen.values()]
+    fields += [Field(column, name) for name, column in reader.chosen.items()]
+    has_symbol = symbols is not None or dataset.symbol is not None
+    if not fields and len(found) == 1 and (has_symbol or found[0].name in VALUE_NAMES):
+        fields = [Field(found[0].column, "close")]
+    elif not fields and symbols is None and not {"bid", "ask"} & {field.name for field in found}:
+        named = [field.column for field in found if reader.table.is_named(field.column)]
+        fields = [Field(column, "close", reader.table.names[column]) for column in named]
+    by_symbol: dict[str, dict[str, int]] = {}
+    for field in fields:
+        by_symbol.setdefault(field.symbol or default_symbol(reader), {})[field.name] = field.column
+    for columns in by_symbol.values():
+        if "close" not in columns and "adj_close" in columns:
+            columns["close"] = columns["adj_close"]
+    if not by_symbol or not all("close" in columns for columns in by_symbol.values()):
+        raise reader.refuse(
+            f"no column is the close ({listed(reader.table.names, 10)}). Name it, as in "
+            'columns = { close = "Last" }.'
+        )
+    return by_symbol
+
+
+def _rows(
+    reader: Reader, body: Body, stamps: Stamps, instants: Times, columns: dict[str, int]
+) -> pd.DataFrame:
+    numbers = {f: reader.numbers(body.columns[columns[f]]) for f in VALUES if f in columns}
+    values = {f: numbers[f].values if f in numbers else np.nan for f in VALUES}
+    # A row with no price at all is a minute with no trade.
+    has_price = np.any([numbers[field].present for field in OHLC if field in numbers], axis=0)
+    problems = np.full(len(body), None, dtype=object)
+    problems[has_price & ~numbers["close"].present] = "the close is missing"
+    for field, each in numbers.items():
+        for row in np.flatnonzero(each.unreadable):
+            problems[row] = reader.unreadable_number(body, row, columns[field])
+    for row in np.flatnonzero(np.isnat(instants) & has_price):
+        skipped = f"the clocks skipped or repeated {pd.Timestamp(stamps.wall[row])}"
+        problems[row] = reader.unreadable_date(body, row) if np.isnat(stamps.wall[row]) else skipped
+    for row in np.flatnonzero(np.isin(body.lines, list(body.faults))):
+        problems[row] = body.faults[body.lines[row]]
+    rows = pd.DataFrame({"stamp": instants, **values, "row": body.lines})
+    return rows.assign(problem=pd.Series(problems, dtype=object))[has_price]
+
+
+class _Clock:
+    """Turns one table's stamps into the instants at which its bars start and end."""
+
+    def __init__(self, reader: Reader, dataset: BarsDataset) -> None:
+        self.reader = reader
+        self.dataset = dataset
+        stated = reader.table.facts.get("time zone")
+        if stated is None and reader.table.find(["gmt_time"]) is not None:
+            stated = "UTC"
+        self.stated = stated if stated and stated in available_timezones() else None
+        self.zone = self.stated or dataset.timezone or calendar_timezone(dataset.calendar)
+        self.has_own_zone = True
+        name = reader.table.names[reader.date_columns[0]].lower()
+        self.stamp = "start" if dataset.source else "end" if name == "bar_end" else dataset.stamp
+        minutes = dataset.minutes if dataset.source else dataset.bar_minutes
+        self.is_length_given = minutes is not None
+        self.length = round(minutes * MINUTE) if minutes else None
+
+    def instants(self, stamps: Stamps) -> Times:
+        naive = np.isnat(stamps.utc) & ~np.isnat(stamps.wall)
+        instants = np.where(np.isnat(stamps.wall), stamps.wall, stamps.utc)
+        if naive.any():
+            self.has_own_zone = self.stated is not None
+            self.reader.note(f"stamps in {self.zone}")
+            wall = pd.DatetimeIndex(stamps.wall[naive])
+            try:
+                local = wall.tz_localize(self.zone, ambiguous="infer", nonexistent="NaT")
+            except ValueError:
+                local = wall.tz_localize(self.zone, ambiguous="NaT", nonexistent="NaT")
+            instants[naive] = local.tz_convert(None).to_numpy()
+        else:
+            self.reader.note("stamps with their own zone")
+        return instants
+
+    def spans(self, rows: pd.DataFrame) -> tuple[Times, Times]:
+        stamps = rows["stamp"].to_numpy()
+        dated = ~np.isnat(stamps)
+        if not dated.any():
+            return stamps, stamps
+        micros = stamps[dated].astype(np.int64)
+        lengths = self._lengths(pd.factorize(rows["symbol"])[0][dated], micros)
+        self.reader.note(
+            f"bars of {np.median(lengths) / MINUTE:g} minutes, stamped at the {self.stamp}"
+        )
+        starts, ends = stamps.copy(), stamps.copy()
+        if self.stamp == "end":
+            starts[dated] = (micros - lengths).astype(stamps.dtype)
+        else:
+            ends[dated] = self._cut_at_close(micros, micros + lengths).astype(stamps.dtype)
+        return starts, ends
+
+    def _lengths(self, symbols: np.ndarray, micros: np.ndarray) -> np.ndarray:
+        if self.is_length_given:
+            return np.full(len(micros), self.length)
+        order = np.lexsort((micros, symbols))
+        gaps = np.append(np.diff(micros[order]), 0)
+        is_step = (gaps > 0) & (gaps < DAY / 2) & np.append(np.diff(symbols[order]) == 0, False)
+        if is_step.sum() >= (1 if self.length is None else 100):
+            self.length = _usual_gap(gaps[is_step])
+        if self.length is None:
+            if len(np.unique(micros)) > 1 or micros[0] % DAY == 0:
+                raise self.reader.refuse(
+                    'it has one row a day. Load it with kind = "daily", or set bar_minutes.'
+                )
+            raise self.reader.refuse("one stamp cannot tell how long a bar is. Set bar_minutes.")
+        lengths = np.full(len(micros), self.length)
+        # A symbol, or a stretch of its history, may have bars of another length.
+        days = symbols[order] * 10**6 + micros[order] // DAY
+        bounds = np.flatnonzero(np.diff(days, prepend=-1, append=-1))
+        if (is_step & (gaps != self.length)).any():
+            usual = np.add.reduceat(is_step & (gaps == self.length), bounds[:-1])
+            for day in np.flatnonzero(usual < np.diff(bounds) / 2):
+                rows = slice(bounds[day], bounds[day + 1])
+                own = gaps[rows][is_step[rows]]
+                if len(own) >= 12 and (own == own.min()).mean() > 0.9:
+                    lengths[rows] = own.min()
+        lengths = np.where(is_step & (gaps >= MINUTE), np.minimum(lengths, gaps), lengths)
+        return lengths[np.argsort(order)]
+
+    def _cut_at_close(self, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
+        """An hourly bar that starts at 15:30 ends when the exchange closes."""
+        first, last = (
+            pd.Timestamp(edge, unit="us") for edge in (starts.min() - DAY, ends.max() + DAY)
+        )
+        closes = pd.DatetimeIndex(sessions(self.dataset.calendar, first, last)["close"])
+        closes = np.append(closes.as_unit("us").asi8, np.iinfo(np.int64).max)
+        return np.minimum(ends, closes[np.searchsorted(closes, starts, side="right")])
+
+    def judge(self, alignment: Alignment) -> None:
+        is_assumed = not self.has_own_zone and self.dataset.timezone is None
+        finding = alignment.finding(is_assumed)
+        if finding is None:
+            return
+        if self.has_own_zone:
+            advice = (
+                "The stamps name their own zone, so check calendar. If that zone is wrong, remove "
+                "it from the file and set timezone."
+            )
+        else:
+            advice = (
+                f"The stamps were read as {self.zone}. Set timezone to their zone, or calendar "
+                "to their market."
+            )
+        if finding.is_certain:
+            raise self.reader.refuse(f"{finding.text} {advice}")
+        self.reader.warn(f"{finding.text} {advice}")
+
+
+def _usual_gap(gaps: np.ndarray) -> int:
+    """The gap between most stamps; or, where trades are few, what divides all gaps."""
+    distinct, counts = np.unique(gaps, return_counts=True)
+    if counts.max() > len(gaps) / 2:
+        return int(distinct[counts.argmax()])
+    return int(np.gcd.reduce(distinct[counts >= counts.max() / 20]))

@@ -1,0 +1,423 @@
+"""Cells as dates and times. A column is read as a whole, and what it leaves open is refused."""
+
+import re
+import unicodedata
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from datetime import date
+from functools import lru_cache
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from tasks.errors import UpdateError
+from tasks.sources.reading.grid import Flags, as_text, matches
+from tasks.sources.reading.numbers import parse_numbers
+
+Times = NDArray[np.datetime64]
+UNIT = "datetime64[us]"
+FIRST_YEAR, LAST_YEAR = 1700, 2200
+
+_WORD = r"\pL{3,10}\.?"
+_DAY_SHAPES = (
+    r"\d{1,4}[-/. ] ?\d\d?[-/. ] ?\d{1,4}\.?",
+    r"(1[7-9]|2[01])\d\d([-/:]\d\d?|[-: ]?(m\d\d?|q[1-4]))",
+    r"\d\d?[-/](1[7-9]|2[01])\d\d|q[1-4][-/ ]?\d{4}|[1-4]q ?\d{4}",
+    rf"(\d\d?(st|nd|rd|th|\.)?[-/ ]?(de )?)?{_WORD}[-/ ]?(de )?'?\d\d(\d\d)?",
+    rf"{_WORD}[-/ ]?\d\d?(st|nd|rd|th)?[-/, ] ?\d\d(\d\d)?",
+    rf"\d{{4}}[-/ ]?{_WORD}([-/ ]?\d\d?)?",
+    r"[mtshr]\d\d?\.\d\d?\.\d\d?",
+    r"(\p{Han}{2})?(\d{1,4}|元)[年년] ?\d\d?[月월]( ?\d\d?[日일])?",
+)
+CLOCK = r"\d\d?:\d\d(:\d\d([.,:]\d+)?)? ?([ap]\.?m\.?)?"
+_ZONE = r"z|(utc|gmt)?[-+]\d\d(:?\d\d)?|[a-z]{2,4}|[a-z]+/[a-z_]+"
+_WEEKDAY = r"((mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? )?"
+_STAMP = (
+    rf"(?i)^{_WEEKDAY}(?P<day>.*?)"
+    rf"(,?(t| +|_| - )(?P<clock>{CLOCK}|\d{{6}}) ?(?P<zone>{_ZONE})?)?$"
+)
+_STAMP = re.sub(r"\((?!\?)", "(?:", _STAMP)
+_TEXT_DATE = (
+    rf"{_WEEKDAY}({'|'.join(_DAY_SHAPES)})(,?(t| +|_| - ){CLOCK} ?({_ZONE})?)?"
+    rf"|\d{{8}}(t| +|_)({CLOCK}|\d{{6}}) ?({_ZONE})?"
+)
+# Years, years with a month, Excel's serials, YYYYMM, YYYYMMDD and Unix times.
+NUMERIC_DATE = r"(1[7-9]|2[01])\d\d(\.\d\d?)?|\d{5}([.,]\d+)?|-?\d{6,19}(\.\d+)?|\d\.\d+e\+?\d\d"
+
+_MONTH_NAMES = (
+    "january januar janvier enero gennaio janeiro januari janner",
+    "february februar fevrier febrero febbraio fevereiro februari",
+    "march marz mars marzo marco maart mrz mrt",
+    "april avril abril aprile",
+    "may mai mayo maggio maio mei maj",
+    "june juni juin junio giugno junho",
+    "july juli juillet julio luglio julho",
+    "august aout agosto augustus augusti",
+    "september septembre septiembre settembre setembro",
+    "october oktober octobre octubre ottobre outubro",
+    "november novembre noviembre novembro",
+    "december dezember decembre diciembre dicembre dezembro desember",
+)
+_ERAS = {"m": 1867, "t": 1911, "s": 1925, "h": 1988, "r": 2018}
+_ERAS |= {"明治": 1867, "大正": 1911, "昭和": 1925, "平成": 1988, "令和": 2018}
+_ZONE_HOURS = {"z": 0, "utc": 0, "gmt": 0, "est": -5, "edt": -4, "cdt": -5, "mst": -7, "mdt": -6}
+_ZONE_HOURS |= {"pst": -8, "pdt": -7, "cet": 1, "cest": 2, "bst": 1, "jst": 9, "hkt": 8}
+_NO_DAY = re.compile(r"[Qq]?\d\d?[-/ Qq]+\d{4}|\d{4}\D+\d?\d?月?|\D+\d{2,4}")
+_QUARTER = re.compile(r"(?=.*?(\d{4}))(?:\d{4}\W?q([1-4])|q([1-4])\W?\d{4}|([1-4])q.*)")
+_ORDER_NAMES = {"mdy": "month first", "dmy": "day first", "ymd": "year first"}
+
+
+class AmbiguousDates(UpdateError):
+    """The dates fit more than one order. Another file of the dataset may settle it."""
+
+
+@dataclass(frozen=True)
+class Stamps:
+    wall: Times  # as written; NaT where unreadable
+    utc: Times  # NaT where the cell names no zone
+
+
+@dataclass
+class DateReader:
+    """Reads the date columns of one table, chunk by chunk, and remembers what it inferred."""
+
+    place: str
+    order: str | None = None
+    inferred_order: str | None = None
+    period_months: int = 0  # where the cells name a month, quarter or year, and no day
+    notes: list[str] = field(default_factory=list)
+
+    def read(self, column: pa.Array, clock: pa.Array | None = None) -> Stamps:
+        stamps = self._read(column)
+        if clock is not None:
+            stamps = _at_time(stamps.wall.astype("datetime64[D]").astype(UNIT), _clock_text(clock))
+        years = stamps.wall.astype("datetime64[Y]").astype(np.int64) + 1970
+        wall = np.where((years >= FIRST_YEAR) & (years <= LAST_YEAR), stamps.wall, _NAT)
+        return replace(stamps, wall=wall)
+
+    def _read(self, column: pa.Array) -> Stamps:
+        if pa.types.is_timestamp(column.type) or pa.types.is_date(column.type):
+            return _typed(column)
+        if pa.types.is_string(column.type):
+            try:
+                return _naive(column.cast(pa.timestamp("us")).to_numpy(zero_copy_only=False))
+            except pa.ArrowInvalid:
+                pass
+            if matches(column[:1000], r"-?[\d]+([.,]\d+)?(e\+?\d+)?").mean() <= 0.5:
+                return self._from_text(column)
+            column = pc.replace_substring(column, ",", ".")
+        return self._from_numbers(column)
+
+    def _from_text(self, column: pa.Array) -> Stamps:
+        distinct = column.dictionary_encode()
+        parts = pc.extract_regex(distinct.dictionary, _STAMP)
+        days = parts.field("day").fill_null("").dictionary_encode()
+        midnights = self._days(days.dictionary.to_pylist())[days.indices.to_numpy()]
+        clocks = pc.binary_join_element_wise(parts.field("clock"), parts.field("zone"), " ")
+        stamps = _at_time(midnights, pc.utf8_trim_whitespace(clocks).fill_null(""))
+        rows = distinct.indices.to_numpy()
+        return Stamps(stamps.wall[rows], stamps.utc[rows])
+
+    def _days(self, texts: list[str]) -> Times:
+        readings = [_readings(text) for text in texts]
+        read = [text for text, reading in zip(texts, readings, strict=True) if reading]
+        if read and all(_NO_DAY.fullmatch(text) for text in read):
+            self.period_months = 3 if re.search(r"\dq|q\d", read[0], re.IGNORECASE) else 1
+        unsettled = {t: r for t, r in zip(texts, readings, strict=True) if r and "" not in r}
+        order = self._choose_order(unsettled) if unsettled else ""
+        days = [reading.get("") or reading.get(order) for reading in readings]
+        return np.array(days, dtype="datetime64[D]").astype(UNIT)
+
+    def _choose_order(self, readings: dict[str, dict[str, date]]) -> str:
+        if order := self.order or self.inferred_order:
+            return order
+        days = {o: [r[o] for r in readings.values() if o in r] for o in _ORDER_NAMES}
+        # One mistyped date is no proof of an order, unless there are few to go by.
+        enough = max(map(len, days.values())) - (len(readings) > 50)
+        fitting = [order for order in days if len(days[order]) >= enough]
+        if len(fitting) > 1 and all(re.fullmatch(r"\d+\. ?\d+\. ?\d+\.?", t) for t in readings):
+            fitting = [order for order in fitting if order != "mdy"]  # nobody dots that order
+        if len(fitting) > 1:
+            fitting = [order for order in fitting if _is_regular(days[order])] or fitting
+        if len({tuple(days[order]) for order in fitting}) > 1:
+            raise self._ambiguous(readings, fitting)
+        if len(days[fitting[0]]) < 0.9 * len(readings):
+            odd = next(text for text, reading in readings.items() if fitting[0] not in reading)
+            raise UpdateError(
+                f"{self.place}: most dates have the {_ORDER_NAMES[fitting[0]]}, but {odd} cannot. "
+                "Write them all in one order."
+            )
+        self.inferred_order = fitting[0]
+        self._note(f"dates with the {_ORDER_NAMES[fitting[0]]}")
+        return fitting[0]
+
+    def _ambiguous(self, readings: dict[str, dict[str, date]], orders: list[str]) -> AmbiguousDates:
+        options = ((t, [r[o] for o in orders if o in r]) for t, r in readings.items())
+        text, days = max(options, key=lambda option: len(set(option[1])))
+        could_be = " or ".join(f"{day.day} {day:%B %Y}" for day in dict.fromkeys(days))
+        settings = " or ".join(f'"{order}"' for order in orders)
+        return AmbiguousDates(
+            f"{self.place}: {text} could be {could_be}. Set date_order = {settings}."
+        )
+
+    def _from_numbers(self, column: pa.Array) -> Stamps:
+        numbers = parse_numbers(column, ".").values
+        if np.isnan(numbers).all():
+            return _naive(np.full(len(numbers), _NAT))
+        size = np.nanmedian(np.abs(numbers))
+        if FIRST_YEAR <= size <= LAST_YEAR:
+            times = _from_years(numbers)
+            steps = np.diff(np.unique(times[~np.isnat(times)].astype("datetime64[M]")).astype(int))
+            self.period_months = next(n for n in (12, 3, 1) if (steps % n == 0).all())
+            return _naive(times)
+        for digits, name in _COMPACT.items():
+            if 10 ** (digits - 1) <= size < 10**digits:
+                times = _from_digits(numbers, digits)
+                if (~np.isnat(times)).sum() >= 0.9 * np.isfinite(numbers).sum():
+                    self._note(f"dates as {name}")
+                    self.period_months = int(digits == 6)
+                    return _naive(times)
+        sample = as_text(column[:1000])
+        is_padded = matches(sample, r"0\d+").any()
+        if size < 1e5 and not is_padded:
+            self._note("dates as Excel serial numbers")
+            seconds = np.round(np.where(numbers > 60, numbers - 25569, np.nan) * 86400)
+            return _naive(_since_1970(seconds * 1e6))
+        if np.nanmax(np.abs(numbers)) < 1e8:  # such as 31012020 or 200131
+            width = 8 if size >= 1e6 else 6
+            padded = pc.utf8_lpad(as_text(column), width, "0")
+            spaced = pc.replace_substring_regex(padded, r"^(\d\d)(\d\d)(\d+)$", r"\1/\2/\3")
+            return self._from_text(spaced)
+        name, micros = next(unit for limit, unit in _UNIX if size < limit)
+        self._note(f"dates as Unix {name}")
+        times = _since_1970(np.round(numbers * micros / 1e3) * 1e3)
+        return Stamps(times, times)
+
+    def _note(self, note: str) -> None:
+        if note not in self.notes:
+            self.notes.append(note)
+
+
+_NAT = np.datetime64("NaT", "us")
+_COMPACT = {6: "YYYYMM", 8: "YYYYMMDD", 12: "YYYYMMDDhhmm", 14: "YYYYMMDDhhmmss"}
+_UNIX = (
+    (1e10, ("seconds", 1e6)),
+    (1e13, ("milliseconds", 1e3)),
+    (1e16, ("microseconds", 1.0)),
+    (np.inf, ("nanoseconds", 1e-3)),
+)
+
+
+def is_text_date(cells: pa.Array) -> Flags:
+    """Which cells are spelt like a date, valid or not, and are no bare number."""
+    found = matches(cells, _TEXT_DATE)
+    # A word and a number make a date only if the word is a month: not so "DGS10".
+    worded = np.flatnonzero(found)[matches(cells.filter(found), r"[^:]*\pL{3}.*")]
+    if len(worded):
+        distinct = pc.extract_regex(cells.take(worded), _STAMP).field("day").dictionary_encode()
+        is_day = [bool(_readings(text)) for text in distinct.dictionary.to_pylist()]
+        found[worded] = np.array(is_day)[distinct.indices.to_numpy()]
+    return found
+
+
+def from_parts(year: np.ndarray, month: np.ndarray, day: np.ndarray) -> Times:
+    valid = (year >= FIRST_YEAR) & (year <= LAST_YEAR) & (month >= 1) & (month <= 12)
+    valid &= (day >= 1) & (day <= 31) & (day % 1 == 0) & (month % 1 == 0)
+    months = np.where(valid, (year - 1970) * 12 + month - 1, 0).astype(int).astype("datetime64[M]")
+    days = months.astype("datetime64[D]") + np.where(valid, day - 1, 0).astype(int)
+    return np.where(valid & (days.astype("datetime64[M]") == months), days.astype(UNIT), _NAT)
+
+
+def month_end(days: Times, months_later: np.ndarray | int) -> Times:
+    following = days.astype("datetime64[M]") + np.asarray(months_later + 1).astype("timedelta64[M]")
+    return (following.astype("datetime64[D]") - np.timedelta64(1, "D")).astype("datetime64[us]")
+
+
+@lru_cache(maxsize=256)
+def month_number(word: str) -> int | None:
+    plain = unicodedata.normalize("NFKD", word.lower()).encode("ascii", "ignore").decode()
+    found = [
+        number
+        for number, names in enumerate(_MONTH_NAMES, 1)
+        if len(plain) > 2 and any(name.startswith(plain) for name in names.split())
+    ]
+    return found[0] if len(found) == 1 else None
+
+
+@lru_cache(maxsize=65536)
+def _readings(text: str) -> dict[str, date]:
+    """The day under each order that gives one. The key is "" if the order is plain to see."""
+    text = unicodedata.normalize("NFKC", text).lower().replace("元", "1")
+    if era := re.fullmatch(rf"({'|'.join(_ERAS)})(\d\d?)[.年](\d\d?)[.月](\d\d?)日?", text):
+        return _valid({"": (str(_ERAS[era[1]] + int(era[2])), era[3], era[4])})
+    if quarter := _QUARTER.fullmatch(text):
+        number = int(quarter[2] or quarter[3] or quarter[4])
+        return _valid({"": (quarter[1], str(3 * number - 2), "1")})
+    if re.fullmatch(r"\d{8}", text):
+        return _valid({"": (text[:4], text[4:6], text[6:])})
+    text = re.sub(r"(?<=\d)(st|nd|rd|th|m(?=\d)|[年月日년월일])| de ", " ", text)
+    numbers, words = re.findall(r"[0-9]+", text), re.findall(r"[^\W\d]+", text)
+    if len(words) > 1 or (words and not month_number(words[0])):
+        return {}
+    month = [str(month_number(word)) for word in words]
+    match [*month, *numbers]:
+        case [m, y] if words or len(y) == 4:
+            return _valid({"": (y, m, "1")})
+        case [y, m] if len(y) == 4:
+            return _valid({"": (y, m, "1")})
+        case [m, a, b] if words:
+            return _valid({"": (a, m, b) if len(a) == 4 else (b, m, a)})
+        case [y, m, d] if len(y) == 4:
+            return _valid({"": (y, m, d)})
+        case [a, b, c]:
+            orders = {"mdy": (c, a, b), "dmy": (c, b, a)}
+            return _valid(orders | ({"ymd": (a, b, c)} if len(a) == 2 >= len(c) else {}))
+    return {}
+
+
+def _valid(candidates: dict[str, tuple[str, str, str]]) -> dict[str, date]:
+    days = {}
+    for order, (year, month, day) in candidates.items():
+        if len(year) in (2, 4):
+            try:
+                days[order] = date(_full_year(year), int(month), int(day))
+            except (ValueError, OverflowError):
+                continue
+    return days
+
+
+def _full_year(year: str) -> int:
+    """Two digits mean the latest such year that is at most five years ahead."""
+    latest = date.today().year + 5
+    return int(year) if len(year) == 4 else latest - (latest - int(year)) % 100
+
+
+def _is_regular(days: list[date]) -> bool:
+    """Whether the days run as a series does, for longer than a wrong order could make them."""
+    distinct = np.unique(np.array(days, dtype="datetime64[D]"))
+    gaps = np.diff(distinct).astype(int)
+    if len(gaps) < 12:
+        return False
+    is_periodic = gaps.max() <= 92 and gaps.min() >= 0.85 * gaps.max()
+    return bool(is_periodic or gaps.max() <= 12)
+
+
+def _typed(column: pa.Array) -> Stamps:
+    zone = getattr(column.type, "tz", None)
+    column = column.cast(pa.timestamp("us", zone), safe=False)
+    instants = column.to_numpy(zero_copy_only=False)
+    if zone in (None, "UTC"):
+        return Stamps(instants, instants) if zone else _naive(instants)
+    local = pd.DatetimeIndex(column.to_pandas()).tz_localize(None)
+    return Stamps(local.to_numpy().astype(UNIT), instants)
+
+
+def _naive(times: Times) -> Stamps:
+    return Stamps(times, np.full(len(times), _NAT))
+
+
+def _since_1970(micros: np.ndarray) -> Times:
+    valid = np.abs(micros) < 9e15
+    return np.where(valid, np.where(valid, micros, 0).astype(np.int64).astype(UNIT), _NAT)
+
+
+def _from_years(numbers: np.ndarray) -> Times:
+    """1990; 1990.01 to 1990.12 for months; 1990.1 to 1990.4 for quarters; or a year's fraction."""
+    year = np.floor(numbers)
+    fraction = numbers - year
+    hundredths = np.round(100 * fraction, 4)
+    known = hundredths[np.isfinite(hundredths)]
+    if np.isin(known, [10, 20, 30, 40]).all() and known.max() > 10:
+        month = 0.3 * hundredths - 2
+    elif np.isin(known, np.arange(1, 13)).all():
+        month = hundredths
+    else:
+        month = np.floor(12 * fraction + 0.06) + 1
+    return from_parts(year, np.round(month), np.ones_like(year))
+
+
+def _from_digits(numbers: np.ndarray, digits: int) -> Times:
+    whole = np.where((numbers % 1 == 0) & (np.abs(numbers) < 1e14), numbers, 0).astype(np.int64)
+    full = whole * 10 ** (14 - digits) + (10**6 if digits == 6 else 0)
+    year, month, day, hour, minute, second = (
+        full // 10**shift % (100 if shift < 10 else 10**9) for shift in (10, 8, 6, 4, 2, 0)
+    )
+    seconds = (3600 * hour + 60 * minute + second).astype("timedelta64[s]")
+    valid = (hour < 24) & (minute < 60) & (second < 60)
+    return np.where(valid, from_parts(year, month, day) + seconds, _NAT)
+
+
+def _clock_text(clock: pa.Array) -> pa.Array:
+    """A column of times as hh:mm:ss, from 930, 093000, a day's fraction or a full stamp."""
+    text = as_text(clock)
+    if not matches(text, r"\d*([.,]\d+)?(e-?\d+)?").all():
+        dated = r"^\d{4}-\d\d-\d\d[T ]"
+        return pc.replace_substring_regex(pc.replace_substring_regex(text, "^$", "?"), dated, "")
+    numbers = parse_numbers(pc.replace_substring(text, ",", "."), ".").values
+    largest = np.nanmax(numbers, initial=0)
+
+    def spelt(number: float) -> str:
+        if np.isnan(number):
+            return "?"
+        if largest <= 1:
+            seconds = round(number * 86400)
+            return f"{seconds // 3600}:{seconds // 60 % 60:02}:{seconds % 60:02}"
+        scale = 100 if largest <= 2400 else 1 if largest <= 240000 else 1e-3
+        return f"{int(number * scale):06}"
+
+    distinct, rows = np.unique(numbers, return_inverse=True)
+    return pa.array([spelt(number) for number in distinct], pa.string()).take(rows)
+
+
+def _at_time(midnights: Times, clocks: pa.Array) -> Stamps:
+    distinct = clocks.dictionary_encode()
+    texts = distinct.dictionary.to_pylist()
+    rows = distinct.indices.to_numpy()
+    parsed = np.array([_clock(text) for text in texts]).reshape(-1, 2)
+    since_midnight, ahead_of_utc = (
+        _since_1970(1e6 * part) - np.datetime64(0, "us") for part in parsed.T
+    )
+    wall = midnights + since_midnight[rows]
+    utc = wall - ahead_of_utc[rows]
+    for code, text in enumerate(texts):
+        if zone := _named_zone(text):
+            utc[rows == code] = _localiser(zone)(wall[rows == code])
+    return Stamps(wall, utc)
+
+
+def _named_zone(clock: str) -> str | None:
+    found = re.search(r" ?([A-Za-z]+/\w+|(?<![A-Za-z])ET)$", clock)
+    return {"ET": "America/New_York"}.get(found[1], found[1]) if found else None
+
+
+def _localiser(zone: str) -> Callable[[Times], Times]:
+    def to_utc(wall: Times) -> Times:
+        try:
+            local = pd.DatetimeIndex(wall).tz_localize(zone, ambiguous="NaT", nonexistent="NaT")
+        except KeyError:
+            return np.full(len(wall), _NAT)
+        return local.tz_convert(None).to_numpy()
+
+    return to_utc
+
+
+def _clock(text: str) -> tuple[float, float]:
+    """Seconds since midnight, and how many seconds the zone is ahead of UTC. NaN: unknown."""
+    found = re.fullmatch(
+        r"(\d\d?):?(\d\d)(?::?(\d\d)(?:[.,:](\d+))?)? ?(?:([ap])\.?m\.?)? ?(.*)", text.lower()
+    )
+    if not found:
+        return (np.nan if text else 0.0), np.nan
+    hour, minute, second = (int(part or 0) for part in found.groups()[:3])
+    if hour > (12 if found[5] else 24) or minute > 59 or second > 59:
+        return np.nan, np.nan
+    if found[5]:
+        hour = hour % 12 + 12 * (found[5] == "p")
+    seconds = 3600 * hour + 60 * minute + second + float(f"0.{found[4] or 0}")
+    if offset := re.fullmatch(r"(?:utc|gmt)?([-+])(\d\d):?(\d\d)?", found[6]):
+        ahead = 3600 * int(offset[2]) + 60 * int(offset[3] or 0)
+        return seconds, -ahead if offset[1] == "-" else ahead
+    return seconds, 3600 * _ZONE_HOURS.get(found[6], np.nan)

@@ -1,0 +1,133 @@
+"""Tells a file's format from its first bytes, and gives its tables."""
+
+import ast
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from tasks.errors import UpdateError
+from tasks.sources.reading import limits
+from tasks.sources.reading.archives import Member
+from tasks.sources.reading.layout import NoTable, find_tables
+from tasks.sources.reading.replies import Document, read_json, read_xml
+from tasks.sources.reading.table import Body, Table, unnamed
+from tasks.sources.reading.text import detect_encoding, text_grid
+from tasks.sources.reading.workbook import sheet_grids
+from tasks.sources.settings import Dataset
+
+BATCH_CELLS = 3_000_000
+_WORKBOOK_STARTS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_WEB_PAGE = re.compile(r"<(!doctype html|html|head|body|table)\b", re.IGNORECASE)
+
+
+def is_web_page(text: str) -> bool:
+    return text.lstrip("\ufeff \t\r\n").startswith("<") and bool(_WEB_PAGE.search(text[:2000]))
+
+
+def tables_of(member: Member, dataset: Dataset) -> list[Table]:
+    path, name = member.path, member.name
+    with path.open("rb") as file:
+        start = file.read(limits.MB)
+    if start.startswith(b"PAR1"):
+        return [_parquet(path, name)]
+    if start.startswith(_WORKBOOK_STARTS):
+        _require_small(member, "the workbook")
+        return _sheets(member, dataset)
+    if start.startswith((b"version https://git-lfs", b"/annex/objects")):
+        raise UpdateError(f"{name} is a Git pointer to a file, not the file. Fetch the file.")
+
+    encoding = dataset.encoding or detect_encoding(start, name)
+    opening = start[:4000].decode(encoding, "ignore").lstrip("\ufeff \t\r\n")
+    if is_web_page(opening):
+        raise UpdateError(f"{name} is a web page (HTML), not data. Download the file itself.")
+    if re.match(r'\{\s*["}]|\[\s*[\[{\]]', opening):
+        return [_document(read_json(_whole_text(member, encoding), name), name, "JSON")]
+    if opening.startswith("<") and (re.match(r"<[?!]", opening) or re.search("</|/>", opening)):
+        return [_document(read_xml(_whole_text(member, encoding), name), name, "XML")]
+    return find_tables(text_grid(path, name, encoding), name)
+
+
+def _require_small(member: Member, what: str) -> None:
+    if member.path.stat().st_size > limits.WHOLE_BYTES:
+        raise limits.too_large(member.name, what, limits.WHOLE_BYTES)
+
+
+def _whole_text(member: Member, encoding: str) -> str:
+    _require_small(member, "JSON or XML")
+    return member.path.read_text(encoding, errors="replace").lstrip("\ufeff \t\r\n")
+
+
+def _sheets(member: Member, dataset: Dataset) -> list[Table]:
+    tables = []
+    for grid in sheet_grids(member.path, member.name, dataset.sheet):
+        try:
+            tables += find_tables(grid, f'{member.name}, sheet "{grid.sheet}"')
+        except NoTable:
+            if dataset.sheet:
+                raise
+    if not tables:
+        raise NoTable(f"{member.name}: no sheet has rows with a date.")
+    return tables
+
+
+def _document(document: Document, name: str, form: str) -> Table:
+    if not document.records:
+        says = f' It says: "{document.complaint}"' if document.complaint else ""
+        raise NoTable(f"{name} holds no records.{says}")
+    names = document.names
+    if len(names) > limits.COLUMNS:
+        raise limits.too_many(name, "columns", limits.COLUMNS)
+    if len(names) * len(document.records) > limits.CELLS:
+        raise limits.too_many(name, "cells", limits.CELLS)
+    body = Body(np.arange(1, len(document.records) + 1), [document.column(n) for n in names])
+    header = [] if names[:1] == [unnamed(0)] else [names]
+    return Table(names, iter([body]), header, facts=document.facts, notes=[form], row_word="record")
+
+
+def _parquet(path: Path, name: str) -> Table:
+    try:
+        fields = pq.read_schema(path)
+    except (pa.ArrowException, OSError):
+        raise UpdateError(f"{name}: the Parquet file is damaged or cut off.") from None
+    if len(fields) > limits.COLUMNS:
+        raise limits.too_many(name, "columns", limits.COLUMNS)
+    plain = [
+        f.name for f in fields if not pa.types.is_nested(f.type) and "binary" not in str(f.type)
+    ]
+    levels = [_levels(label) for label in plain]
+    depth = max(map(len, levels), default=1)
+    header = [[(each + [""] * depth)[level] for each in levels] for level in range(depth)]
+    names = [label or unnamed(column) for column, label in enumerate(header[0])]
+    return Table(names, _batches(path, name, plain), header, notes=["Parquet"], row_word="row")
+
+
+def _levels(label: str) -> list[str]:
+    """pandas stores a column of several header rows as "('Close', 'AAPL')"."""
+    if re.fullmatch(r"\('[^'\\]*'(, '[^'\\]*')+\)", label):
+        return list(ast.literal_eval(label))
+    return ["" if label.startswith("__index_level_") else label.strip()]
+
+
+def _batches(path: Path, name: str, columns: list[str]) -> Iterator[Body]:
+    done = 0
+    size = max(1000, BATCH_CELLS // max(1, len(columns)))
+    try:
+        with pq.ParquetFile(path, buffer_size=limits.MB, pre_buffer=False) as file:
+            for batch in file.iter_batches(size, columns=columns, use_threads=False):
+                lines = np.arange(done + 1, done + len(batch) + 1)
+                done += len(batch)
+                yield Body(lines, [_simple(column) for column in batch.columns])
+    except (pa.ArrowException, OSError):
+        raise UpdateError(f"{name}: the Parquet file is damaged or cut off.") from None
+
+
+def _simple(column: pa.Array) -> pa.Array:
+    if pa.types.is_dictionary(column.type):
+        column = column.dictionary_decode()
+    if "string" in str(column.type) or pa.types.is_null(column.type):
+        return pa.compute.utf8_trim_whitespace(column.cast(pa.string())).fill_null("")
+    return column

@@ -1,0 +1,359 @@
+"""Finds the table in rows of cells: its dates, its header, and what is only a note.
+
+A row of data is a row with a date. What stands above the first is header or preamble. A later row
+with no date is a note if it has no numbers, and otherwise is kept, to be set aside with its reason.
+"""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import chain, zip_longest
+
+import numpy as np
+
+from tasks.errors import UpdateError
+from tasks.sources.reading import limits
+from tasks.sources.reading.dates import NUMERIC_DATE, is_text_date
+from tasks.sources.reading.grid import Flags, Grid, Ints, Rows, matches
+from tasks.sources.reading.numbers import NUMERIC
+from tasks.sources.reading.table import DATE_NAMES, Body, Table, key, unnamed
+from tasks.sources.reading.text import SPACES
+
+SAMPLE_CELLS = 4000
+MOST_ROWS_ABOVE = 2000
+
+_ID_ROWS = re.compile(
+    r"series_?(id|code|key)?|mnemonic|code|id|field|price|attributes|years|months"
+)
+_NO_LABEL = re.compile(r"[-=_*#:`~ ]*|#[A-Z/0]+[!?]?")  # a rule, or a spreadsheet's error
+_SUMMARY = re.compile(
+    r"(grand_|sub_?)?(total|totals|sum|summe|gesamt|average|avg|mean|median|min|max|minimum"
+    r"|maximum|count|std|stdev|highest|lowest|rows|records)(_.*)?"
+)
+
+
+class NoTable(UpdateError):
+    """There is no dated table here, as on a workbook's sheet of notes."""
+
+
+@dataclass(frozen=True)
+class _Anchor:
+    """The column whose dates mark the rows of data."""
+
+    column: int
+    is_numeric: bool
+
+    def marks(self, rows: Rows) -> Flags:
+        cells = rows.column(self.column, np.arange(len(rows)))
+        return is_text_date(cells) | (self.is_numeric and matches(cells, NUMERIC_DATE))
+
+
+def find_tables(grid: Grid, name: str) -> list[Table]:
+    """The grid's table; or several, where each has its own dates and they stand side by side."""
+    rows = next(grid.chunks, None)
+    if rows is None or not rows.is_filled.any():
+        raise NoTable(f"{name} is empty.")
+    if rows.widths.max() > limits.COLUMNS:
+        raise limits.too_many(name, "columns", limits.COLUMNS)
+    sample = _sample(rows)
+    is_date = is_text_date(sample.cells)
+    if _dates_run_across(sample, is_date):
+        cells = [chunk.row(n) for chunk in chain([rows], grid.chunks) for n in range(len(chunk))]
+        rows = Rows.of(list(zip_longest(*cells, fillvalue="")))
+        grid = replace(grid, notes=[*grid.notes, "dates run across"], separator=None)
+        sample = _sample(rows)
+        is_date = is_text_date(sample.cells)
+    table = _table(rows, _anchor(sample, is_date, name), grid, name)
+    starts = _side_by_side(table, sample, is_date)
+    if len(starts) == 1:
+        return [table]
+    cells = [chunk.row(n) for chunk in chain([rows], grid.chunks) for n in range(len(chunk))]
+    grid = replace(grid, notes=[*grid.notes, f"{len(starts)} tables side by side"])
+    return [
+        _table(Rows.of([row[start:end] for row in cells]), _Anchor(0, False), grid, name)
+        for start, end in zip(starts, [*starts[1:], None], strict=True)
+    ]
+
+
+def _sample(rows: Rows) -> Rows:
+    filled = np.flatnonzero(rows.count(rows.is_filled))
+    count = max(30, SAMPLE_CELLS // int(rows.widths.max()))
+    spread = filled[:: max(1, len(filled) // count)]
+    return rows.take(np.union1d(filled[:12], spread))
+
+
+def _dates_run_across(sample: Rows, is_date: Flags) -> bool:
+    across = sample.count(is_date)
+    down = np.bincount(sample.column_of_cell[is_date], minlength=1).max()
+    if across.max() < 3 or down > 1:
+        return False
+    return len(set(sample.row(int(across.argmax())))) >= across.max()
+
+
+def _anchor(sample: Rows, is_date: Flags, name: str) -> _Anchor:
+    width = int(sample.widths.max())
+    columns = sample.column_of_cell
+    text = np.bincount(columns[is_date], minlength=width)
+    numeric = np.bincount(columns[matches(sample.cells, NUMERIC_DATE)], minlength=width)
+    best = max(text.max(), numeric.max())
+    if best == 0:
+        shown = ", ".join(cell for cell in sample.row(len(sample) - 1) if cell)[:80]
+        raise NoTable(f'{name} has no rows with a date. Its last row is "{shown}".')
+    is_name = np.array([key(cell) in DATE_NAMES for cell in sample.cells[:2000].to_pylist()])
+    named = np.isin(np.arange(width), columns[:2000][is_name])
+    by_text, by_number = text >= 0.5 * best, numeric + text >= 0.7 * best
+    is_first = np.arange(width) == columns[sample.is_filled].min()
+    candidates = next(
+        each
+        for each in (by_text & named, by_number & named, by_text, by_number & is_first, by_number)
+        if each.any()
+    )
+    column = int(np.flatnonzero(candidates)[0])
+    return _Anchor(column, is_numeric=bool(numeric[column] > text[column]))
+
+
+def _side_by_side(table: Table, sample: Rows, is_date: Flags) -> list[int]:
+    """The columns at which a block of dates and values begins."""
+    first = table.date_column or 0
+    hits = np.bincount(sample.column_of_cell[is_date], minlength=len(table.names))
+    numbers = np.bincount(
+        sample.column_of_cell[matches(sample.cells, NUMERIC)], minlength=len(table.names) + 1
+    )
+
+    def kind(column: int) -> str:
+        return re.sub(r"_?\d+$", "", key(table.names[column]))
+
+    others = [
+        column
+        for column in range(first + 2, len(table.names) - 1)
+        if hits[column] > max(1, numbers[column])
+        and numbers[column + 1]
+        and (kind(column) in (kind(first), "column") or first == 0 < numbers[column - 1])
+    ]
+    return [first, *others]
+
+
+def _table(rows: Rows, anchor: _Anchor, grid: Grid, name: str) -> Table:
+    dated = anchor.marks(rows)
+    if not dated.any():
+        raise NoTable(f"{name} has no rows with a date.")
+    start = _first_data_row(rows, dated, anchor)
+    dated[:start] = False
+    in_use = np.zeros(int(rows.widths.max()), dtype=bool)
+    in_use[rows.column_of_cell[rows.is_filled & dated[rows.row_of_cell]]] = True
+    above = [rows.row(n) for n in range(max(0, start - MOST_ROWS_ABOVE), start)]
+    usual_width = int(np.bincount(rows.widths[dated]).argmax())
+    header, preamble = _split_above(above, in_use, anchor.column)
+    header = [_aligned(row, usual_width, anchor.column, grid.separator) for row in header]
+    names = _names_row(header, anchor.column)
+    width = max(_last_filled(names) + 1, usual_width, *(map(len, header)), anchor.column + 1)
+    if grid.separator == SPACES and not usual_width <= len(names) <= rows.widths[dated].max():
+        header, names = [], []  # words that do not match the values one for one name nothing
+        width = int(rows.widths[dated].max())
+    header = [(row + [""] * width)[:width] for row in header]
+    names = (names + [""] * width)[:width]
+
+    notes = [*grid.notes, f"data from line {rows.lines[start]}" + ("" if header else ", no header")]
+    table = Table(
+        names=[label or unnamed(column) for column, label in enumerate(names)],
+        bodies=iter(()),
+        header=header,
+        preamble=[row for row in preamble if any(row)],
+        date_column=anchor.column,
+        notes=notes,
+        sheet=grid.sheet,
+        separator=grid.separator,
+        row_word="row" if grid.sheet else "line",
+    )
+    # A row that is longer than the header's names has slipped, as by an unquoted comma.
+    named_width = max((_last_filled(row) + 1 for row in header), default=0)
+    sieve = _Sieve(table, anchor, grid, name, usual_width, named_width or width)
+    table.bodies = sieve.bodies(rows, start)
+    return table
+
+
+def _first_data_row(rows: Rows, dated: Flags, anchor: _Anchor) -> int:
+    """The first dated row that is not a line of the preamble, such as "Updated, 2024-01-31"."""
+    filled = rows.count(rows.is_filled)
+    candidates = np.flatnonzero(dated)
+    usual = np.median(filled[candidates])
+
+    def is_preamble(row: int) -> bool:
+        if matches(rows.take(np.array([row])).cells, NUMERIC).sum() > anchor.is_numeric:
+            return False
+        later = [n for n in range(row + 1, min(row + 40, candidates[-1])) if filled[n]]
+        undated = [n for n in later if not dated[n] and dated[row:n].sum() <= 5]
+        if any(_is_header(rows.row(n), anchor.column) for n in undated):
+            return True
+        return bool(undated) and undated[0] == later[0] and filled[row] < usual
+
+    first = next((row for row in candidates[:20] if not is_preamble(row)), candidates[0])
+    is_mistyped = first > 1 and _is_like_data(rows.row(first - 1), anchor.column, usual)
+    return int(first - is_mistyped)
+
+
+def _is_like_data(row: list[str], date_column: int, usual_cells: float) -> bool:
+    """A first row of data whose date is mistyped is no header."""
+    corner = "".join(row[date_column : date_column + 1])
+    decimals = sum(bool(re.fullmatch(r"-?\d+[.,]\d+", cell)) for cell in row)
+    return bool(re.match(r"\d+\W?\w+\W?\d", corner)) and decimals >= (usual_cells - 1) / 2
+
+
+def _is_header(row: list[str], date_column: int) -> bool:
+    return len(row) > date_column and key(row[date_column]) in DATE_NAMES
+
+
+def _split_above(
+    above: list[list[str]], in_use: Flags, date_column: int
+) -> tuple[list[list[str]], list[list[str]]]:
+    """The header is the last rows that have cells over the columns in use."""
+    value_columns = set(np.flatnonzero(in_use)) - {date_column}
+    header: list[list[str]] = []
+    preamble: list[list[str]] = []
+    has_labels = has_date_name = closed = False
+    for row in map(_uncommented, reversed(above)):
+        labelled = {n for n, cell in enumerate(row) if not _NO_LABEL.fullmatch(cell)}
+        covers = len(labelled & value_columns) >= max(1, 0.4 * len(value_columns))
+        names_groups = bool(header) and len(labelled - {0}) > 1 and len(row) == len(header[-1])
+        names_dates = _is_header(row, date_column) and not has_date_name
+        lacks_corner = len(above) == len(row) == len(value_columns) == len(labelled) == 1
+        if not closed and (covers or names_groups or names_dates or lacks_corner):
+            header.append(row)
+            has_labels |= covers or not value_columns
+            has_date_name |= names_dates
+        else:
+            preamble.append(row)
+            closed |= has_labels and (has_date_name or not labelled)
+    return header[::-1], preamble[::-1]
+
+
+def _uncommented(row: list[str]) -> list[str]:
+    if len(row) < 2 or not row[0].startswith(("#", "%")):
+        return row
+    first = row[0].lstrip("#% ")
+    return [first, *row[1:]] if first else row[1:]
+
+
+def _aligned(row: list[str], width: int, date_column: int, separator: str | None) -> list[str]:
+    """A header that is a cell too long or too short at its start, moved over the data."""
+    while _last_filled(row) >= width and row[:2] == ["", ""]:
+        row = row[1:]
+    lacks_corner = len(row) == width - 1 and date_column == 0 and separator is not None
+    if lacks_corner and row[0] and not re.search(r"date|time|period|day|month$|^year", key(row[0])):
+        return row if key(row[0]) in DATE_NAMES else ["", *row]
+    return row
+
+
+def _names_row(header: list[list[str]], date_column: int) -> list[str]:
+    def rank(row: list[str]) -> tuple[bool, int, int]:
+        corner = key(row[date_column]) if len(row) > date_column else ""
+        others = {cell for n, cell in enumerate(row) if cell and n != date_column}
+        kind = 3 if corner in DATE_NAMES else 2 if _ID_ROWS.fullmatch(corner) else int(not corner)
+        return bool(others), kind, len(others)
+
+    if not header:
+        return []
+    names = list(max(header, key=rank))
+    for row in header:  # pandas writes the name of the dates on a row of its own
+        if _is_header(row, date_column) and len(names) > date_column:
+            names[date_column] = row[date_column]
+    return names
+
+
+def _last_filled(row: list[str]) -> int:
+    return max((n for n, cell in enumerate(row) if cell), default=-1)
+
+
+@dataclass
+class _Sieve:
+    """Parts the rows of data from notes, and marks those whose cells may have slipped."""
+
+    table: Table
+    anchor: _Anchor
+    grid: Grid
+    name: str
+    usual_width: int
+    named_width: int
+
+    def bodies(self, first: Rows, start: int) -> Iterator[Body]:
+        rows: Rows | None = first
+        del first
+        while rows is not None:
+            following = next(self.grid.chunks, None)
+            kept = self._data_rows(rows, start)
+            columns = [rows.column(n, kept) for n in range(len(self.table.names))]
+            faults = self._faults(rows, kept, is_last=following is None)
+            if len(kept):
+                yield Body(rows.lines[kept], columns, faults)
+            rows, start = following, 0
+
+    def _data_rows(self, rows: Rows, start: int) -> Ints:
+        keep = self.anchor.marks(rows)
+        keep[:start] = False
+        last_dated = np.flatnonzero(keep).max(initial=-1)
+        undated = np.flatnonzero(~keep & (rows.count(rows.is_filled) > 0))
+        undated = undated[undated >= start]
+        if not len(undated):
+            return np.flatnonzero(keep)
+        others = rows.take(undated)
+        numbers = others.count(matches(others.cells, NUMERIC))
+        for place, row in enumerate(undated):
+            cells = others.row(place)
+            corner = "".join(cells[self.anchor.column : self.anchor.column + 1])
+            if self._repeats_header(cells):
+                continue
+            is_inside = row < last_dated
+            if is_inside and self._starts_a_table(cells, numbers[place]):
+                raise UpdateError(
+                    f"{self.name}, {self.table.row_word} {rows.lines[row]}: a second table with "
+                    "other columns begins. Put each table in a file of its own."
+                )
+            label = key(next(cell for cell in cells if cell))
+            is_comment = cells[0].startswith("#") and not _NO_LABEL.fullmatch(cells[0])
+            if _SUMMARY.fullmatch(label) or is_comment:
+                continue
+            is_prose = not is_inside and (len(corner) > 30 or not re.search(r"\d|^$", corner))
+            is_like_date = is_inside and re.fullmatch(r"\d[\w/.: -]{4,25}", corner)
+            keep[row] = bool(numbers[place] and not is_prose) or bool(is_like_date)
+        skipped = undated[~keep[undated]]
+        if len(skipped):
+            more = f" and {len(skipped) - 1:,} more" if len(skipped) > 1 else ""
+            self.table.notes.append(f"line {rows.lines[skipped[0]]}{more} skipped as notes")
+        return np.flatnonzero(keep)
+
+    def _repeats_header(self, cells: list[str]) -> bool:
+        cells = cells[: _last_filled(cells) + 1]
+        known = chain(self.table.header, self.table.preamble)
+        return any(cells == row[: _last_filled(row) + 1] for row in known)
+
+    def _starts_a_table(self, cells: list[str], numbers: int) -> bool:
+        filled = sum(map(bool, cells))
+        if _is_header(cells, self.anchor.column):
+            return filled > 1
+        is_blank_corner = not "".join(cells[self.anchor.column : self.anchor.column + 1])
+        has_maturities = sum(bool(re.search(r"\d", cell)) for cell in cells) >= max(2, filled)
+        return is_blank_corner and has_maturities and not numbers
+
+    def _faults(self, rows: Rows, kept: Ints, is_last: bool) -> dict[int, str]:
+        if self.grid.separator is None or not len(kept):
+            return {}
+        widths = rows.widths[kept]
+        beyond = rows.count(rows.is_filled & (rows.column_of_cell >= self.named_width))[kept] > 0
+        all_slip = beyond.mean() > 0.5 and self._slips(rows, kept)
+        too_long = beyond & ((widths != self.usual_width) | all_slip)
+        is_short = widths < min(self.usual_width, self.named_width)
+        # Some writers leave out empty cells at a row's end, but then for a run of rows.
+        neighbours = np.concatenate([[True], is_short, [not (is_last and self.grid.ends_abruptly)]])
+        too_short = is_short & ~neighbours[:-2] & ~neighbours[2:]
+        if self.grid.separator == SPACES:
+            too_short = is_short
+        too_short &= rows.count(rows.is_filled)[kept] > 1
+        expected = min(self.usual_width, self.named_width)
+        return {
+            int(rows.lines[row]): f"the row has {rows.widths[row]} cells, not {expected}"
+            for row in kept[too_long | too_short]
+        }
+
+    def _slips(self, rows: Rows, kept: Ints) -> bool:
+        """Whether cells past the header's last name are numbers, and not a column of remarks."""
+        return bool(matches(rows.column(self.named_width, kept), NUMERIC).mean() > 0.5)

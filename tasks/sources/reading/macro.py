@@ -1,0 +1,250 @@
+"""A table as rows of `macro`, each with the days between which it was known."""
+
+import re
+from dataclasses import dataclass, field
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+
+from tasks.sources.reading.dates import Times, month_end
+from tasks.sources.reading.layout import NoTable
+from tasks.sources.reading.reader import Reader
+from tasks.sources.reading.series import (
+    SERIES_NAMES,
+    Series,
+    days_of,
+    each,
+    each_text,
+    find_series,
+    listed,
+    melt,
+    picked,
+)
+from tasks.sources.reading.table import Body, key
+from tasks.sources.settings import MacroDataset
+
+_FROM_NAMES = (
+    *("known_from", "realtime_start", "realtime_start_date", "vintage", "vintage_date"),
+    *("as_of", "asof", "as_of_date", "published", "publication_date", "release_date"),
+)
+_LAST_DAY_NAMES = ("realtime_end", "realtime_end_date")
+_ALFRED_COLUMN = re.compile(r"(.+)_((?:19|20)\d\d)-?([01]\d)-?([0-3]\d)")
+_PHILADELPHIA_COLUMN = re.compile(r"([A-Za-z]\w*?)(\d\d)([MQ])(\d\d?)")
+_VINTAGE_IN_NAME = re.compile(r"(?<!\d)((?:19|20)\d\d)[-_m]?(0[1-9]|1[0-2])(?![-_]?\d)", re.I)
+
+
+@dataclass(frozen=True)
+class MacroRows:
+    rows: pd.DataFrame
+    vintage: pd.Timestamp | None = None  # of a file that is one whole FRED-MD vintage
+    transforms: dict[str, int] = field(default_factory=dict)
+
+
+def read_macro(reader: Reader, dataset: MacroDataset) -> MacroRows:
+    body = reader.whole()
+    days = days_of(reader, body)
+    since = reader.role("known_from", _FROM_NAMES)
+    since = None if since in reader.date_columns else since
+    until = reader.role("known_until", ("known_until", *_LAST_DAY_NAMES))
+    label_column = reader.role("series", SERIES_NAMES)
+    found = find_series(reader, body, days, label_column, besides=[since, until])
+    if not found:
+        raise NoTable(f"{reader.name}: no column holds numbers.")
+    _warn_if_one_page(reader, len(body))
+    named = _named(reader, dataset, found, label_column)
+    names, vintages = _without_vintages([name for name, _ in named])
+    keep = [n for n, name in enumerate(names) if not dataset.series or name in dataset.series]
+    if not keep:
+        return MacroRows(pd.DataFrame())
+    names, vintages, series = ([each[n] for n in keep] for each in (names, vintages, named))
+    rows = melt(reader, body, days, [one for _, one in series])
+    rows = rows[rows["value"] != -999.99]
+    rows = rows.assign(series=each_text(rows, names), origin="")
+    period_months = _period_months(rows, days, is_wide=found[0].rows is None)
+    last_day = _to_periods(rows, period_months)
+    reader.note(
+        f"{len(set(names)):,} series"
+        if len(set(names)) > 3
+        else f"series {listed(sorted(set(names)))}"
+    )
+
+    codes = reader.table.header_row("transform|tcodes?|transformation")
+    transforms = _transforms(reader, codes, names, [one for _, one in series])
+    if key(reader.table.names[reader.date_columns[0]]) == "sasdate" and rows["date"].notna().any():
+        vintage = _fred_md_vintage(reader, last_day.max(), period_months.max())
+        return MacroRows(rows.assign(known_from=vintage, known_until=pd.NaT), vintage, transforms)
+    if vintages[0] is not None:
+        rows = _between_vintages(rows, names, vintages).assign(origin="vintages")
+        reader.note(f"{len(set(vintages)):,} vintages, a column each")
+    elif since is not None and not _is_one_day(reader, body, since, until):
+        rows = _with_stated_days(reader, body, rows, since, until).assign(origin="vintages")
+        reader.note(f"{rows['known_from'].nunique():,} vintages")
+    else:
+        known_from = month_end(last_day, dataset.lag_months)
+        rows = rows.assign(known_from=known_from, known_until=pd.NaT)
+        reader.note(
+            f"no vintages: known at the end of month {dataset.lag_months} after each period"
+        )
+    return MacroRows(rows, transforms=transforms)
+
+
+def _warn_if_one_page(reader: Reader, records: int) -> None:
+    count = reader.table.facts.get("count", "")
+    if reader.dataset.path and count.isdecimal() and int(count) > records:
+        reader.warn(f"it is one page of a reply: {records:,} of {int(count):,} observations.")
+
+
+def _named(
+    reader: Reader, dataset: MacroDataset, found: list[Series], label_column: int | None
+) -> list[tuple[str, Series]]:
+    if reader.picks_series:
+        return list(picked(reader, found).items())
+    if len(found) == 1 and label_column is None:
+        own = found[0].name if found[0].rows is None else ""
+        given = dataset.series if dataset.path and dataset.series else ()
+        return [(own or (given[0] if len(given) == 1 else reader.stem), found[0])]
+    if not reader.table.header:
+        raise reader.refuse('it has no header. Name its columns: columns = ["date", "CPI", …].')
+    is_long = len({one.column for one in found}) == 1
+    named = [(one.group if is_long else f"{one.group} {one.name}".strip(), one) for one in found]
+    nameless = [one for name, one in named if not name]
+    if any(reader.has_values(one.column) for one in nameless):
+        reader.warn(
+            f"values with no series name are left out ({reader.table.names[nameless[0].column]})."
+        )
+    return [(name, one) for name, one in named if name]
+
+
+def _without_vintages(names: list[str]) -> tuple[list[str], list[pd.Timestamp | None]]:
+    """ALFRED's PAYEMS_20210205 and the Philadelphia Fed's ROUTPUT65Q4 are a name and a vintage."""
+    alfred = [found for name in names if (found := _ALFRED_COLUMN.fullmatch(name))]
+    if alfred and len(alfred) == len(names):
+        days = pd.to_datetime(["".join(found.groups()[1:]) for found in alfred], errors="coerce")
+        if days.notna().all():
+            return [found[1] for found in alfred], list(days)
+    real_time = [found for name in names if (found := _PHILADELPHIA_COLUMN.fullmatch(name))]
+    if len(real_time) == len(names) > 1 and len({found[1] for found in real_time}) == 1:
+        return [found[1] for found in real_time], list(map(_philadelphia_vintage, real_time))
+    return names, [None] * len(names)
+
+
+def _philadelphia_vintage(found: re.Match[str]) -> pd.Timestamp:
+    """They begin in the 1960s, and a quarter's is taken in its middle month."""
+    year, number = 1960 + (int(found[2]) - 60) % 100, int(found[4])
+    month = number if found[3] == "M" else 3 * number - 1
+    return pd.Timestamp(year, 1, 1) + pd.offsets.MonthEnd(month)
+
+
+def _period_months(rows: pd.DataFrame, days: Times, is_wide: bool) -> np.ndarray:
+    """For each row, how many months its series' periods last; 0 for days and weeks."""
+    dates = rows["date"].to_numpy()
+    bounds = np.flatnonzero(np.diff(rows["which"].to_numpy(), prepend=-1, append=-1))
+    lengths = np.zeros(len(rows), dtype=np.int64)
+    of_file = _length(days)
+    for start, end in pairwise(bounds):
+        follows_file = end - start < 4 or (is_wide and end - start > 0.6 * len(days))
+        lengths[start:end] = of_file if follows_file else _length(dates[start:end])
+    return lengths
+
+
+def _length(days: Times) -> int:
+    days = np.unique(days[~np.isnat(days)])
+    distinct = np.unique(days.astype("datetime64[M]").astype(np.int64))
+    if len(days) > 1.2 * len(distinct):
+        return 0
+    step = int(np.gcd.reduce(np.diff(distinct))) if len(distinct) > 2 else 1
+    return next(length for length in (12, 6, 3, 1) if step % length == 0)
+
+
+def _to_periods(rows: pd.DataFrame, length: np.ndarray) -> Times:
+    """Date each row at its period's first day, and give the period's last day."""
+    days = rows["date"].to_numpy()
+    months = days.astype("datetime64[M]")
+    into_period = months.astype(np.int64) % np.maximum(length, 1)
+    first = months - into_period.astype("timedelta64[M]")
+    rows["date"] = np.where(length > 0, first.astype(days.dtype), days)
+    return np.where(length > 0, month_end(first, length - 1), days)
+
+
+def _fred_md_vintage(reader: Reader, last_day: np.datetime64, period_months: int) -> pd.Timestamp:
+    """Vintage YYYY-MM ends in the month before, and is known from the last day of YYYY-MM."""
+    by_content = pd.Timestamp(last_day) + pd.offsets.MonthEnd(1)
+    found = _VINTAGE_IN_NAME.search(reader.stem)
+    by_name = (
+        pd.Timestamp(int(found[1]), int(found[2]), 1) + pd.offsets.MonthEnd(0)
+        if found
+        else by_content
+    )
+    months_late = (by_name.to_period("M") - by_content.to_period("M")).n
+    if not 0 <= months_late < max(period_months, 1):
+        raise reader.refuse(
+            f"it is named as vintage {by_name:%Y-%m}, but its data ends in "
+            f"{pd.Timestamp(last_day):%Y-%m}, as vintage {by_content:%Y-%m} does. Download it "
+            "again, or correct its name."
+        )
+    reader.note(
+        "FRED-MD vintages" if found else f"FRED-MD vintage {by_name:%Y-%m}, by its last month"
+    )
+    return by_name
+
+
+def _transforms(
+    reader: Reader, codes: list[str] | None, names: list[str], series: list[Series]
+) -> dict[str, int]:
+    cells = (
+        {name: codes[one.column] for name, one in zip(names, series, strict=True)} if codes else {}
+    )
+    valid = {
+        name: int(cell[0])
+        for name, cell in cells.items()
+        if re.fullmatch(r"[1-7]([.,]0*)?(e\+?0+)?", cell)
+    }
+    if wrong := [name for name, cell in cells.items() if cell and name not in valid]:
+        reader.warn(f"the transformation code of {listed(wrong)} is not one of 1 to 7.")
+    return valid
+
+
+def _between_vintages(
+    rows: pd.DataFrame, names: list[str], vintages: list[pd.Timestamp | None]
+) -> pd.DataFrame:
+    columns = pd.DataFrame({"series": names, "since": pd.DatetimeIndex(vintages).as_unit("us")})
+    ordered = columns.drop_duplicates().sort_values("since")
+    columns = columns.merge(
+        ordered.assign(until=ordered.groupby("series")["since"].shift(-1)), how="left"
+    )
+    return rows.assign(
+        known_from=each(rows, columns["since"].to_numpy()),
+        known_until=each(rows, columns["until"].to_numpy()),
+    )
+
+
+def _is_one_day(reader: Reader, body: Body, since: int, until: int | None) -> bool:
+    """A plain reply of FRED's API dates every value to the day of the request."""
+    facts = reader.table.facts
+    if until is None or facts.get("realtime_start") != facts.get("realtime_end"):
+        return False
+    return (
+        len({*body.text(since).unique().to_pylist(), *body.text(until).unique().to_pylist()}) == 1
+    )
+
+
+def _with_stated_days(
+    reader: Reader, body: Body, rows: pd.DataFrame, since: int, until: int | None
+) -> pd.DataFrame:
+    def days(column: int) -> Times:
+        stamps = reader.dates.read(body.columns[column]).wall
+        return stamps.astype("datetime64[D]").astype(stamps.dtype)[rows["place"].to_numpy()]
+
+    known_from = days(since)
+    if all(re.fullmatch(r"\d{4}[-mM]?\d\d", text) for text in body.text(since)[:20].to_pylist()):
+        known_from = month_end(known_from, 0)
+    known_until = np.full(len(rows), np.datetime64("NaT", "us"))
+    if until is not None:  # 9999-12-31 is out of range, and so is read as no date
+        is_inclusive = key(reader.table.names[until]) in _LAST_DAY_NAMES
+        known_until = days(until) + np.timedelta64(int(is_inclusive), "D")
+        window_end = pd.to_datetime(reader.table.facts.get("realtime_end", ""), errors="coerce")
+        if reader.dataset.path and pd.notna(window_end):  # the request ended, not the value
+            known_until[known_until > window_end.to_datetime64()] = np.datetime64("NaT")
+    problem = rows["problem"].mask(np.isnat(known_from), "the vintage is not a date")
+    return rows.assign(known_from=known_from, known_until=known_until, problem=problem)

@@ -1,0 +1,196 @@
+"""Wide and long layouts as one thing: a list of series, each some rows of one column."""
+
+import re
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from tasks.sources.reading import limits
+from tasks.sources.reading.dates import Times
+from tasks.sources.reading.grid import Ints
+from tasks.sources.reading.reader import Reader
+from tasks.sources.reading.table import Body, key
+
+VALUE_NAMES = ("obs_value", "obsvalue", "value", "values", "val", "wert", "valeur", "valor")
+SERIES_NAMES = (
+    *("series", "series_id", "seriesid", "series_key", "key", "series_code", "mnemonic"),
+    *("variable", "series_name", "indicator", "indicator_code", "vector", "code", "name"),
+)
+_ABOUT_A_VALUE = re.compile(r".*(status|flags?|comments?|notes?|remarks?|obs_com|obs_conf).*")
+
+
+@dataclass(frozen=True)
+class Series:
+    column: int
+    labels: tuple[str, ...]  # all that the file calls it, its name first; none if nameless
+    rows: Ints | None = None  # None: all
+    group: str = ""  # in a long layout, what tells it from the others
+
+    @property
+    def name(self) -> str:
+        return self.labels[0] if self.labels else ""
+
+
+def find_series(
+    reader: Reader,
+    body: Body,
+    days: Times,
+    label_column: int | None,
+    value_names: Sequence[str] = VALUE_NAMES,
+    besides: Collection[int | None] = (),
+) -> list[Series]:
+    table = reader.table
+    numeric = reader.value_columns([label_column, *besides])
+    value = reader.role("value", value_names)
+    if value is None and label_column is not None and len(numeric) == 1:
+        value = numeric[0]
+    taken = {*numeric, *reader.date_columns, *besides, label_column, value}
+    texts = {
+        column: pd.Series(body.text(column).to_pandas())
+        for column, name in enumerate(table.names)
+        if column not in taken and not _ABOUT_A_VALUE.fullmatch(key(name))
+    }
+    texts = {column: cells for column, cells in texts.items() if not reader.has_dates(column)}
+    grouping = []
+    if label_column is not None:
+        texts = {label_column: pd.Series(body.text(label_column).to_pandas())} | texts
+        grouping = [label_column]
+    when = pd.DataFrame(
+        {"day": days} | {f"c{n}": body.text(n).to_pandas() for n in besides if n is not None}
+    )
+    grouping += _telling_columns(when, texts, grouping)
+    is_long = value is not None and (bool(texts) or "value" in reader.mapped or len(numeric) <= 1)
+    columns = [value] if is_long and value is not None else numeric
+
+    def own_labels(column: int) -> tuple[str, ...]:
+        labels = table.labels(column)
+        is_anonymous = not table.is_named(column) or key(labels[0]) in value_names
+        return tuple(labels[is_anonymous:])
+
+    if not grouping and not is_long:
+        return [Series(column, own_labels(column)) for column in columns]
+    groups = {(): np.arange(len(body))}
+    if grouping:
+        groups = pd.DataFrame(texts).groupby(grouping, sort=False).indices
+        reader.note(f"long layout by {', '.join(table.names[column] for column in grouping)}")
+    if len(groups) * len(columns) > limits.COLUMNS:
+        raise limits.too_many(reader.name, "series", limits.COLUMNS)
+    found = []
+    for rows in groups.values():
+        ordered = [texts[column].iloc[rows] for column in dict.fromkeys([*grouping, *texts])]
+        said = tuple(c.iloc[0] for c in ordered if c.iloc[0] and (c == c.iloc[0]).all())
+        group = " ".join(texts[column].iloc[rows[0]] for column in grouping)
+        for column in columns:
+            labels = (*said, *own_labels(column)) if is_long else (*own_labels(column), *said)
+            found.append(Series(column, labels, rows, group))
+    return found
+
+
+def _telling_columns(
+    when: pd.DataFrame, texts: dict[int, pd.Series], given: list[int]
+) -> list[int]:
+    """The further text columns that it takes to tell apart the rows of one date."""
+
+    def repeats(columns: list[int]) -> float:
+        return float(when.assign(**{f"t{n}": texts[n] for n in columns}).duplicated().mean())
+
+    chosen: list[int] = []
+    while len(texts) > len(given + chosen) and (now := repeats(given + chosen)) > 0.2:
+        # A column of remarks tells rows apart too, but has nearly as many values as rows.
+        left = {
+            column: repeats([*given, *chosen, column])
+            for column, cells in texts.items()
+            if 1 < cells.nunique() <= max(len(cells) / 2, len(cells) / when["day"].nunique())
+        }
+        if not left or min(left.values()) > now - 0.1 * now:
+            break
+        chosen.append(min(left, key=lambda column: left[column]))
+    return chosen
+
+
+def picked(reader: Reader, found: list[Series]) -> dict[str, Series]:
+    """The series that `columns` names, by our name for each. It may name a long layout's too."""
+    assert isinstance(reader.dataset.columns, dict)
+    by_label = {label.casefold(): one for one in reversed(found) for label in one.labels}
+    chosen = {}
+    for ours, column in reader.chosen.items():
+        own = [one for one in found if one.column == column] or [Series(column, ())]
+        if len(own) > 1:
+            raise reader.refuse(
+                f'column "{reader.table.names[column]}" holds several series ("{own[0].group}", '
+                f'"{own[1].group}"). Choose one with where = {{ column = "…" }}.'
+            )
+        chosen[ours] = replace(own[0], labels=own[0].labels or (reader.table.names[column],))
+    for left, right in reader.dataset.columns.items():
+        for ours, theirs in ((left, str(right)), (str(right), left)):
+            if left not in reader.remarks.found and theirs.casefold() in by_label:
+                chosen[ours] = by_label[theirs.casefold()]
+                reader.remarks.found.add(left)
+    if not chosen:
+        raise reader.nothing_picked()
+    return chosen
+
+
+def melt(reader: Reader, body: Body, days: Times, series: Sequence[Series]) -> pd.DataFrame:
+    """A row for each value: `which` series, `date`, `value`, the file's `row`, and any `problem`.
+
+    `place` is the row of `body`, and `signed` says that the value had a percent sign.
+    """
+    numbers = {n: reader.numbers(body.columns[n]) for n in {one.column for one in series}}
+    present = {column: each.present for column, each in numbers.items()}
+    places = [
+        np.flatnonzero(present[one.column])
+        if one.rows is None
+        else one.rows[present[one.column][one.rows]]
+        for one in series
+    ]
+    pairs = list(zip(series, places, strict=True))
+    place = np.concatenate(places)
+    which = np.repeat(np.arange(len(series)), [len(rows) for rows in places])
+    values = np.concatenate([numbers[one.column].values[rows] for one, rows in pairs])
+    lines = body.lines[place]
+
+    problems = np.full(len(place), None, dtype=object)
+    for n in np.flatnonzero(np.isnan(values)):
+        problems[n] = reader.unreadable_number(body, place[n], series[which[n]].column)
+    for n in np.flatnonzero(np.isnat(days[place])):
+        problems[n] = reader.unreadable_date(body, place[n])
+    for n in np.flatnonzero(np.isin(lines, list(body.faults))):
+        problems[n] = body.faults[lines[n]]
+    signed = np.concatenate([numbers[one.column].has_percent_sign[rows] for one, rows in pairs])
+    columns = {"which": which, "date": days[place], "value": values, "row": lines, "place": place}
+    return pd.DataFrame(columns | {"signed": signed, "problem": pd.Series(problems, dtype=object)})
+
+
+def each(rows: pd.DataFrame, per_series: Sequence[object]) -> np.ndarray:
+    """Something that each series has, for every row of `melt`."""
+    return np.array(per_series)[rows["which"].to_numpy()]
+
+
+def each_text(rows: pd.DataFrame, per_series: Sequence[str]) -> pd.Categorical:
+    names, codes = np.unique(np.array(per_series, dtype=object), return_inverse=True)
+    return pd.Categorical.from_codes(codes[rows["which"].to_numpy()], pd.Index(names, dtype=str))
+
+
+def listed(names: Sequence[str], most: int = 6) -> str:
+    more = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return ", ".join(f'"{name[:60]}"' for name in names[:most]) + more
+
+
+def days_of(reader: Reader, body: Body) -> Times:
+    """Each row's day as written; or, where an instant in UTC stands for a day, that day."""
+    stamps = reader.stamps(body)
+    wall = pd.DatetimeIndex(stamps.wall)
+    is_instant = stamps.wall == stamps.utc
+    if (zone := reader.dataset.option("timezone")) and is_instant.any():
+        local = wall.tz_localize("UTC").tz_convert(zone).tz_localize(None)
+        wall = wall.where(~is_instant, local)
+    late = wall[(wall.hour >= 11) & (wall.minute % 30 == 0)]
+    if (late.dayofweek == 6).sum() > 0.1 * len(wall) > 1 and not (
+        late.dayofweek.isin([4, 5])
+    ).any():
+        reader.note("stamps from Sunday to Thursday evening taken as the next day's midnight")
+        wall = wall + pd.Timedelta(hours=13)
+    return wall.normalize().to_numpy()

@@ -1,0 +1,53 @@
+"""The sheets of a workbook (xls, xlsx, xlsb, ods) as rows of text."""
+
+import re
+from collections.abc import Iterator, Sequence
+from datetime import date, time, timedelta
+from pathlib import Path
+
+from python_calamine import CalamineError, CalamineWorkbook, SheetVisibleEnum
+
+from models.names import unknown_name
+from tasks.errors import UpdateError
+from tasks.sources.reading import limits
+from tasks.sources.reading.grid import Grid, Rows
+
+
+def sheet_grids(path: Path, name: str, wanted: Sequence[str | int] | None) -> Iterator[Grid]:
+    """The sheets that are asked for, or else all that are not hidden."""
+    try:
+        with path.open("rb") as file:
+            workbook = CalamineWorkbook.from_filelike(file)
+        visible = [
+            s.name for s in workbook.sheets_metadata if s.visible == SheetVisibleEnum.Visible
+        ]
+        for title in _choose(workbook.sheet_names, wanted, name) if wanted else visible:
+            sheet = workbook.get_sheet_by_name(title)
+            last_row, last_column = sheet.end or (0, 0)
+            if (last_row + 1) * (last_column + 1) > limits.CELLS:
+                raise limits.too_many(name, "cells", limits.CELLS)
+            cells = sheet.to_python(skip_empty_area=False)
+            rows = Rows.of([[_text(cell) for cell in row] for row in cells])
+            yield Grid(iter([rows]), sheet=title, notes=[f'sheet "{title}"'])
+    except CalamineError as error:
+        raise UpdateError(f"{name}: the workbook is damaged or has a password ({error}).") from None
+
+
+def _choose(titles: list[str], wanted: Sequence[str | int], name: str) -> list[str]:
+    known = {str(number): title for number, title in enumerate(titles, 1)}
+    known |= {title.strip().lower(): title for title in titles}
+    for sheet in wanted:
+        if str(sheet).strip().lower() not in known:
+            raise UpdateError(f"{name}: {unknown_name('sheet', str(sheet), titles)}")
+    return [known[str(sheet).strip().lower()] for sheet in wanted]
+
+
+def _text(cell: object) -> str:
+    if isinstance(cell, float):
+        text = str(int(cell)) if cell.is_integer() else repr(cell)
+        # Beside text cells with decimal commas, 1.234 would be read as a thousand and more.
+        is_like_thousands = text[-4:-3] == "." and re.fullmatch(r"-?[1-9]\d{0,2}\.\d{3}", text)
+        return f"{text}0" if is_like_thousands else text
+    if isinstance(cell, date | time):
+        return cell.isoformat()
+    return str(cell).removeprefix("0 days, ") if isinstance(cell, timedelta) else str(cell)

@@ -1,0 +1,312 @@
+"""A table as rows of `yields`."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy.special import exprel
+
+from tasks.sources.reading import maturities as labels
+from tasks.sources.reading.dates import Times, month_end
+from tasks.sources.reading.layout import NoTable
+from tasks.sources.reading.reader import Reader
+from tasks.sources.reading.series import (
+    SERIES_NAMES,
+    VALUE_NAMES,
+    Series,
+    days_of,
+    each,
+    each_text,
+    find_series,
+    listed,
+    melt,
+    picked,
+)
+from tasks.sources.reading.table import Body, key
+from tasks.sources.settings import YieldsDataset
+
+FROM_PARAMETERS = (1, 3, 6, 12, 24, 36, 48, 60, 72, 84, 96, 108, 120)
+MARKS_FOR_MISSING = (-99.99, -999, -999.9, -999.99, -9999, -99999, 999.99, 9999)
+
+_PARAMETERS = ("beta0", "beta1", "beta2", "tau1", "beta3", "tau2")
+_MATURITY_COLUMN = re.compile(
+    r"(residual_|time_to_)?(maturity|tenor|term|laufzeit|mat|tau|ttm|months|years)"
+    r"(_(in_)?(months?|years?|yrs?|days|[my]))?"
+)
+_YIELD_NAMES = (*VALUE_NAMES, "yield_pct", "yield", "rate", "yld", "close", "last", "price")
+
+
+@dataclass(frozen=True)
+class _Yield:
+    series: Series
+    months: float
+    quote: str | None  # as its labels say
+
+
+def read_yields(reader: Reader, dataset: YieldsDataset) -> pd.DataFrame:
+    body = reader.whole()
+    days = days_of(reader, body)
+    if months := reader.dates.period_months:
+        reader.note("each period dated at its last day")
+        days = month_end(days, months - 1)
+    maturity_names = [key(n) for n in reader.table.names if _MATURITY_COLUMN.fullmatch(key(n))]
+    label_column = reader.role("maturity", maturity_names)
+    if label_column is None:
+        label_column = reader.role("series", SERIES_NAMES)
+    found = find_series(reader, body, days, label_column, _YIELD_NAMES)
+    has_parameters = all(reader.table.find([name]) is not None for name in _PARAMETERS[:4])
+    has_yields = any(labels.maturity_in(one.name) for one in found)
+    if has_parameters and not reader.picks_series and (dataset.maturities or not has_yields):
+        return _from_parameters(reader, dataset, body, days)
+
+    if reader.picks_series:
+        yields = _picked(reader, dataset, found)
+    else:
+        _refuse_bill_rates(reader, dataset, found)
+        yields = _recognised(reader, dataset, found, label_column)
+    if dataset.maturities:
+        yields = [one for one in yields if one.months in dataset.maturities]
+    if not yields:
+        return pd.DataFrame()
+    rows = melt(reader, body, days, [one.series for one in yields])
+    rows = rows[~rows["value"].isin(MARKS_FOR_MISSING)]
+    rows = rows.assign(maturity_months=each(rows, [one.months for one in yields]))
+    _require_one_series_each(reader, yields, rows)
+    kept = [f"{maturity:g}" for maturity in sorted({one.months for one in yields})]
+    shown = kept if len(kept) <= 20 else [*kept[:3], "…", kept[-1]]
+    reader.note(f"maturities {', '.join(shown)} months")
+    return rows.assign(
+        yield_pct=_in_percent(reader, dataset, rows),
+        quote=each_text(rows, [_quote(reader, dataset, one) for one in yields]),
+        origin=each_text(rows, [key(one.series.name) for one in yields]),
+    )
+
+
+def _refuse_bill_rates(reader: Reader, dataset: YieldsDataset, found: list[Series]) -> None:
+    names = " ".join(key(one.name) for one in found)
+    is_bills = ("bank_discount" in names and "coupon_equivalent" in names) or "round_b1_" in names
+    if is_bills and dataset.quote != "discount":
+        raise reader.refuse(
+            "this seems to be the Treasury's bill rates (bank discount and coupon equivalent), "
+            "not its par yield curve. Download the Daily Treasury Par Yield Curve Rates; or, to "
+            'load the bills, set quote = "discount".'
+        )
+
+
+def _picked(reader: Reader, dataset: YieldsDataset, found: list[Series]) -> list[_Yield]:
+    yields = []
+    for ours, series in picked(reader, found).items():
+        months = labels.maturity_in(ours)
+        if months is None and (number := labels.bare_number(ours)) is not None:
+            months = labels.in_months(number, dataset.maturity_unit or "months")
+        if months is None or months > labels.MOST_MONTHS:
+            raise reader.refuse(f'columns: "{ours}" is not a maturity. Write it as "3M" or "10Y".')
+        yields.append(_Yield(series, months, labels.quote_in(series.labels)))
+    return yields
+
+
+def _recognised(
+    reader: Reader, dataset: YieldsDataset, found: list[Series], label_column: int | None
+) -> list[_Yield]:
+    if dataset.series and len(found) > 1:
+        wanted = {name.casefold() for name in dataset.series}
+        found = [one for one in found if wanted & {label.casefold() for label in one.labels}]
+    found = [one for one in found if key(one.name) not in _PARAMETERS]
+    stated = [(one, _stated_maturity(one)) for one in found if not _is_no_yield(one)]
+    months = {id(one): maturity for one, maturity in stated if maturity is not None}
+    unstated = [one for one, maturity in stated if maturity is None]
+    months |= _bare_maturities(reader, dataset, unstated, label_column, bool(months))
+    if not months and len(stated) == 1:
+        names = [*(dataset.series or ())[:1], reader.stem, *reader.table.title.split(" | ")]
+        named = [m for name in names if (m := labels.maturity_in(name)) is not None]
+        months = {id(stated[0][0]): maturity for maturity in named[:1]}
+    yields = [_Yield(o, months[id(o)], labels.quote_in(o.labels)) for o in found if id(o) in months]
+    if not yields:
+        raise _no_maturities(reader, found)
+
+    nominal = [one for one in yields if not any(map(labels.is_real, one.series.labels))]
+    yields = _of_one_quote(nominal or yields, dataset.quote)
+    kept = {id(one.series) for one in yields}
+    unknown = [
+        one.name or reader.table.names[one.column]
+        for one in unstated
+        if id(one) not in months and reader.has_values(one.column)
+    ]
+    others = [o.name for o in found if id(o) not in kept and o.name not in unknown and o.name]
+    if unknown:
+        reader.warn(f"left out, as they name no single maturity: {listed(unknown)}.")
+    if others:
+        reader.note(f"left out {listed(others, 3)}")
+    return yields
+
+
+def _is_no_yield(series: Series) -> bool:
+    described = [label for label in series.labels[1:] if labels.maturity_in(label) is not None]
+    short = [
+        label for label in series.labels[1:] if len(label.split()) <= 3 and series.rows is None
+    ]
+    return any(map(labels.is_no_yield, [series.name, *described, *short]))
+
+
+def _stated_maturity(series: Series) -> float | None:
+    if labels.bare_number(series.name) is not None:
+        return None
+    return next(
+        (m for label in series.labels if (m := labels.maturity_in(label)) is not None), None
+    )
+
+
+def _bare_maturities(
+    reader: Reader,
+    dataset: YieldsDataset,
+    found: list[Series],
+    label_column: int | None,
+    beside_stated: bool,
+) -> dict[int, float]:
+    numbered = [(one, labels.bare_number(one.name)) for one in found]
+    bare = [(one, number) for one, number in numbered if number is not None]
+    if not bare:
+        return {}
+    heading = "" if label_column is None else reader.table.names[label_column]
+    corner = [row[reader.table.date_column or 0] for row in reader.table.header]
+    under = [label for one, _ in bare for label in one.labels[1:]]
+    said = (labels.unit_said(text) for text in [heading, *corner, *under, reader.table.title])
+    unit = dataset.maturity_unit or next(filter(None, said), None)
+    numbers = sorted({number for _, number in bare})
+    if unit is None and beside_stated and all(one.name[:1].lower() == "y" for one, _ in bare):
+        unit = "years"  # as in m3, m6, y1, y10
+    doubt = labels.doubt_about_months(numbers) or ("years" if beside_stated else None)
+    if unit is None and doubt:
+        shown = ", ".join(f"{number:g}" for number in numbers[:12])
+        raise reader.refuse(
+            f"the maturities {shown} have no unit, and look more like {doubt} than months. "
+            f'Set maturity_unit = "{doubt}" or "months".'
+        )
+    months = {id(one): labels.in_months(number, unit or "months") for one, number in bare}
+    if max(months.values()) > labels.MOST_MONTHS:
+        raise reader.refuse(f"a maturity of {numbers[-1]:g} {unit} is absurd. Set maturity_unit.")
+    reader.note(f"bare maturities taken as {unit or 'months'}")
+    return months
+
+
+def _no_maturities(reader: Reader, found: list[Series]) -> NoTable:
+    if not found:
+        return NoTable(f"{reader.name}: no column holds numbers.")
+    if not reader.table.header:
+        return NoTable(
+            f"{reader.name} has no header to give the maturities. Name its columns in order, as "
+            'in columns = ["date", "3M", "10Y"].'
+        )
+    names = [one.name or reader.table.names[one.column] for one in found]
+    return NoTable(
+        f"{reader.name}: no column names a yield's maturity ({listed(names)}). Say which is which, "
+        f'as in columns = {{ "10Y" = "{names[0]}" }}.'
+    )
+
+
+def _of_one_quote(yields: list[_Yield], wanted: str | None) -> list[_Yield]:
+    """Of a file that gives the same curve in two ways, the one asked for, or else the zeros."""
+    has_repeats = len({one.months for one in yields}) < len(yields)
+    chosen = [one for one in yields if one.quote == (wanted or "zero")]
+    return chosen if has_repeats and chosen else yields
+
+
+def _require_one_series_each(reader: Reader, yields: list[_Yield], rows: pd.DataFrame) -> None:
+    firsts = rows.drop_duplicates(["which", "date"]).drop_duplicates(
+        ["maturity_months", "date", "value"]
+    )
+    clashes = firsts[
+        firsts.duplicated(["maturity_months", "date"], keep=False) & firsts["date"].notna()
+    ]
+    if clashes.empty:
+        return
+    clash = clashes.iloc[0]
+    same = (clashes["maturity_months"] == clash["maturity_months"]) & (
+        clashes["date"] == clash["date"]
+    )
+    one, other = (yields[which].series for which in clashes.loc[same, "which"].iloc[:2])
+    names = [" ".join(dict.fromkeys([each.name, each.group])).strip() for each in (one, other)]
+    raise reader.refuse(
+        f"{listed(names)} are both the {clash['maturity_months']:g}-month yield. Choose with "
+        "columns, series or where."
+    )
+
+
+def _quote(reader: Reader, dataset: YieldsDataset, one: _Yield) -> str:
+    stated = next(
+        (label for label in one.series.labels if label in ("par", "zero", "discount")), None
+    )
+    said = stated or one.quote or labels.quote_in([reader.table.title])
+    if dataset.quote and one.quote and one.quote != dataset.quote:
+        reader.warn(f'quote = "{dataset.quote}", but the file says that some yields are {said}.')
+    quote = dataset.quote or said or "par"
+    reader.note(f"{quote} yields" + ("" if dataset.quote or said else " (the default)"))
+    return quote
+
+
+def _in_percent(reader: Reader, dataset: YieldsDataset, rows: pd.DataFrame) -> pd.Series:
+    values = rows["value"]
+    units = dataset.units
+    if units is None and any(re.fullmatch(r"zc\d+yr", key(n)) for n in reader.table.names):
+        units = "decimal" if values.abs().max() < 0.3 else None  # the Bank of Canada's zeros
+    if units == "decimal":
+        if values[~rows["signed"]].abs().quantile(0.9) > 1:
+            raise reader.refuse(
+                f'units = "decimal", but the yields reach {values.max():g}. Remove the setting.'
+            )
+        reader.note("decimals times 100")
+        return values.where(rows["signed"], (100 * values).round(12))
+    if units == "bp":
+        return values.where(rows["signed"], (values / 100).round(12))
+    if units is None and not rows["signed"].any() and values.notna().any():
+        _require_percent(reader, rows.dropna(subset=["value", "date"]))
+    return values
+
+
+def _require_percent(reader: Reader, rows: pd.DataFrame) -> None:
+    values, years = rows["value"], rows["date"].dt.year
+    if values.median() > 60 or values.quantile(0.8) > 100:
+        raise reader.refuse(
+            f'the yields are around {values.median():g}, too high for percent. Set units = "bp" '
+            'if they are basis points, or units = "percent" if they are right.'
+        )
+    # Percent came near zero from 2008 to 2022, but then with few digits and at the short end.
+    ceiling = 0.06 if years.between(2008, 2022).all() else 0.3
+    is_small = values.quantile(0.99) < ceiling and values.min() > -0.02 and values.max() > 0
+    has_fine_digits = ((values - values.round(3)).abs() > 1e-9).mean() > 0.5
+    if is_small and (has_fine_digits or rows["maturity_months"].max() >= 84 or years.min() < 1995):
+        raise reader.refuse(
+            f"the yields are around {values.median():.4g}, which looks like decimals. Set units = "
+            '"decimal"; or units = "percent" if they are really this near zero.'
+        )
+
+
+def _from_parameters(
+    reader: Reader, dataset: YieldsDataset, body: Body, days: Times
+) -> pd.DataFrame:
+    """Zero yields of Svensson's curve, or with no second hump of Nelson and Siegel's."""
+    columns = [reader.table.find([name]) for name in _PARAMETERS]
+    cells = melt(reader, body, days, [Series(n, ()) for n in columns if n is not None])
+    by_row = cells.pivot(index="place", columns="which", values="value").reindex(columns=range(6))
+    beta0, beta1, beta2, tau1, beta3, tau2 = (by_row[n].to_numpy()[:, None] for n in range(6))
+    months = np.array(dataset.maturities or FROM_PARAMETERS, dtype=float)
+
+    def hump(tau_years: np.ndarray) -> np.ndarray:
+        x = months / 12 / np.where(tau_years > 0, tau_years, np.nan)
+        return exprel(-x) - np.exp(-x)
+
+    slope = exprel(-months / 12 / np.where(tau1 > 0, tau1, np.nan))
+    second_hump = np.where(np.nan_to_num(beta3) == 0, 0, beta3 * hump(tau2))
+    zeros = beta0 + beta1 * slope + beta2 * hump(tau1) + second_hump
+    about = cells.groupby("place")[["date", "row", "problem"]].first()
+    rows = about.iloc[np.repeat(np.arange(len(about)), len(months))].reset_index(drop=True)
+    rows = rows.assign(
+        maturity_months=np.tile(months, len(about)), value=zeros.ravel(), signed=False
+    )
+    rows = rows[rows["value"].notna() | rows["problem"].notna()]
+    reader.note(
+        f"zero yields at {len(months)} maturities, from Svensson parameters (decays in years)"
+    )
+    in_percent = _in_percent(reader, dataset, rows)
+    return rows.assign(yield_pct=in_percent, quote="zero", origin="parameters")

@@ -1,0 +1,71 @@
+"""What an update did to values that were stored before."""
+
+import numpy as np
+import pandas as pd
+
+from tasks.sources.evidence import SERIES_KEYS
+from warehouse.home import Home
+from warehouse.manifest import Part, Version
+from warehouse.parquet import read_frame
+from warehouse.schema import Table
+
+_VALUES = {"yields": "yield_pct", "bars": "close"}
+
+
+def find_revisions(home: Home, table: Table, previous: Version, parts: list[Part]) -> pd.DataFrame:
+    """Rows of `revisions`. A partition whose file is the same is not read."""
+    new_parts = {part.partition: part for part in parts if part.table == table.name}
+    pieces = []
+    for old in previous.parts_of(table.name):
+        new = new_parts.get(old.partition)
+        if new is None or new.sha256 != old.sha256:
+            before, after = (
+                read_frame(home, table, each, table.names[1:])
+                for each in ([old], [new] if new else [])
+            )
+            pieces.append(_compare(table, before, after))
+    pieces = [piece for piece in pieces if len(piece)]
+    return pd.concat(pieces).drop_duplicates(["series", "date"]) if pieces else pd.DataFrame()
+
+
+def _compare(table: Table, before: pd.DataFrame, after: pd.DataFrame) -> pd.DataFrame:
+    series = SERIES_KEYS[table.name]
+    time = "bar_end" if table.name == "bars" else "date"
+    value = _VALUES.get(table.name, "value")
+    if table.name == "events":
+        before, after = before.assign(value=1.0), after.assign(value=1.0)
+    if table.name == "macro":
+        before = _not_kept_as_vintage(before[before["known_until"].isna()], after)
+        after = after[after["known_until"].isna()]
+    key = [*series, time]
+    both = before[[*key, value]].merge(after[[*key, value]], "left", key, suffixes=("_old", "_new"))
+    old, new = both[f"{value}_old"], both[f"{value}_new"]
+    changed = both[~np.isclose(old, new, rtol=1e-12, atol=0)]
+    dates = changed[time].dt.tz_localize(None).dt.normalize()
+    rows = pd.DataFrame({"series": series_names(table.name, changed), "date": dates})
+    return rows.assign(old_value=old[rows.index], new_value=new[rows.index])
+
+
+def _not_kept_as_vintage(current: pd.DataFrame, after: pd.DataFrame) -> pd.DataFrame:
+    """A value that a new vintage revises is still stored, with the days on which it was known."""
+    kept = after[after["known_until"] > current["known_from"].max()]
+    key = ["series", "date", "known_from", "value"]
+    marked = current.merge(kept[key], "left", key, indicator=True)
+    return marked[marked["_merge"] == "left_only"]
+
+
+def series_names(kind: str, rows: pd.DataFrame) -> pd.Series:
+    if kind == "yields":
+        return rows["maturity_months"].map("{:g} months".format).astype(str)
+    first, *others = (rows[name].astype(str) for name in SERIES_KEYS[kind])
+    return first + " " + others[0] if others else first
+
+
+def describe(revisions: pd.DataFrame) -> str:
+    withdrawn = int(revisions["new_value"].isna().sum())
+    counts = {"changed": len(revisions) - withdrawn, "withdrawn": withdrawn}
+    what = " and ".join(f"{count:,} {word}" for word, count in counts.items() if count)
+    names = list(revisions["series"].unique())
+    where = ", ".join(names[:3]) + (f" and {len(names) - 3:,} more" if len(names) > 3 else "")
+    first, last = revisions["date"].min(), revisions["date"].max()
+    return f"{what} of {where}, {first:%Y-%m-%d} to {last:%Y-%m-%d} (see the table revisions)"

@@ -1,0 +1,161 @@
+"""Sorts the rows that were read into those to store and those to set aside."""
+
+import json
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from expectations.checks import Check, Finding
+from expectations.inputs import FEW_ROWS, READABLE, ROW_CHECKS
+from tasks.sources.reading.daily import is_variance
+from tasks.sources.reading.prices import OHLC
+from warehouse.manifest import Record
+from warehouse.schema import Table
+
+Judge = Callable[[pd.DataFrame, Sequence[Check]], list[Finding]]
+
+_NOT_COMPARED = ("dataset", "known_until", "quote")
+
+
+class Tally(Record):
+    """What screening some rows came to."""
+
+    duplicates: int = 0
+    failed: dict[str, int] = {}  # noqa: RUF012  # by check
+    examples: dict[str, str] = {}  # noqa: RUF012
+
+    def __add__(self, other: "Tally") -> "Tally":
+        return Tally(
+            duplicates=self.duplicates + other.duplicates,
+            failed=dict(Counter(self.failed) + Counter(other.failed)),
+            examples=other.examples | self.examples,
+        )
+
+
+@dataclass(frozen=True)
+class Screened:
+    good: pd.DataFrame  # in the order of the key
+    quarantine: pd.DataFrame
+    tally: Tally
+
+
+def screen(rows: pd.DataFrame, table: Table, reach: Mapping[str, str], judge: Judge) -> Screened:
+    """`reach` is each file's last date, which tells the later of two downloads."""
+    key = list(table.key[1:])
+    rows = rows.sort_values(key, kind="stable", ignore_index=True)
+    evidence = _evidence(rows, table.name)
+    is_sound = ~evidence["is_unreadable"].to_numpy()
+    is_repeat, evidence["is_in_conflict"], evidence["is_superseded"] = _repeats(
+        rows, is_sound, table, reach
+    )
+    findings = judge(evidence.astype(float), ROW_CHECKS[table.name])
+
+    reasons: dict[int, Check] = {}
+    for finding in reversed(findings):
+        reasons |= dict.fromkeys(finding.rows, finding.check)
+    labels = sorted(label for label in reasons if not is_repeat[label])
+    bad = rows.loc[labels]
+    checks = [reasons[label] for label in labels]
+    quarantine = bad[["file", "row"]].assign(
+        reason=[
+            p if c is READABLE else c.problem for c, p in zip(checks, bad["problem"], strict=True)
+        ],
+        record=_records(bad[table.names[1:]]),
+    )
+    examples = {}
+    for label, check in reversed(list(zip(labels, checks, strict=True))):
+        examples[check.name] = label
+    tally = Tally(
+        duplicates=int(is_repeat.sum()),
+        failed=dict(Counter(check.name for check in checks)),
+        examples={name: _place(rows, label, key) for name, label in examples.items()},
+    )
+    is_good = ~is_repeat
+    is_good[labels] = False
+    return Screened(rows if is_good.all() else rows[is_good], quarantine.drop_duplicates(), tally)
+
+
+def _evidence(rows: pd.DataFrame, kind: str) -> pd.DataFrame:
+    evidence = pd.DataFrame({"is_unreadable": rows["problem"].notna()})
+    if kind == "yields":
+        evidence["yield_pct"] = rows["yield_pct"]
+    elif kind == "bars":
+        evidence["lowest_price"] = np.fmin.reduce([rows[price].to_numpy() for price in OHLC])
+        evidence["high_less_low"] = rows["high"] - rows["low"]
+        evidence["size"] = rows["volume"]
+    elif kind == "daily":
+        field, value = rows["field"], rows["value"]
+        sizes = [name for name in field.cat.categories if name == "volume" or is_variance(name)]
+        day = [rows["symbol"], rows["date"], rows["file"], rows["row"]]
+        high, low = (
+            value.where(field == name).groupby(day, observed=True, dropna=False).transform("max")
+            for name in ("high", "low")
+        )
+        evidence["lowest_price"] = value.where(field.isin([*OHLC, "adj_close"]))
+        evidence["high_less_low"] = (high - low).where(field.isin([*OHLC, "adj_close", "volume"]))
+        evidence["size"] = value.where(field.isin(sizes))
+    return evidence
+
+
+def _repeats(
+    rows: pd.DataFrame, is_sound: np.ndarray, table: Table, reach: Mapping[str, str]
+) -> np.ndarray:
+    """Which rows repeat another exactly, contradict another, or give way to a later download."""
+    key = list(table.key[1:])
+    flags = np.zeros((3, len(rows)), dtype=bool)
+    columns = [rows[n].cat.codes if rows[n].dtype == "category" else rows[n] for n in key]
+    same = np.all([c.to_numpy()[1:] == c.to_numpy()[:-1] for c in columns], axis=0)
+    shared = rows[(np.append(same, False) | np.append(False, same)) & is_sound]
+    if shared.empty:
+        return flags
+    values = [name for name in table.names if name not in (*key, *_NOT_COMPARED)]
+    shared = shared.assign(reach=shared["file"].astype(str).map(reach), **shared[values].round(10))
+    # Of equal rows the later download's stays, and so does a vintage that is known to have ended.
+    last = ["known_until"] if "known_until" in shared else []
+    shared = shared.sort_values(
+        [*last, "reach"], ascending=[*[True] * len(last), False], kind="stable"
+    )
+    is_repeat = shared.duplicated([*key, *values])
+    flags[0, shared.index[is_repeat]] = True
+
+    distinct = shared[~is_repeat]
+    rivals = distinct[distinct.duplicated(key, keep=False)]
+    groups = rivals.groupby(key, observed=True)
+    is_revision = groups["reach"].transform("nunique") == groups["reach"].transform("size")
+    is_revision &= groups["origin"].transform("nunique") <= 1
+    # Files that disagree on most of what they share are not two downloads of one series.
+    overlap = len(shared.drop_duplicates(key))
+    if groups.ngroups > max(overlap / 2, FEW_ROWS):
+        is_revision[:] = False
+    flags[1, rivals.index[~is_revision]] = True
+    flags[2, rivals.index[is_revision & (rivals["reach"] < groups["reach"].transform("max"))]] = (
+        True
+    )
+    return flags
+
+
+def _records(rows: pd.DataFrame) -> list[str]:
+    def plain(value: object) -> object:
+        if pd.isna(value):
+            return None
+        return (
+            value.isoformat().removesuffix("T00:00:00")
+            if isinstance(value, pd.Timestamp)
+            else value
+        )
+
+    records = rows.to_dict("records")
+    return [json.dumps({k: plain(v) for k, v in r.items()}, ensure_ascii=False) for r in records]
+
+
+def _place(rows: pd.DataFrame, label: int, key: list[str]) -> str:
+    row = rows.loc[label]
+    place = f"{row['file']}, line {row['row']}"
+    if pd.notna(row["problem"]):
+        return f"{place}, {row['problem']}"
+    near = rows.loc[max(0, label - 1) : label + 1].drop(label)
+    twins = near[(near[key] == row[key]).all(axis=1)]
+    return place + "".join(f" and {t.file}, line {t.row}" for t in twins.head(1).itertuples())

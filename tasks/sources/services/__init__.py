@@ -1,0 +1,1 @@
+"""Downloads: one HTTP layer, and what each service needs to be asked."""

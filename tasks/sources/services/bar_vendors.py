@@ -1,0 +1,139 @@
+"""Intraday bars from Alpaca and Polygon, a month at a time."""
+
+from collections.abc import Iterator
+from datetime import UTC, date, datetime, time, timedelta
+from functools import partial
+from urllib.parse import parse_qsl, quote, urlsplit
+
+from tasks.sources.services.download import (
+    Download,
+    key_from_environment,
+    months,
+    today,
+    whole_json,
+)
+from tasks.sources.services.http import Client
+from tasks.sources.snapshots import Snapshot
+from warehouse.manifest import Stored
+from warehouse.memory import keys_under
+
+ALPACA = "https://data.alpaca.markets"
+POLYGON = "https://api.massive.com"
+ALPACA_PER_MINUTE = 200
+POLYGON_PER_MINUTE = 3000  # the free plan's five are met by waiting whenever it answers 429
+ALPACA_DELAY = timedelta(minutes=16)  # without a subscription, the last 15 are refused
+
+
+def alpaca(download: Download) -> list[Snapshot]:
+    key = key_from_environment("APCA_API_KEY_ID", "ALPACA_API_KEY", needed_by="Alpaca")
+    secret = key_from_environment("APCA_API_SECRET_KEY", "ALPACA_SECRET_KEY", needed_by="Alpaca")
+    headers = {"APCA-API-KEY-ID": key, "APCA-API-SECRET-KEY": secret}
+    client = download.connect(
+        "Alpaca", ALPACA, ALPACA_PER_MINUTE, headers=headers, keys=(key, secret)
+    )
+    option = download.dataset.option
+    request = {
+        "symbols": ",".join(sorted(_symbols(download))),
+        "timeframe": f"{option('minutes')}Min",
+        "feed": option("feed"),
+        "adjustment": "split" if option("adjusted") else "raw",
+        "limit": "10000",
+    }
+    snapshots = []
+    for first, last, final_day in _months(download):
+        fetch = partial(_alpaca_month, download, client, request, first, last)
+        snapshots += download.period((request, first), final_day, fetch)
+    return snapshots
+
+
+def _alpaca_month(
+    download: Download, client: Client, request: dict[str, str], first: date, last: date
+) -> list[Snapshot]:
+    start = datetime.combine(first, time.min, UTC)
+    end = min(datetime.combine(last, time.max, UTC), datetime.now(UTC) - ALPACA_DELAY)
+    parameters = request | {"start": f"{start:%FT%TZ}", "end": f"{end:%FT%TZ}"}
+    what = f"{first:%Y-%m}"
+    snapshots: list[Snapshot] = []
+    tokens = set()
+    while start < end:
+        body = client.get(what, "/v2/stocks/bars", parameters, whole_json)
+        reply = whole_json(body)
+        if "bars" not in reply:
+            raise client.refusal(what, str(reply.get("message", "the reply has no bars")))
+        if isinstance(reply["bars"], dict) and any(reply["bars"].values()):
+            snapshots.append(download.keep(f"{what} page {len(snapshots) + 1}.json", body))
+        if not (token := reply.get("next_page_token")):
+            break
+        if token in tokens:
+            raise client.refusal(what, "the pages go round in a circle")
+        tokens.add(token)
+        parameters["page_token"] = token
+    return snapshots
+
+
+def polygon(download: Download) -> list[Snapshot]:
+    key = key_from_environment("POLYGON_API_KEY", "MASSIVE_API_KEY", needed_by="Polygon")
+    headers = {"Authorization": f"Bearer {key}"}
+    client = download.connect("Polygon", POLYGON, POLYGON_PER_MINUTE, headers=headers, keys=(key,))
+    option = download.dataset.option
+    snapshots = []
+    for first, last, final_day in _months(download):
+        for symbol in _symbols(download):
+            fetch = partial(_polygon_month, download, client, symbol, first, min(last, today()))
+            request = (symbol, option("minutes"), option("adjusted"), first)
+            found = download.period(request, final_day, fetch)
+            if not found and (min(last, today()) - first).days > 5:
+                download.warnings.append(f"Polygon sent no bars of {symbol} for {first:%Y-%m}.")
+            snapshots += found
+    return snapshots
+
+
+def _polygon_month(
+    download: Download, client: Client, symbol: str, first: date, last: date
+) -> list[Snapshot]:
+    option = download.dataset.option
+    what = f"{symbol} {first:%Y-%m}"
+    path = (
+        f"/v2/aggs/ticker/{quote(symbol, safe=':')}/range/{option('minutes')}/minute/{first}/{last}"
+    )
+    parameters = {"adjusted": str(option("adjusted")).lower(), "sort": "asc", "limit": "50000"}
+    snapshots: list[Snapshot] = []
+    followed = set()
+    while True:
+        body = client.get(what, path, parameters, whole_json)
+        reply = whole_json(body)
+        if reply.get("status") not in ("OK", "DELAYED") and "results" not in reply:
+            raise client.refusal(
+                what, str(reply.get("message") or reply.get("error") or "the reply has no bars")
+            )
+        if reply.get("results"):
+            snapshots.append(download.keep(f"{what} page {len(snapshots) + 1}.json", body, symbol))
+        if not (address := reply.get("next_url")):
+            return snapshots
+        if address in followed:
+            raise client.refusal(what, "the pages go round in a circle")
+        followed.add(address)
+        # Only the path and the query are taken, so that the key never goes to another host.
+        following = urlsplit(str(address))
+        path = "/" + following.path.removeprefix(urlsplit(client.base_url).path).lstrip("/")
+        parameters = {k: v for k, v in parse_qsl(following.query) if k.lower() != "apikey"}
+
+
+def _symbols(download: Download) -> tuple[str, ...]:
+    return download.dataset.option("symbols") or (download.dataset.option("symbol"),)
+
+
+def _months(download: Download) -> Iterator[tuple[date, date, date | None]]:
+    """Each month's first and last day; and the day after which it is final, if it ever is."""
+    for first, last in months(download.dataset.start or _default_start(download), today()):
+        yield first, last, None if download.dataset.option("adjusted") else last
+
+
+def _default_start(download: Download) -> date:
+    """Twelve months before the first download, so that the history grows and does not slide."""
+    folder = download.key("start")
+    start = today().replace(year=today().year - 1, day=1)
+    for key in keys_under(download.run.home, folder):
+        start = min(start, date.fromisoformat(key.rpartition("/")[2]))
+    download.keeps += download.run.remember(f"{folder}/{start}", Stored()).keeps
+    return start

@@ -1,0 +1,40 @@
+"""The services, by the name that the setting `source` gives each."""
+
+from collections.abc import Callable
+
+from tasks.errors import UpdateError
+from tasks.run import Run
+from tasks.sources.services.bar_vendors import alpaca, polygon
+from tasks.sources.services.download import Download
+from tasks.sources.services.fred import fred
+from tasks.sources.services.fred_md import fred_md
+from tasks.sources.services.public_files import cboe, gsw, treasury
+from tasks.sources.settings import Dataset
+from tasks.sources.snapshots import Snapshot
+
+SERVICES: dict[str, Callable[[Download], list[Snapshot]]] = {
+    "fred": fred,
+    "fred-md": fred_md,
+    "treasury": treasury,
+    "gsw": gsw,
+    "cboe": cboe,
+    "alpaca": alpaca,
+    "polygon": polygon,
+}
+
+
+def download(run: Run, dataset: Dataset) -> list[Snapshot]:
+    job = Download(run, dataset)
+    try:
+        snapshots = SERVICES[str(dataset.source)](job)
+    finally:
+        for client in job.clients:
+            client.close()
+    if not snapshots:
+        raise UpdateError(
+            f"{dataset.source} sent no data. Check the dataset's settings and base_url, or "
+            'download a file and load it with path = "…".'
+        )
+    first, *others = snapshots
+    about_all = {"warnings": tuple(job.warnings), "keeps": (*first.keeps, *job.keeps)}
+    return [first.model_copy(update=about_all), *others]

@@ -1,0 +1,132 @@
+"""What every service's pull shares: keys, raw copies, and periods that need no second download."""
+
+import csv
+import json
+import os
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from datetime import UTC, date, datetime, timedelta
+from typing import Any
+
+from tasks.errors import UpdateError
+from tasks.run import Run
+from tasks.sources.services.http import Client, CutOff
+from tasks.sources.settings import Dataset
+from tasks.sources.snapshots import Snapshot, keep_reply
+from warehouse.manifest import Stored, content_key
+from warehouse.memory import recall
+
+
+class Pulled(Stored):
+    snapshots: tuple[Snapshot, ...]
+    is_settled: bool  # the period was over, and its look-back too, when it was downloaded
+
+
+def today() -> date:
+    return datetime.now(UTC).date()
+
+
+@dataclass
+class Download:
+    run: Run
+    dataset: Dataset
+    warnings: list[str] = field(default_factory=list)
+    clients: list[Client] = field(default_factory=list)
+    keeps: list[str] = field(default_factory=list)
+
+    def connect(self, title: str, address: str, per_minute: float, **secrets: Any) -> Client:
+        dataset = self.dataset
+        pace = dataset.requests_per_minute or per_minute
+        client = Client(
+            title, dataset.base_url or address, pace, dataset.timeout_seconds, **secrets
+        )
+        self.clients.append(client)
+        return client
+
+    def keep(self, name: str, body: bytes, label: str | None = None) -> Snapshot:
+        return keep_reply(self.run.home, f"{self.dataset.source}/{name}", body, label)
+
+    def key(self, *request: object) -> str:
+        return "pulls/" + content_key(self.dataset.source, self.dataset.base_url, request)
+
+    def earlier(self, key: str) -> Pulled | None:
+        found = recall(self.run.home, key, Pulled)
+        is_intact = found and all(each.is_intact(self.run.home) for each in found.snapshots)
+        return found if is_intact else None
+
+    def remember(self, key: str, snapshots: list[Snapshot], is_settled: bool) -> Pulled:
+        keeps = tuple(snapshot.path for snapshot in snapshots)
+        pulled = Pulled(snapshots=tuple(snapshots), is_settled=is_settled, keeps=keeps)
+        return self.run.remember(key, pulled)
+
+    def period(
+        self, request: object, last_day: date | None, fetch: Callable[[], list[Snapshot]]
+    ) -> list[Snapshot]:
+        """The replies for a period. With no `last_day` it is never taken as finished."""
+        key = self.key(request)
+        pulled = self.earlier(key)
+        if not (pulled and pulled.is_settled and not self.run.full):
+            look_back = timedelta(days=self.dataset.lookback_days)
+            # Nothing, where there was something before, is the service's fault and not news.
+            if fresh := fetch():
+                pulled = self.remember(
+                    key, fresh, bool(last_day and last_day + look_back < today())
+                )
+            elif pulled:
+                name = pulled.snapshots[0].name
+                self.warnings.append(f"{name}: the reply was empty, so the earlier one is used.")
+        return snapshots_of(pulled) if pulled else []
+
+
+def snapshots_of(pulled: Pulled) -> list[Snapshot]:
+    record = pulled.keeps[-1:]
+    return [snapshot.model_copy(update={"keeps": record}) for snapshot in pulled.snapshots]
+
+
+def months(first: date, last: date) -> Iterator[tuple[date, date]]:
+    """The first and last day of each month; the first month begins at `first`."""
+    while first <= last:
+        following = (first.replace(day=1) + timedelta(days=32)).replace(day=1)
+        yield first, following - timedelta(days=1)
+        first = following
+
+
+def key_from_environment(*names: str, needed_by: str | None = None) -> str:
+    name = next((name for name in names if os.environ.get(name, "").strip()), names[0])
+    key = os.environ.get(name, "").strip()
+    if needed_by and not key:
+        raise UpdateError(f"{needed_by} needs a key in the environment variable {name}.")
+    if key and not re.fullmatch(r"[!-~]+", key):
+        raise UpdateError(f"{name} holds spaces or other characters that no key has.")
+    return key
+
+
+def whole_json(body: bytes) -> dict[str, Any]:
+    try:
+        content = json.loads(body)
+    except ValueError:
+        raise CutOff from None
+    return content if isinstance(content, dict) else {}
+
+
+def whole_csv(body: bytes) -> None:
+    """A connection that drops can look like a finished one, but leaves a short last line."""
+    if body.startswith(b"PK"):
+        return
+    lines = [line for line in body[-20_000:].decode(errors="replace").splitlines() if line.strip()]
+    rows = list(csv.reader(lines[-2:]))
+    if len(rows) < 2:
+        return
+    if len(rows[1]) < len(rows[0]):
+        raise CutOff
+    # With no line end, a last value is cut if it has fewer decimals than all those above it.
+    *above, last = (line.rpartition(",")[2] for line in lines[-30:])
+    decimals = [len(cell.partition(".")[2]) for cell in above if re.fullmatch(r"-?[\d.]*\d", cell)]
+    is_open = not body.endswith((b"\n", b"\r")) and re.fullmatch(r"-?\d[\d.]*", last)
+    if is_open and len(decimals) > 10 and len(last.partition(".")[2]) < min(decimals):
+        raise CutOff
+
+
+def has_dated_rows(body: bytes) -> bool:
+    return bool(re.search(rb'(^|\n)"?\d+[-/]\d+[-/]\d+|<d:NEW_DATE', body))

@@ -1,0 +1,53 @@
+"""Raw copies of inputs, kept under the hash of their bytes."""
+
+import hashlib
+import shutil
+from pathlib import Path
+
+from tasks.errors import TransientError, UpdateError
+from tasks.sources.reading import limits
+from warehouse.home import Home, file_sha256, move_into_place
+from warehouse.manifest import Record
+
+
+class Snapshot(Record):
+    name: str  # what messages call it
+    sha256: str
+    label: str | None = None  # the series, symbol or event that a reply was asked for
+    keeps: tuple[str, ...] = ()  # the record that spares the next run its download
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def path(self) -> str:
+        return f"raw/{self.sha256}"
+
+    def is_intact(self, home: Home) -> bool:
+        path = home.root / self.path
+        return path.is_file() and file_sha256(path) == self.sha256
+
+
+def keep_file(home: Home, name: str, path: Path) -> Snapshot:
+    try:
+        if path.stat().st_size > limits.FILE_BYTES:
+            raise limits.too_large(name, "the file", limits.FILE_BYTES)
+        snapshot = Snapshot(name=name, sha256=file_sha256(path))
+    except PermissionError:
+        raise UpdateError(f"{name}: permission to read it is denied.") from None
+    except OSError as error:
+        raise TransientError(f"{name}: {error.strerror}.") from None
+    if not snapshot.is_intact(home):
+        with home.draft() as draft:
+            shutil.copyfile(path, draft)
+            if file_sha256(draft) != snapshot.sha256:
+                raise TransientError(f"{name} changed while it was being read.")
+            move_into_place(draft, home.root / snapshot.path)
+    return snapshot
+
+
+def keep_reply(home: Home, name: str, body: bytes, label: str | None = None) -> Snapshot:
+    snapshot = Snapshot(name=name, sha256=hashlib.sha256(body).hexdigest(), label=label)
+    if not snapshot.is_intact(home):
+        with home.draft() as draft:
+            draft.write_bytes(body)
+            move_into_place(draft, home.root / snapshot.path)
+    return snapshot

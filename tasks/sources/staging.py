@@ -1,0 +1,170 @@
+"""Each raw copy is read once. Its rows wait in Parquet, so that no later run parses it again."""
+
+from collections.abc import Iterable, Sequence
+from functools import partial
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from tasks.code_hash import code_hash
+from tasks.errors import UpdateError
+from tasks.run import Run
+from tasks.sources.read import FileReader, Piece
+from tasks.sources.reading.dates import AmbiguousDates
+from tasks.sources.settings import Dataset
+from tasks.sources.snapshots import Snapshot
+from tasks.sources.vintages import TRANSFORM_DAY, Fold, Vintages
+from warehouse.home import Home
+from warehouse.manifest import Part, Stored, content_key
+from warehouse.parquet import write_part
+from warehouse.schema import Table
+from warehouse.tables import TABLES
+
+STAGED = Table("staged", "Rows as they were read; never published", key=(), columns=())
+ROWS, VINTAGES, UNDATED = "rows", "vintages", "undated"  # partitions, beside the months of bars
+
+_TEXT = pa.dictionary(pa.int32(), pa.string())
+_TYPES = {"VARCHAR": _TEXT, "DOUBLE": pa.float64()}
+# Settings that say where the files come from, and not how to read one.
+_NOT_ABOUT_READING = {
+    *("path", "base_url", "start", "lookback_days", "requests_per_minute", "timeout_seconds"),
+    *("coupons_per_year", "transforms"),
+}
+_MONTH_FIRST = ("treasury", "cboe", "fred-md")
+
+
+class Staged(Stored):
+    rows_read: int = 0
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    found: tuple[str, ...] = ()  # the keys of `columns` that the file has
+    date_orders: tuple[str, ...] = ()
+    reach: dict[str, str] = {}  # noqa: RUF012  # the last date of each file in it
+    vintage_days: tuple[int, ...] = ()
+
+    def partition(self, name: str) -> list[Part]:
+        return [part for part in self.parts if part.partition == name]
+
+
+def stage_all(run: Run, dataset: Dataset, snapshots: Sequence[Snapshot]) -> list[Staged]:
+    known_order = "mdy" if dataset.source in _MONTH_FIRST else None
+    staged: dict[int, Staged] = {}
+    ambiguous: dict[int, AmbiguousDates] = {}
+    for number, snapshot in enumerate(snapshots):
+        try:
+            staged[number] = _once(run, dataset, snapshot, known_order)
+        except AmbiguousDates as error:
+            ambiguous[number] = error
+    # A file of a few days may not show its order of day and month, where its siblings do.
+    orders = {order for each in staged.values() for order in each.date_orders}
+    for number, error in ambiguous.items():
+        if len(orders) != 1:
+            raise error
+        staged[number] = _once(run, dataset, snapshots[number], *orders)
+
+    found = {name for each in staged.values() for name in each.found}
+    for name, other in dataset.columns.items() if isinstance(dataset.columns, dict) else ():
+        if name not in found:
+            raise UpdateError(f'columns: {snapshots[0].name} has no column for {name} = "{other}".')
+    return [staged[number] for number in range(len(snapshots))]
+
+
+def _once(run: Run, dataset: Dataset, snapshot: Snapshot, date_order: str | None) -> Staged:
+    settings = dataset.model_dump(mode="json", exclude=_NOT_ABOUT_READING)
+    what = (snapshot.sha256, snapshot.name, snapshot.label, date_order)
+    key = "staged/" + content_key(what, settings, code_hash(__name__))
+    return run.once(key, Staged, partial(_stage, run.home, dataset, snapshot, date_order))
+
+
+def _stage(home: Home, dataset: Dataset, snapshot: Snapshot, date_order: str | None) -> Staged:
+    reader = FileReader(dataset, snapshot.label, date_order)
+    time = "bar_end" if dataset.kind == "bars" else "date"
+    parts: list[Part] = []
+    held: list[pa.Table] = []
+    reach: dict[str, str] = {}
+    fold = Fold()
+    rows_read = 0
+    for piece in reader.pieces(home.root / snapshot.path, snapshot.name):
+        rows_read += len(piece.rows)
+        if pd.notna(last := piece.rows[time].max()):
+            reach[piece.file] = max(reach.get(piece.file, ""), str(last))
+        rows = _without_vintage(piece, fold) if dataset.kind == "macro" else piece.rows
+        if dataset.kind == "bars":
+            parts += _by_month(home, _to_arrow(dataset.kind, piece.file, rows), rows[time])
+        elif len(rows):
+            held.append(_to_arrow(dataset.kind, piece.file, rows))
+    if held:
+        parts.append(write_part(home, STAGED, pa.concat_tables(held).unify_dictionaries(), ROWS))
+    if vintages := fold.result():
+        parts.append(write_part(home, STAGED, vintages.to_arrow(), VINTAGES))
+    remarks = reader.remarks
+    return Staged(
+        parts=tuple(parts),
+        rows_read=rows_read,
+        notes=tuple(dict.fromkeys(remarks.notes)),
+        warnings=tuple(dict.fromkeys([*remarks.warnings, *fold.warnings])),
+        found=tuple(sorted(remarks.found)),
+        date_orders=tuple(sorted(remarks.date_orders)),
+        reach=reach,
+        vintage_days=tuple(vintages.days.tolist()) if vintages else (),
+    )
+
+
+def _without_vintage(piece: Piece, fold: Fold) -> pd.DataFrame:
+    """The piece's rows and codes. The sound rows of a whole vintage go to the fold instead."""
+    rows = piece.rows
+    if piece.vintage is None:
+        first = rows.groupby("series", observed=True).head(1)
+        first = first[first["series"].isin(piece.transforms)]
+        codes = first["series"].astype(str).map(piece.transforms).astype(float)
+        since = rows["known_from"].min()
+        coded = first.assign(date=TRANSFORM_DAY, value=codes, known_from=since, problem=None)
+        return pd.concat([rows, coded.assign(known_until=pd.NaT)]) if len(coded) else rows
+    is_sound = rows["problem"].isna().to_numpy()
+    vintage, in_conflict = Vintages.of(rows[is_sound], piece.transforms, piece.vintage)
+    fold.add(vintage, piece.file)
+    return pd.concat([rows[~is_sound], rows[is_sound][in_conflict]])
+
+
+def _to_arrow(kind: str, file: str, rows: pd.DataFrame) -> pa.Table:
+    columns = {}
+    for column in TABLES[kind].columns[1:]:
+        columns[column.name] = _array(
+            rows[column.name], _TYPES.get(column.type, pa.timestamp("us"))
+        )
+    columns["file"] = pa.DictionaryArray.from_arrays(np.zeros(len(rows), np.int32), [file])
+    columns["row"] = pa.array(rows["row"].to_numpy(), pa.int64())
+    for name in ("problem", "origin"):
+        has_text = name in rows and rows[name].notna().any()
+        columns[name] = _array(rows[name], _TEXT) if has_text else pa.nulls(len(rows), _TEXT)
+    return pa.table(columns)
+
+
+def _array(values: pd.Series, kind: pa.DataType) -> pa.Array:
+    array = pa.array(values, from_pandas=True)
+    return array.cast(pa.string()).dictionary_encode() if kind == _TEXT else array.cast(kind)
+
+
+def _by_month(home: Home, rows: pa.Table, ends: pd.Series) -> list[Part]:
+    months = ends.to_numpy().astype("datetime64[M]")
+    codes, distinct = pd.factorize(months.astype(np.int64))
+    parts = []
+    for code, month in enumerate(distinct.astype("datetime64[M]")):
+        own = rows if len(distinct) == 1 else rows.take(np.flatnonzero(codes == code))
+        parts.append(write_part(home, STAGED, own, UNDATED if np.isnat(month) else str(month)))
+    return parts
+
+
+def read_staged(home: Home, parts: Iterable[Part]) -> pa.Table:
+    tables = [pq.ParquetFile(home.root / part.path).read(use_threads=False) for part in parts]
+    return pa.concat_tables(tables).unify_dictionaries()
+
+
+def staged_frame(home: Home, parts: Iterable[Part]) -> pd.DataFrame:
+    """Text comes as categories, in sorted order."""
+    rows = read_staged(home, parts).to_pandas(use_threads=False)
+    for name in rows.select_dtypes("category"):
+        rows[name] = rows[name].cat.reorder_categories(rows[name].cat.categories.sort_values())
+    return rows
