@@ -29,7 +29,9 @@ def macro_sources(context: Context) -> dict[str, Revisions]:
 
 def vix_source(context: Context) -> Source:
     """Each month's last close."""
-    rows = context.read("vix", DAILY, ["symbol", "date", "value"], [("field", "==", "close")])
+    rows = context.read("vix", DAILY, ["symbol", "date", "field", "value"])
+    if rows["field"].nunique() > 1:
+        rows = rows[rows["field"] == "close"]
     symbols = sorted(rows["symbol"].unique())
     if len(symbols) > 1:
         symbols = [symbol for symbol in symbols if symbol.upper().lstrip("^") in ("VIX", "VIXCLS")]

@@ -2,8 +2,8 @@
 
 Month-end yields of the Federal Reserve's H.15, 3 months to 30 years, 1993-10 to 2011-12; VIX from
 FRED; the three macro series from FRED-MD's 2025-12 vintage. Each log likelihood must reach that of
-the model it nests, and come within 5 of the paper's. Most are higher: the paper fixes the first
-loading at one, and its optimiser ended at lower maxima.
+the model it nests, and come within 5 of the paper's. Most are higher, as the reference is, so
+the other figures are of slightly different fits. Why two of Table VI's errors differ is not known.
 """
 
 from tests.replication.figure import Figure
