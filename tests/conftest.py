@@ -1,7 +1,8 @@
 import pytest
+from filelock import FileLock
 
 from tests.pipeline import Project, shared_folder
-from tests.simulated import small_project
+from tests.simulated import small_project, with_a_users_modules
 
 
 @pytest.fixture(scope="session")
@@ -29,3 +30,16 @@ def first_run(tmp_path_factory):
 @pytest.fixture
 def published(first_run, tmp_path):
     return first_run.copy(tmp_path / "project")
+
+
+@pytest.fixture(scope="session")
+def demo(tmp_path_factory, worker_id):
+    """The demo, run by the installed command, once for all of pytest's workers."""
+    base = tmp_path_factory.getbasetemp()
+    user = Project((base if worker_id == "master" else base.parent) / "demo")
+    with FileLock(user.folder / "lock"):
+        if not (user.folder / "termvol-demo").exists():
+            with_a_users_modules(user)
+            result = user.command("demo")
+            assert result.returncode == 0, result.stderr
+    return Project(user.folder / "termvol-demo")

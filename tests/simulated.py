@@ -72,3 +72,10 @@ def edit_settings(project, old, new):
 def add_a_month(project):
     write_yields(project, yields("2010-01"))
     assert not project.refresh().failures
+
+
+def with_a_users_modules(project):
+    """Files that would shadow termvol's packages if the working folder were on the import path."""
+    for name in ("models.py", "tasks.py", "flows.py"):
+        (project.folder / name).write_text('raise SystemExit("a user\'s module was imported")\n')
+    return project

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any, ClassVar, Self
 
 import pandas as pd
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
 from tasks.fields import PeriodEnd, PeriodStart, Section
 from tasks.run import Run
@@ -105,8 +105,12 @@ class Study(Section, ABC):
     """The settings of a study, and its work. A kind is one module of tasks.studies.kinds."""
 
     kind: str
-    start: PeriodStart | None = None
-    end: PeriodEnd | None = None
+    start: PeriodStart | None = Field(
+        None, description="The first date to use. Default: where the data allows"
+    )
+    end: PeriodEnd | None = Field(
+        None, description="The last date to use; later actuals are hidden too. Default: the newest"
+    )
 
     # The settings that name an input, and the kinds of dataset or study that each may name.
     input_kinds: ClassVar[dict[str, tuple[str, ...]]]

@@ -11,9 +11,9 @@ import psutil
 import pytest
 
 from tests.pipeline import assert_same_results, wait_for
-from tests.simulated import edit_settings, small_project
+from tests.simulated import edit_settings, small_project, with_a_users_modules
 
-SHADOW = 'raise SystemExit("a user\'s own module was imported")\n'
+BUSY = {"any_": ["PENDING", "RUNNING"]}
 
 
 class Prefect:
@@ -46,12 +46,6 @@ def assert_all_end(processes):
     wait_for(lambda: all(map(has_ended, processes)), seconds=30)
 
 
-def with_a_users_modules(project):
-    for name in ("models.py", "tasks.py", "flows.py"):
-        (project.folder / name).write_text(SHADOW)
-    return project
-
-
 @pytest.fixture(scope="module")
 def served(tmp_path_factory):
     """termvol serve on a project, with a schedule of every minute."""
@@ -76,9 +70,6 @@ def scheduled(served):
     httpx.post(pause, trust_env=False).raise_for_status()
     wait_for(lambda: not prefect.list("flow_runs", flow_runs={"state": {"type": BUSY}}))
     return prefect.of_run("flow_runs", run["id"])[0]
-
-
-BUSY = {"any_": ["PENDING", "RUNNING"]}
 
 
 def test_a_scheduled_run_fires_and_shows_its_work(served, scheduled, first_run):

@@ -1,0 +1,115 @@
+"""Writes the reference pages from the declarations that the code itself runs on: make docs."""
+
+import inspect
+import json
+import sys
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+
+from pydantic.fields import FieldInfo
+
+from flows.settings import Pipeline
+from tasks.fields import Section
+from tasks.sources.settings import DATASET_KINDS, Dataset
+from tasks.studies.base import Study
+from tasks.studies.kinds import STUDY_KINDS, study_class
+from warehouse.schema import Table, View
+from warehouse.tables import TABLES
+from warehouse.views import VIEWS
+
+DOCS = Path(__file__).parent
+GENERATED = "<!-- Written by `make docs`. -->"
+
+
+def pages() -> dict[Path, str]:
+    contents = {"settings.md": settings(), "tables.md": tables(), "models/list.md": models()}
+    return {
+        DOCS / name: "\n\n".join([GENERATED, *parts]) + "\n" for name, parts in contents.items()
+    }
+
+
+def settings() -> Iterator[str]:
+    yield "# Settings"
+    yield (
+        "`termvol.toml` names datasets as `[datasets.NAME]` and studies as `[studies.NAME]`, each\n"
+        "with a `kind`. Paths are relative to the file. A date may be a year or a month, as\n"
+        '`"1993-12"`, and a list of one may be written as its item. An unknown key is an error.'
+    )
+    yield _fields(Pipeline, skip=["datasets", "studies"])
+    yield "## Datasets"
+    yield "Every kind takes these. [Sources](sources.md) explains formats and services."
+    yield _fields(Dataset, skip=["kind"])
+    for kind, dataset in DATASET_KINDS.items():
+        yield f"### `{kind}`"
+        yield f"Sources: {', '.join(f'`{source}`' for source in dataset.sources)}."
+        yield _fields(dataset, skip=Dataset.model_fields)
+    yield "## Studies"
+    yield "Every kind takes these. [Models](models/README.md) explains the methods."
+    yield _fields(Study, skip=["kind"])
+    for kind in STUDY_KINDS:
+        study = study_class(kind)
+        yield f"### `{kind}`"
+        yield str(inspect.getdoc(sys.modules[study.__module__])).partition("\n")[0]
+        inherited = [n for n, f in Study.model_fields.items() if _same(f, study.model_fields[n])]
+        yield _fields(study, skip=inherited)
+
+
+def tables() -> Iterator[str]:
+    yield "# Tables"
+    yield (
+        "Rates and returns are in percent, variances in percent squared per day, and maturities in\n"
+        "months. A column that does not apply is null. These descriptions are also comments in the\n"
+        "database. `macro_as_of(DATE)` gives the rows of `macro` that were known on a day."
+    )
+    relations: list[Table | View] = [*VIEWS, *(TABLES[name] for name in sorted(TABLES))]
+    yield " · ".join(f"[{relation.name}](#{relation.name})" for relation in relations)
+    for relation in relations:
+        yield f"## {relation.name}"
+        yield "A view. " * isinstance(relation, View) + relation.comment
+        rows = [(f"`{c.name}`", c.type, c.comment) for c in relation.columns]
+        yield _table(["Column", "Type", "Meaning"], rows)
+
+
+def models() -> Iterator[str]:
+    yield "# Every model"
+    yield "As `termvol models` lists them. [Models](README.md) leads to their equations."
+    for kind in STUDY_KINDS:
+        if rows := [(f"`{name}`", *rest) for name, *rest in study_class(kind).catalog()]:
+            yield f"## `{kind}`"
+            yield _table(["Model", "What it is", "Reference"], rows)
+
+
+def _fields(section: type[Section], skip: Iterable[str]) -> str:
+    fields = [(name, field) for name, field in section.model_fields.items() if name not in skip]
+    fields.sort(key=lambda item: not item[1].is_required())
+    rows = [(f"`{name}`", _default(field), _meaning(name, field)) for name, field in fields]
+    return _table(["Setting", "Default", "Meaning"], rows)
+
+
+def _default(field: FieldInfo) -> str:
+    if field.is_required():
+        return "required"
+    value = field.get_default(call_default_factory=True)
+    if isinstance(value, dict):
+        return f"`{{ {', '.join(f'{key} = {json.dumps(item)}' for key, item in value.items())} }}`"
+    return "" if value is None else f"`{json.dumps(value, default=str)}`"
+
+
+def _meaning(name: str, field: FieldInfo) -> str:
+    if not field.description:
+        raise ValueError(f"The setting {name} has no description.")
+    return field.description.removesuffix(".")
+
+
+def _same(one: FieldInfo, other: FieldInfo) -> bool:
+    return (one.default, one.description) == (other.default, other.description)
+
+
+def _table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    lines = [f"| {' | '.join(cell.replace('|', '∣') for cell in row)} |" for row in [header, *rows]]
+    return "\n".join([lines[0], "|" + "---|" * len(header), *lines[1:]])
+
+
+if __name__ == "__main__":
+    for path, text in pages().items():
+        path.write_text(text, encoding="utf-8")
