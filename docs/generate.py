@@ -57,9 +57,9 @@ def settings() -> Iterator[str]:
 def tables() -> Iterator[str]:
     yield "# Tables"
     yield (
-        "Rates and returns are in percent, variances in percent squared per day, and maturities in\n"
-        "months. A column that does not apply is null. These descriptions are also comments in the\n"
-        "database. `macro_as_of(DATE)` gives the rows of `macro` that were known on a day."
+        "Rates and returns are in percent, variances in percent squared per day, and maturities\n"
+        "in months. A column that does not apply is null. These descriptions are also comments in\n"
+        "the database. `macro_as_of(DATE)` gives the rows of `macro` that were known on a day."
     )
     relations: list[Table | View] = [*VIEWS, *(TABLES[name] for name in sorted(TABLES))]
     yield " · ".join(f"[{relation.name}](#{relation.name})" for relation in relations)
