@@ -1,5 +1,6 @@
 """Stored bars a month at a time, so that memory is bounded and a new month touches no other."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import reduce
 
@@ -16,6 +17,7 @@ from warehouse.integrity import damage_message
 from warehouse.manifest import Part
 
 LONGEST_CLOSURE = pd.Timedelta(days=20)
+MOST_NAMED = 5
 
 
 @dataclass(frozen=True)
@@ -88,12 +90,25 @@ class GridReader:
             return None
         return Grid.of([_recoded(*piece, symbols) for piece in pieces], list(symbols), hours)
 
-    def _read(self, part: Part) -> tuple[list[str], Bars]:
+    def first_with_bars(self, months: Sequence[Month]) -> Grid | None:
+        grids = filter(None, map(self.grid, months))
+        return next((grid for grid in grids if grid.by_symbol(grid.present)[:, 1:].any()), None)
+
+    def symbols(self, months: Sequence[Month]) -> list[str]:
+        """All that these months have, chosen or not."""
+        columns = (self._table(part, ["symbol"])["symbol"] for m in months for part in m.parts)
+        chunks = (chunk for column in columns for chunk in column.chunks)
+        return sorted({name for chunk in chunks for name in chunk.dictionary.to_pylist()})
+
+    def _table(self, part: Part, columns: list[str]) -> pa.Table:
         try:
             with pq.ParquetFile(self._home.root / part.path, read_dictionary=["symbol"]) as file:
-                table = file.read(["symbol", "bar_end", "open", "close"], use_threads=False)
+                return file.read(columns, use_threads=False)
         except (OSError, pa.ArrowInvalid):
             raise WarehouseError(damage_message(self._home, part)) from None
+
+    def _read(self, part: Part) -> tuple[list[str], Bars]:
+        table = self._table(part, ["symbol", "bar_end", "open", "close"])
         symbol = table["symbol"].unify_dictionaries().combine_chunks()
         bars = Bars(
             symbol.indices.to_numpy(),
@@ -102,6 +117,12 @@ class GridReader:
             table["close"].to_numpy(),
         )
         return symbol.dictionary.to_pylist(), bars
+
+
+def listed(names: Sequence[str]) -> str:
+    """The first few, for a message."""
+    more = f" and {len(names) - MOST_NAMED:,} more" if len(names) > MOST_NAMED else ""
+    return ", ".join(names[:MOST_NAMED]) + more
 
 
 def _recoded(names: list[str], bars: Bars, symbols: pd.Index) -> Bars:

@@ -51,11 +51,12 @@ _STRATEGY = (
     ),
     Column("holding_days", "BIGINT", "How long each day's new portfolio is held", "trading days"),
     Column("date", "DATE", "The day whose close-to-close return is earned"),
+    Column("in_sample", "BOOLEAN", "Whether a decay or mean from the whole sample went into it"),
 )
 
 PORTFOLIO_RETURNS = Table(
     "portfolio_returns",
-    "What each strategy earned, with weights that use only earlier days",
+    "What each strategy earned, with weights that use only earlier days unless in_sample",
     key=_STRATEGY_KEY,
     columns=(
         *_STRATEGY,

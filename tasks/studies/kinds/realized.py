@@ -14,7 +14,7 @@ from models.realized.measures import MEASURES, POOR_COVERAGE, Sampling, signatur
 from tasks.code_hash import code_hash
 from tasks.errors import UpdateError
 from tasks.fields import Count, Several
-from tasks.studies.bar_months import GridReader, Month, bar_months
+from tasks.studies.bar_months import GridReader, Month, bar_months, listed
 from tasks.studies.base import Context, Job, Output, Plan, Study
 from warehouse.manifest import content_key
 from warehouse.parquet import read_frame
@@ -23,7 +23,6 @@ from warehouse.tables.volatility import SIGNATURE
 
 UNFINISHED = " unfinished"  # ends the partition of sessions that later bars may complete
 BARS_PER_SECOND = 5e6
-MOST_NAMED = 5
 
 
 class Realized(Study):
@@ -158,9 +157,7 @@ def _flag_warnings(flags: pd.DataFrame) -> list[str]:
 
 
 def _named(days: pd.DataFrame) -> str:
-    names = [f"{row.symbol} on {row.date:%Y-%m-%d}" for row in days.head(MOST_NAMED).itertuples()]
-    more = f" and {len(days) - MOST_NAMED:,} more" if len(days) > MOST_NAMED else ""
-    return ", ".join(names) + more
+    return listed((days["symbol"] + " on " + days["date"].dt.strftime("%Y-%m-%d")).tolist())
 
 
 STUDY = Realized

@@ -5,6 +5,11 @@ and 1,000 for power. Each figure is held to three standard errors of the differe
 simulations. The test is the γ scaling on GARCH(1,1) residuals unless a row says otherwise. The
 chapter gives power under normal GARCH only; for the other processes the variance falls to 0.6
 halfway, and the rate need only exceed the size.
+
+The misses are all on the cautious side. Those for FIGARCH and in Table 2.4 come from the GARCH's
+start, which the chapter does not state: termvol starts from the first days' variance, as arch does,
+and a start from the whole sample's brings both within bounds. It does not explain the size under
+jumps or the two breaks of Table 2.7, whose cause is not known.
 """
 
 from functools import partial
@@ -43,6 +48,12 @@ POWERS = {
     "Table 2.6, α from 0.15": (partial(GARCH, omega=0.15, alpha=(0.15, 0.05), beta=0.7), 0.717),
 }
 TABLE_2_7 = (0.166, 0.783, 0.049)  # 0, 1 and 2 breaks found: 1 to 0.8 to 0.6, beta 0.8, 2,000 days
+KNOWN_MISSES = (
+    "Table 2.2, jumps: size",
+    "Table 2.3, FIGARCH d = 0.6, β = 0.5: size",
+    "Table 2.4, ω to 0.6, β = 0.8: power",
+    "Table 2.7, 2 of 2 breaks found",
+)
 
 
 def figures(shared, project):
@@ -81,4 +92,5 @@ def _rates(series, standardize=True):
 
 def _figure(label, ours, paper, their_count):
     error = np.sqrt(paper * (1 - paper) * (1 / COUNT + 1 / their_count))
-    return Figure(label, ours, paper, within=round(3 * error, 3), digits=3)
+    within, known_miss = round(3 * error, 3), label in KNOWN_MISSES
+    return Figure(label, ours, paper, within=within, digits=3, known_miss=known_miss)

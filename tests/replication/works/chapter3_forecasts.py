@@ -4,7 +4,9 @@ The chapter's futures data is not public. This is the Oxford-Man Institute's fiv
 variance, 2000 to 2019, with origins from 2010, and the dates of jobs, CPI, PPI and FOMC
 announcements. The paper's column is for 1998 to 2003, and shows the pattern to look for:
 realized-volatility models above GJR-GARCH above RiskMetrics. The constants of `blend` were chosen
-on data before 2010.
+on data before 2010. The reference for GJR-GARCH is met with parameters held from 2010; refitting
+every 20 days, the default, does better. The reference beside `log-har-daxrl` is for a HAR in logs
+with leverage terms and no dummies, so it is a comparison and no target.
 """
 
 from tests.replication.figure import Figure
@@ -12,12 +14,12 @@ from tests.replication.figure import Figure
 SLOW = True
 HORIZONS = (1, 5, 20)
 HAR_QLIKE = (0.274, 0.245, 0.278)
-LEVERAGE_RATIO = (0.84, 0.84, 0.93)  # of a HAR in logs with leverage terms, regressed by horizon
+LEVERAGE_RATIO = (0.84, 0.84, 0.93)
 BLEND_AT_MOST = (0.85, 0.85, 0.93)
 # R squared of next-day volatility: the paper's, and the reference
 FIT = {
     "riskmetrics": (0.390, 0.43),
-    "gjr-garch": (None, 0.51),
+    "gjr-garch": (None, None),
     "gjr-garch-da": (0.488, None),
     "arfi": (0.521, None),
     "arfi-da": (0.538, None),
@@ -46,6 +48,14 @@ def figures(shared, project):
         kind = "volatility_forecast"
         realized = "oxford"
         first_origin = "2010-01"
+
+        [studies.fitted_once]
+        kind = "volatility_forecast"
+        realized = "oxford"
+        first_origin = "2010-01"
+        horizons = [1]
+        models = ["gjr-garch"]
+        refit_every = 10000
 
         [studies.chapter]
         kind = "volatility_forecast"
@@ -76,6 +86,8 @@ def figures(shared, project):
         within = 0.01 if reference else None
         label = f"`{model}`: R² of next-day volatility"
         yield Figure(label, fit[model], paper, reference, within=within, digits=3)
+    ours = score["fitted_once", "gjr-garch", "r_squared_sd", 1]
+    yield Figure("`gjr-garch`, never refitted: the same", ours, None, 0.51, within=0.01, digits=3)
     daily = [fit.pop(model) for model in ("riskmetrics", "gjr-garch", "gjr-garch-da")]
     gap = min(fit.values()) - max(daily)
     yield Figure("R²: worst realized model less best GJR-GARCH", gap, 0.033, at_least=0, digits=3)

@@ -1,0 +1,104 @@
+"""One day's covariance matrix, overnight return included, from intervals of `k` bars.
+
+`path` has the log prices of a session over its open, a row per bar and a column per symbol.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from models.contract import Floats
+
+ROUNDING = 1e-10  # of an eigenvalue, on the scale of correlations
+
+
+@dataclass(frozen=True)
+class DailyCovariance:
+    matrix: Floats
+    repaired: bool = False
+
+
+def interval_returns(path: Floats, k: int) -> Floats:
+    """The last interval is shorter where `k` does not divide the session."""
+    return np.diff(path[np.append(np.arange(0, len(path) - 1, k), -1)], axis=0)
+
+
+def realized(path: Floats, night: Floats, k: int) -> Floats:
+    """Equation 4.1: the sum of r r' over the night and the intervals."""
+    returns = np.vstack([night, interval_returns(path, k)])
+    return returns.T @ returns
+
+
+def subsampled(path: Floats, night: Floats, k: int) -> Floats:
+    """The mean of equation 4.1 over the ways to lay the intervals on the bars.
+
+    A loose start joins the night. A loose end is left out, and made up for in proportion.
+    """
+    n = len(path) - 1
+    k = min(k, n)
+    offsets = np.arange(min(k, n - k + 1))  # those that leave room for an interval
+    inflation = (n - offsets) / ((n - offsets) // k * k)
+    changes = (path[k:] - path[:-k]) * np.sqrt(inflation[np.arange(n - k + 1) % k, None])
+    returns = np.vstack([night + path[offsets], changes])
+    return returns.T @ returns / len(offsets)
+
+
+def two_scale(path: Floats, night: Floats, k: int) -> DailyCovariance:
+    """Equation 4.2: (k subsampled - realized from every bar) / (k - 1).
+
+    A difference of matrices need not be a covariance. If it is none, its negative eigenvalues are
+    set to zero, on the scale of correlations, and the others are scaled to keep their sum.
+    """
+    slow = subsampled(path, night, k)
+    matrix = (k * slow - realized(path, night, 1)) / (k - 1)
+    sd = np.sqrt(np.diag(slow))
+    scale = np.outer(sd, sd)
+    values, vectors = np.linalg.eigh(np.divide(matrix, scale, np.zeros_like(slow), where=scale > 0))
+    if values[0] > -ROUNDING and np.diag(matrix).min() >= 0:
+        return DailyCovariance(matrix)
+    kept = np.maximum(values, 0)
+    if values.sum() > 0:
+        kept *= values.sum() / kept.sum()
+    return DailyCovariance((vectors * kept) @ vectors.T * scale, repaired=True)
+
+
+def lead_lag(path: Floats, night: Floats, k: int, lags: int) -> Floats:
+    """Equation 4.3: adds (1 - l / (q + 1)) (G + G') for each lag l, with G = sum r[i] r[i-l]'."""
+    matrix, returns = realized(path, night, k), interval_returns(path, k)
+    for lag in range(1, lags + 1):
+        cross = returns[lag:].T @ returns[:-lag]
+        matrix += (1 - lag / (lags + 1)) * (cross + cross.T)
+    return matrix
+
+
+def effective_returns(path: Floats, night: Floats, k: int) -> float:
+    """How many returns of equal variance would be as informative as the day's unequal ones."""
+    squares = np.vstack([night, interval_returns(path, k)]) ** 2
+    totals = squares.sum(axis=0)
+    if not totals.any():
+        return 1.0
+    shares = (squares[:, totals > 0] / totals[totals > 0]).mean(axis=1)
+    return float(1 / (shares @ shares))
+
+
+def shrunk(covariance: Floats, n: float) -> Floats:
+    """Correlations from `n` returns, moved towards their mean as in Ledoit and Wolf (2004).
+
+    The intensity is their sampling variance, (1 - rho^2)^2 / n, over their dispersion.
+    """
+    size = len(covariance)
+    if size < 3:
+        return covariance
+    sd = np.sqrt(np.diag(covariance))
+    scale = np.outer(sd, sd)
+    rho = covariance / scale
+    pairs, squares = size * (size - 1), rho * rho
+    mean = (rho.sum() - size) / pairs
+    dispersion = squares.sum() - size - pairs * mean**2
+    squares -= 1
+    noise = np.vdot(squares, squares) / n
+    intensity = noise / dispersion if dispersion > noise else 1.0
+    rho *= 1 - intensity
+    rho += intensity * mean
+    np.fill_diagonal(rho, 1)
+    return rho * scale

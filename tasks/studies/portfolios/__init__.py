@@ -1,0 +1,1 @@
+"""Running portfolio strategies month by month, and scoring them."""
