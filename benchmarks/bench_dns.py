@@ -26,9 +26,7 @@ def main():
         "nss-engine": lambda: fit_dns(in_years).loglik,
     }.items():
         loglik, seconds = timed(job)
-        print(
-            f"{name:12} {seconds:7.3f} s  log likelihood {loglik:.2f}  {seconds / ours:.0f} times termvol's"
-        )
+        print(f"{name:12} {seconds:7.3f} s  log likelihood {loglik:.2f}  {seconds / ours:.0f}×")
     compiling = first_call_seconds("forecaster('dns').fit(yields)")
     print(f"Compiling, once per installation and number of factors: {compiling:.1f} s")
 

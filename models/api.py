@@ -55,7 +55,9 @@ def fit_curves(
     decays, limits = _numbers(decay_months), _numbers(decay_bounds_months)
     check_decays(shape, decays, limits)
     values, tau = frame.to_numpy(), frame.columns.to_numpy(dtype=float)
-    curves = fit_panel(values, tau, shape, decays, DecayBounds(*limits[:2]) if limits else None)
+    curves = fit_panel(
+        values, tau, shape, decays, DecayBounds(limits[0], limits[1]) if limits else None
+    )
     rows = sorted(curves.reasons)
     reasons = pd.Series([curves.reasons[row] for row in rows], frame.index[rows], dtype=object)
     if len(rows) == len(frame):

@@ -19,9 +19,10 @@ from models.curves.loadings import CURVATURE, FAST_CURVATURE, FAST_SLOPE
 
 STARTS = 8
 HOPELESS = 3.0  # a start with this multiple of the best error so far is skipped
+PATIENCE = 10.0  # times the fall that a step promises
 MOST_STEPS = 40
 DIFFERENCE = 1e-5
-TOLERANCE = 1e-9  # of the squared error, relative
+TOLERANCE = 1e-8  # of the squared error, relative
 COLLINEAR = 1e-18
 
 _compiled = njit(cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "contract"})
@@ -142,8 +143,12 @@ def _descend(
     v: float,
     work: Floats,
     r: Floats,
+    best: float,
 ) -> tuple[float, float, float]:
-    """The local minimum within the square that lies downhill of (u, v): its error, u and v."""
+    """The local minimum that lies downhill of (u, v): its error, u and v.
+
+    A descent that is levelling out well above `best` is given up.
+    """
     error, gu, gv = _error(terms, tau, y, region, u, v, work, r)
     for _ in range(MOST_STEPS):
         free_u = not ((u == 0 and gu > 0) or (u == 1 and gu < 0) or gu == 0)
@@ -161,6 +166,12 @@ def _descend(
         elif (v == 0 and dv < 0) or (v == 1 and dv > 0):
             du, dv = _newton_step(gu, 0.0, huu, 0.0, 0.0)
         before = error
+        if (
+            huu * hvv >= huv**2
+            and min(huu, hvv) >= 0
+            and error + PATIENCE * (gu * du + gv * dv) > best
+        ):
+            break
         while -(gu * du + gv * dv) > TOLERANCE * error + 1e-24:
             next_u, next_v = min(max(u + du, 0.0), 1.0), min(max(v + dv, 0.0), 1.0)
             trial, trial_gu, trial_gv = _error(terms, tau, y, region, next_u, next_v, work, r)
@@ -251,7 +262,7 @@ def refine(
             if starts[rank, 0] > HOPELESS * best or (rank and math.isinf(starts[rank, 0])):
                 break
             region, u, v = int(starts[rank, 1]), starts[rank, 2], starts[rank, 3]
-            error, u, v = _descend(terms, tau, y, regions[region], u, v, work, r)
+            error, u, v = _descend(terms, tau, y, regions[region], u, v, work, r, best)
             if error < best:
                 best, best_region, best_u, best_v = error, region, u, v
         _error(terms, tau, y, regions[best_region], best_u, best_v, work, r)

@@ -119,7 +119,7 @@ def _range_p_values(losses: Floats, bootstrap: Bootstrap) -> Floats:
     from arch.bootstrap import MCS
 
     block = bootstrap.block_for(len(losses))
-    test = MCS(losses, 0.05, bootstrap.draws, block, "R", seed=bootstrap.seed)
+    test = MCS(losses, 0.05, bootstrap.draws, block, seed=bootstrap.seed)
     test.compute()
     return test.pvalues["Pvalue"].sort_index().to_numpy(dtype=float)
 

@@ -137,7 +137,7 @@ def principal_components(panel: pd.DataFrame) -> Components:
 
 def _up_to_date(scores: Floats, dynamics: Autoregression) -> Floats:
     """Months that the panel lacks are forecast, once it has begun."""
-    missing = np.isnan(scores).any(axis=1)
+    missing = np.isnan(scores[:, 0])
     if missing[-STALEST_MONTHS - 1 :].all():
         raise ValueError(f"the macro data ends over {STALEST_MONTHS} months before the origin")
     count = scores.shape[1]

@@ -1,7 +1,7 @@
 """A state-space system as arrays, and what the filter makes of it. `kernel` has the equations."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -28,7 +28,8 @@ class System(NamedTuple):
     def homoskedastic(cls, *arrays: Floats) -> "System":
         """From d to p1, with no common shock."""
         periods, m = arrays[3].shape
-        return cls(*arrays, np.empty((0, m)), np.empty((periods, 0)), np.empty((0, 3)), np.empty(0))
+        shocks = (np.empty((0, m)), np.empty((periods, 0)), np.empty((0, 3)), np.empty(0))
+        return cls._make((*arrays, *shocks))
 
 
 @dataclass(frozen=True)
@@ -45,8 +46,8 @@ class Filtered:
 def run_filter(y: Floats, system: System, in_logs: bool = False) -> Filtered:
     from models.state_space.kernel import forward
 
-    arrays = map(np.ascontiguousarray, (y - system.d, *system[1:]))
-    return Filtered(*forward(_width(system), *arrays, in_logs))
+    arrays = _contiguous(y - system.d, *system[1:])
+    return Filtered(*forward(*[_width(system), *arrays, in_logs]))
 
 
 def score(
@@ -57,14 +58,8 @@ def score(
 
     given = (y - system.d, system.z, system.transition, system.g, system.omega, system.w)
     recorded = (filtered.means, filtered.covariances, filtered.shock_variances, filtered.tape)
-    by_y, *rest = backward(
-        _width(system), *map(np.ascontiguousarray, given), in_logs, burn_in, *recorded
-    )
+    by_y, *rest = backward(*[_width(system), *_contiguous(*given), in_logs, burn_in, *recorded])
     return System(-by_y, *rest)
-
-
-def _width(system: System) -> tuple[int, ...]:
-    return (0,) * len(system.a1)
 
 
 def sample_states(y: Floats, system: System, rng: np.random.Generator) -> Floats:
@@ -74,5 +69,14 @@ def sample_states(y: Floats, system: System, rng: np.random.Generator) -> Floats
     filtered = run_filter(y, system)
     whiten = np.linalg.inv(np.linalg.cholesky(system.q))
     normals = rng.standard_normal(filtered.means.shape)
-    equation = map(np.ascontiguousarray, (system.c, whiten @ system.transition, whiten))
-    return draw_states(filtered.means, filtered.covariances, *equation, normals)
+    c, z, whiten = _contiguous(system.c, whiten @ system.transition, whiten)
+    return draw_states(filtered.means, filtered.covariances, c, z, whiten, normals)
+
+
+def _width(system: System) -> tuple[int, ...]:
+    return (0,) * len(system.a1)
+
+
+def _contiguous(*arrays: Floats) -> list[Any]:
+    """Another memory layout would compile the kernel again."""
+    return [np.ascontiguousarray(array) for array in arrays]

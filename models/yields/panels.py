@@ -43,7 +43,7 @@ def principal_directions(x: Floats, count: int = COMPONENTS) -> Floats:
     if len(complete) <= count:
         raise ValueError(f"only {len(complete)} months have a quote at every maturity")
     centred = complete - complete.mean(axis=0)
-    _, _, directions = np.linalg.svd(np.linalg.qr(centred, mode="r"), full_matrices=False)
+    _, _, directions = np.linalg.svd(centred, full_matrices=False)
     leading = directions[:count].T
     return leading * np.where(leading[-1] < 0, -1, 1)
 

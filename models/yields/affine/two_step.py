@@ -132,7 +132,7 @@ class _Pricing:
     ) -> None:
         self.drift = np.column_stack([state.mu, state.phi])
         self.covariance, self.tau, self.free = state.q, tau, free
-        self.root = np.linalg.qr(regressors, mode="r")
+        self.root = np.linalg.qr(regressors).R
         self.short_rate = free[:, np.abs(tau - 1).argmin()]
         self.prices = COMPONENTS * len(free)
         self.size = self.prices + (0 if (tau == 1).any() else len(free))

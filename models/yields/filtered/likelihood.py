@@ -55,7 +55,7 @@ class YieldLikelihood:
         self._slices = [slice(*ends) for ends in pairwise([0, *accumulate(sizes), None])]
         # Row t leads to month t + 1. Before the macro data begins, its factors are at their mean.
         self._next_exogenous = np.nan_to_num(np.roll(panel.exogenous, -1, axis=0))
-        self._decay_of_factor = np.array([decay for _, decay in shape.terms])
+        self._decay_of_factor = np.eye(len(shape.decays))[[decay for _, decay in shape.terms]]
 
         # log decays = mixing (middle + half sin(angle))
         apart = shape.decays_must_differ
@@ -75,7 +75,7 @@ class YieldLikelihood:
             psi=psi.reshape(self.k, -1),
             q=root @ root.T,
             h=sd**2 + LEAST_VARIANCE,
-            shocks=self.volatility and self.volatility.unpack(rest),
+            shocks=self.volatility.unpack(rest) if self.volatility else None,
         )
 
     def pack(self, values: Values, margin: float = 0.0) -> Floats:
@@ -85,7 +85,7 @@ class YieldLikelihood:
         sd = np.sqrt(np.maximum(values.h - LEAST_VARIANCE, 0))
         parts = [
             np.arcsin(np.clip(sines, margin**2 - 1, 1 - margin**2)),
-            values.mu[: self._slices[1].stop - self._slices[1].start],
+            np.empty(0) if self.specification.dynamics == "rw" else values.mu,
             values.phi[self._phi],
             values.psi.ravel(),
             np.linalg.cholesky(values.q + jitter)[self._root],
@@ -176,7 +176,7 @@ class YieldLikelihood:
         k, (angles, mu, _, _, _, sd, rest) = self.k, (theta[part] for part in self._slices)
         by_mu, by_phi, by_q = by.c[:, :k].sum(axis=0), by.transition[:k, :k], by.q[:k, :k]
         by_factor = (by.z[:, :k] * derivatives).sum(axis=0)
-        by_log_decays = np.bincount(self._decay_of_factor, by_factor)
+        by_log_decays = by_factor @ self._decay_of_factor
         by_shocks = np.empty(0)
         if self.specification.stationary:
             by_first_q = _stationary_covariance(system.transition.T, by.p1)

@@ -19,7 +19,7 @@ from models.yields.filtered.specification import Specification, Values
 from models.yields.filtered.volatility import GAMMA0, Shocks, Volatility, persistence
 
 MARGIN = 0.1
-LARGEST_START_ROOT = 0.995
+LARGEST_START_ROOT = 0.97
 START_WEIGHTS = np.array([0.5, 0.0, 0.45])
 FINALISTS = 2
 

@@ -89,5 +89,7 @@ class Specification:
             psi=matrix("psi", exogenous),
             q=matrix("q", factors),
             h=np.array([parameters[f"h[{maturity}]"] for maturity in maturities]),
-            shocks=self.volatility and self.volatility.read(parameters, self.loaded(maturities)),
+            shocks=self.volatility.read(parameters, self.loaded(maturities))
+            if self.volatility
+            else None,
         )

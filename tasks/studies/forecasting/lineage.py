@@ -53,8 +53,10 @@ class Lineage:
                 parts.append(self.context.write(TABLES[name], _joined(pieces)))
         stored = StoredFits(parts=tuple(parts), step_keys=tuple(self.dates))
         stored = self.context.run.remember(self._key, stored)
-        counts = {"fits_computed": len(self.dates) - len(reused), "fits_reused": len(reused)}
-        return Output(parts=stored.parts, keeps=stored.keeps, **counts)
+        computed = len(self.dates) - len(reused)
+        return Output(
+            parts=stored.parts, keeps=stored.keeps, fits_computed=computed, fits_reused=len(reused)
+        )
 
     def complete(self, fit: Callable[[list[pd.Timestamp]], Tables]) -> Output:
         """For fits that do not depend on each other: `fit` is given the dates that are missing."""

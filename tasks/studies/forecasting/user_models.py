@@ -76,7 +76,7 @@ def _file(root: Path, module: str) -> Path | None:
 def _installed_root(name: str, module: str, folder: Path) -> Path:
     top = module.partition(".")[0]
     spec = importlib.util.find_spec(top)
-    places = spec and (spec.submodule_search_locations or [spec.origin])
+    places = spec and (spec.submodule_search_locations or [spec.origin or ""])
     for place in filter(None, places or ()):
         if _file(Path(place).parent, module):
             return Path(place).parent

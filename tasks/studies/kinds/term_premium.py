@@ -136,6 +136,7 @@ class TermPremium(Study):
         results, stored, fits = Results(), np.array(self._stored(grid)), []
         labels = {"model": model, "variable": VARIABLE}
         for origin in origins:
+            fit: dict[str, object]
             began, past = time.perf_counter(), grid.loc[:origin]
             try:
                 split = decompose(past.to_numpy(), self.factors)
