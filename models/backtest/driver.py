@@ -19,6 +19,7 @@ from models.contract import Estimate, History, Model, Parameters, Prediction
 
 # What numerics raise on data that they cannot fit. Anything else is a bug, and is not hidden.
 FIT_ERRORS = (ValueError, ArithmeticError, np.linalg.LinAlgError)
+LARGEST_FORECAST = 1e30  # beyond it, the scores of every model would overflow
 
 
 @dataclass(frozen=True)
@@ -143,8 +144,11 @@ class Backtest:
     ) -> Outcome:
         try:
             prediction = estimate.predict(history, self.horizons)
-            if np.isinf(prediction.mean).any() or np.isnan(prediction.mean).all():
-                raise ValueError("the forecast is not a finite number")
+            if np.isnan(prediction.mean).all():
+                raise ValueError("the forecast is not a number")
+            for values in (prediction.mean, prediction.sd):
+                if values is not None and (np.abs(values) > LARGEST_FORECAST).any():
+                    raise ValueError("the forecast has exploded")
         except FIT_ERRORS as error:
             return Outcome(step, time.perf_counter() - began, message=str(error))
         seconds = time.perf_counter() - began

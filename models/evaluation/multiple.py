@@ -101,7 +101,7 @@ def model_confidence_set(
     leader, shifted = _twins(losses)
     distinct = np.unique(leader)
     if len(distinct) == 1:
-        p_values = np.ones(1)
+        p_values: Floats = np.ones(1)
     elif statistic == "range":
         p_values = _range_p_values(losses[:, distinct], bootstrap)
     else:

@@ -46,8 +46,8 @@ class Filtered:
 def run_filter(y: Floats, system: System, in_logs: bool = False) -> Filtered:
     from models.state_space.kernel import forward
 
-    arrays = _contiguous(y - system.d, *system[1:])
-    return Filtered(*forward(*[_width(system), *arrays, in_logs]))
+    arguments: list[Any] = [_width(system), *_contiguous(y - system.d, *system[1:]), in_logs]
+    return Filtered(*forward(*arguments))
 
 
 def score(
@@ -58,7 +58,8 @@ def score(
 
     given = (y - system.d, system.z, system.transition, system.g, system.omega, system.w)
     recorded = (filtered.means, filtered.covariances, filtered.shock_variances, filtered.tape)
-    by_y, *rest = backward(*[_width(system), *_contiguous(*given), in_logs, burn_in, *recorded])
+    arguments: list[Any] = [_width(system), *_contiguous(*given), in_logs, burn_in, *recorded]
+    by_y, *rest = backward(*arguments)
     return System(-by_y, *rest)
 
 

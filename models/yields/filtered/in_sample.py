@@ -70,7 +70,7 @@ def _add_shocks(
         description.add_paths([f"common_variance{suffix}"], variances[:, [j]])
         description.add_paths([f"common_shock{suffix}"], filtered.means[:, [k + j]])
         description.add_surface(f"common_loading{suffix}", tau, on_yields[[j]])
-        usual, omega = np.median(variances[:, j]), system.omega[:, j].mean()
+        usual, omega = float(np.median(variances[:, j])), float(system.omega[:, j].mean())
         impact = [
             next_variance(omega, shocks.weights[j], volatility.in_logs, shock, 0.0, usual)[0]
             for shock in NEWS * np.sqrt(usual)

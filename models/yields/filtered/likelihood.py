@@ -127,7 +127,7 @@ class YieldLikelihood:
     def value_and_score(self, theta: Floats) -> tuple[float, Floats]:
         values, burn_in = self.unpack(theta), self.specification.burn_in
         if not self._is_defined(values):
-            return -np.inf, theta
+            return -np.inf, np.full_like(theta, np.nan)
         loadings, derivatives = self._loadings(values)
         system = self.system(values, loadings)
         filtered = run_filter(self.panel.yields, system, self.in_logs)
@@ -136,7 +136,7 @@ class YieldLikelihood:
             filtered.logliks[burn_in:].sum(),
             self._chain(theta, values, system, by, derivatives),
         )
-        return (float(value), gradient) if np.isfinite(value + gradient.sum()) else (-np.inf, theta)
+        return (float(value) if np.isfinite(value + gradient.sum()) else -np.inf), gradient
 
     def system(self, values: Values, loadings: Floats) -> System:
         k, m, panel = self.k, self.m, self.panel
@@ -177,7 +177,7 @@ class YieldLikelihood:
         by_mu, by_phi, by_q = by.c[:, :k].sum(axis=0), by.transition[:k, :k], by.q[:k, :k]
         by_factor = (by.z[:, :k] * derivatives).sum(axis=0)
         by_log_decays = by_factor @ self._decay_of_factor
-        by_shocks = np.empty(0)
+        by_shocks: Floats = np.empty(0)
         if self.specification.stationary:
             by_first_q = _stationary_covariance(system.transition.T, by.p1)
             through_p1 = 2 * by_first_q @ system.transition @ system.p1

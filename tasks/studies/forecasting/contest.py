@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from models.contract import Floats
-from models.evaluation.diebold_mariano import diebold_mariano
 from models.evaluation.multiple import Bootstrap
 from models.evaluation.verdict import Verdict
 from tasks.studies.forecasting.periods import WHOLE
@@ -94,18 +93,6 @@ class Results:
         self._rows["tests"].append(
             {**labels, **names, **vars(verdict), "rejected": verdict.rejected}
         )
-
-    def test_against_benchmark(
-        self, labels: Labels, test: str, losses: pd.DataFrame, horizon: int
-    ) -> None:
-        """Diebold-Mariano for each column of `losses`."""
-        if BENCHMARK not in losses or not self.is_tested(labels):
-            return
-        for model in losses.columns.drop(BENCHMARK):
-            verdict = diebold_mariano(
-                losses[model].to_numpy(), losses[BENCHMARK].to_numpy(), horizon
-            )
-            self.test(labels, test, model, BENCHMARK, verdict)
 
     def tables(self, run_id: str) -> dict[str, pd.DataFrame]:
         """Each table in the order of its key. Rows that name no run get `run_id`."""

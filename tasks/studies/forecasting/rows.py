@@ -46,7 +46,8 @@ def _parameter_rows(outcomes: Sequence[Outcome]) -> pd.DataFrame:
         for name, value in outcome.estimate.parameters.items()
         if np.isfinite(value)
     ]
-    return pd.DataFrame(rows, columns=["origin", "name", "value", "std_error"])
+    frame = pd.DataFrame(rows, columns=["origin", "name", "value", "std_error"])
+    return frame.replace({"std_error": {np.inf: np.nan}})
 
 
 def _forecast_rows(outcomes: Sequence[Outcome], cells: pd.DataFrame) -> pd.DataFrame:

@@ -21,6 +21,7 @@ def compare_with_benchmark(
     results: Results, labels: Labels, losses: pd.DataFrame, horizon: int, suffix: str = ""
 ) -> None:
     """`diebold_mariano` and `reality_check` for each model. `losses` is origins by models."""
+    losses = _finite(losses)
     if BENCHMARK not in losses or not results.is_tested(labels):
         return
     rivals, benchmark = losses.drop(columns=BENCHMARK), losses[BENCHMARK].to_numpy()
@@ -39,6 +40,7 @@ def compare_all(
 
     `reality_check_all` and `spa` name no model; `mcs` and `mcs_semi_quadratic` no benchmark.
     """
+    losses = _finite(losses)
     if losses.shape[1] < 2 or not results.is_tested(labels):
         return
     compare_with_benchmark(results, labels, losses, horizon, suffix)
@@ -119,6 +121,12 @@ def add_rolling(
     for label, values in series.items():
         rows = values.rename_axis(index="date", columns="model").melt(ignore_index=False).dropna()
         results.add("series", rows.reset_index().assign(name=label, **place))
+
+
+def _finite(losses: pd.DataFrame) -> pd.DataFrame:
+    """Less any model with a loss that is not defined, such as QLIKE of a negative variance."""
+    defined = np.isfinite(losses.to_numpy()).all(axis=0)
+    return losses if defined.all() else losses.loc[:, defined]
 
 
 def _score_means(

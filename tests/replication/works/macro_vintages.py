@@ -6,7 +6,6 @@ time, each origin sees the vintage of FRED-MD that was current. With revised dat
 the random walk's. A second project has only the vintages and yields known at the end of 2009.
 """
 
-
 from tests.models.yields.simulated import write_yields
 from tests.pipeline import Project
 from tests.replication.figure import Figure
