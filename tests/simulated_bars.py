@@ -29,7 +29,7 @@ def grid_of(log_prices, traded=None, bar_minutes=1):
         prices[..., 1:].ravel(),
     )
     bars = bars if traded is None else bars.take(traded.ravel())
-    return Grid.of([bars], [f"S{i}" for i in range(n_symbols)], hours)
+    return Grid.of([bars], [f"S{i:03}" for i in range(n_symbols)], hours)
 
 
 def bar_frame(first, last, symbols=("A",), minutes=5, seed=0, calendar="XNYS"):

@@ -13,6 +13,7 @@ from tasks.calendars import sessions
 from tasks.studies.kinds import STUDY_KINDS, study_class
 from tests.models.yields.simulated import dns_yields, macro_levels, vix_closes, write_yields
 from tests.pipeline import Project
+from tests.simulated_bars import bar_frame
 
 # These describe their whole sample, or a single day, and forecast nothing.
 IN_SAMPLE = {"curve_fit", "realized", "variance_breaks", "excess_volatility"}
@@ -107,7 +108,31 @@ def term_premium(project, has_future):
     """
 
 
-EXPERIMENTS = {f.__name__: f for f in (yield_forecast, volatility_forecast, term_premium)}
+def portfolio(project, has_future):
+    origin = "2021-02-26"
+    bars = bar_frame("2021-01-04", "2021-03-02", ("A", "B", "C", "INDEX"), minutes=30)
+    later = bars["timestamp"] > f"{origin} 23:00"
+    bars.loc[later, "close"] *= 1.05
+    (bars if has_future else bars[~later]).to_parquet(project.folder / "bars.parquet")
+    project.configure("""
+        datasets.bars = { kind = "bars", path = "bars.parquet" }
+        [studies.portfolios]
+        kind = "portfolio"
+        bars = "bars"
+        benchmark = "INDEX"
+        minutes = [60]
+        burn_in = 20
+        training_days = 5
+    """)
+    return f"""
+        SELECT estimator AS model, * EXCLUDE (run_id) FROM portfolio_weights
+        WHERE date <= '{origin}' AND estimator IS NOT NULL
+    """
+
+
+EXPERIMENTS = {
+    f.__name__: f for f in (portfolio, yield_forecast, volatility_forecast, term_premium)
+}
 WITH_HINDSIGHT = {"acm"}
 
 

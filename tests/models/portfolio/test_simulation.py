@@ -1,0 +1,132 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy.optimize import minimize_scalar
+from scipy.stats import multivariate_normal
+
+from models.portfolio.forecast import CANDIDATES
+from models.portfolio.simulation import Day, Simulation
+from models.portfolio.strategy import Rules
+from tests.simulated_bars import grid_of
+
+RULES = Rules(("min_variance",), (1,), bar_minutes=65, burn_in=30, decay=0.95)
+
+
+def prices_of(steps):
+    """From days by (night, then bars) by symbols."""
+    return steps.reshape(-1, steps.shape[2]).cumsum(axis=0).T.reshape(-1, *steps.shape[:2])
+
+
+def run(steps, rules=RULES, estimator="realized", minutes=65, traded=None):
+    simulation = Simulation(rules, estimator, [minutes])
+    days = list(simulation.run(grid_of(prices_of(steps), traded, 65)))
+    return simulation, [day for day in days if isinstance(day, Day) and day.trades]
+
+
+def weights(days):
+    return np.array([day.trades.weights[0, 0] for day in days])
+
+
+def factor_steps(days, symbols, seed=0):
+    shocks = np.random.default_rng(seed).standard_normal((days, 7, 1 + symbols))
+    return 0.3 * (shocks[..., :1] + shocks[..., 1:])
+
+
+@pytest.fixture(scope="module")
+def drifting():
+    """Steps whose covariance follows the recursion itself, with alpha = 0.05."""
+    random, sigma, days = np.random.default_rng(1), np.eye(4) + 1, []
+    for _ in range(700):
+        days.append(random.multivariate_normal(np.zeros(4), sigma / 7, 7))
+        sigma = np.exp(-0.05) * (sigma + 0.05 * days[-1].T @ days[-1])
+    return np.array(days)
+
+
+def forecasts(steps, alpha):
+    """Equation 4.14 for each day from the third, which is the first with a night behind it."""
+    sigma, path = 0.0, []
+    for day in steps[2:]:
+        path.append(sigma)
+        sigma = np.exp(-alpha) * sigma + alpha * np.exp(-alpha) * day.T @ day
+    return path[RULES.burn_in :], steps[2 + RULES.burn_in :].sum(axis=1)
+
+
+def test_the_estimated_decay_maximises_the_chapters_likelihood(drifting):
+    def minus_loglik(alpha):
+        pairs = zip(*forecasts(drifting, alpha), strict=True)
+        return -sum(multivariate_normal.logpdf(r, cov=sigma) for sigma, r in pairs)
+
+    theirs = minimize_scalar(minus_loglik, bounds=(0.01, 0.2), options={"xatol": 1e-3}).x
+    simulation, _ = run(drifting, replace(RULES, decay="likelihood", training_days=20))
+    alpha = -np.log(simulation.strategies[0].likeliest_decay())
+    assert alpha == pytest.approx(theirs, rel=0.05)
+    assert alpha == pytest.approx(0.05, abs=0.02)
+
+
+def test_the_decay_by_performance_is_the_one_whose_portfolio_has_varied_least(drifting):
+    def variance(alpha):
+        sigmas, returns = forecasts(drifting[:300], alpha)
+        unscaled = np.linalg.inv(sigmas).sum(axis=2)
+        earned = np.sum(unscaled * 100 * np.expm1(returns / 100), axis=1) / unscaled.sum(axis=1)
+        return earned[:-1].var()
+
+    _, days = run(drifting[:300], replace(RULES, decay="performance", training_days=100))
+    decays = [value for day in days for _, name, value in day.figures if name == "decay"]
+    assert decays[:100] == pytest.approx([0.97] * 100)
+    assert decays[-1] == pytest.approx(np.exp(-min(CANDIDATES, key=variance)))
+
+
+@pytest.mark.parametrize("decay", [0.95, "likelihood", "performance"])
+@pytest.mark.parametrize(
+    "estimator", ["realized", "subsampled", "two_scale", "lead_lag", "shrinkage"]
+)
+def test_a_days_weights_ignore_that_day_and_all_after_it(estimator, decay):
+    portfolios, targets = ("min_variance", "target_active_return"), {"target_active_return": 0.01}
+    rules = replace(
+        RULES,
+        decay=decay,
+        training_days=5,
+        portfolios=portfolios,
+        targets=targets,
+        benchmark="S000",
+    )
+    steps = factor_steps(50, 5)
+    changed = np.concatenate([steps[:45], 3 * factor_steps(5, 5, seed=1)])
+    before, after = (
+        np.array([day.trades.weights for day in run(own, rules, estimator, 130)[1]])
+        for own in (steps, changed)
+    )
+    np.testing.assert_array_equal(before[:-4], after[:-4])
+    assert not np.allclose(before[-4], after[-4])
+
+
+def test_a_symbol_is_held_only_after_its_burn_in_and_until_it_ends():
+    traded = np.ones((6, 200, 6), dtype=bool)
+    traded[0, :100] = traded[1, 150:] = False
+    _, days = run(factor_steps(200, 6), replace(RULES, decay=0.99), traded=traded)
+    held = weights(days)
+    assert np.flatnonzero(held[:, 0])[0] + 32 == 100 + 1 + RULES.burn_in
+    assert np.flatnonzero(held[:, 1])[-1] + 32 == 150
+    assert held[:, 0].max() < 0.45  # its zero start would otherwise give it about 0.8
+    np.testing.assert_allclose(held.sum(axis=1), 1)
+
+
+def test_a_missing_days_return_is_earned_on_the_next_and_a_split_is_not():
+    steps, traded = factor_steps(60, 3), np.ones((3, 60, 6), dtype=bool)
+    traded[0, 50] = False
+    with_split = steps.copy()
+    with_split[55, 0, 1] -= 100 * np.log(5)
+    returns = np.array([day.session.log_returns for day in run(with_split, traded=traded)[1]])
+    expected = steps.sum(axis=1)
+    expected[50:52, 0] = 0, expected[50:52, 0].sum()
+    np.testing.assert_allclose(returns, expected[32:], atol=1e-9)
+
+
+def test_more_symbols_than_returns_give_the_flagged_weights_of_a_ridge():
+    steps = factor_steps(40, 120)
+    _, days = run(steps, minutes=390)
+    assert all(any(name == "regularised" for _, name, _ in day.figures) for day in days)
+    sigma = forecasts(steps.sum(axis=1, keepdims=True), -np.log(0.95))[0][-1]
+    expected = np.linalg.solve(sigma + 0.001 * np.diag(sigma.diagonal()), np.ones(120))
+    np.testing.assert_allclose(weights(days)[-1], expected / expected.sum(), atol=1e-8)

@@ -1,0 +1,77 @@
+import numpy as np
+import pytest
+from scipy.optimize import minimize
+
+from models.portfolio.book import Book
+from models.portfolio.forecast import cholesky
+from models.portfolio.weights import against_last, least_variance
+
+RANDOM = np.random.default_rng(0)
+RETURNS = RANDOM.standard_normal((40, 6)) + RANDOM.standard_normal((40, 1)) * np.arange(6)
+SIGMA, MU = np.cov(RETURNS.T), np.array([0.01, 0.03, 0.02, 0.08, 0.05, 0.06])
+FACTOR = np.linalg.cholesky(SIGMA)
+
+
+def test_two_assets_get_the_textbook_weights():
+    weights, _ = least_variance(np.linalg.cholesky(np.array([[4.0, 1.0], [1.0, 9.0]])))
+    assert weights == pytest.approx([8 / 11, 3 / 11])
+
+
+def test_the_target_portfolio_is_the_chapters_mix_of_two():
+    least, sharpe = (w / w.sum() for w in np.linalg.solve(SIGMA, np.array([np.ones(6), MU]).T).T)
+    share = (0.04 - least @ MU) / (sharpe @ MU - least @ MU)
+    weights, reached = least_variance(FACTOR, MU - 0.04)
+    assert reached
+    np.testing.assert_allclose(weights, (1 - share) * least + share * sharpe)
+
+
+@pytest.mark.parametrize("target", [None, 0.04])
+def test_long_only_weights_agree_with_a_general_optimiser(target):
+    constraints = [{"type": "eq", "fun": lambda w: w.sum() - 1}]
+    constraints += [{"type": "eq", "fun": lambda w: w @ MU - target}] * (target is not None)
+    theirs = minimize(
+        lambda w: w @ SIGMA @ w,
+        np.full(6, 1 / 6),
+        bounds=[(0, 1)] * 6,
+        constraints=constraints,
+        tol=1e-14,
+    )
+    weights, _ = least_variance(FACTOR, target and MU - target, long_only=True)
+    assert (weights == 0).any()
+    np.testing.assert_allclose(weights, theirs.x, atol=1e-6)
+
+
+def test_a_target_out_of_reach_is_flagged_and_the_nearest_stands_in():
+    weights, reached = least_variance(FACTOR, MU - 0.5, long_only=True)
+    assert not reached
+    np.testing.assert_allclose(weights, MU.max() == MU, atol=1e-6)
+    weights, reached = least_variance(FACTOR, np.full(6, -0.04))
+    assert not reached
+    np.testing.assert_allclose(weights, least_variance(FACTOR)[0])
+
+
+def test_active_covariance_is_that_of_returns_less_the_benchmarks():
+    np.testing.assert_allclose(against_last(SIGMA), np.cov((RETURNS[:, :-1] - RETURNS[:, -1:]).T))
+
+
+def test_twin_funds_share_one_funds_weight_and_a_sound_matrix_is_untouched():
+    twin = RETURNS[:, :1] + 1e-4 * RANDOM.standard_normal((40, 1))
+    factor, regularised = cholesky(np.cov(np.hstack([twin, RETURNS]).T))
+    assert regularised
+    weights, alone = least_variance(factor)[0], least_variance(FACTOR)[0]
+    np.testing.assert_allclose(weights, [alone[0] / 2, alone[0] / 2, *alone[1:]], atol=0.02)
+    factor, regularised = cholesky(SIGMA.copy())
+    assert not regularised
+    np.testing.assert_allclose(factor, FACTOR)
+
+
+def test_overlapping_holdings_average_portfolios_that_drift_with_prices():
+    book = Book.empty(1, (1, 2))
+    book.widen(2)
+    _, turnover = book.trade(np.array([[0.5, 0.5]]), np.array([50.0, -50.0]))
+    assert np.isnan(turnover).all()
+    held, turnover = book.trade(np.array([[0.25, 0.75]]), np.zeros(2))
+    np.testing.assert_allclose(held[0], [[0.25, 0.75], [0.5, 0.5]])  # the first is now 3 to 1
+    np.testing.assert_allclose(turnover[0], [1, 0.5])
+    held, _ = book.trade(np.array([[1.0, 0.0]]), np.zeros(2))
+    np.testing.assert_allclose(held[0, 1], [0.625, 0.375])
