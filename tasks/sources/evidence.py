@@ -23,7 +23,7 @@ def series_evidence(kind: str, rows: pd.DataFrame, trades_on_weekends: bool) -> 
     series = rows.groupby(keys, observed=True, sort=False).ngroup()
     days = rows["date"].groupby(series).diff().dt.days
     step = days.groupby(series).transform("median")
-    is_weekend = (rows["date"].dt.dayofweek > 4) & (not trades_on_weekends)
+    is_weekend = (rows["date"].dt.day_of_week > 4) & (not trades_on_weekends)
     evidence = rows[[*keys, "date"]].assign(
         step=step,
         gap=days / np.where(step < 5, LONGEST_HOLIDAY_DAYS, 1.8 * step),

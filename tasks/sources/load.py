@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
 from functools import partial
+from unicodedata import normalize
 
 import pandas as pd
 
@@ -13,6 +14,7 @@ from tasks.code_hash import code_hash
 from tasks.errors import UpdateError
 from tasks.run import Run
 from tasks.sources.merging import Merged, Merger
+from tasks.sources.reading.series import listed
 from tasks.sources.revisions import describe, find_revisions, series_names
 from tasks.sources.screening import Judge, Tally
 from tasks.sources.settings import Dataset
@@ -75,6 +77,7 @@ class _Update:
         merged = Merger(self.run, self.name, self.dataset, staged, self.judge).merge()
         doubts = [text for snapshot in snapshots for text in snapshot.warnings]
         doubts += [*(text for each in staged for text in each.warnings), *merged.warnings]
+        doubts += _spelt_twice(merged.evidence)
         self._check_rows(merged, sum(each.rows_read for each in staged), snapshots[0].name)
         self._check_series(merged)
         parts = [*merged.parts, *self._check_update(merged, doubts)]
@@ -171,6 +174,15 @@ class _Update:
         if revisions.empty:
             return []
         return [write_part(self.run.home, REVISIONS, revisions.assign(dataset=self.name))]
+
+
+def _spelt_twice(evidence: pd.DataFrame) -> list[str]:
+    """Some vendors do tell BCpC from BCPC, so names are never joined."""
+    columns = [name for name in ("symbol", "series", "event") if name in evidence]
+    spellings: dict[str, list[str]] = {}
+    for name in evidence[columns[0]].unique() if columns else ():
+        spellings.setdefault(normalize("NFKC", name).casefold().rstrip("."), []).append(name)
+    return [f"{listed(names)} are kept apart" for names in spellings.values() if len(names) > 1]
 
 
 def _notes(staged: list[Staged], merged: Merged) -> tuple[str, ...]:

@@ -73,7 +73,7 @@ class Merger:
     def _trades_on_weekends(self) -> bool:
         calendar = self.dataset.option("calendar")
         month = (pd.Timestamp("2022-03-01"), pd.Timestamp("2022-03-31"))
-        return bool(calendar and (sessions(calendar, *month).index.dayofweek > 4).any())
+        return bool(calendar and (sessions(calendar, *month).index.day_of_week > 4).any())
 
     def _parts(self, partition: str) -> list[Part]:
         return [part for each in self.staged for part in each.partition(partition)]
@@ -149,6 +149,7 @@ class Merger:
             own = pd.DataFrame({"series": list(chosen), "transform": list(chosen.values())})
             own = own.assign(known_from=since, known_until=np.datetime64("NaT", "us"))
             codes = pd.concat([codes[~codes["series"].isin(chosen)], own])
+        merged.notes.append(f"{rows['series'].nunique():,} series")
         if len(codes):
             merged.parts.append(self._write(MACRO_TRANSFORMS, codes))
         return rows

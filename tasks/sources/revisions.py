@@ -35,10 +35,15 @@ def _compare(table: Table, before: pd.DataFrame, after: pd.DataFrame) -> pd.Data
     if table.name == "events":
         before, after = before.assign(value=1.0), after.assign(value=1.0)
     if table.name == "macro":
-        before = _not_kept_as_vintage(before[before["known_until"].isna()], after)
-        after = after[after["known_until"].isna()]
+        before, after = _current_as_before(before, after)
     key = [*series, time]
-    both = before[[*key, value]].merge(after[[*key, value]], "left", key, suffixes=("_old", "_new"))
+    # A value that fills a hole revises history; one that extends its series does not.
+    span = before.groupby(series)[time].agg(["min", "max"])
+    after = after.join(span, on=series)
+    after = after[(after[time] >= after["min"]) & (after[time] <= after["max"])]
+    both = before[[*key, value]].merge(
+        after[[*key, value]], "outer", key, suffixes=("_old", "_new")
+    )
     old, new = both[f"{value}_old"], both[f"{value}_new"]
     changed = both[~np.isclose(old, new, rtol=1e-12, atol=0)]
     dates = changed[time].dt.tz_localize(None).dt.normalize()
@@ -46,12 +51,18 @@ def _compare(table: Table, before: pd.DataFrame, after: pd.DataFrame) -> pd.Data
     return rows.assign(old_value=old[rows.index], new_value=new[rows.index])
 
 
-def _not_kept_as_vintage(current: pd.DataFrame, after: pd.DataFrame) -> pd.DataFrame:
-    """A value that a new vintage revises is still stored, with the days on which it was known."""
-    kept = after[after["known_until"] > current["known_from"].max()]
-    key = ["series", "date", "known_from", "value"]
-    marked = current.merge(kept[key], "left", key, indicator=True)
-    return marked[marked["_merge"] == "left_only"]
+def _current_as_before(
+    before: pd.DataFrame, after: pd.DataFrame
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The old current values, and what the new rows say of that same day.
+
+    A later vintage thus revises nothing, unless the vintage that it replaces is gone.
+    """
+    day = before[["known_from", "known_until"]].max().max()
+    if not (after["known_from"] <= day).any():
+        day = after["known_from"].max()
+    was_known = (after["known_from"] <= day) & ~(after["known_until"] <= day)
+    return before[before["known_until"].isna()], after[was_known]
 
 
 def series_names(kind: str, rows: pd.DataFrame) -> pd.Series:
@@ -63,7 +74,9 @@ def series_names(kind: str, rows: pd.DataFrame) -> pd.Series:
 
 def describe(revisions: pd.DataFrame) -> str:
     withdrawn = int(revisions["new_value"].isna().sum())
-    counts = {"changed": len(revisions) - withdrawn, "withdrawn": withdrawn}
+    filled = int(revisions["old_value"].isna().sum())
+    changed = len(revisions) - withdrawn - filled
+    counts = {"changed": changed, "filled in": filled, "withdrawn": withdrawn}
     what = " and ".join(f"{count:,} {word}" for word, count in counts.items() if count)
     names = list(revisions["series"].unique())
     where = ", ".join(names[:3]) + (f" and {len(names) - 3:,} more" if len(names) > 3 else "")

@@ -59,9 +59,9 @@ def stage_all(run: Run, dataset: Dataset, snapshots: Sequence[Snapshot]) -> list
             ambiguous[number] = error
     # A file of a few days may not show its order of day and month, where its siblings do.
     orders = {order for each in staged.values() for order in each.date_orders}
-    for number, error in ambiguous.items():
+    for number, refusal in ambiguous.items():
         if len(orders) != 1:
-            raise error
+            raise refusal
         staged[number] = _once(run, dataset, snapshots[number], *orders)
 
     found = {name for each in staged.values() for name in each.found}

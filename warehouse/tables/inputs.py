@@ -109,7 +109,7 @@ REVISIONS = Table(
         DATASET,
         Column("series", "VARCHAR", "The maturity, series, or symbol and field"),
         Column("date", "DATE", "The day or period; for bars, the day's first revised close"),
-        Column("old_value", "DOUBLE", "What was stored", nullable=True),
+        Column("old_value", "DOUBLE", "What was stored; null if this fills a hole", nullable=True),
         Column("new_value", "DOUBLE", "What is stored now; null if withdrawn", nullable=True),
     ),
 )

@@ -150,7 +150,7 @@ def _block_shift(counts: np.ndarray, length: int) -> int | None:
 def _best(shares: np.ndarray) -> int:
     """The best shift, and of equal ones the least."""
     tied = np.flatnonzero(shares >= shares.max() - 1e-9)
-    return int(min(tied, key=lambda shift: abs(_signed(shift))))
+    return int(min(tied, key=lambda shift: abs(_signed(int(shift)))))
 
 
 def _signed(shift: int) -> int:

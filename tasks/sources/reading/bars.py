@@ -93,12 +93,12 @@ def _rows(
     problems = np.full(len(body), None, dtype=object)
     problems[has_price & ~numbers["close"].present] = "the close is missing"
     for field, each in numbers.items():
-        for row in np.flatnonzero(each.unreadable):
+        for row in np.flatnonzero(each.unreadable).tolist():
             problems[row] = reader.unreadable_number(body, row, columns[field])
-    for row in np.flatnonzero(np.isnat(instants) & has_price):
+    for row in np.flatnonzero(np.isnat(instants) & has_price).tolist():
         skipped = f"the clocks skipped or repeated {pd.Timestamp(stamps.wall[row])}"
         problems[row] = reader.unreadable_date(body, row) if np.isnat(stamps.wall[row]) else skipped
-    for row in np.flatnonzero(np.isin(body.lines, list(body.faults))):
+    for row in np.flatnonzero(np.isin(body.lines, list(body.faults))).tolist():
         problems[row] = body.faults[body.lines[row]]
     rows = pd.DataFrame({"stamp": instants, **values, "row": body.lines})
     return rows.assign(problem=pd.Series(problems, dtype=object))[has_price]
@@ -180,7 +180,8 @@ class _Clock:
                 own = gaps[rows][is_step[rows]]
                 if len(own) >= 12 and (own == own.min()).mean() > 0.9:
                     lengths[rows] = own.min()
-        lengths = np.where(is_step & (gaps >= MINUTE), np.minimum(lengths, gaps), lengths)
+        # Some vendors begin a day of hourly bars with the half hour from 09:30.
+        lengths = np.where(is_step & (gaps >= 15 * MINUTE), np.minimum(lengths, gaps), lengths)
         return lengths[np.argsort(order)]
 
     def _cut_at_close(self, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:

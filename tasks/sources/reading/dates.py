@@ -21,7 +21,8 @@ Times = NDArray[np.datetime64]
 UNIT = "datetime64[us]"
 FIRST_YEAR, LAST_YEAR = 1700, 2200
 
-_WORD = r"\pL{3,10}\.?"
+_LETTER = "[a-zà-ÿ]"
+_WORD = rf"{_LETTER}{{3,}}\.?"
 _DAY_SHAPES = (
     r"\d{1,4}[-/. ] ?\d\d?[-/. ] ?\d{1,4}\.?",
     r"(1[7-9]|2[01])\d\d([-/:]\d\d?|[-: ]?(m\d\d?|q[1-4]))",
@@ -30,7 +31,7 @@ _DAY_SHAPES = (
     rf"{_WORD}[-/ ]?\d\d?(st|nd|rd|th)?[-/, ] ?\d\d(\d\d)?",
     rf"\d{{4}}[-/ ]?{_WORD}([-/ ]?\d\d?)?",
     r"[mtshr]\d\d?\.\d\d?\.\d\d?",
-    r"(\p{Han}{2})?(\d{1,4}|元)[年년] ?\d\d?[月월]( ?\d\d?[日일])?",
+    r"(明治|大正|昭和|平成|令和)?(\d{1,4}|元)[年년] ?\d\d?[月월]( ?\d\d?[日일])?",
 )
 CLOCK = r"\d\d?:\d\d(:\d\d([.,:]\d+)?)? ?([ap]\.?m\.?)?"
 _ZONE = r"z|(utc|gmt)?[-+]\d\d(:?\d\d)?|[a-z]{2,4}|[a-z]+/[a-z_]+"
@@ -215,7 +216,7 @@ def is_text_date(cells: pa.Array) -> Flags:
     """Which cells are spelt like a date, valid or not, and are no bare number."""
     found = matches(cells, _TEXT_DATE)
     # A word and a number make a date only if the word is a month: not so "DGS10".
-    worded = np.flatnonzero(found)[matches(cells.filter(found), r"[^:]*\pL{3}.*")]
+    worded = np.flatnonzero(found)[matches(cells.filter(found), f"[^:]*{_LETTER}{{3}}.*")]
     if len(worded):
         distinct = pc.extract_regex(cells.take(worded), _STAMP).field("day").dictionary_encode()
         is_day = [bool(_readings(text)) for text in distinct.dictionary.to_pylist()]

@@ -47,7 +47,7 @@ def read_events(reader: Reader, dataset: EventsDataset) -> pd.DataFrame:
     days = days_of(reader, body)
     rows = pd.DataFrame({"date": days, "row": body.lines, "origin": ""})
     rows["problem"] = pd.Series([body.faults.get(line) for line in body.lines], dtype=object)
-    for place in np.flatnonzero(np.isnat(days)):
+    for place in np.flatnonzero(np.isnat(days)).tolist():
         rows.loc[place, "problem"] = reader.unreadable_date(body, place)
     _mark_before_their_period(reader, body, rows)
 
@@ -105,6 +105,6 @@ def _mark_before_their_period(reader: Reader, body: Body, rows: pd.DataFrame) ->
     if column is None or column in reader.date_columns:
         return
     periods = reader.dates.read(body.columns[column]).wall
-    for place in np.flatnonzero(periods > rows["date"].to_numpy()):
+    for place in np.flatnonzero(periods > rows["date"].to_numpy()).tolist():
         period = pd.Timestamp(periods[place])
         rows.loc[place, "problem"] = f"it is dated before {period:%B %Y}, which it reports on"

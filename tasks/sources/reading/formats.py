@@ -41,7 +41,7 @@ def tables_of(member: Member, dataset: Dataset) -> list[Table]:
         raise UpdateError(f"{name} is a Git pointer to a file, not the file. Fetch the file.")
 
     encoding = dataset.encoding or detect_encoding(start, name)
-    opening = start[:4000].decode(encoding, "ignore").lstrip("\ufeff \t\r\n")
+    opening = _unwrapped(start[:4000].decode(encoding, "ignore"))
     if is_web_page(opening):
         raise UpdateError(f"{name} is a web page (HTML), not data. Download the file itself.")
     if re.match(r'\{\s*["}]|\[\s*[\[{\]]', opening):
@@ -58,7 +58,12 @@ def _require_small(member: Member, what: str) -> None:
 
 def _whole_text(member: Member, encoding: str) -> str:
     _require_small(member, "JSON or XML")
-    return member.path.read_text(encoding, errors="replace").lstrip("\ufeff \t\r\n")
+    return _unwrapped(member.path.read_text(encoding, errors="replace"))
+
+
+def _unwrapped(text: str) -> str:
+    """Without the comments or the code fence that a document may have been pasted with."""
+    return re.sub(r"\A(\ufeff|\s|(//|```).*\n)*", "", text).rstrip().removesuffix("```")
 
 
 def _sheets(member: Member, dataset: Dataset) -> list[Table]:

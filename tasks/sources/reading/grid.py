@@ -1,5 +1,6 @@
 """Rows of cells as a file gives them, before anything is known about their meaning."""
 
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -11,6 +12,8 @@ from numpy.typing import NDArray
 
 Ints = NDArray[np.int64]
 Flags = NDArray[np.bool_]
+
+FEW_CELLS = 400
 
 # Spaces of any kind, and the marks that files joined end to end leave behind.
 _PADDING = " \t\r\n\xa0\u202f\u3000\u200b\ufeff\x1a"
@@ -89,6 +92,9 @@ def flags(booleans: pa.Array) -> Flags:
 
 def matches(cells: pa.Array, pattern: str) -> Flags:
     """Which cells the whole of a regular expression fits, in any letter case."""
+    if len(cells) < FEW_CELLS:  # Arrow compiles the pattern at every call
+        fits = re.compile(pattern, re.IGNORECASE | re.ASCII).fullmatch
+        return np.array([c is not None and bool(fits(c)) for c in cells.to_pylist()], dtype=bool)
     return flags(pc.match_substring_regex(cells, f"^(?:{pattern})$", ignore_case=True))
 
 

@@ -211,6 +211,7 @@ def _split_above(
     header: list[list[str]] = []
     preamble: list[list[str]] = []
     has_labels = has_date_name = closed = False
+    awaits_names = any(_is_header(row, date_column) for row in above[-6:])
     for row in map(_uncommented, reversed(above)):
         labelled = {n for n, cell in enumerate(row) if not _NO_LABEL.fullmatch(cell)}
         covers = len(labelled & value_columns) >= max(1, 0.4 * len(value_columns))
@@ -223,7 +224,7 @@ def _split_above(
             has_date_name |= names_dates
         else:
             preamble.append(row)
-            closed |= has_labels and (has_date_name or not labelled)
+            closed |= has_labels and (has_date_name or (not any(row) and not awaits_names))
     return header[::-1], preamble[::-1]
 
 

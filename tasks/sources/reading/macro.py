@@ -29,7 +29,7 @@ _FROM_NAMES = (
     *("as_of", "asof", "as_of_date", "published", "publication_date", "release_date"),
 )
 _LAST_DAY_NAMES = ("realtime_end", "realtime_end_date")
-_ALFRED_COLUMN = re.compile(r"(.+)_((?:19|20)\d\d)-?([01]\d)-?([0-3]\d)")
+_ALFRED_COLUMN = re.compile(r"(.+)[_ ]((?:19|20)\d\d)-?([01]\d)-?([0-3]\d)")
 _PHILADELPHIA_COLUMN = re.compile(r"([A-Za-z]\w*?)(\d\d)([MQ])(\d\d?)")
 _VINTAGE_IN_NAME = re.compile(r"(?<!\d)((?:19|20)\d\d)[-_m]?(0[1-9]|1[0-2])(?![-_]?\d)", re.I)
 
@@ -44,6 +44,7 @@ class MacroRows:
 def read_macro(reader: Reader, dataset: MacroDataset) -> MacroRows:
     body = reader.whole()
     days = days_of(reader, body)
+    spelt_months = reader.dates.period_months
     since = reader.role("known_from", _FROM_NAMES)
     since = None if since in reader.date_columns else since
     until = reader.role("known_until", ("known_until", *_LAST_DAY_NAMES))
@@ -57,20 +58,18 @@ def read_macro(reader: Reader, dataset: MacroDataset) -> MacroRows:
     keep = [n for n, name in enumerate(names) if not dataset.series or name in dataset.series]
     if not keep:
         return MacroRows(pd.DataFrame())
-    names, vintages, series = ([each[n] for n in keep] for each in (names, vintages, named))
-    rows = melt(reader, body, days, [one for _, one in series])
+    names, vintages = [names[n] for n in keep], [vintages[n] for n in keep]
+    series = [named[n][1] for n in keep]
+    rows = melt(reader, body, days, series)
     rows = rows[rows["value"] != -999.99]
     rows = rows.assign(series=each_text(rows, names), origin="")
-    period_months = _period_months(rows, days, is_wide=found[0].rows is None)
+    period_months = np.maximum(_period_months(rows, days, found[0].rows is None), spelt_months)
     last_day = _to_periods(rows, period_months)
-    reader.note(
-        f"{len(set(names)):,} series"
-        if len(set(names)) > 3
-        else f"series {listed(sorted(set(names)))}"
-    )
+    if len(set(names)) <= 3:
+        reader.note(f"series {listed(sorted(set(names)))}")
 
     codes = reader.table.header_row("transform|tcodes?|transformation")
-    transforms = _transforms(reader, codes, names, [one for _, one in series])
+    transforms = _transforms(reader, codes, names, series)
     if key(reader.table.names[reader.date_columns[0]]) == "sasdate" and rows["date"].notna().any():
         vintage = _fred_md_vintage(reader, last_day.max(), period_months.max())
         return MacroRows(rows.assign(known_from=vintage, known_until=pd.NaT), vintage, transforms)
@@ -239,7 +238,7 @@ def _with_stated_days(
     known_from = days(since)
     if all(re.fullmatch(r"\d{4}[-mM]?\d\d", text) for text in body.text(since)[:20].to_pylist()):
         known_from = month_end(known_from, 0)
-    known_until = np.full(len(rows), np.datetime64("NaT", "us"))
+    known_until: Times = np.full(len(rows), np.datetime64("NaT", "us"))
     if until is not None:  # 9999-12-31 is out of range, and so is read as no date
         is_inclusive = key(reader.table.names[until]) in _LAST_DAY_NAMES
         known_until = days(until) + np.timedelta64(int(is_inclusive), "D")

@@ -73,7 +73,7 @@ def in_months(amount: float, unit: str) -> float:
             else round(months, 6)
         )
     months = amount * (7 if unit == "weeks" else 1) / DAYS_A_MONTH
-    if months > 0.9 and abs(months - round(months)) < min(0.081 * months, 0.2 + 0.015 * months):
+    if months > 0.9 and abs(months - round(months)) < min(0.09 * months, 0.2 + 0.015 * months):
         by_360 = amount / 30
         return by_360 if unit == "days" and amount % 360 == 0 else float(round(months))
     return 1.5 if round(months, 2) == 1.38 else round(months, 4)
@@ -82,12 +82,12 @@ def in_months(amount: float, unit: str) -> float:
 def maturity_in(label: str) -> float | None:
     """The one maturity that a label states with its unit or as a known id, in months."""
     text = _plain(label)
-    for pattern, months in _IDS:
+    for pattern, scale in _IDS:
         if found := re.search(rf"(?<![a-z]){pattern}", text):
-            return in_months(int(found[1]) * months, "months")
-    for pattern, months in _FIXED_IDS:
+            return in_months(int(found[1]) * scale, "months")
+    for pattern, fixed in _FIXED_IDS:
         if re.fullmatch(pattern, text):
-            return float(months)
+            return float(fixed)
     if short := re.fullmatch(r"(\d+) ?([jad])", text):
         return in_months(int(short[1]), "days" if short[2] == "d" else "years")
     if unit_first := re.fullmatch(r"(years?|yr|months?|mo|m)[ _]?(\d+(?:\.\d+)?)", text):

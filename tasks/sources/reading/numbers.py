@@ -16,14 +16,17 @@ MISSING = (
     r"|missing|no data|not available|holiday|bank holiday|k\.a\.|s\.o\.|n/e"
 )
 # Anything that might be a number under some convention.
-NUMERIC = r"[-+−(]?[$€£¥]?[-+]? ?(\d[\d.,' \x{a0}\x{202f}’]*|[.,]\d+)(e[-+]?\d+)? ?[%kmb€]?\)?"
+_SPACE = " \xa0\u202f"
+NUMERIC = (
+    rf"[-+−(']?[$€£¥]?[-+]? ?(\d[\d.,'’{_SPACE}]*|[.,]\d+)(e[-+]?\d+)?[{_SPACE}]?[%kmb€]?[)-]?"
+)
 
 _PLAIN = r"-?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?"
 _PLAIN_COMMA = r"-?\d+(,\d+)?"
 _DRESSING = r"[-+−$€£¥( ]*"
-# Numbers that can be read in one way only, with D for the decimal mark and G for the other.
-_CERTAIN_DIGITS = r"\d*D(\d{1,2}|\d{4,})|(0|\d{4,})?D\d+|\d+(G\d{3})+D\d+|\d+(G\d{3}){2,}"
-_CERTAIN = rf"{_DRESSING}({_CERTAIN_DIGITS})[ %€)kmb]*"
+# Numbers that can be read in one way only, with D the decimal mark, G the other and S a space.
+_CERTAIN_DIGITS = r"\d*D(\d{1,2}|\d{4,})|(0|\d{4,})?D\d+|\d+([GS]\d{3})+D\d+|\d+(G\d{3}){2,}"
+_CERTAIN = rf"{_DRESSING}({_CERTAIN_DIGITS.replace('S', _SPACE)})[ %€)kmb]*"
 _EITHER = _DRESSING + r"[1-9]\d{0,2},\d{3}[ %€)]*"
 _SUFFIXES = {"k": "e3", "m": "e6", "b": "e9"}
 
@@ -91,8 +94,8 @@ def _parse_text(
 def parse_number(text: str, mark: str = ".") -> float | None:
     text = unicodedata.normalize("NFKC", text).lower().replace("−", "-").replace("–", "-")
     text = re.sub(r"^([-+(]?)[$€£¥] ?| ?[%€](?=\)?$)", r"\1", text.strip().lstrip("'"))
-    if accounting := re.fullmatch(r"\((\d.*)\)", text):
-        text = f"-{accounting[1]}"
+    if accounting := re.fullmatch(r"\((\d.*)\)|(\d.*)-", text):
+        text = f"-{accounting[1] or accounting[2]}"
     group = r"[,' ’]" if mark == "." else r"[.' ’]"
     whole = rf"[1-9]\d{{0,2}}(?:{group}\d{{3}})+|[1-9]\d?(?:,\d\d)+,\d{{3}}|\d*"  # or in lakhs
     pattern = rf"([-+]?)({whole})(?:[{mark}](\d*))?(e[-+]?\d+|[kmb])?"

@@ -116,7 +116,7 @@ class Reader:
         cells = self.first.columns[column]
         if not pa.types.is_string(cells.type):
             return not (pa.types.is_temporal(cells.type) or pa.types.is_boolean(cells.type))
-        if matches(cells[-3:], r"-?\d+\.?\d*").all():
+        if matches(cells[-6:], r"-?\d+\.?\d*").mean() >= 0.5:
             return True
         return not self.has_dates(column) and not share_matching(cells, NUMERIC, MISSING) < 0.1
 

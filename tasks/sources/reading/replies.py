@@ -83,8 +83,7 @@ def _tables(node: Any, facts: dict[str, str]) -> Iterator[list[Record]]:
         yield [{"symbol": key, **_flat(item)} for key, items in node.items() for item in items]
         return
     if isinstance(node.get("columns"), list) and isinstance(node.get("data"), list):
-        index = node.get("index") or range(len(node["data"]))
-        rows = zip(index, node["data"], strict=True)
+        rows = zip(node.get("index") or range(len(node["data"])), node["data"], strict=True)
         yield [{"index": i} | dict(zip(map(str, node["columns"]), r, strict=True)) for i, r in rows]
         return
     arrays = dict(_arrays(node))
@@ -96,7 +95,7 @@ def _tables(node: Any, facts: dict[str, str]) -> Iterator[list[Record]]:
         if isinstance(value, dict | list):
             yield from _tables(value, facts)
         elif value is not None:
-            facts.setdefault(_plain(key).lower(), str(value))
+            facts.setdefault(_plain(key).lower(), str(value).strip())
 
 
 def _is_records(value: Any) -> bool:
@@ -120,7 +119,7 @@ def _arrays(node: Record) -> Iterator[tuple[str, list[Any]]]:
 
 
 def _flat(record: Record) -> Record:
-    flat = {}
+    flat: Record = {}
     for key, value in record.items():
         if isinstance(value, dict):
             inner = _flat(value)

@@ -188,8 +188,8 @@ def days_of(reader: Reader, body: Body) -> Times:
         local = wall.tz_localize("UTC").tz_convert(zone).tz_localize(None)
         wall = wall.where(~is_instant, local)
     late = wall[(wall.hour >= 11) & (wall.minute % 30 == 0)]
-    if (late.dayofweek == 6).sum() > 0.1 * len(wall) > 1 and not (
-        late.dayofweek.isin([4, 5])
+    if (late.day_of_week == 6).sum() > 0.1 * len(wall) > 1 and not (
+        late.day_of_week.isin([4, 5])
     ).any():
         reader.note("stamps from Sunday to Thursday evening taken as the next day's midnight")
         wall = wall + pd.Timedelta(hours=13)

@@ -3,6 +3,7 @@
 import codecs
 import csv
 import re
+import unicodedata
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -27,7 +28,19 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_COLOURS = re.compile(r"\x1b\[[\d;]*m")  # of text that was copied from a terminal
+_YEAR_SIGNS = {"cp932": "年", "gb18030": "年", "cp949": "년"}
 _CODE_PAGES = ["cp932", "gb18030", "cp949", "big5", "euc_jp", "cp1251", "cp1253"]
+
+
+def _as_western(error: UnicodeError) -> tuple[str, int]:
+    """A byte that the encoding lacks was most likely typed in Windows' western code page."""
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+STRAY_BYTES = "termvol.western"
+codecs.register_error(STRAY_BYTES, _as_western)
 
 
 def detect_encoding(start: bytes, name: str) -> str:
@@ -37,15 +50,22 @@ def detect_encoding(start: bytes, name: str) -> str:
     even, odd = start[0::2].count(0), start[1::2].count(0)
     if max(even, odd) > 0.3 * len(start) and min(even, odd) < 0.05 * len(start):
         return "utf-16-be" if even > odd else "utf-16-le"
-    if b"\0" in start.rstrip(b"\0") or start.startswith(b"%PDF"):
+    content = start.rstrip(b"\0")
+    controls = len(content) - len(content.translate(None, bytes(range(9))))
+    if controls > max(2, len(content) / 200) or start.startswith(b"%PDF"):
         raise UpdateError(f"{name} is not text, a workbook, Parquet, or an archive of those.")
-    if _decodes(start, "utf-8"):
+    as_utf8 = start.decode("utf-8", "replace")
+    strays = as_utf8.count("\ufffd")
+    if _decodes(start, "utf-8") or 10 * strays < len(re.findall(r"[^\0-\x7f]", as_utf8)):
         return "utf-8"
+    for encoding, year in _YEAR_SIGNS.items():
+        if re.search(rb"\d" + re.escape(year.encode(encoding)), start) and _decodes(
+            start, encoding
+        ):
+            return encoding
     # Western accents stand alone among ASCII letters; other scripts come in runs.
     if not re.search(rb"[\x80-\xff]{3}|([\x81-\x9f\xe0-\xef][\x40-\xfc]){3}", start):
         return "cp1252"
-    if _decodes(start, "cp932") and re.search("[年月日]", start.decode("cp932", "ignore")):
-        return "cp932"
     from charset_normalizer import from_bytes
 
     worded = b"\n".join([line for line in start.splitlines() if not line.isascii()][:200])
@@ -78,7 +98,12 @@ def _separator(lines: list[str]) -> str:
     if declared := re.fullmatch(r'"?sep=(.)"?[,;\s]*', lines[0], re.IGNORECASE):
         return declared[1]
     lines = [line[:2000] for line in lines if line.strip()]
+    if not lines:
+        return ","
     lines = lines[:: max(1, len(lines) // 40)]
+    whole_lines = Rows.of([[line.strip('" ')] for line in lines])
+    if is_text_date(whole_lines.cells).mean() > 0.5:
+        return "\t"  # a list of dates, which may hold spaces and commas
     scores = {}
     for separator in _SEPARATORS:
         if separator != SPACES and any(separator in line for line in lines):
@@ -86,9 +111,6 @@ def _separator(lines: list[str]) -> str:
             scores[separator] = _fitness(rows)
     if scores and max(scores.values()) > max(1, 0.3 * len(lines)):
         return max(scores, key=lambda separator: scores[separator])
-    whole_lines = Rows.of([[line.strip('" ')] for line in lines])
-    if is_text_date(whole_lines.cells).mean() > 0.5:
-        return "\t"  # a list of dates, which may hold spaces and commas
     scores[SPACES] = _fitness(_spaced(lines, 1))
     return max(scores, key=lambda separator: scores[separator])
 
@@ -108,11 +130,13 @@ def _fitness(rows: Rows) -> float:
 def _chunks(path: Path, name: str, encoding: str, grid: Grid) -> Iterator[Rows]:
     separator = grid.separator or ","
     first_line = 1
-    with path.open(encoding=encoding, errors="replace") as file:
+    with path.open(encoding=encoding, errors=STRAY_BYTES) as file:
         while text := file.read(CHUNK_CHARACTERS):
             text += file.readline(limits.LINE_BYTES + 1)
             grid.ends_abruptly = not text.endswith("\n")
-            lines = text.rstrip("\0").removesuffix("\n").split("\n")
+            text = _COLOURS.sub("", text) if "\x1b" in text else text
+            text = text if text.isascii() else unicodedata.normalize("NFC", text)
+            lines = text.replace("\0", "").removesuffix("\n").split("\n")
             if max(map(len, lines)) > limits.LINE_BYTES:
                 raise limits.too_large(name, "a line", limits.LINE_BYTES)
             if separator == SPACES:

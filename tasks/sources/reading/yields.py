@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy.special import exprel
 
 from tasks.sources.reading import maturities as labels
 from tasks.sources.reading.dates import Times, month_end
@@ -172,7 +171,7 @@ def _bare_maturities(
     corner = [row[reader.table.date_column or 0] for row in reader.table.header]
     under = [label for one, _ in bare for label in one.labels[1:]]
     said = (labels.unit_said(text) for text in [heading, *corner, *under, reader.table.title])
-    unit = dataset.maturity_unit or next(filter(None, said), None)
+    unit = dataset.maturity_unit or next((each for each in said if each), None)
     numbers = sorted({number for _, number in bare})
     if unit is None and beside_stated and all(one.name[:1].lower() == "y" for one, _ in bare):
         unit = "years"  # as in m3, m6, y1, y10
@@ -292,13 +291,14 @@ def _from_parameters(
     beta0, beta1, beta2, tau1, beta3, tau2 = (by_row[n].to_numpy()[:, None] for n in range(6))
     months = np.array(dataset.maturities or FROM_PARAMETERS, dtype=float)
 
-    def hump(tau_years: np.ndarray) -> np.ndarray:
+    def loadings(tau_years: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         x = months / 12 / np.where(tau_years > 0, tau_years, np.nan)
-        return exprel(-x) - np.exp(-x)
+        slope = -np.expm1(-x) / x
+        return slope, slope - np.exp(-x)
 
-    slope = exprel(-months / 12 / np.where(tau1 > 0, tau1, np.nan))
-    second_hump = np.where(np.nan_to_num(beta3) == 0, 0, beta3 * hump(tau2))
-    zeros = beta0 + beta1 * slope + beta2 * hump(tau1) + second_hump
+    slope, hump = loadings(tau1)
+    second_hump = np.where(np.nan_to_num(beta3) == 0, 0, beta3 * loadings(tau2)[1])
+    zeros = beta0 + beta1 * slope + beta2 * hump + second_hump
     about = cells.groupby("place")[["date", "row", "problem"]].first()
     rows = about.iloc[np.repeat(np.arange(len(about)), len(months))].reset_index(drop=True)
     rows = rows.assign(

@@ -117,9 +117,10 @@ class Client:
         """A whole reply. `what` names it in messages, which never show the address."""
         for attempt in range(1, ATTEMPTS + 1):
             _Pace.wait(self._host, self._interval)
-            outcome = self._attempt(what, path, parameters, check)
-            if isinstance(outcome, bytes):
-                return outcome
+            reply = self._attempt(what, path, parameters, check)
+            if isinstance(reply, bytes):
+                return reply
+            outcome = reply
             backoff = 2.0**attempt if outcome.is_rate_limit else 2.0**attempt / 8
             wait = backoff if outcome.wait_seconds is None else outcome.wait_seconds
             if attempt >= outcome.attempts or wait > LONGEST_WAIT_SECONDS:
