@@ -9,8 +9,9 @@ MOST_LISTED = 12
 def unknown_name(what: str, name: str, known: Iterable[str]) -> str:
     choices = list(known)
     problem = f'unknown {what} "{name}".'
-    if nearest := get_close_matches(name.lower(), choices, n=1, cutoff=0.55):
-        return f'{problem} Did you mean "{nearest[0]}"?'
+    by_lower_case = {str(choice).lower(): choice for choice in choices}
+    if nearest := get_close_matches(name.lower(), by_lower_case, n=1, cutoff=0.55):
+        return f'{problem} Did you mean "{by_lower_case[nearest[0]]}"?'
     if not choices:
         return f"{problem} None is defined."
     more = ", …" if len(choices) > MOST_LISTED else ""

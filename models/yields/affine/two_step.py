@@ -70,7 +70,7 @@ def fit_affine(history: History, min_observations: int) -> AffineFit:
     free = least_squares(yields, with_constant(factors, macro.states))
 
     pricing = _Pricing(macro.joint(dynamics), tau, free.coefficients, free.regressors)
-    theta, converged = pricing.solve()
+    theta, converged = pricing.solve(float(np.linalg.norm(free.residuals)))
     coefficients = pricing.coefficients(theta)
     errors = free.residuals + free.regressors @ (free.coefficients - coefficients.T)
     error_variance = (errors**2).mean(axis=0)
@@ -153,15 +153,17 @@ class _Pricing:
         shifted = self.coefficients(np.vstack([theta, theta + 1e-8 * np.eye(self.size)]))
         return (shifted[1:] - shifted[0]) / 1e-8
 
-    def solve(self) -> tuple[Floats, bool]:
+    def solve(self, unavoidable: float) -> tuple[Floats, bool]:
+        """`unavoidable` is the free regressions' error, so that progress is against the whole."""
         from scipy.optimize import least_squares as minimise
 
         def residuals(theta: Floats) -> Floats:
             gaps = (self.coefficients(theta) - self.free.T) @ self.root.T
-            return np.clip(np.nan_to_num(gaps.ravel(), nan=1e50), -1e50, 1e50)
+            return np.clip(np.nan_to_num(np.append(gaps, unavoidable), nan=1e50), -1e50, 1e50)
 
         def jacobian(theta: Floats) -> Floats:
-            return (self.derivatives(theta) @ self.root.T).reshape(self.size, -1).T
+            columns = (self.derivatives(theta) @ self.root.T).reshape(self.size, -1)
+            return np.vstack([columns.T, np.zeros(self.size)])
 
         with np.errstate(all="ignore"):
             fit = minimise(

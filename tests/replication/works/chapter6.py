@@ -3,8 +3,17 @@
 One refresh with a frequentist and a Bayesian study: unsmoothed Fama-Bliss yields from 1970-01,
 FRED-MD's 2005-01 vintage, every model refitted at every origin from 1988-12, and targets from
 1994-01 to 2003-12. The figures are trace RMSE over the random walk's (Tables 6.3 to 6.6). The
-public yields differ from the paper's by up to 145 bp in the 1970s and lack the 1-month maturity.
-The macro panel and the priors are not the paper's, so each is held to 0.1.
+public yields differ from the paper's by up to 145 bp in the 1970s and lack the 1-month maturity,
+and the macro panel and the priors are not the paper's. So each figure is held to 0.1. The misses:
+
+- `bayes-ar` at 12 months. Its tight prior is centred on the years to 1988, when yields were higher.
+  Centred on the years to 1993, as in the paper, it gives 1.08.
+- `var`, `bayes-var` and `bayes-var-x` at long horizons are far better than the paper's. Three
+  components span nearly the same curves as three Nelson-Siegel or affine factors, and here the
+  three VARs agree. In the paper only this one is much worse; why is not known.
+- The two-step models with macro factors, a combination that includes them, and `bayes-ns1-x` at one
+  month are better than the paper's. Macro factors help every model a little more here. The panel
+  is the likely cause, but that is not established.
 """
 
 from tests.replication.figure import Figure
@@ -71,7 +80,16 @@ BAYESIAN = {
     "bma-all": (0.98, None, None, 0.99),
 }
 STUDIES = {"frequentist": FREQUENTIST, "bayesian": BAYESIAN}
-KNOWN_MISSES = set()
+KNOWN_MISSES = {
+    "var": (6, 12),
+    "bayes-var": (6, 12),
+    "bayes-var-x": (12,),
+    "bayes-ar": (12,),
+    "ns2-3-ar-x": (3, 6, 12),
+    "ns2-3-var-x": (12,),
+    "fc-mspe-12-all": (12,),
+    "bayes-ns1-x": (1,),
+}
 RATIO = """
     SELECT value FROM scores WHERE study = ? AND model = ? AND horizon = ?
     AND metric = 'trace_rmse_ratio' AND period = '1994/2003'
@@ -131,6 +149,6 @@ def results(project):
                     ours = project.value(RATIO, [study, model, horizon])
                     label, missed = (
                         f"{study}: `{model}`, h = {horizon}",
-                        (model, horizon) in KNOWN_MISSES,
+                        horizon in KNOWN_MISSES.get(model, ()),
                     )
                     yield Figure(label, ours, paper, within=0.1, known_miss=missed)

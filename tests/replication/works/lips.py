@@ -2,11 +2,13 @@
 
 Month-end yields of the Federal Reserve's H.15, 3 months to 30 years, 1993-10 to 2011-12; VIX from
 FRED; the three macro series from FRED-MD's 2025-12 vintage. Each log likelihood must reach that of
-the model it nests, and come within 5 of the paper's. Most are higher, as the reference is, so
-the other figures are of slightly different fits. Why two of Table VI's errors differ is not known.
+the model it nests, and come within 5 of the paper's. Most are higher, as the reference is, so the
+other figures are of somewhat different fits. Why Table VI's errors differ is not known. Forecasts
+(Table XII) hold the parameters of 2003-11.
 """
 
 from tests.replication.figure import Figure
+from tests.replication.works.chapter5_two_step import SCORE as FORECAST_SCORE
 
 # Table IV's log likelihood and number of parameters, and the model that each nests.
 MODELS = {
@@ -27,10 +29,14 @@ DNS_PARAMETERS = {  # Table III
     "q[curvature,curvature]": 0.595,
 }
 ERROR_SDS = {3: 8.781, 6: 0.0, 24: 2.699, 120: 4.292, 240: 13.388}  # Table VI
-PARAMETER = "SELECT value FROM parameters WHERE model = ? AND name = ?"
+FORECASTS = {  # RMSE over the random walk's at 3 months and 10 years, by horizon
+    "dns": {1: (1.071, 0.979), 12: (0.881, 1.236)},
+    "dns-garch": {1: (1.150, 2.020), 12: (0.757, 1.702)},
+}
+PARAMETER = "SELECT value FROM parameters WHERE study = 'lips' AND model = ? AND name = ?"
 SCORE = """
     SELECT value FROM scores
-    WHERE model = ? AND metric = ? AND maturity_months IS NOT DISTINCT FROM ?
+    WHERE study = 'lips' AND model = ? AND metric = ? AND maturity_months IS NOT DISTINCT FROM ?
 """
 
 
@@ -58,9 +64,22 @@ def figures(shared, project):
         end = "2011-12"
         first_origin = "2011-12"
         models = {["dns", *MODELS]}
+
+        [studies.held]
+        kind = "yield_forecast"
+        yields = "h15"
+        maturities = [3, 6, 12, 24, 36, 60, 84, 120, 240, 360]
+        start = "1993-10"
+        end = "2011-12"
+        first_origin = "2003-11"
+        refit_every = 999
+        horizons = [1, 12]
+        models = {list(FORECASTS)}
     """)
     assert project.refresh().failures == []
-    fits = project.query("SELECT * FROM fits WHERE status = 'ok'").set_index("model")
+    fits = project.query("SELECT * FROM fits WHERE study = 'lips' AND status = 'ok'").set_index(
+        "model"
+    )
     loglik = fits["loglik"]
 
     yield Figure("`dns` log likelihood", loglik["dns"], 1477.75, 1476.51, within=0.005)
@@ -89,3 +108,15 @@ def figures(shared, project):
         for name, paper in zip(("garch", "vix", "r2"), papers, strict=True):
             ours = project.value(SCORE, ["dns-2garch", f"vix_regression_{name}", maturity])
             yield Figure(f"Table VIII: {name}, {maturity} months", ours, paper, digits=3)
+    for model, rows in FORECASTS.items():
+        for horizon, papers in rows.items():
+            for maturity, paper in zip((3, 120), papers, strict=True):
+                ours = project.value(
+                    FORECAST_SCORE, ["held", model, "rmse_ratio", horizon, maturity]
+                )
+                yield Figure(
+                    f"`{model}` RMSE ÷ `rw`, h = {horizon}, {maturity} months",
+                    ours,
+                    paper,
+                    digits=3,
+                )
