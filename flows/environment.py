@@ -1,5 +1,6 @@
 """What must be in the environment before Prefect and the numerical libraries are imported."""
 
+import gc
 import os
 
 CONSOLE_LEVEL = "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL"
@@ -25,6 +26,8 @@ _UNLESS_SET = {
 
 
 def prepare_process() -> None:
+    # The libraries make a million lasting objects, which the collector would scan over and over.
+    gc.set_threshold(100_000, 20, 20)
     os.environ.update(_ALWAYS)
     for name, value in _UNLESS_SET.items():
         os.environ.setdefault(name, value)

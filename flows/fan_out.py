@@ -50,9 +50,12 @@ class FanOut:
         self.last_tasks[name] = loaded
 
     def _study(self, name: str) -> Chain:
-        sources = self.settings.studies[name].input_names
+        settings = self.settings.studies[name]
+        sources = settings.input_names
         inputs = {role: self.ledger.current(source) for role, source in sources.items()}
-        study = StudyRun(self.run, name, self.settings.studies[name], inputs)
+        study = StudyRun(
+            self.run, name, settings, inputs, self.ledger.last_good(name, settings.kind)
+        )
         if version := study.recall():
             self.ledger.succeed(name, version)
             return

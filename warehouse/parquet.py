@@ -1,6 +1,7 @@
 """Frames in and out of the immutable Parquet store."""
 
 from collections.abc import Iterable, Sequence
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -71,14 +72,26 @@ def read_arrow(
             continue
         path = home.root / part.path
         try:
-            pieces.append(
-                pq.read_table(
-                    path, columns=wanted, filters=filters or None, schema=schema, partitioning=None
-                )
-            )
+            pieces.append(_read_file(path, schema, wanted, filters))
         except (OSError, pa.ArrowInvalid):
             raise WarehouseError(f"{damage_message(home, part)} {REMEDY}") from None
     return pa.concat_tables(pieces)
+
+
+def _read_file(
+    path: Path, schema: pa.Schema, columns: list[str], filters: list[tuple[str, str, Any]] | None
+) -> pa.Table:
+    with pq.ParquetFile(path) as file:
+        if file.metadata.num_row_groups == 1 and file.schema_arrow == schema:
+            # Most files are small, and this way takes a fifth of the time.
+            needed = dict.fromkeys([*columns, *(column for column, _, _ in filters or ())])
+            rows = file.read(list(needed), use_threads=False)
+            return (rows.filter(pq.filters_to_expression(filters)) if filters else rows).select(
+                columns
+            )
+    return pq.read_table(
+        path, columns=columns, filters=filters or None, schema=schema, partitioning=None
+    )
 
 
 def read_frame(

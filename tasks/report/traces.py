@@ -24,7 +24,7 @@ def as_text(name: object) -> str:
 def line(
     x: Iterable[Any], y: Iterable[float], name: object, colour: str | None = None, **style: Any
 ) -> Trace:
-    xs, ys = pd.Series(list(x)), pd.Series(list(y), dtype=float)
+    xs, ys = _series(x), _series(y).astype(float)
     kept = _outline(ys)
     return {
         "x": _plain(xs[kept]),
@@ -53,7 +53,7 @@ def points(x: Iterable[Any], y: Iterable[float], name: object, colour: str, **st
 
 
 def bars(x: Iterable[Any], y: Iterable[float], name: object) -> Trace:
-    xs, ys = pd.Series(list(x)), pd.Series(list(y), dtype=float)
+    xs, ys = _series(x), _series(y).astype(float)
     return {"type": "bar", "x": _plain(xs), "y": _plain(ys), "name": as_text(name)}
 
 
@@ -90,11 +90,16 @@ def surface(values: pd.DataFrame, unit: str, signed: bool = False) -> Trace:
     }
 
 
+def _series(values: Iterable[Any]) -> pd.Series:
+    return pd.Series(values).reset_index(drop=True)
+
+
 def _outline(values: pd.Series) -> np.ndarray:
     """The positions to draw: all, or each stretch's highest and lowest, so that spikes survive."""
     if len(values) <= MOST_POINTS:
         return np.arange(len(values))
-    stretches = values.dropna().groupby(lambda i: i * (MOST_POINTS // 2) // len(values))
+    known = values.dropna()
+    stretches = known.groupby(known.index * (MOST_POINTS // 2) // len(values))
     return np.unique([0, *stretches.idxmin(), *stretches.idxmax(), len(values) - 1])
 
 

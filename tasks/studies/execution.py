@@ -19,7 +19,14 @@ ROWS_CHECKED_AT_ONCE = 1_000_000
 class StudyRun:
     """One study in one refresh. Holds references only, so it travels to any worker."""
 
-    def __init__(self, run: Run, name: str, study: Study, inputs: dict[str, Version]) -> None:
+    def __init__(
+        self,
+        run: Run,
+        name: str,
+        study: Study,
+        inputs: dict[str, Version],
+        previous: Version | None = None,
+    ) -> None:
         ends = [pd.Timestamp(day) for day in (study.end, run.as_of) if day]
         self.name = name
         self.study = study
@@ -32,6 +39,8 @@ class StudyRun:
             code=code_hash(type(study).__module__, __name__) + study.outside_code(),
         )
         blank = self._blank
+        is_alike = previous is not None and previous.code == blank.code and not run.full
+        self._validated = set(previous.parts) if previous and is_alike else set()
         self._key = "studies/" + content_key(
             name, blank.settings, blank.inputs, blank.code, self.context.end
         )
@@ -47,8 +56,9 @@ class StudyRun:
         """The study's validated results, and how many of its fits this run computed."""
         output = self.study.finish(self.context, output)
         audit = Audit(self.context.run, self.name)
-        for table in dict.fromkeys(part.table for part in output.parts):
-            for parts in _batches(output.parts_of(table)):
+        fresh = Output(parts=tuple(part for part in output.parts if part not in self._validated))
+        for table in dict.fromkeys(part.table for part in fresh.parts):
+            for parts in _batches(fresh.parts_of(table)):
                 self._validate(audit, TABLES[table], parts)
         results = {
             "parts": (*output.parts, audit.conclude()),
