@@ -41,10 +41,10 @@ def items(study: StudyResults) -> Iterator[Item]:
 
     yield Chart(
         "Risk by sampling frequency",
-        "The risk that each portfolio tries to minimise, as it turned out. The lowest point is the "
-        f"best interval to estimate covariances at; 390 minutes is daily returns.{caveat}",
+        "Volatility, or tracking error where that is the aim, as it turned out. The lowest point is "
+        f"the best interval to estimate covariances at; 390 minutes is daily returns.{caveat}",
         "Sampling interval (minutes)",
-        "Volatility or tracking error (% a year)",
+        "Risk (% a year)",
         {name: lines(own, "estimator", "minutes", _risk(own)) for name, own in strategies.items()},
         x_axis=axis,
     )

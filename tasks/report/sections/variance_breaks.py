@@ -1,10 +1,11 @@
 """The section of a variance_breaks study."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import pandas as pd
 
-from tasks.report.content import Chart, Grid, Item
+from tasks.report.content import Chart, Grid, Item, number
 from tasks.report.published import StudyResults
 from tasks.report.sections.realized import annualised
 from tasks.report.traces import GREY, VERMILION, line
@@ -39,8 +40,12 @@ def items(study: StudyResults) -> Iterator[Item]:
         "Symbol": breaks["symbol"],
         "Method": breaks["method"],
         "Last day of the old regime": breaks["date"],
-        "Volatility before (% a year)": annualised(breaks["variance_before"]).round(1),
-        "Volatility after (% a year)": annualised(breaks["variance_after"]).round(1),
+        "Volatility before (% a year)": annualised(breaks["variance_before"]).map(
+            partial(number, form=".1f")
+        ),
+        "Volatility after (% a year)": annualised(breaks["variance_after"]).map(
+            partial(number, form=".1f")
+        ),
     }
     ordered = pd.DataFrame(cells).sort_values("Method", ascending=False, kind="stable")
     caption = "icss ignores clustering, and so finds many breaks that are not there."
