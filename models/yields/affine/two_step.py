@@ -11,6 +11,7 @@ import numpy as np
 
 from models.autoregression import Autoregression, fit_var
 from models.contract import Estimate, Floats, History, Model, Parameters, Prediction, named
+from models.curves.loadings import DIEBOLD_LI_DECAY_MONTHS, NELSON_SIEGEL
 from models.macro.factors import MacroFactors, fit_macro_factors
 from models.regression import least_squares, with_constant
 from models.yields.affine.pricing import yield_coefficients
@@ -26,6 +27,7 @@ from models.yields.panels import (
 from models.yields.two_step import yield_moments
 
 MOST_EVALUATIONS = 400
+GOOD_FIT = 1.5  # times the error of free regressions; a worse fit tries another start
 
 
 @dataclass(frozen=True)
@@ -165,16 +167,17 @@ class _Pricing:
             columns = (self.derivatives(theta) @ self.root.T).reshape(self.size, -1)
             return np.vstack([columns.T, np.zeros(self.size)])
 
+        fits = []
         with np.errstate(all="ignore"):
-            fit = minimise(
-                residuals,
-                self._start(),
-                jacobian,
-                method="lm",
-                ftol=1e-6,
-                max_nfev=MOST_EVALUATIONS,
-            )
-        return fit.x, bool(fit.success)
+            for start in (self._nelson_siegel_start, self._riskless_start):
+                fit = minimise(
+                    residuals, start(), jacobian, method="lm", ftol=1e-6, max_nfev=MOST_EVALUATIONS
+                )
+                fits.append(fit)
+                if fit.success and np.linalg.norm(fit.fun) < GOOD_FIT * unavoidable:
+                    break
+        best = min(fits, key=lambda fit: fit.cost)
+        return best.x, bool(best.success)
 
     def error_root(self, theta: Floats, error_variance: Floats) -> Floats:
         """The delta method, for errors that are independent with these variances."""
@@ -183,11 +186,26 @@ class _Pricing:
         sds = np.repeat(np.sqrt(error_variance), len(self.root))
         return derivatives.reshape(self.size, -1).T @ np.linalg.pinv(jacobian, rcond=1e-8) * sds
 
-    def _start(self) -> Floats:
+    def _riskless_start(self) -> Floats:
         """Prices at which the macro factors do not move the yield factors, and nothing else."""
         shift = self.drift[:COMPONENTS].copy()
         shift[:, : 1 + COMPONENTS] = 0
         return np.concatenate([shift.ravel(), np.zeros(self.size - self.prices)])
+
+    def _nelson_siegel_start(self) -> Floats:
+        """Prices at which yields have Nelson-Siegel loadings, which fit any curve fairly well.
+
+        Those factors are g (1, Z), and age as in Christensen, Diebold and Rudebusch (2011).
+        """
+        decay, own = np.array([DIEBOLD_LI_DECAY_MONTHS]), slice(1 + COMPONENTS)
+        g = np.linalg.pinv(NELSON_SIEGEL.loadings(self.tau, decay)) @ self.free[own].T
+        fade = np.exp(-1 / decay[0])
+        aged = np.array([[1, 0, 0], [0, fade, fade / decay[0]], [0, 0, fade]]) @ g
+        aged[:, 0] -= g[:, 0]
+        shift, change = self.drift[:COMPONENTS].copy(), -self.short_rate
+        shift[:, own] -= np.linalg.pinv(g[:, 1:]) @ aged
+        change[own] += NELSON_SIEGEL.loadings(np.ones(1), decay)[0] @ g
+        return np.concatenate([shift.ravel(), change])[: self.size]
 
 
 _ATSM = Affine(
