@@ -3,8 +3,8 @@
 import logging
 import os
 import threading
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any, Literal
 
@@ -27,6 +27,7 @@ class Check:
     problem: str  # what is wrong with a row that fails, and how to mend it
     expectation: str
     arguments: dict[str, Any]
+    derived: Callable[[pd.DataFrame], pd.Series] | None = None  # makes the column that it checks
 
 
 @dataclass(frozen=True)
@@ -71,11 +72,16 @@ def unique(name: str, severity: Severity, problem: str, columns: Sequence[str]) 
 def declared_checks(table: Table, frame: pd.DataFrame) -> list[Check]:
     """What the table's declaration promises: its key, required columns and allowed values."""
     key = [name for name in table.key if name in frame]
-    checks = [unique(f"{table.name}.key", "blocking", f"{', '.join(key)} repeats", key)]
+    required = [column.name for column in table.columns if not column.nullable]
+    # One expectation for all the required columns, since each costs 10 ms however few the rows.
+    problem = f"one of {', '.join(required)} is null"
+    complete = between(f"{table.name}.complete", "blocking", problem, "nulls", max_value=0)
+    checks = [
+        unique(f"{table.name}.key", "blocking", f"{', '.join(key)} repeats", key),
+        replace(complete, derived=lambda rows: rows[required].isna().sum(axis=1)),
+    ]
     for column in table.columns:
         label = f"{table.name}.{column.name}"
-        if not column.nullable:
-            checks.append(not_null(f"{label}.present", "blocking", f"{label} is null", column.name))
         if column.allowed:
             arguments = {"column": column.name, "value_set": list(column.allowed)}
             problem = f"{label} is not one of {', '.join(column.allowed)}"
@@ -91,6 +97,7 @@ def run_checks(frame: pd.DataFrame, checks: Sequence[Check]) -> list[Finding]:
     """Validate the frame, whose index must be of unique whole numbers, against one suite."""
     if not checks:
         return []
+    frame = frame.assign(**{c.arguments["column"]: c.derived for c in checks if c.derived})
     with _ONE_AT_A_TIME:
         gx, batches = _engine()
         expectations = [

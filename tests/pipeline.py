@@ -44,17 +44,18 @@ class Project:
         self.config.write_text(dedent(settings), encoding="utf-8")
         return self
 
-    def refresh(self, as_of=None, only=None, full=False):
+    def refresh(self, as_of=None, only=None, full=False, report=False):
         """The flow's own code, task after task. Returns its summary, failures included."""
         from prefect import Task
 
-        from flows.refresh import RefreshFailed, refresh
+        from flows.refresh import RefreshFailed, refresh, report_run
 
         with (
             mock.patch("flows.fan_out.task_runner", lambda pipeline: _InProcess()),
             mock.patch.object(Task, "__call__", _call_now),
             mock.patch("flows.refresh.show_artifacts"),
             mock.patch("flows.refresh.mark_crashed"),
+            mock.patch("flows.refresh.report_run", report_run if report else mock.Mock()),
         ):
             try:
                 return refresh.fn(str(self.config), as_of, only, full)

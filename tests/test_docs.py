@@ -95,7 +95,7 @@ def test_a_users_own_files_reach_a_report_with_the_ten_lines_shown(project):
     bars = simulated_bars("2022-01-01", "2022-12-31").query("symbol == 'SIMULATED-A'")
     (project.folder / "bars").mkdir()
     bars.drop(columns="symbol").to_csv(project.folder / "bars" / "2022.csv", index=False)
-    assert project.configure(settings).refresh().failures == []
+    assert project.configure(settings).refresh(report=True).failures == []
     page = project.home.report().read_text()
     assert len(settings.splitlines()) <= 10
     assert "Recommended forecast: blend" in page

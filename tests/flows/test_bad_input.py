@@ -82,7 +82,7 @@ def test_names_with_quotes_slashes_and_sql_stay_text(tmp_path):
     edit_settings(project, "[datasets.rates]", f'[datasets."{hostile}d"]')
     edit_settings(project, 'yields = "rates"', f'yields = "{hostile}d"')
     edit_settings(project, "[studies.curve]", f'[studies."{hostile}s"]')
-    assert not project.refresh().failures
+    assert not project.refresh(report=True).failures
     assert project.value("SELECT DISTINCT dataset FROM yields") == f"{hostile}d"
     assert project.value("SELECT DISTINCT study FROM leaderboard") == f"{hostile}s"
     assert project.invoke("query", "SELECT count(*) FROM bars").returncode == 0

@@ -32,7 +32,7 @@ def refresh_and_be_killed(folder, landmark, later):
             since.append(description)
 
     _at_each_moment(project, count)
-    project.refresh()
+    project.refresh(report=True)
 
 
 def refresh_with_little_room(folder, largest_file):

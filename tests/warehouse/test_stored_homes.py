@@ -4,7 +4,6 @@ Run this module to store one for a new format: python -m tests.warehouse.test_st
 """
 
 import json
-import shutil
 import tarfile
 import tempfile
 from pathlib import Path
@@ -79,7 +78,6 @@ def store_a_home():
         # These name the machine that made them, and are made again.
         project.home.database().unlink()
         (project.home.root / "writer.txt").unlink()
-        shutil.rmtree(project.home.report().parent)
         HOMES.mkdir(exist_ok=True)
         with tarfile.open(HOMES / f"format-{FORMAT_VERSION}.tar.xz", "x:xz") as archive:
             archive.add(folder, ".")

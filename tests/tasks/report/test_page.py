@@ -95,7 +95,7 @@ def test_the_opening_says_whether_the_random_walk_is_beaten(tmp_path, persistenc
     edit_settings(project, "2008-07", "2003-12")
     shocks = np.random.default_rng(0).normal(0, 0.1, yields().shape)
     write_yields(project, 0 * yields() + 5 + (shocks.cumsum(axis=0) if persistence else shocks))
-    project.refresh(only=["curve"])
+    project.refresh(only=["curve"], report=True)
     assert f"<dd>{answer}" in project.home.report().read_text()
 
 
@@ -105,14 +105,14 @@ def test_a_users_markup_stays_text_in_the_page_and_its_charts(tmp_path):
     bars = pd.read_parquet(tmp_path / "stocks.parquet").replace({"SIMULATED-A": markup})
     bars.to_parquet(tmp_path / "stocks.parquet")
     edit_settings(project, "[studies.curve]", f'[studies."{markup}"]')
-    assert not project.refresh().failures
+    assert not project.refresh(report=True).failures
     found, console = in_a_browser(project, tmp_path, 1200)
     assert (found["injected"], console) == (0, [])
 
 
 def test_a_study_that_failed_says_so_at_the_top_and_in_its_section(published):
     (published.folder / "rates.csv").unlink()
-    published.refresh()
+    published.refresh(report=True)
     page = published.home.report().read_text()
     assert "Not updated: rates and curve." in page
     assert "Not up to date: its input" in page
