@@ -12,7 +12,6 @@ import pandas as pd
 import pytest
 
 from tests.models.yields.simulated import macro_levels
-from tests.pipeline import Project
 from tests.simulated import SMALL_SETTINGS, add_a_month, small_project
 from warehouse.manifest import FORMAT_VERSION
 from warehouse.tables import TABLES

@@ -13,10 +13,10 @@ from models.state_space.maximise import sandwich_errors
 from models.yields.description import Description
 from models.yields.filtered.drivers import MACRO_SERIES, variance_drivers
 from models.yields.filtered.in_sample import describe_fit
-from models.yields.filtered.likelihood import Panel, YieldLikelihood
+from models.yields.filtered.likelihood import DECAY_BOUNDS_MONTHS, Panel, YieldLikelihood
 from models.yields.filtered.search import search
 from models.yields.filtered.specification import Specification, Values
-from models.yields.filtered.volatility import Volatility
+from models.yields.filtered.volatility import Volatility, persistence
 from models.yields.panels import curve_of, maturities_of, maturity_labels, with_macro
 
 
@@ -60,7 +60,9 @@ class OneStep(Model):
             loglik=optimum.loglik,
             converged=optimum.converged,
             std_errors=Deferred(std_errors) if self.specification.stationary else {},
-            message=None if optimum.converged else "the likelihood was still rising",
+            message=_bounds_reached(values, likelihood.in_logs)
+            if optimum.converged
+            else "the likelihood was still rising",
             n_params=len(parameters),
         )
 
@@ -87,6 +89,17 @@ class OneStep(Model):
 @dataclass(frozen=True, kw_only=True)
 class CommonVolatility(OneStep):
     seconds_per_fit = 0.5
+
+
+def _bounds_reached(values: Values, in_logs: bool) -> str | None:
+    notes = []
+    if np.isclose(values.decays[:, None], DECAY_BOUNDS_MONTHS, rtol=1e-3).any():
+        notes.append("a decay is at its bound")
+    if values.shocks:
+        weights = values.shocks.weights
+        if (weights[:, 2] if in_logs else persistence(weights)).max() > 0.999:
+            notes.append("the common variance's persistence is at 1")
+    return "; ".join(notes) or None
 
 
 def _labels(history: History, macro: MacroFactors) -> tuple[list[str], list[str]]:

@@ -179,3 +179,26 @@ def test_a_users_failures_are_rows_and_an_edit_to_what_it_imports_refits_it(proj
     assert "KeyError: 'February'" in project.value(
         "SELECT message FROM fits WHERE status = 'failed'"
     )
+
+
+def test_a_forecast_ignores_later_vintages_and_is_not_realtime_before_the_first(project):
+    def publish(month, revision):
+        levels = macro_levels(90).loc[: pd.Timestamp(month) - pd.Timedelta(days=1)]
+        levels = levels * np.exp(revision * np.random.default_rng(0).normal(size=levels.shape))
+        codes = pd.DataFrame(5, ["Transform:"], levels.columns)
+        rows = pd.concat([codes, levels.set_axis(levels.index.strftime("%m/%d/%Y"))])
+        rows.to_csv(project.folder / f"{month}.csv", index_label="sasdate")
+
+    configure(project, 'macro = "m"\n        models = ["ar-x"]', first_origin="1997-01")
+    project.configure(project.config.read_text().replace("macro.csv", "1997-*.csv"))
+    publish("1997-03", 0)
+    project.refresh()
+    before = project.query(FORECASTS)
+    publish("1997-05", 0.01)
+    project.refresh()
+    after = project.query(FORECASTS)
+
+    assert project.value(COMPUTED) == 2
+    is_macro = after["model"] == "ar-x"
+    assert (before["mean"] != after["mean"]).equals(is_macro & (after["origin"] >= "1997-05"))
+    assert (~after["realtime"]).equals(is_macro & (after["origin"] < "1997-03"))
