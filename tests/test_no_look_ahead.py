@@ -130,10 +130,30 @@ def portfolio(project, has_future):
     """
 
 
+def nonlinear_yields(project, has_future):
+    origin = "1997-06-30"
+    yields = cut(dns_yields().loc["1991":].iloc[:, [0, -1]], origin, has_future, 3)
+    write_yields(project.folder / "yields.csv", yields)
+    project.configure("""
+        datasets.y = { kind = "yields", path = "yields.csv", quote = "zero" }
+        [studies.kim]
+        kind = "nonlinear_yields"
+        yields = "y"
+        first_origin = "1996-12"
+        draws = 100
+    """)
+    return f"""
+        SELECT model, name, date, value FROM series WHERE date <= '{origin}'
+        UNION ALL SELECT model, name, origin, value FROM parameters
+        UNION ALL SELECT model, 'fitted', origin, loglik FROM fits
+    """
+
+
 EXPERIMENTS = {
-    f.__name__: f for f in (portfolio, yield_forecast, volatility_forecast, term_premium)
+    f.__name__: f
+    for f in (portfolio, nonlinear_yields, yield_forecast, volatility_forecast, term_premium)
 }
-WITH_HINDSIGHT = {"acm"}
+WITH_HINDSIGHT = {"acm", "qtsm"}  # the last only prices, from given parameters
 
 
 @pytest.mark.parametrize("kind", sorted(set(STUDY_KINDS) - IN_SAMPLE))

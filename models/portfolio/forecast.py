@@ -33,9 +33,9 @@ class Recursion:
     @classmethod
     def empty(cls, alphas: Floats) -> Self:
         g = len(alphas)
-        return cls(
-            alphas, np.zeros((g, 0, 0)), np.zeros((g, 0)), *np.zeros((3, g)), np.zeros(2, int)
-        )
+        sums, presence = np.zeros((g, 0, 0)), np.zeros((g, 0))
+        weight, noise, loglik = np.zeros((3, g))
+        return cls(alphas, sums, presence, weight, noise, loglik, np.zeros(2, int))
 
     def widen(self, n: int) -> None:
         if extra := n - self.presence.shape[1]:

@@ -72,8 +72,11 @@ class Simulation:
     def run(self, grid: Grid) -> Iterator[Day | pd.Timestamp]:
         """Each session's outcome, or the date of one that had to be passed over."""
         self.market.admit(list(grid.symbols))
-        for part in (self.past, self._book, *(s.recursion for s in self.strategies)):
-            part.widen(len(self.market.symbols))
+        n = len(self.market.symbols)
+        self.past.widen(n)
+        self._book.widen(n)
+        for strategy in self.strategies:
+            strategy.recursion.widen(n)
         for session in self.market.sessions(grid, self.rules.bar_minutes):
             yield self._step(session) if isinstance(session, Session) else session
 

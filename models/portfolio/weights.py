@@ -17,7 +17,7 @@ def least_variance(
     """
     ones, reachable = np.ones(len(factor)), True
     if excess is not None and np.ptp(excess) <= 1e-9 * np.abs(excess).max():
-        excess, reachable = None, not excess.any()
+        reachable, excess = not excess.any(), None
     if not long_only:
         from scipy.linalg.lapack import dpotrs  # slow to import
 

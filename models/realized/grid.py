@@ -73,12 +73,11 @@ class Grid:
         length = np.tile(-(-duration // loops.MINUTE), len(symbols))
         prices = np.full((len(length), length.max() + 1), np.nan)
         traded = np.zeros(prices.shape, dtype=bool)
-        night = [
-            bars.take(
-                loops.place_bars(*map(_read_only, vars(bars).values()), hours, prices, traded)
-            )
-            for bars in pieces
-        ]
+        night = []
+        for bars in pieces:
+            symbol, end, opening, close = map(_read_only, vars(bars).values())
+            outside = loops.place_bars(symbol, end, opening, close, hours, prices, traded)
+            night.append(bars.take(outside))
         first, last, divisor = loops.fill_forward(
             prices, traded, length, STALE_BARS, STALE_MINUTES
         ).T.copy()

@@ -125,7 +125,8 @@ class _Problem:
         return (filtered(pi, self.y - c.delta @ self.z) - c.beta @ self.x)[self._used]
 
     def gradients(self, c: Coefficients) -> Floats:
-        n, deviations = len(self.y), self.y - c.delta @ self.z
+        n = len(self.y)
+        deviations: Floats = self.y - c.delta @ self.z
         pi = c.polynomial(self.dynamics, n)
         by_d = []
         if self.dynamics.long_memory:

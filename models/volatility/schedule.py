@@ -65,7 +65,7 @@ def calendar_dummies(days: pd.DatetimeIndex) -> pd.DataFrame:
 
 def event_dummies(days: pd.DatetimeIndex, events: Mapping[str, pd.DatetimeIndex]) -> pd.DataFrame:
     """Each announcement's day, and the day before. One on a closed day counts on the next."""
-    columns = {}
+    columns: dict[str, Floats] = {}
     for name, dates in events.items():
         positions = days.searchsorted(dates[dates >= days[0]])
         on_day = np.isin(np.arange(len(days)), positions).astype(float)

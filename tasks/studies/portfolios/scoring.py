@@ -1,6 +1,6 @@
 """Scores and tests of each strategy, against the same portfolio from daily returns."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
@@ -64,7 +64,7 @@ class _Scorer:
         self._resampled = self._means + errors.reshape(-1, *self._means.shape)
 
     def levels(self, names: tuple[str, str, str]) -> None:
-        figures = (
+        figures: tuple[Callable[[Floats], Floats], ...] = (
             worth.annual_return,
             partial(worth.annual_volatility, n=self._n),
             partial(worth.sharpe_ratio, n=self._n),
@@ -94,11 +94,12 @@ class _Scorer:
             return worth.performance_fee(means, means[..., [base], :], gamma)
 
         pairs = list(zip(self._returns.T, self._traded.T, strict=True))
+        base_returns, base_traded = pairs[base]
         for gamma in RISK_AVERSIONS:
             self._score(f"fee_{gamma}", fee(self._means, gamma), fee(self._resampled, gamma))
             for cost in costs:
                 self._score(f"fee_{gamma}_cost_{cost:g}", fee(self._net_means(cost), gamma))
-            even = [worth.break_even_cost(*own, *pairs[base], gamma) for own in pairs]
+            even = [worth.break_even_cost(r, t, base_returns, base_traded, gamma) for r, t in pairs]
             self._score(f"fee_{gamma}_break_even_cost", np.array(even))
 
         squares = (self._returns - self._returns.mean(axis=0)) ** 2

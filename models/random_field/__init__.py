@@ -1,0 +1,1 @@
+"""Yields as an unknown function of the short rate and its variance (Kim 2005)."""

@@ -1,0 +1,58 @@
+"""Kim (2005): yields as a nonlinear function of the short rate and its variance.
+
+The paper's CRSP yields, which run to 1999, are not public. These are the bundled McCulloch-Kwon
+yields from 1959-02 to 1991-02, with the 1-month yield as the short rate. The target is the
+reference where there is one; the paper's column otherwise shows the pattern.
+"""
+
+from tests.pipeline import ROOT
+from tests.replication.figure import Figure
+
+SLOW = True
+SAMPLE = ROOT / "flows/sample/yields.csv"
+# The paper's figure, and the reference
+SHORT_RATE = {
+    "c": (0.141, 0.147),
+    "phi": (0.974, 0.974),
+    "omega[0]": (-0.022, -0.017),
+    "omega[1]": (0.314, 0.215),
+    "omega[2]": (0.644, 0.696),
+    "omega[3]": (0.009, 0.009),
+}
+LINEARITY = {3: (17.9, 28), 6: (33.9, 44), 12: (72.7, 97), 60: (53.4, 209), 120: (26.9, 306)}
+REMAINING_IN_E = {3: 3.5, 6: 3.2, 12: 3.9, 60: 0.0, 120: 0.1}
+TABLE_2 = {"alpha[const]": 4.674, "alpha[r]": 0.585, "sigma": 0.869, "g[r]": 0.183, "zeta": 2.274}
+TABLE_5 = {"linear": 0.7167, "d": 0.6776, "e": 0.6781}
+
+
+def figures(shared, project):
+    project.configure(f"""
+        datasets.zeros = {{ kind = "yields", path = '{SAMPLE}', quote = "zero" }}
+        studies.kim = {{ kind = "nonlinear_yields", yields = "zeros", start = "1959-02" }}
+    """)
+    assert project.refresh().failures == []
+    not_ok = project.value("SELECT count(*) FROM fits WHERE status <> 'ok'")
+    yield Figure("Fits that failed or did not converge", not_ok, at_most=0, digits=0)
+
+    parameter = "SELECT value FROM parameters WHERE (model, variable, name) = (?, ?, ?)"
+    for name, (paper, reference) in SHORT_RATE.items():
+        ours = project.value(parameter, ["level-garch", "short_rate", name])
+        yield Figure(f"Short rate: {name}", ours, paper, reference, within=0.001, digits=3)
+    test = """
+        SELECT statistic FROM tests WHERE test LIKE 'hamilton%'
+        AND model = ? AND maturity_months = ?
+    """
+    for months, (paper, reference) in LINEARITY.items():
+        ours, within = project.value(test, ["linear", months]), round(0.15 * reference, 1)
+        yield Figure(f"ν², {months} months", ours, paper, reference, within=within, digits=1)
+    for months, paper in REMAINING_IN_E.items():
+        ours, bound = project.value(test, ["e", months]), LINEARITY[months][1]
+        yield Figure(f"ν² left by `e`, {months} months", ours, paper, at_most=bound, digits=1)
+    for name, paper in TABLE_2.items():
+        ours = project.value(parameter, ["random-field-bayes", "yield_60m", name])
+        yield Figure(f"Posterior mean, 5 years: {name}", ours, paper, digits=3)
+    for model, paper in TABLE_5.items():
+        ours = project.value(
+            "SELECT value FROM scores WHERE model = ? AND maturity_months = 60", [model]
+        )
+        yield Figure(f"`{model}`: RMSE of the last 48 months, 5 years", ours, paper, digits=3)
