@@ -45,6 +45,12 @@ def month_is_over(day: pd.Timestamp) -> bool:
     return pd.bdate_range(day + pd.Timedelta(days=1), month_end).difference(holidays).empty
 
 
+def week_is_over(day: pd.Timestamp) -> bool:
+    """Whether no working day follows `day` in its week, which ends on Friday."""
+    tomorrow = day + pd.Timedelta(days=1)
+    return day.day_of_week == 4 or len(GoodFriday.dates(tomorrow, tomorrow)) > 0
+
+
 @cache
 def _schedule(calendar: str, decade: int) -> tuple[pd.DataFrame, object]:
     import exchange_calendars  # slow to import

@@ -11,6 +11,7 @@ import pytest
 
 from tasks.calendars import sessions
 from tasks.studies.kinds import STUDY_KINDS, study_class
+from tests.models.adjustment.simulated import adjusting_rates
 from tests.models.yields.simulated import dns_yields, macro_levels, vix_closes, write_yields
 from tests.pipeline import Project
 from tests.simulated_bars import bar_frame
@@ -149,9 +150,32 @@ def nonlinear_yields(project, has_future):
     """
 
 
+def nonlinear_adjustment(project, has_future):
+    origin = "2005-06-24"
+    rates = cut(adjusting_rates(300).set_axis(["3M", "2Y", "10Y"], axis=1), origin, has_future, 3)
+    rates.to_csv(project.folder / "yields.csv")
+    project.configure(f"""
+        datasets.y = {{ kind = "yields", path = "yields.csv" }}
+        [studies.adjustment]
+        kind = "nonlinear_adjustment"
+        yields = "y"
+        first_origin = "2005-05-27"
+        lags = 2
+        models = {json.dumps(every_model("nonlinear_adjustment"))}
+    """)
+    return f"SELECT * EXCLUDE (actual, run_id) FROM forecasts WHERE origin <= '{origin}'"
+
+
 EXPERIMENTS = {
     f.__name__: f
-    for f in (portfolio, nonlinear_yields, yield_forecast, volatility_forecast, term_premium)
+    for f in (
+        portfolio,
+        nonlinear_yields,
+        nonlinear_adjustment,
+        yield_forecast,
+        volatility_forecast,
+        term_premium,
+    )
 }
 WITH_HINDSIGHT = {"acm", "qtsm"}  # the last only prices, from given parameters
 

@@ -64,7 +64,13 @@ def period_scores(likelihood: Likelihood, theta: Floats) -> Floats:
 def sandwich_errors(
     likelihood: Likelihood, theta: Floats, transform: Callable[[Floats], Floats]
 ) -> Floats:
-    """Standard errors of transform(theta), from H⁻¹ S'S H⁻¹ (White 1982) and the delta method."""
+    return np.sqrt(np.diag(sandwich_covariance(likelihood, theta, transform)))
+
+
+def sandwich_covariance(
+    likelihood: Likelihood, theta: Floats, transform: Callable[[Floats], Floats]
+) -> Floats:
+    """Of transform(theta), from H⁻¹ S'S H⁻¹ (White 1982) and the delta method."""
     scales = likelihood.scales(theta)
 
     def derivative(function: Callable[[Floats], Floats]) -> Floats:
@@ -76,9 +82,9 @@ def sandwich_errors(
         hessian = derivative(lambda point: likelihood.value_and_score(point)[1] * scales)
         scores = period_scores(likelihood, theta) * scales
         if not np.isfinite(hessian).all():
-            return np.full(len(transform(theta)), np.nan)
+            return np.full((len(transform(theta)),) * 2, np.nan)
         influence = derivative(transform) @ np.linalg.pinv(hessian + hessian.T) @ (2 * scores.T)
-    return np.sqrt((influence**2).sum(axis=1))
+    return influence @ influence.T
 
 
 def _climb(

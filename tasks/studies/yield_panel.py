@@ -9,7 +9,7 @@ import pandas as pd
 from pydantic import Field
 
 from models.curves.bootstrap import par_from_discount, zeros_from_discount, zeros_from_par
-from tasks.calendars import month_is_over
+from tasks.calendars import month_is_over, week_is_over
 from tasks.errors import UpdateError
 from tasks.studies.base import Context
 from warehouse.tables.inputs import YIELDS
@@ -67,6 +67,16 @@ def month_ends(yields: pd.DataFrame, end: pd.Timestamp | None = None) -> pd.Data
     else:
         finished = month_is_over(yields.index[-1])
     return monthly if finished else monthly.iloc[:-1]
+
+
+def week_ends(yields: pd.DataFrame, end: pd.Timestamp | None = None) -> pd.DataFrame:
+    """Each week's last quotes, dated at its Friday. An unfinished week is left out."""
+    weekly = yields.resample("W-FRI").last()
+    if yields.index.to_period("W-FRI").is_unique:
+        finished = end is None or end >= weekly.index[-1]
+    else:
+        finished = week_is_over(yields.index[-1])
+    return weekly if finished else weekly.iloc[:-1]
 
 
 def select_sample(

@@ -1,0 +1,1 @@
+"""Nonlinear error correction among three yields (Lucchetti and Palomba 2008)."""
