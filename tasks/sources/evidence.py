@@ -23,10 +23,14 @@ def series_evidence(kind: str, rows: pd.DataFrame, trades_on_weekends: bool) -> 
     series = rows.groupby(keys, observed=True, sort=False).ngroup()
     days = rows["date"].groupby(series).diff().dt.days
     step = days.groupby(series).transform("median")
+    # A survey that was quarterly in its early years has no gaps there.
+    neighbours = (days.groupby(series).shift(n) for n in (1, 2, -1, -2))
+    is_regular = sum((other - days).abs() <= 3 for other in neighbours) >= 2
+    spacing = np.where(is_regular & (step > 25), days, step)
     is_weekend = (rows["date"].dt.day_of_week > 4) & (not trades_on_weekends)
     evidence = rows[[*keys, "date"]].assign(
         step=step,
-        gap=days / np.where(step < 5, LONGEST_HOLIDAY_DAYS, 1.8 * step),
+        gap=days / np.where(step < 5, LONGEST_HOLIDAY_DAYS, 1.8 * spacing),
         is_weekend=is_weekend & ((step < 5) | (kind == "events")),
         behind_others=behind_others(rows["date"], series, step, kind),
         is_in_future=rows["date"] > pd.Timestamp.now() + pd.Timedelta(days=32),

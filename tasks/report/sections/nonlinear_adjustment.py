@@ -46,6 +46,7 @@ def _adjustment(study: StudyResults) -> Iterator[Chart]:
                     "Points",
                     signed=True,
                 )
+                | {"contours": {"coloring": "heatmap"}}
             ]
             for months, own in grid.groupby("maturity_months")
         },
@@ -132,7 +133,9 @@ def _accuracy(study: StudyResults) -> Grid:
     table = 100 * scores.pivot(index="model", columns="maturity_months", values="value")
     table = table.loc[(table**2).sum(axis=1).sort_values().index]
     cells = {
-        wording.maturity(months): [number(v, ".1f", "strong" * (v == own.min())) for v in own]
+        wording.maturity(months): [
+            number(v, ".1f", "strong" if v == own.min() else "") for v in own
+        ]
         for months, own in table.items()
     }
     count = scores["n"].max() if len(scores) else 0

@@ -13,7 +13,7 @@ from models.adjustment.bekk import Bekk
 from models.adjustment.catalog import MODELS
 from models.adjustment.fitted import Fit, System, coefficient_frame
 from models.adjustment.johansen import Johansen
-from models.adjustment.terms import RATES, Sample, regressors
+from models.adjustment.terms import LINEAR, RATES, Sample, regressors
 from models.adjustment.unit_roots import LEAST_PERIODS, unit_root_tests
 from models.backtest.driver import FIT_ERRORS
 from models.evaluation.verdict import Verdict
@@ -49,6 +49,13 @@ class Panel:
     def identity(self) -> tuple[object, ...]:
         known = int(pd.util.hash_pandas_object(self.rates.loc[: self.origin]).sum())
         return known, self.maturities, self.start, self.lags, self.dummies
+
+    def has_seen(self, spreads: np.ndarray) -> np.ndarray:
+        """Which pairs of spreads lie within the hull of the estimation sample's."""
+        try:
+            return Delaunay(self.sample.x(LINEAR)).find_simplex(spreads) >= 0
+        except QhullError:
+            return np.zeros(len(spreads), dtype=bool)
 
     def labels(self, rate: str | None = None) -> dict[str, object]:
         months = self.maturities[rate] if rate else None
@@ -151,12 +158,8 @@ def estimate(context: Context, panel: Panel, model: str) -> Estimated:
     )
 
 
-def _spreads(panel: Panel) -> np.ndarray:
-    return panel.sample.x(["alpha:sm", "alpha:sl"])
-
-
 def _history(panel: Panel, fit: Fit, rate: str) -> pd.DataFrame:
-    values, errors = fit.adjustment(rate, *_spreads(panel).T)
+    values, errors = fit.adjustment(rate, *panel.sample.x(LINEAR).T)
     band = {"lower": values - BAND_ERRORS * errors, "upper": values + BAND_ERRORS * errors}
     return pd.DataFrame(
         {"date": panel.sample.terms.index, "name": "adjustment", "value": values, **band}
@@ -165,13 +168,10 @@ def _history(panel: Panel, fit: Fit, rate: str) -> pd.DataFrame:
 
 def _surface(panel: Panel, fit: Fit, rate: str) -> pd.DataFrame:
     """Within the hull of the spreads that occurred: the cubic is a local approximation only."""
-    spreads = _spreads(panel)
+    spreads = panel.sample.x(LINEAR)
     axes = np.linspace(spreads.min(axis=0), spreads.max(axis=0), GRID_POINTS).round(6).T
     grid = np.array(np.meshgrid(*axes)).reshape(2, -1).T
-    try:
-        grid = grid[Delaunay(spreads).find_simplex(grid) >= 0]
-    except QhullError:
-        return pd.DataFrame()
+    grid = grid[panel.has_seen(grid)]
     values, errors = fit.adjustment(rate, *grid.T)
     rows = pd.DataFrame(grid, columns=["medium_spread", "long_spread"])
     return rows.assign(value=values, std_error=errors)

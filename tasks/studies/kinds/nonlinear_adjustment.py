@@ -9,7 +9,7 @@ import pandas as pd
 from pydantic import Field, model_validator
 
 from models.adjustment.catalog import MODELS
-from models.adjustment.terms import RATES
+from models.adjustment.terms import LINEAR, RATES
 from models.adjustment.unit_roots import LEAST_PERIODS
 from models.names import unknown_name
 from tasks.code_hash import code_hash
@@ -119,6 +119,12 @@ class NonlinearAdjustment(Study):
         warnings = [f"{left_out:,} periods are left out for gaps in the yields."] * (left_out > 0)
         if self.first_origin and pd.Timestamp(self.first_origin) >= panel.rates.index[-1]:
             warnings.append(f"the yields end before first_origin, at {panel.origin:%Y-%m-%d}.")
+        ahead = panel.terms.loc[panel.terms.index > panel.origin, LINEAR].dropna().to_numpy()
+        if (unseen := (~panel.has_seen(ahead)).sum()) > len(ahead) / 10:
+            warnings.append(
+                f"{unseen:,} of {len(ahead):,} forecasts start from spreads unlike any in the "
+                "estimation sample, where a cubic cannot be trusted."
+            )
         kpss_lags = HALF_A_YEAR[frequency] if self.kpss_lags is None else self.kpss_lags
         jobs = [
             Job("unit roots and cointegration", partial(self._test, context, panel, kpss_lags)),

@@ -85,6 +85,13 @@ def test_a_hole_and_a_ragged_last_row_load(store):
     assert store.failed == {"no_gaps": 1}
 
 
+def test_a_series_that_was_once_quarterly_has_no_gaps(store):
+    dates = pd.date_range("2000-01", periods=60, freq="MS")
+    text = "date,survey\n" + "".join(f"{day:%F},1\n" for day in dates[:24:3].append(dates[24:]))
+    store.read("macro", text)
+    assert store.failed == {}
+
+
 @pytest.mark.parametrize(
     ("dates", "lag", "first", "known"),
     [
