@@ -4,12 +4,15 @@ H.15 at 3 months, 2 and 10 years, the last quote of each week from 1982-10-08 to
 forecasts. The paper's table of unit roots has 10 less 2 years under the name `sm`. Rows marked "the
 paper's terms" take the lags that the authors kept, in place of our search.
 
-`nech` misses the paper's RMSE for the short rate, by forecasting better. The published mean is not
-a maximum of the likelihood on this data: every start, the paper's own A, B and C among them, and
-holding those three fixed, lead to an RMSE of 0.189. Its tests differ for the same reason. The
-paper's errors for `lvar`, `c1` and `c2`, at twice the random walk's or more, are not credible, and
-are left out. Its RESET and Harvey-Collier statistics, and its ADF and DF-GLS statistics, whose lags
-it does not give, do not reproduce.
+`nech` misses the paper's RMSE for the short rate, by forecasting better. From 25 random starts the
+likelihood has four maxima on this data, with RMSEs from 0.189 to 0.194, and ours is the highest.
+Starting from the paper's A, B and C, or holding them fixed, also gives 0.189, so the published mean
+is not a maximum here. The system's tests lean on the first week, whose spreads are extreme: without
+it `nonlinearity` is 32.7 and `diagonal_bekk` 46.6.
+
+The paper's errors for `lvar`, `c1` and `c2`, at twice the random walk's or more, are not credible,
+and are left out. Its RESET and Harvey-Collier statistics, and its ADF and DF-GLS statistics, whose
+lags it does not give, do not reproduce.
 """
 
 import numpy as np
