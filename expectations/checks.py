@@ -46,10 +46,6 @@ def between(
     return Check(name, severity, problem, "ExpectColumnValuesToBeBetween", arguments)
 
 
-def not_null(name: str, severity: Severity, problem: str, column: str) -> Check:
-    return Check(name, severity, problem, "ExpectColumnValuesToNotBeNull", {"column": column})
-
-
 def at_least(name: str, severity: Severity, problem: str, larger: str, smaller: str) -> Check:
     arguments = {
         "column_A": larger,
