@@ -140,7 +140,8 @@ def judge_bounds(frame: pd.DataFrame, checks: Sequence[Check]) -> list[Finding]:
     for check in checks:
         if check.expectation == "ExpectColumnValuesToBeBetween":
             bounds = check.arguments
-            values = frame[bounds["column"]].to_numpy(dtype=float)
+            column = check.derived(frame) if check.derived else frame[bounds["column"]]
+            values = column.to_numpy(dtype=float)
             least, most = bounds.get("min_value", -np.inf), bounds.get("max_value", np.inf)
             too_low = values <= least if bounds.get("strict_min") else values < least
             rows = tuple(frame.index[too_low | (values > most)])

@@ -124,7 +124,7 @@ class BekkLikelihood:
 
     def _gathered(self, entries: Floats) -> Floats:
         used = self.free >= 0
-        return np.bincount(self.free[used], entries[used], self.n_free)
+        return np.bincount(self.free[used], entries[used], self.n_free).astype(float)
 
     def fit(self, *also_from: Floats) -> Optimum:
         """The best of several starts, with the signs that identify C, A and B."""

@@ -7,6 +7,7 @@ from models.adjustment.bekk import Bekk
 from models.adjustment.fitted import Fit, System, coefficient_frame, gaussian_loglik
 from models.adjustment.johansen import LONG_RUN, Johansen
 from models.adjustment.terms import CONSTANT, RATES, Sample, lag_terms
+from models.contract import Floats
 from models.regression import least_squares
 
 
@@ -23,7 +24,7 @@ def vector_autoregression(sample: Sample, rank: int) -> Fit:
     long_run = [CONSTANT] if rank == 0 else LONG_RUN
     sample.require(2 * len(short_run) + 20)
     is_reduced = 0 < rank < len(RATES)
-    beta = np.eye(len(long_run))
+    beta: Floats = np.eye(len(long_run))
     if is_reduced:
         beta = Johansen.fit(sample, sample.lags - 1).vectors[:, :rank]
     regression = least_squares(

@@ -171,7 +171,8 @@ def _bare_maturities(
     corner = [row[reader.table.date_column or 0] for row in reader.table.header]
     under = [label for one, _ in bare for label in one.labels[1:]]
     said = (labels.unit_said(text) for text in [heading, *corner, *under, reader.table.title])
-    unit = dataset.maturity_unit or next((each for each in said if each), None)
+    in_file = [each for each in said if each]
+    unit = dataset.maturity_unit or (in_file[0] if in_file else None)
     numbers = sorted({number for _, number in bare})
     if unit is None and beside_stated and all(one.name[:1].lower() == "y" for one, _ in bare):
         unit = "years"  # as in m3, m6, y1, y10
