@@ -81,24 +81,25 @@ def effective_returns(path: Floats, night: Floats, k: int) -> float:
     return float(1 / (shares @ shares))
 
 
-def shrunk(covariance: Floats, n: float) -> Floats:
+def shrunk(covariances: Floats, n: Floats) -> Floats:
     """Correlations from `n` returns, moved towards their mean as in Ledoit and Wolf (2004).
 
-    The intensity is their sampling variance, (1 - rho^2)^2 / n, over their dispersion.
+    The intensity is their sampling variance, (1 - rho^2)^2 / n, over their dispersion. There is a
+    leading row for each matrix.
     """
-    size = len(covariance)
-    if size < 3:
-        return covariance
-    sd = np.sqrt(np.diag(covariance))
-    scale = np.outer(sd, sd)
-    rho = covariance / scale
-    pairs, squares = size * (size - 1), rho * rho
-    mean = (rho.sum() - size) / pairs
-    dispersion = squares.sum() - size - pairs * mean**2
-    squares -= 1
-    noise = np.vdot(squares, squares) / n
-    intensity = noise / dispersion if dispersion > noise else 1.0
-    rho *= 1 - intensity
-    rho += intensity * mean
-    np.fill_diagonal(rho, 1)
-    return rho * scale
+    size, variances = covariances.shape[1], covariances.diagonal(axis1=1, axis2=2)
+    if size < 3 or variances.min() <= 0:
+        return covariances
+    sd = np.sqrt(variances)
+    scale = sd[:, :, None] * sd[:, None, :]
+    rho = (covariances / scale).reshape(len(scale), -1)
+    pairs = size * (size - 1)
+    mean = (rho.sum(axis=1) - size) / pairs
+    squares = np.square(rho, out=rho)
+    second, fourth = squares.sum(axis=1) - size, np.vecdot(squares, squares) - size
+    noise, dispersion = (pairs - 2 * second + fourth) / n, second - pairs * mean**2
+    intensity = np.divide(noise, dispersion, out=np.ones_like(noise), where=dispersion > noise)
+    scale *= (intensity * mean)[:, None, None]
+    scale += covariances * (1 - intensity)[:, None, None]
+    np.einsum("gii->gi", scale)[:] = variances
+    return scale

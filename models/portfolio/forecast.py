@@ -52,26 +52,28 @@ class Recursion:
         self.noise = decays**2 * (self.noise + self.alphas**2 / effective_returns)
         self.counts[0] += returns
 
-    def covariance(self, candidate: int, symbols: Ints) -> Floats:
+    def covariances(self, candidates: slice, symbols: Ints) -> Floats:
         """A symbol's missing days are made up for, or a late start would pass for low risk."""
-        matrix = self.sums[candidate]
-        in_order = np.array_equal(symbols, np.arange(len(matrix)))
-        matrix = matrix.copy() if in_order else matrix.take(symbols, 0).take(symbols, 1)
-        share = self.presence[candidate, symbols] / self.weight[candidate]
+        matrices = self.sums[candidates]
+        if not np.array_equal(symbols, np.arange(matrices.shape[1])):
+            matrices = matrices.take(symbols, 1).take(symbols, 2)
+        share = self.presence[candidates, symbols] / self.weight[candidates, None]
         if share.min() < 1:
             scale = share**-0.5
-            matrix *= np.outer(scale, scale)
-        return matrix
+            matrices = matrices * scale[:, :, None] * scale[:, None, :]
+        return matrices
 
-    def observations(self, candidate: int) -> float:
-        """The effective number of returns behind a candidate's forecast."""
-        return float(self.weight[candidate] ** 2 / self.noise[candidate])
+    @property
+    def observations(self) -> Floats:
+        """The effective number of returns behind each candidate's forecast."""
+        return self.weight**2 / self.noise
 
-    def mixture(self, alpha: float) -> list[tuple[int, float]]:
+    def mixture(self, alpha: float) -> tuple[slice, Floats]:
         """The one or two candidates around `alpha`, and their shares by distance in its log."""
         position = np.interp(np.log(alpha), np.log(self.alphas), np.arange(len(self.alphas)))
         lower, share = int(position), float(position % 1)
-        return [(lower, 1 - share), (lower + 1, share)] if share > 1e-9 else [(lower, 1.0)]
+        shares = np.array([1 - share, share] if share > 1e-9 else [1.0])
+        return slice(lower, lower + len(shares)), shares
 
     def most_likely_alpha(self) -> float:
         """The peak of a parabola through the best candidate's likelihood and its neighbours'."""
@@ -83,24 +85,34 @@ class Recursion:
         return float(self.alphas[best] * (self.alphas[1] / self.alphas[0]) ** shift)
 
 
-def cholesky(covariance: Floats, always_ridge: bool = False) -> tuple[Floats, bool]:
-    """The lower factor, and whether the diagonal was raised for it. Overwrites its argument."""
-    diagonal = np.einsum("ii->i", covariance)
-    variances = np.maximum(diagonal, 1e-12 * diagonal.max() + 1e-30)
-    ridge = always_ridge
-    if not ridge:
-        diagonal[:] = variances * (1 - LEAST_EIGENVALUE)
-        try:
-            np.linalg.cholesky(covariance)
-        except np.linalg.LinAlgError:
-            ridge = True
-    diagonal[:] = variances * (1 + ridge * LEAST_EIGENVALUE)
-    return np.linalg.cholesky(covariance), ridge
+def cholesky(covariance: Floats) -> tuple[Floats, bool]:
+    """The lower factor, and whether the diagonal had to be raised for it."""
+    try:
+        np.linalg.cholesky(with_ridge(covariance, -LEAST_EIGENVALUE))
+    except np.linalg.LinAlgError:
+        return np.linalg.cholesky(with_ridge(covariance)), True
+    return np.linalg.cholesky(with_ridge(covariance, 0)), False
 
 
-def normal_loglik(factor: Floats, returns: Floats) -> float:
-    """Equation 4.13, less its constant."""
-    from scipy.linalg.blas import dtrsv  # slow to import, and far quicker to call than its wrapper
+def with_ridge(covariances: Floats, share: float = LEAST_EIGENVALUE, border: int = 0) -> Floats:
+    """A copy with each variance raised by `share` of itself, and `border` more rows and columns."""
+    n = covariances.shape[-1]
+    raised = np.zeros((*covariances.shape[:-2], n + border, n + border))
+    raised[..., :n, :n] = covariances
+    variances = np.einsum("...ii->...i", raised)[..., :n]
+    least = 1e-12 * variances.max(axis=-1, keepdims=True) + 1e-30
+    variances[:] = np.maximum(variances, least) * (1 + share)
+    return raised
 
-    standardised = dtrsv(factor.T, returns, trans=1)
-    return float(-np.log(factor.diagonal()).sum() - standardised @ standardised / 2)
+
+def normal_logliks(covariances: Floats, returns: Floats) -> Floats:
+    """Equation 4.13 for each matrix, less its constant.
+
+    With the returns as a last row, the factor's last row is the standardised returns, so one call
+    serves every candidate.
+    """
+    bordered = with_ridge(covariances, border=1)
+    bordered[:, -1] = np.append(returns, 1e100)
+    factors = np.linalg.cholesky(bordered)
+    sds, standardised = factors.diagonal(axis1=1, axis2=2)[:, :-1], factors[:, -1, :-1]
+    return -np.log(sds).sum(axis=1) - (standardised**2).sum(axis=1) / 2

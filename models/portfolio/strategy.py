@@ -14,7 +14,8 @@ from models.portfolio.forecast import (
     PROVISIONAL_DECAY,
     Recursion,
     cholesky,
-    normal_loglik,
+    normal_logliks,
+    with_ridge,
 )
 from models.portfolio.market import Session
 from models.portfolio.weights import against_last, least_variance
@@ -88,8 +89,9 @@ class Strategy:
         for position, portfolio in enumerate(self._rules.portfolios):
             alpha, active = self._alpha(position), portfolio in ACTIVE
             if (alpha, active) not in factors:
-                mixture = self.recursion.mixture(alpha)
-                factors[alpha, active] = cholesky(self._forecast(mixture, universe, active))
+                candidates, shares = self.recursion.mixture(alpha)
+                matrices = self._forecasts(candidates, universe, active)
+                factors[alpha, active] = cholesky(np.einsum("g,gij->ij", shares, matrices))
             factor, regularised = factors[alpha, active]
             weights, on_target = self._weights(portfolio, factor, universe)
             choices.append(Choice(weights, float(np.exp(-alpha)), regularised, not on_target))
@@ -137,22 +139,16 @@ class Strategy:
         has_target = self._rules.portfolios[position] in self._rules.targets
         return float(alphas[np.argmax(total / np.sqrt(variance) if has_target else -variance)])
 
-    def _forecast(
-        self, mixture: list[tuple[int, float]], universe: Universe, active: bool
-    ) -> Floats:
+    def _forecasts(self, candidates: slice, universe: Universe, active: bool = False) -> Floats:
         symbols = universe.symbols
         if active and universe.benchmark is not None:
             symbols = np.append(symbols, universe.benchmark)
-        (first, share), *rest = mixture
-        matrix = self.recursion.covariance(first, symbols)
-        for other, other_share in rest:
-            matrix = share * matrix + other_share * self.recursion.covariance(other, symbols)
+        matrices = self.recursion.covariances(candidates, symbols)
         if active:
-            matrix = against_last(matrix)
-        if self.estimator == "shrinkage" and matrix.diagonal().min() > 0:
-            n = sum(part * self.recursion.observations(candidate) for candidate, part in mixture)
-            matrix = covariance.shrunk(matrix, n)
-        return matrix
+            matrices = against_last(matrices)
+        if self.estimator == "shrinkage":
+            return covariance.shrunk(matrices, self.recursion.observations[candidates])
+        return matrices
 
     def _weights(self, portfolio: str, factor: Floats, universe: Universe) -> tuple[Floats, bool]:
         excess = None
@@ -162,24 +158,22 @@ class Strategy:
                 excess -= universe.means[universe.benchmark]
         return least_variance(factor, excess, self._rules.long_only)
 
-    def _factor(self, candidate: int, universe: Universe, active: bool = False) -> Floats:
-        return cholesky(self._forecast([(candidate, 1.0)], universe, active), always_ridge=True)[0]
-
     def _score_likelihood(self, session: Session, universe: Universe) -> None:
         symbols = universe.symbols[session.traded[universe.symbols]]
         if len(symbols) == 0 or self.recursion.counts[0] < RETURNS_PER_SYMBOL * len(symbols):
             return
         traded, returns = Universe(symbols, None, universe.means), session.log_returns[symbols]
-        for candidate in range(len(self.recursion.alphas)):
-            self.recursion.loglik[candidate] += normal_loglik(
-                self._factor(candidate, traded), returns
-            )
+        self.recursion.loglik += normal_logliks(self._forecasts(slice(None), traded), returns)
         self.recursion.counts[1] += 1
 
     def _score_performance(self, returns: Floats, universe: Universe) -> None:
         kinds = {portfolio in ACTIVE for portfolio in self._rules.portfolios}
+        forecasts = {active: self._forecasts(slice(None), universe, active) for active in kinds}
         for candidate in range(len(self.recursion.alphas)):
-            factors = {active: self._factor(candidate, universe, active) for active in kinds}
+            factors = {
+                active: np.linalg.cholesky(with_ridge(matrices[candidate]))
+                for active, matrices in forecasts.items()
+            }
             for moments, portfolio in zip(self.record.moments, self._rules.portfolios, strict=True):
                 weights, _ = self._weights(portfolio, factors[portfolio in ACTIVE], universe)
                 earned = weights @ returns[universe.symbols]

@@ -40,5 +40,5 @@ def least_variance(
 
 def against_last(covariance: Floats) -> Floats:
     """The covariance of the other symbols' returns less the last one's."""
-    cross = covariance[-1, :-1]
-    return covariance[:-1, :-1] - cross - cross[:, None] + covariance[-1, -1]
+    differences = covariance[..., :-1] - covariance[..., -1:]
+    return differences[..., :-1, :] - differences[..., -1:, :]

@@ -200,7 +200,9 @@ def _least_qlike(y: Floats, terms: _Terms, power: float, prior_days: int) -> tup
         step = np.linalg.lstsq(information / np.outer(size, size), score / size)[0] / size
         length = np.abs(step @ slopes).max()
         while length > TOLERANCE:
-            if length <= LONGEST_STEP and (trial := loss(b + step))[0] < value:
+            # Any fall would not do: a step twice too long falls a little, back and forth.
+            enough = value - step @ score / 4
+            if length <= LONGEST_STEP and (trial := loss(b + step))[0] < enough:
                 break
             step, length = step / 2, length / 2
         else:

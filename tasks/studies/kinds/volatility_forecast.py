@@ -52,7 +52,7 @@ class VolatilityForecast(ForecastStudy):
     input_kinds: ClassVar = {"realized": ("realized", "daily"), "events": ("events",)}
     known_models = MODELS
     default_models = ("rw", "har", "riskmetrics", "gjr-garch", "blend")
-    default_history = (1000, 500, 250, 100)
+    default_history = (250, 100)
     period_name = "days"
     block_length = 20
 

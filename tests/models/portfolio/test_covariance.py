@@ -109,5 +109,6 @@ def test_shrinkage_brings_a_noisy_matrix_nearer_the_truth_and_leaves_a_precise_o
         weights = np.linalg.solve(matrix, np.ones(30))
         return weights @ truth @ weights / weights.sum() ** 2
 
-    assert risk(covariance.shrunk(sample, 40)) < 0.6 * risk(sample)
-    np.testing.assert_allclose(covariance.shrunk(truth, 1e9), truth, rtol=1e-6)
+    noisy, precise = covariance.shrunk(np.array([sample, truth]), np.array([40, 1e9]))
+    assert risk(noisy) < 0.6 * risk(sample)
+    np.testing.assert_allclose(precise, truth, rtol=1e-6)
