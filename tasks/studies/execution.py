@@ -31,10 +31,13 @@ class StudyRun:
         self.name = name
         self.study = study
         self.context = Context(run, name, inputs, min(ends, default=None))
+        # A study that reads this one needs the exchange's calendar too.
+        calendars = filter(None, (version.settings.get("calendar") for version in inputs.values()))
+        inherited = {"calendar": calendar for calendar in calendars}
         self._blank = Version(
             kind=study.kind,
             run_id=run.run_id,
-            settings=study.model_dump(mode="json"),
+            settings=inherited | study.model_dump(mode="json"),
             inputs={study.input_names[role]: version.content for role, version in inputs.items()},
             code=code_hash(type(study).__module__, __name__) + study.outside_code(),
         )
