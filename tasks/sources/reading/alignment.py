@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from tasks.calendars import sessions
-from tasks.sources.reading.dates import Times
+from tasks.sources.reading.clocks import Times
 
 SLOT = 15 * 60_000_000  # microseconds
 SLOTS = 96

@@ -1,5 +1,6 @@
 """A table as rows of `bars`, a batch at a time."""
 
+import re
 from collections.abc import Iterator
 from zoneinfo import available_timezones
 
@@ -8,11 +9,11 @@ import pandas as pd
 
 from tasks.calendars import calendar_timezone, sessions
 from tasks.sources.reading.alignment import Alignment
-from tasks.sources.reading.dates import Stamps, Times
+from tasks.sources.reading.clocks import Stamps, Times
 from tasks.sources.reading.prices import OHLC, Field, default_symbol, find_fields, symbol_column
 from tasks.sources.reading.reader import Reader
 from tasks.sources.reading.series import VALUE_NAMES, listed
-from tasks.sources.reading.table import Body
+from tasks.sources.reading.table import Body, key
 from tasks.sources.settings import BarsDataset
 
 VALUES = (*OHLC, "volume")
@@ -111,7 +112,8 @@ class _Clock:
         self.reader = reader
         self.dataset = dataset
         stated = reader.table.facts.get("time zone")
-        if stated is None and reader.table.find(["gmt_time"]) is not None:
+        headings = "_".join(key(reader.table.names[column]) for column in reader.date_columns)
+        if stated is None and {"utc", "gmt"} & set(re.split(r"_(?!\d)", headings)):
             stated = "UTC"
         self.stated = stated if stated and stated in available_timezones() else None
         self.zone = self.stated or dataset.timezone or calendar_timezone(dataset.calendar)
@@ -169,6 +171,10 @@ class _Clock:
                     'it has one row a day. Load it with kind = "daily", or set bar_minutes.'
                 )
             raise self.reader.refuse("one stamp cannot tell how long a bar is. Set bar_minutes.")
+        if self.length < MINUTE / 60:
+            raise self.reader.refuse(
+                "its stamps are those of single trades. Make bars of them first."
+            )
         lengths = np.full(len(micros), self.length)
         # A symbol, or a stretch of its history, may have bars of another length.
         days = symbols[order] * 10**6 + micros[order] // DAY

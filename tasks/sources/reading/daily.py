@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from tasks.sources.reading.dates import Times
+from tasks.sources.reading.clocks import Times
 from tasks.sources.reading.layout import NoTable
 from tasks.sources.reading.prices import Field, default_symbol, find_fields, symbol_column
 from tasks.sources.reading.reader import Reader
@@ -17,8 +17,8 @@ from tasks.sources.settings import DailyDataset
 # What a decimal is multiplied by, for each family of fields.
 _QUARTICITY = re.compile(r"(med|min|tr)?(rq|tpq|qq).*|.*quarticity.*")
 _VARIANCE = re.compile(
-    r"(med|min)?(rv|rk|bv|bpv|rsv|tsrv|rj|rr)([np]|\d+(min)?|_.*|\d+_.*)?|(.*_)?(semi)?variance(_.*)?"
-    r"|bipower.*|kernel|realized_kernel|two_scale|subsampled"
+    r"(med|min)?(rv|rk|bv|bpv|rsv|tsrv|rj|rr)([np]|\d+(min)?|_.*|\d+_.*)?"
+    r"|.*variance.*|.*_var|bipower.*|.*kernel|two_scale|subsampled"
 )
 _RETURN = re.compile(r"(log_?|daily_)?(returns?|retx?|r)|open_to_close|close_to_close")
 _LEVELS = ("open", "high", "low", "close", "adj_close")
@@ -89,7 +89,15 @@ def _fields(reader: Reader, dataset: DailyDataset, symbols: int | None) -> list[
         dataset.symbol or symbols is not None or fields[0].name in VALUE_NAMES
     ):
         return [Field(fields[0].column, "close")]
-    return [Field(field.column, "close", reader.table.names[field.column]) for field in fields]
+    return [
+        Field(f.column, _level_or_return(reader, f), reader.table.names[f.column]) for f in fields
+    ]
+
+
+def _level_or_return(reader: Reader, field: Field) -> str:
+    """Returns change sign about every other day."""
+    signs = np.sign(reader.numbers(reader.first.columns[field.column]).values)
+    return "return" if (signs[1:] * signs[:-1] < 0).sum() > 0.25 * len(signs) else "close"
 
 
 def _is_the_return(field: Field, fields: list[Field]) -> bool:
@@ -132,6 +140,13 @@ def _in_percent(reader: Reader, dataset: DailyDataset, rows: pd.DataFrame) -> pd
             )
         if dataset.units == "decimal" and scale > 1:
             scales[field] = scale
+        elif (
+            dataset.units == "decimal"
+            and _scale(str(field)) == 1
+            and typical < 0.02
+            and field not in _LEVELS
+        ):
+            reader.warn(f'"{field}" is no known return or variance, and is not converted.')
     if not scales:
         return rows["value"]
     reader.note(f"from decimals to percent: {listed(list(map(str, scales)), 20)}")

@@ -2,7 +2,6 @@
 
 import re
 import unicodedata
-from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import lru_cache
@@ -11,14 +10,12 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
-from numpy.typing import NDArray
 
 from tasks.errors import UpdateError
+from tasks.sources.reading.clocks import NAT, UNIT, Stamps, Times, at_time, clock_text, since_1970
 from tasks.sources.reading.grid import Flags, as_text, matches
 from tasks.sources.reading.numbers import parse_numbers
 
-Times = NDArray[np.datetime64]
-UNIT = "datetime64[us]"
 FIRST_YEAR, LAST_YEAR = 1700, 2200
 
 _LETTER = "[a-zà-ÿ]"
@@ -64,8 +61,6 @@ _MONTH_NAMES = (
 )
 _ERAS = {"m": 1867, "t": 1911, "s": 1925, "h": 1988, "r": 2018}
 _ERAS |= {"明治": 1867, "大正": 1911, "昭和": 1925, "平成": 1988, "令和": 2018}
-_ZONE_HOURS = {"z": 0, "utc": 0, "gmt": 0, "est": -5, "edt": -4, "cdt": -5, "mst": -7, "mdt": -6}
-_ZONE_HOURS |= {"pst": -8, "pdt": -7, "cet": 1, "cest": 2, "bst": 1, "jst": 9, "hkt": 8}
 _NO_DAY = re.compile(r"[Qq]?\d\d?[-/ Qq]+\d{4}|\d{4}\D+\d?\d?月?|\D+\d{2,4}")
 _QUARTER = re.compile(r"(?=.*?(\d{4}))(?:\d{4}\W?q([1-4])|q([1-4])\W?\d{4}|([1-4])q.*)")
 _ORDER_NAMES = {"mdy": "month first", "dmy": "day first", "ymd": "year first"}
@@ -73,12 +68,6 @@ _ORDER_NAMES = {"mdy": "month first", "dmy": "day first", "ymd": "year first"}
 
 class AmbiguousDates(UpdateError):
     """The dates fit more than one order. Another file of the dataset may settle it."""
-
-
-@dataclass(frozen=True)
-class Stamps:
-    wall: Times  # as written; NaT where unreadable
-    utc: Times  # NaT where the cell names no zone
 
 
 @dataclass
@@ -94,9 +83,9 @@ class DateReader:
     def read(self, column: pa.Array, clock: pa.Array | None = None) -> Stamps:
         stamps = self._read(column)
         if clock is not None:
-            stamps = _at_time(stamps.wall.astype("datetime64[D]").astype(UNIT), _clock_text(clock))
+            stamps = at_time(stamps.wall.astype("datetime64[D]").astype(UNIT), clock_text(clock))
         years = stamps.wall.astype("datetime64[Y]").astype(np.int64) + 1970
-        wall = np.where((years >= FIRST_YEAR) & (years <= LAST_YEAR), stamps.wall, _NAT)
+        wall = np.where((years >= FIRST_YEAR) & (years <= LAST_YEAR), stamps.wall, NAT)
         return replace(stamps, wall=wall)
 
     def _read(self, column: pa.Array) -> Stamps:
@@ -118,7 +107,7 @@ class DateReader:
         days = parts.field("day").fill_null("").dictionary_encode()
         midnights = self._days(days.dictionary.to_pylist())[days.indices.to_numpy()]
         clocks = pc.binary_join_element_wise(parts.field("clock"), parts.field("zone"), " ")
-        stamps = _at_time(midnights, pc.utf8_trim_whitespace(clocks).fill_null(""))
+        stamps = at_time(midnights, pc.utf8_trim_whitespace(clocks).fill_null(""))
         rows = distinct.indices.to_numpy()
         return Stamps(stamps.wall[rows], stamps.utc[rows])
 
@@ -128,9 +117,21 @@ class DateReader:
         if read and all(_NO_DAY.fullmatch(text) for text in read):
             self.period_months = 3 if re.search(r"\dq|q\d", read[0], re.IGNORECASE) else 1
         unsettled = {t: r for t, r in zip(texts, readings, strict=True) if r and "" not in r}
+        self._refuse_half_converted([r[""] for r in readings if "" in r], unsettled)
         order = self._choose_order(unsettled) if unsettled else ""
         days = [reading.get("") or reading.get(order) for reading in readings]
         return np.array(days, dtype="datetime64[D]").astype(UNIT)
+
+    def _refuse_half_converted(self, plain: list[date], texts: dict[str, dict[str, date]]) -> None:
+        """A spreadsheet in the wrong locale swaps what dates it can, and leaves the rest."""
+        could_swap = len(plain) > 1 and all(day.day <= 12 for day in plain)
+        could_not = not any({"mdy", "dmy"} <= set(reading) for reading in texts.values())
+        if could_swap and len(texts) > 1 and could_not:
+            raise UpdateError(
+                f"{self.place}: days up to the 12th are dates, such as {plain[0]}, and later ones "
+                f"are text, such as {next(iter(texts))}. A spreadsheet has probably swapped day "
+                "and month. Use the file as it was downloaded."
+            )
 
     def _choose_order(self, readings: dict[str, dict[str, date]]) -> str:
         if order := self.order or self.inferred_order:
@@ -167,7 +168,7 @@ class DateReader:
     def _from_numbers(self, column: pa.Array) -> Stamps:
         numbers = parse_numbers(column, ".").values
         if np.isnan(numbers).all():
-            return _naive(np.full(len(numbers), _NAT))
+            return _naive(np.full(len(numbers), NAT))
         size = np.nanmedian(np.abs(numbers))
         if FIRST_YEAR <= size <= LAST_YEAR:
             times = _from_years(numbers)
@@ -186,7 +187,7 @@ class DateReader:
         if size < 1e5 and not is_padded:
             self._note("dates as Excel serial numbers")
             seconds = np.round(np.where(numbers > 60, numbers - 25569, np.nan) * 86400)
-            return _naive(_since_1970(seconds * 1e6))
+            return _naive(since_1970(seconds * 1e6))
         if np.nanmax(np.abs(numbers)) < 1e8:  # such as 31012020 or 200131
             width = 8 if size >= 1e6 else 6
             padded = pc.utf8_lpad(as_text(column), width, "0")
@@ -194,7 +195,7 @@ class DateReader:
             return self._from_text(spaced)
         name, micros = next(unit for limit, unit in _UNIX if size < limit)
         self._note(f"dates as Unix {name}")
-        times = _since_1970(np.round(numbers * micros / 1e3) * 1e3)
+        times = since_1970(np.round(numbers * micros / 1e3) * 1e3)
         return Stamps(times, times)
 
     def _note(self, note: str) -> None:
@@ -202,7 +203,6 @@ class DateReader:
             self.notes.append(note)
 
 
-_NAT = np.datetime64("NaT", "us")
 _COMPACT = {6: "YYYYMM", 8: "YYYYMMDD", 12: "YYYYMMDDhhmm", 14: "YYYYMMDDhhmmss"}
 _UNIX = (
     (1e10, ("seconds", 1e6)),
@@ -229,7 +229,7 @@ def from_parts(year: np.ndarray, month: np.ndarray, day: np.ndarray) -> Times:
     valid &= (day >= 1) & (day <= 31) & (day % 1 == 0) & (month % 1 == 0)
     months = np.where(valid, (year - 1970) * 12 + month - 1, 0).astype(int).astype("datetime64[M]")
     days = months.astype("datetime64[D]") + np.where(valid, day - 1, 0).astype(int)
-    return np.where(valid & (days.astype("datetime64[M]") == months), days.astype(UNIT), _NAT)
+    return np.where(valid & (days.astype("datetime64[M]") == months), days.astype(UNIT), NAT)
 
 
 def month_end(days: Times, months_later: np.ndarray | int) -> Times:
@@ -317,12 +317,7 @@ def _typed(column: pa.Array) -> Stamps:
 
 
 def _naive(times: Times) -> Stamps:
-    return Stamps(times, np.full(len(times), _NAT))
-
-
-def _since_1970(micros: np.ndarray) -> Times:
-    valid = np.abs(micros) < 9e15
-    return np.where(valid, np.where(valid, micros, 0).astype(np.int64).astype(UNIT), _NAT)
+    return Stamps(times, np.full(len(times), NAT))
 
 
 def _from_years(numbers: np.ndarray) -> Times:
@@ -348,77 +343,4 @@ def _from_digits(numbers: np.ndarray, digits: int) -> Times:
     )
     seconds = (3600 * hour + 60 * minute + second).astype("timedelta64[s]")
     valid = (hour < 24) & (minute < 60) & (second < 60)
-    return np.where(valid, from_parts(year, month, day) + seconds, _NAT)
-
-
-def _clock_text(clock: pa.Array) -> pa.Array:
-    """A column of times as hh:mm:ss, from 930, 093000, a day's fraction or a full stamp."""
-    text = as_text(clock)
-    if not matches(text, r"\d*([.,]\d+)?(e-?\d+)?").all():
-        dated = r"^\d{4}-\d\d-\d\d[T ]"
-        return pc.replace_substring_regex(pc.replace_substring_regex(text, "^$", "?"), dated, "")
-    numbers = parse_numbers(pc.replace_substring(text, ",", "."), ".").values
-    largest = np.nanmax(numbers, initial=0)
-
-    def spelt(number: float) -> str:
-        if np.isnan(number):
-            return "?"
-        if largest <= 1:
-            seconds = round(number * 86400)
-            return f"{seconds // 3600}:{seconds // 60 % 60:02}:{seconds % 60:02}"
-        scale = 100 if largest <= 2400 else 1 if largest <= 240000 else 1e-3
-        return f"{int(number * scale):06}"
-
-    distinct, rows = np.unique(numbers, return_inverse=True)
-    return pa.array([spelt(number) for number in distinct], pa.string()).take(rows)
-
-
-def _at_time(midnights: Times, clocks: pa.Array) -> Stamps:
-    distinct = clocks.dictionary_encode()
-    texts = distinct.dictionary.to_pylist()
-    rows = distinct.indices.to_numpy()
-    parsed = np.array([_clock(text) for text in texts]).reshape(-1, 2)
-    since_midnight, ahead_of_utc = (
-        _since_1970(1e6 * part) - np.datetime64(0, "us") for part in parsed.T
-    )
-    wall = midnights + since_midnight[rows]
-    utc = wall - ahead_of_utc[rows]
-    for code, text in enumerate(texts):
-        if zone := _named_zone(text):
-            utc[rows == code] = _localiser(zone)(wall[rows == code])
-    return Stamps(wall, utc)
-
-
-def _named_zone(clock: str) -> str | None:
-    found = re.search(r" ?([A-Za-z]+/\w+|(?<![A-Za-z])ET)$", clock)
-    return {"ET": "America/New_York"}.get(found[1], found[1]) if found else None
-
-
-def _localiser(zone: str) -> Callable[[Times], Times]:
-    def to_utc(wall: Times) -> Times:
-        try:
-            local = pd.DatetimeIndex(wall).tz_localize(zone, ambiguous="NaT", nonexistent="NaT")
-        except KeyError:
-            return np.full(len(wall), _NAT)
-        return local.tz_convert(None).to_numpy()
-
-    return to_utc
-
-
-def _clock(text: str) -> tuple[float, float]:
-    """Seconds since midnight, and how many seconds the zone is ahead of UTC. NaN: unknown."""
-    found = re.fullmatch(
-        r"(\d\d?):?(\d\d)(?::?(\d\d)(?:[.,:](\d+))?)? ?(?:([ap])\.?m\.?)? ?(.*)", text.lower()
-    )
-    if not found:
-        return (np.nan if text else 0.0), np.nan
-    hour, minute, second = (int(part or 0) for part in found.groups()[:3])
-    if hour > (12 if found[5] else 24) or minute > 59 or second > 59:
-        return np.nan, np.nan
-    if found[5]:
-        hour = hour % 12 + 12 * (found[5] == "p")
-    seconds = 3600 * hour + 60 * minute + second + float(f"0.{found[4] or 0}")
-    if offset := re.fullmatch(r"(?:utc|gmt)?([-+])(\d\d):?(\d\d)?", found[6]):
-        ahead = 3600 * int(offset[2]) + 60 * int(offset[3] or 0)
-        return seconds, -ahead if offset[1] == "-" else ahead
-    return seconds, 3600 * _ZONE_HOURS.get(found[6], np.nan)
+    return np.where(valid, from_parts(year, month, day) + seconds, NAT)

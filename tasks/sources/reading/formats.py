@@ -3,6 +3,7 @@
 import ast
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -12,9 +13,11 @@ import pyarrow.parquet as pq
 from tasks.errors import UpdateError
 from tasks.sources.reading import limits
 from tasks.sources.reading.archives import Member
+from tasks.sources.reading.dates import month_number
+from tasks.sources.reading.grid import as_text
 from tasks.sources.reading.layout import NoTable, find_tables
 from tasks.sources.reading.replies import Document, read_json, read_xml
-from tasks.sources.reading.table import Body, Table, unnamed
+from tasks.sources.reading.table import Body, Table, joined, unnamed
 from tasks.sources.reading.text import detect_encoding, text_grid
 from tasks.sources.reading.workbook import sheet_grids
 from tasks.sources.settings import Dataset
@@ -29,6 +32,26 @@ def is_web_page(text: str) -> bool:
 
 
 def tables_of(member: Member, dataset: Dataset) -> list[Table]:
+    return [_with_months_down(table, member.name) for table in _tables(member, dataset)]
+
+
+def _with_months_down(table: Table, name: str) -> Table:
+    """A row for each year and a column for each month, as one column of values."""
+    months = [month_number(label) for label in table.names[:20]]
+    if not set(range(1, 13)) <= set(months):
+        return table
+    body, years = joined(table.bodies, name), table.date_column or 0
+    columns = [
+        pa.concat_arrays([as_text(body.columns[years])] * 12),
+        pa.array(np.arange(1, 13).repeat(len(body))),
+        pa.concat_arrays([as_text(body.columns[months.index(month)]) for month in range(1, 13)]),
+    ]
+    names = ["year", "month", "value"]
+    stacked = Body(np.tile(body.lines, 12), columns, body.faults)
+    return replace(table, names=names, header=[names], bodies=iter([stacked]), date_column=0)
+
+
+def _tables(member: Member, dataset: Dataset) -> list[Table]:
     path, name = member.path, member.name
     with path.open("rb") as file:
         start = file.read(limits.MB)

@@ -7,7 +7,7 @@ with no date is a note if it has no numbers, and otherwise is kept, to be set as
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from itertools import chain, zip_longest
+from itertools import chain, takewhile, zip_longest
 
 import numpy as np
 
@@ -85,7 +85,8 @@ def _sample(rows: Rows) -> Rows:
 def _dates_run_across(sample: Rows, is_date: Flags) -> bool:
     across = sample.count(is_date)
     down = np.bincount(sample.column_of_cell[is_date], minlength=1).max()
-    if across.max() < 3 or down > 1:
+    rows_below = len(sample) - across.argmax() - 1
+    if down > 1 or across.max() < (2 if rows_below > 1 else 3):
         return False
     return len(set(sample.row(int(across.argmax())))) >= across.max()
 
@@ -152,6 +153,7 @@ def _table(rows: Rows, anchor: _Anchor, grid: Grid, name: str) -> Table:
         width = int(rows.widths[dated].max())
     header = [(row + [""] * width)[:width] for row in header]
     names = (names + [""] * width)[:width]
+    _spread_groups(header, names, anchor.column)
 
     notes = [*grid.notes, f"data from line {rows.lines[start]}" + ("" if header else ", no header")]
     table = Table(
@@ -259,6 +261,14 @@ def _names_row(header: list[list[str]], date_column: int) -> list[str]:
         if _is_header(row, date_column) and len(names) > date_column:
             names[date_column] = row[date_column]
     return names
+
+
+def _spread_groups(header: list[list[str]], names: list[str], date_column: int) -> None:
+    """A merged cell above the names, such as "Forward", is written over its first column only."""
+    for row in takewhile(lambda row: row[date_column + 1 :] != names[date_column + 1 :], header):
+        if any(row[date_column + 1 : date_column + 2]):
+            for column in range(date_column + 2, len(row)):
+                row[column] = row[column] or row[column - 1]
 
 
 def _last_filled(row: list[str]) -> int:

@@ -7,7 +7,8 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from tasks.sources.reading.dates import Times, month_end
+from tasks.sources.reading.clocks import Times
+from tasks.sources.reading.dates import month_end
 from tasks.sources.reading.layout import NoTable
 from tasks.sources.reading.reader import Reader
 from tasks.sources.reading.series import (
@@ -70,7 +71,9 @@ def read_macro(reader: Reader, dataset: MacroDataset) -> MacroRows:
 
     codes = reader.table.header_row("transform|tcodes?|transformation")
     transforms = _transforms(reader, codes, names, series)
-    if key(reader.table.names[reader.date_columns[0]]) == "sasdate" and rows["date"].notna().any():
+    is_named_so = key(reader.table.names[reader.date_columns[0]]) == "sasdate"
+    is_like_it = codes and (len(found) > 100 or _VINTAGE_IN_NAME.search(reader.stem))
+    if (is_named_so or is_like_it) and rows["date"].notna().any():
         vintage = _fred_md_vintage(reader, last_day.max(), period_months.max())
         return MacroRows(rows.assign(known_from=vintage, known_until=pd.NaT), vintage, transforms)
     if vintages[0] is not None:

@@ -122,14 +122,13 @@ def bare_number(label: str) -> float | None:
 def unit_said(text: str) -> str | None:
     """The unit that a title or a column's name gives to bare numbers, if it gives just one."""
     text = re.sub(r"(per|a|pro|par|/|of|each)[ _](year|annum|month|jahr)\b", "", _plain(text))
+    lead = r"(\bin|maturit\w+|tenors?|terms?|laufzeit|units?)[ _:(\[]+"
     words = {
-        "years": r"years|yrs|jahren?|années|(?:in|maturity|tenor|term)[ _(\[]+(?:year|yr|y)|^year$",
-        "months": r"months|mths|monaten?|(?:in|maturity|tenor|term)[ _(\[]+(?:month|mo|m)",
-        "days": r"(?:in|maturity|tenor|term)[ _(\[]+days|^days",
+        unit: rf"^[\W_]*({word})[\W_]*$|({lead}|\()({word})(?![a-z])"
+        rf"|(?<![a-z])({word})[ _]to[ _]mat"
+        for unit, word in _UNITS.items()
     }
-    said = [
-        u for u, word in words.items() if re.search(rf"(?<![a-z\d])(?<!\d )({word})(?![a-z])", text)
-    ]
+    said = [u for u, word in words.items() if re.search(word, text)]
     return said[0] if len(said) == 1 else None
 
 

@@ -12,10 +12,10 @@ import pyarrow.compute as pc
 
 from models.names import unknown_name
 from tasks.errors import UpdateError
+from tasks.sources.reading.clocks import Stamps
 from tasks.sources.reading.dates import (
     CLOCK,
     DateReader,
-    Stamps,
     from_parts,
     is_text_date,
     month_number,
@@ -32,7 +32,11 @@ ROLES = (
     *("known_from", "known_until"),
 )
 _TIME_NAMES = ("time", "times", "uhrzeit", "zeit", "hora", "heure", "hhmm", "hhmmss", "minute")
-_PART_NAMES = (("year", "yyyy", "yr", "jahr"), ("month", "mm", "mo", "monat"), ("day", "dd", "tag"))
+_PART_NAMES = (
+    ("year", "yyyy", "yr", "jahr"),
+    ("month", "mm", "mo", "monat", "period"),
+    ("day", "dd", "tag"),
+)
 
 
 @dataclass
@@ -90,6 +94,8 @@ class Reader:
             for column, cell in wanted.items():
                 cells = pc.utf8_lower(body.text(column))
                 body = body.filter(flags(pc.equal(cells, cell.strip().lower())))
+            if (period := self.table.find(["period"])) is not None:  # a year's average, at the BLS
+                body = body.filter(~matches(body.text(period), "M13|Q05"))
             if len(body):
                 yield body
 
@@ -136,7 +142,10 @@ class Reader:
 
     def stamps(self, body: Body) -> Stamps:
         day, clock, parts = self._date_layout
-        is_quarterly = bool(parts) and key(self.table.names[parts[1]]) == "quarter"
+        is_quarterly = bool(parts) and (
+            key(self.table.names[parts[1]]) == "quarter"
+            or share_matching(body.columns[parts[1]], r"q\d+") > 0.5
+        )
         if parts:
             year, *rest = (self._date_part(body, column) for column in parts)
             if is_quarterly:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from tasks.sources.reading import limits
-from tasks.sources.reading.dates import Times
+from tasks.sources.reading.clocks import Times
 from tasks.sources.reading.grid import Ints
 from tasks.sources.reading.reader import Reader
 from tasks.sources.reading.table import Body, key

@@ -1,13 +1,15 @@
 """A table as rows of `yields`."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from tasks.sources.reading import maturities as labels
-from tasks.sources.reading.dates import Times, month_end
+from tasks.sources.reading.clocks import Times
+from tasks.sources.reading.dates import month_end
 from tasks.sources.reading.layout import NoTable
 from tasks.sources.reading.reader import Reader
 from tasks.sources.reading.series import (
@@ -22,7 +24,7 @@ from tasks.sources.reading.series import (
     melt,
     picked,
 )
-from tasks.sources.reading.table import Body, key
+from tasks.sources.reading.table import DATE_NAMES, Body, key
 from tasks.sources.settings import YieldsDataset
 
 FROM_PARAMETERS = (1, 3, 6, 12, 24, 36, 48, 60, 72, 84, 96, 108, 120)
@@ -33,6 +35,7 @@ _MATURITY_COLUMN = re.compile(
     r"(residual_|time_to_)?(maturity|tenor|term|laufzeit|mat|tau|ttm|months|years)"
     r"(_(in_)?(months?|years?|yrs?|days|[my]))?"
 )
+_BASIS_POINTS = re.compile(r"basis[ _]?(points|punkte)|(?<![a-z])bps?(?![a-z])", re.IGNORECASE)
 _YIELD_NAMES = (*VALUE_NAMES, "yield_pct", "yield", "rate", "yld", "close", "last", "price")
 
 
@@ -169,25 +172,34 @@ def _bare_maturities(
         return {}
     heading = "" if label_column is None else reader.table.names[label_column]
     corner = [row[reader.table.date_column or 0] for row in reader.table.header]
-    under = [label for one, _ in bare for label in one.labels[1:]]
-    said = (labels.unit_said(text) for text in [heading, *corner, *under, reader.table.title])
-    in_file = [each for each in said if each]
-    unit = dataset.maturity_unit or (in_file[0] if in_file else None)
+    # "Month" alone over the dates says nothing of the maturities.
+    around = [
+        text for text in [*corner, *reader.table.title.split(" | ")] if key(text) not in DATE_NAMES
+    ]
+    unit = dataset.maturity_unit or _first_unit([heading, *around])
+    own_units = {id(one): dataset.maturity_unit or _first_unit(one.labels[1:]) for one, _ in bare}
     numbers = sorted({number for _, number in bare})
     if unit is None and beside_stated and all(one.name[:1].lower() == "y" for one, _ in bare):
         unit = "years"  # as in m3, m6, y1, y10
     doubt = labels.doubt_about_months(numbers) or ("years" if beside_stated else None)
-    if unit is None and doubt:
+    if unit is None and doubt and not all(own_units.values()):
         shown = ", ".join(f"{number:g}" for number in numbers[:12])
         raise reader.refuse(
             f"the maturities {shown} have no unit, and look more like {doubt} than months. "
             f'Set maturity_unit = "{doubt}" or "months".'
         )
-    months = {id(one): labels.in_months(number, unit or "months") for one, number in bare}
+    units = {series: own or unit or "months" for series, own in own_units.items()}
+    months = {id(one): labels.in_months(number, units[id(one)]) for one, number in bare}
     if max(months.values()) > labels.MOST_MONTHS:
-        raise reader.refuse(f"a maturity of {numbers[-1]:g} {unit} is absurd. Set maturity_unit.")
-    reader.note(f"bare maturities taken as {unit or 'months'}")
+        raise reader.refuse(
+            f"a maturity of {max(months.values()) / 12:g} years is absurd. Set maturity_unit."
+        )
+    reader.note(f"bare maturities taken as {' and '.join(sorted(set(units.values())))}")
     return months
+
+
+def _first_unit(texts: Sequence[str]) -> str | None:
+    return next(filter(None, map(labels.unit_said, texts)), None)
 
 
 def _no_maturities(reader: Reader, found: list[Series]) -> NoTable:
@@ -250,6 +262,10 @@ def _in_percent(reader: Reader, dataset: YieldsDataset, rows: pd.DataFrame) -> p
     units = dataset.units
     if units is None and any(re.fullmatch(r"zc\d+yr", key(n)) for n in reader.table.names):
         units = "decimal" if values.abs().max() < 0.3 else None  # the Bank of Canada's zeros
+    said = [reader.table.title, *(cell for row in reader.table.header for cell in row)]
+    if units is None and _BASIS_POINTS.search(" | ".join(said)) and values.abs().median() > 15:
+        reader.note("basis points over 100")
+        units = "bp"
     if units == "decimal":
         if values[~rows["signed"]].abs().quantile(0.9) > 1:
             raise reader.refuse(
@@ -260,7 +276,7 @@ def _in_percent(reader: Reader, dataset: YieldsDataset, rows: pd.DataFrame) -> p
     if units == "bp":
         return values.where(rows["signed"], (values / 100).round(12))
     if units is None and not rows["signed"].any() and values.notna().any():
-        _require_percent(reader, rows.dropna(subset=["value", "date"]))
+        _require_percent(reader, rows[rows["problem"].isna()])
     return values
 
 
@@ -271,6 +287,14 @@ def _require_percent(reader: Reader, rows: pd.DataFrame) -> None:
             f'the yields are around {values.median():g}, too high for percent. Set units = "bp" '
             'if they are basis points, or units = "percent" if they are right.'
         )
+    by_maturity = values.groupby(rows["maturity_months"]).median()
+    if len(by_maturity) > 2 and values.between(0, 1.1).all() and by_maturity.iloc[0] > 0.85:
+        rates = -1200 * np.log(by_maturity.clip(lower=1e-9)) / by_maturity.index
+        if by_maturity.is_monotonic_decreasing and rates.max() < 15 and np.ptp(rates) < 4:
+            raise reader.refuse(
+                "the values fall from 1 with maturity, as discount factors do. Convert them to "
+                'yields; or set units = "percent" if they are yields.'
+            )
     # Percent came near zero from 2008 to 2022, but then with few digits and at the short end.
     ceiling = 0.06 if years.between(2008, 2022).all() else 0.3
     is_small = values.quantile(0.99) < ceiling and values.min() > -0.02 and values.max() > 0

@@ -58,6 +58,11 @@ def test_stamp_decides_and_a_mismatch_is_reported(store):
     assert store.failed == {"stamp": 5}
 
 
+def test_a_header_can_say_that_stamps_are_in_utc(store):
+    rows = store.read("bars", bars().tz_convert(None).rename_axis("Time (UTC)").to_csv())
+    assert list(rows["bar_end"]) == list(bars().index + FIVE_MINUTES)
+
+
 def test_hourly_bars_end_at_the_close(store):
     rows = store.read("bars", bars(minutes=30).iloc[lambda f: f.index.minute == 30].to_csv())
     assert rows["bar_end"].dt.strftime("%H:%M")[5:7].tolist() == ["20:30", "21:00"]

@@ -99,6 +99,16 @@ CURVES = {
     "a date in three columns": "Year,Month,Day,2Y,10Y\n2023,3,13,1.25,2.5\n2023,3,14,1.3,2.55\n",
     "years said in a title": "Maturities in years\nDate,2,10\n"
     "2023-03-13,1.25,2.5\n2023-03-14,1.3,2.55",
+    "a unit for each column": "Date,24,10\n,Month,Year\n2023-03-13,1.25,2.5\n2023-03-14,1.3,2.55\n",
+    "merged cells": ",Spot,,Forward,\nDate,2Y,10Y,3Y,20Y\n"
+    "2023-03-13,1.25,2.5,3,4\n2023-03-14,1.3,2.55,3,4\n",
+    "a title that only mentions years": "Rates of recent years\nMonth,24,120\n"
+    "2023-03-13,1.25,2.5\n2023-03-14,1.3,2.55\n",
+    "a column of units": "date,tenor,unit,yield\n"
+    "2023-03-13,24,months,1.25\n2023-03-13,10,years,2.5\n"
+    "2023-03-14,24,months,1.3\n2023-03-14,10,years,2.55\n",
+    "basis points": "Date,2Y (bp),10Y (bp)\n2023-03-13,125,250\n2023-03-14,130,255\n",
+    "maturities down": "Maturity,2023-03-13,2023-03-14\n2Y,1.25,1.3\n10Y,2.5,2.55\n",
     "French": "Date;2 ans;10 ans\n13 mars 2023;1,25 %;2,50 %\n14 mars 2023;1,30 %;2,55 %\n",
 }
 EXPECTED = [(13, 24, 1.25), (13, 120, 2.5), (14, 24, 1.3), (14, 120, 2.55)]
@@ -234,6 +244,25 @@ def test_events_load_from_any_layout(store, text):
         (10, "jobs"),
         (22, "fomc"),
     ]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Year,Jan,Feb,Mar,Apr,May,Jun,Jul,Aug,Sep,Oct,Nov,Dec,Annual\n2019,1,2,3,,,,,,,,,,2\n",
+        "Series ID,Year,Period,Value\nCPI,2019,M01,1\nCPI,2019,M02,2\nCPI,2019,M03,3\n"
+        "CPI,2019,M13,2\n",
+    ],
+)
+def test_the_bureau_of_labor_statistics_layouts_load(store, text):
+    rows = store.read("macro", text, name="CPI.csv")
+    assert list(rows["date"]) == list(pd.date_range("2019-01", periods=3, freq="MS"))
+    assert (set(rows["series"]), rows["value"].tolist()) == ({"CPI"}, [1, 2, 3])
+
+
+def test_a_column_of_returns_is_not_taken_for_prices(store):
+    rows = store.read("daily", "date,Market\n20200102,0.86\n20200103,-0.67\n20200106,0.36\n")
+    assert (set(rows["field"]), len(rows)) == ({"return"}, 3)
 
 
 def test_a_bare_list_of_dates_needs_its_event(store):
