@@ -29,10 +29,17 @@ class Johansen:
 
     @classmethod
     def fit(cls, sample: Sample, change_lags: int) -> "Johansen":
-        both = np.column_stack([sample.changes, sample.x(LONG_RUN)])
-        if short_run := [*sample.dummies, *lag_terms(change_lags)]:
-            both = least_squares(both, sample.x(short_run)).residuals
-        changes, levels = np.split(both, [len(RATES)], axis=1)
+        short_run = [*sample.dummies, *lag_terms(change_lags)]
+        return cls.of(
+            sample.changes, sample.x(LONG_RUN), sample.x(short_run) if short_run else None
+        )
+
+    @classmethod
+    def of(cls, changes: Floats, levels: Floats, short_run: Floats | None) -> "Johansen":
+        both = np.column_stack([changes, levels])
+        if short_run is not None:
+            both = least_squares(both, short_run).residuals
+        changes, levels = np.split(both, [changes.shape[1]], axis=1)
         return cls(changes, levels, *_canonical(changes, levels))
 
     def rank_tests(self, rank: int) -> dict[str, Verdict]:

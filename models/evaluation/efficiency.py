@@ -39,17 +39,15 @@ def robust_regression(y: Floats, *regressors: Floats, horizon: int = 1) -> Robus
 
     The Bartlett bandwidth is 4 (n / 100)^(2/9), or twice the overlap of the errors if that is more.
     """
+    from statsmodels.stats.sandwich_covariance import S_hac_simple  # slow to import
+
     if len(y) < max(MIN_OBSERVATIONS, 4 * horizon):
         raise ValueError(f"{len(y)} observations are too few at horizon {horizon}")
     if np.ptp(y) == 0:
         raise ValueError("the outcome is constant")
     fit = least_squares(y, with_constant(*regressors))
     lags = max(int(4 * (fit.n_obs / 100) ** (2 / 9)), 2 * (horizon - 1))
-    scores = fit.regressors * fit.residuals[:, None]
-    meat = scores.T @ scores
-    for lag in range(1, lags + 1):
-        autocovariance = scores[lag:].T @ scores[:-lag]
-        meat += (1 - lag / (lags + 1)) * (autocovariance + autocovariance.T)
+    meat = S_hac_simple(fit.regressors * fit.residuals[:, None], lags)
     bread = np.linalg.inv(fit.regressors.T @ fit.regressors)
     outcome = fit.regressors @ fit.coefficients + fit.residuals
     r_squared = float(1 - fit.residuals.var() / outcome.var())

@@ -7,16 +7,19 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
+from models.adjustment.johansen import Johansen
+from models.autoregression import lagged
 from models.contract import Floats, named
 from models.evaluation.verdict import Verdict
 from models.expectations_hypothesis import diagnostics
 from models.expectations_hypothesis.present_value import PresentValue, bound_deviations
 from models.expectations_hypothesis.systems import VELOCITY, System, fit_system, velocity_relation
 from models.expectations_hypothesis.volatility import COMPONENTS, stable_draws, volatilities
+from models.regression import with_constant
 from tasks.studies.papers.monthly import Findings
 
 EX_POST = "ex-post"
-UNIT_ROOT_LAGS = 12
+UNIT_ROOT_LAGS, VELOCITY_LAGS = 12, 24
 LEAST_FOR_BOUNDS = 24
 ROOTS_STORED = 5
 BAND = (0.05, 0.95)
@@ -158,6 +161,13 @@ def _velocity(findings: Findings, data: Floats) -> None:
     message = "the null is that velocity and the short rate are not cointegrated"
     verdict = Verdict(float(result.stat), float(result.pvalue), message)
     findings.test(_labels("velocity"), "phillips_ouliaris", "e", None, verdict)
+
+    pair = np.column_stack([data @ VELOCITY, data[:, 0]])
+    changes = np.diff(pair, axis=0)
+    short_run = lagged(changes, range(1, min(VELOCITY_LAGS, len(pair) // 8)))
+    johansen = Johansen.of(changes, with_constant(pair[:-1]), short_run)
+    verdict = johansen.rank_tests(0)["johansen_max"]
+    findings.test(_labels("velocity"), "johansen_max", "e", None, verdict)
 
 
 def _labels(variable: str) -> dict[str, object]:

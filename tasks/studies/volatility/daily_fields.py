@@ -12,7 +12,6 @@ from warehouse.tables.results import REALIZED
 ALIASES = {
     "quarticity": ("rq",),
     "semivariance_down": ("rsv", "rvn"),
-    "semivariance_up": ("rvp",),
 }
 
 

@@ -47,6 +47,8 @@ def test_every_model_gives_probabilities_on_the_sample_up_to_the_first_origin(pr
     untested = tests[tests["statistic"].isna()]
     assert set(untested["model"] + untested["variable"]) == {"apermanent", "bpermanent"}
     assert (tests.dropna(subset="statistic").eval("rejected == (statistic > 0.95)")).all()
+    velocity = project.query("SELECT p_value FROM tests WHERE variable = 'velocity'")
+    assert (velocity["p_value"] > 0.01).tolist() == [True, True]  # money is an unrelated walk
     yields = pd.read_csv(SAMPLE / "yields.csv", index_col="date").loc[:"1986"]
     sql = "SELECT statistic FROM tests WHERE (test, variable) = ('phillips_perron', 'spread')"
     assert project.value(sql) == pytest.approx(
