@@ -4,11 +4,10 @@ import logging
 import sys
 import time
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 
+from rich import progress as bars
 from rich.console import Console
-from rich.progress import BarColumn, SpinnerColumn, TextColumn, TimeElapsedColumn
-from rich.progress import Progress as Bar
 
 log = logging.getLogger("termvol")
 log.setLevel(logging.INFO)
@@ -24,7 +23,7 @@ class Progress:
     def show(self, busy: Sequence[str], done: int, total: int) -> None:
         message = f"{done} of {total} tasks so far; working on {', '.join(busy)}"
         for handler in log.handlers:
-            if isinstance(handler, _Bar):
+            if isinstance(handler, _OnBar):
                 handler.update(message, done, total)
         if time.monotonic() - self._last_line >= SECONDS_BETWEEN_LINES:
             self._last_line = time.monotonic()
@@ -33,14 +32,12 @@ class Progress:
 
 @contextmanager
 def showing_progress() -> Iterator[None]:
-    handler = _Bar() if sys.stderr.isatty() else _lines()
-    handler.addFilter(lambda record: getattr(record, "on_console", True))
-    log.addHandler(handler)
-    try:
+    with ExitStack() as stack:
+        handler = _OnBar(stack.enter_context(_bar())) if sys.stderr.isatty() else _lines()
+        handler.addFilter(lambda record: getattr(record, "on_console", True))
+        log.addHandler(handler)
+        stack.callback(log.removeHandler, handler)
         yield
-    finally:
-        log.removeHandler(handler)
-        handler.close()
 
 
 def _lines() -> logging.Handler:
@@ -49,27 +46,35 @@ def _lines() -> logging.Handler:
     return handler
 
 
-class _Bar(logging.Handler):
-    def __init__(self) -> None:
+def _bar() -> bars.Progress:
+    return bars.Progress(
+        bars.SpinnerColumn(),
+        bars.TimeElapsedColumn(),
+        bars.BarColumn(bar_width=16),
+        bars.TextColumn("{task.description}", markup=False),
+        console=Console(stderr=True),
+        transient=True,
+        refresh_per_second=4,
+    )
+
+
+class _OnBar(logging.Handler):
+    """It does not own the bar, because importing Prefect closes every handler."""
+
+    def __init__(self, bar: bars.Progress) -> None:
         super().__init__()
-        self._bar = Bar(
-            SpinnerColumn(),
-            BarColumn(bar_width=24),
-            TimeElapsedColumn(),
-            TextColumn("{task.description}", markup=False),
-            console=Console(stderr=True),
-            transient=True,
-        )
-        self._task = self._bar.add_task("Starting", total=None)
-        self._bar.start()
+        self._bar = bar
+        self._task = bar.add_task("Starting", total=None)
 
     def emit(self, record: logging.LogRecord) -> None:
-        self._bar.update(self._task, description=record.getMessage())
+        self._bar.update(self._task, description=self._fitted(record.getMessage()))
 
     def update(self, message: str, done: int, total: int) -> None:
         # One step more than there are, because rich stops the clock of a finished bar.
-        self._bar.update(self._task, description=message, completed=done, total=total + 1)
+        self._bar.update(
+            self._task, description=self._fitted(message), completed=done, total=total + 1
+        )
 
-    def close(self) -> None:
-        self._bar.stop()
-        super().close()
+    def _fitted(self, message: str) -> str:
+        room = max(self._bar.console.width - 30, 10)
+        return message if len(message) <= room else f"{message[: room - 1]}…"
