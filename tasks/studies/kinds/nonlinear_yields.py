@@ -102,7 +102,7 @@ class NonlinearYields(MonthlyStudy):
         ]
         notes = [
             f"sample {span(sample)}",
-            f"short rate {sample.columns[0]:g} months",
+            f"the short rate is the {sample.columns[0]:g}-month yield",
             f"maturities {list_maturities(sample.columns[1:])} months",
         ]
         if LEAST_MONTHS <= fitted < len(longer):
