@@ -1,4 +1,4 @@
-const PRINTED_WIDTH = 680;
+const PRINTED = { width: 680, height: 304 };
 const options = {
   responsive: true,
   displaylogo: false,
@@ -21,8 +21,8 @@ for (const chart of charts) {
 
 // A chart is drawn at a fixed size, and paper is narrower than most screens.
 addEventListener("beforeprint", () => {
-  for (const chart of charts) Plotly.relayout(chart, { width: PRINTED_WIDTH });
+  for (const chart of charts) Plotly.relayout(chart, { ...PRINTED });
 });
 addEventListener("afterprint", () => {
-  for (const chart of charts) Plotly.relayout(chart, { width: null, autosize: true });
+  for (const chart of charts) Plotly.relayout(chart, { width: null, height: null, autosize: true });
 });
