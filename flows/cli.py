@@ -6,7 +6,7 @@ import sys
 from datetime import date, datetime
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, NoReturn
 
 import typer
 
@@ -211,6 +211,8 @@ def _refresh(
             summary = job.refresh(str(settings.config), as_of, only, full)
         except job.RefreshFailed as failure:
             summary = failure.summary
+        except KeyboardInterrupt:
+            _stop("Interrupted. The next run reuses the work that was finished.", status=130)
     print(*summary.lines, sep="\n", flush=True)
     if summary.failures:
         print("", *summary.failures, sep="\n", file=sys.stderr)
@@ -232,6 +234,6 @@ def main() -> None:
         _stop(f"{place}{error.strerror or error}. What was published is unchanged.", status=1)
 
 
-def _stop(message: str, status: int) -> None:
+def _stop(message: str, status: int) -> NoReturn:
     print(message, file=sys.stderr)
     sys.exit(status)
