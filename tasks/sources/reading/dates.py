@@ -92,10 +92,8 @@ class DateReader:
         if pa.types.is_timestamp(column.type) or pa.types.is_date(column.type):
             return _typed(column)
         if pa.types.is_string(column.type):
-            try:
-                return _naive(column.cast(pa.timestamp("us")).to_numpy(zero_copy_only=False))
-            except pa.ArrowInvalid:
-                pass
+            if stamps := _plain_iso(column):
+                return stamps
             if matches(column[:1000], r"-?[\d]+([.,]\d+)?(e\+?\d+)?").mean() <= 0.5:
                 return self._from_text(column)
             column = pc.replace_substring(column, ",", ".")
@@ -304,6 +302,18 @@ def _is_regular(days: list[date]) -> bool:
         return False
     is_periodic = gaps.max() <= 92 and gaps.min() >= 0.85 * gaps.max()
     return bool(is_periodic or gaps.max() <= 12)
+
+
+def _plain_iso(column: pa.Array) -> Stamps | None:
+    """The quick way, for a column that is all ISO 8601 with no zone, or all in UTC."""
+    start = column[:20]
+    is_utc = matches(start, r".*(z|\+00:?00)").all() and matches(column, r".*(z|\+00:?00)").all()
+    kind = pa.timestamp("us", "UTC" if is_utc else None)
+    try:
+        start.cast(kind)  # a cast that fails takes long
+        return _typed(column.cast(kind))
+    except pa.ArrowInvalid:
+        return None
 
 
 def _typed(column: pa.Array) -> Stamps:

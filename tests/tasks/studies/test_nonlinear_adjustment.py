@@ -10,19 +10,19 @@ RATES = adjusting_rates(330).set_axis(["3M", "2Y", "10Y"], axis=1)
 ORIGIN = RATES.index[299]
 
 
-def run(project, rates, settings=""):
+def run(project, rates, settings="", report=False):
     rates.to_csv(project.folder / "yields.csv")
     project.configure(
         'datasets.y = { kind = "yields", path = "yields.csv" }\n'
         f'[studies.s]\nkind = "nonlinear_adjustment"\nyields = "y"\nlags = 2\n{settings}'
     )
-    return project.refresh()
+    return project.refresh(report=report)
 
 
 def test_the_study_fills_its_tables_and_a_new_week_fits_nothing(project):
     settings = f'first_origin = "{ORIGIN:%F}"'
     assert run(project, RATES[:-1], settings).failures == []
-    summary = run(project, RATES, settings)
+    summary = run(project, RATES, settings, report=True)
     assert summary.failures == []
     assert project.query(
         "SELECT fits_computed, fits_reused FROM runs ORDER BY run_id"
