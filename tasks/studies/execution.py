@@ -32,8 +32,8 @@ class StudyRun:
         self.study = study
         self.context = Context(run, name, inputs, min(ends, default=None))
         # A study that reads this one needs the exchange's calendar too.
-        calendars = filter(None, (version.settings.get("calendar") for version in inputs.values()))
-        inherited = {"calendar": calendar for calendar in calendars}
+        calendars = [c for version in inputs.values() if (c := version.settings.get("calendar"))]
+        inherited = {"calendar": calendars[0]} if calendars else {}
         self._blank = Version(
             kind=study.kind,
             run_id=run.run_id,

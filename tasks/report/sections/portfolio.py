@@ -41,8 +41,8 @@ def items(study: StudyResults) -> Iterator[Item]:
 
     yield Chart(
         "Risk by sampling frequency",
-        "Volatility, or tracking error where that is the aim, as it turned out. The lowest point is "
-        f"the best interval to estimate covariances at; 390 minutes is daily returns.{caveat}",
+        "Volatility, or tracking error where that is the aim, as it turned out. The lowest point "
+        f"is the best interval for covariances; 390 minutes is daily returns.{caveat}",
         "Sampling interval (minutes)",
         "Risk (% a year)",
         {name: lines(own, "estimator", "minutes", _risk(own)) for name, own in strategies.items()},
