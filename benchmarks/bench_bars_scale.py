@@ -17,6 +17,10 @@ def main() -> None:
             count = write_bars(project.folder, SYMBOLS, days)
             rates.append(watched_refresh(project, f"{count:,} bars") / count)
     print(f"A bar costs {rates[1] / rates[0]:.2f} times as much in the larger run")
+    with tempfile.TemporaryDirectory() as folder:
+        project = Project(folder).configure(DATASET + STUDY)
+        count = write_bars(project.folder, 3000, 20)
+        watched_refresh(project, f"A month of 3,000 symbols, {count:,} bars")
 
 
 if __name__ == "__main__":

@@ -7,6 +7,7 @@ from typing import Any
 
 from prefect.task_runners import ProcessPoolTaskRunner, TaskRunner, ThreadPoolTaskRunner
 
+from flows.environment import prepare_process
 from flows.settings import Pipeline
 
 # The size of someone else's cluster is unknown and may change, so it is given plenty to do.
@@ -18,7 +19,7 @@ def task_runner(pipeline: Pipeline) -> TaskRunner[Any]:
     if pipeline.engine == "threads":
         return ThreadPoolTaskRunner(max_workers=workers)
     if pipeline.engine == "processes":
-        return ProcessPoolTaskRunner(max_workers=workers, initializer=_exit_with_parent)
+        return ProcessPoolTaskRunner(max_workers=workers, initializer=_prepare_worker)
     from prefect_dask import DaskTaskRunner
 
     if pipeline.dask_address:
@@ -42,12 +43,12 @@ def _workers(pipeline: Pipeline) -> int:
     return os.cpu_count() or 1
 
 
-def _exit_with_parent() -> None:
-    """A pool's worker would otherwise wait for ever once the refresh is killed."""
-
-    def watch() -> None:
+def _prepare_worker() -> None:
+    def exit_with_parent() -> None:
+        """A pool's worker would otherwise wait for ever once the refresh is killed."""
         if parent := multiprocessing.parent_process():
             parent.join()
             os._exit(1)
 
-    threading.Thread(target=watch, daemon=True).start()
+    prepare_process()
+    threading.Thread(target=exit_with_parent, daemon=True).start()

@@ -79,6 +79,7 @@ def test_a_scheduled_run_fires_and_shows_its_work(served, scheduled, first_run):
     assert project.value("SELECT arg_min(flow_run_id, run_id) FROM runs") == scheduled["id"]
     assert_same_results(project, first_run)
 
+    wait_for(lambda: "'publish'" in str(prefect.of_run("task_runs", scheduled["id"])), 30)
     tasks = {task["name"]: task for task in prefect.of_run("task_runs", scheduled["id"])}
     assert {"pull rates", "curve: ar on yield, 2008-2009", "publish"} <= set(tasks)
     assert tasks["read and validate rates"]["id"] in str(tasks["plan curve"]["task_inputs"])
@@ -86,15 +87,23 @@ def test_a_scheduled_run_fires_and_shows_its_work(served, scheduled, first_run):
     assert "ns2-3-var" in artifacts["termvol-leaderboard"]
     assert "| rates |" in artifacts["termvol-validation"]
     assert "termvol-revisions" in artifacts
-    logs = prefect.list("logs", logs={"flow_run_id": {"any_": [scheduled["id"]]}})
-    assert any("Fits: 54 computed" in log["message"] for log in logs)
+    of_the_run = {"flow_run_id": {"any_": [scheduled["id"]]}}
+    wait_for(lambda: "Fits: 54 computed" in str(prefect.list("logs", logs=of_the_run)), 30)
     assert "<html" in httpx.get(prefect.address, trust_env=False, follow_redirects=True).text
 
 
-def test_a_failed_refresh_shows_as_failed_in_the_served_ui(served, scheduled):
+def test_a_failed_refresh_shows_as_failed_and_records_no_key(served, scheduled):
     project, prefect, _ = served
     (project.folder / "rates.csv").unlink()
-    result = project.command("refresh")
+    key = "0123456789abcdef" * 2
+    wrong_place = f'kind = "macro", source = "fred", series = "CPI", base_url = "{prefect.address}"'
+    edit_settings(
+        project, "[datasets.rates]", f"datasets.cpi = {{ {wrong_place} }}\n[datasets.rates]"
+    )
+    result = project.command("refresh", FRED_API_KEY=key, PREFECT_LOGGING_LEVEL="DEBUG")
+    assert "cpi: FRED" in result.stderr
+    stored = b"".join(path.read_bytes() for path in project.home.root.rglob("*") if path.is_file())
+    assert b"cpi: FRED" in stored and key.encode() not in stored and key not in result.stderr
     assert result.returncode == 1
     assert "rates.csv: no such file" in result.stderr
     assert "Traceback" not in result.stderr
