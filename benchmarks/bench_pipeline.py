@@ -48,7 +48,7 @@ def write_inputs(folder: Path, whole: bool) -> None:
     (folder / "spy").mkdir(exist_ok=True)
     bars = pd.read_parquet(data / "bars/spy_5min_2018_2020.parquet")
     months = list(bars.groupby(bars["timestamp"].dt.strftime("%Y-%m")))
-    for month, rows in months[-1:] if whole else months[:-1]:
+    for month, rows in months if whole else months[:-1]:
         rows.to_parquet(folder / "spy" / f"{month}.parquet", index=False)
 
 
