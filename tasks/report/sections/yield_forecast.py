@@ -119,7 +119,7 @@ def _common_volatility(models: Contenders) -> Chart:
         "The standard deviation of the shock that all maturities share (Lips 2012), from the "
         "newest fit. Its scale is the model's own: read its peaks, not its level.",
         "Date",
-        "Standard deviation (percentage points)",
+        "Standard deviation (% points)",
         {m: [line(own["date"], own["value"] ** 0.5, m)] for m, own in rows.groupby("model")},
     )
 
@@ -127,7 +127,7 @@ def _common_volatility(models: Contenders) -> Chart:
 def _macro_factors(models: Contenders) -> Chart:
     return Chart(
         "Macro factors",
-        "Principal components of the macro panel, as known at the newest origin.",
+        "Principal components of the macro panel, as the newest fit knew it.",
         "Date",
         "Standard deviations",
         lines(models.rows("series", model="macro-factors"), "name"),

@@ -85,7 +85,7 @@ class VarianceBreaks(Study):
         if not output.parts:
             raise UpdateError(next(iter(output.warnings), "its input has no rows in the sample."))
         counts = context.read_own(VARIANCE_BREAKS, output)["method"].value_counts()
-        notes = tuple(f"{counts.get(method, 0)} breaks by {method}" for method in self.methods)
+        notes = tuple(f"breaks by {method}: {counts.get(method, 0)}" for method in self.methods)
         return output.model_copy(update={"notes": notes})
 
     def _run(self, context: Context, group: list[str]) -> Output:
