@@ -49,7 +49,7 @@ class Contenders:
 
     @cached_property
     def recommended(self) -> str | None:
-        """The default combination, since a leader owes some of its rank to luck; else the leader."""
+        """The default combination if it ran, since a leader owes some of its rank to luck."""
         current = self.latest["model"].unique().tolist()
         choices = (RECOMMENDED, *self.ranking, BENCHMARK, *current)
         return next((model for model in choices if model in current), None)
