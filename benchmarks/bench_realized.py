@@ -9,10 +9,10 @@ import pandas as pd
 
 from benchmarks.minute_bars import DATASET, write_bars
 from models.realized.measures import Sampling
-from tasks.run import Run
-from tasks.studies.bar_months import GridReader, bar_months
-from tasks.studies.base import Context
-from tasks.studies.kinds.realized import Realized
+from tasks.runs.run import Run
+from tasks.studies.framework.study import Context
+from tasks.studies.inputs.bars import GridReader, bar_months
+from tasks.studies.kinds.realized.study import Realized
 from tests.pipeline import Project
 
 SYMBOLS, DAYS, REPEATS = 50, 250, 3

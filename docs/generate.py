@@ -11,7 +11,7 @@ from pydantic.fields import FieldInfo
 from flows.settings import Pipeline
 from tasks.fields import Section
 from tasks.sources.settings import DATASET_KINDS, Dataset
-from tasks.studies.base import Study
+from tasks.studies.framework.study import Study
 from tasks.studies.kinds import STUDY_KINDS, study_class
 from warehouse.schema import Table, View
 from warehouse.tables import TABLES

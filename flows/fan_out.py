@@ -7,11 +7,11 @@ from flows.dispatch import Call, Chain, Dispatcher, Ended
 from flows.engines import task_runner, tasks_at_once
 from flows.progress import Progress, log
 from flows.settings import Settings
-from tasks.ledger import Ledger
-from tasks.run import Run
+from tasks.runs.ledger import Ledger
+from tasks.runs.run import Run
 from tasks.steps import finish_study, load_dataset, plan_study, pull_dataset, run_job
-from tasks.studies.base import Output
-from tasks.studies.execution import StudyRun
+from tasks.studies.framework.execution import StudyRun
+from tasks.studies.framework.study import Output
 
 
 @dataclass

@@ -12,8 +12,8 @@ from prefect.exceptions import ObjectNotFound
 from prefect.states import Crashed
 
 from flows.output import readable
-from tasks.journal import read_records
-from tasks.run import Run
+from tasks.runs.journal import read_records
+from tasks.runs.run import Run
 from warehouse.query import open_published
 
 MOST_ROWS = 200

@@ -11,8 +11,8 @@ from flows.history import mark_crashed, show_artifacts
 from flows.progress import log
 from flows.settings import load_settings
 from flows.summary import Summary, summarise
-from tasks.journal import begin_run
-from tasks.ledger import open_ledger
+from tasks.runs.journal import begin_run
+from tasks.runs.ledger import open_ledger
 from tasks.steps import publish_run, report_run
 from warehouse.locks import writer_lock
 

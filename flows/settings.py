@@ -14,7 +14,7 @@ from flows.config_file import DEFAULT_HOME, SettingsError, find_home, read_docum
 from models.names import unknown_name
 from tasks.fields import Count, Section
 from tasks.sources.settings import DATASET_KINDS, Dataset
-from tasks.studies.base import Study
+from tasks.studies.framework.study import Study
 from tasks.studies.kinds import STUDY_KINDS, study_class
 from warehouse.home import Home
 

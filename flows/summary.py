@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from itertools import groupby
 
 from flows.settings import Settings
-from tasks.ledger import Ledger
-from tasks.run import Run
+from tasks.runs.ledger import Ledger
+from tasks.runs.run import Run
 from warehouse.query import open_published
 
 MOST_WARNINGS = 4

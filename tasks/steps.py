@@ -9,17 +9,17 @@ from prefect import task
 from prefect.cache_policies import NO_CACHE
 from threadpoolctl import threadpool_limits
 
-from tasks.commit import commit
 from tasks.errors import TransientError
-from tasks.journal import RunRecord
-from tasks.ledger import Ledger
 from tasks.report.page import write_report
-from tasks.run import Run
+from tasks.runs.commit import commit
+from tasks.runs.journal import RunRecord
+from tasks.runs.ledger import Ledger
+from tasks.runs.run import Run
 from tasks.sources.load import load
 from tasks.sources.pull import Snapshot, pull
 from tasks.sources.settings import Dataset
-from tasks.studies.base import Job, Output, Plan
-from tasks.studies.execution import StudyRun
+from tasks.studies.framework.execution import StudyRun
+from tasks.studies.framework.study import Job, Output, Plan
 from warehouse.manifest import Manifest, Version
 
 # Results are reused by our own content keys, so nothing may depend on Prefect's cache or storage.

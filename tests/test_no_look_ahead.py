@@ -11,7 +11,7 @@ import pytest
 
 from tasks.calendars import sessions
 from tasks.studies.kinds import STUDY_KINDS, study_class
-from tests.models.adjustment.simulated import adjusting_rates
+from tests.models.nonlinear_adjustment.simulated import adjusting_rates
 from tests.models.yields.simulated import dns_yields, macro_levels, vix_closes, write_yields
 from tests.pipeline import Project
 from tests.simulated_bars import bar_frame

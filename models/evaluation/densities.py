@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import kolmogorov, ndtr, ndtri
 
 from models.contract import QUANTILE_LEVELS, Floats
-from models.evaluation.verdict import Verdict
+from models.statistics.verdict import Verdict
 
 MIN_FORECASTS = 5
 LEAST_SLOPE = 1e-6  # keeps the density finite where quantiles coincide

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import stdtr
 
 from models.contract import Floats
-from models.evaluation.verdict import Verdict
+from models.statistics.verdict import Verdict
 
 MIN_FORECASTS = 5
 

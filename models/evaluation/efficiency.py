@@ -6,8 +6,8 @@ import numpy as np
 from scipy.special import chdtrc, fdtrc
 
 from models.contract import Floats
-from models.evaluation.verdict import Verdict
-from models.regression import least_squares, with_constant
+from models.statistics.regression import least_squares, with_constant
+from models.statistics.verdict import Verdict
 
 MIN_OBSERVATIONS = 20
 

@@ -12,7 +12,7 @@ from typing import Literal
 import numpy as np
 
 from models.contract import Floats
-from models.evaluation.verdict import Verdict
+from models.statistics.verdict import Verdict
 
 MIN_FORECASTS = 10
 BLOCKS_AT_LEAST = 4  # in a resample; one long block would only rotate the sample

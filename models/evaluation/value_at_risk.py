@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from scipy.special import chdtrc, ndtri, stdtr, xlogy
 
 from models.contract import Floats
-from models.evaluation.verdict import Verdict
+from models.statistics.verdict import Verdict
 
 Flags = NDArray[np.bool_]
 

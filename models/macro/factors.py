@@ -10,11 +10,11 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from models.autoregression import Autoregression, companion, lagged
 from models.contract import Floats, History, named
 from models.curves.loadings import fit_factors
 from models.macro.panel import stationary_panel
-from models.regression import least_squares, with_constant
+from models.statistics.autoregression import Autoregression, companion, lagged
+from models.statistics.regression import least_squares, with_constant
 
 FACTORS = 3
 LAGS = 3

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from models.autoregression import Autoregression, fit_separate_ars
 from models.contract import Estimate, History, Model, Parameters, Prediction, named
 from models.macro.factors import MacroFactors, fit_macro_factors
-from models.regression import least_squares, with_constant
+from models.statistics.autoregression import Autoregression, fit_separate_ars
+from models.statistics.regression import least_squares, with_constant
 from models.yields.panels import (
     component_labels,
     maturity_labels,

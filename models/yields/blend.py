@@ -11,7 +11,6 @@ import numpy as np
 import pandas as pd
 from scipy.special import exprel, ndtri
 
-from models.autoregression import lagged
 from models.contract import (
     QUANTILE_LEVELS,
     Estimate,
@@ -22,6 +21,7 @@ from models.contract import (
     Prediction,
 )
 from models.curves.loadings import quote_patterns
+from models.statistics.autoregression import lagged
 from models.yields.panels import maturities_of
 
 WEIGHTS = {"drift": 0.15, "momentum": 0.2, "forward": 0.4, "spread": 0.2}

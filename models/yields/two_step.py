@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from models.autoregression import fit_separate_ars, fit_var
 from models.contract import Estimate, Floats, History, Model, Parameters, Prediction
 from models.curves.fitting import DE_POOTER_BOUNDS, Curves, fit_panel
 from models.curves.loadings import DIEBOLD_LI_DECAY_MONTHS, SHAPE_CODES, Shape
 from models.macro.factors import fit_macro_factors
+from models.statistics.autoregression import fit_separate_ars, fit_var
 from models.yields.description import Description
 from models.yields.panels import curve_of, maturities_of, with_macro
 

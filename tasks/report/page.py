@@ -2,6 +2,7 @@
 
 import importlib
 import logging
+import math
 from datetime import date
 from pathlib import Path
 from types import ModuleType
@@ -15,11 +16,6 @@ from tasks.report.published import Published, StudyResults
 from warehouse.home import Home
 from warehouse.query import open_published
 
-ORDER = (
-    *("yield_forecast", "curve_fit", "term_premium"),
-    *("volatility_forecast", "realized", "variance_breaks", "portfolio"),
-    *("nonlinear_adjustment", "nonlinear_yields", "excess_volatility"),
-)
 NOT_DRAWN = "This section could not be drawn"
 MOST_CHARACTERS_OF_WARNING = 600
 
@@ -32,7 +28,7 @@ def write_report(home: Home, as_of: date | None = None) -> Path:
 
 
 def _render(published: Published) -> str:
-    studies = sorted(published.studies(), key=lambda study: ORDER.index(study.kind))
+    studies = sorted(published.studies(), key=_place)
     answers = [opening.health_answer(published)]
     headlines: list[Item] = [opening.latest_curve(published)]
     sections = [_section(study, answers, headlines) for study in studies]
@@ -53,10 +49,12 @@ def _render(published: Published) -> str:
 
 def _section(study: StudyResults, answers: list[opening.Answer], headlines: list[Item]) -> Section:
     """A study's section. A study that forecasts also adds to the top of the report."""
-    kind, state = _module(study.kind), study.state
-    alerts = [f"Not up to date: {state['message']}"] * (state["status"] != "current")
+    title, state = study.kind, study.state
+    alerts = [] if state["status"] == "current" else [f"Not up to date: {state['message']}"]
     items: list[Item] = []
     try:
+        kind = _module(study.kind)
+        title = kind.TITLE
         if state["run_id"]:
             items = shown(kind.items(study))
             for models in kind.contenders(study)[:1] if hasattr(kind, "contenders") else ():
@@ -69,8 +67,16 @@ def _section(study: StudyResults, answers: list[opening.Answer], headlines: list
     if warnings := state["warnings"]:
         cut = len(warnings) > MOST_CHARACTERS_OF_WARNING
         notes.append(f"Warnings: {warnings[:MOST_CHARACTERS_OF_WARNING]}{'…' * cut}")
-    return Section(kind.TITLE, study.name, items, notes, alerts)
+    return Section(title, study.name, items, notes, alerts)
+
+
+def _place(study: StudyResults) -> tuple[float, str]:
+    """Sections stand in the order of their PLACE, and one that has none comes last."""
+    try:
+        return getattr(_module(study.kind), "PLACE", math.inf), study.kind
+    except Exception:  # its own section will say what is wrong
+        return math.inf, study.kind
 
 
 def _module(kind: str) -> ModuleType:
-    return importlib.import_module(f"tasks.report.sections.{kind}")
+    return importlib.import_module(f"tasks.studies.kinds.{kind}.section")

@@ -10,9 +10,10 @@ import pandas as pd
 
 from expectations import inputs as suites
 from expectations.checks import Check, Finding, declared_checks, run_checks
-from tasks.code_hash import code_hash
 from tasks.errors import UpdateError
-from tasks.run import Run
+from tasks.runs.code_hash import code_hash
+from tasks.runs.run import Run
+from tasks.runs.validations import Audit
 from tasks.sources.merging import Merged, Merger
 from tasks.sources.reading.series import listed
 from tasks.sources.revisions import describe, find_revisions, series_names
@@ -20,7 +21,6 @@ from tasks.sources.screening import Judge, Tally
 from tasks.sources.settings import Dataset
 from tasks.sources.snapshots import Snapshot
 from tasks.sources.staging import Staged, stage_all
-from tasks.validations import Audit
 from warehouse.integrity import damaged_parts
 from warehouse.manifest import Part, Version, content_key
 from warehouse.parquet import write_part

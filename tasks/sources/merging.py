@@ -9,8 +9,8 @@ import pandas as pd
 import pyarrow as pa
 
 from tasks.calendars import sessions
-from tasks.code_hash import code_hash
-from tasks.run import Run
+from tasks.runs.code_hash import code_hash
+from tasks.runs.run import Run
 from tasks.sources.bar_days import day_evidence, summarise_days
 from tasks.sources.evidence import series_evidence
 from tasks.sources.reading.series import listed

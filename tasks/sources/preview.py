@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from expectations.inputs import judge_bounds
-from tasks.run import Run
+from tasks.runs.run import Run
 from tasks.sources.load import load
 from tasks.sources.pull import pull
 from tasks.sources.settings import Dataset

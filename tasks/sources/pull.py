@@ -4,7 +4,7 @@ import glob
 from pathlib import Path
 
 from tasks.errors import UpdateError
-from tasks.run import Run
+from tasks.runs.run import Run
 from tasks.sources.settings import Dataset
 from tasks.sources.snapshots import Snapshot, keep_file
 

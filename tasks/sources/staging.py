@@ -8,9 +8,9 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from tasks.code_hash import code_hash
 from tasks.errors import UpdateError
-from tasks.run import Run
+from tasks.runs.code_hash import code_hash
+from tasks.runs.run import Run
 from tasks.sources.read import FileReader, Piece
 from tasks.sources.reading.dates import AmbiguousDates
 from tasks.sources.settings import Dataset

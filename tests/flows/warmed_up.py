@@ -5,7 +5,7 @@ import arch.bootstrap  # noqa: F401
 import flows.refresh  # noqa: F401
 import tests.flows.victim  # noqa: F401
 from expectations.checks import _engine
-from tasks.code_hash import code_hash
+from tasks.runs.code_hash import code_hash
 from tasks.studies.kinds import STUDY_KINDS, study_class
 
 _engine()

@@ -12,6 +12,7 @@ PERIOD = Column("period", "VARCHAR", "The targets that were scored: all, or a su
 MINUTES = Column("minutes", "BIGINT", "The sampling interval of returns", unit="minutes")
 RUN_ID = Column("run_id", "VARCHAR", "The run that computed the row, as in the table runs")
 
+VARIANCE_UNIT = "percent squared per day"
 QUANTILES = {"q05": 0.05, "q10": 0.10, "q25": 0.25, "q75": 0.75, "q90": 0.90, "q95": 0.95}
 _FORECAST_UNIT = "percent for yields, percent squared per day for variances"
 _FORECAST_KEY = ("study", "model", "variable", "maturity_months", "origin", "horizon")

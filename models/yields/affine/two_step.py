@@ -9,11 +9,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from models.autoregression import Autoregression, fit_var
 from models.contract import Estimate, Floats, History, Model, Parameters, Prediction, named
 from models.curves.loadings import DIEBOLD_LI_DECAY_MONTHS, NELSON_SIEGEL
 from models.macro.factors import MacroFactors, fit_macro_factors
-from models.regression import least_squares, with_constant
+from models.statistics.autoregression import Autoregression, fit_var
+from models.statistics.regression import least_squares, with_constant
 from models.yields.affine.pricing import yield_coefficients
 from models.yields.panels import (
     COMPONENTS,

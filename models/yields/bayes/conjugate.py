@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from models.contract import Floats
-from models.regression import least_squares
+from models.statistics.regression import least_squares
 
 PRIOR_DEGREES = 20  # beyond those that the covariance needs to have a mean
 

@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from models.autoregression import lagged
 from models.contract import Estimate, Floats, History, Parameters, Prediction, named
 from models.macro.factors import MacroFactors, fit_macro_factors
-from models.regression import least_squares, with_constant
+from models.statistics.autoregression import lagged
+from models.statistics.regression import least_squares, with_constant
 from models.yields.affine.two_step import fit_affine
 from models.yields.bayes.conjugate import NormalInverseWishart
 from models.yields.bayes.predictive import Bayesian, at_horizons, noise, simulate, summarise, times

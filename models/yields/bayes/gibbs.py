@@ -12,12 +12,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from models.autoregression import Autoregression, lagged
 from models.contract import Estimate, Floats, History, Parameters, Prediction, named
 from models.curves.loadings import DIEBOLD_LI_DECAY_MONTHS, NELSON_SIEGEL, fit_factors
 from models.macro.factors import fit_macro_factors
-from models.regression import with_constant
 from models.state_space.system import System, sample_states
+from models.statistics.autoregression import Autoregression, lagged
+from models.statistics.regression import with_constant
 from models.yields.bayes.conjugate import PRIOR_DEGREES, NormalInverseWishart
 from models.yields.bayes.diagnostics import mixing
 from models.yields.bayes.predictive import (

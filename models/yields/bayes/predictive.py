@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from models.autoregression import lagged
 from models.contract import QUANTILE_LEVELS, Floats, Model, Prediction
 from models.macro.factors import LAGS, MacroFactors
-from models.regression import with_constant
+from models.statistics.autoregression import lagged
+from models.statistics.regression import with_constant
 from models.yields.bayes.conjugate import NormalInverseWishart
 
 VAR_PRIOR_VARIANCE = 1.0

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from models.autoregression import Autoregression
 from models.contract import Deferred, Estimate, Floats, History, Model, Parameters, Prediction
 from models.curves.loadings import SHAPE_CODES
 from models.macro.factors import MacroFactors, fit_macro_factors, no_factors
-from models.state_space.maximise import sandwich_errors
+from models.statistics.autoregression import Autoregression
+from models.statistics.maximise import sandwich_errors
 from models.yields.description import Description
 from models.yields.filtered.drivers import MACRO_SERIES, variance_drivers
 from models.yields.filtered.in_sample import describe_fit

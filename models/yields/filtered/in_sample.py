@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from models.regression import least_squares, with_constant
 from models.state_space.system import Filtered, System
+from models.statistics.regression import least_squares, with_constant
 from models.yields.description import BAND_SDS, Description
 from models.yields.filtered.likelihood import YieldLikelihood
 from models.yields.filtered.specification import Values

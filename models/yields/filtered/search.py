@@ -10,10 +10,10 @@ from functools import lru_cache
 
 import numpy as np
 
-from models.autoregression import fit_separate_ars, fit_var
 from models.contract import Floats
 from models.curves.loadings import fit_factors
-from models.state_space.maximise import Optimum, maximise
+from models.statistics.autoregression import fit_separate_ars, fit_var
+from models.statistics.maximise import Optimum, maximise
 from models.yields.filtered.likelihood import Panel, YieldLikelihood, spectral_radius, usual_decays
 from models.yields.filtered.specification import Specification, Values
 from models.yields.filtered.volatility import GAMMA0, Shocks, Volatility, persistence

@@ -12,9 +12,9 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from models.autoregression import named_lower
 from models.contract import Floats, Parameters, named
 from models.curves.loadings import NELSON_SIEGEL, Shape
+from models.statistics.autoregression import named_lower
 from models.yields.filtered.volatility import Shocks, Volatility
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from tasks.errors import UpdateError
-from tasks.run import Run
+from tasks.runs.run import Run
 from tasks.sources.services.bar_vendors import alpaca, polygon
 from tasks.sources.services.download import Download
 from tasks.sources.services.fred import fred

@@ -10,7 +10,7 @@ from datetime import UTC, date, datetime, timedelta
 from typing import Any
 
 from tasks.errors import UpdateError
-from tasks.run import Run
+from tasks.runs.run import Run
 from tasks.sources.services.http import Client, CutOff
 from tasks.sources.settings import Dataset
 from tasks.sources.snapshots import Snapshot, keep_reply

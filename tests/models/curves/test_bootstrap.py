@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from models.curves.bootstrap import par_from_discount, zeros_from_discount, zeros_from_par
-from tasks.studies.yield_panel import zero_yields
+from tasks.studies.inputs.yields import zero_yields
 
 
 def true_zeros(months):

@@ -5,8 +5,8 @@ from statsmodels.tsa.arima_process import arma_generate_sample
 
 from models import forecaster
 from models.contract import QUANTILE_LEVELS, History
-from models.regression import with_constant
 from models.state_space.system import System, sample_states
+from models.statistics.regression import with_constant
 from models.yields.bayes.conjugate import NormalInverseWishart
 from models.yields.bayes.diagnostics import mixing
 from models.yields.bayes.gibbs import DECAY_EDGES, Sampler

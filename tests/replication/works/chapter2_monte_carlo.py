@@ -16,8 +16,8 @@ from functools import partial
 
 import numpy as np
 
-from models.breaks.cusum import SCALINGS
-from models.breaks.search import Segments, sequential_breaks
+from models.variance_breaks.cusum import SCALINGS
+from models.variance_breaks.search import Segments, sequential_breaks
 from tests import variance_processes as processes
 from tests.replication.figure import Figure
 

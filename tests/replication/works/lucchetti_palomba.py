@@ -18,9 +18,9 @@ lags it does not give, do not reproduce.
 import numpy as np
 import pandas as pd
 
-from models.adjustment.single_equations import ecm
-from models.adjustment.terms import LINEAR, NONLINEAR, RATES, Sample, regressors
-from tasks.studies.kinds.nonlinear_adjustment import PAPER_DUMMIES
+from models.nonlinear_adjustment.single_equations import ecm
+from models.nonlinear_adjustment.terms import LINEAR, NONLINEAR, RATES, Sample, regressors
+from tasks.studies.kinds.nonlinear_adjustment.study import PAPER_DUMMIES
 from tests.replication.figure import Figure
 
 MATURITIES = (3, 24, 120)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from expectations.inputs import judge_bounds
-from tasks.run import Run
+from tasks.runs.run import Run
 from tasks.sources.load import load
 from tasks.sources.pull import pull
 from tasks.sources.settings import DATASET_KINDS

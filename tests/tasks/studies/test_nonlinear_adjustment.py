@@ -3,8 +3,8 @@ import pandas as pd
 import pytest
 
 from flows.config_file import SettingsError
-from tasks.studies.yield_panel import week_ends
-from tests.models.adjustment.simulated import adjusting_rates
+from tasks.studies.inputs.yields import week_ends
+from tests.models.nonlinear_adjustment.simulated import adjusting_rates
 
 RATES = adjusting_rates(330).set_axis(["3M", "2Y", "10Y"], axis=1)
 ORIGIN = RATES.index[299]

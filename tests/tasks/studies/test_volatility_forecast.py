@@ -5,7 +5,7 @@ import statsmodels.api as sm
 from scipy.stats import norm
 
 from tasks.calendars import sessions
-from tasks.studies.volatility.schedules import Schedules, recognised_calendar
+from tasks.studies.inputs.schedules import Schedules, recognised_calendar
 from tests.pipeline import Project
 from tests.simulated_bars import bar_frame
 from tests.variance_histories import leveraged

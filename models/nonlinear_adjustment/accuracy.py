@@ -1,0 +1,37 @@
+"""The paper's form of the test of Diebold and Mariano (1995)."""
+
+import numpy as np
+from scipy.special import ndtr
+
+from models.contract import Floats
+from models.statistics.verdict import Verdict
+
+BARTLETT_LAGS = 3
+LEAST_FORECASTS = 12
+LARGEST_ROOT = 0.97  # of the prewhitening filter, as Andrews and Monahan bound it
+
+
+def prewhitened_diebold_mariano(loss: Floats, benchmark_loss: Floats) -> Verdict:
+    """Two-sided, against the normal. A negative statistic favours the model.
+
+    The long-run variance of d = loss - benchmark_loss is that of the residuals of its AR(1), by
+    Bartlett weights, over (1 - rho)² (Andrews and Monahan 1992).
+    """
+    d = loss - benchmark_loss
+    if len(d) < LEAST_FORECASTS:
+        return Verdict(message=f"no test: {len(d)} forecasts are too few")
+    if np.allclose(loss, benchmark_loss, rtol=1e-12, atol=0):
+        return Verdict(0.0, 1.0, "no difference: the losses are identical")
+    if np.ptp(d[:-1]) < 1e-12:
+        return Verdict(message="no test: the losses differ by a constant")
+    centred = d - d.mean()
+    rho = np.clip(
+        centred[1:] @ centred[:-1] / (centred[:-1] @ centred[:-1]), -LARGEST_ROOT, LARGEST_ROOT
+    )
+    white = centred[1:] - rho * centred[:-1]
+    g = np.array([white[lag:] @ white[: len(white) - lag] for lag in range(BARTLETT_LAGS + 1)])
+    weights = 1 - np.arange(1, BARTLETT_LAGS + 1) / (BARTLETT_LAGS + 1)
+    variance = (g[0] + 2 * weights @ g[1:]) / len(white) / (1 - rho) ** 2
+    statistic = float(d.mean() / np.sqrt(variance / len(d)))
+    null = "null: the same expected absolute error; a negative statistic favours the model"
+    return Verdict(statistic, float(2 * ndtr(-abs(statistic))), null)

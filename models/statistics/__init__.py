@@ -1,0 +1,1 @@
+"""General statistics: regression, long-run variance, hypothesis tests and maximising."""

@@ -1,0 +1,73 @@
+"""Tests for a unit root, each with a constant and no trend."""
+
+import warnings
+
+import numpy as np
+
+from models.contract import Floats
+from models.statistics.autoregression import lagged
+from models.statistics.regression import least_squares
+from models.statistics.verdict import Verdict
+
+LEAST_PERIODS = 30
+# The statistic of Kapetanios, Shin and Snell under a unit root: its quantiles at these levels,
+# from 400,000 simulated random walks of 1,000 steps.
+KSS_LEVELS = (0.001, 0.005, 0.01, 0.025, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.99)
+KSS_QUANTILES = (
+    *(-4.10, -3.68, -3.47, -3.18, -2.93, -2.65, -2.33, -2.10),
+    *(-1.92, -1.75, -1.58, -1.38, -1.12, -0.59, 0.86),
+)
+
+
+def unit_root_tests(series: Floats, kpss_lags: int) -> dict[str, Verdict]:
+    names = ("adf", "df_gls", "kpss", "kss")
+    if len(series) < LEAST_PERIODS or np.ptp(series) < 1e-10:
+        reason = f"no test: it needs {LEAST_PERIODS} periods that are not all the same"
+        return dict.fromkeys(names, Verdict(message=reason))
+    from arch.unitroot import ADF, DFGLS, KPSS  # takes seconds
+
+    most_lags = schwert_lags(len(series))
+    tests = {
+        "adf": ADF(series, max_lags=most_lags, method="t-stat"),
+        "df_gls": DFGLS(series, max_lags=most_lags, method="t-stat"),
+        "kpss": KPSS(series, lags=min(kpss_lags, len(series) // 2)),
+    }
+    verdicts = {}
+    for name, test in tests.items():
+        null = "stationary" if name == "kpss" else "a unit root"
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                verdicts[name] = Verdict(test.stat, test.pvalue, f"null: {null}; {test.lags} lags")
+        except (ValueError, RuntimeError):
+            verdicts[name] = Verdict(message="no test: the series changes too seldom")
+    return verdicts | {"kss": kss(series, most_lags)}
+
+
+def schwert_lags(periods: int) -> int:
+    return min(int(12 * (periods / 100) ** 0.25), periods // 5)
+
+
+def kss(series: Floats, most_lags: int) -> Verdict:
+    """The t-statistic of delta in dy[t] = delta y[t-1]^3 + lags of dy, with y less its mean.
+
+    The lags are chosen by Hannan and Quinn's criterion, on one sample for all.
+    """
+    y = series - series.mean()
+    change = np.diff(y)
+    x = np.column_stack([y[:-1] ** 3, lagged(change[:, None], range(1, most_lags + 2))])
+
+    def criterion(lags: int) -> float:
+        fit = least_squares(change[most_lags:], x[most_lags:, : lags + 1])
+        penalty = 2 * lags * np.log(np.log(fit.n_obs)) / fit.n_obs
+        return float(np.log(np.mean(fit.residuals**2) + 1e-300) + penalty)
+
+    try:
+        lags = min(range(most_lags + 1), key=criterion)
+    except ValueError:
+        return Verdict(message="no test: the series changes too seldom")
+    fit = least_squares(change, x[:, : lags + 1])
+    statistic = float(fit.coefficients[0] / fit.std_errors[0])
+    p_value = float(np.exp(np.interp(statistic, KSS_QUANTILES, np.log(KSS_LEVELS))))
+    return Verdict(
+        statistic, p_value, f"null: a unit root, against nonlinear reversion; {lags} lags"
+    )

@@ -1,0 +1,1 @@
+"""What a run records, reuses and commits."""

@@ -1,0 +1,94 @@
+"""The steps that every study goes through, whatever its kind."""
+
+import pandas as pd
+
+from expectations.checks import run_checks
+from expectations.results import result_checks
+from tasks.runs.code_hash import code_hash
+from tasks.runs.run import Run
+from tasks.runs.validations import Audit
+from tasks.studies.framework.study import Context, Output, Plan, Study
+from warehouse.manifest import Part, Version, content_key
+from warehouse.parquet import read_frame
+from warehouse.schema import Table
+from warehouse.tables import TABLES
+
+ROWS_CHECKED_AT_ONCE = 1_000_000
+
+
+class StudyRun:
+    """One study in one refresh. Holds references only, so it travels to any worker."""
+
+    def __init__(
+        self,
+        run: Run,
+        name: str,
+        study: Study,
+        inputs: dict[str, Version],
+        previous: Version | None = None,
+    ) -> None:
+        ends = [pd.Timestamp(day) for day in (study.end, run.as_of) if day]
+        self.name = name
+        self.study = study
+        self.context = Context(run, name, inputs, min(ends, default=None))
+        # A study that reads this one needs the exchange's calendar too.
+        calendars = [c for version in inputs.values() if (c := version.settings.get("calendar"))]
+        inherited = {"calendar": calendars[0]} if calendars else {}
+        self._blank = Version(
+            kind=study.kind,
+            run_id=run.run_id,
+            settings=inherited | study.model_dump(mode="json"),
+            inputs={study.input_names[role]: version.content for role, version in inputs.items()},
+            code=code_hash(type(study).__module__, __name__) + study.outside_code(),
+        )
+        blank = self._blank
+        is_alike = previous is not None and previous.code == blank.code and not run.full
+        self._validated = set(previous.parts) if previous and is_alike else set()
+        self._key = "studies/" + content_key(
+            name, blank.settings, blank.inputs, blank.code, self.context.end
+        )
+
+    def recall(self) -> Version | None:
+        """The finished study, if an earlier run had the same inputs, settings and code."""
+        return self.context.run.recall(self._key, Version)
+
+    def plan(self) -> Plan:
+        return self.study.plan(self.context)
+
+    def finish(self, output: Output) -> tuple[Version, int]:
+        """The study's validated results, and how many of its fits this run computed."""
+        output = self.study.finish(self.context, output)
+        audit = Audit(self.context.run, self.name)
+        fresh = Output(parts=tuple(part for part in output.parts if part not in self._validated))
+        for table in dict.fromkeys(part.table for part in fresh.parts):
+            for parts in _batches(fresh.parts_of(table)):
+                self._validate(audit, TABLES[table], parts)
+        results = {
+            "parts": (*output.parts, audit.conclude()),
+            "keeps": output.keeps,
+            "notes": output.notes,
+            "warnings": output.warnings + audit.messages("warning"),
+            "fits": output.fits_computed + output.fits_reused,
+        }
+        version = self.context.run.remember(self._key, self._blank.model_copy(update=results))
+        return version, output.fits_computed
+
+    def _validate(self, audit: Audit, table: Table, parts: list[Part]) -> None:
+        rows = read_frame(self.context.run.home, table, parts)
+
+        def locate(label: int) -> str:
+            key = ", ".join(str(value) for value in rows.loc[label, list(table.key)].dropna())
+            return f"{table.name} row ({key})"
+
+        audit.add(run_checks(rows, result_checks(table, rows)), locate)
+
+
+def _batches(parts: list[Part]) -> list[list[Part]]:
+    """Non-empty parts, in groups small enough to hold in memory."""
+    batches: list[list[Part]] = []
+    for part in (part for part in parts if part.rows):
+        if batches and sum(p.rows for p in batches[-1]) + part.rows <= ROWS_CHECKED_AT_ONCE:
+            batches[-1].append(part)
+        else:
+            batches.append([part])
+    return batches

@@ -1,0 +1,1 @@
+"""Stored datasets, in the shapes that studies need."""

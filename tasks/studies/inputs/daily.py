@@ -1,0 +1,46 @@
+"""A symbol's daily series, from a daily dataset or a realized study alike."""
+
+import numpy as np
+import pandas as pd
+
+from tasks.errors import UpdateError
+from tasks.studies.framework.study import Context, Filters
+from warehouse.tables.inputs import DAILY
+from warehouse.tables.results import REALIZED
+
+# The names that publishers give to the fields that models read.
+ALIASES = {
+    "quarticity": ("rq",),
+    "semivariance_down": ("rsv", "rvn"),
+}
+
+
+def symbols(context: Context, role: str) -> list[str]:
+    table = DAILY if context.inputs[role].kind == "daily" else REALIZED
+    return sorted(context.read(role, table, ["symbol"])["symbol"].unique())
+
+
+def daily_fields(
+    context: Context, role: str, symbol: str, minutes: int | None = None
+) -> pd.DataFrame:
+    """Days by fields, with `return` in percent if there are prices to give it."""
+    source = context.inputs[role]
+    filters: Filters = [("symbol", "==", symbol)]
+    if source.kind != "daily":
+        offered = source.settings["minutes"]
+        if minutes is not None and minutes not in offered:
+            listed = ", ".join(map(str, offered))
+            raise UpdateError(f"minutes = {minutes} is not among its input's, which are {listed}.")
+        filters.append(("minutes", "==", minutes or max(offered)))
+        rows = context.read(role, REALIZED, ["date", "measure", "value"], filters)
+        return rows.pivot(index="date", columns="measure", values="value")
+
+    rows = context.read(role, DAILY, ["date", "field", "value"], filters)
+    fields = rows.pivot(index="date", columns="field", values="value")
+    for name, aliases in ALIASES.items():
+        if name not in fields and (found := [alias for alias in aliases if alias in fields]):
+            fields[name] = fields[found[0]]
+    if "return" not in fields and (found := [f for f in ("adj_close", "close") if f in fields]):
+        prices = fields[found[0]]
+        fields["return"] = 100 * np.log(prices[prices > 0]).diff()
+    return fields

@@ -1,0 +1,54 @@
+"""A yield study's macro and VIX datasets, as sources that the driver can cut at an origin."""
+
+import threading
+from dataclasses import replace
+
+import pandas as pd
+
+from models.backtest.timeline import Observations, Source
+from models.backtest.vintages import Revisions
+from tasks.errors import UpdateError
+from tasks.studies.framework.study import Context
+from warehouse.tables.inputs import DAILY, MACRO, MACRO_TRANSFORMS
+
+_KNOWN = ["series", "known_from", "known_until"]
+
+# Hundreds of vintages take a second to read, and every job of a study needs the same ones.
+_latest: dict[str, dict[str, Revisions]] = {}
+_lock = threading.Lock()
+
+
+def macro_sources(context: Context) -> dict[str, Revisions]:
+    content = context.inputs["macro"].content
+    with _lock:
+        if content not in _latest:
+            _latest.clear()
+            _latest[content] = _read_macro(context)
+        return _latest[content]
+
+
+def vix_source(context: Context) -> Source:
+    """Each month's last close."""
+    rows = context.read("vix", DAILY, ["symbol", "date", "field", "value"])
+    if rows["field"].nunique() > 1:
+        rows = rows[rows["field"] == "close"]
+    symbols = sorted(rows["symbol"].unique())
+    if len(symbols) > 1:
+        symbols = [symbol for symbol in symbols if symbol.upper().lstrip("^") in ("VIX", "VIXCLS")]
+    if len(symbols) != 1:
+        raise UpdateError("vix must name a daily dataset with the closes of one index.")
+    closes = rows[rows["symbol"] == symbols[0]].set_index("date")[["value"]].sort_index()
+    return Observations(closes.resample("ME").last())
+
+
+def _read_macro(context: Context) -> dict[str, Revisions]:
+    uncut = replace(context, end=None)  # the first vintage may lie after the study's end
+    values = uncut.read("macro", MACRO, ["date", "value", *_KNOWN])
+    if values.empty:
+        raise UpdateError("the macro dataset has no rows.")
+    first: pd.Timestamp = values["known_from"].min()
+    codes = uncut.read("macro", MACRO_TRANSFORMS, ["transform", *_KNOWN])
+    return {
+        "macro": Revisions(values, first),
+        "macro_transforms": Revisions(codes.rename(columns={"transform": "value"}), first),
+    }

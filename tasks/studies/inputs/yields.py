@@ -1,0 +1,119 @@
+"""A yields dataset as the panel that models take: dates by maturities."""
+
+from collections.abc import Sequence
+from datetime import date
+from typing import Annotated, Literal
+
+import numpy as np
+import pandas as pd
+from pydantic import Field
+
+from models.curves.bootstrap import par_from_discount, zeros_from_discount, zeros_from_par
+from tasks.calendars import month_is_over, week_is_over
+from tasks.errors import UpdateError
+from tasks.studies.framework.study import Context
+from warehouse.tables.inputs import YIELDS
+
+NEARLY_COMPLETE = 0.95
+ENOUGH_TO_START = 0.8  # of the maturities; the sample starts once more than this are quoted
+MOST_MATURITIES = 20
+# What a grid of every month, as some publishers give, is thinned to.
+USUAL_MATURITIES = (1, 2, 3, 6, 9, 12, 18, 24, 36, 48, 60, 72, 84, 96, 108, 120, 180, 240, 300, 360)
+
+Basis = Annotated[
+    Literal["as_quoted", "zero"],
+    Field(
+        description="as_quoted takes the yields as their publisher gives them; zero converts par "
+        "and discount quotes to continuously compounded zero yields."
+    ),
+]
+
+
+def read_yields(context: Context, basis: Basis = "as_quoted") -> pd.DataFrame:
+    """Every date of the study's `yields`, up to its end."""
+    rows = context.read("yields", YIELDS, ["date", "maturity_months", "yield_pct", "quote"])
+    if rows.empty:
+        raise UpdateError(f"there are no yields on or before {context.end:%Y-%m-%d}.")
+    if basis == "zero":
+        return zero_yields(rows, context.inputs["yields"].settings.get("coupons_per_year", 2))
+    return _panel(rows)
+
+
+def zero_yields(rows: pd.DataFrame, coupons: int) -> pd.DataFrame:
+    """Rows of the table `yields` as a panel of zeros. Each date is converted on its own."""
+    quoted = _panel(rows)
+    months = quoted.columns.to_numpy(dtype=float)
+    par, discount, zero = (
+        _panel(rows[rows["quote"] == quote]).reindex_like(quoted).to_numpy(dtype=float)
+        for quote in ("par", "discount", "zero")
+    )
+    # Bills give the short end of the curve that the bonds are bootstrapped on.
+    curve = np.where(np.isnan(par), par_from_discount(discount, months, coupons), par)
+    zero = np.where(np.isnan(par), zero, zeros_from_par(curve, months, coupons))
+    zero = np.where(np.isnan(discount), zero, zeros_from_discount(discount, months))
+    return pd.DataFrame(zero, quoted.index, quoted.columns)
+
+
+def _panel(rows: pd.DataFrame) -> pd.DataFrame:
+    return rows.pivot(index="date", columns="maturity_months", values="yield_pct")
+
+
+def month_ends(yields: pd.DataFrame, end: pd.Timestamp | None = None) -> pd.DataFrame:
+    """Each month's last quotes, dated at its last calendar day. An unfinished month is left out."""
+    monthly = yields.resample("ME").last()
+    is_monthly = yields.index.to_period("M").is_unique
+    if is_monthly:  # dated on any day of its month, the value may still be the month's last
+        finished = end is None or end >= monthly.index[-1] or month_is_over(end)
+    else:
+        finished = month_is_over(yields.index[-1])
+    return monthly if finished else monthly.iloc[:-1]
+
+
+def week_ends(yields: pd.DataFrame, end: pd.Timestamp | None = None) -> pd.DataFrame:
+    """Each week's last quotes, dated at its Friday. An unfinished week is left out."""
+    weekly = yields.resample("W-FRI").last()
+    if yields.index.to_period("W-FRI").is_unique:
+        finished = end is None or end >= weekly.index[-1]
+    else:
+        finished = week_is_over(yields.index[-1])
+    return weekly if finished else weekly.iloc[:-1]
+
+
+def select_sample(
+    yields: pd.DataFrame, maturities: Sequence[float] | None, start: date | None
+) -> pd.DataFrame:
+    """The chosen maturities from `start`, with defaults for either that suit the data."""
+    if start:
+        yields = yields.loc[pd.Timestamp(start) :]
+    yields = yields.dropna(axis=1, how="all")
+    if yields.empty:
+        raise UpdateError("no complete period of yields lies between start and end.")
+    candidates = require_maturities(yields, maturities) if maturities else _often_quoted(yields)
+    enough = candidates.notna().mean(axis=1) > (0 if start else ENOUGH_TO_START)
+    sample = candidates.loc[enough.idxmax() :]
+    if maturities:
+        return sample
+    coverage = sample.dropna(how="all").notna().mean()
+    return sample.loc[:, coverage >= min(NEARLY_COMPLETE, coverage.max())]
+
+
+def require_maturities(yields: pd.DataFrame, maturities: Sequence[float]) -> pd.DataFrame:
+    if absent := [maturity for maturity in maturities if maturity not in yields.columns]:
+        raise UpdateError(
+            f"the sample has no yields at {list_maturities(absent)} months. "
+            f"It has {list_maturities(yields.columns)}."
+        )
+    return yields[sorted(maturities)]
+
+
+def list_maturities(maturities: Sequence[float]) -> str:
+    shown = [f"{maturity:g}" for maturity in maturities]
+    return ", ".join(shown if len(shown) <= MOST_MATURITIES else [*shown[:6], "…", shown[-1]])
+
+
+def _often_quoted(yields: pd.DataFrame) -> pd.DataFrame:
+    counts = yields.count()
+    often = yields.loc[:, counts >= counts.max() / 2]
+    usual = often.columns.isin(USUAL_MATURITIES)
+    is_fine_grid = len(often.columns) > MOST_MATURITIES and usual.sum() > MOST_MATURITIES / 2
+    return often.loc[:, usual] if is_fine_grid else often

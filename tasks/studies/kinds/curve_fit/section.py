@@ -1,0 +1,91 @@
+"""The section of a curve_fit study."""
+
+from collections.abc import Iterator
+
+from tasks.report import wording
+from tasks.report.content import Chart, Item
+from tasks.report.published import StudyResults
+from tasks.report.traces import BLUE, GREY, VERMILION, line, lines, points
+
+TITLE = "Fitted curves"
+PLACE = 20
+FACTORS = ["level", "slope", "curvature", "slope2", "curvature2"]
+MATURITIES_SHOWN = (3, 24, 120, 360)  # or the nearest that are quoted
+
+
+def items(study: StudyResults) -> Iterator[Item]:
+    yield _history(study)
+    yield _newest(study)
+    factors = study.rows("series", name=FACTORS)
+    factors = factors.sort_values("name", key=lambda names: names.map(FACTORS.index))
+    yield Chart(
+        "Factors",
+        "Level is the yield at very long maturities, slope is short less long, and curvature is "
+        "the hump between. Where the decay is free, factors can jump while the curve does not.",
+        "Date",
+        "Factor (%)",
+        {model: lines(own, "name") for model, own in factors.groupby("model")},
+    )
+    errors = study.rows("series", name="rmse_pct")
+    yield Chart(
+        "Fit errors over time",
+        "Each date's root mean squared gap between quoted and fitted yields. A spike is a curve "
+        "that the shape cannot follow, or a bad quote.",
+        "Date",
+        "RMSE (basis points)",
+        lines(errors.assign(value=100 * errors["value"]), "model"),
+    )
+    errors = study.rows("scores", metric="fit_error_rmse").dropna(subset="maturity_months")
+    errors = errors.assign(years=errors["maturity_months"] / 12, value=100 * errors["value"])
+    yield Chart(
+        "Fit errors by maturity",
+        "Where along the curve each shape fits worst.",
+        "Maturity (years)",
+        "RMSE (basis points)",
+        lines(errors, "model", "years"),
+        y_axis={"rangemode": "tozero"},
+    )
+
+
+def _history(study: StudyResults) -> Chart:
+    rows = study.published.frame(
+        """
+        SELECT maturity_months, date, any_value(observed_pct) AS value FROM curves
+        WHERE study = ? AND observed_pct IS NOT NULL GROUP BY ALL ORDER BY ALL
+        """,
+        study.name,
+    )
+    counts = rows["maturity_months"].value_counts().sort_index()
+    usual = counts.index[counts >= counts.max() / 2]
+    shown = {min(usual, key=lambda months: abs(months - aim)) for aim in MATURITIES_SHOWN}
+    return Chart(
+        "Curve history",
+        "Yields from the short end to the long. Where the lines cross, the curve is inverted.",
+        "Date",
+        "Yield (%)",
+        lines(rows[rows["maturity_months"].isin(shown)], "maturity_months", name=wording.maturity),
+        wide=True,
+    )
+
+
+def _newest(study: StudyResults) -> Chart:
+    rows = study.published.frame(
+        "SELECT *, maturity_months / 12 AS years FROM curves WHERE study = ? "
+        "QUALIFY date = max(date) OVER (PARTITION BY model) ORDER BY model, years",
+        study.name,
+    )
+    views = {}
+    for (model, day), own in rows.groupby(["model", "date"]):
+        forward = own.dropna(subset="forward_pct")
+        views[f"{model}, {day:%Y-%m-%d}"] = [
+            points(own["years"], own["observed_pct"], "Quoted", GREY, symbol="circle-open"),
+            line(own["years"], own["fitted_pct"], "Fitted", BLUE) | {"mode": "lines"},
+            line(forward["years"], forward["forward_pct"], "Forward", VERMILION, dash="dash"),
+        ]
+    return Chart(
+        "The newest curve",
+        "Quotes against the fitted curve. Forward rates are given only for zero yields.",
+        "Maturity (years)",
+        "Yield (%)",
+        views,
+    )

@@ -1,0 +1,152 @@
+"""Whether yields are linear in the short rate and its variance (Kim 2005)."""
+
+from functools import partial
+from typing import ClassVar, Self
+
+import numpy as np
+import pandas as pd
+from pydantic import Field, model_validator
+
+from models.nonlinear_yields.quadratic import QuadraticModel
+from models.nonlinear_yields.specifications import Thresholds
+from tasks.errors import UpdateError
+from tasks.fields import Positive, Section, Several
+from tasks.studies.framework.study import Context, Job, Output, Plan
+from tasks.studies.inputs.monthly_study import Findings, MonthlyStudy, span
+from tasks.studies.inputs.yields import list_maturities, require_maturities, select_sample
+from tasks.studies.kinds.nonlinear_yields import kim
+
+PAPER_MATURITIES = (3, 6, 12, 60, 120)
+LEAST_MONTHS = 60
+HELD_OUT_MONTHS = 48
+Vector = tuple[float, ...]
+Matrix = tuple[Vector, ...]
+
+
+class Quadratic(Section):
+    """In years and decimals. Vectors have an element for each factor, and matrices are square."""
+
+    state: Vector = Field(min_length=1, description="The factors x at which to price")
+    delta0: float = Field(description="The short rate's constant")
+    delta1: Vector = Field(description="Its linear terms")
+    phi: Matrix = Field(description="Its quadratic terms")
+    xi: Vector = Field(description="The constant in the factors' drift")
+    theta: Matrix = Field(description="The slope of their drift")
+    sigma: Matrix = Field(description="Their loadings on independent shocks")
+    kappa0: Vector | None = Field(None, description="What prices of risk take off xi")
+    kappa1: Matrix | None = Field(None, description="What prices of risk take off theta")
+
+    def model(self) -> QuadraticModel:
+        n, given = len(self.state), self.model_dump(exclude={"state", "delta0"}, exclude_none=True)
+        arrays = {"kappa0": np.zeros(n), "kappa1": np.zeros((n, n))}
+        arrays |= {name: np.array(values) for name, values in given.items()}
+        return QuadraticModel(self.delta0, **arrays)
+
+    @model_validator(mode="after")
+    def _sizes_agree(self) -> Self:
+        n = len(self.state)
+        for name, value in self:
+            if isinstance(value, tuple):
+                rows = [row for row in value if isinstance(row, tuple)]
+                if any(len(part) != n for part in (value, *rows)):
+                    raise ValueError(f"state has {n} factors, and {name} has another size.")
+        return self
+
+
+class NonlinearYields(MonthlyStudy):
+    maturities: Several[Positive] | None = Field(
+        None,
+        description="In months; the shortest is the short rate. "
+        "Default: the shortest that is nearly complete, and 3, 6, 12, 60 and 120",
+    )
+    draws: int = Field(5000, ge=100, strict=True, description="Of the importance sampler")
+    threshold_intercept: float | None = Field(
+        None, description="c0 of specification a. Default: 0.6 under a year, and 0.8 from there"
+    )
+    threshold_slope: float = Field(0.207, description="c1 of specification a")
+    threshold: Positive = Field(1.2, description="c2, the variance at which specification e steps")
+    quadratic: Quadratic | None = Field(
+        None,
+        description="A quadratic model to price the maturities with: a table of state, delta0, "
+        "delta1, phi, xi, theta, sigma and optionally kappa0 and kappa1",
+    )
+
+    input_kinds: ClassVar = {"yields": ("yields",)}
+
+    @classmethod
+    def catalog(cls) -> list[tuple[str, str, str]]:
+        descriptions = {
+            kim.SHORT_RATE: "The short rate's GARCH(1,1), with a level effect",
+            kim.LIKELIHOOD: "Hamilton's random-field regression, by maximum likelihood",
+            kim.BAYES: "Hamilton's random-field regression, by importance sampling",
+            "linear": "A yield on the short rate and its variance",
+            "a": "On the short rate, and the variance above a line that rises with it",
+            "b": "Linear, with an interaction",
+            "c": "Quadratic",
+            "d": "Quadratic, without the squared short rate",
+            "e": "As d, with a step and an exponential in the variance",
+            kim.QUADRATIC: "The quadratic term structure model, priced from given parameters",
+        }
+        return [(name, text, "Kim (2005)") for name, text in descriptions.items()]
+
+    def plan(self, context: Context) -> Plan:
+        yields = self._yields(context)
+        sample = self.until_origin(yields, LEAST_MONTHS)
+        longer = yields.loc[sample.index[0] :]
+        longer = longer[longer.notna().all(axis=1).cummin()]
+        fitted = len(sample) if self.first_origin else len(sample) - HELD_OUT_MONTHS
+        estimate = partial(self._estimate, sample)
+        seconds = self.draws * (len(sample) / 400) ** 2 / 300
+        jobs = [
+            Job("random fields", partial(self.stored, context, "all", [sample], estimate), seconds)
+        ]
+        notes = [
+            f"sample {span(sample)}",
+            f"the short rate is the {sample.columns[0]:g}-month yield",
+            f"maturities {list_maturities(sample.columns[1:])} months",
+        ]
+        if LEAST_MONTHS <= fitted < len(longer):
+            compare = partial(self._compare, longer, fitted)
+            jobs.append(
+                Job("out of sample", partial(self.stored, context, "later", [longer], compare))
+            )
+            notes.append(f"out of sample {span(longer.iloc[fitted:])}")
+        else:
+            notes.append("too few months for an out-of-sample comparison")
+        return Plan(jobs, Output(notes=tuple(notes)))
+
+    def _yields(self, context: Context) -> pd.DataFrame:
+        yields = self.month_ends(context)
+        if self.maturities:
+            yields = require_maturities(yields, self.maturities)
+        else:
+            shortest, *rest = select_sample(yields, None, self.start).columns
+            yields = yields[[shortest, *([m for m in rest if m in PAPER_MATURITIES] or rest)]]
+        if len(yields.columns) < 2:
+            raise UpdateError("it needs two maturities: the short rate, and a yield to explain.")
+        return yields
+
+    def _thresholds(self, sample: pd.DataFrame) -> dict[float, Thresholds]:
+        def intercept(maturity: float) -> float:
+            usual = 0.6 if maturity < 12 else 0.8
+            return usual if self.threshold_intercept is None else self.threshold_intercept
+
+        return {m: Thresholds(intercept(m), self.threshold_slope, self.threshold) for m in sample}
+
+    def _estimate(self, sample: pd.DataFrame) -> Findings:
+        findings = Findings(sample.index[-1])
+        if factors := kim.fit_factors(findings, sample):
+            kim.specifications(findings, factors, self._thresholds(sample))
+            kim.random_field(findings, factors, self.draws)
+        if self.quadratic:
+            months, state = sample.columns.to_numpy(dtype=float), np.array(self.quadratic.state)
+            kim.quadratic_prices(findings, self.quadratic.model(), state, months)
+        return findings
+
+    def _compare(self, sample: pd.DataFrame, fitted: int) -> Findings:
+        findings = Findings(sample.index[fitted - 1])
+        kim.out_of_sample(findings, sample, fitted, self._thresholds(sample))
+        return findings
+
+
+STUDY = NonlinearYields

@@ -1,0 +1,48 @@
+"""The section of a realized study."""
+
+from collections.abc import Iterator
+
+from tasks.report.content import Chart, Item
+from tasks.report.published import StudyResults
+from tasks.report.traces import VERMILION, Trace, line, lines, points
+from tasks.report.volatility import VOLATILITY, annualised
+
+TITLE = "Realized volatility"
+PLACE = 50
+USUAL_MINUTES = 5
+
+
+def items(study: StudyResults) -> Iterator[Item]:
+    symbols = study.symbols("realized")
+    minutes = min(study.distinct("realized", "minutes"), key=lambda m: abs(m - USUAL_MINUTES))
+    yield Chart(
+        "Daily volatility",
+        f"From {minutes}-minute returns. Bipower variation ignores jumps, so a gap between the "
+        "lines is a jump. Crosses mark days with too few bars to trust.",
+        "Date",
+        VOLATILITY,
+        {symbol: _days(study, symbol, minutes) for symbol in symbols},
+        y_axis={"rangemode": "tozero"},
+    )
+    means = study.rows("signature", symbol=symbols)
+    means = means.assign(total=means["mean_rv"] * means["days"])
+    sums = means.groupby(["symbol", "minutes"], as_index=False)[["total", "days"]].sum()
+    yield Chart(
+        "Signature plot",
+        "Mean volatility by sampling interval. Where a line bends away at short intervals, market "
+        "noise is biasing the measure: sample where it is flat.",
+        "Sampling interval (minutes)",
+        VOLATILITY,
+        lines(sums.assign(value=annualised(sums["total"] / sums["days"])), "symbol", "minutes"),
+    )
+
+
+def _days(study: StudyResults, symbol: str, minutes: int) -> list[Trace]:
+    rows = study.rows("realized", symbol=symbol, minutes=minutes)
+    days = rows.pivot(index="date", columns="measure", values="value")
+    measures = days.filter(["rv", "bipower"])
+    traces = [line(days.index, annualised(days[name]), name, width=1) for name in measures]
+    if traces and "poor_coverage" in days:
+        poor = annualised(measures.iloc[:, 0][days["poor_coverage"] > 0])
+        traces.append(points(poor.index, poor, "Poor coverage", VERMILION, symbol="x"))
+    return traces

@@ -1,0 +1,48 @@
+"""The section of a term_premium study."""
+
+from collections.abc import Iterator
+
+from tasks.report import wording
+from tasks.report.content import Chart, Item
+from tasks.report.published import StudyResults
+from tasks.report.traces import lines
+
+TITLE = "Term premium"
+PLACE = 30
+PARTS = {
+    "fitted_yield": "Yield",
+    "risk_neutral_yield": "Expected short rates",
+    "term_premium": "Term premium",
+}
+ESTIMATES = {"acm": "Whole sample", "acm-realtime": "As known then"}
+
+
+def items(study: StudyResults) -> Iterator[Item]:
+    rows = study.rows("series", name=list(PARTS))
+    longest_first = list(rows.groupby("maturity_months"))[::-1]
+    # Every third is enough to see how the premium grows with maturity.
+    shown = {
+        wording.maturity(months): own
+        for months, own in longest_first[:: 1 + len(longest_first) // 4]
+    }
+    yield Chart(
+        "What a yield is made of",
+        "A yield is the short rate expected over its life plus a premium for bearing rate risk "
+        "(Adrian, Crump and Moench 2013). Estimated on the whole sample, so with hindsight.",
+        "Date",
+        "Percent a year",
+        {
+            label: lines(own[own["model"] == "acm"], "name", name=PARTS.__getitem__)
+            for label, own in shown.items()
+        },
+    )
+    yield Chart(
+        "The premium, with and without hindsight",
+        "The gap between the lines is how much later data changed the estimate.",
+        "Date",
+        "Term premium (%)",
+        {
+            label: lines(own[own["name"] == "term_premium"], "model", name=ESTIMATES.__getitem__)
+            for label, own in shown.items()
+        },
+    )

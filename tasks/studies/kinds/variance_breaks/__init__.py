@@ -1,0 +1,1 @@
+"""Breaks in the unconditional variance of daily returns (De Pooter 2007, chapter 2)."""

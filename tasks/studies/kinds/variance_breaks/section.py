@@ -1,0 +1,61 @@
+"""The section of a variance_breaks study."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import pandas as pd
+
+from tasks.report.content import Chart, Grid, Item, number
+from tasks.report.published import StudyResults
+from tasks.report.traces import GREY, VERMILION, line
+from tasks.report.volatility import annualised
+
+TITLE = "Breaks in variance"
+PLACE = 60
+MOST_BREAKS = 30
+
+
+def items(study: StudyResults) -> Iterator[Item]:
+    symbols = study.symbols("series", "variable")
+    rows = study.rows("series", name="return", variable=symbols)
+    rows = rows.sort_values(["variable", "model", "date"], ascending=[True, False, True])
+    views = {
+        f"{symbol}, {method}": [
+            line(own["date"], own["value"], "Return", GREY, width=0.7),
+            _steps(own, "upper"),
+            _steps(own, "lower") | {"showlegend": False},
+        ]
+        for (symbol, method), own in rows.groupby(["variable", "model"], sort=False)
+    }
+    yield Chart(
+        "Returns and their regimes",
+        "Each step in the band is a break in the long-run variance, dated with hindsight. A band "
+        "with no step means that ordinary clustering explains every calm and stormy spell.",
+        "Date",
+        "Daily return (%)",
+        views,
+        wide=True,
+    )
+    breaks = study.rows("variance_breaks", symbol=symbols)
+    cells = {
+        "Symbol": breaks["symbol"],
+        "Method": breaks["method"],
+        "Last day of the old regime": breaks["date"],
+        "Volatility before (% a year)": annualised(breaks["variance_before"]).map(
+            partial(number, form=".1f")
+        ),
+        "Volatility after (% a year)": annualised(breaks["variance_after"]).map(
+            partial(number, form=".1f")
+        ),
+    }
+    ordered = pd.DataFrame(cells).sort_values("Method", ascending=False, kind="stable")
+    caption = "icss ignores clustering, and so finds many breaks that are not there."
+    more = f" The first {MOST_BREAKS} of {len(breaks)}." * (len(breaks) > MOST_BREAKS)
+    yield Grid("Break dates", caption + more, ordered.head(MOST_BREAKS))
+
+
+def _steps(days: pd.DataFrame, edge: str) -> dict[str, object]:
+    levels = days[edge]
+    corners = days[(levels != levels.shift()) | (levels != levels.shift(-1))]
+    trace = line(corners["date"], corners[edge], "Three standard deviations", VERMILION)
+    return trace | {"mode": "lines"}

@@ -1,0 +1,1 @@
+"""Backtests of daily variance forecasts (De Pooter 2007, chapter 3)."""

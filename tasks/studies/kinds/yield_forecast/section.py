@@ -1,0 +1,135 @@
+"""The section of a yield_forecast study."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from tasks.report import wording
+from tasks.report.content import Cell, Chart, Grid, Item
+from tasks.report.forecasts import Contenders
+from tasks.report.published import StudyResults
+from tasks.report.traces import GREY, line, lines
+
+TITLE = "Yield forecasts"
+PLACE = 10
+MONTHS_SHOWN = 36
+MOST_MEMBERS = 10
+HEADLINE_MONTHS = 120
+
+
+def contenders(study: StudyResults) -> list[Contenders]:
+    return [Contenders(study, "yield", "month")]
+
+
+def items(study: StudyResults) -> Iterator[Item]:
+    [models] = contenders(study)
+    yield models.leaderboard()
+    yield _curves_ahead(models)
+    yield _by_maturity(models)
+    yield models.rolling("rolling_trace_rmse_ratio", "five years")
+    yield models.calibration()
+    yield _weights(models)
+    yield _common_volatility(models)
+    yield _macro_factors(models)
+
+
+def forecast(models: Contenders) -> Iterator[Item]:
+    """The recommended forecast, for the top of the report."""
+    ours = models.latest[models.latest["model"] == models.recommended]
+    if ours.empty:
+        return
+    origin = f"{ours['origin'].iloc[0]:%Y-%m-%d}"
+    maturities = sorted(ours["maturity_months"].unique(), key=lambda m: (m != HEADLINE_MONTHS, m))
+    yield Chart(
+        f"Recommended forecast: {models.recommended}",
+        f"From {origin}, in the study {models.study.name}. The outcome should fall inside each "
+        "band as often as its label says.",
+        "Date",
+        "Yield (%)",
+        {wording.maturity(m): models.fan(m, MONTHS_SHOWN) for m in maturities},
+    )
+
+    def cell(row: pd.Series) -> Cell:
+        interval = f"{row['q10']:.2f} to {row['q90']:.2f}" if pd.notna(row["q10"]) else ""
+        return Cell(f"{row['mean']:.2f}", "number", interval)
+
+    marked = ours.assign(cell=[cell(row) for _, row in ours.iterrows()])
+    cells = marked.pivot(index="maturity_months", columns="horizon", values="cell")
+    cells = cells.rename(index=wording.maturity, columns=models.ahead).rename_axis("Yield")
+    caption = f"{models.recommended} from {origin}, in percent, with its 80% interval."
+    yield Grid("The same forecast in figures", caption, cells.reset_index(), wide=False)
+
+
+def _curves_ahead(models: Contenders) -> Chart:
+    latest = models.latest.assign(years=models.latest["maturity_months"] / 12)
+    today = latest[latest["model"] == "rw"].drop_duplicates("years")
+    ours = latest[latest["model"] == models.recommended]
+    return Chart(
+        "The curve ahead",
+        f"The curve at the newest origin, and where {models.recommended} expects it to be.",
+        "Maturity (years)",
+        "Yield (%)",
+        [
+            *lines(ours.sort_values("horizon"), "horizon", "years", "mean", models.ahead),
+            line(today["years"], today["mean"], "Now", GREY, dash="dash"),
+        ],
+    )
+
+
+def _by_maturity(models: Contenders) -> Chart:
+    rows = models.rows("scores", metric="rmse_ratio", period="all", model=models.leaders)
+    rows = models.in_order(rows).assign(years=rows["maturity_months"] / 12)
+    return Chart(
+        "Accuracy by maturity",
+        "The leading models' RMSE over the random walk's. Below 1 beats it.",
+        "Maturity (years)",
+        "RMSE ÷ random walk's",
+        {models.ahead(h): lines(own, "model", "years") for h, own in rows.groupby("horizon")},
+        reference=1,
+    )
+
+
+def _weights(models: Contenders) -> Chart:
+    rows = models.study.published.frame(
+        """
+        SELECT model, horizon, date, name[8:-2] AS member, 100 * avg(value) AS value FROM series
+        WHERE study = ? AND starts_with(name, 'weight[') AND NOT starts_with(model, 'fc-ew')
+        GROUP BY model, horizon, date, name
+        QUALIFY horizon IN (min(horizon) OVER (), max(horizon) OVER ()) OR horizon IS NULL
+        """,
+        models.study.name,
+    )
+    views = {}
+    for (model, horizon), own in rows.groupby(["model", "horizon"], dropna=False):
+        heaviest = own.groupby("member")["value"].mean().nlargest(MOST_MEMBERS).index
+        label = model if pd.isna(horizon) else f"{model}, {models.ahead(horizon)}"
+        views[label] = lines(own.set_index("member").loc[heaviest].reset_index(), "member")
+    return Chart(
+        "Combination weights",
+        "Each member's weight at each origin, averaged over maturities, from errors known by then.",
+        "Origin",
+        "Weight (%)",
+        views,
+    )
+
+
+def _common_volatility(models: Contenders) -> Chart:
+    rows = models.rows("series", name="common_variance")
+    return Chart(
+        "Common volatility",
+        "The standard deviation of the shock that all maturities share (Lips 2012), from the "
+        "newest fit. Its scale is the model's own: read its peaks, not its level.",
+        "Date",
+        "Standard deviation (% points)",
+        {m: [line(own["date"], own["value"] ** 0.5, m)] for m, own in rows.groupby("model")},
+    )
+
+
+def _macro_factors(models: Contenders) -> Chart:
+    return Chart(
+        "Macro factors",
+        "Principal components of the macro panel, as the newest fit knew it.",
+        "Date",
+        "Standard deviations",
+        lines(models.rows("series", model="macro-factors"), "name"),
+    )

@@ -1,1 +1,0 @@
-"""Running portfolio strategies month by month, and scoring them."""

@@ -1,1 +1,0 @@
-"""The inputs and the evaluation of variance forecasts."""
