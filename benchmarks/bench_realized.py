@@ -10,7 +10,7 @@ import pandas as pd
 from benchmarks.minute_bars import DATASET, write_bars
 from models.realized.measures import Sampling
 from tasks.runs.run import Run
-from tasks.studies.framework.study import Context
+from tasks.studies.framework.context import Context
 from tasks.studies.inputs.bars import GridReader, bar_months
 from tasks.studies.kinds.realized.study import Realized
 from tests.pipeline import Project

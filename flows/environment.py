@@ -18,6 +18,8 @@ _UNLESS_SET = {
     "OPENBLAS_NUM_THREADS": "1",
     "OMP_NUM_THREADS": "1",
     "MKL_NUM_THREADS": "1",
+    # arch would spend seconds in every process on compiling one short loop of matrix products.
+    "ARCH_DISABLE_NUMBA": "1",
     "PREFECT_LOGGING_EXTRA_LOGGERS": "termvol",
     "PREFECT_LOGGING_TO_API_WHEN_MISSING_FLOW": "ignore",
     # The console gets our messages; Prefect's own, tracebacks included, go to its server.

@@ -11,7 +11,7 @@ from tasks.runs.ledger import Ledger
 from tasks.runs.run import Run
 from tasks.steps import finish_study, load_dataset, plan_study, pull_dataset, run_job
 from tasks.studies.framework.execution import StudyRun
-from tasks.studies.framework.study import Output
+from tasks.studies.framework.output import Output
 
 
 @dataclass

@@ -11,7 +11,11 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy.special import ndtri
 
+from models.attempt import FitSummary, status_of
+
 Floats = NDArray[np.floating]
+Ints = NDArray[np.int64]
+Flags = NDArray[np.bool_]
 Parameters = Mapping[str, float]
 
 QUANTILE_LEVELS = np.array([0.05, 0.10, 0.25, 0.75, 0.90, 0.95])
@@ -28,7 +32,12 @@ class History:
 
     @property
     def values(self) -> Floats:
+        """The target as an array of periods by columns."""
         return self.target.to_numpy(dtype=float)
+
+    def column(self, name: str) -> Floats:
+        """An input that has one value for each period of the target."""
+        return self.inputs[name].to_numpy(dtype=float)[:, 0]
 
 
 @dataclass(frozen=True)
@@ -78,6 +87,12 @@ class Estimate:
     std_errors: Parameters = field(default_factory=dict)
     message: str | None = None
     n_params: int | None = None  # where `parameters` also lists what was not estimated
+
+    @property
+    def summary(self) -> FitSummary:
+        n_params = len(self.parameters) if self.n_params is None else self.n_params
+        status = status_of(self.converged)
+        return FitSummary(status, self.message, self.loglik, n_params, self.n_obs)
 
 
 @dataclass(frozen=True, kw_only=True)

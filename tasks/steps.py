@@ -19,7 +19,8 @@ from tasks.sources.load import load
 from tasks.sources.pull import Snapshot, pull
 from tasks.sources.settings import Dataset
 from tasks.studies.framework.execution import StudyRun
-from tasks.studies.framework.study import Job, Output, Plan
+from tasks.studies.framework.output import Output
+from tasks.studies.framework.study import Job, Plan
 from warehouse.manifest import Manifest, Version
 
 # Results are reused by our own content keys, so nothing may depend on Prefect's cache or storage.

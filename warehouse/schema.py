@@ -1,6 +1,6 @@
 """How a table is declared. Its Arrow schema, comments, checks and reference page follow."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 SqlType = Literal["VARCHAR", "DOUBLE", "BIGINT", "BOOLEAN", "DATE", "TIMESTAMPTZ"]
@@ -10,8 +10,9 @@ SqlType = Literal["VARCHAR", "DOUBLE", "BIGINT", "BOOLEAN", "DATE", "TIMESTAMPTZ
 class Column:
     name: str
     type: SqlType
-    description: str
-    unit: str | None = None
+    # The repr is part of a result's key, so it leaves out the words.
+    description: str = field(repr=False)
+    unit: str | None = field(default=None, repr=False)
     nullable: bool = False
     allowed: tuple[str, ...] = ()
 
@@ -28,10 +29,13 @@ class Column:
 @dataclass(frozen=True)
 class Table:
     name: str
-    description: str
+    description: str = field(repr=False)
     key: tuple[str, ...]
     columns: tuple[Column, ...]
     known_on: str | None = None  # the column that tells when a row became known, for --as-of
+
+    def __hash__(self) -> int:
+        return hash(self.name)  # quick enough to look a table up for every row
 
     @property
     def names(self) -> list[str]:

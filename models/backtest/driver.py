@@ -14,11 +14,10 @@ from itertools import groupby
 import numpy as np
 import pandas as pd
 
+from models.attempt import FIT_ERRORS
 from models.backtest.timeline import Timeline
 from models.contract import Estimate, History, Model, Parameters, Prediction
 
-# What numerics raise on data that they cannot fit. Anything else is a bug, and is not hidden.
-FIT_ERRORS = (ValueError, ArithmeticError, np.linalg.LinAlgError)
 LARGEST_FORECAST = 1e30  # beyond it, the scores of every model would overflow
 
 

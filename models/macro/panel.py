@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from models.contract import Floats, History
+from models.months import LONGEST_HOLE, bridged
 
 OUTLIER_RANGES = 6  # interquartile ranges from the median (Stock and Watson 2005)
 OUTLIER_MONTHS = 5
-LONGEST_HOLE = 3  # months that are bridged inside a series, or carried over a ragged edge
 
 # By their names in FRED and FRED-MD, less the "x" that FRED-MD appends to a spliced series.
 _INTEREST_RATES = re.compile(
@@ -36,7 +36,7 @@ def monthly_levels(history: History) -> pd.DataFrame:
     by_month = macro.set_axis(months) if months.is_unique else macro.groupby(months).mean()
     first = history.target.index[0].to_period("M") - 15  # a year's growth, its change, and a lag
     by_month = by_month.reindex(pd.period_range(first, last, freq="M"))
-    return pd.DataFrame(_bridged(by_month.to_numpy(dtype=float)), by_month.index, macro.columns)
+    return pd.DataFrame(bridged(by_month.to_numpy(dtype=float)), by_month.index, macro.columns)
 
 
 def as_published(by_month: pd.DataFrame, history: History) -> pd.DataFrame:
@@ -94,15 +94,3 @@ def _stationary(values: Floats, code: float) -> Floats:
     if code in (LEVEL, LOG):
         return values
     return np.concatenate([np.full(12, np.nan), values[12:] - values[:-12]])
-
-
-def _bridged(values: Floats) -> Floats:
-    """Short holes filled by straight lines, which also makes a quarterly series monthly."""
-    values, gaps = values.copy(), np.isnan(values)
-    for column in np.flatnonzero((gaps[:-1] & ~gaps[1:]).any(axis=0)):
-        known, holes = np.flatnonzero(~gaps[:, column]), np.flatnonzero(gaps[:, column])
-        holes = holes[(holes > known[0]) & (holes < known[-1])]
-        following = known.searchsorted(holes)
-        holes = holes[known[following] - known[following - 1] <= LONGEST_HOLE + 1]
-        values[holes, column] = np.interp(holes, known, values[known, column])
-    return values

@@ -10,8 +10,10 @@ The risk-neutral yield is the model's yield with no price of risk; the premium i
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 from scipy.special import exprel
 
+from models.attempt import FitSummary
 from models.contract import Floats, named
 from models.curves.fitting import DecayBounds, fit_panel
 from models.curves.loadings import (
@@ -46,6 +48,23 @@ class Decomposition:
     @property
     def premium(self) -> Floats:
         return self.fitted - self.risk_neutral
+
+    @property
+    def summary(self) -> FitSummary:
+        return FitSummary(n_params=len(self.parameters), n_obs=self.n_obs)
+
+
+def monthly_curves(zeros: pd.DataFrame, longest: int, factors: int, smooth: bool) -> pd.DataFrame:
+    """Zero yields in percent at 1 to `longest` months, from the first month that has them.
+
+    `zeros` is months by the quoted maturities, of which one must be `longest` or more. A month
+    with too few quotes is NaN, and those at the end are left out.
+    """
+    within = zeros.loc[:, : zeros.columns[zeros.columns >= longest][0]]
+    values = monthly_grid(within.to_numpy(), within.columns.to_numpy(dtype=float), longest)
+    values = smoothed(values, factors) if smooth else values
+    curves = pd.DataFrame(values, zeros.index, range(1, longest + 1))
+    return curves.loc[curves.first_valid_index() : curves.last_valid_index()]
 
 
 def monthly_grid(zeros: Floats, maturity_months: Floats, longest: int) -> Floats:

@@ -22,7 +22,8 @@ from models.contract import (
     Parameters,
     Prediction,
 )
-from models.volatility.har import HAR, column, leading_mean
+from models.statistics.moving_averages import leading_mean
+from models.volatility.har import HAR
 from models.volatility.schedule import dummies
 
 MEMBERS = {"log": 0.0, "volatility": 0.5, "variance": 1.0}  # the power of variance in each
@@ -220,7 +221,7 @@ def _seasonal_effects(y: Floats, z: Floats) -> Floats:
 
 
 def _returns(history: History) -> Floats | None:
-    return np.nan_to_num(column(history, "returns")) if "returns" in history.inputs else None
+    return np.nan_to_num(history.column("returns")) if "returns" in history.inputs else None
 
 
 def _weighted(x: Floats, half_life: int) -> Floats:

@@ -8,7 +8,6 @@ import numpy as np
 
 from models.contract import Estimate, Floats, History, Model, Parameters, Prediction
 from models.volatility.garch import BOUNDARY_PERSISTENCE, Garch, fit_garch
-from models.volatility.har import column
 from models.volatility.schedule import dummies, estimable
 
 RISKMETRICS_DECAY = 0.94
@@ -80,7 +79,7 @@ class DummyGarch(Model):
     def estimate(self, history: History, start: Parameters | None = None) -> Estimate:
         returns, scale = _returns_and_scale(history)
         names, values = dummies(history, SCHEDULES)
-        past = values[: len(history.target)][~np.isnan(column(history, "returns"))]
+        past = values[: len(history.target)][~np.isnan(history.column("returns"))]
         kept = estimable(past)
         fit = fit_garch(returns, past[:, kept], self.leverage)
         g = fit.model
@@ -107,7 +106,7 @@ class _ScaledForecast:
     dummies: np.ndarray = field(default_factory=lambda: np.empty(0, dtype=int))
 
     def __call__(self, history: History, horizons: Sequence[int]) -> Prediction:
-        returns, days = column(history, "returns"), max(horizons)
+        returns, days = history.column("returns"), max(horizons)
         z = dummies(history, SCHEDULES)[1][:, self.dummies] if len(self.dummies) else None
         path = self.recursion.variances(returns, z, days)[-days:]
         means = np.cumsum(path) / np.arange(1, days + 1)
@@ -124,7 +123,7 @@ def _returns_and_scale(history: History) -> tuple[Floats, float]:
 
     A measure of the trading session leaves out the night, which a daily return includes.
     """
-    returns = column(history, "returns")
+    returns = history.column("returns")
     known = ~np.isnan(returns)
     if known.mean() < 0.5:
         raise ValueError("the returns are missing on most days")

@@ -7,29 +7,10 @@ from functools import cache
 import numpy as np
 
 from models.contract import Estimate, Floats, History, Model, Parameters, Prediction
+from models.statistics.moving_averages import leading_mean, trailing_mean
 
 WEEK, MONTH = 5, 22
 LEAST_INDEPENDENT = 1e-12  # the least eigenvalue of the regressors' correlation matrix
-
-
-def trailing_mean(x: Floats, days: int) -> Floats:
-    """The mean of x[t-days+1] to x[t]; NaN until there are that many."""
-    sums = np.concatenate([[0.0], np.cumsum(x)])
-    means = np.full(len(x), np.nan)
-    means[days - 1 :] = (sums[days:] - sums[:-days]) / days
-    return means
-
-
-def leading_mean(x: Floats, days: int) -> Floats:
-    """The mean of x[t+1] to x[t+days], which is what a forecast made on day t aims at."""
-    means = np.full(len(x), np.nan)
-    means[:-days] = trailing_mean(x, days)[days:]
-    return means
-
-
-def column(history: History, name: str) -> Floats:
-    """An input that has one value for each day of the target."""
-    return history.inputs[name].to_numpy(dtype=float)[:, 0]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -110,7 +91,7 @@ class HarQ(_FilteredHar):
     needs: tuple[str, ...] = ("quarticity",)
 
     def daily_terms(self, history: History) -> dict[str, Floats]:
-        rv, root = history.values[:, 0], np.sqrt(np.abs(column(history, "quarticity")))
+        rv, root = history.values[:, 0], np.sqrt(np.abs(history.column("quarticity")))
         return {"daily": rv, "daily_quarticity": rv * _filled(root, rv)}
 
 
@@ -122,7 +103,7 @@ class SemivarianceHar(_FilteredHar):
 
     def daily_terms(self, history: History) -> dict[str, Floats]:
         rv = history.values[:, 0]
-        down = _filled(column(history, "semivariance_down"), rv)
+        down = _filled(history.column("semivariance_down"), rv)
         return {"daily_up": rv - down, "daily_down": down}
 
 

@@ -23,7 +23,6 @@ from models.contract import (
     Prediction,
 )
 from models.volatility.beran import D_BOUNDS, Dynamics, Solution, least_squares_fit
-from models.volatility.har import column
 from models.volatility.lag_polynomials import inverse, kernel_trend
 from models.volatility.schedule import dummies, estimable
 
@@ -113,7 +112,7 @@ class _Terms:
         placed = np.array([*(in_mean[i] for i in kept), *["r" in inside] * count], dtype=bool)
         if not count:
             return cls(schedules, kept, np.empty(0), labels, placed)
-        returns = column(history, "returns")
+        returns = history.column("returns")
         known = ~np.isnan(returns)
         if known.mean() < 0.5 or np.ptp(returns[known]) == 0:
             raise ValueError("the returns are constant, or missing on most days")
@@ -129,7 +128,7 @@ class _Terms:
             scheduled = dummies(history, self.schedules)[1][: n + ahead]
             values[: len(self.kept), : len(scheduled)] = scheduled.T[self.kept]
         if len(self.return_means):
-            returns = column(history, "returns")
+            returns = history.column("returns")
             terms = np.where(np.isnan(returns), 0.0, self.centred(returns))
             values[len(self.kept) :, 1 : n + 1] = terms
         return values

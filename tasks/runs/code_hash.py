@@ -1,7 +1,14 @@
-"""A hash of the code that a step runs: its modules, all of ours that they import, and libraries."""
+"""A hash of the code that can change a result.
+
+It covers the given modules, all of ours that they import, the tables that they name and the
+versions of the libraries that they use. It leaves out what is only there to be read: comments,
+layout, docstrings, and the descriptions of settings, models and columns.
+"""
 
 import ast
-import hashlib
+import importlib
+from collections.abc import Iterator
+from dataclasses import dataclass
 from functools import cache
 from importlib import metadata
 from pathlib import Path
@@ -10,52 +17,104 @@ from warehouse.manifest import content_key
 
 _ROOT = Path(__file__).resolve().parents[2]
 _PACKAGES = ("tasks", "models", "expectations", "warehouse")
+_TABLE_MODULES = "warehouse.tables."
 # The libraries whose version can change a stored number.
 _LIBRARIES = (
     *("numpy", "scipy", "pandas", "numba", "statsmodels", "arch"),
     *("pyarrow", "exchange_calendars", "python_calamine"),
 )
+_PROSE_KEYWORDS = ("description", "reference")
+
+
+@dataclass(frozen=True)
+class _Dependency:
+    fingerprint: str
+    imports: frozenset[str] = frozenset()
 
 
 @cache
 def code_hash(*modules: str) -> str:
+    reached = sorted(dependencies(*modules))
+    return content_key([(name, _dependency(name).fingerprint) for name in reached])
+
+
+def dependencies(*modules: str) -> set[str]:
+    """The modules and libraries that `code_hash` covers, with each table as module:NAME."""
     reached: set[str] = set()
     waiting = set(modules)
     while waiting:
-        module = waiting.pop()
-        reached.add(module)
-        waiting |= _imports(module) - reached
-    return content_key([(module, _fingerprint(module)) for module in sorted(reached)])
+        name = waiting.pop()
+        reached.add(name)
+        waiting |= _dependency(name).imports - reached
+    return reached
 
 
+def without_docstrings(source: bytes) -> ast.Module:
+    """The syntax tree, which has no comments or layout, less every statement that is only text."""
+    tree = ast.parse(source)
+    for node in _statements(tree):
+        if isinstance(body := getattr(node, "body", None), list):
+            body[:] = [s for s in body if not (isinstance(s, ast.Expr) and _is_text(s.value))]
+    return tree
+
+
+@cache
+def _dependency(name: str) -> _Dependency:
+    module, _, declaration = name.partition(":")
+    if declaration:  # the repr of a table or a column leaves its description out
+        return _Dependency(repr(getattr(importlib.import_module(module), declaration)))
+    file = _source_file(module)
+    if file is None:
+        return _Dependency(metadata.version(module) if module in _LIBRARIES else "")
+
+    tree = without_docstrings(file.read_bytes())
+    for node in ast.walk(tree):
+        if isinstance(node, ast.keyword) and node.arg in _PROSE_KEYWORDS and _is_text(node.value):
+            node.value = ast.Constant("")
+    return _Dependency(content_key(ast.dump(tree)), frozenset(_imports(tree)))
+
+
+def _imports(tree: ast.Module) -> Iterator[str]:
+    """What a module imports anywhere, inside functions too, of ours and of `_LIBRARIES`."""
+    for node in _statements(tree):
+        if isinstance(node, ast.Import):
+            names = [alias.name for alias in node.names]
+        elif isinstance(node, ast.ImportFrom) and node.module:
+            names = [_imported(node.module, alias.name) for alias in node.names]
+        else:
+            continue
+        for name in names:
+            package = name.partition(".")[0]
+            if package in _PACKAGES:
+                yield name
+            elif package in _LIBRARIES:
+                yield package
+
+
+def _imported(module: str, name: str) -> str:
+    """What `from module import name` depends on."""
+    if module.startswith(_TABLE_MODULES):
+        return f"{module}:{name}"  # so that a new table beside it refits nothing
+    return f"{module}.{name}" if _source_file(f"{module}.{name}") else module
+
+
+def _statements(node: ast.AST) -> Iterator[ast.AST]:
+    """Like `ast.walk`, and much quicker for never entering an expression."""
+    yield node
+    for child in ast.iter_child_nodes(node):
+        if not isinstance(child, ast.expr):
+            yield from _statements(child)
+
+
+def _is_text(node: ast.expr) -> bool:
+    is_literal = isinstance(node, ast.Constant) and isinstance(node.value, str)
+    return is_literal or isinstance(node, ast.JoinedStr)
+
+
+@cache
 def _source_file(module: str) -> Path | None:
     if module.partition(".")[0] not in _PACKAGES:
         return None
     path = _ROOT.joinpath(*module.split("."))
     candidates = (path / "__init__.py", path.with_suffix(".py"))
     return next((file for file in candidates if file.is_file()), None)
-
-
-@cache
-def _fingerprint(module: str) -> str:
-    if file := _source_file(module):
-        return hashlib.sha256(file.read_bytes()).hexdigest()
-    return metadata.version(module) if module in _LIBRARIES else ""
-
-
-@cache
-def _imports(module: str) -> frozenset[str]:
-    """Our modules and the libraries that `module` imports anywhere, inside functions too."""
-    file = _source_file(module)
-    if file is None:
-        return frozenset()
-    names: set[str] = set()
-    for node in ast.walk(ast.parse(file.read_bytes())):
-        if isinstance(node, ast.Import):
-            names.update(alias.name for alias in node.names)
-        elif isinstance(node, ast.ImportFrom) and node.module:
-            for alias in node.names:
-                submodule = f"{node.module}.{alias.name}"
-                names.add(submodule if _source_file(submodule) else node.module)
-    libraries = {name.partition(".")[0] for name in names} & set(_LIBRARIES)
-    return frozenset(libraries | {name for name in names if _source_file(name)})

@@ -8,7 +8,7 @@ import pytest
 
 from expectations.checks import run_checks
 from expectations.results import result_checks
-from tasks.studies.framework.study import Context
+from tasks.studies.framework.context import Context
 from tests.simulated import write_yields, yields
 from warehouse.tables.results import FORECASTS
 

@@ -10,7 +10,8 @@ from models.contract import Parameters
 from tasks.studies.backtest.lineage import Lineage, StoredFits
 from tasks.studies.backtest.rows import outcome_tables
 from tasks.studies.backtest.sample import Sample
-from tasks.studies.framework.study import Context, Output
+from tasks.studies.framework.context import Context
+from tasks.studies.framework.output import Output
 from warehouse.tables.results import FITS, PARAMETERS
 
 
@@ -46,11 +47,11 @@ class BlockStore:
         """What the driver needs to carry on a chain of warm starts from these steps."""
         if not (origins and self.backtest.model.warm_starts):
             return dict.fromkeys(origins)
-        fits = self.context.read_own(FITS, stored)
+        fits = self.context.read_stored(FITS, stored)
         converged = set(fits.loc[fits["status"] == "ok", "origin"])
         by_origin = {
             origin: dict(zip(rows["name"], rows["value"], strict=True))
-            for origin, rows in self.context.read_own(PARAMETERS, stored).groupby("origin")
+            for origin, rows in self.context.read_stored(PARAMETERS, stored).groupby("origin")
             if origin in converged
         }
         return {key: by_origin.get(origin) for key, origin in origins.items()}

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from tasks.studies.framework.study import Context, Output
+from tasks.studies.framework.context import Context
+from tasks.studies.framework.output import Output
 from warehouse.manifest import Stored, content_key
 from warehouse.memory import keys_under
 from warehouse.tables import TABLES
@@ -47,7 +48,7 @@ class Lineage:
         for name in sorted({*fresh, *(part.table for part in earlier.parts)}):
             pieces = [fresh[name].assign(run_id=self.context.run.run_id)] if name in fresh else []
             if reused:
-                rows = self.context.read_own(TABLES[name], earlier)
+                rows = self.context.read_stored(TABLES[name], earlier)
                 pieces.insert(0, rows[rows["origin" if "origin" in rows else "date"].isin(reused)])
             if pieces := [piece for piece in pieces if len(piece)]:
                 parts.append(self.context.write(TABLES[name], _joined(pieces)))

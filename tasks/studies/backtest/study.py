@@ -21,7 +21,9 @@ from tasks.studies.backtest.contest import BENCHMARK, Results, shared_forecasts
 from tasks.studies.backtest.periods import Span, by_period
 from tasks.studies.backtest.sample import Sample
 from tasks.studies.backtest.user_models import is_user_model, load_user_model, user_code_hash
-from tasks.studies.framework.study import Context, Job, Output, Plan, Study
+from tasks.studies.framework.context import Context
+from tasks.studies.framework.output import Output
+from tasks.studies.framework.study import Job, Plan, Study, fit_warnings
 from warehouse.tables import TABLES
 from warehouse.tables.results import FITS, FORECASTS
 
@@ -143,14 +145,14 @@ class ForecastStudy(Study):
         return Plan(jobs, Output.merged([*ready, Output(warnings=tuple(problems))]))
 
     def finish(self, context: Context, output: Output) -> Output:
-        fits = context.read_own(FITS, output)
+        fits = context.read_stored(FITS, output)
         if (fits["status"] == "failed").all():
             raise UpdateError(f"every fit failed: {fits['message'].iloc[-1]}.")
         results = Results(Bootstrap(self.block_length), tests_subperiods=bool(self.subperiods))
         for table in ("fits", "parameters", "series"):
-            results.add(table, context.read_own(TABLES[table], output))
+            results.add(table, context.read_stored(TABLES[table], output))
         results.warnings += fit_warnings(fits)
-        for variable, forecasts in context.read_own(FORECASTS, output).groupby("variable"):
+        for variable, forecasts in context.read_stored(FORECASTS, output).groupby("variable"):
             self._score(context, self.sample(context, variable), forecasts, results)
         parts = [
             context.write(TABLES[table], rows)
@@ -276,16 +278,3 @@ class ForecastStudy(Study):
                 if role in self.input_kinds and role not in self.input_names:
                     raise ValueError(f"{name} needs {role}. {self.lacks(role)}")
         return self
-
-
-def fit_warnings(fits: pd.DataFrame) -> list[str]:
-    warnings = []
-    for (model, status), rows in fits[fits["status"] != "ok"].groupby(["model", "status"]):
-        last = rows.loc[rows["origin"].idxmax()]
-        reason = f": {last['message']}" if pd.notna(last["message"]) else ""
-        total = (fits["model"] == model).sum()
-        warnings.append(
-            f"{model}: {len(rows):,} of {total:,} fits {status}, "
-            f"the last at {last['origin']:%Y-%m-%d}{reason}."
-        )
-    return warnings

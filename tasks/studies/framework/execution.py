@@ -7,7 +7,9 @@ from expectations.results import result_checks
 from tasks.runs.code_hash import code_hash
 from tasks.runs.run import Run
 from tasks.runs.validations import Audit
-from tasks.studies.framework.study import Context, Output, Plan, Study
+from tasks.studies.framework.context import Context
+from tasks.studies.framework.output import Output
+from tasks.studies.framework.study import Plan, Study
 from warehouse.manifest import Part, Version, content_key
 from warehouse.parquet import read_frame
 from warehouse.schema import Table
@@ -30,7 +32,8 @@ class StudyRun:
         ends = [pd.Timestamp(day) for day in (study.end, run.as_of) if day]
         self.name = name
         self.study = study
-        self.context = Context(run, name, inputs, min(ends, default=None))
+        start = pd.Timestamp(study.start) if study.start else None
+        self.context = Context(run, name, inputs, start, min(ends, default=None))
         # A study that reads this one needs the exchange's calendar too.
         calendars = [c for version in inputs.values() if (c := version.settings.get("calendar"))]
         inherited = {"calendar": calendars[0]} if calendars else {}

@@ -11,7 +11,7 @@ import pyarrow.parquet as pq
 
 from models.realized.grid import Bars, Grid
 from tasks.calendars import sessions
-from tasks.studies.framework.study import Context
+from tasks.studies.framework.context import Context
 from warehouse.errors import WarehouseError
 from warehouse.integrity import damage_message
 from warehouse.manifest import Part

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from tasks.errors import UpdateError
-from tasks.studies.framework.study import Context, Filters
+from tasks.studies.framework.context import Context, Filters
 from warehouse.tables.inputs import DAILY
 from warehouse.tables.results import REALIZED
 

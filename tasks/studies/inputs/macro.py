@@ -7,8 +7,9 @@ import pandas as pd
 
 from models.backtest.timeline import Observations, Source
 from models.backtest.vintages import Revisions
+from models.months import last_of_month
 from tasks.errors import UpdateError
-from tasks.studies.framework.study import Context
+from tasks.studies.framework.context import Context
 from warehouse.tables.inputs import DAILY, MACRO, MACRO_TRANSFORMS
 
 _KNOWN = ["series", "known_from", "known_until"]
@@ -38,7 +39,7 @@ def vix_source(context: Context) -> Source:
     if len(symbols) != 1:
         raise UpdateError("vix must name a daily dataset with the closes of one index.")
     closes = rows[rows["symbol"] == symbols[0]].set_index("date")[["value"]].sort_index()
-    return Observations(closes.resample("ME").last())
+    return Observations(last_of_month(closes))
 
 
 def _read_macro(context: Context) -> dict[str, Revisions]:

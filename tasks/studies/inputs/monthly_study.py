@@ -8,14 +8,16 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from models.backtest.driver import FIT_ERRORS
+from models.attempt import FIT_ERRORS
 from models.contract import Floats
+from models.months import longest_run
 from tasks.errors import UpdateError
 from tasks.fields import PeriodEnd
 from tasks.runs.code_hash import code_hash
 from tasks.studies.backtest.contest import Results
-from tasks.studies.backtest.study import fit_warnings
-from tasks.studies.framework.study import Context, Output, Study
+from tasks.studies.framework.context import Context
+from tasks.studies.framework.output import Output
+from tasks.studies.framework.study import Study, fit_warnings
 from tasks.studies.inputs.yields import Basis, month_ends, read_yields
 from warehouse.manifest import content_key
 from warehouse.tables import TABLES
@@ -98,19 +100,10 @@ class MonthlyStudy(Study):
         )
 
     def finish(self, context: Context, output: Output) -> Output:
-        fits = context.read_own(FITS, output)
+        fits = context.read_stored(FITS, output)
         if (fits["status"] == "failed").all():
             raise UpdateError(f"every fit failed: {fits['message'].iloc[0]}.")
         return output.model_copy(update={"warnings": (*output.warnings, *fit_warnings(fits))})
-
-
-def longest_run(rows: pd.DataFrame) -> pd.DataFrame:
-    """Of complete rows; the latest, if several are as long."""
-    complete = rows.notna().all(axis=1)
-    if not complete.any():
-        return rows.iloc[:0]
-    runs = (~complete).cumsum()[complete]
-    return rows.loc[runs.index[runs == runs.value_counts().sort_index(ascending=False).idxmax()]]
 
 
 def span(rows: pd.DataFrame) -> str:

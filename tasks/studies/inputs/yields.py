@@ -9,9 +9,10 @@ import pandas as pd
 from pydantic import Field
 
 from models.curves.bootstrap import par_from_discount, zeros_from_discount, zeros_from_par
+from models.months import last_of_month
 from tasks.calendars import month_is_over, week_is_over
 from tasks.errors import UpdateError
-from tasks.studies.framework.study import Context
+from tasks.studies.framework.context import Context
 from warehouse.tables.inputs import YIELDS
 
 NEARLY_COMPLETE = 0.95
@@ -39,6 +40,15 @@ def read_yields(context: Context, basis: Basis = "as_quoted") -> pd.DataFrame:
     return _panel(rows)
 
 
+def monthly_yields(context: Context, basis: Basis = "as_quoted") -> pd.DataFrame:
+    """The finished months from the study's start to its end, by the maturities quoted in them."""
+    yields = month_ends(read_yields(context, basis), context.end).loc[context.start :]
+    yields = yields.dropna(axis=1, how="all")
+    if yields.empty:
+        raise UpdateError("no complete month of yields lies between start and end.")
+    return yields
+
+
 def zero_yields(rows: pd.DataFrame, coupons: int) -> pd.DataFrame:
     """Rows of the table `yields` as a panel of zeros. Each date is converted on its own."""
     quoted = _panel(rows)
@@ -60,7 +70,7 @@ def _panel(rows: pd.DataFrame) -> pd.DataFrame:
 
 def month_ends(yields: pd.DataFrame, end: pd.Timestamp | None = None) -> pd.DataFrame:
     """Each month's last quotes, dated at its last calendar day. An unfinished month is left out."""
-    monthly = yields.resample("ME").last()
+    monthly = last_of_month(yields)
     is_monthly = yields.index.to_period("M").is_unique
     if is_monthly:  # dated on any day of its month, the value may still be the month's last
         finished = end is None or end >= monthly.index[-1] or month_is_over(end)

@@ -18,7 +18,9 @@ from tasks.fields import Positive, Several
 from tasks.runs.code_hash import code_hash
 from tasks.studies.backtest.contest import Results
 from tasks.studies.backtest.lineage import Lineage, Tables
-from tasks.studies.framework.study import Context, Job, Output, Plan, Study
+from tasks.studies.framework.context import Context
+from tasks.studies.framework.output import Output
+from tasks.studies.framework.study import Job, Plan, Study
 from tasks.studies.inputs.yields import (
     Basis,
     list_maturities,
@@ -92,7 +94,7 @@ class CurveFit(Study):
         return Plan(jobs, Output(notes=notes))
 
     def finish(self, context: Context, output: Output) -> Output:
-        fits, results = context.read_own(FITS, output), Results()
+        fits, results = context.read_stored(FITS, output), Results()
         failed = fits[fits["status"] == "failed"]
         if len(failed) == len(fits):
             raise UpdateError(f"no date could be fitted: {failed['message'].iloc[-1]}.")
@@ -101,7 +103,7 @@ class CurveFit(Study):
             f"{rows['origin'].iloc[-1]:%Y-%m-%d}: {rows['message'].iloc[-1]}."
             for model, rows in failed.groupby("model")
         )
-        for model, rows in context.read_own(CURVES, output).groupby("model"):
+        for model, rows in context.read_stored(CURVES, output).groupby("model"):
             errors = rows.assign(error=rows["observed_pct"] - rows["fitted_pct"]).dropna(
                 subset="error"
             )

@@ -10,11 +10,14 @@ from pydantic import Field, field_validator, model_validator
 
 from models.excess_volatility.present_value import PresentValue
 from models.excess_volatility.systems import WITH_MACRO
+from models.months import longest_run
 from models.names import unknown_name
 from tasks.errors import UpdateError
 from tasks.fields import Count, Several
-from tasks.studies.framework.study import Context, Job, Output, Plan
-from tasks.studies.inputs.monthly_study import Findings, MonthlyStudy, longest_run, span
+from tasks.studies.framework.context import Context
+from tasks.studies.framework.output import Output
+from tasks.studies.framework.study import Job, Plan
+from tasks.studies.inputs.monthly_study import Findings, MonthlyStudy, span
 from tasks.studies.inputs.yields import require_maturities
 from tasks.studies.kinds.excess_volatility import schotman
 from warehouse.tables.inputs import MACRO

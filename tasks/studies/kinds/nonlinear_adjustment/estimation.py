@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import Delaunay, QhullError
 
-from models.backtest.driver import FIT_ERRORS
+from models.attempt import FIT_ERRORS
 from models.nonlinear_adjustment.bekk import Bekk
 from models.nonlinear_adjustment.catalog import MODELS
 from models.nonlinear_adjustment.fitted import Fit, System, coefficient_frame
@@ -18,7 +18,8 @@ from models.nonlinear_adjustment.terms import LINEAR, RATES, Sample, regressors
 from models.statistics.unit_roots import LEAST_PERIODS, unit_root_tests
 from models.statistics.verdict import Verdict
 from tasks.studies.backtest.contest import Results
-from tasks.studies.framework.study import Context, Output
+from tasks.studies.framework.context import Context
+from tasks.studies.framework.output import Output
 from warehouse.tables import TABLES
 
 VARIABLE = "yield"

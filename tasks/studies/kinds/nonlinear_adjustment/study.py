@@ -16,8 +16,9 @@ from tasks.errors import UpdateError
 from tasks.fields import PeriodEnd, Positive, Several
 from tasks.runs.code_hash import code_hash
 from tasks.studies.backtest.contest import BENCHMARK, Results
-from tasks.studies.backtest.study import fit_warnings
-from tasks.studies.framework.study import Context, Job, Output, Plan, Study
+from tasks.studies.framework.context import Context
+from tasks.studies.framework.output import Output
+from tasks.studies.framework.study import Job, Plan, Study, fit_warnings
 from tasks.studies.inputs.yields import (
     Basis,
     list_maturities,
@@ -133,9 +134,9 @@ class NonlinearAdjustment(Study):
         return Plan(jobs, Output(notes=notes, warnings=tuple(warnings)))
 
     def finish(self, context: Context, output: Output) -> Output:
-        fits = context.read_own(FITS, output)
+        fits = context.read_stored(FITS, output)
         warnings = [*output.warnings, *fit_warnings(fits)]
-        if context.read_own(FORECASTS, output).empty:
+        if context.read_stored(FORECASTS, output).empty:
             warnings.append("there is no forecast: the last periods lack one of the yields.")
         return output.model_copy(update={"warnings": tuple(warnings)})
 

@@ -11,7 +11,9 @@ from models.nonlinear_yields.quadratic import QuadraticModel
 from models.nonlinear_yields.specifications import Thresholds
 from tasks.errors import UpdateError
 from tasks.fields import Positive, Section, Several
-from tasks.studies.framework.study import Context, Job, Output, Plan
+from tasks.studies.framework.context import Context
+from tasks.studies.framework.output import Output
+from tasks.studies.framework.study import Job, Plan
 from tasks.studies.inputs.monthly_study import Findings, MonthlyStudy, span
 from tasks.studies.inputs.yields import list_maturities, require_maturities, select_sample
 from tasks.studies.kinds.nonlinear_yields import kim

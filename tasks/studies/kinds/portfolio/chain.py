@@ -14,7 +14,8 @@ import pandas as pd
 
 from models.portfolio.simulation import Day, Simulation
 from tasks.runs.code_hash import code_hash
-from tasks.studies.framework.study import Context, Output
+from tasks.studies.framework.context import Context
+from tasks.studies.framework.output import Output
 from tasks.studies.inputs.bars import GridReader, Month
 from tasks.studies.kinds.portfolio.rows import return_rows, series_rows, weight_rows
 from warehouse.home import move_into_place

@@ -13,7 +13,9 @@ from models.portfolio.simulation import EQUAL_WEIGHT, Simulation
 from models.portfolio.strategy import ACTIVE, DAILY_MINUTES, Rules
 from tasks.errors import UpdateError
 from tasks.fields import Count, Positive, Several
-from tasks.studies.framework.study import Context, Job, Output, Plan, Study
+from tasks.studies.framework.context import Context
+from tasks.studies.framework.output import Output
+from tasks.studies.framework.study import Job, Plan, Study
 from tasks.studies.inputs.bars import GridReader, Month, bar_months, listed
 from tasks.studies.kinds.portfolio.chain import Chain
 from tasks.studies.kinds.portfolio.scoring import score_portfolios
@@ -144,7 +146,7 @@ class Portfolio(Study):
         return Plan(jobs, Output(notes=tuple(notes), warnings=tuple(warnings)))
 
     def finish(self, context: Context, output: Output) -> Output:
-        returns = context.read_own(PORTFOLIO_RETURNS, output)
+        returns = context.read_stored(PORTFOLIO_RETURNS, output)
         if returns.empty:
             raise UpdateError(
                 "no day is left after the burn-in. Lower burn_in, or give it more days of bars."

@@ -14,7 +14,9 @@ from models.realized.measures import MEASURES, POOR_COVERAGE, Sampling, signatur
 from tasks.errors import UpdateError
 from tasks.fields import Count, Several
 from tasks.runs.code_hash import code_hash
-from tasks.studies.framework.study import Context, Job, Output, Plan, Study
+from tasks.studies.framework.context import Context
+from tasks.studies.framework.output import Output
+from tasks.studies.framework.study import Job, Plan, Study
 from tasks.studies.inputs.bars import GridReader, Month, bar_months, listed
 from warehouse.manifest import content_key
 from warehouse.parquet import read_frame

@@ -1,31 +1,25 @@
 """Zero yields split into expected short rates and a premium (Adrian, Crump and Moench 2013)."""
 
-import time
 from functools import partial
 from typing import ClassVar, Literal
 
-import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from models.backtest.driver import FIT_ERRORS
-from models.backtest.timeline import Observations
-from models.term_premium.acm import LONGEST_MONTHS, decompose, monthly_grid, smoothed
-from models.yields.description import Description
+from models.term_premium.acm import LONGEST_MONTHS, monthly_curves
 from tasks.errors import UpdateError
 from tasks.fields import Count, PeriodEnd, Several
-from tasks.runs.code_hash import code_hash
-from tasks.studies.backtest.contest import Results
-from tasks.studies.backtest.lineage import Lineage, Tables
-from tasks.studies.backtest.study import fit_warnings
-from tasks.studies.framework.study import Context, Job, Output, Plan, Study
-from tasks.studies.inputs.yields import list_maturities, month_ends, read_yields
-from warehouse.manifest import content_key
-from warehouse.tables.results import FITS
+from tasks.studies.framework.context import Context
+from tasks.studies.framework.output import Output
+from tasks.studies.framework.reuse import once, once_per_date
+from tasks.studies.framework.study import Job, ModelEntry, Plan, Study
+from tasks.studies.inputs.yields import list_maturities, monthly_yields
+from tasks.studies.kinds.term_premium import premia
+from tasks.studies.kinds.term_premium.premia import REALTIME_MODEL, WHOLE_SAMPLE_MODEL
 
-VARIABLE = "yield"
-LEAST_MONTHS = 60
+LEAST_MONTHS = 60  # of history
 USUAL_HISTORY = 120
+SHORTEST_LONG_END = 60  # months of maturity
 REFERENCE = "Adrian, Crump and Moench (2013)"
 
 
@@ -52,114 +46,63 @@ class TermPremium(Study):
     input_kinds: ClassVar = {"yields": ("yields",)}
 
     @classmethod
-    def catalog(cls) -> list[tuple[str, str, str]]:
-        return [
-            ("acm", "Term premium, estimated on the whole sample", REFERENCE),
-            ("acm-realtime", "Term premium, as it could be estimated at each date", REFERENCE),
-        ]
+    def catalog(cls) -> list[ModelEntry]:
+        descriptions = {
+            WHOLE_SAMPLE_MODEL: "Term premium, estimated on the whole sample",
+            REALTIME_MODEL: "Term premium, as it could be estimated at each date",
+        }
+        return [ModelEntry(name, text, REFERENCE) for name, text in descriptions.items()]
 
     def plan(self, context: Context) -> Plan:
-        grid = self._grid(context)
-        notes = [
-            f"sample {grid.index[0]:%Y-%m-%d} to {grid.index[-1]:%Y-%m-%d}",
-            f"maturities {list_maturities(self._stored(grid))} months",
-        ]
-        if "acm-realtime" in self.models:
-            notes.append(f"acm-realtime from {self._origins(grid)[0]:%Y-%m-%d}")
-        jobs = [Job(model, partial(self._run, context, model)) for model in self.models]
-        return Plan(jobs, Output(notes=tuple(notes)))
-
-    def finish(self, context: Context, output: Output) -> Output:
-        fits = context.read_own(FITS, output)
-        if (fits["status"] == "failed").all():
-            raise UpdateError(f"every fit failed: {fits['message'].iloc[-1]}.")
-        return output.model_copy(update={"warnings": tuple(fit_warnings(fits))})
-
-    def _zeros(self, context: Context) -> pd.DataFrame:
-        zeros = month_ends(read_yields(context, "zero"), context.end)
-        zeros = zeros.loc[pd.Timestamp(self.start) :] if self.start else zeros
-        zeros = zeros.dropna(axis=1, how="all")
-        if zeros.empty:
-            raise UpdateError("no complete month of yields lies between start and end.")
-        return zeros
-
-    def _grid(self, context: Context) -> pd.DataFrame:
-        """Month-end zeros at every month of maturity."""
-        zeros = self._zeros(context)
-        longest = max(min(LONGEST_MONTHS, int(zeros.columns.max())), *self.maturities or (0,))
-        if not 60 <= longest <= zeros.columns.max():
-            raise UpdateError(
-                f"the longest yield is of {zeros.columns.max():g} months, "
-                f"and one of {max(longest, 60)} is needed."
-            )
-        within = zeros.loc[:, : zeros.columns[zeros.columns >= longest][0]]
-        values = monthly_grid(within.to_numpy(), within.columns.to_numpy(dtype=float), longest)
-        values = smoothed(values, self.factors) if self.smooth else values
-        grid = pd.DataFrame(values, zeros.index, range(1, longest + 1))
-        if (complete := grid[1].count()) < LEAST_MONTHS:
+        zeros = monthly_yields(context, "zero")
+        longest = self._longest_maturity(zeros)
+        stored = tuple(sorted(self.maturities or range(12, longest + 1, 12)))
+        method = premia.Method(longest, self.factors, self.smooth, stored)
+        months = monthly_curves(zeros, longest, self.factors, self.smooth).dropna().index
+        if len(months) < LEAST_MONTHS:
             raise UpdateError(
                 f"{LEAST_MONTHS} months with four or more maturities are needed, "
-                f"and the sample has {complete}."
+                f"and the sample has {len(months)}."
             )
-        return grid.loc[grid.first_valid_index() : grid.last_valid_index()]
 
-    def _stored(self, grid: pd.DataFrame) -> list[int]:
-        return sorted(self.maturities or range(12, len(grid.columns) + 1, 12))
+        jobs = []
+        notes = [
+            f"sample {months[0]:%Y-%m-%d} to {months[-1]:%Y-%m-%d}",
+            f"maturities {list_maturities(stored)} months",
+        ]
+        zeros = zeros.loc[months[0] : months[-1]]
+        if WHOLE_SAMPLE_MODEL in self.models:
+            work = partial(once, context, premia.whole_sample, zeros, method)
+            jobs.append(Job(WHOLE_SAMPLE_MODEL, work))
+        if REALTIME_MODEL in self.models:
+            origins = self._origins(months)
+            work = partial(
+                once_per_date, context, premia.in_real_time, zeros, origins, method, uses_past=True
+            )
+            jobs.append(Job(REALTIME_MODEL, work))
+            notes.append(f"{REALTIME_MODEL} from {origins[0]:%Y-%m-%d}")
+        return Plan(jobs, Output(notes=tuple(notes)))
 
-    def _origins(self, grid: pd.DataFrame) -> pd.DatetimeIndex:
-        dates = grid.dropna().index
+    def _longest_maturity(self, zeros: pd.DataFrame) -> int:
+        """The longest that the model prices, in months: ten years, unless a longer is stored."""
+        quoted = zeros.columns.max()
+        longest = max([min(LONGEST_MONTHS, int(quoted)), *(self.maturities or ())])
+        if not SHORTEST_LONG_END <= longest <= quoted:
+            raise UpdateError(
+                f"the longest yield is of {quoted:g} months, "
+                f"and one of {max(longest, SHORTEST_LONG_END)} is needed."
+            )
+        return longest
+
+    def _origins(self, months: pd.DatetimeIndex) -> pd.DatetimeIndex:
         if self.first_origin is None:
-            return dates[(USUAL_HISTORY if len(dates) >= USUAL_HISTORY else LEAST_MONTHS) - 1 :]
-        position = dates.searchsorted(pd.Timestamp(self.first_origin))
-        if not LEAST_MONTHS - 1 <= position < len(dates):
-            span = f"{dates[LEAST_MONTHS - 1]:%Y-%m} and {dates[-1]:%Y-%m}"
+            history = USUAL_HISTORY if len(months) >= USUAL_HISTORY else LEAST_MONTHS
+            return months[history - 1 :]
+        position = months.searchsorted(pd.Timestamp(self.first_origin))
+        if not LEAST_MONTHS - 1 <= position < len(months):
+            span = f"{months[LEAST_MONTHS - 1]:%Y-%m} and {months[-1]:%Y-%m}"
             raise UpdateError(f"first_origin must lie between {span}.")
-        return dates[position:]
-
-    def _run(self, context: Context, model: str) -> Output:
-        grid, outputs = self._grid(context), []
-        origins = grid.index[-1:] if model == "acm" else self._origins(grid)
-        settings = (model, self.factors, self.maturities, self.smooth, len(grid.columns))
-        identity = content_key(context.name, settings, code_hash(__name__))
-        known, fit = (
-            Observations(self._zeros(context)),
-            partial(self._estimate, context, model, grid),
-        )
-        for year, dates in origins.groupby(origins.year).items():
-            keys = {known.digest(grid.index[0], date): date for date in dates}
-            outputs.append(Lineage(context, f"{identity}-{year}", keys).complete(fit))
-        return Output.merged(outputs)
-
-    def _estimate(
-        self, context: Context, model: str, grid: pd.DataFrame, origins: list[pd.Timestamp]
-    ) -> Tables:
-        results, stored, fits = Results(), np.array(self._stored(grid)), []
-        labels = {"model": model, "variable": VARIABLE}
-        for origin in origins:
-            fit: dict[str, object]
-            began, past = time.perf_counter(), grid.loc[:origin]
-            try:
-                split = decompose(past.to_numpy(), self.factors)
-            except FIT_ERRORS as error:
-                fit = {"status": "failed", "message": str(error)}
-            else:
-                fit = {"status": "ok", "n_params": len(split.parameters), "n_obs": split.n_obs}
-                description, months = (
-                    Description(past.index),
-                    slice(0 if model == "acm" else -1, None),
-                )
-                for name, values in (
-                    ("term_premium", split.premium),
-                    ("risk_neutral_yield", split.risk_neutral),
-                    ("fitted_yield", split.fitted),
-                ):
-                    description.add_surface(name, stored, values[months, stored - 1])
-                results.add("series", pd.concat(description.series).assign(**labels))
-                parameters = pd.DataFrame(split.parameters.items(), columns=["name", "value"])
-                results.add("parameters", parameters.assign(origin=origin, **labels))
-            fits.append({**labels, **fit, "origin": origin, "seconds": time.perf_counter() - began})
-        results.add("fits", pd.DataFrame(fits))
-        return results.tables(context.run.run_id)
+        return months[position:]
 
 
 STUDY = TermPremium

@@ -21,7 +21,9 @@ from models.variance_breaks.search import (
 from tasks.errors import UpdateError
 from tasks.fields import Count, Several
 from tasks.runs.code_hash import code_hash
-from tasks.studies.framework.study import Context, Job, Output, Plan, Study
+from tasks.studies.framework.context import Context
+from tasks.studies.framework.output import Output
+from tasks.studies.framework.study import Job, Plan, Study
 from tasks.studies.inputs.daily import daily_fields, symbols
 from warehouse.manifest import content_key
 from warehouse.tables.results import SERIES, TESTS
@@ -90,7 +92,7 @@ class VarianceBreaks(Study):
     def finish(self, context: Context, output: Output) -> Output:
         if not output.parts:
             raise UpdateError(next(iter(output.warnings), "its input has no rows in the sample."))
-        counts = context.read_own(VARIANCE_BREAKS, output)["method"].value_counts()
+        counts = context.read_stored(VARIANCE_BREAKS, output)["method"].value_counts()
         notes = tuple(f"breaks by {method}: {counts.get(method, 0)}" for method in self.methods)
         return output.model_copy(update={"notes": notes})
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from models.backtest.driver import FIT_ERRORS
+from models.attempt import FIT_ERRORS
 from models.contract import Model
 from models.evaluation.efficiency import robust_regression, serial_correlation
 from models.statistics.verdict import Verdict

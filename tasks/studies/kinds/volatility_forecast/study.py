@@ -8,15 +8,15 @@ from pydantic import Field
 
 from models.backtest.timeline import Observations, Source, Timeline
 from models.names import unknown_name
+from models.statistics.moving_averages import leading_mean
 from models.volatility.catalog import MODELS
-from models.volatility.har import leading_mean
 from tasks.calendars import next_trading_days
 from tasks.errors import UpdateError
 from tasks.fields import Count, PeriodStart, Several
 from tasks.studies.backtest.contest import Results, contests
 from tasks.studies.backtest.sample import Sample
 from tasks.studies.backtest.study import ForecastStudy
-from tasks.studies.framework.study import Context
+from tasks.studies.framework.context import Context
 from tasks.studies.inputs.daily import daily_fields, symbols
 from tasks.studies.inputs.schedules import Schedules, default_events, recognised_calendar
 from tasks.studies.kinds.volatility_forecast import diagnostics, risk

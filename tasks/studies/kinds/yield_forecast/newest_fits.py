@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc
 
-from models.backtest.driver import FIT_ERRORS, Backtest
+from models.attempt import FIT_ERRORS
+from models.backtest.driver import Backtest
 from models.contract import History
 from models.macro.factors import fit_macro_factors
 from models.statistics.verdict import Verdict

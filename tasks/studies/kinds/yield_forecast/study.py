@@ -17,7 +17,7 @@ from tasks.studies.backtest import scoring
 from tasks.studies.backtest.contest import BENCHMARK, Results, contests
 from tasks.studies.backtest.sample import Sample
 from tasks.studies.backtest.study import ForecastStudy
-from tasks.studies.framework.study import Context
+from tasks.studies.framework.context import Context
 from tasks.studies.inputs.macro import macro_sources, vix_source
 from tasks.studies.inputs.yields import (
     Basis,

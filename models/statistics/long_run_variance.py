@@ -1,0 +1,34 @@
+"""The long-run variance of a serially correlated series, which is n times that of its mean."""
+
+import numpy as np
+
+from models.contract import Floats
+
+
+def long_run_covariance(x: Floats, lags: int) -> Floats:
+    """The estimate of Newey and West (1987), with Bartlett weights.
+
+        S = G[0] + sum over j = 1..lags of (1 - j / (lags + 1)) (G[j] + G[j]'),
+        G[j] = sum over t of x[t] x[t-j]' / n.
+
+    `x` is n periods by k series, and S is k by k. The series are taken to have mean zero: the
+    caller centres those that do not.
+    """
+    from arch.covariance.kernel import Bartlett  # slow to import
+
+    return np.asarray(Bartlett(x, bandwidth=lags, center=False).cov.long_run)
+
+
+def long_run_variance(x: Floats, lags: int) -> float:
+    """`long_run_covariance` of one series, in the square of its unit."""
+    return float(long_run_covariance(x[:, None], lags)[0, 0])
+
+
+def unweighted_long_run_variance(x: Floats, lags: int) -> float:
+    """G[0] + 2 (G[1] + ... + G[lags]), which suits a moving average and can be negative.
+
+    arch has no flat kernel. Two Bartlett estimates give it, since (L + 1 - j) - (L - j) = 1.
+    """
+    if lags == 0:
+        return long_run_variance(x, 0)
+    return (lags + 1) * long_run_variance(x, lags) - lags * long_run_variance(x, lags - 1)

@@ -1,0 +1,83 @@
+"""A study's way to its inputs and to the store."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from tasks.runs.run import Run
+from tasks.studies.framework.output import Output
+from tasks.studies.framework.results import Results
+from warehouse.manifest import Part, Stored, Version
+from warehouse.parquet import read_frame, write_part
+from warehouse.schema import Table
+
+Filters = list[tuple[str, str, Any]]
+
+
+@dataclass(frozen=True)
+class Context:
+    run: Run
+    name: str
+    inputs: Mapping[str, Version]  # by the setting that names each one, such as "yields"
+    start: pd.Timestamp | None = None
+    end: pd.Timestamp | None = None  # the earlier of the study's end and the run's as-of date
+
+    def read(
+        self,
+        role: str,
+        table: Table,
+        columns: Sequence[str] | None = None,
+        filters: Filters | None = None,
+    ) -> pd.DataFrame:
+        """Rows of an input, less those known only after `end`. Rows before `start` are there."""
+        filters = list(filters or [])
+        if self.end is not None and table.known_on:
+            next_day = self.end + pd.Timedelta(days=1)
+            is_date = table.column(table.known_on).type == "DATE"
+            limit = next_day.date() if is_date else next_day.tz_localize("UTC")
+            filters.append((table.known_on, "<", limit))
+        return self.read_stored(table, self.inputs[role], columns, filters)
+
+    def read_stored(
+        self,
+        table: Table,
+        stored: Stored,
+        columns: Sequence[str] | None = None,
+        filters: Filters | None = None,
+    ) -> pd.DataFrame:
+        """Rows that have been stored, such as those of the study's own jobs."""
+        return read_frame(self.run.home, table, stored.parts, columns, filters)
+
+    def once(self, key: str, compute: Any) -> Output:
+        key = f"jobs/{key}"
+        if found := self.run.recall(key, Output):
+            fits = found.fits_computed + found.fits_reused
+            return found.model_copy(update={"fits_computed": 0, "fits_reused": fits})
+        return self.run.remember(key, compute())
+
+    def store(self, results: Results) -> Output:
+        """Write what was collected, in the order of each table's key.
+
+        A partition is written in the order that it came, since it may have millions of rows.
+        """
+        parts = []
+        for (table, partition), rows in results.tables().items():
+            if partition is None:
+                rows = rows.sort_values([name for name in table.key if name in rows])
+            parts.append(self.write(table, rows, partition))
+        return Output(
+            parts=tuple(parts),
+            fits_computed=results.fit_count,
+            notes=results.notes,
+            warnings=results.warnings,
+            state=results.state,
+        )
+
+    def write(self, table: Table, rows: pd.DataFrame, partition: str | None = None) -> Part:
+        """Write one file. Rows that name no run are taken to be this run's."""
+        run_id = self.run.run_id
+        run_ids = rows["run_id"].fillna(run_id) if "run_id" in rows else run_id
+        rows = rows.assign(study=self.name, run_id=run_ids)
+        return write_part(self.run.home, table, rows, partition)

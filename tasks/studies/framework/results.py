@@ -1,0 +1,205 @@
+"""The one collector of rows: a study says what it found, and this lays it out as tables."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
+from datetime import date
+from typing import Any, NamedTuple, ParamSpec, Protocol, TypeAlias, TypedDict, TypeVar, Unpack
+
+import numpy as np
+import pandas as pd
+
+from models.attempt import FitSummary, attempt
+from models.statistics.verdict import Verdict
+from warehouse.schema import Table
+from warehouse.tables.results import FITS, PARAMETERS, SCORES, SERIES, TESTS
+
+WHOLE_SAMPLE = "all"  # the `period` of a score or a test that is of no sub-period
+
+
+class Labels(TypedDict, total=False):
+    """What rows are about. Each table takes those that it has a column for."""
+
+    model: str | None
+    variable: str
+    symbol: str
+    origin: date
+    date: date
+    maturity_months: float | None
+    horizon: int | None
+    period: str
+
+
+class Fitted(Protocol):
+    @property
+    def summary(self) -> FitSummary: ...
+
+
+P = ParamSpec("P")
+FittedT = TypeVar("FittedT", bound=Fitted)
+Values: TypeAlias = pd.Series | pd.DataFrame
+
+
+class Destination(NamedTuple):
+    """The rows of one stored file."""
+
+    table: Table
+    partition: str | None = None
+
+
+@dataclass
+class _Collected:
+    frames: dict[Destination, list[pd.DataFrame]] = field(default_factory=lambda: defaultdict(list))
+    records: dict[Table, list[dict[str, Any]]] = field(default_factory=lambda: defaultdict(list))
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    state: dict[str, Any] = field(default_factory=dict)
+    fits: int = 0
+
+
+@dataclass(frozen=True)
+class Results:
+    """Rows on their way to the result tables, with notes and warnings.
+
+    `about` gives a view that adds to the same collection, and labels whatever it adds:
+
+        acm = results.about(model="acm", variable="yield", origin=last_month)
+        if split := acm.fit(decompose, yields):
+            acm.parameters(split.parameters)
+    """
+
+    labels: Labels = field(default_factory=lambda: Labels(period=WHOLE_SAMPLE))
+    _collected: _Collected = field(default_factory=_Collected, repr=False)
+
+    def about(self, **labels: Unpack[Labels]) -> "Results":
+        return Results({**self.labels, **labels}, self._collected)
+
+    def fit(
+        self, estimate: Callable[P, FittedT], *arguments: P.args, **keywords: P.kwargs
+    ) -> FittedT | None:
+        """Make a fit and record it in `fits`. One that fails is recorded too, and gives None."""
+        tried = attempt(estimate, *arguments, **keywords)
+        summary = FitSummary("failed", tried.error) if tried.value is None else tried.value.summary
+        self.record_fit(summary, tried.seconds)
+        return tried.value
+
+    def record_fit(self, summary: FitSummary, seconds: float) -> None:
+        """A row of `fits`, for a fit that was timed elsewhere or as one of a batch."""
+        self._collected.fits += 1
+        self._record(FITS, [{**vars(summary), "seconds": seconds}])
+
+    def parameters(
+        self, values: Mapping[str, float], std_errors: Mapping[str, float] | None = None
+    ) -> None:
+        """Rows of `parameters`. A value that is not finite has none."""
+        errors = {name: error for name, error in (std_errors or {}).items() if np.isfinite(error)}
+        rows = (
+            {"name": name, "value": float(value), "std_error": errors.get(name, np.nan)}
+            for name, value in values.items()
+            if np.isfinite(value)
+        )
+        self._record(PARAMETERS, rows)
+
+    def series(
+        self, name: str, values: Values, lower: Values | None = None, upper: Values | None = None
+    ) -> None:
+        """Rows of `series`, with a band of the same shape if there is one. A gap has no row.
+
+        An index of dates fills the column `date`. Any other axis is named after the column that it
+        fills, such as `maturity_months`, `horizon` or `model`.
+        """
+        index = values.index
+        along = "date" if isinstance(index, pd.DatetimeIndex) else index.name
+        columns = {along: index}
+        if isinstance(values, pd.DataFrame):
+            across = np.tile(values.columns, len(index))
+            columns = {along: index.repeat(values.shape[1]), values.columns.name: across}
+        for column, numbers in (("value", values), ("lower", lower), ("upper", upper)):
+            if numbers is not None:
+                columns[column] = numbers.to_numpy(dtype=float).ravel()
+        self.add(SERIES, pd.DataFrame(columns).assign(name=name).dropna(subset="value"))
+
+    def score(self, metric: str, value: float, n: int) -> None:
+        """A row of `scores`, unless the value is not finite. `n` counts what was scored."""
+        if np.isfinite(value):
+            self._record(SCORES, [{"metric": metric, "value": value, "n": n}])
+
+    def score_models(self, metric: str, by_model: pd.Series, n: int) -> None:
+        """`score` for each model in the index."""
+        rows = (
+            {"model": model, "metric": metric, "value": value, "n": n}
+            for model, value in by_model.items()
+            if np.isfinite(value)
+        )
+        self._record(SCORES, rows)
+
+    def test(self, name: str, verdict: Verdict, benchmark: str | None = None) -> None:
+        """A row of `tests`. A verdict that there is no test has its row too."""
+        row = {"test": name, "benchmark": benchmark, "rejected": verdict.rejected}
+        self._record(TESTS, [row | vars(verdict)])
+
+    def add(self, table: Table, rows: pd.DataFrame, partition: str | None = None) -> None:
+        """Rows of any table. The labels fill the columns that they lack.
+
+        A partition is a file of its own, which a study can later keep or leave out.
+        """
+        if len(rows):
+            missing = {k: v for k, v in self._labels_of(table).items() if k not in rows}
+            self._collected.frames[Destination(table, partition)].append(rows.assign(**missing))
+
+    def note(self, text: str) -> None:
+        """Say what was inferred, or what a default came to, as a phrase with no full stop."""
+        self._collected.notes.append(text)
+
+    def warn(self, text: str) -> None:
+        """Say what to be wary of, as a sentence."""
+        self._collected.warnings.append(text)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return tuple(self._collected.notes)
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return tuple(self._collected.warnings)
+
+    @property
+    def fit_count(self) -> int:
+        return self._collected.fits
+
+    @property
+    def state(self) -> dict[str, Any]:
+        """JSON to fill in, which is stored as `Output.state`."""
+        return self._collected.state
+
+    def rows(self, table: Table) -> pd.DataFrame:
+        """All that has been collected for a table outside partitions, with every column."""
+        self._flush()
+        frames = self._collected.frames.get(Destination(table)) or [pd.DataFrame()]
+        return joined(frames).reindex(columns=table.names)
+
+    def tables(self) -> dict[Destination, pd.DataFrame]:
+        self._flush()
+        return {place: joined(frames) for place, frames in self._collected.frames.items()}
+
+    def _labels_of(self, table: Table) -> dict[str, Any]:
+        columns = table.names
+        return {name: value for name, value in self.labels.items() if name in columns}
+
+    def _record(self, table: Table, rows: Iterable[dict[str, Any]]) -> None:
+        """Single rows wait as dicts, because a frame for each would take most of a study's time."""
+        labels = self._labels_of(table)
+        self._collected.records[table] += [labels | row for row in rows]
+
+    def _flush(self) -> None:
+        for table, records in self._collected.records.items():
+            if records:
+                self._collected.frames[Destination(table)].append(pd.DataFrame(records))
+        self._collected.records.clear()
+
+
+def joined(frames: list[pd.DataFrame]) -> pd.DataFrame:
+    """One frame of all the rows. A column that is empty in one must not decide the type of all."""
+    if len(frames) == 1:
+        return frames[0]
+    return pd.concat([frame.dropna(axis=1, how="all") for frame in frames], ignore_index=True)

@@ -1,0 +1,18 @@
+"""The names that a term_premium study stores."""
+
+from warehouse.terms import PERCENT_A_YEAR, POINTS, series
+
+TERMS = (
+    series("fitted_yield", PERCENT_A_YEAR, "The zero yield that the affine model gives"),
+    series(
+        "risk_neutral_yield",
+        PERCENT_A_YEAR,
+        "The model's yield with no price of risk: about the mean short rate expected over its life",
+    ),
+    series(
+        "term_premium",
+        POINTS,
+        "fitted_yield less risk_neutral_yield. Positive means that the bond is expected to earn "
+        "more than rolling over bills",
+    ),
+)

@@ -1,0 +1,19 @@
+"""Every name that studies store in `scores`, `tests`, `series` and `realized`, declared once.
+
+A name that one kind stores is in that kind's terms.py. One that several store is in a module here.
+No study imports either, so that rewording a meaning refits nothing.
+"""
+
+import importlib
+import pkgutil
+from importlib.util import find_spec
+
+from tasks.studies import kinds
+from warehouse.terms import Term
+
+
+def declared_terms() -> list[Term]:
+    shared = [f"{__name__}.{module.name}" for module in pkgutil.iter_modules(__path__)]
+    own = [f"{kinds.__name__}.{kind}.terms" for kind in kinds.STUDY_KINDS]
+    modules = [importlib.import_module(name) for name in shared + own if find_spec(name)]
+    return [term for module in modules for term in module.TERMS]
