@@ -13,6 +13,7 @@ from functools import cache, cached_property
 
 import numpy as np
 
+from models.attempt import FIT_ERRORS
 from models.contract import (
     QUANTILE_LEVELS,
     Estimate,
@@ -22,6 +23,8 @@ from models.contract import (
     Parameters,
     Prediction,
 )
+from models.evaluation.efficiency import serial_correlation
+from models.statistics.verdict import Verdict
 from models.volatility.beran import D_BOUNDS, Dynamics, Solution, least_squares_fit
 from models.volatility.lag_polynomials import inverse, kernel_trend
 from models.volatility.schedule import dummies, estimable
@@ -31,6 +34,7 @@ PATHS = 2000
 # and a variance at e times the largest seen.
 HEADROOM = 1.0
 RETURN_TERMS = ("abs_return", "fall", "abs_return_in_fall")
+RESIDUAL_LAGS = (1, 5, 10)  # the orders of serial correlation that are tested
 INPUTS = {"d": "calendar", "a": "events", "r": "returns"}
 
 
@@ -76,6 +80,18 @@ class LogVariance(Model):
             std_errors=dict(zip(names, solution.std_errors, strict=True)),
             message=f"d is at its bound of {c.d:g}" if c.d in D_BOUNDS else None,
         )
+
+    def residual_tests(self, history: History) -> dict[str, Verdict]:
+        """Breusch-Godfrey tests of e[t] in a fit on all of `history`, by their stored names."""
+        names = {order: f"serial_correlation_{order}" for order in RESIDUAL_LAGS}
+        try:
+            _, solution = self.solve(history)
+            return {
+                name: serial_correlation(solution.residuals, solution.gradients, order)
+                for order, name in names.items()
+            }
+        except FIT_ERRORS as error:
+            return dict.fromkeys(names.values(), Verdict(message=f"no test: {error}"))
 
     def level(self, y: Floats) -> Floats:
         """c(t) less the constant, from the days up to the origin alone."""

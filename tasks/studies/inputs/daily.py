@@ -1,8 +1,11 @@
 """A symbol's daily series, from a daily dataset or a realized study alike."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
+from models.names import unknown_name
 from tasks.errors import UpdateError
 from tasks.studies.framework.context import Context, Filters
 from warehouse.tables.inputs import DAILY
@@ -16,8 +19,18 @@ ALIASES = {
 
 
 def symbols(context: Context, role: str) -> list[str]:
+    """Every symbol that the input has, in order."""
     table = DAILY if context.inputs[role].kind == "daily" else REALIZED
     return sorted(context.read(role, table, ["symbol"])["symbol"].unique())
+
+
+def chosen_symbols(context: Context, role: str, wanted: Sequence[str] | None) -> list[str]:
+    """The `wanted` symbols in order, or else all. One that the input lacks is an UpdateError."""
+    found = symbols(context, role)
+    for symbol in wanted or ():
+        if symbol not in found:
+            raise UpdateError(unknown_name("symbol", symbol, found))
+    return sorted(wanted or found)
 
 
 def daily_fields(
