@@ -14,6 +14,7 @@ from flows.config_file import SettingsError, find_home
 from flows.environment import CONSOLE_LEVEL, prepare_process
 from flows.output import print_rows
 from flows.source_commands import app as source_commands
+from tasks.studies.terms import declared_terms
 from warehouse.errors import DamagedDatabase, QueryError, UnknownRun, WarehouseError
 
 app = typer.Typer(
@@ -85,7 +86,7 @@ def query(
             print_rows(*select(connection, sql), form)
 
     home = find_home(config)
-    database = home.database(as_of.date()) if as_of else current_database(home)
+    database = home.database(as_of.date()) if as_of else current_database(home, declared_terms())
     if as_of and not database.exists():
         raise WarehouseError(f"Run termvol refresh --as-of {as_of:%Y-%m-%d} first.")
     if re.search(r"\bbars\b", sql, re.IGNORECASE) and home.has_sound_manifest():
@@ -95,7 +96,7 @@ def query(
     except DamagedDatabase:
         if as_of:
             raise
-        answer(current_database(home, damaged=True))
+        answer(current_database(home, declared_terms(), damaged=True))
 
 
 @app.command()
@@ -126,7 +127,7 @@ def report(config: Config = CONFIG) -> None:
     from warehouse.publish import current_database
 
     home = find_home(config)
-    current_database(home)
+    current_database(home, declared_terms())
     print(f"Report: {write_report(home)}")
 
 
@@ -162,7 +163,7 @@ def rollback(
 
     home = find_home(config)
     with writer_lock(home):
-        manifest = roll_back(home, run)
+        manifest = roll_back(home, run, declared_terms())
         print(f"Published run {manifest.run_id} again, in {home.database()}")
         print(f"Report: {write_report(home)}")
 

@@ -114,6 +114,19 @@ class Model(ABC):
     def estimate(self, history: History, start: Parameters | None = None) -> Estimate:
         """Fit the model, or raise a ValueError that says why it cannot be fitted."""
 
+    @property
+    def inputs(self) -> tuple[str, ...]:
+        return self.needs + self.uses
+
+    @property
+    def least_maturities(self) -> int:
+        """How many maturities a curve must have for the model to be one of the defaults."""
+        return 1
+
+    def with_first_history(self, periods: int) -> Self:
+        """The model for a backtest whose first origin has so many periods, as a prior may need."""
+        return self
+
     def configured(self, **settings: object) -> Self:
         """A copy with those of `settings` that are set and that this model has."""
         known = self.__dataclass_fields__

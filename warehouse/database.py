@@ -1,6 +1,7 @@
 """Builds the DuckDB file that a manifest describes."""
 
 import glob
+from collections.abc import Sequence
 from datetime import date, datetime
 from pathlib import Path
 
@@ -11,6 +12,8 @@ from warehouse.manifest import Manifest
 from warehouse.schema import Table, View
 from warehouse.tables import TABLES
 from warehouse.tables.inputs import BARS
+from warehouse.tables.results import TERMS
+from warehouse.terms import STORED_IN, Term, published_terms
 from warehouse.views import MACRO_AS_OF, VIEWS
 
 NO_DOWNLOADS: dict[str, str | bool | int | float | list[str]] = {
@@ -24,7 +27,9 @@ def literal(text: object) -> str:
     return "'" + str(text).replace("'", "''") + "'"
 
 
-def build_database(home: Home, manifest: Manifest, path: Path, built_at: datetime) -> None:
+def build_database(
+    home: Home, manifest: Manifest, terms: Sequence[Term], path: Path, built_at: datetime
+) -> None:
     with duckdb.connect(config=NO_DOWNLOADS) as connection:
         connection.execute("SET TimeZone = 'UTC'; SET enable_progress_bar = false")
         # The oldest storage format, because DuckDB 1.x clients cannot open a newer one.
@@ -35,6 +40,7 @@ def build_database(home: Home, manifest: Manifest, path: Path, built_at: datetim
             connection.execute(f"CREATE {kind} {table.name} AS {_select(home, manifest, table)}")
             _add_comments(connection, kind, table)
         _fill_derived_tables(connection, home, manifest, built_at)
+        _fill_terms(connection, terms)
         for view in VIEWS:
             connection.execute(f"CREATE VIEW {view.name} AS {view.sql}")
             _add_comments(connection, "VIEW", view)
@@ -80,6 +86,22 @@ def _fill_derived_tables(
         connection.execute(
             "UPDATE macro SET known_until = NULL WHERE known_until > ?", [manifest.as_of]
         )
+
+
+def _fill_terms(connection: duckdb.DuckDBPyConnection, declared: Sequence[Term]) -> None:
+    """Terms are in no manifest, so that a run of an earlier release gets them too."""
+    stored = {
+        kind: [
+            name
+            for (name,) in connection.execute(f"SELECT DISTINCT {column} FROM {table}").fetchall()
+        ]
+        for kind, (table, column) in STORED_IN.items()
+    }
+    terms = published_terms(declared, stored)
+    columns = [[getattr(term, name) for term in terms] for name in TERMS.names]
+    connection.execute(
+        "INSERT INTO terms SELECT unnest(?), unnest(?), unnest(?), unnest(?)", columns
+    )
 
 
 def _add_comments(connection: duckdb.DuckDBPyConnection, kind: str, table: Table | View) -> None:

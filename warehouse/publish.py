@@ -1,6 +1,7 @@
 """The one commit: swap the manifest, then rename its database into place."""
 
 import os
+from collections.abc import Sequence
 from datetime import UTC, datetime
 from pathlib import Path
 
@@ -13,12 +14,14 @@ from warehouse.integrity import require_intact
 from warehouse.locks import publishing_lock
 from warehouse.manifest import Manifest
 from warehouse.tables import TABLES
+from warehouse.terms import Term
+from warehouse.views import VIEWS
 
 
-def publish(home: Home, manifest: Manifest) -> None:
+def publish(home: Home, manifest: Manifest, terms: Sequence[Term]) -> None:
     """Make `manifest` what readers see. An as-of manifest gets a database of its own."""
     with home.draft() as draft:
-        _build_checked(home, manifest, draft)
+        _build_checked(home, manifest, terms, draft)
         with publishing_lock(home):
             if manifest.as_of is None:
                 if home.has_sound_manifest():  # its own run may have been killed before this step
@@ -28,8 +31,11 @@ def publish(home: Home, manifest: Manifest) -> None:
             _archive(home, manifest)
 
 
-def current_database(home: Home, damaged: bool = False) -> Path:
-    """The published database, rebuilt first if it is gone, damaged, altered, behind or moved."""
+def current_database(home: Home, terms: Sequence[Term], damaged: bool = False) -> Path:
+    """The published database, rebuilt first if it is gone, damaged, altered, behind or moved.
+
+    One that an earlier release built is behind if it lacks a table or a view.
+    """
     path = home.database()
     if not home.manifest.exists() and path.exists():  # a copy of the file alone
         return path
@@ -40,7 +46,7 @@ def current_database(home: Home, damaged: bool = False) -> Path:
         with publishing_lock(home):
             manifest = home.read_manifest()
             if damaged or not _holds(path, home, manifest):
-                _rebuild(home, manifest)
+                _rebuild(home, manifest, terms)
     return path
 
 
@@ -50,17 +56,17 @@ def _archive(home: Home, manifest: Manifest) -> None:
         home.write_text(path, manifest.model_dump_json(indent=1))
 
 
-def _rebuild(home: Home, manifest: Manifest) -> None:
+def _rebuild(home: Home, manifest: Manifest, terms: Sequence[Term]) -> None:
     with home.draft() as draft:
-        _build_checked(home, manifest, draft)
+        _build_checked(home, manifest, terms, draft)
         _install(draft, home.database())
 
 
-def _build_checked(home: Home, manifest: Manifest, draft: Path) -> None:
+def _build_checked(home: Home, manifest: Manifest, terms: Sequence[Term], draft: Path) -> None:
     require_intact(home, [part for table in TABLES for part in manifest.parts_of(table)])
     built_at = datetime.now(UTC).replace(microsecond=0)
     try:
-        build_database(home, manifest, draft, built_at)
+        build_database(home, manifest, terms, draft, built_at)
     except (duckdb.IOException, duckdb.TransactionException, duckdb.FatalException) as error:
         raise WarehouseError(
             f"The database could not be written in {home.root}: {error}. "
@@ -91,6 +97,8 @@ def _holds(path: Path, home: Home, manifest: Manifest) -> bool:
         with duckdb.connect(path, read_only=True, config=NO_DOWNLOADS) as connection:
             sql = "SELECT manifest, home, epoch(built_at) FROM publication"
             built_from = connection.execute(sql).fetchall()
+            relations = {name for (name,) in connection.execute("SHOW TABLES").fetchall()}
     except (duckdb.Error, UnicodeDecodeError):
         return False
-    return built_from == [(manifest.digest, str(home.root), path.stat().st_mtime)]
+    is_complete = relations >= {*TABLES, *(view.name for view in VIEWS)}
+    return is_complete and built_from == [(manifest.digest, str(home.root), path.stat().st_mtime)]

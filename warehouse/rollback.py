@@ -1,15 +1,18 @@
 """Republishes an earlier run."""
 
+from collections.abc import Sequence
+
 from warehouse.errors import UnknownRun
 from warehouse.home import Home
 from warehouse.manifest import Manifest
 from warehouse.publish import publish
+from warehouse.terms import Term
 
 # What has happened is not undone: these stay as the newest run left them.
 HISTORY_TABLES = ("runs", "validations", "forecasts_issued")
 
 
-def roll_back(home: Home, run_id: str | None) -> Manifest:
+def roll_back(home: Home, run_id: str | None, terms: Sequence[Term]) -> Manifest:
     """Publish that run again; by default, the one before the published run."""
     runs = {manifest.run_id: manifest for manifest in home.archive() if manifest.as_of is None}
     if not runs:
@@ -30,5 +33,5 @@ def roll_back(home: Home, run_id: str | None) -> Manifest:
         *(part for part in published.log if part.table in HISTORY_TABLES),
     )
     manifest = target.model_copy(update={"log": log})
-    publish(home, manifest)
+    publish(home, manifest, terms)
     return manifest

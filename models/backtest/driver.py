@@ -6,15 +6,15 @@ from any other, so results never depend on how blocks are shared out or on when 
 """
 
 import hashlib
-import time
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import groupby
 
 import numpy as np
 import pandas as pd
 
-from models.attempt import FIT_ERRORS
+from models.attempt import FitSummary, attempt
 from models.backtest.timeline import Timeline
 from models.contract import Estimate, History, Model, Parameters, Prediction
 
@@ -23,38 +23,47 @@ LARGEST_FORECAST = 1e30  # beyond it, the scores of every model would overflow
 
 @dataclass(frozen=True)
 class Step:
-    position: int
+    position: int  # among the timeline's dates
     origin: pd.Timestamp
     key: str  # changes if and only if something that this origin's result depends on does
 
 
-Cycle = tuple[Step, ...]
-Block = tuple[Cycle, ...]
+@dataclass(frozen=True)
+class Cycle:
+    refit: Step
+    held: tuple[Step, ...]
+
+    @property
+    def steps(self) -> tuple[Step, ...]:
+        return (self.refit, *self.held)
+
+
+@dataclass(frozen=True)
+class Block:
+    cycles: tuple[Cycle, ...]
+
+    @cached_property
+    def steps(self) -> list[Step]:
+        return [step for cycle in self.cycles for step in cycle.steps]
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """One origin's fit: an estimate and its prediction, or the reason why there is none."""
+    """One origin's fit. It has an estimate and a prediction unless its summary says it failed."""
 
     step: Step
+    summary: FitSummary
     seconds: float
     estimate: Estimate | None = None
     prediction: Prediction | None = None
-    message: str | None = None
     realtime: bool = True
-
-    @property
-    def status(self) -> str:
-        if self.estimate is None:
-            return "failed"
-        return "ok" if self.estimate.converged else "unconverged"
 
 
 @dataclass(frozen=True)
 class Backtest:
     model: Model
     timeline: Timeline
-    first_position: int
+    first_position: int  # of the first origin, among the timeline's dates
     horizons: Sequence[int]
     name: str = ""  # of the study and variable; with the model and origin it gives the seed
     code: str = ""  # a hash of the code that the model runs
@@ -65,7 +74,7 @@ class Backtest:
         return _hash(self.name, repr(self.model), self.code, list(self.horizons))
 
     def blocks(self) -> list[Block]:
-        return [self._keyed(cycles) for cycles in self._cycles_by_year()]
+        return [self._block(cycles) for cycles in self._positions_by_year_and_cycle()]
 
     def run(self, block: Block, done: Mapping[str, Parameters | None]) -> Iterator[Outcome]:
         """Outcomes of the steps whose keys are not in `done`.
@@ -73,27 +82,26 @@ class Backtest:
         `done` gives the parameters of each finished step, or None where it was not `ok`.
         """
         start: Parameters | None = None
-        for cycle in block:
-            if all(step.key in done for step in cycle):
-                start = done[cycle[0].key]
+        for cycle in block.cycles:
+            if all(step.key in done for step in cycle.steps):
+                start = done[cycle.refit.key]
                 continue
-            outcomes = self._run_cycle(cycle, start if self.model.warm_starts else None, done)
+            # The refit is made even if it is done, because the held steps need its estimate.
+            missing = Cycle(cycle.refit, tuple(s for s in cycle.held if s.key not in done))
+            outcomes = self._run_cycle(missing, start if self.model.warm_starts else None)
             refit = outcomes[0].estimate
             start = _finite(refit.parameters) if refit and refit.converged else None
             yield from (outcome for outcome in outcomes if outcome.step.key not in done)
 
     def newest_refit(self) -> Step:
-        return self._keyed(self._cycles_by_year()[-1])[-1][0]
+        return self._block(self._positions_by_year_and_cycle()[-1]).cycles[-1].refit
 
     def history(self, step: Step) -> History:
         seed = int(_hash(self.name, self.model.name, step.origin.date())[:8], 16)
-        return self.timeline.history(step.position, self._inputs, seed)
+        return self.timeline.history(step.position, self.model.inputs, seed)
 
-    @property
-    def _inputs(self) -> tuple[str, ...]:
-        return self.model.needs + self.model.uses
-
-    def _cycles_by_year(self) -> list[list[list[int]]]:
+    def _positions_by_year_and_cycle(self) -> list[list[list[int]]]:
+        """A date on which nothing is observed is no origin."""
         observed = self.timeline.target.frame.notna().any(axis=1).to_numpy()
         positions = [p for p in range(self.first_position, len(observed)) if observed[p]]
         every = self.model.refit_every
@@ -101,57 +109,54 @@ class Backtest:
         years = groupby(cycles, key=lambda cycle: self.timeline.dates[cycle[0]].year)
         return [list(cycles_of_year) for _, cycles_of_year in years]
 
-    def _keyed(self, cycles: list[list[int]]) -> Block:
+    def _block(self, positions_by_cycle: list[list[int]]) -> Block:
         identity = self.identity
 
         def step(position: int, role: str, depends_on: str) -> Step:
-            data = self.timeline.digest(position, self._inputs)
+            data = self.timeline.digest(position, self.model.inputs)
             key = _hash(identity, data, role, depends_on)
             return Step(position, self.timeline.dates[position], key)
 
-        block: list[Cycle] = []
-        for first, *rest in cycles:
-            predecessor = block[-1][0].key if block and self.model.warm_starts else ""
-            refit = step(first, "refit", predecessor)
-            block.append((refit, *(step(position, "held", refit.key) for position in rest)))
-        return tuple(block)
+        cycles: list[Cycle] = []
+        for first, *rest in positions_by_cycle:
+            warm_start = cycles[-1].refit.key if cycles and self.model.warm_starts else ""
+            refit = step(first, "refit", warm_start)
+            cycles.append(Cycle(refit, tuple(step(later, "held", refit.key) for later in rest)))
+        return Block(tuple(cycles))
 
-    def _run_cycle(
-        self, cycle: Cycle, start: Parameters | None, done: Mapping[str, object]
-    ) -> list[Outcome]:
-        """The refit's outcome, which the others need even if it is done, then the rest."""
-        refit, *held = cycle
-        held = [step for step in held if step.key not in done]
-        began = time.perf_counter()
-        history = self.history(refit)
-        try:
-            estimate = self.model.estimate(history, start)
-        except FIT_ERRORS as error:
-            inherited = f"the refit of {refit.origin:%Y-%m-%d} failed: {error}"
-            failure = Outcome(refit, time.perf_counter() - began, message=str(error))
-            return [failure, *(Outcome(step, 0.0, message=inherited) for step in held)]
+    def _run_cycle(self, cycle: Cycle, start: Parameters | None) -> list[Outcome]:
+        """The refit's outcome, and then those of the held steps."""
+        history = self.history(cycle.refit)
+        tried = attempt(self.model.estimate, history, start)
+        refit_day = f"{cycle.refit.origin:%Y-%m-%d}"
+        if (estimate := tried.value) is None:
+            inherited = FitSummary("failed", f"the refit of {refit_day} failed: {tried.error}")
+            failure = Outcome(cycle.refit, FitSummary("failed", tried.error), tried.seconds)
+            return [failure, *(Outcome(step, inherited, 0.0) for step in cycle.held)]
 
-        outcomes = [self._predict(refit, history, estimate, began, estimate.message)]
-        message = f"parameters held from {refit.origin:%Y-%m-%d}"
-        for step in held:
-            began = time.perf_counter()
-            outcomes.append(self._predict(step, self.history(step), estimate, began, message))
-        return outcomes
+        first = self._forecast(cycle.refit, history, estimate)
+        held = replace(estimate, message=f"parameters held from {refit_day}")
+        return [
+            replace(first, seconds=tried.seconds + first.seconds),
+            *(self._forecast(step, self.history(step), held) for step in cycle.held),
+        ]
 
-    def _predict(
-        self, step: Step, history: History, estimate: Estimate, began: float, message: str | None
-    ) -> Outcome:
-        try:
-            prediction = estimate.predict(history, self.horizons)
-            if np.isnan(prediction.mean).all():
-                raise ValueError("the forecast is not a number")
-            for values in (prediction.mean, prediction.sd):
-                if values is not None and (np.abs(values) > LARGEST_FORECAST).any():
-                    raise ValueError("the forecast has exploded")
-        except FIT_ERRORS as error:
-            return Outcome(step, time.perf_counter() - began, message=str(error))
-        seconds = time.perf_counter() - began
-        return Outcome(step, seconds, estimate, prediction, message, history.realtime)
+    def _forecast(self, step: Step, history: History, estimate: Estimate) -> Outcome:
+        tried = attempt(_sound_prediction, estimate, history, self.horizons)
+        if tried.value is None:
+            return Outcome(step, FitSummary("failed", tried.error), tried.seconds)
+        summary = estimate.summary
+        return Outcome(step, summary, tried.seconds, estimate, tried.value, history.realtime)
+
+
+def _sound_prediction(estimate: Estimate, history: History, horizons: Sequence[int]) -> Prediction:
+    prediction = estimate.predict(history, horizons)
+    if np.isnan(prediction.mean).all():
+        raise ValueError("the forecast is not a number")
+    for values in (prediction.mean, prediction.sd):
+        if values is not None and (np.abs(values) > LARGEST_FORECAST).any():
+            raise ValueError("the forecast has exploded")
+    return prediction
 
 
 def _finite(parameters: Parameters) -> Parameters:

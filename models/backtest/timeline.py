@@ -1,6 +1,5 @@
 """All of a study's data, from which the driver cuts what was known at each origin."""
 
-import hashlib
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -11,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from models.contract import History
+from models.digests import row_hashes
 
 
 class Source(Protocol):
@@ -52,18 +52,13 @@ class Observations:
     @cached_property
     def _hash_sums(self) -> list[int]:
         """Running sums of row hashes, so that any window's digest is one subtraction."""
-        columns = repr(self.frame.columns.tolist()).encode()
-        values = self.frame.to_numpy()
-        rows = np.where(np.isnan(values), np.nan, values)  # NaN has many bit patterns
-        hashes = (
-            hashlib.blake2b(columns + stamp.tobytes() + row.tobytes(), digest_size=16).digest()
-            for stamp, row in zip(self._nanoseconds, rows, strict=True)
-        )
-        return [0, *accumulate(int.from_bytes(row_hash) for row_hash in hashes)]
+        return [0, *accumulate(row_hashes(self.frame).tolist())]
 
 
 @dataclass(frozen=True)
 class Timeline:
+    """What is forecast, and the other inputs by role, over a study's whole sample."""
+
     target: Observations
     inputs: Mapping[str, Source] = field(default_factory=dict)
     window: int | None = None  # periods in a rolling window; None for an expanding one
@@ -74,7 +69,7 @@ class Timeline:
 
     def history(self, position: int, inputs: Iterable[str], seed: int) -> History:
         first, origin = self._span(position)
-        sources = self._sources(inputs)
+        sources = self.sources(inputs)
         return History(
             target=self.target.known(first, origin),
             inputs={name: source.known(first, origin) for name, source in sources.items()},
@@ -84,12 +79,12 @@ class Timeline:
 
     def digest(self, position: int, inputs: Iterable[str]) -> str:
         span = self._span(position)
-        sources: dict[str, Source] = {"": self.target, **self._sources(inputs)}
+        sources: dict[str, Source] = {"": self.target, **self.sources(inputs)}
         return ";".join(f"{name}={source.digest(*span)}" for name, source in sources.items())
 
     def _span(self, position: int) -> tuple[pd.Timestamp, pd.Timestamp]:
         first = max(0, position + 1 - self.window) if self.window else 0
         return self.dates[first], self.dates[position]
 
-    def _sources(self, names: Iterable[str]) -> dict[str, Source]:
+    def sources(self, names: Iterable[str]) -> dict[str, Source]:
         return {name: self.inputs[name] for name in names if name in self.inputs}

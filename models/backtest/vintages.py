@@ -9,6 +9,8 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from models.digests import row_hashes
+
 MONTHS_BEFORE_WINDOW = 16  # for annual growth rates and their changes
 
 
@@ -46,6 +48,7 @@ class Revisions:
         return origin >= self.first_vintage
 
     def _visible(self, first: pd.Timestamp, origin: pd.Timestamp) -> np.ndarray:
+        """The positions of the rows that were current at the origin, and are of earlier months."""
         day = _day(max(origin, self.first_vintage))
         rows = np.flatnonzero((self._from <= day) & (day < self._until))
         if not self._dated:
@@ -56,12 +59,12 @@ class Revisions:
 
     @cached_property
     def _row_hashes(self) -> np.ndarray:
-        names = pd.util.hash_array(self._series.to_numpy(dtype=object))[self._series_of_row]
-        columns = pd.DataFrame({"series": names, "date": self._dates, "value": self._values})
-        return pd.util.hash_pandas_object(columns, index=False).to_numpy()
+        series = pd.Categorical.from_codes(self._series_of_row, self._series)
+        return row_hashes(pd.DataFrame({"series": series, "value": self._values}, self._dates))
 
 
 def _days(dates: pd.Series) -> np.ndarray:
+    """Days since 1970, which take half the memory of timestamps."""
     return dates.to_numpy(dtype="datetime64[D]").astype(np.int32)
 
 

@@ -5,6 +5,7 @@ between the stored quantiles and carries on straight beyond them. That is exact 
 forecast, and follows the skew and tails of any other.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,6 +16,9 @@ from models.statistics.verdict import Verdict
 
 MIN_FORECASTS = 5
 LEAST_SLOPE = 1e-6  # keeps the density finite where quantiles coincide
+PIT_BINS = 10
+# The positions in QUANTILE_LEVELS of the ends of each central interval, by its percent.
+INTERVALS = {50: (2, 3), 80: (1, 4), 90: (0, 5)}
 _KNOTS = ndtri(QUANTILE_LEVELS)
 _EDGES = np.array([-40.0, *_KNOTS[1:-1], 40.0])  # of the segments; the normal has no mass beyond
 
@@ -26,27 +30,60 @@ class DensityScores:
     pit: Floats  # the probability that the forecast gave to the actual or less
     log_score: Floats  # the log density at the actual; higher is better
     crps: Floats  # the continuous ranked probability score; lower is better
+    covered: dict[int, Floats]  # by the percent of a central interval: 1 if it held the actual
+
+    @classmethod
+    def pooled(cls, scores: Sequence["DensityScores"]) -> "DensityScores":
+        """Several sets of forecasts as one, along the first axis."""
+        return cls(
+            pit=np.concatenate([each.pit for each in scores]),
+            log_score=np.concatenate([each.log_score for each in scores]),
+            crps=np.concatenate([each.crps for each in scores]),
+            covered={
+                percent: np.concatenate([each.covered[percent] for each in scores])
+                for percent in INTERVALS
+            },
+        )
 
 
 def density_scores(quantiles: Floats, actual: Floats) -> DensityScores:
-    """`quantiles` has a last axis for QUANTILE_LEVELS; `actual` broadcasts against the rest.
+    """`quantiles` has a last axis for QUANTILE_LEVELS; `actual`, y, broadcasts against the rest.
 
-    CRPS = 2 * integral of (1[q(z) > y] - Phi(z)) (q(z) - y) phi(z) dz, segment by segment.
+    On each of the five segments, q(z) - y = intercept + slope z. With z* the root of that:
+
+        PIT = Phi(z*),    log score = ln phi(z*) - ln slope,
+        CRPS = 2 * integral of (1[z > z*] - Phi(z)) (q(z) - y) phi(z) dz.
+
+    CRPS is in the unit of y. Its integral has a closed form on each segment.
     """
     gaps = quantiles - actual[..., None]
     slope = np.maximum(np.diff(gaps) / np.diff(_KNOTS), LEAST_SLOPE)
-    intercept = gaps[..., :-1] - slope * _KNOTS[:-1]  # q(z) - y = intercept + slope z
-    segment = (gaps[..., 1:-1] < 0).sum(axis=-1, keepdims=True)
-    own_slope = np.take_along_axis(slope, segment, axis=-1)
-    z = -np.take_along_axis(intercept, segment, axis=-1) / own_slope
+    intercept = gaps[..., :-1] - slope * _KNOTS[:-1]
+    segment = (gaps[..., 1:-1] < 0).sum(axis=-1, keepdims=True)  # the one that holds y
+    slope_at_actual = np.take_along_axis(slope, segment, axis=-1)
+    z = -np.take_along_axis(intercept, segment, axis=-1) / slope_at_actual
+    pit = ndtr(z[..., 0])
+    log_score = -0.5 * (z**2 + np.log(2 * np.pi)) - np.log(slope_at_actual)
 
     above = np.maximum(_EDGES, z)
+    # The antiderivative of z Phi(z) phi(z), at the edges.
     weighted_z = ndtr(np.sqrt(2) * _EDGES) / (2 * np.sqrt(np.pi)) - _phi(_EDGES) * ndtr(_EDGES)
     constant_part = np.diff(ndtr(above)) - np.diff(ndtr(_EDGES) ** 2) / 2
     linear_part = -np.diff(_phi(above)) - np.diff(weighted_z)
     crps = 2 * (intercept * constant_part + slope * linear_part).sum(axis=-1)
-    log_score = -0.5 * (z**2 + np.log(2 * np.pi)) - np.log(own_slope)
-    return DensityScores(ndtr(z[..., 0]), log_score[..., 0], crps)
+
+    covered = {
+        percent: np.where(np.isnan(pit), np.nan, (gaps[..., low] <= 0) & (gaps[..., high] >= 0))
+        for percent, (low, high) in INTERVALS.items()
+    }
+    return DensityScores(pit, log_score[..., 0], crps, covered)
+
+
+def pit_shares(pit: Floats) -> Floats:
+    """From forecasts by models, tenths by models: the share of each model's PITs in each tenth."""
+    bins = np.minimum(np.floor(pit * PIT_BINS), PIT_BINS - 1)
+    in_bin = [np.where(np.isnan(bins), np.nan, bins == number) for number in range(PIT_BINS)]
+    return np.mean(in_bin, axis=1)
 
 
 def uniformity_tests(pit: Floats, horizon: int) -> list[Verdict]:

@@ -4,6 +4,7 @@ import numpy as np
 from scipy.special import stdtr
 
 from models.contract import Floats
+from models.statistics.long_run_variance import long_run_variance, unweighted_long_run_variance
 from models.statistics.verdict import Verdict
 
 MIN_FORECASTS = 5
@@ -14,7 +15,7 @@ def diebold_mariano(loss: Floats, benchmark_loss: Floats, horizon: int) -> Verdi
 
     With d = loss - benchmark_loss and its autocovariances g:
     DM = mean(d) / sqrt((g[0] + 2 sum(g[1..h-1])) / n) * sqrt((n + 1 - 2h + h(h-1)/n) / n),
-    against Student's t with n - 1 degrees of freedom.
+    against Student's t with n - 1 degrees of freedom. Each array has a loss for each of n forecasts.
     """
     d = loss - benchmark_loss
     n = len(d)
@@ -26,10 +27,9 @@ def diebold_mariano(loss: Floats, benchmark_loss: Floats, horizon: int) -> Verdi
         return Verdict(message="no test: the losses differ by a constant")
 
     centred = d - d.mean()
-    g = np.array([centred[lag:] @ centred[: n - lag] for lag in range(horizon)]) / n
-    variance, message = g[0] + 2 * g[1:].sum(), None
+    variance, message = unweighted_long_run_variance(centred, horizon - 1), None
     if variance <= 0:
-        variance = g[0] + 2 * (1 - np.arange(1, horizon) / horizon) @ g[1:]
+        variance = long_run_variance(centred, horizon - 1)
         message = "Bartlett weights, because the unweighted variance is not positive"
     correction = (n + 1 - 2 * horizon + horizon * (horizon - 1) / n) / n
     statistic = float(d.mean() * np.sqrt(correction * n / variance))

@@ -132,7 +132,8 @@ def _semi_quadratic_p_values(losses: Floats, bootstrap: Bootstrap) -> Floats:
     t = (means[:, None] - means) / sd
     resampled_squares = (differences / sd) ** 2
 
-    p_values, highest = np.ones(len(means)), 0.0
+    p_values = np.ones(len(means))
+    highest = 0.0  # a model's p-value is the highest of the tests up to the one that removes it
     left = list(range(len(means)))
     resampled = resampled_squares.sum(axis=(1, 2))
     while len(left) > 1:
@@ -186,10 +187,13 @@ def _degenerate(gains: Floats, losses: Floats) -> Verdict:
 
 
 def _twins(losses: Floats) -> tuple[np.ndarray, np.ndarray]:
-    """For each model, the best whose losses are its own but for a constant; whether that is > 0."""
+    """For each model, its best twin, and whether that twin is strictly better.
+
+    Twins have the same losses but for a constant, and every model is a twin of itself.
+    """
     means = losses.mean(axis=0)
     order = np.argsort(means, kind="stable")
     leader = np.array(
-        [order[_is_constant(own[:, None] - losses[:, order], own).argmax()] for own in losses.T]
+        [order[_is_constant(loss[:, None] - losses[:, order], loss).argmax()] for loss in losses.T]
     )
-    return leader, means - means[leader] > [_rounding(own) for own in losses.T]
+    return leader, means - means[leader] > [_rounding(loss) for loss in losses.T]

@@ -4,17 +4,28 @@ Both are percent returns, so a loss is negative, as in De Pooter (2007), section
 """
 
 import numpy as np
+import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
-from numpy.typing import NDArray
-from scipy.special import chdtrc, ndtri, stdtr, xlogy
+from scipy.special import ndtri, stdtr, xlogy
 
-from models.contract import Floats
+from models.contract import Flags, Floats
+from models.statistics.restrictions import likelihood_ratio
 from models.statistics.verdict import Verdict
 
-Flags = NDArray[np.bool_]
-
-BASEL_TAIL, BASEL_DAYS, BASEL_WINDOW, BASEL_MULTIPLIER = 0.01, 10, 60, 3
+BASEL_TAIL = 0.01
+BASEL_DAYS = 10  # over which the loss is taken
+BASEL_WINDOW = 60  # days over which it is averaged
+BASEL_MULTIPLIER = 3
 MIN_BREACHES = 5  # for the test of their size
+
+
+def return_variance_scale(measure: pd.Series, returns: pd.Series) -> pd.Series:
+    """For each day, the sum of squared returns so far over the sum of the measure.
+
+    It turns a forecast of a measure that leaves out the night into one of the return's variance.
+    """
+    scale = ((returns**2).cumsum() / measure.where(returns.notna()).cumsum()).ffill()
+    return scale.where(scale > 0)
 
 
 def value_at_risk(sd: Floats, tail: float) -> Floats:
@@ -45,25 +56,41 @@ def joint_loss(returns: Floats, var: Floats, shortfall: Floats, tail: float) -> 
     return beyond / (tail * shortfall) + var / shortfall + np.log(-shortfall) - 1
 
 
+def backtest_scores(
+    returns: Floats, var: Floats, shortfall: Floats, tail: float
+) -> dict[str, Floats]:
+    """Each model's scores by name. `returns` is one column of days; the others, days by models."""
+    breaches, lopez = returns < var, lopez_loss(returns, var)
+    count = np.where(breaches.any(axis=0), breaches.sum(axis=0), np.nan)
+    return {
+        "var_breach_rate": breaches.mean(axis=0),
+        "lopez_loss": lopez.sum(axis=0),
+        "lopez_loss_per_breach": lopez.sum(axis=0) / count,
+        "lopez_loss_max": lopez.max(axis=0),
+        "breach_over_shortfall": (breaches * returns / shortfall).sum(axis=0) / count,
+        "var_shortfall_loss": joint_loss(returns, var, shortfall, tail).mean(axis=0),
+    }
+
+
 def coverage_tests(breaches: Flags, tail: float) -> dict[str, Verdict]:
-    """The likelihood ratios of Christoffersen (1998)."""
+    """The likelihood ratios of Christoffersen (1998), from a flag for each day.
+
+    Unconditional coverage tests the rate of breaches against `tail`. Independence tests one rate
+    against a Markov chain, with one rate after a breach and another after a quiet day. Conditional
+    coverage is the sum of the two.
+    """
     n, x = len(breaches), int(breaches.sum())
-    unconditional = 2 * (_best_loglik(x, n) - xlogy(x, tail) - xlogy(n - x, 1 - tail))
+    stated_rate = xlogy(x, tail) + xlogy(n - x, 1 - tail)
+    free_rate = _best_loglik(x, n)
     before, after = breaches[:-1], breaches[1:]
+    one_rate = _best_loglik(after.sum(), n - 1)
     markov = sum(_best_loglik(after[state].sum(), state.sum()) for state in (before, ~before))
-    independence = 2 * (markov - _best_loglik(after.sum(), n - 1))
-    statistics = {
-        "unconditional_coverage": (unconditional, 1),
-        "independence": (independence, 1),
-        "conditional_coverage": (unconditional + independence, 2),
+    independence = likelihood_ratio(markov, one_rate, 1)
+    return {
+        "unconditional_coverage": likelihood_ratio(free_rate, stated_rate, 1),
+        "independence": independence if x else Verdict.no_test("there is no breach"),
+        "conditional_coverage": likelihood_ratio(free_rate + markov, stated_rate + one_rate, 2),
     }
-    verdicts = {
-        name: Verdict(max(float(ratio), 0.0), float(chdtrc(freedom, max(ratio, 0))))
-        for name, (ratio, freedom) in statistics.items()
-    }
-    if x == 0:
-        verdicts["independence"] = Verdict(message="no test: there is no breach")
-    return verdicts
 
 
 def shortfall_test(returns: Floats, var: Floats, shortfall: Floats) -> Verdict:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from models.contract import Floats
+from models.statistics.regression import Regression
 
 
 def long_run_covariance(x: Floats, lags: int) -> Floats:
@@ -32,3 +33,15 @@ def unweighted_long_run_variance(x: Floats, lags: int) -> float:
     if lags == 0:
         return long_run_variance(x, 0)
     return (lags + 1) * long_run_variance(x, lags) - lags * long_run_variance(x, lags - 1)
+
+
+def newey_west_covariance(regression: Regression, lags: int) -> Floats:
+    """The covariance of one equation's coefficients: (X'X)⁻¹ n S (X'X)⁻¹.
+
+    S is the long-run covariance of the scores x[t] e[t]. It allows for heteroskedasticity and for
+    serial correlation, with no correction for degrees of freedom.
+    """
+    x = regression.regressors
+    scores = long_run_covariance(x * regression.residuals[:, None], lags)
+    inverse = np.linalg.inv(x.T @ x)
+    return inverse @ (len(x) * scores) @ inverse

@@ -13,6 +13,10 @@ class Verdict:
     p_value: float | None = None
     message: str | None = None
 
+    @classmethod
+    def no_test(cls, reason: object) -> "Verdict":
+        return cls(message=f"no test: {reason}")
+
     @property
     def rejected(self) -> bool | None:
         return None if self.p_value is None else bool(self.p_value < LEVEL)

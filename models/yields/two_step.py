@@ -29,6 +29,10 @@ class TwoStep(Model):
 
     seconds_per_fit = 0.005
 
+    @property
+    def least_maturities(self) -> int:
+        return len(self.shape.factors)
+
     def estimate(self, history: History, start: Parameters | None = None) -> Estimate:
         curves, macro = self._curves(curve_of(history)), fit_macro_factors(history)
         fit = fit_separate_ars if self.diagonal else fit_var

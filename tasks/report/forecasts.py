@@ -10,7 +10,7 @@ from tasks.report import wording
 from tasks.report.content import Cell, Chart, Grid, number
 from tasks.report.published import StudyResults
 from tasks.report.traces import BLUE, GREY, Trace, band, bars, line, lines
-from tasks.studies.backtest.contest import BENCHMARK
+from tasks.studies.backtest.comparison import BENCHMARK
 
 RECOMMENDED = "blend"
 MOST_MODELS = 5  # in a chart

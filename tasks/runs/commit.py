@@ -12,6 +12,7 @@ from tasks.runs.journal import RunRecord, read_records, write_record
 from tasks.runs.ledger import Ledger
 from tasks.runs.run import Run
 from tasks.studies.kinds import model_catalog
+from tasks.studies.terms import declared_terms
 from warehouse.home import Home
 from warehouse.manifest import Manifest, Part, Subject, Version
 from warehouse.parquet import read_arrow, read_frame, to_arrow, write_part
@@ -40,7 +41,7 @@ def commit(run: Run, record: RunRecord, ledger: Ledger, dataset_names: Collectio
         *_issue(run, refreshed),
     )
     manifest = manifest.model_copy(update={"log": log})
-    publish(home, manifest)
+    publish(home, manifest, declared_terms())
     write_record(home, record)
     return manifest
 

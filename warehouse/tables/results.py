@@ -5,9 +5,19 @@ from warehouse.tables.inputs import MATURITY, SYMBOL
 
 STUDY = Column("study", "VARCHAR", "The study's name in the settings")
 MODEL = Column("model", "VARCHAR", "The model's name, as in the table models")
-VARIABLE = Column("variable", "VARCHAR", "What is modelled: yield, or a symbol")
+VARIABLE = Column(
+    "variable",
+    "VARCHAR",
+    "What the row is about: yield, or a symbol. In a portfolio study it is the portfolio. In the "
+    "nonlinear and excess_volatility studies it may be a rate, spread, equation, rank or shock",
+)
 ORIGIN = Column("origin", "DATE", "The last date whose data the fit could see")
-HORIZON = Column("horizon", "BIGINT", "Periods ahead: months for yields, trading days for variance")
+HORIZON = Column(
+    "horizon",
+    "BIGINT",
+    "Periods ahead: months for yields, trading days for variances, and weeks or months in a "
+    "nonlinear_adjustment study. In a portfolio study it is the holding period in trading days",
+)
 PERIOD = Column("period", "VARCHAR", "The targets that were scored: all, or a sub-period")
 MINUTES = Column("minutes", "BIGINT", "The sampling interval of returns", unit="minutes")
 RUN_ID = Column("run_id", "VARCHAR", "The run that computed the row, as in the table runs")
@@ -42,6 +52,24 @@ MODELS = Table(
         Column("study_kind", "VARCHAR", "The kind of study that runs it"),
         Column("description", "VARCHAR", "What the model is"),
         Column("reference", "VARCHAR", "Where it is published"),
+    ),
+)
+
+TERMS = Table(
+    "terms",
+    "What each name in scores, tests, series and realized means",
+    key=("kind", "name"),
+    columns=(
+        Column(
+            "kind",
+            "VARCHAR",
+            "Whether it is a metric of scores, a test of tests, a name of series or a measure of "
+            "realized",
+            allowed=("metric", "test", "series", "measure"),
+        ),
+        Column("name", "VARCHAR", "The name, as it is stored"),
+        Column("meaning", "VARCHAR", "What it is, and what its sign says; for a test, the null"),
+        Column("unit", "VARCHAR", "The unit of its value; for a test, what the statistic is"),
     ),
 )
 
@@ -106,7 +134,7 @@ SERIES = Table(
         MODEL,
         VARIABLE,
         Column("date", "DATE", "The date that the value describes"),
-        Column("name", "VARCHAR", "Which series it is"),
+        Column("name", "VARCHAR", "Which series it is; the table terms has its meaning and unit"),
         MATURITY.optional(),
         HORIZON.optional(),
         Column("value", "DOUBLE", "The value"),
@@ -140,7 +168,7 @@ FORECASTS_ISSUED = Table(
 
 SCORES = Table(
     "scores",
-    "Accuracy, on the origins that a study's models share",
+    "Scores of forecasts, fits and portfolios. Forecasts are scored on the origins that all share",
     key=("study", "model", "variable", "maturity_months", "horizon", "period", "metric"),
     columns=(
         STUDY,
@@ -149,8 +177,8 @@ SCORES = Table(
         MATURITY.optional(),
         HORIZON.optional(),
         PERIOD,
-        Column("metric", "VARCHAR", "The measure; one that ends in _ratio is over the benchmark's"),
-        Column("value", "DOUBLE", "Its value, in the unit of the forecasts"),
+        Column("metric", "VARCHAR", "Which score it is; the table terms has its meaning and unit"),
+        Column("value", "DOUBLE", "Its value"),
         Column("n", "BIGINT", "The number of observations scored"),
         RUN_ID,
     ),
@@ -164,7 +192,7 @@ TESTS = Table(
         STUDY,
         MODEL.optional(),
         Column("benchmark", "VARCHAR", "The model that it is compared with", nullable=True),
-        Column("test", "VARCHAR", "The test's name"),
+        Column("test", "VARCHAR", "Which test it is; the table terms has its null and its sign"),
         VARIABLE.optional(),
         MATURITY.optional(),
         HORIZON.optional(),
@@ -187,7 +215,9 @@ REALIZED = Table(
         SYMBOL,
         Column("date", "DATE", "The exchange's session"),
         MINUTES,
-        Column("measure", "VARCHAR", "Which measure it is, such as rv"),
+        Column(
+            "measure", "VARCHAR", "Which measure it is; the table terms has its meaning and unit"
+        ),
         Column("value", "DOUBLE", "Returns are in percent, variances in percent squared per day"),
         RUN_ID,
     ),

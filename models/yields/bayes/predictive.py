@@ -1,7 +1,8 @@
 """Predictive densities by simulation: one pair of paths, with opposite shocks, for each draw."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
@@ -21,6 +22,10 @@ class Bayesian(Model):
     draws: int = 1000
 
     seconds_per_fit = 0.05
+
+    def with_first_history(self, periods: int) -> Self:
+        """Priors are centred on what was known at the first origin."""
+        return replace(self, prior_months=periods)
 
     def posterior(self, y: Floats, x: Floats) -> NormalInverseWishart:
         """Of a VAR's coefficients; `y` and `x` have a row for each month of the sample."""

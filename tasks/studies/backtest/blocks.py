@@ -1,4 +1,7 @@
-"""Stores a backtest block by block, and carries warm starts on from the origins that it reuses."""
+"""Stores a backtest block by block, and carries warm starts on from the origins that it reuses.
+
+What this module imports is part of every fit's key, so it imports no scoring and no model.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -7,11 +10,12 @@ import pandas as pd
 
 from models.backtest.driver import Backtest, Block
 from models.contract import Parameters
-from tasks.studies.backtest.lineage import Lineage, StoredFits
-from tasks.studies.backtest.rows import outcome_tables
+from tasks.studies.backtest.rows import add_outcomes
 from tasks.studies.backtest.sample import Sample
 from tasks.studies.framework.context import Context
 from tasks.studies.framework.output import Output
+from tasks.studies.framework.results import Results
+from tasks.studies.framework.reuse import DatedFits
 from warehouse.tables.results import FITS, PARAMETERS
 
 
@@ -21,30 +25,27 @@ class BlockStore:
     sample: Sample
     backtest: Backtest
 
-    def finished(self, block: Block) -> Output | None:
-        return self._lineage(block).finished()
+    def find(self, block: Block) -> Output | None:
+        return self._fits(block).find()
 
     def compute(self, block: Block) -> Output:
         """Fit the origins that no stored version of the block has, and store the whole."""
-        lineage = self._lineage(block)
-        earlier = lineage.closest()
-        outcomes = list(
-            self.backtest.run(block, self._parameters(earlier, lineage.found_in(earlier)))
-        )
-        labels = {"model": self.backtest.model.name, "variable": self.sample.variable}
-        fresh = outcome_tables(outcomes, self.backtest.horizons, self.sample.maturities)
-        return lineage.store(
-            earlier, {name: rows.assign(**labels) for name, rows in fresh.items() if len(rows)}
-        )
+        fits = self._fits(block)
+        earlier = fits.closest()
+        done = self._parameters(earlier, fits.found_in(earlier))
+        outcomes = list(self.backtest.run(block, done))
+        results = Results().about(model=self.backtest.model.name, variable=self.sample.variable)
+        add_outcomes(results, outcomes, self.backtest.horizons, self.sample.maturities)
+        return fits.store(earlier, results.tables())
 
-    def _lineage(self, block: Block) -> Lineage:
-        name = f"{self.backtest.identity}-{block[0][0].origin.year}"
-        return Lineage(self.context, name, {s.key: s.origin for cycle in block for s in cycle})
+    def _fits(self, block: Block) -> DatedFits:
+        name = f"{self.backtest.identity}-{block.steps[0].origin.year}"
+        return DatedFits(self.context, name, {step.key: step.origin for step in block.steps})
 
     def _parameters(
-        self, stored: StoredFits, origins: Mapping[str, pd.Timestamp]
+        self, stored: Output, origins: Mapping[str, pd.Timestamp]
     ) -> dict[str, Parameters | None]:
-        """What the driver needs to carry on a chain of warm starts from these steps."""
+        """What the driver needs to carry on a chain of warm starts from these steps, by key."""
         if not (origins and self.backtest.model.warm_starts):
             return dict.fromkeys(origins)
         fits = self.context.read_stored(FITS, stored)

@@ -10,7 +10,7 @@ import pandas as pd
 from models.contract import Floats
 from models.evaluation.multiple import Bootstrap
 from models.statistics.verdict import Verdict
-from tasks.studies.backtest.periods import WHOLE
+from tasks.studies.framework.results import WHOLE_SAMPLE as WHOLE
 from warehouse.tables import TABLES
 
 BENCHMARK = "rw"

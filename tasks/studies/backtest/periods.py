@@ -8,8 +8,8 @@ import pandas as pd
 from pydantic import AfterValidator
 
 from tasks.fields import PeriodEnd, PeriodStart
+from tasks.studies.framework.results import WHOLE_SAMPLE
 
-WHOLE = "all"
 DEFAULT_YEARS = 5
 
 
@@ -26,9 +26,10 @@ def by_period(
     forecasts: pd.DataFrame, spans: Sequence[tuple[date, date]] | None
 ) -> Iterator[tuple[str, pd.DataFrame]]:
     """The whole, then each span with the forecasts whose targets lie in it."""
-    yield WHOLE, forecasts
+    yield WHOLE_SAMPLE, forecasts
     targets = forecasts["target"]
-    for first, last in _calendar_spans(targets) if spans is None else dict.fromkeys(spans):
+    spans = _calendar_spans(targets) if spans is None else spans
+    for first, last in dict.fromkeys(spans):
         yield label(first, last), forecasts[targets.between(*pd.to_datetime([first, last]))]
 
 
@@ -36,7 +37,9 @@ def label(first: date, last: date) -> str:
     """As short as is exact: 1995/1999, 1994-01/2000-06 or 2020-02-20/2020-04-30."""
     whole_months = first.day == 1 and pd.Timestamp(last).is_month_end
     whole_years = whole_months and (first.month, last.month) == (1, 12)
-    style = "%Y" if whole_years else "%Y-%m" if whole_months else "%Y-%m-%d"
+    style = "%Y-%m-%d"
+    if whole_months:
+        style = "%Y" if whole_years else "%Y-%m"
     return f"{first:{style}}/{last:{style}}"
 
 

@@ -7,58 +7,50 @@ import pandas as pd
 
 from models.backtest.driver import Outcome
 from models.contract import QUANTILE_LEVELS, Floats, Prediction
-from warehouse.tables.results import QUANTILES
+from tasks.studies.framework.results import Results
+from warehouse.tables.results import FORECASTS, QUANTILES, SERIES
 
 assert list(QUANTILES.values()) == list(QUANTILE_LEVELS)
 
+# The columns of `forecasts` that a prediction fills.
+PREDICTED = ["mean", "sd", *QUANTILES]
 
-def outcome_tables(
-    outcomes: Sequence[Outcome], horizons: Sequence[int], maturities: Floats
-) -> dict[str, pd.DataFrame]:
-    """Rows by table name, without the study, model, variable and run."""
+
+def add_outcomes(
+    results: Results, outcomes: Sequence[Outcome], horizons: Sequence[int], maturities: Floats
+) -> None:
+    """Rows of `fits`, `parameters`, `forecasts` and `series`."""
+    for outcome in outcomes:
+        at_origin = results.about(origin=outcome.step.origin)
+        at_origin.record_fit(outcome.summary, outcome.seconds)
+        if outcome.estimate:
+            at_origin.parameters(outcome.estimate.parameters, outcome.estimate.std_errors)
+
     cells = pd.MultiIndex.from_product([horizons, maturities], names=["horizon", "maturity_months"])
-    return {
-        "fits": pd.DataFrame([_fit_row(outcome) for outcome in outcomes]),
-        "parameters": _parameter_rows(outcomes),
-        "forecasts": _forecast_rows(outcomes, cells.to_frame(index=False)),
-        "series": _extra_rows(outcomes, cells.to_frame(index=False)),
-    }
+    results.add(FORECASTS, _forecast_rows(outcomes, cells.to_frame(index=False)))
+    results.add(SERIES, _extra_rows(outcomes, cells.to_frame(index=False)))
 
 
-def _fit_row(outcome: Outcome) -> dict[str, object]:
-    row = {
-        "origin": outcome.step.origin,
-        "status": outcome.status,
-        "seconds": outcome.seconds,
-        "message": outcome.message,
-    }
-    if estimate := outcome.estimate:
-        n_params = len(estimate.parameters) if estimate.n_params is None else estimate.n_params
-        row |= {"loglik": estimate.loglik, "n_params": n_params, "n_obs": estimate.n_obs}
-    return row
-
-
-def _parameter_rows(outcomes: Sequence[Outcome]) -> pd.DataFrame:
-    rows = [
-        (outcome.step.origin, name, float(value), outcome.estimate.std_errors.get(name, np.nan))
-        for outcome in outcomes
-        if outcome.estimate
-        for name, value in outcome.estimate.parameters.items()
-        if np.isfinite(value)
-    ]
-    frame = pd.DataFrame(rows, columns=["origin", "name", "value", "std_error"])
-    return frame.replace({"std_error": {np.inf: np.nan}})
+def predicted_columns(prediction: Prediction) -> Floats:
+    """A column for each of `PREDICTED`, and a row for each cell of the prediction's mean."""
+    stacked = np.full((len(PREDICTED), *prediction.mean.shape), np.nan)
+    stacked[0] = prediction.mean
+    if prediction.sd is not None:
+        stacked[1] = prediction.sd
+    if prediction.quantiles is not None:
+        stacked[2:] = prediction.quantiles
+    return stacked.reshape(len(PREDICTED), -1).T
 
 
 def _forecast_rows(outcomes: Sequence[Outcome], cells: pd.DataFrame) -> pd.DataFrame:
     made = [(outcome, outcome.prediction) for outcome in outcomes if outcome.prediction]
     if not made:
         return pd.DataFrame()
-    values = np.concatenate([_columns(prediction) for _, prediction in made])
+    values = np.concatenate([predicted_columns(prediction) for _, prediction in made])
     rows = _tiled(cells, len(made)).assign(
         origin=pd.DatetimeIndex([outcome.step.origin for outcome, _ in made]).repeat(len(cells)),
         realtime=np.repeat([outcome.realtime for outcome, _ in made], len(cells)),
-        **dict(zip(["mean", "sd", *QUANTILES], values.T, strict=True)),
+        **dict(zip(PREDICTED, values.T, strict=True)),
     )
     return rows.dropna(subset="mean")
 
@@ -79,17 +71,6 @@ def _extra_rows(outcomes: Sequence[Outcome], cells: pd.DataFrame) -> pd.DataFram
         value=np.concatenate(values),
     )
     return rows.dropna(subset="value")
-
-
-def _columns(prediction: Prediction) -> Floats:
-    """The mean, the standard deviation and each quantile, with a row per horizon and maturity."""
-    stacked = np.full((2 + len(QUANTILES), *prediction.mean.shape), np.nan)
-    stacked[0] = prediction.mean
-    if prediction.sd is not None:
-        stacked[1] = prediction.sd
-    if prediction.quantiles is not None:
-        stacked[2:] = prediction.quantiles
-    return stacked.reshape(len(stacked), -1).T
 
 
 def _tiled(cells: pd.DataFrame, times: int) -> pd.DataFrame:

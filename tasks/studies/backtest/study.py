@@ -15,23 +15,26 @@ from models.evaluation.multiple import Bootstrap
 from models.names import unknown_name
 from tasks.errors import UpdateError
 from tasks.fields import Count, PeriodEnd, Several
-from tasks.runs.code_hash import code_hash
-from tasks.studies.backtest import blocks
-from tasks.studies.backtest.contest import BENCHMARK, Results, shared_forecasts
+from tasks.studies.backtest.blocks import BlockStore
+from tasks.studies.backtest.comparison import BENCHMARK, Comparison, comparisons, shared_forecasts
+from tasks.studies.backtest.origins import Origins
 from tasks.studies.backtest.periods import Span, by_period
 from tasks.studies.backtest.sample import Sample
 from tasks.studies.backtest.user_models import is_user_model, load_user_model, user_code_hash
 from tasks.studies.framework.context import Context
+from tasks.studies.framework.keys import result_key
 from tasks.studies.framework.output import Output
-from tasks.studies.framework.study import Job, Plan, Study, fit_warnings
-from warehouse.tables import TABLES
-from warehouse.tables.results import FITS, FORECASTS
+from tasks.studies.framework.results import WHOLE_SAMPLE, Results
+from tasks.studies.framework.study import Job, ModelEntry, Plan, Study, fit_warnings
+from warehouse.tables.results import FITS, FORECASTS, PARAMETERS, SERIES
 
 SECONDS_PER_JOB = 3.0  # long enough to hide a task's overhead, short enough to share out evenly
 SECONDS_PER_HELD_FIT = 0.001
 
 
 class ForecastStudy(Study):
+    """A kind gives its models, its samples, and its scores and tests. The rest is done here."""
+
     models: Several[str] | None = Field(
         None,
         description="Models by name, or your own as package.module:Class; `rw` always runs. "
@@ -64,31 +67,30 @@ class ForecastStudy(Study):
     _folder: Path = PrivateAttr(default_factory=Path.cwd)  # where a user's models are looked for
 
     @abstractmethod
-    def variables(self, context: Context) -> list[str]: ...
+    def variables(self, context: Context) -> list[str]:
+        """What is forecast, each on its own: the yield curve, or every symbol."""
 
     @abstractmethod
-    def sample(self, context: Context, variable: str) -> Sample: ...
+    def sample(self, context: Context, variable: str) -> Sample:
+        """The variable's data. Raises an UpdateError if it will not do."""
 
     @abstractmethod
-    def evaluate(self, sample: Sample, forecasts: pd.DataFrame, results: Results) -> None:
-        """Add the scores and tests of forecasts that have an actual and that all models share.
+    def score(self, comparisons: list[Comparison], results: Results) -> None:
+        """Add the scores of one variable, over the whole sample or over one sub-period."""
 
-        It is called for the whole sample and for each sub-period, which the column `period` names.
-        """
+    @abstractmethod
+    def test(self, comparisons: list[Comparison], results: Results, bootstrap: Bootstrap) -> None:
+        """Add the tests likewise. Only the sub-periods that the settings name are tested."""
 
     def extend(
         self, context: Context, sample: Sample, forecasts: pd.DataFrame, results: Results
     ) -> pd.DataFrame:
         """Called once with all of a variable's forecasts; returns those to store and score.
 
-        The place to derive forecasts, or to add series, scores and tests that need no contest.
-        Float columns that it adds reach `evaluate`, and are not stored.
+        The place to derive forecasts, or to add series, scores and tests that compare no models.
+        Float columns that it adds reach the comparisons, and are not stored.
         """
         return forecasts
-
-    def model_settings(self) -> dict[str, object]:
-        """Settings that each model takes if it has a field of that name."""
-        return {"refit_every": self.refit_every}
 
     def lacks(self, role: str) -> str:
         """How to provide an input that a model needs."""
@@ -105,19 +107,15 @@ class ForecastStudy(Study):
     def find_model(self, name: str) -> Model:
         if is_user_model(name):
             return load_user_model(name, self._folder)
-        return self.known_models[name].configured(**self.model_settings())
-
-    def model_code(self, model: Model) -> str:
-        own = user_code_hash(model.name, self._folder) if is_user_model(model.name) else ""
-        return code_hash(type(model).__module__, blocks.__name__) + own
+        return self.known_models[name].configured(refit_every=self.refit_every)
 
     def outside_code(self) -> str:
         names = filter(is_user_model, self.fitted_names())
         return "".join(user_code_hash(name, self._folder) for name in names)
 
     @classmethod
-    def catalog(cls) -> list[tuple[str, str, str]]:
-        return [(m.name, m.description, m.reference) for m in cls.known_models.values()]
+    def catalog(cls) -> list[ModelEntry]:
+        return [ModelEntry(m.name, m.description, m.reference) for m in cls.known_models.values()]
 
     def plan(self, context: Context) -> Plan:
         jobs: list[Job] = []
@@ -134,98 +132,88 @@ class ForecastStudy(Study):
             if not ready:
                 ready.append(Output(notes=self._describe(sample, backtests, len(variables))))
             for backtest in backtests:
-                store = blocks.BlockStore(context, sample, backtest)
-                stored = {block: store.finished(block) for block in backtest.blocks()}
-                ready += filter(None, stored.values())
-                missing = [block for block, output in stored.items() if output is None]
+                store, missing = BlockStore(context, sample, backtest), []
+                for block in backtest.blocks():
+                    if found := store.find(block):
+                        ready.append(found)
+                    else:
+                        missing.append(block)
                 jobs += self._jobs(context, variable, backtest.model, missing)
         # One short history in a panel of symbols must not hold up the others.
         if len(problems) == len(variables):
             raise UpdateError(problems[0] if problems else "its input has no rows in the sample.")
-        return Plan(jobs, Output.merged([*ready, Output(warnings=tuple(problems))]))
+        return Plan(jobs, Output.merged(ready).telling(warnings=problems))
 
     def finish(self, context: Context, output: Output) -> Output:
-        fits = context.read_stored(FITS, output)
-        if (fits["status"] == "failed").all():
-            raise UpdateError(f"every fit failed: {fits['message'].iloc[-1]}.")
-        results = Results(Bootstrap(self.block_length), tests_subperiods=bool(self.subperiods))
-        for table in ("fits", "parameters", "series"):
-            results.add(table, context.read_stored(TABLES[table], output))
-        results.warnings += fit_warnings(fits)
+        """Gather the blocks into one file for each table, with the actuals, scores and tests."""
+        results = Results()
+        for table in (FITS, PARAMETERS, SERIES):
+            results.add(table, context.read_stored(table, output))
+        output = output.telling(warnings=fit_warnings(results.rows(FITS)))
         for variable, forecasts in context.read_stored(FORECASTS, output).groupby("variable"):
-            self._score(context, self.sample(context, variable), forecasts, results)
-        parts = [
-            context.write(TABLES[table], rows)
-            for table, rows in results.tables(context.run.run_id).items()
-        ]
-        warnings = output.warnings + tuple(results.warnings)
-        return output.model_copy(update={"parts": tuple(parts), "warnings": warnings})
+            sample = self.sample(context, variable)
+            self._evaluate(context, sample, forecasts, results.about(variable=variable))
+        return Output.merged([output.model_copy(update={"parts": ()}), context.store(results)])
 
     def backtests(self, context: Context, sample: Sample) -> list[Backtest]:
-        models = self._models_for(sample)
-        first = self._first_position(sample, max(models, key=lambda m: m.min_observations))
-        name = repr((context.name, sample.variable))
-        horizons = sorted(self.horizons)
-        # Bayesian priors are centred on what was known at the first origin.
-        models = [model.configured(prior_months=first + 1) for model in models]
+        models = self._default_models(sample) if self.models is None else self._named_models(sample)
+        first = self._origins.first_position(sample.timeline.target.frame.index, models)
         return [
-            Backtest(model, sample.timeline, first, horizons, name, self.model_code(model))
+            Backtest(
+                model.with_first_history(first + 1),
+                sample.timeline,
+                first,
+                sorted(self.horizons),
+                name=repr((context.name, sample.variable)),
+                code=self._code_of(model, sample),
+            )
             for model in models
         ]
 
-    def _score(
+    @property
+    def _origins(self) -> Origins:
+        return Origins(self.first_origin, self.window, self.default_history, self.period_name)
+
+    def _code_of(self, model: Model, sample: Sample) -> str:
+        """The code of the model, of what cuts its inputs at an origin, and of what stores it."""
+        sources = [type(source) for source in sample.timeline.sources(model.inputs).values()]
+        users = user_code_hash(model.name, self._folder) if is_user_model(model.name) else None
+        return result_key(type(model), sources, BlockStore, users)
+
+    def _evaluate(
         self, context: Context, sample: Sample, forecasts: pd.DataFrame, results: Results
     ) -> None:
         forecasts = self.extend(context, sample, sample.with_outcomes(forecasts), results)
-        results.add("forecasts", forecasts.filter(FORECASTS.names))
+        results.add(FORECASTS, forecasts.filter(FORECASTS.names))
         shared = shared_forecasts(forecasts, results)
         if shared.empty:
-            results.warnings.append(f"{sample.variable}: no forecast has an actual to score yet.")
+            results.warn(f"{sample.variable}: no forecast has an actual to score yet.")
             return
         for period, rows in by_period(shared, self.subperiods):
             if rows.empty:
-                results.warnings.append(f"{sample.variable}: no target to score lies in {period}.")
-            else:
-                self.evaluate(sample, rows.assign(period=period), results)
+                results.warn(f"{sample.variable}: no target to score lies in {period}.")
+                continue
+            compared = comparisons(rows)
+            self.score(compared, results.about(period=period))
+            if period == WHOLE_SAMPLE or self.subperiods:
+                self.test(compared, results.about(period=period), Bootstrap(self.block_length))
 
-    def _models_for(self, sample: Sample) -> list[Model]:
-        if self.models is None:
-            dates = sample.timeline.target.frame.index
-            first = dates.searchsorted(pd.Timestamp(self.first_origin or dates[-1]))
-            periods = min(first + 1, self.window or len(dates))
-            defaults = [self.find_model(name) for name in self.default_models]
-            suitable = [model for model in defaults if self.suits(model, sample)]
-            fed = [model for model in suitable if model.min_observations <= periods]
-            return fed if len(fed) > 1 else suitable  # then the error names what is lacking
+    def _default_models(self, sample: Sample) -> list[Model]:
+        defaults = [self.find_model(name) for name in self.default_models]
+        suitable = [model for model in defaults if self.suits(model, sample)]
+        history = self._origins.longest_history(sample.timeline.target.frame.index)
+        with_enough_history = [model for model in suitable if model.min_observations <= history]
+        # With no rival to the benchmark left, keep them all, so that the error says what is needed.
+        return with_enough_history if len(with_enough_history) > 1 else suitable
+
+    def _named_models(self, sample: Sample) -> list[Model]:
         # Every ratio and test is against the benchmark, so it runs whether or not it is listed.
-        models = [
-            self.find_model(name) for name in dict.fromkeys((BENCHMARK, *self.fitted_names()))
-        ]
+        names = dict.fromkeys((BENCHMARK, *self.fitted_names()))
+        models = [self.find_model(name) for name in names]
         for model in models:
             if absent := [role for role in model.needs if role not in sample.timeline.inputs]:
                 raise UpdateError(f"{model.name} needs {absent[0]}. {self.lacks(absent[0])}")
         return models
-
-    def _first_position(self, sample: Sample, hungriest: Model) -> int:
-        dates, needed = sample.timeline.target.frame.index, hungriest.min_observations
-        need = f"{hungriest.name} needs {needed} {self.period_name} of history"
-        span = f"{dates[0]:%Y-%m-%d} to {dates[-1]:%Y-%m-%d}"
-        if len(dates) < needed:
-            raise UpdateError(f"{need}, and the sample has {len(dates)} ({span}).")
-        if self.window and self.window < needed:
-            raise UpdateError(f"{need}, and window is {self.window}.")
-        if self.first_origin is None:
-            roomy = (n for n in self.default_history if len(dates) >= 1.5 * n)
-            return max(next(roomy, needed), needed) - 1
-        position = int(dates.searchsorted(pd.Timestamp(self.first_origin)))
-        if position == len(dates):
-            raise UpdateError(f"first_origin is after the last observation; the sample is {span}.")
-        if position + 1 < needed:
-            raise UpdateError(
-                f"{need}, and first_origin leaves {position + 1}. "
-                f"Set it to {dates[needed - 1]:%Y-%m-%d} or later."
-            )
-        return position
 
     def _describe(self, sample: Sample, backtests: list[Backtest], count: int) -> tuple[str, ...]:
         dates = sample.timeline.dates
@@ -243,14 +231,16 @@ class ForecastStudy(Study):
     def _jobs(
         self, context: Context, variable: str, model: Model, missing: list[Block]
     ) -> Iterator[Job]:
+        """The missing blocks, in groups that each take a few seconds."""
         group: list[Block] = []
         seconds = 0.0
         for block in missing:
             group.append(block)
-            seconds += len(block) * model.seconds_per_fit
-            seconds += sum(map(len, block)) * SECONDS_PER_HELD_FIT
+            seconds += len(block.cycles) * model.seconds_per_fit
+            seconds += len(block.steps) * SECONDS_PER_HELD_FIT
             if seconds >= SECONDS_PER_JOB or block is missing[-1]:
-                years = sorted({group[0][0][0].origin.year, block[-1][-1].origin.year})
+                first, last = group[0].steps[0], block.steps[-1]
+                years = sorted({first.origin.year, last.origin.year})
                 label = f"{model.name} on {variable}, {'-'.join(map(str, years))}"
                 yield Job(label, partial(self._run, context, variable, model.name, group), seconds)
                 group, seconds = [], 0.0
@@ -258,7 +248,7 @@ class ForecastStudy(Study):
     def _run(self, context: Context, variable: str, model: str, group: list[Block]) -> Output:
         sample = self.sample(context, variable)
         backtest = next(b for b in self.backtests(context, sample) if b.model.name == model)
-        store = blocks.BlockStore(context, sample, backtest)
+        store = BlockStore(context, sample, backtest)
         return Output.merged([store.compute(block) for block in group])
 
     @field_validator("models")

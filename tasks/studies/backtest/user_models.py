@@ -1,7 +1,6 @@
 """Finds a model named as package.module:Class, beside the settings file or among installed code."""
 
 import ast
-import hashlib
 import importlib
 import importlib.util
 import re
@@ -11,6 +10,8 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from models.user import UserModel
+from tasks.runs.code_hash import without_docstrings
+from warehouse.manifest import content_key
 
 _NAME = re.compile(r"(\w+(?:\.\w+)*):(\w+)")
 
@@ -46,19 +47,25 @@ def load_user_model(name: str, folder: Path) -> UserModel:
 
 
 def user_code_hash(name: str, folder: Path) -> str:
-    """Of the model's module, and of the user's other modules that it imports, however deeply."""
+    """A hash of the model's module and of the user's others that it imports, less comments."""
     module_name, _ = _split(name)
     root = folder if _file(folder, module_name) else _installed_root(name, module_name, folder)
-    files: dict[str, bytes] = {}
+    trees: dict[str, str] = {}
     waiting = [module_name]
     while waiting:
         module = waiting.pop()
-        is_own = root == folder or module.partition(".")[0] == module_name.partition(".")[0]
-        if module not in files and is_own and (file := _file(root, module)):
-            files[module] = file.read_bytes()
-            package = module if file.name == "__init__.py" else module.rpartition(".")[0]
-            waiting += [module.rpartition(".")[0], *_imports(files[module], package)]
-    return hashlib.sha256(repr(sorted(files.items())).encode()).hexdigest()
+        is_users = root == folder or module.partition(".")[0] == module_name.partition(".")[0]
+        if module in trees or not is_users or not (file := _file(root, module)):
+            continue
+        try:
+            tree = without_docstrings(file.read_bytes())
+        except SyntaxError as error:  # importing the file reports it
+            trees[module] = str(error)
+            continue
+        trees[module] = ast.dump(tree)
+        parent = module.rpartition(".")[0]
+        waiting += [parent, *_imports(tree, module if file.name == "__init__.py" else parent)]
+    return content_key(trees)
 
 
 def _split(name: str) -> tuple[str, str]:
@@ -90,7 +97,7 @@ def _import(module: str, folder: Path, code: str) -> types.ModuleType:
         return importlib.import_module(module)
     if str(folder) not in sys.path:
         sys.path.append(str(folder))  # last, so that its neighbours shadow nothing
-    private = "termvol_user_" + hashlib.sha256(f"{folder}{code}".encode()).hexdigest()[:16]
+    private = "termvol_user_" + content_key(folder, code)
     if private not in sys.modules:
         package = types.ModuleType(private)
         package.__path__ = [str(folder)]
@@ -99,19 +106,15 @@ def _import(module: str, folder: Path, code: str) -> types.ModuleType:
     return importlib.import_module(f"{private}.{module}")
 
 
-def _imports(source: bytes, package: str) -> Iterator[str]:
-    """Every name that might be a module. Importing the file reports a syntax error."""
-    try:
-        tree = ast.parse(source)
-    except SyntaxError:
-        return
+def _imports(tree: ast.Module, package: str) -> Iterator[str]:
+    """Every name that might be a module, in a file of `package`."""
     for node in ast.walk(tree):
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
-            parents = (
-                package.split(".")[: len(package.split(".")) + 1 - node.level] if node.level else []
-            )
+            # One leading dot is the package itself, and each further one is a level up.
+            levels = package.split(".")
+            parents = levels[: len(levels) + 1 - node.level] if node.level else []
             base = ".".join(filter(None, [*parents, node.module]))
             yield base
             yield from (f"{base}.{alias.name}".lstrip(".") for alias in node.names)

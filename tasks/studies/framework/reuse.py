@@ -15,7 +15,7 @@ from models.digests import row_hashes
 from tasks.studies.framework.context import Context
 from tasks.studies.framework.keys import result_key
 from tasks.studies.framework.output import Output
-from tasks.studies.framework.results import Results, joined
+from tasks.studies.framework.results import Destination, Results, joined
 from warehouse.manifest import content_key
 from warehouse.memory import keys_under
 from warehouse.tables import TABLES
@@ -23,7 +23,6 @@ from warehouse.tables import TABLES
 VERSIONS_SEARCHED = 8  # newest first, for the one that shares most fits
 
 P = ParamSpec("P")
-Tables = Mapping[str, pd.DataFrame]
 
 
 @dataclass(frozen=True)
@@ -95,7 +94,7 @@ def once_per_date(
     results = Results()
     if missing:
         work(results, data, pd.DatetimeIndex(missing), *settings)
-    fresh = tables_by_name(results)
+    fresh = results.tables()
     stored = iter([year.store(earlier, fresh) for year, earlier in unfinished])
     return Output.merged(output or next(stored) for output in found)
 
@@ -129,18 +128,18 @@ class DatedFits:
         found = self.found_in(earlier)
         return [day for key, day in self.dates.items() if key not in found]
 
-    def store(self, earlier: Output, fresh: Tables) -> Output:
+    def store(self, earlier: Output, fresh: Mapping[Destination, pd.DataFrame]) -> Output:
         """Store the rows of the fits that `earlier` has, and those of the others from `fresh`."""
         reused, computed = list(self.found_in(earlier).values()), self.missing_from(earlier)
         parts = []
-        for name in sorted({*fresh, *(part.table for part in earlier.parts)}):
-            pieces = []
+        for name in sorted({*(d.table.name for d in fresh), *(p.table for p in earlier.parts)}):
+            table, pieces = TABLES[name], []
             if reused:
-                pieces.append(_dated(self.context.read_stored(TABLES[name], earlier), reused))
-            if name in fresh:
-                pieces.append(_dated(fresh[name], computed))
+                pieces.append(_dated(self.context.read_stored(table, earlier), reused))
+            if Destination(table) in fresh:
+                pieces.append(_dated(fresh[Destination(table)], computed))
             if pieces := [piece for piece in pieces if len(piece)]:
-                parts.append(self.context.write(TABLES[name], joined(pieces)))
+                parts.append(self.context.write(table, joined(pieces)))
         output = Output(
             parts=tuple(parts),
             fits_computed=len(computed),
@@ -152,10 +151,6 @@ class DatedFits:
     @property
     def _memo(self) -> Memo:
         return Memo(self.context, f"backtests/{self.name}/{content_key(list(self.dates))}")
-
-
-def tables_by_name(results: Results) -> Tables:
-    return {destination.table.name: rows for destination, rows in results.tables().items()}
 
 
 def _dated(rows: pd.DataFrame, dates: Sequence[pd.Timestamp]) -> pd.DataFrame:

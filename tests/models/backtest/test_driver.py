@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from models.attempt import FitSummary
 from models.backtest.driver import Backtest
 from models.backtest.timeline import Observations, Timeline
 from models.backtest.vintages import Revisions
@@ -42,7 +43,7 @@ def seen(test, name):
 
 
 def keys(test):
-    return [step.key for block in test.blocks() for cycle in block for step in cycle]
+    return [step.key for block in test.blocks() for step in block.steps]
 
 
 def test_windows_expand_or_roll_and_end_at_the_origin():
@@ -78,7 +79,7 @@ def test_a_failed_fit_is_recorded_and_the_next_starts_cold():
     broken = COUNTS.copy()
     broken.iloc[26] = -1
     failed, following = outcomes(backtest(broken))[6:8]
-    assert (failed.status, failed.message, failed.prediction) == ("failed", "negative", None)
+    assert (failed.summary, failed.prediction) == (FitSummary("failed", "negative"), None)
     assert following.estimate.parameters["chain"] == 0
 
 

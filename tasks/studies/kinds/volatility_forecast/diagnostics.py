@@ -1,51 +1,35 @@
 """What the whole sample says: the news impact curve, and the fitted models' residuals."""
 
-import numpy as np
+from typing import Protocol, runtime_checkable
+
 import pandas as pd
 
-from models.attempt import FIT_ERRORS
-from models.contract import Model
-from models.evaluation.efficiency import robust_regression, serial_correlation
+from models.contract import History, Model
 from models.statistics.verdict import Verdict
-from models.volatility.log_variance import RETURN_TERMS, LogVariance, return_terms
-from tasks.studies.backtest.contest import Results
-from tasks.studies.backtest.periods import WHOLE
+from models.volatility.news_impact import news_impact
 from tasks.studies.backtest.sample import Sample
-from tasks.studies.kinds.volatility_forecast.accuracy import SERIAL_ORDERS
-
-NEWS_IMPACT = "news_impact"
+from tasks.studies.framework.results import Results
 
 
-def news_impact(results: Results, sample: Sample, returns: pd.Series) -> None:
-    """ln RV[t] = b0 + b1 |r[t-1]| + b2 1{r[t-1] < 0} + b3 |r[t-1]| 1{r[t-1] < 0}."""
-    y = np.log(sample.timeline.target.frame.to_numpy()[1:, 0])
+@runtime_checkable
+class TestsItsResiduals(Protocol):
+    def residual_tests(self, history: History) -> dict[str, Verdict]: ...
+
+
+def add_news_impact(results: Results, sample: Sample, returns: pd.Series) -> None:
+    results = results.about(model="news_impact", origin=sample.timeline.dates[-1])
     try:
-        fit = robust_regression(y, *return_terms(returns.to_numpy()[:-1]))
+        curve = news_impact(sample.timeline.target.frame.to_numpy()[:, 0], returns.to_numpy())
     except ValueError as error:
-        verdict = Verdict(message=f"no test: {error}")
+        results.test("leverage", Verdict.no_test(error))
     else:
-        verdict = fit.wald([2, 3], [0, 0])
-        columns = {
-            "name": ["const", *RETURN_TERMS, "r_squared"],
-            "value": [*fit.coefficients, fit.r_squared],
-            "std_error": [*fit.std_errors, np.nan],
-        }
-        place = {"variable": sample.variable, "origin": sample.timeline.dates[-1]}
-        results.add("parameters", pd.DataFrame(columns).assign(model=NEWS_IMPACT, **place))
-    labels = {"variable": sample.variable, "period": WHOLE}
-    results.test(labels, "leverage", NEWS_IMPACT, None, verdict)
+        results.parameters(curve.parameters, curve.std_errors)
+        results.test("leverage", curve.leverage)
 
 
-def residual_tests(results: Results, sample: Sample, model: Model) -> None:
-    """Serial correlation in the residuals of a model of log variance, fitted at the last origin."""
-    if not isinstance(model, LogVariance):
-        return
-    history = sample.timeline.history(len(sample.timeline.dates) - 1, model.needs, seed=0)
-    try:
-        fit = model.solve(history)[1]
-        verdicts = [serial_correlation(fit.residuals, fit.gradients, q) for q in SERIAL_ORDERS]
-    except FIT_ERRORS as error:
-        verdicts = [Verdict(message=f"no test: {error}")] * len(SERIAL_ORDERS)
-    labels = {"variable": sample.variable, "period": WHOLE}
-    for order, verdict in zip(SERIAL_ORDERS, verdicts, strict=True):
-        results.test(labels, f"serial_correlation_{order}", model.name, None, verdict)
+def add_residual_tests(results: Results, sample: Sample, model: Model) -> None:
+    """The tests of a model that has any, fitted at the last origin."""
+    if isinstance(model, TestsItsResiduals):
+        history = sample.timeline.history(len(sample.timeline.dates) - 1, model.needs, seed=0)
+        for name, verdict in model.residual_tests(history).items():
+            results.about(model=model.name).test(name, verdict)

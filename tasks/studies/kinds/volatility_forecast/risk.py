@@ -1,70 +1,86 @@
 """Value at risk from the one-day forecasts, and its backtest."""
 
+from dataclasses import dataclass
+
 import numpy as np
 import pandas as pd
 
+from models.contract import Floats
 from models.evaluation import value_at_risk as risk
-from tasks.studies.backtest.contest import Contest, Results
+from tasks.studies.backtest.comparison import Comparison
 from tasks.studies.backtest.sample import Sample
+from tasks.studies.framework.results import Results
+from warehouse.tables.results import SERIES
 
-MIN_DAYS = 20
+MIN_DAYS = 20  # for a backtest
 
 
 def with_risk(sample: Sample, forecasts: pd.DataFrame, returns: pd.Series) -> pd.DataFrame:
-    """The one-day forecasts with `return_sd`, `capital_charge` and the `return` that followed.
-
-    The measure may leave out the night, so it is scaled to squared returns on the days so far.
-    """
-    measure = sample.timeline.target.frame.iloc[:, 0].where(returns.notna())
-    scale = ((returns**2).cumsum() / measure.cumsum()).ffill()
+    """The one-day forecasts with `return_sd`, `capital_charge` and the `return` that followed."""
+    scale = risk.return_variance_scale(sample.timeline.target.frame.iloc[:, 0], returns)
     rows = forecasts[forecasts["horizon"] == 1].sort_values(["model", "origin"])
-    variance = rows["mean"] * scale.where(scale > 0).reindex(rows["origin"]).to_numpy()
-    sd = np.sqrt(variance)
-    charge = sd.groupby(rows["model"]).transform(lambda own: risk.capital_charge(own.to_numpy()))
+    sd = np.sqrt(rows["mean"] * scale.reindex(rows["origin"]).to_numpy())
+    charge = sd.groupby(rows["model"]).transform(lambda days: risk.capital_charge(days.to_numpy()))
     following = returns.shift(-1).reindex(rows["origin"]).to_numpy()
     return rows.assign(return_sd=sd, capital_charge=charge, **{"return": following})
 
 
-def risk_series(rows: pd.DataFrame, tail: float) -> pd.DataFrame:
-    """Rows of `series`, dated on the day that is at risk."""
-    sd = rows["return_sd"].to_numpy()
-    values = {
-        "value_at_risk": risk.value_at_risk(sd, tail),
+def add_risk_series(results: Results, rows: pd.DataFrame, tail: float) -> None:
+    """Series from the rows of `with_risk`, each dated on the day that is at risk."""
+    sd, returns = rows["return_sd"].to_numpy(), rows["return"].to_numpy()
+    var = risk.value_at_risk(sd, tail)
+    days = rows[["model", "horizon"]].assign(date=rows["target"])
+    for name, values in {
+        "value_at_risk": var,
         "expected_shortfall": risk.expected_shortfall(sd, tail),
         "capital_charge": rows["capital_charge"].to_numpy(),
-    }
-    labels = rows[["model", "variable", "horizon"]].assign(date=rows["target"])
-    series = [labels.assign(name=name, value=column) for name, column in values.items()]
-    breaches = (rows["return"] < values["value_at_risk"]).to_numpy()
-    series.append(labels.assign(name="var_breach", value=rows["return"])[breaches])
-    return pd.concat(series).dropna(subset="value")
-
-
-def score_risk(results: Results, contest: Contest, tail: float) -> None:
-    sd, returns = contest.column("return_sd"), contest.column("return")[:, :1]
-    known = ~np.isnan(sd + returns).any(axis=1)
-    sd, returns, charge = sd[known], returns[known], contest.column("capital_charge")[known]
-    if len(sd) < MIN_DAYS:
-        return
-    labels, models = contest.labels, contest.mean.columns
-    var, shortfall = risk.value_at_risk(sd, tail), risk.expected_shortfall(sd, tail)
-    breaches, lopez = returns < var, risk.lopez_loss(returns, var)
-    count = np.where(breaches.any(axis=0), breaches.sum(axis=0), np.nan)
-    for metric, values in {
-        "var_breach_rate": breaches.mean(axis=0),
-        "lopez_loss": lopez.sum(axis=0),
-        "lopez_loss_per_breach": lopez.sum(axis=0) / count,
-        "lopez_loss_max": lopez.max(axis=0),
-        "breach_over_shortfall": (breaches * returns / shortfall).sum(axis=0) / count,
-        "var_shortfall_loss": risk.joint_loss(returns, var, shortfall, tail).mean(axis=0),
+        "var_breach": np.where(returns < var, returns, np.nan),
     }.items():
-        results.score(labels, metric, pd.Series(values, models), len(sd))
-    charges = pd.DataFrame(charge, columns=models).dropna()
-    results.score(labels, "capital_charge_mean", charges.mean(), len(charges))
-    results.score(labels, "capital_charge_sd", charges.std(), len(charges))
+        results.add(SERIES, days.assign(name=name, value=values).dropna(subset="value"))
 
-    for i, model in enumerate(models):
-        for name, verdict in risk.coverage_tests(breaches[:, i], tail).items():
-            results.test(labels, f"var_{name}", model, None, verdict)
-        verdict = risk.shortfall_test(returns[:, 0], var[:, i], shortfall[:, i])
-        results.test(labels, "expected_shortfall", model, None, verdict)
+
+def score_risk(results: Results, comparison: Comparison, tail: float) -> None:
+    if (days := _Days.of(comparison, tail)) is None:
+        return
+    for metric, values in risk.backtest_scores(days.returns, days.var, days.es, tail).items():
+        results.score_models(metric, pd.Series(values, comparison.models), len(days.returns))
+    charges = pd.DataFrame(days.capital_charge, columns=comparison.models).dropna()
+    results.score_models("capital_charge_mean", charges.mean(), len(charges))
+    results.score_models("capital_charge_sd", charges.std(), len(charges))
+
+
+def test_risk(results: Results, comparison: Comparison, tail: float) -> None:
+    if (days := _Days.of(comparison, tail)) is None:
+        return
+    returns = days.returns[:, 0]
+    for model, var, es in zip(comparison.models, days.var.T, days.es.T, strict=True):
+        tested = results.about(model=model)
+        for name, verdict in risk.coverage_tests(returns < var, tail).items():
+            tested.test(f"var_{name}", verdict)
+        tested.test("expected_shortfall", risk.shortfall_test(returns, var, es))
+
+
+@dataclass(frozen=True)
+class _Days:
+    """Days by models, on which there is a return and every model has a value at risk."""
+
+    returns: Floats  # one column
+    var: Floats
+    es: Floats
+    capital_charge: Floats
+
+    @classmethod
+    def of(cls, comparison: Comparison, tail: float) -> "_Days | None":
+        """None if the forecasts carry no risk, or if the days are too few to backtest."""
+        if comparison.horizon != 1 or "return_sd" not in comparison.columns:
+            return None
+        sd, returns = comparison.columns["return_sd"], comparison.columns["return"][:, :1]
+        known = ~np.isnan(sd + returns).any(axis=1)
+        if known.sum() < MIN_DAYS:
+            return None
+        return cls(
+            returns=returns[known],
+            var=risk.value_at_risk(sd[known], tail),
+            es=risk.expected_shortfall(sd[known], tail),
+            capital_charge=comparison.columns["capital_charge"][known],
+        )

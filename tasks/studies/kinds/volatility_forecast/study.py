@@ -7,22 +7,26 @@ import pandas as pd
 from pydantic import Field
 
 from models.backtest.timeline import Observations, Source, Timeline
+from models.evaluation.multiple import Bootstrap
 from models.names import unknown_name
 from models.statistics.moving_averages import leading_mean
 from models.volatility.catalog import MODELS
 from tasks.calendars import next_trading_days
 from tasks.errors import UpdateError
 from tasks.fields import Count, PeriodStart, Several
-from tasks.studies.backtest.contest import Results, contests
+from tasks.studies.backtest.comparison import Comparison
 from tasks.studies.backtest.sample import Sample
 from tasks.studies.backtest.study import ForecastStudy
 from tasks.studies.framework.context import Context
+from tasks.studies.framework.results import Results
 from tasks.studies.inputs.daily import daily_fields, symbols
 from tasks.studies.inputs.schedules import Schedules, default_events, recognised_calendar
 from tasks.studies.kinds.volatility_forecast import diagnostics, risk
-from tasks.studies.kinds.volatility_forecast.accuracy import score_accuracy
+from tasks.studies.kinds.volatility_forecast.accuracy import score_accuracy, test_accuracy
 from warehouse.tables.inputs import EVENTS
+from warehouse.tables.results import SERIES
 
+# The inputs that a model may need, and the daily field that each is.
 FIELDS = {"returns": "return", "quarticity": "quarticity", "semivariance_down": "semivariance_down"}
 _KEY = ["model", "origin", "horizon"]
 
@@ -99,30 +103,36 @@ class VolatilityForecast(ForecastStudy):
     ) -> pd.DataFrame:
         """Add what the evaluation needs beside each forecast: its volatility, and the risk."""
         for name in forecasts["model"].unique():
-            diagnostics.residual_tests(results, sample, self.find_model(name))
+            diagnostics.add_residual_tests(results, sample, self.find_model(name))
         forecasts = forecasts.assign(volatility=_volatilities(forecasts, results, sample.variable))
         source = sample.timeline.inputs.get("returns")
         if not isinstance(source, Observations):
             return forecasts
         returns = source.frame["return"]
-        diagnostics.news_impact(results, sample, returns)
+        diagnostics.add_news_impact(results, sample, returns)
         if 1 not in self.horizons:
             return forecasts
         one_day = risk.with_risk(sample, forecasts, returns)
-        results.add("series", risk.risk_series(one_day, 1 - self.var_level))
+        risk.add_risk_series(results, one_day, 1 - self.var_level)
         return pd.concat([one_day, forecasts[forecasts["horizon"] > 1]], ignore_index=True)
 
-    def evaluate(self, sample: Sample, forecasts: pd.DataFrame, results: Results) -> None:
-        for contest in contests(forecasts):
-            score_accuracy(results, contest)
-            if contest.horizon == 1 and "return_sd" in forecasts:
-                risk.score_risk(results, contest, 1 - self.var_level)
+    def score(self, comparisons: list[Comparison], results: Results) -> None:
+        for comparison in comparisons:
+            at_horizon = results.about(**comparison.labels)
+            score_accuracy(at_horizon, comparison)
+            risk.score_risk(at_horizon, comparison, 1 - self.var_level)
+
+    def test(self, comparisons: list[Comparison], results: Results, bootstrap: Bootstrap) -> None:
+        for comparison in comparisons:
+            at_horizon = results.about(**comparison.labels)
+            test_accuracy(at_horizon, comparison, bootstrap)
+            risk.test_risk(at_horizon, comparison, 1 - self.var_level)
 
     def _usable_days(self, context: Context, symbol: str) -> tuple[pd.DataFrame, list[str]]:
         fields = daily_fields(context, "realized", symbol, self.minutes)
         if self.measure not in fields:
             raise UpdateError(unknown_name("measure", self.measure, fields.columns))
-        fields = fields.loc[pd.Timestamp(self.start) :] if self.start else fields
+        fields = fields.loc[context.start :]
         # A variance of zero is a day with no data, not a calm one.
         usable = fields[self.measure] > 0
         if not usable.any():
@@ -133,7 +143,7 @@ class VolatilityForecast(ForecastStudy):
                 raise UpdateError(f"no day's coverage reaches min_coverage = {self.min_coverage}.")
         left_out = int((~usable & fields[self.measure].notna()).sum())
         note = f"{left_out:,} days of {symbol} left out, for no variance or too few bars"
-        return fields[usable].dropna(axis=1, how="all"), [note] * (left_out > 0)
+        return fields[usable].dropna(axis=1, how="all"), [note] if left_out else []
 
     def _announcements(self, rows: pd.DataFrame) -> list[str]:
         found = sorted(rows["event"].unique())
@@ -149,12 +159,12 @@ class VolatilityForecast(ForecastStudy):
 def _volatilities(forecasts: pd.DataFrame, results: Results, variable: str) -> np.ndarray:
     """Each model's own forecast of the standard deviation, or else the root of its variance."""
     roots = np.sqrt(forecasts["mean"].to_numpy())
-    series = results.rows("series", variable)
-    own = series[series["name"] == "volatility"]
-    if own.empty:
+    series = results.rows(SERIES)
+    given = series[(series["variable"] == variable) & (series["name"] == "volatility")]
+    if given.empty:
         return roots
-    own = own.rename(columns={"date": "origin"}).astype({"horizon": int})
-    values = forecasts[_KEY].merge(own[[*_KEY, "value"]], how="left", on=_KEY)["value"].to_numpy()
+    given = given.rename(columns={"date": "origin"}).astype({"horizon": int})[[*_KEY, "value"]]
+    values = forecasts[_KEY].merge(given, how="left", on=_KEY)["value"].to_numpy()
     return np.where(np.isnan(values), roots, values)
 
 

@@ -5,12 +5,12 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
+from models.contract import Floats
 from models.yields.combinations import Combination, Members
-from tasks.studies.backtest.contest import Results
+from tasks.studies.backtest.rows import PREDICTED, predicted_columns
 from tasks.studies.backtest.sample import Sample
-from warehouse.tables.results import QUANTILES
-
-_NUMBERS = ["mean", "sd", *QUANTILES]
+from tasks.studies.framework.results import Results
+from warehouse.tables.results import SERIES
 
 
 def combined_forecasts(
@@ -25,34 +25,37 @@ def combined_forecasts(
     cells = pd.MultiIndex.from_product([dates[first:], sample.maturities])
     cells = cells.to_frame(index=False, name=["origin", "maturity_months"])
     combined = []
-    for horizon, rows in forecasts.groupby("horizon"):
+    for horizon, at_horizon in forecasts.groupby("horizon"):
         for combination, names in pools.items():
-            own = rows[rows["model"].isin(names)]
-            members = _members(sample, own, names, first, int(horizon))
+            rows = at_horizon[at_horizon["model"].isin(names)]
+            members = _members(sample, rows, names, first, int(horizon))
             weights = combination.weights(members)
-            prediction = combination.combine(members, weights)
-            assert prediction.sd is not None and prediction.quantiles is not None
-            values = np.reshape(
-                [prediction.mean, prediction.sd, *prediction.quantiles], (len(_NUMBERS), -1)
-            )
             place = cells.assign(model=combination.name, variable=sample.variable, horizon=horizon)
-            realtime = ~place["origin"].isin(own.loc[~own["realtime"].astype(bool), "origin"])
-            made = place.assign(realtime=realtime, **dict(zip(_NUMBERS, values, strict=True)))
-            combined.append(sample.with_outcomes(made.dropna(subset="mean")))
+            results.add(SERIES, _weight_rows(place, names, weights))
 
-            labels = [f"weight[{name}]" for name in names]
-            series = place.loc[place.index.repeat(len(names))].rename(columns={"origin": "date"})
-            series = series.assign(name=labels * len(place), value=weights.ravel())
-            results.add("series", series.dropna(subset="value"))
+            made = place.copy()
+            made[PREDICTED] = predicted_columns(combination.combine(members, weights))
+            with_hindsight = rows.loc[~rows["realtime"].astype(bool), "origin"]
+            made["realtime"] = ~made["origin"].isin(with_hindsight)
+            combined.append(sample.with_outcomes(made.dropna(subset="mean")))
     return combined
+
+
+def _weight_rows(cells: pd.DataFrame, names: Sequence[str], weights: Floats) -> pd.DataFrame:
+    """`weights` is origins by maturities by members, and `cells` has a row for each of the two."""
+    rows = cells.loc[cells.index.repeat(len(names))].rename(columns={"origin": "date"})
+    labels = np.tile([f"weight[{name}]" for name in names], len(cells))
+    return rows.assign(name=labels, value=weights.ravel()).dropna(subset="value")
 
 
 def _members(
     sample: Sample, rows: pd.DataFrame, names: Sequence[str], first: int, horizon: int
 ) -> Members:
+    """The members' rows as arrays, from the origin at position `first`."""
     actual = sample.actuals[horizon][first:]
-    values = np.full((*actual.shape, len(names), len(_NUMBERS)), np.nan)
+    values = np.full((*actual.shape, len(names), len(PREDICTED)), np.nan)
     period = sample.calendar.get_indexer(rows["origin"]) - first
     maturity = pd.Index(sample.maturities).get_indexer(rows["maturity_months"])
-    values[period, maturity, pd.Index(names).get_indexer(rows["model"])] = rows[_NUMBERS]
-    return Members(horizon, values[..., 0], values[..., 1], values[..., 2:], actual)
+    values[period, maturity, pd.Index(names).get_indexer(rows["model"])] = rows[PREDICTED]
+    mean, sd, quantiles = values[..., 0], values[..., 1], values[..., 2:]
+    return Members(horizon, mean, sd, quantiles, actual)

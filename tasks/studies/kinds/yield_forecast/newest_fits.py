@@ -15,10 +15,9 @@ from models.statistics.verdict import Verdict
 from models.yields.description import Describes, Description
 from models.yields.filtered.drivers import monthly_vix
 from models.yields.filtered.in_sample import volatility_regressions
-from tasks.studies.backtest.contest import Results
-from tasks.studies.backtest.periods import WHOLE
+from tasks.studies.framework.results import Results
+from warehouse.tables.results import FITS, PARAMETERS, SCORES, SERIES
 
-VARIABLE = "yield"
 # Lips's Table IV: each of these is compared with dns, and with dns-garch if it extends that.
 EXTEND_GARCH = ("dns-2garch", "dns-tgarch", "dns-egarch", "dns-garchx-macro", "dns-garchx-vix")
 EXTENSIONS = {"dns": ("dns-garch", "dns-factorgarch", *EXTEND_GARCH), "dns-garch": EXTEND_GARCH}
@@ -33,8 +32,8 @@ class NewestFit:
 
 
 def describe_newest_fits(backtests: Sequence[Backtest], results: Results) -> None:
-    fits = results.rows("fits", VARIABLE).set_index(["model", "origin"])
-    parameters = results.rows("parameters", VARIABLE)
+    fits = results.rows(FITS).set_index(["model", "origin"])
+    parameters = results.rows(PARAMETERS)
     newest: dict[str, NewestFit] = {}
     has_macro_factors = False
     for backtest in backtests:
@@ -61,9 +60,9 @@ def describe_newest_fits(backtests: Sequence[Backtest], results: Results) -> Non
 
 def _store(results: Results, model: str, description: Description) -> pd.DataFrame:
     for scores in description.scores:
-        results.add("scores", scores.assign(model=model, variable=VARIABLE, period=WHOLE))
+        results.add(SCORES, scores.assign(model=model))
     series = pd.concat(description.series)
-    results.add("series", series.assign(model=model, variable=VARIABLE))
+    results.add(SERIES, series.assign(model=model))
     return series
 
 
@@ -77,8 +76,7 @@ def _test_likelihood_ratios(newest: dict[str, NewestFit], results: Results) -> N
             else:
                 p_value = float(chdtrc(added, max(statistic, 0)))
                 verdict = Verdict(statistic, p_value, f"against chi-squared({added})")
-            labels = {"variable": VARIABLE, "period": WHOLE}
-            results.test(labels, "likelihood_ratio", model, benchmark, verdict)
+            results.about(model=model).test("likelihood_ratio", verdict, benchmark)
 
 
 def _regress_on_vix(backtest: Backtest, one: NewestFit, two: NewestFit, results: Results) -> None:
@@ -96,6 +94,6 @@ def _regress_on_vix(backtest: Backtest, one: NewestFit, two: NewestFit, results:
             wide(two, "error_sd"), garch_sd, monthly_vix(History(two.history.target, {"vix": vix}))
         )
     except FIT_ERRORS as error:
-        results.warnings.append(f"dns-2garch has no regressions on VIX: {error}.")
+        results.warn(f"dns-2garch has no regressions on VIX: {error}.")
         return
-    results.add("scores", rows.dropna().assign(model="dns-2garch", variable=VARIABLE, period=WHOLE))
+    results.add(SCORES, rows.dropna().assign(model="dns-2garch"))

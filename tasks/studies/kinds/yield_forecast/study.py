@@ -3,21 +3,21 @@
 from itertools import groupby
 from typing import ClassVar, Self
 
-import numpy as np
 import pandas as pd
 from pydantic import Field, field_validator, model_validator
 
 from models.backtest.timeline import Observations, Source, Timeline
 from models.contract import Model
+from models.evaluation.multiple import Bootstrap
 from models.yields.catalog import MODELS
 from models.yields.combinations import COMBINATIONS, POOLS, Combination
-from models.yields.two_step import TwoStep
 from tasks.fields import Count, Positive, Several
-from tasks.studies.backtest import scoring
-from tasks.studies.backtest.contest import BENCHMARK, Results, contests
+from tasks.studies.backtest.comparison import BENCHMARK, Comparison
 from tasks.studies.backtest.sample import Sample
 from tasks.studies.backtest.study import ForecastStudy
 from tasks.studies.framework.context import Context
+from tasks.studies.framework.results import Results
+from tasks.studies.framework.study import ModelEntry
 from tasks.studies.inputs.macro import macro_sources, vix_source
 from tasks.studies.inputs.yields import (
     Basis,
@@ -27,10 +27,10 @@ from tasks.studies.inputs.yields import (
     require_maturities,
     select_sample,
 )
+from tasks.studies.kinds.yield_forecast.accuracy import score_curve, test_curve
 from tasks.studies.kinds.yield_forecast.combining import combined_forecasts
 from tasks.studies.kinds.yield_forecast.newest_fits import describe_newest_fits
 
-ROLLING_MONTHS = 60
 NEVER_MEMBERS = (*COMBINATIONS, "blend")
 
 
@@ -58,8 +58,10 @@ class YieldForecast(ForecastStudy):
     period_name = "months"
 
     @classmethod
-    def catalog(cls) -> list[tuple[str, str, str]]:
-        combinations = [(c.name, c.description, c.reference) for c in COMBINATIONS.values()]
+    def catalog(cls) -> list[ModelEntry]:
+        combinations = [
+            ModelEntry(c.name, c.description, c.reference) for c in COMBINATIONS.values()
+        ]
         return super().catalog() + combinations
 
     def variables(self, context: Context) -> list[str]:
@@ -71,8 +73,7 @@ class YieldForecast(ForecastStudy):
     def suits(self, model: Model, sample: Sample) -> bool:
         dates = sample.timeline.dates
         fitted = sample.timeline.inputs["curve"].known(dates[0], dates[-1]).shape[1]
-        too_few = isinstance(model, TwoStep) and fitted < len(model.shape.factors)
-        return super().suits(model, sample) and not too_few
+        return super().suits(model, sample) and fitted >= model.least_maturities
 
     def sample(self, context: Context, variable: str) -> Sample:
         monthly = month_ends(read_yields(context, self.basis), context.end)
@@ -82,14 +83,15 @@ class YieldForecast(ForecastStudy):
         target = monthly.loc[curve.index].reindex(columns=wanted)
         if unquoted := [maturity for maturity in wanted if target[maturity].isna().all()]:
             if unquoted == wanted:
-                require_maturities(curve, wanted)
+                require_maturities(curve, wanted)  # raises, and lists those that there are
             notes.append(
                 f"only curve models forecast the unquoted {list_maturities(unquoted)} months"
             )
 
         inputs: dict[str, Source] = {"curve": Observations(curve)}
         if self.macro:
-            inputs |= (macro := macro_sources(context))
+            macro = macro_sources(context)
+            inputs |= macro
             if (first := macro["macro"].first_vintage) > curve.index[0]:
                 notes.append(
                     f"macro data is not real-time before its first vintage, {first:%Y-%m-%d}"
@@ -113,37 +115,24 @@ class YieldForecast(ForecastStudy):
         combined = combined_forecasts(sample, forecasts, self._pools(), results)
         return pd.concat([forecasts, *combined], ignore_index=True)
 
-    def evaluate(self, sample: Sample, forecasts: pd.DataFrame, results: Results) -> None:
-        for horizon, by_maturity in groupby(contests(forecasts), lambda contest: contest.horizon):
-            cells = list(by_maturity)
-            squares = []
-            for contest in cells:
-                errors, labels = contest.mean - contest.actual, contest.labels
-                squares.append((errors**2).set_axis(contest.targets))
-                results.score_with_ratio(labels, "rmse", np.sqrt(squares[-1].mean()), len(errors))
-                results.score(labels, "mae", errors.abs().mean(), len(errors))
-                results.score(labels, "bias", errors.mean(), len(errors))
-                scoring.compare_with_benchmark(results, labels, squares[-1], horizon)
-            scoring.score_densities(results, cells)
+    def score(self, comparisons: list[Comparison], results: Results) -> None:
+        for _, maturities in groupby(comparisons, lambda comparison: comparison.horizon):
+            score_curve(results, list(maturities))
 
-            labels = {**labels, "maturity_months": None}
-            trace_rmse = np.sqrt(sum(square.mean() for square in squares))
-            results.score_with_ratio(labels, "trace_rmse", trace_rmse, max(map(len, squares)))
-            traces = pd.concat(squares).groupby(level=0).sum(min_count=len(squares)).dropna()
-            scoring.compare_all(results, labels, traces, horizon)
-            scoring.add_rolling(
-                results, labels, "rolling_trace_rmse", traces, ROLLING_MONTHS, np.sqrt
-            )
+    def test(self, comparisons: list[Comparison], results: Results, bootstrap: Bootstrap) -> None:
+        for _, maturities in groupby(comparisons, lambda comparison: comparison.horizon):
+            test_curve(results, list(maturities), bootstrap)
 
     def _pools(self) -> dict[Combination, list[str]]:
-        names = [
-            n for n in self.members or self.fitted_names() if n not in (BENCHMARK, *NEVER_MEMBERS)
-        ]
-        combinations = [COMBINATIONS[name] for name in self.models or () if name in COMBINATIONS]
-        return {
-            combination: [BENCHMARK, *(n for n in names if combination.takes(self.find_model(n)))]
-            for combination in combinations
-        }
+        """The members of each combination that the study lists, the benchmark first."""
+        listed = self.members or self.fitted_names()
+        candidates = [name for name in listed if name not in (BENCHMARK, *NEVER_MEMBERS)]
+        pools = {}
+        for name in self.models or ():
+            if combination := COMBINATIONS.get(name):
+                taken = [each for each in candidates if combination.takes(self.find_model(each))]
+                pools[combination] = [BENCHMARK, *taken]
+        return pools
 
     @field_validator("members")
     @classmethod

@@ -1,0 +1,45 @@
+"""Summaries of the errors of point forecasts.
+
+Frames have a row for each forecast and a column for each model, and a summary has a value for each
+model. A curve is a list of such frames, one for each maturity.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from models.contract import Floats
+
+
+def mse(errors: pd.DataFrame) -> pd.Series:
+    return (errors**2).mean()
+
+
+def rmse(errors: pd.DataFrame) -> pd.Series:
+    return np.sqrt(mse(errors))
+
+
+def mae(errors: pd.DataFrame) -> pd.Series:
+    return errors.abs().mean()
+
+
+def hmspe(errors: pd.DataFrame, actual: Floats) -> pd.Series:
+    """mean((error / actual)²), the heteroskedasticity-adjusted MSE. `actual` is one column."""
+    return mse(errors / actual)
+
+
+def trace_rmse(errors_by_maturity: Sequence[pd.DataFrame]) -> pd.Series:
+    """The root of the sum of each maturity's MSE (Christoffersen and Diebold 1998)."""
+    return np.sqrt(sum(mse(errors) for errors in errors_by_maturity))
+
+
+def curve_losses(losses_by_maturity: Sequence[pd.DataFrame]) -> pd.DataFrame:
+    """The losses summed over maturities, on the dates that have them all."""
+    by_date = pd.concat(losses_by_maturity).groupby(level=0)
+    return by_date.sum(min_count=len(losses_by_maturity)).dropna()
+
+
+def rolling_mean_loss(losses: pd.DataFrame, window: int) -> pd.DataFrame:
+    """The mean of each row and the `window` - 1 before it. Rounding cannot take it below zero."""
+    return losses.rolling(window).mean().clip(lower=0)

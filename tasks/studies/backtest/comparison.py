@@ -1,0 +1,81 @@
+"""Lines up the models' forecasts on the origins that they share."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import pandas as pd
+
+from models.contract import Floats
+from tasks.studies.framework.results import Labels, Results
+
+BENCHMARK = "rw"  # what each forecasting kind calls its random walk
+_CELL = ["horizon", "maturity_months", "origin"]
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """Every model's forecasts of one thing at one horizon, in order of origin."""
+
+    horizon: int
+    maturity_months: float  # NaN for a variance
+    mean: pd.DataFrame  # origins by models
+    targets: pd.DatetimeIndex  # one for each origin
+    columns: Mapping[str, Floats]  # each numeric one of the forecasts, shaped like `mean`
+
+    @property
+    def labels(self) -> Labels:
+        return Labels(horizon=self.horizon, maturity_months=self.maturity_months)
+
+    @property
+    def models(self) -> pd.Index:
+        return self.mean.columns
+
+    @property
+    def actual(self) -> Floats:
+        """One column, to broadcast against `mean`."""
+        return self.columns["actual"][:, :1]
+
+    @property
+    def errors(self) -> pd.DataFrame:
+        """The forecast less the actual, with a row for each target and a column for each model."""
+        return (self.mean - self.actual).set_axis(self.targets)
+
+
+def shared_forecasts(forecasts: pd.DataFrame, results: Results) -> pd.DataFrame:
+    """Those of one variable's rows of `forecasts` that have an actual, and that every model made.
+
+    A model with forecasts at under half of the origins is left out with a warning, or it would take
+    the other models' origins with it.
+    """
+    scorable = forecasts.dropna(subset="actual")
+    origins = scorable.groupby("model")["origin"].nunique()
+    sparse = origins.index[origins < origins.max() / 2]
+    for model in sparse:
+        results.warn(
+            f"{model} is not scored: it forecast at only {origins[model]} of {origins.max()} "
+            "origins."
+        )
+    scorable = scorable[~scorable["model"].isin(sparse)]
+    models_in_cell = scorable.groupby(_CELL, dropna=False)["model"].transform("size")
+    return scorable[models_in_cell == len(origins) - len(sparse)]
+
+
+def comparisons(shared: pd.DataFrame) -> list[Comparison]:
+    """The comparisons among `shared_forecasts`, in order of horizon and then of maturity."""
+    if shared.empty:
+        return []
+    rows = shared.sort_values([*_CELL, "model"])
+    models = pd.Index(rows["model"].unique(), name="model")
+    # Every cell has a row for each model, so a column folds into cells by models.
+    numbers = {
+        name: column.to_numpy().reshape(-1, len(models))
+        for name, column in rows.select_dtypes("float").items()
+    }
+    cells = rows.iloc[:: len(models)].reset_index(drop=True)
+    found = []
+    for (horizon, maturity), group in cells.groupby(["horizon", "maturity_months"], dropna=False):
+        columns = {name: values[group.index] for name, values in numbers.items()}
+        mean = pd.DataFrame(columns["mean"], pd.DatetimeIndex(group["origin"]), models)
+        targets = pd.DatetimeIndex(group["target"])
+        found.append(Comparison(int(horizon), maturity, mean, targets, columns))
+    return found

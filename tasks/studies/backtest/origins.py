@@ -1,0 +1,52 @@
+"""Where a backtest's origins begin."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date
+
+import pandas as pd
+
+from models.contract import Model
+from tasks.errors import UpdateError
+
+# A default history is used only if the sample is this many times as long, to leave some to score.
+SAMPLE_PER_HISTORY = 1.5
+
+
+@dataclass(frozen=True)
+class Origins:
+    """The settings that decide the first origin."""
+
+    first_origin: date | None
+    window: int | None
+    default_history: Sequence[int]  # periods to fit on before it, from the most wanted down
+    period_name: str
+
+    def first_position(self, dates: pd.DatetimeIndex, models: Sequence[Model]) -> int:
+        """Among `dates`. Raises an UpdateError if a model would have too little history there."""
+        most_demanding = max(models, key=lambda model: model.min_observations)
+        needed = most_demanding.min_observations
+        need = f"{most_demanding.name} needs {needed} {self.period_name} of history"
+        span = f"{dates[0]:%Y-%m-%d} to {dates[-1]:%Y-%m-%d}"
+        if len(dates) < needed:
+            raise UpdateError(f"{need}, and the sample has {len(dates)} ({span}).")
+        if self.window and self.window < needed:
+            raise UpdateError(f"{need}, and window is {self.window}.")
+        if self.first_origin is None:
+            affordable = (n for n in self.default_history if len(dates) >= SAMPLE_PER_HISTORY * n)
+            return max(next(affordable, needed), needed) - 1
+
+        position = int(dates.searchsorted(pd.Timestamp(self.first_origin)))
+        if position == len(dates):
+            raise UpdateError(f"first_origin is after the last observation; the sample is {span}.")
+        if position + 1 < needed:
+            raise UpdateError(
+                f"{need}, and first_origin leaves {position + 1}. "
+                f"Set it to {dates[needed - 1]:%Y-%m-%d} or later."
+            )
+        return position
+
+    def longest_history(self, dates: pd.DatetimeIndex) -> int:
+        """The most periods that the settings allow a model at the first origin."""
+        position = int(dates.searchsorted(pd.Timestamp(self.first_origin or dates[-1])))
+        return min(position + 1, self.window or len(dates))

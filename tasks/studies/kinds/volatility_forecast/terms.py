@@ -1,0 +1,211 @@
+"""The names that only a volatility_forecast study stores."""
+
+from tasks.studies.terms.forecasts import RATIO, comparison_tests, with_ratio
+from warehouse.terms import DAILY_VARIANCE, NO_UNIT, PERCENT, SHARE, Term, metric, series, test
+
+DAILY_SD = "percent per day"
+
+
+def _on_scale(suffix: str, what: str, unit: str, squared_unit: str) -> tuple[Term, ...]:
+    """The names that exist both for variances and, ending in _sd, for standard deviations."""
+    regression = f"the regression of the actual {what} on its forecast"
+    return (
+        *with_ratio(
+            metric(
+                f"mse{suffix}",
+                squared_unit,
+                f"The mean squared error of the forecast {what}. Lower is better",
+            )
+        ),
+        metric(
+            f"mean_error{suffix}",
+            unit,
+            f"The mean of the actual minus the forecast {what}. Positive means that forecasts "
+            "were too low. bias has the opposite sign",
+        ),
+        metric(
+            f"hmspe{suffix}",
+            NO_UNIT,
+            f"The mean squared error as a share of the actual {what}. Lower is better",
+        ),
+        metric(f"mz_intercept{suffix}", unit, f"The intercept of {regression}; ideally 0"),
+        metric(f"mz_slope{suffix}", NO_UNIT, f"The slope of {regression}; ideally 1"),
+        metric(
+            f"mz_intercept_error{suffix}",
+            unit,
+            f"The Newey-West standard error of mz_intercept{suffix}",
+        ),
+        metric(
+            f"mz_slope_error{suffix}", NO_UNIT, f"The Newey-West standard error of mz_slope{suffix}"
+        ),
+        metric(f"r_squared{suffix}", SHARE, f"The R squared of {regression}. Higher is better"),
+        metric(
+            f"r_squared_with_best{suffix}",
+            SHARE,
+            f"The R squared of the actual {what} on the forecasts of this model and of the most "
+            "accurate one together",
+        ),
+        test(
+            f"mincer_zarnowitz{suffix}",
+            "Wald statistic, chi-squared(2)",
+            f"Null: {regression} has intercept 0 and slope 1. A large statistic says that the "
+            "forecast is biased or inefficient",
+        ),
+        test(
+            f"encompassing{suffix}",
+            "Wald statistic, chi-squared(1)",
+            f"Null: the model's forecast {what} adds nothing to the benchmark's. A large "
+            "statistic favours using the model too",
+        ),
+        test(
+            f"diebold_mariano_mse{suffix}",
+            "t statistic",
+            f"As diebold_mariano, for the squared error of the {what}. A negative statistic "
+            "favours the model",
+        ),
+        *comparison_tests(f"_mse{suffix}", f"the squared error of the {what}"),
+    )
+
+
+_ACCURACY = (
+    *with_ratio(
+        metric(
+            "qlike",
+            NO_UNIT,
+            "The mean of actual / forecast - ln(actual / forecast) - 1. Lower is better, and a "
+            "forecast that is too low costs more than one that is too high",
+        )
+    ),
+    *with_ratio(
+        series(
+            "rolling_qlike",
+            NO_UNIT,
+            "qlike over the last 250 targets, dated at the last. Lower is better",
+        )
+    ),
+    *_on_scale("", "variance", DAILY_VARIANCE, "percent to the fourth power"),
+    *_on_scale("_sd", "standard deviation", DAILY_SD, DAILY_VARIANCE),
+    metric(
+        "mae_sd",
+        DAILY_SD,
+        "The mean absolute error of the forecast standard deviation. Lower is better",
+    ),
+    series(
+        "volatility",
+        DAILY_SD,
+        "The model's forecast of the root of the horizon's mean variance, dated at the origin. "
+        "It is usually below the root of the forecast variance",
+    ),
+    test(
+        "pairwise",
+        "t statistic",
+        "Diebold-Mariano for any two models, two-sided. Null: model and benchmark have the same "
+        "expected QLIKE. A negative statistic favours the model",
+    ),
+    test(
+        "pairwise_mse_sd",
+        "t statistic",
+        "As pairwise, for the squared error of the standard deviation. A negative statistic "
+        "favours the model",
+    ),
+    test(
+        "error_serial_correlation_{days}",
+        "F statistic",
+        "Breusch-Godfrey. Null: the one-day errors, in logs, have no serial correlation up to lag "
+        "{days}. A large statistic rejects",
+    ),
+    test(
+        "serial_correlation_{days}",
+        "F statistic",
+        "Breusch-Godfrey. Null: the residuals of a model of log variance, fitted at the last "
+        "origin, have no serial correlation up to lag {days}. A large statistic rejects",
+    ),
+    test(
+        "leverage",
+        "Wald statistic, chi-squared(2)",
+        "Null: a fall in price moves the next day's log variance as a rise of the same size "
+        "does. A large statistic says that the news impact curve is asymmetric",
+    ),
+)
+
+_RISK = (
+    series(
+        "value_at_risk",
+        PERCENT,
+        "The one-day return that should be undercut with probability 1 - var_level. It is "
+        "negative, and dated on the day at risk",
+    ),
+    series(
+        "expected_shortfall",
+        PERCENT,
+        "The mean one-day return, given that it is below the value at risk. It is negative, and "
+        "dated on the day at risk",
+    ),
+    series(
+        "var_breach",
+        PERCENT,
+        "The return on a day when it was below the value at risk. It is negative",
+    ),
+    series(
+        "capital_charge",
+        "percent of the position",
+        "The larger of the 10-day 99% loss, by the square-root rule, and three times its 60-day "
+        "mean. It is positive, and dated on the day at risk",
+    ),
+    metric(
+        "var_breach_rate",
+        SHARE,
+        "The share of days with a return below the value at risk. Above 1 - var_level means that "
+        "risk was understated",
+    ),
+    metric(
+        "lopez_loss",
+        NO_UNIT,
+        "The sum, over breaches, of 1 + (return - value at risk) squared, with both in percent "
+        "(Lopez 1999). Lower is better",
+    ),
+    metric("lopez_loss_per_breach", NO_UNIT, "lopez_loss over the number of breaches"),
+    metric("lopez_loss_max", NO_UNIT, "The largest of the terms of lopez_loss; 0 with no breach"),
+    metric(
+        "breach_over_shortfall",
+        RATIO,
+        "The mean, over breaches, of the return over its expected shortfall. Above 1 means that "
+        "breaches were worse than expected",
+    ),
+    metric(
+        "var_shortfall_loss",
+        NO_UNIT,
+        "The mean FZ0 loss of value at risk and expected shortfall together (Patton, Ziegel and "
+        "Chen 2019). Lower is better",
+    ),
+    metric("capital_charge_mean", "percent of the position", "The mean of capital_charge"),
+    metric(
+        "capital_charge_sd", "percent of the position", "The standard deviation of capital_charge"
+    ),
+    test(
+        "var_unconditional_coverage",
+        "likelihood ratio, chi-squared(1)",
+        "Christoffersen (1998). Null: breaches have probability 1 - var_level. A large statistic "
+        "says that they are too many or too few",
+    ),
+    test(
+        "var_independence",
+        "likelihood ratio, chi-squared(1)",
+        "Christoffersen (1998). Null: a breach is as likely after a breach as after a quiet day. "
+        "A large statistic rejects",
+    ),
+    test(
+        "var_conditional_coverage",
+        "likelihood ratio, chi-squared(2)",
+        "Christoffersen (1998). Null: breaches are independent and have probability 1 - "
+        "var_level. A large statistic rejects",
+    ),
+    test(
+        "expected_shortfall",
+        "t statistic",
+        "One-sided. Null: breaches are on average no worse than the expected shortfall. A "
+        "positive statistic says that they were worse",
+    ),
+)
+
+TERMS = (*_ACCURACY, *_RISK)

@@ -1,0 +1,26 @@
+"""The names that only a yield_forecast study stores."""
+
+from tasks.studies.terms.forecasts import with_ratio
+from warehouse.terms import POINTS, SHARE, metric, series
+
+TERMS = (
+    metric(
+        "bias",
+        POINTS,
+        "The mean of the forecast minus the actual. Positive means that forecasts were too high. "
+        "mean_error has the opposite sign",
+    ),
+    *with_ratio(
+        series(
+            "rolling_trace_rmse",
+            POINTS,
+            "trace_rmse over the last 60 targets, dated at the last. Lower is better",
+        )
+    ),
+    series(
+        "weight[{model}]",
+        SHARE,
+        "The weight of {model} in the combination, dated at the origin. A combination's weights "
+        "sum to 1",
+    ),
+)
