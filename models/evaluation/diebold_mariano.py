@@ -15,7 +15,7 @@ def diebold_mariano(loss: Floats, benchmark_loss: Floats, horizon: int) -> Verdi
 
     With d = loss - benchmark_loss and its autocovariances g:
     DM = mean(d) / sqrt((g[0] + 2 sum(g[1..h-1])) / n) * sqrt((n + 1 - 2h + h(h-1)/n) / n),
-    against Student's t with n - 1 degrees of freedom. Each array has a loss for each of n forecasts.
+    against Student's t with n - 1 degrees of freedom. Each array has the losses of n forecasts.
     """
     d = loss - benchmark_loss
     n = len(d)

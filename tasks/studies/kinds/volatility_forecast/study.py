@@ -19,7 +19,7 @@ from tasks.studies.backtest.sample import Sample
 from tasks.studies.backtest.study import ForecastStudy
 from tasks.studies.framework.context import Context
 from tasks.studies.framework.results import Results
-from tasks.studies.inputs.daily import daily_fields, symbols
+from tasks.studies.inputs.daily import chosen_symbols, daily_fields
 from tasks.studies.inputs.schedules import Schedules, default_events, recognised_calendar
 from tasks.studies.kinds.volatility_forecast import diagnostics, risk
 from tasks.studies.kinds.volatility_forecast.accuracy import score_accuracy, test_accuracy
@@ -68,11 +68,7 @@ class VolatilityForecast(ForecastStudy):
         return super().lacks(role)
 
     def variables(self, context: Context) -> list[str]:
-        found = symbols(context, "realized")
-        for symbol in self.symbols or ():
-            if symbol not in found:
-                raise UpdateError(unknown_name("symbol", symbol, found))
-        return sorted(self.symbols or found)
+        return chosen_symbols(context, "realized", self.symbols)
 
     def sample(self, context: Context, variable: str) -> Sample:
         fields, notes = self._usable_days(context, variable)
