@@ -20,6 +20,11 @@ KSS_QUANTILES = (
 
 
 def unit_root_tests(series: Floats, kpss_lags: int) -> dict[str, Verdict]:
+    """Four tests of one series, by their stored names.
+
+    The null of ADF, DF-GLS and KSS is a unit root, and that of KPSS is stationarity. The first two
+    test their lags down from `schwert_lags`. `kpss_lags` is the window of KPSS's long-run variance.
+    """
     names = ("adf", "df_gls", "kpss", "kss")
     if len(series) < LEAST_PERIODS or np.ptp(series) < 1e-10:
         reason = f"no test: it needs {LEAST_PERIODS} periods that are not all the same"
@@ -43,7 +48,26 @@ def unit_root_tests(series: Floats, kpss_lags: int) -> dict[str, Verdict]:
     return verdicts | {"kss": kss(series, most_lags)}
 
 
+def phillips_perron(series: Floats, lags: int) -> Verdict:
+    """The t-statistic of rho - 1 in y[t] = c + rho y[t-1] + e[t], corrected for autocorrelation.
+
+    The correction uses the long-run variance of e over `lags`. A very negative statistic rejects
+    a unit root.
+    """
+    from arch.unitroot import PhillipsPerron  # takes seconds
+    from arch.utility.exceptions import InfeasibleTestException
+
+    if np.ptp(series) < 1e-9:
+        return Verdict(message="no test: the series is constant")
+    try:
+        result = PhillipsPerron(series, lags=lags)
+        return Verdict(result.stat, result.pvalue, "the null is a unit root")
+    except (ValueError, InfeasibleTestException) as error:
+        return Verdict(message=f"no test: {error}")
+
+
 def schwert_lags(periods: int) -> int:
+    """Schwert's rule, 12 (T / 100)^¼, but no more than a fifth of the sample."""
     return min(int(12 * (periods / 100) ** 0.25), periods // 5)
 
 
@@ -56,13 +80,13 @@ def kss(series: Floats, most_lags: int) -> Verdict:
     change = np.diff(y)
     x = np.column_stack([y[:-1] ** 3, lagged(change[:, None], range(1, most_lags + 2))])
 
-    def criterion(lags: int) -> float:
+    def hannan_quinn(lags: int) -> float:
         fit = least_squares(change[most_lags:], x[most_lags:, : lags + 1])
         penalty = 2 * lags * np.log(np.log(fit.n_obs)) / fit.n_obs
         return float(np.log(np.mean(fit.residuals**2) + 1e-300) + penalty)
 
     try:
-        lags = min(range(most_lags + 1), key=criterion)
+        lags = min(range(most_lags + 1), key=hannan_quinn)
     except ValueError:
         return Verdict(message="no test: the series changes too seldom")
     fit = least_squares(change, x[:, : lags + 1])
