@@ -1,11 +1,10 @@
-"""The long rate as a weighted mean of short rates to come, and Shiller's and West's bounds."""
+"""The long rate as a weighted mean of short rates to come."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from models.contract import Floats
-from models.statistics.regression import least_squares, with_constant
 
 
 @dataclass(frozen=True)
@@ -18,29 +17,19 @@ class PresentValue:
 
     @property
     def weights(self) -> Floats:
-        """On the short rate 0, 1, 2, ... months ahead."""
+        """The weights of the short rate 0, 1, 2, ... months ahead, which sum to 1."""
         weights = np.zeros(self.long_months - self.short_months + 1)
-        weights[:: self.short_months] = self.discount ** np.arange(
-            0, self.long_months, self.short_months
-        )
+        rollovers = np.arange(0, self.long_months, self.short_months)
+        weights[rollovers] = self.discount**rollovers
         return weights / weights.sum()
 
     def of(self, path: Floats) -> Floats:
-        """Along the first axis, for as long as the path covers a bond's whole life."""
+        """The long rate that a path of short rates implies, in the same unit.
+
+        Months run along the first axis. The result ends with the last month from which the path
+        covers a bond's whole life.
+        """
         weights = self.weights
         count = max(len(path) - len(weights) + 1, 0)
         terms = (weights[i] * path[i : i + count] for i in np.flatnonzero(weights))
         return sum(terms, np.zeros_like(path[:count]))
-
-
-def bound_deviations(short: Floats, long: Floats, rational: Floats) -> dict[str, Floats]:
-    """Columns of R and of the ex-post rational R*, less what a constant or last month explains.
-
-    Under rational expectations, the first cannot have the larger variance (equation 5).
-    """
-    both = np.column_stack([long[: len(rational)], rational])
-    last_month = with_constant(short[: len(both) - 1], long[: len(both) - 1])
-    return {
-        "unconditional": both - both.mean(axis=0),
-        "conditional": least_squares(both[1:], last_month).residuals,
-    }

@@ -2,8 +2,8 @@
 
     dx[t] = alpha beta'x[t-1] + sum over i < p of G[i] dx[t-i] + eta[t]
 
-A stationary VAR has beta = I. The variables are the short and the long rate, then output, prices
-and money in logs. Means and trends are taken out first, so there is no constant.
+A stationary VAR has beta = I. The k variables are the short and the long rate in percent, then
+output, prices and money in logs. Means and trends are taken out first, so there is no constant.
 """
 
 from dataclasses import dataclass
@@ -14,17 +14,41 @@ from models.contract import Floats
 from models.statistics.regression import Regression, least_squares, with_constant
 
 VARIABLES = ("short_rate", "long_rate", "output", "prices", "money")
-WITH_MACRO = ("b", "d", "e")
-STATIONARY = ("a", "b")
+SHORT_RATE, LONG_RATE = 0, 1
+MACRO = slice(2, None)
+VELOCITY = np.array([0, 0, 1, 1, -1])  # output + prices - money
 LEAST_FREEDOM = 30
-VELOCITY = np.array([0, 0, 1, 1, -1])
 
 
 @dataclass(frozen=True)
-class System:
+class VarForm:
+    """Which series a VAR has, and which combinations of them are stationary."""
+
+    has_macro: bool
+    paper_lags: int
+    relations: tuple[str, ...] = ()  # the cointegrating relations; none if all is stationary
+
+
+FORMS = {
+    "a": VarForm(has_macro=False, paper_lags=24),
+    "b": VarForm(has_macro=True, paper_lags=12),
+    "c": VarForm(has_macro=False, paper_lags=24, relations=("spread",)),
+    "d": VarForm(has_macro=True, paper_lags=12, relations=("spread",)),
+    "e": VarForm(has_macro=True, paper_lags=12, relations=("spread", "velocity")),
+}
+
+
+@dataclass(frozen=True)
+class ErrorCorrectionVar:
+    """A fitted VAR.
+
+    The methods take `coefficients` shaped like the regression's, which are regressors by equations,
+    with any leading axes. So they serve the estimate and its draws alike.
+    """
+
     beta: Floats  # variables by relations
-    relations: tuple[str, ...]
-    lags: int
+    relations: tuple[str, ...]  # the names of beta's columns
+    lags: int  # p
     regression: Regression  # on the relations, then on each lag of the changes
 
     @property
@@ -33,14 +57,15 @@ class System:
 
     @property
     def unit_roots(self) -> int:
-        return self.beta.shape[0] - self.beta.shape[1]
+        return len(self.variables) - len(self.relations)
 
     def alpha(self, coefficients: Floats) -> Floats:
+        """The speeds of adjustment, as variables by relations."""
         return coefficients[..., : len(self.relations), :].swapaxes(-1, -2)
 
     def in_levels(self, coefficients: Floats) -> Floats:
-        """[A1 ... Ap] of equation 16, for any leading axes of coefficients."""
-        k = len(self.beta)
+        """[A1 ... Ap] of equation 16, x[t] = sum of A[i] x[t-i] + eta[t], which is k by k p."""
+        k = len(self.variables)
         changes = coefficients[..., len(self.relations) :, :].swapaxes(-1, -2)
         levels = np.zeros((*changes.shape[:-1], k * self.lags))
         levels[..., :k] = np.eye(k) + self.alpha(coefficients) @ self.beta.T
@@ -58,31 +83,40 @@ class System:
 
 
 def velocity_relation(data: Floats) -> Regression:
-    """Of y + p - M on a constant and the short rate."""
-    return least_squares(data @ VELOCITY, with_constant(data[:, 0]))
+    """The regression of log velocity on a constant and the short rate."""
+    return least_squares(data @ VELOCITY, with_constant(data[:, SHORT_RATE]))
 
 
-def fit_system(model: str, data: Floats, lags: int) -> System:
-    """`data` has a row per month and a column for each of the model's variables."""
+def fit_system(model: str, data: Floats, lags: int) -> ErrorCorrectionVar:
+    """One of FORMS, by least squares. `data` is months by the model's variables."""
     n, k = data.shape
     needed = lags + k * lags + LEAST_FREEDOM
     if n < needed:
         raise ValueError(f"{lags} lags of {k} series need {needed} months, and there are {n}")
+
+    form = FORMS[model]
     x = data - data.mean(axis=0)
-    if model == "b":
-        x[:, 2:] = least_squares(data[:, 2:], with_constant(np.arange(n, dtype=float))).residuals
-    changes = np.diff(x, axis=0)
-    relations: tuple[str, ...] = VARIABLES[:k]
-    beta = np.eye(k)
-    if model not in STATIONARY:
-        changes[:, 2:] -= changes[:, 2:].mean(axis=0)
-        relations, beta = ("spread",), beta[:, 1:2] - beta[:, :1]
-    if model == "e":
-        slope = velocity_relation(data).coefficients[1]
-        relations, beta = (
-            ("spread", "velocity"),
-            np.column_stack([beta, VELOCITY - slope * np.eye(k)[0]]),
-        )
-    lagged = [changes[lags - 1 - i : n - 1 - i] for i in range(1, lags)]
-    regressors = np.hstack([x[lags - 1 : -1] @ beta, *lagged])
-    return System(beta, relations, lags, least_squares(changes[lags - 1 :], regressors))
+    if form.relations:
+        relations = form.relations
+        beta = np.column_stack([_cointegrating_vector(name, data) for name in relations])
+        changes = np.diff(x, axis=0)
+        changes[:, MACRO] -= changes[:, MACRO].mean(axis=0)  # their drift
+    else:
+        relations = VARIABLES[:k]
+        beta = np.eye(k)
+        if form.has_macro:
+            trend = with_constant(np.arange(n, dtype=float))
+            x[:, MACRO] = least_squares(data[:, MACRO], trend).residuals
+        changes = np.diff(x, axis=0)
+
+    lagged_changes = [changes[lags - 1 - i : n - 1 - i] for i in range(1, lags)]
+    regressors = np.hstack([x[lags - 1 : -1] @ beta, *lagged_changes])
+    return ErrorCorrectionVar(beta, relations, lags, least_squares(changes[lags - 1 :], regressors))
+
+
+def _cointegrating_vector(relation: str, data: Floats) -> Floats:
+    unit = np.eye(data.shape[1])
+    if relation == "spread":
+        return unit[LONG_RATE] - unit[SHORT_RATE]
+    _, slope = velocity_relation(data).coefficients
+    return VELOCITY - slope * unit[SHORT_RATE]

@@ -1,11 +1,18 @@
-"""The regressions of Kim's Table 3, in the short rate r and its variance v."""
+"""The regressions of Kim's Table 3, in the short rate r and its variance v.
+
+    y = alpha'(1, the specification's terms) + e
+
+y and r are in percent and v in percent squared. x is months by (r, v).
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
 
+from models.attempt import FitSummary
 from models.contract import Floats
-from models.statistics.regression import Regression, least_squares
+from models.statistics.gaussian import gaussian_loglik
+from models.statistics.regression import Regression, least_squares, with_constant
 
 TERMS = {
     "linear": ("r", "v"),
@@ -15,6 +22,7 @@ TERMS = {
     "d": ("r", "v", "r*v", "v^2"),
     "e": ("r", "v", "v_over_threshold", "r*v", "v^2", "exp(v)"),
 }
+STEP = "v_over_threshold"
 LARGEST_EXPONENT = 50.0
 
 
@@ -26,8 +34,9 @@ class Thresholds:
 
 
 @dataclass(frozen=True)
-class Specification:
+class SpecificationFit:
     names: tuple[str, ...]  # of the terms that were fitted, after the constant
+    lacks_step: bool
     thresholds: Thresholds
     sizes: Floats  # by which the regression's columns were divided
     regression: Regression
@@ -42,29 +51,47 @@ class Specification:
 
     @property
     def loglik(self) -> float:
-        residuals = self.regression.residuals
-        return float(-len(residuals) / 2 * (np.log(2 * np.pi * np.mean(residuals**2)) + 1))
+        return gaussian_loglik(self.regression.residuals)
+
+    @property
+    def summary(self) -> FitSummary:
+        no_step = "the variance never crosses the threshold, so there is no step"
+        return FitSummary(
+            message=no_step if self.lacks_step else None,
+            loglik=self.loglik,
+            n_params=len(self.coefficients) + 1,  # and the variance of e
+            n_obs=self.regression.n_obs,
+        )
 
     def predict(self, x: Floats) -> Floats:
         return _design(x, self.names, self.thresholds) @ self.coefficients
 
 
-def fit_specification(name: str, x: Floats, y: Floats, thresholds: Thresholds) -> Specification:
-    """x has the columns r and v. Specification e goes without a step that is never taken."""
-    varies = np.ptp(_design(x, TERMS[name], thresholds)[:, 1:], axis=0) > 0
-    names = tuple(
-        t for t, v in zip(TERMS[name], varies, strict=True) if v or t != "v_over_threshold"
-    )
-    if name == "a" and not varies[1]:
+def fit_specification(name: str, x: Floats, y: Floats, thresholds: Thresholds) -> SpecificationFit:
+    """One of TERMS, by least squares. It goes without a step that is never taken."""
+
+    def is_constant(term: str) -> bool:
+        return bool(np.ptp(_terms(x, thresholds)[term]) == 0)
+
+    names = TERMS[name]
+    if "v_over_line" in names and is_constant("v_over_line"):
         raise ValueError("the variance never rises above the threshold line")
+    lacks_step = STEP in names and is_constant(STEP)
+    if lacks_step:
+        names = tuple(term for term in names if term != STEP)
     design = _design(x, names, thresholds)
     sizes = np.abs(design).max(axis=0)
-    return Specification(names, thresholds, sizes, least_squares(y, design / sizes))
+    return SpecificationFit(names, lacks_step, thresholds, sizes, least_squares(y, design / sizes))
 
 
 def _design(x: Floats, names: tuple[str, ...], thresholds: Thresholds) -> Floats:
+    terms = _terms(x, thresholds)
+    return with_constant(*(terms[name] for name in names))
+
+
+def _terms(x: Floats, thresholds: Thresholds) -> dict[str, Floats]:
     r, v = x.T
-    terms = {
+    return {
         "r": r,
         "v": v,
         "r*v": r * v,
@@ -74,4 +101,3 @@ def _design(x: Floats, names: tuple[str, ...], thresholds: Thresholds) -> Floats
         "v_over_line": np.maximum(v - thresholds.intercept - thresholds.slope * r, 0),
         "v_over_threshold": 1.0 * (v >= thresholds.level),
     }
-    return np.column_stack([np.ones(len(r)), *(terms[name] for name in names)])

@@ -1,13 +1,15 @@
-"""A yield study's macro and VIX datasets, as sources that the driver can cut at an origin."""
+"""A yield study's macro and VIX datasets: as sources to cut at an origin, or as last revised."""
 
 import threading
+from collections.abc import Mapping
 from dataclasses import replace
 
 import pandas as pd
 
 from models.backtest.timeline import Observations, Source
 from models.backtest.vintages import Revisions
-from models.months import last_of_month
+from models.months import last_of_month, mean_of_month
+from models.names import unknown_name
 from tasks.errors import UpdateError
 from tasks.studies.framework.context import Context
 from warehouse.tables.inputs import DAILY, MACRO, MACRO_TRANSFORMS
@@ -26,6 +28,29 @@ def macro_sources(context: Context) -> dict[str, Revisions]:
             _latest.clear()
             _latest[content] = _read_macro(context)
         return _latest[content]
+
+
+def latest_levels(context: Context, series: Mapping[str, str]) -> pd.DataFrame:
+    """Monthly means of the latest vintage, untransformed, with a column for each of `series`.
+
+    `series` gives each series' name by the setting that chose it. This suits a study that looks
+    back: the study's `end` hides no revision, though the run's as-of date does.
+    """
+    as_of = pd.Timestamp(context.run.as_of) if context.run.as_of else None
+    known = replace(context, end=as_of)
+    available = sorted(known.read("macro", MACRO, ["series"])["series"].unique())
+    for setting, name in series.items():
+        if name not in available:
+            problem = unknown_name("macro series", name, available)
+            raise UpdateError(f'{problem} Set {setting} = "<series>".')
+
+    names = list(series.values())
+    rows = known.read("macro", MACRO, filters=[("series", "in", names)])
+    is_latest = rows["known_until"].isna()
+    if as_of is not None:
+        is_latest |= rows["known_until"] > as_of
+    levels = rows[is_latest].pivot(index="date", columns="series", values="value")
+    return mean_of_month(levels.reindex(columns=names))
 
 
 def vix_source(context: Context) -> Source:

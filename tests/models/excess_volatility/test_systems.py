@@ -2,10 +2,14 @@ import numpy as np
 import pytest
 import statsmodels.api as sm
 from scipy.signal import lfilter
+from scipy.stats import multivariate_normal, norm
+from statsmodels.stats.sandwich_covariance import S_hac_simple
 from statsmodels.tsa.api import VAR
 
+from models.excess_volatility.bounds import bound_deviations, variance_bounds
+from models.excess_volatility.comparison import compare_volatilities
 from models.excess_volatility.diagnostics import causality_tests, residual_tests
-from models.excess_volatility.present_value import PresentValue, bound_deviations
+from models.excess_volatility.present_value import PresentValue
 from models.excess_volatility.systems import VELOCITY, fit_system
 from models.excess_volatility.volatility import stable_draws, volatilities
 
@@ -69,9 +73,9 @@ def test_stationary_systems_agree_with_statsmodels(model):
     np.testing.assert_allclose(
         system.roots(system.regression.coefficients), np.sort(1 / abs(theirs.roots))[::-1]
     )
-    granger = {(cause, effect): verdict for _, cause, effect, verdict in causality_tests(system)}
+    tests = causality_tests(system)
     expected = theirs.test_causality(0, 1).test_statistic
-    assert granger["long_rate", "short_rate"].statistic == pytest.approx(expected)
+    assert tests["granger", "long_rate -> short_rate"].statistic == pytest.approx(expected)
 
 
 @pytest.mark.parametrize(("model", "unit_roots"), [("c", 1), ("d", 4), ("e", 3)])
@@ -114,5 +118,25 @@ def test_reset_agrees_with_an_auxiliary_regression():
     fit = system.regression
     fitted = fit.regressors @ fit.coefficients
     auxiliary = sm.OLS(fit.residuals[:, 0], np.hstack([fit.regressors, fitted**2, fitted**3])).fit()
-    ours = {(test, equation): verdict for test, equation, verdict in residual_tests(system)}
+    ours = residual_tests(system)
     assert ours["reset", "short_rate"].statistic == pytest.approx(fit.n_obs * auxiliary.rsquared)
+
+
+def test_the_unconditional_bound_is_tested_as_statsmodels_would():
+    short, long = rates(400, 0.97, overreaction=0.5).T
+    rational = VALUE.of(short)
+    long_then = long[: len(rational)]
+    excess = (long_then - long_then.mean()) ** 2 - (rational - rational.mean()) ** 2
+    error = np.sqrt(S_hac_simple(excess - excess.mean(), len(excess) // 4).item()) / len(excess)
+    verdict = variance_bounds(short, long, VALUE).bounds["unconditional"].verdict
+    assert verdict.statistic == pytest.approx(long_then.var() / rational.var())
+    assert verdict.p_value == pytest.approx(norm.sf(excess.mean() / error))
+
+
+def test_a_comparison_has_the_normal_likelihood_and_no_test_of_shocks_that_do_not_exist():
+    comparison = compare_volatilities("a", rates(300, 0.9), 2, VALUE, horizon=3, draws=100)
+    residuals = comparison.system.regression.residuals
+    density = multivariate_normal(cov=residuals.T @ residuals / len(residuals))
+    assert comparison.summary.loglik == pytest.approx(density.logpdf(residuals).sum())
+    assert comparison.components["permanent"].excess_test(3).statistic is None
+    assert comparison.parameters["transitory_share[actual]"] == pytest.approx(1)

@@ -9,12 +9,12 @@ from tests.pipeline import ROOT
 SAMPLE = ROOT / "flows/sample"
 
 
-def configured(project, study):
+def configured(project, study, hole=slice("1970-10-01", "1970-10-01")):
     macro = pd.read_csv(SAMPLE / "macro.csv", index_col="date").loc["1959":, ["production", "cpi"]]
     macro["money"] = 100 * np.exp(
         np.random.default_rng(0).normal(0.004, 0.005, len(macro)).cumsum()
     )
-    macro.loc["1970-10-01", "cpi"] = np.nan
+    macro.loc[hole, "cpi"] = np.nan
     macro.to_csv(project.folder / "macro.csv")
     return project.configure(f"""
         datasets.zeros = {{ kind = "yields", path = '{SAMPLE}/yields.csv', quote = "zero" }}
@@ -54,6 +54,25 @@ def test_every_model_gives_probabilities_on_the_sample_up_to_the_first_origin(pr
     assert project.value(sql) == pytest.approx(
         PhillipsPerron(yields["120M"] - yields["3M"], 12).stat
     )
+
+
+@pytest.mark.parametrize(
+    ("last_missing", "origin"), [("1980-03-01", "1985-12-31"), ("1980-04-01", "1979-12-31")]
+)
+def test_a_hole_in_a_macro_series_is_bridged_whole_or_not_at_all(project, last_missing, origin):
+    study = """
+        macro = "economy"
+        output = "production"
+        prices = "cpi"
+        money = "money"
+        first_origin = "1985-12"
+        models = ["d"]
+        lags = 2
+        horizons = [1]
+    """
+    assert configured(project, study, slice("1980-01-01", last_missing)).refresh().failures == []
+    fit = project.query("SELECT origin FROM fits WHERE model = 'd'")
+    assert fit["origin"].tolist() == [pd.Timestamp(origin)]
 
 
 def test_a_short_sample_keeps_what_it_can_support_and_says_why_not_the_rest(project, caplog):

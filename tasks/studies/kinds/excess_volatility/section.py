@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from tasks.report.content import Chart, Grid, Item, number
+from tasks.report.content import Cell, Chart, Grid, Item, number
 from tasks.report.published import StudyResults
 from tasks.report.traces import BLUE, VERMILION, Trace, band, line, lines
 
@@ -19,7 +19,7 @@ MODELS = {
 }
 RATES = {"long_rate": "Long rate", "ex_post_rational_rate": "With perfect foresight"}
 SHOCKS = {"total": "All shocks", "transitory": "Transitory", "permanent": "Permanent"}
-SURE = 0.95
+DECISIVE = 0.95  # a probability above this, or as near to 0, is shown in bold
 
 
 def items(study: StudyResults) -> Iterator[Item]:
@@ -31,8 +31,8 @@ def items(study: StudyResults) -> Iterator[Item]:
         "Months ahead",
         "Standard deviation (%)",
         {
-            MODELS[model]: _volatilities(own.sort_values("horizon"))
-            for model, own in rows.groupby("model")
+            MODELS[model]: _volatilities(paths.sort_values("horizon"))
+            for model, paths in rows.groupby("model")
         },
     )
     yield Chart(
@@ -47,9 +47,7 @@ def items(study: StudyResults) -> Iterator[Item]:
     table = ends.pivot(index="model", columns=["horizon", "variable"], values="statistic")
     cells = {"Model": [MODELS[model] for model in table.index]}
     columns = {
-        f"{label}, month {horizon}": [
-            number(p, ".2f", "strong" * bool(max(p, 1 - p) > SURE)) for p in table[horizon, shocks]
-        ]
+        f"{label}, month {horizon}": [_probability(p) for p in table[horizon, shocks]]
         for horizon in sorted(set(ends["horizon"]))
         for shocks, label in SHOCKS.items()
     }
@@ -73,8 +71,13 @@ def items(study: StudyResults) -> Iterator[Item]:
     yield Grid("Unit roots and variance bounds", "These need no VAR.", pd.DataFrame(summary))
 
 
+def _probability(p: float) -> Cell:
+    return number(p, ".2f", "strong" if max(p, 1 - p) > DECISIVE else "")
+
+
 def _volatilities(rows: pd.DataFrame) -> list[Trace]:
-    actual, implied = (rows[rows["name"] == f"{name}_volatility"] for name in ("actual", "implied"))
+    actual = rows[rows["name"] == "actual_volatility"]
+    implied = rows[rows["name"] == "implied_volatility"]
     return [
         band(implied["horizon"], implied["lower"], implied["upper"], "90% band of implied"),
         line(implied["horizon"], implied["value"], "Implied", BLUE),

@@ -1,7 +1,7 @@
 """Whether the long rate moves more than expected short rates justify (Schotman 2001)."""
 
-from dataclasses import replace
 from functools import partial
+from itertools import combinations
 from typing import Annotated, ClassVar, Self
 
 import numpy as np
@@ -9,18 +9,19 @@ import pandas as pd
 from pydantic import Field, field_validator, model_validator
 
 from models.excess_volatility.present_value import PresentValue
-from models.excess_volatility.systems import WITH_MACRO
-from models.months import longest_run
+from models.excess_volatility.systems import FORMS
+from models.months import bridged, longest_run
 from models.names import unknown_name
 from tasks.errors import UpdateError
 from tasks.fields import Count, Several
 from tasks.studies.framework.context import Context
 from tasks.studies.framework.output import Output
-from tasks.studies.framework.study import Job, Plan
-from tasks.studies.inputs.monthly_study import Findings, MonthlyStudy, span
-from tasks.studies.inputs.yields import require_maturities
-from tasks.studies.kinds.excess_volatility import schotman
-from warehouse.tables.inputs import MACRO
+from tasks.studies.framework.reuse import once
+from tasks.studies.framework.study import Job, ModelEntry, Plan
+from tasks.studies.inputs.macro import latest_levels
+from tasks.studies.inputs.monthly_study import MonthlyStudy, span
+from tasks.studies.inputs.yields import monthly_yields, require_maturities
+from tasks.studies.kinds.excess_volatility import bounds, systems
 
 MODELS = {
     "a": "VAR of the two rates, both stationary",
@@ -31,7 +32,7 @@ MODELS = {
 }
 PAPER_MATURITIES = (3, 120)
 LEAST_MONTHS = 48
-LONGEST_HOLE = 3  # months that are bridged inside a macro series
+REFERENCE = "Schotman (2001)"
 
 
 class ExcessVolatility(MonthlyStudy):
@@ -59,87 +60,65 @@ class ExcessVolatility(MonthlyStudy):
     input_kinds: ClassVar = {"yields": ("yields",), "macro": ("macro",)}
 
     @classmethod
-    def catalog(cls) -> list[tuple[str, str, str]]:
-        bounds = {schotman.EX_POST: "The ex-post rational long rate, and its variance bounds"}
-        return [(name, text, "Schotman (2001)") for name, text in (MODELS | bounds).items()]
+    def catalog(cls) -> list[ModelEntry]:
+        ex_post = {bounds.EX_POST: "The ex-post rational long rate, and its variance bounds"}
+        return [ModelEntry(name, text, REFERENCE) for name, text in (MODELS | ex_post).items()]
 
     def plan(self, context: Context) -> Plan:
         rates = self.until_origin(self._rates(context), LEAST_MONTHS)
         short, long = map(int, rates.columns)
-        value = PresentValue(short, long, self.discount)
-        names = list(self.models or (m for m in MODELS if self.macro or m not in WITH_MACRO))
-        notes, warnings = [f"sample {span(rates)}, maturities {short} and {long} months"], []
-        everything = rates
-        if set(names) & set(WITH_MACRO):
+        present_value = PresentValue(short, long, self.discount)
+        notes = [f"sample {span(rates)}, maturities {short} and {long} months"]
+        warnings = []
+
+        names = self.models or [name for name in MODELS if self.macro or not FORMS[name].has_macro]
+        samples = dict.fromkeys(names, rates)
+        if need_macro := [name for name in names if FORMS[name].has_macro]:
             try:
-                everything = self._with_macro(context, rates)
-                notes.append(f"with macro series {span(everything)}")
+                with_macro = self._with_macro(context, rates)
             except UpdateError as error:
                 if self.models:
                     raise
                 warnings.append(f"Models b, d and e are left out: {error}")
-                names = [name for name in names if name not in WITH_MACRO]
+                samples = {name: rates for name in names if name not in need_macro}
+            else:
+                notes.append(f"with macro series {span(with_macro)}")
+                samples |= dict.fromkeys(need_macro, with_macro)
 
-        works = {"bounds": (rates, partial(self._bounds, rates, value))}
-        for name in names:
-            data = everything if name in WITH_MACRO else rates
-            works[f"model {name}"] = data, partial(self._system, name, data, value)
-        jobs = [
-            Job(label, partial(self.stored, context, label, [data], work))
-            for label, (data, work) in works.items()
-        ]
-        notes.append(f"models {', '.join(names)}")
+        jobs = [Job("bounds", partial(once, context, bounds.without_a_var, rates, present_value))]
+        for name, sample in samples.items():
+            lags = self.lags or FORMS[name].paper_lags
+            method = systems.VarSettings(name, lags, present_value, self.horizons, self.draws)
+            jobs.append(Job(f"model {name}", partial(once, context, systems.fit, sample, method)))
+        notes.append(f"models {', '.join(samples)}")
         return Plan(jobs, Output(notes=tuple(notes), warnings=tuple(warnings)))
 
     def _rates(self, context: Context) -> pd.DataFrame:
-        yields = self.month_ends(context)
+        """The short and the long rate, in that order."""
+        yields = monthly_yields(context, self.basis)
         if self.maturities:
             return require_maturities(yields, self.maturities)
-        often = [m for m in yields if yields[m].count() >= yields.count().max() / 2 and m % 1 == 0]
-        pairs = [(m, n) for m in often for n in often if 0 < m < n and n % m == 0]
+        counts = yields.count()
+        usable = [m for m in counts.index[counts >= counts.max() / 2] if m > 0 and m % 1 == 0]
+        pairs = [(short, long) for short, long in combinations(usable, 2) if long % short == 0]
         if not pairs:
             raise UpdateError("it needs two maturities, the longer a multiple of the shorter.")
-        nearest = min(
-            pairs, key=lambda pair: np.abs(np.log(np.divide(pair, PAPER_MATURITIES))).sum()
-        )
-        return yields[list(nearest)]
+        return yields[list(min(pairs, key=_distance_from_the_paper))]
 
     def _with_macro(self, context: Context, rates: pd.DataFrame) -> pd.DataFrame:
-        """The logs of the latest vintage. The study looks back, so `end` hides no revision."""
-        as_of = context.run.as_of and pd.Timestamp(context.run.as_of)
-        known, names = replace(context, end=as_of), [self.output, self.prices, self.money]
-        found = known.read("macro", MACRO, ["series"])["series"].unique()
-        for setting, name in zip(("output", "prices", "money"), names, strict=True):
-            if name not in found:
-                problem = unknown_name("macro series", name, sorted(found))
-                raise UpdateError(f'{problem} Set {setting} = "<series>".')
-        rows = known.read("macro", MACRO, filters=[("series", "in", names)])
-        rows = rows[
-            rows["known_until"].isna() | (rows["known_until"] > (as_of or pd.Timestamp.max))
-        ]
-        levels = rows.pivot(index="date", columns="series", values="value").reindex(columns=names)
-        levels = levels.resample("ME").mean().reindex(rates.index)
-        if (levels <= 0).any(axis=None):
-            name = levels.columns[(levels <= 0).any()][0]
-            raise UpdateError(f'macro series "{name}" is not always positive. Name one in levels.')
-        logs = np.log(levels).interpolate(limit=LONGEST_HOLE, limit_area="inside")
+        """The longest run of months with the rates and the logs of output, prices and money."""
+        series = {"output": self.output, "prices": self.prices, "money": self.money}
+        levels = latest_levels(context, series).reindex(rates.index)
+        for name, values in levels.items():
+            if (values <= 0).any():
+                raise UpdateError(
+                    f'macro series "{name}" is not always positive. Name one in levels.'
+                )
+        logs = pd.DataFrame(bridged(np.log(levels.to_numpy())), levels.index, levels.columns)
         run = longest_run(pd.concat([rates, logs], axis=1))
         if len(run) < LEAST_MONTHS:
             raise UpdateError(f"the macro series cover only {len(run)} of the months in a row.")
         return run
-
-    def _bounds(self, rates: pd.DataFrame, value: PresentValue) -> Findings:
-        findings = Findings(rates.index[-1])
-        schotman.unit_roots(findings, rates)
-        schotman.variance_bounds(findings, rates, value)
-        return findings
-
-    def _system(self, name: str, data: pd.DataFrame, value: PresentValue) -> Findings:
-        findings, lags = Findings(data.index[-1]), self.lags or (12 if name in WITH_MACRO else 24)
-        schotman.system_findings(
-            findings, name, data.to_numpy(), lags, value, self.horizons, self.draws
-        )
-        return findings
 
     @field_validator("models")
     @classmethod
@@ -159,9 +138,13 @@ class ExcessVolatility(MonthlyStudy):
     @model_validator(mode="after")
     def _macro_is_set(self) -> Self:
         for name in self.models or ():
-            if name in WITH_MACRO and not self.macro:
+            if FORMS[name].has_macro and not self.macro:
                 raise ValueError(f'{name} needs macro. Set macro = "<dataset>".')
         return self
+
+
+def _distance_from_the_paper(maturities: tuple[float, float]) -> float:
+    return float(np.abs(np.log(np.divide(maturities, PAPER_MATURITIES))).sum())
 
 
 STUDY = ExcessVolatility

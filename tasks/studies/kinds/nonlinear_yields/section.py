@@ -32,9 +32,8 @@ def items(study: StudyResults) -> Iterator[Item]:
         _by_maturity(tests, [_test_cell(row) for _, row in tests.iterrows()]),
     )
     rows = study.rows("conditional_means")
-    by_maturity = {
-        wording.maturity(m): own for m, own in list(rows.groupby("maturity_months"))[::-1]
-    }
+    longest_first = reversed(list(rows.groupby("maturity_months")))
+    by_maturity = {wording.maturity(months): means for months, means in longest_first}
     for cut, x, title, held in (
         ("short_rate", "short_rate_pct", RATE, "variance"),
         ("variance", "variance", VARIANCE, "short rate"),
@@ -44,9 +43,9 @@ def items(study: StudyResults) -> Iterator[Item]:
             f"With the {held} at its mean. An affine model would give a straight line.",
             title,
             "Expected yield (%)",
-            {label: _slice(own[own["cut"] == cut], x) for label, own in by_maturity.items()},
+            {label: _slice(means[means["cut"] == cut], x) for label, means in by_maturity.items()},
         )
-    field = {label: own[own["model"] == BAYES] for label, own in by_maturity.items()}
+    field = {label: means[means["model"] == BAYES] for label, means in by_maturity.items()}
     yield Chart(
         "The effect of variance at several short rates",
         "Lines that are not parallel mean that the two interact.",
@@ -54,13 +53,13 @@ def items(study: StudyResults) -> Iterator[Item]:
         "Expected yield (%)",
         {
             label: lines(
-                own[own["cut"] == "variance_by_rate"].sort_values("short_rate_pct"),
+                means[means["cut"] == "variance_by_rate"].sort_values("short_rate_pct"),
                 "short_rate_pct",
                 "variance",
                 "yield_pct",
                 "{:.1f}%".format,
             )
-            for label, own in field.items()
+            for label, means in field.items()
         },
     )
     yield Chart(
@@ -68,7 +67,7 @@ def items(study: StudyResults) -> Iterator[Item]:
         "An affine model would give straight, evenly spaced contours.",
         RATE,
         "Variance (%²)",
-        {label: [_contours(own[own["cut"] == "grid"])] for label, own in field.items()},
+        {label: [_contours(means[means["cut"] == "grid"])] for label, means in field.items()},
     )
     scores = study.rows("scores", metric="rmse")
     yield Grid(
@@ -79,7 +78,8 @@ def items(study: StudyResults) -> Iterator[Item]:
 
 
 def _slice(rows: pd.DataFrame, x: str) -> list[Trace]:
-    field, quadratic = (rows[rows["model"] == model].sort_values(x) for model in (BAYES, "c"))
+    field = rows[rows["model"] == BAYES].sort_values(x)
+    quadratic = rows[rows["model"] == "c"].sort_values(x)
     return [
         band(field[x], field["lower"], field["upper"], "95% band"),
         line(field[x], field["yield_pct"], "Random field", BLUE),

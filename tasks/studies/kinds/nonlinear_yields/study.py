@@ -13,10 +13,22 @@ from tasks.errors import UpdateError
 from tasks.fields import Positive, Section, Several
 from tasks.studies.framework.context import Context
 from tasks.studies.framework.output import Output
-from tasks.studies.framework.study import Job, Plan
-from tasks.studies.inputs.monthly_study import Findings, MonthlyStudy, span
-from tasks.studies.inputs.yields import list_maturities, require_maturities, select_sample
-from tasks.studies.kinds.nonlinear_yields import kim
+from tasks.studies.framework.reuse import once
+from tasks.studies.framework.study import Job, ModelEntry, Plan
+from tasks.studies.inputs.monthly_study import MonthlyStudy, span
+from tasks.studies.inputs.yields import (
+    list_maturities,
+    monthly_yields,
+    require_maturities,
+    select_sample,
+)
+from tasks.studies.kinds.nonlinear_yields import (
+    out_of_sample,
+    quadratic,
+    random_fields,
+    short_rate,
+    specifications,
+)
 
 PAPER_MATURITIES = (3, 6, 12, 60, 120)
 LEAST_MONTHS = 60
@@ -39,10 +51,17 @@ class Quadratic(Section):
     kappa1: Matrix | None = Field(None, description="What prices of risk take off theta")
 
     def model(self) -> QuadraticModel:
-        n, given = len(self.state), self.model_dump(exclude={"state", "delta0"}, exclude_none=True)
-        arrays = {"kappa0": np.zeros(n), "kappa1": np.zeros((n, n))}
-        arrays |= {name: np.array(values) for name, values in given.items()}
-        return QuadraticModel(self.delta0, **arrays)
+        n = len(self.state)
+        return QuadraticModel(
+            delta0=self.delta0,
+            delta1=np.array(self.delta1),
+            phi=np.array(self.phi),
+            xi=np.array(self.xi),
+            theta=np.array(self.theta),
+            sigma=np.array(self.sigma),
+            kappa0=np.zeros(n) if self.kappa0 is None else np.array(self.kappa0),
+            kappa1=np.zeros((n, n)) if self.kappa1 is None else np.array(self.kappa1),
+        )
 
     @model_validator(mode="after")
     def _sizes_agree(self) -> Self:
@@ -76,54 +95,61 @@ class NonlinearYields(MonthlyStudy):
     input_kinds: ClassVar = {"yields": ("yields",)}
 
     @classmethod
-    def catalog(cls) -> list[tuple[str, str, str]]:
+    def catalog(cls) -> list[ModelEntry]:
         descriptions = {
-            kim.SHORT_RATE: "The short rate's GARCH(1,1), with a level effect",
-            kim.LIKELIHOOD: "Hamilton's random-field regression, by maximum likelihood",
-            kim.BAYES: "Hamilton's random-field regression, by importance sampling",
+            short_rate.MODEL: "The short rate's GARCH(1,1), with a level effect",
+            random_fields.LIKELIHOOD: "Hamilton's random-field regression, by maximum likelihood",
+            random_fields.BAYES: "Hamilton's random-field regression, by importance sampling",
             "linear": "A yield on the short rate and its variance",
             "a": "On the short rate, and the variance above a line that rises with it",
             "b": "Linear, with an interaction",
             "c": "Quadratic",
             "d": "Quadratic, without the squared short rate",
             "e": "As d, with a step and an exponential in the variance",
-            kim.QUADRATIC: "The quadratic term structure model, priced from given parameters",
+            quadratic.MODEL: "The quadratic term structure model, priced from given parameters",
         }
-        return [(name, text, "Kim (2005)") for name, text in descriptions.items()]
+        return [ModelEntry(name, text, "Kim (2005)") for name, text in descriptions.items()]
 
     def plan(self, context: Context) -> Plan:
         yields = self._yields(context)
         sample = self.until_origin(yields, LEAST_MONTHS)
-        longer = yields.loc[sample.index[0] :]
-        longer = longer[longer.notna().all(axis=1).cummin()]
-        fitted = len(sample) if self.first_origin else len(sample) - HELD_OUT_MONTHS
-        estimate = partial(self._estimate, sample)
         seconds = self.draws * (len(sample) / 400) ** 2 / 300
-        jobs = [
-            Job("random fields", partial(self.stored, context, "all", [sample], estimate), seconds)
-        ]
+        jobs = [Job("random fields", partial(self._estimate, context, sample), seconds)]
         notes = [
             f"sample {span(sample)}",
             f"the short rate is the {sample.columns[0]:g}-month yield",
             f"maturities {list_maturities(sample.columns[1:])} months",
         ]
-        if LEAST_MONTHS <= fitted < len(longer):
-            compare = partial(self._compare, longer, fitted)
-            jobs.append(
-                Job("out of sample", partial(self.stored, context, "later", [longer], compare))
+        if self.quadratic:
+            model, state = self.quadratic.model(), np.array(self.quadratic.state)
+            months = sample.columns.to_numpy(dtype=float)
+            work = partial(once, context, quadratic.price, model, state, months, sample.index[-1])
+            jobs.append(Job(quadratic.MODEL, work))
+
+        # The comparison runs on past the estimation sample, as far as the first gap.
+        extended = yields.loc[sample.index[0] :]
+        extended = extended[extended.notna().all(axis=1).cummin()]
+        fitted_months = len(sample) if self.first_origin else len(sample) - HELD_OUT_MONTHS
+        if LEAST_MONTHS <= fitted_months < len(extended):
+            thresholds = self._thresholds(sample)
+            work = partial(
+                once, context, out_of_sample.compare, extended, fitted_months, thresholds
             )
-            notes.append(f"out of sample {span(longer.iloc[fitted:])}")
+            jobs.append(Job("out of sample", work))
+            notes.append(f"out of sample {span(extended.iloc[fitted_months:])}")
         else:
             notes.append("too few months for an out-of-sample comparison")
         return Plan(jobs, Output(notes=tuple(notes)))
 
     def _yields(self, context: Context) -> pd.DataFrame:
-        yields = self.month_ends(context)
+        """Months by maturities: the short rate, then the yields to explain."""
+        yields = monthly_yields(context, self.basis)
         if self.maturities:
             yields = require_maturities(yields, self.maturities)
         else:
             shortest, *rest = select_sample(yields, None, self.start).columns
-            yields = yields[[shortest, *([m for m in rest if m in PAPER_MATURITIES] or rest)]]
+            explained = [maturity for maturity in rest if maturity in PAPER_MATURITIES] or rest
+            yields = yields[[shortest, *explained]]
         if len(yields.columns) < 2:
             raise UpdateError("it needs two maturities: the short rate, and a yield to explain.")
         return yields
@@ -135,20 +161,16 @@ class NonlinearYields(MonthlyStudy):
 
         return {m: Thresholds(intercept(m), self.threshold_slope, self.threshold) for m in sample}
 
-    def _estimate(self, sample: pd.DataFrame) -> Findings:
-        findings = Findings(sample.index[-1])
-        if factors := kim.fit_factors(findings, sample):
-            kim.specifications(findings, factors, self._thresholds(sample))
-            kim.random_field(findings, factors, self.draws)
-        if self.quadratic:
-            months, state = sample.columns.to_numpy(dtype=float), np.array(self.quadratic.state)
-            kim.quadratic_prices(findings, self.quadratic.model(), state, months)
-        return findings
-
-    def _compare(self, sample: pd.DataFrame, fitted: int) -> Findings:
-        findings = Findings(sample.index[fitted - 1])
-        kim.out_of_sample(findings, sample, fitted, self._thresholds(sample))
-        return findings
+    def _estimate(self, context: Context, sample: pd.DataFrame) -> Output:
+        """The short rate's GARCH, then the regressions on the two factors that it gives."""
+        garch = once(context, short_rate.fit, sample.iloc[:, 0])
+        factors = short_rate.factors_from(garch)
+        if factors is None:
+            return garch
+        yields = sample.iloc[1:, 1:]  # the first month has no factors
+        regressions = once(context, specifications.fit, factors, yields, self._thresholds(sample))
+        fields = once(context, random_fields.fit, factors, yields, self.draws)
+        return Output.merged([garch, regressions, fields])
 
 
 STUDY = NonlinearYields

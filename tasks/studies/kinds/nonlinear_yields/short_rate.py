@@ -1,0 +1,27 @@
+"""The fit of the short rate's GARCH, as rows, and the two factors that it leaves for the others."""
+
+import numpy as np
+import pandas as pd
+
+from models.contract import Floats
+from models.nonlinear_yields.short_rate import NAMES, fit_factors
+from tasks.studies.framework.output import Output
+from tasks.studies.framework.results import Results
+
+MODEL = "level-garch"
+
+
+def fit(results: Results, rate: pd.Series) -> None:
+    results = results.about(model=MODEL, variable="short_rate", origin=rate.index[-1])
+    if garch := results.fit(fit_factors, rate.to_numpy()):
+        values = dict(zip(NAMES, garch.model.theta, strict=True))
+        results.parameters(values, dict(zip(NAMES, garch.std_errors, strict=True)))
+        results.series("variance", pd.Series(garch.variances, rate.index[1:]))
+        results.state["factors"] = garch.factors.tolist()
+
+
+def factors_from(output: Output) -> Floats | None:
+    """Each month but the first by (r, v), from the output of `fit`. None if the fit failed."""
+    if "factors" not in output.state:
+        return None
+    return np.array(output.state["factors"], dtype=float)
