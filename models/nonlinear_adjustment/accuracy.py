@@ -4,6 +4,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from models.contract import Floats
+from models.statistics.long_run_variance import long_run_variance
 from models.statistics.verdict import Verdict
 
 BARTLETT_LAGS = 3
@@ -25,13 +26,10 @@ def prewhitened_diebold_mariano(loss: Floats, benchmark_loss: Floats) -> Verdict
     if np.ptp(d[:-1]) < 1e-12:
         return Verdict(message="no test: the losses differ by a constant")
     centred = d - d.mean()
-    rho = np.clip(
-        centred[1:] @ centred[:-1] / (centred[:-1] @ centred[:-1]), -LARGEST_ROOT, LARGEST_ROOT
-    )
-    white = centred[1:] - rho * centred[:-1]
-    g = np.array([white[lag:] @ white[: len(white) - lag] for lag in range(BARTLETT_LAGS + 1)])
-    weights = 1 - np.arange(1, BARTLETT_LAGS + 1) / (BARTLETT_LAGS + 1)
-    variance = (g[0] + 2 * weights @ g[1:]) / len(white) / (1 - rho) ** 2
+    rho = centred[1:] @ centred[:-1] / (centred[:-1] @ centred[:-1])
+    rho = np.clip(rho, -LARGEST_ROOT, LARGEST_ROOT)
+    whitened = centred[1:] - rho * centred[:-1]
+    variance = long_run_variance(whitened, BARTLETT_LAGS) / (1 - rho) ** 2
     statistic = float(d.mean() / np.sqrt(variance / len(d)))
     null = "null: the same expected absolute error; a negative statistic favours the model"
     return Verdict(statistic, float(2 * ndtr(-abs(statistic))), null)

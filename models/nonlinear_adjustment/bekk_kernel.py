@@ -58,7 +58,11 @@ def forward(
     inverse: Floats,
     logliks: Floats,
 ) -> None:
-    """Fills h from h[0], `inverse` and `logliks`. news[t] is A e[t], and level is C C'."""
+    """Fills `h` from h[0] on, `inverse` with each H⁻¹, and `logliks` with each period's term.
+
+    `e` and `news` are T periods by n, with news[t] = A e[t]. `level` is C C', `b` is B and `b_t`
+    is B', each n by n. `h` has T + 1 matrices and `inverse` has T.
+    """
     periods, n = e.shape
     half = np.empty((n, n))
     for t in range(periods):
@@ -88,7 +92,13 @@ def backward(
     by_level: Floats,
     by_b: Floats,
 ) -> None:
-    """Adds the log likelihood's derivatives by e (where it enters directly), news, level and B."""
+    """Adds the log likelihood's derivatives to the last four arrays, which must start at zero.
+
+    The first six are as `forward` left them, and each by_z is shaped like z:
+
+        by_e[t] = -v[t], where e enters directly    by_news[t] = 2 L[t+1] news[t]
+        by_level = sum of L[t+1]                    by_b = 2 sum of L[t+1] B H[t]
+    """
     periods, n = e.shape
     adjoint, half, term = np.zeros((n, n)), np.empty((n, n)), np.empty((n, n))
     for t in range(periods - 1, -1, -1):

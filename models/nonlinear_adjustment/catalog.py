@@ -4,31 +4,47 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
-from models.nonlinear_adjustment.fitted import Fit
+from models.nonlinear_adjustment.bekk_systems import bekk
+from models.nonlinear_adjustment.ecm import ecm
+from models.nonlinear_adjustment.ecm_garch import ecm_garch
+from models.nonlinear_adjustment.fitted import AdjustmentFit
 from models.nonlinear_adjustment.linear import random_walk, vector_autoregression
-from models.nonlinear_adjustment.nech import bekk, nech, nech_restricted
-from models.nonlinear_adjustment.single_equations import ecm, ecm_garch
-from models.nonlinear_adjustment.terms import Sample
+from models.nonlinear_adjustment.nech import nech, nech_restricted
+from models.nonlinear_adjustment.regressors import EstimationSample
 
 
 @dataclass(frozen=True)
-class Entry:
-    fit: Callable[[Sample], Fit]
+class AdjustmentModel:
+    fit: Callable[[EstimationSample], AdjustmentFit]
     description: str
     is_nonlinear: bool = False
 
 
 MODELS = {
-    "rw": Entry(random_walk, "No change"),
-    "lvar": Entry(partial(vector_autoregression, rank=3), "VAR in levels"),
-    "c2": Entry(partial(vector_autoregression, rank=2), "Error correction, of rank 2"),
-    "c1": Entry(partial(vector_autoregression, rank=1), "Error correction, of rank 1"),
-    "dvar": Entry(partial(vector_autoregression, rank=0), "VAR in changes"),
-    "bekk": Entry(bekk, "VAR in changes, with BEKK errors"),
-    "ecm": Entry(ecm, "Cubic adjustment to the spreads, rate by rate", True),
-    "ecm-garch": Entry(ecm_garch, "Cubic adjustment, rate by rate, with GARCH errors", True),
-    "nech": Entry(nech, "Cubic adjustment as a system, with BEKK errors", True),
-    "nech-restricted": Entry(
-        nech_restricted, "nech with a linear short rate, and one nonlinearity for the others", True
+    "rw": AdjustmentModel(random_walk, description="No change"),
+    "lvar": AdjustmentModel(partial(vector_autoregression, rank=3), description="VAR in levels"),
+    "c2": AdjustmentModel(
+        partial(vector_autoregression, rank=2), description="Error correction, of rank 2"
+    ),
+    "c1": AdjustmentModel(
+        partial(vector_autoregression, rank=1), description="Error correction, of rank 1"
+    ),
+    "dvar": AdjustmentModel(partial(vector_autoregression, rank=0), description="VAR in changes"),
+    "bekk": AdjustmentModel(bekk, description="VAR in changes, with BEKK errors"),
+    "ecm": AdjustmentModel(
+        ecm, description="Cubic adjustment to the spreads, rate by rate", is_nonlinear=True
+    ),
+    "ecm-garch": AdjustmentModel(
+        ecm_garch,
+        description="Cubic adjustment, rate by rate, with GARCH errors",
+        is_nonlinear=True,
+    ),
+    "nech": AdjustmentModel(
+        nech, description="Cubic adjustment as a system, with BEKK errors", is_nonlinear=True
+    ),
+    "nech-restricted": AdjustmentModel(
+        nech_restricted,
+        description="nech with a linear short rate, and one nonlinearity for the others",
+        is_nonlinear=True,
     ),
 }

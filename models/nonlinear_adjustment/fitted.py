@@ -1,20 +1,39 @@
 """What every model of the study comes to: changes that are linear in the terms, and BEKK errors."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.special import chdtrc
 
+from models.attempt import FitSummary, status_of
 from models.contract import Floats
 from models.nonlinear_adjustment.bekk import Bekk
-from models.nonlinear_adjustment.terms import CONSTANT, CUBIC, RATES, cubic, parameter_name
+from models.nonlinear_adjustment.regressors import (
+    CONSTANT,
+    CUBIC,
+    DUMMY,
+    RATES,
+    cubic,
+    parameter_name,
+)
 from models.statistics.verdict import Verdict
+
+# By the test's name and the rate whose equation it is of. A test of the whole system has no rate.
+EquationTests = dict[tuple[str, str | None], Verdict]
+
+
+class ValueAndError(NamedTuple):
+    value: float
+    std_error: float = np.nan
 
 
 @dataclass(frozen=True)
-class System:
-    coefficients: pd.DataFrame  # terms by RATES
+class ChangeSystem:
+    """dR[t] = M' terms[t] + e[t], for the three rates, in percentage points."""
+
+    coefficients: pd.DataFrame  # M, as terms by RATES
     errors: Bekk
 
     def one_step(self, changes: pd.DataFrame, terms: pd.DataFrame) -> tuple[pd.DataFrame, Floats]:
@@ -28,59 +47,54 @@ class System:
         return means, self.errors.covariances(surprises)[:-1]
 
 
-@dataclass
-class Fit:
-    system: System
+@dataclass(frozen=True, kw_only=True)
+class AdjustmentFit:
+    system: ChangeSystem
+    n_obs: int
     n_params: int
     loglik: float | None = None
     converged: bool = True
     message: str | None = None
-    parameters: dict[str, tuple[float, float]] = field(default_factory=dict)  # and standard errors
-    # By test and rate; a test of the whole system has no rate.
-    tests: dict[tuple[str, str | None], Verdict] = field(default_factory=dict)
-    # For each rate, the covariance of the coefficients of the constant and the cubic.
-    cubic_covariances: dict[str, Floats] = field(default_factory=dict)
+    # For each rate, the covariance of the coefficients that its equation estimates, by term.
+    covariances: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+    variance_parameters: Mapping[str, ValueAndError] = field(default_factory=dict)
+    tests: EquationTests = field(default_factory=dict)
 
-    def add_equation(self, rate: str, covariance: pd.DataFrame) -> None:
-        """Record the coefficients of the terms that `covariance` has."""
-        errors = np.sqrt(np.diag(covariance).clip(0))
-        for term, error in zip(covariance.index, errors, strict=True):
-            # A dummy fits its period exactly, which leaves a robust error nothing to go by.
-            error = np.nan if term.startswith("gamma") else error
-            self.parameters[parameter_name(term, rate)] = (
-                self.system.coefficients.at[term, rate],
-                error,
-            )
-        if CUBIC[-1] in self.system.coefficients.index:
-            terms = [CONSTANT, *CUBIC]
-            self.cubic_covariances[rate] = (
-                covariance.reindex(terms, columns=terms).fillna(0).to_numpy()
-            )
+    @property
+    def summary(self) -> FitSummary:
+        status = status_of(self.converged)
+        return FitSummary(status, self.message, self.loglik, self.n_params, self.n_obs)
+
+    @property
+    def parameters(self) -> dict[str, ValueAndError]:
+        """Every estimate, by its stored name."""
+        parameters = {}
+        for rate, covariance in self.covariances.items():
+            errors = np.sqrt(np.diag(covariance).clip(0))
+            for term, error in zip(covariance.index, errors, strict=True):
+                # A dummy fits its period exactly, which leaves a robust error nothing to go by.
+                parameters[parameter_name(term, rate)] = ValueAndError(
+                    self.system.coefficients.at[term, rate],
+                    np.nan if term.startswith(DUMMY) else error,
+                )
+        return {**parameters, **self.variance_parameters}
+
+    @property
+    def has_cubic(self) -> bool:
+        return set(CUBIC) <= set(self.system.coefficients.index)
 
     def adjustment(self, rate: str, sm: Floats, sl: Floats) -> tuple[Floats, Floats]:
-        """g(sm, sl) of equation 3, which is the change that the spreads bring, and its error."""
-        x = cubic(sm, sl)
-        values = x @ self.system.coefficients.loc[x.columns, rate]
-        variances = ((x.to_numpy() @ self.cubic_covariances[rate]) * x.to_numpy()).sum(axis=1)
-        return values.to_numpy(), np.sqrt(variances.clip(0))
+        """g(sm, sl) of equation 3, the change that the spreads bring, and its standard error.
+
+        All are in percentage points. Only a fit that `has_cubic` has it.
+        """
+        terms = [CONSTANT, *CUBIC]
+        x = cubic(sm, sl)[terms].to_numpy()
+        covariance = self.covariances[rate].reindex(terms, columns=terms).fillna(0).to_numpy()
+        values = x @ self.system.coefficients.loc[terms, rate].to_numpy()
+        variances = (x @ covariance * x).sum(axis=1)
+        return values, np.sqrt(variances.clip(0))
 
 
 def coefficient_frame(values: Floats, terms: list[str]) -> pd.DataFrame:
     return pd.DataFrame(values, terms, list(RATES))
-
-
-def gaussian_loglik(residuals: Floats) -> float:
-    periods, n = residuals.shape
-    log_determinant = np.linalg.slogdet(residuals.T @ residuals / periods)[1]
-    return float(-periods / 2 * (n * np.log(2 * np.pi * np.e) + log_determinant))
-
-
-def wald(values: Floats, covariance: Floats, null: str) -> Verdict:
-    """That all the values are zero, against chi-squared."""
-    scale = np.sqrt(np.diag(covariance).clip(0))
-    if not len(values):
-        return Verdict(message="no test: there is no restriction")
-    if not scale.min() > 0 or np.linalg.cond(covariance / np.outer(scale, scale)) > 1e13:
-        return Verdict(message="no test: the estimates' covariance is singular")
-    statistic = float(values @ np.linalg.solve(covariance, values))
-    return Verdict(statistic, float(chdtrc(len(values), max(statistic, 0))), f"null: {null}")

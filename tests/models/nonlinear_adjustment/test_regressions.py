@@ -8,10 +8,14 @@ from statsmodels.tsa.api import VAR, VECM
 from statsmodels.tsa.stattools import kpss
 
 from models.nonlinear_adjustment.accuracy import prewhitened_diebold_mariano
-from models.nonlinear_adjustment.johansen import Johansen
+from models.nonlinear_adjustment.diagnostics import harvey_collier
+from models.nonlinear_adjustment.ecm import ecm
+from models.nonlinear_adjustment.general_to_specific import RobustEquation, general_to_specific
+from models.nonlinear_adjustment.johansen import fit_johansen, spreads_test
 from models.nonlinear_adjustment.linear import vector_autoregression
-from models.nonlinear_adjustment.single_equations import ecm, general_to_specific, harvey_collier
-from models.nonlinear_adjustment.terms import Sample, regressors
+from models.nonlinear_adjustment.regressors import NONLINEAR, EstimationSample, regressors
+from models.nonlinear_adjustment.spreads import grid_within_hull, within_hull
+from models.statistics.cointegration import Johansen
 from models.statistics.unit_roots import KSS_LEVELS, KSS_QUANTILES, kss, unit_root_tests
 from tests.models.nonlinear_adjustment.simulated import SHORT_ON_SM3, adjusting_rates, sample_of
 
@@ -20,7 +24,7 @@ RATES = adjusting_rates(600)
 
 def in_levels(order, dummies=()):
     """The sample that statsmodels uses for a VAR of this order."""
-    return Sample(RATES, regressors(RATES, order, dummies).iloc[order:].fillna(0), order)
+    return EstimationSample(RATES, regressors(RATES, order, dummies).iloc[order:].fillna(0), order)
 
 
 def test_johansen_agrees_with_statsmodels():
@@ -29,7 +33,7 @@ def test_johansen_agrees_with_statsmodels():
         VECM(RATES.to_numpy(), dummy, k_ar_diff=1, coint_rank=r, deterministic="ci").fit()
         for r in (1, 2, 3)
     ]
-    ours = Johansen.fit(in_levels(2, [RATES.index[100]]), change_lags=1)
+    ours = fit_johansen(in_levels(2, [RATES.index[100]]), change_lags=1)
     tests = ours.rank_tests(1)
     assert tests["johansen_trace"].statistic == pytest.approx(2 * (fits[2].llf - fits[0].llf))
     assert tests["johansen_max"].statistic == pytest.approx(2 * (fits[1].llf - fits[0].llf))
@@ -50,7 +54,7 @@ def test_the_vector_is_tested_for_being_a_mix_of_spreads(weight, rejected):
     rng = np.random.default_rng(0)
     rates = RATES.assign(medium=rng.normal(size=600).cumsum(), long=rng.normal(size=600).cumsum())
     rates["short"] = weight * (1.5 * rates["medium"] - 0.5 * rates["long"]) + rng.normal(size=600)
-    assert Johansen.fit(sample_of(rates), 1).spreads_test().rejected == rejected
+    assert spreads_test(fit_johansen(sample_of(rates), 1)).rejected == rejected
 
 
 @pytest.mark.parametrize("rank", [0, 1, 2, 3])
@@ -79,6 +83,22 @@ def test_ecm_finds_the_cubic_and_the_arch():
     assert not fit.tests["general_to_specific", "short"].rejected
     values, errors = fit.adjustment("short", np.array([0.5]), np.array([0.3]))
     assert abs(values[0] - SHORT_ON_SM3 * 0.5**3) < 3 * errors[0] < 0.04
+
+
+def test_an_equations_robust_f_test_agrees_with_statsmodels():
+    sample = sample_of(RATES)
+    theirs = OLS(sample.y("long"), sample.x(sample.general)).fit("pinv", "HAC", {"maxlags": 6})
+    expected = theirs.f_test(np.eye(len(sample.general))[np.isin(sample.general, NONLINEAR)])
+    verdict = RobustEquation.fit(sample, "long", sample.general).zero_test(NONLINEAR)
+    assert (verdict.statistic, verdict.p_value) == pytest.approx((expected.fvalue, expected.pvalue))
+
+
+def test_the_grid_of_spreads_keeps_to_those_that_occurred():
+    triangle = np.array([[0.0, 0], [3, 0], [0, 3]])
+    grid = grid_within_hull(triangle)
+    assert len(grid) == 31 * 32 / 2
+    assert grid.sum(axis=1).max() == pytest.approx(3)
+    assert not within_hull(grid, np.array([[0.0, 0], [1, 1], [2, 2]])).any()
 
 
 def test_general_to_specific_keeps_a_lag_that_matters_and_drops_most_others():

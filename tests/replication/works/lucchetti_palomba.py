@@ -18,8 +18,14 @@ lags it does not give, do not reproduce.
 import numpy as np
 import pandas as pd
 
-from models.nonlinear_adjustment.single_equations import ecm
-from models.nonlinear_adjustment.terms import LINEAR, NONLINEAR, RATES, Sample, regressors
+from models.nonlinear_adjustment.ecm import ecm
+from models.nonlinear_adjustment.regressors import (
+    LINEAR,
+    NONLINEAR,
+    RATES,
+    EstimationSample,
+    regressors,
+)
 from tasks.studies.kinds.nonlinear_adjustment.study import PAPER_DUMMIES
 from tests.replication.figure import Figure
 
@@ -128,7 +134,7 @@ def with_the_papers_terms(project):
     rates = rows.pivot(index="date", columns="maturity_months", values="yield_pct")
     rates = rates.resample("W-FRI").last().set_axis(list(RATES), axis=1)
     terms = regressors(rates, 6, pd.to_datetime(PAPER_DUMMIES))
-    sample = Sample(rates, terms.loc["1982-10-08":"2007-01-26"], 6)
+    sample = EstimationSample(rates, terms.loc["1982-10-08":"2007-01-26"], 6)
     kept = {
         equation: [
             *sample.deterministic,
@@ -137,7 +143,7 @@ def with_the_papers_terms(project):
                 for rate, n in zip(RATES, lags, strict=True)
                 for lag in range(n)
             ),
-            *LINEAR * (equation == "short"),
+            *(LINEAR if equation == "short" else []),
             *NONLINEAR,
         ]
         for equation, lags in KEPT_LAGS.items()

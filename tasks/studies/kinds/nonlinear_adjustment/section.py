@@ -24,13 +24,14 @@ def items(study: StudyResults) -> Iterator[Item]:
     yield _cointegration(study)
 
 
-def _of_best_model(rows: pd.DataFrame) -> tuple[str, pd.DataFrame]:
+def _of_preferred_model(rows: pd.DataFrame) -> tuple[str, pd.DataFrame]:
+    """The first of PREFERRED that has any of the rows, and its rows."""
     model = next((name for name in PREFERRED if (rows["model"] == name).any()), "")
     return model, rows[rows["model"] == model]
 
 
 def _adjustment(study: StudyResults) -> Iterator[Chart]:
-    model, grid = _of_best_model(study.rows("adjustment_surfaces"))
+    model, grid = _of_preferred_model(study.rows("adjustment_surfaces"))
     if grid.empty:
         return
     short, medium, long = map(wording.maturity, sorted(grid["maturity_months"].unique()))
@@ -43,13 +44,13 @@ def _adjustment(study: StudyResults) -> Iterator[Chart]:
         {
             wording.maturity(months): [
                 surface(
-                    own.pivot(index="long_spread", columns="medium_spread", values="value"),
+                    rows.pivot(index="long_spread", columns="medium_spread", values="value"),
                     "Points",
                     signed=True,
                 )
                 | {"contours": {"coloring": "heatmap"}}
             ]
-            for months, own in grid.groupby("maturity_months")
+            for months, rows in grid.groupby("maturity_months")
         },
     )
     history = study.rows("series", name="adjustment", model=model).sort_values("date")
@@ -61,16 +62,16 @@ def _adjustment(study: StudyResults) -> Iterator[Chart]:
         "Points a period",
         {
             wording.maturity(months): [
-                band(own["date"], own["lower"], own["upper"], "95% band"),
-                line(own["date"], own["value"], "Adjustment", BLUE),
+                band(rows["date"], rows["lower"], rows["upper"], "95% band"),
+                line(rows["date"], rows["value"], "Adjustment", BLUE),
             ]
-            for months, own in history.groupby("maturity_months")
+            for months, rows in history.groupby("maturity_months")
         },
     )
 
 
 def _covariances(study: StudyResults) -> Iterator[Chart]:
-    model, variances = _of_best_model(study.rows("series", name="conditional_variance"))
+    model, variances = _of_preferred_model(study.rows("series", name="conditional_variance"))
     deviations = variances.assign(value=100 * variances["value"] ** 0.5)
     yield Chart(
         "Conditional volatility",
@@ -79,7 +80,7 @@ def _covariances(study: StudyResults) -> Iterator[Chart]:
         "Basis points a period",
         lines(deviations, "maturity_months", name=wording.maturity),
     )
-    model, correlations = _of_best_model(study.rows("series", name="conditional_correlation*"))
+    model, correlations = _of_preferred_model(study.rows("series", name="conditional_correlation*"))
     yield Chart(
         "Conditional correlation",
         f"Between the surprises in two yields, by {model}.",
@@ -135,9 +136,9 @@ def _accuracy(study: StudyResults) -> Grid:
     table = table.loc[(table**2).sum(axis=1).sort_values().index]
     cells = {
         wording.maturity(months): [
-            number(v, ".1f", "strong" if v == own.min() else "") for v in own
+            number(v, ".1f", "strong" if v == errors.min() else "") for v in errors
         ]
-        for months, own in table.items()
+        for months, errors in table.items()
     }
     count = scores["n"].max() if len(scores) else 0
     return Grid(

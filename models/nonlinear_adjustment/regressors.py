@@ -1,6 +1,8 @@
 """The regressors of every model of the change in a short, a medium and a long rate.
 
 A term is named after its coefficient, as "phi:long,2" for the long rate's change two periods ago.
+The symbols are mu for the constant, gamma for a dummy, phi for a lagged change, pi for a level, and
+alpha, theta and lambda for the spreads' first, second and third powers. Rates are in percent.
 """
 
 from collections.abc import Sequence
@@ -13,6 +15,7 @@ from models.contract import Floats
 RATES = ("short", "medium", "long")
 CONSTANT = "mu:"
 LEVELS = [f"pi:{rate}" for rate in RATES]
+DUMMY = "gamma:"  # followed by its date
 # Powers of sm = medium - short and sl = long - short.
 _POWERS = {
     "alpha:sm": (1, 0),
@@ -26,14 +29,17 @@ _POWERS = {
     "lambda:sl^3": (0, 3),
 }
 CUBIC = list(_POWERS)
-LINEAR, NONLINEAR = CUBIC[:2], CUBIC[2:]
+LINEAR = [term for term, powers in _POWERS.items() if sum(powers) == 1]
+NONLINEAR = [term for term in CUBIC if term not in LINEAR]
 
 
 def lag_terms(lags: int) -> list[str]:
+    """The changes of all three rates, lag by lag."""
     return [f"phi:{rate},{lag}" for lag in range(1, lags + 1) for rate in RATES]
 
 
 def parameter_name(term: str, equation: str) -> str:
+    """The stored name of a term's coefficient in one rate's equation, as phi[short,long,2]."""
     symbol, label = term.split(":")
     return f"{symbol}[{equation},{label}]" if label else f"{symbol}[{equation}]"
 
@@ -54,12 +60,16 @@ def regressors(rates: pd.DataFrame, lags: int, dummies: Sequence[pd.Timestamp]) 
         before,
         pd.concat(changes, axis=1).set_axis(lag_terms(lags), axis=1),
     ]
-    events = {f"gamma:{day:%Y-%m-%d}": (rates.index == day).astype(float) for day in dummies}
+    events = {f"{DUMMY}{day:%Y-%m-%d}": (rates.index == day).astype(float) for day in dummies}
     return pd.concat(blocks, axis=1).assign(**events)
 
 
-class Sample:
-    """The periods in which the changes and every term are known."""
+class EstimationSample:
+    """The periods in which the changes and every term are known.
+
+    `changes` is periods by RATES, in percentage points, and `terms` has the same periods.
+    `dummies` names those whose period is among them.
+    """
 
     def __init__(self, rates: pd.DataFrame, terms: pd.DataFrame, lags: int) -> None:
         changes = rates.diff().reindex(terms.index)
@@ -67,7 +77,7 @@ class Sample:
         terms = terms[known]
         self.lags = lags
         self.changes = changes[known].to_numpy(dtype=float)
-        self.dummies = [term for term in terms if term.startswith("gamma") and terms[term].any()]
+        self.dummies = [term for term in terms if term.startswith(DUMMY) and terms[term].any()]
         self.deterministic = [CONSTANT, *self.dummies]
         self.terms = terms
 
@@ -75,7 +85,12 @@ class Sample:
         return len(self.changes)
 
     def x(self, terms: Sequence[str]) -> Floats:
+        """Periods by the given terms."""
         return self.terms[list(terms)].to_numpy(dtype=float)
+
+    def y(self, rate: str) -> Floats:
+        """One rate's changes."""
+        return self.changes[:, RATES.index(rate)]
 
     @property
     def general(self) -> list[str]:
