@@ -42,6 +42,6 @@ def newey_west_covariance(regression: Regression, lags: int) -> Floats:
     serial correlation, with no correction for degrees of freedom.
     """
     x = regression.regressors
-    scores = long_run_covariance(x * regression.residuals[:, None], lags)
-    inverse = np.linalg.inv(x.T @ x)
-    return inverse @ (len(x) * scores) @ inverse
+    # Row t is (X'X)⁻¹ x[t] e[t]. Inverting X'X would lose digits on a polynomial's regressors.
+    influence = np.linalg.pinv(x).T * regression.residuals[:, None]
+    return len(x) * long_run_covariance(influence, lags)
