@@ -54,7 +54,7 @@ def residual_tests(system: ErrorCorrectionVar) -> Verdicts:
     from statsmodels.stats.stattools import jarque_bera
 
     fit = system.regression
-    added_terms = {"reset": fit.regressors @ fit.coefficients}
+    added_terms: dict[str, Floats] = {"reset": fit.regressors @ fit.coefficients}
     if system.unit_roots:
         added_terms["nonlinear_error_correction"] = fit.regressors[:, : len(system.relations)]
 

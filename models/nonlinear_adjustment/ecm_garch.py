@@ -71,7 +71,7 @@ def ecm_garch(sample: EstimationSample) -> AdjustmentFit:
     equations = {rate: GarchEquation.fit(sample, rate, terms) for rate, terms in kept.items()}
 
     tests: EquationTests = {}
-    variance_parameters = {}
+    variance_parameters: dict[str, ValueAndError] = {}
     for rate, equation in equations.items():
         general = GarchEquation.fit(sample, rate, sample.general)
         dropped = dropped_terms(sample, kept[rate])
