@@ -8,7 +8,7 @@ import numpy as np
 from models.contract import Floats
 from models.variance_breaks.cusum import Scaling, cusum_of_squares
 from models.variance_breaks.response_surface import p_value
-from models.volatility.garch import fit_garch
+from models.volatility.garch_likelihood import fit_garch
 
 MASKED_RATIO = 16.0  # for each further break: about the 0.1% point of a supremum of ratios
 ICSS_CRITICAL = 1.358  # the asymptotic 5% value

@@ -5,11 +5,14 @@ the mean variance over the horizon (its log, its root, or itself) by weighted av
 variance and, where there are prices, of past returns. Each horizon has its own coefficients,
 shrunk towards a plain average of the past. The HAR is a hedge: it stays high in a calm, which pays
 when the calm ends. The constants were chosen on data before 2010.
+
+Variances are in percent squared per day, returns in percent, and half-lives in trading days.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -23,8 +26,8 @@ from models.contract import (
     Prediction,
 )
 from models.statistics.moving_averages import leading_mean
+from models.volatility.dummies import dummies
 from models.volatility.har import HAR
-from models.volatility.schedule import dummies
 
 MEMBERS = {"log": 0.0, "volatility": 0.5, "variance": 1.0}  # the power of variance in each
 HAR_WEIGHT = 0.15
@@ -43,7 +46,13 @@ MOST_STEPS, LONGEST_STEP, TOLERANCE = 100, 0.7, 1e-3  # steps are in logs of the
 
 
 @dataclass(frozen=True, kw_only=True)
-class Blend(Model):
+class VarianceBlend(Model):
+    """mean(RV[t+1..t+h]) = 0.85 S mean(f over the members) + 0.15 of the HAR's forecast.
+
+    S is the mean over those days of the seasonal factor exp(delta'z). A member's f is a variance
+    with that factor divided out: f^p = b'x[t] for its power p, or ln f = b'x[t] where p is 0.
+    """
+
     uses: tuple[str, ...] = ("returns", *SCHEDULES)
     refit_every: int = 20
     seconds_per_fit = 0.03
@@ -53,65 +62,71 @@ class Blend(Model):
         if not (rv > 0).all() or np.ptp(rv) == 0:
             raise ValueError("the variance must be positive, and not constant")
         schedules = tuple(role for role in SCHEDULES if role in history.inputs)
-        names, z = dummies(history, schedules)
-        season = _seasonal_effects(np.log(rv), z[: len(rv)])
-        adjusted = rv / np.exp(z[: len(rv)] @ season)
+        dummy_names, z = dummies(history, schedules)
+        delta = _seasonal_effects(np.log(rv), z[: len(rv)])
+        adjusted = rv / np.exp(z[: len(rv)] @ delta)
         returns = _returns(history)
         if returns is not None and np.count_nonzero(returns) < len(returns) / 2:
             returns = None
-        terms = _Terms.of(adjusted, returns)
+        averages = _PastAverages.of(adjusted, returns)
         har = HAR.estimate(history)
-        direct = cache(lambda horizon: _Direct.fit(terms, adjusted, horizon))
+
+        @cache
+        def fit_at(horizon: int) -> _HorizonFit:
+            return _HorizonFit.of(averages, adjusted, horizon)
 
         def predict(later: History, horizons: Sequence[int]) -> Prediction:
             n = len(later.target)
-            recent = slice(max(n - MEMORY_DAYS, 0), n)
-            factors = np.ones(n + max(horizons))[recent.start :]
+            first = max(n - MEMORY_DAYS, 0)
             if schedules:
-                factors = np.exp(dummies(later, schedules)[1][recent.start :] @ season)
-            past, coming = np.split(factors, [n - recent.start])
+                seasonal = np.exp(dummies(later, schedules).values[first:] @ delta)
+            else:
+                seasonal = np.ones(n - first + max(horizons))
+            past_seasonal, coming_seasonal = np.split(seasonal, [n - first])
             later_returns = None if returns is None else _returns(later)
-            today = _Terms.of(
-                later.values[recent, 0] / past,
-                None if later_returns is None else later_returns[recent],
-            ).on(slice(-1, None))
-            fits = [direct(horizon) for horizon in horizons]
+            recent = _PastAverages.of(
+                later.values[first:, 0] / past_seasonal,
+                None if later_returns is None else later_returns[first:],
+            )
+            today = recent.on(slice(-1, None))
+
             mean = np.array(
-                [f.forecast(today) * coming[:h].mean() for f, h in zip(fits, horizons, strict=True)]
+                [fit_at(h).forecast(today) * coming_seasonal[:h].mean() for h in horizons]
             )
             mean += HAR_WEIGHT * (har.predict(later, horizons).mean - mean)
+            fits = [fit_at(horizon) for horizon in horizons]
             return Prediction(
                 mean,
-                sd=mean * [[fit.spread] for fit in fits],
-                quantiles=mean * np.array([fit.quantiles for fit in fits]).T[:, :, None],
-                extras={"volatility": np.sqrt(mean) * [[fit.mean_root] for fit in fits]},
+                sd=mean * [[fit.ratio_sd] for fit in fits],
+                quantiles=mean * np.array([fit.ratio_quantiles for fit in fits]).T[:, :, None],
+                extras={"volatility": np.sqrt(mean) * [[fit.mean_root_ratio] for fit in fits]},
             )
 
-        one_day = direct(1)
+        one_day = fit_at(1)
         parameters = {
             f"{member}[{name}]": value
             for member, coefficients in one_day.coefficients.items()
-            for name, value in zip(terms.names, coefficients, strict=True)
+            for name, value in zip(averages.names, coefficients, strict=True)
         }
         parameters |= {f"weight[{name}]": (1 - HAR_WEIGHT) / len(MEMBERS) for name in MEMBERS}
         parameters["weight[har]"] = HAR_WEIGHT
-        parameters |= {f"delta[{name}]": value for name, value in zip(names, season, strict=True)}
-        return Estimate(
-            parameters, predict, len(rv) - WARM_UP_DAYS - 1, converged=one_day.converged
-        )
+        for name, value in zip(dummy_names, delta, strict=True):
+            parameters[f"delta[{name}]"] = value
+        n_obs = len(rv) - WARM_UP_DAYS - 1
+        return Estimate(parameters, predict, n_obs, converged=one_day.converged)
 
 
 @dataclass(frozen=True)
-class _Terms:
+class _PastAverages:
     """Weighted averages of the past, a row for each half-life and a column for each day."""
 
     variances: Floats
     volatilities: Floats  # of standard deviations, which one wild day moves less
     trends: Floats  # of returns, then the same again where they are negative
-    level: Floats  # a standard deviation, which gives the trends each member's unit
+    level: Floats  # a standard deviation for each day, which gives the trends each member's unit
 
     @classmethod
-    def of(cls, variance: Floats, returns: Floats | None) -> "_Terms":
+    def of(cls, variance: Floats, returns: Floats | None) -> Self:
         variances = np.array([_weighted(variance, days) for days in VARIANCE_HALF_LIVES])
         volatilities = np.array([_weighted(variance**0.5, days) for days in VARIANCE_HALF_LIVES])
         trends = np.empty((0, len(variance)))
@@ -122,105 +137,144 @@ class _Terms:
 
     @property
     def names(self) -> list[str]:
-        trends = [f"{kind}_{days}" for kind in ("trend", "fall") for days in RETURN_HALF_LIVES]
-        variances = [f"variance_{days}" for days in VARIANCE_HALF_LIVES]
-        return ["const", *variances, *trends[: len(self.trends)]]
+        """The name of each row of `regressors`."""
+        names = ["const", *(f"variance_{days}" for days in VARIANCE_HALF_LIVES)]
+        if len(self.trends):
+            names += [f"{kind}_{days}" for kind in ("trend", "fall") for days in RETURN_HALF_LIVES]
+        return names
 
-    def on(self, days: slice) -> "_Terms":
-        return _Terms(*(values[..., days] for values in vars(self).values()))
+    def on(self, days: slice) -> "_PastAverages":
+        return _PastAverages(
+            self.variances[:, days],
+            self.volatilities[:, days],
+            self.trends[:, days],
+            self.level[days],
+        )
 
     def regressors(self, power: float) -> Floats:
+        """A member's x, as regressors by days, in the unit of variance to that power."""
         trends = self.trends * self.level ** (2 * power - 1)
         averages = self.variances if power == 1 else self.volatilities**2
-        return np.vstack([np.ones(len(self.level)), _raised(averages, power), trends])
+        return np.vstack([np.ones(len(self.level)), _power_link(averages, power), trends])
 
     def fitted(self, index: Floats, power: float) -> Floats:
-        """The variance that a member's linear index stands for."""
+        """The variance f that a member's b'x stands for, on each day."""
         variance = np.maximum(index, 0) ** (1 / power) if power else np.exp(index)
-        return np.maximum(variance, LEAST_SHARE_OF_RECENT * self.variances[1:].min(axis=0))
+        least_recent = self.variances[1:].min(axis=0)  # the first row is the last day alone
+        return np.maximum(variance, LEAST_SHARE_OF_RECENT * least_recent)
 
 
 @dataclass(frozen=True)
-class _Direct:
-    """The members at one horizon, and the distribution of the outcome over their mean."""
+class _HorizonFit:
+    """The members at one horizon, and the distribution of the outcome's ratio to their mean."""
 
-    coefficients: dict[str, Floats]
+    coefficients: dict[str, Floats]  # by member
     converged: bool
-    spread: float
-    quantiles: Floats
-    mean_root: float
+    ratio_sd: float
+    ratio_quantiles: Floats  # at QUANTILE_LEVELS
+    mean_root_ratio: float
 
     @classmethod
-    def fit(cls, terms: _Terms, variance: Floats, horizon: int) -> "_Direct":
+    def of(cls, averages: _PastAverages, variance: Floats, horizon: int) -> Self:
         days = slice(WARM_UP_DAYS, -horizon)
-        outcome, known = leading_mean(variance, horizon)[days], terms.on(days)
-        if len(outcome) <= len(terms.names):
+        outcome = leading_mean(variance, horizon)[days]
+        known = averages.on(days)
+        if len(outcome) <= len(averages.names):
             raise ValueError(f"{len(variance)} days are too few to forecast {horizon} days ahead")
         fits = {
             member: _least_qlike(outcome, known, power, PRIOR_DAYS * horizon)
             for member, power in MEMBERS.items()
         }
-        coefficients = {member: b for member, (b, _) in fits.items()}
+        coefficients = {member: fit.coefficients for member, fit in fits.items()}
         ratio = (outcome / _mean_of_members(coefficients, known))[-BAND_DAYS:]
         ratio /= ratio.mean()
-        converged = all(done for _, done in fits.values())
-        quantiles = np.quantile(ratio, QUANTILE_LEVELS)
-        return cls(coefficients, converged, ratio.std(), quantiles, np.sqrt(ratio).mean())
+        return cls(
+            coefficients,
+            converged=all(fit.converged for fit in fits.values()),
+            ratio_sd=ratio.std(),
+            ratio_quantiles=np.quantile(ratio, QUANTILE_LEVELS),
+            mean_root_ratio=np.sqrt(ratio).mean(),
+        )
 
-    def forecast(self, today: _Terms) -> Floats:
+    def forecast(self, today: _PastAverages) -> Floats:
         return _mean_of_members(self.coefficients, today)
 
 
-def _mean_of_members(coefficients: dict[str, Floats], terms: _Terms) -> Floats:
-    members = [terms.fitted(coefficients[m] @ terms.regressors(p), p) for m, p in MEMBERS.items()]
-    return np.mean(members, axis=0)
+class _MemberFit(NamedTuple):
+    coefficients: Floats
+    converged: bool
 
 
-def _least_qlike(y: Floats, terms: _Terms, power: float, prior_days: int) -> tuple[Floats, bool]:
-    """Fisher scoring of a gamma regression with a power link and a ridge penalty."""
-    x, k = terms.regressors(power), len(terms.variances)
+def _mean_of_members(coefficients: dict[str, Floats], averages: _PastAverages) -> Floats:
+    fitted = [
+        averages.fitted(coefficients[member] @ averages.regressors(power), power)
+        for member, power in MEMBERS.items()
+    ]
+    return np.mean(fitted, axis=0)
+
+
+def _least_qlike(y: Floats, averages: _PastAverages, power: float, prior_days: int) -> _MemberFit:
+    """Fisher scoring of a gamma regression with a power link and a ridge penalty.
+
+        minimise  sum(y / f + ln f) + sum over j of penalty[j] (b[j] - prior[j])^2 / 2
+
+    `y` is the variance to be forecast on each day. The prior is a plain mean of the past variances,
+    and weighs about as much as `prior_days` days of data.
+    """
+    x = averages.regressors(power)
+    n_variances = len(averages.variances)
     prior = np.zeros(len(x))
-    prior[1 : k + 1] = 1 / k
+    prior[1 : n_variances + 1] = 1 / n_variances
 
-    def gradients(fitted: Floats) -> Floats:
-        """Of the log of the fitted variance."""
+    def log_gradients(fitted: Floats) -> Floats:
+        """The derivatives of ln f by b, as regressors by days."""
         return x / (power * fitted**power) if power else x
 
-    def loss(b: Floats) -> tuple[float, Floats]:
-        fitted = terms.fitted(b @ x, power)
+    penalty = prior_days * log_gradients(averages.fitted(prior @ x, power)).var(axis=1)
+
+    def loss_and_fitted(b: Floats) -> tuple[float, Floats]:
+        fitted = averages.fitted(b @ x, power)
         return np.sum(y / fitted + np.log(fitted)) + penalty @ (b - prior) ** 2 / 2, fitted
 
-    penalty = prior_days * gradients(terms.fitted(prior @ x, power)).var(axis=1)
     b = prior
-    value, fitted = loss(b)
+    loss, fitted = loss_and_fitted(b)
     for _ in range(MOST_STEPS):
-        slopes = gradients(fitted)
-        information = slopes @ slopes.T + np.diag(penalty)
-        score = slopes @ (y / fitted - 1) - penalty * (b - prior)
-        size = np.sqrt(np.diag(information)) + np.finfo(float).tiny ** 0.25
-        step = np.linalg.lstsq(information / np.outer(size, size), score / size)[0] / size
-        length = np.abs(step @ slopes).max()
+        gradients = log_gradients(fitted)
+        information = gradients @ gradients.T + np.diag(penalty)
+        score = gradients @ (y / fitted - 1) - penalty * (b - prior)
+        scale = np.sqrt(np.diag(information)) + np.finfo(float).tiny ** 0.25  # never zero
+        step = np.linalg.lstsq(information / np.outer(scale, scale), score / scale)[0] / scale
+        length = np.abs(step @ gradients).max()
         while length > TOLERANCE:
-            # Any fall would not do: a step twice too long falls a little, back and forth.
-            enough = value - step @ score / 4
-            if length <= LONGEST_STEP and (trial := loss(b + step))[0] < enough:
-                break
-            step, length = step / 2, length / 2
+            if length <= LONGEST_STEP:
+                trial_loss, trial_fitted = loss_and_fitted(b + step)
+                # Any fall would not do: a step twice too long falls a little, back and forth.
+                if trial_loss < loss - step @ score / 4:
+                    break
+            step = step / 2
+            length = length / 2
         else:
-            return b, True
-        b, (value, fitted) = b + step, trial
-    return b, False
+            return _MemberFit(b, converged=True)
+        b = b + step
+        loss, fitted = trial_loss, trial_fitted
+    return _MemberFit(b, converged=False)
 
 
 def _seasonal_effects(y: Floats, z: Floats) -> Floats:
-    """A ridge regression of log variance on the dummies, each less its own recent average."""
-    both = np.vstack([y, z.T])
-    surprises = both[:, 1:] - _weighted(both, VARIANCE_HALF_LIVES[1])[:, :-1]
+    """delta, by a ridge regression of log variance y on z, which is days by dummies.
+
+    Every series is first taken less its own weighted mean up to the day before, so that the slow
+    swings of variance are no part of the error.
+    """
+    series = np.vstack([y, z.T])
+    surprises = series[:, 1:] - _weighted(series, VARIANCE_HALF_LIVES[1])[:, :-1]
     moments = surprises[1:] @ surprises.T
-    return np.linalg.solve(moments[:, 1:] + SEASON_PRIOR_DAYS * np.eye(len(moments)), moments[:, 0])
+    z_by_y, z_by_z = moments[:, 0], moments[:, 1:]
+    return np.linalg.solve(z_by_z + SEASON_PRIOR_DAYS * np.eye(len(moments)), z_by_y)
 
 
 def _returns(history: History) -> Floats | None:
+    """Each day's return, with zero for a missing one, if the history has returns."""
     return np.nan_to_num(history.column("returns")) if "returns" in history.inputs else None
 
 
@@ -235,12 +289,12 @@ def _weighted(x: Floats, half_life: int) -> Floats:
     return lfilter([1 - decay], [1, -decay], x) / total_weight
 
 
-def _raised(x: Floats, power: float) -> Floats:
+def _power_link(x: Floats, power: float) -> Floats:
     return x**power if power else np.log(x)
 
 
 MODELS = (
-    Blend(
+    VarianceBlend(
         name="blend",
         description="Three regressions fitted by QLIKE on whichever inputs there are, and a HAR",
         reference="termvol",

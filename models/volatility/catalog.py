@@ -1,10 +1,25 @@
 """The variance models by name. A new family is one file and one entry here."""
 
 from models.contract import Model
-from models.volatility import blend, daily_returns, har, log_variance
+from models.volatility import (
+    blend,
+    dummy_garch,
+    har,
+    har_extensions,
+    log_variance,
+    plain_garch,
+    random_walk,
+    riskmetrics,
+)
 
-MODELS: dict[str, Model] = {
-    model.name: model
-    for family in (har, blend, daily_returns, log_variance)
-    for model in family.MODELS
-}
+_FAMILIES = (
+    random_walk,
+    har,
+    har_extensions,
+    blend,
+    riskmetrics,
+    plain_garch,
+    dummy_garch,
+    log_variance,
+)
+MODELS: dict[str, Model] = {model.name: model for family in _FAMILIES for model in family.MODELS}

@@ -34,11 +34,17 @@ def inverse(polynomial: Floats, n: int) -> Floats:
 
 
 def kernel_trend(y: Floats) -> Floats:
-    """Nadaraya-Watson regression of y on time, with a Gaussian kernel and Silverman's bandwidth."""
+    """Nadaraya-Watson regression of y on time, with a Gaussian kernel and Silverman's bandwidth.
+
+        c(t) = sum K((t - s) / b) y[s] / sum K((t - s) / b),    b = 1.06 sd(1..n) n^(-1/5)
+
+    The numerator is a convolution, which the Fourier transform does for all days at once.
+    """
     n = len(y)
     bandwidth = 1.06 * np.sqrt((n**2 - 1) / 12) * n**-0.2
     one_side = np.exp(-0.5 * (np.arange(n) / bandwidth) ** 2)
     size = next_fast_len(2 * n, real=True)
     weights = np.concatenate([one_side, np.zeros(size - 2 * n + 1), one_side[:0:-1]])
-    sums = np.cumsum(one_side)
-    return irfft(rfft(y, size) * rfft(weights), size)[:n] / (sums + sums[::-1] - 1)
+    weight_up_to = np.cumsum(one_side)
+    total_weight = weight_up_to + weight_up_to[::-1] - 1  # both sides count the day itself
+    return irfft(rfft(y, size) * rfft(weights), size)[:n] / total_weight

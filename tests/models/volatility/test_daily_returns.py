@@ -4,7 +4,8 @@ import pytest
 from arch import arch_model
 
 from models.volatility.catalog import MODELS
-from models.volatility.garch import Garch, fit_garch
+from models.volatility.garch import Garch
+from models.volatility.garch_likelihood import fit_garch
 from tests.variance_histories import history_of, schedules
 from tests.variance_processes import garch
 

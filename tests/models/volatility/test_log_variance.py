@@ -147,6 +147,17 @@ def _residual_with_average_return(model, history, p, y):
     return np.mean(residuals)
 
 
+def test_residual_tests_find_a_missing_lag_or_say_why_there_is_no_test():
+    y = lfilter([1], [1, -0.4, -0.4], np.random.default_rng(2).standard_normal(1000))
+    history = history_of(np.exp(y))
+    too_short, long_enough = (MODELS[name].residual_tests(history) for name in ("ar1", "ar5"))
+    assert list(too_short) == [f"serial_correlation_{order}" for order in (1, 5, 10)]
+    assert all(verdict.p_value < 1e-6 for verdict in too_short.values())
+    assert all(verdict.p_value > 0.01 for verdict in long_enough.values())
+    for verdict in MODELS["ar1"].residual_tests(history_of(np.ones(300))).values():
+        assert verdict.message == "no test: the variance must be positive, and not constant"
+
+
 def test_the_kernel_trend_agrees_with_statsmodels():
     y, t = np.log(leveraged(300).values[:, 0]), np.arange(300.0)
     bandwidth = 1.06 * t.std() * 300**-0.2

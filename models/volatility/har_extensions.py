@@ -1,0 +1,76 @@
+"""HAR regressions that read a second daily measure: HARQ, and the semivariance HAR."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from models.contract import Floats, History
+from models.volatility.har import Har
+
+
+@dataclass(frozen=True, kw_only=True)
+class _ExtendedHar(Har):
+    def bounded(self, forecasts: Floats, rv: Floats) -> Floats:
+        """A forecast outside the sample's range is replaced by the sample's mean.
+
+        These models have a coefficient that can be negative, so one extreme day can send a forecast
+        far in either direction.
+        """
+        return np.where((forecasts < rv.min()) | (forecasts > rv.max()), rv.mean(), forecasts)
+
+
+@dataclass(frozen=True, kw_only=True)
+class HarQ(_ExtendedHar):
+    """The HAR with (b_d + b_q sqrt(RQ[t])) RV[t] in place of b_d RV[t].
+
+    RQ is realized quarticity, in percent to the fourth. With b_q < 0, a day that was measured with
+    much noise counts for less.
+    """
+
+    needs: tuple[str, ...] = ("quarticity",)
+
+    def daily_terms(self, history: History) -> dict[str, Floats]:
+        rv = history.values[:, 0]
+        root_quarticity = np.sqrt(np.abs(history.column("quarticity")))
+        return {"daily": rv, "daily_quarticity": rv * _without_gaps(root_quarticity, rv)}
+
+
+@dataclass(frozen=True, kw_only=True)
+class SemivarianceHar(_ExtendedHar):
+    """The HAR with b_up (RV[t] - RS[t]) + b_down RS[t] in place of b_d RV[t].
+
+    RS is the sum of the day's squared negative returns, in the unit of RV.
+    """
+
+    needs: tuple[str, ...] = ("semivariance_down",)
+
+    def daily_terms(self, history: History) -> dict[str, Floats]:
+        rv = history.values[:, 0]
+        down = _without_gaps(history.column("semivariance_down"), rv)
+        return {"daily_up": rv - down, "daily_down": down}
+
+
+def _without_gaps(measure: Floats, rv: Floats) -> Floats:
+    """A gap in the measure takes the day's variance times the median ratio of the two series."""
+    gaps = np.isnan(measure)
+    if gaps.mean() > 0.5:
+        raise ValueError("the model's second measure is missing on most days")
+    if not gaps.any():
+        return measure
+    return np.where(gaps, rv * np.median(measure[~gaps] / rv[~gaps]), measure)
+
+
+MODELS = (
+    HarQ(
+        name="harq",
+        description="HAR in which the last day counts for less when its quarticity is high",
+        reference="Bollerslev, Patton and Quaedvlieg (2016)",
+        min_observations=60,
+    ),
+    SemivarianceHar(
+        name="shar",
+        description="HAR with the last day split into upward and downward semivariance",
+        reference="Patton and Sheppard (2015)",
+        min_observations=60,
+    ),
+)

@@ -1,0 +1,31 @@
+"""The benchmark of variance forecasts."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from models.contract import Estimate, History, Model, Parameters, Prediction
+
+
+@dataclass(frozen=True, kw_only=True)
+class VarianceRandomWalk(Model):
+    """Every coming day is like the last: the forecast of mean(RV[t+1..t+h]) is RV[t]."""
+
+    seconds_per_fit = 0.0002
+
+    def estimate(self, history: History, start: Parameters | None = None) -> Estimate:
+        def predict(history: History, horizons: Sequence[int]) -> Prediction:
+            return Prediction(np.tile(history.values[-1], (len(horizons), 1)))
+
+        return Estimate({}, predict, n_obs=1)
+
+
+MODELS = (
+    VarianceRandomWalk(
+        name="rw",
+        description="Random walk: the last day's variance",
+        reference="The usual benchmark",
+        min_observations=1,
+    ),
+)
