@@ -29,7 +29,7 @@ def by_pandas(paths: list[Path]) -> np.ndarray:
 
 
 def by_termvol(context: Context) -> np.ndarray:
-    grids = map(GridReader(context).grid, bar_months(context, None))
+    grids = map(GridReader(context).grid, bar_months(context))
     return np.hstack([g.by_symbol(Sampling(g, 5).measure("rv"))[:, 1:] for g in grids]).ravel()
 
 

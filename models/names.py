@@ -1,9 +1,10 @@
-"""The message for a name that is not known, with the nearest one that is."""
+"""Names in messages: one that is not known with the nearest that is, and a long list cut short."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
 
-MOST_LISTED = 12
+MOST_LISTED = 12  # of the choices for an unknown name
+MOST_NAMED = 5
 
 
 def unknown_name(what: str, name: str, known: Iterable[str]) -> str:
@@ -16,3 +17,9 @@ def unknown_name(what: str, name: str, known: Iterable[str]) -> str:
         return f"{problem} None is defined."
     more = ", …" if len(choices) > MOST_LISTED else ""
     return f"{problem} Choose from: {', '.join(choices[:MOST_LISTED])}{more}."
+
+
+def listed(names: Sequence[str]) -> str:
+    """The first few names, and how many more there are."""
+    more = f" and {len(names) - MOST_NAMED:,} more" if len(names) > MOST_NAMED else ""
+    return ", ".join(names[:MOST_NAMED]) + more

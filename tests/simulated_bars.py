@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from models.realized.grid import Bars, Grid
+from models.bars.grid import Bars, PriceGrid
 from tasks.calendars import sessions
 
 MINUTE = 60_000_000
@@ -29,7 +29,7 @@ def grid_of(log_prices, traded=None, bar_minutes=1):
         prices[..., 1:].ravel(),
     )
     bars = bars if traded is None else bars.take(traded.ravel())
-    return Grid.of([bars], [f"S{i:03}" for i in range(n_symbols)], hours)
+    return PriceGrid.of([bars], [f"S{i:03}" for i in range(n_symbols)], hours)
 
 
 def bar_frame(first, last, symbols=("A",), minutes=5, seed=0, calendar="XNYS"):

@@ -5,42 +5,50 @@ from typing import Self
 
 import numpy as np
 
-from models.contract import Floats
-from models.realized.grid import Ints
+from models.contract import Floats, Ints
 
 
 @dataclass
 class Book:
-    """Of several portfolios at once, which the leading axis lists."""
+    """The positions of several portfolios, each under several holding periods.
+
+    A tranche is what was bought on one day. With a holding period of h days, the weights are the
+    mean of the newest h tranches.
+    """
 
     holding_days: Ints
-    tranches: Floats  # by portfolio, age and symbol: the weights as prices have moved them
-    drifted: Floats  # by portfolio, holding period and symbol: what is held before trading
+    tranches: Floats  # portfolios by age by symbols: the weights as prices have moved them
+    drifted: Floats  # portfolios by holding periods by symbols: what is held before trading
 
     @classmethod
     def empty(cls, portfolios: int, holding_days: tuple[int, ...]) -> Self:
-        shapes = ((portfolios, 0, 0), (portfolios, len(holding_days), 0))
-        return cls(np.array(holding_days), *map(np.zeros, shapes))
+        return cls(
+            np.array(holding_days),
+            tranches=np.zeros((portfolios, 0, 0)),
+            drifted=np.zeros((portfolios, len(holding_days), 0)),
+        )
 
-    def widen(self, n: int) -> None:
-        if extra := n - self.tranches.shape[2]:
+    def widen(self, n_symbols: int) -> None:
+        if extra := n_symbols - self.tranches.shape[2]:
             padding = ((0, 0), (0, 0), (0, extra))
-            self.tranches, self.drifted = (
-                np.pad(self.tranches, padding),
-                np.pad(self.drifted, padding),
-            )
+            self.tranches = np.pad(self.tranches, padding)
+            self.drifted = np.pad(self.drifted, padding)
 
     def trade(self, new: Floats, returns: Floats) -> tuple[Floats, Floats]:
-        """Buy `new` and earn a day's percent returns. Gives the weights held, and the turnover."""
-        opening = self.tranches.shape[1] == 0
-        tranches = np.concatenate([new[:, None], self.tranches], axis=1)[
-            :, : self.holding_days.max()
-        ]
-        alive = np.arange(tranches.shape[1]) < self.holding_days[:, None]
-        held = alive / alive.sum(axis=1, keepdims=True) @ tranches
+        """Buy `new`, which is portfolios by symbols, and earn a day's simple percent returns.
+
+        Gives the weights held, shaped as `drifted`, and the turnover, sum |held - drifted|, as
+        portfolios by holding periods. The turnover of the first day is NaN.
+        """
+        is_first_day = self.tranches.shape[1] == 0
+        tranches = np.concatenate([new[:, None], self.tranches], axis=1)
+        tranches = tranches[:, : self.holding_days.max()]
+        is_held = np.arange(tranches.shape[1]) < self.holding_days[:, None]  # periods by age
+        held = is_held / is_held.sum(axis=1, keepdims=True) @ tranches
         turnover = np.abs(held - self.drifted).sum(axis=2)
-        self.tranches, self.drifted = _drift(tranches, returns), _drift(held, returns)
-        return held, np.full_like(turnover, np.nan) if opening else turnover
+        self.tranches = _drift(tranches, returns)
+        self.drifted = _drift(held, returns)
+        return held, np.full_like(turnover, np.nan) if is_first_day else turnover
 
 
 def _drift(weights: Floats, returns: Floats) -> Floats:

@@ -1,6 +1,8 @@
 """One day's covariance matrix, overnight return included, from intervals of `k` bars.
 
-`path` has the log prices of a session over its open, a row per bar and a column per symbol.
+`path` has the percent log prices of a session over its open, a row per bar from the open and a
+column per symbol. `night` has each symbol's percent log return from the last close to the open.
+Matrices are symbols by symbols, in percent squared per day.
 """
 
 from dataclasses import dataclass
@@ -19,7 +21,7 @@ class DailyCovariance:
 
 
 def interval_returns(path: Floats, k: int) -> Floats:
-    """The last interval is shorter where `k` does not divide the session."""
+    """Intervals by symbols. The last interval is shorter where `k` does not divide the session."""
     return np.diff(path[np.append(np.arange(0, len(path) - 1, k), -1)], axis=0)
 
 
@@ -53,7 +55,8 @@ def two_scale(path: Floats, night: Floats, k: int) -> DailyCovariance:
     matrix = (k * slow - realized(path, night, 1)) / (k - 1)
     sd = np.sqrt(np.diag(slow))
     scale = np.outer(sd, sd)
-    values, vectors = np.linalg.eigh(np.divide(matrix, scale, np.zeros_like(slow), where=scale > 0))
+    correlations = np.divide(matrix, scale, out=np.zeros_like(slow), where=scale > 0)
+    values, vectors = np.linalg.eigh(correlations)
     if values[0] > -ROUNDING and np.diag(matrix).min() >= 0:
         return DailyCovariance(matrix)
     kept = np.maximum(values, 0)
@@ -64,7 +67,8 @@ def two_scale(path: Floats, night: Floats, k: int) -> DailyCovariance:
 
 def lead_lag(path: Floats, night: Floats, k: int, lags: int) -> Floats:
     """Equation 4.3: adds (1 - l / (q + 1)) (G + G') for each lag l, with G = sum r[i] r[i-l]'."""
-    matrix, returns = realized(path, night, k), interval_returns(path, k)
+    matrix = realized(path, night, k)
+    returns = interval_returns(path, k)
     for lag in range(1, lags + 1):
         cross = returns[lag:].T @ returns[:-lag]
         matrix += (1 - lag / (lags + 1)) * (cross + cross.T)
@@ -72,7 +76,10 @@ def lead_lag(path: Floats, night: Floats, k: int, lags: int) -> Floats:
 
 
 def effective_returns(path: Floats, night: Floats, k: int) -> float:
-    """How many returns of equal variance would be as informative as the day's unequal ones."""
+    """How many returns of equal variance would be as informative as the day's unequal ones.
+
+    That is 1 / sum s[i]^2, where s[i] is the mean share of return i in a symbol's variance.
+    """
     squares = np.vstack([night, interval_returns(path, k)]) ** 2
     totals = squares.sum(axis=0)
     if not totals.any():
@@ -84,22 +91,32 @@ def effective_returns(path: Floats, night: Floats, k: int) -> float:
 def shrunk(covariances: Floats, n: Floats) -> Floats:
     """Correlations from `n` returns, moved towards their mean as in Ledoit and Wolf (2004).
 
-    The intensity is their sampling variance, (1 - rho^2)^2 / n, over their dispersion. There is a
-    leading row for each matrix.
+        shrunk rho = (1 - s) rho + s mean(rho),
+        s = min(1, sum (1 - rho^2)^2 / n / sum (rho - mean(rho))^2),
+
+    with means and sums over the pairs of symbols. So the intensity s is the correlations' sampling
+    variance over their dispersion. `covariances` is a stack of matrices, and `n` has a value for
+    each. Variances stay as they are.
     """
-    size, variances = covariances.shape[1], covariances.diagonal(axis1=1, axis2=2)
+    size = covariances.shape[1]
+    variances = covariances.diagonal(axis1=1, axis2=2)
     if size < 3 or variances.min() <= 0:
         return covariances
     sd = np.sqrt(variances)
     scale = sd[:, :, None] * sd[:, None, :]
     rho = (covariances / scale).reshape(len(scale), -1)
     pairs = size * (size - 1)
+    # Each sum takes off `size` for the ones on the diagonal.
     mean = (rho.sum(axis=1) - size) / pairs
     squares = np.square(rho, out=rho)
-    second, fourth = squares.sum(axis=1) - size, np.vecdot(squares, squares) - size
-    noise, dispersion = (pairs - 2 * second + fourth) / n, second - pairs * mean**2
+    sum_of_squares = squares.sum(axis=1) - size
+    sum_of_fourths = np.vecdot(squares, squares) - size
+    noise = (pairs - 2 * sum_of_squares + sum_of_fourths) / n
+    dispersion = sum_of_squares - pairs * mean**2
     intensity = np.divide(noise, dispersion, out=np.ones_like(noise), where=dispersion > noise)
-    scale *= (intensity * mean)[:, None, None]
-    scale += covariances * (1 - intensity)[:, None, None]
-    np.einsum("gii->gi", scale)[:] = variances
-    return scale
+
+    result = scale  # in place, since the stack is large
+    result *= (intensity * mean)[:, None, None]
+    result += covariances * (1 - intensity)[:, None, None]
+    np.einsum("gii->gi", result)[:] = variances  # a view of the diagonals
+    return result

@@ -1,6 +1,8 @@
 """The recursion of equation 4.14, run for several decays at once so that one can be chosen.
 
-S[t] = exp(-alpha) S[t-1] + alpha exp(-alpha) V[t-1],    from S = 0,    decay = exp(-alpha)
+    S[t] = exp(-alpha) S[t-1] + alpha exp(-alpha) V[t-1],    from S = 0,    decay = exp(-alpha)
+
+V is a day's covariance matrix and S its forecast, both in percent squared per day.
 """
 
 from dataclasses import dataclass
@@ -8,8 +10,7 @@ from typing import Self
 
 import numpy as np
 
-from models.contract import Floats
-from models.realized.grid import Flags, Ints
+from models.contract import Flags, Floats, Ints
 
 CANDIDATES = np.geomspace(0.002, 0.4, 13)  # of alpha
 PROVISIONAL_DECAY = 0.97  # until enough days have been scored to estimate one
@@ -20,29 +21,36 @@ LEAST_EIGENVALUE = 1e-3
 
 @dataclass
 class Recursion:
-    """Arrays have a leading row for each alpha."""
+    """Every array has a leading row for each candidate alpha."""
 
     alphas: Floats
-    sums: Floats
+    sums: Floats  # S, as candidates by symbols by symbols
     presence: Floats  # the same recursion on 1 for each symbol that traded
     weight: Floats  # and on 1 every day
     noise: Floats  # and on 1 / (the day's effective returns), with squared weights
-    loglik: Floats
-    counts: Ints  # the returns that have gone in, and the days that have been scored
+    loglik: Floats  # of the days that have been scored
+    returns_seen: int = 0  # intraday and overnight, in all the matrices so far
+    days_scored: int = 0
 
     @classmethod
     def empty(cls, alphas: Floats) -> Self:
-        g = len(alphas)
-        sums, presence = np.zeros((g, 0, 0)), np.zeros((g, 0))
-        weight, noise, loglik = np.zeros((3, g))
-        return cls(alphas, sums, presence, weight, noise, loglik, np.zeros(2, int))
+        n = len(alphas)
+        return cls(
+            alphas,
+            sums=np.zeros((n, 0, 0)),
+            presence=np.zeros((n, 0)),
+            weight=np.zeros(n),
+            noise=np.zeros(n),
+            loglik=np.zeros(n),
+        )
 
-    def widen(self, n: int) -> None:
-        if extra := n - self.presence.shape[1]:
+    def widen(self, n_symbols: int) -> None:
+        if extra := n_symbols - self.presence.shape[1]:
             self.sums = np.pad(self.sums, ((0, 0), (0, extra), (0, extra)))
             self.presence = np.pad(self.presence, ((0, 0), (0, extra)))
 
     def update(self, matrix: Floats, traded: Flags, returns: int, effective_returns: float) -> None:
+        """Take in one day's V, which was made from that many returns."""
         decays = np.exp(-self.alphas)
         for sums, alpha, decay in zip(self.sums, self.alphas, decays, strict=True):
             sums += alpha * matrix
@@ -50,10 +58,13 @@ class Recursion:
         self.presence = decays[:, None] * (self.presence + self.alphas[:, None] * traded)
         self.weight = decays * (self.weight + self.alphas)
         self.noise = decays**2 * (self.noise + self.alphas**2 / effective_returns)
-        self.counts[0] += returns
+        self.returns_seen += returns
 
     def covariances(self, candidates: slice, symbols: Ints) -> Floats:
-        """A symbol's missing days are made up for, or a late start would pass for low risk."""
+        """S of these candidates and symbols.
+
+        A symbol's missing days are made up for, or a late start would pass for low risk.
+        """
         matrices = self.sums[candidates]
         if not np.array_equal(symbols, np.arange(matrices.shape[1])):
             matrices = matrices.take(symbols, 1).take(symbols, 2)
@@ -71,7 +82,8 @@ class Recursion:
     def mixture(self, alpha: float) -> tuple[slice, Floats]:
         """The one or two candidates around `alpha`, and their shares by distance in its log."""
         position = np.interp(np.log(alpha), np.log(self.alphas), np.arange(len(self.alphas)))
-        lower, share = int(position), float(position % 1)
+        lower = int(position)
+        share = float(position % 1)
         shares = np.array([1 - share, share] if share > 1e-9 else [1.0])
         return slice(lower, lower + len(shares)), shares
 
@@ -99,20 +111,21 @@ def with_ridge(covariances: Floats, share: float = LEAST_EIGENVALUE, border: int
     n = covariances.shape[-1]
     raised = np.zeros((*covariances.shape[:-2], n + border, n + border))
     raised[..., :n, :n] = covariances
-    variances = np.einsum("...ii->...i", raised)[..., :n]
+    variances = np.einsum("...ii->...i", raised)[..., :n]  # a view of the diagonals
     least = 1e-12 * variances.max(axis=-1, keepdims=True) + 1e-30
     variances[:] = np.maximum(variances, least) * (1 + share)
     return raised
 
 
 def normal_logliks(covariances: Floats, returns: Floats) -> Floats:
-    """Equation 4.13 for each matrix, less its constant.
+    """-ln|S| / 2 - r' S⁻¹ r / 2, the log likelihood of equation 4.13, for each S of a stack.
 
-    With the returns as a last row, the factor's last row is the standardised returns, so one call
-    serves every candidate.
+    With the returns as a last row, the Cholesky factor's last row is the standardised returns, so
+    one call serves every candidate. The huge corner only keeps the matrix positive definite.
     """
     bordered = with_ridge(covariances, border=1)
     bordered[:, -1] = np.append(returns, 1e100)
     factors = np.linalg.cholesky(bordered)
-    sds, standardised = factors.diagonal(axis1=1, axis2=2)[:, :-1], factors[:, -1, :-1]
+    sds = factors.diagonal(axis1=1, axis2=2)[:, :-1]
+    standardised = factors[:, -1, :-1]
     return -np.log(sds).sum(axis=1) - (standardised**2).sum(axis=1) / 2

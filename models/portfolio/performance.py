@@ -1,6 +1,7 @@
 """What a series of daily percent returns is worth (De Pooter 2007, sections 4.3.2 and 4.3.3).
 
 A cost is in the chapter's unit: the percent a year that trading all of one's wealth daily takes.
+`means` has the means of r and of r^2 on its last axis, over n days.
 """
 
 import numpy as np
@@ -16,28 +17,35 @@ def moments(returns: Floats) -> Floats:
 
 
 def annual_return(means: Floats) -> Floats:
+    """252 mean(r), in percent a year."""
     return TRADING_DAYS * means[..., 0]
 
 
 def annual_volatility(means: Floats, n: int) -> Floats:
+    """sqrt(252) sd(r), in percent a year."""
     variance = np.maximum(means[..., 1] - means[..., 0] ** 2, 0) * n / (n - 1)
     return np.sqrt(TRADING_DAYS * variance)
 
 
 def sharpe_ratio(means: Floats, n: int) -> Floats:
-    """With no riskless rate, as in the chapter."""
+    """The yearly return over the volatility, with no riskless rate, as in the chapter."""
     volatility = annual_volatility(means, n)
     return annual_return(means) / np.where(volatility > 0, volatility, np.nan)
 
 
 def after_costs(returns: Floats, turnover: Floats, cost: float) -> Floats:
+    """r - cost / 252 turnover, on each day."""
     return returns - cost / TRADING_DAYS * turnover
 
 
 def performance_fee(means: Floats, base_means: Floats, gamma: float) -> Floats:
     """Basis points a year: the D for which mean U(r - D) = mean U(base), as in equation 4.10.
 
-    U(r) = 1 + r - a (1 + r)^2 with a = gamma / (2 (1 + gamma)), so D solves a quadratic.
+    U(r) = 1 + r - a (1 + r)^2 with a = gamma / (2 (1 + gamma)), so D solves
+
+        -a D^2 - (1 - 2a (1 + mean r)) D + mean U(r) - mean U(base) = 0,
+
+    where r and D are daily, and fractions.
     """
     a = gamma / (2 * (1 + gamma))
     gain = _utility(means, a) - _utility(base_means, a)
@@ -62,11 +70,11 @@ def break_even_cost(
 
 
 def _utility(means: Floats, a: float) -> Floats:
-    """Less its constant."""
+    """mean U(r), less its constant 1 - a."""
     return (1 - 2 * a) * means[..., 0] / 100 - a * means[..., 1] / 100**2
 
 
 def _root_near_zero(a: float, b: Floats, c: Floats) -> Floats:
-    """Of a x^2 + b x + c; NaN where there is none."""
+    """The smaller root in size of a x^2 + b x + c, or NaN where there is none."""
     with np.errstate(invalid="ignore", divide="ignore"):
         return -2 * c / (b + np.copysign(np.sqrt(b**2 - 4 * a * c), b))

@@ -4,18 +4,21 @@ All that it knows of the past is in a few arrays, so it can be stored and carrie
 """
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from models.contract import Floats
+from models.bars.grid import PriceGrid
+from models.contract import Flags, Floats, Ints
 from models.portfolio.book import Book
+from models.portfolio.covariance import DailyCovariance
 from models.portfolio.market import Market, Session
-from models.portfolio.strategy import Rules, Strategy, Universe
-from models.realized.grid import Flags, Grid, Ints
+from models.portfolio.strategy import Choice, Rules, Strategy, Universe
 
 EQUAL_WEIGHT = "equal_weight"
+COVARIANCE = "covariance"  # stands in for a portfolio, in what is said of a day's matrix
 
 
 @dataclass(frozen=True)
@@ -29,126 +32,183 @@ class Holding:
 
 @dataclass(frozen=True)
 class Trades:
-    """Arrays of holding by holding period."""
+    """What was held for one day, and what it earned. Arrays are holdings by holding periods."""
 
-    weights: Floats  # and by symbol
-    returns: Floats
-    turnover: Floats
+    weights: Floats  # and by symbols
+    returns: Floats  # simple, in percent
+    turnover: Floats  # bought plus sold, as a share of wealth
     benchmark_return: float  # NaN without one
+
+    @property
+    def active_returns(self) -> Floats:
+        return self.returns - self.benchmark_return
+
+    @property
+    def short_interest(self) -> Floats:
+        """The sum of the short positions, as a share of wealth."""
+        return np.maximum(-self.weights, 0).sum(axis=2)
+
+
+class DailyFigure(NamedTuple):
+    """Something to know about a day's weights or matrix. A flag is there only if it is raised."""
+
+    holding: Holding
+    name: str
+    value: float
 
 
 @dataclass(frozen=True)
 class Day:
     session: Session
     trades: Trades | None  # None during the burn-in
-    figures: list[tuple[Holding, str, float]]  # the portfolio "covariance" is the day's matrix
+    figures: list[DailyFigure]
 
 
 @dataclass
-class Past:
-    days: Ints = field(default_factory=lambda: np.empty(0, dtype=int))  # with a return, by symbol
-    total_return: Floats = field(default_factory=lambda: np.empty(0))
+class PastReturns:
+    """Each array has a value for each symbol."""
+
+    days: Ints = field(default_factory=lambda: np.empty(0, dtype=int))  # that have a return
+    total_return: Floats = field(default_factory=lambda: np.empty(0))  # their sum, in percent
     traded_last: Flags = field(default_factory=lambda: np.empty(0, dtype=bool))
     # The same two sums over the days on which portfolios were held.
     days_held: Ints = field(default_factory=lambda: np.empty(0, dtype=int))
     return_held: Floats = field(default_factory=lambda: np.empty(0))
 
-    def widen(self, n: int) -> None:
-        for name, values in vars(self).items():
-            setattr(self, name, np.pad(values, (0, n - len(values))))
+    def widen(self, n_symbols: int) -> None:
+        padding = (0, n_symbols - len(self.days))
+        self.days = np.pad(self.days, padding)
+        self.total_return = np.pad(self.total_return, padding)
+        self.traded_last = np.pad(self.traded_last, padding)
+        self.days_held = np.pad(self.days_held, padding)
+        self.return_held = np.pad(self.return_held, padding)
 
 
 class Simulation:
+    """One estimator's strategies, one for each sampling interval, and perhaps equal weights."""
+
     def __init__(
         self, rules: Rules, estimator: str, minutes: Sequence[int], equal_weight: bool = False
     ) -> None:
-        self.rules, self._equal_weight = rules, equal_weight
+        self.rules = rules
         self.strategies = [Strategy(estimator, interval, rules) for interval in minutes]
         self.holdings = [Holding(p, estimator, m) for m in minutes for p in rules.portfolios]
-        self.holdings += [Holding(EQUAL_WEIGHT)] * equal_weight
-        self.market, self.past = Market(), Past()
+        if equal_weight:
+            self.holdings.append(Holding(EQUAL_WEIGHT))
+        self.market = Market()
+        self._equal_weight = equal_weight
+        self._past = PastReturns()
         self._book = Book.empty(len(self.holdings), rules.holding_days)
 
-    def run(self, grid: Grid) -> Iterator[Day | pd.Timestamp]:
+    def run(self, grid: PriceGrid) -> Iterator[Day | pd.Timestamp]:
         """Each session's outcome, or the date of one that had to be passed over."""
         self.market.admit(list(grid.symbols))
-        n = len(self.market.symbols)
-        self.past.widen(n)
-        self._book.widen(n)
+        n_symbols = len(self.market.symbols)
+        self._past.widen(n_symbols)
+        self._book.widen(n_symbols)
         for strategy in self.strategies:
-            strategy.recursion.widen(n)
+            strategy.recursion.widen(n_symbols)
         for session in self.market.sessions(grid, self.rules.bar_minutes):
             yield self._step(session) if isinstance(session, Session) else session
 
     def means_while_held(self) -> dict[str, float]:
-        means = self.past.return_held / np.maximum(self.past.days_held, 1)
+        """Each symbol's mean return after the burn-in, in percent a day."""
+        means = self._past.return_held / np.maximum(self._past.days_held, 1)
         return dict(zip(self.market.symbols.tolist(), means.tolist(), strict=True))
 
     def state(self) -> dict[str, np.ndarray]:
-        parts = enumerate(self._parts())
-        return {f"{i}_{name}": values for i, part in parts for name, values in vars(part).items()}
+        """All that the simulation has learnt, as named arrays for `restore`."""
+        return {
+            f"{label}.{each.name}": np.asarray(getattr(part, each.name))
+            for label, part in self._changing_parts().items()
+            for each in fields(part)
+        }
 
     def restore(self, state: Mapping[str, np.ndarray]) -> None:
-        for i, part in enumerate(self._parts()):
-            vars(part).update({name: state[f"{i}_{name}"] for name in vars(part)})
+        for label, part in self._changing_parts().items():
+            for each in fields(part):
+                values = state[f"{label}.{each.name}"]
+                setattr(part, each.name, values if values.ndim else values.item())
 
-    def _parts(self) -> list[object]:
-        own = (part for s in self.strategies for part in (s.recursion, s.record))
-        return [self.market, self.past, self._book, *own]
+    def _changing_parts(self) -> dict[str, Any]:
+        """The dataclasses that a session changes. Their fields are arrays and counts."""
+        parts = {"market": self.market, "past": self._past, "book": self._book}
+        for strategy in self.strategies:
+            parts[f"recursion{strategy.minutes}"] = strategy.recursion
+            parts[f"earnings{strategy.minutes}"] = strategy.earnings
+        return parts
 
     def _step(self, session: Session) -> Day:
-        figures: list[tuple[Holding, str, float]] = []
-        trades, returns = None, session.returns
+        """Trade on what was known before the session, and only then learn from it."""
+        returns = session.returns
+        trades = None
+        figures: list[DailyFigure] = []
         if universe := self._universe():
-            weights, turnover = self._book.trade(self._new_weights(universe, figures), returns)
-            has_benchmark = universe.benchmark is not None and session.traded[universe.benchmark]
-            benchmark_return = float(returns[universe.benchmark]) if has_benchmark else np.nan
-            trades = Trades(weights, weights @ returns, turnover, benchmark_return)
+            choices = [c for strategy in self.strategies for c in strategy.choose(universe)]
+            trades = self._trade(choices, universe, session)
+            for holding, choice in zip(self.holdings, choices, strict=False):  # less equal weights
+                figures += _choice_figures(holding, choice)
             for strategy in self.strategies:
                 strategy.score(session, universe)
-            self.past.days_held += session.traded
-            self.past.return_held += returns
+            self._past.days_held += session.traded
+            self._past.return_held += returns
 
-        n = int(session.traded.sum())
+        n_traded = int(session.traded.sum())
         for strategy in self.strategies:
-            day = strategy.learn(session)
-            label, trace = (
-                Holding("covariance", strategy.estimator, strategy.minutes),
-                day.matrix.trace(),
-            )
-            figures.append((label, "mean_variance", trace / n))
-            if n > 1:
-                figures.append(
-                    (label, "mean_covariance", (day.matrix.sum() - trace) / (n * (n - 1)))
-                )
-            figures += [(label, "repaired", 1.0)] * day.repaired
-        self.past.days += session.traded
-        self.past.total_return += returns
-        self.past.traded_last = session.traded
+            label = Holding(COVARIANCE, strategy.estimator, strategy.minutes)
+            figures += _matrix_figures(label, strategy.learn(session), n_traded)
+        self._past.days += session.traded
+        self._past.total_return += returns
+        self._past.traded_last = session.traded
         return Day(session, trades, figures)
 
     def _universe(self) -> Universe | None:
-        """Those that traded last time and have a burn-in behind them, once half of them have."""
-        rules, past, symbols = self.rules, self.past, self.market.symbols
-        is_benchmark, seasoned = symbols == (rules.benchmark or ""), past.days >= rules.burn_in
+        """The symbols that traded last time and have a burn-in behind them.
+
+        There is none until half of the symbols, and the benchmark, have their burn-in.
+        """
+        rules, past = self.rules, self._past
+        symbols = self.market.symbols
+        is_benchmark = symbols == (rules.benchmark or "")
+        burnt_in = past.days >= rules.burn_in
         trading = past.traded_last & ~is_benchmark
-        eligible = np.flatnonzero(trading & seasoned)
-        too_few = not past.days_held.any() and 2 * len(eligible) < trading.sum()
-        if len(eligible) == 0 or too_few or (rules.benchmark and not seasoned[is_benchmark].any()):
+        eligible = np.flatnonzero(trading & burnt_in)
+        too_few_to_start = not past.days_held.any() and 2 * len(eligible) < trading.sum()
+        awaits_benchmark = rules.benchmark and not burnt_in[is_benchmark].any()
+        if len(eligible) == 0 or too_few_to_start or awaits_benchmark:
             return None
-        means = past.total_return / np.maximum(past.days, 1)
         if rules.known_means:
             means = np.array([rules.known_means.get(symbol, 0.0) for symbol in symbols.tolist()])
+        else:
+            means = past.total_return / np.maximum(past.days, 1)
         return Universe(eligible, int(is_benchmark.argmax()) if rules.benchmark else None, means)
 
-    def _new_weights(self, universe: Universe, figures: list[tuple[Holding, str, float]]) -> Floats:
-        new = np.zeros((len(self.holdings), len(self.market.symbols)))
-        choices = [choice for strategy in self.strategies for choice in strategy.choose(universe)]
-        for weights, holding, choice in zip(new, self.holdings, choices, strict=False):
-            weights[universe.symbols] = choice.weights
-            figures.append((holding, "decay", choice.decay))
-            figures += [(holding, "regularised", 1.0)] * choice.regularised
-            figures += [(holding, "off_target", 1.0)] * choice.off_target
+    def _trade(self, choices: list[Choice], universe: Universe, session: Session) -> Trades:
+        bought = np.zeros((len(self.holdings), len(self.market.symbols)))
+        for row, choice in enumerate(choices):
+            bought[row, universe.symbols] = choice.weights
         if self._equal_weight:
-            new[-1, universe.symbols] = 1 / len(universe.symbols)
-        return new
+            bought[-1, universe.symbols] = 1 / len(universe.symbols)
+        returns = session.returns
+        weights, turnover = self._book.trade(bought, returns)
+        has_benchmark = universe.benchmark is not None and session.traded[universe.benchmark]
+        benchmark_return = float(returns[universe.benchmark]) if has_benchmark else np.nan
+        return Trades(weights, weights @ returns, turnover, benchmark_return)
+
+
+def _choice_figures(holding: Holding, choice: Choice) -> Iterator[DailyFigure]:
+    yield DailyFigure(holding, "decay", choice.decay)
+    if choice.regularised:
+        yield DailyFigure(holding, "regularised", 1.0)
+    if choice.off_target:
+        yield DailyFigure(holding, "off_target", 1.0)
+
+
+def _matrix_figures(label: Holding, day: DailyCovariance, n: int) -> Iterator[DailyFigure]:
+    """The means are over the `n` symbols that traded. The others' rows and columns are zero."""
+    trace = day.matrix.trace()
+    yield DailyFigure(label, "mean_variance", trace / n)
+    if n > 1:
+        yield DailyFigure(label, "mean_covariance", (day.matrix.sum() - trace) / (n * (n - 1)))
+    if day.repaired:
+        yield DailyFigure(label, "repaired", 1.0)

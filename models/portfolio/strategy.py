@@ -1,14 +1,16 @@
 """One estimator at one sampling interval: from its covariances to the weights of its portfolios."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Literal, Self
 
 import numpy as np
 
-from models.contract import Floats
+from models.contract import Floats, Ints
 from models.portfolio import covariance
 from models.portfolio.covariance import DailyCovariance
+from models.portfolio.estimators import DAILY_MINUTES, ESTIMATORS
 from models.portfolio.forecast import (
     CANDIDATES,
     PROVISIONAL_DECAY,
@@ -19,9 +21,7 @@ from models.portfolio.forecast import (
 )
 from models.portfolio.market import Session
 from models.portfolio.weights import against_last, least_variance
-from models.realized.grid import Ints
 
-DAILY_MINUTES = 390
 ACTIVE = ("tracking_error", "target_active_return")  # measured against the benchmark
 RETURNS_PER_SYMBOL = 1.25  # before which a likelihood says only that the matrix is singular
 
@@ -33,9 +33,9 @@ class Rules:
     portfolios: tuple[str, ...]
     holding_days: tuple[int, ...]
     bar_minutes: int
-    burn_in: int
+    burn_in: int  # the daily returns that a symbol needs before it is held
     decay: float | Literal["likelihood", "performance"]
-    training_days: int = 0
+    training_days: int = 0  # the days to be scored before a decay is chosen
     targets: Mapping[str, float] = field(default_factory=dict)  # percent a day, by portfolio
     benchmark: str | None = None
     long_only: bool = False
@@ -53,9 +53,9 @@ class Rules:
 class Universe:
     """What may be bought for one day, and what is expected of it."""
 
-    symbols: Ints
+    symbols: Ints  # positions among the market's, as the benchmark is
     benchmark: int | None
-    means: Floats  # of every symbol
+    means: Floats  # the expected return of every symbol of the market, in percent a day
 
 
 @dataclass(frozen=True)
@@ -67,27 +67,44 @@ class Choice:
 
 
 @dataclass
-class Record:
-    """What each candidate decay would have earned: sums of 1, r and r^2, by portfolio."""
+class CandidateEarnings:
+    """What each candidate decay would have earned. Both sums are portfolios by candidates."""
 
-    moments: Floats
+    totals: Floats  # of the daily percent returns
+    squares: Floats
+
+    @classmethod
+    def empty(cls, portfolios: int, candidates: int) -> Self:
+        return cls(np.zeros((portfolios, candidates)), np.zeros((portfolios, candidates)))
+
+    def best(self, portfolio: int, days: int, by_sharpe_ratio: bool) -> int:
+        """The candidate with the highest ratio of mean to volatility, or the least variance."""
+        totals = self.totals[portfolio]
+        variance = np.maximum(self.squares[portfolio] / days - (totals / days) ** 2, 1e-30)
+        return int(np.argmax(totals / np.sqrt(variance) if by_sharpe_ratio else -variance))
 
 
 class Strategy:
+    """Each day it chooses weights, scores its candidate decays, and learns the day's covariance."""
+
     def __init__(self, estimator: str, minutes: int, rules: Rules) -> None:
-        self.estimator, self.minutes, self._rules = estimator, minutes, rules
+        self.estimator = estimator
+        self.minutes = minutes
+        self._method = ESTIMATORS[estimator]
+        self._rules = rules
         decay = rules.known_decays.get(minutes, rules.decay)
         self._criterion = decay if isinstance(decay, str) else None
         alphas = CANDIDATES if isinstance(decay, str) else -np.log([decay])
         self.recursion = Recursion.empty(alphas)
-        self.record = Record(np.zeros((len(rules.portfolios), 3, len(alphas))))
+        self.earnings = CandidateEarnings.empty(len(rules.portfolios), len(alphas))
 
     def choose(self, universe: Universe) -> list[Choice]:
         """A choice for each portfolio, from the days so far."""
         factors: dict[tuple[float, bool], tuple[Floats, bool]] = {}
         choices = []
         for position, portfolio in enumerate(self._rules.portfolios):
-            alpha, active = self._alpha(position), portfolio in ACTIVE
+            alpha = self._alpha(position)
+            active = portfolio in ACTIVE
             if (alpha, active) not in factors:
                 candidates, shares = self.recursion.mixture(alpha)
                 matrices = self._forecasts(candidates, universe, active)
@@ -105,48 +122,47 @@ class Strategy:
             self._score_performance(session.returns, universe)
 
     def learn(self, session: Session) -> DailyCovariance:
-        path, night, k = session.path, session.night, self.minutes // self._rules.bar_minutes
-        count, effective = 1 + -(-(len(path) - 1) // k), 1.0
+        """Add the session's covariance to the forecast, and give it."""
+        effective_returns = 1.0  # only a forecast that is shrunk needs the true number
         if self.minutes == DAILY_MINUTES:
-            day, count = DailyCovariance(np.outer(session.log_returns, session.log_returns)), 1
-        elif self.estimator == "two_scale":
-            day = covariance.two_scale(path, night, k)
-        elif self.estimator == "subsampled":
-            day = DailyCovariance(covariance.subsampled(path, night, k))
-        elif self.estimator == "lead_lag":
-            day = DailyCovariance(covariance.lead_lag(path, night, k, self._rules.lags))
+            day = DailyCovariance(np.outer(session.log_returns, session.log_returns))
+            n_returns = 1
         else:
-            day = DailyCovariance(covariance.realized(path, night, k))
-            if self.estimator == "shrinkage":
-                effective = covariance.effective_returns(path, night, k)
-        self.recursion.update(day.matrix, session.traded, count, effective)
+            k = self.minutes // self._rules.bar_minutes
+            day = self._method.of_day(session.path, session.night, k, self._rules.lags)
+            n_returns = 1 + math.ceil((len(session.path) - 1) / k)  # the night, and the intervals
+            if self._method.shrinks_forecast:
+                effective_returns = covariance.effective_returns(session.path, session.night, k)
+        self.recursion.update(day.matrix, session.traded, n_returns, effective_returns)
         return day
 
     def likeliest_decay(self) -> float:
-        scored = self.recursion.counts[1] > 0
-        return float(np.exp(-self.recursion.most_likely_alpha())) if scored else PROVISIONAL_DECAY
+        if self.recursion.days_scored == 0:
+            return PROVISIONAL_DECAY
+        return float(np.exp(-self.recursion.most_likely_alpha()))
 
     def _alpha(self, position: int) -> float:
+        """The alpha that the days so far give the portfolio at this position in the rules."""
         alphas = self.recursion.alphas
+        days_scored = self.recursion.days_scored
         if self._criterion is None:
             return float(alphas[0])
-        if self.recursion.counts[1] < self._rules.training_days:
+        if days_scored < self._rules.training_days:
             return float(-np.log(PROVISIONAL_DECAY))
         if self._criterion == "likelihood":
             return self.recursion.most_likely_alpha()
-        days, total, squares = self.record.moments[position]
-        variance = np.maximum(squares / days - (total / days) ** 2, 1e-30)
         has_target = self._rules.portfolios[position] in self._rules.targets
-        return float(alphas[np.argmax(total / np.sqrt(variance) if has_target else -variance)])
+        return float(alphas[self.earnings.best(position, days_scored, by_sharpe_ratio=has_target)])
 
     def _forecasts(self, candidates: slice, universe: Universe, active: bool = False) -> Floats:
+        """Each candidate's covariance of returns or, if `active`, of those less the benchmark's."""
         symbols = universe.symbols
         if active and universe.benchmark is not None:
             symbols = np.append(symbols, universe.benchmark)
         matrices = self.recursion.covariances(candidates, symbols)
         if active:
             matrices = against_last(matrices)
-        if self.estimator == "shrinkage":
+        if self._method.shrinks_forecast:
             return covariance.shrunk(matrices, self.recursion.observations[candidates])
         return matrices
 
@@ -160,11 +176,11 @@ class Strategy:
 
     def _score_likelihood(self, session: Session, universe: Universe) -> None:
         symbols = universe.symbols[session.traded[universe.symbols]]
-        if len(symbols) == 0 or self.recursion.counts[0] < RETURNS_PER_SYMBOL * len(symbols):
+        if len(symbols) == 0 or self.recursion.returns_seen < RETURNS_PER_SYMBOL * len(symbols):
             return
-        traded, returns = Universe(symbols, None, universe.means), session.log_returns[symbols]
-        self.recursion.loglik += normal_logliks(self._forecasts(slice(None), traded), returns)
-        self.recursion.counts[1] += 1
+        forecasts = self._forecasts(slice(None), Universe(symbols, None, universe.means))
+        self.recursion.loglik += normal_logliks(forecasts, session.log_returns[symbols])
+        self.recursion.days_scored += 1
 
     def _score_performance(self, returns: Floats, universe: Universe) -> None:
         kinds = {portfolio in ACTIVE for portfolio in self._rules.portfolios}
@@ -174,9 +190,11 @@ class Strategy:
                 active: np.linalg.cholesky(with_ridge(matrices[candidate]))
                 for active, matrices in forecasts.items()
             }
-            for moments, portfolio in zip(self.record.moments, self._rules.portfolios, strict=True):
+            for position, portfolio in enumerate(self._rules.portfolios):
                 weights, _ = self._weights(portfolio, factors[portfolio in ACTIVE], universe)
                 earned = weights @ returns[universe.symbols]
-                earned -= returns[universe.benchmark] if portfolio in ACTIVE else 0
-                moments[:, candidate] += [1, earned, earned**2]
-        self.recursion.counts[1] += 1
+                if portfolio in ACTIVE:
+                    earned -= returns[universe.benchmark]
+                self.earnings.totals[position, candidate] += earned
+                self.earnings.squares[position, candidate] += earned**2
+        self.recursion.days_scored += 1

@@ -10,32 +10,51 @@ TARGET_PENALTY = 1e6  # on missing the target, against standard deviations of ab
 def least_variance(
     factor: Floats, excess: Floats | None = None, long_only: bool = False
 ) -> tuple[Floats, bool]:
-    """Equations 4.6 and 4.8, and whether the target could be met.
+    """The weights of equations 4.6 and 4.8, and whether the target could be met.
 
-    `excess` is each symbol's expected return less the target, so the constraint is w'excess = 0.
-    Where no allowed portfolio meets it, the nearest that can be met stands in.
+        minimise w' S w,    subject to sum(w) = 1 and w'excess = 0,    with S = factor factor'
+
+    `excess` is each symbol's expected return less the target, or None for no target. Where no
+    allowed portfolio meets it, the nearest that can be met stands in.
     """
-    ones, reachable = np.ones(len(factor)), True
+    reachable = True
     if excess is not None and np.ptp(excess) <= 1e-9 * np.abs(excess).max():
-        reachable, excess = not excess.any(), None
+        reachable = not excess.any()  # every portfolio has the same expected return
+        excess = None
     if not long_only:
-        from scipy.linalg.lapack import dpotrs  # slow to import
+        return _with_shorts(factor, excess), reachable
+    if excess is None:
+        return _long_only(factor, None), reachable
+    nearest = np.clip(0, excess.min(), excess.max())
+    target_row = TARGET_PENALTY * (excess - nearest) / np.ptp(excess)
+    return _long_only(factor, target_row), bool(nearest == 0)
 
-        constraints = ones[:, None] if excess is None else np.column_stack([ones, excess])
-        solved = dpotrs(factor.T, constraints)[0]
-        return solved @ np.linalg.inv(constraints.T @ solved)[0], reachable
 
+def _with_shorts(factor: Floats, excess: Floats | None) -> Floats:
+    """w = S⁻¹ A (A' S⁻¹ A)⁻¹ (1, 0)', where the columns of A are ones and `excess`."""
+    from scipy.linalg.lapack import dpotrs  # slow to import
+
+    ones = np.ones(len(factor))
+    constraints = ones[:, None] if excess is None else np.column_stack([ones, excess])
+    solved, _ = dpotrs(factor.T, constraints)
+    return solved @ np.linalg.inv(constraints.T @ solved)[0]
+
+
+def _long_only(factor: Floats, target_row: Floats | None) -> Floats:
+    """Non-negative least squares of (target_row'v)^2 + v' S v + (sum(v) - 1)^2, and w = v / sum(v).
+
+    The target and the signs hold for any multiple of w, so only the direction of v matters.
+    """
     from scipy.optimize import nnls  # slow to import
 
-    # Both constraints hold for any multiple of w, so least squares finds its direction.
-    rows = [factor.T / factor.diagonal().mean(), ones]
-    if excess is not None:
-        nearest = np.clip(0, excess.min(), excess.max())
-        rows.insert(0, TARGET_PENALTY * (excess - nearest) / np.ptp(excess))
-        reachable = bool(nearest == 0)
+    rows = [factor.T / factor.diagonal().mean(), np.ones(len(factor))]
+    if target_row is not None:
+        rows.insert(0, target_row)
     system = np.vstack(rows)
-    direction = nnls(system, np.eye(1, len(system), len(system) - 1)[0], maxiter=30 * len(ones))[0]
-    return direction / direction.sum(), reachable
+    right_side = np.zeros(len(system))
+    right_side[-1] = 1
+    direction, _ = nnls(system, right_side, maxiter=30 * len(factor))
+    return direction / direction.sum()
 
 
 def against_last(covariance: Floats) -> Floats:

@@ -7,22 +7,21 @@ from functools import cached_property
 import numpy as np
 from scipy.special import ndtr
 
-from models.contract import Floats
+from models.bars.grid import PriceGrid, Returns
+from models.contract import Flags, Floats
 from models.realized import estimators
-from models.realized.grid import Flags, Grid, Returns
 from models.realized.nights import Nights
 
 POOR_COVERAGE = 0.9
 JUMP_LEVEL = 0.001
-SPARSE_MINUTES = 20
-SIGNATURE_MINUTES = (1, 2, 3, 5, 10, 15, 30, 65, 130)
+SPARSE_MINUTES = 20  # an interval at which market noise is taken to be negligible
 
 
 @dataclass(frozen=True)
 class Sampling:
     """A grid's sessions at one sampling interval, with what several measures share."""
 
-    grid: Grid
+    grid: PriceGrid
     minutes: int
 
     @property
@@ -40,6 +39,7 @@ class Sampling:
 
     @cached_property
     def coverage(self) -> Floats:
+        """The share of the session's intervals that have a bar."""
         return self.returns.n / np.ceil(self.grid.length / self.minutes)
 
     @cached_property
@@ -51,7 +51,7 @@ class Sampling:
         return estimators.jump_statistic(self.returns)
 
     def measure(self, name: str) -> Floats:
-        """By row of the grid; NaN where there is no value."""
+        """The measure of each row of the grid, or NaN where it has no value."""
         return np.where(self.possible, MEASURES[name](self), np.nan)
 
 
@@ -60,13 +60,15 @@ def _daily_return(s: Sampling) -> Floats:
 
 
 def _jump(s: Sampling) -> Floats:
+    """RV - BV where the test finds a jump, and otherwise zero."""
     p_value = ndtr(-s.jump_statistic)
     excess = np.where(p_value < JUMP_LEVEL, s.rv - estimators.bipower(s.returns), 0.0)
     return np.where(np.isnan(p_value), np.nan, excess)
 
 
 def _kernel(s: Sampling) -> Floats:
-    return estimators.kernel(s.returns, s.grid.subsampled_variance(max(s.minutes, SPARSE_MINUTES)))
+    sparse_variance = estimators.subsampled_variance(s.grid, max(s.minutes, SPARSE_MINUTES))
+    return estimators.kernel(s.returns, sparse_variance)
 
 
 MEASURES: dict[str, Callable[[Sampling], Floats]] = {
@@ -79,7 +81,7 @@ MEASURES: dict[str, Callable[[Sampling], Floats]] = {
     "quarticity": lambda s: estimators.quarticity(s.returns),
     "kernel": _kernel,
     "two_scale": lambda s: estimators.two_scale(s.grid, s.minutes),
-    "subsampled": lambda s: s.grid.subsampled_variance(s.minutes),
+    "subsampled": lambda s: estimators.subsampled_variance(s.grid, s.minutes),
     "jump_statistic": lambda s: s.jump_statistic,
     "jump_p_value": lambda s: ndtr(-s.jump_statistic),
     "jump": _jump,
@@ -91,13 +93,3 @@ MEASURES: dict[str, Callable[[Sampling], Floats]] = {
     "coverage": lambda s: s.coverage,
     "poor_coverage": lambda s: (s.coverage < POOR_COVERAGE).astype(float),
 }
-
-
-def signature(grid: Grid) -> dict[int, Floats]:
-    """Realized variance at each interval of a signature plot, on the same well-covered rows."""
-    samplings = [Sampling(grid, minutes) for minutes in SIGNATURE_MINUTES]
-    covered = grid.present & (Sampling(grid, 30).coverage >= 1)
-    return {
-        s.minutes: np.where(covered & (s.minutes % grid.bar_minutes == 0), s.rv, np.nan)
-        for s in samplings
-    }

@@ -5,55 +5,62 @@ from typing import Self
 
 import numpy as np
 
-from models.contract import Floats
-from models.realized.estimators import variance
-from models.realized.grid import Grid
-from models.realized.splits import without_splits
+from models.bars.grid import CLOSE, PriceGrid
+from models.bars.splits import session_sds, without_splits
+from models.contract import Floats, Ints
 
 NIGHT_INTERVAL = 30 * 60_000_000  # De Pooter (2007), equation 3.1, in microseconds
 
 
 @dataclass(frozen=True)
 class Nights:
-    """By row of a grid; NaN where the symbol has no bars in the session before."""
+    """The night before each row of a grid. It is NaN if the session before has no bars."""
 
     returns: Floats  # close to open, percent log, less any split
     split: Floats  # new shares per old; NaN without one
 
     @classmethod
-    def of(cls, grid: Grid) -> Self:
+    def of(cls, grid: PriceGrid) -> Self:
         gap = 100 * np.log(grid.prices[:, 0] / _previous_close(grid))
-        return cls(*without_splits(gap, np.sqrt(variance(grid.returns(5)))))
+        returns, split = without_splits(gap, session_sds(grid))
+        return cls(returns, split)
 
-    def variance(self, grid: Grid) -> Floats:
-        """The sum of squared half-hour returns, which is one return if there are no night bars."""
+    def variance(self, grid: PriceGrid) -> Floats:
+        """The sum of squared half-hour returns, in percent squared.
+
+        A night with no bars, or with a split, has only its one return from close to open.
+        """
         rows, prices = _half_hourly(grid)
         squares = self.returns**2
         if len(rows) == 0:
             return squares
-        starts, ends = np.diff(rows, prepend=-1) != 0, np.diff(rows, append=-1) != 0
-        before = np.where(starts, _previous_close(grid)[rows], np.roll(prices, 1))
-        total = np.bincount(rows, (100 * np.log(prices / before)) ** 2)[rows[ends]]
-        total += (100 * np.log(grid.prices[rows[ends], 0] / prices[ends])) ** 2
-        unsplit = np.isnan(self.split[rows[ends]])
-        squares[rows[ends][unsplit]] = total[unsplit]
+        is_first = np.diff(rows, prepend=-1) != 0  # of its night's prices
+        is_last = np.diff(rows, append=-1) != 0
+        nights = rows[is_last]
+        before = np.where(is_first, _previous_close(grid)[rows], np.roll(prices, 1))
+        total = np.bincount(rows, (100 * np.log(prices / before)) ** 2)[nights]
+        total += (100 * np.log(grid.prices[nights, 0] / prices[is_last])) ** 2  # on to the open
+        unsplit = np.isnan(self.split[nights])
+        squares[nights[unsplit]] = total[unsplit]
         return squares
 
 
-def _previous_close(grid: Grid) -> Floats:
+def _previous_close(grid: PriceGrid) -> Floats:
     closes = np.roll(grid.by_symbol(grid.prices[:, -1]), 1, axis=1)
     closes[:, 0] = np.nan
     return closes.ravel()
 
 
-def _half_hourly(grid: Grid) -> tuple[np.ndarray, Floats]:
-    """The last night price in each half hour since the close, and the row of the next session."""
-    closes = grid.hours[:, 3]
+def _half_hourly(grid: PriceGrid) -> tuple[Ints, Floats]:
+    """For each half hour of a night that has a bar: the next session's row, and the last price."""
+    closes = grid.hours[:, CLOSE]
     day = np.searchsorted(closes, grid.night.end)
     between = (day > 0) & (day < len(closes))
-    bars, day = grid.night.take(between), day[between]
+    bars = grid.night.take(between)
+    day = day[between]
     rows = bars.symbol.astype(np.int64) * len(closes) + day
     order = np.argsort(rows, kind="stable")
-    rows, interval = rows[order], ((bars.end - closes[day - 1] - 1) // NIGHT_INTERVAL)[order]
+    rows = rows[order]
+    interval = ((bars.end - closes[day - 1] - 1) // NIGHT_INTERVAL)[order]
     last = (np.diff(rows, append=-1) != 0) | (np.diff(interval, append=-1) != 0)
     return rows[last], bars.close[order][last]

@@ -16,6 +16,7 @@ ALIASES = {
     "quarticity": ("rq",),
     "semivariance_down": ("rsv", "rvn"),
 }
+PRICES = ("adj_close", "close")  # returns come from the first that a symbol has
 
 
 def symbols(context: Context, role: str) -> list[str]:
@@ -36,24 +37,38 @@ def chosen_symbols(context: Context, role: str, wanted: Sequence[str] | None) ->
 def daily_fields(
     context: Context, role: str, symbol: str, minutes: int | None = None
 ) -> pd.DataFrame:
-    """Days by fields, with `return` in percent if there are prices to give it."""
-    source = context.inputs[role]
-    filters: Filters = [("symbol", "==", symbol)]
-    if source.kind != "daily":
-        offered = source.settings["minutes"]
-        if minutes is not None and minutes not in offered:
-            listed = ", ".join(map(str, offered))
-            raise UpdateError(f"minutes = {minutes} is not among its input's, which are {listed}.")
-        filters.append(("minutes", "==", minutes or max(offered)))
-        rows = context.read(role, REALIZED, ["date", "measure", "value"], filters)
-        return rows.pivot(index="date", columns="measure", values="value")
+    """Days by fields, with `return` in percent if there are prices to give it.
 
-    rows = context.read(role, DAILY, ["date", "field", "value"], filters)
+    The fields of a realized study are its measures at `minutes`, by default its longest interval.
+    """
+    if context.inputs[role].kind == "daily":
+        return _dataset_fields(context, role, symbol)
+    return _realized_measures(context, role, symbol, minutes)
+
+
+def _dataset_fields(context: Context, role: str, symbol: str) -> pd.DataFrame:
+    rows = context.read(role, DAILY, ["date", "field", "value"], [("symbol", "==", symbol)])
     fields = rows.pivot(index="date", columns="field", values="value")
     for name, aliases in ALIASES.items():
-        if name not in fields and (found := [alias for alias in aliases if alias in fields]):
-            fields[name] = fields[found[0]]
-    if "return" not in fields and (found := [f for f in ("adj_close", "close") if f in fields]):
-        prices = fields[found[0]]
+        if name not in fields and (alias := _first_present(fields, aliases)):
+            fields[name] = fields[alias]
+    if "return" not in fields and (price := _first_present(fields, PRICES)):
+        prices = fields[price]
         fields["return"] = 100 * np.log(prices[prices > 0]).diff()
     return fields
+
+
+def _realized_measures(
+    context: Context, role: str, symbol: str, minutes: int | None
+) -> pd.DataFrame:
+    offered = context.inputs[role].settings["minutes"]
+    if minutes is not None and minutes not in offered:
+        listed = ", ".join(map(str, offered))
+        raise UpdateError(f"minutes = {minutes} is not among its input's, which are {listed}.")
+    filters: Filters = [("symbol", "==", symbol), ("minutes", "==", minutes or max(offered))]
+    rows = context.read(role, REALIZED, ["date", "measure", "value"], filters)
+    return rows.pivot(index="date", columns="measure", values="value")
+
+
+def _first_present(fields: pd.DataFrame, names: Sequence[str]) -> str | None:
+    return next((name for name in names if name in fields), None)

@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 
-from models.realized.measures import Sampling, signature
+from models.realized.measures import Sampling
+from models.realized.signature import SIGNATURE_MINUTES, signature, signature_means
 from tests.simulated_bars import grid_of
 
 DAYS, N = 1500, 390
@@ -104,3 +105,12 @@ def test_missing_bars_lower_coverage_but_not_the_variance(clean):
 def test_the_signature_falls_towards_the_true_variance(noisy):
     for minutes, rv in signature(grid_of(noisy)).items():
         assert_mean(rv, 1 + 2 * NOISE * N / minutes)
+
+
+def test_signature_means_are_of_the_wanted_sessions_at_whole_numbers_of_bars():
+    prices = np.random.default_rng(4).standard_normal((2, 3, 79)).cumsum(axis=2)
+    wanted = np.array([True, False, True, False, False, False])
+    means = signature_means(grid_of(prices, bar_minutes=5), wanted)
+    assert means.days.tolist() == [[0, 0, 0, 2, 2, 2, 2, 2, 2], [0] * 9]
+    expected = np.sum(np.diff(prices[0, [0, 2], ::6]) ** 2) / 2
+    assert means.mean_rv[0, SIGNATURE_MINUTES.index(30)] == pytest.approx(expected)

@@ -1,11 +1,10 @@
 """Runs a simulation over months, each keyed by its bars and by the month before.
 
-The simulation's state after each of the last two months is kept, so a refresh that brings a new
-month, or more of the last one, starts from there.
+The simulation is saved after each of the last two months, so a refresh that brings a new month, or
+more of the last one, starts from there.
 """
 
-from collections.abc import Callable, Sequence
-from contextlib import suppress
+from collections.abc import Sequence
 from dataclasses import dataclass
 from zipfile import BadZipFile
 
@@ -13,115 +12,144 @@ import numpy as np
 import pandas as pd
 
 from models.portfolio.simulation import Day, Simulation
-from tasks.runs.code_hash import code_hash
+from models.portfolio.strategy import Rules
 from tasks.studies.framework.context import Context
 from tasks.studies.framework.output import Output
-from tasks.studies.inputs.bars import GridReader, Month
+from tasks.studies.framework.results import Results
+from tasks.studies.framework.reuse import Memo
+from tasks.studies.inputs.bars import BarMonth, GridReader
 from tasks.studies.kinds.portfolio.rows import return_rows, series_rows, weight_rows
 from warehouse.home import move_into_place
-from warehouse.manifest import content_key
 from warehouse.tables.portfolio import PORTFOLIO_RETURNS, PORTFOLIO_WEIGHTS
 from warehouse.tables.results import SERIES
 
-STATES_KEPT = 2
-DETAIL = "daily"  # the partition of the weights of a month's days but its last
-
-
-class MonthOutput(Output):
-    detailed: bool = True
-    passed_over: tuple[str, ...] = ()
-    splits: tuple[str, ...] = ()
+CHECKPOINTS_KEPT = 2
+DAILY_WEIGHTS = "daily"  # the partition of the weights of a month's days but its last
 
 
 @dataclass(frozen=True)
-class Chain:
-    context: Context
-    months: Sequence[Month]
-    symbols: tuple[str, ...] | None
-    new_simulation: Callable[[], Simulation]
-    detailed_months: int  # how many of the newest have the weights of every day
+class SimulationSettings:
+    """All that a simulation depends on, besides the bars."""
 
-    def run(self) -> tuple[Simulation, list[MonthOutput]]:
-        """The simulation at the end of the last month, and each month's rows."""
-        simulation, run = self.new_simulation(), self.context.run
-        keys = self._keys(simulation)
-        detailed = [len(keys) - i <= self.detailed_months for i in range(len(keys))]
-        found = [run.recall(f"portfolios/{key}", MonthOutput) for key in keys]
-        stored = {i: own for i, own in enumerate(found) if own and own.detailed >= detailed[i]}
-        first_missing = min(set(range(len(keys) + 1)) - set(stored))
-        start = next(
-            (i for i in range(first_missing, 0, -1) if self._restore(simulation, keys[i - 1])), 0
-        )
-
-        reader = GridReader(self.context, self.symbols)
-        for i in range(start, len(keys)):
-            grid = reader.grid(self.months[i])
-            outcomes = list(simulation.run(grid)) if grid else []
-            if i >= len(keys) - STATES_KEPT:
-                self._save(simulation, keys[i])
-            if i not in stored:
-                output = self._store(simulation, outcomes, detailed[i])
-                stored[i] = run.remember(f"portfolios/{keys[i]}", output)
-
-        outputs = [
-            stored[i] if detailed[i] else _without_detail(stored[i]) for i in range(len(keys))
-        ]
-        states = MonthOutput(keeps=tuple(_state_path(key) for key in keys[-STATES_KEPT:]))
-        return simulation, [*outputs, states]
-
-    def _keys(self, simulation: Simulation) -> list[str]:
-        strategies = [(own.estimator, own.minutes) for own in simulation.strategies]
-        settings = (self.symbols, repr(simulation.rules), repr(simulation.holdings), strategies)
-        keys = [content_key(self.context.name, settings, code_hash(__name__))]
-        for month in self.months:
-            keys.append(content_key(keys[-1], month.ingredients))
-        return keys[1:]
-
-    def _store(
-        self, simulation: Simulation, outcomes: list[Day | pd.Timestamp], detailed: bool
-    ) -> MonthOutput:
-        write, days = self.context.write, [day for day in outcomes if isinstance(day, Day)]
-        held, parts = [day for day in days if day.trades], []
-        if days and simulation.holdings:
-            parts.append(write(SERIES, series_rows(days)))
-        if held and simulation.holdings:
-            parts.append(write(PORTFOLIO_RETURNS, return_rows(simulation, held)))
-            parts.append(write(PORTFOLIO_WEIGHTS, weight_rows(simulation, held[-1:])))
-            if detailed and held[:-1]:
-                parts.append(write(PORTFOLIO_WEIGHTS, weight_rows(simulation, held[:-1]), DETAIL))
-        return MonthOutput(
-            parts=tuple(parts),
-            detailed=detailed,
-            passed_over=tuple(f"{day:%Y-%m-%d}" for day in outcomes if not isinstance(day, Day)),
-            splits=tuple(
-                f"{symbol} on {day.session.date:%Y-%m-%d}"
-                for day in days
-                for symbol in simulation.market.symbols[day.session.split]
-            ),
-        )
-
-    def _save(self, simulation: Simulation, key: str) -> None:
-        home = self.context.run.home
-        with home.draft() as draft:
-            with draft.open("wb") as file:
-                np.savez(file, allow_pickle=False, **simulation.state())
-            move_into_place(draft, home.root / _state_path(key))
-
-    def _restore(self, simulation: Simulation, key: str) -> bool:
-        """A state that is missing or damaged only means starting earlier."""
-        with (
-            suppress(OSError, ValueError, EOFError, BadZipFile),
-            (self.context.run.home.root / _state_path(key)).open("rb") as file,
-        ):
-            simulation.restore(dict(np.load(file)))
-            return True
-        return False
+    symbols: tuple[str, ...] | None  # those that are read; None is all
+    rules: Rules
+    estimator: str
+    minutes: tuple[int, ...]
+    equal_weight: bool = False
 
 
-def _state_path(key: str) -> str:
-    return f"memory/portfolios/{key}"
+@dataclass(frozen=True)
+class ChainResult:
+    simulation: Simulation  # as the last month leaves it
+    output: Output
+    days_passed_over: list[str]
+    splits: list[str]  # each as its symbol and day
 
 
-def _without_detail(output: MonthOutput) -> MonthOutput:
-    parts = tuple(part for part in output.parts if part.partition != DETAIL)
+def run_chain(
+    context: Context, months: Sequence[BarMonth], settings: SimulationSettings, detailed_months: int
+) -> ChainResult:
+    """Every month's rows. Only the newest `detailed_months` have the weights of every day."""
+    memos = _memos(context, months, settings)
+    first_detailed = len(months) - detailed_months
+    outputs: dict[int, Output] = {}
+    for i, memo in enumerate(memos):
+        found = memo.find()
+        if found and (found.state["has_daily_weights"] or i < first_detailed):
+            outputs[i] = found
+
+    simulation = Simulation(
+        settings.rules, settings.estimator, settings.minutes, settings.equal_weight
+    )
+    first_missing = next((i for i in range(len(months)) if i not in outputs), len(months))
+    months_done = _resume(simulation, memos[:first_missing])
+    reader = GridReader(context, settings.symbols)
+    for i in range(months_done, len(months)):
+        grid = reader.grid(months[i])
+        outcomes = list(simulation.run(grid)) if grid else []
+        if i >= len(months) - CHECKPOINTS_KEPT:
+            _save_checkpoint(simulation, memos[i])
+        if i not in outputs:
+            results = _month_results(simulation, months[i], outcomes, i >= first_detailed)
+            outputs[i] = memos[i].keep(context.store(results))
+
+    in_order = [
+        outputs[i] if i >= first_detailed else _without_daily_weights(outputs[i])
+        for i in range(len(months))
+    ]
+    checkpoints = Output(keeps=tuple(map(_checkpoint_path, memos[-CHECKPOINTS_KEPT:])))
+    return ChainResult(
+        simulation,
+        Output.merged([*in_order, checkpoints]),
+        days_passed_over=[day for month in in_order for day in month.state["days_passed_over"]],
+        splits=[split for month in in_order for split in month.state["splits"]],
+    )
+
+
+def _memos(
+    context: Context, months: Sequence[BarMonth], settings: SimulationSettings
+) -> list[Memo]:
+    """Where each month is remembered. The class of `settings` brings this module into the keys."""
+    memos = []
+    previous = Memo.of(context, settings)
+    for month in months:
+        previous = Memo.of(context, previous.key, month)
+        memos.append(previous)
+    return memos
+
+
+def _month_results(
+    simulation: Simulation, month: BarMonth, outcomes: list[Day | pd.Timestamp], detailed: bool
+) -> Results:
+    days = [day for day in outcomes if isinstance(day, Day)]
+    held = [day for day in days if day.trades]
+    results = Results()
+    if simulation.holdings:  # a pass that only estimates from the whole sample has none
+        results.add(SERIES, series_rows(days), month.name)
+        if held:
+            results.add(PORTFOLIO_RETURNS, return_rows(simulation, held), month.name)
+            results.add(PORTFOLIO_WEIGHTS, weight_rows(simulation, held[-1:]), month.name)
+        if detailed and len(held) > 1:
+            results.add(PORTFOLIO_WEIGHTS, weight_rows(simulation, held[:-1]), DAILY_WEIGHTS)
+    results.state.update(
+        has_daily_weights=detailed,
+        days_passed_over=[f"{day:%Y-%m-%d}" for day in outcomes if not isinstance(day, Day)],
+        splits=[
+            f"{symbol} on {day.session.date:%Y-%m-%d}"
+            for day in days
+            for symbol in simulation.market.symbols[day.session.split]
+        ],
+    )
+    return results
+
+
+def _without_daily_weights(output: Output) -> Output:
+    parts = tuple(part for part in output.parts if part.partition != DAILY_WEIGHTS)
     return output.model_copy(update={"parts": parts})
+
+
+def _checkpoint_path(memo: Memo) -> str:
+    """The file, beside the month's own record, of the simulation's arrays after that month."""
+    return f"memory/{memo.key}"
+
+
+def _save_checkpoint(simulation: Simulation, memo: Memo) -> None:
+    home = memo.context.run.home
+    with home.draft() as draft:
+        with draft.open("wb") as file:
+            np.savez(file, allow_pickle=False, **simulation.state())
+        move_into_place(draft, home.root / _checkpoint_path(memo))
+
+
+def _resume(simulation: Simulation, memos: list[Memo]) -> int:
+    """Restore the latest checkpoint among these months, and say how many months it covers."""
+    for months_done in range(len(memos), 0, -1):
+        memo = memos[months_done - 1]
+        try:
+            with (memo.context.run.home.root / _checkpoint_path(memo)).open("rb") as file:
+                state = dict(np.load(file))
+        except (OSError, ValueError, EOFError, BadZipFile):
+            continue  # one that is missing or damaged only means starting earlier
+        simulation.restore(state)
+        return months_done
+    return 0

@@ -3,7 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from models.portfolio.simulation import EQUAL_WEIGHT, Day, Holding, Simulation
+from models.contract import Ints
+from models.portfolio.simulation import EQUAL_WEIGHT, Day, Simulation
 
 
 def model_name(estimator: str | None, minutes: int | None) -> str:
@@ -12,54 +13,50 @@ def model_name(estimator: str | None, minutes: int | None) -> str:
 
 
 def return_rows(simulation: Simulation, days: list[Day]) -> pd.DataFrame:
+    """The rows of portfolio_returns, for days that all have trades."""
     trades = [day.trades for day in days if day.trades]
-    returns = np.stack([own.returns for own in trades], axis=-1)
+    # Each is holdings by holding periods by days.
     values = {
-        "return_pct": returns,
-        "active_return_pct": returns - [own.benchmark_return for own in trades],
-        "turnover": np.stack([own.turnover for own in trades], axis=-1),
-        "short_interest": np.stack(
-            [np.maximum(-t.weights, 0).sum(axis=2) for t in trades], axis=-1
-        ),
+        "return_pct": np.stack([t.returns for t in trades], axis=-1),
+        "active_return_pct": np.stack([t.active_returns for t in trades], axis=-1),
+        "turnover": np.stack([t.turnover for t in trades], axis=-1),
+        "short_interest": np.stack([t.short_interest for t in trades], axis=-1),
     }
-    labels = _labels(simulation, days, *np.indices(returns.shape).reshape(3, -1))
+    holding, period, day = np.indices(values["return_pct"].shape).reshape(3, -1)
+    labels = _labels(simulation, days, holding, period, day)
     return pd.DataFrame(labels | {name: array.ravel() for name, array in values.items()})
 
 
 def weight_rows(simulation: Simulation, days: list[Day]) -> pd.DataFrame:
-    """A symbol that is not held has no row."""
+    """The rows of portfolio_weights, for days that all have trades. A zero weight has no row."""
     weights = np.stack([day.trades.weights for day in days if day.trades], axis=2)
-    *place, symbol = np.nonzero(weights)
-    symbols = pd.Categorical.from_codes(symbol, simulation.market.symbols.tolist())
-    values = {"symbol": symbols, "weight": weights[*place, symbol]}
-    return pd.DataFrame(_labels(simulation, days, *place) | values)
+    holding, period, day, symbol = np.nonzero(weights)
+    values = {
+        "symbol": pd.Categorical.from_codes(symbol, simulation.market.symbols.tolist()),
+        "weight": weights[holding, period, day, symbol],
+    }
+    return pd.DataFrame(_labels(simulation, days, holding, period, day) | values)
 
 
 def series_rows(days: list[Day]) -> pd.DataFrame:
-    def place(holding: Holding) -> tuple[str, str]:
-        return model_name(holding.estimator, holding.minutes), holding.portfolio
-
-    rows = [
-        (*place(holding), day.session.date, name, value)
-        for day in days
-        for holding, name, value in day.figures
-    ]
+    rows = []
+    for day in days:
+        for holding, name, value in day.figures:
+            model = model_name(holding.estimator, holding.minutes)
+            rows.append((model, holding.portfolio, day.session.date, name, value))
     return pd.DataFrame(rows, columns=["model", "variable", "date", "name", "value"])
 
 
 def _labels(
-    simulation: Simulation,
-    days: list[Day],
-    holding: np.ndarray,
-    period: np.ndarray,
-    day: np.ndarray,
+    simulation: Simulation, days: list[Day], holding: Ints, period: Ints, day: Ints
 ) -> dict[str, object]:
+    """The columns that say whose each row is, from its holding's, period's and day's positions."""
     holdings, rules = simulation.holdings, simulation.rules
     return {
         "portfolio": pd.Categorical([h.portfolio for h in holdings])[holding],
         "estimator": pd.Categorical([h.estimator for h in holdings])[holding],
         "minutes": pd.array([h.minutes for h in holdings], dtype="Int64")[holding],
         "holding_days": np.array(rules.holding_days)[period],
-        "date": pd.DatetimeIndex([own.session.date for own in days])[day],
+        "date": pd.DatetimeIndex([each.session.date for each in days])[day],
         "in_sample": np.array([rules.is_in_sample(h.portfolio) for h in holdings])[holding],
     }

@@ -28,16 +28,19 @@ def items(study: StudyResults) -> Iterator[Item]:
         return
     scores = scores.pivot(index=["variable", "horizon", "model"], columns="metric", values="value")
     scores = scores.reset_index()
-    parts = scores["model"].str.rpartition("-")
-    scores = scores.assign(estimator=parts[0], minutes=pd.to_numeric(parts[2], errors="coerce"))
+    name_parts = scores["model"].str.rpartition("-").set_axis(["estimator", "-", "minutes"], axis=1)
+    scores = scores.assign(
+        estimator=name_parts["estimator"],
+        minutes=pd.to_numeric(name_parts["minutes"], errors="coerce"),
+    )
+    by_portfolio = scores.dropna(subset="minutes").groupby(["variable", "horizon"])
     strategies = {
-        f"{portfolio}, held {wording.ahead(days, 'day')}": own.sort_values("minutes")
-        for (portfolio, days), own in scores.dropna(subset="minutes").groupby(
-            ["variable", "horizon"]
-        )
+        f"{portfolio}, held {wording.ahead(days, 'day')}": rows.sort_values("minutes")
+        for (portfolio, days), rows in by_portfolio
     }
-    hindsight = " Some settings were chosen with hindsight, so these figures are in-sample."
-    caveat = hindsight * bool(scores.get("in_sample", pd.Series()).any())
+    caveat = ""
+    if "in_sample" in scores and scores["in_sample"].any():
+        caveat = " Some settings were chosen with hindsight, so these figures are in-sample."
     axis = {"type": "log", "tickvals": sorted(scores["minutes"].dropna().unique().tolist())}
 
     yield Chart(
@@ -46,7 +49,10 @@ def items(study: StudyResults) -> Iterator[Item]:
         f"is the best interval for covariances; 390 minutes is daily returns.{caveat}",
         "Sampling interval (minutes)",
         "Risk (% a year)",
-        {name: lines(own, "estimator", "minutes", _risk(own)) for name, own in strategies.items()},
+        {
+            name: lines(rows, "estimator", "minutes", _risk(rows))
+            for name, rows in strategies.items()
+        },
         x_axis=axis,
     )
     yield Chart(
@@ -55,24 +61,30 @@ def items(study: StudyResults) -> Iterator[Item]:
         f"returns. Where the band covers zero, the gain could be luck.{caveat}",
         "Sampling interval (minutes)",
         "Fee (basis points a year)",
-        {name: _fees(own) for name, own in strategies.items() if "fee_10" in own},
+        {name: _fees(rows) for name, rows in strategies.items() if "fee_10" in rows},
         x_axis=axis,
         reference=0,
     )
-    for name, own in list(strategies.items())[:1]:
-        yield _growth(study, name, own)
-        equal = scores[(scores["model"] == EQUAL) & (scores["horizon"] == own["horizon"].iloc[0])]
-        rows = pd.concat([own.sort_values(_risk(own)), equal]).dropna(axis=1, how="all")
-        cells = {"Covariance": rows["model"]} | {
-            title: [number(value, form) for value in rows[metric]]
-            for metric, (title, form) in COLUMNS.items()
-            if metric in rows
-        }
-        caption = f"{name}, before costs, least risky first."
-        yield Grid("Scores", caption, pd.DataFrame(cells), wide=False)
+    if strategies:
+        name, rows = next(iter(strategies.items()))
+        yield _growth(study, name, rows)
+        same_period = scores["horizon"] == rows["horizon"].iloc[0]
+        yield _score_table(name, rows, scores[(scores["model"] == EQUAL) & same_period])
+
+
+def _score_table(name: str, scores: pd.DataFrame, equal_weight: pd.DataFrame) -> Grid:
+    rows = pd.concat([scores.sort_values(_risk(scores)), equal_weight]).dropna(axis=1, how="all")
+    cells = {"Covariance": rows["model"]} | {
+        title: [number(value, form) for value in rows[metric]]
+        for metric, (title, form) in COLUMNS.items()
+        if metric in rows
+    }
+    caption = f"{name}, before costs, least risky first."
+    return Grid("Scores", caption, pd.DataFrame(cells), wide=False)
 
 
 def _risk(scores: pd.DataFrame) -> str:
+    """The metric that these scores' portfolio aims to keep low."""
     is_active = scores["variable"].iloc[0] in ("tracking_error", "target_active_return")
     return "tracking_error" if is_active else "volatility"
 
@@ -82,8 +94,10 @@ def _fees(scores: pd.DataFrame) -> list[Trace]:
     if "fee_10_lower" not in fees or fees.empty:
         return lines(fees, "estimator", "minutes", "fee_10")
     estimator = fees["estimator"].iloc[0]
-    own = fees[fees["estimator"] == estimator]
-    interval = band(own["minutes"], own["fee_10_lower"], own["fee_10_upper"], f"95%, {estimator}")
+    rows = fees[fees["estimator"] == estimator]
+    interval = band(
+        rows["minutes"], rows["fee_10_lower"], rows["fee_10_upper"], f"95%, {estimator}"
+    )
     return [*lines(fees, "estimator", "minutes", "fee_10"), interval]
 
 
@@ -92,19 +106,13 @@ def _growth(study: StudyResults, name: str, scores: pd.DataFrame) -> Chart:
     returns = study.rows(
         "portfolio_returns", portfolio=[best["variable"], EQUAL], holding_days=int(best["horizon"])
     )
-    model = (returns["estimator"] + "-" + returns["minutes"].astype("Int64").astype(str)).fillna(
-        EQUAL
-    )
-    traces = [
-        line(
-            own["date"],
-            (1 + own["return_pct"] / 100).cumprod(),
-            label,
-            GREY if label == EQUAL else None,
-        )
-        for label in dict.fromkeys((best["model"], DAILY, EQUAL))
-        for own in [returns[model == label]]
-    ]
+    models = returns["estimator"] + "-" + returns["minutes"].astype("Int64").astype(str)
+    models = models.fillna(EQUAL)
+    traces = []
+    for model in dict.fromkeys((best["model"], DAILY, EQUAL)):
+        days = returns[models == model]
+        wealth = (1 + days["return_pct"] / 100).cumprod()
+        traces.append(line(days["date"], wealth, model, GREY if model == EQUAL else None))
     return Chart(
         "Growth of wealth",
         f"{name}, before costs. Judge a line by how smooth it is, since none aims to end highest.",

@@ -1,36 +1,29 @@
 """Portfolios from realized covariance, by sampling interval (De Pooter 2007, chapter 4)."""
 
-from dataclasses import dataclass, replace
 from functools import partial
-from typing import Annotated, Any, ClassVar, Literal, Self
+from typing import Annotated, ClassVar, Literal, Self
 
-import pandas as pd
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from models.names import unknown_name
+from models.portfolio.estimators import DAILY_ESTIMATOR, DAILY_MINUTES, ESTIMATORS
 from models.portfolio.performance import TRADING_DAYS
-from models.portfolio.simulation import EQUAL_WEIGHT, Simulation
-from models.portfolio.strategy import ACTIVE, DAILY_MINUTES, Rules
+from models.portfolio.simulation import EQUAL_WEIGHT
+from models.portfolio.strategy import ACTIVE, Rules
 from tasks.errors import UpdateError
 from tasks.fields import Count, Positive, Several
 from tasks.studies.framework.context import Context
 from tasks.studies.framework.output import Output
-from tasks.studies.framework.study import Job, Plan, Study
-from tasks.studies.inputs.bars import GridReader, Month, bar_months, listed
-from tasks.studies.kinds.portfolio.chain import Chain
-from tasks.studies.kinds.portfolio.scoring import score_portfolios
-from warehouse.parquet import read_frame
-from warehouse.tables import TABLES
+from tasks.studies.framework.results import Results
+from tasks.studies.framework.study import Job, ModelEntry, Plan, Study
+from tasks.studies.inputs.bars import bar_months
+from tasks.studies.kinds.portfolio.chain import SimulationSettings
+from tasks.studies.kinds.portfolio.running import InSample, run_estimator
+from tasks.studies.kinds.portfolio.scores import score_portfolios
+from tasks.studies.kinds.portfolio.survey import BarSurvey, survey_bars
 from warehouse.tables.portfolio import PORTFOLIO_RETURNS
 from warehouse.tables.results import SERIES
 
-ESTIMATORS = {
-    "realized": "The sum of cross-products of intraday and overnight returns",
-    "subsampled": "Realized covariance, averaged over every way to lay the intervals",
-    "two_scale": "Subsampled covariance, less the noise that the finest interval shows",
-    "lead_lag": "Realized covariance with Bartlett-weighted leads and lags",
-    "shrinkage": "Realized covariance whose forecast has its correlations shrunk to their mean",
-}
 PORTFOLIOS = ("min_variance", "target_return", *ACTIVE, EQUAL_WEIGHT)
 DECAY_METHODS = ("likelihood", "performance", "in_sample")
 CHAPTER_MINUTES = (1, 2, 3, 5, 10, 15, 30, 65, 130)
@@ -98,52 +91,42 @@ class Portfolio(Study):
     input_kinds: ClassVar = {"bars": ("bars",)}
 
     @classmethod
-    def catalog(cls) -> list[tuple[str, str, str]]:
-        chapter = "De Pooter (2007), chapter 4"
+    def catalog(cls) -> list[ModelEntry]:
         return [
-            (name, description, "Ledoit and Wolf (2004)" if name == "shrinkage" else chapter)
-            for name, description in ESTIMATORS.items()
+            ModelEntry(name, estimator.description, estimator.reference)
+            for name, estimator in ESTIMATORS.items()
         ]
 
     def plan(self, context: Context) -> Plan:
-        months = bar_months(context, pd.Timestamp(self.start) if self.start else None)
-        bars = self._survey(context, months)
+        months = bar_months(context)
+        bars = survey_bars(context, months, self.symbols, self.benchmark)
         rules = self._rules(bars)
-        asked = [m for m in sorted(self.minutes or CHAPTER_MINUTES) if m != DAILY_MINUTES]
-        minutes = [m for m in asked if m % bars.bar_minutes == 0]
-        warnings = self._in_sample_warnings()
-        if self.minutes and minutes != asked:
-            unfit = ", ".join(str(m) for m in asked if m not in minutes)
-            problem = (
-                f"minutes = {unfit} cannot be sampled from bars of {bars.bar_minutes} minutes."
-            )
-            if not minutes:
-                raise UpdateError(problem)
-            warnings.append(problem)
+        minutes, interval_warnings = self._intraday_minutes(bars)
+        intervals = self._intervals_by_estimator(minutes, bars)
+        strategies = sum(map(len, intervals.values()))
+        detailed_months = self._detailed_months(strategies, rules, bars)
+        in_sample = InSample(self.decay == "in_sample", self.expected_returns == "in_sample")
 
-        intervals = {name: list(minutes) for name in self.estimators}
-        if "two_scale" in intervals:  # it needs a second, finer scale
-            intervals["two_scale"] = [m for m in minutes if m > bars.bar_minutes]
-        intervals["realized"] = [*intervals.get("realized", ()), DAILY_MINUTES]
-        strategies = sum(map(len, intervals.values())) * len(rules.portfolios) + 1
-        per_month = strategies * len(rules.holding_days) * bars.symbols * SESSIONS_A_MONTH
-        detailed = max(self.max_weights // per_month, 1)
-        jobs = [
-            Job(
-                f"portfolios by {estimator}",
-                partial(self._run, context, months, rules, estimator, own, detailed),
-                seconds=len(own) * bars.sessions * (0.001 + (bars.symbols / 1500) ** 2),
+        jobs = []
+        for estimator, sampled in intervals.items():
+            equal_weight = estimator == DAILY_ESTIMATOR and EQUAL_WEIGHT in self._portfolios
+            settings = SimulationSettings(
+                bars.symbols_read, rules, estimator, sampled, equal_weight
             )
-            for estimator, own in intervals.items()
-            if own
-        ]
+            work = partial(run_estimator, context, months, settings, in_sample, detailed_months)
+            seconds = len(sampled) * bars.n_sessions * (0.001 + (bars.n_symbols / 1500) ** 2)
+            jobs.append(Job(f"portfolios by {estimator}", work, seconds))
+
         notes = [
-            f"{bars.symbols} symbols, burn-in {rules.burn_in} days, decay {self.decay}",
+            f"{bars.n_symbols} symbols, burn-in {rules.burn_in} days, decay {self.decay}",
             f"sampled every {', '.join(map(str, [*minutes, DAILY_MINUTES]))} minutes",
         ]
-        if detailed < len(months):
-            notes.append(f"daily weights are kept for the last {detailed} months (max_weights)")
-        return Plan(jobs, Output(notes=tuple(notes), warnings=tuple(warnings)))
+        if detailed_months < len(months):
+            notes.append(
+                f"daily weights are kept for the last {detailed_months} months (max_weights)"
+            )
+        warnings = (*self._in_sample_warnings(), *interval_warnings)
+        return Plan(jobs, Output(notes=tuple(notes), warnings=warnings))
 
     def finish(self, context: Context, output: Output) -> Output:
         returns = context.read_stored(PORTFOLIO_RETURNS, output)
@@ -151,122 +134,84 @@ class Portfolio(Study):
             raise UpdateError(
                 "no day is left after the burn-in. Lower burn_in, or give it more days of bars."
             )
-        results = score_portfolios(returns, self.costs)
-        tables = results.tables(context.run.run_id)
-        scored = [context.write(TABLES[table], rows) for table, rows in tables.items()]
-        wanted = [("name", "in", list(FLAGS))]
-        flags = read_frame(context.run.home, SERIES, output.parts, ["name", "date"], wanted)
-        notes = [
-            f"held from {returns['date'].min():%Y-%m-%d} to {returns['date'].max():%Y-%m-%d}",
-            *(
-                f"on {dates.nunique():,} days {FLAGS[name]} (series {name})"
-                for name, dates in flags.groupby("name")["date"]
-            ),
-        ]
-        update = {
-            "parts": (*output.parts, *scored),
-            "notes": (*output.notes, *notes),
-            "warnings": tuple(dict.fromkeys(output.warnings)),
-        }
-        return output.model_copy(update=update)
-
-    @property
-    def _wanted(self) -> tuple[str, ...] | None:
-        return self.symbols and tuple(sorted({*self.symbols, *filter(None, [self.benchmark])}))
+        results = Results()
+        score_portfolios(results, returns, self.costs)
+        days = returns["date"]
+        results.note(f"held from {days.min():%Y-%m-%d} to {days.max():%Y-%m-%d}")
+        flags = context.read_stored(SERIES, output, ["name", "date"], [("name", "in", list(FLAGS))])
+        for name, dates in flags.groupby("name")["date"]:
+            results.note(f"on {dates.nunique():,} days {FLAGS[name]} (series {name})")
+        return Output.merged([output, context.store(results)])
 
     @property
     def _portfolios(self) -> tuple[str, ...]:
         return self.portfolios or tuple(p for p in PORTFOLIOS if self.benchmark or p not in ACTIVE)
 
-    def _survey(self, context: Context, months: list[Month]) -> "_Bars":
-        """The bar length is the first month's, so that later bars cannot change earlier results."""
-        reader = GridReader(context, self._wanted)
-        found = reader.symbols(months)
-        if not found:
-            raise UpdateError("no session of bars lies between start and end.")
-        for symbol in (*(self.symbols or ()), *filter(None, [self.benchmark])):
-            if symbol not in found:
-                raise UpdateError(unknown_name("symbol", symbol, found))
-        held = set(self.symbols or found) - {self.benchmark}
-        if len(held) < 2:
-            raise UpdateError(f"a portfolio needs two symbols to hold, and there is {len(held)}.")
-        first, last = (reader.first_with_bars(order) for order in (months, months[::-1]))
-        if first is None or last is None:
-            raise UpdateError("no session of bars lies between start and end.")
-        dates = [g.dates[1:][g.by_symbol(g.present)[:, 1:].any(axis=0)] for g in (first, last)]
-        sessions = sum(len(m.sessions().iloc[1:].loc[dates[0][0] : dates[1][-1]]) for m in months)
-        return _Bars(len(held), sessions, int(first.bar_minutes.max()))
-
-    def _rules(self, bars: "_Bars") -> Rules:
-        method = "likelihood" if self.decay == "in_sample" else self.decay
-        roomy = (days for days in BURN_INS if bars.sessions >= 1.5 * days)
-        targets = {name: getattr(self, name) for name in ("target_return", "target_active_return")}
+    def _rules(self, bars: BarSurvey) -> Rules:
+        decay = "likelihood" if self.decay == "in_sample" else self.decay
+        short_enough = (days for days in BURN_INS if bars.n_sessions >= 1.5 * days)
         return Rules(
             portfolios=tuple(name for name in self._portfolios if name != EQUAL_WEIGHT),
             holding_days=tuple(sorted(self.holding_days)),
             bar_minutes=bars.bar_minutes,
-            burn_in=self.burn_in or next(roomy, BURN_INS[-1]),
-            decay=method,
-            training_days=self.training_days or TRAINING_DAYS.get(str(method), 0),
-            targets={name: percent / TRADING_DAYS for name, percent in targets.items()},
+            burn_in=self.burn_in or next(short_enough, BURN_INS[-1]),
+            decay=decay,
+            training_days=self.training_days or TRAINING_DAYS.get(str(decay), 0),
+            targets={
+                "target_return": self.target_return / TRADING_DAYS,
+                "target_active_return": self.target_active_return / TRADING_DAYS,
+            },
             benchmark=self.benchmark,
             long_only=self.long_only,
             lags=self.lags,
         )
 
+    def _intraday_minutes(self, bars: BarSurvey) -> tuple[list[int], list[str]]:
+        """The intervals that are whole numbers of bars, and a warning if one that is set is not."""
+        asked = [m for m in sorted(self.minutes or CHAPTER_MINUTES) if m != DAILY_MINUTES]
+        possible = [m for m in asked if m % bars.bar_minutes == 0]
+        if not self.minutes or possible == asked:
+            return possible, []
+        others = ", ".join(str(m) for m in asked if m not in possible)
+        problem = f"minutes = {others} cannot be sampled from bars of {bars.bar_minutes} minutes."
+        if not possible:
+            raise UpdateError(problem)
+        return possible, [problem]
+
+    def _intervals_by_estimator(
+        self, minutes: list[int], bars: BarSurvey
+    ) -> dict[str, tuple[int, ...]]:
+        """The intervals of each estimator that has any. Daily returns are always among them."""
+        over_one_bar = [m for m in minutes if m > bars.bar_minutes]
+        intervals = {
+            name: tuple(over_one_bar if ESTIMATORS[name].needs_finer_scale else minutes)
+            for name in self.estimators
+        }
+        intervals[DAILY_ESTIMATOR] = (*intervals.get(DAILY_ESTIMATOR, ()), DAILY_MINUTES)
+        return {name: sampled for name, sampled in intervals.items() if sampled}
+
+    def _detailed_months(self, strategies: int, rules: Rules, bars: BarSurvey) -> int:
+        """How many months of every day's weights fit in max_weights rows, and at least one."""
+        holdings = strategies * len(rules.portfolios) + 1  # the one is equal weights
+        rows_a_month = holdings * len(rules.holding_days) * bars.n_symbols * SESSIONS_A_MONTH
+        return max(self.max_weights // rows_a_month, 1)
+
     def _in_sample_warnings(self) -> list[str]:
-        chosen = [
-            name for name in ("decay", "expected_returns") if getattr(self, name) == "in_sample"
-        ]
+        settings = {"decay": self.decay, "expected_returns": self.expected_returns}
         return [
             f'{name} = "in_sample" looks ahead. Results that use it are marked in_sample.'
-            for name in chosen
+            for name, value in settings.items()
+            if value == "in_sample"
         ]
-
-    def _run(
-        self,
-        context: Context,
-        months: list[Month],
-        rules: Rules,
-        estimator: str,
-        minutes: list[int],
-        detailed_months: int,
-    ) -> Output:
-        def chain(rules: Rules, minutes: list[int], equal_weight: bool = False) -> Chain:
-            new = partial(Simulation, rules, estimator, minutes, equal_weight)
-            return Chain(context, months, self._wanted, new, detailed_months)
-
-        keeps: tuple[str, ...] = ()
-        if "in_sample" in (self.decay, self.expected_returns):
-            searched = minutes if self.decay == "in_sample" else []
-            whole, records = chain(replace(rules, portfolios=()), searched).run()
-            keeps = Output.merged(records).keeps
-            rules = replace(
-                rules,
-                known_decays={own.minutes: own.likeliest_decay() for own in whole.strategies},
-                known_means=whole.means_while_held()
-                if self.expected_returns == "in_sample"
-                else {},
-            )
-        equal_weight = estimator == "realized" and EQUAL_WEIGHT in self._portfolios
-        _, outputs = chain(rules, minutes, equal_weight).run()
-
-        warnings = []
-        if days := [day for output in outputs for day in output.passed_over]:
-            warnings.append(
-                f"Days that most symbols lack or have not finished are left out: {listed(days)}."
-            )
-        if splits := [split for output in outputs for split in output.splits]:
-            warnings.append(f"Likely splits are kept out of returns: {listed(splits)}.")
-        return Output.merged([*outputs, Output(keeps=keeps, warnings=tuple(warnings))])
 
     @field_validator("estimators", "portfolios")
     @classmethod
-    def _names_are_known(cls, names: tuple[str, ...], info: Any) -> tuple[str, ...]:
-        known = tuple(ESTIMATORS) if info.field_name == "estimators" else PORTFOLIOS
+    def _names_are_known(cls, names: tuple[str, ...], info: ValidationInfo) -> tuple[str, ...]:
+        what = "estimator" if info.field_name == "estimators" else "portfolio"
+        known = tuple(ESTIMATORS) if what == "estimator" else PORTFOLIOS
         for name in names:
             if name not in known:
-                raise ValueError(unknown_name(info.field_name.removesuffix("s"), name, known))
+                raise ValueError(unknown_name(what, name, known))
         return names
 
     @field_validator("decay", mode="before")
@@ -285,13 +230,6 @@ class Portfolio(Study):
             if name in ACTIVE and not self.benchmark:
                 raise ValueError(f'{name} needs a benchmark. Set benchmark = "<symbol>".')
         return self
-
-
-@dataclass(frozen=True)
-class _Bars:
-    symbols: int  # that may be held
-    sessions: int
-    bar_minutes: int
 
 
 STUDY = Portfolio

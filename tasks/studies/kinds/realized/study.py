@@ -4,26 +4,22 @@ from functools import partial
 from itertools import groupby
 from typing import ClassVar
 
-import numpy as np
 import pandas as pd
 from pydantic import Field, field_validator
 
-from models.names import unknown_name
-from models.realized.grid import Flags, Grid
-from models.realized.measures import MEASURES, POOR_COVERAGE, Sampling, signature
+from models.names import listed, unknown_name
+from models.realized.measures import MEASURES, POOR_COVERAGE
 from tasks.errors import UpdateError
 from tasks.fields import Count, Several
-from tasks.runs.code_hash import code_hash
-from tasks.studies.framework.context import Context
+from tasks.studies.framework.context import Context, Filters
 from tasks.studies.framework.output import Output
+from tasks.studies.framework.reuse import once
 from tasks.studies.framework.study import Job, Plan, Study
-from tasks.studies.inputs.bars import GridReader, Month, bar_months, listed
-from warehouse.manifest import content_key
-from warehouse.parquet import read_frame
-from warehouse.tables.realized import SIGNATURE
+from tasks.studies.inputs.bars import BarMonth, GridReader, bar_months
+from tasks.studies.kinds.realized.month import Measurement, measure_month, unfinished_partition
 from warehouse.tables.results import REALIZED
 
-UNFINISHED = " unfinished"  # ends the partition of sessions that later bars may complete
+ALWAYS_STORED = ("coverage", "poor_coverage")
 BARS_PER_SECOND = 5e6
 
 
@@ -38,89 +34,37 @@ class Realized(Study):
     input_kinds: ClassVar = {"bars": ("bars",)}
 
     def plan(self, context: Context) -> Plan:
-        months = bar_months(context, pd.Timestamp(self.start) if self.start else None)
+        wanted = Measurement(
+            minutes=tuple(sorted(self.minutes)),
+            measures=tuple(sorted({*self.measures, *ALWAYS_STORED})),
+            signature=self.signature,
+        )
         jobs = []
-        for year, group in groupby(months, key=lambda month: month.name[:4]):
-            own = list(group)
-            seconds = sum(part.rows for month in own for part in month.parts) / BARS_PER_SECOND
-            jobs.append(Job(f"measures of {year}", partial(self._run, context, own), seconds))
+        for year, group in groupby(bar_months(context), key=lambda month: month.name[:4]):
+            months = list(group)
+            seconds = sum(part.rows for month in months for part in month.parts) / BARS_PER_SECOND
+            work = partial(_measure_months, context, months, wanted)
+            jobs.append(Job(f"measures of {year}", work, seconds))
         notes = (f"sampled every {', '.join(map(str, self.minutes))} minutes",)
         return Plan(jobs, Output(notes=notes))
 
     def finish(self, context: Context, output: Output) -> Output:
         # A session cut short is unfinished in the newest month, and merely poor once time moves on.
-        newest = max((str(part.partition)[:7] for part in output.parts), default="")
-        waiting = [part for part in output.parts if part.partition == newest + UNFINISHED]
-        parts = tuple(part for part in output.parts if part.rows and part not in waiting)
-        warnings = tuple(dict.fromkeys(output.warnings))
-        if not any(part.table == REALIZED.name for part in parts):
+        months = bar_months(context)
+        held_back = unfinished_partition(months[-1]) if months else None
+        waiting = Output(parts=tuple(p for p in output.parts if p.partition == held_back))
+        published = output.model_copy(
+            update={"parts": tuple(p for p in output.parts if p.partition != held_back)}
+        )
+        if not published.parts_of(REALIZED.name):
             problem = "no finished session of bars lies between start and end."
-            raise UpdateError(warnings[0] if warnings else problem)
+            raise UpdateError(output.warnings[0] if output.warnings else problem)
 
-        home, columns = context.run.home, ["symbol", "date", "measure", "value"]
-        wanted = [("measure", "in", ["poor_coverage", "split"]), ("value", ">", 0)]
-        flags = read_frame(home, REALIZED, parts, columns, wanted).drop_duplicates()
-        unfinished = read_frame(home, REALIZED, waiting, ["symbol", "date"]).drop_duplicates()
-        notes = [f"not yet measured, being unfinished: {_named(unfinished)}"] * (
-            len(unfinished) > 0
-        )
-        update = {
-            "parts": parts,
-            "notes": (*output.notes, *notes),
-            "warnings": (*warnings, *_flag_warnings(flags)),
-        }
-        return output.model_copy(update=update)
-
-    def _run(self, context: Context, months: list[Month]) -> Output:
-        reader = GridReader(context)
-        settings = (context.name, self.minutes, self.measures, self.signature, code_hash(__name__))
-        return Output.merged(
-            [
-                context.once(
-                    content_key(settings, month.ingredients),
-                    partial(self._measure, context, reader, month),
-                )
-                for month in months
-            ]
-        )
-
-    def _measure(self, context: Context, reader: GridReader, month: Month) -> Output:
-        grid = reader.grid(month)
-        if grid is None:
-            return Output()
-        own = grid.present & (np.arange(len(grid.prices)) % len(grid.dates) > 0)
-        unfinished = own & grid.unfinished()
-        names = sorted({*self.measures, "coverage", "poor_coverage"})
-        samplings = [Sampling(grid, minutes) for minutes in sorted(self.minutes)]
-        values = np.array([[s.measure(name) for name in names] for s in samplings])
-
-        def rows(which: Flags) -> pd.DataFrame:
-            row, sampling, name = np.nonzero(
-                ~np.isnan(values.transpose(2, 0, 1)) & which[:, None, None]
-            )
-            symbol, day = np.divmod(row, len(grid.dates))
-            columns = {
-                "symbol": pd.Categorical.from_codes(symbol, grid.symbols),
-                "date": grid.dates[day],
-                "minutes": np.array(sorted(self.minutes))[sampling],
-                "measure": pd.Categorical.from_codes(name, names),
-                "value": values[sampling, name, row],
-            }
-            return pd.DataFrame(columns)
-
-        parts = [context.write(REALIZED, rows(own & ~unfinished), month.name)]
-        if unfinished.any():
-            parts.append(context.write(REALIZED, rows(unfinished), month.name + UNFINISHED))
-        if self.signature:
-            means = _signature_rows(grid, own & ~unfinished).assign(month=pd.Timestamp(month.name))
-            parts.append(context.write(SIGNATURE, means, month.name))
-        too_fine = [
-            f"minutes = {s.minutes} cannot be sampled from bars of {length} minutes. "
-            f"Set minutes = [{length}] or more."
-            for s in samplings
-            for length in np.unique(grid.bar_minutes[own & ~s.possible])
-        ]
-        return Output(parts=tuple(parts), warnings=tuple(too_fine))
+        notes = []
+        unfinished = context.read_stored(REALIZED, waiting, ["symbol", "date"]).drop_duplicates()
+        if len(unfinished):
+            notes.append(f"not yet measured, being unfinished: {_named(unfinished)}")
+        return published.telling(notes, _flag_warnings(context, published))
 
     @field_validator("measures")
     @classmethod
@@ -131,22 +75,18 @@ class Realized(Study):
         return names
 
 
-def _signature_rows(grid: Grid, wanted: Flags) -> pd.DataFrame:
-    variances = signature(grid)
-    rv = grid.by_symbol(np.where(wanted[:, None], np.column_stack([*variances.values()]), np.nan))
-    days = (~np.isnan(rv)).sum(axis=1)
-    symbol, interval = np.nonzero(days)
-    columns = {
-        "symbol": np.array(grid.symbols)[symbol],
-        "minutes": np.array(list(variances))[interval],
-        "mean_rv": np.nansum(rv, axis=1)[symbol, interval] / days[symbol, interval],
-        "days": days[symbol, interval],
-    }
-    return pd.DataFrame(columns)
+def _measure_months(context: Context, months: list[BarMonth], wanted: Measurement) -> Output:
+    reader = GridReader(context)
+    return Output.merged(once(context, measure_month, reader, month, wanted) for month in months)
 
 
-def _flag_warnings(flags: pd.DataFrame) -> list[str]:
-    poor, splits = (flags[flags["measure"] == name] for name in ("poor_coverage", "split"))
+def _flag_warnings(context: Context, output: Output) -> list[str]:
+    """A sentence on the days with poor coverage, and one on splits, where there are any."""
+    flagged: Filters = [("measure", "in", ["poor_coverage", "split"]), ("value", ">", 0)]
+    columns = ["symbol", "date", "measure", "value"]
+    flags = context.read_stored(REALIZED, output, columns, flagged).drop_duplicates()
+    poor = flags[flags["measure"] == "poor_coverage"]
+    splits = flags[flags["measure"] == "split"]
     warnings = []
     if len(poor):
         warnings.append(

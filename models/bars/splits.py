@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from models.bars.grid import PriceGrid
 from models.contract import Floats
 
 _FORWARD = np.array([1.5, 2.5, *range(2, 11), 12, 15, 16, 20, 25, 30, 35, 40, 50, 60, 80, 100, 200])
@@ -9,8 +10,14 @@ RATIOS = np.concatenate([_FORWARD, 1 / _FORWARD])
 
 # News that moves a price by a third overnight leaves a wild session behind it; a split does not.
 SESSION_SDS = 8.0
-CERTAIN_PCT = 100 * np.log(2.8)
-TOLERANCE_PCT = 4.0
+CERTAIN_PCT = 100 * np.log(2.8)  # a gap that is larger than markets move
+TOLERANCE_PCT = 4.0  # around a usual ratio; up to three times as much before a wild session
+SD_MINUTES = 5
+
+
+def session_sds(grid: PriceGrid) -> Floats:
+    """The root of each row's realized variance, in percent, by which its night is judged."""
+    return np.sqrt(grid.returns(SD_MINUTES).sum_of_squares())
 
 
 def without_splits(gap: Floats, session_sd: Floats) -> tuple[Floats, Floats]:

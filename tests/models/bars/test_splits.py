@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from models.realized.splits import without_splits
+from models.bars.splits import without_splits
 
 
 @pytest.mark.parametrize("ratio", [1.5, 2, 3, 10, 20, 1 / 2, 1 / 10])

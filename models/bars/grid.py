@@ -1,5 +1,6 @@
 """Bars on a common grid: the previous tick at every minute of every session."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,14 +10,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from models.contract import Floats
-
-Ints = NDArray[np.int64]
-Flags = NDArray[np.bool_]
+from models.contract import Flags, Floats, Ints
 
 # A feed that repeats its last price for this long has stopped; a quiet market does not.
 STALE_BARS = 10
 STALE_MINUTES = 20
+OPEN, BREAK_START, BREAK_END, CLOSE = range(4)  # the columns of a grid's `hours`
 
 
 @dataclass(frozen=True)
@@ -33,19 +32,27 @@ class Bars:
 
     @classmethod
     def joined(cls, pieces: Sequence["Bars"]) -> Self:
-        return cls(*map(np.concatenate, zip(*(vars(p).values() for p in pieces), strict=True)))
+        return cls(
+            np.concatenate([bars.symbol for bars in pieces]),
+            np.concatenate([bars.end for bars in pieces]),
+            np.concatenate([bars.open for bars in pieces]),
+            np.concatenate([bars.close for bars in pieces]),
+        )
 
 
 @dataclass(frozen=True)
 class Returns:
     """Percent log returns over the intervals that have a bar, with zeros after a row's `n`."""
 
-    values: Floats
-    n: Ints
+    values: Floats  # rows of a grid by intervals
+    n: Ints  # the number of returns in each row
+
+    def sum_of_squares(self) -> Floats:
+        return np.einsum("ij,ij->i", self.values, self.values)
 
 
 @dataclass(frozen=True)
-class Grid:
+class PriceGrid:
     """A row for each symbol and session, sessions running fastest, and a slot for each minute.
 
     Slot 0 is the first bar's open. A lunch break takes no slots, and a half day repeats its close.
@@ -54,9 +61,9 @@ class Grid:
 
     symbols: Sequence[str]
     dates: pd.DatetimeIndex
-    hours: Ints  # by session: open, break start, break end, close
-    prices: Floats
-    traded: Flags  # where a bar ended that is not stale
+    hours: Ints  # sessions by (open, break start, break end, close), in microseconds, UTC
+    prices: Floats  # rows by slots
+    traded: Flags  # rows by slots: where a bar ended that is not stale
     length: Ints  # of the row's session, in minutes
     first: Ints  # the slots of the row's first and last bars; 0 without any
     last: Ints
@@ -66,84 +73,84 @@ class Grid:
     @classmethod
     def of(cls, pieces: Sequence[Bars], symbols: Sequence[str], sessions: pd.DataFrame) -> Self:
         """`sessions` has UTC `open` and `close`, and perhaps `break_start` and `break_end`."""
-        from models.realized import loops  # numba is slow to import
+        from models.bars import loops  # numba is slow to import
 
         hours = _hours(sessions)
-        duration = hours[:, 3] - hours[:, 0] - (hours[:, 2] - hours[:, 1])
-        length = np.tile(-(-duration // loops.MINUTE), len(symbols))
+        duration = hours[:, CLOSE] - hours[:, OPEN] - (hours[:, BREAK_END] - hours[:, BREAK_START])
+        length = np.tile(-(-duration // loops.MINUTE), len(symbols))  # rounded up
         prices = np.full((len(length), length.max() + 1), np.nan)
         traded = np.zeros(prices.shape, dtype=bool)
         night = []
         for bars in pieces:
-            symbol, end, opening, close = map(_read_only, vars(bars).values())
-            outside = loops.place_bars(symbol, end, opening, close, hours, prices, traded)
+            columns = map(_read_only, (bars.symbol, bars.end, bars.open, bars.close))
+            outside = loops.place_bars(*columns, hours, prices, traded)
             night.append(bars.take(outside))
-        first, last, divisor = loops.fill_forward(
-            prices, traded, length, STALE_BARS, STALE_MINUTES
-        ).T.copy()
-        by_symbol = np.gcd.reduce(divisor.reshape(len(symbols), -1), axis=1)
-        bar_minutes = np.maximum(by_symbol, 1).repeat(len(hours))
-        rows = (prices, traded, length, first, last, bar_minutes)
-        return cls(symbols, sessions.index, hours, *rows, Bars.joined(night))
+        extent = loops.fill_forward(prices, traded, length, STALE_BARS, STALE_MINUTES)
+        first, last, gap_divisor = extent.T.copy()
+        divisor_by_symbol = np.gcd.reduce(gap_divisor.reshape(len(symbols), -1), axis=1)
+        return cls(
+            symbols=symbols,
+            dates=sessions.index,
+            hours=hours,
+            prices=prices,
+            traded=traded,
+            length=length,
+            first=first,
+            last=last,
+            bar_minutes=np.maximum(divisor_by_symbol, 1).repeat(len(hours)),
+            night=Bars.joined(night),
+        )
 
     @property
     def present(self) -> Flags:
+        """The rows that have a bar."""
         return self.last > 0
+
+    @property
+    def is_first_session(self) -> Flags:
+        """The rows of the first session, which is there to give the second its previous close."""
+        return np.arange(len(self.prices)) % len(self.dates) == 0
 
     def unfinished(self) -> Flags:
         """Each symbol's last session, if its bars stop short of the close and none comes after."""
-        later = np.flip(np.logical_or.accumulate(np.flip(self.by_symbol(self.present), 1), 1), 1)
-        is_last = later & ~np.column_stack([later[:, 1:], np.zeros(len(later), dtype=bool)])
-        latest_night = np.zeros(len(self.symbols), dtype=np.int64)
-        np.maximum.at(latest_night, self.night.symbol, self.night.end)
-        is_last &= latest_night[:, None] <= self.hours[:, 3]
-        return is_last.ravel() & (self.last + self.bar_minutes <= self.length)
+        days = np.arange(len(self.dates))
+        last_day = np.where(self.by_symbol(self.present), days, -1).max(axis=1)
+        last_night_bar = np.zeros(len(self.symbols), dtype=np.int64)
+        np.maximum.at(last_night_bar, self.night.symbol, self.night.end)
+        is_last = (days == last_day[:, None]) & (last_night_bar[:, None] <= self.hours[:, CLOSE])
+        stops_short = self.last + self.bar_minutes <= self.length
+        return is_last.ravel() & stops_short
 
     @cached_property
     def log_prices(self) -> Floats:
-        """Times 100, so that differences are percent returns."""
+        """100 ln(prices), so that differences are percent returns."""
         log_prices = np.log(self.prices)
         log_prices *= 100
         return log_prices
 
     def by_symbol(self, values: np.ndarray) -> np.ndarray:
-        """Rows as symbols by sessions."""
+        """An array with a value for each row, reshaped as symbols by sessions."""
         return values.reshape(len(self.symbols), len(self.dates), *values.shape[1:])
 
     def returns(self, minutes: int) -> Returns:
         """From the first bar's open, then between the last closes of intervals of `minutes`."""
-        from models.realized import loops
+        from models.bars import loops
 
-        values = np.ones((len(self.prices), -(-self.length.max() // minutes)))
+        values = np.ones((len(self.prices), math.ceil(self.length.max() / minutes)))
         n = loops.price_relatives(self.prices, self.traded, minutes, values)
         np.log(values, out=values)
         values *= 100
         return Returns(values, n)
 
-    def subsampled_variance(self, minutes: int | Ints) -> Floats:
-        """Realized variance, averaged over every way to lay intervals of `minutes` on the bars.
-
-        The loose ends, which no whole interval covers, are made up for in proportion.
-        """
-        from models.realized import loops
-
-        start = np.maximum(self.first - self.bar_minutes, 0)
-        lag = self.whole_bars(minutes) * self.bar_minutes
-        squares = loops.mean_square_change(self.log_prices, start, self.last, self.bar_minutes, lag)
-        return squares * (self.last - start) / lag
-
-    def whole_bars(self, minutes: int | Ints) -> Ints:
-        return np.maximum(minutes // self.bar_minutes, 1)
-
 
 def _hours(sessions: pd.DataFrame) -> Ints:
-    """A session without a break gets an empty one at its close."""
+    """A grid's `hours`. A session without a break gets an empty one at its close."""
     edges = [sessions.get(name, sessions["close"]) for name in ("break_start", "break_end")]
     columns = [sessions["open"], *(edge.fillna(sessions["close"]) for edge in edges)]
     hours = np.column_stack(
         [pd.DatetimeIndex(times).as_unit("us").asi8 for times in (*columns, sessions["close"])]
     )
-    return np.minimum(hours, hours[:, 3:])
+    return np.minimum(hours, hours[:, [CLOSE]])
 
 
 def _read_only(values: np.ndarray) -> np.ndarray:

@@ -1,0 +1,47 @@
+"""The stored returns of every strategy, scored and tested."""
+
+from collections.abc import Sequence
+
+import pandas as pd
+
+from models.portfolio.estimators import DAILY_ESTIMATOR, DAILY_MINUTES
+from models.portfolio.scoring import MIN_DAYS, StrategyDays, score_strategies
+from models.portfolio.simulation import EQUAL_WEIGHT
+from models.portfolio.strategy import ACTIVE
+from tasks.studies.framework.results import Results
+from tasks.studies.kinds.portfolio.rows import model_name
+
+BASE = model_name(DAILY_ESTIMATOR, DAILY_MINUTES)
+
+
+def score_portfolios(results: Results, returns: pd.DataFrame, costs: Sequence[float]) -> None:
+    """`returns` has the rows of portfolio_returns."""
+    names = returns["estimator"] + "-" + returns["minutes"].astype("Int64").astype(str)
+    returns = returns.assign(model=names.fillna(EQUAL_WEIGHT))
+    for (portfolio, holding_days), rows in returns.groupby(["portfolio", "holding_days"]):
+        if rows["date"].nunique() >= MIN_DAYS:
+            labelled = results.about(variable=portfolio, horizon=holding_days)
+            _score_portfolio(labelled, rows, portfolio in ACTIVE, costs)
+
+
+def _score_portfolio(
+    results: Results, rows: pd.DataFrame, tracks_benchmark: bool, costs: Sequence[float]
+) -> None:
+    columns = ["return_pct", "active_return_pct", "turnover", "short_interest"]
+    wide = rows.pivot(index="date", columns="model", values=columns)
+    days = StrategyDays(
+        returns=wide["return_pct"],
+        active_returns=wide["active_return_pct"],
+        turnover=wide["turnover"],
+        short_interest=wide["short_interest"],
+    )
+    card = score_strategies(days, BASE, tracks_benchmark, costs)
+
+    for score in card.scores:
+        results.score_models(score.metric, score.by_strategy, score.n_days)
+    in_sample = pd.Series(float(rows["in_sample"].any()), days.returns.columns)
+    results.score_models("in_sample", in_sample, len(wide))
+    for model, verdict in card.least_variance_set.items():
+        results.about(model=model).test("mcs_variance", verdict)
+    for model, verdict in card.equal_variance.items():
+        results.about(model=model).test("equal_variance", verdict, benchmark=BASE)
