@@ -2,17 +2,21 @@
 
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
 from models.contract import Floats
 from models.variance_breaks.cusum import Scaling, cusum_of_squares
+from models.variance_breaks.regimes import Regimes
 from models.variance_breaks.response_surface import p_value
 from models.volatility.garch_likelihood import fit_garch
 
 MASKED_RATIO = 16.0  # for each further break: about the 0.1% point of a supremum of ratios
 ICSS_CRITICAL = 1.358  # the asymptotic 5% value
-ICSS_SETTLED, ICSS_MOST_PASSES, ICSS_SHORTEST = 2, 50, 3
+ICSS_SETTLED = 2  # the days by which a break may still move in the last pass
+ICSS_MOST_PASSES = 50
+ICSS_SHORTEST = 3  # the fewest days that are tested
 
 
 @dataclass(frozen=True)
@@ -27,11 +31,12 @@ class Segments:
     """Tests of any stretch of one series of demeaned returns."""
 
     returns: Floats
-    standardize: bool
-    unconverged: int = 0  # GARCH fits so far
-    _tested: dict[tuple[int, int], Floats] = field(default_factory=dict)
+    standardize: bool  # whether to test GARCH residuals, or the returns themselves
+    unconverged: int = 0  # of the GARCH fits so far
+    _residuals: dict[tuple[int, int], Floats] = field(default_factory=dict)
 
     def test(self, start: int, stop: int, scaling: Scaling, margin: int = 0) -> Break:
+        """The likeliest break in returns[start:stop], at least `margin` days from either end."""
         statistic, k = cusum_of_squares(self._series(start, stop), scaling, margin)
         return Break(start + k, statistic, p_value(statistic, scaling, stop - start, margin))
 
@@ -40,13 +45,13 @@ class Segments:
         y = self.returns[start:stop]
         if not self.standardize or np.ptp(y) == 0:
             return y
-        if (start, stop) not in self._tested:
+        if (start, stop) not in self._residuals:
             fit = fit_garch(y)
             self.unconverged += not fit.converged
             residuals = y - fit.model.mu
             residuals /= np.sqrt(fit.model.variances(y))
-            self._tested[start, stop] = residuals - residuals.mean()
-        return self._tested[start, stop]
+            self._residuals[start, stop] = residuals - residuals.mean()
+        return self._residuals[start, stop]
 
 
 def sequential_breaks(
@@ -56,7 +61,8 @@ def sequential_breaks(
 
     The N-th break is tested at level / N. Each is then dated again between its neighbours.
     """
-    n, found = len(segments.returns), list[Break]()
+    n = len(segments.returns)
+    found: list[Break] = []
     while len(found) < max_breaks:
         candidates = [
             segments.test(start, stop, scaling, min_distance)
@@ -81,34 +87,43 @@ def masked_breaks(returns: Floats, found: list[Break], candidates: list[Break]) 
 
     A GARCH fitted across a large break takes it for persistence, and leaves nothing of it in the
     residuals. Regimes are compared by the quasi-likelihood of a GARCH on returns rescaled in each.
+    Candidates are dropped one by one while that helps. If those left are no better, none is kept.
     """
     if len(candidates) <= len(found):
         return []
-    plain, spread = _regime_fit(returns, found)
+    base = _regime_fit(returns, found)
 
     def merit(breaks: list[Break]) -> float:
         # Fat tails inflate a normal likelihood ratio by half the variance of squared residuals.
-        ratio = 2 * (_regime_fit(returns, breaks)[0] - plain) / (spread / 2)
+        ratio = (
+            2 * (_regime_fit(returns, breaks).loglik - base.loglik) / (base.variance_of_squares / 2)
+        )
         return ratio - MASKED_RATIO * (len(breaks) - len(found))
 
-    kept, best = candidates, merit(candidates)
+    kept = candidates
+    best = merit(candidates)
     while len(kept) > len(found) + 1:
         fewer = [[b for b in kept if b is not dropped] for dropped in kept]
         merits = [merit(breaks) for breaks in fewer]
         if max(merits) <= best:
             break
-        kept, best = fewer[int(np.argmax(merits))], max(merits)
+        kept = fewer[int(np.argmax(merits))]
+        best = max(merits)
     return kept if best > 0 else []
 
 
-def _regime_fit(returns: Floats, breaks: list[Break]) -> tuple[float, float]:
-    """The log likelihood with a scale for each regime, and the variance of squared residuals."""
-    regimes = np.split(returns, [b.position for b in breaks])
-    sd = np.concatenate([np.full(len(y), np.sqrt(np.mean(y**2))) for y in regimes])
+class _RegimeFit(NamedTuple):
+    loglik: float
+    variance_of_squares: float  # of the standardised residuals; 2 if they are normal
+
+
+def _regime_fit(returns: Floats, breaks: list[Break]) -> _RegimeFit:
+    """One GARCH(1,1) of the returns, each divided by its regime's standard deviation."""
+    sd = Regimes.of(returns, [b.position for b in breaks]).daily_sd
     sd = np.maximum(sd, 1e-6 * returns.std())
     y = returns / sd
     fit = fit_garch(y)
-    return fit.loglik - np.log(sd).sum(), float(np.var(y**2 / fit.model.variances(y)))
+    return _RegimeFit(fit.loglik - np.log(sd).sum(), float(np.var(y**2 / fit.model.variances(y))))
 
 
 def icss_breaks(returns: Floats) -> tuple[list[Break], bool]:
@@ -120,7 +135,9 @@ def icss_breaks(returns: Floats) -> tuple[list[Break], bool]:
         statistic, k = cusum_of_squares(returns[start:stop], "sigma")
         return Break(start + k, statistic) if statistic > ICSS_CRITICAL else None
 
-    found, start, stop = list[Break](), 0, len(returns)
+    # Find the first and the last break of a stretch, then search between those two.
+    found: list[Break] = []
+    start, stop = 0, len(returns)
     while middle := significant(start, stop):
         first = last = middle
         while earlier := significant(start, first.position):
@@ -130,6 +147,7 @@ def icss_breaks(returns: Floats) -> tuple[list[Break], bool]:
         found += [first, last]
         start, stop = first.position, last.position
 
+    # Test each again between its neighbours, until none is dropped and none moves.
     found = _in_order(found)
     for _ in range(ICSS_MOST_PASSES):
         edges = [0, *(b.position for b in found), len(returns)]
@@ -144,6 +162,6 @@ def icss_breaks(returns: Floats) -> tuple[list[Break], bool]:
 
 
 def _in_order(breaks: list[Break]) -> list[Break]:
-    """Two that were dated to the same day are one."""
+    """The breaks by date. Of two on the same day, the one with the larger statistic stays."""
     by_position = {b.position: b for b in sorted(breaks, key=lambda b: b.statistic)}
     return [by_position[position] for position in sorted(by_position)]

@@ -3,7 +3,7 @@ import pytest
 from scipy.special import kolmogi, kolmogorov
 from statsmodels.stats.sandwich_covariance import S_hac_simple
 
-from models.variance_breaks.cusum import SCALINGS, cusum_of_squares, long_run_variance
+from models.variance_breaks.cusum import SCALINGS, cusum_of_squares, variance_of_squares
 from models.variance_breaks.response_surface import LEVELS, critical_values, p_value
 from models.variance_breaks.search import Segments, icss_breaks, masked_breaks, sequential_breaks
 from tests.variance_processes import garch
@@ -22,7 +22,7 @@ def test_the_long_run_variance_agrees_with_statsmodels():
     x = y**2 - np.mean(y**2)
     rho = x[1:] @ x[:-1] / (x @ x)
     lags = int(1.1447 * (4 * rho**2 / ((1 - rho) ** 2 * (1 + rho) ** 2) * len(y)) ** (1 / 3))
-    assert long_run_variance(y, "gamma") == pytest.approx(S_hac_simple(x, lags).item() / len(y))
+    assert variance_of_squares(y, "gamma") == pytest.approx(S_hac_simple(x, lags).item() / len(y))
 
 
 @pytest.mark.parametrize("scaling", SCALINGS)

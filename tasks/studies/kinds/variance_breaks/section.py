@@ -21,11 +21,11 @@ def items(study: StudyResults) -> Iterator[Item]:
     rows = rows.sort_values(["variable", "model", "date"], ascending=[True, False, True])
     views = {
         f"{symbol}, {method}": [
-            line(own["date"], own["value"], "Return", GREY, width=0.7),
-            _steps(own, "upper"),
-            _steps(own, "lower") | {"showlegend": False},
+            line(days["date"], days["value"], "Return", GREY, width=0.7),
+            _steps(days, "upper"),
+            _steps(days, "lower") | {"showlegend": False},
         ]
-        for (symbol, method), own in rows.groupby(["variable", "model"], sort=False)
+        for (symbol, method), days in rows.groupby(["variable", "model"], sort=False)
     }
     yield Chart(
         "Returns and their regimes",
@@ -50,11 +50,13 @@ def items(study: StudyResults) -> Iterator[Item]:
     }
     ordered = pd.DataFrame(cells).sort_values("Method", ascending=False, kind="stable")
     caption = "icss ignores clustering, and so finds many breaks that are not there."
-    more = f" The first {MOST_BREAKS} of {len(breaks)}." * (len(breaks) > MOST_BREAKS)
-    yield Grid("Break dates", caption + more, ordered.head(MOST_BREAKS))
+    if len(breaks) > MOST_BREAKS:
+        caption += f" The first {MOST_BREAKS} of {len(breaks)}."
+    yield Grid("Break dates", caption, ordered.head(MOST_BREAKS))
 
 
 def _steps(days: pd.DataFrame, edge: str) -> dict[str, object]:
+    """One edge of the band, drawn through the first and last day of each regime."""
     levels = days[edge]
     corners = days[(levels != levels.shift()) | (levels != levels.shift(-1))]
     trace = line(corners["date"], corners[edge], "Three standard deviations", VERMILION)
