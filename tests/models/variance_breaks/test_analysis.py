@@ -23,9 +23,11 @@ def test_regimes_of_a_worked_example():
 
 
 @pytest.mark.parametrize("method", SETTINGS.methods)
-def test_the_band_is_three_true_standard_deviations_around_the_mean(method):
-    sd = np.repeat([1, 3], 1000)
-    returns = 5 + sd * np.random.default_rng(1).standard_normal(2000)
+def test_the_band_is_three_of_the_regimes_standard_deviations_around_the_mean(method):
+    returns = 5 + np.repeat([1, 3], 1000) * np.random.default_rng(1).standard_normal(2000)
     found = analyse_breaks(returns, SETTINGS).segmentations[method]
-    np.testing.assert_allclose((found.upper + found.lower) / 2, returns.mean())
-    assert np.median(np.abs((found.upper - 5) / (3 * sd) - 1)) < 0.05
+    last_break = found.breaks[-1].position
+    assert last_break == pytest.approx(1000, abs=20)
+    sd = np.sqrt(np.mean((returns[last_break:] - returns.mean()) ** 2))
+    np.testing.assert_allclose(found.lower[last_break:], returns.mean() - 3 * sd)
+    np.testing.assert_allclose(found.upper[last_break:], returns.mean() + 3 * sd)

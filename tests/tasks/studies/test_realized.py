@@ -124,3 +124,11 @@ def test_start_and_end_cut_the_days_and_change_no_value(project):
 def test_sampling_finer_than_the_bars_is_refused(project):
     summary = refreshed(project, bar_frame("2021-03-01", "2021-03-03"), "minutes = 1")
     assert "cannot be sampled from bars of 5 minutes" in str(summary.failures)
+
+
+def test_a_day_cut_short_is_published_once_the_next_month_has_any_bar(project):
+    bars = bar_frame("2021-03-29", "2021-03-31")
+    bars = bars[~between(bars, "2021-03-31 12:00", "2022")]
+    before_the_open = bars.tail(1).assign(timestamp=pd.Timestamp("2021-04-01 12:00", tz="UTC"))
+    days = measured(project, pd.concat([bars, before_the_open]))
+    assert days.loc["2021-03-31", "poor_coverage"] == 1
