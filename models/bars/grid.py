@@ -82,8 +82,15 @@ class PriceGrid:
         traded = np.zeros(prices.shape, dtype=bool)
         night = []
         for bars in pieces:
-            columns = map(_read_only, (bars.symbol, bars.end, bars.open, bars.close))
-            outside = loops.place_bars(*columns, hours, prices, traded)
+            outside = loops.place_bars(
+                _read_only(bars.symbol),
+                _read_only(bars.end),
+                _read_only(bars.open),
+                _read_only(bars.close),
+                hours,
+                prices,
+                traded,
+            )
             night.append(bars.take(outside))
         extent = loops.fill_forward(prices, traded, length, STALE_BARS, STALE_MINUTES)
         first, last, gap_divisor = extent.T.copy()
