@@ -51,16 +51,16 @@ def fit_curves(
     """
     if model not in SHAPES:
         raise ValueError(unknown_name("model", str(model), SHAPES))
-    shape, frame = SHAPES[model], checked_yields(yields)
+    shape = SHAPES[model]
+    frame = checked_yields(yields)
     decays, limits = _numbers(decay_months), _numbers(decay_bounds_months)
     check_decays(shape, decays, limits)
-    values, tau = frame.to_numpy(), frame.columns.to_numpy(dtype=float)
-    curves = fit_panel(
-        values, tau, shape, decays, DecayBounds(limits[0], limits[1]) if limits else None
-    )
-    rows = sorted(curves.reasons)
-    reasons = pd.Series([curves.reasons[row] for row in rows], frame.index[rows], dtype=object)
-    if len(rows) == len(frame):
+    bounds = DecayBounds(low=limits[0], high=limits[1]) if limits else None
+    tau = frame.columns.to_numpy(dtype=float)
+    curves = fit_panel(frame.to_numpy(), tau, shape, decays, bounds)
+    failed = sorted(curves.reasons)
+    reasons = pd.Series([curves.reasons[row] for row in failed], frame.index[failed], dtype=object)
+    if len(failed) == len(frame):
         fullest = int(frame.count(axis=1).to_numpy().argmax())
         raise ValueError(f"no date can be fitted with {model}: {curves.reasons[fullest]}")
     fitted = pd.DataFrame(curves.yields(tau), frame.index, frame.columns)
@@ -84,6 +84,8 @@ class Forecast:
 
 @dataclass(frozen=True)
 class Fit:
+    """A yield model, fitted on the yields that it forecasts from."""
+
     parameters: pd.Series
     loglik: float | None  # None for a model that is not fitted by maximum likelihood
     converged: bool
@@ -92,7 +94,7 @@ class Fit:
 
     @property
     def std_errors(self) -> pd.Series:
-        """Like `parameters`; NaN where the model gives none."""
+        """The standard error of each of `parameters`, or NaN where the model gives none."""
         return pd.Series(dict(self._estimate.std_errors), self.parameters.index, dtype=float)
 
     def forecast(self, horizons: Iterable[int]) -> Forecast:
@@ -111,6 +113,8 @@ class Fit:
 
 @dataclass(frozen=True)
 class Forecaster:
+    """A yield model that has yet to see data."""
+
     _model: Model
 
     def fit(
@@ -124,12 +128,14 @@ class Forecaster:
 
         `macro` is series in levels, dated by the period that they describe; `vix` is its closes.
         """
-        model, frame = self._model, with_every_month(checked_yields(yields).sort_index(axis=1))
+        model = self._model
+        frame = with_every_month(checked_yields(yields).sort_index(axis=1))
         if (dates := len(frame.dropna(how="all"))) < model.min_observations:
             raise ValueError(
                 f"{model.name} needs {model.min_observations} dates, and there are {dates}"
             )
-        if not (frame.std() > 1e-12).any() and model.name not in ("rw", "blend"):
+        is_constant = not (frame.std() > 1e-12).any()
+        if is_constant and not model.fits_constant_data:
             raise ValueError(f"the yields are constant, so {model.name} cannot be fitted")
         given = {"macro": macro, "vix": vix}
         inputs = {role: checked_input(role, given[role], frame, model.name) for role in model.needs}
@@ -149,6 +155,7 @@ def forecaster(name: str) -> Forecaster:
 
 
 def _numbers(values: float | Iterable[float] | None) -> list[float] | None:
+    """One number or several, as a list."""
     if values is None:
         return None
     try:

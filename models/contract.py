@@ -108,6 +108,7 @@ class Model(ABC):
     refit_every: int = 1
 
     warm_starts: ClassVar[bool] = False  # whether `estimate` is given the previous parameters
+    fits_constant_data: ClassVar[bool] = False  # whether a target that never moves will do
     seconds_per_fit: ClassVar[float] = 0.002  # roughly; only decides how work is split
 
     @abstractmethod

@@ -37,6 +37,7 @@ def checked_yields(yields: pd.DataFrame) -> pd.DataFrame:
 
 
 def checked_maturities(maturities: Sequence[float]) -> Floats:
+    """The maturities as an array of months."""
     months = np.asarray(maturities, dtype=float)
     if months.ndim != 1 or not (months >= 0).all():
         raise ValueError("maturities must be a list of months, each zero or more")
@@ -46,7 +47,10 @@ def checked_maturities(maturities: Sequence[float]) -> Floats:
 
 
 def with_every_month(yields: pd.DataFrame) -> pd.DataFrame:
-    """Up to the last quote. In monthly data, a month that has no row is a gap like any other."""
+    """The rows from the first quote to the last. Monthly data gets a row for every month.
+
+    So a month that is missing is a gap like any other. Other data keeps the rows that it has.
+    """
     yields = yields.loc[yields.first_valid_index() : yields.last_valid_index()]
     if isinstance(yields.index, pd.PeriodIndex):
         yields = yields.to_timestamp()
@@ -54,16 +58,17 @@ def with_every_month(yields: pd.DataFrame) -> pd.DataFrame:
         return yields
     months = yields.index.tz_localize(None).to_period("M")
     every = pd.period_range(months[0], months[-1])
-    if not months.is_unique or len(every) > 2 * len(months):
+    is_monthly = months.is_unique and len(every) <= 2 * len(months)
+    if not is_monthly:
         return yields
-    return (
-        yields.set_axis(months).reindex(every).set_axis(every.to_timestamp(how="end").normalize())
-    )
+    month_ends = every.to_timestamp(how="end").normalize()
+    return yields.set_axis(months).reindex(every).set_axis(month_ends)
 
 
 def checked_input(
     role: str, values: pd.Series | pd.DataFrame | None, yields: pd.DataFrame, model: str
 ) -> pd.DataFrame:
+    """An input that `model` needs, such as macro or vix, as floats in date order."""
     if not isinstance(values, pd.Series | pd.DataFrame):
         raise ValueError(f"{model} needs {role}: call fit(yields, {role}=...) with a frame of it")
     frame = pd.DataFrame(values)

@@ -10,12 +10,42 @@ LONGEST_HOLE = 3  # months that are bridged inside a series
 
 def last_of_month(rows: pd.DataFrame) -> pd.DataFrame:
     """Each column's last value in each month, as for a yield or a price."""
-    return rows.resample("ME").last()
+    return _at_month_ends(last_by_period(rows), rows.index)
 
 
 def mean_of_month(rows: pd.DataFrame) -> pd.DataFrame:
     """Each column's mean in each month, as for a macro series."""
-    return rows.resample("ME").mean()
+    return _at_month_ends(mean_by_period(rows), rows.index)
+
+
+def last_by_period(rows: pd.DataFrame) -> pd.DataFrame:
+    """`last_of_month` for only the months that have rows, indexed by their periods.
+
+    Dating the months takes most of the time, and a backtest does this at every origin.
+    """
+    return rows.groupby(_periods(rows.index)).last()
+
+
+def mean_by_period(rows: pd.DataFrame) -> pd.DataFrame:
+    """`mean_of_month` for only the months that have rows, indexed by their periods."""
+    months = _periods(rows.index)
+    if months.is_unique and months.is_monotonic_increasing:
+        return rows.astype(float).set_axis(months)
+    return rows.groupby(months).mean()
+
+
+def _periods(dates: pd.DatetimeIndex) -> pd.PeriodIndex:
+    return dates.tz_localize(None).to_period("M")
+
+
+def _at_month_ends(by_period: pd.DataFrame, like: pd.DatetimeIndex) -> pd.DataFrame:
+    """Every month from the first to the last, dated in the manner of the index `like`."""
+    if not len(by_period):
+        return by_period.set_axis(like[:0])
+    months = pd.period_range(by_period.index[0], by_period.index[-1])
+    first = months[0].end_time.normalize()
+    ends = pd.date_range(first, periods=len(months), freq="ME", tz=like.tz, unit=like.unit)
+    return by_period.reindex(months).set_axis(ends.rename(like.name))
 
 
 def bridged(values: Floats) -> Floats:

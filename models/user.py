@@ -1,6 +1,7 @@
 """A user's own class as a model. It mirrors the Python API, and needs to import nothing of ours."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -22,17 +23,17 @@ class UserModel(Model):
         return self  # it cannot hold its parameters, so `refit_every` does not apply
 
     def estimate(self, history: History, start: Parameters | None = None) -> Estimate:
-        def fit() -> tuple[Any, dict[str, float]]:
+        with _as_failure_of("fit"):
             instance = self.factory()
             fitted = instance.fit(history.target.copy(), **history.inputs)
-            fitted = instance if fitted is None else fitted
-            parameters = dict(getattr(fitted, "parameters", {}))
-            return fitted, {str(name): float(value) for name, value in parameters.items()}
-
-        fitted, parameters = _guarded("fit", fit)
+            if fitted is None:  # the instance has fitted itself
+                fitted = instance
+            reported = dict(getattr(fitted, "parameters", {}))
+            parameters = {str(name): float(value) for name, value in reported.items()}
 
         def predict(history: History, horizons: Sequence[int]) -> Prediction:
-            forecast = _guarded("forecast", lambda: fitted.forecast(list(horizons)))
+            with _as_failure_of("forecast"):
+                forecast = fitted.forecast(list(horizons))
             mean, sd = _mean_and_sd(forecast)
             mean = _aligned("mean", mean, horizons, history.target.columns)
             if sd is None:
@@ -45,24 +46,30 @@ class UserModel(Model):
         return Estimate(parameters, predict, n_obs=len(history.target))
 
 
-def _guarded(method: str, call: Callable[[], Any]) -> Any:
+@contextmanager
+def _as_failure_of(method: str) -> Iterator[None]:
     """Whatever a user's code raises is that fit's failure, not the study's."""
     try:
-        return call()
+        yield
     except (Exception, SystemExit) as error:
         raise ValueError(f"{method} raised {type(error).__name__}: {error}") from error
 
 
 def _mean_and_sd(forecast: Any) -> tuple[Any, Any]:
+    """A forecast is a pair (mean, sd), an object with those attributes, or just the mean."""
     if isinstance(forecast, tuple) and len(forecast) == 2:
         return forecast
-    if callable(getattr(forecast, "mean", print)):  # a frame, an array or a list
-        return forecast, None
-    return forecast.mean, getattr(forecast, "sd", None)
+    # A frame or an array has a `mean` too, but there it is a method.
+    if hasattr(forecast, "mean") and not callable(forecast.mean):
+        return forecast.mean, getattr(forecast, "sd", None)
+    return forecast, None
 
 
 def _aligned(what: str, values: Any, horizons: Sequence[int], columns: pd.Index) -> Floats:
-    """A frame is read by its labels where it has ours, and anything else by position."""
+    """`values` as an array of (horizons, columns).
+
+    A frame is read by its labels where it has ours, and anything else by position.
+    """
     if isinstance(values, pd.DataFrame):
         if set(horizons) <= set(values.index):
             values = values.loc[list(horizons)]

@@ -1,1 +1,1 @@
-"""The Nelson-Siegel family of yield curves."""
+"""Yield curves at one date: the Nelson-Siegel family, affine bond prices, and zero yields."""

@@ -1,10 +1,9 @@
 """Par and discount quotes as continuously compounded zero yields. All yields are in percent."""
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.interpolate import PchipInterpolator
 
-Floats = NDArray[np.float64]
+from models.contract import Floats
 
 
 def par_from_discount(discount_pct: Floats, maturity_months: Floats, coupons: int = 2) -> Floats:

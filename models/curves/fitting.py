@@ -6,15 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from models.contract import Floats
-from models.curves.loadings import (
-    ADJUSTED_SVENSSON,
-    PEAK_PER_DECAY,
-    Shape,
-    fit_factors,
-    quote_patterns,
-)
+from models.curves.loadings import ADJUSTED_SVENSSON, LEAST_RATIO, PEAK_PER_DECAY, Shape
+from models.statistics.cross_sections import fit_factors, gap_patterns
 
-LEAST_RATIO = 1.25  # between Svensson's decays, whose factors explode as the two meet
+# The points of the search's grid, along the longer decay and the shorter.
 GRID_ONE_DECAY = (48, 1)
 GRID_TWO_DECAYS = (40, 28)
 CURVES_AT_ONCE = 32  # so that their errors over the grid stay in the processor's cache
@@ -35,13 +30,16 @@ class DecayBounds:
         return cls(positive.min() / PEAK_PER_DECAY, positive.max() / PEAK_PER_DECAY)
 
     def regions(self, shape: Shape) -> Floats:
-        """As the search kernel takes them."""
+        """Rows of (low, high, ratio, gap, swapped), which `search_kernel` defines.
+
+        There is one for each order in which the decays may lie: the first longer, or the second.
+        """
         ratio, gap = 1.0, 0.0
         if shape.decays_must_differ:
             ratio, gap = (1.0, self.low) if self.ordered else (LEAST_RATIO, 0.0)
         # In the other order, the adjusted loading comes close to the first curvature's again.
         ordered = shape == ADJUSTED_SVENSSON or (self.ordered and shape.decays_must_differ)
-        orders = range(1 if ordered else len(shape.decays))
+        orders = (False,) if ordered or len(shape.decays) == 1 else (False, True)
         if (self.low + gap) * ratio >= self.high:
             raise ValueError(
                 f"decay bounds of {self.low:g} to {self.high:g} months leave no room for "
@@ -56,23 +54,25 @@ DE_POOTER_BOUNDS = DecayBounds(6.69, 33.46, ordered=True)
 
 @dataclass(frozen=True)
 class Curves:
-    """A row per date. One that could not be fitted is NaN, and has a reason."""
+    """A curve for each date. One that could not be fitted is NaN, and has a reason."""
 
     shape: Shape
-    factors: Floats
-    decays: Floats
-    reasons: dict[int, str]
+    factors: Floats  # (dates, factors), in percent
+    decays: Floats  # (dates, decays), in months
+    reasons: dict[int, str]  # by row number
 
     def yields(self, maturity_months: Floats) -> Floats:
+        """The fitted yields, as (dates, maturities) in percent."""
         loadings = self.shape.loadings(maturity_months, self.decays)
         return np.einsum("tnk,tk->tn", loadings, self.factors)
 
     def rmse(self, observed: Floats, maturity_months: Floats) -> Floats:
-        """Of each row, over its quotes."""
+        """Each date's root mean squared error over the quotes that it has, in percent."""
         squares = np.ma.masked_invalid(observed - self.yields(maturity_months)) ** 2
         return np.sqrt(squares.mean(axis=1).filled(np.nan))
 
     def forwards(self, maturity_months: Floats) -> Floats:
+        """Instantaneous forward rates, shaped like `yields`, if the curves are of zero yields."""
         loadings = self.shape.forward_loadings(maturity_months, self.decays)
         return np.einsum("tnk,tk->tn", loadings, self.factors)
 
@@ -84,15 +84,21 @@ def fit_panel(
     decays: Sequence[float] | None = None,
     bounds: DecayBounds | None = None,
 ) -> Curves:
-    """Least squares, row by row, on the quotes that each has. No row depends on another."""
-    k, searched = len(shape.factors), 0 if decays else len(shape.decays)
+    """Minimises each date's sum of (y(tau) - loadings(tau, decays) factors)² over its quotes.
+
+    `yields` is (dates, maturities) in percent, with NaN for a gap. The decays are `decays` if those
+    are given, and otherwise each date's best within `bounds`. No date depends on another.
+    """
+    k = len(shape.factors)
+    n_params = k if decays else k + len(shape.decays)
     fits = np.full((len(yields), k + len(shape.decays)), np.nan)
     reasons: dict[int, str] = {}
-    for rows, quoted in quote_patterns(yields):
-        tau, block = maturity_months[quoted], yields[np.ix_(rows, quoted)]
+    for rows, quoted in gap_patterns(yields):
+        tau = maturity_months[quoted]
+        block = yields[np.ix_(rows, quoted)]
         try:
-            if len(tau) < k + searched:
-                raise ValueError(f"{len(tau)} quotes cannot fit {k + searched} parameters")
+            if len(tau) < n_params:
+                raise ValueError(f"{len(tau)} quotes cannot fit {n_params} parameters")
             if decays:
                 fits[rows, :k] = fit_factors(block, shape.loadings(tau, np.array(decays)))
                 fits[rows, k:] = decays
@@ -125,6 +131,11 @@ def check_decays(
 
 
 def _search(yields: Floats, tau: Floats, shape: Shape, regions: Floats) -> Floats:
+    """The best factors and then decays of each row of `yields`, which has no gaps.
+
+    The loadings at each point of the grid are made orthonormal. A curve's squared error there is
+    then its sum of squares less that of its projections on them, which is one matrix product.
+    """
     from models.curves.search_kernel import grid_bases, refine
 
     terms = np.array(shape.terms)
@@ -135,8 +146,8 @@ def _search(yields: Floats, tau: Floats, shape: Shape, regions: Floats) -> Float
     for first in range(0, len(yields), CURVES_AT_ONCE):
         block = np.ascontiguousarray(yields[first : first + CURVES_AT_ONCE])
         centred = block - block.mean(axis=1, keepdims=True)
-        overlaps = (centred @ directions).reshape(len(block), len(bases), -1)
-        explained = np.einsum("tkg,tkg->tg", overlaps, overlaps)
+        projections = (centred @ directions).reshape(len(block), len(bases), -1)
+        explained = np.einsum("tkg,tkg->tg", projections, projections)
         errors = (centred**2).sum(axis=1, keepdims=True) - explained
         fits.append(refine(terms, tau, block, regions, errors.reshape(-1, len(regions), *grid)))
     return np.concatenate(fits)[:, : len(terms) + len(shape.decays)]

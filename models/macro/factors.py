@@ -11,39 +11,25 @@ import numpy as np
 import pandas as pd
 
 from models.contract import Floats, History, named
-from models.curves.loadings import fit_factors
 from models.macro.panel import stationary_panel
 from models.statistics.autoregression import Autoregression, companion, lagged
+from models.statistics.principal_components import StandardisedComponents, standardised_components
 from models.statistics.regression import least_squares, with_constant
 
 FACTORS = 3
-LAGS = 3
+LAGS = 3  # of their VAR
+REGRESSOR_MONTHS = 2  # X[t] has the factors of this month and the last
 MIN_OBSERVATIONS = 48
 STALEST_MONTHS = 12  # that the VAR may forecast to bring an old vintage up to the origin
 
 
 @dataclass(frozen=True)
-class Components:
-    """How a panel's series become factors of unit variance."""
-
-    mean: pd.Series
-    sd: pd.Series
-    loadings: Floats
-    shares: Floats  # of the panel's variance
-
-    def scores(self, panel: pd.DataFrame) -> Floats:
-        """By regression on the series that each month has; NaN where it has under half."""
-        standard = ((panel.reindex(columns=self.mean.index) - self.mean) / self.sd).to_numpy()
-        scores = fit_factors(standard, self.loadings)
-        scores[np.isnan(standard).mean(axis=1) > 0.5] = np.nan
-        return scores
-
-
-@dataclass(frozen=True)
 class MacroFactors:
-    values: Floats  # a row for each of the target's
+    """Factors of unit variance. Every array has a row for each month of the target."""
+
+    values: Floats  # M, of (months, count); NaN before the macro data begins
     dynamics: Autoregression  # of the state (M[t], M[t-1], M[t-2])
-    components: Components | None = None
+    components: StandardisedComponents | None = None
     fitted_on: History | None = field(default=None, repr=False)
 
     @property
@@ -51,18 +37,24 @@ class MacroFactors:
         return self.values.shape[1]
 
     @property
-    def regressors(self) -> Floats:
-        return self.states[:, : 2 * self.count]
-
-    @property
     def states(self) -> Floats:
+        """(M[t], M[t-1], M[t-2])."""
         return lagged(self.values, range(LAGS))
 
     @property
+    def regressors(self) -> Floats:
+        """X[t] = (M[t], M[t-1])."""
+        return self.states[:, : REGRESSOR_MONTHS * self.count]
+
+    @property
     def labels(self) -> list[str]:
-        """Of the state; the regressors are the first two thirds."""
+        """The names of the columns of `states`."""
         suffixes = ("", "_lag", "_lag2")
         return [f"macro{n + 1}{suffix}" for suffix in suffixes for n in range(self.count)]
+
+    @property
+    def regressor_labels(self) -> list[str]:
+        return self.labels[: REGRESSOR_MONTHS * self.count]
 
     def parameters(self) -> dict[str, float]:
         if self.components is None:
@@ -78,22 +70,24 @@ class MacroFactors:
         scores = self.components.scores(stationary_panel(history))
         return MacroFactors(_up_to_date(scores, self.dynamics), self.dynamics, self.components)
 
-    def joint(self, own: Autoregression) -> Autoregression:
+    def joint(self, driven: Autoregression) -> Autoregression:
         """One VAR(1) for (x, M[t], M[t-1], M[t-2]), given x[t] = mu + phi x[t-1] + psi X[t] + v."""
-        return own.driven_by(self.dynamics) if self.count else own
+        return driven.driven_by(self.dynamics) if self.count else driven
 
     def forecast(
         self,
-        own: Autoregression,
+        driven: Autoregression,
         last: Floats,
         horizons: Sequence[int],
-        known_to: Floats | None = None,
+        last_covariance: Floats | None = None,
     ) -> tuple[Floats, Floats]:
-        """Means and covariances of x[T+h], given x[T] = `last` with covariance `known_to`."""
-        k, start = len(last), np.concatenate([last, self.states[-1]])
+        """Like `driven.forecast`, with the macro factors forecast beside x by their own VAR."""
+        k = len(last)
+        start = np.concatenate([last, self.states[-1]])
         covariance = np.zeros((len(start), len(start)))
-        covariance[:k, :k] = 0 if known_to is None else known_to
-        means, covariances = self.joint(own).forecast(start, horizons, covariance)
+        if last_covariance is not None:
+            covariance[:k, :k] = last_covariance
+        means, covariances = self.joint(driven).forecast(start, horizons, covariance)
         return means[:, :k], covariances[:, :k, :k]
 
 
@@ -103,45 +97,38 @@ def no_factors(periods: int) -> MacroFactors:
 
 
 def fit_macro_factors(history: History) -> MacroFactors:
-    """From the input `macro`, or no factors if the history has none."""
+    """The factors of the input `macro`, or none if the history has no such input.
+
+    M[t] = c + Phi1 M[t-1] + Phi2 M[t-2] + Phi3 M[t-3] + u[t] is fitted by least squares.
+    """
     if "macro" not in history.inputs:
         return no_factors(len(history.target))
     panel = stationary_panel(history)
-    components = principal_components(panel)
+    components = standardised_components(_informative_series(panel), FACTORS)
     scores = components.scores(panel)
     fit = least_squares(scores, with_constant(lagged(scores, range(1, LAGS + 1))))
     dynamics = companion(fit.coefficients, fit.covariance)
     return MacroFactors(_up_to_date(scores, dynamics), dynamics, components, history)
 
 
-def principal_components(panel: pd.DataFrame) -> Components:
-    """Of the series that vary, and cover most of the months that the best-covered one does."""
-    counts, sd = panel.count(), panel.std()
-    varies = sd > 1e-9 * panel.abs().max()
-    kept = panel.loc[:, (counts >= max(counts.max() / 2, MIN_OBSERVATIONS / 2)) & varies]
+def _informative_series(panel: pd.DataFrame) -> pd.DataFrame:
+    """Those that vary, and that cover half of the months that the best-covered one does."""
+    counts = panel.count()
+    is_covered = counts >= max(counts.max() / 2, MIN_OBSERVATIONS / 2)
+    varies = panel.std() > 1e-9 * panel.abs().max()
+    kept = panel.loc[:, is_covered & varies]
     if kept.empty:
         raise ValueError("no macro series, other than interest rates, varies over this sample")
-    mean, sd = kept.mean(), sd[kept.columns]
-    standard = ((kept - mean) / sd).to_numpy()
-    observed, filled = (~np.isnan(standard)).astype(float), np.nan_to_num(standard)
-    correlation = filled.T @ filled / np.maximum(observed.T @ observed - 1, 1)
-    variances, directions = np.linalg.eigh(correlation)
-    count = min(FACTORS, int((variances > 1e-8).sum()))
-    variances, directions = variances[::-1][:count], directions[:, ::-1][:, :count]
-    # A factor rises with the series that load on it most, whichever columns come and go. Where
-    # two sides balance, as in a small panel, the side that is first by name rises.
-    precedence = 1.5 - np.argsort(np.argsort(mean.index.astype(str))) / len(mean)
-    signs = np.where(precedence @ directions**3 < 0, -1, 1)
-    return Components(mean, sd, directions * signs * np.sqrt(variances), variances / len(mean))
+    return kept
 
 
 def _up_to_date(scores: Floats, dynamics: Autoregression) -> Floats:
-    """Months that the panel lacks are forecast, once it has begun."""
+    """Fills in `scores`: once the panel has begun, a month that it lacks is the VAR's forecast."""
     missing = np.isnan(scores[:, 0])
     if missing[-STALEST_MONTHS - 1 :].all():
         raise ValueError(f"the macro data ends over {STALEST_MONTHS} months before the origin")
     count = scores.shape[1]
     for row in np.flatnonzero(missing[LAGS:]) + LAGS:
-        state = scores[row - LAGS : row][::-1].ravel()
+        state = scores[row - LAGS : row][::-1].ravel()  # the latest month first
         scores[row] = (dynamics.mu + dynamics.phi @ state)[:count]
     return scores

@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 
 from models.contract import Floats, History
-from models.months import LONGEST_HOLE, bridged
+from models.months import LONGEST_HOLE, bridged, mean_by_period
 
 OUTLIER_RANGES = 6  # interquartile ranges from the median (Stock and Watson 2005)
 OUTLIER_MONTHS = 5
+LEAD_IN_MONTHS = 15  # read before the sample: for a year's growth, its change, and a lag
 
 # By their names in FRED and FRED-MD, less the "x" that FRED-MD appends to a spliced series.
 _INTEREST_RATES = re.compile(
@@ -31,11 +32,9 @@ _USUAL_CODES = {
 def monthly_levels(history: History) -> pd.DataFrame:
     """The input `macro` by calendar month, up to the month before the origin's."""
     macro = history.inputs["macro"]
+    first = history.target.index[0].to_period("M") - LEAD_IN_MONTHS
     last = history.target.index[-1].to_period("M") - 1
-    months = macro.index.to_period("M")
-    by_month = macro.set_axis(months) if months.is_unique else macro.groupby(months).mean()
-    first = history.target.index[0].to_period("M") - 15  # a year's growth, its change, and a lag
-    by_month = by_month.reindex(pd.period_range(first, last, freq="M"))
+    by_month = mean_by_period(macro).reindex(pd.period_range(first, last, freq="M"))
     return pd.DataFrame(bridged(by_month.to_numpy(dtype=float)), by_month.index, macro.columns)
 
 
@@ -45,28 +44,33 @@ def as_published(by_month: pd.DataFrame, history: History) -> pd.DataFrame:
     A series that ends a little before the others keeps its last value.
     """
     observed = by_month.notna().any(axis=1).to_numpy()
-    filled = by_month.ffill(limit=LONGEST_HOLE).iloc[: len(observed) - observed[::-1].argmax()]
+    empty_at_end = observed[::-1].argmax()
+    filled = by_month.ffill(limit=LONGEST_HOLE).iloc[: len(observed) - empty_at_end]
     dates = history.target.index
     return filled.reindex(dates.to_period("M") - 1).set_axis(dates)
 
 
 def stationary_panel(history: History) -> pd.DataFrame:
-    """Annual growth rates, mostly, with no interest rate but the federal funds rate."""
+    """The macro series as known in each month of the target, made stationary, without outliers.
+
+    Most become annual growth rates. Interest rates are left out, but for the federal funds rate.
+    """
     levels = monthly_levels(history)
     given = history.inputs.get("macro_transforms", pd.DataFrame())
     codes = given.iloc[0].to_dict() if len(given) else {}
     columns = {
         name: _stationary(values, codes.get(name) or _usual_code(name))
         for name, values in zip(levels.columns, levels.to_numpy().T, strict=True)
-        if not _INTEREST_RATES.fullmatch(_plain(name))
+        if not _INTEREST_RATES.fullmatch(_fred_name(name))
     }
     panel = as_published(pd.DataFrame(columns, levels.index), history).dropna(axis=1, how="all")
     return pd.DataFrame(without_outliers(panel.to_numpy()), panel.index, panel.columns)
 
 
 def without_outliers(values: Floats) -> Floats:
-    """Each outlier gives way to the median of the five values before it."""
-    ordered, counts = np.sort(values, axis=0), (~np.isnan(values)).sum(axis=0)
+    """Months by series, with each outlier replaced by the median of the five months before it."""
+    ordered = np.sort(values, axis=0)  # gaps come last
+    counts = (~np.isnan(values)).sum(axis=0)
     ranks = np.rint(np.outer([0.25, 0.5, 0.75], counts - 1)).astype(int)
     low, median, high = np.take_along_axis(ordered, ranks, axis=0)
     outliers = (np.abs(values - median) > OUTLIER_RANGES * (high - low)) & (high > low)
@@ -78,18 +82,19 @@ def without_outliers(values: Floats) -> Floats:
     return cleaned
 
 
-def _plain(name: object) -> str:
+def _fred_name(name: object) -> str:
     return str(name).removesuffix("x").upper()
 
 
 def _usual_code(name: object) -> int:
-    matches = (code for code, names in _USUAL_CODES.items() if names.fullmatch(_plain(name)))
+    matches = (code for code, names in _USUAL_CODES.items() if names.fullmatch(_fred_name(name)))
     return next(matches, GROWTH)
 
 
 def _stationary(values: Floats, code: float) -> Floats:
     """Where FRED-MD takes monthly differences, first or second, the chapter takes an annual one."""
-    if code >= LOG and not (values <= 0).any():
+    is_in_logs = code >= LOG  # as codes 4 to 7 are
+    if is_in_logs and not (values <= 0).any():
         values = np.log(values)
     if code in (LEVEL, LOG):
         return values

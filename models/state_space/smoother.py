@@ -14,19 +14,27 @@ def draw_states(
 ) -> Floats:
     """A path of a[t] given all of y, drawn backwards from the filtered means and covariances.
 
-    With whiten Q whiten' = I and z = whiten T, the state that follows is an observation,
-    whiten (a[t+1] - c[t]) = z a[t] + standard normal errors, whose rows enter one at a time.
+    With whiten Q whiten' = I and z = whiten T, the state just drawn is an observation of a[t],
+
+        whiten (a[t+1] - c[t]) = z a[t] + standard normal errors,
+
+    whose rows update the filtered moments one at a time, as in `kernel.forward`. The result, like
+    `means`, `c` and the standard normal draws `normals`, is (periods, m). `covariances` is
+    (periods, m, m), and `z` and `whiten` are (m, m).
     """
     periods, m = means.shape
     states = np.empty((periods, m))
-    a, p, pz = np.empty(m), np.empty((m, m)), np.empty(m)
+    a, p = np.empty(m), np.empty((m, m))
+    pz = np.empty(m)  # P z
     for t in range(periods - 1, -1, -1):
         for j in range(m):
             a[j] = means[t, j]
             for k in range(m):
                 p[j, k] = covariances[t, j, k]
-        for i in range(m if t < periods - 1 else 0):
-            f, v = 1.0, 0.0
+        observations = m if t < periods - 1 else 0  # no state follows the last
+        for i in range(observations):
+            f = 1.0
+            v = 0.0
             for j in range(m):
                 pz[j] = 0.0
                 for k in range(m):

@@ -9,11 +9,11 @@ from models.contract import Floats
 
 @dataclass(frozen=True)
 class Regression:
-    """y = x b + e, for one column of y or several."""
+    """y = x b + e, on n rows and k regressors. If y has columns, so have b and e."""
 
-    coefficients: Floats
-    residuals: Floats
-    regressors: Floats
+    coefficients: Floats  # b, of (k,) or (k, equations)
+    residuals: Floats  # e, of (n,) or (n, equations)
+    regressors: Floats  # x, of (n, k), less the rows that had a gap
 
     @property
     def n_obs(self) -> int:
@@ -21,23 +21,24 @@ class Regression:
 
     @property
     def covariance(self) -> Floats:
-        """Of the residuals, corrected for degrees of freedom."""
+        """The residuals' covariance e'e / (n - k), which for one equation is a number."""
         return self.residuals.T @ self.residuals / (self.n_obs - self.regressors.shape[1])
 
     @property
     def std_errors(self) -> Floats:
-        """The classical ones, shaped like the coefficients."""
+        """The classical errors, √(variance of e times diag (x'x)⁻¹), shaped like b."""
         scale = np.diag(np.linalg.pinv(self.regressors.T @ self.regressors))
         variance = self.covariance if self.residuals.ndim == 1 else np.diag(self.covariance)
         return np.sqrt(np.multiply.outer(scale, variance))
 
 
 def with_constant(*columns: Floats) -> Floats:
+    """A column of ones, and then the given columns or blocks of columns."""
     return np.column_stack([np.ones(len(columns[0])), *columns])
 
 
 def least_squares(y: Floats, x: Floats) -> Regression:
-    """Regress y on x, over the rows in which neither has a gap."""
+    """b = (x'x)⁻¹x'y, over the rows in which neither has a gap. x must have full rank."""
     complete = ~np.isnan(np.column_stack([y, x])).any(axis=1)
     y, x = y[complete], x[complete]
     if len(y) <= x.shape[1]:

@@ -15,21 +15,17 @@ from scipy.special import exprel
 
 from models.attempt import FitSummary
 from models.contract import Floats, named
+from models.curves.affine import yield_coefficients
 from models.curves.fitting import DecayBounds, fit_panel
-from models.curves.loadings import (
-    NELSON_SIEGEL,
-    PEAK_PER_DECAY,
-    SVENSSON,
-    fit_factors,
-    quote_patterns,
-)
+from models.curves.loadings import NELSON_SIEGEL, PEAK_PER_DECAY, SVENSSON
+from models.curves.units import PERCENT_A_YEAR
 from models.statistics.autoregression import fit_var
+from models.statistics.cross_sections import fit_factors, gap_patterns
+from models.statistics.principal_components import component_labels, principal_directions
 from models.statistics.regression import least_squares, with_constant
-from models.yields.affine.pricing import PERCENT_A_YEAR, yield_coefficients
-from models.yields.panels import component_labels, principal_directions
 
 LONGEST_MONTHS = 120
-FIRST_IN_COMPONENTS = 3  # months
+FIRST_IN_COMPONENTS = 3  # the shortest maturity that the factors are taken from, in months
 RETURN_STEP = 6  # months between the bonds whose returns are priced
 LEAST_QUOTES = 4
 SMOOTHING_DECAYS = (6, 96)  # months
@@ -38,7 +34,7 @@ WORST_FIT = 0.5  # percent; a larger error says that the pricing recursion has e
 
 @dataclass(frozen=True)
 class Decomposition:
-    """Arrays of month by maturity, for maturities of 1, 2, ... months."""
+    """Yields in percent a year, as (months, maturities) for maturities of 1, 2, ... months."""
 
     fitted: Floats
     risk_neutral: Floats
@@ -60,7 +56,8 @@ def monthly_curves(zeros: pd.DataFrame, longest: int, factors: int, smooth: bool
     `zeros` is months by the quoted maturities, of which one must be `longest` or more. A month
     with too few quotes is NaN, and those at the end are left out.
     """
-    within = zeros.loc[:, : zeros.columns[zeros.columns >= longest][0]]
+    last_needed = zeros.columns[zeros.columns >= longest][0]
+    within = zeros.loc[:, :last_needed]
     values = monthly_grid(within.to_numpy(), within.columns.to_numpy(dtype=float), longest)
     values = smoothed(values, factors) if smooth else values
     curves = pd.DataFrame(values, zeros.index, range(1, longest + 1))
@@ -71,8 +68,9 @@ def monthly_grid(zeros: Floats, maturity_months: Floats, longest: int) -> Floats
     """Yields at 1 to `longest` months: as quoted if all are, or else from that date's own curve."""
     months = np.arange(1.0, longest + 1)
     grid = np.full((len(zeros), longest), np.nan)
-    for rows, quoted in quote_patterns(zeros):
-        tau, block = maturity_months[quoted], zeros[np.ix_(rows, quoted)]
+    for rows, quoted in gap_patterns(zeros):
+        tau = maturity_months[quoted]
+        block = zeros[np.ix_(rows, quoted)]
         if np.isin(months, tau).all():
             grid[rows] = block[:, np.isin(tau, months)]
         elif len(tau) >= LEAST_QUOTES and tau.max() >= longest / 2:
@@ -96,47 +94,67 @@ def smoothed(grid: Floats, components: int) -> Floats:
 
 
 def decompose(grid: Floats, components: int) -> Decomposition:
-    """`grid` is continuously compounded zeros in percent, for every month of maturity."""
-    months = np.arange(1.0, grid.shape[1] + 1)
-    spanning = grid[:, FIRST_IN_COMPONENTS - 1 :]
-    x = (spanning - np.nanmean(spanning, axis=0)) @ principal_directions(spanning, components)
-    sd = np.nanstd(x, axis=0)
-    if sd[-1] <= 1e-8 * sd[0]:
-        raise ValueError(f"the yields do not have {components} independent factors")
-    x = x / sd
+    """Fit the model to continuously compounded zero yields, in percent a year.
 
-    # The factors have mean zero, which the authors impose on the VAR.
+    `grid` is (months, maturities), for maturities of 1, 2, ... months. The model's yields are those
+    of `yield_coefficients`, with the factors' drift (0, Phi) less (lambda0, lambda1).
+    """
+    months = np.arange(1.0, grid.shape[1] + 1)
+    x = _factors(grid, components)
+
+    # 1. The factors have mean zero, which the authors impose on the VAR.
     phi = fit_var(x).phi
     shocks = x[1:] - x[:-1] @ phi.T
     covariance = np.cov(shocks[~np.isnan(shocks[:, 0])].T).reshape(components, components)
 
-    bonds = np.arange(RETURN_STEP, len(months) + 1, RETURN_STEP) - 1
-    owed = grid * months  # minus the log price, in percent a year times months
-    returns = owed[:-1, bonds] - owed[1:, bonds - 1] - grid[:-1, :1]
-    fit = least_squares(returns, with_constant(x[:-1], shocks))
+    # 2. `expected` is (a, c), with a row for each bond.
+    fit = least_squares(_excess_returns(grid, months), with_constant(x[:-1], shocks))
     expected, beta = np.split(fit.coefficients.T, [1 + components], axis=1)
     error_variance = fit.residuals.var()
-    expected[:, 0] += (((beta @ covariance) * beta).sum(axis=1) + error_variance) / (
-        2 * PERCENT_A_YEAR
-    )
-    prices = np.linalg.lstsq(beta, expected, rcond=None)[0]
+
+    # 3. The convexity is half of the variance of a bond's return.
+    return_variances = ((beta @ covariance) * beta).sum(axis=1) + error_variance
+    expected[:, 0] += return_variances / (2 * PERCENT_A_YEAR)
+    prices_of_risk = np.linalg.lstsq(beta, expected, rcond=None)[0]
 
     short_rate = least_squares(grid[:, 0], with_constant(x)).coefficients
-    drift = np.column_stack([np.zeros(components), phi])
     error_convexity = error_variance / (2 * PERCENT_A_YEAR) * (months - 1) / months
+
+    def yields_under(drift: Floats) -> Floats:
+        coefficients = yield_coefficients(short_rate, drift, covariance, months)
+        return with_constant(x) @ coefficients.T - error_convexity
+
+    actual_drift = np.column_stack([np.zeros(components), phi])
     with np.errstate(all="ignore"):
-        fitted, neutral = (
-            with_constant(x) @ yield_coefficients(short_rate, d, covariance, months).T
-            - error_convexity
-            for d in (drift - prices, drift)
-        )
+        fitted = yields_under(actual_drift - prices_of_risk)
+        risk_neutral = yields_under(actual_drift)
         error = np.sqrt(np.nanmean((fitted[:, -1] - grid[:, -1]) ** 2))
     if not error < WORST_FIT:
         raise ValueError(f"the model misses the longest yield by {error:.3g} points")
 
     labels = component_labels(components)
     state = ["constant", *labels]
-    parameters = named("phi", phi, labels, labels) | named("delta", short_rate, state)
-    return Decomposition(
-        fitted, neutral, parameters | named("lambda", prices, labels, state), fit.n_obs
-    )
+    parameters = named("phi", phi, labels, labels)
+    parameters |= named("delta", short_rate, state)
+    parameters |= named("lambda", prices_of_risk, labels, state)
+    return Decomposition(fitted, risk_neutral, parameters, fit.n_obs)
+
+
+def _factors(grid: Floats, components: int) -> Floats:
+    """X: the yields' principal components with mean zero and unit variance, by month."""
+    yields = grid[:, FIRST_IN_COMPONENTS - 1 :]
+    x = (yields - np.nanmean(yields, axis=0)) @ principal_directions(yields, components)
+    sd = np.nanstd(x, axis=0)
+    if sd[-1] <= 1e-8 * sd[0]:
+        raise ValueError(f"the yields do not have {components} independent factors")
+    return x / sd
+
+
+def _excess_returns(grid: Floats, months: Floats) -> Floats:
+    """rx[t+1] = n y[t](n) - (n - 1) y[t+1](n - 1) - y[t](1), for bonds of n = 6, 12, ... months.
+
+    That is a month's log return over the bill's, in percent a year, as (months - 1, bonds).
+    """
+    columns = np.arange(RETURN_STEP, len(months) + 1, RETURN_STEP) - 1
+    minus_log_price = grid * months
+    return minus_log_price[:-1, columns] - minus_log_price[1:, columns - 1] - grid[:-1, :1]

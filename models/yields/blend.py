@@ -1,5 +1,7 @@
 """The recommended forecast: today's curve, plus a cautious blend of four forecasts of its change.
 
+    forecast of y[t+h] = y[t] + skill[t] * sum over the members of weight * member[t]
+
 Every constant was chosen on US yields before 2004. All that is learned later (the skill, the usual
 slopes, the volatility and the width of the intervals) is learned from the history at each origin.
 """
@@ -20,112 +22,146 @@ from models.contract import (
     Parameters,
     Prediction,
 )
-from models.curves.loadings import quote_patterns
 from models.statistics.autoregression import lagged
+from models.statistics.cross_sections import gap_patterns
 from models.yields.panels import maturities_of
 
 WEIGHTS = {"drift": 0.15, "momentum": 0.2, "forward": 0.4, "spread": 0.2}
-# Half-lives, in months.
-MOMENTUM_MEMORY, USUAL_MEMORY, SKILL_MEMORY = 3, 60, 60
-VOLATILITY_MEMORIES = (3, 24)
+# The half-lives of moving averages, in months.
+MOMENTUM_HALF_LIFE = 3
+USUAL_HALF_LIFE = 60  # of the usual forward premium and the usual spread
+SKILL_HALF_LIFE = 60
+SKILL_VOLATILITY_HALF_LIFE = 12  # of the volatility that weights each month in the skill
+VOLATILITY_HALF_LIVES = (3, 24)
+
 MOMENTUM_PERSISTENCE = 0.9  # from one month to the next
 MOMENTUM_REACH_MONTHS = 48  # the decay of its effect along the curve
 SKILL_HORIZONS = (1, 3, 6, 12)
 PRIOR_MONTHS = 24  # of full skill, and of normal errors, that a short history is credited with
+WARM_UP_MONTHS = 12  # at the start, whose forecasts do not count towards the intervals
 ERROR_MONTHS = 240  # of past errors that set the width of the intervals
 LEAST_VOLATILITY = 0.02  # percent a month
 UNDER_THE_BOUND = 0.25  # how far a quantile may fall below the lower bound, in percent
 
 
-class Path:
-    """A history, and what the blend would have forecast in each of its months."""
+class BlendRecord:
+    """A history, and what the blend would have forecast in each of its months.
+
+    Arrays are in percent, and are (months, maturities) with the maturities in ascending order.
+    """
 
     def __init__(self, yields: pd.DataFrame) -> None:
         order = np.argsort(maturities_of(yields))
-        self.unsort, self.tau = np.argsort(order), maturities_of(yields)[order]
+        self.given_order = np.argsort(order)
+        self.tau = maturities_of(yields)[order]
         self.observed = yields.to_numpy(dtype=float)[:, order]
-        self.filled = (
-            pd.DataFrame(_across(self.observed, self.tau, self.tau)).ffill().bfill().to_numpy()
-        )
+        across_maturities = pd.DataFrame(_interpolated(self.observed, self.tau, self.tau))
+        self.filled = across_maturities.ffill().bfill().to_numpy()
         self.changes = self.change(1)
-        self.bound = np.minimum(np.minimum.accumulate(self.filled.min(axis=1)), 0)[:, None]
-        variances = [_average(self.changes**2, memory) for memory in VOLATILITY_MEMORIES]
+        # Zero, or the lowest yield so far if that is negative.
+        self.lower_bound = np.minimum(np.minimum.accumulate(self.filled.min(axis=1)), 0)[:, None]
+        variances = [_ewma(self.changes**2, half_life) for half_life in VOLATILITY_HALF_LIVES]
         self.volatility = np.sqrt(np.mean(variances, axis=0) + LEAST_VOLATILITY**2)
 
     def change(self, horizon: int) -> Floats:
-        """Over the `horizon` months that end in each month."""
+        """y[t] - y[t-h]."""
         return self.observed - lagged(self.observed, [horizon])
 
     def members(self, horizon: int) -> dict[str, Floats]:
-        """Forecasts of the change over the next `horizon` months."""
-        y, tau, changes = self.filled, self.tau, np.nan_to_num(self.changes)
+        """Four forecasts of y[t+h] - y[t].
+
+        drift      the last month's change
+        momentum   the shortest yield's recent changes, fading with time and with maturity
+        forward    the forward yield h months ahead less today's, beyond what is usual
+        spread     the longest yield less this one, beyond what is usual, for each year up to two
+        """
+        y, tau = self.filled, self.tau
+        changes = np.nan_to_num(self.changes)
         reach = exprel(-(tau - tau[0]) / MOMENTUM_REACH_MONTHS)
-        months = (1 - MOMENTUM_PERSISTENCE**horizon) / (1 - MOMENTUM_PERSISTENCE)
-        longer, waiting = _across(y, tau, tau + horizon), _across(y, tau, np.array([horizon]))
-        forward = longer + horizon * (longer - waiting) / np.maximum(tau, 1)
+        months_of_momentum = (1 - MOMENTUM_PERSISTENCE**horizon) / (1 - MOMENTUM_PERSISTENCE)
+        # The forward yield is ((tau + h) y(tau + h) - h y(h)) / tau.
+        longer = _interpolated(y, tau, tau + horizon)
+        to_horizon = _interpolated(y, tau, np.array([horizon]))
+        forward = longer + horizon * (longer - to_horizon) / np.maximum(tau, 1)
         return {
             "drift": changes,
-            "momentum": _average(changes[:, :1], MOMENTUM_MEMORY) * reach * months,
-            "forward": _unusual(forward - y),
-            "spread": _unusual(y[:, -1:] - y) * min(horizon / 12, 2),
+            "momentum": _ewma(changes[:, :1], MOMENTUM_HALF_LIFE) * reach * months_of_momentum,
+            "forward": _less_usual(forward - y),
+            "spread": _less_usual(y[:, -1:] - y) * min(horizon / 12, 2),
         }
 
     def unshrunk(self, horizon: int) -> Floats:
+        """The members' weighted sum, which may not take a yield below the lower bound."""
         change = sum(WEIGHTS[name] * member for name, member in self.members(horizon).items())
-        return np.maximum(change, self.bound - self.filled)
+        return np.maximum(change, self.lower_bound - self.filled)
 
     def skill(self) -> Floats:
-        """By month, the slope of past changes on their forecasts, kept between zero and one."""
-        weight = 1 / np.sqrt(np.nan_to_num(_average(self.changes**2, 12)).mean(axis=1) + 0.01)
-        squares, products = np.zeros((2, len(weight)))
+        """As (months, 1), the slope of past changes on their unshrunk forecasts, from 0 to 1.
+
+        The regression pools maturities and horizons. A forecast's weight is inverse to h² and to
+        the volatility when it was made, and fades with age. A short record is shrunk towards 1.
+        """
+        variances = np.nan_to_num(_ewma(self.changes**2, SKILL_VOLATILITY_HALF_LIFE))
+        weight = 1 / np.sqrt(variances.mean(axis=1) + 0.01)
+        squares, products = np.zeros(len(weight)), np.zeros(len(weight))
         for horizon in SKILL_HORIZONS:
-            made, change = lagged(self.unshrunk(horizon), [horizon]), self.change(horizon)
-            weighted = made * lagged(weight[:, None], [horizon]) / horizon**2
-            squares += np.nansum(np.where(np.isnan(change), 0, weighted * made), axis=1)
+            forecast = lagged(self.unshrunk(horizon), [horizon])
+            change = self.change(horizon)
+            weighted = forecast * lagged(weight[:, None], [horizon]) / horizon**2
+            squares += np.nansum(np.where(np.isnan(change), 0, weighted * forecast), axis=1)
             products += np.nansum(weighted * change, axis=1)
-        squares, products = _average(np.column_stack([squares, products]), SKILL_MEMORY).T
-        months = np.cumsum(0.5 ** (np.arange(len(weight)) / SKILL_MEMORY))
+        squares, products = _ewma(np.column_stack([squares, products]), SKILL_HALF_LIFE).T
         slope = np.divide(products, squares, out=np.ones(len(weight)), where=squares > 0)
+        months = np.cumsum(0.5 ** (np.arange(len(weight)) / SKILL_HALF_LIFE))  # as they fade
         return np.clip((months * slope + PRIOR_MONTHS) / (months + PRIOR_MONTHS), 0, 1)[:, None]
 
-    def forecast(self, horizon: int, skill: Floats) -> Floats:
-        """From the last month: the mean, the standard deviation, then the quantiles."""
-        changes, scale = skill * self.unshrunk(horizon), self.volatility * np.sqrt(horizon)
+    def forecast(self, horizon: int, skill: Floats) -> tuple[Floats, Floats, Floats]:
+        """The mean, the sd and the quantiles from the last month, by the maturities as given.
+
+        The spread is that of past errors, each over the volatility when its forecast was made,
+        times the volatility now.
+        """
+        changes = skill * self.unshrunk(horizon)
+        scale = self.volatility * np.sqrt(horizon)
         errors = (self.change(horizon) - lagged(changes, [horizon])) / lagged(scale, [horizon])
-        sd, widths = _spreads(np.abs(errors[12 + horizon :][-ERROR_MONTHS:]))
+        sd, distances = _spreads(np.abs(errors[WARM_UP_MONTHS + horizon :][-ERROR_MONTHS:]))
         mean = self.observed[-1] + changes[-1]
-        quantiles = mean + np.sign(QUANTILE_LEVELS - 0.5)[:, None] * widths * scale[-1]
-        quantiles = np.maximum(quantiles, self.bound[-1] - UNDER_THE_BOUND)
-        return np.vstack([mean, sd * scale[-1], quantiles])[:, self.unsort]
+        quantiles = mean + np.sign(QUANTILE_LEVELS - 0.5)[:, None] * distances * scale[-1]
+        quantiles = np.maximum(quantiles, self.lower_bound[-1] - UNDER_THE_BOUND)
+        columns = self.given_order
+        return mean[columns], (sd * scale[-1])[columns], quantiles[:, columns]
 
 
 @dataclass(frozen=True, kw_only=True)
-class Blend(Model):
+class YieldBlend(Model):
     """It has nothing to hold between refits, so `refit_every` does not change its forecasts."""
 
+    fits_constant_data = True
     seconds_per_fit = 0.02
 
     def estimate(self, history: History, start: Parameters | None = None) -> Estimate:
-        skill = float(Path(history.target).skill()[-1, 0])
+        skill = float(BlendRecord(history.target).skill()[-1, 0])
         weights = {f"weight[{name}]": skill * weight for name, weight in WEIGHTS.items()}
         return Estimate({"skill": skill, **weights}, _predict, len(history.target), n_params=1)
 
 
 def _predict(history: History, horizons: Sequence[int]) -> Prediction:
-    path = Path(history.target)
-    skill = path.skill()
-    stacked = np.stack([path.forecast(horizon, skill) for horizon in horizons], axis=1)
-    return Prediction(stacked[0], stacked[1], stacked[2:])
+    record = BlendRecord(history.target)
+    skill = record.skill()
+    means, sds, quantiles = zip(*(record.forecast(h, skill) for h in horizons), strict=True)
+    return Prediction(np.array(means), np.array(sds), np.stack(quantiles, axis=1))
 
 
 def _spreads(sizes: Floats) -> tuple[Floats, Floats]:
-    """By maturity, the root mean square of standardised errors, and each quantile's distance.
+    """From absolute errors by month and maturity, their root mean square and quantiles' distances.
 
-    Half is the maturity's own and half is the whole curve's; a short record leans on the normal.
+    Those are (maturities,) and (QUANTILE_LEVELS, maturities). Half of each comes from that maturity
+    and half from the whole curve. A short record leans on the normal distribution.
     """
-    levels = np.abs(2 * QUANTILE_LEVELS - 1)
+    levels = np.abs(2 * QUANTILE_LEVELS - 1)  # of the absolute error, for a symmetric density
 
     def statistics(sample: Floats) -> Floats:
+        """The root mean square, and then the distances."""
         normal = np.array([1, *np.abs(ndtri(QUANTILE_LEVELS))])
         known = sample[~np.isnan(sample)]
         if not len(known):
@@ -134,24 +170,24 @@ def _spreads(sizes: Floats) -> tuple[Floats, Floats]:
         observed = np.array([np.sqrt((known**2).mean()), *np.quantile(known, levels)])
         return (months * observed + PRIOR_MONTHS * normal) / (months + PRIOR_MONTHS)
 
-    own = np.column_stack([statistics(column[:, None]) for column in sizes.T])
-    mixed = (own + statistics(sizes)[:, None]) / 2
+    by_maturity = np.column_stack([statistics(column[:, None]) for column in sizes.T])
+    mixed = (by_maturity + statistics(sizes)[:, None]) / 2
     return mixed[0], mixed[1:]
 
 
-def _average(x: Floats, half_life: float) -> Floats:
-    """Exponentially weighted, of each month and those before it."""
+def _ewma(x: Floats, half_life: float) -> Floats:
+    """The exponentially weighted mean of each month and those before it."""
     return pd.DataFrame(x).ewm(halflife=half_life).mean().to_numpy()
 
 
-def _unusual(x: Floats) -> Floats:
-    return x - _average(x, USUAL_MEMORY)
+def _less_usual(x: Floats) -> Floats:
+    return x - _ewma(x, USUAL_HALF_LIFE)
 
 
-def _across(yields: Floats, tau: Floats, wanted: Floats) -> Floats:
+def _interpolated(yields: Floats, tau: Floats, wanted: Floats) -> Floats:
     """Each month's curve at other maturities: straight between its quotes, and flat beyond."""
     curves = np.full((len(yields), len(wanted)), np.nan)
-    for rows, quoted in quote_patterns(yields):
+    for rows, quoted in gap_patterns(yields):
         if quoted.any():
             weights = [np.interp(wanted, tau[quoted], unit) for unit in np.eye(quoted.sum())]
             curves[rows] = yields[np.ix_(rows, quoted)] @ weights
@@ -159,7 +195,7 @@ def _across(yields: Floats, tau: Floats, wanted: Floats) -> Floats:
 
 
 MODELS = (
-    Blend(
+    YieldBlend(
         name="blend",
         description="The recommended forecast: momentum and slope, shrunk to no change by skill",
         reference="termvol's own",

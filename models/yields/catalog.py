@@ -1,10 +1,23 @@
 """The yield models by name. A new family is one file and one entry here."""
 
 from models.contract import Model
-from models.yields import benchmarks, blend, two_step
-from models.yields.affine import two_step as affine
-from models.yields.bayes import direct, gibbs
+from models.yields import autoregressions, blend, random_walk, two_step
+from models.yields.affine import forecasting as affine
+from models.yields.bayes import affine as bayes_affine
+from models.yields.bayes import autoregressions as bayes_autoregressions
+from models.yields.bayes import nelson_siegel as bayes_nelson_siegel
 from models.yields.filtered import forecasting as one_step
+from models.yields.macro_form import has_macro_factors
 
-_FAMILIES = (benchmarks, two_step, one_step, affine, direct, gibbs, blend)
-MODELS: dict[str, Model] = {model.name: model for family in _FAMILIES for model in family.MODELS}
+# In the order that they are listed in, where a family's macro forms follow its plain ones.
+_MODELS = (
+    *random_walk.MODELS,
+    *autoregressions.MODELS,
+    *two_step.MODELS,
+    *one_step.MODELS,
+    *affine.MODELS,
+    *sorted((*bayes_autoregressions.MODELS, *bayes_affine.MODELS), key=has_macro_factors),
+    *bayes_nelson_siegel.MODELS,
+    *blend.MODELS,
+)
+MODELS: dict[str, Model] = {model.name: model for model in _MODELS}

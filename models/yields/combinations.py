@@ -10,22 +10,25 @@ from typing import Literal
 import numpy as np
 from scipy.special import ndtr
 
-from models.contract import QUANTILE_LEVELS, Floats, Model, Prediction
+from models.contract import QUANTILE_LEVELS, Flags, Floats, Model, Prediction
 from models.evaluation.densities import density_scores
 
 LEAST_MSPE = 1e-12
 BISECTIONS = 30
 
+Scheme = Literal["equal", "mspe", "likelihood"]
+Pool = Literal["", "-x", "-all"]  # how a combination's name ends
+
 
 @dataclass(frozen=True)
 class Members:
-    """Forecasts at one horizon, by period, maturity and member; NaN where there is none."""
+    """Forecasts at one horizon, as (origins, maturities, members) in percent; NaN for none."""
 
     horizon: int
     mean: Floats
     sd: Floats
     quantiles: Floats  # with a last axis for QUANTILE_LEVELS
-    actual: Floats  # by period and maturity
+    actual: Floats  # (origins, maturities): what each origin's forecasts aimed at
 
     def observed(self, values: Floats) -> Floats:
         """`values` of each forecast, moved to the period in which its target is observed."""
@@ -37,17 +40,24 @@ class Members:
 class Combination:
     name: str
     description: str
-    scheme: Literal["equal", "mspe", "likelihood"]
+    scheme: Scheme
     window: int | None  # months of errors; None for all
-    pool: Literal["", "-x", "-all"]
+    pool: Pool
     reference: str = "De Pooter (2007), section 6.5"
 
     def takes(self, model: Model) -> bool:
-        """Besides the benchmark, which is in every pool."""
-        return self.pool == "-all" or ("macro" in model.needs) == (self.pool == "-x")
+        """Whether the model belongs in its pool. The benchmark is in every pool regardless."""
+        if self.pool == "-all":
+            return True
+        needs_macro = "macro" in model.needs
+        return needs_macro if self.pool == "-x" else not needs_macro
 
     def weights(self, members: Members) -> Floats:
-        """Like `members.mean`. A member with no record yet counts as the average one."""
+        """w[i] = merit[i] / sum of the merits, shaped like `members.mean`.
+
+        A member's merit is 1, or 1 / MSPE, or its predictive likelihood. One that has no record
+        yet gets the mean merit of those that have, and one with no forecast has the weight NaN.
+        """
         present = ~np.isnan(members.mean)
         merit = np.full(present.shape, np.nan)
         if self.scheme == "mspe":
@@ -55,17 +65,19 @@ class Combination:
         elif self.scheme == "likelihood":
             present &= ~np.isnan(members.sd)
             merit = _likelihood(members, present)
-        known = present & ~np.isnan(merit)
-        total, count = (
-            np.where(known, merit, 0).sum(-1, keepdims=True),
-            known.sum(-1, keepdims=True),
-        )
-        merit = np.where(known, merit, np.where(count > 0, total / np.maximum(count, 1), 1))
-        merit = np.where(present, merit, np.nan)
+        has_record = present & ~np.isnan(merit)
+        total = np.where(has_record, merit, 0).sum(axis=-1, keepdims=True)
+        count = has_record.sum(axis=-1, keepdims=True)
+        mean_merit = np.where(count > 0, total / np.maximum(count, 1), 1)
+        merit = np.where(present, np.where(has_record, merit, mean_merit), np.nan)
         return merit / np.maximum(np.nansum(merit, axis=-1, keepdims=True), 1e-300)
 
     def combine(self, members: Members, weights: Floats) -> Prediction:
-        """By period and maturity. BMA mixes the densities; the others average their quantiles."""
+        """The combined forecasts, by origin and maturity.
+
+        Weights by likelihood mix the members' densities. The other schemes average the members'
+        standard deviations, and the distances of their quantiles from their means.
+        """
         mean = _average(members.mean, weights)
         if self.scheme == "likelihood":
             variance = _average(members.sd**2 + (members.mean - mean[..., None]) ** 2, weights)
@@ -76,30 +88,37 @@ class Combination:
 
 
 def _average(values: Floats, weights: Floats) -> Floats:
-    """Over the members that have a value."""
+    """The weighted mean over the members that have a value."""
     weights = np.where(np.isnan(values), 0, np.nan_to_num(weights))
     total = weights.sum(axis=-1)
     return (weights * np.nan_to_num(values)).sum(axis=-1) / np.where(total > 0, total, np.nan)
 
 
 def _mspe(members: Members, window: int | None) -> Floats:
+    """The mean squared error of the forecasts whose targets lie in the last `window` months."""
+
+    def running_sum(values: Floats) -> Floats:
+        sums = np.nancumsum(values, axis=0)
+        if window:
+            sums[window:] = sums[window:] - sums[:-window]
+        return sums
+
     squares = members.observed((members.mean - members.actual[..., None]) ** 2)
-    sums = np.stack([np.nancumsum(squares, axis=0), np.cumsum(~np.isnan(squares), axis=0)])
-    if window:
-        sums[:, window:] -= sums[:, :-window].copy()
-    return sums[0] / np.where(sums[1] > 0, sums[1], np.nan)
+    counts = running_sum((~np.isnan(squares)).astype(float))
+    return running_sum(squares) / np.where(counts > 0, counts, np.nan)
 
 
-def _likelihood(members: Members, present: np.ndarray) -> Floats:
-    """Of the latest actual under the forecast made for it, against the best member's."""
+def _likelihood(members: Members, present: Flags) -> Floats:
+    """The density of the latest actual under the forecast made for it, over the best member's."""
     scores = density_scores(members.quantiles, members.actual[..., None]).log_score
     scores = np.where(present, members.observed(scores), np.nan)
     return np.exp(scores - np.fmax.reduce(scores, axis=-1, keepdims=True))
 
 
 def _mixture_quantile(members: Members, weights: Floats, level: float) -> Floats:
-    """Of the members' normal densities, by bisection."""
-    mean, sd = np.where(np.isnan(weights), np.nan, members.mean), np.maximum(members.sd, 1e-12)
+    """A quantile of the weighted mixture of the members' normal densities, by bisection."""
+    mean = np.where(np.isnan(weights), np.nan, members.mean)
+    sd = np.maximum(members.sd, 1e-12)
     low, high = np.fmin.reduce(mean - 2 * sd, axis=-1), np.fmax.reduce(mean + 2 * sd, axis=-1)
     for _ in range(BISECTIONS):
         middle = (low + high) / 2
@@ -108,7 +127,7 @@ def _mixture_quantile(members: Members, weights: Floats, level: float) -> Floats
     return (low + high) / 2
 
 
-_SCHEMES: dict[str, tuple[str, Literal["equal", "mspe", "likelihood"], int | None]] = {
+_SCHEMES: dict[str, tuple[str, Scheme, int | None]] = {
     "fc-ew": ("Equal weights", "equal", None),
     "fc-mspe-exp": ("Weights inverse to all past squared errors", "mspe", None),
     **{
@@ -117,7 +136,7 @@ _SCHEMES: dict[str, tuple[str, Literal["equal", "mspe", "likelihood"], int | Non
     },
     "bma": ("Weights by predictive likelihood", "likelihood", None),
 }
-POOLS: dict[Literal["", "-x", "-all"], str] = {
+POOLS: dict[Pool, str] = {
     "": "models without macro factors",
     "-x": "models with macro factors",
     "-all": "models",

@@ -1,18 +1,13 @@
-"""What the yield models share in reading a history."""
+"""What the yield models share in reading a history, and in forecasting yields from factors."""
 
 from collections.abc import Sequence
-from dataclasses import replace
-from typing import TypeVar
 
 import numpy as np
 import pandas as pd
 
-from models.contract import Floats, History, Model
-from models.macro.factors import MIN_OBSERVATIONS
+from models.contract import Flags, Floats, History
 
-ModelT = TypeVar("ModelT", bound=Model)
-
-COMPONENTS = 3
+COMPONENTS = 3  # the principal components that stand for a curve: level, slope and curvature
 
 
 def curve_of(history: History) -> pd.DataFrame:
@@ -28,8 +23,8 @@ def maturity_labels(maturity_months: Sequence[float] | Floats) -> list[str]:
     return [f"{maturity:g}m" for maturity in maturity_months]
 
 
-def usable_columns(yields: Floats, min_observations: int) -> np.ndarray:
-    """Maturities that are quoted at the origin and have enough history."""
+def usable_columns(yields: Floats, min_observations: int) -> Flags:
+    """Which maturities are quoted at the origin and have enough history."""
     quoted = ~np.isnan(yields)
     usable = quoted[-1] & (quoted.sum(axis=0) >= min_observations)
     if not usable.any():
@@ -37,29 +32,20 @@ def usable_columns(yields: Floats, min_observations: int) -> np.ndarray:
     return usable
 
 
-def principal_directions(x: Floats, count: int = COMPONENTS) -> Floats:
-    """Leading eigenvectors of the covariance of x's complete rows, with positive last entries."""
-    complete = x[~np.isnan(x).any(axis=1)]
-    if len(complete) <= count:
-        raise ValueError(f"only {len(complete)} months have a quote at every maturity")
-    centred = complete - complete.mean(axis=0)
-    _, _, directions = np.linalg.svd(centred, full_matrices=False)
-    leading = directions[:count].T
-    return leading * np.where(leading[-1] < 0, -1, 1)
+def at_every_maturity(values: Floats, usable: Flags) -> Floats:
+    """Widens the last axis of `values` from the usable maturities to all, with NaN for the rest."""
+    widened = np.full((*values.shape[:-1], len(usable)), np.nan)
+    widened[..., usable] = values
+    return widened
 
 
-def component_labels(count: int) -> list[str]:
-    return [f"pc{number + 1}" for number in range(count)]
+def yield_moments(
+    loadings: Floats, means: Floats, covariances: Floats, error_variance: Floats
+) -> tuple[Floats, Floats]:
+    """The means and the variances of y = X f + e, each as (horizons, maturities).
 
-
-def with_macro(model: ModelT) -> ModelT:
-    """The model's `-x` form."""
-    return replace(
-        model,
-        name=f"{model.name}-x",
-        description=f"{model.description}, with macro factors",
-        reference="De Pooter (2007), section 6.3",
-        min_observations=max(model.min_observations, MIN_OBSERVATIONS),
-        needs=("macro",),
-        uses=(*model.uses, "macro_transforms"),
-    )
+    `loadings` is X, of (maturities, k). `means`, of (horizons, k), and `covariances`, of
+    (horizons, k, k), are those of the factors f. `error_variance` is that of e, by maturity.
+    """
+    variance = np.einsum("nk,hkl,nl->hn", loadings, covariances, loadings) + error_variance
+    return means @ loadings.T, np.maximum(variance, 0)

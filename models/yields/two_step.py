@@ -6,24 +6,27 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from models.contract import Estimate, Floats, History, Model, Parameters, Prediction
+from models.contract import Estimate, History, Model, Parameters, Prediction
 from models.curves.fitting import DE_POOTER_BOUNDS, Curves, fit_panel
 from models.curves.loadings import DIEBOLD_LI_DECAY_MONTHS, SHAPE_CODES, Shape
 from models.macro.factors import fit_macro_factors
 from models.statistics.autoregression import fit_separate_ars, fit_var
-from models.yields.description import Description
-from models.yields.panels import curve_of, maturities_of, with_macro
+from models.yields.macro_form import with_macro
+from models.yields.panels import curve_of, maturities_of, yield_moments
 
 
 @dataclass(frozen=True, kw_only=True)
 class TwoStep(Model):
-    """Y[t] = X b[t] + e[t] by least squares each month, then b[t] = mu + Phi b[t-1] + v[t].
+    """A curve for each month and then an autoregression of its factors, both by least squares.
 
+        y[t] = X(decays) b[t] + e[t],       b[t] = mu + Phi b[t-1] + Psi z[t] + v[t].
+
+    y is the yields and b the factors, both in percent, and z is any macro factors.
     Where the decays are estimated each month, forecasts use their medians.
     """
 
     shape: Shape
-    diagonal: bool
+    diagonal: bool  # whether Phi is, so that each factor has its own AR(1)
     decay_months: float | None  # None: estimated
     uses: tuple[str, ...] = ("curve",)
 
@@ -34,7 +37,8 @@ class TwoStep(Model):
         return len(self.shape.factors)
 
     def estimate(self, history: History, start: Parameters | None = None) -> Estimate:
-        curves, macro = self._curves(curve_of(history)), fit_macro_factors(history)
+        curves = self.fit_curves(curve_of(history))
+        macro = fit_macro_factors(history)
         fit = fit_separate_ars if self.diagonal else fit_var
         dynamics = fit(curves.factors, macro.regressors)
         parameters = dynamics.parameters(self.shape.factors, self.diagonal, macro.labels)
@@ -46,7 +50,7 @@ class TwoStep(Model):
         error_variance = (errors**2).mean(axis=0).filled(0.0)
 
         def predict(history: History, horizons: Sequence[int]) -> Prediction:
-            last = self._curves(curve_of(history).iloc[-1:]).factors[0]
+            last = self.fit_curves(curve_of(history).iloc[-1:]).factors[0]
             means, covariances = macro.at(history).forecast(dynamics, last, horizons)
             return Prediction.normal(*yield_moments(design, means, covariances, error_variance))
 
@@ -55,33 +59,20 @@ class TwoStep(Model):
         n_obs = len(curves.factors) - 1
         return Estimate(parameters | macro.parameters(), predict, n_obs, n_params=len(parameters))
 
-    def describe(self, history: History, parameters: Parameters) -> Description:
-        curve = curve_of(history)
-        curves, tau = self._curves(curve), maturities_of(curve)
-        description = Description(curve.index)
-        description.add_paths(self.shape.factors, curves.factors)
-        description.add_errors("fit_error", tau, curve.to_numpy() - curves.yields(tau))
-        return description
-
-    def _curves(self, curve: pd.DataFrame) -> Curves:
+    def fit_curves(self, yields: pd.DataFrame) -> Curves:
+        """The first step, on months by maturities. The last month must have a curve."""
         decays = None if self.decay_months is None else [self.decay_months]
-        yields, tau = curve.to_numpy(dtype=float), maturities_of(curve)
-        curves = fit_panel(yields, tau, self.shape, decays, DE_POOTER_BOUNDS)
-        if reason := curves.reasons.get(len(curve) - 1):
+        values = yields.to_numpy(dtype=float)
+        curves = fit_panel(values, maturities_of(yields), self.shape, decays, DE_POOTER_BOUNDS)
+        if reason := curves.reasons.get(len(yields) - 1):
             raise ValueError(f"at the origin, {reason}")
         return curves
 
 
-def yield_moments(
-    design: Floats, means: Floats, covariances: Floats, error_variance: Floats
-) -> tuple[Floats, Floats]:
-    """Means and variances by horizon and maturity, from those of the factors."""
-    variance = np.einsum("nk,hkl,nl->hn", design, covariances, design) + error_variance
-    return means @ design.T, np.maximum(variance, 0)
-
-
 def _variant(code: str, dynamics: str) -> TwoStep:
-    shape, fixed = SHAPE_CODES[code.removesuffix("l")], code.isdigit()
+    """A code that is only a number of factors has a fixed decay. With an l, lambda is estimated."""
+    shape = SHAPE_CODES[code.removesuffix("l")]
+    fixed = code.isdigit()
     decay = "fixed" if fixed else "estimated"
     return TwoStep(
         name=f"ns2-{code}-{dynamics}",

@@ -1,1 +1,1 @@
-"""Gaussian affine models: forecasts free of arbitrage, and the term premium."""
+"""The Gaussian affine model, whose forecasts are free of arbitrage."""

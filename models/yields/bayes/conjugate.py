@@ -8,21 +8,27 @@ from models.contract import Floats
 from models.statistics.regression import least_squares
 
 PRIOR_DEGREES = 20  # beyond those that the covariance needs to have a mean
+VAR_PRIOR_VARIANCE = 1.0  # of a VAR's coefficient, over that of its equation's error
 
 
 @dataclass(frozen=True)
 class NormalInverseWishart:
-    """S ~ IW(scale, degrees), and B | S ~ MN(mean, S ⊗ precision⁻¹). One column: normal-gamma."""
+    """S ~ IW(scale, degrees), and B | S ~ MN(mean, S ⊗ precision⁻¹).
 
-    mean: Floats
-    precision: Floats
-    scale: Floats
+    B has k regressors by n equations, and S is the covariance of a row of E. With one equation
+    this is the normal-gamma distribution.
+    """
+
+    mean: Floats  # (k, n)
+    precision: Floats  # (k, k)
+    scale: Floats  # (n, n)
     degrees: float
 
     @classmethod
     def centred_on(cls, y: Floats, x: Floats, variance: float) -> "NormalInverseWishart":
-        """A prior around least squares on an early sample; V is `variance` times the identity."""
-        fit, n = least_squares(y, x), y.shape[1]
+        """A prior whose means are the least-squares B and S, with precision = I / variance."""
+        fit = least_squares(y, x)
+        n = y.shape[1]
         # Smoothed yields are collinear, and would leave the scale singular.
         covariance = fit.covariance + 1e-6 * np.diag(np.diag(fit.covariance))
         precision = np.eye(x.shape[1]) / variance
@@ -30,25 +36,35 @@ class NormalInverseWishart:
 
     @property
     def mean_covariance(self) -> Floats:
+        """E S."""
         return self.scale / (self.degrees - len(self.scale) - 1)
 
     @property
     def coefficient_sds(self) -> Floats:
+        """The standard deviation of each element of B."""
         rows = np.diag(np.linalg.inv(self.precision))
         return np.sqrt(np.outer(rows, np.diag(self.mean_covariance)))
 
     def updated(self, y: Floats, x: Floats) -> "NormalInverseWishart":
-        """The posterior, given the rows that have no gap."""
+        """The posterior, given the rows of y and x that have no gap. With P the precision:
+
+        P1 = P + x'x,       mean1 = P1⁻¹ (P mean + x'y),        degrees1 = degrees + rows,
+        scale1 = scale + (y - x mean1)'(y - x mean1) + (mean1 - mean)' P (mean1 - mean).
+        """
         complete = ~np.isnan(y.sum(axis=1) + x.sum(axis=1))
         y, x = y[complete], x[complete]
         precision = self.precision + x.T @ x
         mean = np.linalg.solve(precision, self.precision @ self.mean + x.T @ y)
-        residuals, shift = y - x @ mean, mean - self.mean
+        residuals = y - x @ mean
+        shift = mean - self.mean
         scale = self.scale + residuals.T @ residuals + shift.T @ self.precision @ shift
         return NormalInverseWishart(mean, precision, scale, self.degrees + len(y))
 
     def draw(self, rng: np.random.Generator, count: int) -> tuple[Floats, Floats]:
-        """Independent draws of B, and of a matrix R with R R' = S (Bartlett's decomposition)."""
+        """Independent draws of B, as (count, k, n), and of an R with R R' = S, as (count, n, n).
+
+        S comes from Bartlett's decomposition of a Wishart matrix.
+        """
         n = len(self.scale)
         bartlett = rng.standard_normal((count, n, n)) * np.tri(n, k=-1)
         diagonal = np.arange(n)
@@ -56,5 +72,6 @@ class NormalInverseWishart:
             rng.chisquare(self.degrees - diagonal, (count, n))
         )
         roots = np.linalg.cholesky(self.scale) @ np.linalg.inv(bartlett).mT
-        rows = np.linalg.inv(np.linalg.cholesky(self.precision)).T
-        return self.mean + rows @ rng.standard_normal((count, *self.mean.shape)) @ roots.mT, roots
+        row_root = np.linalg.inv(np.linalg.cholesky(self.precision)).T
+        normals = rng.standard_normal((count, *self.mean.shape))
+        return self.mean + row_root @ normals @ roots.mT, roots

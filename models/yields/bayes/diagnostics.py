@@ -6,7 +6,13 @@ from models.contract import Floats
 
 
 def mixing(chains: Floats) -> tuple[Floats, Floats]:
-    """Effective sample sizes and split R-hats. `chains` is by chain, draw and parameter."""
+    """Each parameter's effective sample size and split R-hat, from (chains, draws, parameters).
+
+    Each chain is cut into halves of n draws. With W the mean variance within a half:
+
+        pooled = W (n - 1) / n + the variance of the halves' means,     R-hat = √(pooled / W),
+        effective size = all draws / (1 + 2 sum of the autocorrelations).
+    """
     n = chains.shape[1] // 2
     halves = np.concatenate([chains[:, :n], chains[:, n : 2 * n]])
     within = halves.var(axis=1, ddof=1).mean(axis=0)
@@ -17,5 +23,5 @@ def mixing(chains: Floats) -> tuple[Floats, Floats]:
     correlation = 1 - (within - autocovariance) / pooled
     # Geyer (1992): sum pairs of lags for as long as they are positive and falling.
     pairs = correlation[: n // 2 * 2].reshape(n // 2, 2, -1).sum(axis=1)
-    time = 2 * np.maximum(np.minimum.accumulate(pairs), 0).sum(axis=0) - 1
-    return len(halves) * n / np.maximum(time, 0.5), np.sqrt(pooled / within)
+    draws_per_effective = 2 * np.maximum(np.minimum.accumulate(pairs), 0).sum(axis=0) - 1
+    return len(halves) * n / np.maximum(draws_per_effective, 0.5), np.sqrt(pooled / within)

@@ -1,4 +1,7 @@
-"""Predictive densities by simulation: one pair of paths, with opposite shocks, for each draw."""
+"""Predictive densities by simulation: one pair of paths, with opposite shocks, for each draw.
+
+Simulated arrays are (steps or horizons, 2, draws, series), where the 2 is the sign of the shocks.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -6,13 +9,13 @@ from typing import Self
 
 import numpy as np
 
-from models.contract import QUANTILE_LEVELS, Floats, Model, Prediction
+from models.contract import QUANTILE_LEVELS, Flags, Floats, Model, Prediction
 from models.macro.factors import LAGS, MacroFactors
 from models.statistics.autoregression import lagged
 from models.statistics.regression import with_constant
-from models.yields.bayes.conjugate import NormalInverseWishart
+from models.yields.bayes.conjugate import VAR_PRIOR_VARIANCE, NormalInverseWishart
+from models.yields.panels import at_every_maturity
 
-VAR_PRIOR_VARIANCE = 1.0
 _SIGNS = np.array([1.0, -1.0])[:, None, None]
 
 
@@ -28,35 +31,45 @@ class Bayesian(Model):
         return replace(self, prior_months=periods)
 
     def posterior(self, y: Floats, x: Floats) -> NormalInverseWishart:
-        """Of a VAR's coefficients; `y` and `x` have a row for each month of the sample."""
+        """The posterior of a VAR y = x B + E. Both have a row for each month of the sample."""
         early = slice(self.prior_months)
-        return NormalInverseWishart.centred_on(y[early], x[early], VAR_PRIOR_VARIANCE).updated(y, x)
+        prior = NormalInverseWishart.centred_on(y[early], x[early], VAR_PRIOR_VARIANCE)
+        return prior.updated(y, x)
 
     def macro_paths(
         self, fitted: MacroFactors, current: MacroFactors, steps: int, rng: np.random.Generator
     ) -> Floats:
-        """The macro state (M[t], M[t-1], M[t-2]), by step, sign of the shocks, and draw."""
+        """Simulates the macro state (M[t], M[t-1], M[t-2]) onward from the last month of `current`.
+
+        The coefficients of its VAR are drawn from their posterior given `fitted`.
+        """
         paths = np.empty((steps, 2, self.draws, LAGS * fitted.count))
         if fitted.count:
             past = with_constant(lagged(fitted.values, range(1, LAGS + 1)))
             b, roots = self.posterior(fitted.values, past).draw(rng, self.draws)
+            constant, on_lags = b[:, 0], b[:, 1:].mT
             state = np.broadcast_to(current.states[-1], paths.shape[1:])
             for step in range(steps):
-                new = b[:, 0] + times(b[:, 1:].mT, state) + shocks(roots, rng)
-                state = paths[step] = np.concatenate([new, state[..., : -fitted.count]], axis=-1)
+                new = constant + matvec(on_lags, state) + _shocks(roots, rng)
+                state = np.concatenate([new, state[..., : -fitted.count]], axis=-1)
+                paths[step] = state
         return paths
 
 
 def simulate(
     b: Floats, roots: Floats, last: Floats, macro: Floats, rng: np.random.Generator
 ) -> Floats:
-    """x[t] = b'(1, x[t-1], X[t]) + roots e[t], by step, sign and draw. X starts the macro state."""
+    """Paths of x[t] = b'(1, x[t-1], X[t]) + roots e[t] from x[T] = `last`, for standard normal e.
+
+    With k series, `b` is (draws, regressors, k) and `roots` is (draws, k, k). `macro` is from
+    `macro_paths`, and sets the number of steps; X is the first of its series.
+    """
     k = b.shape[-1]
     mu, phi, psi = b[:, 0], b[:, 1 : 1 + k].mT, b[:, 1 + k :].mT
     paths = [last]
     for state in macro:
-        drive = times(psi, state[..., : psi.shape[-1]])
-        paths.append(mu + times(phi, paths[-1]) + drive + shocks(roots, rng))
+        from_macro = matvec(psi, state[..., : psi.shape[-1]])
+        paths.append(mu + matvec(phi, paths[-1]) + from_macro + _shocks(roots, rng))
     return np.array(paths[1:])
 
 
@@ -64,24 +77,31 @@ def at_horizons(paths: Floats, horizons: Sequence[int]) -> Floats:
     return paths[np.array(horizons) - 1]
 
 
-def noise(sds: Floats, horizons: Sequence[int], draws: int, rng: np.random.Generator) -> Floats:
-    """Measurement errors for yields by horizon, sign and draw."""
+def measurement_errors(
+    sds: Floats, horizons: Sequence[int], draws: int, rng: np.random.Generator
+) -> Floats:
+    """Simulated errors of yields, given `sds` by maturity, or by draw and maturity."""
     return _SIGNS * sds * rng.standard_normal((len(horizons), 1, draws, sds.shape[-1]))
 
 
-def summarise(yields: Floats, usable: np.ndarray | None = None) -> Prediction:
-    """`yields` is by horizon, sign, draw and usable maturity."""
-    draws = yields.reshape(len(yields), -1, yields.shape[-1])
-    columns = np.ones(draws.shape[-1], dtype=bool) if usable is None else usable
-    stacked = np.full((2 + len(QUANTILE_LEVELS), len(draws), len(columns)), np.nan)
-    quantiles = np.quantile(draws, QUANTILE_LEVELS, axis=1)
-    stacked[..., columns] = [draws.mean(axis=1), draws.std(axis=1), *quantiles]
-    return Prediction(stacked[0], stacked[1], stacked[2:])
+def summarise(yields: Floats, usable: Flags | None = None) -> Prediction:
+    """The moments and quantiles of simulated yields, which are of the `usable` maturities."""
+    horizons, maturities = len(yields), yields.shape[-1]
+    draws = yields.reshape(horizons, -1, maturities)
+    if usable is None:
+        usable = np.ones(maturities, dtype=bool)
+    return Prediction(
+        mean=at_every_maturity(draws.mean(axis=1), usable),
+        sd=at_every_maturity(draws.std(axis=1), usable),
+        quantiles=at_every_maturity(np.quantile(draws, QUANTILE_LEVELS, axis=1), usable),
+    )
 
 
-def times(matrices: Floats, vectors: Floats) -> Floats:
+def matvec(matrices: Floats, vectors: Floats) -> Floats:
+    """Each matrix times its vector. Leading axes broadcast."""
     return (matrices @ vectors[..., None])[..., 0]
 
 
-def shocks(roots: Floats, rng: np.random.Generator) -> Floats:
-    return _SIGNS * times(roots, rng.standard_normal(roots.shape[:-1]))
+def _shocks(roots: Floats, rng: np.random.Generator) -> Floats:
+    """One step's shocks as (2, draws, k), with the covariance roots roots' in each draw."""
+    return _SIGNS * matvec(roots, rng.standard_normal(roots.shape[:-1]))

@@ -5,6 +5,7 @@ import pandas as pd
 
 from models.contract import Floats, History
 from models.macro.panel import as_published, monthly_levels
+from models.months import last_by_period
 
 # Each driver's series in FRED or FRED-MD; the first that the dataset has is used.
 MACRO_SERIES = {
@@ -12,29 +13,34 @@ MACRO_SERIES = {
     "funds_rate": ("FEDFUNDS", "DFF"),
     "inflation": ("PCEPI",),
 }
-LEAST_COVERAGE = 0.5
+LEAST_COVERAGE = 0.5  # the share of the sample's months in which a driver must be known
 
 
 def variance_drivers(history: History, names: tuple[str, ...]) -> Floats:
-    """A row for each month, of what was known at its end. A gap takes the driver's mean."""
+    """z as (months, drivers), from what was known at each month's end. A gap takes the mean."""
     if not names:
         return np.empty((len(history.target), 0))
-    drivers = monthly_vix(history).to_frame("vix") ** 2 if "vix" in names else _macro(history)
+    if "vix" in names:
+        drivers = monthly_vix(history.inputs["vix"], history.target.index).to_frame("vix") ** 2
+    else:
+        drivers = _macro_news(history)
     for name, coverage in drivers.notna().mean().items():
         if coverage < LEAST_COVERAGE:
             raise ValueError(f"{name} is known for only {coverage:.0%} of the sample's months")
     return drivers.fillna(drivers.mean()).to_numpy()
 
 
-def monthly_vix(history: History) -> pd.Series:
-    """Each month's last VIX as a monthly volatility in decimals, dated like the target."""
-    vix, dates = history.inputs["vix"].iloc[:, 0], history.target.index
-    by_month = vix.groupby(vix.index.to_period("M")).last()
+def monthly_vix(closes: pd.DataFrame, dates: pd.DatetimeIndex) -> pd.Series:
+    """The last VIX in the month of each date, from percent a year to a monthly decimal.
+
+    VIX is the first column of `closes`.
+    """
+    by_month = last_by_period(closes.iloc[:, 0])
     return by_month.reindex(dates.to_period("M")).set_axis(dates) / (100 * np.sqrt(12))
 
 
-def _macro(history: History) -> pd.DataFrame:
-    """Squared monthly changes, in percentage points."""
+def _macro_news(history: History) -> pd.DataFrame:
+    """The square of each macro driver's monthly change, which is in percentage points."""
     levels = monthly_levels(history).rename(columns=lambda name: str(name).upper())
     found = {}
     for driver, candidates in MACRO_SERIES.items():

@@ -1,83 +1,110 @@
 """A state-space model's filtered factors, errors and volatilities (Lips 2012, section 4)."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import pandas as pd
 
-from models.state_space.system import Filtered, System
-from models.statistics.regression import least_squares, with_constant
-from models.yields.description import BAND_SDS, Description
-from models.yields.filtered.likelihood import YieldLikelihood
-from models.yields.filtered.specification import Values
+from models.contract import Floats
+from models.curves.fit_errors import fit_error_scores
+from models.description import DatedValues, Description, Score
+from models.state_space.system import Filtered, StateSpace
+from models.yields.filtered.comparisons import likelihood_ratios, regressions_on_vix
+from models.yields.filtered.forecasting import OneStep
 from models.yields.filtered.volatility import Shocks, Volatility
+from models.yields.newest_fit import NewestFit, NewestFits
+from models.yields.panels import curve_of
 
-NEWS = np.arange(-3, 3.1, 0.5)  # in standard deviations
+NEWS = np.arange(-3, 3.1, 0.5)  # the shocks on the news impact curve, in standard deviations
 
 
-def describe_fit(likelihood: YieldLikelihood, values: Values, dates: pd.Index) -> Description:
+def describe(newest: NewestFits) -> Iterator[Description]:
+    """Each one-step model's fit, and then Lips's comparisons between those fits."""
+    described = {
+        name: describe_fit(fit.model, fit)
+        for name, fit in newest.fits.items()
+        if isinstance(fit.model, OneStep)
+    }
+    yield from described.values()
+    yield from likelihood_ratios(newest)
+    yield from regressions_on_vix(newest, described)
+
+
+def describe_fit(model: OneStep, fit: NewestFit) -> Description:
+    """Each month's values are filtered: they use the yields up to and including that month."""
+    likelihood, values = model.restored(fit.history, fit.parameters)
     system, filtered = likelihood.filter(values)
-    panel, k, description = likelihood.panel, likelihood.k, Description(dates)
+    yields = likelihood.panel.yields
+    dates = curve_of(fit.history).index
+    maturities = pd.Index(likelihood.panel.maturity_months, name="maturity_months")
+
     sds = np.sqrt(np.abs(np.diagonal(filtered.covariances, axis1=1, axis2=2)))
-    description.add_paths(likelihood.specification.shape.factors, filtered.means[:, :k], sds[:, :k])
-
-    tau, fitted = panel.maturity_months, system.d + filtered.means @ system.z.T
-    description.add_surface("filtered_error", tau, panel.yields - fitted)
-    description.add_errors("fit_error", tau, panel.yields - fitted)
+    series = {
+        name: DatedValues.normal(pd.Series(filtered.means[:, j], dates), sds[:, j])
+        for j, name in enumerate(model.specification.shape.factors)
+    }
+    fitted = pd.DataFrame(system.d + filtered.means @ system.z.T, dates, maturities)
     variance = np.einsum("nk,tkl,nl->tn", system.z, filtered.covariances, system.z) + system.h
+    errors = yields - fitted
+    series["filtered_yield"] = DatedValues.normal(fitted, np.sqrt(np.abs(variance)))
+    series["filtered_error"] = DatedValues(errors)
     if likelihood.volatility and values.shocks:
-        _add_shocks(description, likelihood, likelihood.volatility, values.shocks, system, filtered)
-    description.add_surface("filtered_yield", tau, fitted, BAND_SDS * np.sqrt(np.abs(variance)))
+        shocks = _shock_series(
+            likelihood.volatility, values.shocks, system, filtered, dates, maturities
+        )
+        series |= {name: DatedValues(path) for name, path in shocks}
 
-    burn_in = likelihood.specification.burn_in
-    loglik, n_params = filtered.logliks[burn_in:].sum(), len(likelihood.pack(values))
-    n = int((~np.isnan(panel.yields[burn_in:])).sum())
-    criteria = [loglik, 2 * n_params - 2 * loglik, np.log(n) * n_params - 2 * loglik]
-    scores = pd.DataFrame({"metric": ["loglik", "aic", "bic"], "value": criteria, "n": n})
-    description.scores.append(scores)
-    return description
-
-
-def volatility_regressions(
-    error_sd: pd.DataFrame, garch_sd: pd.Series, vix: pd.Series
-) -> pd.DataFrame:
-    """Lips's Table VIII, as rows of `scores`: each maturity's error_sd on the other two."""
-    regressors = with_constant(*(x.reindex(error_sd.index).to_numpy() for x in (garch_sd, vix)))
-    fit = least_squares(error_sd.to_numpy(), regressors)
-    explained = fit.regressors @ fit.coefficients
-    statistics = {"r2": 1 - fit.residuals.var(axis=0) / (explained + fit.residuals).var(axis=0)}
-    for row, name in enumerate(("constant", "garch", "vix")):
-        statistics |= {name: fit.coefficients[row], f"{name}_se": fit.std_errors[row]}
-    wide = pd.DataFrame(statistics, error_sd.columns).add_prefix("vix_regression_")
-    return wide.melt(var_name="metric", ignore_index=False).reset_index().assign(n=fit.n_obs)
+    burn_in = model.specification.burn_in
+    criteria = _information_criteria(
+        loglik=filtered.logliks[burn_in:].sum(),
+        n_params=len(likelihood.pack(values)),
+        n=int((~np.isnan(yields[burn_in:])).sum()),
+    )
+    return Description(model.name, series, fit_error_scores(errors) | criteria)
 
 
-def _add_shocks(
-    description: Description,
-    likelihood: YieldLikelihood,
+def _information_criteria(loglik: float, n_params: int, n: int) -> dict[str, Score]:
+    """`n` counts yields and not months, as Lips does."""
+    return {
+        "loglik": Score(loglik, n),
+        "aic": Score(2 * n_params - 2 * loglik, n),
+        "bic": Score(np.log(n) * n_params - 2 * loglik, n),
+    }
+
+
+def _shock_series(
     volatility: Volatility,
     shocks: Shocks,
-    system: System,
+    system: StateSpace,
     filtered: Filtered,
-) -> None:
+    dates: pd.Index,
+    maturities: pd.Index,
+) -> Iterator[tuple[str, pd.Series | pd.DataFrame]]:
+    """The common shocks' series by name. What does not vary over time is dated at the origin."""
+    origin = dates[-1:]
+    variances = filtered.shock_variances[:-1]
+    shock_means = filtered.means[:, -volatility.count :]
+    on_yields = system.g @ system.z.T  # (shocks, maturities)
+    for j, suffix in enumerate(volatility.suffixes):
+        yield f"common_variance{suffix}", pd.Series(variances[:, j], dates)
+        yield f"common_shock{suffix}", pd.Series(shock_means[:, j], dates)
+        yield f"common_loading{suffix}", pd.DataFrame(on_yields[[j]], origin, maturities)
+        impacts = _news_impact(
+            omega=float(system.omega[:, j].mean()),
+            weights=shocks.weights[j],
+            in_logs=volatility.in_logs,
+            s=float(np.median(variances[:, j])),
+        )
+        for news, impact in zip(NEWS, impacts, strict=True):
+            yield f"news_impact{suffix}[{news:+.1f}]", pd.Series(impact, origin)
+    if volatility.drivers:
+        yield "driver_variance", pd.Series(system.omega[:, 0] - volatility.gamma0, dates)
+    error_variance = variances @ on_yields**2 + system.h
+    yield "error_sd", pd.DataFrame(np.sqrt(error_variance), dates, maturities)
+
+
+def _news_impact(omega: float, weights: Floats, in_logs: bool, s: float) -> list[float]:
+    """Next month's variance after each shock of NEWS, when this month's variance is s."""
     from models.state_space.kernel import next_variance
 
-    tau, k, variances = (
-        likelihood.panel.maturity_months,
-        likelihood.k,
-        filtered.shock_variances[:-1],
-    )
-    on_yields = system.g @ system.z.T
-    for j, suffix in enumerate(volatility.suffixes):
-        description.add_paths([f"common_variance{suffix}"], variances[:, [j]])
-        description.add_paths([f"common_shock{suffix}"], filtered.means[:, [k + j]])
-        description.add_surface(f"common_loading{suffix}", tau, on_yields[[j]])
-        usual, omega = float(np.median(variances[:, j])), float(system.omega[:, j].mean())
-        impact = [
-            next_variance(omega, shocks.weights[j], volatility.in_logs, shock, 0.0, usual)[0]
-            for shock in NEWS * np.sqrt(usual)
-        ]
-        names = [f"news_impact{suffix}[{news:+.1f}]" for news in NEWS]
-        description.add_values(names, np.array(impact))
-    if volatility.drivers:
-        description.add_paths(["driver_variance"], system.omega - volatility.gamma0)
-    common = variances @ on_yields**2
-    description.add_surface("error_sd", tau, np.sqrt(common + system.h))
+    return [next_variance(omega, weights, in_logs, x, 0.0, s).value for x in NEWS * np.sqrt(s)]

@@ -3,8 +3,8 @@ import pandas as pd
 import pytest
 
 from models import forecaster
+from models.curves.affine import yield_coefficients
 from models.term_premium.acm import decompose, monthly_grid, smoothed
-from models.yields.affine.pricing import yield_coefficients
 from tests.models.yields.simulated import MATURITIES, month_ends, nelson_siegel
 
 MONTHS = np.arange(1.0, 121)

@@ -5,7 +5,7 @@ from statsmodels.tsa.arima_process import arma_generate_sample
 
 from models import forecaster
 from models.contract import QUANTILE_LEVELS, History
-from models.state_space.system import System, sample_states
+from models.state_space.system import StateSpace, sample_states
 from models.statistics.regression import with_constant
 from models.yields.bayes.conjugate import NormalInverseWishart
 from models.yields.bayes.diagnostics import mixing
@@ -81,8 +81,10 @@ def test_carter_kohn_draws_have_the_smoothed_moments():
         np.r_[np.log(20), simulated.MEAN, simulated.PHI.ravel(), root, np.sqrt(h)], cov_type="none"
     )
     c = np.tile(twin["state_intercept"], (8, 1))
-    first = (simulated.MEAN, theirs.predicted_state_cov[..., 0])
-    system = System.homoskedastic(np.zeros(8), nelson_siegel(), h, c, simulated.PHI, q, *first)
+    first = {"a1": simulated.MEAN, "p1": theirs.predicted_state_cov[..., 0]}
+    system = StateSpace.homoskedastic(
+        d=np.zeros(8), z=nelson_siegel(), h=h, c=c, transition=simulated.PHI, q=q, **first
+    )
     rng = np.random.default_rng(0)
     draws = np.array([sample_states(yields.to_numpy(), system, rng) for _ in range(4000)])
     assert draws.mean(axis=0) == pytest.approx(theirs.smoothed_state.T, abs=0.03)

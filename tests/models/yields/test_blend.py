@@ -4,7 +4,7 @@ import pytest
 
 from models import forecaster
 from models.contract import History
-from models.yields.blend import Path
+from models.yields.blend import BlendRecord
 from models.yields.catalog import MODELS
 from tests.models.yields.simulated import MATURITIES, dns_yields, month_ends, nelson_siegel
 
@@ -20,7 +20,7 @@ def walk(persistence, months=500):
 
 
 def error_ratio(yields, horizon):
-    path = Path(yields)
+    path = BlendRecord(yields)
     made = (path.skill() * path.unshrunk(horizon))[60:-horizon]
     changes = path.change(horizon)[60 + horizon :]
     return np.sqrt(((changes - made) ** 2).sum() / (changes**2).sum())
@@ -42,7 +42,7 @@ def test_with_no_skill_it_is_no_change():
 
 def test_its_record_is_what_it_forecast_at_the_time():
     yields = dns_yields()
-    whole = Path(yields)
+    whole = BlendRecord(yields)
     recorded = yields.iloc[79] + (whole.skill() * whole.unshrunk(3))[79]
     then = forecaster("blend").fit(yields.iloc[:80]).forecast([3]).mean.iloc[0]
     assert then.tolist() == pytest.approx(recorded.tolist())

@@ -8,9 +8,9 @@ from models import forecaster
 from models.contract import History
 from models.yields.catalog import MODELS
 from models.yields.filtered.forecasting import OneStep
-from models.yields.filtered.likelihood import Panel, YieldLikelihood
+from models.yields.filtered.likelihood import YieldLikelihood
 from models.yields.filtered.no_arbitrage import yield_adjustment
-from models.yields.filtered.specification import Values
+from models.yields.filtered.specification import NaturalParameters, YieldPanel
 from models.yields.filtered.volatility import Shocks, Volatility
 from tests.models.yields import simulated
 from tests.models.yields.simulated import MATURITIES, dns_yields, nelson_siegel
@@ -36,11 +36,11 @@ def example(name, yields):
     shocks, drivers = None, rng.chisquare(1, (months, len(volatility.drivers) if volatility else 0))
     if volatility:
         size = (volatility.count, k if volatility.in_factors else len(MATURITIES))
-        weights = np.tile([0.3, 0.2 * (volatility.free_weights == 3), 0.5], (volatility.count, 1))
+        weights = np.tile([0.3, 0.2 * volatility.is_asymmetric, 0.5], (volatility.count, 1))
         loadings = rng.normal(size=size) * (0.1 if volatility.in_logs else 3)
         shocks = Shocks(loadings, weights, np.full((volatility.count, drivers.shape[1]), 1e-4))
     root, phi = np.tril(rng.normal(0, 0.1, (k, k))) + 0.4 * np.eye(k), rng.normal(0, 0.02, (k, k))
-    values = Values(
+    values = NaturalParameters(
         decays=np.array([22.0, 9.0][: len(specification.shape.decays)]),
         mu=rng.normal(size=k),
         phi=0.85 * np.eye(k) + phi,
@@ -50,7 +50,7 @@ def example(name, yields):
         shocks=shocks,
     )
     likelihood = YieldLikelihood(
-        specification, Panel(yields.to_numpy(), MATURITIES, exogenous, drivers)
+        specification, YieldPanel(yields.to_numpy(), MATURITIES, exogenous, drivers)
     )
     return likelihood, likelihood.pack(values)
 
@@ -191,7 +191,7 @@ def test_afns_adjustment_is_the_published_closed_form():
     expected = -100 * sigma**2 @ np.array([tau**2 / 6, slope, curvature])
     phi = np.exp(-kappa / 12)
     q = 1e4 * sigma**2 * (1 - phi**2) / (2 * kappa)
-    ours = yield_adjustment(12 * tau, np.array([12 / rate]), phi, q)[0]
+    ours = yield_adjustment(12 * tau, np.array([12 / rate]), phi, q).value
     assert ours == pytest.approx(expected, rel=1e-7)
 
 

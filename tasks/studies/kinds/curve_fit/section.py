@@ -24,7 +24,7 @@ def items(study: StudyResults) -> Iterator[Item]:
         "the hump between. Where the decay is free, factors can jump while the curve does not.",
         "Date",
         "Factor (%)",
-        {model: lines(own, "name") for model, own in factors.groupby("model")},
+        {model: lines(rows, "name") for model, rows in factors.groupby("model")},
     )
     errors = study.rows("series", name="rmse_pct")
     yield Chart(
@@ -75,11 +75,11 @@ def _newest(study: StudyResults) -> Chart:
         study.name,
     )
     views = {}
-    for (model, day), own in rows.groupby(["model", "date"]):
-        forward = own.dropna(subset="forward_pct")
+    for (model, day), curve in rows.groupby(["model", "date"]):
+        forward = curve.dropna(subset="forward_pct")
         views[f"{model}, {day:%Y-%m-%d}"] = [
-            points(own["years"], own["observed_pct"], "Quoted", GREY, symbol="circle-open"),
-            line(own["years"], own["fitted_pct"], "Fitted", BLUE) | {"mode": "lines"},
+            points(curve["years"], curve["observed_pct"], "Quoted", GREY, symbol="circle-open"),
+            line(curve["years"], curve["fitted_pct"], "Fitted", BLUE) | {"mode": "lines"},
             line(forward["years"], forward["forward_pct"], "Forward", VERMILION, dash="dash"),
         ]
     return Chart(

@@ -1,9 +1,11 @@
 """The names that only a yield_forecast study stores."""
 
+from tasks.studies.kinds.yield_forecast import in_sample_terms
 from tasks.studies.terms.forecasts import with_ratio
 from warehouse.terms import POINTS, SHARE, metric, series
 
 TERMS = (
+    *in_sample_terms.TERMS,
     metric(
         "bias",
         POINTS,

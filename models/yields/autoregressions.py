@@ -1,44 +1,28 @@
-"""The competitors of De Pooter (2007, section 5.7.2): random walk, AR, VAR on components."""
+"""Two competitors in De Pooter (2007, section 5.7.2): an AR, and a VAR on principal components.
+
+Yields are in percent, and X is any macro factors. Both are fitted by least squares, and forecast
+by iterating their equations.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from models.contract import Estimate, History, Model, Parameters, Prediction, named
+from models.contract import Estimate, Flags, History, Model, Parameters, Prediction, named
 from models.macro.factors import MacroFactors, fit_macro_factors
 from models.statistics.autoregression import Autoregression, fit_separate_ars
+from models.statistics.principal_components import component_labels, principal_directions
 from models.statistics.regression import least_squares, with_constant
-from models.yields.panels import (
-    component_labels,
-    maturity_labels,
-    principal_directions,
-    usable_columns,
-    with_macro,
-)
+from models.yields.macro_form import with_macro
+from models.yields.panels import COMPONENTS, at_every_maturity, maturity_labels, usable_columns
 
 REFERENCE = "De Pooter (2007), section 5.7.2"
 
 
 @dataclass(frozen=True, kw_only=True)
-class RandomWalk(Model):
-    """y[t] = y[t-1] + e[t], for each maturity."""
-
-    def estimate(self, history: History, start: Parameters | None = None) -> Estimate:
-        changes = np.ma.masked_invalid(np.diff(history.values, axis=0))
-        variance = (changes**2).mean(axis=0).filled(np.nan)
-
-        def predict(history: History, horizons: Sequence[int]) -> Prediction:
-            mean = np.tile(history.values[-1], (len(horizons), 1))
-            return Prediction.normal(mean, np.outer(horizons, variance))
-
-        labels = maturity_labels(history.target.columns)
-        return Estimate(named("q", variance, labels), predict, n_obs=len(changes))
-
-
-@dataclass(frozen=True, kw_only=True)
 class SeparateAutoregressions(Model):
-    """y[t] = mu + phi y[t-1] + psi X[t] + e[t], for each maturity. X is any macro factors."""
+    """y[t] = mu + phi y[t-1] + psi X[t] + e[t], for each maturity."""
 
     def estimate(self, history: History, start: Parameters | None = None) -> Estimate:
         usable = usable_columns(history.values, self.min_observations)
@@ -55,29 +39,35 @@ class PrincipalComponentVar(Model):
 
     def estimate(self, history: History, start: Parameters | None = None) -> Estimate:
         usable = usable_columns(history.values, self.min_observations)
-        yields, macro = history.values[:, usable], fit_macro_factors(history)
-        weights = principal_directions(yields[:-1])
+        yields = history.values[:, usable]
+        macro = fit_macro_factors(history)
+        weights = principal_directions(yields[:-1], COMPONENTS)
+        k = weights.shape[1]
         fit = least_squares(yields[1:], with_constant(yields[:-1] @ weights, macro.regressors[1:]))
-        mu, phi, psi = np.split(fit.coefficients.T, [1, 1 + weights.shape[1]], axis=1)
+        mu, phi, psi = np.split(fit.coefficients.T, [1, 1 + k], axis=1)
 
         labels = maturity_labels(history.target.columns[usable])
         parameters = named("mu", mu[:, 0], labels)
-        parameters |= named("phi", phi, labels, component_labels(weights.shape[1]))
+        parameters |= named("phi", phi, labels, component_labels(k))
         parameters |= named("psi", psi, labels, macro.labels)
         parameters |= named("q", np.diag(fit.covariance), labels)
+        # F = Y weights, so this is a VAR of the yields themselves.
         dynamics = Autoregression(mu[:, 0], phi @ weights.T, fit.covariance, psi)
         return _iterated(dynamics, macro, usable, parameters)
 
 
 def _iterated(
-    dynamics: Autoregression, macro: MacroFactors, usable: np.ndarray, parameters: dict[str, float]
+    dynamics: Autoregression, macro: MacroFactors, usable: Flags, parameters: dict[str, float]
 ) -> Estimate:
+    """The estimate that forecasts the usable maturities by `dynamics`."""
+
     def predict(history: History, horizons: Sequence[int]) -> Prediction:
-        mean, variance = np.full((2, len(horizons), len(usable)), np.nan)
         last = history.values[-1, usable]
-        mean[:, usable], covariances = macro.at(history).forecast(dynamics, last, horizons)
-        variance[:, usable] = np.diagonal(covariances, axis1=1, axis2=2)
-        return Prediction.normal(mean, variance)
+        means, covariances = macro.at(history).forecast(dynamics, last, horizons)
+        variances = np.diagonal(covariances, axis1=1, axis2=2)
+        return Prediction.normal(
+            at_every_maturity(means, usable), at_every_maturity(variances, usable)
+        )
 
     n_obs = len(macro.values) - 1
     return Estimate(parameters | macro.parameters(), predict, n_obs, n_params=len(parameters))
@@ -92,12 +82,4 @@ _VAR = PrincipalComponentVar(
     reference=REFERENCE,
     min_observations=24,
 )
-MODELS = (
-    RandomWalk(
-        name="rw", description="Random walk: no change", reference=REFERENCE, min_observations=2
-    ),
-    _AR,
-    _VAR,
-    with_macro(_AR),
-    with_macro(_VAR),
-)
+MODELS = (_AR, _VAR, with_macro(_AR), with_macro(_VAR))

@@ -1,0 +1,33 @@
+"""An edit to one file refits only the yield models that use it."""
+
+import re
+
+import pytest
+
+from models.yields.catalog import MODELS
+from tasks.runs.code_hash import dependencies
+
+
+@pytest.mark.parametrize(
+    ("edited", "refitted"),
+    [
+        ("yields.random_walk", "rw"),
+        ("yields.autoregressions", "(ar|var)(-x)?"),
+        ("yields.two_step", "ns2-.*"),
+        ("curves.search_kernel", "ns2-.*"),
+        ("curves.loadings", "ns.*|dns.*|afns|.*atsm.*|bayes-ns1.*"),
+        ("curves.affine", ".*atsm.*"),
+        ("state_space.kernel", "ns1-.*|dns.*|afns|bayes-ns1.*"),
+        ("macro.factors", "(?!rw$|blend$).*"),
+        ("description", ""),
+        ("yields.filtered.comparisons", ""),
+    ],
+)
+def test_an_edit_refits_only_the_models_that_use_the_file(edited, refitted):
+    code = {name: dependencies(type(model).__module__) for name, model in MODELS.items()}
+    found = {name for name in MODELS if f"models.{edited}" in code[name]}
+    assert found == {name for name in MODELS if re.fullmatch(refitted, name)}
+
+
+def test_the_term_premium_uses_no_forecasting_model():
+    assert not [name for name in dependencies("models.term_premium.acm") if ".yields." in name]
