@@ -13,8 +13,10 @@ from tasks.fields import Section
 from tasks.sources.settings import DATASET_KINDS, Dataset
 from tasks.studies.framework.study import Study
 from tasks.studies.kinds import STUDY_KINDS, study_class
+from tasks.studies.terms import declared_terms
 from warehouse.schema import Table, View
 from warehouse.tables import TABLES
+from warehouse.terms import STORED_IN
 from warehouse.views import VIEWS
 
 DOCS = Path(__file__).parent
@@ -22,7 +24,12 @@ GENERATED = "<!-- Written by `make docs`. -->"
 
 
 def pages() -> dict[Path, str]:
-    contents = {"settings.md": settings(), "tables.md": tables(), "models/list.md": models()}
+    contents = {
+        "settings.md": settings(),
+        "tables.md": tables(),
+        "terms.md": terms(),
+        "models/list.md": models(),
+    }
     return {
         DOCS / name: "\n\n".join([GENERATED, *parts]) + "\n" for name, parts in contents.items()
     }
@@ -65,9 +72,22 @@ def tables() -> Iterator[str]:
     yield " · ".join(f"[{relation.name}](#{relation.name})" for relation in relations)
     for relation in relations:
         yield f"## {relation.name}"
-        yield "A view. " * isinstance(relation, View) + relation.comment
+        yield f"A view. {relation.comment}" if isinstance(relation, View) else relation.comment
         rows = [(f"`{c.name}`", c.type, c.comment) for c in relation.columns]
         yield _table(["Column", "Type", "Meaning"], rows)
+
+
+def terms() -> Iterator[str]:
+    yield "# Terms"
+    yield (
+        "What each stored name means. The table `terms` has the same, to join on. A name with\n"
+        "`{braces}` stands for many, and the table spells out those that the database has."
+    )
+    for kind, (table, column) in STORED_IN.items():
+        yield f"## `{table}.{column}`"
+        declared = sorted((t for t in declared_terms() if t.kind == kind), key=lambda t: t.name)
+        rows = [(f"`{term.name}`", term.meaning, term.unit) for term in declared]
+        yield _table(["Name", "Meaning", "Statistic" if kind == "test" else "Unit"], rows)
 
 
 def models() -> Iterator[str]:

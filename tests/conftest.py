@@ -42,4 +42,5 @@ def demo(tmp_path_factory, worker_id):
             with_a_users_modules(user)
             result = user.command("demo")
             assert result.returncode == 0, result.stderr
+            assert Project(user.folder / "termvol-demo").undeclared_names() == []
     return Project(user.folder / "termvol-demo")

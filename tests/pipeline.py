@@ -19,6 +19,7 @@ import pandas as pd
 from flows import cli
 from flows.config_file import find_home
 from warehouse.tables import TABLES
+from warehouse.terms import STORED_IN
 
 ROOT = Path(__file__).resolve().parent.parent
 TERMVOL = Path(sys.executable).with_name("termvol")
@@ -45,7 +46,10 @@ class Project:
         return self
 
     def refresh(self, as_of=None, only=None, full=False, report=False):
-        """The flow's own code, task after task. Returns its summary, failures included."""
+        """The flow's own code, task after task. Returns its summary, failures included.
+
+        Whatever the test is about, it fails if a study stores a name that `terms` lacks.
+        """
         from prefect import Task
 
         from flows.refresh import RefreshFailed, refresh, report_run
@@ -58,9 +62,18 @@ class Project:
             mock.patch("flows.refresh.report_run", report_run if report else mock.Mock()),
         ):
             try:
-                return refresh.fn(str(self.config), as_of, only, full)
+                summary = refresh.fn(str(self.config), as_of, only, full)
             except RefreshFailed as failure:
-                return failure.summary
+                summary = failure.summary
+        assert self.undeclared_names(as_of) == [], "declare these in the kind's terms.py"
+        return summary
+
+    def undeclared_names(self, as_of=None):
+        stored = " UNION ".join(
+            f"SELECT '{kind}', {column} FROM {table}" for kind, (table, column) in STORED_IN.items()
+        )
+        rows = self.query(f"({stored}) EXCEPT SELECT kind, name FROM terms", as_of=as_of)
+        return sorted(map(tuple, rows.to_numpy()))
 
     def query(self, sql, parameters=None, as_of=None):
         with duckdb.connect(self.home.database(as_of), read_only=True) as connection:

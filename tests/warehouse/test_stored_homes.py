@@ -4,15 +4,18 @@ Run this module to store one for a new format: python -m tests.warehouse.test_st
 """
 
 import json
+import os
 import tarfile
 import tempfile
 from pathlib import Path
 
+import duckdb
 import pandas as pd
 import pytest
 
 from tests.models.yields.simulated import macro_levels
 from tests.simulated import SMALL_SETTINGS, add_a_month, small_project
+from warehouse.home import file_sha256
 from warehouse.manifest import FORMAT_VERSION
 from warehouse.tables import TABLES
 
@@ -53,13 +56,32 @@ def test_a_stored_home_opens_whole_and_keeps_its_history_through_a_refresh(versi
     stored = json.loads((project.folder / "expected.json").read_text())
     assert project.invoke("report").returncode == 0
     assert contents(project, stored["columns"]) == stored["contents"]
+    assert project.undeclared_names() == []
 
     issued = "SELECT * FROM forecasts_issued WHERE run_id <= ? ORDER BY ALL"
     newest = project.value("SELECT max(run_id) FROM runs")
     before = project.query(issued, [newest])
     assert project.invoke("rollback").returncode == 0
+    assert project.undeclared_names() == []
     assert project.refresh().failures == []
     assert project.query(issued, [newest]).equals(before)
+
+
+def test_the_home_of_format_1_is_as_it_was_released():
+    assert file_sha256(HOMES / "format-1.tar.xz") == (
+        "4d55cb905c56596a12f8b28f7caffd64c819c0550588e910ac4a82999e909245"
+    )
+
+
+def test_a_database_that_lacks_a_newer_table_is_rebuilt_when_it_is_queried(published):
+    database = published.home.database()
+    built_at = database.stat().st_mtime
+    database.chmod(0o644)
+    with duckdb.connect(database) as connection:
+        connection.execute("DROP TABLE terms")
+    os.utime(database, (built_at, built_at))  # as if an earlier release had built it so
+    answer = published.invoke("query", "SELECT unit FROM terms WHERE name = 'bias'")
+    assert "percentage points" in answer.stdout
 
 
 def store_a_home():

@@ -54,6 +54,8 @@ class Study(Section, ABC):
 
     # The settings that name an input, and the kinds of dataset or study that each may name.
     input_kinds: ClassVar[dict[str, tuple[str, ...]]]
+    # True if it forecasts nothing, and so needs no test of look-ahead.
+    only_describes: ClassVar[bool] = False
 
     @property
     def input_names(self) -> dict[str, str]:

@@ -42,6 +42,14 @@ def test_spa_finds_a_better_model_and_only_that(losses):
     assert superior_predictive_ability(losses[:, 4:], losses[:, 0], BOOTSTRAP).p_value == 1
 
 
+def test_spa_is_studentised_so_a_noisy_model_cannot_hide_a_steadily_better_one():
+    noise = np.random.default_rng(4).normal(size=(200, 3))
+    benchmark = 100 + noise[:, 0]
+    rivals = benchmark[:, None] + [-0.1, 0] + [0.1, 30] * (noise - noise.mean(axis=0))[:, 1:]
+    assert reality_check(rivals, benchmark, BOOTSTRAP).p_value > 0.3
+    assert superior_predictive_ability(rivals, benchmark, BOOTSTRAP).p_value == 0
+
+
 def test_both_statistics_are_one_test_for_two_models(losses):
     test = MCS(losses[:, 1:3], 0.1, 300, 6, seed=3)
     test.compute()

@@ -1,0 +1,127 @@
+"""A small project whose studies store every metric, test, series and measure between them."""
+
+import numpy as np
+import pandas as pd
+
+from tasks.calendars import sessions
+from tests.models.yields.simulated import dns_yields, macro_levels, vix_closes, write_yields
+from tests.pipeline import Project
+from tests.simulated_bars import bar_frame
+
+SETTINGS = """
+[datasets]
+rates = { kind = "yields", path = "rates.csv", quote = "zero" }
+economy = { kind = "macro", path = "economy.csv" }
+vix = { kind = "daily", path = "vix.csv" }
+stock = { kind = "daily", path = "stock.csv" }
+bars = { kind = "bars", path = "bars.parquet" }
+
+[studies.in_sample]
+kind = "yield_forecast"
+yields = "rates"
+macro = "economy"
+vix = "vix"
+maturities = [3, 12, 24, 60, 120]
+start = "1998-01"
+first_origin = "2004-12"
+models = ["dns", "dns-garch", "dns-2garch", "dns-garchx-vix", "ar-x"]
+
+[studies.scored]
+kind = "yield_forecast"
+yields = "rates"
+maturities = [3, 120]
+first_origin = "1999-06"
+horizons = [1]
+models = ["ar", "fc-ew"]
+
+[studies.curves]
+kind = "curve_fit"
+yields = "rates"
+start = "2003-01"
+models = ["bjork-christensen", "svensson"]
+
+[studies.premium]
+kind = "term_premium"
+yields = "rates"
+factors = 3
+first_origin = "2004-12"
+
+[studies.variance]
+kind = "volatility_forecast"
+realized = "stock"
+first_origin = "2020-10"
+horizons = [1]
+refit_every = 500
+models = ["riskmetrics", "arfi"]
+
+[studies.breaks]
+kind = "variance_breaks"
+daily = "stock"
+methods = ["sequential", "icss"]
+
+[studies.measures]
+kind = "realized"
+bars = "bars"
+
+[studies.portfolios]
+kind = "portfolio"
+bars = "bars"
+benchmark = "INDEX"
+minutes = [10, 130]
+holding_days = [1]
+burn_in = 1
+long_only = true
+target_return = 500.0
+
+[studies.shape]
+kind = "nonlinear_yields"
+yields = "rates"
+start = "1995-01"
+maturities = [3, 60]
+draws = 100
+
+[studies.excess]
+kind = "excess_volatility"
+yields = "rates"
+macro = "economy"
+output = "S0"
+prices = "PCEPI"
+money = "S1"
+maturities = [3, 24]
+lags = 2
+horizons = [1]
+draws = 100
+
+[studies.adjustment]
+kind = "nonlinear_adjustment"
+yields = "rates"
+first_origin = "2003-06"
+lags = 2
+models = ["dvar", "ecm", "nech"]
+"""
+MONTHS = 180
+
+
+def every_name_project(folder):
+    project = Project(folder).configure(SETTINGS)
+    folder = project.folder
+    write_yields(folder / "rates.csv", dns_yields(MONTHS))
+    macro_levels(MONTHS).to_csv(folder / "economy.csv", index_label="date")
+    vix_closes(MONTHS).rename("close").to_csv(folder / "vix.csv", index_label="date")
+    _stock().to_csv(folder / "stock.csv", index_label="date")
+    bars = bar_frame("2021-01-04", "2021-02-26", ("A", "B", "C", "D", "E", "F", "INDEX"))
+    after_a_split = (bars["symbol"] == "A") & (bars["timestamp"] > "2021-02-16")
+    bars.loc[after_a_split, ["open", "close"]] /= 2
+    bars.to_parquet(folder / "bars.parquet")
+    assert project.refresh().failures == []
+    return project
+
+
+def _stock():
+    """Three years of closes and realized variances, with tails fat enough for breaches."""
+    days = sessions("XNYS", pd.Timestamp("2019-01-01"), pd.Timestamp("2021-12-31")).index
+    random = np.random.default_rng(3)
+    variance = np.exp(pd.Series(random.normal(0, 2, len(days)), days).ewm(alpha=0.1).mean())
+    returns = variance**0.5 * random.standard_t(4, len(days))
+    rv = variance * random.lognormal(0, 0.3, len(days))
+    return pd.DataFrame({"rv": rv, "close": 100 * np.exp(returns.cumsum() / 100)})
