@@ -50,7 +50,10 @@ def test_a_query_runs_on_the_demo(sql, demo):
     assert len(demo.query(sql)) >= is_for_the_demo
 
 
-@pytest.mark.parametrize("settings", blocks("toml"))
+# The settings in architecture.md are of a kind that only its recipe makes.
+@pytest.mark.parametrize(
+    "settings", blocks("toml", [page for page in PAGES if page.name != "architecture.md"])
+)
 def test_settings_are_valid(settings, tmp_path):
     (tmp_path / "my_models.py").write_text(block("python", "docs/models/your-own.md", "class"))
     pipeline = validated(Pipeline, tomllib.loads(settings), "the page")
