@@ -1,18 +1,17 @@
-"""Regression tests of forecasts and residuals: efficiency, encompassing and serial correlation."""
+"""Regression tests of forecasts: efficiency, encompassing and serial correlation of errors."""
 
 from dataclasses import dataclass, field
 
 import numpy as np
-from scipy.special import fdtrc
 
 from models.contract import Floats
 from models.statistics.long_run_variance import newey_west_covariance
 from models.statistics.regression import least_squares, with_constant
 from models.statistics.restrictions import wald
+from models.statistics.serial_correlation import SERIAL_ORDERS, serial_correlation
 from models.statistics.verdict import Verdict
 
 MIN_OBSERVATIONS = 20
-SERIAL_ORDERS = (1, 5, 10)  # the days of serial correlation that De Pooter (2007) tests
 
 
 @dataclass(frozen=True)
@@ -87,26 +86,3 @@ def log_error_correlation(actual: Floats, forecast: Floats) -> dict[int, Verdict
     """Tests of serial correlation in ln(actual / forecast), up to each of `SERIAL_ORDERS`."""
     errors, constant = np.log(actual / forecast), np.ones((1, len(actual)))
     return {order: serial_correlation(errors, constant, order) for order in SERIAL_ORDERS}
-
-
-def serial_correlation(residuals: Floats, gradients: Floats, order: int) -> Verdict:
-    """The F form of the Breusch-Godfrey test, that n residuals have no correlation to `order` lags.
-
-    `gradients` is k fitted parameters by n. With S0 the sum of squares of the residuals regressed
-    on the gradients, and S1 that with their own q lags added,
-    F = ((S0 - S1) / q) / (S1 / (n - k - q)).
-    """
-    n = len(residuals)
-    freedom = n - len(gradients) - order
-    if freedom < MIN_OBSERVATIONS:
-        return Verdict(message=f"no test: {n} residuals are too few")
-    lagged = [np.pad(residuals[:-lag], (lag, 0)) for lag in range(1, order + 1)]
-
-    def unexplained(x: Floats) -> float:
-        return float(np.sum((residuals - x.T @ np.linalg.lstsq(x.T, residuals)[0]) ** 2))
-
-    restricted, free = unexplained(gradients), unexplained(np.vstack([gradients, *lagged]))
-    if free == 0:
-        return Verdict(message="no test: the residuals are constant")
-    statistic = max(restricted - free, 0) / order / (free / freedom)
-    return Verdict(statistic, float(fdtrc(order, freedom, statistic)))

@@ -4,7 +4,6 @@ Each function gives its verdicts by the test's name and by what was tested.
 """
 
 import warnings
-from dataclasses import replace
 
 import numpy as np
 from scipy.special import chdtrc
@@ -12,7 +11,7 @@ from scipy.special import chdtrc
 from models.contract import Floats
 from models.excess_volatility.systems import SHORT_RATE, VELOCITY, ErrorCorrectionVar
 from models.statistics.autoregression import lagged
-from models.statistics.cointegration import Johansen, max_eigenvalue_p_value, phillips_ouliaris
+from models.statistics.cointegration import Johansen, phillips_ouliaris
 from models.statistics.regression import with_constant
 from models.statistics.restrictions import wald_f
 from models.statistics.verdict import Verdict
@@ -20,9 +19,6 @@ from models.statistics.verdict import Verdict
 ARCH_ORDER = 4
 OULIARIS_LAGS = 12
 JOHANSEN_ORDER = 24
-# The unit roots for which velocity's p-value is read. A pair has only two under the null, so the
-# p-value is too large.
-JOHANSEN_UNIT_ROOTS = 3
 
 Verdicts = dict[tuple[str, str], Verdict]
 
@@ -80,12 +76,9 @@ def velocity_tests(data: Floats) -> Verdicts:
     changes = np.diff(pair, axis=0)
     order = min(JOHANSEN_ORDER, len(pair) // 8)
     johansen = Johansen.of(changes, with_constant(pair[:-1]), lagged(changes, range(1, order)))
-    largest = johansen.rank_tests(0)["johansen_max"]
-    assert largest.statistic is not None
-    p_value = max_eigenvalue_p_value(largest.statistic, JOHANSEN_UNIT_ROOTS)
     return {
         ("phillips_ouliaris", "velocity"): ouliaris,
-        ("johansen_max", "velocity"): replace(largest, p_value=p_value),
+        ("johansen_max", "velocity"): johansen.rank_tests(0)["johansen_max"],
     }
 
 

@@ -27,7 +27,7 @@ from models.contract import (
     Parameters,
     Prediction,
 )
-from models.evaluation.efficiency import serial_correlation
+from models.statistics.serial_correlation import serial_correlation
 from models.statistics.verdict import Verdict
 from models.volatility.beran import (
     D_BOUNDS,

@@ -65,7 +65,7 @@ class Cell:
 
 
 @dataclass(frozen=True)
-class Grid:
+class CellTable:
     title: str
     caption: str
     cells: pd.DataFrame  # of Cells, text or numbers
@@ -88,11 +88,11 @@ class Grid:
         ]
 
 
-Item = Chart | Grid
+Item = Chart | CellTable
 
 
 @dataclass(frozen=True)
-class Section:
+class PageSection:
     title: str
     subtitle: str
     items: Sequence[Item]

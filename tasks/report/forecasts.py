@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from tasks.report import wording
-from tasks.report.content import Cell, Chart, Grid, number
+from tasks.report.content import Cell, CellTable, Chart, number
 from tasks.report.published import StudyResults
 from tasks.report.traces import BLUE, GREY, Trace, band, bars, line, lines
 from tasks.studies.backtest.comparison import BENCHMARK
@@ -106,7 +106,7 @@ class Contenders:
             line(ours["target"], ours["mean"], self.recommended, BLUE, width=2.4),
         ]
 
-    def leaderboard(self) -> Grid:
+    def leaderboard(self) -> CellTable:
         confidence = self.headline_tests("mcs").set_index(["model", "horizon"])["p_value"]
 
         def cell(row: pd.Series) -> Cell:
@@ -127,7 +127,7 @@ class Contenders:
             "that is significant at 5% (Diebold-Mariano). Bold models are in the 90% confidence "
             "set: the data cannot tell them from the best."
         )
-        return Grid(self.titled("Leaderboard"), caption, cells, wide=False)
+        return CellTable(self.titled("Leaderboard"), caption, cells, wide=False)
 
     def rolling(self, name: str, window: str) -> Chart:
         rows = self.in_order(self.rows("series", name=name, model=self.leaders))

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from tasks.report import wording
-from tasks.report.content import Cell, Chart, Grid, Item
+from tasks.report.content import Cell, CellTable, Chart, Item
 from tasks.report.forecasts import Contenders
 from tasks.report.published import Published
 from tasks.report.traces import line
@@ -102,4 +102,4 @@ def health_items(published: Published) -> Sequence[Item]:
         "A warning drops no row. Rows set aside are in the table quarantine. A blocked dataset "
         "shows its last good version."
     )
-    return [Grid("Datasets", caption, health)]
+    return [CellTable("Datasets", caption, health)]

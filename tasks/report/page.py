@@ -11,7 +11,7 @@ from jinja2 import Environment, PackageLoader
 from plotly.offline import get_plotlyjs
 
 from tasks.report import opening
-from tasks.report.content import Item, Section, shown
+from tasks.report.content import Item, PageSection, shown
 from tasks.report.published import Published, StudyResults
 from warehouse.home import Home
 from warehouse.query import open_published
@@ -32,7 +32,7 @@ def _render(published: Published) -> str:
     answers = [opening.health_answer(published)]
     headlines: list[Item] = [opening.latest_curve(published)]
     sections = [_section(study, answers, headlines) for study in studies]
-    sections.append(Section("Data health", "", opening.health_items(published)))
+    sections.append(PageSection("Data health", "", opening.health_items(published)))
     templates = Environment(
         loader=PackageLoader("tasks.report"), autoescape=True, trim_blocks=True, lstrip_blocks=True
     )
@@ -47,7 +47,9 @@ def _render(published: Published) -> str:
     )
 
 
-def _section(study: StudyResults, answers: list[opening.Answer], headlines: list[Item]) -> Section:
+def _section(
+    study: StudyResults, answers: list[opening.Answer], headlines: list[Item]
+) -> PageSection:
     """A study's section. A study that forecasts also adds to the top of the report."""
     title, state = study.kind, study.state
     alerts = [] if state["status"] == "current" else [f"Not up to date: {state['message']}"]
@@ -67,7 +69,7 @@ def _section(study: StudyResults, answers: list[opening.Answer], headlines: list
     if warnings := state["warnings"]:
         cut = len(warnings) > MOST_CHARACTERS_OF_WARNING
         notes.append(f"Warnings: {warnings[:MOST_CHARACTERS_OF_WARNING]}{'…' * cut}")
-    return Section(title, study.name, items, notes, alerts)
+    return PageSection(title, study.name, items, notes, alerts)
 
 
 def _place(study: StudyResults) -> tuple[float, str]:

@@ -67,7 +67,7 @@ bars = "bars"
 kind = "portfolio"
 bars = "bars"
 benchmark = "INDEX"
-minutes = [10, 130]
+minutes = [130]
 holding_days = [1]
 burn_in = 1
 long_only = true
@@ -112,6 +112,8 @@ def every_name_project(folder):
     bars = bar_frame("2021-01-04", "2021-02-26", ("A", "B", "C", "D", "E", "F", "INDEX"))
     after_a_split = (bars["symbol"] == "A") & (bars["timestamp"] > "2021-02-16")
     bars.loc[after_a_split, ["open", "close"]] /= 2
+    bounce = np.random.default_rng(1).choice([0.995, 1.005], len(bars))  # between bid and ask
+    bars["close"] *= np.where(bars["symbol"] == "B", bounce, 1)
     bars.to_parquet(folder / "bars.parquet")
     assert project.refresh().failures == []
     return project

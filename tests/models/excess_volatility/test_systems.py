@@ -8,7 +8,7 @@ from statsmodels.tsa.api import VAR
 
 from models.excess_volatility.bounds import bound_deviations, variance_bounds
 from models.excess_volatility.comparison import compare_volatilities
-from models.excess_volatility.diagnostics import causality_tests, residual_tests
+from models.excess_volatility.diagnostics import causality_tests, residual_tests, velocity_tests
 from models.excess_volatility.present_value import PresentValue
 from models.excess_volatility.systems import VELOCITY, fit_system
 from models.excess_volatility.volatility import stable_draws, volatilities
@@ -140,3 +140,10 @@ def test_a_comparison_has_the_normal_likelihood_and_no_test_of_shocks_that_do_no
     assert comparison.summary.loglik == pytest.approx(density.logpdf(residuals).sum())
     assert comparison.components["permanent"].excess_test(3).statistic is None
     assert comparison.parameters["transitory_share[actual]"] == pytest.approx(1)
+
+
+def test_johansens_test_of_velocity_has_about_its_stated_size():
+    """Five random walks have no cointegration, and the pair's p-values are then near uniform."""
+    walks = np.random.default_rng(5).standard_normal((150, 1500, 5)).cumsum(axis=1)
+    p_values = [velocity_tests(data)["johansen_max", "velocity"].p_value for data in walks]
+    assert np.mean(p_values) == pytest.approx(0.5, abs=0.08)

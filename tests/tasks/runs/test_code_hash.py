@@ -104,7 +104,7 @@ def test_comments_docstrings_descriptions_and_captions_recompute_nothing(fitted,
         ("models/yields/two_step.py", {"ns2-3-ar"}),
         ("models/curves/search_kernel.py", {"ns2-3-ar", "nelson-siegel", "acm"}),
         ("models/backtest/vintages.py", {"ar-x"}),
-        ("models/nonlinear_adjustment/nech.py", {"bekk"}),
+        ("models/nonlinear_adjustment/bekk_likelihood.py", {"bekk"}),
         ("models/nonlinear_yields/posterior.py", {"random-field", "random-field-bayes"}),
         ("models/evaluation/multiple.py", set()),
     ],
@@ -130,5 +130,5 @@ def test_a_columns_type_is_part_of_a_key_and_its_comment_is_not(
 
 
 def test_a_library_is_part_of_the_keys_of_the_code_that_imports_it():
-    assert "arch" in code_hash.dependencies("models.volatility.daily_returns")
+    assert "arch" in code_hash.dependencies("models.volatility.plain_garch")
     assert "arch" not in code_hash.dependencies("models.volatility.har")

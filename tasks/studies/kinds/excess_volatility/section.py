@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from tasks.report.content import Cell, Chart, Grid, Item, number
+from tasks.report.content import Cell, CellTable, Chart, Item, number
 from tasks.report.published import StudyResults
 from tasks.report.traces import BLUE, VERMILION, Trace, band, line, lines
 
@@ -51,7 +51,7 @@ def items(study: StudyResults) -> Iterator[Item]:
         for horizon in sorted(set(ends["horizon"]))
         for shocks, label in SHOCKS.items()
     }
-    yield Grid(
+    yield CellTable(
         "The probability of excess volatility",
         "Near 1, the long rate overreacts to those shocks; near 0, it underreacts.",
         pd.DataFrame({**cells, **columns}),
@@ -68,7 +68,7 @@ def items(study: StudyResults) -> Iterator[Item]:
         "Rejects at 5%": tests["rejected"].map({True: "yes", False: "no"}),
         "Note": tests["message"],
     }
-    yield Grid("Unit roots and variance bounds", "These need no VAR.", pd.DataFrame(summary))
+    yield CellTable("Unit roots and variance bounds", "These need no VAR.", pd.DataFrame(summary))
 
 
 def _probability(p: float) -> Cell:

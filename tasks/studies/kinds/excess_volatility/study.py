@@ -58,6 +58,7 @@ class ExcessVolatility(MonthlyStudy):
     draws: int = Field(1500, ge=100, strict=True, description="Stable draws of each VAR")
 
     input_kinds: ClassVar = {"yields": ("yields",), "macro": ("macro",)}
+    only_describes = True
 
     @classmethod
     def catalog(cls) -> list[ModelEntry]:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import pandas as pd
 
 from tasks.report import wording
-from tasks.report.content import Cell, Chart, Grid, Item, number
+from tasks.report.content import Cell, CellTable, Chart, Item, number
 from tasks.report.published import StudyResults
 from tasks.report.traces import BLUE, band, line, lines, surface
 
@@ -119,9 +119,9 @@ def _yield_names(rows: pd.DataFrame) -> pd.Series:
     return rows["maturity_months"].map(lambda m: "All" if pd.isna(m) else wording.maturity(m))
 
 
-def _nonlinearity(study: StudyResults) -> Grid:
+def _nonlinearity(study: StudyResults) -> CellTable:
     tests = study.rows("tests", test="nonlinearity").sort_values(["maturity_months", "model"])
-    return Grid(
+    return CellTable(
         "Is the adjustment nonlinear?",
         "Robust tests that the squares and cubes of the spreads add nothing: F for ecm, Wald for "
         "the others. Bold rejects linearity at 5%.",
@@ -130,7 +130,7 @@ def _nonlinearity(study: StudyResults) -> Grid:
     )
 
 
-def _accuracy(study: StudyResults) -> Grid:
+def _accuracy(study: StudyResults) -> CellTable:
     scores = study.rows("scores", metric="rmse").sort_values("maturity_months")
     table = 100 * scores.pivot(index="model", columns="maturity_months", values="value")
     table = table.loc[(table**2).sum(axis=1).sort_values().index]
@@ -141,7 +141,7 @@ def _accuracy(study: StudyResults) -> Grid:
         for months, errors in table.items()
     }
     count = scores["n"].max() if len(scores) else 0
-    return Grid(
+    return CellTable(
         "One-step forecast errors",
         f"RMSE in basis points over {count:,} forecasts, with the parameters held at the first "
         "origin. The best is in bold.",
@@ -150,7 +150,7 @@ def _accuracy(study: StudyResults) -> Grid:
     )
 
 
-def _unit_roots(study: StudyResults) -> Grid:
+def _unit_roots(study: StudyResults) -> CellTable:
     tests = study.rows("tests", test=list(UNIT_ROOT_TESTS)).sort_values(
         ["maturity_months", "variable"]
     )
@@ -161,7 +161,7 @@ def _unit_roots(study: StudyResults) -> Grid:
         return " less ".join(wording.maturity(float(m)) for m in row["variable"].split("_")[1:])
 
     names = pd.Series([series(row) for _, row in tests.iterrows()], name="Series", dtype=str)
-    return Grid(
+    return CellTable(
         "Unit roots",
         "The null is a unit root, but for KPSS it is stationarity. Bold rejects at 5%.",
         _verdicts(tests, names, tests["test"].map(UNIT_ROOT_TESTS)),
@@ -169,13 +169,13 @@ def _unit_roots(study: StudyResults) -> Grid:
     )
 
 
-def _cointegration(study: StudyResults) -> Grid:
+def _cointegration(study: StudyResults) -> CellTable:
     names = {"johansen_trace": "Trace", "johansen_max": "λ-max"}
     tests = study.rows("tests", test=list(names)).sort_values(
         ["variable", "test"], ascending=[True, False]
     )
     ranks = tests["variable"].str.replace("rank_", "At most ").rename("Cointegration rank")
-    return Grid(
+    return CellTable(
         "Cointegration",
         "Johansen's tests. If both spreads were stationary the rank would be 2. Bold rejects.",
         _verdicts(tests, ranks, tests["test"].map(names)),

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import pandas as pd
 
 from tasks.report import wording
-from tasks.report.content import Cell, Chart, Grid, Item
+from tasks.report.content import Cell, CellTable, Chart, Item
 from tasks.report.published import StudyResults
 from tasks.report.traces import BLUE, VERMILION, Trace, band, line, lines, surface
 
@@ -25,7 +25,7 @@ SPECIFICATIONS = {
 
 def items(study: StudyResults) -> Iterator[Item]:
     tests = study.rows("tests", test="hamilton_lm*")
-    yield Grid(
+    yield CellTable(
         "Is anything nonlinear left?",
         "Hamilton's test of each regression on the short rate and its variance (Kim 2005). "
         "A marked cell rejects at 5%: that form misses something.",
@@ -70,7 +70,7 @@ def items(study: StudyResults) -> Iterator[Item]:
         {label: [_contours(means[means["cut"] == "grid"])] for label, means in field.items()},
     )
     scores = study.rows("scores", metric="rmse")
-    yield Grid(
+    yield CellTable(
         "Out of sample",
         "RMSE in basis points, with coefficients held and each month's short rate given.",
         _by_maturity(scores, [Cell(f"{100 * value:.1f}", "number") for value in scores["value"]]),

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import pandas as pd
 
 from tasks.report import wording
-from tasks.report.content import Chart, Grid, Item, number
+from tasks.report.content import CellTable, Chart, Item, number
 from tasks.report.published import StudyResults
 from tasks.report.traces import GREY, Trace, band, line, lines
 
@@ -72,7 +72,7 @@ def items(study: StudyResults) -> Iterator[Item]:
         yield _score_table(name, rows, scores[(scores["model"] == EQUAL) & same_period])
 
 
-def _score_table(name: str, scores: pd.DataFrame, equal_weight: pd.DataFrame) -> Grid:
+def _score_table(name: str, scores: pd.DataFrame, equal_weight: pd.DataFrame) -> CellTable:
     rows = pd.concat([scores.sort_values(_risk(scores)), equal_weight]).dropna(axis=1, how="all")
     cells = {"Covariance": rows["model"]} | {
         title: [number(value, form) for value in rows[metric]]
@@ -80,7 +80,7 @@ def _score_table(name: str, scores: pd.DataFrame, equal_weight: pd.DataFrame) ->
         if metric in rows
     }
     caption = f"{name}, before costs, least risky first."
-    return Grid("Scores", caption, pd.DataFrame(cells), wide=False)
+    return CellTable("Scores", caption, pd.DataFrame(cells), wide=False)
 
 
 def _risk(scores: pd.DataFrame) -> str:

@@ -32,6 +32,7 @@ class Realized(Study):
     signature: bool = Field(True, description="Whether to fill the table signature")
 
     input_kinds: ClassVar = {"bars": ("bars",)}
+    only_describes = True
 
     def plan(self, context: Context) -> Plan:
         wanted = Measurement(

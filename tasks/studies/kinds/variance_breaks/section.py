@@ -5,7 +5,7 @@ from functools import partial
 
 import pandas as pd
 
-from tasks.report.content import Chart, Grid, Item, number
+from tasks.report.content import CellTable, Chart, Item, number
 from tasks.report.published import StudyResults
 from tasks.report.traces import GREY, VERMILION, line
 from tasks.report.volatility import annualised
@@ -52,7 +52,7 @@ def items(study: StudyResults) -> Iterator[Item]:
     caption = "icss ignores clustering, and so finds many breaks that are not there."
     if len(breaks) > MOST_BREAKS:
         caption += f" The first {MOST_BREAKS} of {len(breaks)}."
-    yield Grid("Break dates", caption, ordered.head(MOST_BREAKS))
+    yield CellTable("Break dates", caption, ordered.head(MOST_BREAKS))
 
 
 def _steps(days: pd.DataFrame, edge: str) -> dict[str, object]:

@@ -52,6 +52,7 @@ class VarianceBreaks(Study):
     max_breaks: Count = Field(10, description="The most breaks that the sequential search finds")
 
     input_kinds: ClassVar = {"daily": ("daily", "realized")}
+    only_describes = True
 
     @classmethod
     def catalog(cls) -> list[ModelEntry]:

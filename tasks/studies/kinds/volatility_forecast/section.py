@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from tasks.report.content import Chart, Grid, Item, number
+from tasks.report.content import CellTable, Chart, Item, number
 from tasks.report.forecasts import LEVEL, Contenders
 from tasks.report.published import StudyResults
 from tasks.report.traces import BLUE, GREY, VERMILION, line, points
@@ -88,7 +88,7 @@ def _breaches(models: Contenders) -> Chart:
     )
 
 
-def _backtests(models: Contenders) -> Grid:
+def _backtests(models: Contenders) -> CellTable:
     scores = models.rows("scores", metric="var_breach_rate", period="all")
     tests = models.rows("tests", test="var_*", period="all")
     cells = pd.DataFrame()
@@ -104,7 +104,7 @@ def _backtests(models: Contenders) -> Grid:
         "too many, too few or clustered (Christoffersen 1998)."
     )
     cells = cells.rename_axis("Model").reset_index()
-    return Grid(models.titled("Value-at-risk backtests"), caption, cells, wide=False)
+    return CellTable(models.titled("Value-at-risk backtests"), caption, cells, wide=False)
 
 
 def _tail(models: Contenders) -> float:

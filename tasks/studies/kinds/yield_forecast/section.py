@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import pandas as pd
 
 from tasks.report import wording
-from tasks.report.content import Cell, Chart, Grid, Item
+from tasks.report.content import Cell, CellTable, Chart, Item
 from tasks.report.forecasts import Contenders
 from tasks.report.published import StudyResults
 from tasks.report.traces import GREY, line, lines
@@ -57,7 +57,7 @@ def forecast(models: Contenders) -> Iterator[Item]:
     cells = marked.pivot(index="maturity_months", columns="horizon", values="cell")
     cells = cells.rename(index=wording.maturity, columns=models.ahead).rename_axis("Yield")
     caption = f"{models.recommended} from {origin}, in percent, with its 80% interval."
-    yield Grid("The same forecast in figures", caption, cells.reset_index(), wide=False)
+    yield CellTable("The same forecast in figures", caption, cells.reset_index(), wide=False)
 
 
 def _curves_ahead(models: Contenders) -> Chart:
