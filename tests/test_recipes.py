@@ -19,7 +19,7 @@ assert Project(sys.argv[1]).refresh(report=True).failures == []
 """
 # The steps that the page gives in words: the file, what is there, and what takes its place.
 EDITS = [
-    ("models/yields/catalog.py", "_FAMILIES = (", "_FAMILIES = (sample_mean, "),
+    ("models/yields/catalog.py", "_MODELS = (", "_MODELS = (*sample_mean.MODELS, "),
     (
         "models/yields/catalog.py",
         "from models.yields import ",

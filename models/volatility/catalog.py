@@ -12,14 +12,14 @@ from models.volatility import (
     riskmetrics,
 )
 
-_FAMILIES = (
-    random_walk,
-    har,
-    har_extensions,
-    blend,
-    riskmetrics,
-    plain_garch,
-    dummy_garch,
-    log_variance,
+_MODELS = (
+    *random_walk.MODELS,
+    *har.MODELS,
+    *har_extensions.MODELS,
+    *blend.MODELS,
+    *riskmetrics.MODELS,
+    *plain_garch.MODELS,
+    *dummy_garch.MODELS,
+    *log_variance.MODELS,
 )
-MODELS: dict[str, Model] = {model.name: model for family in _FAMILIES for model in family.MODELS}
+MODELS: dict[str, Model] = {model.name: model for model in _MODELS}

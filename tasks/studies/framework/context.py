@@ -50,13 +50,6 @@ class Context:
         """Rows that have been stored, such as those of the study's own jobs."""
         return read_frame(self.run.home, table, stored.parts, columns, filters)
 
-    def once(self, key: str, compute: Any) -> Output:
-        key = f"jobs/{key}"
-        if found := self.run.recall(key, Output):
-            fits = found.fits_computed + found.fits_reused
-            return found.model_copy(update={"fits_computed": 0, "fits_reused": fits})
-        return self.run.remember(key, compute())
-
     def store(self, results: Results) -> Output:
         """Write what was collected, in the order of each table's key.
 

@@ -61,6 +61,7 @@ class CurveFitStudy(Study):
     basis: Basis = "as_quoted"
 
     input_kinds: ClassVar = {"yields": ("yields",)}
+    only_describes = True
 
     @classmethod
     def catalog(cls) -> list[ModelEntry]:
