@@ -1,10 +1,28 @@
-"""Names in messages: one that is not known with the nearest that is, and a long list cut short."""
+"""Looking things up by name, and names in messages."""
 
 from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
+from typing import Protocol, TypeVar
 
 MOST_LISTED = 12  # of the choices for an unknown name
 MOST_NAMED = 5
+
+
+class _Named(Protocol):
+    @property
+    def name(self) -> str: ...
+
+
+NamedT = TypeVar("NamedT", bound=_Named)
+
+
+def by_name(models: Iterable[NamedT]) -> dict[str, NamedT]:
+    """A catalog. A second model must not take over the name of the first."""
+    catalog: dict[str, NamedT] = {}
+    for model in models:
+        if catalog.setdefault(model.name, model) is not model:
+            raise ValueError(f'two models are named "{model.name}"')
+    return catalog
 
 
 def unknown_name(what: str, name: str, known: Iterable[str]) -> str:

@@ -142,21 +142,22 @@ class Backtest:
         ]
 
     def _forecast(self, step: Step, history: History, estimate: Estimate) -> Outcome:
-        tried = attempt(_sound_prediction, estimate, history, self.horizons)
+        tried = attempt(self._sound_prediction, estimate, history)
         if tried.value is None:
             return Outcome(step, FitSummary("failed", tried.error), tried.seconds)
         summary = estimate.summary
         return Outcome(step, summary, tried.seconds, estimate, tried.value, history.realtime)
 
-
-def _sound_prediction(estimate: Estimate, history: History, horizons: Sequence[int]) -> Prediction:
-    prediction = estimate.predict(history, horizons)
-    if np.isnan(prediction.mean).all():
-        raise ValueError("the forecast is not a number")
-    for values in (prediction.mean, prediction.sd):
-        if values is not None and (np.abs(values) > LARGEST_FORECAST).any():
-            raise ValueError("the forecast has exploded")
-    return prediction
+    def _sound_prediction(self, estimate: Estimate, history: History) -> Prediction:
+        prediction = estimate.predict(history, self.horizons)
+        if np.ndim(prediction.mean) != 2 or len(prediction.mean) != len(self.horizons):
+            raise TypeError(f"{self.model.name} must forecast an array of horizons by variables")
+        if np.isnan(prediction.mean).all():
+            raise ValueError("the forecast is not a number")
+        for values in (prediction.mean, prediction.sd):
+            if values is not None and (np.abs(values) > LARGEST_FORECAST).any():
+                raise ValueError("the forecast has exploded")
+        return prediction
 
 
 def _finite(parameters: Parameters) -> Parameters:

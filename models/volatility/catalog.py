@@ -1,6 +1,7 @@
 """The variance models by name. A new family is one file and one entry here."""
 
 from models.contract import Model
+from models.names import by_name
 from models.volatility import (
     blend,
     dummy_garch,
@@ -22,4 +23,4 @@ _MODELS = (
     *dummy_garch.MODELS,
     *log_variance.MODELS,
 )
-MODELS: dict[str, Model] = {model.name: model for model in _MODELS}
+MODELS: dict[str, Model] = by_name(_MODELS)

@@ -1,6 +1,7 @@
 """The yield models by name. A new family is one file and one entry here."""
 
 from models.contract import Model
+from models.names import by_name
 from models.yields import autoregressions, blend, random_walk, two_step
 from models.yields.affine import forecasting as affine
 from models.yields.bayes import affine as bayes_affine
@@ -20,4 +21,4 @@ _MODELS = (
     *bayes_nelson_siegel.MODELS,
     *blend.MODELS,
 )
-MODELS: dict[str, Model] = {model.name: model for model in _MODELS}
+MODELS: dict[str, Model] = by_name(_MODELS)

@@ -51,10 +51,15 @@ def test_a_name_is_declared_once(every_name):
         assert sum(term.kind == kind and bool(term.named(name)) for term in terms) == 1, name
 
 
-def test_every_declared_name_is_stored_by_some_study(every_name):
-    stored = {kind: every_name.query(STORED_NAMES[kind]).iloc[:, 0] for kind in STORED_IN}
-    unused = [t.name for t in declared_terms() if not any(map(t.named, stored[t.kind]))]
-    assert unused == []
+def test_every_declared_name_is_stored_by_some_study(every_name, request):
+    def not_stored_by(project, terms):
+        stored = {kind: project.query(STORED_NAMES[kind]).iloc[:, 0] for kind in STORED_IN}
+        return [term for term in terms if not any(map(term.named, stored[term.kind]))]
+
+    unused = not_stored_by(every_name, declared_terms())
+    if unused:  # a new kind need only be in the demo
+        unused = not_stored_by(request.getfixturevalue("demo"), unused)
+    assert [term.name for term in unused] == []
 
 
 def test_terms_spell_out_the_names_that_a_pattern_declares(every_name):

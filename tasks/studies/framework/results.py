@@ -85,6 +85,8 @@ class Results:
 
     def record_fit(self, summary: FitSummary, seconds: float) -> None:
         """A row of `fits`, for a fit that was timed elsewhere or as one of a batch."""
+        if missing := [name for name in FITS.key[1:] if name not in self.labels]:
+            raise TypeError(f"a fit needs the label {missing[0]}: give it to Results.about")
         self._collected.fits += 1
         self._record(FITS, [{**vars(summary), "seconds": seconds}])
 

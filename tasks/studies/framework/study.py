@@ -92,11 +92,11 @@ class Study(Section, ABC):
 def fit_warnings(fits: pd.DataFrame) -> list[str]:
     """A sentence for each model with failed or unconverged rows of `fits`. Raises if all failed."""
     if len(fits) and (fits["status"] == "failed").all():
-        raise UpdateError(f"every fit failed: {fits['message'].iloc[-1]}.")
+        raise UpdateError(f"every fit failed: {str(fits['message'].iloc[-1]).rstrip('.')}.")
     warnings = []
     for (model, status), rows in fits[fits["status"] != "ok"].groupby(["model", "status"]):
         last = rows.loc[rows["origin"].idxmax()]
-        reason = f": {last['message']}" if pd.notna(last["message"]) else ""
+        reason = f": {last['message'].rstrip('.')}" if pd.notna(last["message"]) else ""
         total = (fits["model"] == model).sum()
         warnings.append(
             f"{model}: {len(rows):,} of {total:,} fits {status}, "

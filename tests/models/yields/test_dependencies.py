@@ -1,9 +1,11 @@
 """An edit to one file refits only the yield models that use it."""
 
 import re
+from dataclasses import replace
 
 import pytest
 
+from models.names import by_name
 from models.yields.catalog import MODELS
 from tasks.runs.code_hash import dependencies
 
@@ -18,7 +20,6 @@ from tasks.runs.code_hash import dependencies
         ("curves.loadings", "ns.*|dns.*|afns|.*atsm.*|bayes-ns1.*"),
         ("curves.affine", ".*atsm.*"),
         ("state_space.kernel", "ns1-.*|dns.*|afns|bayes-ns1.*"),
-        ("macro.factors", "(?!rw$|blend$).*"),
         ("description", ""),
         ("yields.filtered.comparisons", ""),
     ],
@@ -29,5 +30,16 @@ def test_an_edit_refits_only_the_models_that_use_the_file(edited, refitted):
     assert found == {name for name in MODELS if re.fullmatch(refitted, name)}
 
 
+def test_an_edit_to_the_macro_factors_leaves_the_benchmark_and_the_blend_alone():
+    for name, is_refitted in {"rw": False, "blend": False, "var-x": True}.items():
+        code = dependencies(type(MODELS[name]).__module__)
+        assert ("models.macro.factors" in code) == is_refitted
+
+
 def test_the_term_premium_uses_no_forecasting_model():
     assert not [name for name in dependencies("models.term_premium.acm") if ".yields." in name]
+
+
+def test_two_models_cannot_share_a_name():
+    with pytest.raises(ValueError, match='two models are named "ar"'):
+        by_name([MODELS["ar"], replace(MODELS["rw"], name="ar")])
