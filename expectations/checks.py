@@ -46,6 +46,23 @@ def between(
     return Check(name, severity, problem, "ExpectColumnValuesToBeBetween", arguments)
 
 
+def never(name: str, severity: Severity, problem: str, column: str) -> Check:
+    """The column flags the rows that have the problem."""
+    return between(name, severity, problem, column, max_value=0)
+
+
+def within_limit(name: str, problem: str, column: str) -> Check:
+    """The column is a size over the most that ordinary data reaches."""
+    return between(name, "warning", problem, column, max_value=1)
+
+
+def one_of(
+    name: str, severity: Severity, problem: str, column: str, values: Sequence[str]
+) -> Check:
+    arguments = {"column": column, "value_set": list(values)}
+    return Check(name, severity, problem, "ExpectColumnValuesToBeInSet", arguments)
+
+
 def at_least(name: str, severity: Severity, problem: str, larger: str, smaller: str) -> Check:
     arguments = {
         "column_A": larger,

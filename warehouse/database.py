@@ -50,12 +50,17 @@ def build_database(
 
 def _select(home: Home, manifest: Manifest, table: Table) -> str:
     parts = manifest.parts_of(table.name)
+    nulls = ", ".join(f'CAST(NULL AS {c.type}) AS "{c.name}"' for c in table.columns)
+    empty = f"SELECT {nulls} WHERE false"
     if not parts:
-        nulls = ", ".join(f'CAST(NULL AS {c.type}) AS "{c.name}"' for c in table.columns)
-        return f"SELECT {nulls} WHERE false"
+        return empty
     files = ", ".join(literal(glob.escape(str(home.root / part.path))) for part in parts)
-    rows = f"SELECT * FROM read_parquet([{files}], hive_partitioning = false)"
-    return rows + _known_by(table, manifest.as_of)
+    known = _known_by(table, manifest.as_of)
+    if table is BARS:
+        return f"SELECT * FROM read_parquet([{files}], hive_partitioning = false){known}"
+    # A column that was appended to a table is null for the files of an earlier release.
+    rows = f"read_parquet([{files}], hive_partitioning = false, union_by_name = true)"
+    return f"{empty} UNION ALL BY NAME SELECT * FROM {rows}{known}"
 
 
 def _known_by(table: Table, as_of: date | None) -> str:

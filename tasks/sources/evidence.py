@@ -14,6 +14,7 @@ SERIES_KEYS = {
     "bars": ["symbol"],
 }
 LONGEST_HOLIDAY_DAYS = 11
+_WEEKDAYS = ["Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday"]
 _SPLIT_RATIOS = np.log([1.5, 2, 3, 4, 5, 6, 7, 8, 10, 12, 15, 20, 25, 30, 40, 50, 100])
 
 
@@ -27,11 +28,12 @@ def series_evidence(kind: str, rows: pd.DataFrame, trades_on_weekends: bool) -> 
     neighbours = (days.groupby(series).shift(n) for n in (1, 2, -1, -2))
     is_regular = sum((other - days).abs() <= 3 for other in neighbours) >= 2
     spacing = np.where(is_regular & (step > 25), days, step)
-    is_weekend = (rows["date"].dt.day_of_week > 4) & (not trades_on_weekends)
+    keeps_to_weekdays = ((step < 5) | (kind == "events")) & (not trades_on_weekends)
+    weekday = rows["date"].dt.day_of_week.where(keeps_to_weekdays, -1)
     evidence = rows[[*keys, "date"]].assign(
         step=step,
         gap=days / np.where(step < 5, LONGEST_HOLIDAY_DAYS, 1.8 * spacing),
-        is_weekend=is_weekend & ((step < 5) | (kind == "events")),
+        weekday=pd.Categorical.from_codes(weekday, _WEEKDAYS),
         behind_others=behind_others(rows["date"], series, step, kind),
         is_in_future=rows["date"] > pd.Timestamp.now() + pd.Timedelta(days=32),
     )

@@ -10,6 +10,7 @@ import pandas as pd
 
 from expectations import inputs as suites
 from expectations.checks import Check, Finding, declared_checks, run_checks
+from expectations.series import SERIES_CHECKS
 from tasks.errors import UpdateError
 from tasks.runs.code_hash import code_hash
 from tasks.runs.run import Run
@@ -20,6 +21,7 @@ from tasks.sources.revisions import describe, find_revisions, series_names
 from tasks.sources.screening import Judge, Tally
 from tasks.sources.settings import Dataset
 from tasks.sources.snapshots import Snapshot
+from tasks.sources.splits import with_splits
 from tasks.sources.staging import Staged, stage_all
 from warehouse.integrity import damaged_parts
 from warehouse.manifest import Part, Version, content_key
@@ -73,6 +75,8 @@ class _Update:
     audit: Audit
 
     def version(self, snapshots: list[Snapshot], blank: Version) -> Version:
+        splits = [snapshot for snapshot in snapshots if snapshot.role == "splits"]
+        snapshots = [snapshot for snapshot in snapshots if snapshot.role == "rows"]
         staged = self._read(snapshots)
         merged = Merger(self.run, self.name, self.dataset, staged, self.judge).merge()
         doubts = [text for snapshot in snapshots for text in snapshot.warnings]
@@ -87,7 +91,8 @@ class _Update:
             "notes": _notes(staged, merged),
             "warnings": self.audit.messages("warning", "quarantine"),
         }
-        return blank.model_copy(update=results)
+        version = blank.model_copy(update=results)
+        return with_splits(self.run, self.name, self.dataset, splits, version)
 
     def _read(self, snapshots: list[Snapshot]) -> list[Staged]:
         try:
@@ -143,8 +148,10 @@ class _Update:
             checks = declared_checks(TABLES[kind], merged.newest)
             self.audit.add(self.judge(merged.newest, checks), partial(locate, merged.newest))
         if len(evidence := merged.evidence):
-            checks = suites.SERIES_CHECKS[kind]
-            measures = evidence[[check.arguments["column"] for check in checks]].astype(float)
+            checks = SERIES_CHECKS[kind]
+            measures = evidence[[check.arguments["column"] for check in checks]]
+            flags = measures.select_dtypes(bool)
+            measures = measures.astype(dict.fromkeys(flags, float))
             self.audit.add(self.judge(measures, checks), partial(locate, evidence))
 
     def _check_update(self, merged: Merged, doubts: Sequence[str]) -> list[Part]:

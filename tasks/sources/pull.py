@@ -7,12 +7,21 @@ from tasks.errors import UpdateError
 from tasks.runs.run import Run
 from tasks.sources.settings import Dataset
 from tasks.sources.snapshots import Snapshot, keep_file
+from tasks.sources.splits import pull_splits
 
 __all__ = ["Snapshot", "pull"]
 
 
 def pull(run: Run, dataset: Dataset, folder: Path) -> list[Snapshot]:
     """Copy the dataset's files, from paths relative to `folder`, or download them."""
+    snapshots = [*_rows(run, dataset, folder), *pull_splits(run, dataset, folder)]
+    if name := dataset.expectations:
+        suite = keep_file(run.home, name, folder / Path(name).expanduser())
+        snapshots.append(suite.model_copy(update={"role": "expectations"}))
+    return snapshots
+
+
+def _rows(run: Run, dataset: Dataset, folder: Path) -> list[Snapshot]:
     if dataset.source:
         from tasks.sources.services.catalog import download
 

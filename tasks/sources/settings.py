@@ -23,6 +23,21 @@ class Dataset(Section):
         None, description="A file, a glob, or a list of them. Give this or source."
     )
     source: str | None = Field(None, description="The service to download from.")
+    history: Literal["keep", "mirror"] = Field(
+        "keep",
+        description="keep: stored rows from before the source's present first date stay. mirror: "
+        "the dataset is only what the source has now.",
+    )
+    max_age_days: Annotated[int, Field(ge=0, le=36500, strict=True)] | None = Field(
+        None,
+        description="If the newest observation is older than this, the run publishes and then "
+        "exits with 1.",
+    )
+    expectations: Name | None = Field(
+        None,
+        description="A Great Expectations suite on the stored columns, saved as JSON. A failed "
+        "expectation of severity critical blocks the dataset, and the others warn.",
+    )
 
     sheet: Several[str | int] | None = Field(
         None, description="A workbook's sheets to read, by name or number. Default: its one table."
@@ -132,6 +147,13 @@ _Symbol = Annotated[
 _Symbols = Annotated[
     Several[Name] | None, Field(description="The symbols to download, or to keep of a file.")
 ]
+_Splits = Annotated[
+    Name,
+    Field(
+        description='"detect", "none", or a file of symbol, date (the first day at the new price) '
+        "and ratio (new shares for one old)."
+    ),
+]
 
 
 class YieldsDataset(Dataset):
@@ -174,6 +196,7 @@ class MacroDataset(Dataset):
 class BarsDataset(Dataset):
     symbol: _Symbol = None
     symbols: _Symbols = None
+    splits: _Splits = "detect"
     calendar: str = Field(DEFAULT_CALENDAR, description="The exchange's calendar, or 24/5 or 24/7.")
     timezone: str | None = Field(
         None, description="The zone of stamps that carry none. Default: the calendar's."
@@ -195,6 +218,7 @@ class DailyDataset(Dataset):
     series: _Series = None
     symbol: _Symbol = None
     symbols: _Symbols = None
+    splits: _Splits = "detect"
     calendar: str | None = Field(None, description="The exchange's calendar. Default: weekdays.")
     timezone: str | None = Field(
         None, description="The market's zone, for days that are stamped as instants in UTC."

@@ -3,6 +3,7 @@
 import hashlib
 import shutil
 from pathlib import Path
+from typing import Literal
 
 from tasks.errors import TransientError, UpdateError
 from tasks.sources.reading import limits
@@ -16,6 +17,7 @@ class Snapshot(Record):
     label: str | None = None  # the series, symbol or event that a reply was asked for
     keeps: tuple[str, ...] = ()  # the record that spares the next run its download
     warnings: tuple[str, ...] = ()
+    role: Literal["rows", "splits", "expectations"] = "rows"  # what the dataset reads from it
 
     @property
     def path(self) -> str:

@@ -28,9 +28,9 @@ ROWS, VINTAGES, UNDATED = "rows", "vintages", "undated"  # partitions, beside th
 _TEXT = pa.dictionary(pa.int32(), pa.string())
 _TYPES = {"VARCHAR": _TEXT, "DOUBLE": pa.float64()}
 # Settings that say where the files come from, and not how to read one.
-_NOT_ABOUT_READING = {
+NOT_ABOUT_READING = {
     *("path", "base_url", "start", "lookback_days", "requests_per_minute", "timeout_seconds"),
-    *("coupons_per_year", "transforms"),
+    *("coupons_per_year", "transforms", "splits", "history", "max_age_days", "expectations"),
 }
 _MONTH_FIRST = ("treasury", "cboe", "fred-md")
 
@@ -72,7 +72,7 @@ def stage_all(run: Run, dataset: Dataset, snapshots: Sequence[Snapshot]) -> list
 
 
 def _once(run: Run, dataset: Dataset, snapshot: Snapshot, date_order: str | None) -> Staged:
-    settings = dataset.model_dump(mode="json", exclude=_NOT_ABOUT_READING)
+    settings = dataset.model_dump(mode="json", exclude=NOT_ABOUT_READING)
     what = (snapshot.sha256, snapshot.name, snapshot.label, date_order)
     key = "staged/" + content_key(what, settings, code_hash(__name__))
     return run.once(key, Staged, partial(_stage, run.home, dataset, snapshot, date_order))
