@@ -33,4 +33,10 @@ def find_home(config: Path) -> Home:
     home = read_document(config).get("home", DEFAULT_HOME)
     if not isinstance(home, str):
         raise SettingsError(f"{config}, home: should be a folder's path, in quotes.")
-    return Home((config.parent / Path(home).expanduser()).resolve())
+    root = (config.parent / Path(home).expanduser()).resolve()
+    if "\\" in str(root):
+        raise SettingsError(
+            f"{config}, home: {root} has a backslash, which DuckDB would read as a slash. "
+            "Set home to a path with none."
+        )
+    return Home(root)

@@ -1,7 +1,10 @@
 """Builds the DuckDB file that a manifest describes."""
 
 import glob
-from collections.abc import Sequence
+import shutil
+import tempfile
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from datetime import date, datetime
 from pathlib import Path
 
@@ -30,10 +33,10 @@ def literal(text: object) -> str:
 def build_database(
     home: Home, manifest: Manifest, terms: Sequence[Term], path: Path, built_at: datetime
 ) -> None:
-    with duckdb.connect(config=NO_DOWNLOADS) as connection:
+    with _place_to_build(path) as place, duckdb.connect(config=NO_DOWNLOADS) as connection:
         connection.execute("SET TimeZone = 'UTC'; SET enable_progress_bar = false")
         # The oldest storage format, because DuckDB 1.x clients cannot open a newer one.
-        connection.execute(f"ATTACH {literal(path)} AS termvol (STORAGE_VERSION 'v1.0.0')")
+        connection.execute(f"ATTACH {literal(place)} AS termvol (STORAGE_VERSION 'v1.0.0')")
         connection.execute("USE termvol; BEGIN")
         for table in TABLES.values():
             kind = "VIEW" if table is BARS else "TABLE"
@@ -46,6 +49,17 @@ def build_database(
             _add_comments(connection, "VIEW", view)
         connection.execute(MACRO_AS_OF)
         connection.execute("COMMIT; CHECKPOINT termvol")
+
+
+@contextmanager
+def _place_to_build(path: Path) -> Iterator[Path]:
+    """DuckDB can read a/b?c/file but not write it, for it would keep its log at a/b.wal?c/file."""
+    if "?" not in str(path):
+        yield path
+        return
+    with tempfile.TemporaryDirectory(prefix="termvol-") as folder:
+        yield Path(folder, path.name)
+        shutil.copyfile(Path(folder, path.name), path)
 
 
 def _select(home: Home, manifest: Manifest, table: Table) -> str:
@@ -90,6 +104,10 @@ def _fill_derived_tables(
     if manifest.as_of:
         connection.execute(
             "UPDATE macro SET known_until = NULL WHERE known_until > ?", [manifest.as_of]
+        )
+        connection.execute(
+            "DELETE FROM events WHERE date > ? AND ends_with(event, '_unscheduled')",
+            [manifest.as_of],
         )
 
 

@@ -47,8 +47,9 @@ class StudyRun:
         blank = self._blank
         is_alike = previous is not None and previous.code == blank.code and not run.full
         self._validated = set(previous.parts) if previous and is_alike else set()
+        # The as-of date chooses the vintages, also for a study that ends before it.
         self._key = "studies/" + content_key(
-            name, blank.settings, blank.inputs, blank.code, self.context.end
+            name, blank.settings, blank.inputs, blank.code, self.context.end, run.as_of
         )
 
     def recall(self) -> Version | None:

@@ -30,6 +30,17 @@ def macro_sources(context: Context) -> dict[str, Revisions]:
         return _latest[content]
 
 
+def hindsight_warning(context: Context) -> str | None:
+    """For a run as of a day before the first vintage, which then stands in for what was known."""
+    as_of, first = context.run.as_of, macro_sources(context)["macro"].first_vintage
+    if as_of is None or pd.Timestamp(as_of) >= first:
+        return None
+    return (
+        f"no macro vintage was known on {as_of}, so that of {first:%Y-%m-%d} stands in, with its "
+        "later revisions. The forecasts that use it have realtime = false."
+    )
+
+
 def latest_levels(context: Context, series: Mapping[str, str]) -> pd.DataFrame:
     """Monthly means of the latest vintage, untransformed, with a column for each of `series`.
 
@@ -39,6 +50,8 @@ def latest_levels(context: Context, series: Mapping[str, str]) -> pd.DataFrame:
     as_of = pd.Timestamp(context.run.as_of) if context.run.as_of else None
     known = replace(context, end=as_of)
     available = sorted(known.read("macro", MACRO, ["series"])["series"].unique())
+    if as_of is not None and not available:
+        raise UpdateError(f"no macro vintage was known on {as_of:%Y-%m-%d}.")
     for setting, name in series.items():
         if name not in available:
             problem = unknown_name("macro series", name, available)

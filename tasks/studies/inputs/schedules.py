@@ -1,6 +1,5 @@
 """The trading days and announcements that are known ahead of an origin."""
 
-import numpy as np
 import pandas as pd
 
 from models.volatility.schedule import Schedule, calendar_dummies, event_dummies
@@ -50,15 +49,16 @@ class Schedules:
     def events(self, rows: pd.DataFrame, names: list[str]) -> Schedule:
         """An unscheduled announcement counts once its day is past, and has no day before."""
 
-        def dummies(suffix: str) -> pd.DataFrame:
+        def dummies(events: pd.DataFrame) -> pd.DataFrame:
             dates = {
-                n: pd.DatetimeIndex(rows.loc[rows["event"] == n + suffix, "date"]) for n in names
+                n: pd.DatetimeIndex(events.loc[events["event"].isin([n, n + UNSCHEDULED]), "date"])
+                for n in names
             }
             return event_dummies(self._planned, dates)
 
-        planned = dummies("")
+        planned = dummies(rows[~rows["event"].str.endswith(UNSCHEDULED)])
         observed = planned.copy()
-        observed[names] = np.maximum(planned[names], dummies(UNSCHEDULED)[names])
+        observed[names] = dummies(rows)[names]
         return Schedule(observed.reindex(self._days, fill_value=0.0), planned, self._days_ahead)
 
 

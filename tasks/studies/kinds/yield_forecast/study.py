@@ -18,7 +18,7 @@ from tasks.studies.backtest.study import ForecastStudy
 from tasks.studies.framework.context import Context
 from tasks.studies.framework.results import Results
 from tasks.studies.framework.study import ModelEntry
-from tasks.studies.inputs.macro import macro_sources, vix_source
+from tasks.studies.inputs.macro import hindsight_warning, macro_sources, vix_source
 from tasks.studies.inputs.yields import (
     Basis,
     list_maturities,
@@ -112,6 +112,8 @@ class YieldForecast(ForecastStudy):
         self, context: Context, sample: Sample, forecasts: pd.DataFrame, results: Results
     ) -> pd.DataFrame:
         describe_newest_fits(self.backtests(context, sample), results)
+        if not forecasts["realtime"].all() and (warning := hindsight_warning(context)):
+            results.warn(warning)
         combined = combined_forecasts(sample, forecasts, self._pools(), results)
         return pd.concat([forecasts, *combined], ignore_index=True)
 
