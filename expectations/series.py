@@ -33,7 +33,16 @@ SERIES_CHECKS: dict[str, list[Check]] = {
         ),
     ],
     "macro": [_NO_GAPS, _GOES_ON],
-    "daily": [*_SERIES, _NO_SPLITS],
+    "daily": [
+        never(
+            "rows_are_days",
+            "warning",
+            "the rows are weeks or months apart, not days",
+            "is_not_daily",
+        ),
+        *_SERIES,
+        _NO_SPLITS,
+    ],
     "events": [_WEEKDAYS],
     "bars": [
         between(

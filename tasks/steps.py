@@ -47,7 +47,7 @@ def _one_blas_thread() -> None:
 def pull_dataset(
     run: Run, name: str, dataset: Dataset, folder: Path, previous: Version | None
 ) -> list[Snapshot]:
-    return pull(run, dataset, folder)
+    return pull(run, dataset, folder, previous)
 
 
 @task(task_run_name="read and validate {name}", **_UNCACHED)

@@ -40,8 +40,16 @@ def series_evidence(kind: str, rows: pd.DataFrame, trades_on_weekends: bool) -> 
     if kind == "yields":
         return evidence.assign(**_yield_evidence(rows, series, days))
     if kind == "daily":
-        return evidence.assign(**_price_evidence(rows, series))
+        return evidence.assign(
+            **_price_evidence(rows, series), is_not_daily=_is_not_daily(rows["symbol"], step)
+        )
     return evidence
+
+
+def _is_not_daily(symbols: pd.Series, step: pd.Series) -> pd.Series:
+    """At a symbol's first row, whether each of its fields is usually five days or more apart."""
+    closest = step.groupby(symbols, observed=True).transform("min")
+    return (closest >= 5) & ~symbols.duplicated()
 
 
 def behind_others(
@@ -54,9 +62,11 @@ def behind_others(
 
 def is_like_split(log_ratio: pd.Series) -> pd.Series:
     """Near a ratio that companies split by, give or take a night's move."""
-    nearest = np.abs(log_ratio.abs().to_numpy()[:, None] - _SPLIT_RATIOS)
-    tolerance = np.where(np.log(2) > _SPLIT_RATIOS, 0.02, 0.06)
-    return pd.Series((nearest < tolerance).any(axis=1), log_ratio.index)
+    size = log_ratio.abs().to_numpy()
+    is_near = np.zeros(len(size), dtype=bool)
+    for ratio in _SPLIT_RATIOS:
+        is_near |= np.abs(size - ratio) < (0.02 if ratio < np.log(2) else 0.06)
+    return pd.Series(is_near, log_ratio.index)
 
 
 def _run_lengths(is_unchanged: pd.Series) -> pd.Series:

@@ -8,24 +8,30 @@ from tasks.runs.run import Run
 from tasks.sources.settings import Dataset
 from tasks.sources.snapshots import Snapshot, keep_file
 from tasks.sources.splits import pull_splits
+from warehouse.manifest import Version
 
 __all__ = ["Snapshot", "pull"]
 
 
-def pull(run: Run, dataset: Dataset, folder: Path) -> list[Snapshot]:
-    """Copy the dataset's files, from paths relative to `folder`, or download them."""
-    snapshots = [*_rows(run, dataset, folder), *pull_splits(run, dataset, folder)]
+def pull(
+    run: Run, dataset: Dataset, folder: Path, previous: Version | None = None
+) -> list[Snapshot]:
+    """Copy the dataset's files, from paths relative to `folder`, or download them.
+
+    `previous` is the dataset as it is stored, which tells a service where its history begins.
+    """
+    snapshots = [*_rows(run, dataset, folder, previous), *pull_splits(run, dataset, folder)]
     if name := dataset.expectations:
         suite = keep_file(run.home, name, folder / Path(name).expanduser())
         snapshots.append(suite.model_copy(update={"role": "expectations"}))
     return snapshots
 
 
-def _rows(run: Run, dataset: Dataset, folder: Path) -> list[Snapshot]:
+def _rows(run: Run, dataset: Dataset, folder: Path, previous: Version | None) -> list[Snapshot]:
     if dataset.source:
         from tasks.sources.services.catalog import download
 
-        return download(run, dataset)
+        return download(run, dataset, previous)
     patterns = dataset.path or ()
     names = dict.fromkeys(name for pattern in patterns for name in _matches(pattern, folder))
     return [keep_file(run.home, name, folder / Path(name).expanduser()) for name in names]

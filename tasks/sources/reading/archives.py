@@ -128,9 +128,10 @@ class _Unpacker:
 
     def _zip(self, member: Member) -> Iterator[tuple[str, IO[bytes]]]:
         with zipfile.ZipFile(member.path) as archive:
-            for entry in sorted(archive.infolist(), key=lambda entry: entry.filename):
-                if entry.is_dir() or not self._wanted(entry.filename):
-                    continue
+            entries = [e for e in archive.infolist() if not e.is_dir() and self._wanted(e.filename)]
+            if self.count + len(entries) > limits.MEMBERS:
+                raise limits.too_many(self.name, "files", limits.MEMBERS)
+            for entry in sorted(entries, key=lambda entry: entry.filename):
                 if entry.flag_bits & 1:
                     raise UpdateError(f"{member.name} has a password. Unpack it first.")
                 self._announce(entry.file_size)
@@ -149,7 +150,7 @@ class _Unpacker:
     def _wanted(self, name: str) -> bool:
         if _NOT_DATA.search(name.lower()):
             return False
-        names = (name, PurePosixPath(name).name)
+        names = (name, name.rpartition("/")[2])
         return self.pattern is None or any(fnmatchcase(each, self.pattern) for each in names)
 
     def _announce(self, size: int) -> None:

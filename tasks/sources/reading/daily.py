@@ -44,13 +44,13 @@ def read_daily(reader: Reader, dataset: DailyDataset) -> pd.DataFrame:
     rows = melt(reader, body, days, [Series(field.column, ()) for field in fields])
     places = rows["place"].to_numpy()
     fallback = default_symbol(reader)
-    rows["symbol"] = each_text(rows, [field.symbol or fallback for field in fields]).astype(str)
-    rows["field"] = each_text(rows, [field.name for field in fields]).astype(str)
+    rows["symbol"] = each_text(rows, [field.symbol or fallback for field in fields])
+    rows["field"] = each_text(rows, [field.name for field in fields])
     if symbols is not None:
-        rows["symbol"] = body.text(symbols).take(places).to_pandas()
+        rows["symbol"] = pd.Categorical(body.text(symbols).to_pandas())[places]
         rows.loc[rows["symbol"] == "", "problem"] = "the symbol is missing"
     if names is not None:
-        rows["field"] = body.text(names).take(places).to_pandas().map(key)
+        rows["field"] = pd.Categorical(body.text(names).to_pandas().map(key))[places]
     if dataset.symbols:
         rows = rows[rows["symbol"].isin(dataset.symbols)]
     if dataset.source == "cboe":
@@ -123,7 +123,7 @@ def _scale(field: str) -> float:
 
 def _in_percent(reader: Reader, dataset: DailyDataset, rows: pd.DataFrame) -> pd.Series:
     scales = {}
-    for field, values in rows[~rows["signed"]].groupby("field")["value"]:
+    for field, values in rows["value"].mask(rows["signed"]).groupby(rows["field"], observed=True):
         scale = _scale(str(field))
         typical = values[values != 0].abs().median()
         least = _LEAST_PERCENT_SQUARED if scale == 1e4 else _LEAST_PERCENT
@@ -150,4 +150,5 @@ def _in_percent(reader: Reader, dataset: DailyDataset, rows: pd.DataFrame) -> pd
     if not scales:
         return rows["value"]
     reader.note(f"from decimals to percent: {listed(list(map(str, scales)), 20)}")
-    return rows["value"] * rows["field"].map(scales).fillna(1).where(~rows["signed"], 1)
+    factors = rows["field"].map(scales).astype(float).fillna(1)
+    return rows["value"] * factors.where(~rows["signed"], 1)

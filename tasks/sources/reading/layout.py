@@ -10,12 +10,13 @@ from dataclasses import dataclass, replace
 from itertools import chain, takewhile, zip_longest
 
 import numpy as np
+import pyarrow as pa
 
 from tasks.errors import UpdateError
 from tasks.sources.reading import limits
 from tasks.sources.reading.dates import NUMERIC_DATE, is_text_date
 from tasks.sources.reading.grid import Flags, Grid, Ints, Rows, matches
-from tasks.sources.reading.numbers import NUMERIC
+from tasks.sources.reading.numbers import CUT_OFF, NUMERIC, seems_cut_off
 from tasks.sources.reading.table import DATE_NAMES, Body, Table, key, unnamed
 from tasks.sources.reading.text import SPACES
 
@@ -58,21 +59,35 @@ def find_tables(grid: Grid, name: str) -> list[Table]:
     sample = _sample(rows)
     is_date = is_text_date(sample.cells)
     if _dates_run_across(sample, is_date):
-        cells = [chunk.row(n) for chunk in chain([rows], grid.chunks) for n in range(len(chunk))]
+        cells = _all_cells(rows, grid, name)
+        if grid.ends_abruptly and seems_cut_off(pa.array(cells[-1])):
+            cells[-1][-1] += CUT_OFF
         rows = Rows.of(list(zip_longest(*cells, fillvalue="")))
-        grid = replace(grid, notes=[*grid.notes, "dates run across"], separator=None)
+        notes = [*grid.notes, "dates run across"]
+        grid = replace(grid, notes=notes, separator=None, ends_abruptly=False)
         sample = _sample(rows)
         is_date = is_text_date(sample.cells)
     table = _table(rows, _anchor(sample, is_date, name), grid, name)
     starts = _side_by_side(table, sample, is_date)
     if len(starts) == 1:
         return [table]
-    cells = [chunk.row(n) for chunk in chain([rows], grid.chunks) for n in range(len(chunk))]
+    cells = _all_cells(rows, grid, name)
     grid = replace(grid, notes=[*grid.notes, f"{len(starts)} tables side by side"])
     return [
         _table(Rows.of([row[start:end] for row in cells]), _Anchor(0, False), grid, name)
         for start, end in zip(starts, [*starts[1:], None], strict=True)
     ]
+
+
+def _all_cells(first: Rows, grid: Grid, name: str) -> list[list[str]]:
+    cells: list[list[str]] = []
+    width = 0
+    for chunk in chain([first], grid.chunks):
+        width = max(width, int(chunk.widths.max()))
+        if (len(cells) + len(chunk)) * width > limits.SHEET_CELLS:
+            raise limits.too_many(name, "cells", limits.SHEET_CELLS)
+        cells += (chunk.row(n) for n in range(len(chunk)))
+    return cells
 
 
 def _sample(rows: Rows) -> Rows:
@@ -294,9 +309,17 @@ class _Sieve:
             kept = self._data_rows(rows, start)
             columns = [rows.column(n, kept) for n in range(len(self.table.names))]
             faults = self._faults(rows, kept, is_last=following is None)
+            if following is None and self.grid.ends_abruptly and len(rows) - 1 in kept[-1:]:
+                self._mark_if_cut_off(columns, int(rows.widths[-1]) - 1)
             if len(kept):
                 yield Body(rows.lines[kept], columns, faults)
             rows, start = following, 0
+
+    def _mark_if_cut_off(self, columns: list[pa.Array], last: int) -> None:
+        """A file that ends in "…,5" with no line end, under a column of such as 5.2523."""
+        if last < len(columns) and last != self.anchor.column and seems_cut_off(columns[last]):
+            marked = pa.array([columns[last][-1].as_py() + CUT_OFF])
+            columns[last] = pa.concat_arrays([columns[last][:-1], marked])
 
     def _data_rows(self, rows: Rows, start: int) -> Ints:
         keep = self.anchor.marks(rows)

@@ -11,6 +11,8 @@ from numpy.typing import NDArray
 
 from tasks.sources.reading.grid import Flags, as_text, flags, matches
 
+FEWEST_TO_COMPARE = 3
+
 MISSING = (
     r"|\.{1,3}|[-–—−_*?:x…]{1,3}|#?n[/.]? ?[adc]\.?( n/a)?|<na>|-?nan|nat|null|none|nil|\\n"
     r"|missing|no data|not available|holiday|bank holiday|k\.a\.|s\.o\.|n/e"
@@ -28,6 +30,8 @@ _DRESSING = r"[-+−$€£¥( ]*"
 _CERTAIN_DIGITS = r"\d*D(\d{1,2}|\d{4,})|(0|\d{4,})?D\d+|\d+([GS]\d{3})+D\d+|\d+(G\d{3}){2,}"
 _CERTAIN = rf"{_DRESSING}({_CERTAIN_DIGITS.replace('S', _SPACE)})[ %€)kmb]*"
 _EITHER = _DRESSING + r"[1-9]\d{0,2},\d{3}[ %€)]*"
+# Put after a number that the end of the file may have cut short, so that it is read as none.
+CUT_OFF = " [cut off]"
 _SUFFIXES = {"k": "e3", "m": "e6", "b": "e9"}
 
 
@@ -53,6 +57,19 @@ def decimal_mark(cells: pa.Array) -> str | None:
     if commas or points:
         return "," if commas > points else "."
     return None if matches(cells, _EITHER).any() else "."
+
+
+def seems_cut_off(cells: pa.Array) -> bool:
+    """Whether the last of a column's numbers has fewer decimals than each of the others.
+
+    An exponent counts among the decimals: 1.25e-05 may have been cut to 1.25.
+    """
+    is_number = matches(cells, rf"{NUMERIC}|.*\de[-+]?")
+    if not is_number[-1] or is_number.sum() <= FEWEST_TO_COMPARE:
+        return False
+    decimals = pc.replace_substring_regex(cells.filter(is_number), r"^.*[.,]|^[^.,]*$", "")
+    lengths = pc.utf8_length(decimals).to_numpy()
+    return bool(lengths[-1] < lengths[:-1].min())
 
 
 def parse_numbers(column: pa.Array, mark: str) -> Numbers:

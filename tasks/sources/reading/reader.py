@@ -22,7 +22,14 @@ from tasks.sources.reading.dates import (
 )
 from tasks.sources.reading.grid import as_text, flags, matches
 from tasks.sources.reading.layout import NoTable
-from tasks.sources.reading.numbers import MISSING, NUMERIC, Numbers, decimal_mark, parse_numbers
+from tasks.sources.reading.numbers import (
+    CUT_OFF,
+    MISSING,
+    NUMERIC,
+    Numbers,
+    decimal_mark,
+    parse_numbers,
+)
 from tasks.sources.reading.table import DATE_NAMES, Body, Table, joined, key, share_matching
 from tasks.sources.settings import Dataset
 
@@ -171,7 +178,13 @@ class Reader:
 
     def unreadable_number(self, body: Body, row: int, column: int) -> str:
         text = as_text(body.columns[column][row : row + 1])[0].as_py()
-        return f'column "{self.table.names[column]}": "{text[:60]}" is not a number'
+        place = f'column "{self.table.names[column]}"'
+        if text.endswith(CUT_OFF):
+            return (
+                f'{place}: the file seems cut off inside "{text.removesuffix(CUT_OFF)}". If that '
+                "is the whole number, end the line"
+            )
+        return f'{place}: "{text[:60]}" is not a number'
 
     @property
     def date_columns(self) -> list[int]:

@@ -138,8 +138,12 @@ def melt(reader: Reader, body: Body, days: Times, series: Sequence[Series]) -> p
 
     `place` is the row of `body`, and `signed` says that the value had a percent sign.
     """
-    numbers = {n: reader.numbers(body.columns[n]) for n in {one.column for one in series}}
-    present = {column: each.present for column, each in numbers.items()}
+    numbers, present, count = {}, {}, 0
+    for column in {one.column for one in series}:
+        numbers[column] = reader.numbers(body.columns[column])
+        present[column] = numbers[column].present
+        if (count := count + present[column].sum()) > limits.VALUES:
+            raise limits.too_many(reader.name, "values", limits.VALUES)
     places = [
         np.flatnonzero(present[one.column])
         if one.rows is None

@@ -1,35 +1,41 @@
 """The sheets of a workbook (xls, xlsx, xlsb, ods) as rows of text."""
 
 import re
+import zipfile
+import zlib
 from collections.abc import Iterator, Sequence
 from datetime import date, time, timedelta
 from pathlib import Path
 
+import numpy as np
 from python_calamine import CalamineError, CalamineWorkbook, SheetVisibleEnum
 
 from models.names import unknown_name
 from tasks.errors import UpdateError
 from tasks.sources.reading import limits
 from tasks.sources.reading.grid import Grid, Rows
+from tasks.sources.reading.sparse_sheets import closed_up
 
 
 def sheet_grids(path: Path, name: str, wanted: Sequence[str | int] | None) -> Iterator[Grid]:
     """The sheets that are asked for, or else all that are not hidden."""
     try:
-        with path.open("rb") as file:
-            workbook = CalamineWorkbook.from_filelike(file)
+        source = closed_up(path, name)
+        source.file.seek(0)
+        workbook = CalamineWorkbook.from_filelike(source.file)
         visible = [
             s.name for s in workbook.sheets_metadata if s.visible == SheetVisibleEnum.Visible
         ]
         for title in _choose(workbook.sheet_names, wanted, name) if wanted else visible:
             sheet = workbook.get_sheet_by_name(title)
             last_row, last_column = sheet.end or (0, 0)
-            if (last_row + 1) * (last_column + 1) > limits.CELLS:
-                raise limits.too_many(name, "cells", limits.CELLS)
-            cells = sheet.to_python(skip_empty_area=False)
-            rows = Rows.of([[_text(cell) for cell in row] for row in cells])
-            yield Grid(iter([rows]), sheet=title, notes=[f'sheet "{title}"'])
-    except CalamineError as error:
+            if (last_row + 1) * (last_column + 1) > limits.SHEET_CELLS:
+                raise limits.too_many(f'{name}, sheet "{title}"', "cells", limits.SHEET_CELLS)
+            texts = list(map(_texts, sheet.to_python(skip_empty_area=False)))
+            moved = source.row_numbers.get(title, {})
+            lines = np.array([moved.get(n, n) for n in range(1, len(texts) + 1)], dtype=np.int64)
+            yield Grid(iter([Rows.of(texts, lines)]), sheet=title, notes=[f'sheet "{title}"'])
+    except (CalamineError, zipfile.BadZipFile, zlib.error) as error:
         raise UpdateError(f"{name}: the workbook is damaged or has a password ({error}).") from None
 
 
@@ -40,6 +46,10 @@ def _choose(titles: list[str], wanted: Sequence[str | int], name: str) -> list[s
         if str(sheet).strip().lower() not in known:
             raise UpdateError(f"{name}: {unknown_name('sheet', str(sheet), titles)}")
     return [known[str(sheet).strip().lower()] for sheet in wanted]
+
+
+def _texts(row: Sequence[object]) -> list[str]:
+    return [""] if row.count("") == len(row) else [_text(cell) for cell in row]
 
 
 def _text(cell: object) -> str:

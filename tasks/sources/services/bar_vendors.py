@@ -1,5 +1,6 @@
 """Intraday bars from Alpaca and Polygon, a month at a time."""
 
+import re
 from collections.abc import Iterator
 from datetime import UTC, date, datetime, time, timedelta
 from functools import partial
@@ -15,13 +16,14 @@ from tasks.sources.services.download import (
 from tasks.sources.services.http import Client
 from tasks.sources.snapshots import Snapshot
 from warehouse.manifest import Stored
-from warehouse.memory import keys_under
 
 ALPACA = "https://data.alpaca.markets"
 POLYGON = "https://api.massive.com"
 ALPACA_PER_MINUTE = 200
 POLYGON_PER_MINUTE = 3000  # the free plan's five are met by waiting whenever it answers 429
 ALPACA_DELAY = timedelta(minutes=16)  # without a subscription, the last 15 are refused
+
+_START_RECORD = re.compile(r"memory/pulls/\w+/(\d{4}-\d\d-\d\d)\.json")
 
 
 def alpaca(download: Download) -> list[Snapshot]:
@@ -130,10 +132,14 @@ def _months(download: Download) -> Iterator[tuple[date, date, date | None]]:
 
 
 def _default_start(download: Download) -> date:
-    """Twelve months before the first download, so that the history grows and does not slide."""
-    folder = download.key("start")
+    """Twelve months before the first download, so that the history grows and does not slide.
+
+    The day is the name of a record that each version of the dataset keeps and hands on. So it
+    belongs to this dataset alone, and outlasts a change of address, symbols or vendor.
+    """
     start = today().replace(year=today().year - 1, day=1)
-    for key in keys_under(download.run.home, folder):
-        start = min(start, date.fromisoformat(key.rpartition("/")[2]))
-    download.keeps += download.run.remember(f"{folder}/{start}", Stored()).keeps
+    for path in download.previous.keeps if download.previous else ():
+        if found := _START_RECORD.fullmatch(path):
+            start = min(start, date.fromisoformat(found[1]))
+    download.keeps += download.run.remember(f"{download.key('start')}/{start}", Stored()).keeps
     return start

@@ -11,6 +11,7 @@ from tasks.sources.services.fred_md import fred_md
 from tasks.sources.services.public_files import cboe, gsw, treasury
 from tasks.sources.settings import Dataset
 from tasks.sources.snapshots import Snapshot
+from warehouse.manifest import Version
 
 SERVICES: dict[str, Callable[[Download], list[Snapshot]]] = {
     "fred": fred,
@@ -23,8 +24,8 @@ SERVICES: dict[str, Callable[[Download], list[Snapshot]]] = {
 }
 
 
-def download(run: Run, dataset: Dataset) -> list[Snapshot]:
-    job = Download(run, dataset)
+def download(run: Run, dataset: Dataset, previous: Version | None = None) -> list[Snapshot]:
+    job = Download(run, dataset, previous=previous)
     try:
         snapshots = SERVICES[str(dataset.source)](job)
     finally:

@@ -14,7 +14,7 @@ from tasks.runs.run import Run
 from tasks.sources.services.http import Client, CutOff
 from tasks.sources.settings import Dataset
 from tasks.sources.snapshots import Snapshot, keep_reply
-from warehouse.manifest import Stored, content_key
+from warehouse.manifest import Stored, Version, content_key
 from warehouse.memory import recall
 
 
@@ -34,6 +34,7 @@ class Download:
     warnings: list[str] = field(default_factory=list)
     clients: list[Client] = field(default_factory=list)
     keeps: list[str] = field(default_factory=list)
+    previous: Version | None = None  # the dataset as it is stored
 
     def connect(self, title: str, address: str, per_minute: float, **secrets: Any) -> Client:
         dataset = self.dataset

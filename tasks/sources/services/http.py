@@ -178,8 +178,8 @@ class Client:
         body = bytearray()
         for block in reply.iter_bytes():
             body += block
-            if len(body) > limits.WHOLE_BYTES:
-                raise limits.too_large(f"{self.title}, {what}", "the reply", limits.WHOLE_BYTES)
+            if len(body) > limits.REPLY_BYTES:
+                raise limits.too_large(f"{self.title}, {what}", "the reply", limits.REPLY_BYTES)
             if time.monotonic() > deadline:
                 raise httpx.ReadTimeout("too slow")
         kept = bytes(body)

@@ -33,7 +33,7 @@ class Store:
         place = {} if path is None else {"path": path if isinstance(path, list) else str(path)}
         dataset = DATASET_KINDS[kind](kind=kind, **place, **settings)
         run = Run(self.home, f"run{next(self._runs)}", full=full)
-        snapshots = pull(run, dataset, self.folder)
+        snapshots = pull(run, dataset, self.folder, self.version)
         self.version = load(run, "test", dataset, snapshots, self.version, judge)
         return self.table(kind)
 

@@ -6,6 +6,7 @@ import zipfile
 
 import pandas as pd
 import pytest
+from openpyxl import Workbook
 
 from tasks.errors import UpdateError
 from tasks.sources.reading import limits
@@ -131,6 +132,24 @@ def test_a_last_line_that_is_cut_off_is_set_aside(store):
     assert store.failed == {"readable": 3}
 
 
+@pytest.mark.parametrize("is_across", [False, True])
+@pytest.mark.parametrize("form", ["%.4f", "%.4e"])
+@pytest.mark.parametrize("lost", [1, 2, 4, 5])
+def test_a_file_that_ends_inside_its_last_number_loses_that_number(store, lost, form, is_across):
+    whole = (curve().T if is_across else curve()).to_csv(float_format=form).rstrip()
+    assert len(store.read("yields", whole)) == curve().size
+    rows = store.read("yields", whole[:-lost])
+    assert rows["yield_pct"].tolist() == curve().to_numpy().ravel()[:-1].tolist()
+    assert "the file seems cut off inside" in store.warnings
+    if form == "%.4f":  # the advice: a line end says that the number is whole
+        assert len(store.read("yields", whole[:-lost] + "\n")) == curve().size
+
+
+def test_a_short_last_number_is_kept_where_others_are_as_short(store):
+    text = "date,10Y\n2020-01-02,1.25\n2020-01-03,1.3\n2020-01-06,1.35\n2020-01-07,1.4"
+    assert store.read("yields", text)["yield_pct"].tolist() == [1.25, 1.3, 1.35, 1.4]
+
+
 @pytest.mark.parametrize("mark", [".", "", "ND", "-999.99"])
 def test_missing_is_never_zero(store, mark):
     rows = store.read("yields", f"observation_date,DGS10\n2020-01-02,{mark}\n2020-01-03,1.8\n")
@@ -181,6 +200,8 @@ def test_an_archives_names_are_never_paths(store):
         ("RATIO_FROM_BYTES", limits.MB, gzip.compress(b"0" * 8 * limits.MB), "unpacked size"),
         ("COLUMNS", limits.COLUMNS, "date" + ",1M" * 30_000 + "\n", "more columns than"),
         ("CELLS", 100, CLEAN, "more cells than"),
+        ("VALUES", 100, CLEAN, "more values than"),
+        ("SHEET_CELLS", 100, curve().T.to_csv(), "more cells than"),
         ("LINE_BYTES", 100, CLEAN + "x" * 200, "a line is over the limit"),
         ("WHOLE_BYTES", 10, '{"observations": []}', "JSON or XML is over"),
         ("NESTING", 1, gzip.compress(gzip.compress(CLEAN.encode())), "inside one another"),
@@ -191,3 +212,25 @@ def test_a_file_past_a_limit_is_refused(store, monkeypatch, limit, value, conten
     monkeypatch.setattr(limits, limit, value)
     with pytest.raises(UpdateError, match=message):
         store.read("yields", content)
+
+
+@pytest.mark.parametrize("stray", ["Z1048576", "XFD1048576", "XFD9000"])
+def test_a_stray_cell_far_from_the_table_adds_no_cells(store, monkeypatch, stray):
+    monkeypatch.setattr(limits, "SHEET_CELLS", 5000)
+    book = Workbook()
+    for row in (["date", "2Y"], ["2020-01-02", 1.5], ["2020-01-03", 1.6]):
+        book.active.append(row)
+    book.active["A5000"], book.active["B5000"] = "2020-01-06", "1.x"
+    book.active[stray] = "x"
+    book.save(file := io.BytesIO())
+    assert store.read("yields", file.getvalue())["yield_pct"].tolist() == [1.5, 1.6]
+    assert store.table("quarantine")["row"].tolist() == [5000]
+
+
+def test_a_zip_of_too_many_files_is_refused_before_any_is_read(store, monkeypatch):
+    monkeypatch.setattr(limits, "MEMBERS", 3)
+    with zipfile.ZipFile(file := io.BytesIO(), "w") as archive:
+        for number in range(4):
+            archive.writestr(f"{number}.csv", "<html><body>Refused, if it were read</body></html>")
+    with pytest.raises(UpdateError, match="more files than the limit of 3"):
+        store.read("yields", file.getvalue())

@@ -66,6 +66,7 @@ def test_init_writes_valid_settings_and_never_overwrites(tmp_path):
     config = tmp_path / "new/termvol.toml"
     sources = {dataset.source for dataset in load_settings(config).datasets.values()}
     assert sources == {"treasury", "fred-md", "cboe"}
+    assert all(dataset.max_age_days for dataset in load_settings(config).datasets.values())
 
     above, commented = config.read_text().split("# [datasets.bars]")
     config.write_text(above + "[datasets.bars]" + commented.replace("\n# ", "\n"))

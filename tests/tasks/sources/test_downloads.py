@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 
 from tasks.errors import UpdateError
+from tasks.sources.services import bar_vendors
 from tasks.sources.settings import YieldsDataset
 from tests.tasks.sources.server import WEB_PAGE, Reply, Server
 from tests.tasks.sources.store import bars, curve, fred_md, panel
@@ -384,3 +385,26 @@ def test_polygon_follows_pages_on_its_own_host_and_outlasts_empty_replies(
     server.answer = lambda request: Reply({"status": "NOT_AUTHORIZED", "message": "Upgrade"}, 403)
     with pytest.raises(UpdateError, match="403 Forbidden: Upgrade"):
         download("bars", "polygon", **settings)
+
+
+def test_a_default_start_outlasts_a_new_address_and_belongs_to_one_dataset(
+    store, server, monkeypatch
+):
+    monkeypatch.setenv("APCA_API_KEY_ID", "keyid12345")
+    monkeypatch.setenv("APCA_API_SECRET_KEY", KEY)
+    rows = records(str(START), str(TODAY), lambda stamp: f"{stamp:%FT%TZ}")[:5]
+    server.answer = lambda request: {"bars": {"A": rows}}
+
+    def first_month_asked(day, address):
+        monkeypatch.setattr(bar_vendors, "today", lambda: day)
+        server.requests.clear()
+        store.update("bars", source="alpaca", symbol="A", minutes=5, base_url=address)
+        return pd.Period(server.requests[0].query["start"][:7])
+
+    assert first_month_asked((THIS_MONTH - 3).start_time.date(), server.url) == THIS_MONTH - 15
+    assert first_month_asked(TODAY, f"{server.url}/moved") == THIS_MONTH - 15
+    assert first_month_asked(TODAY, f"{server.url}/again") == THIS_MONTH - 15
+    store.version = None  # another dataset of the same home and vendor
+    first_month_asked(TODAY, server.url)
+    months = {name.split("/")[1][:7] for name in store.version.inputs if "/" in name}
+    assert min(months) == str(THIS_MONTH - 12)

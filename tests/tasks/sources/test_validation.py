@@ -112,3 +112,11 @@ def test_data_health_shows_each_dataset_and_a_blocked_one_keeps_its_rows(project
     assert health == [["fine", "ok", 160], ["it's/odd", "warning", 400], ["lost", "blocked", 160]]
     refused = "SELECT expectation FROM validations WHERE severity = 'blocking' AND NOT success"
     assert project.value(refused) == "files_readable"
+
+
+@pytest.mark.parametrize(("spacing", "failed"), [("B", 0), ("W-FRI", 1), ("BME", 1)])
+def test_weekly_or_monthly_rows_load_as_daily_with_a_warning(store, spacing, failed):
+    closes = curve()["10Y"].set_axis(pd.date_range("2015-01-05", periods=40, freq=spacing))
+    frame = pd.DataFrame({"close": closes, "dividend": closes[::20]})
+    assert len(store.read("daily", frame.to_csv())) == 42
+    assert store.failed.get("rows_are_days", 0) == failed
