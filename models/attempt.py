@@ -15,6 +15,10 @@ P = ParamSpec("P")
 T = TypeVar("T")
 
 
+class PassingFailure(ValueError):
+    """A fit failed for a reason outside its data and its code, such as a lack of memory."""
+
+
 @dataclass(frozen=True)
 class FitSummary:
     """What the table `fits` says of one fit."""
@@ -33,6 +37,7 @@ class Attempt(Generic[T]):
     value: T | None
     error: str | None
     seconds: float
+    may_pass: bool = False  # whether the same fit might succeed another time
 
 
 def attempt(fit: Callable[P, T], *arguments: P.args, **keywords: P.kwargs) -> Attempt[T]:
@@ -40,7 +45,8 @@ def attempt(fit: Callable[P, T], *arguments: P.args, **keywords: P.kwargs) -> At
     try:
         value = fit(*arguments, **keywords)
     except FIT_ERRORS as error:
-        return Attempt(None, str(error), time.perf_counter() - began)
+        seconds = time.perf_counter() - began
+        return Attempt(None, str(error), seconds, may_pass=isinstance(error, PassingFailure))
     return Attempt(value, None, time.perf_counter() - began)
 
 

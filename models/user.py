@@ -8,7 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from models.attempt import PassingFailure
 from models.contract import Estimate, Floats, History, Model, Parameters, Prediction
+
+# These tell of the machine, and not of the data or the model.
+_PASSING_ERRORS = (ImportError, MemoryError, OSError)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -52,7 +56,16 @@ def _as_failure_of(method: str) -> Iterator[None]:
     try:
         yield
     except (Exception, SystemExit) as error:
-        raise ValueError(f"{method} raised {type(error).__name__}: {error}") from error
+        kind = PassingFailure if _may_pass(error) else ValueError
+        raise kind(f"{method} raised {type(error).__name__}: {error}") from error
+
+
+def _may_pass(error: BaseException) -> bool:
+    """Whether it, or an error that led to it, is one of the machine's."""
+    chain = [error]
+    while (cause := chain[-1].__cause__ or chain[-1].__context__) and cause not in chain:
+        chain.append(cause)
+    return any(isinstance(each, _PASSING_ERRORS) for each in chain)
 
 
 def _mean_and_sd(forecast: Any) -> tuple[Any, Any]:

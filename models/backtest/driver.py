@@ -10,11 +10,12 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import groupby
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from models.attempt import FitSummary, attempt
+from models.attempt import Attempt, FitSummary, attempt
 from models.backtest.timeline import Timeline
 from models.contract import Estimate, History, Model, Parameters, Prediction
 
@@ -57,6 +58,7 @@ class Outcome:
     estimate: Estimate | None = None
     prediction: Prediction | None = None
     realtime: bool = True
+    may_pass: bool = False  # it failed, but might not another time
 
 
 @dataclass(frozen=True)
@@ -131,8 +133,9 @@ class Backtest:
         refit_day = f"{cycle.refit.origin:%Y-%m-%d}"
         if (estimate := tried.value) is None:
             inherited = FitSummary("failed", f"the refit of {refit_day} failed: {tried.error}")
-            failure = Outcome(cycle.refit, FitSummary("failed", tried.error), tried.seconds)
-            return [failure, *(Outcome(step, inherited, 0.0) for step in cycle.held)]
+            failure = _failure(cycle.refit, tried)
+            later = (replace(failure, step=s, summary=inherited, seconds=0.0) for s in cycle.held)
+            return [failure, *later]
 
         first = self._forecast(cycle.refit, history, estimate)
         held = replace(estimate, message=f"parameters held from {refit_day}")
@@ -144,7 +147,7 @@ class Backtest:
     def _forecast(self, step: Step, history: History, estimate: Estimate) -> Outcome:
         tried = attempt(self._sound_prediction, estimate, history)
         if tried.value is None:
-            return Outcome(step, FitSummary("failed", tried.error), tried.seconds)
+            return _failure(step, tried)
         summary = estimate.summary
         return Outcome(step, summary, tried.seconds, estimate, tried.value, history.realtime)
 
@@ -158,6 +161,10 @@ class Backtest:
             if values is not None and (np.abs(values) > LARGEST_FORECAST).any():
                 raise ValueError("the forecast has exploded")
         return prediction
+
+
+def _failure(step: Step, tried: Attempt[Any]) -> Outcome:
+    return Outcome(step, FitSummary("failed", tried.error), tried.seconds, may_pass=tried.may_pass)
 
 
 def _finite(parameters: Parameters) -> Parameters:

@@ -3,7 +3,7 @@
 What this module imports is part of every fit's key, so it imports no scoring and no model.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import pandas as pd
@@ -28,15 +28,20 @@ class BlockStore:
     def find(self, block: Block) -> Output | None:
         return self._fits(block).find()
 
-    def compute(self, block: Block) -> Output:
-        """Fit the origins that no stored version of the block has, and store the whole."""
+    def compute(self, block: Block, confirm: Callable[[], object]) -> Output:
+        """Fit the origins that no stored version of the block has, and store the whole.
+
+        `confirm` is called between the two, and raises if the fits must not be stored.
+        """
         fits = self._fits(block)
         earlier = fits.closest()
         done = self._parameters(earlier, fits.found_in(earlier))
         outcomes = list(self.backtest.run(block, done))
+        confirm()
         results = Results().about(model=self.backtest.model.name, variable=self.sample.variable)
         add_outcomes(results, outcomes, self.backtest.horizons, self.sample.maturities)
-        return fits.store(earlier, results.tables())
+        to_retry = [outcome.step.key for outcome in outcomes if outcome.may_pass]
+        return fits.store(earlier, results.tables(), to_retry)
 
     def _fits(self, block: Block) -> DatedFits:
         name = f"{self.backtest.identity}-{block.steps[0].origin.year}"

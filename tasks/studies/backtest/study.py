@@ -65,6 +65,7 @@ class ForecastStudy(Study):
     block_length: ClassVar[int] = 12  # of the bootstrap behind the tests, on average
 
     _folder: Path = PrivateAttr(default_factory=Path.cwd)  # where a user's models are looked for
+    _user_code: dict[str, str] = PrivateAttr(default_factory=dict)  # hashes, by model
 
     @abstractmethod
     def variables(self, context: Context) -> list[str]:
@@ -106,12 +107,12 @@ class ForecastStudy(Study):
 
     def find_model(self, name: str) -> Model:
         if is_user_model(name):
-            return load_user_model(name, self._folder)
+            return load_user_model(name, self._folder, self._user_code_hash(name))
         return self.known_models[name].configured(refit_every=self.refit_every)
 
     def outside_code(self) -> str:
         names = filter(is_user_model, self.fitted_names())
-        return "".join(user_code_hash(name, self._folder) for name in names)
+        return "".join(map(self._user_code_hash, names))
 
     @classmethod
     def catalog(cls) -> list[ModelEntry]:
@@ -174,10 +175,16 @@ class ForecastStudy(Study):
     def _origins(self) -> Origins:
         return Origins(self.first_origin, self.window, self.default_history, self.period_name)
 
+    def _user_code_hash(self, name: str) -> str:
+        """Taken once, as the settings are read, so that all of a run's keys name the same code."""
+        if name not in self._user_code:
+            self._user_code[name] = user_code_hash(name, self._folder)
+        return self._user_code[name]
+
     def _code_of(self, model: Model, sample: Sample) -> str:
         """The code of the model, of what cuts its inputs at an origin, and of what stores it."""
         sources = [type(source) for source in sample.timeline.sources(model.inputs).values()]
-        users = user_code_hash(model.name, self._folder) if is_user_model(model.name) else None
+        users = self._user_code_hash(model.name) if is_user_model(model.name) else None
         return result_key(type(model), sources, BlockStore, users)
 
     def _evaluate(
@@ -249,7 +256,9 @@ class ForecastStudy(Study):
         sample = self.sample(context, variable)
         backtest = next(b for b in self.backtests(context, sample) if b.model.name == model)
         store = BlockStore(context, sample, backtest)
-        return Output.merged([store.compute(block) for block in group])
+        # A user's model may import as it fits, so it is found again to see that it is the same.
+        confirm = partial(self.find_model, model)
+        return Output.merged([store.compute(block, confirm) for block in group])
 
     @field_validator("models")
     @classmethod

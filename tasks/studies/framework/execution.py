@@ -74,7 +74,9 @@ class StudyRun:
             "warnings": output.warnings + audit.messages("warning"),
             "fits": output.fits_computed + output.fits_reused,
         }
-        version = self.context.run.remember(self._key, self._blank.model_copy(update=results))
+        version = self._blank.model_copy(update=results)
+        if not output.is_provisional:
+            version = self.context.run.remember(self._key, version)
         return version, output.fits_computed
 
     def _validate(self, audit: Audit, table: Table, parts: list[Part]) -> None:

@@ -13,6 +13,7 @@ class Output(Stored):
     fits_reused: int = 0
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    is_provisional: bool = False  # it has failed fits that the next run should try again
     # JSON that a later run needs in order to carry on from this result. Merging drops it.
     state: dict[str, Any] = {}  # noqa: RUF012
 
@@ -27,6 +28,7 @@ class Output(Stored):
             fits_reused=sum(output.fits_reused for output in outputs),
             notes=tuple(dict.fromkeys(note for output in outputs for note in output.notes)),
             warnings=tuple(dict.fromkeys(text for output in outputs for text in output.warnings)),
+            is_provisional=any(output.is_provisional for output in outputs),
         )
 
     def telling(self, notes: Iterable[str] = (), warnings: Iterable[str] = ()) -> "Output":

@@ -4,7 +4,7 @@
 which a new month adds a few. Both rest on `Memo`.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Concatenate, ParamSpec
 
@@ -128,8 +128,16 @@ class DatedFits:
         found = self.found_in(earlier)
         return [day for key, day in self.dates.items() if key not in found]
 
-    def store(self, earlier: Output, fresh: Mapping[Destination, pd.DataFrame]) -> Output:
-        """Store the rows of the fits that `earlier` has, and those of the others from `fresh`."""
+    def store(
+        self,
+        earlier: Output,
+        fresh: Mapping[Destination, pd.DataFrame],
+        to_retry: Collection[str] = (),
+    ) -> Output:
+        """Store the rows of the fits that `earlier` has, and those of the others from `fresh`.
+
+        The fits with the keys `to_retry` are stored for this run, and no later one finds them.
+        """
         reused, computed = list(self.found_in(earlier).values()), self.missing_from(earlier)
         parts = []
         for name in sorted({*(d.table.name for d in fresh), *(p.table for p in earlier.parts)}):
@@ -144,13 +152,19 @@ class DatedFits:
             parts=tuple(parts),
             fits_computed=len(computed),
             fits_reused=len(reused),
-            state={"keys": list(self.dates)},
+            state={"keys": [key for key in self.dates if key not in to_retry]},
+            is_provisional=bool(to_retry),
         )
+        if to_retry:  # where `closest` looks, and `find` does not
+            return Memo(self.context, self._key(output.state["keys"], "provisional")).keep(output)
         return self._memo.keep(output)
 
     @property
     def _memo(self) -> Memo:
-        return Memo(self.context, f"backtests/{self.name}/{content_key(list(self.dates))}")
+        return Memo(self.context, self._key(list(self.dates)))
+
+    def _key(self, *ingredients: object) -> str:
+        return f"backtests/{self.name}/{content_key(*ingredients)}"
 
 
 def _dated(rows: pd.DataFrame, dates: Sequence[pd.Timestamp]) -> pd.DataFrame:

@@ -1,0 +1,126 @@
+"""Imports a user's module as it is on disk, in a process that may have imported it before.
+
+Python runs a module once for each process, and a worker of a cluster outlives many edits.
+"""
+
+import importlib
+import importlib.util
+import sys
+import threading
+import types
+from collections.abc import Collection, Mapping
+from contextlib import suppress
+from importlib.machinery import EXTENSION_SUFFIXES
+from pathlib import Path
+
+from tasks.errors import UpdateError
+from tasks.studies.backtest.libraries import installed, packages_of, replaced_since
+from tasks.studies.backtest.user_code import UserCode, read_user_code, source_file
+
+# A file in the folder is imported as part of this package, so that it may be called models.py.
+_PRIVATE_PACKAGE = "termvol_user"
+
+
+class UserImports:
+    """Remembers what the process has imported for users' models, and drops what is out of date."""
+
+    def __init__(self) -> None:
+        self.lock = threading.RLock()  # to be held from `read` to `load`
+        self._folder: Path | None = None
+        self._added_to_path = False
+        self._keys: dict[str, str] = {}  # by module
+        self._files: dict[Path, str] = {}
+        self._libraries: dict[str, Mapping[str, str]] = {}
+        self._installed_at_first = installed()
+
+    def read(self, module: str, folder: Path) -> UserCode:
+        with self.lock:
+            if folder != self._folder:
+                self._move_to(folder)
+            importlib.invalidate_caches()
+            return read_user_code(module, folder)
+
+    def load(self, module: str, folder: Path, code: UserCode) -> types.ModuleType:
+        """The module, running `code`. Raises an UpdateError if only a new process could."""
+        upgraded = self._upgraded(code)
+        self._forget_libraries(upgraded)
+        is_edited = any(self._files.get(file, now) != now for file, now in code.files.items())
+        if upgraded or is_edited or self._keys.get(module, code.key) != code.key:
+            self._forget_files()
+        for file in code.files.keys() - self._files.keys():
+            _drop_stale_bytecode(file)
+        self._keys[module] = code.key
+        self._files.update(code.files)
+        self._libraries.update(code.libraries)
+
+        if not source_file(folder, module):
+            return importlib.import_module(module)
+        if _PRIVATE_PACKAGE not in sys.modules:
+            sys.modules[_PRIVATE_PACKAGE] = types.ModuleType(_PRIVATE_PACKAGE)
+            sys.modules[_PRIVATE_PACKAGE].__path__ = [str(folder)]
+        return importlib.import_module(f"{_PRIVATE_PACKAGE}.{module}")
+
+    def _upgraded(self, code: UserCode) -> list[str]:
+        """The libraries that the process may hold in another version than is on disk."""
+        # One that no user's model has needed yet may have been imported for termvol's own.
+        replaced = replaced_since(self._installed_at_first)
+        return [
+            name
+            for name, now in code.libraries.items()
+            if (self._libraries[name] != now if name in self._libraries else replaced & set(now))
+        ]
+
+    def _move_to(self, folder: Path) -> None:
+        """Another project may have modules of the same names."""
+        self._forget_files()
+        if self._added_to_path and str(self._folder) in sys.path:
+            sys.path.remove(str(self._folder))
+        self._folder, self._added_to_path = folder, str(folder) not in sys.path
+        if self._added_to_path:
+            sys.path.append(str(folder))  # last, so that its files shadow nothing
+
+    def _forget_files(self) -> None:
+        """All of them, since one that is unchanged may hold names from one that has changed."""
+        files = set(map(str, self._files))
+        loaded = (name for name, file in _loaded_files().items() if file in files)
+        _forget({_PRIVATE_PACKAGE, *(name.partition(".")[0] for name in loaded)})
+        self._keys.clear()
+        self._files.clear()
+
+    def _forget_libraries(self, names: Collection[str]) -> None:
+        packages = {package for name in names for package in packages_of(name)}
+        for module, file in _loaded_files().items() if packages else ():
+            package = module.partition(".")[0]
+            if package in packages and file.endswith(tuple(EXTENSION_SUFFIXES)):
+                raise UpdateError(
+                    f"{package}, or a library that it needs, has another version than this "
+                    "process imported, and compiled code cannot be reloaded. Restart the workers."
+                )
+        _forget(packages)
+
+
+IMPORTS = UserImports()
+
+
+def _loaded_files() -> dict[str, str]:
+    """By the name of each imported module. `getattr` would wake those that load lazily."""
+    files = {}
+    for name, module in list(sys.modules.items()):
+        with suppress(AttributeError):
+            if isinstance(file := object.__getattribute__(module, "__file__"), str):
+                files[name] = file
+    return files
+
+
+def _forget(packages: Collection[str]) -> None:
+    for name in list(sys.modules):
+        if name.partition(".")[0] in packages:
+            sys.modules.pop(name, None)
+
+
+def _drop_stale_bytecode(file: Path) -> None:
+    """Python trusts bytecode if the source has the same size and second, as quick edits do."""
+    bytecode = Path(importlib.util.cache_from_source(str(file)))
+    with suppress(OSError):
+        if file.stat().st_ctime_ns >= bytecode.stat().st_mtime_ns:
+            bytecode.unlink()
