@@ -29,12 +29,18 @@ def sessions(calendar: str, first: pd.Timestamp, last: pd.Timestamp) -> pd.DataF
     return schedule.loc[first.strftime("%Y-%m-%d") : last.strftime("%Y-%m-%d")]
 
 
+def days_searched(calendar: str | None, count: int) -> int:
+    """The length of a span that is sure to hold `count` trading days."""
+    return 2 * count + 30 if calendar else count * 7 // 5 + 3
+
+
 def next_trading_days(calendar: str | None, after: pd.Timestamp, count: int) -> pd.DatetimeIndex:
     """By the exchange's calendar or, with none, every weekday."""
     first = after + pd.Timedelta(days=1)
     if calendar is None:
         return pd.bdate_range(first, periods=count)
-    return sessions(calendar, first, first + pd.Timedelta(days=2 * count + 30)).index[:count]
+    last = first + pd.Timedelta(days=days_searched(calendar, count))
+    return sessions(calendar, first, last).index[:count]
 
 
 def month_is_over(day: pd.Timestamp) -> bool:

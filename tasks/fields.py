@@ -43,6 +43,11 @@ _RANGE = Field(ge=date(1700, 1, 1), le=date(2200, 1, 1))
 PeriodStart = Annotated[date, _RANGE, BeforeValidator(partial(_period, last_day=False))]
 PeriodEnd = Annotated[date, _RANGE, BeforeValidator(partial(_period, last_day=True))]
 Count = Annotated[int, Field(ge=1, strict=True)]
+# pandas' dates end in 2262: these are the months from 1700, and the weekdays from 1900.
+MonthsAhead = Annotated[Count, Field(le=6_750)]
+DaysAhead = Annotated[Count, Field(le=94_500)]
+# More would need hundreds of gigabytes.
+Draws = Annotated[int, Field(ge=100, le=100_000_000, strict=True)]
 Positive = Annotated[float, Field(gt=0, strict=True)]
 # One value, or a list of different ones.
 Several = Annotated[

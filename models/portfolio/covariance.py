@@ -69,7 +69,7 @@ def lead_lag(path: Floats, night: Floats, k: int, lags: int) -> Floats:
     """Equation 4.3: adds (1 - l / (q + 1)) (G + G') for each lag l, with G = sum r[i] r[i-l]'."""
     matrix = realized(path, night, k)
     returns = interval_returns(path, k)
-    for lag in range(1, lags + 1):
+    for lag in range(1, min(lags, len(returns)) + 1):  # at longer lags no returns meet
         cross = returns[lag:].T @ returns[:-lag]
         matrix += (1 - lag / (lags + 1)) * (cross + cross.T)
     return matrix

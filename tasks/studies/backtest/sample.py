@@ -8,6 +8,16 @@ import pandas as pd
 
 from models.backtest.timeline import Timeline
 from models.contract import Floats
+from tasks.errors import UpdateError
+
+
+def require_room(last: pd.Timestamp, horizon: int, days_needed: float) -> None:
+    """Raise unless `days_needed`, the span that holds the longest horizon, can follow `last`."""
+    if last.toordinal() + days_needed > pd.Timestamp.max.toordinal():
+        raise UpdateError(
+            f"horizons: {horizon:,} periods after {last:%Y-%m-%d} is too far ahead, since dates "
+            f"end in {pd.Timestamp.max.year}. Set shorter horizons."
+        )
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from models.excess_volatility.systems import FORMS
 from models.months import bridged, longest_run
 from models.names import unknown_name
 from tasks.errors import UpdateError
-from tasks.fields import Count, Several
+from tasks.fields import Count, Draws, Several
 from tasks.studies.framework.context import Context
 from tasks.studies.framework.output import Output
 from tasks.studies.framework.reuse import once
@@ -55,7 +55,7 @@ class ExcessVolatility(MonthlyStudy):
     horizons: Several[Annotated[Count, Field(le=600)]] = Field(
         (1, 3, 6, 12, 24, 60, 120), description="The months ahead at which volatility is tested"
     )
-    draws: int = Field(1500, ge=100, strict=True, description="Stable draws of each VAR")
+    draws: Draws = Field(1500, description="Stable draws of each VAR")
 
     input_kinds: ClassVar = {"yields": ("yields",), "macro": ("macro",)}
     only_describes = True

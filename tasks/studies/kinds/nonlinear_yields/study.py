@@ -10,7 +10,7 @@ from pydantic import Field, model_validator
 from models.nonlinear_yields.quadratic import QuadraticModel
 from models.nonlinear_yields.specifications import Thresholds
 from tasks.errors import UpdateError
-from tasks.fields import Positive, Section, Several
+from tasks.fields import Draws, Positive, Section, Several
 from tasks.studies.framework.context import Context
 from tasks.studies.framework.output import Output
 from tasks.studies.framework.reuse import once
@@ -80,7 +80,7 @@ class NonlinearYields(MonthlyStudy):
         description="In months; the shortest is the short rate. "
         "Default: the shortest that is nearly complete, and 3, 6, 12, 60 and 120",
     )
-    draws: int = Field(5000, ge=100, strict=True, description="Of the importance sampler")
+    draws: Draws = Field(5000, description="Of the importance sampler")
     threshold_intercept: float | None = Field(
         None, description="c0 of specification a. Default: 0.6 under a year, and 0.8 from there"
     )

@@ -11,11 +11,11 @@ from models.evaluation.multiple import Bootstrap
 from models.names import unknown_name
 from models.statistics.moving_averages import leading_mean
 from models.volatility.catalog import MODELS
-from tasks.calendars import next_trading_days
+from tasks.calendars import days_searched, next_trading_days
 from tasks.errors import UpdateError
-from tasks.fields import Count, PeriodStart, Several
+from tasks.fields import Count, DaysAhead, PeriodStart, Several
 from tasks.studies.backtest.comparison import Comparison
-from tasks.studies.backtest.sample import Sample
+from tasks.studies.backtest.sample import Sample, require_room
 from tasks.studies.backtest.study import ForecastStudy
 from tasks.studies.framework.context import Context
 from tasks.studies.framework.results import Results
@@ -40,7 +40,7 @@ class VolatilityForecast(ForecastStudy):
         None, description="The events that get dummies. Default: jobs, ppi, cpi and fomc"
     )
     symbols: Several[str] | None = Field(None, description="The symbols to forecast. Default: all")
-    horizons: Several[Count] = Field((1, 5, 20), description="Trading days to average over")
+    horizons: Several[DaysAhead] = Field((1, 5, 20), description="Trading days to average over")
     first_origin: PeriodStart | None = Field(
         None,
         description="The first day to forecast from; a month means its first. "
@@ -74,6 +74,7 @@ class VolatilityForecast(ForecastStudy):
         fields, notes = self._usable_days(context, variable)
         days, ahead = pd.DatetimeIndex(fields.index), max(self.horizons)
         calendar = context.inputs["realized"].settings.get("calendar") or recognised_calendar(days)
+        require_room(days[-1], ahead, days_searched(calendar, ahead + 1))
         schedules = Schedules(days, calendar, ahead)
         inputs: dict[str, Source] = {
             role: Observations(fields[[name]]) for role, name in FIELDS.items() if name in fields

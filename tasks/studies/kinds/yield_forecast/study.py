@@ -11,9 +11,9 @@ from models.contract import Model
 from models.evaluation.multiple import Bootstrap
 from models.yields.catalog import MODELS
 from models.yields.combinations import COMBINATIONS, POOLS, Combination
-from tasks.fields import Count, Positive, Several
+from tasks.fields import MonthsAhead, Positive, Several
 from tasks.studies.backtest.comparison import BENCHMARK, Comparison
-from tasks.studies.backtest.sample import Sample
+from tasks.studies.backtest.sample import Sample, require_room
 from tasks.studies.backtest.study import ForecastStudy
 from tasks.studies.framework.context import Context
 from tasks.studies.framework.results import Results
@@ -44,7 +44,7 @@ class YieldForecast(ForecastStudy):
     forecast_maturities: Several[Positive] | None = Field(
         None, description="The maturities to forecast and score. Default: those that are fitted"
     )
-    horizons: Several[Count] = Field((1, 3, 6, 12), description="Months ahead")
+    horizons: Several[MonthsAhead] = Field((1, 3, 6, 12), description="Months ahead")
     members: Several[str] | None = Field(
         None, description="The models that combinations draw on, with rw. Default: the study's"
     )
@@ -98,6 +98,7 @@ class YieldForecast(ForecastStudy):
                 )
         if self.vix:
             inputs["vix"] = vix_source(context)
+        require_room(target.index[-1], max(self.horizons), max(self.horizons) * 365.2425 / 12)
         periods = len(target) + max(self.horizons)
         return Sample(
             variable,
