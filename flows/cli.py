@@ -2,6 +2,7 @@
 
 import os
 import re
+import shlex
 import sys
 from datetime import date, datetime
 from enum import StrEnum
@@ -16,6 +17,7 @@ from flows.output import print_rows
 from flows.source_commands import app as source_commands
 from tasks.studies.terms import declared_terms
 from warehouse.errors import DamagedDatabase, QueryError, UnknownRun, WarehouseError
+from warehouse.garbage import RUNS_KEPT, collect
 
 app = typer.Typer(
     help="Fit, backtest and publish yield-curve and volatility forecasts.",
@@ -49,7 +51,8 @@ def demo(folder: Annotated[Path, typer.Argument(metavar="[DIR]")] = Path("termvo
 
     config = write_demo(folder)
     _refresh(config)
-    print(f'Try: termvol query --config {config} "SELECT * FROM leaderboard WHERE rank = 1"')
+    quoted = shlex.quote(str(config))
+    print(f'Try: termvol query --config {quoted} "SELECT * FROM leaderboard WHERE rank = 1"')
 
 
 @app.command()
@@ -171,23 +174,17 @@ def rollback(
 @app.command()
 def gc(
     config: Config = CONFIG,
-    keep: Annotated[int, typer.Option(min=1, metavar="N", help="How many runs to keep.")] = 12,
+    keep: Annotated[
+        int, typer.Option(min=1, metavar="N", help="How many runs to keep.")
+    ] = RUNS_KEPT,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Only say what would go.")] = False,
 ) -> None:
     """Remove the files that no kept run needs."""
-    from warehouse.garbage import garbage, kept_runs
     from warehouse.locks import writer_lock
 
     home = find_home(config)
     with writer_lock(home):
-        kept = kept_runs(home, keep)
-        files = garbage(home, kept)
-        megabytes = sum(file.stat().st_size for file in files) / 1e6
-        for file in () if dry_run else files:
-            file.unlink()
-    count = len({manifest.run_id for manifest in kept if manifest.run_id})
-    verb = "Would remove" if dry_run else "Removed"
-    print(f"{verb} {len(files):,} files ({megabytes:,.1f} MB). Runs kept: {count}.")
+        print(collect(home, keep, dry_run))
 
 
 def _refresh(

@@ -2,6 +2,9 @@
 
 import gc
 import os
+from pathlib import Path
+
+from flows.config_file import SettingsError
 
 CONSOLE_LEVEL = "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL"
 
@@ -25,6 +28,9 @@ _UNLESS_SET = {
     # The console gets our messages; Prefect's own, tracebacks included, go to its server.
     CONSOLE_LEVEL: "CRITICAL",
 }
+_LOOPBACK_NAMES = ("127.0.0.1", "localhost", "::1")
+_PROXY_SETTINGS = ("http_proxy", "https_proxy", "all_proxy")
+_PROXY_SCHEMES = ("http", "https", "socks5", "socks5h")
 
 
 def prepare_process() -> None:
@@ -33,3 +39,46 @@ def prepare_process() -> None:
     os.environ.update(_ALWAYS)
     for name, value in _UNLESS_SET.items():
         os.environ.setdefault(name, value)
+
+
+def prepare_for_prefect() -> None:
+    """For the commands that run the flow, and so talk to servers."""
+    _require_usable_proxies()
+    _reach_loopback_directly()
+    _replace_unusable_home()
+
+
+def _require_usable_proxies() -> None:
+    """httpx fails on a kind of proxy that it lacks, even where no request would go through it."""
+    if "*" in _direct_hosts():
+        return
+    for setting in _PROXY_SETTINGS:
+        name = setting if setting in os.environ else setting.upper()
+        scheme, has_scheme, rest = os.environ.get(name, "").partition("://")
+        if scheme.lower() == "socks" and has_scheme:  # as desktops write it
+            os.environ[name] = f"socks5://{rest}"
+        elif has_scheme and scheme.lower() not in _PROXY_SCHEMES:
+            raise SettingsError(
+                f"{name}: a {scheme} proxy cannot be used. Name one of {', '.join(_PROXY_SCHEMES)}."
+            )
+
+
+def _direct_hosts() -> list[str]:
+    listed = os.environ.get("no_proxy") or os.environ.get("NO_PROXY") or ""
+    return [host.strip() for host in listed.split(",") if host.strip()]
+
+
+def _reach_loopback_directly() -> None:
+    hosts = _direct_hosts()
+    direct = ["*"] if "*" in hosts else list(dict.fromkeys([*hosts, *_LOOPBACK_NAMES]))
+    os.environ["no_proxy"] = ",".join(direct)
+
+
+def _replace_unusable_home() -> None:
+    """Libraries look there for settings as they are imported, and fail if they may not look."""
+    try:
+        Path("~/.prefect").expanduser().exists()
+    except (PermissionError, RuntimeError):  # it is another user's, or this user has none
+        from models.compiled_cache import private_folder
+
+        os.environ["HOME"] = str(private_folder())

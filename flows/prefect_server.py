@@ -5,20 +5,30 @@ Choose it before importing Prefect, which reads its settings once.
 
 import atexit
 import os
+import re
 import socket
 import subprocess
 import sys
 import time
 from dataclasses import dataclass
 from datetime import UTC, datetime
+from http import HTTPStatus
 from pathlib import Path
-from urllib.parse import urlsplit
+from urllib.parse import quote, urlsplit
 
 import httpx
 from filelock import FileLock, Timeout
 
 from flows.config_file import SettingsError
-from flows.environment import CONSOLE_LEVEL
+from flows.environment import CONSOLE_LEVEL, prepare_for_prefect
+from flows.prefect_settings import (
+    API_URL,
+    CLIENT_PASSWORD,
+    leave_profile,
+    share_password,
+    users_folder,
+)
+from flows.retention import SECONDS_OF_PREFECT_HISTORY, drop_old_histories, trim_log
 from warehouse.errors import WarehouseError
 from warehouse.home import Home
 
@@ -32,7 +42,14 @@ _OWN_SERVER = {
     # A transaction for each task state would take a core from the fitting.
     "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_BATCH_SIZE": "100",
     "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_FLUSH_INTERVAL": "1",
+    "PREFECT_SERVER_SERVICES_DB_VACUUM_ENABLED": "events,flow_runs",
+    "PREFECT_SERVER_SERVICES_DB_VACUUM_RETENTION_PERIOD": str(SECONDS_OF_PREFECT_HISTORY),
+    "PREFECT_SERVER_UI_V2_ENABLED": "true",
+    # The UI calls the API by whatever name it was opened under, so no other origin needs leave.
+    "PREFECT_UI_API_URL": "/api",
+    "PREFECT_SERVER_CORS_ALLOWED_ORIGINS": "",
 }
+_NAMES_A_DATABASE = re.compile(r"PREFECT_(API|SERVER)_DATABASE_(CONNECTION_URL|DRIVER|NAME)")
 _TEMPORARY_SERVER = {
     "PREFECT_UI_ENABLED": "false",
     "PREFECT_API_BLOCKS_REGISTER_ON_START": "false",
@@ -53,14 +70,10 @@ class RunningServer:
         return f"{parts.scheme}://{parts.netloc.rpartition('@')[2]}"
 
     def wait(self) -> None:
-        from prefect import get_client
+        _require_entry(self.address)
 
-        with get_client(sync_client=True) as client:
-            if client.api_healthcheck():
-                raise WarehouseError(
-                    f"Prefect's server at {self.address} does not answer. Start it, or unset "
-                    "PREFECT_API_URL to use a temporary one. What was published is unchanged."
-                )
+    def tidy(self) -> None:
+        """Its files are its owner's to look after."""
 
 
 class OwnServer:
@@ -75,7 +88,7 @@ class OwnServer:
         self.address = f"http://{LOOPBACK}:{self._socket.getsockname()[1]}"
         self._folder = _prefect_folder(home)
         self._temporary = temporary
-        _point_prefect_at(self.address, home)
+        _point_prefect_at(self.address, home, is_ours=True)
         self._process = self._start()
         # Prefect sends its last logs and states as the interpreter begins to exit, before this.
         atexit.register(self._stop)
@@ -98,11 +111,21 @@ class OwnServer:
                     "What was published is unchanged."
                 )
         self._socket.close()
+        _require_entry(self.address)
+
+    def tidy(self) -> None:
+        trim_log(self._folder / "server.log")
 
     def _start(self) -> subprocess.Popen[bytes]:
         self._folder.mkdir(parents=True, exist_ok=True)
+        self.tidy()
+        drop_old_histories(self._folder)
         settings = _OWN_SERVER | (_TEMPORARY_SERVER if self._temporary else {})
         settings["PREFECT_UI_STATIC_DIRECTORY"] = str(self._folder / "ui")
+        if not any(map(_NAMES_A_DATABASE.fullmatch, os.environ)):
+            # Prefect would put the path in the URL as it is, and a ? or a % would lead elsewhere.
+            database = quote(os.fsencode(self._folder / "prefect.db"))
+            settings["PREFECT_SERVER_DATABASE_CONNECTION_URL"] = f"sqlite+aiosqlite:///{database}"
         descriptor = self._socket.fileno()
         role = "temporary" if self._temporary else "full"
         with (self._folder / "server.log").open("ab") as log:
@@ -134,16 +157,18 @@ Server = RunningServer | OwnServer
 
 
 def server_for_refresh(home: Home) -> Server:
-    if api_url := os.environ.get("PREFECT_API_URL"):
-        return RunningServer(api_url)
+    prepare_for_prefect()
+    if os.environ.get(API_URL):
+        return _users_server(home)
     if address := _served_at(home):
-        return RunningServer(_point_prefect_at(address, home))
+        return RunningServer(_point_prefect_at(address, home, is_ours=False))
     return OwnServer(home, port=0, temporary=True)
 
 
 def server_for_schedule(home: Home, port: int) -> Server:
-    if api_url := os.environ.get("PREFECT_API_URL"):
-        return RunningServer(api_url)
+    prepare_for_prefect()
+    if os.environ.get(API_URL):
+        return _users_server(home)
     if address := _served_at(home):
         raise WarehouseError(f"{home.root} is already served, at {address}.")
     server = OwnServer(home, port, temporary=False)
@@ -152,6 +177,41 @@ def server_for_schedule(home: Home, port: int) -> Server:
     lock.acquire()
     atexit.register(lock.release)
     return server
+
+
+def _users_server(home: Home) -> RunningServer:
+    """The user's profile applies. Prefect wants a folder of its own even if there is none."""
+    folder = users_folder()
+    if not (os.access(folder, os.R_OK | os.X_OK) or os.access(folder.parent, os.W_OK)):
+        _prefect_folder(home).mkdir(parents=True, exist_ok=True)
+        os.environ["PREFECT_HOME"] = str(_prefect_folder(home))
+    return RunningServer(os.environ[API_URL])
+
+
+def _require_entry(address: str) -> None:
+    """Raise unless the server answers, and lets this process in."""
+    from prefect import get_client
+
+    with get_client(sync_client=True) as client:
+        error = client.api_healthcheck()
+        try:
+            if error is None:
+                client.hello()  # unlike the check of health, this needs the password
+        except httpx.HTTPError as refusal:
+            error = refusal
+    if error is None:
+        return
+    if not isinstance(error, httpx.HTTPStatusError):
+        problem = f"does not answer. Start it, or unset {API_URL} to use a temporary one"
+    else:
+        problem = f"answered {error.response.status_code} {error.response.reason_phrase}. "
+        if error.response.status_code in (HTTPStatus.UNAUTHORIZED, HTTPStatus.FORBIDDEN):
+            problem += f"Set {CLIENT_PASSWORD} to its user:password, or PREFECT_API_KEY to its key"
+        else:
+            problem += f"Check {API_URL}, which for a server of your own ends in /api"
+    raise WarehouseError(
+        f"Prefect's server at {address} {problem}. What was published is unchanged."
+    )
 
 
 def _served_at(home: Home) -> str | None:
@@ -171,10 +231,10 @@ def _prefect_folder(home: Home) -> Path:
     return home.root / "prefect"
 
 
-def _point_prefect_at(address: str, home: Home) -> str:
+def _point_prefect_at(address: str, home: Home, is_ours: bool) -> str:
+    share_password(leave_profile(), is_ours)
     os.environ["PREFECT_HOME"] = str(_prefect_folder(home))
-    os.environ["PREFECT_API_URL"] = f"{address}/api"
-    direct = os.environ.get("no_proxy") or os.environ.get("NO_PROXY")
-    if direct != "*":
-        os.environ["no_proxy"] = f"{direct},{LOOPBACK}" if direct else LOOPBACK
-    return os.environ["PREFECT_API_URL"]
+    os.environ[API_URL] = f"{address}/api"
+    # The bare address leads to the new UI, but the links that Prefect makes from it do not.
+    os.environ.setdefault("PREFECT_UI_URL", f"{address}/v2")
+    return os.environ[API_URL]

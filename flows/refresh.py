@@ -9,6 +9,7 @@ from prefect.runtime import flow_run
 from flows.fan_out import FanOut
 from flows.history import mark_crashed, show_artifacts
 from flows.progress import log
+from flows.retention import collect_if_served
 from flows.settings import load_settings
 from flows.summary import Summary, summarise
 from tasks.runs.journal import begin_run
@@ -62,6 +63,8 @@ def refresh(
         report_run(run)
         show_artifacts(run)
         summary = summarise(run, settings, ledger)
+        if collected := collect_if_served(settings.config, settings.home):
+            log.info("%s", collected)
 
     log.info("%s", "\n".join(summary.lines), extra={"on_console": False})
     if ledger.failures:

@@ -10,6 +10,7 @@ from prefect.types.entrypoint import EntrypointType
 
 from flows.prefect_server import Server
 from flows.refresh import refresh
+from flows.retention import SERVED_CONFIG
 from flows.settings import Settings
 from warehouse.errors import WarehouseError
 
@@ -21,6 +22,7 @@ async def serve_schedule(settings: Settings, server: Server) -> None:
     empty = settings.home.root / "prefect" / "work"
     empty.mkdir(parents=True, exist_ok=True)
     os.chdir(empty)
+    os.environ[SERVED_CONFIG] = str(settings.config)
     # One run at a time: a second would only be told that the home is locked.
     runner = Runner("termvol", query_seconds=SECONDS_BETWEEN_POLLS, limit=1, prefetch_seconds=0)
     deployment = await refresh.ato_deployment(
@@ -46,6 +48,7 @@ async def serve_schedule(settings: Settings, server: Server) -> None:
         flush=True,
     )
     while not (stop.is_set() or serving.done() or server.has_stopped):
+        server.tidy()
         await asyncio.sleep(0.2)
     if not serving.done():
         await runner.astop()

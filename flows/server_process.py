@@ -30,14 +30,30 @@ def serve(descriptor: int, temporary: bool) -> None:
     gc.disable()  # collecting during these imports doubles their time
     import uvicorn
     from prefect.server.api.server import create_app
+    from prefect.settings import get_current_settings
 
-    app = create_app(ephemeral=temporary)
+    from flows.server_guard import OwnPagesOnly
+
+    if temporary:
+        _also_forget_old_runs()
+    trusted = get_current_settings().server.api.cors_allowed_origins.split(",")
+    app = OwnPagesOnly(create_app(ephemeral=temporary), trusted)
     gc.freeze()
     gc.enable()
     settings = uvicorn.Config(app, log_level="error", lifespan="on", timeout_graceful_shutdown=2)
     server = uvicorn.Server(settings)
     server.run(sockets=[socket.socket(fileno=descriptor)])
     os._exit(0 if server.started else 1)
+
+
+def _also_forget_old_runs() -> None:
+    """Prefect does that only in a full server, which a home that cron refreshes never has."""
+    from prefect.server.services import db_vacuum
+    from prefect.server.services.perpetual_services import get_perpetual_services
+
+    for service in get_perpetual_services():
+        if service.function.__module__ == db_vacuum.__name__:
+            service.run_in_ephemeral = True
 
 
 if __name__ == "__main__":

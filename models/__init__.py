@@ -1,5 +1,9 @@
 """Yield-curve and volatility models that work in a notebook, with no pipeline around them."""
 
-from models.api import fit_curves, forecaster
+from models.compiled_cache import ensure_cache_folder
+
+ensure_cache_folder()  # before any kernel is defined
+
+from models.api import fit_curves, forecaster  # noqa: E402
 
 __all__ = ["fit_curves", "forecaster"]

@@ -13,6 +13,19 @@ from warehouse.memory import read_stored
 _CONTENT_FOLDERS = ("parquet", "raw", "memory")
 _CONTENT_NAME = re.compile(r"[0-9a-f]{32,64}(\.parquet|\.json)?")
 SECONDS_A_DRAFT_LIVES = 600
+RUNS_KEPT = 12
+
+
+def collect(home: Home, keep: int, dry_run: bool = False) -> str:
+    """Remove the garbage, and say how much it was. The caller holds the writer lock."""
+    kept = kept_runs(home, keep)
+    files = garbage(home, kept)
+    megabytes = sum(file.stat().st_size for file in files) / 1e6
+    for file in () if dry_run else files:
+        file.unlink()
+    count = len({manifest.run_id for manifest in kept if manifest.run_id})
+    verb = "Would remove" if dry_run else "Removed"
+    return f"{verb} {len(files):,} files ({megabytes:,.1f} MB). Runs kept: {count}."
 
 
 def kept_runs(home: Home, keep: int) -> list[Manifest]:

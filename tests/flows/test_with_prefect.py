@@ -2,27 +2,42 @@
 
 import re
 import signal
+import sqlite3
 import subprocess
 import sys
-from contextlib import suppress
+from base64 import b64encode
+from contextlib import closing, suppress
 
 import httpx
 import psutil
 import pytest
+from websockets.exceptions import InvalidStatus
+from websockets.sync.client import connect
 
 from tests.pipeline import assert_same_results, wait_for
 from tests.simulated import edit_settings, small_project, with_a_users_modules
 
 BUSY = {"any_": ["PENDING", "RUNNING"]}
+PASSWORD = "analyst:correct-horse-battery"
+ODD_NAME = "why? #1 [a] 100%41 'b'"
+# Nothing listens there, so whatever went through this proxy would fail.
+DEAD_PROXY = {"ALL_PROXY": "socks5://127.0.0.1:9", "no_proxy": "", "NO_PROXY": ""}
+UNNEEDED_FILE = "raw/" + "0" * 64
 
 
 class Prefect:
     def __init__(self, address):
         self.address = address
-        self.environment = {"PREFECT_API_URL": f"{address}/api"}
+        self.environment = {
+            "PREFECT_API_URL": f"{address}/api",
+            "PREFECT_API_AUTH_STRING": PASSWORD,
+        }
+        self.client = httpx.Client(
+            base_url=address, auth=tuple(PASSWORD.split(":")), trust_env=False
+        )
 
     def list(self, things, **filters):
-        reply = httpx.post(f"{self.address}/api/{things}/filter", json=filters, trust_env=False)
+        reply = self.client.post(f"/api/{things}/filter", json=filters)
         return reply.raise_for_status().json()
 
     def of_run(self, things, flow_run_id):
@@ -48,9 +63,13 @@ def assert_all_end(processes):
 
 @pytest.fixture(scope="module")
 def served(tmp_path_factory):
-    """termvol serve on a project, with a schedule of every minute."""
-    project = small_project(tmp_path_factory.mktemp("served"), 'schedule = "* * * * *"\n')
-    process = with_a_users_modules(project).start("serve", "--port", 0)
+    """termvol serve on a project, with a schedule of every minute, a password and a proxy."""
+    folder = tmp_path_factory.mktemp("served") / ODD_NAME
+    project = with_a_users_modules(small_project(folder, 'schedule = "* * * * *"\n'))
+    project.home.write_text(project.home.root / UNNEEDED_FILE, "of no run")
+    process = project.start(
+        "serve", "--port", 0, PREFECT_SERVER_API_AUTH_STRING=PASSWORD, **DEAD_PROXY
+    )
     try:
         ready = wait_for(lambda: process.poll() or re.search(r"UI: (\S+)", log_of(project)))
         assert process.poll() is None, log_of(project)
@@ -66,8 +85,9 @@ def scheduled(served):
     _, prefect, _ = served
     states = {"state": {"type": {"any_": ["RUNNING", "COMPLETED", "FAILED", "CRASHED"]}}}
     [run] = wait_for(lambda: prefect.list("flow_runs", flow_runs=states, limit=1))
-    pause = f"{prefect.address}/api/deployments/{run['deployment_id']}/pause_deployment"
-    httpx.post(pause, trust_env=False).raise_for_status()
+    prefect.client.post(
+        f"/api/deployments/{run['deployment_id']}/pause_deployment"
+    ).raise_for_status()
     wait_for(lambda: not prefect.list("flow_runs", flow_runs={"state": {"type": BUSY}}))
     return prefect.of_run("flow_runs", run["id"])[0]
 
@@ -89,7 +109,49 @@ def test_a_scheduled_run_fires_and_shows_its_work(served, scheduled, first_run):
     assert "termvol-revisions" in artifacts
     of_the_run = {"flow_run_id": {"any_": [scheduled["id"]]}}
     wait_for(lambda: "Fits: 54 computed" in str(prefect.list("logs", logs=of_the_run)), 30)
-    assert "<html" in httpx.get(prefect.address, trust_env=False, follow_redirects=True).text
+
+
+def test_a_scheduled_run_collects_garbage_and_all_stays_in_the_home(served, scheduled):
+    project, _, _ = served
+    assert not (project.home.root / UNNEEDED_FILE).exists()
+    assert "Removed 1 files" in log_of(project)
+    assert (project.home.root / "prefect" / "prefect.db").exists()
+    assert list(project.folder.parent.iterdir()) == [project.folder]
+
+
+def test_the_address_and_the_links_open_the_new_ui(served, scheduled):
+    project, prefect, _ = served
+    page = prefect.client.get("/", headers={"Accept": "text/html"}, follow_redirects=True)
+    assert (page.url.path.rstrip("/"), "/v2/assets/" in page.text) == ("/v2", True)
+    assert f"{prefect.address}/v2/runs/flow-run/{scheduled['id']}" in log_of(project)
+
+
+def test_the_server_refuses_other_sites_and_anyone_without_the_password(served):
+    _, prefect, _ = served
+    runs, own = "/api/flow_runs/filter", prefect.address.replace("127.0.0.1", "localhost")
+    assert prefect.client.post(runs, headers={"Origin": "https://example.org"}).status_code == 403
+    assert prefect.client.post(runs, headers={"Host": "example.org"}).status_code == 403
+    assert prefect.client.post(runs, auth=None).status_code == 401
+    welcome = prefect.client.post(runs, headers={"Origin": own, "Host": own.partition("//")[2]})
+    assert (welcome.status_code, welcome.headers.get("access-control-allow-origin")) == (200, None)
+
+    events = prefect.address.replace("http", "ws") + "/api/events/out"
+    with connect(events, origin=prefect.address, subprotocols=["prefect"], proxy=None) as socket:
+        assert socket.subprotocol == "prefect"
+    with (
+        pytest.raises(InvalidStatus, match="403"),
+        connect(events, origin="https://example.org", subprotocols=["prefect"], proxy=None),
+    ):
+        pass
+
+
+def test_a_wrong_password_is_called_401_and_names_its_setting(served, published):
+    _, prefect, _ = served
+    wrong = prefect.environment | {"PREFECT_API_AUTH_STRING": "analyst:guess"}
+    result = published.command("refresh", **wrong)
+    assert result.returncode == 1
+    assert "answered 401 Unauthorized. Set PREFECT_API_AUTH_STRING" in result.stderr
+    assert "guess" not in result.stderr
 
 
 def test_a_failed_refresh_shows_as_failed_and_records_no_key(served, scheduled):
@@ -100,10 +162,13 @@ def test_a_failed_refresh_shows_as_failed_and_records_no_key(served, scheduled):
     edit_settings(
         project, "[datasets.rates]", f"datasets.cpi = {{ {wrong_place} }}\n[datasets.rates]"
     )
-    result = project.command("refresh", FRED_API_KEY=key, PREFECT_LOGGING_LEVEL="DEBUG")
+    secrets = {"FRED_API_KEY": key, "PREFECT_API_AUTH_STRING": PASSWORD}
+    result = project.command("refresh", PREFECT_LOGGING_LEVEL="DEBUG", **secrets, **DEAD_PROXY)
     assert "cpi: FRED" in result.stderr
     stored = b"".join(path.read_bytes() for path in project.home.root.rglob("*") if path.is_file())
-    assert b"cpi: FRED" in stored and key.encode() not in stored and key not in result.stderr
+    assert b"cpi: FRED" in stored
+    for secret in (key, PASSWORD.partition(":")[2], b64encode(PASSWORD.encode()).decode()):
+        assert secret.encode() not in stored and secret not in result.stderr + log_of(project)
     assert result.returncode == 1
     assert "rates.csv: no such file" in result.stderr
     assert "Traceback" not in result.stderr
@@ -169,6 +234,41 @@ def test_a_server_that_does_not_answer_is_named(served, published):
     result = published.command("refresh", **prefect.environment)
     assert result.returncode == 1
     assert f"{prefect.address} does not answer" in result.stderr
+
+
+def test_the_temporary_server_is_guarded_too_and_forgets_runs_after_a_year(
+    served, scheduled, published
+):
+    history = published.home.root / "prefect" / "prefect.db"
+    history.parent.mkdir()
+    with (
+        closing(sqlite3.connect(served[0].home.root / "prefect" / "prefect.db")) as source,
+        closing(sqlite3.connect(history)) as copy,
+    ):
+        source.backup(copy)
+        aged = "UPDATE flow_run SET end_time = datetime('now', '-366 days') WHERE id = ?"
+        assert copy.execute(aged, [scheduled["id"]]).rowcount == 1
+        copy.commit()
+
+    process = published.start("refresh")
+    [server] = wait_for(lambda: psutil.Process(process.pid).children())
+    [port] = wait_for(
+        lambda: {c.laddr.port for c in server.net_connections() if c.status == "LISTEN"}
+    )
+    foreign = {"Origin": "https://example.org"}
+    reply = httpx.get(
+        f"http://127.0.0.1:{port}/api/health", headers=foreign, trust_env=False, timeout=240
+    )
+    assert (reply.status_code, process.wait(240)) == (403, 0), log_of(published)
+
+    with closing(sqlite3.connect(history)) as kept:
+        for table, column in (
+            ("flow_run", "id"),
+            ("task_run", "flow_run_id"),
+            ("log", "flow_run_id"),
+        ):
+            runs = {run for (run,) in kept.execute(f"SELECT {column} FROM {table}")}
+            assert runs and scheduled["id"] not in runs
 
 
 def test_a_damaged_prefect_history_does_not_stop_a_refresh(published):

@@ -1,0 +1,40 @@
+"""What keeps a home from growing for ever: the rules for old runs, and for Prefect's files."""
+
+import os
+import time
+from pathlib import Path
+
+from warehouse.garbage import RUNS_KEPT, collect
+from warehouse.home import Home
+
+# termvol serve names its settings file here, for the runs that it starts.
+SERVED_CONFIG = "TERMVOL_SERVED_CONFIG"
+SECONDS_OF_PREFECT_HISTORY = 365 * 24 * 3600
+LOG_BYTES = 1_000_000
+
+
+def collect_if_served(config: Path, home: Home) -> str | None:
+    """Do as termvol gc does, and say what came of it. The caller holds the writer lock."""
+    if os.environ.get(SERVED_CONFIG) != str(config):
+        return None
+    try:
+        return collect(home, RUNS_KEPT)
+    except OSError as error:  # the run has published, and the next one tries again
+        return f"Old runs could not be collected: {error}."
+
+
+def trim_log(log: Path) -> None:
+    """Move the end of a long log to NAME.1. The server appends to it, so it is emptied in place."""
+    if log.exists() and log.stat().st_size > LOG_BYTES:
+        with log.open("r+b") as file:
+            file.seek(-LOG_BYTES, os.SEEK_END)
+            end = file.read(LOG_BYTES)
+            file.truncate(0)
+        log.with_name(f"{log.name}.1").write_bytes(end)
+
+
+def drop_old_histories(folder: Path) -> None:
+    """Remove the databases that were set aside as damaged, once all their runs are too old."""
+    for file in folder.glob("set-aside-*-prefect.db*"):
+        if file.stat().st_mtime < time.time() - SECONDS_OF_PREFECT_HISTORY:
+            file.unlink()

@@ -1,0 +1,41 @@
+"""Finds numba a place for compiled kernels. With none, it refuses even to define them."""
+
+import os
+import stat
+import sys
+import tempfile
+from pathlib import Path
+
+
+def ensure_cache_folder() -> None:
+    """Where neither the installation nor the user's cache can be written, use a temporary one."""
+    caches = "~/Library/Caches" if sys.platform == "darwin" else "~/.cache"
+    if sys.platform != "darwin":
+        caches = os.environ.get("XDG_CACHE_HOME") or caches
+    candidates = (os.environ.get("NUMBA_CACHE_DIR"), Path(__file__).parent / "__pycache__", caches)
+    if any(can_write(folder) for folder in candidates if folder):
+        return
+    os.environ["NUMBA_CACHE_DIR"] = str(private_folder() / "numba")
+    if numba := sys.modules.get("numba"):
+        numba.config.reload_config()
+
+
+def can_write(folder: str | Path) -> bool:
+    """Whether files can be made in a folder, which may itself have to be made."""
+    try:
+        path = Path(folder).expanduser().absolute()
+        existing = next(each for each in (path, *path.parents) if each.exists())
+    except (OSError, RuntimeError):  # a folder on the way is closed, or the user has no home
+        return False
+    return existing.is_dir() and os.access(existing, os.W_OK | os.X_OK)
+
+
+def private_folder() -> Path:
+    """A temporary folder that only this user can write, since what is cached there is run."""
+    folder = Path(tempfile.gettempdir(), f"termvol-{os.getuid()}")
+    if not os.path.lexists(folder):
+        folder.mkdir(mode=0o700, exist_ok=True)
+    found = folder.lstat()
+    if stat.S_ISDIR(found.st_mode) and found.st_uid == os.getuid() and not found.st_mode & 0o077:
+        return folder
+    return Path(tempfile.mkdtemp(prefix="termvol-"))
