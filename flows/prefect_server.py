@@ -49,6 +49,7 @@ _OWN_SERVER = {
     "PREFECT_UI_API_URL": "/api",
     "PREFECT_SERVER_CORS_ALLOWED_ORIGINS": "",
 }
+_NOT_LET_IN = (HTTPStatus.UNAUTHORIZED, HTTPStatus.FORBIDDEN)
 _NAMES_A_DATABASE = re.compile(r"PREFECT_(API|SERVER)_DATABASE_(CONNECTION_URL|DRIVER|NAME)")
 _TEMPORARY_SERVER = {
     "PREFECT_UI_ENABLED": "false",
@@ -197,15 +198,17 @@ def _require_entry(address: str) -> None:
         try:
             if error is None:
                 client.hello()  # unlike the check of health, this needs the password
-        except httpx.HTTPError as refusal:
-            error = refusal
+        except httpx.HTTPStatusError as refusal:
+            error = refusal if refusal.response.status_code in _NOT_LET_IN else None
+        except httpx.HTTPError as failure:
+            error = failure
     if error is None:
         return
     if not isinstance(error, httpx.HTTPStatusError):
         problem = f"does not answer. Start it, or unset {API_URL} to use a temporary one"
     else:
         problem = f"answered {error.response.status_code} {error.response.reason_phrase}. "
-        if error.response.status_code in (HTTPStatus.UNAUTHORIZED, HTTPStatus.FORBIDDEN):
+        if error.response.status_code in _NOT_LET_IN:
             problem += f"Set {CLIENT_PASSWORD} to its user:password, or PREFECT_API_KEY to its key"
         else:
             problem += f"Check {API_URL}, which for a server of your own ends in /api"

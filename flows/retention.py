@@ -2,6 +2,7 @@
 
 import os
 import time
+from contextlib import suppress
 from pathlib import Path
 
 from warehouse.garbage import RUNS_KEPT, collect
@@ -25,7 +26,9 @@ def collect_if_served(config: Path, home: Home) -> str | None:
 
 def trim_log(log: Path) -> None:
     """Move the end of a long log to NAME.1. The server appends to it, so it is emptied in place."""
-    if log.exists() and log.stat().st_size > LOG_BYTES:
+    with suppress(OSError):  # there is no log yet, or the disk is full: neither stops the schedule
+        if log.stat().st_size <= LOG_BYTES:
+            return
         with log.open("r+b") as file:
             file.seek(-LOG_BYTES, os.SEEK_END)
             end = file.read(LOG_BYTES)

@@ -77,7 +77,8 @@ def installed_root(package: str, folder: Path) -> Path | None:
     except ValueError:  # a module that was made by hand, such as __main__
         return None
     places = spec and (spec.submodule_search_locations or [spec.origin or ""])
-    roots = (Path(place).parent for place in places or () if place)
+    roots = (Path(place).parent.resolve() for place in places or () if place)
+    folder = folder.resolve()
     return next((root for root in roots if root != folder or _is_ours(package, root)), None)
 
 
