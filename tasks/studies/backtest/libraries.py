@@ -50,8 +50,11 @@ def versions(distributions: Iterable[str]) -> dict[str, dict[str, str]]:
 
 def packages_of(distribution: str) -> set[str]:
     """The top-level packages that a distribution installs."""
-    listed = _distributions_by_package().items()
-    found = {package for package, names in listed if distribution in map(canonicalize_name, names)}
+    found = {
+        package
+        for package, names in _distributions_by_package().items()
+        if any(canonicalize_name(name) == distribution for name in names)
+    }
     return found or {distribution.replace("-", "_")}
 
 
