@@ -3,8 +3,9 @@
 import logging
 import os
 import threading
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
 from functools import cache
 from typing import Any, Literal
 
@@ -16,18 +17,24 @@ Severity = Literal["warning", "quarantine", "blocking"]
 
 # A Great Expectations context is global to its process, and not safe to share between threads.
 _ONE_AT_A_TIME = threading.Lock()
+_BRIEF = (
+    *("element_count", "missing_count", "unexpected_count"),
+    *("partial_unexpected_list", "observed_value"),
+)
 
 
 @dataclass(frozen=True)
 class Check:
-    """An expectation, as its class name and arguments, so that a suite is cheap to import."""
+    """An expectation, as its class name and arguments, so that a suite is cheap to import.
+
+    Several may share a name, and are then one row of `validations`.
+    """
 
     name: str
     severity: Severity
     problem: str  # what is wrong with a row that fails, and how to mend it
     expectation: str
     arguments: dict[str, Any]
-    derived: Callable[[pd.DataFrame], pd.Series] | None = None  # makes the column that it checks
 
 
 @dataclass(frozen=True)
@@ -36,6 +43,7 @@ class Finding:
     success: bool
     unexpected_count: int = 0
     rows: tuple[int, ...] = ()  # index labels of the rows that failed
+    result: dict[str, Any] = field(default_factory=dict)  # as Great Expectations gives it, in brief
 
 
 def between(
@@ -63,6 +71,11 @@ def one_of(
     return Check(name, severity, problem, "ExpectColumnValuesToBeInSet", arguments)
 
 
+def absent(name: str, severity: Severity, problem: str, column: str) -> Check:
+    """The column says what is wrong with a row, and is null for a sound one."""
+    return Check(name, severity, problem, "ExpectColumnValuesToBeNull", {"column": column})
+
+
 def at_least(name: str, severity: Severity, problem: str, larger: str, smaller: str) -> Check:
     arguments = {
         "column_A": larger,
@@ -85,23 +98,19 @@ def unique(name: str, severity: Severity, problem: str, columns: Sequence[str]) 
 def declared_checks(table: Table, frame: pd.DataFrame) -> list[Check]:
     """What the table's declaration promises: its key, required columns and allowed values."""
     key = [name for name in table.key if name in frame]
-    required = [column.name for column in table.columns if not column.nullable]
-    # One expectation for all the required columns, since each costs 10 ms however few the rows.
-    problem = f"one of {', '.join(required)} is null"
-    complete = between(f"{table.name}.complete", "blocking", problem, "nulls", max_value=0)
-    checks = [
-        unique(f"{table.name}.key", "blocking", f"{', '.join(key)} repeats", key),
-        replace(complete, derived=lambda rows: rows[required].isna().sum(axis=1)),
-    ]
+    checks = [unique(f"{table.name}.key", "blocking", f"{', '.join(key)} repeats", key)]
     for column in table.columns:
         label = f"{table.name}.{column.name}"
+        if not column.nullable:
+            name, problem = f"{table.name}.complete", f"{label} is null"
+            arguments = {"column": column.name}
+            checks.append(
+                Check(name, "blocking", problem, "ExpectColumnValuesToNotBeNull", arguments)
+            )
         if column.allowed:
-            arguments = {"column": column.name, "value_set": list(column.allowed)}
             problem = f"{label} is not one of {', '.join(column.allowed)}"
             checks.append(
-                Check(
-                    f"{label}.known", "blocking", problem, "ExpectColumnValuesToBeInSet", arguments
-                )
+                one_of(f"{label}.known", "blocking", problem, column.name, column.allowed)
             )
     return checks
 
@@ -110,28 +119,38 @@ def run_checks(frame: pd.DataFrame, checks: Sequence[Check]) -> list[Finding]:
     """Validate the frame, whose index must be of unique whole numbers, against one suite."""
     if not checks:
         return []
-    frame = frame.assign(**{c.arguments["column"]: c.derived for c in checks if c.derived})
-    with _ONE_AT_A_TIME:
-        gx, batches = _engine()
+    with great_expectations() as (gx, batches):
         expectations = [
-            getattr(gx.expectations, check.expectation)(
-                **check.arguments, meta={"name": check.name}
-            )
-            for check in checks
+            getattr(gx.expectations, check.expectation)(**check.arguments, meta={"place": place})
+            for place, check in enumerate(checks)
         ]
         suite = gx.ExpectationSuite(name="termvol", expectations=expectations)
         batch = batches.get_batch(batch_parameters={"dataframe": frame})
         outcome = batch.validate(suite, result_format={"result_format": "COMPLETE"})
-    results = {result.expectation_config.meta["name"]: result for result in outcome.results}
-    return [_finding(check, results[check.name]) for check in checks]
+    results = {result.expectation_config.meta["place"]: result for result in outcome.results}
+    return [_finding(check, results[place]) for place, check in enumerate(checks)]
+
+
+class CannotRun(RuntimeError):
+    """An expectation raised, which must never count as a verdict on the data."""
 
 
 def _finding(check: Check, result: Any) -> Finding:
-    if not result.result:  # the expectation raised, which must never count as a verdict on data
-        raise RuntimeError(f"check {check.name} could not run: {result.exception_info}")
+    errors = [result.exception_info, *result.exception_info.values()]
+    for error in errors:
+        if hasattr(error, "get") and error.get("raised_exception"):
+            raise CannotRun(f"{check.name} cannot run: {error['exception_message']}")
     rows = tuple(result.result.get("unexpected_index_list") or ())
     count = result.result.get("unexpected_count", int(not result.success))
-    return Finding(check, bool(result.success), int(count), rows)
+    brief = {name: result.result[name] for name in _BRIEF if name in result.result}
+    return Finding(check, bool(result.success), int(count or 0), rows, brief)
+
+
+@contextmanager
+def great_expectations() -> Iterator[tuple[Any, Any]]:
+    """The library and a definition of batches, for one thread at a time."""
+    with _ONE_AT_A_TIME:
+        yield _engine()
 
 
 @cache

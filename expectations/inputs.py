@@ -1,11 +1,12 @@
-"""What each kind of dataset must satisfy. Each check bounds one column of evidence."""
+"""What the rows of each kind of dataset must satisfy, and an update as a whole."""
 
 from collections.abc import Sequence
+from datetime import date
 
 import numpy as np
 import pandas as pd
 
-from expectations.checks import Check, Finding, between, never, within_limit
+from expectations.checks import Check, Finding, absent, at_least, between, never
 
 LOWEST_YIELD_PCT, HIGHEST_YIELD_PCT = -10, 200
 MOST_QUARANTINED = 0.05  # of the rows, once more than FEW_ROWS are
@@ -13,25 +14,27 @@ FEW_ROWS = 10
 LEAST_HISTORY_KEPT = 0.75
 
 
-READABLE = never("readable", "quarantine", "the row is set aside", "is_unreadable")
+READABLE = absent("readable", "quarantine", "the row is set aside", "problem")
 NO_CONFLICTS = never(
     "no_conflicts", "quarantine", "another row gives a different value", "is_in_conflict"
 )
 NOT_SUPERSEDED = never(
     "not_superseded", "quarantine", "a later download gives a different value", "is_superseded"
 )
-_PRICES = [
-    between(
-        "price_positive",
-        "quarantine",
-        "a price is at or below zero",
-        "lowest_price",
-        min_value=0,
-        strict_min=True,
-    ),
-    between("high_low", "quarantine", "the high is below the low", "high_less_low", min_value=0),
-    between("not_negative", "quarantine", "a volume or variance is negative", "size", min_value=0),
-]
+
+
+def _of_prices(prices: Sequence[str], size: str) -> list[Check]:
+    at_zero, negative = "a price is at or below zero", "a volume or variance is negative"
+    return [
+        *(
+            between("price_positive", "quarantine", at_zero, price, min_value=0, strict_min=True)
+            for price in prices
+        ),
+        at_least("high_low", "quarantine", "the high is below the low", "high", "low"),
+        between("not_negative", "quarantine", negative, size, min_value=0),
+    ]
+
+
 _YIELD_RANGE = between(
     "yield_range",
     "quarantine",
@@ -47,43 +50,87 @@ ROW_CHECKS: dict[str, list[Check]] = {
     for kind, own in {
         "yields": [_YIELD_RANGE],
         "macro": [],
-        "bars": _PRICES,
-        "daily": _PRICES,
+        "bars": _of_prices(("open", "high", "low", "close"), "volume"),
+        "daily": _of_prices(("price",), "volume_or_variance"),
         "events": [],
     }.items()
 }
 
 # Checks of one row that describes the whole update.
-FEW_QUARANTINED = between(
-    "few_quarantined", "blocking", "too many rows are bad", "quarantined_over_limit", max_value=1
-)
-NOT_SHRUNK = between(
-    "history_kept",
+DATES_KEPT = absent(
+    "dates_kept",
     "blocking",
-    "the history shrank badly. If that is meant, run termvol refresh --full",
-    "share_kept",
-    min_value=LEAST_HISTORY_KEPT,
+    "stored history would be lost. If that is meant, run termvol refresh --full",
+    "lost_dates",
 )
-UNREVISED = never("history_unrevised", "warning", "stored history was revised", "revised")
-UP_TO_DATE = within_limit("source_updates", "the source seems to have stopped updating", "age")
+ONE_SERIES = absent(
+    "one_series",
+    "blocking",
+    "the source is other data, or is adjusted anew, so the earlier stored rows cannot be joined to "
+    'it. Supply the whole history, or set history = "mirror" to drop them',
+    "disagreement",
+)
+HISTORY_READABLE = absent(
+    "history_readable",
+    "blocking",
+    "its rows cannot be read again from the raw copies. Restore it from a backup, or run termvol "
+    "refresh --full to go on without them",
+    "damaged_file",
+)
+UNREVISED = never("history_unrevised", "warning", "stored history was revised", "revised_values")
 UNDERSTOOD = never("files_understood", "warning", "check that this is right", "doubts")
-FILES_READABLE = never("files_readable", "blocking", "the file is refused", "refused")
+FILES_READABLE = absent("files_readable", "blocking", "the file is refused", "refusal")
+
+
+def few_quarantined(values_read: int) -> Check:
+    most = int(min(values_read / 2, max(FEW_ROWS, MOST_QUARANTINED * values_read)))
+    problem = "too many rows are bad"
+    return between("few_quarantined", "blocking", problem, "values_set_aside", max_value=most)
+
+
+def not_shrunk(rows_before: int) -> Check:
+    problem = "the history shrank badly. If that is meant, run termvol refresh --full"
+    fewest = LEAST_HISTORY_KEPT * rows_before
+    return between("history_kept", "blocking", problem, "rows", min_value=fewest)
+
+
+def up_to_date(oldest: date) -> Check:
+    problem = "the source seems to have stopped updating"
+    arguments = {"column": "date", "min_value": oldest}
+    return Check("source_updates", "warning", problem, "ExpectColumnMaxToBeBetween", arguments)
 
 
 def judge_bounds(frame: pd.DataFrame, checks: Sequence[Check]) -> list[Finding]:
-    """The verdicts of `run_checks` on bounds, for a preview, without the seconds of its import."""
+    """The verdicts of `run_checks` on termvol's own checks, without the seconds of its import."""
     findings = []
     for check in checks:
-        if check.expectation == "ExpectColumnValuesToBeBetween":
-            bounds = check.arguments
-            column = check.derived(frame) if check.derived else frame[bounds["column"]]
-            values = column.to_numpy(dtype=float)
-            least, most = bounds.get("min_value", -np.inf), bounds.get("max_value", np.inf)
-            too_low = values <= least if bounds.get("strict_min") else values < least
-            rows = tuple(frame.index[too_low | (values > most)])
-            findings.append(Finding(check, not rows, len(rows), rows))
-        elif check.expectation == "ExpectColumnValuesToBeInSet":
-            column = frame[check.arguments["column"]].dropna()
-            rows = tuple(column.index[~column.isin(check.arguments["value_set"])])
-            findings.append(Finding(check, not rows, len(rows), rows))
+        rows = tuple(frame.index[_failing_rows(frame, check)])
+        counts = {"element_count": len(frame), "unexpected_count": len(rows)}
+        findings.append(Finding(check, not rows, len(rows), rows, counts))
     return findings
+
+
+def _failing_rows(frame: pd.DataFrame, check: Check) -> pd.Series:
+    arguments = check.arguments
+    values = frame.get(arguments.get("column"))
+    match check.expectation:
+        case "ExpectColumnValuesToBeBetween":
+            values = values.astype(float)
+            least, most = arguments.get("min_value", -np.inf), arguments.get("max_value", np.inf)
+            too_low = values <= least if arguments.get("strict_min") else values < least
+            return too_low | (values > most)
+        case "ExpectColumnValuesToBeInSet":
+            return values.notna() & ~values.isin(arguments["value_set"])
+        case "ExpectColumnValuesToBeNull":
+            return values.notna()
+        case "ExpectColumnValuesToNotBeNull":
+            return values.isna()
+        case "ExpectColumnValuesToBeUnique":
+            return values.duplicated(keep=False)
+        case "ExpectCompoundColumnsToBeUnique":
+            return frame.duplicated(arguments["column_list"], keep=False)
+        case "ExpectColumnPairValuesAToBeGreaterThanB":
+            return frame[arguments["column_A"]] < frame[arguments["column_B"]]
+        case "ExpectColumnMaxToBeBetween":
+            return (values == values.max()) & (values < arguments["min_value"])
+    raise NotImplementedError(check.expectation)

@@ -108,7 +108,8 @@ def runs(config: Config = CONFIG, form: Formatted = Format.table) -> None:
     sql = """
         SELECT run_id, date_trunc('second', started_at)::TIMESTAMP AS started_at, status,
             run_id = (SELECT run_id FROM publication) AS published,
-            round(seconds, 1) AS seconds, fits_computed, fits_reused, as_of, message
+            round(seconds, 1) AS seconds, fits_computed, fits_reused, as_of, message,
+            rolled_back
         FROM runs ORDER BY run_id DESC
     """
     query(sql, config, form)
@@ -159,7 +160,7 @@ def serve(
 def rollback(
     run: Annotated[str | None, typer.Argument(metavar="[RUN]")] = None, config: Config = CONFIG
 ) -> None:
-    """Publish an earlier run again; by default, the one before the published run."""
+    """Publish an earlier run again; by default, the one that the published run replaced."""
     from tasks.report.page import write_report
     from warehouse.locks import writer_lock
     from warehouse.rollback import roll_back

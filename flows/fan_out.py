@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass, field
+from datetime import UTC, datetime
 
 from flows.dispatch import Call, Chain, Dispatcher, Ended
 from flows.engines import task_runner, tasks_at_once
@@ -9,7 +10,14 @@ from flows.progress import Progress, log
 from flows.settings import Settings
 from tasks.runs.ledger import Ledger
 from tasks.runs.run import Run
-from tasks.steps import finish_study, load_dataset, plan_study, pull_dataset, run_job
+from tasks.steps import (
+    finish_study,
+    load_dataset,
+    plan_study,
+    pull_dataset,
+    rebuild_dataset,
+    run_job,
+)
 from tasks.studies.framework.execution import StudyRun
 from tasks.studies.framework.output import Output
 
@@ -41,13 +49,23 @@ class FanOut:
 
     def _dataset(self, name: str) -> Chain:
         dataset, folder = self.settings.datasets[name], self.settings.config.parent
-        previous = self.ledger.last_good(name, dataset.kind)
+        previous = self.ledger.history_of(name, dataset.kind)
         [pulled] = yield [Call(pull_dataset, self.run, name, dataset, folder, previous)]
         [loaded] = yield [
             Call(load_dataset, self.run, name, dataset, pulled.result(), previous, after=[pulled])
         ]
         self.ledger.succeed(name, loaded.result())
+        today = self.run.as_of or datetime.now(UTC).date()
+        self.ledger.check_age(name, dataset.max_age_days, today)
         self.last_tasks[name] = loaded
+
+    def _mend(self, name: str) -> Chain:
+        """Make the last good version of a dataset whole again, if it is to stand and is damaged."""
+        version = self.ledger.last_good(name, self.settings.kind_of(name))
+        if name in self.settings.datasets and self.ledger.is_damaged(version):
+            [rebuilt] = yield [Call(rebuild_dataset, self.run, name, version)]
+            if rebuilt.error is None:
+                self.ledger.rebuilt[name] = rebuilt.value
 
     def _study(self, name: str) -> Chain:
         settings = self.settings.studies[name]
@@ -74,15 +92,19 @@ class FanOut:
     def _update(self, name: str) -> Chain:
         kind = self.settings.kind_of(name)
         if name not in self.selected:
-            self.ledger.leave(name, kind, self.settings.inputs_of(name))
+            yield from self._mend(name)
+            version = self.ledger.last_good(name, kind)
+            is_as_set = version is None or self.settings.are_those_of(name, version)
+            self.ledger.leave(name, kind, self.settings.inputs_of(name), is_as_set)
             return
         try:
             yield from self._dataset(name) if name in self.settings.datasets else self._study(name)
         except Exception as error:
+            yield from self._mend(name)
             self.ledger.fail(name, kind, error)
             log.error("%s: failed", name)
         else:
-            log.info("%s: %s", name, "done" if self.ledger.is_new(name, self.run) else "unchanged")
+            log.info("%s: %s", name, "done" if self.ledger.has_moved(name) else "unchanged")
 
     def _is_ready(self, name: str) -> bool:
         return all(source in self.ledger.subjects for source in self.settings.inputs_of(name))

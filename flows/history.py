@@ -56,6 +56,10 @@ def show_artifacts(run: Run) -> None:
             rows = connection.execute(sql).fetchmany(MOST_ROWS)
             columns = [column[0] for column in connection.description]
             table = _markdown(columns, rows) if rows else "None."
+            if key == "validation" and run.as_of is None:
+                # A browser will not follow a link from a web page to a file, so it is spelt out.
+                address = run.home.data_docs.as_uri()
+                table = f"Great Expectations' [Data Docs]({address}): `{address}`\n\n{table}"
             create_markdown_artifact(table, key=f"termvol-{key}", description=description)
 
 

@@ -19,7 +19,7 @@ from warehouse.locks import writer_lock
 
 
 class RefreshFailed(Exception):
-    """Something kept its last good version. The rest is published."""
+    """Something kept its last good version, or is too old. The rest is published."""
 
     def __init__(self, summary: Summary) -> None:
         super().__init__(summary)
@@ -67,6 +67,6 @@ def refresh(
             log.info("%s", collected)
 
     log.info("%s", "\n".join(summary.lines), extra={"on_console": False})
-    if ledger.failures:
+    if ledger.problems:
         raise RefreshFailed(summary)
     return summary

@@ -17,6 +17,8 @@ from tasks.sources.settings import DATASET_KINDS, Dataset
 from tasks.studies.framework.study import Study
 from tasks.studies.kinds import STUDY_KINDS, study_class
 from warehouse.home import Home
+from warehouse.manifest import Version
+from warehouse.tables import TABLES
 
 SectionT = TypeVar("SectionT", bound=Section)
 
@@ -81,6 +83,16 @@ class Settings:
     def kind_of(self, name: str) -> str:
         return (self.datasets.get(name) or self.studies[name]).kind
 
+    def are_those_of(self, name: str, version: Version) -> bool:
+        """Whether the version was made with these settings, and with the user's code as it is."""
+        section = self.datasets.get(name) or self.studies[name]
+        for setting, value in section.model_dump(mode="json").items():
+            # An earlier release did not store the settings that it did not have.
+            is_known = setting in version.settings or setting in section.model_fields_set
+            if is_known and version.settings.get(setting) != value:
+                return False
+        return name in self.datasets or version.code.endswith(self.studies[name].outside_code())
+
     def inputs_of(self, name: str) -> list[str]:
         return list(self.studies[name].input_names.values()) if name in self.studies else []
 
@@ -91,6 +103,7 @@ def load_settings(config: Path) -> Settings:
     for name, table in pipeline.datasets.items():
         place = f"{config}, [datasets.{name}]"
         datasets[name] = validated(DATASET_KINDS[_kind(table, DATASET_KINDS, place)], table, place)
+        _check_suite(datasets[name], folder, place)
     for name, table in pipeline.studies.items():
         place = f"{config}, [studies.{name}]"
         if name in datasets:
@@ -139,6 +152,21 @@ def _kind(table: Mapping[str, Any], kinds: Iterable[str], place: str) -> str:
     if str(table["kind"]) not in kinds:
         raise SettingsError(f"{place}: {unknown_name('kind', str(table['kind']), kinds)}")
     return table["kind"]
+
+
+def _check_suite(dataset: Dataset, folder: Path, place: str) -> None:
+    if dataset.expectations is None:
+        return
+    from expectations.user_suite import BrokenSuite, suite_checks
+
+    place = f"{place}, expectations: {dataset.expectations}"
+    try:
+        document = (folder / Path(dataset.expectations).expanduser()).read_bytes()
+        suite_checks(document, TABLES[dataset.kind])
+    except OSError as error:
+        raise SettingsError(f"{place}: {error.strerror}.") from None
+    except BrokenSuite as error:
+        raise SettingsError(f"{place}: {error}.") from None
 
 
 def _check_inputs(study: Study, kinds: Mapping[str, str], place: str) -> None:

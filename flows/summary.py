@@ -23,6 +23,7 @@ def summarise(run: Run, settings: Settings, ledger: Ledger) -> Summary:
     with open_published(run.home, database) as connection:
         extents = connection.execute(
             "SELECT dataset, format('{:,} rows, {} to {}', n_rows, first_date, last_date) "
+            "|| coalesce(format(' ({:,} {} old)', age_days, if(age_days = 1, 'day', 'days')), '') "
             "FROM data_health"
         ).fetchall()
         winners = connection.execute(
@@ -39,7 +40,7 @@ def summarise(run: Run, settings: Settings, ledger: Ledger) -> Summary:
         if version is None or name in ledger.failures or name not in ledger.attempted:
             continue
         verb = "loaded" if name in settings.datasets else "computed"
-        state = verb if version.run_id == run.run_id else "unchanged"
+        state = verb if ledger.has_moved(name) else "unchanged"
         extent = dict(extents).get(name)
         lines.append(f"{name} ({version.kind}): {state}" + (f", {extent}" if extent else ""))
         details = ["; ".join(version.notes)] if version.notes else []
@@ -49,6 +50,15 @@ def summarise(run: Run, settings: Settings, ledger: Ledger) -> Summary:
             table = "datasets" if name in settings.datasets else "studies"
             details.append(f"and {hidden} more warnings, in the table {table}")
         lines += [f"  {detail}" for detail in details]
+    stale = [name for name, subject in ledger.subjects.items() if subject.status == "stale"]
+    if stale:
+        lines.append(f"warning: left out by --only, and now stale: {', '.join(stale)}.")
+    if ledger.removed and run.as_of is None:
+        lines.append(
+            f"warning: removed, for not being in {settings.config.name}: "
+            f"{', '.join(ledger.removed)}. termvol rollback brings them back. If another settings "
+            "file uses this home, give each a home of its own."
+        )
     lines += [f"warning, at the start of this run: {message}" for message in ledger.damage]
     lines += [
         "",
@@ -69,9 +79,9 @@ def _best_models(winners: list[tuple[str, int, str, float]]) -> list[str]:
 
 
 def _failures(ledger: Ledger) -> list[str]:
-    if not ledger.failures:
+    if not ledger.problems:
         return []
-    lines = [f"{name}: {message}" for name, message in ledger.failures.items()]
+    lines = [f"{name}: {message}" for name, message in ledger.problems.items()]
     groups = {
         "Published": [name for name in ledger.attempted if name not in ledger.failures],
         "Kept at the last good version": [n for n in ledger.failures if ledger.subjects[n].version],

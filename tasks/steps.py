@@ -15,7 +15,7 @@ from tasks.runs.commit import commit
 from tasks.runs.journal import RunRecord
 from tasks.runs.ledger import Ledger
 from tasks.runs.run import Run
-from tasks.sources.load import load
+from tasks.sources.load import load, rebuild
 from tasks.sources.pull import Snapshot, pull
 from tasks.sources.settings import Dataset
 from tasks.studies.framework.execution import StudyRun
@@ -55,6 +55,11 @@ def load_dataset(
     run: Run, name: str, dataset: Dataset, snapshots: list[Snapshot], previous: Version | None
 ) -> Version:
     return load(run, name, dataset, snapshots, previous)
+
+
+@task(task_run_name="rebuild {name} from raw copies", **_UNCACHED)
+def rebuild_dataset(run: Run, name: str, damaged: Version) -> Version:
+    return rebuild(run, name, damaged)
 
 
 @task(task_run_name="plan {study.name}", **_UNCACHED)

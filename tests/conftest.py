@@ -23,7 +23,7 @@ def project(tmp_path):
 def first_run(tmp_path_factory):
     """A small project after one refresh. Not to be changed: `published` is a copy."""
     project = small_project(tmp_path_factory.mktemp("first_run"))
-    assert not project.refresh().failures
+    assert not project.refresh(quick=False).failures
     return project
 
 

@@ -8,6 +8,7 @@ import sys
 import time
 from concurrent.futures import Future
 from contextlib import AbstractContextManager, redirect_stderr, redirect_stdout
+from functools import partial
 from pathlib import Path
 from textwrap import dedent
 from unittest import mock
@@ -16,8 +17,11 @@ from uuid import uuid4
 import duckdb
 import pandas as pd
 
+from expectations.checks import run_checks
+from expectations.inputs import judge_bounds
 from flows import cli
 from flows.config_file import find_home
+from tasks.sources.load import load
 from warehouse.tables import TABLES
 from warehouse.terms import STORED_IN
 
@@ -45,16 +49,21 @@ class Project:
         self.config.write_text(dedent(settings), encoding="utf-8")
         return self
 
-    def refresh(self, as_of=None, only=None, full=False, report=False):
+    def refresh(self, as_of=None, only=None, full=False, report=False, quick=True):
         """The flow's own code, task after task. Returns its summary, failures included.
 
         Whatever the test is about, it fails if a study stores a name that `terms` lacks.
+        Great Expectations takes most of a small refresh, so the preview's plain checks stand in for
+        it unless `report` is set or `quick` is not.
         """
         from prefect import Task
 
         from flows.refresh import RefreshFailed, refresh, report_run
 
+        judge = judge_bounds if quick and not report else run_checks
         with (
+            mock.patch("tasks.steps.load", partial(load, judge=judge)),
+            mock.patch("tasks.studies.framework.execution.run_checks", judge),
             mock.patch("flows.fan_out.task_runner", lambda pipeline: _InProcess()),
             mock.patch.object(Task, "__call__", _call_now),
             mock.patch("flows.refresh.show_artifacts"),

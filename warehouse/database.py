@@ -101,6 +101,11 @@ def _fill_derived_tables(
             built_at,
         ],
     )
+    connection.execute(
+        "UPDATE runs SET rolled_back = as_of IS NULL AND status <> 'interrupted' "
+        "AND (run_id > ? OR list_contains(?::VARCHAR[], run_id))",
+        [manifest.run_id, list(manifest.rolled_back)],
+    )
     if manifest.as_of:
         connection.execute(
             "UPDATE macro SET known_until = NULL WHERE known_until > ?", [manifest.as_of]

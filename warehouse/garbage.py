@@ -29,11 +29,14 @@ def collect(home: Home, keep: int, dry_run: bool = False) -> str:
 
 
 def kept_runs(home: Home, keep: int) -> list[Manifest]:
-    """The published run, the newest `keep`, and the newest behind each as-of database."""
+    """The published run, the newest `keep`, the last `keep` that rollback would go back along,
+    and the newest behind each as-of database."""
     archive = home.archive()
     live = [manifest for manifest in archive if manifest.as_of is None]
     past = {m.as_of: m for m in archive if m.as_of and home.database(m.as_of).exists()}
-    return [home.read_manifest(), *live[-keep:], *past.values()]
+    published = home.read_manifest()
+    lineage = [manifest for manifest in live if published.follows_from(manifest.run_id)]
+    return [published, *live[-keep:], *lineage[-keep:], *past.values()]
 
 
 def garbage(home: Home, kept: list[Manifest]) -> list[Path]:
@@ -48,7 +51,14 @@ def garbage(home: Home, kept: list[Manifest]) -> list[Path]:
         for path in _content_files(home.root / folder)
         if path.relative_to(home.root).as_posix() not in needed
     ]
-    return manifests + unneeded + abandoned_drafts(home)
+    # The table `runs` has a row for each run before the published one.
+    published = home.read_manifest().run_id
+    records = [
+        path
+        for path in (home.root / "runs").glob("[0-9]" * 8 + "-*.json")
+        if path.stem < published and path.stem not in kept_ids
+    ]
+    return manifests + records + unneeded + abandoned_drafts(home)
 
 
 def abandoned_drafts(home: Home) -> list[Path]:

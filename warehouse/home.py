@@ -28,6 +28,10 @@ class Home:
     def report(self, as_of: date | None = None) -> Path:
         return self.root / (f"as-of/{as_of}.html" if as_of else "report/index.html")
 
+    @property
+    def data_docs(self) -> Path:
+        return self.root / "report/validation/index.html"
+
     def manifest_of(self, run_id: str) -> Path:
         return self.root / "manifests" / f"{run_id}.json"
 
@@ -41,6 +45,14 @@ class Home:
                 "Run termvol rollback to publish the newest run again."
             )
         return Manifest()
+
+    def note_published(self, run_id: str) -> None:
+        self.write_text(self.root / "manifests" / "published.txt", run_id)
+
+    def last_published(self) -> str:
+        """The published run's name, for when the manifest can no longer say. Empty if unknown."""
+        path = self.root / "manifests" / "published.txt"
+        return path.read_text(errors="replace") if path.exists() else ""
 
     def has_sound_manifest(self) -> bool:
         return self._parse(self.manifest) is not None

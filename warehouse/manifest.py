@@ -7,7 +7,9 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict
 
-FORMAT_VERSION = 1
+# Format 2 adds fields that have defaults, so format 1 is read as it is. An earlier termvol must not
+# refresh it, which would drop the kept history.
+FORMAT_VERSION = 2
 
 
 def content_key(*ingredients: object) -> str:
@@ -57,15 +59,25 @@ class Version(Stored):
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     fits: int = 0
+    # Of a dataset:
+    last_date: date | None = None
+    kept_rows: int = 0  # from before the source's present first date
+    readings: tuple[str, ...] = ()  # the records of the raw copies that its rows came from
+
+    @property
+    def data(self) -> list[str]:
+        """The hash of each file of numbers."""
+        return [part.sha256 for part in self.parts if part.table not in _ABOUT_THE_DATA]
 
     @property
     def content(self) -> str:
         """Changes when anything that a study could read from it changes."""
-        data = [part.sha256 for part in self.parts if part.table not in _ABOUT_THE_DATA]
-        return content_key(data, self.settings)
+        settings = {name: v for name, v in self.settings.items() if name not in _ABOUT_UPDATES}
+        return content_key(self.data, settings)
 
 
 _ABOUT_THE_DATA = ("validations", "quarantine", "revisions")
+_ABOUT_UPDATES = ("history", "max_age_days", "expectations")
 
 
 class Subject(Record):
@@ -84,6 +96,7 @@ class Manifest(Record):
     datasets: dict[str, Subject] = {}
     studies: dict[str, Subject] = {}
     log: tuple[Part, ...] = ()  # tables about the home as a whole: runs, validations and so on
+    rolled_back: tuple[str, ...] = ()  # the earlier runs that this one does not follow from
 
     @property
     def subjects(self) -> dict[str, Subject]:
@@ -93,11 +106,21 @@ class Manifest(Record):
     def versions(self) -> list[Version]:
         return [subject.version for subject in self.subjects.values() if subject.version]
 
+    def version_of(self, name: str, kind: str) -> Version | None:
+        subject = self.subjects.get(name)
+        return subject.version if subject and subject.kind == kind else None
+
     def parts_of(self, table: str) -> list[Part]:
         """The files of a published table. The log's copy of a table holds every version's rows."""
         logged = [part for part in self.log if part.table == table]
         return logged or [part for version in self.versions for part in version.parts_of(table)]
 
+    def follows_from(self, run_id: str) -> bool:
+        """Whether a run that published is this one, or led to it and was not rolled back."""
+        return run_id <= self.run_id and run_id not in self.rolled_back
+
     @property
     def digest(self) -> str:
-        return content_key(self.model_dump(mode="json"))
+        # The database of an earlier format was stamped without the fields that came later.
+        is_earlier = self.format_version < FORMAT_VERSION
+        return content_key(self.model_dump(mode="json", exclude_unset=is_earlier))

@@ -103,3 +103,14 @@ def read_frame(
 ) -> pd.DataFrame:
     data = read_arrow(home, table, parts, columns, filters)
     return data.to_pandas(date_as_object=False, coerce_temporal_nanoseconds=True)
+
+
+def batches(parts: Iterable[Part], most_rows: int) -> list[list[Part]]:
+    """Non-empty parts, in groups small enough to hold in memory."""
+    groups: list[list[Part]] = []
+    for part in (part for part in parts if part.rows):
+        if groups and sum(each.rows for each in groups[-1]) + part.rows <= most_rows:
+            groups[-1].append(part)
+        else:
+            groups.append([part])
+    return groups

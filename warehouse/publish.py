@@ -27,6 +27,7 @@ def publish(home: Home, manifest: Manifest, terms: Sequence[Term]) -> None:
                 if home.has_sound_manifest():  # its own run may have been killed before this step
                     _archive(home, home.read_manifest())
                 home.write_text(home.manifest, manifest.model_dump_json(indent=1))
+                home.note_published(manifest.run_id)
             _install(draft, home.database(manifest.as_of))
             _archive(home, manifest)
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from warehouse.errors import UnknownRun
 from warehouse.home import Home
-from warehouse.manifest import Manifest
+from warehouse.manifest import FORMAT_VERSION, Manifest
 from warehouse.publish import publish
 from warehouse.terms import Term
 
@@ -13,16 +13,18 @@ HISTORY_TABLES = ("runs", "validations", "forecasts_issued")
 
 
 def roll_back(home: Home, run_id: str | None, terms: Sequence[Term]) -> Manifest:
-    """Publish that run again; by default, the one before the published run."""
+    """Publish that run again; by default, the one that the published run replaced."""
     runs = {manifest.run_id: manifest for manifest in home.archive() if manifest.as_of is None}
     if not runs:
         raise UnknownRun(f"Nothing is published in {home.root} yet. Run termvol refresh.")
     newest = runs[max(runs)]
     if not home.has_sound_manifest():
-        published, default = newest, newest.run_id
+        last_published = home.last_published()
+        published, default = newest, last_published if last_published in runs else newest.run_id
     else:
         published = home.read_manifest()
-        default = max((run for run in runs if run < published.run_id), default="")
+        lineage = (run for run in runs if published.follows_from(run))
+        default = max((run for run in lineage if run != published.run_id), default="")
 
     target = runs.get(run_id or default)
     if target is None:
@@ -32,6 +34,6 @@ def roll_back(home: Home, run_id: str | None, terms: Sequence[Term]) -> Manifest
         *(part for part in target.log if part.table not in HISTORY_TABLES),
         *(part for part in published.log if part.table in HISTORY_TABLES),
     )
-    manifest = target.model_copy(update={"log": log})
+    manifest = target.model_copy(update={"log": log, "format_version": FORMAT_VERSION})
     publish(home, manifest, terms)
     return manifest

@@ -3,7 +3,15 @@
 from warehouse.schema import Column, View
 from warehouse.tables.audit import DATASETS
 from warehouse.tables.inputs import DATASET, YIELDS
-from warehouse.tables.results import FORECASTS, HORIZON, MODEL, SCORES, STUDY, VARIABLE
+from warehouse.tables.results import (
+    FORECASTS,
+    FORECASTS_ISSUED,
+    HORIZON,
+    MODEL,
+    SCORES,
+    STUDY,
+    VARIABLE,
+)
 
 LATEST_CURVE = View(
     "latest_curve",
@@ -76,8 +84,9 @@ DATA_HEALTH = View(
         Column(
             "status",
             "VARCHAR",
-            "blocked means that its last update was refused",
-            allowed=("ok", "warning", "blocked"),
+            "blocked: its last update was refused; stale: it is older than its max_age_days, or "
+            "--only left it out after its settings changed",
+            allowed=("ok", "warning", "blocked", "stale"),
         ),
         Column("n_rows", "BIGINT", "The number of rows published"),
         Column("first_date", "DATE", "The first observation"),
@@ -85,6 +94,12 @@ DATA_HEALTH = View(
         Column("warnings", "BIGINT", "The number of checks that warned"),
         Column("quarantined", "BIGINT", "The number of rows set aside"),
         Column("message", "VARCHAR", "What is wrong, if anything"),
+        Column(
+            "age_days",
+            "BIGINT",
+            "The age of the last observation when you ask, or on the date given to --as-of",
+            unit="days",
+        ),
     ),
     """
     WITH dated AS (
@@ -103,25 +118,64 @@ DATA_HEALTH = View(
         FROM validations WHERE NOT success GROUP BY subject, run_id
     ), set_aside AS (
         SELECT dataset, count(*) AS quarantined FROM quarantine GROUP BY dataset
+    ), aged AS (
+        SELECT extent.*, CASE WHEN last_date < today THEN today - last_date ELSE 0 END AS age_days
+        FROM extent, (
+            SELECT coalesce(as_of, make_timestamp(epoch_us(now()))::DATE) AS today FROM publication
+        )
     )
     SELECT dataset, kind,
         CASE
-            WHEN datasets.status <> 'current' THEN 'blocked'
+            WHEN datasets.status IN ('kept', 'missing') THEN 'blocked'
+            WHEN datasets.status = 'stale' OR age_days > max_age_days THEN 'stale'
             WHEN failed.warnings > 0 OR quarantined > 0 THEN 'warning'
             ELSE 'ok'
         END AS status,
         coalesce(n_rows, 0) AS n_rows, first_date, last_date,
         coalesce(failed.warnings, 0) AS warnings, coalesce(quarantined, 0) AS quarantined,
-        coalesce(datasets.message, failed.message) AS message
+        coalesce(datasets.message, nullif(concat_ws(
+            ' ',
+            CASE WHEN age_days > max_age_days THEN
+                format('It is {:,} days old, and max_age_days is {:,}.', age_days, max_age_days)
+            END,
+            failed.message
+        ), '')) AS message,
+        age_days
     FROM datasets
-    LEFT JOIN extent USING (dataset)
+    LEFT JOIN aged USING (dataset)
     LEFT JOIN failed USING (dataset, run_id)
     LEFT JOIN set_aside USING (dataset)
     ORDER BY dataset
     """,
 )
 
-VIEWS = (LATEST_CURVE, LATEST_FORECASTS, LEADERBOARD, DATA_HEALTH)
+TRACK_RECORD = View(
+    "track_record",
+    "Each forecast once, as first issued by a run that was not rolled back, with what happened",
+    (*FORECASTS_ISSUED.columns, FORECASTS.column("actual")),
+    """
+    WITH first_issued AS (
+        SELECT * FROM forecasts_issued
+        WHERE run_id NOT IN (SELECT run_id FROM runs WHERE rolled_back)
+        QUALIFY run_id = min(run_id) OVER (
+            PARTITION BY study, model, variable, maturity_months, origin, horizon
+        )
+    ), outcomes AS (
+        SELECT study, variable, maturity_months, origin, horizon, max(actual) AS actual
+        FROM forecasts GROUP BY ALL
+    )
+    SELECT issued.*, outcomes.actual
+    FROM first_issued AS issued
+    LEFT JOIN outcomes
+        ON outcomes.study = issued.study AND outcomes.variable = issued.variable
+        AND outcomes.origin = issued.origin AND outcomes.horizon = issued.horizon
+        AND outcomes.maturity_months IS NOT DISTINCT FROM issued.maturity_months
+    ORDER BY issued.study, issued.variable, issued.model, issued.origin, issued.maturity_months,
+        issued.horizon
+    """,
+)
+
+VIEWS = (LATEST_CURVE, LATEST_FORECASTS, LEADERBOARD, DATA_HEALTH, TRACK_RECORD)
 
 MACRO_AS_OF = """
     CREATE MACRO macro_as_of(known_on) AS TABLE

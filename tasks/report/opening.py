@@ -11,8 +11,9 @@ from tasks.report.forecasts import Contenders
 from tasks.report.published import Published
 from tasks.report.traces import line
 
-STYLES = {"ok": "good", "warning": "warning", "blocked": "bad"}
+STYLES = {"ok": "good", "warning": "warning", "blocked": "bad", "stale": "bad"}
 LONGEST_MESSAGE = 400
+DAYS_OF_OLD_DATA = 366
 
 
 @dataclass(frozen=True)
@@ -30,24 +31,36 @@ def as_of(published: Published) -> pd.Timestamp | None:
 
 
 def health_answer(published: Published) -> Answer:
-    health = published.frame("SELECT dataset, status FROM data_health")
-    behind = published.frame("SELECT study FROM studies WHERE status <> 'current'")[
-        "study"
-    ].tolist()
-    blocked, wary = (
+    health = published.frame("SELECT * FROM data_health")
+    behind = published.frame("SELECT study FROM studies WHERE status <> 'current'")["study"]
+    blocked, stale, wary = (
         health.loc[health["status"] == status, "dataset"].tolist()
-        for status in ("blocked", "warning")
+        for status in ("blocked", "stale", "warning")
     )
     problems = [
         f"{label}: {wording.listed(names)}."
         for label, names in (
-            ("Not updated", blocked + behind),
+            ("Not updated", [*blocked, *behind]),
+            ("Stale", stale),
             ("Loaded with warnings, listed under Data health", wary),
         )
         if names
     ]
-    style = "bad" if blocked or behind else "warning" if wary else "good"
-    return Answer("Is the data sound?", " ".join(problems) or "Yes. Every check passed.", style)
+    text = " ".join(problems) or "Every check passed."
+    dated = health[health["kind"] != "events"].dropna(subset="age_days")
+    if len(dated):
+        oldest = dated.loc[dated["age_days"].idxmax()]
+        subject = f"The oldest dataset, {oldest['dataset']}," if len(dated) > 1 else "The data"
+        text += f" {subject} ends on {oldest['last_date']:%Y-%m-%d}, {_ago(oldest['age_days'])}."
+    is_old = (dated["age_days"] > DAYS_OF_OLD_DATA).any()
+    style = "bad" if blocked or stale or len(behind) else "warning" if wary or is_old else "good"
+    return Answer("Is the data sound?", text, style)
+
+
+def _ago(days: int) -> str:
+    if days > 2 * 365:
+        return f"{days / 365.25:.0f} years before this report"
+    return f"{days:,.0f} {'day' if days == 1 else 'days'} before this report"
 
 
 def skill_answer(models: Contenders) -> Answer:
@@ -90,7 +103,8 @@ def health_items(published: Published) -> Sequence[Item]:
     health = published.frame(
         f"""
         SELECT dataset AS "Dataset", kind AS "Kind", status AS "Status", n_rows AS "Rows",
-            first_date AS "First", last_date AS "Last", quarantined AS "Set aside",
+            first_date AS "First", last_date AS "Last", age_days AS "Age (days)",
+            quarantined AS "Set aside",
             CASE WHEN length(message) > {LONGEST_MESSAGE} THEN message[:{LONGEST_MESSAGE}] || '…'
                 ELSE message END AS "Findings"
         FROM data_health

@@ -12,6 +12,7 @@ from plotly.offline import get_plotlyjs
 
 from tasks.report import opening
 from tasks.report.content import Item, PageSection, shown
+from tasks.report.data_docs import write_data_docs
 from tasks.report.published import Published, StudyResults
 from warehouse.home import Home
 from warehouse.query import open_published
@@ -22,12 +23,14 @@ MOST_CHARACTERS_OF_WARNING = 600
 
 def write_report(home: Home, as_of: date | None = None) -> Path:
     with open_published(home, home.database(as_of)) as connection:
-        page = _render(Published(connection))
-    home.write_text(home.report(as_of), page)
+        published = Published(connection)
+        home.write_text(home.report(as_of), _render(published, has_data_docs=as_of is None))
+        if as_of is None:
+            write_data_docs(home, published)
     return home.report(as_of)
 
 
-def _render(published: Published) -> str:
+def _render(published: Published, has_data_docs: bool) -> str:
     studies = sorted(published.studies(), key=_place)
     answers = [opening.health_answer(published)]
     headlines: list[Item] = [opening.latest_curve(published)]
@@ -43,6 +46,7 @@ def _render(published: Published) -> str:
         answers=answers,
         headlines=shown(headlines),
         sections=sections,
+        has_data_docs=has_data_docs,
         plotly=get_plotlyjs(),
     )
 

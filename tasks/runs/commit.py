@@ -31,23 +31,25 @@ def commit(run: Run, record: RunRecord, ledger: Ledger, dataset_names: Collectio
     history = ledger.previous.log
     checks = [*history, *manifest.parts_of(VALIDATIONS.name), *ledger.refusals]
     refreshed = [ledger.current(name) for name in ledger.attempted if name not in ledger.failures]
+    runs = _runs(home, history, record)
     log = (
         write_part(home, MODELS, pd.DataFrame(model_catalog(), columns=MODELS.names)),
         _states(home, DATASETS, datasets),
         _states(home, STUDIES, studies),
-        _runs(home, history, record),
+        runs,
         _merged(home, VALIDATIONS, read_frame(home, VALIDATIONS, checks)),
-        *ledger.previous.parts_of(FORECASTS_ISSUED.name),
-        *_issue(run, refreshed),
+        *_issued(run, ledger.previous.parts_of(FORECASTS_ISSUED.name), refreshed),
     )
-    manifest = manifest.model_copy(update={"log": log})
+    manifest = manifest.model_copy(
+        update={"log": log, "rolled_back": _rolled_back(run, ledger, runs)}
+    )
     publish(home, manifest, declared_terms())
     write_record(home, record)
     return manifest
 
 
 def _concluded(record: RunRecord, ledger: Ledger) -> RunRecord:
-    failures = " ".join(f"{name}: {message}" for name, message in ledger.failures.items())
+    failures = " ".join(f"{name}: {message}" for name, message in ledger.problems.items())
     outcome = {
         "status": "failed" if failures else "ok",
         "message": failures or None,
@@ -64,6 +66,16 @@ def _runs(home: Home, history: Collection[Part], record: RunRecord) -> Part:
     journal = to_arrow(RUNS, pd.DataFrame([dict(entry) for entry in read_records(home)]))
     rows = pa.concat_tables([this_run, read_arrow(home, RUNS, history), journal])
     return _merged(home, RUNS, rows.to_pandas())
+
+
+def _rolled_back(run: Run, ledger: Ledger, runs: Part) -> tuple[str, ...]:
+    """The runs that published, and that the one which this run replaces does not follow from."""
+    if run.as_of:
+        return ()
+    rows = read_frame(run.home, RUNS, [runs])
+    published = rows.loc[rows["as_of"].isna() & (rows["status"] != "interrupted"), "run_id"]
+    earlier = published[published != run.run_id]
+    return tuple(run_id for run_id in earlier if not ledger.previous.follows_from(run_id))
 
 
 def _merged(home: Home, table: Table, rows: pd.DataFrame) -> Part:
@@ -84,12 +96,18 @@ def _states(home: Home, table: Table, subjects: Mapping[str, Subject]) -> Part:
                 "code": version.code,
                 "run_id": version.run_id,
             }
+            if table is DATASETS:
+                row["kept_rows"] = version.kept_rows
+                row["max_age_days"] = version.settings.get("max_age_days")
         rows.append(row)
     return write_part(home, table, pd.DataFrame(rows))
 
 
-def _issue(run: Run, versions: Collection[Version]) -> list[Part]:
-    """The newest origin's forecasts, stamped with this run. A look at the past issues none."""
+def _issued(run: Run, before: list[Part], versions: Collection[Version]) -> list[Part]:
+    """All that was issued, and the newest origin's forecasts, stamped with this run.
+
+    A year's issues share a file. A look at the past issues none.
+    """
     pieces = []
     for version in versions if run.as_of is None else ():
         forecasts = read_arrow(run.home, FORECASTS, version.parts)
@@ -98,6 +116,10 @@ def _issue(run: Run, versions: Collection[Version]) -> list[Part]:
             is_newest = (pc.field("variable") == variable) & (pc.field("origin") == origin)
             pieces.append(forecasts.filter(is_newest).drop_columns("actual").to_pandas())
     if not pieces:
-        return []
-    rows = pd.concat(pieces).assign(run_id=run.run_id, issued_at=datetime.now(UTC))
-    return [write_part(run.home, FORECASTS_ISSUED, rows)]
+        return before
+    now = datetime.now(UTC)
+    this_year = [part for part in before if part.partition == str(now.year)]
+    new = to_arrow(FORECASTS_ISSUED, pd.concat(pieces).assign(run_id=run.run_id, issued_at=now))
+    rows = pa.concat_tables([read_arrow(run.home, FORECASTS_ISSUED, this_year), new])
+    earlier = [part for part in before if part not in this_year]
+    return [*earlier, write_part(run.home, FORECASTS_ISSUED, rows, str(now.year))]

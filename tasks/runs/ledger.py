@@ -7,7 +7,6 @@ from datetime import date
 from traceback import walk_tb
 
 from tasks.errors import UpdateError
-from tasks.runs.run import Run
 from warehouse.errors import WarehouseError
 from warehouse.garbage import abandoned_drafts
 from warehouse.home import Home
@@ -15,21 +14,38 @@ from warehouse.integrity import damage_message, damaged_parts
 from warehouse.manifest import Manifest, Part, Subject, Version
 from warehouse.salvage import with_sound_history
 
+_LAST_GOOD_IS_DAMAGED = "A file of its last good version is damaged, so it is not published."
+
 
 @dataclass
 class Ledger:
-    previous: Manifest
+    home: Home
+    previous: Manifest  # what may be carried over
+    published: Manifest  # what readers see, in the database that this run replaces
     subjects: dict[str, Subject] = field(default_factory=dict)
     failures: dict[str, str] = field(default_factory=dict)
+    overdue: dict[str, str] = field(default_factory=dict)  # published, but older than allowed
     attempted: list[str] = field(default_factory=list)
     refusals: list[Part] = field(default_factory=list)  # validations of what was not accepted
     damage: list[str] = field(default_factory=list)  # files that this run has to make again
+    rebuilt: dict[str, Version] = field(default_factory=dict)  # in place of a damaged version
     fits_computed: int = 0
     fits_reused: int = 0
 
     def last_good(self, name: str, kind: str) -> Version | None:
-        subject = self.previous.subjects.get(name)
-        return subject.version if subject and subject.kind == kind else None
+        return self.rebuilt.get(name) or self.previous.version_of(name, kind)
+
+    def history_of(self, name: str, kind: str) -> Version | None:
+        """A dataset's last version, also if a later run left it out of what is published."""
+        if version := self.last_good(name, kind):
+            return version
+        live = self.home.read_manifest()
+        lineage = (run for run in self.home.archive() if not run.as_of)
+        versions = (run.version_of(name, kind) for run in lineage if live.follows_from(run.run_id))
+        return next(filter(None, reversed(list(versions))), None)
+
+    def is_damaged(self, version: Version | None) -> bool:
+        return bool(version and damaged_parts(self.home, version.parts))
 
     def succeed(self, name: str, version: Version, fits_computed: int = 0) -> None:
         self.attempted.append(name)
@@ -40,6 +56,8 @@ class Ledger:
     def fail(self, name: str, kind: str, error: BaseException) -> None:
         message = describe(error)
         version = self.last_good(name, kind)
+        if self.is_damaged(version):
+            version, message = None, f"{message} {_LAST_GOOD_IS_DAMAGED}"
         self.attempted.append(name)
         self.failures[name] = message
         self.subjects[name] = Subject(
@@ -48,16 +66,37 @@ class Ledger:
         if isinstance(error, UpdateError) and error.validations:
             self.refusals.append(error.validations)
 
-    def leave(self, name: str, kind: str, inputs: Iterable[str] = ()) -> None:
-        """Carry over something that this run was not asked to refresh."""
+    def check_age(self, name: str, max_age_days: int | None, today: date) -> None:
+        last_date = self.current(name).last_date
+        if max_age_days is None or last_date is None:
+            return
+        if (age := (today - last_date).days) > max_age_days:
+            self.overdue[name] = (
+                f"its newest observation, of {last_date}, is {age:,} days old, and max_age_days "
+                f"is {max_age_days:,}."
+            )
+
+    def leave(self, name: str, kind: str, inputs: Iterable[str], is_as_set: bool) -> None:
+        """Carry over something that this run was not asked to refresh.
+
+        `is_as_set` says whether its last good version was made with today's settings.
+        """
         version = self.last_good(name, kind)
         if version is None:
             subject = Subject(kind=kind, status="missing", message="It has not been refreshed yet.")
+        elif self.is_damaged(version):
+            self.fail(name, kind, UpdateError("it was left out by --only."))
+            return
+        elif not is_as_set:
+            message = "Its settings, or the code of your own model, changed after it was made."
+            subject = Subject(kind=kind, status="stale", version=version, message=message)
         elif changed := [i for i in inputs if version.inputs.get(i) != self._content(i)]:
             message = f'"{changed[0]}" has changed since this was computed.'
             subject = Subject(kind=kind, status="stale", version=version, message=message)
+        elif (before := self.previous.subjects[name]).status == "stale":  # and is so no more
+            subject = Subject(kind=kind, status="current", version=version)
         else:
-            subject = self.previous.subjects[name]
+            subject = before.model_copy(update={"version": version})
         self.subjects[name] = subject
 
     def current(self, name: str) -> Version:
@@ -67,8 +106,23 @@ class Ledger:
             raise UpdateError(f'its input "{name}" could not be updated.')
         return subject.version
 
-    def is_new(self, name: str, run: Run) -> bool:
-        return self.current(name).run_id == run.run_id
+    def has_moved(self, name: str) -> bool:
+        """Whether its numbers differ from those that readers see."""
+        version = self.current(name)
+        before = self.published.version_of(name, version.kind)
+        return before is None or sorted(before.data) != sorted(version.data)
+
+    @property
+    def problems(self) -> dict[str, str]:
+        """Each reason for the run to end as failed."""
+        return self.failures | self.overdue
+
+    @property
+    def removed(self) -> list[str]:
+        """What was published, and is no longer in the settings."""
+        kinds = {name: subject.kind for name, subject in self.subjects.items()}
+        before = self.published.subjects.items()
+        return [name for name, old in before if old.version and kinds.get(name) != old.kind]
 
     def _content(self, name: str) -> str | None:
         subject = self.subjects[name]
@@ -81,10 +135,12 @@ def open_ledger(home: Home, as_of: date | None) -> Ledger:
     for draft in abandoned_drafts(home):
         draft.unlink(missing_ok=True)
     if as_of:  # a look at the past must not fall back on today's results
-        return Ledger(Manifest(datasets=published.datasets))
+        earlier = [run for run in home.archive() if run.as_of == as_of]
+        shown = earlier[-1] if earlier and home.database(as_of).exists() else Manifest()
+        return Ledger(home, Manifest(datasets=published.datasets), shown)
     parts = [*published.log, *(part for version in published.versions for part in version.parts)]
     damage = [damage_message(home, part) for part in dict.fromkeys(damaged_parts(home, parts))]
-    return Ledger(with_sound_history(home, published), damage=damage)
+    return Ledger(home, with_sound_history(home, published), published, damage=damage)
 
 
 def describe(error: BaseException) -> str:

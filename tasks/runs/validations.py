@@ -1,11 +1,13 @@
 """Turns what the checks found into rows of `validations`, warnings, or a refusal."""
 
-from collections.abc import Callable, Iterable
+import json
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 
 import pandas as pd
 
 from expectations.checks import Finding, Severity
+from expectations.outcomes import Outcome, combined
 from tasks.errors import UpdateError
 from tasks.runs.run import Run
 from warehouse.manifest import Part
@@ -20,6 +22,7 @@ class _Tally:
     success: bool = True
     count: int = 0
     example: str = ""
+    outcomes: tuple[Outcome, ...] = ()
 
     @property
     def message(self) -> str | None:
@@ -41,12 +44,18 @@ class Audit:
     def add(self, findings: Iterable[Finding], locate: Callable[[int], str]) -> None:
         """`locate` says in words where a row of the checked frame came from."""
         for finding in findings:
-            check = finding.check
-            tally = self._tallies.setdefault(check.name, _Tally(check.severity, check.problem))
-            tally.success &= finding.success
-            tally.count += finding.unexpected_count
-            if finding.rows and not finding.success and not tally.example:
-                tally.example = locate(finding.rows[0])
+            has_example = finding.rows and not finding.success
+            example = locate(finding.rows[0]) if has_example else ""
+            self.enter(finding, example, [Outcome.of(finding)])
+
+    def enter(self, finding: Finding, example: str, outcomes: Sequence[Outcome]) -> None:
+        check = finding.check
+        tally = self._tallies.setdefault(check.name, _Tally(check.severity, check.problem))
+        if tally.success and not finding.success:
+            tally.problem, tally.example = check.problem, example
+        tally.success &= finding.success
+        tally.count += finding.unexpected_count
+        tally.outcomes = combined([*tally.outcomes, *outcomes])
 
     def messages(self, *severities: Severity) -> tuple[str, ...]:
         tallies = [tally for tally in self._tallies.values() if tally.severity in severities]
@@ -54,10 +63,11 @@ class Audit:
 
     def conclude(self) -> Part:
         """Store the outcomes. Raises if a blocking check failed."""
-        rows = [
-            (self.run.run_id, self.subject, name, t.severity, t.success, t.count, t.message)
-            for name, t in self._tallies.items()
-        ]
+        rows = []
+        for name, tally in self._tallies.items():
+            verdict = (tally.severity, tally.success, tally.count, tally.message)
+            results = json.dumps([outcome.as_result() for outcome in tally.outcomes])
+            rows.append((self.run.run_id, self.subject, name, *verdict, results))
         part = write_part(self.run.home, VALIDATIONS, pd.DataFrame(rows, columns=VALIDATIONS.names))
         if blocking := self.messages("blocking"):
             raise UpdateError(blocking[0], validations=part)

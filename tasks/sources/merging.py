@@ -6,20 +6,17 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 
-from tasks.calendars import sessions
 from tasks.runs.code_hash import code_hash
 from tasks.runs.run import Run
-from tasks.sources.bar_days import day_evidence, summarise_days
-from tasks.sources.evidence import series_evidence
 from tasks.sources.reading.series import listed
 from tasks.sources.screening import Judge, Screened, Tally, screen
 from tasks.sources.settings import Dataset
 from tasks.sources.staging import ROWS, STAGED, VINTAGES, Staged, read_staged, staged_frame
+from tasks.sources.stored import write_rows
 from tasks.sources.vintages import TRANSFORM_DAY, Fold, Vintages, dates_of, standing_runs
 from warehouse.manifest import Part, Stored, content_key
-from warehouse.parquet import arrow_schema, write_part
+from warehouse.parquet import write_part
 from warehouse.schema import Table
 from warehouse.tables import TABLES
 from warehouse.tables.audit import QUARANTINE
@@ -31,8 +28,6 @@ class Merged:
     parts: list[Part] = field(default_factory=list)
     keeps: list[str] = field(default_factory=list)
     tally: Tally = field(default_factory=Tally)
-    evidence: pd.DataFrame = field(default_factory=pd.DataFrame)
-    newest: pd.DataFrame | None = None  # the rows to hold to the table's declaration
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
@@ -63,17 +58,7 @@ class Merger:
             rows = self._macro(rows, merged)
         if len(rows):
             merged.parts.append(self._write(table, rows))
-            current = rows[rows["known_until"].isna()] if table is MACRO else rows
-            merged.newest = (
-                current[table.names[1:]].reset_index(drop=True).assign(dataset=self.name)
-            )
-            merged.evidence = series_evidence(table.name, current, self._trades_on_weekends())
         return merged
-
-    def _trades_on_weekends(self) -> bool:
-        calendar = self.dataset.option("calendar")
-        month = (pd.Timestamp("2022-03-01"), pd.Timestamp("2022-03-31"))
-        return bool(calendar and (sessions(calendar, *month).index.day_of_week > 4).any())
 
     def _parts(self, partition: str) -> list[Part]:
         return [part for each in self.staged for part in each.partition(partition)]
@@ -86,32 +71,22 @@ class Merger:
         return [self._write(QUARANTINE, screened.quarantine)] if len(screened.quarantine) else []
 
     def _write(self, table: Table, rows: pd.DataFrame, partition: str | None = None) -> Part:
-        schema = arrow_schema(table)
-        columns = [pa.repeat(self.name, len(rows))]
-        columns += [pa.array(rows[name], from_pandas=True) for name in table.names[1:]]
-        data = pa.table(columns, names=table.names).cast(schema)
-        return write_part(self.run.home, table, data, partition)
+        return write_rows(self.run.home, self.name, table, rows, partition)
 
     def _bars(self) -> Merged:
         """Month by month, and only the months whose staged rows are new."""
         merged = Merged()
-        calendar = self.dataset.option("calendar")
-        summaries = []
         for month in sorted({str(part.partition) for each in self.staged for part in each.parts}):
             parts = self._parts(month)
             reach = sorted(
                 (last, f) for s in self.staged if s.partition(month) for f, last in s.reach.items()
             )
-            ingredients = [part.sha256 for part in parts], reach, self.name, calendar
+            ingredients = [part.sha256 for part in parts], reach, self.name
             key = "months/" + content_key(ingredients, code_hash(__name__))
             done = self.run.once(key, _Month, partial(self._month, month, parts))
-            merged.parts += [part for part in done.parts if part.table != STAGED.name]
+            merged.parts += done.parts
             merged.keeps += done.keeps
             merged.tally += done.tally
-            summaries += done.parts_of(STAGED.name)
-        if summaries:
-            days = read_staged(self.run.home, summaries).to_pandas()
-            merged.evidence = day_evidence(days, calendar)
         return merged
 
     def _month(self, month: str, staged: list[Part]) -> _Month:
@@ -119,9 +94,6 @@ class Merger:
         parts = self._quarantined(screened)
         if len(screened.good):
             parts.append(self._write(BARS, screened.good, month))
-            if len(days := summarise_days(screened.good, self.dataset.option("calendar"))):
-                summary = pa.Table.from_pandas(days, preserve_index=False).replace_schema_metadata()
-                parts.append(write_part(self.run.home, STAGED, summary, month))
         return _Month(parts=tuple(parts), tally=screened.tally)
 
     def _macro(self, plain: pd.DataFrame, merged: Merged) -> pd.DataFrame:

@@ -5,14 +5,20 @@ import pandas as pd
 
 from tasks.sources.evidence import SERIES_KEYS
 from warehouse.home import Home
-from warehouse.manifest import Part, Version
+from warehouse.manifest import Part, Stored
 from warehouse.parquet import read_frame
 from warehouse.schema import Table
 
-_VALUES = {"yields": "yield_pct", "bars": "close"}
+VALUE_COLUMN = {
+    "yields": "yield_pct",
+    "bars": "close",
+    "macro": "value",
+    "daily": "value",
+    "events": "value",
+}
 
 
-def find_revisions(home: Home, table: Table, previous: Version, parts: list[Part]) -> pd.DataFrame:
+def find_revisions(home: Home, table: Table, previous: Stored, parts: list[Part]) -> pd.DataFrame:
     """Rows of `revisions`. A partition whose file is the same is not read."""
     new_parts = {part.partition: part for part in parts if part.table == table.name}
     pieces = []
@@ -31,7 +37,7 @@ def find_revisions(home: Home, table: Table, previous: Version, parts: list[Part
 def _compare(table: Table, before: pd.DataFrame, after: pd.DataFrame) -> pd.DataFrame:
     series = SERIES_KEYS[table.name]
     time = "bar_end" if table.name == "bars" else "date"
-    value = _VALUES.get(table.name, "value")
+    value = VALUE_COLUMN[table.name]
     if table.name == "events":
         before, after = before.assign(value=1.0), after.assign(value=1.0)
     if table.name == "macro":

@@ -10,6 +10,7 @@ import pandas as pd
 
 from expectations.checks import Check, Finding
 from expectations.inputs import FEW_ROWS, READABLE, ROW_CHECKS
+from expectations.outcomes import Outcome, combined
 from tasks.sources.reading.daily import is_variance
 from tasks.sources.reading.prices import OHLC
 from warehouse.manifest import Record
@@ -26,12 +27,14 @@ class Tally(Record):
     duplicates: int = 0
     failed: dict[str, int] = {}  # noqa: RUF012  # by check
     examples: dict[str, str] = {}  # noqa: RUF012
+    outcomes: tuple[Outcome, ...] = ()  # of each expectation
 
     def __add__(self, other: "Tally") -> "Tally":
         return Tally(
             duplicates=self.duplicates + other.duplicates,
             failed=dict(Counter(self.failed) + Counter(other.failed)),
             examples=other.examples | self.examples,
+            outcomes=combined([*self.outcomes, *other.outcomes]),
         )
 
 
@@ -47,11 +50,11 @@ def screen(rows: pd.DataFrame, table: Table, reach: Mapping[str, str], judge: Ju
     key = list(table.key[1:])
     rows = rows.sort_values(key, kind="stable", ignore_index=True)
     evidence = _evidence(rows, table.name)
-    is_sound = ~evidence["is_unreadable"].to_numpy()
-    is_repeat, evidence["is_in_conflict"], evidence["is_superseded"] = _repeats(
-        rows, is_sound, table, reach
+    is_repeat, in_conflict, superseded = _repeats(
+        rows, rows["problem"].isna().to_numpy(), table, reach
     )
-    findings = judge(evidence.astype(float), ROW_CHECKS[table.name])
+    evidence = evidence.assign(is_in_conflict=1.0 * in_conflict, is_superseded=1.0 * superseded)
+    findings = judge(evidence, ROW_CHECKS[table.name])
 
     reasons: dict[int, Check] = {}
     for finding in reversed(findings):
@@ -72,6 +75,7 @@ def screen(rows: pd.DataFrame, table: Table, reach: Mapping[str, str], judge: Ju
         duplicates=int(is_repeat.sum()),
         failed=dict(Counter(check.name for check in checks)),
         examples={name: _place(rows, label, key) for name, label in examples.items()},
+        outcomes=tuple(map(Outcome.of, findings)),
     )
     is_good = ~is_repeat
     is_good[labels] = False
@@ -79,13 +83,12 @@ def screen(rows: pd.DataFrame, table: Table, reach: Mapping[str, str], judge: Ju
 
 
 def _evidence(rows: pd.DataFrame, kind: str) -> pd.DataFrame:
-    evidence = pd.DataFrame({"is_unreadable": rows["problem"].notna()})
+    """The columns that the checks name. A row of `daily` is one field of one day."""
+    evidence = rows[["problem"]].copy()
     if kind == "yields":
         evidence["yield_pct"] = rows["yield_pct"]
     elif kind == "bars":
-        evidence["lowest_price"] = np.fmin.reduce([rows[price].to_numpy() for price in OHLC])
-        evidence["high_less_low"] = rows["high"] - rows["low"]
-        evidence["size"] = rows["volume"]
+        evidence[[*OHLC, "volume"]] = rows[[*OHLC, "volume"]]
     elif kind == "daily":
         field, value = rows["field"], rows["value"]
         sizes = [name for name in field.cat.categories if name == "volume" or is_variance(name)]
@@ -94,9 +97,10 @@ def _evidence(rows: pd.DataFrame, kind: str) -> pd.DataFrame:
             value.where(field == name).groupby(day, observed=True, dropna=False).transform("max")
             for name in ("high", "low")
         )
-        evidence["lowest_price"] = value.where(field.isin([*OHLC, "adj_close"]))
-        evidence["high_less_low"] = (high - low).where(field.isin([*OHLC, "adj_close", "volume"]))
-        evidence["size"] = value.where(field.isin(sizes))
+        is_of_the_range = field.isin([*OHLC, "adj_close", "volume"])
+        evidence["price"] = value.where(field.isin([*OHLC, "adj_close"]))
+        evidence["high"], evidence["low"] = high.where(is_of_the_range), low
+        evidence["volume_or_variance"] = value.where(field.isin(sizes))
     return evidence
 
 

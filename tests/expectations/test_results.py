@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 from expectations.checks import run_checks
+from expectations.inputs import judge_bounds
 from expectations.results import result_checks
 from tasks.studies.framework.context import Context
 from tests.simulated import write_yields, yields
@@ -26,8 +27,9 @@ from warehouse.tables.results import FORECASTS
 def test_a_bad_forecast_fails_its_check_and_no_other(first_run, column, value, check):
     rows = first_run.query("SELECT * FROM forecasts")
     rows.loc[5, column] = value
-    findings = run_checks(rows, result_checks(FORECASTS, rows))
-    assert [(f.check.name, f.rows) for f in findings if not f.success] == [(check, (5,))]
+    for judge in (run_checks, judge_bounds):
+        findings = judge(rows, result_checks(FORECASTS, rows))
+        assert [(f.check.name, f.rows) for f in findings if not f.success] == [(check, (5,))]
 
 
 def test_a_study_with_a_repeated_key_is_not_published(published):
@@ -38,7 +40,7 @@ def test_a_study_with_a_repeated_key_is_not_published(published):
 
     write_yields(published, yields("2010-01"))
     with mock.patch.object(Context, "write", twice):
-        failures = published.refresh().failures
+        failures = published.refresh(quick=False).failures
     assert "scores row" in failures[0] and "repeats" in failures[0]
     assert published.value("SELECT max(origin)::VARCHAR FROM forecasts") == "2009-12-31"
     assert published.value("SELECT expectation FROM validations WHERE NOT success") == "scores.key"

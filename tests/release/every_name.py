@@ -115,7 +115,7 @@ def every_name_project(folder):
     bounce = np.random.default_rng(1).choice([0.995, 1.005], len(bars))  # between bid and ask
     bars["close"] *= np.where(bars["symbol"] == "B", bounce, 1)
     bars.to_parquet(folder / "bars.parquet")
-    assert project.refresh().failures == []
+    assert project.refresh(quick=False).failures == []
     return project
 
 

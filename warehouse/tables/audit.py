@@ -15,7 +15,8 @@ RUNS = Table(
         Column(
             "status",
             "VARCHAR",
-            "ok: all was published; failed: a dataset or study kept its last good version; "
+            "ok: all was published; failed: a dataset or study kept its last good version, or a "
+            "dataset is older than its max_age_days; "
             "interrupted: it stopped before publishing",
             allowed=("ok", "failed", "interrupted"),
         ),
@@ -25,6 +26,12 @@ RUNS = Table(
         Column("version", "VARCHAR", "The version of termvol"),
         Column("flow_run_id", "VARCHAR", "Prefect's id for the flow run", nullable=True),
         Column("message", "VARCHAR", "What could not be updated, and why", nullable=True),
+        Column(
+            "rolled_back",
+            "BOOLEAN",
+            "Whether it published, and what is published now does not follow from it",
+            nullable=True,
+        ),
     ),
 )
 
@@ -45,6 +52,12 @@ VALIDATIONS = Table(
         Column("success", "BOOLEAN", "Whether the check passed"),
         Column("unexpected_count", "BIGINT", "The number of rows that failed it"),
         Column("message", "VARCHAR", "What was wrong, with an example", nullable=True),
+        Column(
+            "results",
+            "VARCHAR",
+            "Great Expectations' result for each expectation of the check, in JSON",
+            nullable=True,
+        ),
     ),
 )
 
@@ -66,8 +79,8 @@ _STATE = (
     Column(
         "status",
         "VARCHAR",
-        "current; stale: left out by --only while its inputs changed; kept: the update failed "
-        "and the last good version stands; missing: there is no good version",
+        "current; stale: left out by --only while its inputs or settings changed; kept: the update "
+        "failed and the last good version stands; missing: there is no good version",
         allowed=("current", "stale", "kept", "missing"),
     ),
     Column("message", "VARCHAR", "Why it is not current", nullable=True),
@@ -80,7 +93,20 @@ _STATE = (
 )
 
 DATASETS = Table(
-    "datasets", "The state and origin of each dataset", key=("dataset",), columns=(DATASET, *_STATE)
+    "datasets",
+    "The state and origin of each dataset",
+    key=("dataset",),
+    columns=(
+        DATASET,
+        *_STATE,
+        Column(
+            "kept_rows",
+            "BIGINT",
+            "The rows from before the source's present first date, which only this home may have",
+            nullable=True,
+        ),
+        Column("max_age_days", "BIGINT", "Its setting of that name", "days", nullable=True),
+    ),
 )
 
 STUDIES = Table(

@@ -11,7 +11,7 @@ from tasks.studies.framework.context import Context
 from tasks.studies.framework.output import Output
 from tasks.studies.framework.study import Plan, Study
 from warehouse.manifest import Part, Version, content_key
-from warehouse.parquet import read_frame
+from warehouse.parquet import batches, read_frame
 from warehouse.schema import Table
 from warehouse.tables import TABLES
 
@@ -65,7 +65,7 @@ class StudyRun:
         audit = Audit(self.context.run, self.name)
         fresh = Output(parts=tuple(part for part in output.parts if part not in self._validated))
         for table in dict.fromkeys(part.table for part in fresh.parts):
-            for parts in _batches(fresh.parts_of(table)):
+            for parts in batches(fresh.parts_of(table), ROWS_CHECKED_AT_ONCE):
                 self._validate(audit, TABLES[table], parts)
         results = {
             "parts": (*output.parts, audit.conclude()),
@@ -87,14 +87,3 @@ class StudyRun:
             return f"{table.name} row ({key})"
 
         audit.add(run_checks(rows, result_checks(table, rows)), locate)
-
-
-def _batches(parts: list[Part]) -> list[list[Part]]:
-    """Non-empty parts, in groups small enough to hold in memory."""
-    batches: list[list[Part]] = []
-    for part in (part for part in parts if part.rows):
-        if batches and sum(p.rows for p in batches[-1]) + part.rows <= ROWS_CHECKED_AT_ONCE:
-            batches[-1].append(part)
-        else:
-            batches.append([part])
-    return batches

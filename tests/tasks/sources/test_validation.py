@@ -64,7 +64,7 @@ def test_daily_prices_are_checked_as_prices(store):
 def test_history_that_shrank_badly_is_refused_unless_all_is_rebuilt(store):
     store.update("yields", store.write("y.csv", curve().to_csv()))
     store.write("y.csv", curve()[:10].to_csv())
-    with pytest.raises(UpdateError, match="160 rows became 40: the history shrank badly"):
+    with pytest.raises(UpdateError, match="last date went back from 2019-03-08 to 2019-01-25"):
         store.update("yields", "y.csv")
     assert len(store.update("yields", "y.csv", full=True)) == 40
 

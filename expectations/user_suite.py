@@ -1,0 +1,98 @@
+"""A user's own suite, as Great Expectations saves it in JSON, on a dataset's stored columns."""
+
+import json
+from collections import Counter
+from datetime import UTC, datetime
+from functools import cache
+from typing import Any
+
+import pandas as pd
+
+from expectations.checks import CannotRun, Check, great_expectations, run_checks
+from warehouse.schema import Table
+
+_EXAMPLES = {
+    "VARCHAR": ["a", "b"],
+    "DOUBLE": [1.0, 2.0],
+    "DATE": pd.to_datetime(["2020-01-02", "2020-01-03"]),
+    "TIMESTAMPTZ": pd.to_datetime(["2020-01-02", "2020-01-03"], utc=True),
+}
+
+
+class BrokenSuite(ValueError):
+    """The suite cannot run on any rows of the table."""
+
+
+@cache
+def suite_checks(document: bytes, table: Table) -> tuple[Check, ...]:
+    """The suite's expectations, each tried on two rows so that a broken one is found at once."""
+    try:
+        configurations = json.loads(document)["expectations"]
+    except ValueError as error:
+        raise BrokenSuite(f"it is not JSON: {error}") from None
+    except (KeyError, TypeError):
+        configurations = None
+    if not isinstance(configurations, list) or not configurations:
+        raise BrokenSuite('it is not a suite with a list of "expectations"')
+
+    checks, seen = [], Counter[str]()
+    for number, configuration in enumerate(configurations, 1):
+        try:
+            check = _check(configuration, table, seen)
+        except Exception as error:  # the library raises many kinds for a wrong argument
+            reason = " ".join(str(error.__cause__ or error).split())
+            raise BrokenSuite(f"expectation {number} is not valid: {reason}") from None
+        checks.append(check)
+    try:
+        run_checks(pd.DataFrame({c.name: _EXAMPLES[c.type] for c in table.columns}), checks)
+    except CannotRun as error:
+        columns = ", ".join(table.names)
+        raise BrokenSuite(f"{str(error).rstrip('.')}. The columns are {columns}") from None
+    return tuple(checks)
+
+
+def _check(configuration: Any, table: Table, seen: Counter[str]) -> Check:
+    if not (isinstance(configuration, dict) and "type" in configuration):
+        raise ValueError('it has no "type", as a suite of Great Expectations 1 gives each')
+    with great_expectations() as (gx, _):
+        from great_expectations.expectations import expectation_configuration as saved
+
+        expectation = saved.ExpectationConfiguration(**configuration).to_domain_obj()
+    class_name = type(expectation).__name__
+    if not hasattr(gx.expectations, class_name):
+        raise ValueError(f"{class_name} is not one of Great Expectations' own")
+
+    ignored = ("batch_id", "result_format", "catch_exceptions")
+    arguments = {k: v for k, v in configuration.get("kwargs", {}).items() if k not in ignored}
+    columns = [str(arguments[k]) for k in ("column", "column_A", "column_B") if k in arguments]
+    if columns and columns[0] in table.names:
+        arguments = _with_times(arguments, table.column(columns[0]).type)
+    name = f"{configuration['type']}({', '.join(columns or arguments.get('column_list') or ())})"
+    seen[name] += 1
+    is_critical = expectation.severity.value == "critical"
+    return Check(
+        name if seen[name] == 1 else f"{name} {seen[name]}",
+        "blocking" if is_critical else "warning",
+        f"the suite's {name} failed" + (f": {text}" if (text := expectation.description) else ""),
+        class_name,
+        arguments,
+    )
+
+
+def _with_times(arguments: dict[str, Any], column_type: str) -> dict[str, Any]:
+    """JSON has dates as text, which the library would not compare with a column of times."""
+    if column_type not in ("DATE", "TIMESTAMPTZ"):
+        return arguments
+
+    def moment(value: Any) -> Any:
+        if isinstance(value, list):
+            return [moment(item) for item in value]
+        if not isinstance(value, str):
+            return value
+        parsed = datetime.fromisoformat(value)
+        if column_type == "DATE":
+            return parsed.replace(tzinfo=None)
+        return parsed if parsed.tzinfo else parsed.replace(tzinfo=UTC)
+
+    bounds = ("min_value", "max_value", "value_set")
+    return {name: moment(v) if name in bounds else v for name, v in arguments.items()}

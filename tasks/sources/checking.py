@@ -1,0 +1,139 @@
+"""The checks of one update of a dataset, each entered in its audit."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date, timedelta
+from functools import partial
+from unicodedata import normalize
+
+import pandas as pd
+
+from expectations import inputs as suites
+from expectations.checks import CannotRun, Check, Finding, declared_checks, run_checks
+from expectations.series import SERIES_CHECKS
+from expectations.user_suite import BrokenSuite, suite_checks
+from tasks.errors import UpdateError
+from tasks.runs.validations import Audit
+from tasks.sources.merging import Merged
+from tasks.sources.outline import Outliner
+from tasks.sources.reading.series import listed
+from tasks.sources.revisions import describe, find_revisions, series_names
+from tasks.sources.screening import Judge, Tally
+from tasks.sources.snapshots import Snapshot
+from tasks.sources.stored import time_column
+from warehouse.manifest import Part, Stored
+from warehouse.parquet import batches, read_frame, write_part
+from warehouse.tables import TABLES
+from warehouse.tables.inputs import REVISIONS
+
+BARS_FOR_A_SUITE_AT_ONCE = 5_000_000
+
+
+@dataclass(frozen=True)
+class DatasetChecks:
+    outliner: Outliner
+    judge: Judge
+    audit: Audit
+
+    @property
+    def kind(self) -> str:
+        return self.outliner.dataset.kind
+
+    def one(self, check: Check, value: object, example: str = "") -> None:
+        """Check a single value that describes the whole update."""
+        frame = pd.DataFrame({check.arguments["column"]: [value]})
+        self.audit.add(self.judge(frame, [check]), lambda _: example or str(value))
+
+    def refusal(self, message: str) -> UpdateError:
+        self.one(suites.FILES_READABLE, message.removesuffix("."))
+        try:
+            self.audit.conclude()
+        except UpdateError as recorded:
+            return UpdateError(message, recorded.validations)
+        return UpdateError(message)
+
+    def rows(self, merged: Merged, rows_read: int, file: str) -> None:
+        """Enter the checks that ran on the files, perhaps in an earlier run. Raises if too many
+        rows failed them."""
+        tally, dataset = merged.tally, self.outliner.dataset
+        for name, check in {check.name: check for check in suites.ROW_CHECKS[self.kind]}.items():
+            failed = tally.failed.get(name, 0)
+            outcomes = [o for o in tally.outcomes if o.configuration["meta"]["check"] == name]
+            finding = Finding(check, not failed, failed)
+            self.audit.enter(finding, tally.examples.get(name, ""), outcomes)
+        if not rows_read:
+            narrowed = [s for s in ("series", "symbols", "maturities") if dataset.option(s)]
+            under = f" under the setting {narrowed[0]}" if narrowed and not dataset.source else ""
+            raise self.refusal(f"{file} has no values{under}.")
+        bad = sum(n for name, n in tally.failed.items() if name != suites.NOT_SUPERSEDED.name)
+        is_empty = not any(part.table == self.kind for part in merged.parts)
+        example = f"{bad:,} of {rows_read:,} values cannot be used ({self._commonest(tally)})"
+        self.one(suites.few_quarantined(rows_read), rows_read if is_empty else bad, example)
+        self.stop_if_blocked()
+
+    def stop_if_blocked(self) -> None:
+        if self.audit.messages("blocking"):
+            self.audit.conclude()
+
+    def whole(self, parts: list[Part], doubts: Sequence[str]) -> None:
+        """The checks of the whole history, kept rows included."""
+        if self.kind != "bars":
+            rows = self.outliner.current_rows(parts).assign(dataset=self.audit.subject)
+            checks = declared_checks(TABLES[self.kind], rows)
+            self.audit.add(self.judge(rows, checks), partial(self._locate, rows))
+        if len(evidence := self.outliner.evidence(parts)):
+            checks = SERIES_CHECKS[self.kind]
+            measures = evidence[[check.arguments["column"] for check in checks]]
+            measures = measures.astype(dict.fromkeys(measures.select_dtypes(bool), float))
+            self.audit.add(self.judge(measures, checks), partial(self._locate, evidence))
+
+        doubts = [d.removesuffix(".") for d in dict.fromkeys([*doubts, *_spelt_twice(evidence)])]
+        more = f"; and {len(doubts) - 3:,} more" if len(doubts) > 3 else ""
+        self.one(suites.UNDERSTOOD, len(doubts), "; ".join(doubts[:3]) + more)
+        if not self.outliner.dataset.path and self.kind != "events" and len(evidence):
+            newest = evidence.loc[evidence["date"].idxmax()]
+            step = 1 if pd.isna(newest["step"]) else newest["step"]
+            oldest = date.today() - timedelta(days=14 if step < 5 else 2.5 * step + 45)
+            last = newest["date"].date()
+            self.one(suites.up_to_date(oldest), last, f"the last date is {last}")
+
+    def users_suite(self, suite: Snapshot, parts: list[Part]) -> None:
+        home, table = self.audit.run.home, TABLES[self.kind]
+        own = [part for part in parts if part.table == table.name]
+        try:
+            checks = suite_checks((home.root / suite.path).read_bytes(), table)
+            for batch in batches(own, BARS_FOR_A_SUITE_AT_ONCE):
+                rows = read_frame(home, table, batch)
+                self.audit.add(run_checks(rows, checks), partial(self._locate, rows))
+        except (BrokenSuite, CannotRun) as error:
+            raise self.refusal(f"{suite.name}: {str(error).rstrip('.')}.") from None
+
+    def revisions(self, stored: Sequence[Part], parts: list[Part]) -> list[Part]:
+        """Warn of stored values that change, and give the part that lists them."""
+        if not stored:
+            return []
+        home = self.audit.run.home
+        found = find_revisions(home, TABLES[self.kind], Stored(parts=tuple(stored)), parts)
+        self.one(suites.UNREVISED, len(found), describe(found) if len(found) else "")
+        if found.empty:
+            return []
+        return [write_part(home, REVISIONS, found.assign(dataset=self.audit.subject))]
+
+    def _commonest(self, tally: Tally) -> str:
+        worst = max(suites.ROW_CHECKS[self.kind], key=lambda c: tally.failed.get(c.name, 0))
+        example = tally.examples.get(worst.name, "")
+        return example if worst is suites.READABLE else f"{example}: {worst.problem}"
+
+    def _locate(self, rows: pd.DataFrame, label: int) -> str:
+        series = series_names(self.kind, rows.loc[[label]]).iloc[0]
+        day = rows.at[label, "date" if "date" in rows else time_column(self.kind)]
+        return f"{series}, {day:%Y-%m-%d}"
+
+
+def _spelt_twice(evidence: pd.DataFrame) -> list[str]:
+    """Some vendors do tell BCpC from BCPC, so names are never joined."""
+    columns = [name for name in ("symbol", "series", "event") if name in evidence]
+    spellings: dict[str, list[str]] = {}
+    for name in evidence[columns[0]].unique() if columns else ():
+        spellings.setdefault(normalize("NFKC", name).casefold().rstrip("."), []).append(name)
+    return [f"{listed(names)} are kept apart" for names in spellings.values() if len(names) > 1]

@@ -1,0 +1,126 @@
+"""The stored history, as today's settings and code would have it."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+
+import pandas as pd
+from pydantic import ValidationError
+
+from expectations.inputs import judge_bounds
+from tasks.errors import UpdateError
+from tasks.sources.history.joining import Join
+from tasks.sources.history.readings import (
+    REQUESTING,
+    SELECTING,
+    Reading,
+    changed_settings,
+    readings_of,
+)
+from tasks.sources.merging import Merger
+from tasks.sources.outline import Outliner
+from tasks.sources.settings import Dataset
+from tasks.sources.snapshots import Snapshot
+from tasks.sources.staging import stage_all
+from tasks.sources.stored import SERIES_COLUMN, read_rows, time_column, write_rows
+from warehouse.integrity import damaged_parts
+from warehouse.manifest import Part, Version
+from warehouse.tables import TABLES
+from warehouse.tables.inputs import BARS, MACRO_TRANSFORMS
+
+
+@dataclass(frozen=True)
+class Past:
+    parts: Sequence[Part] = ()
+    readings: Sequence[Reading] = ()
+    damaged: Sequence[Part] = ()  # stored files that could not be made again
+
+
+@dataclass(frozen=True)
+class Recollection:
+    name: str
+    outliner: Outliner
+    previous: Version
+
+    def pasts(self, snapshots: Sequence[Snapshot], code: str) -> Iterator[Past]:
+        """Each way to read the stored history, the likeliest first. The last is as it is stored.
+
+        A setting that changes alone corrects how every file is read. One that changes together
+        with the files may describe only the new ones.
+        """
+        run, previous = self.outliner.run, self.previous
+        tables = (previous.kind, MACRO_TRANSFORMS.name)
+        stored = [part for part in previous.parts if part.table in tables]
+        damaged = damaged_parts(run.home, stored)
+        readings = readings_of(run.home, previous)
+        changes = changed_settings(previous.settings, self.outliner.dataset)
+        every = {name: value for name, value in changes.items() if name not in REQUESTING}
+        selecting = {name: value for name, value in every.items() if name in SELECTING}
+
+        if every or damaged or previous.code != code:
+            now, before = ({each.sha256 for each in s} for s in (snapshots, readings[-1].snapshots))
+            choices = [every, selecting] if now >= before else [selecting, every]
+            for choice in choices[: 1 if every == selecting else 2]:
+                changed = [reading.with_changes(previous.settings, choice) for reading in readings]
+                if (parts := self._replayed(changed)) is not None:
+                    yield Past(self._selected(parts), changed)
+        intact = [part for part in stored if part not in damaged]
+        yield Past(self._selected(intact) if selecting else intact, readings, damaged)
+
+    def _replayed(self, readings: Sequence[Reading]) -> list[Part] | None:
+        """None if a raw copy is lost, or cannot be read so."""
+        run = self.outliner.run
+        if not all(reading.snapshots for reading in readings):
+            return None
+        parts: list[Part] = []
+        with suppress(UpdateError, ValidationError):
+            for reading in readings:
+                dataset = reading.dataset
+                chosen = dataset.source and (dataset.option("series") or dataset.option("symbols"))
+                snapshots = [
+                    snapshot
+                    for snapshot in reading.snapshots
+                    if snapshot.role == "rows"
+                    and not (chosen and snapshot.label and snapshot.label not in chosen)
+                ]
+                if not all(snapshot.is_intact(run.home) for snapshot in snapshots):
+                    return None
+                staged = stage_all(run, dataset, snapshots)
+                source = Merger(run, self.name, dataset, staged, judge_bounds).merge().parts
+                if any(part.table == dataset.kind for part in source):
+                    parts = Join(self.name, self.outliner, parts, source).joined().parts
+            return parts
+        return None
+
+    def _selected(self, parts: Sequence[Part]) -> list[Part]:
+        """The parts, less the rows that `start`, `symbols` and the like leave out."""
+        dataset, home = self.outliner.dataset, self.outliner.run.home
+        selected = []
+        for part in parts:
+            table = TABLES[part.table]
+            if table is BARS:  # most months are left whole, and need not be read
+                days = self.outliner.outline([part]).rename(columns={"series": "symbol"})
+                if len(_selected_rows(dataset, days.assign(bar_end=days["first"]))) == len(days):
+                    selected.append(part)
+                    continue
+            if len(rows := _selected_rows(dataset, read_rows(home, table, [part]))):
+                selected.append(write_rows(home, self.name, table, rows, part.partition))
+        return selected
+
+
+def _selected_rows(dataset: Dataset, rows: pd.DataFrame) -> pd.DataFrame:
+    chosen = dataset.option(
+        {"yields": "maturities", "macro": "series"}.get(dataset.kind, "symbols")
+    )
+    if dataset.source and dataset.kind != "yields" and not chosen:
+        chosen = dataset.option("series") or dataset.option("releases")
+    if chosen:
+        rows = rows[rows[SERIES_COLUMN[dataset.kind]].isin(list(chosen))]
+    if dataset.start is None:
+        return rows
+    start, time = pd.Timestamp(dataset.start), time_column(dataset.kind)
+    if dataset.source == "fred-md":  # whose start is that of the vintages
+        first_vintage = start + pd.offsets.MonthEnd(0)
+        rows = rows[~(rows["known_until"] <= first_vintage)]
+        return rows.assign(known_from=rows["known_from"].clip(lower=first_vintage))
+    return rows[rows[time] >= start] if time in rows else rows

@@ -1,0 +1,83 @@
+"""The raw copies that a dataset's rows came from, so that kept rows can be read again.
+
+A version lists its readings, oldest first. Joining each to those before it gives its rows.
+"""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from tasks.runs.run import Run
+from tasks.sources.settings import DATASET_KINDS, Dataset
+from tasks.sources.snapshots import Snapshot
+from tasks.sources.staging import NOT_ABOUT_READING
+from warehouse.home import Home
+from warehouse.manifest import Stored, Version, content_key
+from warehouse.memory import read_stored
+
+# Settings that choose among the rows, and so apply to earlier files too.
+SELECTING = {"start", "series", "symbols", "maturities", "releases"}
+# Settings that say what was asked of a service, which no later change can alter.
+REQUESTING = {"source", "minutes", "feed", "adjusted"}
+
+
+class Reading(Stored):
+    """What the source offered in one run, and the settings that it was read with."""
+
+    settings: dict[str, Any] = {}  # noqa: RUF012
+    snapshots: tuple[Snapshot, ...] = ()
+    beginning: str = ""  # as `Joined` has it
+
+    @property
+    def dataset(self) -> Dataset:
+        kind = DATASET_KINDS[self.settings["kind"]]
+        given = {
+            name: value
+            for name, value in self.settings.items()
+            if name in kind.model_fields and value != kind.model_fields[name].default
+        }
+        return kind.model_validate(given)
+
+    def with_changes(self, before: Mapping[str, Any], changes: Mapping[str, Any]) -> "Reading":
+        """A setting that this reading had a value of its own for stays as it is."""
+        followed = {k: v for k, v in changes.items() if self.settings.get(k) == before.get(k)}
+        return self.model_copy(update={"settings": self.settings | followed})
+
+
+def changed_settings(before: Mapping[str, Any], dataset: Dataset) -> dict[str, Any]:
+    """The new value of each setting that can change which rows a file gives, or what they hold."""
+    ignored = NOT_ABOUT_READING - SELECTING
+    return {
+        name: value
+        for name, value in dataset.model_dump(mode="json", exclude=ignored).items()
+        if (value != before[name] if name in before else name in dataset.model_fields_set)
+    }
+
+
+def readings_of(home: Home, version: Version) -> list[Reading]:
+    """One whose record is lost has no snapshots."""
+    if not version.readings:
+        return [_from_format_1(home, version)]
+    return [read_stored(home, path, Reading) or Reading() for path in version.readings]
+
+
+def record(run: Run, readings: Sequence[Reading]) -> tuple[str, ...]:
+    """Store the readings, each of which keeps its raw copies from gc, and give their paths."""
+    paths = []
+    for reading in readings:
+        raw = tuple(snapshot.path for snapshot in reading.snapshots)
+        reading = reading.model_copy(update={"keeps": raw})
+        key = "readings/" + content_key(reading.model_dump(mode="json"))
+        paths.append(run.once(key, Reading, reading.model_copy).keeps[-1])
+    return tuple(paths)
+
+
+def _from_format_1(home: Home, version: Version) -> Reading:
+    """Its version names the files, and the records of its downloads have their labels."""
+    pulls = (read_stored(home, path, Reading) for path in version.keeps if "/pulls/" in path)
+    labels = {s.name: s.label for pull in pulls if pull for s in pull.snapshots}
+    snapshots = tuple(
+        Snapshot(name=name, sha256=sha256, label=labels.get(name))
+        for name, sha256 in version.inputs.items()
+        if name != "checked on"
+    )
+    return Reading(settings=version.settings, snapshots=snapshots)

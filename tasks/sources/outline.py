@@ -1,0 +1,106 @@
+"""What stored rows come to, day by day. A month of bars is read for this once, and never again."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from functools import partial
+
+import pandas as pd
+import pyarrow as pa
+
+from tasks.calendars import sessions
+from tasks.runs.code_hash import code_hash
+from tasks.runs.run import Run
+from tasks.sources.bar_days import day_evidence, summarise_days
+from tasks.sources.evidence import series_evidence
+from tasks.sources.settings import Dataset
+from tasks.sources.staging import STAGED, read_staged
+from tasks.sources.stored import SERIES_COLUMN, read_rows, time_column
+from warehouse.manifest import Part, Stored, content_key
+from warehouse.parquet import write_part
+from warehouse.tables import TABLES
+from warehouse.tables.inputs import BARS
+
+_OUTLINE, _SESSIONS = "outline", "sessions"
+
+
+@dataclass
+class Outliner:
+    run: Run
+    dataset: Dataset
+    _months: dict[Part, Stored] = field(default_factory=dict)
+    _outlines: dict[Part, pd.DataFrame] = field(default_factory=dict)
+
+    def outline(self, parts: Iterable[Part]) -> pd.DataFrame:
+        """A row for each series and day: `series`, `date`, `rows`, and the `first` row's time."""
+        pieces = [self._of_part(part) for part in parts if part.table == self.dataset.kind]
+        if not pieces:
+            return _outline(self.dataset.kind, self.rows([]))
+        return pd.concat(pieces, ignore_index=True)
+
+    def rows(self, parts: Iterable[Part]) -> pd.DataFrame:
+        return read_rows(self.run.home, TABLES[self.dataset.kind], parts)
+
+    def current_rows(self, parts: Iterable[Part]) -> pd.DataFrame:
+        """Of macro series, only the values that have not been revised."""
+        rows = self.rows(parts)
+        if "known_until" in rows:
+            return rows[rows["known_until"].isna()].reset_index(drop=True)
+        return rows
+
+    def evidence(self, parts: list[Part]) -> pd.DataFrame:
+        """The measures that the checks of a whole history bound."""
+        kind, calendar = self.dataset.kind, self.dataset.option("calendar")
+        if kind != BARS.name:
+            return series_evidence(kind, self.current_rows(parts), _trades_on_weekends(calendar))
+        months = (self._month(part) for part in parts if part.table == kind)
+        days = [part for month in months for part in month.parts if part.partition == _SESSIONS]
+        if not days:
+            return pd.DataFrame()
+        return day_evidence(read_staged(self.run.home, days).to_pandas(), calendar)
+
+    def keeps(self, parts: Iterable[Part]) -> list[str]:
+        """What spares the next run from reading these parts again."""
+        return [
+            path for part in parts if part.table == BARS.name for path in self._month(part).keeps
+        ]
+
+    def _of_part(self, part: Part) -> pd.DataFrame:
+        if part not in self._outlines:
+            if part.table == BARS.name:
+                outline = read_staged(self.run.home, self._month(part).parts[:1]).to_pandas()
+            else:
+                outline = _outline(part.table, self.rows([part]))
+            self._outlines[part] = outline
+        return self._outlines[part]
+
+    def _month(self, part: Part) -> Stored:
+        if part not in self._months:
+            calendar = self.dataset.option("calendar")
+            key = "outlines/" + content_key(part.sha256, calendar, code_hash(__name__))
+            self._months[part] = self.run.once(key, Stored, partial(self._summarise, part))
+        return self._months[part]
+
+    def _summarise(self, part: Part) -> Stored:
+        bars = self.rows([part])
+        frames = {
+            _OUTLINE: _outline(BARS.name, bars),
+            _SESSIONS: summarise_days(bars, self.dataset.option("calendar")),
+        }
+        parts = []
+        for name, frame in frames.items():
+            if len(frame):
+                table = pa.Table.from_pandas(frame, preserve_index=False).replace_schema_metadata()
+                parts.append(write_part(self.run.home, STAGED, table, name))
+        return Stored(parts=tuple(parts))
+
+
+def _outline(kind: str, rows: pd.DataFrame) -> pd.DataFrame:
+    times = rows[time_column(kind)]
+    keys = [rows[SERIES_COLUMN[kind]].rename("series"), times.dt.normalize().rename("date")]
+    days = times.groupby(keys, observed=True).agg(rows="size", first="min").reset_index()
+    return days if kind == "yields" else days.astype({"series": str})
+
+
+def _trades_on_weekends(calendar: str | None) -> bool:
+    month = (pd.Timestamp("2022-03-01"), pd.Timestamp("2022-03-31"))
+    return bool(calendar and (sessions(calendar, *month).index.day_of_week > 4).any())
