@@ -45,7 +45,8 @@ _ARTIFACTS = {
     ),
     "leaderboard": (
         "The five most accurate models at each horizon; a ratio below 1 beats the random walk",
-        "SELECT * FROM leaderboard WHERE rank <= 5",
+        "SELECT study, variable, horizon, rank, model, ratio, p_value "
+        "FROM leaderboard WHERE rank <= 5",
     ),
 }
 

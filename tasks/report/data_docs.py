@@ -52,7 +52,7 @@ class Validation:
 
     @property
     def stem(self) -> str:
-        readable = re.sub(r"[^A-Za-z0-9_-]+", "_", self.subject)[:40]
+        readable = self.subject if re.fullmatch(r"\w[\w-]{0,40}", self.subject, re.A) else "checks"
         return f"{readable}-{content_key(self.subject, self.run_id)[:12]}"
 
     @property

@@ -73,7 +73,7 @@ def test_warm_starts_and_random_draws_do_not_depend_on_when_they_ran(published, 
     edit_settings(published, "2008-07", "2009-10")
     for month in ("2009-11", "2009-12", "2010-01"):
         write_yields(published, yields(month))
-        assert not published.refresh().failures
+        assert not published.refresh(full=month == "2009-11").failures  # a month is withdrawn
     assert counts(published) == (3, 9)
     assert_equals_a_rebuild(published, tmp_path)
 

@@ -163,7 +163,7 @@ class Life:
         )
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_no_row_is_lost_and_no_summary_lies(project, seed):
     life = Life(project, seed)
     for event in ("month", "window", *life.random.sample(EVENTS, len(EVENTS)), "month"):

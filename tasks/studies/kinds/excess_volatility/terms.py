@@ -54,28 +54,32 @@ TERMS = (
         "The variance of long_rate over that of ex_post_rational_rate, each less what last "
         f"month's short and long rate explain. {_BOUND}",
     ),
-    test("phillips_perron", "Z-t", f"Phillips and Perron's test, with 12 lags. {_UNIT_ROOT}"),
+    test(
+        "phillips_perron",
+        "Z-t statistic",
+        f"Phillips and Perron's test, with 12 lags. {_UNIT_ROOT}",
+    ),
     test(
         "phillips_perron_no_lags",
-        "Z-t",
+        "Z-t statistic",
         f"Phillips and Perron's test with no lags, which is Dickey and Fuller's. {_UNIT_ROOT}",
     ),
     test(
         "phillips_ouliaris",
-        "Z-t",
+        "Z-t statistic",
         "The null is that log velocity (output plus prices less money) and the short rate are not "
         "cointegrated. A very negative statistic says that they are",
     ),
     test(
         "granger",
-        "F",
+        "F statistic",
         "`variable` is 'cause -> effect'. The null is that the cause's lags are zero in the "
         "effect's equation; in a VAR with unit roots, only its lagged changes are tested. A large "
         "statistic says that the cause helps to predict the effect",
     ),
     test(
         "error_correction",
-        "F",
+        "F statistic",
         "`variable` is 'relation -> effect'. The null is that the cointegrating relation, spread "
         "or velocity, is absent from the effect's equation. A large statistic says that the "
         "effect responds to it",

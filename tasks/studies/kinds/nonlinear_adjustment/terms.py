@@ -105,7 +105,7 @@ TERMS = (
     ),
     test(
         "breusch_godfrey",
-        "F",
+        "F statistic",
         f"The null is that the errors of {_EQUATION} have no first-order autocorrelation. A large "
         "statistic says that they have",
     ),
