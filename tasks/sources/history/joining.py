@@ -88,10 +88,9 @@ class Join:
         if rows is source:
             tables = (MACRO.name, MACRO_TRANSFORMS.name)
             return Joined([part for part in self.source if part.table in tables], 0, beginning)
-        codes = joined_transforms(
-            *(read_rows(home, MACRO_TRANSFORMS, parts) for parts in (self.stored, self.source)),
-            source_begins=first_vintages.min(),
-        )
+        stored_codes = read_rows(home, MACRO_TRANSFORMS, self.stored)
+        source_codes = read_rows(home, MACRO_TRANSFORMS, self.source)
+        codes = joined_transforms(stored_codes, source_codes, first_vintages.min())
         frames = {MACRO_TRANSFORMS: codes, MACRO: rows}
         parts = [write_rows(home, self.name, t, frame) for t, frame in frames.items() if len(frame)]
         # A value that stood unrevised into the source's first vintage is kept too, as one row.
