@@ -25,6 +25,12 @@ SERIES_CHECKS: dict[str, list[Check]] = {
     "yields": [
         *_SERIES,
         never(
+            "smooth_curve",
+            "warning",
+            "the yield is far from those of the neighbouring maturities",
+            "is_off_the_curve",
+        ),
+        never(
             "one_unit",
             "blocking",
             "the whole curve moves by a factor of 100, so percent and decimals are mixed. Give "

@@ -1,6 +1,7 @@
 """Exchange sessions, and which days and months are over."""
 
 from functools import cache
+from typing import Any
 
 import pandas as pd
 from pandas.tseries.holiday import GoodFriday, USMemorialDay
@@ -43,12 +44,27 @@ def next_trading_days(calendar: str | None, after: pd.Timestamp, count: int) -> 
     return sessions(calendar, first, last).index[:count]
 
 
-def month_is_over(day: pd.Timestamp) -> bool:
-    """Whether no working day follows `day` in its month."""
+def month_is_over(day: pd.Timestamp, quoted: pd.DatetimeIndex | None = None) -> bool:
+    """Whether no working day follows `day` in its month.
+
+    The days that a market has `quoted` show its fixed holidays, as Frankfurt's 31 December.
+    """
     month_end = day + pd.offsets.MonthEnd(0)
     # The two holidays that can fall on a month's last weekday.
     holidays = GoodFriday.dates(day, month_end).union(USMemorialDay.dates(day, month_end))
-    return pd.bdate_range(day + pd.Timedelta(days=1), month_end).difference(holidays).empty
+    left = pd.bdate_range(day + pd.Timedelta(days=1), month_end).difference(holidays)
+    return all(quoted is not None and _is_never_quoted(each, quoted) for each in left)
+
+
+def _is_never_quoted(day: pd.Timestamp, quoted: pd.DatetimeIndex) -> bool:
+    """Whether daily quotes lack this day of the year, the last three times it was a weekday."""
+    anniversaries = (day - pd.DateOffset(years=years) for years in range(1, 7))
+    weekdays = [each for each in anniversaries if each.day_of_week < 5][:3]
+    month = pd.Timedelta(days=30)
+    return all(
+        each not in quoted and ((quoted < each) & (quoted > each - month)).sum() >= 15
+        for each in weekdays
+    )
 
 
 def week_is_over(day: pd.Timestamp) -> bool:
@@ -57,17 +73,47 @@ def week_is_over(day: pd.Timestamp) -> bool:
     return day.day_of_week == 4 or len(GoodFriday.dates(tomorrow, tomorrow)) > 0
 
 
+def holidays_known_until(calendar: str) -> pd.Timestamp | None:
+    """Some exchanges announce their holidays a year at a time."""
+    return _exchange(calendar).bound_max()
+
+
 @cache
-def _schedule(calendar: str, decade: int) -> tuple[pd.DataFrame, object]:
+def _exchange(calendar: str) -> Any:
     import exchange_calendars  # slow to import
 
-    kind = type(exchange_calendars.get_calendar(calendar))
-    first, last = pd.Timestamp(decade, 1, 1), pd.Timestamp(decade + 9, 12, 31)
-    # Some calendars know their holidays for a limited span only.
-    first, last = max(first, kind.bound_min() or first), min(last, kind.bound_max() or last)
-    if first >= last:
-        none = pd.DatetimeIndex([], tz="UTC")
-        return pd.DataFrame(dict.fromkeys(_EDGES, none), pd.DatetimeIndex([])), None
-    exchange = kind(start=first, end=last)
-    schedule = exchange.schedule[_EDGES].astype("datetime64[ns, UTC]")
-    return schedule.set_axis(schedule.index.as_unit("ns")), exchange.tz
+    return type(exchange_calendars.get_calendar(calendar))
+
+
+@cache
+def _schedule(calendar: str, decade: int) -> tuple[pd.DataFrame, object]:
+    kind = _exchange(calendar)
+    begins, ends = pd.Timestamp(decade, 1, 1), pd.Timestamp(decade + 9, 12, 31)
+    first, last = max(begins, kind.bound_min() or begins), min(ends, kind.bound_max() or ends)
+    none = pd.DatetimeIndex([], tz="UTC")
+    schedule, zone = pd.DataFrame(dict.fromkeys(_EDGES, none), pd.DatetimeIndex([])), None
+    if first < last:
+        exchange = kind(start=first, end=last)
+        schedule, zone = exchange.schedule[_EDGES], exchange.tz
+    if last < ends:
+        later = _usual_sessions(kind, max(begins, last + pd.Timedelta(days=1)), ends)
+        schedule = pd.concat([schedule, later]) if len(schedule) else later
+    schedule = schedule.astype("datetime64[ns, UTC]")
+    return schedule.set_axis(schedule.index.as_unit("ns")), zone
+
+
+def _usual_sessions(kind: Any, first: pd.Timestamp, last: pd.Timestamp) -> pd.DataFrame:
+    """Past a calendar's end, the days of the week and the local hours of its last months."""
+    exchange = kind(start=kind.bound_max() - pd.Timedelta(days=120), end=kind.bound_max())
+    known = exchange.schedule
+    days = pd.date_range(first, last)
+    shares = known.index.day_of_week.value_counts(normalize=True)
+    days = days[days.day_of_week.isin(shares.index[shares > 0.1])]
+    edges = {}
+    for edge in _EDGES:
+        local = pd.DatetimeIndex(known[edge]).tz_convert(exchange.tz).tz_localize(None)
+        usual = (local - known.index).to_series(index=known.index.day_of_week)
+        by_weekday = usual.groupby(level=0).quantile(0.5, interpolation="lower")
+        clock = pd.TimedeltaIndex(by_weekday.reindex(days.day_of_week))
+        edges[edge] = (days + clock).tz_localize(exchange.tz).tz_convert("UTC")
+    return pd.DataFrame(edges, days)

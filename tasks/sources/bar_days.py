@@ -48,6 +48,9 @@ def summarise_days(bars: pd.DataFrame, calendar: str) -> pd.DataFrame:
     gaps[firsts], moves[firsts] = np.inf, np.nan
     own = session[inside][firsts]
     first, last = inside[firsts], inside[lasts]
+    # The close may cut a day's last bar short, as 18:45 does one of 30 minutes.
+    is_cut = (ends[last] == closes[own]) & (lasts - firsts > 1)
+    gaps[lasts[is_cut]] = np.inf
     length = np.minimum.reduceat(gaps, firsts)
 
     def is_next_door(row: np.ndarray, neighbour: np.ndarray) -> np.ndarray:

@@ -97,7 +97,29 @@ def _yield_evidence(rows: pd.DataFrame, series: pd.Series, days: pd.Series) -> d
     factor = np.log10((level / before.where(before != 0)).abs().where(level != 0)).abs()
     is_hundredfold = ((factor - 2).abs() < 0.12).groupby(dates).mean() > 0.7
     is_change = dates.map(is_hundredfold & (quotes >= 3)) & is_first
-    return {"jump": jump, "stale_run": stale_run, "is_change_of_unit": is_change}
+    return {
+        "jump": jump,
+        "stale_run": stale_run,
+        "is_change_of_unit": is_change,
+        "is_off_the_curve": _is_off_the_curve(rows, series),
+    }
+
+
+def _is_off_the_curve(rows: pd.DataFrame, series: pd.Series) -> pd.Series:
+    """Whether a yield is far from those of the next shorter and longer maturity on its date."""
+    level = rows["yield_pct"]
+    shorter, longer = (level.groupby(rows["date"]).shift(n) for n in (1, -1))
+    # The longest maturity has one neighbour, above which a steep curve may put it by far.
+    nearest = level.clip(np.fmin(shorter, longer), np.maximum(shorter, longer).fillna(np.inf))
+    allowed = np.maximum(np.where(longer.isna(), 1, 0.5), 0.6 * nearest.abs())
+    is_far = ((level - nearest).abs() > allowed) & shorter.notna()
+    stays_far = is_far & is_far.groupby(series).shift(fill_value=False)
+
+    # The shortest can be a tenth of the next, as in 2009. But it does not get there alone.
+    before = level.groupby(series).shift()
+    move, next_move = (level - before).abs(), longer.groupby(series).diff().abs()
+    is_fivefold = (level.abs() > 5 * before.abs()) | (before.abs() > 5 * level.abs())
+    return stays_far | (shorter.isna() & is_fivefold & (move > 0.75) & (next_move < move / 5))
 
 
 def _price_evidence(rows: pd.DataFrame, series: pd.Series) -> dict[str, pd.Series]:

@@ -1,7 +1,7 @@
 """Reads a file of any format into the rows of a kind of dataset."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import pandas as pd
@@ -15,7 +15,7 @@ from tasks.sources.reading.formats import tables_of
 from tasks.sources.reading.layout import NoTable
 from tasks.sources.reading.macro import read_macro
 from tasks.sources.reading.reader import Reader, Remarks
-from tasks.sources.reading.series import listed
+from tasks.sources.reading.sheets import Sheet, the_data_sheet
 from tasks.sources.reading.table import Table
 from tasks.sources.reading.yields import read_yields
 from tasks.sources.settings import (
@@ -27,7 +27,7 @@ from tasks.sources.settings import (
     YieldsDataset,
 )
 
-FEWEST_ROWS_OF_A_RIVAL_SHEET = 5
+SAME_YIELD_PCT = 1e-4  # a hundredth of a basis point
 
 
 @dataclass(frozen=True)
@@ -64,49 +64,60 @@ class FileReader:
 
     def _member(self, member: Member) -> Iterator[Piece]:
         tables = tables_of(member, self.dataset)
-        if len({table.sheet for table in tables}) > 1 and not self.dataset.sheet:
+        has_several = len({table.sheet for table in tables}) > 1
+        if has_several and not self.dataset.sheet:
             yield from self._one_sheet(member, tables)
             return
-        for table in tables:
-            yield from _read(self._reader(member, table, self.remarks))
+        readers = (self._reader(member, table, self.remarks, has_several) for table in tables)
+        pieces = (piece for reader in readers for piece in _read(reader))
+        is_one_curve = has_several and self.dataset.kind == "yields"
+        yield from _without_near_repeats(pieces) if is_one_curve else pieces
 
-    def _reader(self, member: Member, table: Table, remarks: Remarks) -> Reader:
-        several = len(self.dataset.sheet or ()) > 1
-        name = f'{member.name}, sheet "{table.sheet}"' if several else member.name
-        stem = table.sheet if several else self.label or member.stem
+    def _reader(self, member: Member, table: Table, remarks: Remarks, by_sheet: bool) -> Reader:
+        name = f'{member.name}, sheet "{table.sheet}"' if by_sheet else member.name
+        stem = table.sheet if by_sheet else self.label or member.stem
         return Reader(table, name, stem, self.dataset, remarks, self.date_order)
 
     def _one_sheet(self, member: Member, tables: list[Table]) -> list[Piece]:
-        """The one sheet that holds such data. A few dated lines of notes are no rival."""
-        sizes: dict[str, int] = {}
-        outcomes: dict[str, list[Piece] | UpdateError] = {}
-        remarks = {table.sheet: Remarks() for table in tables}
-        refusals = []
+        """The rows of the one sheet that holds such data."""
+        sheets = {table.sheet: Sheet(table.sheet) for table in tables}
+        pieces: dict[str, list[Piece]] = {}
+        no_tables = []
         for table in tables:
+            sheet = sheets[table.sheet]
             try:
-                reader = self._reader(member, table, remarks[table.sheet])
-                sizes[table.sheet] = len(reader.first)
-                earlier = outcomes.get(table.sheet, [])
-                if isinstance(earlier, list):
-                    outcomes[table.sheet] = [*earlier, *_read(reader)]
+                sheet.readers.append(self._reader(member, table, sheet.remarks, by_sheet=False))
+                own = list(_read(sheet.readers[-1]))
             except NoTable as error:
-                refusals.append((sizes.get(table.sheet, 0), error))
+                no_tables.append((sheet.rows, error))
+                continue
             except UpdateError as error:
-                outcomes[table.sheet] = error
-        if not outcomes:
-            raise max(refusals, key=lambda refusal: refusal[0])[1]
-        enough = min(FEWEST_ROWS_OF_A_RIVAL_SHEET, max(sizes.get(s, 0) for s in outcomes) / 2)
-        sheets = [sheet for sheet in outcomes if sizes.get(sheet, 0) >= enough]
-        if len(sheets) > 1:
-            raise UpdateError(
-                f"{member.name}: the sheets {listed(sheets)} could each be the data. Choose, as "
-                f'in sheet = "{sheets[-1]}", or list several.'
-            )
-        outcome = outcomes[sheets[0]]
-        if isinstance(outcome, UpdateError):
-            raise outcome
-        self.remarks.add(remarks[sheets[0]])
-        return outcome
+                sheet.refusal, own = error, []
+            sheet.values += sum(len(piece.rows) for piece in own)
+            pieces.setdefault(sheet.title, []).extend(own)
+        if not pieces:
+            raise max(no_tables, key=lambda refusal: refusal[0])[1]
+        sheet = the_data_sheet([sheets[title] for title in pieces], member.name)
+        if sheet.refusal:
+            raise sheet.refusal
+        self.remarks.add(sheet.remarks)
+        return pieces[sheet.title]
+
+
+def _without_near_repeats(pieces: Iterator[Piece]) -> Iterator[Piece]:
+    """The Bank of England has the same yields on two sheets, equal but for their last digits."""
+    key = ["date", "maturity_months"]
+    earlier = pd.DataFrame()
+    for piece in pieces:
+        rows = piece.rows
+        if len(rows) and len(earlier):
+            twins = rows[key].merge(earlier.drop_duplicates(key), how="left")["yield_pct"]
+            distance = abs(rows["yield_pct"].to_numpy() - twins.to_numpy())
+            rows = rows[~(distance < SAME_YIELD_PCT)]
+        if len(rows):
+            sound = rows.loc[rows["problem"].isna(), [*key, "yield_pct"]]
+            earlier = pd.concat([earlier, sound]) if len(earlier) else sound
+        yield replace(piece, rows=rows)
 
 
 def _read(reader: Reader) -> Iterator[Piece]:

@@ -8,11 +8,14 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from tasks.calendars import holidays_known_until, month_is_over
 from tasks.errors import UpdateError
 from tasks.runs.code_hash import code_hash
 from tasks.runs.run import Run
+from tasks.sources.agreement import check_agreement
 from tasks.sources.read import FileReader, Piece
 from tasks.sources.reading.dates import AmbiguousDates
+from tasks.sources.reading.macro import ShiftedVintage
 from tasks.sources.settings import Dataset
 from tasks.sources.snapshots import Snapshot
 from tasks.sources.vintages import TRANSFORM_DAY, Fold, Vintages
@@ -24,15 +27,25 @@ from warehouse.tables import TABLES
 
 STAGED = Table("staged", "Rows as they were read; never published", key=(), columns=())
 ROWS, VINTAGES, UNDATED = "rows", "vintages", "undated"  # partitions, beside the months of bars
+NEAR_CALENDARS_END = pd.Timedelta(days=45)  # forecasts reach past the data
+NEAR_MONTHS_END = 3  # days
 
 _TEXT = pa.dictionary(pa.int32(), pa.string())
 _TYPES = {"VARCHAR": _TEXT, "DOUBLE": pa.float64()}
 # Settings that say where the files come from, and not how to read one.
 NOT_ABOUT_READING = {
-    *("path", "base_url", "start", "lookback_days", "requests_per_minute", "timeout_seconds"),
+    *(
+        "path",
+        "url",
+        "base_url",
+        "start",
+        "lookback_days",
+        "requests_per_minute",
+        "timeout_seconds",
+    ),
     *("coupons_per_year", "transforms", "splits", "history", "max_age_days", "expectations"),
 }
-_MONTH_FIRST = ("treasury", "cboe", "fred-md")
+_MONTH_FIRST = ("treasury", "treasury-real", "cboe", "fred-md")
 
 
 class Staged(Stored):
@@ -40,7 +53,7 @@ class Staged(Stored):
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     found: tuple[str, ...] = ()  # the keys of `columns` that the file has
-    date_orders: tuple[str, ...] = ()
+    inferred: dict[str, dict[str, str]] = {}  # noqa: RUF012  # see agreement.py
     reach: dict[str, str] = {}  # noqa: RUF012  # the last date of each file in it
     vintage_days: tuple[int, ...] = ()
 
@@ -57,8 +70,12 @@ def stage_all(run: Run, dataset: Dataset, snapshots: Sequence[Snapshot]) -> list
             staged[number] = _once(run, dataset, snapshot, known_order)
         except AmbiguousDates as error:
             ambiguous[number] = error
+        except ShiftedVintage as error:
+            staged[number] = Staged(warnings=(f"Left out: {error}",))
+            if len(staged) == len(snapshots) and not any(s.rows_read for s in staged.values()):
+                raise
     # A file of a few days may not show its order of day and month, where its siblings do.
-    orders = {order for each in staged.values() for order in each.date_orders}
+    orders = {order for each in staged.values() for order in each.inferred.get("day and month", ())}
     for number, refusal in ambiguous.items():
         if len(orders) != 1:
             raise refusal
@@ -68,7 +85,32 @@ def stage_all(run: Run, dataset: Dataset, snapshots: Sequence[Snapshot]) -> list
     for name, other in dataset.columns.items() if isinstance(dataset.columns, dict) else ():
         if name not in found:
             raise UpdateError(f'columns: {snapshots[0].name} has no column for {name} = "{other}".')
-    return [staged[number] for number in range(len(snapshots))]
+    files = [staged[number] for number in range(len(snapshots))]
+    if not files:
+        return []
+    of_all = {
+        "warnings": (*files[-1].warnings, *check_agreement(each.inferred for each in files)),
+        "notes": (*_notes_on_the_end(run.home, dataset, files), *files[-1].notes),
+    }
+    return [*files[:-1], files[-1].model_copy(update=of_all)]
+
+
+def _notes_on_the_end(home: Home, dataset: Dataset, files: list[Staged]) -> list[str]:
+    """What studies will make of the last date, where that may surprise."""
+    reaches = [last for each in files for last in each.reach.values()]
+    if not reaches:
+        return []
+    last = pd.Timestamp(max(reaches)).normalize()
+    calendar = dataset.option("calendar")
+    if calendar and (end := holidays_known_until(calendar)) and last > end - NEAR_CALENDARS_END:
+        return [f"{calendar}'s holidays are known to {end:%F}; after that, every weekday trades"]
+    if dataset.kind == "yields" and 0 < last.days_in_month - last.day <= NEAR_MONTHS_END:
+        paths = [home.root / part.path for each in files for part in each.partition(ROWS)]
+        dates = (pq.ParquetFile(path).read(["date"])["date"].unique() for path in paths)
+        days = pd.DatetimeIndex(pa.chunked_array(dates).unique().to_pandas()).dropna()
+        if not days.to_period("M").is_unique and not month_is_over(last, days):
+            return [f"{last:%B %Y} has a working day left, so monthly studies leave it out"]
+    return []
 
 
 def _once(run: Run, dataset: Dataset, snapshot: Snapshot, date_order: str | None) -> Staged:
@@ -106,7 +148,7 @@ def _stage(home: Home, dataset: Dataset, snapshot: Snapshot, date_order: str | N
         notes=tuple(dict.fromkeys(remarks.notes)),
         warnings=tuple(dict.fromkeys([*remarks.warnings, *fold.warnings])),
         found=tuple(sorted(remarks.found)),
-        date_orders=tuple(sorted(remarks.date_orders)),
+        inferred=remarks.inferred,
         reach=reach,
         vintage_days=tuple(vintages.days.tolist()) if vintages else (),
     )

@@ -6,16 +6,19 @@ round the clock would fit the session clearly better, the zone is wrong.
 
 from collections import defaultdict
 from dataclasses import dataclass
+from datetime import date
 
 import numpy as np
 import pandas as pd
 
-from tasks.calendars import sessions
+from tasks.calendars import calendar_timezone, sessions
 from tasks.sources.reading.clocks import Times
 
 SLOT = 15 * 60_000_000  # microseconds
 SLOTS = 96
 ENOUGH_BARS = 20
+FEWEST_DAYS = 3
+FAR_FROM_SESSION = 24 * SLOT
 EARLIEST, LATEST = -22, 16  # extended hours, in slots before the open and after the close
 
 
@@ -33,6 +36,9 @@ class Alignment:
         self.session_slots: dict[int, int] = {}
         self.days: dict[int, set[pd.Timestamp]] = defaultdict(set)
         self.total = 0
+        # By session: its length, and its first bar's start and last bar's end since the open.
+        self.spans: dict[pd.Timestamp, tuple[int, int, int]] = {}
+        self.days_off: set[date] = set()  # with bars, and no session
 
     def add(self, starts: Times, ends: Times, volume: np.ndarray) -> None:
         if not len(starts):
@@ -48,6 +54,18 @@ class Alignment:
         middles = (starts.astype(np.int64) + ends.astype(np.int64)) // 2
         session = np.searchsorted((closes[:-1] + opens[1:]) // 2, middles)
         slots = (middles - opens[session]) // SLOT % SLOTS
+        is_far = np.maximum(opens[session] - middles, middles - closes[session]) > FAR_FROM_SESSION
+        self._add_days_off(middles[is_far], hours.index)
+        near = pd.DataFrame({"first": starts, "last": ends}).astype(np.int64)[~is_far]
+        edges = near.groupby(session[~is_far]).agg({"first": "min", "last": "max"})
+        for day, first, last in edges.itertuples():
+            span = (closes[day] - opens[day], first - opens[day], last - opens[day])
+            before = self.spans.get(hours.index[day], span)
+            self.spans[hours.index[day]] = (
+                span[0],
+                min(span[1], before[1]),
+                max(span[2], before[2]),
+            )
         weeks = (hours.index.to_numpy().astype("datetime64[D]").astype(np.int64) + 3) // 7
         size = len(hours) * SLOTS
         counts, volumes = (
@@ -63,6 +81,11 @@ class Alignment:
             length = int(-((opens[day] - closes[day]) // SLOT))
             self.session_slots[week] = max(length, self.session_slots.get(week, 0))
 
+    def _add_days_off(self, middles: np.ndarray, trading_days: pd.Index) -> None:
+        instants = pd.to_datetime(np.unique(middles // SLOT) * SLOT, unit="us", utc=True)
+        local = instants.tz_convert(calendar_timezone(self.calendar)).tz_localize(None)
+        self.days_off.update(local.normalize().difference(trading_days).date)
+
     def finding(self, is_zone_assumed: bool) -> Misfit | None:
         if not self.weeks:
             return Misfit(f"{self.calendar} has no sessions on these days.") if self.total else None
@@ -77,7 +100,34 @@ class Alignment:
             return None
         if (shift := _block_shift(counts, length)) is not None:
             return Misfit(f"the bars {self._lie(shift)}.")
-        return self._extended(counts, volumes, length, is_zone_assumed) or self._odd_weeks()
+        misfit = self._extended(counts, volumes, length, is_zone_assumed) or self._odd_weeks()
+        if is_zone_assumed and not (misfit and misfit.is_certain):
+            return self._other_hours(counts, volumes, length) or misfit
+        return misfit
+
+    def _other_hours(self, counts: np.ndarray, volumes: np.ndarray, length: int) -> Misfit | None:
+        """Another exchange's day, as Moscow's 10:00 to 18:45, can fit within extended hours."""
+        spans = np.array(list(self.spans.values())).reshape(-1, 3)
+        if len(spans) < FEWEST_DAYS:
+            return None
+        usual = np.median(spans, axis=0)
+        is_same_each_day = (np.abs(spans - usual) <= SLOT).all(axis=1).mean() >= 0.75
+        session, first, last = usual / SLOT
+        overhang = last - session
+        if not is_same_each_day or overhang < 2:
+            return None
+        text = (
+            f"each day's bars run from {abs(first) / 4:.2g} h {'after' if first > 0 else 'before'} "
+            f"the open of {self.calendar} to {overhang / 4:.2g} h after its close"
+        )
+        if first >= 1 and overhang >= 4:
+            return Misfit(f"{text}.")
+        # In extended hours volume falls away. A day of over ten hours has them in any case.
+        after = slice(length + 1, length + LATEST)
+        rates = [volumes[s].sum() / max(counts[s].sum(), 1) for s in (after, slice(length))]
+        if last - first <= 40 and rates[0] >= 0.5 * rates[1]:
+            return Misfit(f"{text}, and no fall in volume marks that close.", is_certain=False)
+        return None
 
     def _extended(
         self, counts: np.ndarray, volumes: np.ndarray, length: int, is_zone_assumed: bool

@@ -10,7 +10,14 @@ import pandas as pd
 from tasks.calendars import calendar_timezone, sessions
 from tasks.sources.reading.alignment import Alignment
 from tasks.sources.reading.clocks import Stamps, Times
-from tasks.sources.reading.prices import OHLC, Field, default_symbol, find_fields, symbol_column
+from tasks.sources.reading.prices import (
+    OHLC,
+    Field,
+    default_symbol,
+    find_fields,
+    symbol_column,
+    warn_if_too_large,
+)
 from tasks.sources.reading.reader import Reader
 from tasks.sources.reading.series import VALUE_NAMES, listed
 from tasks.sources.reading.table import Body, key
@@ -18,14 +25,16 @@ from tasks.sources.settings import BarsDataset
 
 VALUES = (*OHLC, "volume")
 MINUTE = 60_000_000  # microseconds
-DAY = 1440 * MINUTE
+HOUR = 60 * MINUTE
+DAY = 24 * HOUR
+ENOUGH_GAPS = 4  # of one length, to take it for the bars' own
 
 
 def read_bars(reader: Reader, dataset: BarsDataset) -> Iterator[pd.DataFrame]:
     """Rows with `symbol`, `bar_end` (UTC, with no zone attached), prices, `row` and `problem`."""
     symbols = symbol_column(reader)
     by_symbol = _columns_by_symbol(reader, dataset, symbols)
-    if dataset.path and {"next_page_token", "next_url"} & set(reader.table.facts):
+    if not dataset.source and {"next_page_token", "next_url"} & set(reader.table.facts):
         reader.warn("it is one page of a longer reply.")
     clock = _Clock(reader, dataset)
     alignment = Alignment(dataset.calendar)
@@ -41,10 +50,12 @@ def read_bars(reader: Reader, dataset: BarsDataset) -> Iterator[pd.DataFrame]:
                 piece["symbol"] = body.text(symbols).take(piece.index.to_numpy()).to_pandas().array
                 piece.loc[piece["symbol"] == "", "problem"] = "the symbol is missing"
         rows = pd.concat(pieces, ignore_index=True)
-        if dataset.symbols and dataset.path:
+        if dataset.symbols and not dataset.source:
             rows = rows[rows["symbol"].isin(dataset.symbols)].reset_index(drop=True)
         if rows.empty:
             continue
+        _refuse_trades(reader, rows)
+        warn_if_too_large(reader, rows["close"].to_numpy())
         starts, ends = clock.spans(rows)
         is_sound = rows["problem"].isna().to_numpy()
         alignment.add(starts[is_sound], ends[is_sound], rows["volume"].to_numpy()[is_sound])
@@ -52,8 +63,27 @@ def read_bars(reader: Reader, dataset: BarsDataset) -> Iterator[pd.DataFrame]:
         yield rows.drop(columns="stamp").assign(bar_end=ends)
     if seen:
         reader.note(f"symbol {listed(sorted(seen))}")
-    if dataset.path and seen:
+    if seen and not dataset.source:
         clock.judge(alignment)
+    if days := sorted(alignment.days_off):
+        more = f" and {len(days) - 1:,} more days" if len(days) > 1 else ""
+        reader.warn(
+            f"{dataset.calendar} has no session on {days[0]}{more}. Those bars are stored, but no "
+            "study uses them."
+        )
+
+
+def _refuse_trades(reader: Reader, rows: pd.DataFrame) -> None:
+    """Trades have one price each, and share their stamps."""
+    if rows["high"].notna().any():
+        return
+    prices = rows[["symbol", "stamp", "close"]].dropna().drop_duplicates()
+    shared = prices.duplicated(["symbol", "stamp"])
+    if shared.mean() > 0.25 and (prices["stamp"] != prices["stamp"].dt.normalize()).any():
+        raise reader.refuse(
+            "its stamps are those of single trades. Make bars of them first; or, if a stamp's "
+            'prices are of several symbols, name their column: columns = { symbol = "…" }.'
+        )
 
 
 def _columns_by_symbol(
@@ -79,7 +109,7 @@ def _columns_by_symbol(
     if not by_symbol or not all("close" in columns for columns in by_symbol.values()):
         raise reader.refuse(
             f"no column is the close ({listed(reader.table.names, 10)}). Name it, as in "
-            'columns = { close = "Last" }.'
+            'columns = { close = "…" }.'
         )
     return by_symbol
 
@@ -165,6 +195,7 @@ class _Clock:
         is_step = (gaps > 0) & (gaps < DAY / 2) & np.append(np.diff(symbols[order]) == 0, False)
         if is_step.sum() >= (1 if self.length is None else 100):
             self.length = _usual_gap(gaps[is_step])
+            self._check_length(self.length, gaps[is_step], micros)
         if self.length is None:
             if len(np.unique(micros)) > 1 or micros[0] % DAY == 0:
                 raise self.reader.refuse(
@@ -189,6 +220,18 @@ class _Clock:
         # Some vendors begin a day of hourly bars with the half hour from 09:30.
         lengths = np.where(is_step & (gaps >= 15 * MINUTE), np.minimum(lengths, gaps), lengths)
         return lengths[np.argsort(order)]
+
+    def _check_length(self, length: int, gaps: np.ndarray, micros: np.ndarray) -> None:
+        """A few bars of a thin market may lie any number of bars apart."""
+        if (gaps == length).sum() >= ENOUGH_GAPS or length <= MINUTE:
+            return
+        is_usual = HOUR % length == 0 or length % HOUR == 0
+        is_on_the_clock = (micros % np.gcd(length, 15 * MINUTE) == 0).all()
+        doubt = f"its few stamps are {length / MINUTE:g} minutes apart, or a multiple of that"
+        if not (is_usual and is_on_the_clock):
+            raise self.reader.refuse(f"{doubt}, which cannot tell a bar's length. Set bar_minutes.")
+        if length > 5 * MINUTE:
+            self.reader.warn(f"{doubt}. If its bars are shorter, set bar_minutes.")
 
     def _cut_at_close(self, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
         """An hourly bar that starts at 15:30 ends when the exchange closes."""

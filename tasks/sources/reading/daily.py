@@ -8,9 +8,23 @@ import pandas as pd
 
 from tasks.sources.reading.clocks import Times
 from tasks.sources.reading.layout import NoTable
-from tasks.sources.reading.prices import Field, default_symbol, find_fields, symbol_column
+from tasks.sources.reading.prices import (
+    Field,
+    default_symbol,
+    find_fields,
+    symbol_column,
+    warn_if_too_large,
+)
 from tasks.sources.reading.reader import Reader
-from tasks.sources.reading.series import VALUE_NAMES, Series, days_of, each_text, listed, melt
+from tasks.sources.reading.series import (
+    VALUE_NAMES,
+    Series,
+    days_of,
+    each_text,
+    listed,
+    melt,
+    without_marks_for_missing,
+)
 from tasks.sources.reading.table import Body, key
 from tasks.sources.settings import DailyDataset
 
@@ -20,7 +34,7 @@ _VARIANCE = re.compile(
     r"(med|min)?(rv|rk|bv|bpv|rsv|tsrv|rj|rr)([np]|\d+(min)?|_.*|\d+_.*)?"
     r"|.*variance.*|.*_var|bipower.*|.*kernel|two_scale|subsampled"
 )
-_RETURN = re.compile(r"(log_?|daily_)?(returns?|retx?|r)|open_to_close|close_to_close")
+_RETURN = re.compile(r"(log_?|daily_)?(returns?|(dly)?retx?|r)|open_to_close|close_to_close")
 _LEVELS = ("open", "high", "low", "close", "adj_close")
 _LEAST_PERCENT_SQUARED = 0.003  # a median daily variance: under 1% a year
 _LEAST_PERCENT = 0.03  # a median absolute daily return
@@ -42,6 +56,7 @@ def read_daily(reader: Reader, dataset: DailyDataset) -> pd.DataFrame:
     else:
         names, fields = None, _fields(reader, dataset, symbols)
     rows = melt(reader, body, days, [Series(field.column, ()) for field in fields])
+    rows = without_marks_for_missing(reader, rows)
     places = rows["place"].to_numpy()
     fallback = default_symbol(reader)
     rows["symbol"] = each_text(rows, [field.symbol or fallback for field in fields])
@@ -55,7 +70,10 @@ def read_daily(reader: Reader, dataset: DailyDataset) -> pd.DataFrame:
         rows = rows[rows["symbol"].isin(dataset.symbols)]
     if dataset.source == "cboe":
         rows = rows[rows["field"] == "close"]
+    if reader.table.find(["permno", "permco"]) is not None:
+        rows = _by_crsps_conventions(reader, rows)
     rows = _without_zeros_for_missing(reader, rows)
+    _check_prices(reader, rows)
     reader.note(f"symbol {listed(list(rows['symbol'].unique()))}")
     reader.note(f"fields {listed(list(rows['field'].unique()), 20)}")
     return rows.assign(value=_in_percent(reader, dataset, rows), origin="")
@@ -89,20 +107,81 @@ def _fields(reader: Reader, dataset: DailyDataset, symbols: int | None) -> list[
         dataset.symbol or symbols is not None or fields[0].name in VALUE_NAMES
     ):
         return [Field(fields[0].column, "close")]
+    values = [reader.numbers(reader.first.columns[field.column]).values for field in fields]
+    _warn_if_one_symbols_prices(reader, fields, values)
+    has_returns = any(map(_changes_sign, values))
     return [
-        Field(f.column, _level_or_return(reader, f), reader.table.names[f.column]) for f in fields
+        Field(
+            field.column,
+            "return"
+            if _changes_sign(own) or (has_returns and _is_riskless(field, own))
+            else "close",
+            reader.table.names[field.column],
+        )
+        for field, own in zip(fields, values, strict=True)
     ]
 
 
-def _level_or_return(reader: Reader, field: Field) -> str:
+def _changes_sign(values: np.ndarray) -> bool:
     """Returns change sign about every other day."""
-    signs = np.sign(reader.numbers(reader.first.columns[field.column]).values)
-    return "return" if (signs[1:] * signs[:-1] < 0).sum() > 0.25 * len(signs) else "close"
+    signs = np.sign(values)
+    return bool((signs[1:] * signs[:-1] < 0).sum() > 0.25 * len(signs))
+
+
+def _is_riskless(field: Field, values: np.ndarray) -> bool:
+    """Beside returns, the riskless one keeps its sign. Unlike a price it can be zero."""
+    is_named_so = re.fullmatch(r"rf|risk_?(free|less)(_.*)?", field.name)
+    return bool(is_named_so or ((values <= 0).any() and not (np.abs(values) > 2).any()))
+
+
+def _warn_if_one_symbols_prices(
+    reader: Reader, fields: list[Field], values: list[np.ndarray]
+) -> None:
+    """Open, high, low and close in a language that we lack look like four symbols."""
+    prices = np.column_stack(values[:4])
+    prices = prices[~np.isnan(prices).any(axis=1)]
+    if prices.shape[1] < 4 or len(prices) < 3 or prices.min() <= 0:
+        return
+    highest, lowest = prices.max(axis=1, keepdims=True), prices.min(axis=1, keepdims=True)
+    is_high, is_low = ((prices == edge).mean(axis=0) > 0.98 for edge in (highest, lowest))
+    between = prices[:, ~is_high & ~is_low]
+    is_narrow = np.median(highest / lowest) < 1.1
+    if is_narrow and between.shape[1] == 2 and len(set(between.argmax(axis=1))) == 2:
+        names = [reader.table.names[field.column] for field in fields[:4]]
+        reader.warn(
+            f"{listed(names)} are taken as symbols, but look like one symbol's open, high, low and "
+            'close. If so, name them, as in columns = { close = "…" }.'
+        )
 
 
 def _is_the_return(field: Field, fields: list[Field]) -> bool:
+    """Of CRSP's two, RET has the dividends that RETX lacks."""
     returns = [f for f in fields if _RETURN.fullmatch(f.name) and f.name != "open_to_close"]
-    return returns == [field]
+    return ([f for f in returns if not f.name.endswith("retx")] or returns) == [field]
+
+
+def _by_crsps_conventions(reader: Reader, rows: pd.DataFrame) -> pd.DataFrame:
+    """A minus marks a midpoint of bid and ask. Prices of 0 and returns of -44 to -99 are none."""
+    is_price = rows["field"].isin(_LEVELS)
+    is_code = rows["field"].isin(["return", "retx"]) & rows["value"].isin(range(-99, -43, 11))
+    is_letter = rows["problem"].astype("str").str.contains(r': "[A-E]" is not a number$')
+    if (is_price & (rows["value"] < 0)).any():
+        reader.note("negative prices taken as CRSP's midpoints")
+    rows = rows.assign(value=rows["value"].mask(is_price, rows["value"].abs()))
+    return rows[~(is_code | is_letter | (is_price & (rows["value"] == 0)))]
+
+
+def _check_prices(reader: Reader, rows: pd.DataFrame) -> None:
+    fields = set(rows["field"].unique())
+    if fields & {"open", "high", "low"}:
+        warn_if_too_large(reader, rows["value"][rows["field"] == "close"].to_numpy())
+    has_no_close = not fields & {"close", "adj_close"} and all(_scale(f) == 1 for f in fields)
+    is_chosen = reader.picks_series or fields == {"volume"}
+    if has_no_close and fields & {*_LEVELS, "volume"} and not is_chosen:
+        reader.warn(
+            f"there is no close among {listed(sorted(fields))}. Name it, as in columns = "
+            '{ close = "…" }.'
+        )
 
 
 def _without_zeros_for_missing(reader: Reader, rows: pd.DataFrame) -> pd.DataFrame:
@@ -121,12 +200,33 @@ def _scale(field: str) -> float:
     return 1e4 if _VARIANCE.fullmatch(field) else 100 if _RETURN.fullmatch(field) else 1
 
 
+def _returns_are_decimals(rows: pd.DataFrame) -> bool:
+    """Whether the returns equal the closes' relative changes, and are not a hundred times them."""
+    returns = rows[(rows["field"] == "return") & ~rows["signed"]]
+    if returns.empty:
+        return False
+    closes = rows[rows["field"] == "close"].sort_values("date")
+    before = closes.groupby("symbol", observed=True)["value"].shift()
+    changes = closes[["symbol", "place"]].assign(change=closes["value"] / before - 1)
+    both = returns.merge(changes[changes["change"] != 0].dropna(), on=["symbol", "place"])
+    return len(both) >= 3 and (both["value"] / both["change"]).between(0.8, 1.25).mean() > 0.7
+
+
 def _in_percent(reader: Reader, dataset: DailyDataset, rows: pd.DataFrame) -> pd.Series:
     scales = {}
+    # A month's return is larger than a day's by the root of its days, and its variance by them.
+    gaps = np.diff(np.unique(rows["date"].dropna())) / np.timedelta64(1, "D")
+    days = 1 if not len(gaps) or np.median(gaps) < 5 else np.median(gaps) * 5 / 7
+    if dataset.units is None and _returns_are_decimals(rows):
+        raise reader.refuse(
+            '"return" follows the close, and looks like decimals. Set units = "decimal"; or units '
+            '= "percent" if it is right.'
+        )
     for field, values in rows["value"].mask(rows["signed"]).groupby(rows["field"], observed=True):
         scale = _scale(str(field))
         typical = values[values != 0].abs().median()
-        least = _LEAST_PERCENT_SQUARED if scale == 1e4 else _LEAST_PERCENT
+        least = _LEAST_PERCENT_SQUARED * days if scale == 1e4 else _LEAST_PERCENT * days**0.5
+        most = 0.02 * days if scale == 1e4 else 0.1 * days**0.5
         if scale == 1e8:  # publishers scale quarticity as they please, and any scale serves
             scale = scale if dataset.units == "decimal" and typical < 1e-5 else 1
         elif scale > 1 and dataset.units is None and typical < least and field != "rj":
@@ -134,7 +234,7 @@ def _in_percent(reader: Reader, dataset: DailyDataset, rows: pd.DataFrame) -> pd
                 f'"{field}" is around {typical:.3g}, which looks like decimals. Set units = '
                 '"decimal"; or units = "percent" if it is right.'
             )
-        elif scale > 1 and dataset.units == "decimal" and typical > (0.02 if scale == 1e4 else 0.1):
+        elif scale > 1 and dataset.units == "decimal" and typical > most:
             raise reader.refuse(
                 f'units = "decimal", but "{field}" is around {typical:.3g}. Remove the setting.'
             )

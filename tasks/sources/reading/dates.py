@@ -77,16 +77,32 @@ class DateReader:
     place: str
     order: str | None = None
     inferred_order: str | None = None
+    has_order_applied: bool = False  # the cells are text such as 01/02/2020
     period_months: int = 0  # where the cells name a month, quarter or year, and no day
     notes: list[str] = field(default_factory=list)
 
     def read(self, column: pa.Array, clock: pa.Array | None = None) -> Stamps:
         stamps = self._read(column)
+        if not self.has_order_applied and (months := _swapped_months(stamps.wall)) is not None:
+            stamps = self._unswapped(stamps, months)
         if clock is not None:
             stamps = at_time(stamps.wall.astype("datetime64[D]").astype(UNIT), clock_text(clock))
         years = stamps.wall.astype("datetime64[Y]").astype(np.int64) + 1970
         wall = np.where((years >= FIRST_YEAR) & (years <= LAST_YEAR), stamps.wall, NAT)
         return replace(stamps, wall=wall)
+
+    def _unswapped(self, stamps: Stamps, months: Times) -> Stamps:
+        if self.order is None:
+            day = pd.Timestamp(np.unique(stamps.wall)[1])
+            raise UpdateError(
+                f"{self.place}: each year has dates in early {day:%B} only, such as {day:%F}. A "
+                'spreadsheet has probably swapped day and month. Set date_order = "dmy" to swap '
+                'them back, or "ymd" if they are right.'
+            )
+        if self.order == "ymd":
+            return stamps
+        self._note("day and month swapped back")
+        return _naive(months)
 
     def _read(self, column: pa.Array) -> Stamps:
         if pa.types.is_timestamp(column.type) or pa.types.is_date(column.type):
@@ -117,6 +133,7 @@ class DateReader:
         unsettled = {t: r for t, r in zip(texts, readings, strict=True) if r and "" not in r}
         self._refuse_half_converted([r[""] for r in readings if "" in r], unsettled)
         order = self._choose_order(unsettled) if unsettled else ""
+        self.has_order_applied |= bool(order)
         days = [reading.get("") or reading.get(order) for reading in readings]
         return np.array(days, dtype="datetime64[D]").astype(UNIT)
 
@@ -193,7 +210,14 @@ class DateReader:
             return self._from_text(spaced)
         name, micros = next(unit for limit, unit in _UNIX if size < limit)
         self._note(f"dates as Unix {name}")
-        times = since_1970(np.round(numbers * micros / 1e3) * 1e3)
+        instants = numbers * micros
+        own = np.select([numbers < limit for limit, _ in _UNIX], [unit[1] for _, unit in _UNIX])
+        # Near 1970 a number's size does not tell its unit. From 1980 on it does.
+        is_recent = (numbers * own > _MICROS_TO_1980) & (numbers * own < _MICROS_TO_2100)
+        if is_recent[np.isfinite(numbers)].mean() > 0.99 and (own[is_recent] != micros).any():
+            self._note("Unix times in more than one unit")
+            instants = np.where(is_recent, numbers * own, instants)
+        times = since_1970(np.round(instants / 1e3) * 1e3)
         return Stamps(times, times)
 
     def _note(self, note: str) -> None:
@@ -202,6 +226,7 @@ class DateReader:
 
 
 _COMPACT = {6: "YYYYMM", 8: "YYYYMMDD", 12: "YYYYMMDDhhmm", 14: "YYYYMMDDhhmmss"}
+_MICROS_TO_1980, _MICROS_TO_2100 = 3.155e14, 4.102e15
 _UNIX = (
     (1e10, ("seconds", 1e6)),
     (1e13, ("milliseconds", 1e3)),
@@ -302,6 +327,24 @@ def _is_regular(days: list[date]) -> bool:
         return False
     is_periodic = gaps.max() <= 92 and gaps.min() >= 0.85 * gaps.max()
     return bool(is_periodic or gaps.max() <= 12)
+
+
+def _swapped_months(times: Times) -> Times | None:
+    """If the dates are 1 to 12 January of year after year, the months that they stand for."""
+    if len(np.unique(times[:400].astype("datetime64[M]").astype(np.int64) % 12)) > 2:
+        return None
+    days = pd.DatetimeIndex(np.unique(times[~np.isnat(times)]))
+    if days.year.nunique() < 2 or days.month.nunique() > 1 or days.day.max() > 12:
+        return None
+    steps = np.unique(np.diff(12 * days.year + days.day))
+    if len(days) < 6 or steps[0] not in (1, 3) or len(days) < 0.9 * _span(days) / steps[0]:
+        return None
+    every = pd.DatetimeIndex(times)
+    return from_parts(*(part.to_numpy(float) for part in (every.year, every.day, every.month)))
+
+
+def _span(swapped: pd.DatetimeIndex) -> int:
+    return 12 * (swapped[-1].year - swapped[0].year) + swapped[-1].day - swapped[0].day
 
 
 def _plain_iso(column: pa.Array) -> Stamps | None:

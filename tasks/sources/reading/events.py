@@ -79,6 +79,8 @@ def read_events(reader: Reader, dataset: EventsDataset) -> pd.DataFrame:
 
 
 def _name_column(reader: Reader, dataset: EventsDataset) -> int | None:
+    if dataset.source:  # each reply is of one release, under the name that the settings give it
+        return None
     if dataset.event:  # then a column of descriptions names no events
         return reader.role("event", ["event"])
     column = reader.role("event", _EVENT_NAMES)

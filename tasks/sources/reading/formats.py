@@ -4,6 +4,7 @@ import ast
 import re
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import chain, islice
 from pathlib import Path
 
 import numpy as np
@@ -17,13 +18,14 @@ from tasks.sources.reading.dates import month_number
 from tasks.sources.reading.grid import as_text
 from tasks.sources.reading.layout import NoTable, find_tables
 from tasks.sources.reading.replies import Document, read_json, read_xml
-from tasks.sources.reading.table import Body, Table, joined, unnamed
+from tasks.sources.reading.table import Body, Table, joined, key, share_matching, unnamed
 from tasks.sources.reading.text import detect_encoding, text_grid
 from tasks.sources.reading.workbook import sheet_grids
 from tasks.sources.settings import Dataset
 
 BATCH_CELLS = 3_000_000
 _WORKBOOK_STARTS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_MATURITIES_SAID = re.compile(r"\b(maturities|tenors)\b|(^|\| )(maturity|years:|months:)", re.I)
 _WEB_PAGE = re.compile(r"<(!doctype html|html|head|body|table)\b", re.IGNORECASE)
 
 
@@ -32,14 +34,29 @@ def is_web_page(text: str) -> bool:
 
 
 def tables_of(member: Member, dataset: Dataset) -> list[Table]:
-    return [_with_months_down(table, member.name) for table in _tables(member, dataset)]
+    return [_with_months_down(table, member.name, dataset) for table in _tables(member, dataset)]
 
 
-def _with_months_down(table: Table, name: str) -> Table:
+def _numbered_months(table: Table, dataset: Dataset) -> list[int | None]:
+    """Twelve columns numbered 1 to 12 beside years are months, unless said to be maturities."""
+    found = [re.fullmatch(r"m?(\d+)月?", key(label)) for label in table.names[:20]]
+    numbers = [int(number[1]) if number else None for number in found]
+    if sorted(filter(None, numbers)) != list(range(1, 13)):
+        return []
+    if dataset.option("maturity_unit") or _MATURITIES_SAID.search(table.title):
+        return []
+    bodies = list(islice(table.bodies, 1))
+    table.bodies = chain(bodies, table.bodies)
+    years = [body.columns[table.date_column or 0] for body in bodies]
+    return numbers if years and share_matching(years[0], r"\d{4}") > 0.9 else []
+
+
+def _with_months_down(table: Table, name: str, dataset: Dataset) -> Table:
     """A row for each year and a column for each month, as one column of values."""
-    months = [month_number(label) for label in table.names[:20]]
+    months = _numbered_months(table, dataset) or [month_number(n) for n in table.names[:20]]
     if not set(range(1, 13)) <= set(months):
         return table
+    table.notes.append("a column for each month")
     body, years = joined(table.bodies, name), table.date_column or 0
     columns = [
         pa.concat_arrays([as_text(body.columns[years])] * 12),

@@ -5,8 +5,7 @@ with no date is a note if it has no numbers, and otherwise is kept, to be set as
 """
 
 import re
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import chain, takewhile, zip_longest
 
 import numpy as np
@@ -15,10 +14,12 @@ import pyarrow as pa
 from tasks.errors import UpdateError
 from tasks.sources.reading import limits
 from tasks.sources.reading.dates import NUMERIC_DATE, is_text_date
-from tasks.sources.reading.grid import Flags, Grid, Ints, Rows, matches
+from tasks.sources.reading.grid import Flags, Grid, Rows, matches
 from tasks.sources.reading.numbers import CUT_OFF, NUMERIC, seems_cut_off
-from tasks.sources.reading.table import DATE_NAMES, Body, Table, key, unnamed
+from tasks.sources.reading.sieve import NO_LABEL, Anchor, Sieve, is_header, last_filled
+from tasks.sources.reading.table import DATE_NAMES, Table, key, unnamed
 from tasks.sources.reading.text import SPACES
+from tasks.sources.reading.years_across import find_years_across, with_years_down, without_flags
 
 SAMPLE_CELLS = 4000
 MOST_ROWS_ABOVE = 2000
@@ -26,27 +27,10 @@ MOST_ROWS_ABOVE = 2000
 _ID_ROWS = re.compile(
     r"series_?(id|code|key)?|mnemonic|code|id|field|price|attributes|years|months"
 )
-_NO_LABEL = re.compile(r"[-=_*#:`~ ]*|#[A-Z/0]+[!?]?")  # a rule, or a spreadsheet's error
-_SUMMARY = re.compile(
-    r"(grand_|sub_?)?(total|totals|sum|summe|gesamt|average|avg|mean|median|min|max|minimum"
-    r"|maximum|count|std|stdev|highest|lowest|rows|records)(_.*)?"
-)
 
 
 class NoTable(UpdateError):
     """There is no dated table here, as on a workbook's sheet of notes."""
-
-
-@dataclass(frozen=True)
-class _Anchor:
-    """The column whose dates mark the rows of data."""
-
-    column: int
-    is_numeric: bool
-
-    def marks(self, rows: Rows) -> Flags:
-        cells = rows.column(self.column, np.arange(len(rows)))
-        return is_text_date(cells) | (self.is_numeric and matches(cells, NUMERIC_DATE))
 
 
 def find_tables(grid: Grid, name: str) -> list[Table]:
@@ -58,13 +42,19 @@ def find_tables(grid: Grid, name: str) -> list[Table]:
         raise limits.too_many(name, "columns", limits.COLUMNS)
     sample = _sample(rows)
     is_date = is_text_date(sample.cells)
-    if _dates_run_across(sample, is_date):
-        cells = _all_cells(rows, grid, name)
+    years = find_years_across(rows, sample, is_date)
+    if years or _dates_run_across(sample, is_date):
+        cells = without_flags(_all_cells(rows, grid, name))
         if grid.ends_abruptly and seems_cut_off(pa.array(cells[-1])):
             cells[-1][-1] += CUT_OFF
-        rows = Rows.of(list(zip_longest(*cells, fillvalue="")))
+        turned = with_years_down(cells, years) if years else list(zip_longest(*cells, fillvalue=""))
+        rows = Rows.of(turned)
+        if rows.widths.max() > limits.COLUMNS:
+            raise limits.too_many(name, "series", limits.COLUMNS)
         notes = [*grid.notes, "dates run across"]
         grid = replace(grid, notes=notes, separator=None, ends_abruptly=False)
+        if years:
+            return [_table(rows, Anchor(0, is_numeric=True), grid, name)]
         sample = _sample(rows)
         is_date = is_text_date(sample.cells)
     table = _table(rows, _anchor(sample, is_date, name), grid, name)
@@ -74,7 +64,7 @@ def find_tables(grid: Grid, name: str) -> list[Table]:
     cells = _all_cells(rows, grid, name)
     grid = replace(grid, notes=[*grid.notes, f"{len(starts)} tables side by side"])
     return [
-        _table(Rows.of([row[start:end] for row in cells]), _Anchor(0, False), grid, name)
+        _table(Rows.of([row[start:end] for row in cells]), Anchor(0, False), grid, name)
         for start, end in zip(starts, [*starts[1:], None], strict=True)
     ]
 
@@ -106,10 +96,10 @@ def _dates_run_across(sample: Rows, is_date: Flags) -> bool:
     return len(set(sample.row(int(across.argmax())))) >= across.max()
 
 
-def _anchor(sample: Rows, is_date: Flags, name: str) -> _Anchor:
+def _anchor(sample: Rows, is_date: Flags, name: str) -> Anchor:
     width = int(sample.widths.max())
     columns = sample.column_of_cell
-    text = np.bincount(columns[is_date], minlength=width)
+    text = np.bincount(columns[_without_metadata(sample, is_date)], minlength=width)
     numeric = np.bincount(columns[matches(sample.cells, NUMERIC_DATE)], minlength=width)
     best = max(text.max(), numeric.max())
     if best == 0:
@@ -125,7 +115,16 @@ def _anchor(sample: Rows, is_date: Flags, name: str) -> _Anchor:
         if each.any()
     )
     column = int(np.flatnonzero(candidates)[0])
-    return _Anchor(column, is_numeric=bool(numeric[column] > text[column]))
+    return Anchor(column, is_numeric=bool(numeric[column] > text[column]))
+
+
+def _without_metadata(sample: Rows, is_date: Flags) -> Flags:
+    """Dates in a row such as "Series Start,2019-03-01,2019-03-01" above the table mark no data."""
+    if not is_date.any():
+        return is_date
+    counts = np.bincount(sample.column_of_cell[is_date])
+    own_rows = sample.row_of_cell[is_date & (sample.column_of_cell == counts.argmax())]
+    return is_date & (sample.row_of_cell >= own_rows[0])
 
 
 def _side_by_side(table: Table, sample: Rows, is_date: Flags) -> list[int]:
@@ -149,7 +148,7 @@ def _side_by_side(table: Table, sample: Rows, is_date: Flags) -> list[int]:
     return [first, *others]
 
 
-def _table(rows: Rows, anchor: _Anchor, grid: Grid, name: str) -> Table:
+def _table(rows: Rows, anchor: Anchor, grid: Grid, name: str) -> Table:
     dated = anchor.marks(rows)
     if not dated.any():
         raise NoTable(f"{name} has no rows with a date.")
@@ -162,7 +161,7 @@ def _table(rows: Rows, anchor: _Anchor, grid: Grid, name: str) -> Table:
     header, preamble = _split_above(above, in_use, anchor.column)
     header = [_aligned(row, usual_width, anchor.column, grid.separator) for row in header]
     names = _names_row(header, anchor.column)
-    width = max(_last_filled(names) + 1, usual_width, *(map(len, header)), anchor.column + 1)
+    width = max(last_filled(names) + 1, usual_width, *(map(len, header)), anchor.column + 1)
     if grid.separator == SPACES and not usual_width <= len(names) <= rows.widths[dated].max():
         header, names = [], []  # words that do not match the values one for one name nothing
         width = int(rows.widths[dated].max())
@@ -183,13 +182,13 @@ def _table(rows: Rows, anchor: _Anchor, grid: Grid, name: str) -> Table:
         row_word="row" if grid.sheet else "line",
     )
     # A row that is longer than the header's names has slipped, as by an unquoted comma.
-    named_width = max((_last_filled(row) + 1 for row in header), default=0)
-    sieve = _Sieve(table, anchor, grid, name, usual_width, named_width or width)
+    named_width = max((last_filled(row) + 1 for row in header), default=0)
+    sieve = Sieve(table, anchor, grid, name, usual_width, named_width or width)
     table.bodies = sieve.bodies(rows, start)
     return table
 
 
-def _first_data_row(rows: Rows, dated: Flags, anchor: _Anchor) -> int:
+def _first_data_row(rows: Rows, dated: Flags, anchor: Anchor) -> int:
     """The first dated row that is not a line of the preamble, such as "Updated, 2024-01-31"."""
     filled = rows.count(rows.is_filled)
     candidates = np.flatnonzero(dated)
@@ -200,7 +199,7 @@ def _first_data_row(rows: Rows, dated: Flags, anchor: _Anchor) -> int:
             return False
         later = [n for n in range(row + 1, min(row + 40, candidates[-1])) if filled[n]]
         undated = [n for n in later if not dated[n] and dated[row:n].sum() <= 5]
-        if any(_is_header(rows.row(n), anchor.column) for n in undated):
+        if any(is_header(rows.row(n), anchor.column) for n in undated):
             return True
         return bool(undated) and undated[0] == later[0] and filled[row] < usual
 
@@ -216,10 +215,6 @@ def _is_like_data(row: list[str], date_column: int, usual_cells: float) -> bool:
     return bool(re.match(r"\d+\W?\w+\W?\d", corner)) and decimals >= (usual_cells - 1) / 2
 
 
-def _is_header(row: list[str], date_column: int) -> bool:
-    return len(row) > date_column and key(row[date_column]) in DATE_NAMES
-
-
 def _split_above(
     above: list[list[str]], in_use: Flags, date_column: int
 ) -> tuple[list[list[str]], list[list[str]]]:
@@ -228,12 +223,12 @@ def _split_above(
     header: list[list[str]] = []
     preamble: list[list[str]] = []
     has_labels = has_date_name = closed = False
-    awaits_names = any(_is_header(row, date_column) for row in above[-6:])
+    awaits_names = any(is_header(row, date_column) for row in above[-6:])
     for row in map(_uncommented, reversed(above)):
-        labelled = {n for n, cell in enumerate(row) if not _NO_LABEL.fullmatch(cell)}
+        labelled = {n for n, cell in enumerate(row) if not NO_LABEL.fullmatch(cell)}
         covers = len(labelled & value_columns) >= max(1, 0.4 * len(value_columns))
         names_groups = bool(header) and len(labelled - {0}) > 1 and len(row) == len(header[-1])
-        names_dates = _is_header(row, date_column) and not has_date_name
+        names_dates = is_header(row, date_column) and not has_date_name
         lacks_corner = len(above) == len(row) == len(value_columns) == len(labelled) == 1
         if not closed and (covers or names_groups or names_dates or lacks_corner):
             header.append(row)
@@ -254,7 +249,7 @@ def _uncommented(row: list[str]) -> list[str]:
 
 def _aligned(row: list[str], width: int, date_column: int, separator: str | None) -> list[str]:
     """A header that is a cell too long or too short at its start, moved over the data."""
-    while _last_filled(row) >= width and row[:2] == ["", ""]:
+    while last_filled(row) >= width and row[:2] == ["", ""]:
         row = row[1:]
     lacks_corner = len(row) == width - 1 and date_column == 0 and separator is not None
     if lacks_corner and row[0] and not re.search(r"date|time|period|day|month$|^year", key(row[0])):
@@ -273,7 +268,7 @@ def _names_row(header: list[list[str]], date_column: int) -> list[str]:
         return []
     names = list(max(header, key=rank))
     for row in header:  # pandas writes the name of the dates on a row of its own
-        if _is_header(row, date_column) and len(names) > date_column:
+        if is_header(row, date_column) and len(names) > date_column:
             names[date_column] = row[date_column]
     return names
 
@@ -284,110 +279,3 @@ def _spread_groups(header: list[list[str]], names: list[str], date_column: int) 
         if any(row[date_column + 1 : date_column + 2]):
             for column in range(date_column + 2, len(row)):
                 row[column] = row[column] or row[column - 1]
-
-
-def _last_filled(row: list[str]) -> int:
-    return max((n for n, cell in enumerate(row) if cell), default=-1)
-
-
-@dataclass
-class _Sieve:
-    """Parts the rows of data from notes, and marks those whose cells may have slipped."""
-
-    table: Table
-    anchor: _Anchor
-    grid: Grid
-    name: str
-    usual_width: int
-    named_width: int
-
-    def bodies(self, first: Rows, start: int) -> Iterator[Body]:
-        rows: Rows | None = first
-        del first
-        while rows is not None:
-            following = next(self.grid.chunks, None)
-            kept = self._data_rows(rows, start)
-            columns = [rows.column(n, kept) for n in range(len(self.table.names))]
-            faults = self._faults(rows, kept, is_last=following is None)
-            if following is None and self.grid.ends_abruptly and len(rows) - 1 in kept[-1:]:
-                self._mark_if_cut_off(columns, int(rows.widths[-1]) - 1)
-            if len(kept):
-                yield Body(rows.lines[kept], columns, faults)
-            rows, start = following, 0
-
-    def _mark_if_cut_off(self, columns: list[pa.Array], last: int) -> None:
-        """A file that ends in "…,5" with no line end, under a column of such as 5.2523."""
-        if last < len(columns) and last != self.anchor.column and seems_cut_off(columns[last]):
-            marked = pa.array([columns[last][-1].as_py() + CUT_OFF])
-            columns[last] = pa.concat_arrays([columns[last][:-1], marked])
-
-    def _data_rows(self, rows: Rows, start: int) -> Ints:
-        keep = self.anchor.marks(rows)
-        keep[:start] = False
-        last_dated = np.flatnonzero(keep).max(initial=-1)
-        undated = np.flatnonzero(~keep & (rows.count(rows.is_filled) > 0))
-        undated = undated[undated >= start]
-        if not len(undated):
-            return np.flatnonzero(keep)
-        others = rows.take(undated)
-        numbers = others.count(matches(others.cells, NUMERIC))
-        for place, row in enumerate(undated):
-            cells = others.row(place)
-            corner = "".join(cells[self.anchor.column : self.anchor.column + 1])
-            if self._repeats_header(cells):
-                continue
-            is_inside = row < last_dated
-            if is_inside and self._starts_a_table(cells, numbers[place]):
-                raise UpdateError(
-                    f"{self.name}, {self.table.row_word} {rows.lines[row]}: a second table with "
-                    "other columns begins. Put each table in a file of its own."
-                )
-            label = key(next(cell for cell in cells if cell))
-            is_comment = cells[0].startswith("#") and not _NO_LABEL.fullmatch(cells[0])
-            if _SUMMARY.fullmatch(label) or is_comment:
-                continue
-            is_prose = not is_inside and (len(corner) > 30 or not re.search(r"\d|^$", corner))
-            is_like_date = is_inside and re.fullmatch(r"\d[\w/.: -]{4,25}", corner)
-            keep[row] = bool(numbers[place] and not is_prose) or bool(is_like_date)
-        skipped = undated[~keep[undated]]
-        if len(skipped):
-            more = f" and {len(skipped) - 1:,} more" if len(skipped) > 1 else ""
-            self.table.notes.append(f"line {rows.lines[skipped[0]]}{more} skipped as notes")
-        return np.flatnonzero(keep)
-
-    def _repeats_header(self, cells: list[str]) -> bool:
-        cells = cells[: _last_filled(cells) + 1]
-        known = chain(self.table.header, self.table.preamble)
-        return any(cells == row[: _last_filled(row) + 1] for row in known)
-
-    def _starts_a_table(self, cells: list[str], numbers: int) -> bool:
-        filled = sum(map(bool, cells))
-        if _is_header(cells, self.anchor.column):
-            return filled > 1
-        is_blank_corner = not "".join(cells[self.anchor.column : self.anchor.column + 1])
-        has_maturities = sum(bool(re.search(r"\d", cell)) for cell in cells) >= max(2, filled)
-        return is_blank_corner and has_maturities and not numbers
-
-    def _faults(self, rows: Rows, kept: Ints, is_last: bool) -> dict[int, str]:
-        if self.grid.separator is None or not len(kept):
-            return {}
-        widths = rows.widths[kept]
-        beyond = rows.count(rows.is_filled & (rows.column_of_cell >= self.named_width))[kept] > 0
-        all_slip = beyond.mean() > 0.5 and self._slips(rows, kept)
-        too_long = beyond & ((widths != self.usual_width) | all_slip)
-        is_short = widths < min(self.usual_width, self.named_width)
-        # Some writers leave out empty cells at a row's end, but then for a run of rows.
-        neighbours = np.concatenate([[True], is_short, [not (is_last and self.grid.ends_abruptly)]])
-        too_short = is_short & ~neighbours[:-2] & ~neighbours[2:]
-        if self.grid.separator == SPACES:
-            too_short = is_short
-        too_short &= rows.count(rows.is_filled)[kept] > 1
-        expected = min(self.usual_width, self.named_width)
-        return {
-            int(rows.lines[row]): f"the row has {rows.widths[row]} cells, not {expected}"
-            for row in kept[too_long | too_short]
-        }
-
-    def _slips(self, rows: Rows, kept: Ints) -> bool:
-        """Whether cells past the header's last name are numbers, and not a column of remarks."""
-        return bool(matches(rows.column(self.named_width, kept), NUMERIC).mean() > 0.5)

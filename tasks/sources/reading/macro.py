@@ -21,6 +21,7 @@ from tasks.sources.reading.series import (
     listed,
     melt,
     picked,
+    without_marks_for_missing,
 )
 from tasks.sources.reading.table import Body, key
 from tasks.sources.settings import MacroDataset
@@ -32,7 +33,15 @@ _FROM_NAMES = (
 _LAST_DAY_NAMES = ("realtime_end", "realtime_end_date")
 _ALFRED_COLUMN = re.compile(r"(.+)[_ ]((?:19|20)\d\d)-?([01]\d)-?([0-3]\d)")
 _PHILADELPHIA_COLUMN = re.compile(r"([A-Za-z]\w*?)(\d\d)([MQ])(\d\d?)")
-_VINTAGE_IN_NAME = re.compile(r"(?<!\d)((?:19|20)\d\d)[-_m]?(0[1-9]|1[0-2])(?![-_]?\d)", re.I)
+_VINTAGE_IN_NAME = re.compile(
+    r"(?<!\d)((?:19|20)\d\d)(?:[-_m]|-rev-)?(0[1-9]|1[0-2]|(?<=m)[1-9])(?![-_]?\d)", re.I
+)
+# From then on each survey was out within its quarter. That of 1990Q2 came on 31 August.
+FIRST_PROMPT_SURVEY = np.datetime64("1990-07-01")
+
+
+class ShiftedVintage(NoTable):
+    """A vintage that is wider than its header. It is left out whole, if there are others."""
 
 
 @dataclass(frozen=True)
@@ -53,27 +62,39 @@ def read_macro(reader: Reader, dataset: MacroDataset) -> MacroRows:
     found = find_series(reader, body, days, label_column, besides=[since, until])
     if not found:
         raise NoTable(f"{reader.name}: no column holds numbers.")
+    codes = reader.table.header_row("transform|tcodes?|transformation")
+    is_named_so = key(reader.table.names[reader.date_columns[0]]) == "sasdate"
+    is_vintage = is_named_so or (
+        codes and (len(found) > 100 or _VINTAGE_IN_NAME.search(reader.stem))
+    )
+    if is_vintage:
+        _require_every_name(reader)
     _warn_if_one_page(reader, len(body))
     named = _named(reader, dataset, found, label_column)
     names, vintages = _without_vintages([name for name, _ in named])
-    keep = [n for n, name in enumerate(names) if not dataset.series or name in dataset.series]
+    wanted = () if dataset.source == "spf" else dataset.series or ()
+    # A file may have "usrec" for USREC. It is then stored as the setting spells it.
+    spellings = {name.casefold(): name for name in wanted if name not in names}
+    names = [name if name in wanted else spellings.get(name.casefold(), name) for name in names]
+    keep = [n for n, name in enumerate(names) if not wanted or name in wanted]
     if not keep:
         return MacroRows(pd.DataFrame())
     names, vintages = [names[n] for n in keep], [vintages[n] for n in keep]
     series = [named[n][1] for n in keep]
     rows = melt(reader, body, days, series)
-    rows = rows[rows["value"] != -999.99]
+    rows = without_marks_for_missing(reader, rows)
     rows = rows.assign(series=each_text(rows, names), origin="")
     period_months = np.maximum(_period_months(rows, days, found[0].rows is None), spelt_months)
+    if vintages[0] is None and since is None:
+        _require_one_column_each(reader, rows, series)
+    if _is_survey(reader):  # a question asked once a year still belongs to its quarter
+        period_months = np.full(len(rows), 3)
     last_day = _to_periods(rows, period_months)
     if len(set(names)) <= 3:
         reader.note(f"series {listed(sorted(set(names)))}")
 
-    codes = reader.table.header_row("transform|tcodes?|transformation")
     transforms = _transforms(reader, codes, names, series)
-    is_named_so = key(reader.table.names[reader.date_columns[0]]) == "sasdate"
-    is_like_it = codes and (len(found) > 100 or _VINTAGE_IN_NAME.search(reader.stem))
-    if (is_named_so or is_like_it) and rows["date"].notna().any():
+    if is_vintage and rows["date"].notna().any():
         vintage = _fred_md_vintage(reader, last_day.max(), period_months.max())
         return MacroRows(rows.assign(known_from=vintage, known_until=pd.NaT), vintage, transforms)
     if vintages[0] is not None:
@@ -82,6 +103,10 @@ def read_macro(reader: Reader, dataset: MacroDataset) -> MacroRows:
     elif since is not None and not _is_one_day(reader, body, since, until):
         rows = _with_stated_days(reader, body, rows, since, until).assign(origin="vintages")
         reader.note(f"{rows['known_from'].nunique():,} vintages")
+    elif dataset.source == "spf":
+        months_late = np.where(last_day < FIRST_PROMPT_SURVEY, 2, 0)
+        rows = rows.assign(known_from=month_end(last_day, months_late), known_until=pd.NaT)
+        reader.note("each survey known at the end of its quarter")
     else:
         known_from = month_end(last_day, dataset.lag_months)
         rows = rows.assign(known_from=known_from, known_until=pd.NaT)
@@ -91,9 +116,42 @@ def read_macro(reader: Reader, dataset: MacroDataset) -> MacroRows:
     return MacroRows(rows, transforms=transforms)
 
 
+def _require_every_name(reader: Reader) -> None:
+    """FRED-MD's 2026-08 lost a name from its header, so later columns stood under wrong ones."""
+    table = reader.table
+    last_named = max(filter(table.is_named, range(len(table.names))))
+    if any(map(reader.has_values, range(last_named + 1, len(table.names)))):
+        raise ShiftedVintage(
+            f"{reader.name} has more columns than names, so any series may stand under another's "
+            "name. Use the corrected file of this vintage."
+        )
+
+
+def _require_one_column_each(reader: Reader, rows: pd.DataFrame, series: list[Series]) -> None:
+    columns = pd.Series(each(rows, [one.column for one in series]), rows.index)
+    by_name = columns.groupby(rows["series"], observed=True).nunique()
+    for name in by_name.index[by_name > 1]:
+        own = rows[rows["series"] == name]
+        if (own.groupby("place")["value"].nunique() > 1).mean() > 0.5:
+            numbers = sorted(set(columns[own.index] + 1))
+            raise reader.refuse(
+                f'columns {numbers[0]} and {numbers[1]} are both named "{name}". Choose the series '
+                f'by number, as in columns = {{ "{name}" = {numbers[0]} }}.'
+            )
+
+
+def _is_survey(reader: Reader) -> bool:
+    """Whether this is a sheet of the Survey of Professional Forecasters."""
+    names, sheet = reader.table.names, reader.table.sheet
+    if names[:2] != ["YEAR", "QUARTER"]:
+        return False
+    is_named_so = sheet.startswith(("Mean_", "Median_")) or reader.dataset.source == "spf"
+    return is_named_so or (bool(sheet) and all(name.startswith(sheet) for name in names[2:]))
+
+
 def _warn_if_one_page(reader: Reader, records: int) -> None:
     count = reader.table.facts.get("count", "")
-    if reader.dataset.path and count.isdecimal() and int(count) > records:
+    if not reader.dataset.source and count.isdecimal() and int(count) > records:
         reader.warn(f"it is one page of a reply: {records:,} of {int(count):,} observations.")
 
 
@@ -104,7 +162,7 @@ def _named(
         return list(picked(reader, found).items())
     if len(found) == 1 and label_column is None:
         own = found[0].name if found[0].rows is None else ""
-        given = dataset.series if dataset.path and dataset.series else ()
+        given = dataset.series if dataset.series and not dataset.source else ()
         return [(own or (given[0] if len(given) == 1 else reader.stem), found[0])]
     if not reader.table.header:
         raise reader.refuse('it has no header. Name its columns: columns = ["date", "CPI", …].')
@@ -170,13 +228,16 @@ def _to_periods(rows: pd.DataFrame, length: np.ndarray) -> Times:
 
 
 def _fred_md_vintage(reader: Reader, last_day: np.datetime64, period_months: int) -> pd.Timestamp:
-    """Vintage YYYY-MM ends in the month before, and is known from the last day of YYYY-MM."""
+    """Vintage YYYY-MM ends in the month before, and is known from the last day of YYYY-MM.
+
+    Three vintages of FRED-QD end in each quarter. One that is not named is taken for the last.
+    """
     by_content = pd.Timestamp(last_day) + pd.offsets.MonthEnd(1)
     found = _VINTAGE_IN_NAME.search(reader.stem)
     by_name = (
         pd.Timestamp(int(found[1]), int(found[2]), 1) + pd.offsets.MonthEnd(0)
         if found
-        else by_content
+        else by_content + pd.offsets.MonthEnd(max(period_months, 1) - 1)
     )
     months_late = (by_name.to_period("M") - by_content.to_period("M")).n
     if not 0 <= months_late < max(period_months, 1):
@@ -246,7 +307,8 @@ def _with_stated_days(
         is_inclusive = key(reader.table.names[until]) in _LAST_DAY_NAMES
         known_until = days(until) + np.timedelta64(int(is_inclusive), "D")
         window_end = pd.to_datetime(reader.table.facts.get("realtime_end", ""), errors="coerce")
-        if reader.dataset.path and pd.notna(window_end):  # the request ended, not the value
+        # The request ended, not the value.
+        if not reader.dataset.source and pd.notna(window_end):
             known_until[known_until > window_end.to_datetime64()] = np.datetime64("NaT")
     problem = rows["problem"].mask(np.isnat(known_from), "the vintage is not a date")
     return rows.assign(known_from=known_from, known_until=known_until, problem=problem)

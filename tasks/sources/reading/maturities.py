@@ -20,14 +20,22 @@ _ANY_UNIT = "|".join(_UNITS.values())
 _AMOUNT = r"(?<![a-z\d])\d+_\d(?!\d)|\d+(?:[.,]\d+)?|(?<![\w.])\.\d+"
 _TERM = re.compile(rf"({_AMOUNT})(?:[ _-]*|\.(?=[a-z]{{2}}))({_ANY_UNIT})(?![a-z])")
 _RANGE = re.compile(
-    rf"(?<![\da-z])\d\d?[ _]?({_ANY_UNIT})?[ _.]?(to|-|–|/|x|bis|à)[ _.]?\d\d?[ _-]?({_ANY_UNIT})"
-    rf"|\b(over|under|above|up to|more than)[ ._]\d|\d ?({_ANY_UNIT})?\+|\dy\d+y"
+    rf"(?<![\da-z])\d\d?[ _]?({_ANY_UNIT})?[ _.]?(to|-|–|/|\u2044|x|bis|à)[ _.]?\d\d?[ _-]?({_ANY_UNIT})"
+    rf"|\b(over|under|above|up to|more than)[ ._]\d|\d ?({_ANY_UNIT})?\+"
+    rf"|(?<![-=])[<>≤≥]=? ?\d\d? ?({_ANY_UNIT})(?![a-z])"
+    # Forwards, as 5y5y, 3m3m, 6m1y and 1y 1y. Only years and then months can be one maturity.
+    r"|\d(y[ _]?\d+y|[mw][ _]?\d+[ymw]|y1[2-9]m)(?![a-z])"
 )
+_YEARS_THEN_MONTHS = re.compile(
+    r"(?<![a-z])(?:years?|yr|y)[ _]?(\d+)[ _]?(?:months?|mo|m)[ _]?(\d+)"
+)
+# Digits that hang on to a term, as in 10y2, are part of the label that was not understood.
+_LOOSE_DIGITS = re.compile(r"_?\d\d?(?![\da-z])")
 _NUMBER_WORDS = {"one": 1, "two": 2, "three": 3, "four": 4, "five": 5, "six": 6, "seven": 7}
 _NUMBER_WORDS |= {"eight": 8, "nine": 9, "ten": 10, "twelve": 12, "fifteen": 15, "twenty": 20}
-_NUMBER_WORDS |= {"twenty-five": 25, "thirty": 30, "forty": 40, "fifty": 50}
+_NUMBER_WORDS |= {"thirty": 30, "forty": 40, "fifty": 50}
 _IN_WORDS = re.compile(
-    rf"\b({'|'.join(sorted(_NUMBER_WORDS, key=len, reverse=True))})(?=[ _-][ymw])"
+    rf"\b(?:(twenty|thirty|forty)[ -])?({'|'.join(_NUMBER_WORDS)})(?=[ _-][ymw])"
 )
 
 # Publishers' series ids whose number has no unit beside it: the pattern, and months for each 1.
@@ -36,31 +44,39 @@ _IDS = (
     (r"(?:riflgfcm|riflgfsm|dtb|w?tb)(\d+)(?:ms)?(?![\da-z])", 1),
     (r"zc(\d+)yr", 0.12),
     (r"(?<=\.)r(\d\d)xx", 12),
+    (r"(?<=\.)r(\d\d5)x", 1.2),
 )
 _FIXED_IDS = (
     (r"iu[dma]a?s[nr](py|zc)|\^fvx", 60),
-    (r"iu[dma]a?m[nr](py|zc)|\^tnx|irltlt01\w*", 120),
+    (r"iu[dma]a?m[nr](py|zc)|\^tnx|irltlt01\w*|10j0", 120),
     (r"iu[dma]a?l[nr](py|zc)", 240),
     (r"\^tyx", 360),
     (r"\^irx", 3),
 )
 _NOT_A_YIELD = re.compile(
     r"(?<![a-z])(forwards?|fwds?|spreads?|premi(um|a)|flags?|status|change|chg|volume|returns?"
-    r"|break-?even|duration|minus"
+    r"|break-?even|duration|minus|volatility|std|stdev|lag(ged)?|diff(erence)?"
+    r"|bkeven\w+|tips\d?f\d+|threef(ytp|f)\w+"
     r"|if_\d+[ym]|sven1?f\d+|acm(tp|rny)\d+|t\d+yi[ef]\w*|t\d+y\w+)(?![a-z])"
     r"|display"
 )
-_REAL = re.compile(r"(?<![a-z])(real|indexed|index-linked|inflation|tips\w*|dfii\d+|rrb)(?![a-z])")
+_REAL = re.compile(
+    r"(?<![a-z])(real(?![ _-]?time)|indexed|index-linked|inflation|tips\w*|dfii\d+|rrb"
+    r"|tc_\d+year|iu[dma]a?[sml]r(py|zc))(?![a-z])"
+)
 _QUOTES = {
     "discount": r"discount basis|bank discount|^(dtb|w?tb)\d|riflgfs|\^irx",
-    "par": r"svenpy|(?<![a-z])par(?![a-z])|(?<![a-z])py_\d|npy$|constant maturity|\.zar\.",
-    "zero": r"sveny|acmy|threefy|zc\d+yr|nzc$|(?<![a-z])(zero|spot|sr_\d|zst(?![a-z]))",
+    "par": r"svenpy|tipspy|(?<![a-z])par(?![a-z])|(?<![a-z])py_\d|npy$|constant maturity|\.zar\.",
+    "zero": r"sveny|tipsy|acmy|threefy|zc\d+yr|nzc$|^(term structure|zinsstruktur).*svensson"
+    r"|(?<![a-z])(zero|spot|sr_\d|zst(?![a-z]))",
 }
 
 
 def _plain(label: str) -> str:
     text = " ".join(unicodedata.normalize("NFKC", label).casefold().split())
-    return _IN_WORDS.sub(lambda word: str(_NUMBER_WORDS[word[1]]), text)
+    return _IN_WORDS.sub(
+        lambda word: str(_NUMBER_WORDS.get(word[1], 0) + _NUMBER_WORDS[word[2]]), text
+    )
 
 
 def in_months(amount: float, unit: str) -> float:
@@ -92,9 +108,12 @@ def maturity_in(label: str) -> float | None:
         return in_months(int(short[1]), "days" if short[2] == "d" else "years")
     if unit_first := re.fullmatch(r"(years?|yr|months?|mo|m)[ _]?(\d+(?:\.\d+)?)", text):
         text = f"{unit_first[2]} {unit_first[1]}"
-    if _RANGE.search(text):
-        return None
+    if compound := _YEARS_THEN_MONTHS.search(text):
+        is_whole = not re.search(r"\d", text.replace(compound[0], "")) and int(compound[2]) <= 12
+        return (12.0 * int(compound[1]) + int(compound[2]) or None) if is_whole else None
     terms = list(_TERM.finditer(text))
+    if _RANGE.search(text) or any(_has_loose_digits(text, term) for term in terms):
+        return None
     units = [_unit(term[2]) for term in terms]
     amounts = [float(re.sub("[_,]", ".", term[1])) for term in terms]
     months = [in_months(amount, unit) for amount, unit in zip(amounts, units, strict=True)]
@@ -107,6 +126,11 @@ def maturity_in(label: str) -> float | None:
     return months[0] if len(set(months)) == 1 and months[0] <= MOST_MONTHS else None
 
 
+def _has_loose_digits(text: str, term: re.Match[str]) -> bool:
+    digits = _LOOSE_DIGITS.match(text, term.end())
+    return bool(digits) and not _TERM.match(text, term.end() + text.startswith("_", term.end()))
+
+
 def _unit(word: str) -> str:
     return next(unit for unit, pattern in _UNITS.items() if re.fullmatch(pattern, word))
 
@@ -117,6 +141,15 @@ def bare_number(label: str) -> float | None:
         r"(?:[xyrt]|yield|rate|tau|mat|maturity|tenor)?[ _]?([\d.,]+(e-?\d+)?)", _plain(label)
     )
     return parse_number(found[1].replace(",", ".")) if found else None
+
+
+def parameters_among(names: Sequence[str]) -> set[str]:
+    """T1, tau2 and R2 are a fitted curve's decays and fit. Among t3, t6 and t12, t1 is a yield."""
+    families: dict[str, dict[str, int]] = {}
+    for name in names:
+        if found := re.fullmatch(r"(t|tau|r)[ _]?(\d+)", _plain(name)):
+            families.setdefault(found[1], {})[name] = int(found[2])
+    return {name for family in families.values() if max(family.values()) <= 2 for name in family}
 
 
 def unit_said(text: str) -> str | None:

@@ -59,6 +59,12 @@ def decimal_mark(cells: pa.Array) -> str | None:
     return None if matches(cells, _EITHER).any() else "."
 
 
+def points_may_group(cells: pa.Array) -> bool:
+    """Whether every number with a point is like 1.234, and so could be a thousand and more."""
+    pointed = cells.filter(matches(cells, r"-?\d*\.\d+"))
+    return len(pointed) > 0 and bool(matches(pointed, r"-?[1-9]\d{0,2}\.\d{3}").all())
+
+
 def seems_cut_off(cells: pa.Array) -> bool:
     """Whether the last of a column's numbers has fewer decimals than each of the others.
 

@@ -9,18 +9,21 @@ from tasks.sources.reading.reader import Reader
 from tasks.sources.reading.table import key, share_matching
 
 OHLC = ("open", "high", "low", "close")
+LARGEST_PRICE = 1e8
 SYMBOL_NAMES = ("symbol", "ticker", "sym", "ric", "instrument", "tic", "permno", "code", "stock")
 
 # Our name for each field, and its other names in order of preference.
 _ALIASES = {
     "open": "o open_price opening_price price_open px_open first eröffnung erster "
-    "otwarcie apertura",
-    "high": "h high_price price_high px_high max hoch najwyzszy máximo",
-    "low": "l low_price price_low px_low min tief najnizszy mínimo",
+    "otwarcie apertura ouv ouverture abertura openprc dlyopen",
+    "high": "h high_price price_high px_high max hoch najwyzszy máximo plus_haut "
+    "massimo máxima dlyhigh",
+    "low": "l low_price price_low px_low min tief najnizszy mínimo plus_bas minimo mínima dlylow",
     "close": "c close_price closing_price price_close close_last px_last last last_price price prc "
-    "settle schluss schlusskurs zuletzt zamkniecie cierre último",
+    "settle schluss schlusskurs zuletzt zamkniecie cierre último dernier clôture ultimo "
+    "chiusura fechamento dlyprc",
     "adj_close": "adjclose adjusted_close adjusted close_adj adj_close_price",
-    "volume": "v vol total_volume totalvolume px_volume tick_volume tickvol volumen wolumen",
+    "volume": "v vol total_volume totalvolume px_volume tick_volume tickvol volumen wolumen dlyvol",
 }
 _FIELDS = {
     name: (field, rank)
@@ -79,6 +82,15 @@ def find_fields(reader: Reader, symbols: int | None) -> list[Field]:
                 f"number, as in columns = {{ {field.name} = {field.column + 1} }}."
             )
     return [f if best[f.symbol, f.name] is f else _plain(reader, f.column) for f in fields]
+
+
+def warn_if_too_large(reader: Reader, closes: np.ndarray) -> None:
+    known = closes[~np.isnan(closes)]
+    if len(known) and np.median(known) > LARGEST_PRICE:
+        reader.warn(
+            f"the prices are around 1e{np.log10(np.median(known)):.0f}. If they are in fixed "
+            "point, as Databento's billionths, divide them first; returns are right either way."
+        )
 
 
 def _plain(reader: Reader, column: int) -> Field:

@@ -29,6 +29,7 @@ from tasks.sources.reading.numbers import (
     Numbers,
     decimal_mark,
     parse_numbers,
+    points_may_group,
 )
 from tasks.sources.reading.table import DATE_NAMES, Body, Table, joined, key, share_matching
 from tasks.sources.settings import Dataset
@@ -53,13 +54,15 @@ class Remarks:
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     found: set[str] = field(default_factory=set)  # the keys of `columns` that it has
-    date_orders: set[str] = field(default_factory=set)
+    # What the dataset's other files must agree with: by topic and finding, the first such file.
+    inferred: dict[str, dict[str, str]] = field(default_factory=dict)
 
     def add(self, other: "Remarks") -> None:
         self.notes += other.notes
         self.warnings += other.warnings
         self.found |= other.found
-        self.date_orders |= other.date_orders
+        for topic, files in other.inferred.items():
+            self.inferred[topic] = files | self.inferred.get(topic, {})
 
 
 class Reader:
@@ -92,6 +95,9 @@ class Reader:
     def warn(self, text: str) -> None:
         self.remarks.warnings.append(f"{self.name}: {text}")
 
+    def infer(self, topic: str, finding: str) -> None:
+        self.remarks.inferred.setdefault(topic, {}).setdefault(finding, self.name)
+
     def refuse(self, text: str) -> UpdateError:
         return UpdateError(f"{self.name}: {text}")
 
@@ -116,8 +122,16 @@ class Reader:
         return column
 
     def role(self, role: str, names: Iterable[str]) -> int | None:
-        """The column that `columns` gives this role, or else the one with a usual name for it."""
-        return self.mapped[role] if role in self.mapped else self.table.find(names)
+        """The column that `columns` gives this role, or else the one with a usual name for it.
+
+        The dates have no second role: "Series ID" over them is the title of the header's row.
+        """
+        if role not in self.mapped:
+            return self.table.find(names, besides=self.date_columns)
+        if self.mapped[role] in self.date_columns and role != "known_from":
+            name = self.table.names[self.mapped[role]]
+            raise self.refuse(f'columns: "{name}" holds the dates, and cannot be the {role} too.')
+        return self.mapped[role]
 
     @property
     def chosen(self) -> dict[str, int]:
@@ -165,7 +179,7 @@ class Reader:
         if len(parts) == 2:
             self.dates.period_months = 3 if is_quarterly else 1
         if self.dates.inferred_order:
-            self.remarks.date_orders.add(self.dates.inferred_order)
+            self.infer("day and month", self.dates.inferred_order)
         return stamps
 
     def numbers(self, cells: pa.Array) -> Numbers:
@@ -198,7 +212,7 @@ class Reader:
         parts = [] if day is not None else self._parts()
         if day is None:
             day = parts[0] if parts else self._date_column()
-        clock = self.role("time", _TIME_NAMES)
+        clock = self.mapped.get("time", self.table.find(_TIME_NAMES))
         beside = [n for n in (day + 1, day - 1) if 0 <= n < len(self.table.names)]
         if clock is None:
             clock = next((n for n in beside if self._is_clock(n)), None)
@@ -274,6 +288,13 @@ class Reader:
             )
         if mark == ",":
             self.note("decimal commas")
+            self.infer("decimal mark", ",")
+        elif (
+            self.table.separator == ";"
+            and self.dataset.kind != "yields"
+            and points_may_group(cells)
+        ):
+            self.infer("decimal mark", "point or none")
         return mark
 
     def _rename(self, names: tuple[str, ...]) -> None:

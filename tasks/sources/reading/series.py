@@ -26,7 +26,11 @@ class Series:
     column: int
     labels: tuple[str, ...]  # all that the file calls it, its name first; none if nameless
     rows: Ints | None = None  # None: all
-    group: str = ""  # in a long layout, what tells it from the others
+    cells: tuple[tuple[str, str], ...] = ()  # in a long layout, the columns and cells that mark it
+
+    @property
+    def group(self) -> str:
+        return " ".join(cell for _, cell in self.cells)
 
     @property
     def name(self) -> str:
@@ -81,10 +85,10 @@ def find_series(
     for rows in groups.values():
         ordered = [texts[column].iloc[rows] for column in dict.fromkeys([*grouping, *texts])]
         said = tuple(c.iloc[0] for c in ordered if c.iloc[0] and (c == c.iloc[0]).all())
-        group = " ".join(texts[column].iloc[rows[0]] for column in grouping)
+        cells = tuple((table.names[column], texts[column].iloc[rows[0]]) for column in grouping)
         for column in columns:
             labels = (*said, *own_labels(column)) if is_long else (*own_labels(column), *said)
-            found.append(Series(column, labels, rows, group))
+            found.append(Series(column, labels, rows, cells))
     return found
 
 
@@ -118,9 +122,10 @@ def picked(reader: Reader, found: list[Series]) -> dict[str, Series]:
     for ours, column in reader.chosen.items():
         own = [one for one in found if one.column == column] or [Series(column, ())]
         if len(own) > 1:
+            where = ", ".join(f'"{name}" = "{cell}"' for name, cell in own[0].cells)
             raise reader.refuse(
                 f'column "{reader.table.names[column]}" holds several series ("{own[0].group}", '
-                f'"{own[1].group}"). Choose one with where = {{ column = "…" }}.'
+                f'"{own[1].group}"). Choose one with where = {{ {where} }}.'
             )
         chosen[ours] = replace(own[0], labels=own[0].labels or (reader.table.names[column],))
     for left, right in reader.dataset.columns.items():
@@ -166,6 +171,18 @@ def melt(reader: Reader, body: Body, days: Times, series: Sequence[Series]) -> p
     signed = np.concatenate([numbers[one.column].has_percent_sign[rows] for one, rows in pairs])
     columns = {"which": which, "date": days[place], "value": values, "row": lines, "place": place}
     return pd.DataFrame(columns | {"signed": signed, "problem": pd.Series(problems, dtype=object)})
+
+
+def without_marks_for_missing(reader: Reader, rows: pd.DataFrame) -> pd.DataFrame:
+    """Of rows of `melt`. -999 can be a true value, but hardly three times in one series."""
+    is_mark = rows["value"].isin((-99.99, -999.99))
+    is_suspect = rows["value"].isin((-999, -9999, -99999))
+    if is_suspect.any():
+        is_mark |= is_suspect & (is_suspect.groupby(rows["which"]).transform("sum") >= 3)
+    if not is_mark.any():
+        return rows
+    reader.note(f"{rows['value'][is_mark].iloc[0]:g} taken as missing")
+    return rows[~is_mark]
 
 
 def each(rows: pd.DataFrame, per_series: Sequence[object]) -> np.ndarray:

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import lru_cache
 
@@ -84,9 +84,9 @@ class Table:
     def is_named(self, column: int) -> bool:
         return self.names[column] != unnamed(column)
 
-    def find(self, names: Iterable[str]) -> int | None:
+    def find(self, names: Iterable[str], besides: Collection[int] = ()) -> int | None:
         """The column with the first of these names that any has."""
-        keys = [key(name) for name in self.names]
+        keys = [None if n in besides else key(name) for n, name in enumerate(self.names)]
         return next((keys.index(name) for name in names if name in keys), None)
 
     def locate(self, label: str) -> int | None:

@@ -5,6 +5,7 @@ import zipfile
 import zlib
 from collections.abc import Iterator, Sequence
 from datetime import date, time, timedelta
+from fnmatch import fnmatchcase
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +16,7 @@ from tasks.errors import UpdateError
 from tasks.sources.reading import limits
 from tasks.sources.reading.grid import Grid, Rows
 from tasks.sources.reading.sparse_sheets import closed_up
+from tasks.sources.reading.table import key
 
 
 def sheet_grids(path: Path, name: str, wanted: Sequence[str | int] | None) -> Iterator[Grid]:
@@ -26,7 +28,7 @@ def sheet_grids(path: Path, name: str, wanted: Sequence[str | int] | None) -> It
         visible = [
             s.name for s in workbook.sheets_metadata if s.visible == SheetVisibleEnum.Visible
         ]
-        for title in _choose(workbook.sheet_names, wanted, name) if wanted else visible:
+        for title in _choose(workbook.sheet_names, visible, wanted, name) if wanted else visible:
             sheet = workbook.get_sheet_by_name(title)
             last_row, last_column = sheet.end or (0, 0)
             if (last_row + 1) * (last_column + 1) > limits.SHEET_CELLS:
@@ -39,13 +41,28 @@ def sheet_grids(path: Path, name: str, wanted: Sequence[str | int] | None) -> It
         raise UpdateError(f"{name}: the workbook is damaged or has a password ({error}).") from None
 
 
-def _choose(titles: list[str], wanted: Sequence[str | int], name: str) -> list[str]:
+def _choose(
+    titles: list[str], visible: list[str], wanted: Sequence[str | int], name: str
+) -> list[str]:
     known = {str(number): title for number, title in enumerate(titles, 1)}
     known |= {title.strip().lower(): title for title in titles}
+    chosen = []
     for sheet in wanted:
-        if str(sheet).strip().lower() not in known:
+        text = str(sheet).strip().lower()
+        found = [known[text]] if text in known else _loosely(text, visible)
+        if not found:
             raise UpdateError(f"{name}: {unknown_name('sheet', str(sheet), titles)}")
-    return [known[str(sheet).strip().lower()] for sheet in wanted]
+        chosen += found
+    return list(dict.fromkeys(chosen))
+
+
+def _loosely(wanted: str, titles: list[str]) -> list[str]:
+    """All that a glob fits; or for "4. spot curve", the one title like "4.  nominal spot curve"."""
+    if "*" in wanted:  # which no sheet's name may hold
+        return [title for title in titles if fnmatchcase(title.strip().lower(), wanted)]
+    words = set(key(wanted).split("_"))
+    fitting = [title for title in titles if words <= set(key(title).split("_"))]
+    return fitting if len(fitting) == 1 and len(words) > 1 else []
 
 
 def _texts(row: Sequence[object]) -> list[str]:

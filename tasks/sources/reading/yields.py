@@ -1,5 +1,6 @@
 """A table as rows of `yields`."""
 
+import json
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,6 +10,7 @@ import pandas as pd
 
 from tasks.sources.reading import maturities as labels
 from tasks.sources.reading.clocks import Times
+from tasks.sources.reading.curve_meaning import note_real_or_nominal, require_yields
 from tasks.sources.reading.dates import month_end
 from tasks.sources.reading.layout import NoTable
 from tasks.sources.reading.reader import Reader
@@ -25,9 +27,11 @@ from tasks.sources.reading.series import (
     picked,
 )
 from tasks.sources.reading.table import DATE_NAMES, Body, key
+from tasks.sources.reading.yield_units import in_percent
 from tasks.sources.settings import YieldsDataset
 
 FROM_PARAMETERS = (1, 3, 6, 12, 24, 36, 48, 60, 72, 84, 96, 108, 120)
+MOST_NAMES_ADVISED = 15
 MARKS_FOR_MISSING = (-99.99, -999, -999.9, -999.99, -9999, -99999, 999.99, 9999)
 
 _PARAMETERS = ("beta0", "beta1", "beta2", "tau1", "beta3", "tau2")
@@ -35,7 +39,6 @@ _MATURITY_COLUMN = re.compile(
     r"(residual_|time_to_)?(maturity|tenor|term|laufzeit|mat|tau|ttm|months|years)"
     r"(_(in_)?(months?|years?|yrs?|days|[my]))?"
 )
-_BASIS_POINTS = re.compile(r"basis[ _]?(points|punkte)|(?<![a-z])bps?(?![a-z])", re.IGNORECASE)
 _YIELD_NAMES = (*VALUE_NAMES, "yield_pct", "yield", "rate", "yld", "close", "last", "price")
 
 
@@ -60,6 +63,7 @@ def read_yields(reader: Reader, dataset: YieldsDataset) -> pd.DataFrame:
     has_parameters = all(reader.table.find([name]) is not None for name in _PARAMETERS[:4])
     has_yields = any(labels.maturity_in(one.name) for one in found)
     if has_parameters and not reader.picks_series and (dataset.maturities or not has_yields):
+        note_real_or_nominal(reader, [one for one in found if labels.maturity_in(one.name)][:1])
         return _from_parameters(reader, dataset, body, days)
 
     if reader.picks_series:
@@ -67,10 +71,12 @@ def read_yields(reader: Reader, dataset: YieldsDataset) -> pd.DataFrame:
     else:
         _refuse_bill_rates(reader, dataset, found)
         yields = _recognised(reader, dataset, found, label_column)
+        require_yields(reader)
     if dataset.maturities:
         yields = [one for one in yields if one.months in dataset.maturities]
     if not yields:
         return pd.DataFrame()
+    note_real_or_nominal(reader, [one.series for one in yields])
     rows = melt(reader, body, days, [one.series for one in yields])
     rows = rows[~rows["value"].isin(MARKS_FOR_MISSING)]
     rows = rows.assign(maturity_months=each(rows, [one.months for one in yields]))
@@ -79,7 +85,7 @@ def read_yields(reader: Reader, dataset: YieldsDataset) -> pd.DataFrame:
     shown = kept if len(kept) <= 20 else [*kept[:3], "…", kept[-1]]
     reader.note(f"maturities {', '.join(shown)} months")
     return rows.assign(
-        yield_pct=_in_percent(reader, dataset, rows),
+        yield_pct=in_percent(reader, dataset, rows),
         quote=each_text(rows, [_quote(reader, dataset, one) for one in yields]),
         origin=each_text(rows, [key(one.series.name) for one in yields]),
     )
@@ -112,10 +118,15 @@ def _recognised(
     reader: Reader, dataset: YieldsDataset, found: list[Series], label_column: int | None
 ) -> list[_Yield]:
     if dataset.series and len(found) > 1:
-        wanted = {name.casefold() for name in dataset.series}
-        found = [one for one in found if wanted & {label.casefold() for label in one.labels}]
+        wanted = set(map(_spelling, dataset.series))
+        found = [one for one in found if wanted & set(map(_spelling, one.labels))]
+    parameters = labels.parameters_among([one.name for one in found])
     found = [one for one in found if key(one.name) not in _PARAMETERS]
-    stated = [(one, _stated_maturity(one)) for one in found if not _is_no_yield(one)]
+    stated = [
+        (one, _stated_maturity(one))
+        for one in found
+        if not _is_no_yield(one) and one.name not in parameters
+    ]
     months = {id(one): maturity for one, maturity in stated if maturity is not None}
     unstated = [one for one, maturity in stated if maturity is None]
     months |= _bare_maturities(reader, dataset, unstated, label_column, bool(months))
@@ -125,7 +136,7 @@ def _recognised(
         months = {id(stated[0][0]): maturity for maturity in named[:1]}
     yields = [_Yield(o, months[id(o)], labels.quote_in(o.labels)) for o in found if id(o) in months]
     if not yields:
-        raise _no_maturities(reader, found)
+        raise _no_maturities(reader, found, [] if parameters else unstated)
 
     nominal = [one for one in yields if not any(map(labels.is_real, one.series.labels))]
     yields = _of_one_quote(nominal or yields, dataset.quote)
@@ -137,10 +148,17 @@ def _recognised(
     ]
     others = [o.name for o in found if id(o) not in kept and o.name not in unknown and o.name]
     if unknown:
-        reader.warn(f"left out, as they name no single maturity: {listed(unknown)}.")
+        reader.warn(
+            f"left out, as they name no single maturity: {listed(unknown)}. To read one, list it "
+            "with the others in columns."
+        )
     if others:
         reader.note(f"left out {listed(others, 3)}")
     return yields
+
+
+def _spelling(label: str) -> str:
+    return " ".join(label.casefold().split())
 
 
 def _is_no_yield(series: Series) -> bool:
@@ -171,7 +189,9 @@ def _bare_maturities(
     if not bare:
         return {}
     heading = "" if label_column is None else reader.table.names[label_column]
-    corner = [row[reader.table.date_column or 0] for row in reader.table.header]
+    # Of the rows "months:" and "years:", the one that the numbers were taken from counts.
+    dates = reader.table.date_column or 0
+    corner = [reader.table.names[dates], *(row[dates] for row in reader.table.header)]
     # "Month" alone over the dates says nothing of the maturities.
     around = [
         text for text in [*corner, *reader.table.title.split(" | ")] if key(text) not in DATE_NAMES
@@ -194,6 +214,9 @@ def _bare_maturities(
         raise reader.refuse(
             f"a maturity of {max(months.values()) / 12:g} years is absurd. Set maturity_unit."
         )
+    if not dataset.maturity_unit:
+        for own in own_units.values():
+            reader.infer("bare maturities", own or unit or "unsaid")
     reader.note(f"bare maturities taken as {' and '.join(sorted(set(units.values())))}")
     return months
 
@@ -202,7 +225,7 @@ def _first_unit(texts: Sequence[str]) -> str | None:
     return next(filter(None, map(labels.unit_said, texts)), None)
 
 
-def _no_maturities(reader: Reader, found: list[Series]) -> NoTable:
+def _no_maturities(reader: Reader, found: list[Series], may_be_yields: list[Series]) -> NoTable:
     if not found:
         return NoTable(f"{reader.name}: no column holds numbers.")
     if not reader.table.header:
@@ -211,10 +234,17 @@ def _no_maturities(reader: Reader, found: list[Series]) -> NoTable:
             'in columns = ["date", "3M", "10Y"].'
         )
     names = [one.name or reader.table.names[one.column] for one in found]
-    return NoTable(
-        f"{reader.name}: no column names a yield's maturity ({listed(names)}). Say which is which, "
-        f'as in columns = {{ "10Y" = "{names[0]}" }}.'
-    )
+    advice = "Forward rates, spreads, premia and a curve's parameters are not yields."
+    if may_be_yields:
+        name = _quoted(may_be_yields[0].name or reader.table.names[may_be_yields[0].column])
+        advice = (
+            f'Say which is which, as in columns = {{ "10Y" = {name} }} if that is its maturity.'
+        )
+    return NoTable(f"{reader.name}: no column names a yield's maturity ({listed(names)}). {advice}")
+
+
+def _quoted(label: str) -> str:
+    return json.dumps(" ".join(label.split()), ensure_ascii=False)
 
 
 def _of_one_quote(yields: list[_Yield], wanted: str | None) -> list[_Yield]:
@@ -241,8 +271,20 @@ def _require_one_series_each(reader: Reader, yields: list[_Yield], rows: pd.Data
     names = [" ".join(dict.fromkeys([each.name, each.group])).strip() for each in (one, other)]
     raise reader.refuse(
         f"{listed(names)} are both the {clash['maturity_months']:g}-month yield. Choose with "
-        "columns, series or where."
+        f"columns, series or where{_choice(yields, one, other)}."
     )
+
+
+def _choice(yields: list[_Yield], one: Series, other: Series) -> str:
+    """A setting that keeps `one`, and every maturity with it, and leaves `other` out."""
+    if one.name == other.name:
+        differing = [cell for cell in one.cells if cell not in other.cells]
+        chosen = ", ".join(f"{_quoted(column)} = {_quoted(cell)}" for column, cell in differing)
+        return f", as in where = {{ {chosen} }}" if chosen else ""
+    names = {each.months: each.series.name for each in reversed(yields)}
+    if len(names) > MOST_NAMES_ADVISED:
+        return ""
+    return f", as in series = [{', '.join(_quoted(names[months]) for months in sorted(names))}]"
 
 
 def _quote(reader: Reader, dataset: YieldsDataset, one: _Yield) -> str:
@@ -253,57 +295,9 @@ def _quote(reader: Reader, dataset: YieldsDataset, one: _Yield) -> str:
     if dataset.quote and one.quote and one.quote != dataset.quote:
         reader.warn(f'quote = "{dataset.quote}", but the file says that some yields are {said}.')
     quote = dataset.quote or said or "par"
+    reader.infer("quote", dataset.quote or said or "unsaid")
     reader.note(f"{quote} yields" + ("" if dataset.quote or said else " (the default)"))
     return quote
-
-
-def _in_percent(reader: Reader, dataset: YieldsDataset, rows: pd.DataFrame) -> pd.Series:
-    values = rows["value"]
-    units = dataset.units
-    if units is None and any(re.fullmatch(r"zc\d+yr", key(n)) for n in reader.table.names):
-        units = "decimal" if values.abs().max() < 0.3 else None  # the Bank of Canada's zeros
-    said = [reader.table.title, *(cell for row in reader.table.header for cell in row)]
-    if units is None and _BASIS_POINTS.search(" | ".join(said)) and values.abs().median() > 15:
-        reader.note("basis points over 100")
-        units = "bp"
-    if units == "decimal":
-        if values[~rows["signed"]].abs().quantile(0.9) > 1:
-            raise reader.refuse(
-                f'units = "decimal", but the yields reach {values.max():g}. Remove the setting.'
-            )
-        reader.note("decimals times 100")
-        return values.where(rows["signed"], (100 * values).round(12))
-    if units == "bp":
-        return values.where(rows["signed"], (values / 100).round(12))
-    if units is None and not rows["signed"].any() and values.notna().any():
-        _require_percent(reader, rows[rows["problem"].isna()])
-    return values
-
-
-def _require_percent(reader: Reader, rows: pd.DataFrame) -> None:
-    values, years = rows["value"], rows["date"].dt.year
-    if values.median() > 60 or values.quantile(0.8) > 100:
-        raise reader.refuse(
-            f'the yields are around {values.median():g}, too high for percent. Set units = "bp" '
-            'if they are basis points, or units = "percent" if they are right.'
-        )
-    by_maturity = values.groupby(rows["maturity_months"]).median()
-    if len(by_maturity) > 2 and values.between(0, 1.1).all() and by_maturity.iloc[0] > 0.85:
-        rates = -1200 * np.log(by_maturity.clip(lower=1e-9)) / by_maturity.index
-        if by_maturity.is_monotonic_decreasing and rates.max() < 15 and np.ptp(rates) < 4:
-            raise reader.refuse(
-                "the values fall from 1 with maturity, as discount factors do. Convert them to "
-                'yields; or set units = "percent" if they are yields.'
-            )
-    # Percent came near zero from 2008 to 2022, but then with few digits and at the short end.
-    ceiling = 0.06 if years.between(2008, 2022).all() else 0.3
-    is_small = values.quantile(0.99) < ceiling and values.min() > -0.02 and values.max() > 0
-    has_fine_digits = ((values - values.round(3)).abs() > 1e-9).mean() > 0.5
-    if is_small and (has_fine_digits or rows["maturity_months"].max() >= 84 or years.min() < 1995):
-        raise reader.refuse(
-            f"the yields are around {values.median():.4g}, which looks like decimals. Set units = "
-            '"decimal"; or units = "percent" if they are really this near zero.'
-        )
 
 
 def _from_parameters(
@@ -333,5 +327,5 @@ def _from_parameters(
     reader.note(
         f"zero yields at {len(months)} maturities, from Svensson parameters (decays in years)"
     )
-    in_percent = _in_percent(reader, dataset, rows)
-    return rows.assign(yield_pct=in_percent, quote="zero", origin="parameters")
+    percent = in_percent(reader, dataset, rows)
+    return rows.assign(yield_pct=percent, quote="zero", origin="parameters")

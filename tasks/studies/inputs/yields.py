@@ -75,7 +75,7 @@ def month_ends(yields: pd.DataFrame, end: pd.Timestamp | None = None) -> pd.Data
     if is_monthly:  # dated on any day of its month, the value may still be the month's last
         finished = end is None or end >= monthly.index[-1] or month_is_over(end)
     else:
-        finished = month_is_over(yields.index[-1])
+        finished = month_is_over(yields.index[-1], yields.index)
     return monthly if finished else monthly.iloc[:-1]
 
 

@@ -1,0 +1,62 @@
+"""What a table's curve is: yields at all, and if so real or nominal."""
+
+import re
+from collections.abc import Sequence
+
+from tasks.sources.reading.maturities import is_real
+from tasks.sources.reading.reader import Reader
+from tasks.sources.reading.series import Series
+from tasks.sources.reading.table import key
+
+# These are matched against keys, in which an underscore stands between words.
+_SAYS_YIELDS = re.compile(r"(^|_)(yields?|spot|zeros?|par)(_|$)")
+_SAYS_OTHER = re.compile(r"(^|_)(forwards?|fwds?|break_?evens?|term_premi(um|a)|spreads?)(_|$)")
+_SAYS_INFLATION = re.compile(r"(implied|expected)_inflation|inflation_(spot|curve|compensation)")
+_SAYS_REAL = re.compile(
+    r"(^|_)(tips|dfii\d+|linkers?|(index|inflation)_(linked|indexed)|glc_real|real$"
+    r"|real_(yields?|rates?|curve|spot|zeros?|interest|\d+y))(_|$)"
+)
+# The Treasury's real curve says so nowhere. It begins at five years, and its "YR" is upper case.
+_TREASURY_REAL = ["Date", "5 YR", "7 YR", "10 YR", "20 YR", "30 YR"]
+
+
+def _headings(reader: Reader) -> list[str]:
+    """The sheet's name and the table's first line, unless that is a sentence of notes."""
+    first = reader.table.preamble[0] if reader.table.preamble else []
+    texts = [reader.table.sheet, next(filter(None, first), "")]
+    return [text for text in texts if text and len(text.split()) <= 12]
+
+
+def require_yields(reader: Reader) -> None:
+    """Columns of maturities hold no yields under a title such as "UK nominal forward curve"."""
+    headings = _headings(reader)
+    says_yields = any(_SAYS_YIELDS.search(key(heading)) for heading in headings)
+    for heading in headings:
+        is_other = _SAYS_OTHER.search(key(heading)) and not says_yields
+        if is_other or _SAYS_INFLATION.search(key(heading)):
+            raise reader.refuse(
+                f'"{heading}" is not a curve of yields. If it is, name the maturities in columns.'
+            )
+
+
+def note_real_or_nominal(reader: Reader, series: Sequence[Series]) -> None:
+    real = [one for one in series if any(map(is_real, one.labels))]
+    if 0 < len(real) < len(series) and not _is_all_real(reader):
+        nominal = next(one for one in series if not any(one is other for other in real))
+        raise reader.refuse(
+            f'"{real[0].name}" is a real yield and "{nominal.name}" a nominal one. Give each curve '
+            "a dataset of its own."
+        )
+    meaning = "real" if real or _is_all_real(reader) else "nominal"
+    reader.note("real yields" if meaning == "real" else "nominal yields (the default)")
+    reader.infer("yields", meaning)
+
+
+def _is_all_real(reader: Reader) -> bool:
+    names = reader.table.names
+    if reader.dataset.source:
+        return reader.dataset.source == "treasury-real"
+    if len(names) > 3 and names == _TREASURY_REAL[: len(names)]:
+        return True
+    headings = [key(text) for text in (*_headings(reader), reader.stem)]
+    return any(_SAYS_REAL.search(text) and "nominal" not in text for text in headings)

@@ -1,0 +1,67 @@
+"""Which sheet of a workbook is the data, where the settings name none."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from tasks.errors import UpdateError
+from tasks.sources.reading.numbers import MISSING, NUMERIC
+from tasks.sources.reading.reader import Reader, Remarks
+from tasks.sources.reading.series import listed
+from tasks.sources.reading.table import share_matching
+
+FEWEST_ROWS_OF_A_RIVAL = 5
+
+
+@dataclass
+class Sheet:
+    """A sheet with dated rows, and what came of reading it."""
+
+    title: str
+    readers: list[Reader] = field(default_factory=list)  # one for each table on it
+    remarks: Remarks = field(default_factory=Remarks)
+    values: int = 0
+    refusal: UpdateError | None = None
+
+    @property
+    def rows(self) -> int:
+        return max((len(reader.first) for reader in self.readers), default=0)
+
+
+def the_data_sheet(sheets: Sequence[Sheet], name: str) -> Sheet:
+    """A few dated lines of notes are no rival, and nor is a list of the other sheets' series."""
+    rivals = [s for s in sheets if _has_numbers(s) and not _lists_series_of(s, sheets)] or sheets
+    enough = min(FEWEST_ROWS_OF_A_RIVAL, max(sheet.rows for sheet in rivals) / 2)
+    rivals = [sheet for sheet in rivals if sheet.rows >= enough]
+    if len(rivals) > 1:
+        fullest = max(reversed(rivals), key=lambda sheet: (not sheet.refusal, sheet.values))
+        raise UpdateError(
+            f"{name}: the sheets {listed([sheet.title for sheet in rivals])} could each be the "
+            f'data. Choose, as in sheet = "{fullest.title}", or list several.'
+        )
+    return rivals[0]
+
+
+def _has_numbers(sheet: Sheet) -> bool:
+    return any(
+        reader.dataset.kind == "events" or share_matching(cells, NUMERIC, MISSING) > 0.5
+        for reader in sheet.readers
+        for column, cells in enumerate(reader.first.columns)
+        if column != reader.table.date_column or reader.dataset.kind == "events"
+    )
+
+
+def _lists_series_of(sheet: Sheet, sheets: Sequence[Sheet]) -> bool:
+    """The ABS's "Index" has a row for each series, with its id, first date and number of values."""
+    headers = {
+        name
+        for other in sheets
+        for reader in other.readers
+        for name in reader.table.names
+        if other is not sheet and not name.replace(".", "").isdecimal()
+    }
+    for reader in sheet.readers:
+        for column in range(len(reader.table.names)):
+            cells = list(filter(None, reader.first.text(column)[:1000].to_pylist()))
+            if len(set(cells) & headers) > len(cells) / 2:
+                return True
+    return False

@@ -1,0 +1,61 @@
+"""Yields in percent, and the refusal of those that look like anything else."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from tasks.sources.reading.reader import Reader
+from tasks.sources.reading.table import key
+from tasks.sources.settings import YieldsDataset
+
+_BASIS_POINTS = re.compile(r"basis[ _]?(points|punkte)|(?<![a-z])bps?(?![a-z])", re.IGNORECASE)
+
+
+def in_percent(reader: Reader, dataset: YieldsDataset, rows: pd.DataFrame) -> pd.Series:
+    values = rows["value"]
+    units = dataset.units
+    if units is None and any(re.fullmatch(r"zc\d+yr", key(n)) for n in reader.table.names):
+        units = "decimal" if values.abs().max() < 0.3 else None  # the Bank of Canada's zeros
+    said = [reader.table.title, *(cell for row in reader.table.header for cell in row)]
+    if units is None and _BASIS_POINTS.search(" | ".join(said)) and values.abs().median() > 15:
+        reader.note("basis points over 100")
+        units = "bp"
+    if units == "decimal":
+        if values[~rows["signed"]].abs().quantile(0.9) > 1:
+            raise reader.refuse(
+                f'units = "decimal", but the yields reach {values.max():g}. Remove the setting.'
+            )
+        reader.note("decimals times 100")
+        return values.where(rows["signed"], (100 * values).round(12))
+    if units == "bp":
+        return values.where(rows["signed"], (values / 100).round(12))
+    if units is None and not rows["signed"].any() and values.notna().any():
+        _require_percent(reader, rows[rows["problem"].isna()])
+    return values
+
+
+def _require_percent(reader: Reader, rows: pd.DataFrame) -> None:
+    values, years = rows["value"], rows["date"].dt.year
+    if values.median() > 60 or values.quantile(0.8) > 100:
+        raise reader.refuse(
+            f'the yields are around {values.median():g}, too high for percent. Set units = "bp" '
+            'if they are basis points, or units = "percent" if they are right.'
+        )
+    by_maturity = values.groupby(rows["maturity_months"]).median()
+    if len(by_maturity) > 2 and values.between(0, 1.1).all() and by_maturity.iloc[0] > 0.85:
+        rates = -1200 * np.log(by_maturity.clip(lower=1e-9)) / by_maturity.index
+        if by_maturity.is_monotonic_decreasing and rates.max() < 15 and np.ptp(rates) < 4:
+            raise reader.refuse(
+                "the values fall from 1 with maturity, as discount factors do. Convert them to "
+                'yields; or set units = "percent" if they are yields.'
+            )
+    # Percent came near zero from 2008 to 2022, but then with few digits and at the short end.
+    ceiling = 0.06 if years.between(2008, 2022).all() else 0.3
+    is_small = values.quantile(0.99) < ceiling and values.min() > -0.02 and values.max() > 0
+    has_fine_digits = ((values - values.round(3)).abs() > 1e-9).mean() > 0.5
+    if is_small and (has_fine_digits or rows["maturity_months"].max() >= 84 or years.min() < 1995):
+        raise reader.refuse(
+            f"the yields are around {values.median():.4g}, which looks like decimals. Set units = "
+            '"decimal"; or units = "percent" if they are really this near zero.'
+        )
