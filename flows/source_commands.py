@@ -14,7 +14,7 @@ from flows.output import print_rows
 
 app = typer.Typer()
 
-STARTER = Path(__file__).with_name("starter.toml")
+STARTERS = Path(__file__).with_name("starters")
 MOST_QUARANTINED_SHOWN = 10
 
 
@@ -26,13 +26,35 @@ class Kind(StrEnum):
     events = "events"
 
 
+class Market(StrEnum):
+    us = "us"
+    euro = "euro"
+    germany = "germany"
+    uk = "uk"
+    canada = "canada"
+    japan = "japan"
+
+
+CONTENTS = {
+    Market.us: "Treasury yields, FRED-MD and VIX",
+    Market.euro: "the ECB's AAA zero curve",
+    Market.germany: "the Bundesbank's zero curve",
+    Market.uk: "the Bank of England's gilt curve",
+    Market.canada: "the Bank of Canada's benchmark yields",
+    Market.japan: "the Ministry of Finance's JGB yields",
+}
+
+
 class Format(StrEnum):
     table = "table"
     csv = "csv"
 
 
 @app.command()
-def init(folder: Annotated[Path, typer.Argument(metavar="[DIR]")] = Path()) -> None:
+def init(
+    folder: Annotated[Path, typer.Argument(metavar="[DIR]")] = Path(),
+    market: Annotated[Market, typer.Option(help="Whose yield curve.")] = Market.us,
+) -> None:
     """Write a termvol.toml for public sources that need no key."""
     config = folder / "termvol.toml"
     if config.exists():
@@ -40,8 +62,8 @@ def init(folder: Annotated[Path, typer.Argument(metavar="[DIR]")] = Path()) -> N
     if folder.is_file():
         raise SettingsError(f"{folder} is a file. Name a folder.")
     folder.mkdir(parents=True, exist_ok=True)
-    config.write_text(STARTER.read_text(encoding="utf-8"), encoding="utf-8")
-    print(f"Wrote {config}: Treasury yields, FRED-MD and VIX, with three studies.")
+    config.write_text((STARTERS / f"{market}.toml").read_text(encoding="utf-8"), encoding="utf-8")
+    print(f"Wrote {config}: {CONTENTS[market]}, with studies of them.")
     print(f"Next: termvol refresh --config {config}")
     print(
         "That needs the network. Without one, set path to downloaded files, as its comments show."

@@ -101,11 +101,11 @@ def _yield_evidence(rows: pd.DataFrame, series: pd.Series, days: pd.Series) -> d
         "jump": jump,
         "stale_run": stale_run,
         "is_change_of_unit": is_change,
-        "is_off_the_curve": _is_off_the_curve(rows, series),
+        "is_off_the_curve": _is_off_the_curve(rows, series, days),
     }
 
 
-def _is_off_the_curve(rows: pd.DataFrame, series: pd.Series) -> pd.Series:
+def _is_off_the_curve(rows: pd.DataFrame, series: pd.Series, days: pd.Series) -> pd.Series:
     """Whether a yield is far from those of the next shorter and longer maturity on its date."""
     level = rows["yield_pct"]
     shorter, longer = (level.groupby(rows["date"]).shift(n) for n in (1, -1))
@@ -119,7 +119,8 @@ def _is_off_the_curve(rows: pd.DataFrame, series: pd.Series) -> pd.Series:
     before = level.groupby(series).shift()
     move, next_move = (level - before).abs(), longer.groupby(series).diff().abs()
     is_fivefold = (level.abs() > 5 * before.abs()) | (before.abs() > 5 * level.abs())
-    return stays_far | (shorter.isna() & is_fivefold & (move > 0.75) & (next_move < move / 5))
+    breaks_away = is_fivefold & (move > 1) & (next_move < move / 5) & (days < 45)
+    return stays_far | (shorter.isna() & breaks_away)
 
 
 def _price_evidence(rows: pd.DataFrame, series: pd.Series) -> dict[str, pd.Series]:

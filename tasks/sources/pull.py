@@ -28,7 +28,7 @@ def pull(
 
 
 def _rows(run: Run, dataset: Dataset, folder: Path, previous: Version | None) -> list[Snapshot]:
-    if dataset.source:
+    if not dataset.path:
         from tasks.sources.services.catalog import download
 
         return download(run, dataset, previous)
@@ -39,7 +39,7 @@ def _rows(run: Run, dataset: Dataset, folder: Path, previous: Version | None) ->
 
 def _matches(pattern: str, folder: Path) -> list[str]:
     if pattern.startswith(("http://", "https://")):
-        raise UpdateError("path takes files, not addresses. Download the file, or set source.")
+        raise UpdateError("path takes files, not addresses. Give it as url.")
     path = folder / Path(pattern).expanduser()
     if path.is_file():
         return [pattern]

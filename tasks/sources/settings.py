@@ -1,7 +1,8 @@
 """The settings of each kind of dataset."""
 
+import re
 from typing import Annotated, Any, ClassVar, Literal, Self
-from urllib.parse import urlsplit
+from urllib.parse import parse_qsl, urlsplit
 from zoneinfo import available_timezones
 
 from pydantic import Field, field_validator, model_validator
@@ -13,14 +14,19 @@ from tasks.fields import PeriodStart, Positive, Section, Several
 DateOrder = Literal["mdy", "dmy", "ymd"]
 Name = Annotated[str, Field(min_length=1)]
 
-_SERVICE_ONLY = ("base_url", "start", "lookback_days", "requests_per_minute", "timeout_seconds")
+_SERVICE_ONLY = ("base_url", "start", "lookback_days")
+_DOWNLOAD_ONLY = ("requests_per_minute", "timeout_seconds")
+_SECRET = re.compile(r"(api|access|auth|subscription)?[-_]?(key|token|secret|password)", re.I)
 _SERVICE_ONLY_BARS = ("minutes", "feed", "adjusted")
 
 
 class Dataset(Section):
     kind: str = Field(description="yields, macro, bars, daily or events.")
     path: Several[Name] | None = Field(
-        None, description="A file, a glob, or a list of them. Give this or source."
+        None, description="A file, a glob, or a list of them. Give this, url or source."
+    )
+    url: Several[Name] | None = Field(
+        None, description="An address to download, or a list. Each reply is read as a file is."
     )
     source: str | None = Field(None, description="The service to download from.")
     history: Literal["keep", "mirror"] = Field(
@@ -40,7 +46,8 @@ class Dataset(Section):
     )
 
     sheet: Several[str | int] | None = Field(
-        None, description="A workbook's sheets to read, by name or number. Default: its one table."
+        None,
+        description="A workbook's sheets to read, by name, number or glob. Default: its one table.",
     )
     member: str | None = Field(
         None, description="A glob for the files to read inside an archive. Default: all."
@@ -110,6 +117,20 @@ class Dataset(Section):
             raise ValueError("should hold no password or query, since settings are published.")
         return address.rstrip("/")
 
+    @field_validator("url")
+    @classmethod
+    def _public_addresses(cls, addresses: tuple[str, ...] | None) -> tuple[str, ...] | None:
+        for parts in map(urlsplit, addresses or ()):
+            if parts.scheme not in ("http", "https") or not parts.hostname or parts.port == 0:
+                raise ValueError('should be an address such as "https://example.org/rates.csv".')
+            names = [name for name, _ in parse_qsl(parts.query)]
+            if parts.username or parts.password or any(map(_SECRET.fullmatch, names)):
+                raise ValueError(
+                    "should hold no password or key, since settings are published. Download the "
+                    "file by other means, and give its path."
+                )
+        return addresses
+
     @field_validator("source")
     @classmethod
     def _known_source(cls, name: str | None) -> str | None:
@@ -119,11 +140,13 @@ class Dataset(Section):
 
     @model_validator(mode="after")
     def _has_one_place(self) -> Self:
-        if (self.path is None) == (self.source is None):
-            raise ValueError(f"give either path or source ({', '.join(self.sources)}).")
-        for setting in (*_SERVICE_ONLY, *_SERVICE_ONLY_BARS) if self.path else ():
+        if [self.path, self.url, self.source].count(None) != 2:
+            raise ValueError(f"give either path or source ({', '.join(self.sources)}), or url.")
+        unused = (*_SERVICE_ONLY, *_SERVICE_ONLY_BARS, *(_DOWNLOAD_ONLY if self.path else ()))
+        for setting in () if self.source else unused:
             if setting in self.model_fields_set and getattr(self, setting) is not None:
-                raise ValueError(f"{setting} applies to a source, not to a path.")
+                place = "path" if self.path else "url"
+                raise ValueError(f"{setting} applies to a source, not to a {place}.")
         if self.source == "fred" and self.kind != "events" and not self.option("series"):
             raise ValueError('source = "fred" needs series, as in series = ["DGS10"].')
         if self.source in ("alpaca", "polygon") and not (
@@ -139,7 +162,9 @@ class Dataset(Section):
 
 _Series = Annotated[
     Several[Name] | None,
-    Field(description="FRED's series to download; or the series to keep of a file."),
+    Field(
+        description="The series of FRED or the SPF to download; or the series to keep of a file."
+    ),
 ]
 _Symbol = Annotated[
     Name | None, Field(description="The symbol, where the file names none. Default: its name.")
@@ -174,7 +199,7 @@ class YieldsDataset(Dataset):
         2, description="Of par bonds, for the bootstrap of zero yields."
     )
 
-    sources: ClassVar = ("treasury", "fred", "gsw")
+    sources: ClassVar = ("treasury", "treasury-real", "fred", "gsw")
 
 
 class MacroDataset(Dataset):
@@ -190,7 +215,7 @@ class MacroDataset(Dataset):
         None, description="FRED-MD transformation codes by series, in place of the file's."
     )
 
-    sources: ClassVar = ("fred-md", "fred")
+    sources: ClassVar = ("fred-md", "fred", "spf")
 
 
 class BarsDataset(Dataset):

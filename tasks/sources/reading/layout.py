@@ -99,7 +99,8 @@ def _dates_run_across(sample: Rows, is_date: Flags) -> bool:
 def _anchor(sample: Rows, is_date: Flags, name: str) -> Anchor:
     width = int(sample.widths.max())
     columns = sample.column_of_cell
-    text = np.bincount(columns[_without_metadata(sample, is_date)], minlength=width)
+    is_date = _without_metadata(sample, is_date)
+    text = np.bincount(columns[is_date], minlength=width)
     numeric = np.bincount(columns[matches(sample.cells, NUMERIC_DATE)], minlength=width)
     best = max(text.max(), numeric.max())
     if best == 0:
@@ -108,10 +109,20 @@ def _anchor(sample: Rows, is_date: Flags, name: str) -> Anchor:
     is_name = np.array([key(cell) in DATE_NAMES for cell in sample.cells[:2000].to_pylist()])
     named = np.isin(np.arange(width), columns[:2000][is_name])
     by_text, by_number = text >= 0.5 * best, numeric + text >= 0.7 * best
+    named_numbers = named
+    if by_text.any():  # "Frequency,Quarter" some rows above large numbers does not make them dates
+        is_just_above = sample.row_of_cell[:2000] == sample.row_of_cell[is_date][0] - 1
+        named_numbers = np.isin(np.arange(width), columns[:2000][is_name & is_just_above])
     is_first = np.arange(width) == columns[sample.is_filled].min()
     candidates = next(
         each
-        for each in (by_text & named, by_number & named, by_text, by_number & is_first, by_number)
+        for each in (
+            by_text & named,
+            by_number & named_numbers,
+            by_text,
+            by_number & is_first,
+            by_number,
+        )
         if each.any()
     )
     column = int(np.flatnonzero(candidates)[0])

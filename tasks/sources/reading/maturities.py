@@ -20,15 +20,14 @@ _ANY_UNIT = "|".join(_UNITS.values())
 _AMOUNT = r"(?<![a-z\d])\d+_\d(?!\d)|\d+(?:[.,]\d+)?|(?<![\w.])\.\d+"
 _TERM = re.compile(rf"({_AMOUNT})(?:[ _-]*|\.(?=[a-z]{{2}}))({_ANY_UNIT})(?![a-z])")
 _RANGE = re.compile(
-    rf"(?<![\da-z])\d\d?[ _]?({_ANY_UNIT})?[ _.]?(to|-|–|/|\u2044|x|bis|à)[ _.]?\d\d?[ _-]?({_ANY_UNIT})"
+    rf"(?<![\da-z])\d\d?[ _]?({_ANY_UNIT})?[ _.]?(to|-|–|/|\u2044|x|bis|à)[ _.]?"
+    rf"\d\d?[ _-]?({_ANY_UNIT})"
     rf"|\b(over|under|above|up to|more than)[ ._]\d|\d ?({_ANY_UNIT})?\+"
     rf"|(?<![-=])[<>≤≥]=? ?\d\d? ?({_ANY_UNIT})(?![a-z])"
     # Forwards, as 5y5y, 3m3m, 6m1y and 1y 1y. Only years and then months can be one maturity.
-    r"|\d(y[ _]?\d+y|[mw][ _]?\d+[ymw]|y1[2-9]m)(?![a-z])"
+    r"|\dy\d+y|\d(y[ _]\d+y|[mw][ _]?\d+[ymw]|y1[2-9]m)(?![a-z])"
 )
-_YEARS_THEN_MONTHS = re.compile(
-    r"(?<![a-z])(?:years?|yr|y)[ _]?(\d+)[ _]?(?:months?|mo|m)[ _]?(\d+)"
-)
+_YEARS_THEN_MONTHS = re.compile(r"(?<![a-z])y(?:ears?|r)?[ _]?(\d+)[ _]?m(?:onths?|o)?[ _]?(\d+)")
 # Digits that hang on to a term, as in 10y2, are part of the label that was not understood.
 _LOOSE_DIGITS = re.compile(r"_?\d\d?(?![\da-z])")
 _NUMBER_WORDS = {"one": 1, "two": 2, "three": 3, "four": 4, "five": 5, "six": 6, "seven": 7}

@@ -13,7 +13,7 @@ from tasks.sources.services.download import (
     today,
     whole_json,
 )
-from tasks.sources.services.http import Client
+from tasks.sources.services.http import Client, Refused
 from tasks.sources.snapshots import Snapshot
 from warehouse.manifest import Stored
 
@@ -22,6 +22,7 @@ POLYGON = "https://api.massive.com"
 ALPACA_PER_MINUTE = 200
 POLYGON_PER_MINUTE = 3000  # the free plan's five are met by waiting whenever it answers 429
 ALPACA_DELAY = timedelta(minutes=16)  # without a subscription, the last 15 are refused
+POLYGON_FREE_HISTORY = timedelta(days=2 * 365 - 5)  # two years, and a weekend at their edge
 
 _START_RECORD = re.compile(r"memory/pulls/\w+/(\d{4}-\d\d-\d\d)\.json")
 
@@ -44,7 +45,10 @@ def alpaca(download: Download) -> list[Snapshot]:
     snapshots = []
     for first, last, final_day in _months(download):
         fetch = partial(_alpaca_month, download, client, request, first, last)
-        snapshots += download.period((request, first), final_day, fetch)
+        found = download.period((request, first), final_day, fetch, is_newest=last >= today())
+        if not found and _must_have_a_session(first, last):
+            download.warnings.append(f"Alpaca sent no bars for {first:%Y-%m}.")
+        snapshots += found
     return snapshots
 
 
@@ -57,6 +61,7 @@ def _alpaca_month(
     what = f"{first:%Y-%m}"
     snapshots: list[Snapshot] = []
     tokens = set()
+    absent = {symbol.upper() for symbol in _symbols(download)}
     while start < end:
         body = client.get(what, "/v2/stocks/bars", parameters, whole_json)
         reply = whole_json(body)
@@ -64,12 +69,16 @@ def _alpaca_month(
             raise client.refusal(what, str(reply.get("message", "the reply has no bars")))
         if isinstance(reply["bars"], dict) and any(reply["bars"].values()):
             snapshots.append(download.keep(f"{what} page {len(snapshots) + 1}.json", body))
+            absent -= {symbol.upper() for symbol, bars in reply["bars"].items() if bars}
         if not (token := reply.get("next_page_token")):
             break
         if token in tokens:
             raise client.refusal(what, "the pages go round in a circle")
         tokens.add(token)
         parameters["page_token"] = token
+    if snapshots and absent:  # kept with the reply, since a finished month is not asked for again
+        warning = f"Alpaca sent no bars of {', '.join(sorted(absent))} for {what}."
+        snapshots[0] = snapshots[0].model_copy(update={"warnings": (warning,)})
     return snapshots
 
 
@@ -78,16 +87,39 @@ def polygon(download: Download) -> list[Snapshot]:
     headers = {"Authorization": f"Bearer {key}"}
     client = download.connect("Polygon", POLYGON, POLYGON_PER_MINUTE, headers=headers, keys=(key,))
     option = download.dataset.option
+    refused: dict[date, Refused] = {}
+
+    def allowed(symbol: str, first: date, last: date) -> list[Snapshot]:
+        """The free plan refuses a window that is all today's, or all over two years old."""
+        try:
+            return [] if first in refused else _polygon_month(download, client, symbol, first, last)
+        except Refused as refusal:
+            is_old = last < today() - POLYGON_FREE_HISTORY
+            is_just_begun = last == today() and not _must_have_a_session(first, last)
+            if not (refusal.status == 403 and (is_old or is_just_begun)):
+                raise
+            refused[first] = refusal
+            return []
+
     snapshots = []
     for first, last, final_day in _months(download):
         for symbol in _symbols(download):
-            fetch = partial(_polygon_month, download, client, symbol, first, min(last, today()))
+            fetch = partial(allowed, symbol, first, min(last, today()))
             request = (symbol, option("minutes"), option("adjusted"), first)
-            found = download.period(request, final_day, fetch)
-            if not found and (min(last, today()) - first).days > 5:
+            found = download.period(request, final_day, fetch, is_newest=last >= today())
+            if not found and first not in refused and _must_have_a_session(first, last):
                 download.warnings.append(f"Polygon sent no bars of {symbol} for {first:%Y-%m}.")
             snapshots += found
+    if refused:
+        names = [f"{first:%Y-%m}" for first in refused]
+        shown = ", ".join(names if len(names) <= 4 else [names[0], "…", *names[-2:]])
+        reason = refused[max(refused)].reason
+        download.warnings.insert(0, f"Polygon's plan does not allow {shown} ({reason}).")
     return snapshots
+
+
+def _must_have_a_session(first: date, last: date) -> bool:
+    return (min(last, today()) - first).days > 5
 
 
 def _polygon_month(
@@ -105,9 +137,9 @@ def _polygon_month(
         body = client.get(what, path, parameters, whole_json)
         reply = whole_json(body)
         if reply.get("status") not in ("OK", "DELAYED") and "results" not in reply:
-            raise client.refusal(
-                what, str(reply.get("message") or reply.get("error") or "the reply has no bars")
-            )
+            said = reply.get("message") or reply.get("error") or "the reply has no bars"
+            is_forbidden = reply.get("status") == "NOT_AUTHORIZED"
+            raise client.refusal(what, str(said), 403 if is_forbidden else 200)
         if reply.get("results"):
             snapshots.append(download.keep(f"{what} page {len(snapshots) + 1}.json", body, symbol))
         if not (address := reply.get("next_url")):

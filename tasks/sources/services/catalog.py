@@ -4,11 +4,12 @@ from collections.abc import Callable
 
 from tasks.errors import UpdateError
 from tasks.runs.run import Run
+from tasks.sources.services.addresses import files_at_addresses
 from tasks.sources.services.bar_vendors import alpaca, polygon
 from tasks.sources.services.download import Download
 from tasks.sources.services.fred import fred
 from tasks.sources.services.fred_md import fred_md
-from tasks.sources.services.public_files import cboe, gsw, treasury
+from tasks.sources.services.public_files import cboe, gsw, spf, treasury, treasury_real
 from tasks.sources.settings import Dataset
 from tasks.sources.snapshots import Snapshot
 from warehouse.manifest import Version
@@ -17,7 +18,9 @@ SERVICES: dict[str, Callable[[Download], list[Snapshot]]] = {
     "fred": fred,
     "fred-md": fred_md,
     "treasury": treasury,
+    "treasury-real": treasury_real,
     "gsw": gsw,
+    "spf": spf,
     "cboe": cboe,
     "alpaca": alpaca,
     "polygon": polygon,
@@ -27,15 +30,16 @@ SERVICES: dict[str, Callable[[Download], list[Snapshot]]] = {
 def download(run: Run, dataset: Dataset, previous: Version | None = None) -> list[Snapshot]:
     job = Download(run, dataset, previous=previous)
     try:
-        snapshots = SERVICES[str(dataset.source)](job)
+        snapshots = SERVICES[dataset.source](job) if dataset.source else files_at_addresses(job)
     finally:
         for client in job.clients:
             client.close()
     if not snapshots:
+        said = "".join(f"{warning} " for warning in job.warnings[-1:])
         raise UpdateError(
-            f"{dataset.source} sent no data. Check the dataset's settings and base_url, or "
+            f"{dataset.source} sent no data. {said}Check the dataset's settings and base_url, or "
             'download a file and load it with path = "…".'
         )
     first, *others = snapshots
-    about_all = {"warnings": tuple(job.warnings), "keeps": (*first.keeps, *job.keeps)}
+    about_all = {"warnings": (*first.warnings, *job.warnings), "keeps": (*first.keeps, *job.keeps)}
     return [first.model_copy(update=about_all), *others]

@@ -1,9 +1,11 @@
 """What every service's pull shares: keys, raw copies, and periods that need no second download."""
 
 import csv
+import io
 import json
 import os
 import re
+import zipfile
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from datetime import UTC, date, datetime, timedelta
@@ -40,7 +42,12 @@ class Download:
         dataset = self.dataset
         pace = dataset.requests_per_minute or per_minute
         client = Client(
-            title, dataset.base_url or address, pace, dataset.timeout_seconds, **secrets
+            title,
+            dataset.base_url or address,
+            pace,
+            dataset.timeout_seconds,
+            is_service=not dataset.url,
+            **secrets,
         )
         self.clients.append(client)
         return client
@@ -62,12 +69,20 @@ class Download:
         return self.run.remember(key, pulled)
 
     def period(
-        self, request: object, last_day: date | None, fetch: Callable[[], list[Snapshot]]
+        self,
+        request: object,
+        last_day: date | None,
+        fetch: Callable[[], list[Snapshot]],
+        is_newest: bool = False,
     ) -> list[Snapshot]:
-        """The replies for a period. With no `last_day` it is never taken as finished."""
+        """The replies for a period. With no `last_day` it is never taken as finished.
+
+        An earlier reply stands in for an empty one, but not for the newest period: the dataset
+        would then seem up to date.
+        """
         key = self.key(request)
         pulled = self.earlier(key)
-        if not (pulled and pulled.is_settled and not self.run.full):
+        if not (pulled and pulled.is_settled and last_day and not self.run.full):
             look_back = timedelta(days=self.dataset.lookback_days)
             # Nothing, where there was something before, is the service's fault and not news.
             if fresh := fetch():
@@ -76,6 +91,11 @@ class Download:
                 )
             elif pulled:
                 name = pulled.snapshots[0].name
+                if is_newest:
+                    raise UpdateError(
+                        f"{name}: the reply is now empty, so the newest data cannot be had. Try "
+                        "again later; if the service has moved, set base_url."
+                    )
                 self.warnings.append(f"{name}: the reply was empty, so the earlier one is used.")
         return snapshots_of(pulled) if pulled else []
 
@@ -109,6 +129,11 @@ def whole_json(body: bytes) -> dict[str, Any]:
     except ValueError:
         raise CutOff from None
     return content if isinstance(content, dict) else {}
+
+
+def whole_zip(body: bytes) -> None:
+    if body.startswith(b"PK\x03\x04") and not zipfile.is_zipfile(io.BytesIO(body)):
+        raise CutOff
 
 
 def whole_csv(body: bytes) -> None:

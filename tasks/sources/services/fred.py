@@ -1,7 +1,9 @@
 """FRED: its downloads that need no key, its API with all vintages, and its release dates."""
 
+import re
 from datetime import date, timedelta
 
+from tasks.errors import UpdateError
 from tasks.sources.services.download import (
     Download,
     has_dated_rows,
@@ -10,7 +12,7 @@ from tasks.sources.services.download import (
     whole_csv,
     whole_json,
 )
-from tasks.sources.services.http import Client, CutOff, Refused
+from tasks.sources.services.http import NO_ANSWER, Client, CutOff, Refused
 from tasks.sources.snapshots import Snapshot
 
 GRAPHS = "https://fred.stlouisfed.org"
@@ -42,7 +44,12 @@ def fred(download: Download) -> list[Snapshot]:
 def _graph(download: Download, client: Client, series: str) -> Snapshot:
     start = download.dataset.start
     parameters = {"id": series} | ({"cosd": str(start)} if start else {})
-    body = client.get(series, "/graph/fredgraph.csv", parameters, whole_csv)
+    try:
+        body = client.get(series, "/graph/fredgraph.csv", parameters, whole_csv)
+    except UpdateError as error:
+        if NO_ANSWER not in str(error):
+            raise
+        raise UpdateError(f"{error} Or set FRED_API_KEY, to use FRED's API.") from None
     if not has_dated_rows(body):
         raise client.refusal(series, "the reply has no observations")
     return download.keep(f"{series}.csv", body, series)
@@ -110,12 +117,48 @@ class _Series:
 
 def _release_dates(download: Download) -> list[Snapshot]:
     client = download.connect("ALFRED", ALFRED, PER_MINUTE)
-    snapshots = []
+    key = key_from_environment("FRED_API_KEY")
+    api = download.connect("FRED", API, PER_MINUTE, keys=(key,)) if key else None
+    snapshots, past_only = [], []
     for event, release in download.dataset.option("releases").items():
         parameters = {"rid": str(release), "ff": "txt"}
         body = client.get(f"release {release}", "/release/downloaddates", parameters, _whole_list)
         snapshots.append(download.keep(f"{event} release dates.txt", body, event))
+        if api and (coming := _coming_dates(download, api, key, release)):
+            snapshots.append(download.keep(f"{event} coming dates.json", coming, event))
+            body = coming
+        if not any(day > str(today()) for day in _listed_dates(body)):
+            past_only.append(event)
+    if past_only:
+        remedy = "Give" if key else "Set FRED_API_KEY, or give"
+        download.warnings.append(
+            f"FRED lists no coming dates of {', '.join(past_only)}, so the newest forecast expects "
+            f"none, though backtests know each. {remedy} a file that has them."
+        )
     return snapshots
+
+
+def _coming_dates(download: Download, api: Client, key: str, release: int) -> bytes | None:
+    """A day that is scheduled is one on which the release has no data yet."""
+    parameters = {
+        "release_id": str(release),
+        "api_key": key,
+        "file_type": "json",
+        "include_release_dates_with_no_data": "true",
+        "realtime_start": str(today()),
+        "realtime_end": str(ALL_TIME[1]),
+    }
+    try:
+        body = api.get(f"release {release}", "/fred/release/dates", parameters, whole_json)
+    except Refused as refusal:
+        download.warnings.append(f"FRED, coming dates of release {release}: {refusal.reason}.")
+        return None
+    return body if whole_json(body).get("release_dates") else None
+
+
+def _listed_dates(body: bytes) -> list[str]:
+    """Of ALFRED's list or the API's reply."""
+    return re.findall(r'(?m)(?:^|"date": ?")(\d{4}-\d\d-\d\d)', body.decode(errors="replace"))
 
 
 def _whole_list(body: bytes) -> None:

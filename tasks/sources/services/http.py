@@ -24,10 +24,8 @@ CONNECT_SECONDS = 5.0
 LONGEST_WAIT_SECONDS = 900
 LONGEST_REPLY_SECONDS = 1800
 HIDDEN = "[hidden]"
+NO_ANSWER = "the server did not answer in time (timeout_seconds)"
 
-_FILE_ROUTE = (
-    'You can download the file by other means and load it with path = "…" in place of source.'
-)
 _RETRIED = {408, 423, 429, 500, 502, 503, 504}
 
 # Tests replace these two, so as not to wait.
@@ -92,7 +90,13 @@ class Client:
         timeout_seconds: float,
         headers: Mapping[str, str] | None = None,
         keys: tuple[str, ...] = (),
+        is_service: bool = True,  # or else an address that `url` gives
     ) -> None:
+        self._address_setting = "base_url" if is_service else "url"
+        self._file_route = (
+            'You can download the file by other means and load it with path = "…" in place of '
+            f"{'source' if is_service else 'url'}."
+        )
         self.title = title
         self.base_url = base_url
         self._host = urlsplit(base_url).netloc
@@ -128,11 +132,11 @@ class Client:
             sleep(wait)
         asks = f", and asks to wait {wait / 60:.0f} minutes" if wait > LONGEST_WAIT_SECONDS else ""
         raise UpdateError(
-            self._hide(f"{self.title}, {what}: {outcome.reason}{asks}. {_FILE_ROUTE}")
+            self._hide(f"{self.title}, {what}: {outcome.reason}{asks}. {self._file_route}")
         )
 
     def refusal(self, what: str, reason: str, status: int = 200) -> Refused:
-        message = f"{self.title}, {what}: {reason.removesuffix('.')}. {_FILE_ROUTE}"
+        message = f"{self.title}, {what}: {reason.removesuffix('.')}. {self._file_route}"
         return Refused(self._hide(message), status, self._hide(reason))
 
     def _attempt(
@@ -147,12 +151,13 @@ class Client:
                 body = self._body(reply, what)
         except (httpx.ConnectError, httpx.ConnectTimeout, httpx.ProxyError) as error:
             cause = str(error) or "no answer"
-            reason = f"cannot reach {self._host} ({cause}). Check the network, or base_url"
+            advice = f"Check the network, or {self._address_setting}"
+            reason = f"cannot reach {self._host} ({cause}). {advice}"
             return _Setback(reason, attempts=ATTEMPTS_UNREACHABLE)
         except httpx.TimeoutException:
-            return _Setback("the server did not answer in time (timeout_seconds)", attempts=3)
+            return _Setback(NO_ANSWER, attempts=3)
         except (httpx.TooManyRedirects, httpx.InvalidURL, httpx.UnsupportedProtocol):
-            return _Setback("the address leads nowhere. Check base_url", attempts=1)
+            return _Setback(f"the address leads nowhere. Check {self._address_setting}", attempts=1)
         except httpx.HTTPError:
             return _Setback("the reply was cut off")
 

@@ -1,36 +1,53 @@
-"""Publishers that offer plain files: the US Treasury, the Fed's zero curve and Cboe."""
+"""Publishers that offer plain files: the US Treasury, the Fed, the Philadelphia Fed and Cboe."""
 
+import re
 from datetime import date
 from functools import partial
 from urllib.parse import quote
 
-from tasks.sources.services.download import Download, has_dated_rows, today, whole_csv
+from tasks.sources.services.download import Download, has_dated_rows, today, whole_csv, whole_zip
 from tasks.sources.services.http import Client, CutOff, Refused
 from tasks.sources.snapshots import Snapshot
 
 TREASURY = "https://home.treasury.gov/resource-center/data-chart-center/interest-rates"
 FEDERAL_RESERVE = "https://www.federalreserve.gov/data/yield-curve-tables"
 CBOE = "https://cdn.cboe.com/api/global/us_indices/daily_prices"
+PHILADELPHIA = (
+    "https://www.philadelphiafed.org/-/media/frbp/assets/surveys-and-data/"
+    "survey-of-professional-forecasters"
+)
+SURVEYED_RATES = ("BILL10", "TBILL", "TBOND")
 FIRST_TREASURY_YEAR = 1990
+FIRST_REAL_YEAR = 2003
 PER_MINUTE = 600  # none of them publishes a limit
 
 _PAR_CURVE = "daily_treasury_yield_curve"
+_REAL_CURVE = "daily_treasury_real_yield_curve"
 
 
 def treasury(download: Download) -> list[Snapshot]:
+    return _years(download, _PAR_CURVE, FIRST_TREASURY_YEAR)
+
+
+def treasury_real(download: Download) -> list[Snapshot]:
+    return _years(download, _REAL_CURVE, FIRST_REAL_YEAR)
+
+
+def _years(download: Download, curve: str, first_year: int) -> list[Snapshot]:
     client = download.connect("The US Treasury", TREASURY, PER_MINUTE)
     start = download.dataset.start
     snapshots = []
-    for year in range(max(FIRST_TREASURY_YEAR, start.year if start else 0), today().year + 1):
-        found = download.period(year, date(year, 12, 31), partial(_year, download, client, year))
+    for year in range(max(first_year, start.year if start else 0), today().year + 1):
+        fetch = partial(_year, download, client, curve, year)
+        found = download.period(year, date(year, 12, 31), fetch, is_newest=year == today().year)
         if not found and (today() - date(year, 1, 1)).days > 7:
             download.warnings.append(f"The US Treasury sent no rates for {year}.")
         snapshots += found
     return snapshots
 
 
-def _year(download: Download, client: Client, year: int) -> list[Snapshot]:
-    query = f"type={_PAR_CURVE}&field_tdr_date_value={year}&page&_format=csv"
+def _year(download: Download, client: Client, curve: str, year: int) -> list[Snapshot]:
+    query = f"type={curve}&field_tdr_date_value={year}&page&_format=csv"
     name = f"{year}.csv"
     try:
         body = client.get(
@@ -38,13 +55,15 @@ def _year(download: Download, client: Client, year: int) -> list[Snapshot]:
         )
     except Refused as refusal:
         name = f"{year}.xml"
-        parameters = {"data": _PAR_CURVE, "field_tdr_date_value": str(year)}
+        parameters = {"data": curve, "field_tdr_date_value": str(year)}
         try:
             body = client.get(str(year), "/pages/xml", parameters, _whole_feed)
         except Refused:
             raise refusal from None
     if b"BANK DISCOUNT" in body[:500].upper():
         raise client.refusal(str(year), "the reply holds bill rates, not the par yield curve")
+    if curve == _REAL_CURVE and re.search(rb"\d Mo\b|<d:BC_", body[:5000]):
+        raise client.refusal(str(year), "the reply holds nominal yields, not real ones")
     return [download.keep(name, body)] if has_dated_rows(body) else []
 
 
@@ -60,6 +79,17 @@ def gsw(download: Download) -> list[Snapshot]:
             "feds200628.csv", client.get("the zero curve", "/feds200628.csv", None, whole_csv)
         )
     ]
+
+
+def spf(download: Download) -> list[Snapshot]:
+    """The Survey of Professional Forecasters: a workbook of mean forecasts for each variable."""
+    client = download.connect("The Philadelphia Fed", PHILADELPHIA, PER_MINUTE)
+    snapshots = []
+    for variable in download.dataset.option("series") or SURVEYED_RATES:
+        name = f"Mean_{quote(variable.upper(), safe='')}_Level.xlsx"
+        body = client.get(variable, f"/data-files/files/{name}", None, whole_zip)
+        snapshots.append(download.keep(name, body))
+    return snapshots
 
 
 def cboe(download: Download) -> list[Snapshot]:

@@ -180,6 +180,10 @@ def test_where_chooses_among_the_curves_of_one_file(store):
         **{"SR_10Y6M": 126, "U2_10Y": 120, "USGG2YR Index": 24, "Ten-year": 120, "m6": 6},
         **{"91 days": 3, "52 Wk": 12, "0.0833 yrs": 1, "5 años": 60, "^TNX": 120, "Year 7": 84},
         **{"1 to 3 year": None, "10Y-2Y": None, "over 10 years": None, "5y5y": None},
+        **{"year_2_month_6": 30, "y2m6": 30, "2y_6m": 30, "Twenty five years": 300, "10J0": 120},
+        **{"3m3m": None, "6m1y": None, "1y 1y": None, "1y12m": None, "10y2": None, "T1": None},
+        **{"1½ years": None, "<1Y": None, "2_month_6": None, "year_2_month_6_day_3": None},
+        **{"1Y (12M)": 12, "10Y.1": 120, "10Y_2020": 120},
         **{"Volume": None, "M1": 1, "Q3": None, "2020": None},
     }.items(),
 )

@@ -305,3 +305,99 @@ def test_vendors_bars_load(shared, store, name):
 def test_stooq_is_refused_in_any_zone_but_its_own(shared, store, zone):
     with pytest.raises(UpdateError, match="Set timezone"):
         store.load("bars", shared / "data/bars/vendors/stooq_aapl.us.txt", timezone=zone)
+
+
+def test_other_markets_curves_load_cell_for_cell(shared, store):
+    folder = shared / "data/yields"
+    expected = pd.read_csv(folder / "ecb_aaa_spot.csv", index_col=0, parse_dates=True)
+    assert_same_panel(store.load("yields", folder / "ecb_aaa_spot.csv"), expected, YEARS[:10])
+
+    options = {"skiprows": 5, "header": None, "index_col": 0, "usecols": [0, 1]}
+    files = sorted(folder.glob("germany/*.csv"))
+    expected = pd.concat([pd.read_csv(path, **options) for path in files], axis=1)
+    expected.index = pd.to_datetime(expected.index) + pd.offsets.MonthEnd(0)
+    rows = store.load("yields", folder / "germany/*.csv")
+    assert_same_panel(rows, expected, [6, *YEARS[:10]])
+    assert set(rows["quote"]) == {"zero"}
+
+    path = folder / "boc_zero_curve.zip"
+    options = {"index_col": 0, "parse_dates": True, "skipinitialspace": True, "na_values": "na"}
+    expected = 100 * pd.read_csv(path, **options)[["ZC025YR", "ZC1000YR", "ZC3000YR"]]
+    rows = store.load("yields", path, maturities=[3, 120, 360])
+    assert_same_panel(rows, expected.round(12), [3, 120, 360])
+
+
+def test_real_yields_load_cell_for_cell_and_are_said_to_be_real(shared, store):
+    folder = shared / "data/yields/real"
+    options = {"index_col": 0, "parse_dates": True, "na_values": "."}
+    years = (5, 7, 10, 20, 30)
+    files = [pd.read_csv(folder / f"DFII{each}.csv", **options) for each in years]
+    rows = store.load("yields", folder / "DFII*.csv")
+    assert_same_panel(rows, pd.concat(files, axis=1, sort=True), [12 * each for each in years])
+    assert "real yields" in store.version.notes
+
+    path = folder / "feds200805_excerpt.csv"
+    cells = pd.read_csv(path, skiprows=18, **options)
+    for quote, prefix in ((None, "TIPSY"), ("par", "TIPSPY")):
+        rows = store.load("yields", path, quote=quote)
+        assert_same_panel(rows, cells.filter(like=prefix), YEARS[1:20])
+        assert "real yields" in store.version.notes
+
+
+def quarters(cells):
+    starts = pd.PeriodIndex.from_fields(
+        year=cells.pop("YEAR"), quarter=cells.pop("QUARTER"), freq="Q"
+    )
+    return cells.set_axis(starts.to_timestamp())
+
+
+def by_period(cells, periods):
+    return cells.set_axis(
+        pd.PeriodIndex(cells.index.astype(str).str.replace(" ", ""), freq=periods).to_timestamp()
+    )
+
+
+OUTLOOK = {
+    **dict.fromkeys(
+        ["T5YIE.csv", "T10YIE.csv", "T5YIFR.csv", "USREC.csv", "kim_wright_monthly_means.csv"],
+        lambda path: pd.read_csv(path, index_col=0, parse_dates=True),
+    ),
+    **dict.fromkeys(
+        ["mean_bill10_level.xlsx", "mean_tbill_level.xlsx"],
+        lambda path: quarters(pd.read_excel(path, engine="calamine")),
+    ),
+    "allmonth.xls": lambda path: by_period(
+        pd.read_excel(path, index_col=0, engine="calamine"), "M"
+    ),
+    "severely_adverse_2025.csv": lambda path: by_period(
+        pd.read_csv(path, index_col=1).iloc[:, 1:], "Q"
+    ),
+    "shadowrate_US.xls": lambda path: pd.read_excel(
+        path, index_col=0, header=None, names=["month", "shadowrate_US"], engine="calamine"
+    ).rename(lambda month: pd.Timestamp(month // 100, month % 100, 1)),
+}
+
+
+def assert_same_series(rows, expected):
+    expected = expected.dropna(how="all").dropna(axis=1, how="all")
+    ours = rows.pivot(index="date", columns="series", values="value")
+    assert (list(ours.index), set(ours)) == (list(expected.index), set(expected))
+    np.testing.assert_allclose(ours[expected.columns], expected, rtol=1e-14)
+
+
+@pytest.mark.parametrize("name", OUTLOOK)
+def test_files_on_the_outlook_load_cell_for_cell(shared, store, name):
+    path = shared / "data/outlook" / name
+    assert_same_series(store.load("macro", path), OUTLOOK[name](path))
+
+
+def test_a_survey_asked_once_a_year_keeps_its_quarter(shared, store):
+    path = shared / "data/outlook/meanLevel_updated.xlsx"
+    sheets = pd.read_excel(path, ["TBOND", "UBAR"], engine="calamine")
+    expected = pd.concat(map(quarters, sheets.values()), axis=1)
+    assert_same_series(store.load("macro", path, sheet=list(sheets)), expected)
+
+
+def test_a_series_is_found_in_any_letter_case(shared, store):
+    rows = store.load("macro", shared / "data/outlook/USREC.csv", series="USREC")
+    assert (set(rows["series"]), len(rows)) == ({"USREC"}, 2051)

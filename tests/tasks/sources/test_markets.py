@@ -1,0 +1,41 @@
+import re
+
+import numpy as np
+import pytest
+from typer.testing import CliRunner
+
+from flows.cli import app
+from flows.settings import load_settings
+from tests.tasks.sources.markets import PUBLISHERS, made_up_curve
+from tests.tasks.sources.store import panel
+
+YEARS = list(range(12, 121, 12))
+MATURITIES = {
+    "euro": [3, 6, *YEARS, 180, 240, 360],
+    "germany": [6, *YEARS, 180, 240, 360],
+    "uk": [3, 6, *YEARS, 180, 240],
+    "canada": [24, 36, 60, 84, 120],
+    "japan": [*YEARS, 180, 240, 300, 360],
+}
+
+
+@pytest.mark.usefixtures("waits")
+@pytest.mark.parametrize("market", PUBLISHERS)
+def test_a_markets_starter_refreshes_to_a_report(project, server, market):
+    curve = made_up_curve()
+    server.answer = lambda request: PUBLISHERS[market](curve, request.path)
+    assert CliRunner().invoke(app, ["init", str(project.folder), "--market", market]).exit_code == 0
+    settings = re.sub(r"https://[^/]+", server.url, project.config.read_text())
+    settings = re.sub("# models = .*", 'models = ["rw"]', settings)  # the others are slow
+    summary = project.configure(settings).refresh(report=True)
+
+    assert summary.failures == []
+    assert "nominal yields" in "".join(summary.lines)
+    assert all(dataset.max_age_days for dataset in load_settings(project.config).datasets.values())
+    stored = panel(project.query("SELECT * FROM yields"))
+    assert list(stored.columns) == MATURITIES[market]
+    assert len(stored) >= 84
+    np.testing.assert_allclose(stored, curve.loc[stored.index, MATURITIES[market]], atol=1e-7)
+    assert project.value("SELECT count(*) FROM quarantine") == 0
+    assert project.value("SELECT count(*) FROM latest_forecasts") > 0
+    assert project.home.report(None).is_file()
