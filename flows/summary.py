@@ -6,6 +6,7 @@ from itertools import groupby
 from flows.settings import Settings
 from tasks.runs.ledger import Ledger
 from tasks.runs.run import Run
+from tasks.sources.snapshots import LACKS_NEWEST
 from warehouse.query import open_published
 
 MOST_WARNINGS = 4
@@ -41,6 +42,8 @@ def summarise(run: Run, settings: Settings, ledger: Ledger) -> Summary:
             continue
         verb = "loaded" if name in settings.datasets else "computed"
         state = verb if ledger.has_moved(name) else "unchanged"
+        if LACKS_NEWEST in version.inputs:
+            state = f"{verb}, but {LACKS_NEWEST}"
         extent = dict(extents).get(name)
         lines.append(f"{name} ({version.kind}): {state}" + (f", {extent}" if extent else ""))
         details = ["; ".join(version.notes)] if version.notes else []

@@ -15,7 +15,7 @@ from tasks.sources.merging import Merged, Merger
 from tasks.sources.outline import Outliner
 from tasks.sources.screening import Judge
 from tasks.sources.settings import Dataset
-from tasks.sources.snapshots import Snapshot
+from tasks.sources.snapshots import LACKS_NEWEST, Snapshot
 from tasks.sources.splits import with_splits
 from tasks.sources.staging import Staged, stage_all
 from warehouse.integrity import damaged_parts
@@ -37,6 +37,10 @@ def load(
     inputs = {snapshot.name: snapshot.sha256 for snapshot in snapshots}
     if not dataset.path:  # a source that has stopped sends the same bytes, and must be noticed
         inputs["checked on"] = str(date.today())
+    if doubts := [text for snapshot in snapshots for text in snapshot.warnings]:
+        inputs["warned of"] = content_key(doubts)  # what a service held back changes no bytes
+    if any(snapshot.lacks_newest for snapshot in snapshots):
+        inputs[LACKS_NEWEST] = ""
     blank = Version(
         kind=dataset.kind,
         run_id=run.run_id,

@@ -10,6 +10,8 @@ from tasks.sources.reading import limits
 from warehouse.home import Home, file_sha256, move_into_place
 from warehouse.manifest import Record
 
+LACKS_NEWEST = "lacks the newest period"  # among a version's inputs, and so in the summary
+
 
 class Snapshot(Record):
     name: str  # what messages call it
@@ -17,6 +19,7 @@ class Snapshot(Record):
     label: str | None = None  # the series, symbol or event that a reply was asked for
     keeps: tuple[str, ...] = ()  # the record that spares the next run its download
     warnings: tuple[str, ...] = ()
+    lacks_newest: bool = False  # the pull that it came from could not have the newest period
     role: Literal["rows", "splits", "expectations"] = "rows"  # what the dataset reads from it
 
     @property

@@ -316,6 +316,8 @@ class Reader:
             may_be_theirs = left.lower() not in ROLES and self.dataset.kind in ("yields", "macro")
             if isinstance(right, str) and (column := self.table.locate(right)) is not None:
                 ours = left
+            elif self.table.names.count(left) > 1 and self._is_named_at(left, right):
+                ours, column = left, int(right) - 1
             elif may_be_theirs and (column := self.table.locate(left)) is not None:
                 ours = str(right)
             elif self._may_be_position(left, right) and 1 <= int(right) <= len(self.table.names):
@@ -325,6 +327,9 @@ class Reader:
             self.remarks.found.add(left)
             mapped[ours.lower() if ours.lower() in ROLES else ours] = column
         return mapped
+
+    def _is_named_at(self, name: str, position: object) -> bool:
+        return str(position) in (str(n) for n, own in enumerate(self.table.names, 1) if own == name)
 
     def _may_be_position(self, left: str, right: object) -> bool:
         """In { DGS2 = 24 } the number is a maturity, even for a file that lacks that column."""

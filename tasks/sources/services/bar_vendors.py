@@ -47,7 +47,7 @@ def alpaca(download: Download) -> list[Snapshot]:
         fetch = partial(_alpaca_month, download, client, request, first, last)
         found = download.period((request, first), final_day, fetch, is_newest=last >= today())
         if not found and _must_have_a_session(first, last):
-            download.warnings.append(f"Alpaca sent no bars for {first:%Y-%m}.")
+            download.warn_of_gap(f"Alpaca sent no bars for {first:%Y-%m}.", last >= today())
         snapshots += found
     return snapshots
 
@@ -108,11 +108,13 @@ def polygon(download: Download) -> list[Snapshot]:
             request = (symbol, option("minutes"), option("adjusted"), first)
             found = download.period(request, final_day, fetch, is_newest=last >= today())
             if not found and first not in refused and _must_have_a_session(first, last):
-                download.warnings.append(f"Polygon sent no bars of {symbol} for {first:%Y-%m}.")
+                gap = f"Polygon sent no bars of {symbol} for {first:%Y-%m}."
+                download.warn_of_gap(gap, last >= today())
             snapshots += found
     if refused:
         names = [f"{first:%Y-%m}" for first in refused]
         shown = ", ".join(names if len(names) <= 4 else [names[0], "…", *names[-2:]])
+        download.lacks_newest |= max(refused) >= today().replace(day=1)
         reason = refused[max(refused)].reason
         download.warnings.insert(0, f"Polygon's plan does not allow {shown} ({reason}).")
     return snapshots

@@ -41,5 +41,9 @@ def download(run: Run, dataset: Dataset, previous: Version | None = None) -> lis
             'download a file and load it with path = "…".'
         )
     first, *others = snapshots
-    about_all = {"warnings": (*first.warnings, *job.warnings), "keeps": (*first.keeps, *job.keeps)}
+    about_all = {
+        "warnings": (*first.warnings, *job.warnings),
+        "keeps": (*first.keeps, *job.keeps),
+        "lacks_newest": job.lacks_newest,
+    }
     return [first.model_copy(update=about_all), *others]

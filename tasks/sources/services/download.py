@@ -37,6 +37,11 @@ class Download:
     clients: list[Client] = field(default_factory=list)
     keeps: list[str] = field(default_factory=list)
     previous: Version | None = None  # the dataset as it is stored
+    lacks_newest: bool = False
+
+    def warn_of_gap(self, text: str, is_newest: bool) -> None:
+        self.warnings.append(text)
+        self.lacks_newest |= is_newest
 
     def connect(self, title: str, address: str, per_minute: float, **secrets: Any) -> Client:
         dataset = self.dataset

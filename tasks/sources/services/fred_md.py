@@ -3,6 +3,7 @@
 import csv
 import re
 from collections.abc import Callable
+from dataclasses import dataclass, field
 from datetime import date
 from functools import partial
 
@@ -32,10 +33,18 @@ NAMES = ("{:%Y-rev-%m}-md.csv", "{:%Y-%m}-md.csv", "{:%Y-%m}.csv", "fred-md_{:%Y
 _CURRENT_RECORD = re.compile(r"memory/(pulls/\w+/\d{4}-\d\d)\.json")
 
 
+@dataclass
+class _Sent:
+    """The vintages that the service has sent in this pull."""
+
+    sound: set[str] = field(default_factory=set)
+    faulty: set[str] = field(default_factory=set)
+
+
 def fred_md(download: Download) -> list[Snapshot]:
     client = download.connect("FRED-MD", ST_LOUIS, PER_MINUTE)
     snapshots, first = _archives(download, client)
-    sent: set[str] = set()  # the vintages that the service has sent in this pull
+    sent = _Sent()
     vintages: dict[str, list[Snapshot]] = {}
     for month, last in months(first, today()):
         fetch = partial(_vintage, download, client, month, sent)
@@ -43,10 +52,11 @@ def fred_md(download: Download) -> list[Snapshot]:
             vintages[f"{month:%Y-%m}"] = found
     vintages = _once_current(download, client, sent) | vintages
     newest = max(vintages, default=None)
-    if newest and newest not in sent:  # it may be old enough not to have been asked for
+    if newest and newest not in sent.sound:  # it may be old enough not to have been asked for
         _vintage(download, client, date.fromisoformat(f"{newest}-01"), sent)
-    if (vintages or snapshots) and newest not in sent:
+    if (vintages or snapshots) and newest not in sent.sound:
         _lacks_the_newest(download, newest)
+    download.lacks_newest |= any(vintage > (newest or "") for vintage in sent.faulty)
     return snapshots + [each for month in sorted(vintages) for each in vintages[month]]
 
 
@@ -58,7 +68,7 @@ def _lacks_the_newest(download: Download, newest: str | None) -> None:
             f"{text} If the service has moved, set base_url; or download the files and load them "
             'with path = "…".'
         )
-    download.warnings.append(text)
+    download.warn_of_gap(text, is_newest=True)
 
 
 def _archives(download: Download, client: Client) -> tuple[list[Snapshot], date]:
@@ -98,25 +108,25 @@ def _archive(download: Download, client: Client, name: str) -> list[Snapshot]:
     return [download.keep(name, body)] if body.startswith(b"PK") else []
 
 
-def _vintage(download: Download, client: Client, month: date, sent: set[str]) -> list[Snapshot]:
+def _vintage(download: Download, client: Client, month: date, sent: _Sent) -> list[Snapshot]:
     for name in (pattern.format(month) for pattern in NAMES):
         body = _optional(client, f"monthly/{name}", whole_csv)
         if not (vintage := _vintage_of(body)):
             continue
         if vintage != f"{month:%Y-%m}":
             download.warnings.append(f"FRED-MD: {name} holds vintage {vintage}, and is left out.")
-        elif _is_sound(download, name, body):
-            sent.add(vintage)
+        elif _is_sound(download, name, body, sent):
+            sent.sound.add(vintage)
             return [download.keep(f"{vintage}.csv", body)]
     return []
 
 
-def _once_current(download: Download, client: Client, sent: set[str]) -> dict[str, list[Snapshot]]:
+def _once_current(download: Download, client: Client, sent: _Sent) -> dict[str, list[Snapshot]]:
     """Every current.csv seen so far, by its vintage: it stands in until that month has a file."""
     folder = download.key("current")
     body = _optional(client, "monthly/current.csv", whole_csv)
-    if (vintage := _vintage_of(body)) and _is_sound(download, "current.csv", body):
-        sent.add(vintage)
+    if (vintage := _vintage_of(body)) and _is_sound(download, "current.csv", body, sent):
+        sent.sound.add(vintage)
         download.remember(
             f"{folder}/{vintage}", [download.keep(f"{vintage} current.csv", body)], True
         )
@@ -131,9 +141,10 @@ def _once_current(download: Download, client: Client, sent: set[str]) -> dict[st
     }
 
 
-def _is_sound(download: Download, name: str, body: bytes) -> bool:
+def _is_sound(download: Download, name: str, body: bytes, sent: _Sent) -> bool:
     if is_faulty := _is_wider_than_its_header(body):
         download.warnings.append(f"FRED-MD: {name} has more columns than names, and is left out.")
+        sent.faulty.add(str(_vintage_of(body)))
     return not is_faulty
 
 

@@ -41,7 +41,7 @@ def _years(download: Download, curve: str, first_year: int) -> list[Snapshot]:
         fetch = partial(_year, download, client, curve, year)
         found = download.period(year, date(year, 12, 31), fetch, is_newest=year == today().year)
         if not found and (today() - date(year, 1, 1)).days > 7:
-            download.warnings.append(f"The US Treasury sent no rates for {year}.")
+            download.warn_of_gap(f"The US Treasury sent no rates for {year}.", year == today().year)
         snapshots += found
     return snapshots
 

@@ -90,7 +90,7 @@ SPELT_OUT = {
         {},
         ("X", "2023-01-01", 1.234),
     ),
-    "one name twice": ("macro", table("date,X,X", "1,2", "3,4"), {}, ("X", "2023-03-14", 3)),
+    "one name twice": ("macro", table("date,GDP,GDP", "1,2", "3,4"), {}, ("GDP", "2023-03-14", 3)),
     "two closes": (
         "daily",
         table("date,Close,Close", "10,20", "11,21"),

@@ -8,8 +8,9 @@ import pandas as pd
 import pytest
 
 from tasks.errors import UpdateError
-from tasks.sources.services import bar_vendors, download, fred_md
+from tasks.sources.services import bar_vendors, download, fred_md, public_files
 from tasks.sources.settings import YieldsDataset
+from tasks.sources.snapshots import LACKS_NEWEST
 from tests.tasks.sources import store as samples
 from tests.tasks.sources.server import WEB_PAGE, Reply
 from tests.tasks.sources.store import bars, curve, panel
@@ -63,6 +64,7 @@ def test_fred_mds_corrected_file_is_taken_and_a_shifted_one_never(pull, files, s
     files["/monthly/current.csv"] = without_a_name(vintage(month))
     assert vintages_of(pull("macro", "fred-md", start=str(month - 1))) == {month - 1}
     assert "more columns than names" in store.warnings
+    assert LACKS_NEWEST in store.version.inputs
 
     files[month.strftime("/monthly/%Y-rev-%m-md.csv")] = vintage(month)
     rows = pull("macro", "fred-md", start=str(month - 1))
@@ -217,6 +219,17 @@ def test_a_newest_period_that_has_gone_empty_fails_the_pull(pull, server):
     server.answer = lambda request: ""
     with pytest.raises(UpdateError, match="the newest data cannot be had"):
         pull("yields", "treasury-real", start=str(TODAY.year))
+
+
+def test_a_pull_that_lacks_the_newest_period_is_never_unchanged(project, server, monkeypatch):
+    for module in (public_files, download):
+        monkeypatch.setattr(module, "today", lambda: date(2021, 3, 1))
+    server.answer = lambda request: real_year(2020) if "2020" in request.path else ""
+    place = f'source = "treasury-real", start = "2020", base_url = "{server.url}"'
+    project.configure(f'datasets.tips = {{ kind = "yields", {place} }}').refresh()
+    summary = project.refresh()
+    assert "lacks the newest period" in summary.lines[0]
+    assert "unchanged" not in summary.lines[0]
 
 
 def test_a_survey_is_known_at_the_end_of_its_quarter(pull, files, shared):
