@@ -9,7 +9,14 @@ import pandas as pd
 from models.contract import Estimate, Floats, History, Model
 from models.curves.fitting import Curves, DecayBounds, check_decays, fit_panel
 from models.curves.loadings import SHAPES
-from models.frames import checked_input, checked_maturities, checked_yields, with_every_month
+from models.frames import (
+    MaturityUnit,
+    Units,
+    checked_input,
+    checked_maturities,
+    checked_yields,
+    with_every_month,
+)
 from models.names import unknown_name
 from models.yields.catalog import MODELS
 from models.yields.combinations import COMBINATIONS
@@ -43,16 +50,19 @@ def fit_curves(
     *,
     decay_months: float | Sequence[float] | None = None,
     decay_bounds_months: Sequence[float] | None = None,
+    units: Units | None = None,
+    maturity_unit: MaturityUnit | None = None,
 ) -> CurveFit:
     """Fit each row of percent yields, whose columns are maturities in months.
 
     The decays are fixed, or else the best within the bounds. By default those let the curvature's
-    hump lie anywhere between a date's shortest and longest maturity.
+    hump lie anywhere between a date's shortest and longest maturity. Yields or maturities that look
+    to be in another unit are refused, unless `units` or `maturity_unit` says which it is.
     """
     if model not in SHAPES:
         raise ValueError(unknown_name("model", str(model), SHAPES))
     shape = SHAPES[model]
-    frame = checked_yields(yields)
+    frame = checked_yields(yields, units, maturity_unit)
     decays, limits = _numbers(decay_months), _numbers(decay_bounds_months)
     check_decays(shape, decays, limits)
     bounds = DecayBounds(low=limits[0], high=limits[1]) if limits else None
@@ -76,7 +86,7 @@ def fit_curves(
 
 @dataclass(frozen=True)
 class Forecast:
-    """Frames of percent, with a row per horizon and a column per maturity."""
+    """Frames with a row per horizon, and a column per maturity or one for a variance."""
 
     mean: pd.DataFrame
     sd: pd.DataFrame
@@ -98,13 +108,12 @@ class Fit:
         return pd.Series(dict(self._estimate.std_errors), self.parameters.index, dtype=float)
 
     def forecast(self, horizons: Iterable[int]) -> Forecast:
-        """Forecasts from the last row of the yields, so many rows ahead."""
-        steps = _numbers(horizons)
-        if not steps or not all(step >= 1 and step.is_integer() for step in steps):
-            raise ValueError(f"horizons must be whole numbers from 1, not {horizons!r}")
-        index = pd.Index([int(step) for step in steps], name="horizon")
-        prediction = self._estimate.predict(self._history, index.tolist())
-        columns = self._history.target.columns
+        """Forecasts from the last row of the yields, so many months ahead, in percent."""
+        return self._forecast(checked_horizons(horizons), self._history)
+
+    def _forecast(self, index: pd.Index, history: History) -> Forecast:
+        prediction = self._estimate.predict(history, index.tolist())
+        columns = history.target.columns
         return Forecast(
             mean=pd.DataFrame(prediction.mean, index, columns),
             sd=pd.DataFrame(prediction.sd, index, columns, dtype=float),
@@ -123,13 +132,15 @@ class Forecaster:
         *,
         macro: pd.DataFrame | None = None,
         vix: pd.Series | pd.DataFrame | None = None,
+        units: Units | None = None,
+        maturity_unit: MaturityUnit | None = None,
     ) -> Fit:
         """Fit on monthly percent yields, with dates as the index and months as the columns.
 
         `macro` is series in levels, dated by the period that they describe; `vix` is its closes.
         """
         model = self._model
-        frame = with_every_month(checked_yields(yields).sort_index(axis=1))
+        frame = with_every_month(checked_yields(yields, units, maturity_unit).sort_index(axis=1))
         if (dates := len(frame.dropna(how="all"))) < model.min_observations:
             raise ValueError(
                 f"{model.name} needs {model.min_observations} dates, and there are {dates}"
@@ -152,6 +163,13 @@ def forecaster(name: str) -> Forecaster:
     if name not in MODELS:
         raise ValueError(unknown_name("model", str(name), MODELS))
     return Forecaster(MODELS[name])
+
+
+def checked_horizons(horizons: Iterable[int]) -> pd.Index:
+    steps = _numbers(horizons)
+    if not steps or not all(step >= 1 and step.is_integer() for step in steps):
+        raise ValueError(f"horizons must be whole numbers from 1, not {horizons!r}")
+    return pd.Index([int(step) for step in steps], name="horizon")
 
 
 def _numbers(values: float | Iterable[float] | None) -> list[float] | None:

@@ -83,7 +83,8 @@ def test_python_runs_on_the_demo(code, demo, monkeypatch):
     monkeypatch.chdir(demo.folder)
     names = {}
     exec(code, names)
-    assert len(names["board"] if "board" in names else names["curves"].fitted) > 10
+    [table] = (names[name] for name in ("board", "yields", "days") if name in names)
+    assert len(table) > 10
 
 
 def test_the_readmes_query_shows_what_it_gives(demo):

@@ -3,6 +3,7 @@
 from warehouse.schema import Column, View
 from warehouse.tables.audit import DATASETS
 from warehouse.tables.inputs import DATASET, YIELDS
+from warehouse.tables.portfolio import COMING_WEIGHTS
 from warehouse.tables.results import (
     FORECASTS,
     FORECASTS_ISSUED,
@@ -32,6 +33,16 @@ LATEST_FORECASTS = View(
     SELECT * FROM forecasts
     QUALIFY origin = max(origin) OVER (PARTITION BY study, variable)
     ORDER BY study, variable, model, maturity_months, horizon
+    """,
+)
+
+LATEST_WEIGHTS = View(
+    "latest_weights",
+    "What each strategy would hold on the coming trading day, laid out as portfolio_weights",
+    COMING_WEIGHTS.columns,
+    """
+    SELECT * FROM coming_weights
+    ORDER BY study, portfolio, estimator, minutes, holding_days, symbol
     """,
 )
 
@@ -175,7 +186,7 @@ TRACK_RECORD = View(
     """,
 )
 
-VIEWS = (LATEST_CURVE, LATEST_FORECASTS, LEADERBOARD, DATA_HEALTH, TRACK_RECORD)
+VIEWS = (LATEST_CURVE, LATEST_FORECASTS, LATEST_WEIGHTS, LEADERBOARD, DATA_HEALTH, TRACK_RECORD)
 
 MACRO_AS_OF = """
     CREATE MACRO macro_as_of(known_on) AS TABLE

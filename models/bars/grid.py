@@ -1,20 +1,23 @@
 """Bars on a common grid: the previous tick at every minute of every session."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from models.contract import Flags, Floats, Ints
+from models.prices.findings import Finding
+from models.prices.splits import Splits
 
 # A feed that repeats its last price for this long has stopped; a quiet market does not.
 STALE_BARS = 10
 STALE_MINUTES = 20
+SD_MINUTES = 5
 OPEN, BREAK_START, BREAK_END, CLOSE = range(4)  # the columns of a grid's `hours`
 
 
@@ -29,6 +32,10 @@ class Bars:
 
     def take(self, which: Ints | Flags) -> "Bars":
         return Bars(self.symbol[which], self.end[which], self.open[which], self.close[which])
+
+    @classmethod
+    def none(cls) -> Self:
+        return cls(np.empty(0, np.int32), np.empty(0, np.int64), np.empty(0), np.empty(0))
 
     @classmethod
     def joined(cls, pieces: Sequence["Bars"]) -> Self:
@@ -51,6 +58,11 @@ class Returns:
         return np.einsum("ij,ij->i", self.values, self.values)
 
 
+class LastClose(NamedTuple):
+    date: pd.Timestamp
+    price: float
+
+
 @dataclass(frozen=True)
 class PriceGrid:
     """A row for each symbol and session, sessions running fastest, and a slot for each minute.
@@ -69,6 +81,10 @@ class PriceGrid:
     last: Ints
     bar_minutes: Ints  # by row, judged from all of the symbol's sessions
     night: Bars  # those outside the sessions
+    splits: Splits = field(default_factory=Splits)
+    # Of each symbol that lacks the first session, but traded shortly before it.
+    earlier: Mapping[str, LastClose] = field(default_factory=dict)
+    set_aside: Sequence[Finding] = ()  # the false bars that it is without
 
     @classmethod
     def of(cls, pieces: Sequence[Bars], symbols: Sequence[str], sessions: pd.DataFrame) -> Self:
@@ -83,10 +99,10 @@ class PriceGrid:
         night = []
         for bars in pieces:
             outside = loops.place_bars(
-                _read_only(bars.symbol),
-                _read_only(bars.end),
-                _read_only(bars.open),
-                _read_only(bars.close),
+                read_only(bars.symbol),
+                read_only(bars.end),
+                read_only(bars.open),
+                read_only(bars.close),
                 hours,
                 prices,
                 traded,
@@ -135,6 +151,11 @@ class PriceGrid:
         log_prices *= 100
         return log_prices
 
+    @cached_property
+    def session_sds(self) -> Floats:
+        """The root of each row's realized variance, in percent, by which its night is judged."""
+        return np.sqrt(self.returns(SD_MINUTES).sum_of_squares())
+
     def by_symbol(self, values: np.ndarray) -> np.ndarray:
         """An array with a value for each row, reshaped as symbols by sessions."""
         return values.reshape(len(self.symbols), len(self.dates), *values.shape[1:])
@@ -160,7 +181,7 @@ def _hours(sessions: pd.DataFrame) -> Ints:
     return np.minimum(hours, hours[:, [CLOSE]])
 
 
-def _read_only(values: np.ndarray) -> np.ndarray:
+def read_only(values: np.ndarray) -> np.ndarray:
     """Arrow's arrays are read-only, and numba would compile again for those that are not."""
     view = np.ascontiguousarray(values).view()
     view.flags.writeable = False

@@ -118,6 +118,14 @@ def check_decays(
         raise ValueError("set decay_months or decay_bounds_months, not both")
     if not all(0 < value < np.inf for value in (*(decays or ()), *(bounds or ()))):
         raise ValueError("decay_months and decay_bounds_months must be positive numbers of months")
+    for name, values in (("decay_months", decays), ("decay_bounds_months", bounds)):
+        # No curve bends within a month, and Diebold and Li's 0.0609 is the inverse of a time.
+        if values and (max(values) < 1 or (values is decays and min(values) < 0.25)):
+            rate = min(values)
+            raise ValueError(
+                f"{name} is a time in months, and {rate:g} looks like a rate. If it is a rate a "
+                f"month, give {1 / rate:.2f}; if a rate a year, {12 / rate:.2f}"
+            )
     if bounds is not None:
         if len(bounds) != 2 or bounds[0] >= bounds[1]:
             raise ValueError("decay_bounds_months must be [low, high], with low under high")

@@ -3,10 +3,12 @@
 Both are percent returns, so a loss is negative, as in De Pooter (2007), section 3.5.5.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy.special import ndtri, stdtr, xlogy
+from scipy.special import beta, ndtri, stdtr, stdtrit, xlogy
 
 from models.contract import Flags, Floats
 from models.statistics.restrictions import likelihood_ratio
@@ -16,7 +18,9 @@ BASEL_TAIL = 0.01
 BASEL_DAYS = 10  # over which the loss is taken
 BASEL_WINDOW = 60  # days over which it is averaged
 BASEL_MULTIPLIER = 3
-MIN_BREACHES = 5  # for the test of their size
+MIN_BREACHES = 5  # from which to judge their size
+HISTORY_DAYS = 500
+START_DEGREES_OF_FREEDOM = 5
 
 
 def return_variance_scale(measure: pd.Series, returns: pd.Series) -> pd.Series:
@@ -38,9 +42,61 @@ def expected_shortfall(sd: Floats, tail: float) -> Floats:
     return -np.exp(-(ndtri(tail) ** 2) / 2) / np.sqrt(2 * np.pi) / tail * sd
 
 
-def capital_charge(sd: Floats) -> Floats:
-    """max(-VaR, 3 times its mean over 60 days), for 99% over 10 days by the square-root rule."""
-    loss = -np.sqrt(BASEL_DAYS) * value_at_risk(sd, BASEL_TAIL)
+class Tail(NamedTuple):
+    """Each has a percent return for each day."""
+
+    value_at_risk: Floats
+    expected_shortfall: Floats
+
+
+def normal_tail(sd: Floats, tail: float) -> Tail:
+    return Tail(value_at_risk(sd, tail), expected_shortfall(sd, tail))
+
+
+def historical_tail(sd: Floats, returns: Floats, tail: float) -> Tail:
+    """Filtered historical simulation: sd[t] times the tail of z = returns / sd before day t.
+
+    `sd` is each day's forecast, and `returns` what came of it, or NaN. The quantile of the last n
+    values of z lies at rank (n + 1) tail, which a new value undercuts with just that probability.
+    The shortfall is the mean of the rank - 1 values beyond it, which are distributed as a new
+    breach is. The window is 500 days, or enough for five breaches. Until it is half full, z is
+    taken as Student's t with 5 degrees of freedom.
+    """
+    window = max(HISTORY_DAYS, round(MIN_BREACHES / tail))
+    z = returns / sd
+    is_known = np.isfinite(z)
+    known, counts = z[is_known], np.cumsum(is_known) - is_known  # before each day
+    start_quantile, start_mean = _student_tail(tail)
+    quantiles, means = np.full(len(sd), start_quantile), np.full(len(sd), start_mean)
+    for day in np.flatnonzero(counts >= window / 2):
+        past = np.sort(known[max(counts[day] - window, 0) : counts[day]])
+        rank = (len(past) + 1) * tail
+        whole, part = int(rank) - 1, rank % 1
+        quantile = past[whole] + part * (past[whole + 1] - past[whole])
+        if quantile < 0:  # a price that has hardly ever fallen says nothing of a loss
+            quantiles[day] = quantile
+            means[day] = (past[:whole].sum() + part * past[whole]) / (rank - 1)
+    return Tail(quantiles * sd, means * sd)
+
+
+def _student_tail(tail: float) -> tuple[float, float]:
+    """The quantile q of Student's t scaled to unit variance, and its mean below q.
+
+    Before scaling, that mean is -f(q) (df + q^2) / ((df - 1) tail), with f the density.
+    """
+    df = START_DEGREES_OF_FREEDOM
+    q = stdtrit(df, tail)
+    density = (1 + q**2 / df) ** (-(df + 1) / 2) / (np.sqrt(df) * beta(0.5, df / 2))
+    scale = np.sqrt((df - 2) / df)
+    return scale * q, -scale * density * (df + q**2) / ((df - 1) * tail)
+
+
+def capital_charge(var: Floats) -> Floats:
+    """max(-VaR, 3 times its mean over 60 days), over 10 days by the square-root rule.
+
+    `var` is each day's one-day value at risk at 99%.
+    """
+    loss = -np.sqrt(BASEL_DAYS) * var
     padded = np.concatenate([np.full(BASEL_WINDOW - 1, np.nan), loss])
     return np.maximum(loss, BASEL_MULTIPLIER * sliding_window_view(padded, BASEL_WINDOW).mean(1))
 

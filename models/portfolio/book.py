@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from models.contract import Floats, Ints
+from models.contract import Flags, Floats, Ints
 
 
 @dataclass
@@ -34,21 +34,48 @@ class Book:
             self.tranches = np.pad(self.tranches, padding)
             self.drifted = np.pad(self.drifted, padding)
 
-    def trade(self, new: Floats, returns: Floats) -> tuple[Floats, Floats]:
-        """Buy `new`, which is portfolios by symbols, and earn a day's simple percent returns.
+    def free_share(self, is_stuck: Flags) -> Floats:
+        """The share of wealth outside the stuck symbols, as portfolios by holding periods."""
+        return 1 - self.drifted[:, :, is_stuck].sum(axis=2)
 
-        Gives the weights held, shaped as `drifted`, and the turnover, sum |held - drifted|, as
-        portfolios by holding periods. The turnover of the first day is NaN.
+    def weights(self, new: Floats, is_stuck: Flags) -> Floats:
+        """What is held after buying `new`, which is portfolios by symbols; shaped as `drifted`.
+
+        A symbol with no price at the close is stuck: what is held of it can be neither sold nor
+        added to. The others share the rest of the wealth, and its place in the tranches goes to the
+        new portfolio.
+        """
+        tranches = self._with(new)
+        is_held = np.arange(tranches.shape[1]) < self.holding_days[:, None]  # periods by age
+        wanted = is_held / is_held.sum(axis=1, keepdims=True) @ tranches
+        if not is_stuck.any():
+            return wanted
+        wanted += wanted[:, :, is_stuck].sum(axis=2, keepdims=True) * new[:, None]
+        return np.where(is_stuck, self.drifted, self.free_share(is_stuck)[:, :, None] * wanted)
+
+    def trade(self, new: Floats, is_stuck: Flags, returns: Floats) -> tuple[Floats, Floats]:
+        """Buy `new`, and earn a day's simple percent returns.
+
+        Gives the weights held, and the turnover, sum |held - drifted|, as portfolios by holding
+        periods. The turnover of the first day is NaN.
         """
         is_first_day = self.tranches.shape[1] == 0
-        tranches = np.concatenate([new[:, None], self.tranches], axis=1)
-        tranches = tranches[:, : self.holding_days.max()]
-        is_held = np.arange(tranches.shape[1]) < self.holding_days[:, None]  # periods by age
-        held = is_held / is_held.sum(axis=1, keepdims=True) @ tranches
+        held = self.weights(new, is_stuck)
         turnover = np.abs(held - self.drifted).sum(axis=2)
-        self.tranches = _drift(tranches, returns)
+        self.tranches = _drift(self._with(new), returns)
         self.drifted = _drift(held, returns)
         return held, np.full_like(turnover, np.nan) if is_first_day else turnover
+
+    def wait(self, returns: Floats) -> tuple[Floats, Floats]:
+        """As `trade`, for a day on which all that is held is stuck."""
+        held = self.drifted
+        self.tranches = _drift(self.tranches, returns)
+        self.drifted = _drift(held, returns)
+        return held, np.zeros(held.shape[:2])
+
+    def _with(self, new: Floats) -> Floats:
+        tranches = np.concatenate([new[:, None], self.tranches], axis=1)
+        return tranches[:, : self.holding_days.max()]
 
 
 def _drift(weights: Floats, returns: Floats) -> Floats:

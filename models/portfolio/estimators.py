@@ -15,6 +15,7 @@ class CovarianceEstimator:
     # From a session's path and night, the bars to an interval, and the number of leads and lags.
     of_day: Callable[[Floats, Floats, int, int], DailyCovariance]
     shrinks_forecast: bool = False
+    suits_daily_returns: bool = False
     needs_finer_scale: bool = False  # so that it cannot sample at the length of the bars
 
 
@@ -39,6 +40,7 @@ ESTIMATORS = {
         description="The sum of cross-products of intraday and overnight returns",
         reference="De Pooter (2007), chapter 4",
         of_day=_realized,
+        suits_daily_returns=True,
     ),
     "subsampled": CovarianceEstimator(
         description="Realized covariance, averaged over every way to lay the intervals",
@@ -60,6 +62,7 @@ ESTIMATORS = {
         description="Realized covariance whose forecast has its correlations shrunk to their mean",
         reference="Ledoit and Wolf (2004)",
         of_day=_realized,
+        suits_daily_returns=True,
         shrinks_forecast=True,
     ),
 }

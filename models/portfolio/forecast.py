@@ -61,18 +61,15 @@ class Recursion:
         self.returns_seen += returns
 
     def covariances(self, candidates: slice, symbols: Ints) -> Floats:
-        """S of these candidates and symbols.
-
-        A symbol's missing days are made up for, or a late start would pass for low risk.
-        """
+        """S of these candidates and symbols, in which a symbol's missing days are zeros."""
         matrices = self.sums[candidates]
-        if not np.array_equal(symbols, np.arange(matrices.shape[1])):
-            matrices = matrices.take(symbols, 1).take(symbols, 2)
-        share = self.presence[candidates, symbols] / self.weight[candidates, None]
-        if share.min() < 1:
-            scale = share**-0.5
-            matrices = matrices * scale[:, :, None] * scale[:, None, :]
-        return matrices
+        if np.array_equal(symbols, np.arange(matrices.shape[1])):
+            return matrices
+        return matrices.take(symbols, 1).take(symbols, 2)
+
+    def share_present(self, candidates: slice, symbols: Ints) -> Floats:
+        """How much of each candidate's weight lies on the days that each symbol has."""
+        return self.presence[candidates, symbols] / self.weight[candidates, None]
 
     @property
     def observations(self) -> Floats:

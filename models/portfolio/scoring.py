@@ -30,6 +30,7 @@ class StrategyDays:
     active_returns: pd.DataFrame  # less the benchmark's; NaN on a day when it has none
     turnover: pd.DataFrame  # as a share of wealth; NaN on the first day
     short_interest: pd.DataFrame  # as a share of wealth
+    year: int = 252  # the trading days in one
 
 
 @dataclass(frozen=True)
@@ -55,7 +56,7 @@ def score_strategies(
 
     A portfolio that tracks the benchmark is compared with the base on its active returns.
     """
-    total = _ReturnSample(days.returns, days.turnover)
+    total = _ReturnSample(days.returns, days.turnover, days.year)
     scores = [
         *total.mean_risk_and_ratio("annual_return", "volatility", "sharpe_ratio"),
         total.score("short_interest", days.short_interest.mean().to_numpy()),
@@ -64,7 +65,7 @@ def score_strategies(
     compared = total
     active_returns = days.active_returns.dropna()
     if len(active_returns) >= MIN_DAYS:
-        active = _ReturnSample(active_returns, days.turnover.loc[active_returns.index])
+        active = _ReturnSample(active_returns, days.turnover.loc[active_returns.index], days.year)
         scores += active.mean_risk_and_ratio("active_return", "tracking_error", "information_ratio")
         if tracks_benchmark:
             compared = active
@@ -78,7 +79,8 @@ def score_strategies(
 class _ReturnSample:
     """Daily returns, total or active, with their moments in the sample and in each resample."""
 
-    def __init__(self, returns: pd.DataFrame, turnover: pd.DataFrame) -> None:
+    def __init__(self, returns: pd.DataFrame, turnover: pd.DataFrame, year: int) -> None:
+        self._year = year
         self._strategies = returns.columns
         self._n = len(returns)
         self._returns = returns.to_numpy()
@@ -94,31 +96,35 @@ class _ReturnSample:
 
     def mean_risk_and_ratio(self, mean: str, risk: str, ratio: str) -> Iterator[StrategyScore]:
         """The yearly mean and standard deviation, and the one over the other, by these names."""
-        means, resampled, n = self._means, self._resampled, self._n
+        means, resampled, n, year = self._means, self._resampled, self._n, self._year
         yield from self._with_interval(
-            mean, performance.annual_return(means), performance.annual_return(resampled)
+            mean, performance.annual_return(means, year), performance.annual_return(resampled, year)
         )
         yield from self._with_interval(
             risk,
-            performance.annual_volatility(means, n),
-            performance.annual_volatility(resampled, n),
+            performance.annual_volatility(means, n, year),
+            performance.annual_volatility(resampled, n, year),
         )
         yield from self._with_interval(
-            ratio, performance.sharpe_ratio(means, n), performance.sharpe_ratio(resampled, n)
+            ratio,
+            performance.sharpe_ratio(means, n, year),
+            performance.sharpe_ratio(resampled, n, year),
         )
 
     def trading(self, costs: Sequence[float]) -> Iterator[StrategyScore]:
         """Turnover, the cost that would take the whole return, and what each cost leaves."""
         yield self.score("turnover", np.nanmean(self._turnover, axis=0))
-        earned = performance.annual_return(self._means)
+        earned = performance.annual_return(self._means, self._year)
         traded = self._charged_turnover.mean(axis=0)
         break_even = earned / np.where((earned > 0) & (traded > 0), traded, np.nan)
         yield self.score("break_even_cost", break_even)
         for cost in costs:
             means = self._means_after(cost)
-            yield self.score(f"annual_return_cost_{cost:g}", performance.annual_return(means))
             yield self.score(
-                f"sharpe_ratio_cost_{cost:g}", performance.sharpe_ratio(means, self._n)
+                f"annual_return_cost_{cost:g}", performance.annual_return(means, self._year)
+            )
+            yield self.score(
+                f"sharpe_ratio_cost_{cost:g}", performance.sharpe_ratio(means, self._n, self._year)
             )
 
     def fees(self, base: str, gamma: float, costs: Sequence[float]) -> Iterator[StrategyScore]:
@@ -126,7 +132,7 @@ class _ReturnSample:
         column = self._strategies.get_loc(base)
 
         def fee(means: Floats) -> Floats:
-            return performance.performance_fee(means, means[..., [column], :], gamma)
+            return performance.performance_fee(means, means[..., [column], :], gamma, self._year)
 
         yield from self._with_interval(f"fee_{gamma}", fee(self._means), fee(self._resampled))
         for cost in costs:
@@ -134,7 +140,9 @@ class _ReturnSample:
         base_returns = self._returns[:, column]
         base_turnover = self._charged_turnover[:, column]
         break_even = [
-            performance.break_even_cost(returns, turnover, base_returns, base_turnover, gamma)
+            performance.break_even_cost(
+                returns, turnover, base_returns, base_turnover, gamma, self._year
+            )
             for returns, turnover in zip(self._returns.T, self._charged_turnover.T, strict=True)
         ]
         yield self.score(f"fee_{gamma}_break_even_cost", np.array(break_even))
@@ -157,7 +165,7 @@ class _ReturnSample:
         return (self._returns - self._returns.mean(axis=0)) ** 2
 
     def _means_after(self, cost: float) -> Floats:
-        net = performance.after_costs(self._returns, self._charged_turnover, cost)
+        net = performance.after_costs(self._returns, self._charged_turnover, cost, self._year)
         return performance.moments(net).mean(axis=0)
 
     def _with_interval(self, metric: str, values: Floats, draws: Floats) -> Iterator[StrategyScore]:

@@ -14,7 +14,7 @@ from models.bars.grid import PriceGrid
 from models.contract import Flags, Floats, Ints
 from models.portfolio.book import Book
 from models.portfolio.covariance import DailyCovariance
-from models.portfolio.market import Market, Session
+from models.portfolio.market import DailyPanel, Market, Session
 from models.portfolio.strategy import Choice, Rules, Strategy, Universe
 
 EQUAL_WEIGHT = "equal_weight"
@@ -70,7 +70,7 @@ class PastReturns:
 
     days: Ints = field(default_factory=lambda: np.empty(0, dtype=int))  # that have a return
     total_return: Floats = field(default_factory=lambda: np.empty(0))  # their sum, in percent
-    traded_last: Flags = field(default_factory=lambda: np.empty(0, dtype=bool))
+    priced_last: Flags = field(default_factory=lambda: np.empty(0, dtype=bool))
     # The same two sums over the days on which portfolios were held.
     days_held: Ints = field(default_factory=lambda: np.empty(0, dtype=int))
     return_held: Floats = field(default_factory=lambda: np.empty(0))
@@ -79,7 +79,7 @@ class PastReturns:
         padding = (0, n_symbols - len(self.days))
         self.days = np.pad(self.days, padding)
         self.total_return = np.pad(self.total_return, padding)
-        self.traded_last = np.pad(self.traded_last, padding)
+        self.priced_last = np.pad(self.priced_last, padding)
         self.days_held = np.pad(self.days_held, padding)
         self.return_held = np.pad(self.return_held, padding)
 
@@ -100,16 +100,28 @@ class Simulation:
         self._past = PastReturns()
         self._book = Book.empty(len(self.holdings), rules.holding_days)
 
-    def run(self, grid: PriceGrid) -> Iterator[Day | pd.Timestamp]:
+    def run(self, prices: PriceGrid | DailyPanel) -> Iterator[Day | pd.Timestamp]:
         """Each session's outcome, or the date of one that had to be passed over."""
-        self.market.admit(list(grid.symbols))
+        self.market.admit(list(prices.symbols))
         n_symbols = len(self.market.symbols)
         self._past.widen(n_symbols)
         self._book.widen(n_symbols)
         for strategy in self.strategies:
-            strategy.recursion.widen(n_symbols)
-        for session in self.market.sessions(grid, self.rules.bar_minutes):
+            strategy.widen(n_symbols)
+        for session in self.market.sessions(prices, self.rules.bar_minutes):
             yield self._step(session) if isinstance(session, Session) else session
+
+    def coming_weights(self) -> Floats | None:
+        """What the next session will hold, shaped as a day's weights. None during the burn-in."""
+        if universe := self._universe():
+            return self._book.weights(self._choose(universe)[0], ~self._past.priced_last)
+        return self._book.drifted if self._has_started else None
+
+    def stuck_since(self) -> dict[str, pd.Timestamp]:
+        """The day of the last price of each symbol that is held, but had none at the last close."""
+        is_stuck = self._book.drifted.any(axis=(0, 1)) & ~self._past.priced_last
+        symbols, dates = self.market.symbols[is_stuck], self.market.last_date[is_stuck]
+        return dict(zip(symbols.tolist(), pd.DatetimeIndex(dates), strict=True))
 
     def means_while_held(self) -> dict[str, float]:
         """Each symbol's mean return after the burn-in, in percent a day."""
@@ -135,6 +147,7 @@ class Simulation:
         parts = {"market": self.market, "past": self._past, "book": self._book}
         for strategy in self.strategies:
             parts[f"recursion{strategy.minutes}"] = strategy.recursion
+            parts[f"absences{strategy.minutes}"] = strategy.absences
             parts[f"earnings{strategy.minutes}"] = strategy.earnings
         return parts
 
@@ -144,26 +157,34 @@ class Simulation:
         trades = None
         figures: list[DailyFigure] = []
         if universe := self._universe():
-            choices = [c for strategy in self.strategies for c in strategy.choose(universe)]
-            trades = self._trade(choices, universe, session)
+            bought, choices = self._choose(universe)
+            held = self._book.trade(bought, ~self._past.priced_last, session.booked)
+            trades = self._trades(*held, session)
             for holding, choice in zip(self.holdings, choices, strict=False):  # less equal weights
                 figures += _choice_figures(holding, choice)
             for strategy in self.strategies:
                 strategy.score(session, universe)
+        elif self._has_started:
+            trades = self._trades(*self._book.wait(session.booked), session)
+        if trades:
             self._past.days_held += session.traded
             self._past.return_held += returns
 
         n_traded = int(session.traded.sum())
-        for strategy in self.strategies:
+        for strategy in self.strategies if n_traded else ():
             label = Holding(COVARIANCE, strategy.estimator, strategy.minutes)
             figures += _matrix_figures(label, strategy.learn(session), n_traded)
         self._past.days += session.traded
         self._past.total_return += returns
-        self._past.traded_last = session.traded
+        self._past.priced_last = session.priced
         return Day(session, trades, figures)
 
+    @property
+    def _has_started(self) -> bool:
+        return self._book.tranches.shape[1] > 0
+
     def _universe(self) -> Universe | None:
-        """The symbols that traded last time and have a burn-in behind them.
+        """The symbols that had a price at the last close, and have a burn-in behind them.
 
         There is none until half of the symbols, and the benchmark, have their burn-in.
         """
@@ -171,9 +192,9 @@ class Simulation:
         symbols = self.market.symbols
         is_benchmark = symbols == (rules.benchmark or "")
         burnt_in = past.days >= rules.burn_in
-        trading = past.traded_last & ~is_benchmark
+        trading = past.priced_last & ~is_benchmark
         eligible = np.flatnonzero(trading & burnt_in)
-        too_few_to_start = not past.days_held.any() and 2 * len(eligible) < trading.sum()
+        too_few_to_start = not self._has_started and 2 * len(eligible) < trading.sum()
         awaits_benchmark = rules.benchmark and not burnt_in[is_benchmark].any()
         if len(eligible) == 0 or too_few_to_start or awaits_benchmark:
             return None
@@ -183,17 +204,23 @@ class Simulation:
             means = past.total_return / np.maximum(past.days, 1)
         return Universe(eligible, int(is_benchmark.argmax()) if rules.benchmark else None, means)
 
-    def _trade(self, choices: list[Choice], universe: Universe, session: Session) -> Trades:
+    def _choose(self, universe: Universe) -> tuple[Floats, list[Choice]]:
+        """The day's new portfolios, as holdings by symbols, and the choices behind them."""
+        free_shares = self._book.free_share(~self._past.priced_last).max(axis=1)
+        choices: list[Choice] = []
+        for strategy in self.strategies:
+            choices += strategy.choose(universe, free_shares[len(choices) :])
         bought = np.zeros((len(self.holdings), len(self.market.symbols)))
         for row, choice in enumerate(choices):
             bought[row, universe.symbols] = choice.weights
         if self._equal_weight:
             bought[-1, universe.symbols] = 1 / len(universe.symbols)
-        returns = session.returns
-        weights, turnover = self._book.trade(bought, returns)
-        has_benchmark = universe.benchmark is not None and session.traded[universe.benchmark]
-        benchmark_return = float(returns[universe.benchmark]) if has_benchmark else np.nan
-        return Trades(weights, weights @ returns, turnover, benchmark_return)
+        return bought, choices
+
+    def _trades(self, weights: Floats, turnover: Floats, session: Session) -> Trades:
+        is_benchmark = (self.market.symbols == (self.rules.benchmark or "")) & session.traded
+        benchmark_return = session.returns[is_benchmark].item() if is_benchmark.any() else np.nan
+        return Trades(weights, weights @ session.booked, turnover, benchmark_return)
 
 
 def _choice_figures(holding: Holding, choice: Choice) -> Iterator[DailyFigure]:
@@ -202,6 +229,8 @@ def _choice_figures(holding: Holding, choice: Choice) -> Iterator[DailyFigure]:
         yield DailyFigure(holding, "regularised", 1.0)
     if choice.off_target:
         yield DailyFigure(holding, "off_target", 1.0)
+    if choice.over_cap:
+        yield DailyFigure(holding, "over_cap", 1.0)
 
 
 def _matrix_figures(label: Holding, day: DailyCovariance, n: int) -> Iterator[DailyFigure]:

@@ -9,6 +9,7 @@ import numpy as np
 
 from models.contract import Floats, Ints
 from models.portfolio import covariance
+from models.portfolio.absences import Absences
 from models.portfolio.covariance import DailyCovariance
 from models.portfolio.estimators import DAILY_MINUTES, ESTIMATORS
 from models.portfolio.forecast import (
@@ -39,6 +40,7 @@ class Rules:
     targets: Mapping[str, float] = field(default_factory=dict)  # percent a day, by portfolio
     benchmark: str | None = None
     long_only: bool = False
+    weight_cap: float = math.inf
     lags: int = 1
     # Estimates from the whole sample, which replace those from the past.
     known_decays: Mapping[int, float] = field(default_factory=dict)  # by minutes
@@ -64,6 +66,7 @@ class Choice:
     decay: float
     regularised: bool
     off_target: bool
+    over_cap: bool
 
 
 @dataclass
@@ -96,10 +99,19 @@ class Strategy:
         self._criterion = decay if isinstance(decay, str) else None
         alphas = CANDIDATES if isinstance(decay, str) else -np.log([decay])
         self.recursion = Recursion.empty(alphas)
+        self.absences = Absences.empty(len(alphas))
         self.earnings = CandidateEarnings.empty(len(rules.portfolios), len(alphas))
 
-    def choose(self, universe: Universe) -> list[Choice]:
-        """A choice for each portfolio, from the days so far."""
+    def widen(self, n_symbols: int) -> None:
+        self.recursion.widen(n_symbols)
+        self.absences.widen(n_symbols)
+
+    def choose(self, universe: Universe, free_shares: Floats) -> list[Choice]:
+        """A choice for each portfolio, from the days so far.
+
+        `free_shares` is the share of each portfolio's wealth that its weights will be applied to.
+        It is over 1 where a short position is stuck, and the cap must then allow for that.
+        """
         factors: dict[tuple[float, bool], tuple[Floats, bool]] = {}
         choices = []
         for position, portfolio in enumerate(self._rules.portfolios):
@@ -110,8 +122,12 @@ class Strategy:
                 matrices = self._forecasts(candidates, universe, active)
                 factors[alpha, active] = cholesky(np.einsum("g,gij->ij", shares, matrices))
             factor, regularised = factors[alpha, active]
-            weights, on_target = self._weights(portfolio, factor, universe)
-            choices.append(Choice(weights, float(np.exp(-alpha)), regularised, not on_target))
+            free_share = free_shares[position]
+            cap = self._rules.weight_cap / max(free_share, 1)
+            weights, on_target = self._weights(portfolio, factor, universe, cap)
+            over_cap = free_share / len(weights) > self._rules.weight_cap * (1 + 1e-9)
+            decay = float(np.exp(-alpha))
+            choices.append(Choice(weights, decay, regularised, not on_target, over_cap))
         return choices
 
     def score(self, session: Session, universe: Universe) -> None:
@@ -134,6 +150,7 @@ class Strategy:
             if self._method.shrinks_forecast:
                 effective_returns = covariance.effective_returns(session.path, session.night, k)
         self.recursion.update(day.matrix, session.traded, n_returns, effective_returns)
+        self.absences.update(day.matrix, session.traded, self.recursion.alphas)
         return day
 
     def likeliest_decay(self) -> float:
@@ -160,19 +177,23 @@ class Strategy:
         if active and universe.benchmark is not None:
             symbols = np.append(symbols, universe.benchmark)
         matrices = self.recursion.covariances(candidates, symbols)
+        share = self.recursion.share_present(candidates, symbols)
+        matrices = self.absences.filled(matrices, candidates, symbols, share)
         if active:
             matrices = against_last(matrices)
         if self._method.shrinks_forecast:
             return covariance.shrunk(matrices, self.recursion.observations[candidates])
         return matrices
 
-    def _weights(self, portfolio: str, factor: Floats, universe: Universe) -> tuple[Floats, bool]:
+    def _weights(
+        self, portfolio: str, factor: Floats, universe: Universe, cap: float
+    ) -> tuple[Floats, bool]:
         excess = None
         if portfolio in self._rules.targets:
             excess = universe.means[universe.symbols] - self._rules.targets[portfolio]
             if portfolio in ACTIVE:
                 excess -= universe.means[universe.benchmark]
-        return least_variance(factor, excess, self._rules.long_only)
+        return least_variance(factor, excess, self._rules.long_only, cap)
 
     def _score_likelihood(self, session: Session, universe: Universe) -> None:
         symbols = universe.symbols[session.traded[universe.symbols]]
@@ -191,7 +212,8 @@ class Strategy:
                 for active, matrices in forecasts.items()
             }
             for position, portfolio in enumerate(self._rules.portfolios):
-                weights, _ = self._weights(portfolio, factors[portfolio in ACTIVE], universe)
+                factor = factors[portfolio in ACTIVE]
+                weights, _ = self._weights(portfolio, factor, universe, self._rules.weight_cap)
                 earned = weights @ returns[universe.symbols]
                 if portfolio in ACTIVE:
                     earned -= returns[universe.benchmark]

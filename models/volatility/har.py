@@ -29,11 +29,11 @@ class Har(Model):
         """The regressors that stand for the last day, by name. Each has a value for every day."""
         return {"daily": history.values[:, 0]}
 
-    def bounded(self, forecasts: Floats, rv: Floats) -> Floats:
-        """A regression in levels can give a negative variance, so stop at the sample's least."""
-        return np.maximum(forecasts, rv.min())
-
     def estimate(self, history: History, start: Parameters | None = None) -> Estimate:
+        """A regression in levels can give a negative variance, so stop at the sample's least."""
+        return self._regress(history, least=history.values.min())
+
+    def _regress(self, history: History, least: float) -> Estimate:
         rv = history.values[:, 0]
         names, x = self._regressors(history)
 
@@ -46,7 +46,7 @@ class Har(Model):
             _, later_x = (names, x) if later is history else self._regressors(later)
             today = later_x[:, -1]
             means = np.array([[today @ regression(h).coefficients] for h in horizons])
-            return Prediction(self.bounded(means, rv))
+            return Prediction(np.maximum(means, least))
 
         one_day = regression(1)
         coefficients = dict(zip(names, one_day.coefficients, strict=True))

@@ -1,22 +1,40 @@
 """HAR regressions that read a second daily measure: HARQ, and the semivariance HAR."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 
-from models.contract import Floats, History
-from models.volatility.har import Har
+from models.contract import Estimate, Floats, History, Parameters, Prediction
+from models.volatility.har import HAR, Har
+
+FELL_BACK = "fell_back_on_har"
 
 
 @dataclass(frozen=True, kw_only=True)
 class _ExtendedHar(Har):
-    def bounded(self, forecasts: Floats, rv: Floats) -> Floats:
-        """A forecast outside the sample's range is replaced by the sample's mean.
+    def estimate(self, history: History, start: Parameters | None = None) -> Estimate:
+        """A forecast outside the sample's range gives way to the plain HAR's, and is flagged.
 
         These models have a coefficient that can be negative, so one extreme day can send a forecast
         far in either direction.
         """
-        return np.where((forecasts < rv.min()) | (forecasts > rv.max()), rv.mean(), forecasts)
+        rv = history.values[:, 0]
+        own = self._regress(history, least=-np.inf)
+        plain = cache(lambda: HAR.estimate(history))
+
+        def predict(later: History, horizons: Sequence[int]) -> Prediction:
+            mean = own.predict(later, horizons).mean
+            is_outside = (mean < rv.min()) | (mean > rv.max())
+            if not is_outside.any():
+                return Prediction(mean)
+            mean = np.where(is_outside, plain().predict(later, horizons).mean, mean)
+            return Prediction(mean, extras={FELL_BACK: np.where(is_outside, 1.0, np.nan)})
+
+        falls_back = FELL_BACK in predict(history, [1]).extras
+        message = "the one-day forecast left the sample's range, and is that of har"
+        return replace(own, predict=predict, message=message if falls_back else None)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -2,9 +2,16 @@
 
 import pandas as pd
 
-TRADING_DAYS = 252
+from tasks.report.published import StudyResults
+from tasks.studies.inputs.schedules import days_a_year
+
 VOLATILITY = "Volatility (% a year)"
 
 
-def annualised(variance: pd.Series) -> pd.Series:
-    return (TRADING_DAYS * variance) ** 0.5
+def year_of(study: StudyResults, dates: pd.Series) -> int:
+    """The trading days in a year of the study's calendar or, without one, of such dates."""
+    return days_a_year(study.settings.get("calendar"), dates.unique())
+
+
+def annualised(variance: pd.Series, days: int) -> pd.Series:
+    return (days * variance) ** 0.5

@@ -21,7 +21,7 @@ _TABLE_MODULES = "warehouse.tables."
 # The libraries whose version can change a stored number.
 _LIBRARIES = (
     *("numpy", "scipy", "pandas", "numba", "statsmodels", "arch"),
-    *("pyarrow", "exchange_calendars", "python_calamine"),
+    *("pyarrow", "exchange_calendars", "python_calamine", "daqp"),
 )
 _PROSE_KEYWORDS = ("description", "reference")
 

@@ -1,27 +1,150 @@
 """The splits that a user or a vendor states for a dataset of prices."""
 
+import math
+import re
 from collections.abc import Sequence
 from pathlib import Path
 
+import pandas as pd
+import pyarrow.parquet as pq
+
+from models.names import listed
 from tasks.errors import UpdateError
 from tasks.runs.run import Run
-from tasks.sources.settings import Dataset
+from tasks.sources.reading.archives import members
+from tasks.sources.reading.formats import tables_of
+from tasks.sources.reading.prices import SYMBOL_NAMES
+from tasks.sources.reading.reader import Reader, Remarks
+from tasks.sources.reading.series import days_of
+from tasks.sources.settings import DailyDataset, Dataset
 from tasks.sources.snapshots import Snapshot, keep_file
 from warehouse.manifest import Version
+from warehouse.parquet import write_part
+from warehouse.tables.prices import SPLITS
+
+COLUMNS = ["symbol", "date", "ratio"]
+LAYOUT = (
+    "A file of splits has the columns symbol, date (the first day at the new price) and ratio (new "
+    "shares for one old)."
+)
+_NUMBER = r"(\d+(?:\.\d*)?(?:e[-+]?\d+)?|\.\d+)"
+_RATIO = re.compile(rf"{_NUMBER}(?:\s*(?::|/|-?for-?)\s*{_NUMBER})?")  # 1.5, 3:2 or 3 for 2
+_HEADER_ALONE = re.compile(rb"\W*symbol\W+date\W+ratio\W*", re.IGNORECASE)
 
 
 def pull_splits(run: Run, dataset: Dataset, folder: Path) -> list[Snapshot]:
     name = dataset.option("splits")
-    if name in (None, "detect", "none"):
+    if name in (None, "none"):
         return []
-    snapshot = keep_file(run.home, name, folder / Path(name).expanduser())
-    return [snapshot.model_copy(update={"role": "splits"})]
+    if name == "detect":
+        snapshots = _from_vendor(run, dataset)
+    elif (path := folder / Path(name).expanduser()).is_file():
+        snapshots = [keep_file(run.home, name, path)]
+    else:
+        raise UpdateError(
+            f'splits = "{name}": no such file (looked for {path}). Give a file, "detect" or "none".'
+        )
+    return [snapshot.model_copy(update={"role": "splits"}) for snapshot in snapshots]
 
 
 def with_splits(
     run: Run, name: str, dataset: Dataset, snapshots: Sequence[Snapshot], version: Version
 ) -> Version:
-    """The checked version, with the splits that `snapshots` state among its parts."""
-    if snapshots:
-        raise UpdateError(f"{snapshots[0].name}: a file of splits cannot be read yet.")
-    return version
+    """The checked version, with the splits that `snapshots` state among its parts.
+
+    A part with no rows says that there were none, so that studies infer none either.
+    """
+    if not snapshots:
+        return version
+    [snapshot] = snapshots
+    warnings = [*version.warnings, *snapshot.warnings]
+    path = run.home.root / snapshot.path
+    is_from_vendor = dataset.option("splits") == "detect"
+    if is_from_vendor and not path.stat().st_size:
+        return version.model_copy(update={"warnings": tuple(warnings)})
+
+    rows = _read(path, snapshot.name, None if is_from_vendor else dataset.date_order)
+    if not is_from_vendor and (absent := _absent(run, version, set(rows["symbol"]))):
+        warnings.append(f"{snapshot.name} has splits of {listed(absent)}, which the data lacks.")
+    update = {
+        "parts": (*version.parts, write_part(run.home, SPLITS, rows.assign(dataset=name))),
+        "notes": (*version.notes, f"splits stated by {snapshot.name}: {len(rows):,}"),
+        "warnings": tuple(warnings),
+    }
+    return version.model_copy(update=update)
+
+
+def _from_vendor(run: Run, dataset: Dataset) -> list[Snapshot]:
+    if not dataset.source or dataset.option("adjusted"):
+        return []
+    from tasks.sources.services.download import Download  # slow to import
+    from tasks.sources.services.vendor_splits import LISTS, vendor_splits
+
+    return vendor_splits(Download(run, dataset)) if dataset.source in LISTS else []
+
+
+def _read(path: Path, name: str, date_order: str | None) -> pd.DataFrame:
+    """In any format that a dataset may have. One bad row refuses it: a split must not be lost."""
+    splits: dict[tuple[str, pd.Timestamp], float] = {}
+    if not (path.stat().st_size < 100 and _HEADER_ALONE.fullmatch(path.read_bytes())):
+        settings = DailyDataset.model_validate({"kind": "daily", "path": name})
+        for member in members(path, name, None):
+            for table in tables_of(member, settings):
+                reader = Reader(table, member.name, member.stem, settings, Remarks(), date_order)
+                _add_rows(reader, splits)
+    rows = [(symbol, day, ratio) for (symbol, day), ratio in sorted(splits.items())]
+    return pd.DataFrame(rows, columns=COLUMNS)
+
+
+def _add_rows(reader: Reader, splits: dict[tuple[str, pd.Timestamp], float]) -> None:
+    symbols, ratios = reader.table.find(SYMBOL_NAMES), reader.table.find(["ratio"])
+    if symbols is None or ratios is None:
+        raise reader.refuse(
+            f"no column is named {'ratio' if ratios is None else 'symbol'}. {LAYOUT}"
+        )
+    body = reader.whole()
+    # A first or last row with a bad date looks like more of the header, or like a footnote.
+    skipped = [note for note in reader.table.notes if "skipped" in note]
+    if len(reader.table.header) > 1:
+        skipped.append(f"{reader.table.row_word} {body.lines[0] - 1} skipped as a header")
+    if skipped:
+        raise reader.refuse(f"every row must be a split, and it has {skipped[0]}. {LAYOUT}")
+    cells = zip(
+        body.text(symbols).to_pylist(),
+        pd.DatetimeIndex(days_of(reader, body)),
+        body.text(ratios).to_pylist(),
+        strict=True,
+    )
+    for row, (symbol, day, text) in enumerate(cells):
+        line, ratio = body.lines[row], _ratio(text)
+        if line in body.faults:
+            problem = body.faults[line]
+        elif not symbol:
+            problem = "the symbol is missing"
+        elif pd.isna(day):
+            problem = reader.unreadable_date(body, row)
+        elif not 0 < ratio < math.inf:
+            problem = f'"{text[:60]}" is not a ratio above zero, such as 4, 0.1 or 3:2'
+        elif splits.setdefault((symbol, day), ratio) != ratio:
+            problem = f"another row gives {symbol} a different ratio on {day:%Y-%m-%d}"
+        else:
+            continue
+        raise UpdateError(f"{reader.name}, {reader.table.row_word} {line}: {problem}.")
+
+
+def _ratio(text: str) -> float:
+    found = _RATIO.fullmatch(text.lower())
+    if not found or (old := float(found[2] or 1)) == 0:
+        return math.nan
+    return float(found[1]) / old
+
+
+def _absent(run: Run, version: Version, symbols: set[str]) -> list[str]:
+    """Those of `symbols` that the dataset has no row of, as a misspelt one would be."""
+    for part in version.parts_of(version.kind):
+        if not symbols:
+            break
+        with pq.ParquetFile(run.home.root / part.path, read_dictionary=["symbol"]) as file:
+            for chunk in file.read(["symbol"])["symbol"].chunks:
+                symbols = symbols - set(chunk.dictionary.to_pylist())
+    return sorted(symbols)

@@ -14,7 +14,6 @@ def experiment(project, has_future):
         bars = "bars"
         benchmark = "INDEX"
         minutes = [60]
-        burn_in = 20
         training_days = 5
     """)
     return f"""

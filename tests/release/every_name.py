@@ -52,7 +52,7 @@ realized = "stock"
 first_origin = "2020-10"
 horizons = [1]
 refit_every = 500
-models = ["riskmetrics", "arfi"]
+models = ["riskmetrics", "arfi", "har", "harq"]
 
 [studies.breaks]
 kind = "variance_breaks"
@@ -72,6 +72,7 @@ holding_days = [1]
 burn_in = 1
 long_only = true
 target_return = 500.0
+weight_cap = 0.18
 
 [studies.shape]
 kind = "nonlinear_yields"
@@ -114,7 +115,8 @@ def every_name_project(folder):
     bars.loc[after_a_split, ["open", "close"]] /= 2
     bounce = np.random.default_rng(1).choice([0.995, 1.005], len(bars))  # between bid and ask
     bars["close"] *= np.where(bars["symbol"] == "B", bounce, 1)
-    bars.to_parquet(folder / "bars.parquet")
+    is_unlisted = (bars["symbol"] == "C") & (bars["timestamp"] < "2021-01-12")
+    bars[~is_unlisted].to_parquet(folder / "bars.parquet")
     assert project.refresh(quick=False).failures == []
     return project
 
@@ -126,4 +128,7 @@ def _stock():
     variance = np.exp(pd.Series(random.normal(0, 2, len(days)), days).ewm(alpha=0.1).mean())
     returns = variance**0.5 * random.standard_t(4, len(days))
     rv = variance * random.lognormal(0, 0.3, len(days))
-    return pd.DataFrame({"rv": rv, "close": 100 * np.exp(returns.cumsum() / 100)})
+    quarticity = rv**2 * random.lognormal(0, 0.3, len(days))
+    quarticity.iloc[-5] *= 1e9
+    close = 100 * np.exp(returns.cumsum() / 100)
+    return pd.DataFrame({"rv": rv, "quarticity": quarticity, "close": close})

@@ -96,7 +96,8 @@ def python_api():
     for name in models.__all__:
         yield from _signature(f"python models.{name}", getattr(models, name))
     yield from _signature("python flows.refresh.refresh", refresh.fn)
-    for result in (models.fit_curves(yields), forecaster, fit, fit.forecast([1])):
+    of_variance = models.variance_forecaster("rw")
+    for result in (models.fit_curves(yields), forecaster, of_variance, fit, fit.forecast([1])):
         owner = f"python {type(result).__name__}"
         yield owner
         names = {*dir(result), *(f.name for f in fields(result) if is_dataclass(result))}

@@ -52,3 +52,10 @@ PORTFOLIO_WEIGHTS = Table(
         RUN_ID,
     ),
 )
+
+COMING_WEIGHTS = Table(
+    "coming_weights",
+    "What each strategy holds from the newest close, for the trading day that is still to come",
+    key=PORTFOLIO_WEIGHTS.key,
+    columns=PORTFOLIO_WEIGHTS.columns,
+)

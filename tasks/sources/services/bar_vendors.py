@@ -27,13 +27,17 @@ POLYGON_FREE_HISTORY = timedelta(days=2 * 365 - 5)  # two years, and a weekend a
 _START_RECORD = re.compile(r"memory/pulls/\w+/(\d{4}-\d\d-\d\d)\.json")
 
 
-def alpaca(download: Download) -> list[Snapshot]:
+def alpaca_client(download: Download) -> Client:
     key = key_from_environment("APCA_API_KEY_ID", "ALPACA_API_KEY", needed_by="Alpaca")
     secret = key_from_environment("APCA_API_SECRET_KEY", "ALPACA_SECRET_KEY", needed_by="Alpaca")
     headers = {"APCA-API-KEY-ID": key, "APCA-API-SECRET-KEY": secret}
-    client = download.connect(
+    return download.connect(
         "Alpaca", ALPACA, ALPACA_PER_MINUTE, headers=headers, keys=(key, secret)
     )
+
+
+def alpaca(download: Download) -> list[Snapshot]:
+    client = alpaca_client(download)
     option = download.dataset.option
     request = {
         "symbols": ",".join(sorted(_symbols(download))),
@@ -82,10 +86,14 @@ def _alpaca_month(
     return snapshots
 
 
-def polygon(download: Download) -> list[Snapshot]:
+def polygon_client(download: Download) -> Client:
     key = key_from_environment("POLYGON_API_KEY", "MASSIVE_API_KEY", needed_by="Polygon")
     headers = {"Authorization": f"Bearer {key}"}
-    client = download.connect("Polygon", POLYGON, POLYGON_PER_MINUTE, headers=headers, keys=(key,))
+    return download.connect("Polygon", POLYGON, POLYGON_PER_MINUTE, headers=headers, keys=(key,))
+
+
+def polygon(download: Download) -> list[Snapshot]:
+    client = polygon_client(download)
     option = download.dataset.option
     refused: dict[date, Refused] = {}
 

@@ -1,6 +1,6 @@
 """Stored bars a month at a time, so that memory is bounded and a new month touches no other."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -9,10 +9,14 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from models.bars.grid import Bars, PriceGrid
+from models.bars.grid import Bars, LastClose, PriceGrid
+from models.bars.screening import Screened, screen
 from models.contract import Flags
+from models.prices.holes import LONGEST_HALT_DAYS
+from models.prices.splits import Splits
 from tasks.calendars import sessions
 from tasks.studies.framework.context import Context
+from tasks.studies.inputs.returns import known_splits
 from warehouse.errors import WarehouseError
 from warehouse.integrity import damage_message
 from warehouse.manifest import Part
@@ -32,6 +36,7 @@ class BarMonth:
     parts: tuple[Part, ...]
     parts_before: tuple[Part, ...]  # of the month before
     calendar: str
+    splits: Splits  # those up to the month's end
     first: pd.Timestamp | None = None  # the study's start and end, where they cut this month
     last: pd.Timestamp | None = None
 
@@ -58,6 +63,7 @@ def bar_months(context: Context) -> list[BarMonth]:
         stored[period] = (*stored.get(period, ()), part)
 
     start, end = context.start, context.end
+    splits = known_splits(context, "bars")
     months = []
     for period, parts in sorted(stored.items()):
         # A session's date may be a day away from the UTC date of its close.
@@ -70,6 +76,7 @@ def bar_months(context: Context) -> list[BarMonth]:
             parts=parts,
             parts_before=stored.get(period - 1, ()),
             calendar=source.settings["calendar"],
+            splits=splits.until(latest),
             first=start if start and start >= earliest else None,
             last=end if end and end <= latest else None,
         )
@@ -80,14 +87,22 @@ def bar_months(context: Context) -> list[BarMonth]:
 
 class _BarFile(NamedTuple):
     symbols: list[str]  # what the numbers in `bars.symbol` stand for
-    bars: Bars
+    screened: Screened
+
+    @property
+    def bars(self) -> Bars:
+        return self.screened.sound
 
     def take(self, which: Flags) -> "_BarFile":
-        return _BarFile(self.symbols, self.bars.take(which))
+        return _BarFile(self.symbols, replace(self.screened, sound=self.bars.take(which)))
+
+    def last_closes(self) -> dict[str, float]:
+        last = np.flatnonzero(np.diff(self.bars.symbol, append=-1))
+        return {self.symbols[self.bars.symbol[i]]: self.bars.close[i] for i in last}
 
 
 class GridReader:
-    """Lays months on grids. If they are asked for in order, each file is read once."""
+    """Lays months on grids, less their false bars. In order, each file is read once."""
 
     def __init__(self, context: Context, symbols: tuple[str, ...] | None = None) -> None:
         self._home = context.run.home
@@ -100,17 +115,30 @@ class GridReader:
     def grid(self, month: BarMonth) -> PriceGrid | None:
         """The month's grid, or None if no symbol has a bar. Its first session is the one before."""
         hours = month.sessions()
-        files = self._files_before(month, since=_microseconds(hours["open"].min()))
-        self._last_month = {part.sha256: self._read(part) for part in month.parts}
-        until = _microseconds(hours["close"].max())
-        for file in self._last_month.values():
-            files.append(file.take(file.bars.end <= until) if month.last else file)
+        before = [
+            self._last_month.get(p.sha256) or self._read(p, month.calendar)
+            for p in month.parts_before
+        ]
+        closes = {s: close for file in before for s, close in file.last_closes().items()}
+        until = _microseconds(hours["close"].max()) if month.last else None
+        own = {part.sha256: self._read(part, month.calendar, closes, until) for part in month.parts}
+        self._last_month = {} if month.last else own
 
+        since = _microseconds(hours["open"].min())
+        files = [*(file.take(file.bars.end > since) for file in before), *own.values()]
         found = {symbol for file in files for symbol in file.symbols}
         symbols = pd.Index(sorted(found.intersection(self._symbols or found)))
         if symbols.empty:
             return None
-        return PriceGrid.of([_recoded(file, symbols) for file in files], list(symbols), hours)
+        grid = PriceGrid.of([_recoded(file, symbols) for file in files], list(symbols), hours)
+        set_aside = [
+            finding
+            for file in own.values()
+            for finding in file.screened.findings(file.symbols, grid)
+            if finding.symbol in symbols and not (month.first and finding.date < month.first)
+        ]
+        earlier = _earlier_closes(grid, [*before, *own.values()], month.calendar)
+        return replace(grid, splits=month.splits, earlier=earlier, set_aside=set_aside)
 
     def first_with_bars(self, months: Sequence[BarMonth]) -> PriceGrid | None:
         """The grid of the first of these months that has a bar in one of its own sessions."""
@@ -126,11 +154,6 @@ class GridReader:
                     found.update(chunk.dictionary.to_pylist())
         return sorted(found)
 
-    def _files_before(self, month: BarMonth, since: int) -> list[_BarFile]:
-        """The bars of the month before that end after `since`."""
-        files = (self._last_month.get(p.sha256) or self._read(p) for p in month.parts_before)
-        return [file.take(file.bars.end > since) for file in files]
-
     def _table(self, part: Part, columns: list[str]) -> pa.Table:
         try:
             with pq.ParquetFile(self._home.root / part.path, read_dictionary=["symbol"]) as file:
@@ -138,16 +161,46 @@ class GridReader:
         except (OSError, pa.ArrowInvalid):
             raise WarehouseError(damage_message(self._home, part)) from None
 
-    def _read(self, part: Part) -> _BarFile:
-        table = self._table(part, ["symbol", "bar_end", "open", "close"])
+    def _read(
+        self,
+        part: Part,
+        calendar: str,
+        closes: Mapping[str, float] | None = None,
+        until: int | None = None,
+    ) -> _BarFile:
+        """`closes` are the symbols' last before the file. Bars after `until` are not looked at."""
+        table = self._table(part, ["symbol", "bar_end", "open", "high", "low", "close"])
+        if until is not None:
+            table = table.filter(table["bar_end"].to_numpy().view(np.int64) <= until)
+        if not len(table):
+            return _BarFile([], Screened(Bars.none(), {}))
         symbol = table["symbol"].unify_dictionaries().combine_chunks()
+        symbols = symbol.dictionary.to_pylist()
         bars = Bars(
             symbol.indices.to_numpy(),
             table["bar_end"].to_numpy().view(np.int64),
             table["open"].to_numpy(),
             table["close"].to_numpy(),
         )
-        return _BarFile(symbol.dictionary.to_pylist(), bars)
+        previous = np.array([(closes or {}).get(name, np.nan) for name in symbols])
+        high, low = table["high"].to_numpy(), table["low"].to_numpy()
+        period = pd.Period(str(part.partition), "M")
+        hours = sessions(calendar, period.start_time - ONE_DAY, period.end_time + ONE_DAY)
+        return _BarFile(symbols, screen(bars, high, low, hours, previous))
+
+
+def _earlier_closes(grid: PriceGrid, files: list[_BarFile], calendar: str) -> dict[str, LastClose]:
+    """The last close, if it is recent, of each symbol that lacks the grid's first session."""
+    absent = pd.Index(grid.symbols)[~grid.by_symbol(grid.present)[:, 0]]
+    first = grid.dates[0]
+    hours = sessions(calendar, first - LONGEST_HALT_DAYS * ONE_DAY, first - ONE_DAY)
+    if absent.empty or hours.empty:
+        return {}
+    recent = PriceGrid.of([_recoded(file, absent) for file in files], list(absent), hours)
+    closes = pd.DataFrame(recent.by_symbol(recent.prices[:, -1]), absent, recent.dates)
+    return {
+        symbol: LastClose(day, close) for (symbol, day), close in closes.stack().dropna().items()
+    }
 
 
 def _microseconds(time: pd.Timestamp) -> int:

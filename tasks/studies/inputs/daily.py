@@ -1,13 +1,18 @@
 """A symbol's daily series, from a daily dataset or a realized study alike."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from models.names import unknown_name
+from models.prices.daily import daily_returns, squared_returns
+from models.prices.findings import Finding, Reason
+from models.prices.holes import LONGEST_HALT_DAYS, days_since_last, require_daily
 from tasks.errors import UpdateError
 from tasks.studies.framework.context import Context, Filters
+from tasks.studies.inputs.returns import known_splits
 from warehouse.tables.inputs import DAILY
 from warehouse.tables.results import REALIZED
 
@@ -16,7 +21,8 @@ ALIASES = {
     "quarticity": ("rq",),
     "semivariance_down": ("rsv", "rvn"),
 }
-PRICES = ("adj_close", "close")  # returns come from the first that a symbol has
+CLOSES = ("adj_close", "close")
+RANGE_VARIANCE, SQUARED_RETURN = "range_variance", "squared_return"  # made from prices
 
 
 def symbols(context: Context, role: str) -> list[str]:
@@ -34,28 +40,73 @@ def chosen_symbols(context: Context, role: str, wanted: Sequence[str] | None) ->
     return sorted(wanted or found)
 
 
-def daily_fields(
+@dataclass(frozen=True)
+class DailySeries:
+    fields: pd.DataFrame  # days by fields, with `return` in percent if there is a way to it
+    findings: list[Finding]  # from the study's start on
+
+
+def daily_series(
     context: Context, role: str, symbol: str, minutes: int | None = None
-) -> pd.DataFrame:
-    """Days by fields, with `return` in percent if there are prices to give it.
+) -> DailySeries:
+    """A symbol's fields, and what follows from its prices: returns, and variances made of them.
 
     The fields of a realized study are its measures at `minutes`, by default its longest interval.
+    Raises an UpdateError if the rows are not of consecutive days.
     """
+    findings: list[Finding] = []
     if context.inputs[role].kind == "daily":
-        return _dataset_fields(context, role, symbol)
-    return _realized_measures(context, role, symbol, minutes)
+        fields, findings = _dataset_fields(context, role, symbol)
+    else:
+        fields = _realized_measures(context, role, symbol, minutes)
+    require_consecutive_days(context, pd.DatetimeIndex(fields.index))
+    if "return" in fields and SQUARED_RETURN not in fields:
+        fields[SQUARED_RETURN] = squared_returns(fields["return"])
+    return DailySeries(fields, since_start(context, findings))
 
 
-def _dataset_fields(context: Context, role: str, symbol: str) -> pd.DataFrame:
+def require_consecutive_days(context: Context, days: pd.DatetimeIndex) -> None:
+    try:
+        require_daily(days[days >= context.start] if context.start else days)
+    except ValueError as error:
+        raise UpdateError(
+            f"{error}. Give daily rows, or leave these out with start or end."
+        ) from None
+
+
+def since_start(context: Context, findings: Iterable[Finding]) -> list[Finding]:
+    return [each for each in findings if context.start is None or each.date >= context.start]
+
+
+def _dataset_fields(context: Context, role: str, symbol: str) -> tuple[pd.DataFrame, list[Finding]]:
     rows = context.read(role, DAILY, ["date", "field", "value"], [("symbol", "==", symbol)])
     fields = rows.pivot(index="date", columns="field", values="value")
     for name, aliases in ALIASES.items():
         if name not in fields and (alias := _first_present(fields, aliases)):
             fields[name] = fields[alias]
-    if "return" not in fields and (price := _first_present(fields, PRICES)):
-        prices = fields[price]
-        fields["return"] = 100 * np.log(prices[prices > 0]).diff()
-    return fields
+
+    days = pd.DatetimeIndex(fields.index)
+    gaps = pd.Series(days_since_last(days), days)
+    holes = gaps[gaps > LONGEST_HALT_DAYS]
+    findings = [Finding(symbol, day, Reason.HOLE, gap) for day, gap in holes.items()]
+    if "return" in fields:
+        fields.loc[holes.index, "return"] = np.nan
+    if not _first_present(fields, CLOSES):
+        return fields, findings
+
+    prices = daily_returns(symbol, fields, known_splits(context, role))
+    # A return that the file gives is taken as it is, and the prices fill in the other days.
+    given = fields.get("return", pd.Series(np.nan, days))
+    fields["return"] = given.fillna(prices.daily)
+    findings += [
+        each
+        for each in prices.findings
+        if np.isnan(given[each.date]) and not (each.reason is Reason.HOLE and each.date in holes)
+    ]
+    if RANGE_VARIANCE not in fields and prices.range_variance.notna().any():
+        from_range = prices.range_variance.reindex(days)
+        fields[RANGE_VARIANCE] = from_range.fillna(squared_returns(fields["return"]))
+    return fields, findings
 
 
 def _realized_measures(

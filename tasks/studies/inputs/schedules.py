@@ -1,5 +1,8 @@
 """The trading days and announcements that are known ahead of an origin."""
 
+from collections.abc import Iterable
+
+import numpy as np
 import pandas as pd
 
 from models.volatility.schedule import Schedule, calendar_dummies, event_dummies
@@ -10,14 +13,38 @@ UNSCHEDULED = "_unscheduled"
 DAYS_TO_RECOGNISE, LEAST_SHARE_OF_SESSIONS = 250, 0.97
 SHORT_SESSION = 0.8  # of the usual length
 USUAL_SESSIONS = 21
+EVERY_DAY = "24/7"
+TRADING_DAYS = 252  # in a year of New York's, by convention
+COUNTED_YEARS = (pd.Timestamp("2021-01-01"), pd.Timestamp("2025-12-31"))
 
 
 def recognised_calendar(days: pd.DatetimeIndex) -> str | None:
-    """New York's, if the first days keep to it. Later days must not decide an earlier forecast."""
+    """New York's or 24/7, if the first days keep to it. Later ones must not move a forecast."""
     first = days[:DAYS_TO_RECOGNISE]
+    if _has_whole_weekends(first):
+        return EVERY_DAY
     expected = sessions(DEFAULT_CALENDAR, first[0], first[-1]).index
     keeps = first.isin(expected).all() and len(first) >= LEAST_SHARE_OF_SESSIONS * len(expected)
     return DEFAULT_CALENDAR if keeps else None
+
+
+def days_a_year(calendar: str | None, days: Iterable[pd.Timestamp] = ()) -> int:
+    """The trading days in a year of the calendar or, without one, in a year of such `days`.
+
+    They are counted over fixed years, so that an annual figure does not move with the sample.
+    """
+    if calendar is None:
+        first = pd.DatetimeIndex(list(days)).unique().sort_values()[:DAYS_TO_RECOGNISE]
+        calendar = EVERY_DAY if _has_whole_weekends(first) else DEFAULT_CALENDAR
+    if calendar == DEFAULT_CALENDAR:
+        return TRADING_DAYS
+    counted = sessions(calendar, *COUNTED_YEARS).index
+    return round(counted.year.value_counts().median()) if len(counted) else TRADING_DAYS
+
+
+def _has_whole_weekends(days: pd.DatetimeIndex) -> bool:
+    saturdays, sundays = (np.count_nonzero(days.day_of_week == day) for day in (5, 6))
+    return bool(min(saturdays, sundays) > len(days) / 10)
 
 
 class Schedules:

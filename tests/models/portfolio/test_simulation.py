@@ -5,6 +5,7 @@ import pytest
 from scipy.optimize import minimize_scalar
 from scipy.stats import multivariate_normal
 
+from models.portfolio.absences import Absences
 from models.portfolio.forecast import CANDIDATES
 from models.portfolio.simulation import Day, Simulation
 from models.portfolio.strategy import Rules
@@ -101,13 +102,16 @@ def test_a_days_weights_ignore_that_day_and_all_after_it(estimator, decay):
     assert not np.allclose(before[-4], after[-4])
 
 
-def test_a_symbol_is_held_only_after_its_burn_in_and_until_it_ends():
+def test_a_symbol_is_held_only_after_its_burn_in_and_is_stuck_once_it_ends():
     traded = np.ones((6, 200, 6), dtype=bool)
     traded[0, :100] = traded[1, 150:] = False
     _, days = run(factor_steps(200, 6), replace(RULES, decay=0.99), traded=traded)
     held = weights(days)
     assert np.flatnonzero(held[:, 0])[0] + 32 == 100 + 1 + RULES.burn_in
-    assert np.flatnonzero(held[:, 1])[-1] + 32 == 150
+    wealth = np.cumprod([1, *(1 + day.trades.returns[0, 0] / 100 for day in days[:-1])])
+    value = held[:, 1] * wealth
+    np.testing.assert_allclose(value[150 - 32 :], value[150 - 32])
+    assert value[149 - 32] != pytest.approx(value[150 - 32])
     assert held[:, 0].max() < 0.45  # its zero start would otherwise give it about 0.8
     np.testing.assert_allclose(held.sum(axis=1), 1)
 
@@ -130,3 +134,40 @@ def test_more_symbols_than_returns_give_the_flagged_weights_of_a_ridge():
     sigma = forecasts(steps.sum(axis=1, keepdims=True), -np.log(0.95))[0][-1]
     expected = np.linalg.solve(sigma + 0.001 * np.diag(sigma.diagonal()), np.ones(120))
     np.testing.assert_allclose(weights(days)[-1], expected / expected.sum(), atol=1e-8)
+
+
+def test_a_late_starter_among_identical_stocks_gets_about_an_equal_weight():
+    traded = np.ones((10, 125, 6), dtype=bool)
+    traded[0, :90] = False
+    rules = replace(RULES, decay=0.99)
+    late = [
+        weights(run(factor_steps(125, 10, seed), rules, traded=traded)[1])[-1, 0]
+        for seed in range(10)
+    ]
+    assert np.mean(late) == pytest.approx(0.1, abs=0.05)
+
+
+def test_missing_days_are_filled_with_returns_that_follow_the_market():
+    random = np.random.default_rng(0)
+    returns = random.normal(size=(30, 1)) + random.normal(size=(30, 4))
+    traded = random.random((30, 4)) > 0.2
+    traded[:, :1], traded[:12, 3] = True, False
+    returns *= traded
+    absences, alpha = Absences.empty(1), np.array([0.05])
+    for day, (r, has) in enumerate(zip(returns, traded, strict=True)):
+        n = 3 if day < 10 else 4  # the last symbol is not even known at first
+        absences.widen(n)
+        absences.update(np.outer(r[:n], r[:n]), has[:n], alpha)
+
+    w = (alpha * np.exp(-alpha * np.arange(30, 0, -1)))[:, None]
+    count = traded.sum(axis=1, keepdims=True)
+    others = traded * (returns.sum(axis=1, keepdims=True) - returns) / np.maximum(count - 1, 1)
+    beta = (w * returns * others).sum(axis=0) / (w * others**2).sum(axis=0)
+    noise = (w * (returns - beta * others) ** 2).sum(axis=0) / (w * traded).sum(axis=0)
+    filled = np.where(traded, returns, beta * returns.sum(axis=1, keepdims=True) / count)
+    expected = filled.T @ (w * filled) + np.diag(noise * (w * ~traded).sum(axis=0))
+    share = (w * traded).sum(axis=0) / w.sum()
+    ours = absences.filled(
+        (returns.T @ (w * returns))[None], slice(None), np.arange(4), share[None]
+    )
+    np.testing.assert_allclose(ours[0], expected)

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from scipy.optimize import minimize
+from scipy.optimize import linprog, minimize
 
 from models.portfolio.book import Book
 from models.portfolio.forecast import cholesky
@@ -68,10 +68,41 @@ def test_twin_funds_share_one_funds_weight_and_a_sound_matrix_is_untouched():
 def test_overlapping_holdings_average_portfolios_that_drift_with_prices():
     book = Book.empty(1, (1, 2))
     book.widen(2)
-    _, turnover = book.trade(np.array([[0.5, 0.5]]), np.array([50.0, -50.0]))
+    _, turnover = book.trade(np.array([[0.5, 0.5]]), np.zeros(2, bool), np.array([50.0, -50.0]))
     assert np.isnan(turnover).all()
-    held, turnover = book.trade(np.array([[0.25, 0.75]]), np.zeros(2))
+    held, turnover = book.trade(np.array([[0.25, 0.75]]), np.zeros(2, bool), np.zeros(2))
     np.testing.assert_allclose(held[0], [[0.25, 0.75], [0.5, 0.5]])  # the first is now 3 to 1
     np.testing.assert_allclose(turnover[0], [1, 0.5])
-    held, _ = book.trade(np.array([[1.0, 0.0]]), np.zeros(2))
+    held, _ = book.trade(np.array([[1.0, 0.0]]), np.zeros(2, bool), np.zeros(2))
     np.testing.assert_allclose(held[0, 1], [0.625, 0.375])
+
+
+@pytest.mark.parametrize("long_only", [False, True])
+@pytest.mark.parametrize("target", [None, 0.04])
+def test_capped_weights_agree_with_a_general_optimiser(target, long_only):
+    constraints = [{"type": "eq", "fun": lambda w: w.sum() - 1}]
+    constraints += [{"type": "eq", "fun": lambda w: w @ MU - target}] * (target is not None)
+    bounds = [(0 if long_only else -0.3, 0.3)] * 6
+    theirs = minimize(
+        lambda w: w @ SIGMA @ w,
+        np.full(6, 1 / 6),
+        bounds=bounds,
+        constraints=constraints,
+        tol=1e-14,
+    )
+    weights, reached = least_variance(FACTOR, target and MU - target, long_only, cap=0.3)
+    assert reached
+    assert weights.max() == pytest.approx(0.3)
+    np.testing.assert_allclose(weights, theirs.x, atol=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_a_target_that_the_cap_rules_out_gives_the_nearest_return(seed):
+    random = np.random.default_rng(seed)
+    n = random.integers(4, 100)
+    returns = random.normal(size=(20, n)) + random.normal(size=(20, 1))
+    means, cap, long_only = returns.mean(axis=0), random.uniform(1.05, 3) / n, seed % 2 == 0
+    weights, reached = least_variance(cholesky(returns.T @ returns)[0], means - 50, long_only, cap)
+    best = linprog(-means, A_eq=[np.ones(n)], b_eq=[1], bounds=(0 if long_only else -cap, cap))
+    assert not reached
+    assert (weights.sum(), weights @ means) == pytest.approx((1, -best.fun), abs=1e-6)

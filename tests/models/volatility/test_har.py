@@ -36,9 +36,11 @@ def test_regressions_in_levels_agree_with_statsmodels(name):
     np.testing.assert_allclose(fit.predict(history, [1, 20]).mean[:, 0], expected)
 
 
-def test_a_wild_quarticity_cannot_give_a_variance_outside_the_sample():
+def test_a_forecast_outside_the_sample_gives_way_to_that_of_har_and_says_so():
     history = leveraged(700)
     rv, rq = history.values[:, 0], history.inputs["quarticity"].to_numpy()[:, 0]
     later = history_of(np.append(rv, 50), quarticity=np.append(rq, 1e9))
-    forecast = MODELS["harq"].estimate(history).predict(later, [1]).mean.item()
-    assert forecast == pytest.approx(rv.mean())
+    ours, plain = (MODELS[name].estimate(history).predict(later, [1]) for name in ("harq", "har"))
+    assert ours.mean == plain.mean
+    assert ours.extras == {"fell_back_on_har": 1}
+    assert MODELS["harq"].estimate(history).predict(history, [1]).extras == {}

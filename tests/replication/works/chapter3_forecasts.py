@@ -6,7 +6,8 @@ announcements. The paper's column is for 1998 to 2003, and shows the pattern to 
 realized-volatility models above GJR-GARCH above RiskMetrics. The constants of `blend` were chosen
 on data before 2010. The reference for GJR-GARCH is met with parameters held from 2010; refitting
 every 20 days, the default, does better. The reference beside `log-har-daxrl` is for a HAR in logs
-with leverage terms and no dummies, so it is a comparison and no target.
+with leverage terms and no dummies, so it is a comparison and no target. Value at risk is the
+chapter's normal one; [the default](value_at_risk.md) is breached far less.
 """
 
 from tests.replication.figure import Figure
@@ -62,6 +63,7 @@ def figures(shared, project):
         realized = "oxford"
         events = "announcements"
         first_origin = "2010-01"
+        var_method = "normal"
         models = {[*FIT, "blend"]}
     """)
     assert project.refresh().failures == []

@@ -316,7 +316,7 @@ def records(first, last, spell):
 def test_alpaca_pages_through_symbols_and_pulls_only_new_months(
     download, server, store, monkeypatch
 ):
-    settings = {"symbols": ["A", "B/C"], "minutes": 5, "start": START}
+    settings = {"symbols": ["A", "B/C"], "minutes": 5, "start": START, "splits": "none"}
     with pytest.raises(UpdateError, match="APCA_API_KEY_ID"):
         download("bars", "alpaca", **settings)
     monkeypatch.setenv("APCA_API_KEY_ID", "keyid12345")

@@ -42,7 +42,8 @@ def with_files(project, columns=("rv", "close")):
 def done(tmp_path_factory):
     models = '["har", "riskmetrics", "garch-da", "ar5-daxrl", "blend"]'
     project = with_files(Project(tmp_path_factory.mktemp("variance")))
-    project.configure(f'{SETTINGS}    events = "news"\n    var_level = 0.9\n    models = {models}')
+    risk = 'var_level = 0.9\nvar_method = "normal"'
+    project.configure(f'{SETTINGS}events = "news"\n{risk}\nmodels = {models}')
     assert project.refresh().failures == []
     return project
 

@@ -1,4 +1,4 @@
-"""Runs a simulation over months, each keyed by its bars and by the month before.
+"""Runs a simulation over months, each keyed by its prices and by the month before.
 
 The simulation is saved after each of the last two months, so a refresh that brings a new month, or
 more of the last one, starts from there.
@@ -11,13 +11,17 @@ from zipfile import BadZipFile
 import numpy as np
 import pandas as pd
 
+from models.bars.grid import PriceGrid
+from models.portfolio.market import DailyPanel
 from models.portfolio.simulation import Day, Simulation
 from models.portfolio.strategy import Rules
+from models.prices.findings import Finding
 from tasks.studies.framework.context import Context
 from tasks.studies.framework.output import Output
 from tasks.studies.framework.results import Results
 from tasks.studies.framework.reuse import Memo
 from tasks.studies.inputs.bars import BarMonth, GridReader
+from tasks.studies.inputs.returns import add_findings
 from tasks.studies.kinds.portfolio.rows import return_rows, series_rows, weight_rows
 from warehouse.home import move_into_place
 from warehouse.tables.portfolio import PORTFOLIO_RETURNS, PORTFOLIO_WEIGHTS
@@ -28,14 +32,26 @@ DAILY_WEIGHTS = "daily"  # the partition of the weights of a month's days but it
 
 
 @dataclass(frozen=True)
+class DailyMonth:
+    """A month of daily prices. They are few, so it holds them, where a BarMonth refers to files."""
+
+    name: str
+    panel: DailyPanel
+
+
+Month = BarMonth | DailyMonth
+
+
+@dataclass(frozen=True)
 class SimulationSettings:
-    """All that a simulation depends on, besides the bars."""
+    """All that a simulation depends on, besides the prices."""
 
     symbols: tuple[str, ...] | None  # those that are read; None is all
     rules: Rules
     estimator: str
     minutes: tuple[int, ...]
     equal_weight: bool = False
+    records_findings: bool = False  # every simulation makes the same ones, so only one stores them
 
 
 @dataclass(frozen=True)
@@ -43,11 +59,10 @@ class ChainResult:
     simulation: Simulation  # as the last month leaves it
     output: Output
     days_passed_over: list[str]
-    splits: list[str]  # each as its symbol and day
 
 
 def run_chain(
-    context: Context, months: Sequence[BarMonth], settings: SimulationSettings, detailed_months: int
+    context: Context, months: Sequence[Month], settings: SimulationSettings, detailed_months: int
 ) -> ChainResult:
     """Every month's rows. Only the newest `detailed_months` have the weights of every day."""
     memos = _memos(context, months, settings)
@@ -65,12 +80,15 @@ def run_chain(
     months_done = _resume(simulation, memos[:first_missing])
     reader = GridReader(context, settings.symbols)
     for i in range(months_done, len(months)):
-        grid = reader.grid(months[i])
-        outcomes = list(simulation.run(grid)) if grid else []
+        month = months[i]
+        prices = month.panel if isinstance(month, DailyMonth) else reader.grid(month)
+        outcomes = list(simulation.run(prices)) if prices else []
         if i >= len(months) - CHECKPOINTS_KEPT:
             _save_checkpoint(simulation, memos[i])
         if i not in outputs:
-            results = _month_results(simulation, months[i], outcomes, i >= first_detailed)
+            results = _month_results(simulation, month, outcomes, i >= first_detailed)
+            if settings.records_findings:
+                add_findings(results, _findings(prices, outcomes), month.name)
             outputs[i] = memos[i].keep(context.store(results))
 
     in_order = [
@@ -82,13 +100,10 @@ def run_chain(
         simulation,
         Output.merged([*in_order, checkpoints]),
         days_passed_over=[day for month in in_order for day in month.state["days_passed_over"]],
-        splits=[split for month in in_order for split in month.state["splits"]],
     )
 
 
-def _memos(
-    context: Context, months: Sequence[BarMonth], settings: SimulationSettings
-) -> list[Memo]:
+def _memos(context: Context, months: Sequence[Month], settings: SimulationSettings) -> list[Memo]:
     """Where each month is remembered. The class of `settings` brings this module into the keys."""
     memos = []
     previous = Memo.of(context, settings)
@@ -99,7 +114,7 @@ def _memos(
 
 
 def _month_results(
-    simulation: Simulation, month: BarMonth, outcomes: list[Day | pd.Timestamp], detailed: bool
+    simulation: Simulation, month: Month, outcomes: list[Day | pd.Timestamp], detailed: bool
 ) -> Results:
     days = [day for day in outcomes if isinstance(day, Day)]
     held = [day for day in days if day.trades]
@@ -114,13 +129,15 @@ def _month_results(
     results.state.update(
         has_daily_weights=detailed,
         days_passed_over=[f"{day:%Y-%m-%d}" for day in outcomes if not isinstance(day, Day)],
-        splits=[
-            f"{symbol} on {day.session.date:%Y-%m-%d}"
-            for day in days
-            for symbol in simulation.market.symbols[day.session.split]
-        ],
     )
     return results
+
+
+def _findings(
+    prices: PriceGrid | DailyPanel | None, outcomes: list[Day | pd.Timestamp]
+) -> list[Finding]:
+    found = [each for day in outcomes if isinstance(day, Day) for each in day.session.findings]
+    return [*prices.set_aside, *found] if isinstance(prices, PriceGrid) else found
 
 
 def _without_daily_weights(output: Output) -> Output:

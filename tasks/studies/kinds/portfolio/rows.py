@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from models.contract import Ints
+from models.contract import Floats, Ints
 from models.portfolio.simulation import EQUAL_WEIGHT, Day, Simulation
 
 
@@ -23,19 +23,26 @@ def return_rows(simulation: Simulation, days: list[Day]) -> pd.DataFrame:
         "short_interest": np.stack([t.short_interest for t in trades], axis=-1),
     }
     holding, period, day = np.indices(values["return_pct"].shape).reshape(3, -1)
-    labels = _labels(simulation, days, holding, period, day)
+    labels = _labels(simulation, _dates(days)[day], holding, period)
     return pd.DataFrame(labels | {name: array.ravel() for name, array in values.items()})
 
 
 def weight_rows(simulation: Simulation, days: list[Day]) -> pd.DataFrame:
     """The rows of portfolio_weights, for days that all have trades. A zero weight has no row."""
     weights = np.stack([day.trades.weights for day in days if day.trades], axis=2)
+    return dated_weight_rows(simulation, weights, _dates(days))
+
+
+def dated_weight_rows(
+    simulation: Simulation, weights: Floats, dates: pd.DatetimeIndex
+) -> pd.DataFrame:
+    """`weights` is holdings by holding periods by dates by symbols."""
     holding, period, day, symbol = np.nonzero(weights)
     values = {
         "symbol": pd.Categorical.from_codes(symbol, simulation.market.symbols.tolist()),
         "weight": weights[holding, period, day, symbol],
     }
-    return pd.DataFrame(_labels(simulation, days, holding, period, day) | values)
+    return pd.DataFrame(_labels(simulation, dates[day], holding, period) | values)
 
 
 def series_rows(days: list[Day]) -> pd.DataFrame:
@@ -47,16 +54,20 @@ def series_rows(days: list[Day]) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["model", "variable", "date", "name", "value"])
 
 
+def _dates(days: list[Day]) -> pd.DatetimeIndex:
+    return pd.DatetimeIndex([day.session.date for day in days])
+
+
 def _labels(
-    simulation: Simulation, days: list[Day], holding: Ints, period: Ints, day: Ints
+    simulation: Simulation, dates: pd.DatetimeIndex, holding: Ints, period: Ints
 ) -> dict[str, object]:
-    """The columns that say whose each row is, from its holding's, period's and day's positions."""
+    """The columns that say whose each row is, from its holding's and its period's positions."""
     holdings, rules = simulation.holdings, simulation.rules
     return {
         "portfolio": pd.Categorical([h.portfolio for h in holdings])[holding],
         "estimator": pd.Categorical([h.estimator for h in holdings])[holding],
         "minutes": pd.array([h.minutes for h in holdings], dtype="Int64")[holding],
         "holding_days": np.array(rules.holding_days)[period],
-        "date": pd.DatetimeIndex([each.session.date for each in days])[day],
+        "date": dates,
         "in_sample": np.array([rules.is_in_sample(h.portfolio) for h in holdings])[holding],
     }

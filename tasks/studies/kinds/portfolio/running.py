@@ -4,10 +4,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from models.names import listed
+from models.portfolio.simulation import Simulation
+from tasks.calendars import next_trading_days
 from tasks.studies.framework.context import Context
 from tasks.studies.framework.output import Output
-from tasks.studies.inputs.bars import BarMonth
-from tasks.studies.kinds.portfolio.chain import SimulationSettings, run_chain
+from tasks.studies.framework.results import Results
+from tasks.studies.kinds.portfolio.chain import Month, SimulationSettings, run_chain
+from tasks.studies.kinds.portfolio.rows import dated_weight_rows
+from warehouse.tables.portfolio import COMING_WEIGHTS
 
 
 @dataclass(frozen=True)
@@ -20,10 +24,11 @@ class InSample:
 
 def run_estimator(
     context: Context,
-    months: Sequence[BarMonth],
+    months: Sequence[Month],
     settings: SimulationSettings,
     in_sample: InSample,
     detailed_months: int,
+    calendar: str | None,
 ) -> Output:
     first_pass = Output()
     if in_sample.decay or in_sample.means:
@@ -32,6 +37,7 @@ def run_estimator(
             rules=replace(settings.rules, portfolios=()),
             minutes=settings.minutes if in_sample.decay else (),
             equal_weight=False,
+            records_findings=False,
         )
         whole = run_chain(context, months, estimating, detailed_months)
         first_pass = Output(keeps=whole.output.keeps)
@@ -43,11 +49,21 @@ def run_estimator(
         settings = replace(settings, rules=rules)
 
     chain = run_chain(context, months, settings, detailed_months)
-    warnings = []
+    results = Results()
+    _add_coming_day(results, chain.simulation, calendar)
     if days := chain.days_passed_over:
-        warnings.append(
-            f"Days that most symbols lack or have not finished are left out: {listed(days)}."
+        results.warn(f"Days that most symbols have not finished are left out: {listed(days)}.")
+    if settings.records_findings and (stuck := chain.simulation.stuck_since()):
+        names = [f"{symbol} since {day:%Y-%m-%d}" for symbol, day in stuck.items()]
+        results.warn(
+            f"Positions are carried at their last price, having had none: {listed(names)}. They "
+            "earn nothing, and cannot be sold, until they trade again."
         )
-    if chain.splits:
-        warnings.append(f"Likely splits are kept out of returns: {listed(chain.splits)}.")
-    return Output.merged([chain.output, first_pass]).telling(warnings=warnings)
+    return Output.merged([chain.output, first_pass, context.store(results)])
+
+
+def _add_coming_day(results: Results, simulation: Simulation, calendar: str | None) -> None:
+    weights = simulation.coming_weights()
+    if weights is not None and simulation.holdings:
+        day = next_trading_days(calendar, simulation.market.newest_date, 1)
+        results.add(COMING_WEIGHTS, dated_weight_rows(simulation, weights[:, :, None], day))

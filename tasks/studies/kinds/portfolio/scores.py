@@ -14,18 +14,20 @@ from tasks.studies.kinds.portfolio.rows import model_name
 BASE = model_name(DAILY_ESTIMATOR, DAILY_MINUTES)
 
 
-def score_portfolios(results: Results, returns: pd.DataFrame, costs: Sequence[float]) -> None:
-    """`returns` has the rows of portfolio_returns."""
+def score_portfolios(
+    results: Results, returns: pd.DataFrame, costs: Sequence[float], year: int
+) -> None:
+    """`returns` has the rows of portfolio_returns, and `year` is the trading days in one."""
     names = returns["estimator"] + "-" + returns["minutes"].astype("Int64").astype(str)
     returns = returns.assign(model=names.fillna(EQUAL_WEIGHT))
     for (portfolio, holding_days), rows in returns.groupby(["portfolio", "holding_days"]):
         if rows["date"].nunique() >= MIN_DAYS:
             labelled = results.about(variable=portfolio, horizon=holding_days)
-            _score_portfolio(labelled, rows, portfolio in ACTIVE, costs)
+            _score_portfolio(labelled, rows, portfolio in ACTIVE, costs, year)
 
 
 def _score_portfolio(
-    results: Results, rows: pd.DataFrame, tracks_benchmark: bool, costs: Sequence[float]
+    results: Results, rows: pd.DataFrame, tracks_benchmark: bool, costs: Sequence[float], year: int
 ) -> None:
     columns = ["return_pct", "active_return_pct", "turnover", "short_interest"]
     wide = rows.pivot(index="date", columns="model", values=columns)
@@ -34,6 +36,7 @@ def _score_portfolio(
         active_returns=wide["active_return_pct"],
         turnover=wide["turnover"],
         short_interest=wide["short_interest"],
+        year=year,
     )
     card = score_strategies(days, BASE, tracks_benchmark, costs)
 

@@ -12,6 +12,7 @@ from tasks.report.traces import GREY, Trace, band, line, lines
 TITLE = "Portfolios"
 PLACE = 70
 DAILY, EQUAL = "realized-390", "equal_weight"
+MOST_WEIGHTS = 12
 COLUMNS = {
     "annual_return": ("Return (% a year)", ".1f"),
     "volatility": ("Volatility (% a year)", ".2f"),
@@ -41,8 +42,23 @@ def items(study: StudyResults) -> Iterator[Item]:
     caveat = ""
     if "in_sample" in scores and scores["in_sample"].any():
         caveat = " Some settings were chosen with hindsight, so these figures are in-sample."
-    axis = {"type": "log", "tickvals": sorted(scores["minutes"].dropna().unique().tolist())}
+    if scores["minutes"].nunique() > 1:
+        yield from _by_interval(
+            strategies, sorted(scores["minutes"].dropna().unique().tolist()), caveat
+        )
+    if strategies:
+        name, rows = next(iter(strategies.items()))
+        yield _growth(study, name, rows)
+        same_period = scores["horizon"] == rows["horizon"].iloc[0]
+        equal_weight = scores[(scores["model"] == EQUAL) & same_period]
+        yield _score_table(name, rows, equal_weight, caveat)
+        yield _coming_weights(study, name, rows)
 
+
+def _by_interval(
+    strategies: dict[str, pd.DataFrame], minutes: list[float], caveat: str
+) -> Iterator[Chart]:
+    axis = {"type": "log", "tickvals": minutes}
     yield Chart(
         "Risk by sampling frequency",
         "Volatility, or tracking error where that is the aim, as it turned out. The lowest point "
@@ -65,21 +81,40 @@ def items(study: StudyResults) -> Iterator[Item]:
         x_axis=axis,
         reference=0,
     )
-    if strategies:
-        name, rows = next(iter(strategies.items()))
-        yield _growth(study, name, rows)
-        same_period = scores["horizon"] == rows["horizon"].iloc[0]
-        yield _score_table(name, rows, scores[(scores["model"] == EQUAL) & same_period])
 
 
-def _score_table(name: str, scores: pd.DataFrame, equal_weight: pd.DataFrame) -> CellTable:
+def _coming_weights(study: StudyResults, name: str, scores: pd.DataFrame) -> CellTable:
+    best = scores.loc[scores[_risk(scores)].idxmin()]
+    rows = study.rows(
+        "latest_weights",
+        portfolio=best["variable"],
+        estimator=best["estimator"],
+        minutes=int(best["minutes"]),
+        holding_days=int(best["horizon"]),
+    )
+    largest = rows.sort_values("weight", key=abs, ascending=False).head(MOST_WEIGHTS)
+    cells = {
+        "Day": largest["date"],
+        "Symbol": largest["symbol"],
+        "Weight": [number(weight, ".1%") for weight in largest["weight"]],
+    }
+    caption = (
+        f"{name}, from {best['model']}, which has been the least risky. The {len(largest)} largest "
+        f"of {len(rows)} positions; the view latest_weights has them all."
+    )
+    return CellTable("Weights for the coming day", caption, pd.DataFrame(cells), wide=False)
+
+
+def _score_table(
+    name: str, scores: pd.DataFrame, equal_weight: pd.DataFrame, caveat: str
+) -> CellTable:
     rows = pd.concat([scores.sort_values(_risk(scores)), equal_weight]).dropna(axis=1, how="all")
     cells = {"Covariance": rows["model"]} | {
         title: [number(value, form) for value in rows[metric]]
         for metric, (title, form) in COLUMNS.items()
         if metric in rows
     }
-    caption = f"{name}, before costs, least risky first."
+    caption = f"{name}, before costs, least risky first.{caveat}"
     return CellTable("Scores", caption, pd.DataFrame(cells), wide=False)
 
 

@@ -1,5 +1,6 @@
 """Portfolios from realized covariance, by sampling interval (De Pooter 2007, chapter 4)."""
 
+import math
 from functools import partial
 from typing import Annotated, ClassVar, Literal, Self
 
@@ -7,7 +8,6 @@ from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from models.names import unknown_name
 from models.portfolio.estimators import DAILY_ESTIMATOR, DAILY_MINUTES, ESTIMATORS
-from models.portfolio.performance import TRADING_DAYS
 from models.portfolio.simulation import EQUAL_WEIGHT
 from models.portfolio.strategy import ACTIVE, Rules
 from tasks.errors import UpdateError
@@ -16,43 +16,45 @@ from tasks.studies.framework.context import Context
 from tasks.studies.framework.output import Output
 from tasks.studies.framework.results import Results
 from tasks.studies.framework.study import Job, ModelEntry, Plan, Study
-from tasks.studies.inputs.bars import bar_months
+from tasks.studies.inputs.returns import add_findings, telling_adjustments
+from tasks.studies.inputs.schedules import days_a_year
 from tasks.studies.kinds.portfolio.chain import SimulationSettings
+from tasks.studies.kinds.portfolio.flags import tell_of_flags
 from tasks.studies.kinds.portfolio.running import InSample, run_estimator
 from tasks.studies.kinds.portfolio.scores import score_portfolios
-from tasks.studies.kinds.portfolio.survey import BarSurvey, survey_bars
+from tasks.studies.kinds.portfolio.survey import Survey, calendar_of, survey_bars, survey_daily
 from warehouse.tables.portfolio import PORTFOLIO_RETURNS
-from warehouse.tables.results import SERIES
 
 PORTFOLIOS = ("min_variance", "target_return", *ACTIVE, EQUAL_WEIGHT)
 DECAY_METHODS = ("likelihood", "performance", "in_sample")
 CHAPTER_MINUTES = (1, 2, 3, 5, 10, 15, 30, 65, 130)
-BURN_INS = (122, 60, 20, 5)  # the first that leaves half as many days again
+LONGEST_HOLDING_DAYS = 252
 TRAINING_DAYS = {"likelihood": 20, "performance": 250}
 SESSIONS_A_MONTH = 21
-FLAGS = {
-    "repaired": "a day's two-scale matrix was no covariance and was repaired",
-    "regularised": "the forecast was near singular and had its diagonal raised",
-    "off_target": "the target could not be met and the nearest return stood in",
-}
 
 
 class Portfolio(Study):
-    bars: str = Field(description="The dataset of bars")
+    bars: str | None = Field(None, description="The dataset of bars. Give this or daily")
+    daily: str | None = Field(None, description="A dataset of daily prices, in place of bars")
     symbols: Several[str] | None = Field(None, description="What may be held. Default: all")
     benchmark: str | None = Field(
-        None, description="A symbol of the bars to track. It is not held itself"
+        None, description="A symbol of the same prices to track. It is not held itself"
     )
     minutes: Several[Annotated[Count, Field(le=DAILY_MINUTES)]] | None = Field(
         None,
         description="Sampling intervals. Daily returns (390) are always added. "
-        "Default: 1, 2, 3, 5, 10, 15, 30, 65 and 130, where the bars allow",
+        "Default: 1, 2, 3, 5, 10, 15, 30, 65 and 130, where the bars allow; or else one "
+        "and two bars",
     )
-    estimators: Several[str] = Field(tuple(ESTIMATORS), description="Of a day's covariance")
+    estimators: Several[str] | None = Field(
+        None,
+        description="Of a day's covariance. Default: all. Daily prices allow realized, "
+        "their default, and shrinkage",
+    )
     portfolios: Several[str] | None = Field(
         None, description="Default: all, less the two that need a benchmark if none is set"
     )
-    holding_days: Several[Annotated[Count, Field(le=TRADING_DAYS)]] = Field(
+    holding_days: Several[Annotated[Count, Field(le=LONGEST_HOLDING_DAYS)]] = Field(
         (1, 5, 21), description="How long each day's new portfolio is held"
     )
     decay: float | Literal["likelihood", "performance", "in_sample"] = Field(
@@ -60,10 +62,9 @@ class Portfolio(Study):
         description="The weight on yesterday's forecast, between 0 and 1; or how to choose it: by "
         "likelihood or performance on the past, or by likelihood on the whole sample",
     )
-    burn_in: Count | None = Field(
-        None,
-        description="The daily returns that a symbol needs before it is held. "
-        "Default: 122, or 60, 20 or 5 in a short sample",
+    burn_in: Count = Field(
+        20,
+        description="The daily returns that a symbol needs before it is held. The chapter has 122",
     )
     training_days: Count | None = Field(
         None,
@@ -78,6 +79,10 @@ class Portfolio(Study):
         1.0, description="Of target_active_return, in percent a year over the benchmark"
     )
     long_only: bool = Field(False, description="Whether to forbid short positions")
+    weight_cap: Positive | None = Field(
+        None,
+        description="The largest absolute weight at purchase, as a share of wealth: 0.1 is 10%",
+    )
     lags: Count = Field(1, description="The leads and lags of lead_lag")
     costs: Several[Positive] = Field(
         (2.0, 10.0, 20.0),
@@ -88,7 +93,7 @@ class Portfolio(Study):
         description="About how many daily weights to keep. Older months keep their last day's",
     )
 
-    input_kinds: ClassVar = {"bars": ("bars",)}
+    input_kinds: ClassVar = {"bars": ("bars",), "daily": ("daily",)}
 
     @classmethod
     def catalog(cls) -> list[ModelEntry]:
@@ -98,102 +103,133 @@ class Portfolio(Study):
         ]
 
     def plan(self, context: Context) -> Plan:
-        months = bar_months(context)
-        bars = survey_bars(context, months, self.symbols, self.benchmark)
-        rules = self._rules(bars)
-        minutes, interval_warnings = self._intraday_minutes(bars)
-        intervals = self._intervals_by_estimator(minutes, bars)
+        survey = (survey_bars if self.bars else survey_daily)(context, self.symbols, self.benchmark)
+        if self.weight_cap and self.weight_cap * survey.n_symbols < 1 - 1e-9:
+            raise UpdateError(
+                f"{survey.n_symbols} weights of at most weight_cap = {self.weight_cap:g} cannot "
+                f"sum to 1. Raise it to at least 1/{survey.n_symbols}, or hold more symbols."
+            )
+        rules = self._rules(survey)
+        minutes, interval_warnings = self._intraday_minutes(survey)
+        intervals = self._intervals_by_estimator(minutes, survey)
         strategies = sum(map(len, intervals.values()))
-        detailed_months = self._detailed_months(strategies, rules, bars)
+        detailed_months = self._detailed_months(strategies, rules, survey)
         in_sample = InSample(self.decay == "in_sample", self.expected_returns == "in_sample")
 
         jobs = []
         for estimator, sampled in intervals.items():
-            equal_weight = estimator == DAILY_ESTIMATOR and EQUAL_WEIGHT in self._portfolios
+            is_base = estimator == DAILY_ESTIMATOR
             settings = SimulationSettings(
-                bars.symbols_read, rules, estimator, sampled, equal_weight
+                survey.symbols_read,
+                rules,
+                estimator,
+                sampled,
+                equal_weight=is_base and EQUAL_WEIGHT in self._portfolios,
+                records_findings=is_base,
             )
-            work = partial(run_estimator, context, months, settings, in_sample, detailed_months)
-            seconds = len(sampled) * bars.n_sessions * (0.001 + (bars.n_symbols / 1500) ** 2)
+            work = partial(
+                run_estimator,
+                context,
+                survey.months,
+                settings,
+                in_sample,
+                detailed_months,
+                survey.calendar,
+            )
+            sessions = len(survey.months) * SESSIONS_A_MONTH
+            seconds = len(sampled) * sessions * (0.001 + (survey.n_symbols / 1500) ** 2)
             jobs.append(Job(f"portfolios by {estimator}", work, seconds))
 
-        notes = [
-            f"{bars.n_symbols} symbols, burn-in {rules.burn_in} days, decay {self.decay}",
-            f"sampled every {', '.join(map(str, [*minutes, DAILY_MINUTES]))} minutes",
-        ]
-        if detailed_months < len(months):
-            notes.append(
+        results = Results()
+        add_findings(results, survey.findings)
+        results.note(
+            f"{survey.n_symbols} symbols, burn-in {rules.burn_in} days, decay {self.decay}"
+        )
+        if self.bars:
+            results.note(f"sampled every {', '.join(map(str, [*minutes, DAILY_MINUTES]))} minutes")
+        if detailed_months < len(survey.months):
+            results.note(
                 f"daily weights are kept for the last {detailed_months} months (max_weights)"
             )
-        warnings = (*self._in_sample_warnings(), *interval_warnings)
-        return Plan(jobs, Output(notes=tuple(notes), warnings=warnings))
+        warnings = (*self._in_sample_warnings(), *survey.warnings, *interval_warnings)
+        return Plan(jobs, context.store(results).telling(warnings=warnings))
 
     def finish(self, context: Context, output: Output) -> Output:
         returns = context.read_stored(PORTFOLIO_RETURNS, output)
         if returns.empty:
             raise UpdateError(
-                "no day is left after the burn-in. Lower burn_in, or give it more days of bars."
+                "no day is left after the burn-in. Lower burn_in, or give it more days of prices."
             )
         results = Results()
-        score_portfolios(results, returns, self.costs)
+        year = days_a_year(calendar_of(context))
+        score_portfolios(results, returns, self.costs, year)
         days = returns["date"]
         results.note(f"held from {days.min():%Y-%m-%d} to {days.max():%Y-%m-%d}")
-        flags = context.read_stored(SERIES, output, ["name", "date"], [("name", "in", list(FLAGS))])
-        for name, dates in flags.groupby("name")["date"]:
-            results.note(f"on {dates.nunique():,} days {FLAGS[name]} (series {name})")
-        return Output.merged([output, context.store(results)])
+        results.note(f"{year} trading days to a year")
+        tell_of_flags(results, context, output)
+        return telling_adjustments(context, Output.merged([output, context.store(results)]))
 
     @property
     def _portfolios(self) -> tuple[str, ...]:
         return self.portfolios or tuple(p for p in PORTFOLIOS if self.benchmark or p not in ACTIVE)
 
-    def _rules(self, bars: BarSurvey) -> Rules:
+    def _rules(self, survey: Survey) -> Rules:
         decay = "likelihood" if self.decay == "in_sample" else self.decay
-        short_enough = (days for days in BURN_INS if bars.n_sessions >= 1.5 * days)
+        year = days_a_year(survey.calendar)
         return Rules(
             portfolios=tuple(name for name in self._portfolios if name != EQUAL_WEIGHT),
             holding_days=tuple(sorted(self.holding_days)),
-            bar_minutes=bars.bar_minutes,
-            burn_in=self.burn_in or next(short_enough, BURN_INS[-1]),
+            bar_minutes=survey.bar_minutes,
+            burn_in=self.burn_in,
             decay=decay,
             training_days=self.training_days or TRAINING_DAYS.get(str(decay), 0),
             targets={
-                "target_return": self.target_return / TRADING_DAYS,
-                "target_active_return": self.target_active_return / TRADING_DAYS,
+                "target_return": self.target_return / year,
+                "target_active_return": self.target_active_return / year,
             },
             benchmark=self.benchmark,
             long_only=self.long_only,
+            weight_cap=self.weight_cap or math.inf,
             lags=self.lags,
         )
 
-    def _intraday_minutes(self, bars: BarSurvey) -> tuple[list[int], list[str]]:
-        """The intervals that are whole numbers of bars, and a warning if one that is set is not."""
+    def _intraday_minutes(self, survey: Survey) -> tuple[list[int], list[str]]:
+        """The intervals that are whole numbers of bars, and a warning if any is missing."""
+        if self.daily:
+            return [], []
+        length = survey.bar_minutes
         asked = [m for m in sorted(self.minutes or CHAPTER_MINUTES) if m != DAILY_MINUTES]
-        possible = [m for m in asked if m % bars.bar_minutes == 0]
-        if not self.minutes or possible == asked:
+        possible = [m for m in asked if m % length == 0]
+        if not self.minutes:
+            possible = possible or [m for m in (length, 2 * length) if m < DAILY_MINUTES]
+            too_long = f"Bars of {length} minutes allow no intraday strategy."
+            return possible, [] if possible else [too_long]
+        if possible == asked:
             return possible, []
         others = ", ".join(str(m) for m in asked if m not in possible)
-        problem = f"minutes = {others} cannot be sampled from bars of {bars.bar_minutes} minutes."
+        problem = f"minutes = {others} cannot be sampled from bars of {length} minutes."
         if not possible:
             raise UpdateError(problem)
         return possible, [problem]
 
     def _intervals_by_estimator(
-        self, minutes: list[int], bars: BarSurvey
+        self, minutes: list[int], survey: Survey
     ) -> dict[str, tuple[int, ...]]:
         """The intervals of each estimator that has any. Daily returns are always among them."""
-        over_one_bar = [m for m in minutes if m > bars.bar_minutes]
+        if self.daily:
+            return dict.fromkeys((DAILY_ESTIMATOR, *(self.estimators or ())), (DAILY_MINUTES,))
+        over_one_bar = [m for m in minutes if m > survey.bar_minutes]
         intervals = {
             name: tuple(over_one_bar if ESTIMATORS[name].needs_finer_scale else minutes)
-            for name in self.estimators
+            for name in self.estimators or ESTIMATORS
         }
         intervals[DAILY_ESTIMATOR] = (*intervals.get(DAILY_ESTIMATOR, ()), DAILY_MINUTES)
         return {name: sampled for name, sampled in intervals.items() if sampled}
 
-    def _detailed_months(self, strategies: int, rules: Rules, bars: BarSurvey) -> int:
+    def _detailed_months(self, strategies: int, rules: Rules, survey: Survey) -> int:
         """How many months of every day's weights fit in max_weights rows, and at least one."""
         holdings = strategies * len(rules.portfolios) + 1  # the one is equal weights
-        rows_a_month = holdings * len(rules.holding_days) * bars.n_symbols * SESSIONS_A_MONTH
+        rows_a_month = holdings * len(rules.holding_days) * survey.n_symbols * SESSIONS_A_MONTH
         return max(self.max_weights // rows_a_month, 1)
 
     def _in_sample_warnings(self) -> list[str]:
@@ -223,6 +259,17 @@ class Portfolio(Study):
         elif not (isinstance(value, float) and 0 < value < 1):
             raise ValueError(f"{value} is not between 0 and 1. A usual decay is 0.97.")
         return value
+
+    @model_validator(mode="after")
+    def _has_prices_that_suit(self) -> Self:
+        if (self.bars is None) == (self.daily is None):
+            raise ValueError('give either bars = "<dataset>" or daily = "<dataset>".')
+        if self.daily and set(self.minutes or ()) - {DAILY_MINUTES}:
+            raise ValueError("minutes needs bars: daily prices have no intraday returns.")
+        for name in self.estimators or ():
+            if self.daily and not ESTIMATORS[name].suits_daily_returns:
+                raise ValueError(f"{name} needs bars: daily prices have no intraday returns.")
+        return self
 
     @model_validator(mode="after")
     def _tracking_has_a_benchmark(self) -> Self:

@@ -1,59 +1,122 @@
-"""A first look at the bars, on which a portfolio study's defaults depend."""
+"""A first look at the prices, on which a portfolio study's defaults depend."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import pandas as pd
 
-from models.bars.grid import PriceGrid
-from models.names import unknown_name
+from models.names import listed, unknown_name
+from models.portfolio.estimators import DAILY_MINUTES
+from models.portfolio.market import DailyPanel
+from models.prices.daily import PRICE_FIELDS, daily_returns
+from models.prices.findings import Finding, Reason
 from tasks.errors import UpdateError
-from tasks.studies.framework.context import Context
-from tasks.studies.inputs.bars import BarMonth, GridReader
+from tasks.studies.framework.context import Context, Filters
+from tasks.studies.inputs.bars import BarMonth, GridReader, bar_months
+from tasks.studies.inputs.daily import CLOSES, require_consecutive_days, since_start
+from tasks.studies.inputs.returns import known_splits
+from tasks.studies.inputs.schedules import recognised_calendar
+from tasks.studies.kinds.portfolio.chain import DailyMonth
+from warehouse.tables.inputs import DAILY
 
 NO_SESSION = "no session of bars lies between start and end."
 
 
 @dataclass(frozen=True)
-class BarSurvey:
+class Survey:
+    months: Sequence[BarMonth] | Sequence[DailyMonth]
     symbols_read: tuple[str, ...] | None  # the chosen ones and the benchmark; None is all
     n_symbols: int  # that may be held
-    n_sessions: int  # from the first that has a bar to the last
     bar_minutes: int  # in the first month, so that later bars cannot change earlier results
+    calendar: str | None  # None is every weekday
+    findings: Sequence[Finding] = ()  # those that are not made month by month
+    warnings: tuple[str, ...] = ()
 
 
-def survey_bars(
-    context: Context,
-    months: Sequence[BarMonth],
-    symbols: tuple[str, ...] | None,
-    benchmark: str | None,
-) -> BarSurvey:
+def survey_bars(context: Context, symbols: tuple[str, ...] | None, benchmark: str | None) -> Survey:
     """Raises an UpdateError if the bars cannot give a portfolio of these symbols."""
-    named = list(symbols or ())
-    if benchmark:
-        named.append(benchmark)
-    symbols_read = tuple(sorted(set(named))) if symbols else None
+    months = bar_months(context)
+    symbols_read = _symbols_read(symbols, benchmark)
     reader = GridReader(context, symbols_read)
     found = reader.symbols(months)
     if not found:
         raise UpdateError(NO_SESSION)
-    for symbol in named:
-        if symbol not in found:
+    n_symbols = _count_held(found, symbols, benchmark)
+    grid = reader.first_with_bars(months)
+    if grid is None:
+        raise UpdateError(NO_SESSION)
+
+    # The length that most symbols have: one that seldom trades must not set it for all.
+    lengths = pd.Series(grid.by_symbol(grid.bar_minutes)[:, 0], grid.symbols)
+    has_gaps_to_measure = grid.by_symbol(grid.last > grid.first).any(axis=1)
+    lengths = lengths[has_gaps_to_measure].sort_values()
+    bar_minutes = int(lengths.iloc[len(lengths) // 2]) if len(lengths) else DAILY_MINUTES
+    warnings = []
+    if coarser := sorted(lengths.index[lengths > bar_minutes]):
+        warnings.append(
+            f"Most bars are of {bar_minutes} minutes, but those of {listed(coarser)} are further "
+            "apart, which understates their correlations at short intervals."
+        )
+    calendar = calendar_of(context)
+    return Survey(months, symbols_read, n_symbols, bar_minutes, calendar, warnings=tuple(warnings))
+
+
+def survey_daily(
+    context: Context, symbols: tuple[str, ...] | None, benchmark: str | None
+) -> Survey:
+    """The same for daily prices, which are few enough to be turned into returns here."""
+    filters: Filters = [("field", "in", PRICE_FIELDS)]
+    rows = context.read("daily", DAILY, ["symbol", "date", "field", "value"], filters)
+    found = sorted(rows.loc[rows["field"].isin(CLOSES), "symbol"].unique())
+    if not found:
+        raise UpdateError(
+            "a portfolio needs prices. Give the dataset a close or an adj_close field."
+        )
+    n_symbols = _count_held(found, symbols, benchmark)
+    symbols_read = _symbols_read(symbols, benchmark)
+
+    splits = known_splits(context, "daily")
+    moves, findings = {}, []
+    for symbol, own in rows[rows["symbol"].isin(symbols_read or found)].groupby("symbol"):
+        fields = own.pivot(index="date", columns="field", values="value")
+        returns = daily_returns(symbol, fields, splits)
+        moves[symbol] = returns.held.fillna(0)  # a move that is left out counts as none
+        findings += [each for each in returns.findings if each.reason is not Reason.HOLE]
+    panel = pd.DataFrame(moves).sort_index().loc[context.start :]
+    if panel.empty:
+        raise UpdateError("no price lies between start and end.")
+    days = pd.DatetimeIndex(panel.index)
+    require_consecutive_days(context, days)
+
+    months = [
+        DailyMonth(str(month), DailyPanel(own.dropna(axis=1, how="all")))
+        for month, own in panel.groupby(days.to_period("M"))
+    ]
+    calendar = calendar_of(context)
+    findings = since_start(context, findings)
+    return Survey(months, symbols_read, n_symbols, DAILY_MINUTES, calendar, findings)
+
+
+def calendar_of(context: Context) -> str | None:
+    """That of the prices, or the one that their first days keep to. None is every weekday."""
+    [source] = context.inputs.values()
+    if calendar := source.settings.get("calendar"):
+        return calendar
+    days = context.read("daily", DAILY, ["date"], [("field", "in", list(CLOSES))])["date"]
+    return recognised_calendar(pd.DatetimeIndex(days.unique()).sort_values())
+
+
+def _symbols_read(symbols: tuple[str, ...] | None, benchmark: str | None) -> tuple[str, ...] | None:
+    if not symbols:
+        return None
+    return tuple(sorted({*symbols, benchmark} if benchmark else set(symbols)))
+
+
+def _count_held(found: list[str], symbols: tuple[str, ...] | None, benchmark: str | None) -> int:
+    for symbol in (*(symbols or ()), benchmark):
+        if symbol and symbol not in found:
             raise UpdateError(unknown_name("symbol", symbol, found))
     held = set(symbols or found) - {benchmark}
     if len(held) < 2:
         raise UpdateError(f"a portfolio needs two symbols to hold, and there is {len(held)}.")
-
-    earliest = reader.first_with_bars(months)
-    latest = reader.first_with_bars(months[::-1])
-    if earliest is None or latest is None:
-        raise UpdateError(NO_SESSION)
-    first_day = _days_with_bars(earliest)[0]
-    last_day = _days_with_bars(latest)[-1]
-    n_sessions = sum(len(month.sessions().iloc[1:].loc[first_day:last_day]) for month in months)
-    return BarSurvey(symbols_read, len(held), n_sessions, int(earliest.bar_minutes.max()))
-
-
-def _days_with_bars(grid: PriceGrid) -> pd.DatetimeIndex:
-    """The days of the grid's own month on which any symbol has a bar."""
-    return grid.dates[grid.by_symbol(grid.present & ~grid.is_first_session).any(axis=0)]
+    return len(held)

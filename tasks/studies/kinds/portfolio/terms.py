@@ -41,13 +41,14 @@ TERMS = (
     *_with_interval(
         "annual_return",
         PERCENT_A_YEAR,
-        "A portfolio's mean daily simple return times 252, before costs. Higher is better",
+        "A portfolio's mean daily simple return times the trading days in the calendar's year, "
+        "before costs. Higher is better",
     ),
     *_with_interval(
         "volatility",
         PERCENT_A_YEAR,
-        "The standard deviation of a portfolio's daily returns, times the root of 252. "
-        "Lower is better",
+        "The standard deviation of a portfolio's daily returns, times the root of the trading days "
+        "in a year. Lower is better",
     ),
     *_with_interval(
         "sharpe_ratio",
@@ -57,14 +58,14 @@ TERMS = (
     *_with_interval(
         "active_return",
         PERCENT_A_YEAR,
-        "The mean of a portfolio's daily return less the benchmark's, times 252, before costs. "
-        "Higher is better",
+        "The mean of a portfolio's daily return less the benchmark's, times the trading days in a "
+        "year, before costs. Higher is better",
     ),
     *_with_interval(
         "tracking_error",
         PERCENT_A_YEAR,
         "The standard deviation of a portfolio's daily return less the benchmark's, times the root "
-        "of 252. Lower is better",
+        "of the trading days in a year. Lower is better",
     ),
     *_with_interval(
         "information_ratio", NO_UNIT, "active_return over tracking_error. Higher is better"
@@ -145,6 +146,12 @@ TERMS = (
         "off_target",
         FLAG,
         "No allowed portfolio had the target's expected return, and the nearest return stood in. "
+        "Other days have no row. `variable` is the portfolio",
+    ),
+    series(
+        "over_cap",
+        FLAG,
+        "Too few symbols could be bought to keep within weight_cap, and they got equal weights. "
         "Other days have no row. `variable` is the portfolio",
     ),
     series(

@@ -11,6 +11,7 @@ from models.realized.measures import Sampling
 from models.realized.signature import SIGNATURE_MINUTES, signature_means
 from tasks.studies.framework.results import Results
 from tasks.studies.inputs.bars import BarMonth, GridReader
+from tasks.studies.inputs.returns import add_findings
 from warehouse.tables.realized import SIGNATURE
 from warehouse.tables.results import REALIZED
 
@@ -42,6 +43,9 @@ def measure_month(
     values = np.array([[s.measure(name) for name in wanted.measures] for s in samplings])
 
     results.add(REALIZED, _measure_rows(grid, wanted, values, finished), month.name)
+    nights = samplings[0].nights
+    found = [*grid.set_aside, *nights.moves.findings(among=in_month), *nights.halts(grid, in_month)]
+    add_findings(results, found, month.name)
     if unfinished.any():
         rows = _measure_rows(grid, wanted, values, unfinished)
         results.add(REALIZED, rows, unfinished_partition(month))

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from tasks.report.content import Chart, Item
 from tasks.report.published import StudyResults
 from tasks.report.traces import VERMILION, Trace, line, lines, points
-from tasks.report.volatility import VOLATILITY, annualised
+from tasks.report.volatility import VOLATILITY, annualised, year_of
 
 TITLE = "Realized volatility"
 PLACE = 50
@@ -27,22 +27,24 @@ def items(study: StudyResults) -> Iterator[Item]:
     means = study.rows("signature", symbol=symbols)
     means = means.assign(total=means["mean_rv"] * means["days"])
     sums = means.groupby(["symbol", "minutes"], as_index=False)[["total", "days"]].sum()
+    sums["value"] = annualised(sums["total"] / sums["days"], year_of(study, means["month"]))
     yield Chart(
         "Signature plot",
         "Mean volatility by sampling interval. Where a line bends away at short intervals, market "
         "noise is biasing the measure: sample where it is flat.",
         "Sampling interval (minutes)",
         VOLATILITY,
-        lines(sums.assign(value=annualised(sums["total"] / sums["days"])), "symbol", "minutes"),
+        lines(sums, "symbol", "minutes"),
     )
 
 
 def _days(study: StudyResults, symbol: str, minutes: int) -> list[Trace]:
     rows = study.rows("realized", symbol=symbol, minutes=minutes)
     days = rows.pivot(index="date", columns="measure", values="value")
+    year = year_of(study, rows["date"])
     measures = days.filter(["rv", "bipower"])
-    traces = [line(days.index, annualised(days[name]), name, width=1) for name in measures]
+    traces = [line(days.index, annualised(days[name], year), name, width=1) for name in measures]
     if traces and "poor_coverage" in days:
-        poor = annualised(measures.iloc[:, 0][days["poor_coverage"] > 0])
+        poor = annualised(measures.iloc[:, 0][days["poor_coverage"] > 0], year)
         traces.append(points(poor.index, poor, "Poor coverage", VERMILION, symbol="x"))
     return traces

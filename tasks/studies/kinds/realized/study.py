@@ -7,15 +7,19 @@ from typing import ClassVar
 import pandas as pd
 from pydantic import Field, field_validator
 
-from models.names import listed, unknown_name
+from models.names import unknown_name
+from models.prices.findings import Finding, Reason
+from models.prices.holes import LONGEST_HALT_DAYS
 from models.realized.measures import MEASURES, POOR_COVERAGE
 from tasks.errors import UpdateError
 from tasks.fields import Count, Several
 from tasks.studies.framework.context import Context, Filters
 from tasks.studies.framework.output import Output
+from tasks.studies.framework.results import Results
 from tasks.studies.framework.reuse import once
 from tasks.studies.framework.study import Job, Plan, Study
 from tasks.studies.inputs.bars import BarMonth, GridReader, bar_months
+from tasks.studies.inputs.returns import add_findings, named_days, telling_adjustments
 from tasks.studies.kinds.realized.month import Measurement, measure_month, unfinished_partition
 from warehouse.tables.results import REALIZED
 
@@ -64,8 +68,11 @@ class Realized(Study):
         notes = []
         unfinished = context.read_stored(REALIZED, waiting, ["symbol", "date"]).drop_duplicates()
         if len(unfinished):
-            notes.append(f"not yet measured, being unfinished: {_named(unfinished)}")
-        return published.telling(notes, _flag_warnings(context, published))
+            notes.append(f"not yet measured, being unfinished: {named_days(unfinished)}")
+        flags: Filters = [("measure", "==", "poor_coverage")]
+        days = context.read_stored(REALIZED, published, ["symbol", "date", "value"], flags)
+        published = Output.merged([published, context.store(_holes(days))])
+        return telling_adjustments(context, published.telling(notes, _poor_coverage_warnings(days)))
 
     @field_validator("measures")
     @classmethod
@@ -81,26 +88,24 @@ def _measure_months(context: Context, months: list[BarMonth], wanted: Measuremen
     return Output.merged(once(context, measure_month, reader, month, wanted) for month in months)
 
 
-def _flag_warnings(context: Context, output: Output) -> list[str]:
-    """A sentence on the days with poor coverage, and one on splits, where there are any."""
-    flagged: Filters = [("measure", "in", ["poor_coverage", "split"]), ("value", ">", 0)]
-    columns = ["symbol", "date", "measure", "value"]
-    flags = context.read_stored(REALIZED, output, columns, flagged).drop_duplicates()
-    poor = flags[flags["measure"] == "poor_coverage"]
-    splits = flags[flags["measure"] == "split"]
-    warnings = []
-    if len(poor):
-        warnings.append(
-            f"{len(poor):,} days have fresh bars for under {POOR_COVERAGE:.0%} of the session, "
-            f"and are flagged as poor_coverage: {_named(poor)}."
-        )
-    if len(splits):
-        warnings.append(f"Likely splits are kept out of overnight returns: {_named(splits)}.")
-    return warnings
+def _poor_coverage_warnings(days: pd.DataFrame) -> list[str]:
+    poor = days[days["value"] > 0].drop_duplicates()
+    if poor.empty:
+        return []
+    return [
+        f"{len(poor):,} days have fresh bars for under {POOR_COVERAGE:.0%} of the session, "
+        f"and are flagged as poor_coverage: {named_days(poor)}."
+    ]
 
 
-def _named(days: pd.DataFrame) -> str:
-    return listed((days["symbol"] + " on " + days["date"].dt.strftime("%Y-%m-%d")).tolist())
+def _holes(days: pd.DataFrame) -> Results:
+    """A hole may span many months, so no single month's work can see it."""
+    days = days[["symbol", "date"]].drop_duplicates().sort_values(["symbol", "date"])
+    days["gap"] = days.groupby("symbol")["date"].diff().dt.days
+    holes = days[days["gap"] > LONGEST_HALT_DAYS].itertuples(index=False)
+    results = Results()
+    add_findings(results, (Finding(symbol, day, Reason.HOLE, gap) for symbol, day, gap in holes))
+    return results
 
 
 STUDY = Realized

@@ -75,17 +75,18 @@ TERMS = (
     measure(
         "return",
         PERCENT,
-        "The log return from the previous session's close to this one's, less any split",
+        "The log return from the symbol's last close to this one, less any split. A day after a "
+        "hole of over 11 days has no row",
     ),
     measure(
         "overnight_return",
         PERCENT,
-        "The log return from the previous session's close to this one's open, less any split",
+        "The log return from the symbol's last close to this session's open, less any split",
     ),
     measure(
         "split",
         "new shares for one old",
-        "The ratio of a likely split in the night before. Other days have no row",
+        "The ratio of a stated or inferred split since the last close. Other days have no row",
     ),
     measure(
         "coverage",

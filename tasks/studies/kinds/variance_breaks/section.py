@@ -8,7 +8,7 @@ import pandas as pd
 from tasks.report.content import CellTable, Chart, Item, number
 from tasks.report.published import StudyResults
 from tasks.report.traces import GREY, VERMILION, line
-from tasks.report.volatility import annualised
+from tasks.report.volatility import annualised, year_of
 
 TITLE = "Breaks in variance"
 PLACE = 60
@@ -37,14 +37,15 @@ def items(study: StudyResults) -> Iterator[Item]:
         wide=True,
     )
     breaks = study.rows("variance_breaks", symbol=symbols)
+    year = year_of(study, rows["date"])
     cells = {
         "Symbol": breaks["symbol"],
         "Method": breaks["method"],
         "Last day of the old regime": breaks["date"],
-        "Volatility before (% a year)": annualised(breaks["variance_before"]).map(
+        "Volatility before (% a year)": annualised(breaks["variance_before"], year).map(
             partial(number, form=".1f")
         ),
-        "Volatility after (% a year)": annualised(breaks["variance_after"]).map(
+        "Volatility after (% a year)": annualised(breaks["variance_after"], year).map(
             partial(number, form=".1f")
         ),
     }

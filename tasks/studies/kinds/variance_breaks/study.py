@@ -14,9 +14,11 @@ from tasks.errors import UpdateError
 from tasks.fields import Count, Several
 from tasks.studies.framework.context import Context
 from tasks.studies.framework.output import Output
+from tasks.studies.framework.results import Results
 from tasks.studies.framework.reuse import once
 from tasks.studies.framework.study import Job, ModelEntry, Plan, Study
-from tasks.studies.inputs.daily import chosen_symbols, daily_fields
+from tasks.studies.inputs.daily import chosen_symbols, daily_series
+from tasks.studies.inputs.returns import add_findings, telling_adjustments
 from tasks.studies.kinds.variance_breaks.rows import search_symbol
 from warehouse.tables.variance_breaks import VARIANCE_BREAKS
 
@@ -79,9 +81,8 @@ class VarianceBreaks(Study):
             problem = "its input has no rows in the sample."
             raise UpdateError(output.warnings[0] if output.warnings else problem)
         counts = context.read_stored(VARIANCE_BREAKS, output)["method"].value_counts()
-        return output.telling(
-            notes=[f"breaks by {method}: {counts.get(method, 0)}" for method in self.methods]
-        )
+        notes = [f"breaks by {method}: {counts.get(method, 0)}" for method in self.methods]
+        return telling_adjustments(context, output.telling(notes))
 
     def _search(self, context: Context, symbols: list[str]) -> Output:
         settings = SearchSettings(
@@ -93,18 +94,19 @@ class VarianceBreaks(Study):
             min_distance=self.min_distance,
             max_breaks=self.max_breaks,
         )
-        outputs = []
+        outputs, adjustments = [], Results()
         for symbol in symbols:
             try:
-                returns = self._returns(context, symbol)
+                series = daily_series(context, "daily", symbol)
+                returns = self._returns(context, series.fields)
             except UpdateError as error:  # one symbol must not hold up the others
                 outputs.append(Output(warnings=(f"{symbol}: {error}",)))
             else:
                 outputs.append(once(context, search_symbol, symbol, returns, settings))
-        return Output.merged(outputs)
+                add_findings(adjustments, series.findings)
+        return Output.merged([*outputs, context.store(adjustments)])
 
-    def _returns(self, context: Context, symbol: str) -> pd.Series:
-        fields = daily_fields(context, "daily", symbol)
+    def _returns(self, context: Context, fields: pd.DataFrame) -> pd.Series:
         if "return" not in fields:
             raise UpdateError(
                 f'there are no returns. Give "{self.daily}" a close or a return field.'

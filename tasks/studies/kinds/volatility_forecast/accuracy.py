@@ -10,7 +10,7 @@ from models.contract import Floats
 from models.evaluation import accuracy, efficiency
 from models.evaluation.diebold_mariano import diebold_mariano
 from models.evaluation.losses import qlike, squared_error
-from models.evaluation.multiple import Bootstrap
+from models.evaluation.multiple import Bootstrap, superior_predictive_ability
 from tasks.studies.backtest import scoring
 from tasks.studies.backtest.comparison import BENCHMARK, Comparison
 from tasks.studies.framework.results import WHOLE_SAMPLE, Results
@@ -18,6 +18,7 @@ from tasks.studies.framework.results import WHOLE_SAMPLE, Results
 ROLLING_DAYS = 250
 MOST_PAIRED = 16  # models; with more, each is paired with the most accurate few only
 LEADERS = 3
+HAR = "har"  # the bar to clear, since every model beats the random walk
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,8 @@ def score_accuracy(results: Results, comparison: Comparison) -> None:
     n = len(comparison.mean)
     qlikes = _qlikes(comparison)
     scoring.score_with_ratio(results, "qlike", qlikes.mean(), n)
+    if HAR in qlikes:
+        results.score_models("qlike_ratio_har", qlikes.mean() / qlikes[HAR].mean(), n)
     scoring.score_densities(results, [comparison], in_logs=True)
     if results.labels["period"] == WHOLE_SAMPLE:
         # Dated by target, which is when a value could first be known.
@@ -55,6 +58,7 @@ def score_accuracy(results: Results, comparison: Comparison) -> None:
 def test_accuracy(results: Results, comparison: Comparison, bootstrap: Bootstrap) -> None:
     horizon = comparison.horizon
     scoring.compare_all(results, _qlikes(comparison), horizon, bootstrap)
+    _compare_with_har(results, _qlikes(comparison), horizon, bootstrap)
     scoring.test_calibration(results, comparison, in_logs=True)
     for scale in _scales(comparison):
         squares = pd.DataFrame(squared_error(scale.forecasts, scale.actual))
@@ -67,6 +71,23 @@ def test_accuracy(results: Results, comparison: Comparison, bootstrap: Bootstrap
             tests = efficiency.log_error_correlation(comparison.actual[:, 0], forecast.to_numpy())
             for order, verdict in tests.items():
                 results.about(model=model).test(f"error_serial_correlation_{order}", verdict)
+
+
+def _compare_with_har(
+    results: Results, losses: pd.DataFrame, horizon: int, bootstrap: Bootstrap
+) -> None:
+    losses = losses.loc[:, np.isfinite(losses).all()]
+    if HAR not in losses:
+        return
+    rivals, har = losses.drop(columns=HAR), losses[HAR].to_numpy()
+    for model, loss in rivals.items():
+        verdict = diebold_mariano(loss.to_numpy(), har, horizon)
+        results.about(model=model).test("diebold_mariano_har", verdict, HAR)
+    # The random walk is no contender, and its huge losses would only blunt the test.
+    contenders = rivals.drop(columns=BENCHMARK, errors="ignore").to_numpy()
+    if contenders.size:
+        verdict = superior_predictive_ability(contenders, har, bootstrap, horizon)
+        results.test("spa_har", verdict, HAR)
 
 
 def _qlikes(comparison: Comparison) -> pd.DataFrame:

@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from tasks.report.content import CellTable, Chart, Item, number
+from tasks.report.content import Cell, CellTable, Chart, Item, number
 from tasks.report.forecasts import LEVEL, Contenders
 from tasks.report.published import StudyResults
 from tasks.report.traces import BLUE, GREY, VERMILION, line, points
-from tasks.report.volatility import VOLATILITY, annualised
+from tasks.report.volatility import VOLATILITY, annualised, year_of
 
 TITLE = "Volatility forecasts"
 PLACE = 40
@@ -24,6 +24,7 @@ def contenders(study: StudyResults) -> list[Contenders]:
 def items(study: StudyResults) -> Iterator[Item]:
     for models in contenders(study):
         yield models.leaderboard()
+        yield from _against_har(models)
         yield _record(models)
         yield models.rolling("rolling_qlike_ratio", "250 days")
         yield models.calibration()
@@ -35,8 +36,9 @@ def forecast(models: Contenders) -> Iterator[Item]:
     """The recommended forecast, for the top of the report."""
     if models.latest.empty:
         return
+    year = _year(models)
     traces = [
-        trace | {"y": annualised(pd.Series(trace["y"], dtype=float)).round(2).tolist()}
+        trace | {"y": annualised(pd.Series(trace["y"], dtype=float), year).round(2).tolist()}
         for trace in models.fan(None, DAYS_SHOWN)
     ]
     yield Chart(
@@ -50,12 +52,42 @@ def forecast(models: Contenders) -> Iterator[Item]:
     )
 
 
+def _year(models: Contenders) -> int:
+    return year_of(models.study, models.rows("forecasts", model=models.recommended)["origin"])
+
+
+def _against_har(models: Contenders) -> Iterator[CellTable]:
+    ratios = models.rows("scores", metric="qlike_ratio_har", period="all")
+    ratios = ratios[ratios["model"].isin(models.leaders) & (ratios["model"] != "har")]
+    if ratios.empty:
+        return
+    p_values = models.headline_tests("diebold_mariano_har").set_index(["model", "horizon"])
+
+    def cell(model: str, horizon: int, ratio: float) -> Cell:
+        if not p_values["p_value"].get((model, horizon), 1) < LEVEL:
+            return Cell(f"{ratio:.2f}\u2007", number(ratio).style)
+        return Cell(f"{ratio:.2f}*", number(ratio, style="good" if ratio < 1 else "bad").style)
+
+    ratios = ratios.assign(
+        cell=list(map(cell, ratios["model"], ratios["horizon"], ratios["value"]))
+    )
+    cells = ratios.pivot(index="model", columns="horizon", values="cell")
+    cells = cells.loc[[model for model in models.leaders if model in cells.index]]
+    caption = (
+        "QLIKE over that of har, which is the bar to clear: below 1 beats it. * marks a difference "
+        "that is significant at 5% (Diebold-Mariano)."
+    )
+    cells = cells.rename(columns=models.ahead).rename_axis("Model").reset_index()
+    yield CellTable(models.titled("Against HAR"), caption, cells, wide=False)
+
+
 def _record(models: Contenders) -> Chart:
     rows = models.rows("forecasts", model=models.recommended).sort_values("target")
+    year = _year(models)
     views = {
         models.ahead(horizon): [
-            line(own["target"], annualised(own["actual"]), "Realized", GREY, width=1),
-            line(own["target"], annualised(own["mean"]), models.recommended, BLUE),
+            line(own["target"], annualised(own["actual"], year), "Realized", GREY, width=1),
+            line(own["target"], annualised(own["mean"], year), models.recommended, BLUE),
         ]
         for horizon, own in rows.groupby("horizon")
     }

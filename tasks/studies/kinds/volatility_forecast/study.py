@@ -8,9 +8,11 @@ from pydantic import Field
 
 from models.backtest.timeline import Observations, Source, Timeline
 from models.evaluation.multiple import Bootstrap
-from models.names import unknown_name
+from models.names import listed, unknown_name
+from models.prices.findings import Finding, Reason
 from models.statistics.moving_averages import leading_mean
 from models.volatility.catalog import MODELS
+from models.volatility.har_extensions import FELL_BACK
 from tasks.calendars import days_searched, next_trading_days
 from tasks.errors import UpdateError
 from tasks.fields import Count, DaysAhead, PeriodStart, Several
@@ -18,11 +20,19 @@ from tasks.studies.backtest.comparison import Comparison
 from tasks.studies.backtest.sample import Sample, require_room
 from tasks.studies.backtest.study import ForecastStudy
 from tasks.studies.framework.context import Context
+from tasks.studies.framework.output import Output
 from tasks.studies.framework.results import Results
-from tasks.studies.inputs.daily import chosen_symbols, daily_fields
+from tasks.studies.inputs.daily import chosen_symbols, daily_series
+from tasks.studies.inputs.returns import add_findings, telling_adjustments
 from tasks.studies.inputs.schedules import Schedules, default_events, recognised_calendar
 from tasks.studies.kinds.volatility_forecast import diagnostics, risk
 from tasks.studies.kinds.volatility_forecast.accuracy import score_accuracy, test_accuracy
+from tasks.studies.kinds.volatility_forecast.sample import (
+    DEFAULT_MEASURES,
+    LIKE_A_VARIANCE,
+    VarianceSample,
+    chosen_measure,
+)
 from warehouse.tables.inputs import EVENTS
 from warehouse.tables.results import SERIES
 
@@ -33,7 +43,11 @@ _KEY = ["model", "origin", "horizon"]
 
 class VolatilityForecast(ForecastStudy):
     realized: str = Field(description="A realized study, or a daily dataset")
-    measure: str = Field("rv", description="The variance to forecast: a measure, or a field")
+    measure: str | None = Field(
+        None,
+        description="The variance to forecast: a measure, or a field. Default: rv; without it "
+        "range_variance, from open, high, low and close; or else squared_return",
+    )
     minutes: Count = Field(5, description="The sampling interval to take from a realized study")
     events: str | None = Field(None, description="A dataset of announcement days")
     announcements: Several[str] | None = Field(
@@ -52,11 +66,16 @@ class VolatilityForecast(ForecastStudy):
     var_level: float = Field(
         0.99, gt=0.5, lt=1, description="The confidence of value at risk and expected shortfall"
     )
+    var_method: risk.Method = Field(
+        "historical",
+        description="The shape of returns: that of the model's last 500 standardised returns, or "
+        "the chapter's normal",
+    )
 
     input_kinds: ClassVar = {"realized": ("realized", "daily"), "events": ("events",)}
     known_models = MODELS
     default_models = ("rw", "har", "riskmetrics", "gjr-garch", "blend")
-    default_history = (250, 100)
+    default_history = (100,)  # whatever the length of the sample, so that no forecast moves later
     period_name = "days"
     block_length = 20
 
@@ -70,8 +89,13 @@ class VolatilityForecast(ForecastStudy):
     def variables(self, context: Context) -> list[str]:
         return chosen_symbols(context, "realized", self.symbols)
 
-    def sample(self, context: Context, variable: str) -> Sample:
-        fields, notes = self._usable_days(context, variable)
+    def sample(self, context: Context, variable: str) -> VarianceSample:
+        series = daily_series(context, "realized", variable, self.minutes)
+        measure = chosen_measure(series.fields, self.measure)
+        all_days = series.fields.loc[context.start :]
+        usable = self._is_usable(all_days, measure)
+        left_out = all_days.index[~usable & all_days[measure].notna()]
+        fields = all_days[usable].dropna(axis=1, how="all")
         days, ahead = pd.DatetimeIndex(fields.index), max(self.horizons)
         calendar = context.inputs["realized"].settings.get("calendar") or recognised_calendar(days)
         require_room(days[-1], ahead, days_searched(calendar, ahead + 1))
@@ -85,62 +109,77 @@ class VolatilityForecast(ForecastStudy):
         if self.events:
             rows = context.read("events", EVENTS)
             inputs["events"] = schedules.events(rows, self._announcements(rows))
-        values = fields[self.measure].to_numpy()
-        return Sample(
+        values = fields[measure].to_numpy()
+        is_from_prices = self.measure is None and measure != DEFAULT_MEASURES[0]
+        notes = [f"measure {measure}, since there is no rv"] if is_from_prices else []
+        others = (n for n in fields if LIKE_A_VARIANCE.search(n) and n not in DEFAULT_MEASURES)
+        return VarianceSample(
             variable,
-            Timeline(Observations(fields[[self.measure]]), inputs, self.window),
+            Timeline(Observations(fields[[measure]]), inputs, self.window),
             maturities=np.array([np.nan]),
             actuals={h: leading_mean(values, h)[:, None] for h in self.horizons},
             calendar=days.append(next_trading_days(calendar, days[-1], ahead)),
             notes=(*notes, f"coming days by {calendar or 'weekdays alone, with no calendar set'}"),
+            returns=all_days.get("return", pd.Series(np.nan, days)),
+            exchange=calendar,
+            findings=[
+                *series.findings,
+                *(Finding(variable, day, Reason.NO_VARIANCE) for day in left_out),
+            ],
+            passed_over=list(others) if is_from_prices else [],
         )
 
     def extend(
         self, context: Context, sample: Sample, forecasts: pd.DataFrame, results: Results
     ) -> pd.DataFrame:
-        """Add what the evaluation needs beside each forecast: its volatility, and the risk."""
+        """Add each forecast's volatility, which the evaluation needs, and backtest the risk."""
+        assert isinstance(sample, VarianceSample)
+        add_findings(results, sample.findings)
+        if sample.passed_over:
+            results.warn(
+                "The variance is taken from prices, though the data has "
+                f"{listed(sample.passed_over)}. Set measure to forecast one of those."
+            )
         for name in forecasts["model"].unique():
             diagnostics.add_residual_tests(results, sample, self.find_model(name))
-        forecasts = forecasts.assign(volatility=_volatilities(forecasts, results, sample.variable))
         source = sample.timeline.inputs.get("returns")
-        if not isinstance(source, Observations):
-            return forecasts
-        returns = source.frame["return"]
-        diagnostics.add_news_impact(results, sample, returns)
-        if 1 not in self.horizons:
-            return forecasts
-        one_day = risk.with_risk(sample, forecasts, returns)
-        risk.add_risk_series(results, one_day, 1 - self.var_level)
-        return pd.concat([one_day, forecasts[forecasts["horizon"] > 1]], ignore_index=True)
+        if isinstance(source, Observations):
+            diagnostics.add_news_impact(results, sample, source.frame["return"])
+            tail = 1 - self.var_level
+            at_risk = risk.days_at_risk(sample, forecasts, tail, self.var_method)
+            if len(at_risk):
+                risk.add_risk_series(results, at_risk)
+                risk.backtest_risk(results, at_risk, tail, self.subperiods)
+        return forecasts.assign(volatility=_volatilities(forecasts, results, sample.variable))
 
     def score(self, comparisons: list[Comparison], results: Results) -> None:
         for comparison in comparisons:
-            at_horizon = results.about(**comparison.labels)
-            score_accuracy(at_horizon, comparison)
-            risk.score_risk(at_horizon, comparison, 1 - self.var_level)
+            score_accuracy(results.about(**comparison.labels), comparison)
 
     def test(self, comparisons: list[Comparison], results: Results, bootstrap: Bootstrap) -> None:
         for comparison in comparisons:
-            at_horizon = results.about(**comparison.labels)
-            test_accuracy(at_horizon, comparison, bootstrap)
-            risk.test_risk(at_horizon, comparison, 1 - self.var_level)
+            test_accuracy(results.about(**comparison.labels), comparison, bootstrap)
 
-    def _usable_days(self, context: Context, symbol: str) -> tuple[pd.DataFrame, list[str]]:
-        fields = daily_fields(context, "realized", symbol, self.minutes)
-        if self.measure not in fields:
-            raise UpdateError(unknown_name("measure", self.measure, fields.columns))
-        fields = fields.loc[context.start :]
+    def finish(self, context: Context, output: Output) -> Output:
+        output = super().finish(context, output)
+        flags = context.read_stored(SERIES, output, ["model", "date"], [("name", "==", FELL_BACK)])
+        warnings = [
+            f"{model} left the range of its sample at {days.nunique():,} origins, the last on "
+            f"{days.max():%Y-%m-%d}, and falls back on har there (series {FELL_BACK})."
+            for model, days in flags.groupby("model")["date"]
+        ]
+        return telling_adjustments(context, output.telling(warnings=warnings))
+
+    def _is_usable(self, fields: pd.DataFrame, measure: str) -> pd.Series:
         # A variance of zero is a day with no data, not a calm one.
-        usable = fields[self.measure] > 0
+        usable = fields[measure] > 0
         if not usable.any():
-            raise UpdateError(f"no day between start and end has a positive {self.measure}.")
+            raise UpdateError(f"no day between start and end has a positive {measure}.")
         if "coverage" in fields:
             usable &= ~(fields["coverage"] < self.min_coverage)
             if not usable.any():
                 raise UpdateError(f"no day's coverage reaches min_coverage = {self.min_coverage}.")
-        left_out = int((~usable & fields[self.measure].notna()).sum())
-        note = f"{left_out:,} days of {symbol} left out, for no variance or too few bars"
-        return fields[usable].dropna(axis=1, how="all"), [note] if left_out else []
+        return usable
 
     def _announcements(self, rows: pd.DataFrame) -> list[str]:
         found = sorted(rows["event"].unique())

@@ -1,7 +1,17 @@
 """The names that only a volatility_forecast study stores."""
 
 from tasks.studies.terms.forecasts import RATIO, comparison_tests, with_ratio
-from warehouse.terms import DAILY_VARIANCE, NO_UNIT, PERCENT, SHARE, Term, metric, series, test
+from warehouse.terms import (
+    DAILY_VARIANCE,
+    FLAG,
+    NO_UNIT,
+    PERCENT,
+    SHARE,
+    Term,
+    metric,
+    series,
+    test,
+)
 
 DAILY_SD = "percent per day"
 
@@ -83,6 +93,28 @@ _ACCURACY = (
             "qlike over the last 250 targets, dated at the last. Lower is better",
         )
     ),
+    metric(
+        "qlike_ratio_har",
+        RATIO,
+        "The model's qlike over that of har, where har is among the models. Below 1 beats it",
+    ),
+    test(
+        "diebold_mariano_har",
+        "t statistic",
+        "As diebold_mariano, against har. A negative statistic favours the model",
+    ),
+    test(
+        "spa_har",
+        "as that of spa",
+        "As spa, against har. Null: no model but the random walk, which is left out, has a lower "
+        "expected QLIKE than har",
+    ),
+    series(
+        "fell_back_on_har",
+        FLAG,
+        "The forecast of harq or shar left the range of its sample, and that of har stands in. It "
+        "is dated at the origin, and other origins have no row",
+    ),
     *_on_scale("", "variance", DAILY_VARIANCE, "percent to the fourth power"),
     *_on_scale("_sd", "standard deviation", DAILY_SD, DAILY_VARIANCE),
     metric(
@@ -132,8 +164,8 @@ _RISK = (
     series(
         "value_at_risk",
         PERCENT,
-        "The one-day return that should be undercut with probability 1 - var_level. It is "
-        "negative, and dated on the day at risk",
+        "The one-day return that should be undercut with probability 1 - var_level, by "
+        "var_method. It is negative, and dated on the day at risk",
     ),
     series(
         "expected_shortfall",

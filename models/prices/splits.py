@@ -1,0 +1,172 @@
+"""Share splits: stated by the user or the vendor, or told from real moves on strong evidence.
+
+A gap is the percent log return from one price of a symbol to its next. A ratio is the number of new
+shares for one old, so a split alone makes a gap of -100 ln(ratio).
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from models.contract import Flags, Floats
+from models.prices.findings import Finding, Reason
+from models.prices.holes import LONGEST_HALT_DAYS
+
+_WHOLE = np.array([*range(2, 11), 12, 15, 16, 20, 25, 30, 35, 40, 50, 60, 80, 100, 200])
+# No reverse split of 2 for 3: a takeover bid looks just the same, and is far more common.
+DAILY_RATIOS = np.concatenate([_WHOLE, 1 / _WHOLE])
+# Whole indices have lost a third in a day, so these two need a calm session as a witness.
+INTRADAY_RATIOS = np.concatenate([[1.5, 2.5], DAILY_RATIOS])
+
+# News that moves a price by a third overnight leaves a wild session behind it; a split does not.
+SESSION_SDS = 8.0
+DAILY_SDS = 15.0  # the days before say less of a gap than the session after it does
+TOLERANCE_PCT = 4.0  # around a usual ratio; up to three times as much for a volatile price
+CLOSE_RATIOS_PCT = 100 * np.log(5.5)  # beyond it, usual ratios are too close for a wide tolerance
+LARGE_PCT = 35.0  # a gap that could be a split, and so is pointed out if it is kept
+UNLIKELY_PCT = 100 * np.log(2.8)  # only a crash goes further, and a wild session follows it
+TENFOLD_PCT = 100 * np.log(10)
+# Where the splits are known, a gap outside these bounds is a change of unit, as to pence.
+POSSIBLE_PCT = (-100 * np.log(50), 100 * np.log(12))
+
+
+class StatedSplit(NamedTuple):
+    symbol: str
+    date: pd.Timestamp  # the first day at the new price
+    ratio: float
+
+
+@dataclass(frozen=True)
+class Gaps:
+    """Parallel arrays, with an item for each step from a price of a symbol to its next."""
+
+    symbols: np.ndarray
+    since: np.ndarray  # the days of the two prices, as datetime64
+    dates: np.ndarray
+    returns: Floats  # percent log; NaN where there is no earlier price
+    sd: Floats  # of a day's percent return: the next session's for bars, or else the past days'
+    is_intraday: bool
+    is_adjusted: Flags | bool = False  # both prices are adjusted closes
+
+    @property
+    def days(self) -> Floats:
+        return (self.dates - self.since) / np.timedelta64(1, "D")
+
+    @property
+    def spans_hole(self) -> Flags:
+        return self.days > LONGEST_HALT_DAYS
+
+
+@dataclass(frozen=True)
+class Moves:
+    """What a holder earned over each of `gaps`."""
+
+    gaps: Gaps
+    returns: Floats  # percent log, less any split; NaN for a move that is left out
+    ratios: Floats  # of the split that was taken out; NaN without one
+    reasons: dict[Reason, Flags]
+
+    def findings(self, among: Flags | bool = True) -> Iterator[Finding]:
+        for reason, applies in self.reasons.items():
+            is_split = reason in (Reason.STATED_SPLIT, Reason.INFERRED_SPLIT)
+            values = self.ratios if is_split else self.gaps.returns
+            for i in np.flatnonzero(applies & among):
+                date = pd.Timestamp(self.gaps.dates[i])
+                yield Finding(str(self.gaps.symbols[i]), date, reason, float(values[i]))
+
+
+@dataclass(frozen=True)
+class Splits:
+    """What is known of a dataset's splits.
+
+    "detect" infers them. "known" says that `stated` has them all, or that the prices are adjusted.
+    "none" says that every move is real, whatever its size.
+    """
+
+    mode: Literal["detect", "known", "none"] = "detect"
+    stated: tuple[StatedSplit, ...] = ()
+
+    def until(self, day: pd.Timestamp) -> "Splits":
+        return Splits(self.mode, tuple(split for split in self.stated if split.date <= day))
+
+    def take_out(self, gaps: Gaps) -> Moves:
+        gap = gaps.returns
+        # A price wanders far over a hole, so the same gap is weaker evidence there.
+        sd = gaps.sd * np.sqrt(np.where(gaps.spans_hole, gaps.days * 5 / 7, 1))
+        stated = self._stated_ratios(gaps)
+        is_stated = ~np.isnan(stated + gap)
+        is_shown = is_stated & _shows(gap, stated, sd, gaps.is_adjusted)
+
+        may_infer = np.logical_not(gaps.is_adjusted) & (self.mode == "detect")
+        usual, fits = _nearest_usual_ratio(gap, sd, gaps.is_intraday)
+        is_unlikely = _is_unlikely(gap, sd)
+        stands_out = np.abs(gap) > (SESSION_SDS if gaps.is_intraday else DAILY_SDS) * sd
+        is_inferred = may_infer & fits & (stands_out | is_unlikely)
+
+        ratios = np.select([is_shown, is_inferred], [stated, usual], np.nan)
+        returns = gap + 100 * np.log(np.nan_to_num(ratios, nan=1))
+        is_vouched_for = (stated == 1) | (self.mode == "none")
+        is_out_of_bounds = (returns < POSSIBLE_PCT[0]) | (returns > POSSIBLE_PCT[1])
+        is_impossible = np.where(may_infer, is_unlikely & ~is_inferred, is_out_of_bounds)
+        is_impossible &= ~is_vouched_for
+        large = np.where(may_infer, LARGE_PCT, 100 * np.log(1.8))
+        reasons = {
+            Reason.STATED_SPLIT: is_shown & (stated != 1),
+            Reason.SPLIT_NOT_SEEN: is_stated & ~is_shown & np.logical_not(gaps.is_adjusted),
+            Reason.INFERRED_SPLIT: is_inferred,
+            Reason.IMPOSSIBLE_MOVE: is_impossible,
+            Reason.LARGE_MOVE: (np.abs(returns) > large) & ~is_impossible & (stated != 1),
+        }
+        returns[is_impossible] = np.nan
+        return Moves(gaps, returns, np.where(ratios == 1, np.nan, ratios), reasons)
+
+    def _stated_ratios(self, gaps: Gaps) -> Floats:
+        """The product of the ratios that are dated within each gap, or NaN if none is."""
+        ratios = np.full(len(gaps.returns), np.nan)
+        has_start = ~np.isnat(gaps.since)
+        if not (self.stated and has_start.any()):
+            return ratios
+        symbols, dates = self._stated_columns
+        in_span = (dates > gaps.since[has_start].min()) & (dates <= gaps.dates.max())
+        for i in np.flatnonzero(in_span & np.isin(symbols, np.unique(gaps.symbols))):
+            within = (gaps.symbols == symbols[i]) & (gaps.since < dates[i])
+            within &= dates[i] <= gaps.dates
+            ratios[within] = np.nan_to_num(ratios[within], nan=1) * self.stated[i].ratio
+        return ratios
+
+    @cached_property
+    def _stated_columns(self) -> tuple[np.ndarray, np.ndarray]:
+        symbols = np.array([split.symbol for split in self.stated])
+        return symbols, pd.DatetimeIndex([split.date for split in self.stated]).to_numpy()
+
+
+def _shows(gap: Floats, ratio: Floats, sd: Floats, is_adjusted: Flags | bool) -> Flags:
+    """Whether prices bear a stated split out. Taking one out of adjusted prices would make a jump.
+
+    An adjusted close must show it plainly. Other prices need only not refute it, by moving as on
+    any day while the ratio is far beyond an ordinary move.
+    """
+    residual = np.abs(gap + 100 * np.log(ratio))
+    refutes = (np.abs(gap) < np.minimum(4 * sd, residual / 4)) & (residual > SESSION_SDS * sd)
+    refutes &= residual > LARGE_PCT / 2
+    return np.where(is_adjusted, residual < np.abs(gap) / 2, ~refutes)
+
+
+def _nearest_usual_ratio(gap: Floats, sd: Floats, is_intraday: bool) -> tuple[Floats, Flags]:
+    """The usual ratio that explains most of each gap, and whether an ordinary move is left."""
+    ratios = INTRADAY_RATIOS if is_intraday else DAILY_RATIOS
+    residuals = np.abs(gap[:, None] + 100 * np.log(ratios))
+    # A gap of bars has only the night's move in it, and a gap of closes a whole day's.
+    ordinary = np.clip((2 if is_intraday else 4) * sd, TOLERANCE_PCT, 3 * TOLERANCE_PCT)
+    tolerance = np.where(np.abs(gap) > CLOSE_RATIOS_PCT, TOLERANCE_PCT, ordinary)
+    return ratios[np.nan_to_num(residuals).argmin(axis=1)], residuals.min(axis=1) <= tolerance
+
+
+def _is_unlikely(gap: Floats, sd: Floats) -> Flags:
+    """Too large to be real. A fall into a wild session is a crash: ailing firms do not split."""
+    calm_fall = -gap > np.clip(SESSION_SDS * sd, UNLIKELY_PCT, TENFOLD_PCT)
+    return (gap > UNLIKELY_PCT) | calm_fall

@@ -1,0 +1,152 @@
+"""The Python API of the realized measures: a frame of bars in, a frame of days out."""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from models.bars.grid import Bars, PriceGrid
+from models.bars.screening import screen
+from models.bars.sessions import exchange_sessions
+from models.frames import with_dates
+from models.names import listed, unknown_name
+from models.prices.findings import Finding
+from models.prices.splits import Splits, StatedSplit
+from models.realized.measures import MEASURES, Sampling
+
+PRICES = ["open", "high", "low", "close"]
+TIME_NAMES = ("bar_end", "timestamp", "datetime", "time", "date")
+MARGIN = pd.Timedelta(days=12)
+LEAST_COVERED = 0.8  # of the usual session, if bars lie outside it; less means another time zone
+
+
+def realized_measures(
+    bars: pd.DataFrame | pd.Series,
+    minutes: int = 5,
+    *,
+    measures: Sequence[str] | None = None,
+    calendar: str = "XNYS",
+    timezone: str | None = None,
+    stamp: Literal["start", "end"] = "start",
+    splits: Literal["detect", "none"] | pd.DataFrame = "detect",
+) -> pd.DataFrame:
+    """A row for each finished session and a column for each measure, as a realized study has them.
+
+    `bars` has `close`, and perhaps `open`, `high`, `low` and `symbol`. Its times are its index or a
+    column such as `timestamp`; those with no zone are in `timezone`, by default the exchange's. The
+    result's index is the date or, for several symbols, the symbol and the date. A warning names any
+    price that is set aside and any split that is inferred.
+    """
+    names = list(MEASURES if measures is None else measures)
+    for name in names:
+        if name not in MEASURES:
+            raise ValueError(unknown_name("measure", str(name), MEASURES))
+    if not isinstance(minutes, int | np.integer) or minutes < 1:
+        raise ValueError(f"minutes must be a whole number from 1, not {minutes!r}")
+    if stamp not in ("start", "end"):
+        raise ValueError(f'stamp must be "start" or "end", not {stamp!r}')
+
+    rows, is_end = _checked_bars(bars)
+    hours = exchange_sessions(calendar, rows["time"].min() - MARGIN, rows["time"].max() + MARGIN)
+    if rows["time"].dt.tz is None:
+        rows["time"] = _localised(rows["time"], timezone or hours.attrs["timezone"])
+    length = _bar_length(rows)
+    if length > pd.Timedelta(minutes=minutes):
+        raise ValueError(
+            f"minutes = {minutes} cannot be sampled from bars of "
+            f"{length.total_seconds() / 60:g} minutes"
+        )
+    if stamp == "start" and not is_end:
+        rows["time"] += length
+
+    frames, findings = {}, []
+    for symbol, own in rows.groupby("symbol"):
+        grid = replace(_grid(str(symbol), own, hours), splits=_checked_splits(splits))
+        sampling = Sampling(grid, int(minutes))
+        finished = grid.present & ~grid.unfinished()
+        values = {name: sampling.measure(name) for name in names}
+        frames[symbol] = pd.DataFrame(values, grid.dates.rename("date"))[finished]
+        findings += [*grid.set_aside, *sampling.nights.moves.findings()]
+    _warn_of(findings)
+    return pd.concat(frames, names=["symbol"]) if len(frames) > 1 else frames.popitem()[1]
+
+
+def _checked_bars(bars: pd.DataFrame | pd.Series) -> tuple[pd.DataFrame, bool]:
+    """Rows of `symbol`, `time` and PRICES in that order, and whether the times are `bar_end`."""
+    if isinstance(bars, pd.Series):
+        bars = bars.to_frame("close")
+    if not isinstance(bars, pd.DataFrame):
+        raise ValueError("bars must be a DataFrame with times and a close column")
+    if isinstance(bars.index, pd.MultiIndex):
+        bars = bars.reset_index()
+    bars = bars.rename(columns=lambda name: str(name).lower())
+    if "close" not in bars:
+        raise ValueError(unknown_name("column", "close", bars.columns))
+    has_times = isinstance(bars.index, pd.DatetimeIndex)
+    if not has_times and (column := next((name for name in TIME_NAMES if name in bars), None)):
+        bars = bars.set_index(column)
+    bars = with_dates(bars)
+    if not isinstance(bars.index, pd.DatetimeIndex):
+        raise ValueError("bars must have times as their index, or in a column named timestamp")
+    try:
+        rows = bars.reindex(columns=PRICES).astype(float)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"prices must be numbers: {error}") from None
+    if (rows <= 0).any(axis=None) or np.isinf(rows).any(axis=None):
+        raise ValueError("prices must be finite and above zero, or NaN for a gap")
+    rows["symbol"] = bars["symbol"].astype(str).to_numpy() if "symbol" in bars else ""
+    rows = rows.rename_axis("time").reset_index().dropna(subset="close").drop_duplicates()
+    if len(twice := rows[rows.duplicated(["symbol", "time"])]):
+        raise ValueError(f"two different bars have the time {twice['time'].iloc[0]}")
+    if len(rows) <= rows["symbol"].nunique():
+        raise ValueError("there are too few bars to tell how long one is")
+    return rows.sort_values(["symbol", "time"]), bars.index.name == "bar_end"
+
+
+def _localised(times: pd.Series, zone: str) -> pd.Series:
+    try:
+        return times.dt.tz_localize(zone)
+    except Exception as error:  # which one it is depends on the version of pandas
+        raise ValueError(f'the times cannot be read in timezone = "{zone}": {error}') from None
+
+
+def _bar_length(rows: pd.DataFrame) -> pd.Timedelta:
+    length = rows.groupby("symbol")["time"].diff().mode().iloc[0]
+    if length >= pd.Timedelta(days=1):
+        raise ValueError("these are daily rows, and realized measures need intraday bars")
+    return length
+
+
+def _grid(symbol: str, rows: pd.DataFrame, hours: pd.DataFrame) -> PriceGrid:
+    opening, high, low, close = (rows[name].to_numpy() for name in PRICES)
+    ends = pd.DatetimeIndex(rows["time"]).as_unit("us").asi8
+    bars = Bars(np.zeros(len(rows), np.int32), ends, opening, close)
+    screened = screen(bars, high, low, hours, previous=np.array([np.nan]))
+    grid = PriceGrid.of([screened.sound], [symbol], hours)
+    covered = ((grid.last - grid.first + grid.bar_minutes) / grid.length)[grid.present]
+    is_much_outside = len(grid.night.end) > len(rows) / 10
+    if not len(covered) or (is_much_outside and np.median(covered) < LEAST_COVERED):
+        raise ValueError("the bars do not line up with the sessions. Set calendar or timezone")
+    return replace(grid, set_aside=list(screened.findings([symbol], grid)))
+
+
+def _checked_splits(splits: str | pd.DataFrame) -> Splits:
+    if isinstance(splits, str) and splits in ("detect", "none"):
+        return Splits("none" if splits == "none" else "detect")
+    if not isinstance(splits, pd.DataFrame) or not {"date", "ratio"} <= set(splits):
+        raise ValueError('splits must be "detect", "none", or a frame of symbol, date and ratio')
+    rows = with_dates(splits.set_index("date"))
+    ratios = rows["ratio"].astype(float)
+    if not ((ratios > 0) & np.isfinite(ratios)).all():
+        raise ValueError("the ratio of a split must be above zero")
+    symbols = rows["symbol"].astype(str) if "symbol" in rows else [""] * len(rows)
+    return Splits("known", tuple(map(StatedSplit, symbols, rows.index, ratios)))
+
+
+def _warn_of(findings: list[Finding]) -> None:
+    if findings:
+        named = [f"{f.reason} {f.symbol} on {f.date:%Y-%m-%d}".replace("  ", " ") for f in findings]
+        warnings.warn(f"Found in the prices: {listed(list(dict.fromkeys(named)))}", stacklevel=3)

@@ -1,0 +1,170 @@
+"""The Python API of the variance models: a series in, frames out."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from models.api import Fit, Forecast, checked_horizons
+from models.bars.sessions import exchange_sessions
+from models.contract import History, Model
+from models.frames import with_dates
+from models.names import unknown_name
+from models.prices.holes import require_daily
+from models.volatility.catalog import MODELS
+from models.volatility.schedule import calendar_dummies, event_dummies
+
+LEAST_TYPICAL = {"variances": 0.003, "returns": 0.03}  # a median size; under it they are decimals
+PRICE_NAMES = ("open", "high", "low", "close", "adj_close", "adj close", "price")
+# A variance so high that changes so little from day to day is a price.
+PRICE_LEVEL, PRICE_CHANGE = 10.0, 0.04
+
+
+@dataclass(frozen=True)
+class _Sample:
+    variances: pd.DataFrame
+    measures: Mapping[str, pd.DataFrame]  # the other daily inputs, by role
+    calendar: str | None
+    events: Mapping[str, pd.DatetimeIndex]
+
+    def history(self, model: Model, days_ahead: int) -> History:
+        inputs = dict(self.measures)
+        days = self.variances.index
+        if isinstance(days, pd.DatetimeIndex):
+            # One more day than is forecast, since an announcement marks the day before it too.
+            planned = days.append(self._coming(days, days_ahead + 1))
+            inputs["calendar"] = calendar_dummies(planned).iloc[:-1]
+            if self.events:
+                inputs["events"] = event_dummies(planned, self.events).iloc[:-1]
+        for role in model.needs:
+            if role == "calendar" and role not in inputs:
+                raise ValueError(f"{model.name} needs the variances to have dates as their index")
+            if role not in inputs:
+                raise ValueError(f"{model.name} needs {role}: call fit(variances, {role}=...)")
+        return History(self.variances, {r: inputs[r] for r in model.inputs if r in inputs})
+
+    def _coming(self, days: pd.DatetimeIndex, count: int) -> pd.DatetimeIndex:
+        first = days[-1] + pd.Timedelta(days=1)
+        if self.calendar:
+            last = first + pd.Timedelta(days=2 * count + 30)
+            return exchange_sessions(self.calendar, first, last).index[:count]
+        has_weekends = (days.day_of_week >= 5).mean() > 0.2
+        return pd.date_range(first, periods=count, freq="D" if has_weekends else "B")
+
+
+@dataclass(frozen=True)
+class VarianceFit(Fit):
+    """A variance model, fitted on the days that it forecasts from."""
+
+    _model: Model = field(repr=False)
+    _sample: _Sample = field(repr=False)
+
+    def forecast(self, horizons: Iterable[int]) -> Forecast:
+        """The mean variance over so many coming days, in percent squared per day."""
+        index = checked_horizons(horizons)
+        return self._forecast(index, self._sample.history(self._model, index.max()))
+
+
+@dataclass(frozen=True)
+class VarianceForecaster:
+    """A variance model that has yet to see data."""
+
+    _model: Model
+
+    def fit(
+        self,
+        variances: pd.Series,
+        *,
+        returns: pd.Series | None = None,
+        quarticity: pd.Series | None = None,
+        semivariance_down: pd.Series | None = None,
+        events: Mapping[str, Iterable[object]] | None = None,
+        calendar: str | None = None,
+    ) -> VarianceFit:
+        """Fit on daily variances in percent squared. A day with none, or zero, is left out.
+
+        `returns` are percent log returns, and `events` has the days of each announcement. The
+        coming days are those of the exchange's `calendar`, or else every weekday.
+        """
+        model = self._model
+        target = _checked_variances(variances)
+        if len(target) < model.min_observations:
+            raise ValueError(
+                f"{model.name} needs {model.min_observations} days, and there are {len(target)}"
+            )
+        given = {
+            "returns": returns,
+            "quarticity": quarticity,
+            "semivariance_down": semivariance_down,
+        }
+        measures = {
+            role: _aligned(role, values, target.index)
+            for role, values in given.items()
+            if values is not None
+        }
+        days = {
+            name: with_dates(pd.DataFrame(index=list(dates))).index.tz_localize(None).normalize()
+            for name, dates in (events or {}).items()
+        }
+        sample = _Sample(target.to_frame(), measures, calendar, days)
+        history = sample.history(model, days_ahead=1)
+        estimate = model.estimate(history)
+        parameters = pd.Series(estimate.parameters, dtype=float)
+        return VarianceFit(
+            parameters, estimate.loglik, estimate.converged, estimate, history, model, sample
+        )
+
+
+def variance_forecaster(name: str) -> VarianceForecaster:
+    """A variance model by the name that `termvol models` lists."""
+    if name not in MODELS:
+        raise ValueError(unknown_name("model", str(name), MODELS))
+    return VarianceForecaster(MODELS[name])
+
+
+def _checked_variances(variances: pd.Series) -> pd.Series:
+    values = _checked_series("variances", variances)
+    if (values < 0).any():
+        raise ValueError("a variance is negative. If these are returns, give their squares")
+    values = values[values > 0]
+    is_smooth = np.log(values).diff().abs().median() < PRICE_CHANGE
+    if str(values.name).lower() in PRICE_NAMES or (is_smooth and values.median() > PRICE_LEVEL):
+        raise ValueError("these look like prices. Give variances, such as squared percent returns")
+    if isinstance(values.index, pd.DatetimeIndex):
+        require_daily(values.index)
+    return values.rename("variance" if values.name is None else values.name)
+
+
+def _checked_series(role: str, values: pd.Series | pd.DataFrame) -> pd.Series:
+    """As floats in date order, with no gaps."""
+    if isinstance(values, pd.DataFrame) and values.shape[1] == 1:
+        values = values.iloc[:, 0]
+    if not isinstance(values, pd.Series):
+        raise ValueError(f"{role} must be a Series with a value for each day")
+    try:
+        values = values.astype(float)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{role} must be numbers: {error}") from None
+    values = with_dates(values.dropna())
+    if isinstance(values.index, pd.DatetimeIndex):
+        values.index = values.index.tz_localize(None).normalize().as_unit("ns")
+    if not values.index.is_unique:
+        raise ValueError(f"a day appears twice among the {role}")
+    if np.isinf(values).any():
+        raise ValueError(f"{role} must be finite, or NaN for a gap")
+    if (typical := values[values != 0].abs().median()) < LEAST_TYPICAL.get(role, 0):
+        factor = "10,000" if role == "variances" else "100"
+        raise ValueError(
+            f"the {role} are around {typical:.3g}, which looks like decimals. Multiply by {factor}"
+        )
+    return values
+
+
+def _aligned(role: str, values: pd.Series, days: pd.Index) -> pd.DataFrame:
+    aligned = _checked_series(role, values).reindex(days)
+    if aligned.count() < len(days) / 2:
+        raise ValueError(f"{role} must have the index of the variances, and most days are missing")
+    if role == "returns" and (aligned.dropna() > 0).all():
+        raise ValueError("the returns are all above zero, as prices are. Give percent log returns")
+    return aligned.to_frame()

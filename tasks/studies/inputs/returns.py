@@ -1,0 +1,151 @@
+"""What every study of prices shares: its dataset's splits, and the record of what it adjusted."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import pandas as pd
+
+from models.names import listed
+from models.prices.findings import Finding, Reason
+from models.prices.holes import LONGEST_HALT_DAYS
+from models.prices.splits import Splits, StatedSplit
+from tasks.studies.framework.context import Context
+from tasks.studies.framework.output import Output
+from tasks.studies.framework.results import Results
+from warehouse.tables.prices import PRICE_ADJUSTMENTS, SPLITS
+
+SOURCES_OF_INDICES = ("cboe", "fred")  # which never split
+
+
+class _Words(NamedTuple):
+    row: str  # the message of one row of price_adjustments
+    summary: str  # what stands before the list of a study's symbols and days
+    advice: str | None = ""  # what stands after it in a warning; None makes it a mere note
+
+
+_STATE_THEM = 'If that is wrong, set the dataset\'s splits to a file of them, or to "none".'
+_WORDS = {
+    Reason.STATED_SPLIT: _Words(
+        "A stated split of {:.6g} for 1 is taken out of the return",
+        "stated splits taken out",
+        None,
+    ),
+    Reason.ADJUSTED_SPLIT: _Words(
+        "The adjusted close takes a split or payout of {:.4g} for 1 out of the return",
+        "splits taken from the adjusted close",
+        None,
+    ),
+    Reason.INFERRED_SPLIT: _Words(
+        "The price moves as in a split of {:.6g} for 1, which is taken out of the return",
+        "Likely splits are kept out of returns",
+        _STATE_THEM,
+    ),
+    Reason.SPLIT_NOT_SEEN: _Words(
+        "A split is stated, but the log return is only {:.2f}%, so none is taken out",
+        "The prices do not show these stated splits, which are not applied",
+        "Either the prices are adjusted already, or the dates are wrong.",
+    ),
+    Reason.IMPOSSIBLE_MOVE: _Words(
+        "A log return of {:.1f}% is too large to be real and fits no split, so it is left out",
+        "Moves that are too large to be real, and fit no split, are left out",
+        _STATE_THEM,
+    ),
+    Reason.LARGE_MOVE: _Words(
+        "A log return of {:.1f}% is large enough for a split, but is kept as a real move",
+        "Moves that are large enough for splits are kept as real",
+        "List any that is a split in a file, and set the dataset's splits to it.",
+    ),
+    Reason.OUTSIDE_RANGE: _Words(
+        "The close of {:.6g} lies outside its own low and high, and is set aside",
+        "Closes outside their own low and high are set aside",
+    ),
+    Reason.SPIKE: _Words(
+        "The close of {:.6g} is a spike that a later price undoes, and is set aside",
+        "False prices, which later ones undo, are set aside",
+    ),
+    Reason.UNCONFIRMED: _Words(
+        "The close of {:.6g} is a jump that no later session in the month's bars explains, and is "
+        "set aside. If it lasts, the next night's return has it",
+        "Jumps that end a session are set aside, and left to the next night's return",
+    ),
+    Reason.FALSE_OPEN: _Words(
+        "The open of {:.6g} is far from the prices around it, so the bar's close stands in",
+        "False opens are set aside",
+    ),
+    Reason.FALSE_RANGE: _Words(
+        "The open, high and low, with a range of {:.2f}%, do not fit the close, and are not used",
+        "opens, highs and lows that do not fit the close, and are not used",
+        None,
+    ),
+    Reason.STALE: _Words(
+        "The close has stood at {:.6g} for days, and is taken as no price",
+        "Closes that stand still for days are taken as halts",
+    ),
+    Reason.HALT: _Words(
+        "The last price was {:.0f} days before, and the day's return is all of the move since",
+        "returns that span a day without a price",
+        None,
+    ),
+    Reason.HOLE: _Words(
+        "The last price was {:.0f} days before. No daily return or forecast target spans the "
+        "hole, but a held position books its move",
+        f"No daily return or target spans the holes of over {LONGEST_HALT_DAYS} days that end at",
+    ),
+    Reason.NO_VARIANCE: _Words(
+        "The day has no variance or too few bars, and is left out of the forecasts' sample. Its "
+        "return still counts against value at risk",
+        "days left out, for no variance or too few bars",
+        None,
+    ),
+}
+
+
+def known_splits(context: Context, role: str) -> Splits:
+    """What the settings of a dataset of prices, and its file or vendor, say of its splits."""
+    source = context.inputs[role]
+    settings = source.settings
+    if settings.get("splits") == "none" or settings.get("source") in SOURCES_OF_INDICES:
+        return Splits("none")
+    if not (source.parts_of(SPLITS.name) or settings.get("adjusted")):
+        return Splits("detect")
+    rows = context.read(role, SPLITS, list(StatedSplit._fields))
+    return Splits("known", tuple(StatedSplit(*row) for row in rows.itertuples(index=False)))
+
+
+def add_findings(
+    results: Results, findings: Iterable[Finding], partition: str | None = None
+) -> None:
+    """Rows of price_adjustments."""
+    rows = [
+        finding._asdict()
+        | {
+            "reason": finding.reason.value,
+            "message": _WORDS[finding.reason].row.format(finding.value) + ".",
+        }
+        for finding in findings
+    ]
+    if rows:
+        frame = pd.DataFrame(rows)
+        frame["bar_end"] = pd.to_datetime(frame["bar_end"], utc=True)
+        results.add(PRICE_ADJUSTMENTS, frame, partition)
+
+
+def telling_adjustments(context: Context, output: Output) -> Output:
+    """The output, with a note or a warning for each reason among its rows of price_adjustments."""
+    rows = context.read_stored(PRICE_ADJUSTMENTS, output, ["reason", "symbol", "date"])
+    notes, warnings = [], []
+    for reason, days in rows.drop_duplicates().groupby("reason"):
+        words = _WORDS[Reason(reason)]
+        text = f"{words.summary}: {named_days(days)} (table price_adjustments)"
+        if words.advice is None:
+            notes.append(text)
+        else:
+            warnings.append(f"{text}. {words.advice}".strip())
+    return output.telling(notes, warnings)
+
+
+def named_days(days: pd.DataFrame) -> str:
+    """The first few rows by `symbol` and `date`. Each symbol has a turn before any has two."""
+    days = days.sort_values(["symbol", "date"])
+    days = days.iloc[days.groupby("symbol").cumcount().to_numpy().argsort(kind="stable")]
+    return listed((days["symbol"] + " on " + days["date"].dt.strftime("%Y-%m-%d")).tolist())

@@ -1,0 +1,88 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from models import realized_measures, variance_forecaster
+from tests.simulated_bars import bar_frame
+from tests.variance_histories import leveraged
+
+HISTORY = leveraged(400)
+DAYS = pd.bdate_range("2020-01-06", periods=400)
+RV = pd.Series(HISTORY.values[:, 0], DAYS)
+RETURNS = pd.Series(HISTORY.column("returns"), DAYS)
+BARS = bar_frame("2021-03-10", "2021-03-17", ("A", "B"))  # the clocks change on the 14th
+
+
+def test_har_is_the_regression_on_a_day_a_week_and_a_month():
+    x = pd.concat([RV * 0 + 1, RV, RV.rolling(5).mean(), RV.rolling(22).mean()], axis=1)[21:]
+    forecast = variance_forecaster("har").fit(RV[::-1]).forecast([1, 5]).mean
+    for h in (1, 5):
+        y = RV.rolling(h).mean().shift(-h)[21:-h]
+        assert forecast.loc[h].item() == pytest.approx(x.iloc[-1] @ np.linalg.lstsq(x[:-h], y)[0])
+
+
+@pytest.mark.parametrize("name", ["rw", "blend", "gjr-garch", "garch-da", "harq", "ar5-daxrl"])
+def test_every_family_forecasts_near_the_recent_variance(name):
+    given = {"returns": RETURNS, "quarticity": RV**2, "events": {"jobs": DAYS[7::21]}}
+    mean = variance_forecaster(name).fit(RV, **given, calendar="XNYS").forecast([1, 30]).mean
+    assert mean.index.tolist() == [1, 30]
+    assert mean["variance"].between(RV[-20:].min() / 2, 2 * RV.mean() + RV[-20:].max()).all()
+
+
+@pytest.mark.parametrize(
+    ("name", "variances", "given", "message"),
+    [
+        ("hra", RV, {}, "unknown model"),
+        ("har", RV[:30], {}, "needs 60 days"),
+        ("har", 100 * np.exp(RETURNS.cumsum() / 100), {}, "look like prices"),
+        ("har", RETURNS, {}, "give their squares"),
+        ("har", RV / 1e4, {}, "looks like decimals"),
+        ("har", RV[::5], {}, "7 days apart"),
+        ("har", pd.concat([RV, RV]), {}, "twice"),
+        ("garch", RV, {}, "needs returns"),
+        ("garch", RV, {"returns": RETURNS / 100}, "looks like decimals"),
+        ("garch", RV, {"returns": RETURNS.reset_index(drop=True)}, "index of the variances"),
+    ],
+)
+def test_what_is_no_daily_variance_is_refused(name, variances, given, message):
+    with pytest.raises(ValueError, match=message):
+        variance_forecaster(name).fit(variances, **given)
+
+
+def test_realized_measures_are_the_sums_over_each_session():
+    days = realized_measures(BARS)
+    steps = 100 * np.log(BARS["close"] / BARS["open"])
+    expected = (steps**2).groupby([BARS["symbol"], BARS["timestamp"].dt.date]).sum()
+    np.testing.assert_allclose(days["rv"], expected)
+    assert days.index.names == ["symbol", "date"]
+
+    alone = BARS[BARS["symbol"] == "A"].drop(columns="symbol").set_index("timestamp")
+    local = alone.tz_convert("America/New_York").tz_localize(None).rename(columns=str.title)
+    pd.testing.assert_frame_equal(realized_measures(local[::-1]), days.loc["A"])
+
+
+def test_realized_measures_warn_of_what_they_change():
+    bars = BARS[BARS["symbol"] == "A"].reset_index(drop=True)
+    sound = realized_measures(bars)
+    bars.loc[100, "close"] *= 1.1
+    bars.loc[bars["timestamp"] > "2021-03-16", ["open", "close"]] /= 2
+    with pytest.warns(UserWarning, match="spike A on 2021-03-11, inferred_split A on 2021-03-16"):
+        days = realized_measures(bars)
+    np.testing.assert_allclose(days["rv_total"], sound["rv_total"], rtol=0.1)
+
+
+@pytest.mark.parametrize(
+    ("bars", "settings", "message"),
+    [
+        (BARS, {"minutes": 1}, "from bars of 5 minutes"),
+        (BARS.assign(timestamp=BARS["timestamp"].dt.tz_localize(None)), {}, "timezone"),
+        (BARS.drop(columns="symbol"), {}, "two different bars"),
+        (BARS.drop(columns="timestamp"), {}, "must have times"),
+        (BARS.assign(close=-1), {}, "above zero"),
+        (BARS, {"calendar": "XNYZ"}, "unknown calendar"),
+        (RV.to_frame("close"), {}, "daily rows"),
+    ],
+)
+def test_what_are_no_bars_of_the_exchange_is_refused(bars, settings, message):
+    with pytest.raises(ValueError, match=message):
+        realized_measures(bars, **settings)

@@ -1,0 +1,168 @@
+"""The faults of real daily files. Each symbol is the sound one, GOOD, with one thing changed."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from tests.pipeline import Project
+
+DAYS = pd.bdate_range(end="2023-12-29", periods=330, name="date")
+HOLE = DAYS[-70:-8]
+SETTINGS = """
+    datasets.stocks = { kind = "daily", path = "stocks.csv" }
+
+    [studies.variance]
+    kind = "volatility_forecast"
+    realized = "stocks"
+    first_origin = "2023-09"
+    horizons = [1, 5]
+    models = ["riskmetrics"]
+
+    [studies.on_close]
+    kind = "volatility_forecast"
+    realized = "stocks"
+    symbols = ["GOOD"]
+    measure = "close"
+
+    [studies.breaks]
+    kind = "variance_breaks"
+    daily = "stocks"
+    symbols = ["GOOD", "SPLIT", "WEEKLY"]
+
+    [studies.weekly_portfolio]
+    kind = "portfolio"
+    daily = "stocks"
+    symbols = ["WEEKLY", "WEEKLY2"]
+"""
+
+
+def stocks():
+    random = np.random.default_rng(1)
+    path = 400 * np.exp(random.normal(0, 0.01 / 20, (len(DAYS), 400)).cumsum().reshape(-1, 400))
+    ohlc = {"open": path[:, 0], "high": path.max(1), "low": path.min(1), "close": path[:, -1]}
+    good = pd.DataFrame({"close": path[:, -1], "rv": random.lognormal(0, 0.3, len(DAYS))}, DAYS)
+    close = good["close"]
+    weekly = good.set_axis(pd.date_range(end=DAYS[-1], periods=len(DAYS), freq="W-FRI"))
+    return {
+        "GOOD": good,
+        "SPLIT": good.assign(close=close.mask(DAYS[200] <= DAYS, close / 4)),
+        "PENCE": good.assign(close=close.mask(DAYS[-10] == DAYS, close * 100)),
+        "SPIKE": good.assign(close=close.mask(DAYS[-30] == DAYS, close * 1.3)),
+        "ODD": good.assign(close=close.mask(DAYS[200] <= DAYS, close * 18)),
+        "JOINED": good.assign(adj_close=close[:-15]),
+        "HOLED": good.drop(HOLE),
+        "CLOSES": good[["close"]],
+        "OHLC": pd.DataFrame(ohlc, DAYS),
+        "WEEKLY": weekly,
+        "WEEKLY2": weekly,
+    }
+
+
+@pytest.fixture(scope="module")
+def done(tmp_path_factory):
+    project = Project(tmp_path_factory.mktemp("daily")).configure(SETTINGS)
+    pd.concat(stocks(), names=["symbol", "date"]).to_csv(project.folder / "stocks.csv")
+    project.failures = project.refresh().failures
+    return project
+
+
+def value_at_risk(project, symbol):
+    sql = """SELECT date, value FROM series
+        WHERE name = 'value_at_risk' AND model = 'riskmetrics' AND variable = ? ORDER BY date"""
+    return project.query(sql, [symbol]).set_index("date")["value"]
+
+
+def forecasts(project, symbol, model="rw"):
+    sql = "FROM forecasts WHERE variable = ? AND model = ? ORDER BY horizon, origin"
+    return project.query(sql, [symbol, model])
+
+
+@pytest.mark.parametrize(
+    ("symbol", "within"),
+    [("SPLIT", 1e-9), ("PENCE", 1e-9), ("JOINED", 1e-9), ("SPIKE", 0.15), ("ODD", 0.02)],
+)
+def test_value_at_risk_is_that_of_the_sound_prices(done, symbol, within):
+    ours, sound = value_at_risk(done, symbol), value_at_risk(done, "GOOD")
+    assert ours.index.equals(sound.index)
+    np.testing.assert_allclose(ours, sound, rtol=within)
+
+
+def test_each_change_is_on_record_with_its_reason_and_is_warned_of(done):
+    rows = done.query("FROM price_adjustments WHERE study = 'variance' ORDER BY symbol, date")
+    assert rows[["symbol", "date", "reason"]].to_numpy().tolist() == [
+        ["HOLED", DAYS[-8], "hole"],
+        ["ODD", DAYS[200], "impossible_move"],
+        ["PENCE", DAYS[-10], "inferred_split"],
+        ["PENCE", DAYS[-9], "inferred_split"],
+        ["SPIKE", DAYS[-30], "spike"],
+        ["SPLIT", DAYS[200], "inferred_split"],
+    ]
+    assert "split of 4 for 1" in rows["message"].iloc[-1]
+    said = str(done.query("FROM studies WHERE study = 'variance'").iloc[0].to_dict())
+    assert f"SPLIT on {DAYS[200]:%Y-%m-%d}" in said
+
+
+def test_a_split_is_no_break_in_variance(done):
+    sql = "SELECT value FROM series WHERE name = 'return' AND variable = ? ORDER BY date"
+    np.testing.assert_allclose(done.query(sql, ["SPLIT"]), done.query(sql, ["GOOD"]), atol=1e-9)
+
+
+def test_no_return_or_target_spans_a_hole(done):
+    ours, sound = forecasts(done, "HOLED"), forecasts(done, "GOOD")
+    both = ours.merge(sound, on=["origin", "horizon"], suffixes=("", "_sound"))
+    assert both["target"].equals(both["target_sound"])
+    np.testing.assert_allclose(both["actual"], both["actual_sound"].mask(both["target"].isin(HOLE)))
+    assert both["target"].isin(HOLE).sum() == 1 + 5
+    assert value_at_risk(done, "HOLED").min() > 1.3 * value_at_risk(done, "GOOD").min()
+
+
+def test_closes_alone_are_forecast_as_squared_returns(done):
+    rows = forecasts(done, "CLOSES", "riskmetrics").query("horizon == 1")
+    squares = (100 * np.log(stocks()["CLOSES"]["close"]).diff()) ** 2
+    np.testing.assert_allclose(rows["actual"], squares.shift(-1)[rows["origin"]])
+    assert rows["mean"].mean() == pytest.approx(1, abs=0.3)
+
+
+def test_a_range_measures_the_same_variance_with_less_noise(done):
+    ranges, squares = (forecasts(done, s).query("horizon == 1")["mean"] for s in ("OHLC", "CLOSES"))
+    assert ranges.mean() == pytest.approx(1, abs=0.2)
+    assert ranges.std() < squares.std() / 2
+
+
+def test_a_price_is_refused_as_a_measure_and_weekly_rows_as_days(done):
+    on_close, weekly_portfolio, *_ = done.failures
+    assert 'measure = "close" is a price' in on_close
+    assert "about 7 days apart" in weekly_portfolio
+    assert forecasts(done, "WEEKLY").empty
+    for study in ("variance", "breaks"):
+        said = str(done.query("FROM studies WHERE study = ?", [study]).iloc[0].to_dict())
+        assert "WEEKLY: the rows are about 7 days apart" in said
+
+
+def test_with_the_defaults_later_days_move_no_forecast_and_no_value_at_risk(project):
+    project.configure("""
+        datasets.stock = { kind = "daily", path = "stock.csv" }
+        studies.variance = { kind = "volatility_forecast", realized = "stock", horizons = [1] }
+    """)
+    returns = np.random.default_rng(0).standard_t(5, 400).round(1)  # so that some are zero
+    days = pd.bdate_range("2021-01-04", periods=400, name="date")
+    closes = pd.Series(50 * np.exp(returns.cumsum() / 100), days, name="close")
+    sql = f"""
+        SELECT model, origin, 'mean', mean FROM forecasts WHERE origin < '{days[360]}' UNION ALL
+        SELECT model, date, name, value FROM series WHERE date < '{days[360]}' ORDER BY ALL
+    """
+    known = []
+    for count in (360, 400):
+        closes[:count].to_csv(project.folder / "stock.csv")
+        assert project.refresh().failures == []
+        known.append(project.query(sql))
+    pd.testing.assert_frame_equal(*known)
+    assert project.value("SELECT count(*) FROM fits WHERE status = 'failed'") == 0
+
+    qlike = project.query("""
+        PIVOT (SELECT model, metric, value FROM scores WHERE period = 'all')
+        ON metric USING max(value)
+    """).set_index("model")
+    np.testing.assert_allclose(qlike["qlike_ratio_har"], qlike["qlike"] / qlike.at["har", "qlike"])
+    sql = "SELECT statistic FROM tests WHERE model = 'blend' AND benchmark = 'har' AND test = ?"
+    assert project.value(sql, ["diebold_mariano_har"]) == project.value(sql, ["pairwise"])
