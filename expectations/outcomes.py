@@ -27,7 +27,7 @@ class Outcome(Record):
         configuration = {
             "type": re.sub(r"(?<!^)(?=[A-Z])", "_", check.expectation).lower(),
             "kwargs": check.arguments,
-            "meta": {"check": check.name},
+            "meta": {"check": check.name, "failure": check.problem},
             "severity": _SEVERITIES[check.severity],
         }
         result = dict(finding.result)

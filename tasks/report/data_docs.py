@@ -64,6 +64,12 @@ class Validation:
         """None were kept in a home of format 1."""
         return [result for text in self.checks["results"].dropna() for result in json.loads(text)]
 
+    def checks_of(self, column: str) -> dict[str, str]:
+        """The checks that name a column, each with what its failure means."""
+        configurations = (result["expectation_config"] for result in self.results)
+        metas = (c["meta"] for c in configurations if c["kwargs"].get("column") == column)
+        return {meta["check"]: meta["failure"] for meta in metas if "failure" in meta}
+
 
 def write_data_docs(home: Home, published: Published) -> None:
     groups = published.frame(_STANDING).groupby(["subject", "run_id"], sort=False)

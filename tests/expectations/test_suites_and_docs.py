@@ -84,6 +84,7 @@ def test_data_docs_are_linked_offline_and_keep_text_as_text(checked):
         for link in re.findall(r'(?:href|src)="([^"]*)"', page):
             assert link == "data:," or (path.parent / link).is_file()
     assert "values must never be null" in "".join(pages.values())
+    assert "If it fails: this series stops before the others" in "".join(pages.values())
 
 
 def test_the_saved_suite_and_result_load_in_great_expectations(checked):
