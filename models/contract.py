@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from datetime import date
 from functools import cached_property
 from typing import ClassVar, Self
 
@@ -106,6 +107,8 @@ class Model(ABC):
     needs: tuple[str, ...] = ()  # inputs that it cannot do without
     uses: tuple[str, ...] = ()  # inputs that it reads where they are present
     refit_every: int = 1
+    # If its constants were chosen on real data, the first origin that played no part in that.
+    designed_until: date | None = field(default=None, repr=False)
 
     warm_starts: ClassVar[bool] = False  # whether `estimate` is given the previous parameters
     fits_constant_data: ClassVar[bool] = False  # whether a target that never moves will do

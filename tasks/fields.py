@@ -4,11 +4,19 @@ import calendar
 import re
 from datetime import date
 from functools import partial
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any, Literal, TypeVar
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
 
 T = TypeVar("T")
+
+Inference = Annotated[
+    Literal["cosine", "paper"],
+    Field(
+        description="How forecasts are compared. cosine keeps each test's stated size; paper is "
+        "the papers' own bootstrap and Diebold-Mariano, which reject too often on short samples"
+    ),
+]
 
 
 class Section(BaseModel):

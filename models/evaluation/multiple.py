@@ -1,57 +1,42 @@
-"""Bootstrap comparisons of many models: the reality check, SPA and the model confidence set.
+"""Comparisons of many models: the reality check, SPA and the model confidence set.
 
-`losses` has a row per origin and a column per model. Every test resamples the rows with arch's
-stationary bootstrap. A study makes thousands of pairwise checks, so those share one set of draws
-and are a matrix product, where arch would draw again for each.
+`losses` has a row per origin and a column per model. A study makes thousands of these tests, so
+they share one set of draws and are matrix products, where arch would draw again for each.
 """
 
-from dataclasses import dataclass
-from functools import lru_cache
 from typing import Literal
 
 import numpy as np
+from scipy.special import ndtr, stdtr, stdtrit
 
 from models.contract import Floats
+from models.evaluation.resampling import Bootstrap, Resampling, Rotations
 from models.statistics.verdict import Verdict
 
-MIN_FORECASTS = 10
-BLOCKS_AT_LEAST = 4  # in a resample; one long block would only rotate the sample
 NO_DIFFERENCE = "no difference: the losses are identical"
 CONSTANT_DIFFERENCE = "no test: the losses differ by a constant"
 
 Statistic = Literal["range", "semi_quadratic"]
 
 
-@dataclass(frozen=True)
-class Bootstrap:
-    """The stationary bootstrap of Politis and Romano (1994)."""
-
-    block_length: int = 12  # on average
-    draws: int = 1000
-    seed: int = 0
-
-    def block_for(self, n: int) -> int:
-        return max(1, min(self.block_length, n // BLOCKS_AT_LEAST))
-
-    def mean_errors(self, losses: Floats) -> Floats:
-        """Resampled means less the sample's, with a row per draw."""
-        return _weights(self, len(losses)) @ (losses - losses.mean(axis=0))
-
-
 def pairwise_reality_checks(
-    losses: Floats, benchmark: Floats, bootstrap: Bootstrap, horizon: int = 1
+    losses: Floats, benchmark: Floats, resampling: Resampling, horizon: int = 1
 ) -> list[Verdict]:
     """White's (2000) test that a model is no better than the benchmark, for each one alone.
 
     The statistic is sqrt(n) mean(benchmark - loss), so a positive one favours the model.
     """
-    if refusal := _too_few(len(losses), horizon):
+    if refusal := resampling.refusal(len(losses), horizon):
         return [refusal] * losses.shape[1]
     gains = benchmark[:, None] - losses
-    p_values = (bootstrap.mean_errors(gains) > gains.mean(axis=0)).mean(axis=0)
+    summary = resampling.summary(gains, horizon)
+    if isinstance(resampling, Rotations):  # for one model, their law is known exactly
+        p_values = stdtr(len(summary) - 1, -resampling.t(summary))
+    else:
+        p_values = (resampling.null_means(summary) > summary[0]).mean(axis=0)
     verdicts = [
         Verdict(float(np.sqrt(len(gains)) * gain), float(p_value))
-        for gain, p_value in zip(gains.mean(axis=0), p_values, strict=True)
+        for gain, p_value in zip(summary[0], p_values, strict=True)
     ]
     for column in np.flatnonzero(_is_constant(gains, benchmark)):
         verdicts[column] = _degenerate(gains[:, column], benchmark)
@@ -59,54 +44,54 @@ def pairwise_reality_checks(
 
 
 def reality_check(
-    losses: Floats, benchmark: Floats, bootstrap: Bootstrap, horizon: int = 1
+    losses: Floats, benchmark: Floats, resampling: Resampling, horizon: int = 1
 ) -> Verdict:
     """White's (2000) test that no model beats the benchmark: sqrt(n) max mean(gain)."""
-    gains, refusal = _testable_gains(losses, benchmark, horizon)
+    gains, refusal = _testable_gains(losses, benchmark, resampling, horizon)
     if refusal:
         return refusal
-    best = gains.mean(axis=0).max()
-    p_value = (bootstrap.mean_errors(gains).max(axis=1) > best).mean()
+    summary = resampling.summary(gains, horizon)
+    best = summary[0].max()
+    p_value = (resampling.null_means(summary).max(axis=1) > best).mean()
     return Verdict(float(np.sqrt(len(gains)) * best), float(p_value))
 
 
 def superior_predictive_ability(
-    losses: Floats, benchmark: Floats, bootstrap: Bootstrap, horizon: int = 1
+    losses: Floats, benchmark: Floats, resampling: Resampling, horizon: int = 1
 ) -> Verdict:
-    """Hansen's (2005) studentised form of the reality check, with his consistent p-value."""
-    from arch.bootstrap import SPA
+    """Hansen's (2005) studentised form of the reality check, with his consistent p-value.
 
-    gains, refusal = _testable_gains(losses, benchmark, horizon)
+    That leaves out of the null the models whose t is below -sqrt(2 ln ln n), as plainly worse.
+    With rotations, the limit is the quantile of Student's t that has the same tail.
+    """
+    gains, refusal = _testable_gains(losses, benchmark, resampling, horizon)
     if refusal:
         return refusal
-    t = gains.mean(axis=0) / np.sqrt((bootstrap.mean_errors(gains) ** 2).mean(axis=0))
+    summary = resampling.summary(gains, horizon)
+    t, null_t = resampling.studentised(summary)
     if t.max() <= 0:
         return Verdict(0.0, 1.0, "no model has a lower mean loss than the benchmark")
-    n = len(gains)
-    test = SPA(np.zeros(n), -gains, bootstrap.block_for(n), bootstrap.draws, seed=bootstrap.seed)
-    test.compute()
-    return Verdict(float(t.max()), float(test.pvalues["consistent"]))
+    if isinstance(resampling, Bootstrap):
+        return Verdict(float(t.max()), _bootstrapped_spa(gains, resampling))
+    plainly_worse = stdtrit(len(summary) - 1, ndtr(-np.sqrt(2 * np.log(np.log(len(gains))))))
+    p_value = (null_t[:, t > plainly_worse].max(axis=1) > t.max()).mean()
+    return Verdict(float(t.max()), float(p_value))
 
 
 def model_confidence_set(
-    losses: Floats, statistic: Statistic, bootstrap: Bootstrap, horizon: int = 1
+    losses: Floats, statistic: Statistic, resampling: Resampling, horizon: int = 1
 ) -> list[Verdict]:
     """Each model's p-value (Hansen, Lunde and Nason 2011): in the set at level a if p >= a.
 
     With t[i,j] the studentised mean of loss[i] - loss[j], the statistic is max |t| or the sum of
     t squared. Models with identical losses enter once, and share the p-value.
     """
-    if refusal := _too_few(len(losses), horizon):
+    if refusal := resampling.refusal(len(losses), horizon):
         return [refusal] * losses.shape[1]
     leader, shifted = _twins(losses)
     distinct = np.unique(leader)
-    if len(distinct) == 1:
-        p_values: Floats = np.ones(1)
-    elif statistic == "range":
-        p_values = _range_p_values(losses[:, distinct], bootstrap)
-    else:
-        p_values = _semi_quadratic_p_values(losses[:, distinct], bootstrap)
-    shared = p_values[distinct.searchsorted(leader)]
+    summary = resampling.summary(losses[:, distinct], horizon)
+    shared = _set_p_values(summary, statistic, resampling)[distinct.searchsorted(leader)]
     return [
         Verdict(None, 0.0, "another model's loss is lower by a constant")
         if is_shifted
@@ -115,58 +100,59 @@ def model_confidence_set(
     ]
 
 
-def _range_p_values(losses: Floats, bootstrap: Bootstrap) -> Floats:
-    from arch.bootstrap import MCS
+def holm(p_values: Floats) -> Floats:
+    """P-values that allow for having looked at all of these, however they depend (Holm 1979)."""
+    order = np.argsort(p_values)
+    adjusted = np.empty(len(order))
+    adjusted[order] = np.maximum.accumulate(p_values[order] * np.arange(len(order), 0, -1))
+    return np.minimum(adjusted, 1)
 
-    block = bootstrap.block_for(len(losses))
-    test = MCS(losses, 0.05, bootstrap.draws, block, seed=bootstrap.seed)
-    test.compute()
-    return test.pvalues["Pvalue"].sort_index().to_numpy(dtype=float)
 
+def _set_p_values(summary: Floats, statistic: Statistic, resampling: Resampling) -> Floats:
+    """De Pooter (2007), equation 3.22. The model with the largest t[i,j] leaves at each step.
 
-def _semi_quadratic_p_values(losses: Floats, bootstrap: Bootstrap) -> Floats:
-    """De Pooter (2007), equation 3.22. The model with the largest t[i,j] leaves at each step."""
-    means, errors = losses.mean(axis=0), bootstrap.mean_errors(losses)
-    differences = errors[:, :, None] - errors[:, None, :]
-    sd = np.sqrt((differences**2).mean(axis=0) + np.eye(len(means)))
-    t = (means[:, None] - means) / sd
-    resampled_squares = (differences / sd) ** 2
-
-    p_values = np.ones(len(means))
-    highest = 0.0  # a model's p-value is the highest of the tests up to the one that removes it
-    left = list(range(len(means)))
-    resampled = resampled_squares.sum(axis=(1, 2))
-    while len(left) > 1:
-        among = t[np.ix_(left, left)]
-        highest = max(highest, float((resampled > (among**2).sum()).mean()))
-        worst = left.pop(int(among.max(axis=1).argmax()))
-        p_values[worst] = highest
-        resampled = resampled - 2 * resampled_squares[:, worst, left].sum(axis=1)
+    The order of leaving needs no draws. So the sets are built up from the last model left, and
+    each adds only its newcomer's pairs to the statistic.
+    """
+    order = _best_first(summary, resampling)
+    combine = np.maximum if statistic == "range" else np.add
+    observed, under_the_null = 0.0, np.zeros(resampling.draws)
+    of_each_set = np.ones(len(order))
+    for size in range(1, len(order)):
+        t, null_t = resampling.studentised(summary[:, [order[size]]] - summary[:, order[:size]])
+        observed = combine(observed, combine.reduce(t**2))
+        under_the_null = combine(under_the_null, combine.reduce(null_t**2, axis=1))
+        of_each_set[size] = (under_the_null > observed).mean()
+    p_values = np.empty(len(order))
+    # A model's p-value is the highest of the tests up to the one that removes it.
+    p_values[order] = np.maximum.accumulate(of_each_set[::-1])[::-1]
     return p_values
 
 
-@lru_cache(maxsize=8)
-def _weights(bootstrap: Bootstrap, n: int) -> Floats:
-    """The share of each draw that each of n rows makes up."""
-    from arch.bootstrap import StationaryBootstrap
+def _best_first(summary: Floats, resampling: Resampling) -> list[int]:
+    """The models in the reverse of the order in which they leave the set."""
+    t = np.array([resampling.t(column[:, None] - summary) for column in summary.T])
+    left, gone = list(range(len(t))), []
+    while left:
+        gone.append(left.pop(int(t[np.ix_(left, left)].max(axis=1).argmax())))
+    return gone[::-1]
 
-    sampler = StationaryBootstrap(bootstrap.block_for(n), np.arange(n), seed=bootstrap.seed)
-    counts = [np.bincount(sampler.update_indices(), minlength=n) for _ in range(bootstrap.draws)]
-    return np.array(counts) / n
 
+def _bootstrapped_spa(gains: Floats, bootstrap: Bootstrap) -> float:
+    from arch.bootstrap import SPA
 
-def _too_few(n: int, horizon: int) -> Verdict | None:
-    if n < max(MIN_FORECASTS, 2 * horizon):
-        return Verdict(message=f"no test: {n} forecasts are too few at horizon {horizon}")
-    return None
+    n = len(gains)
+    test = SPA(np.zeros(n), -gains, bootstrap.block_for(n), bootstrap.draws, seed=bootstrap.seed)
+    test.compute()
+    return float(test.pvalues["consistent"])
 
 
 def _testable_gains(
-    losses: Floats, benchmark: Floats, horizon: int
+    losses: Floats, benchmark: Floats, resampling: Resampling, horizon: int
 ) -> tuple[Floats, Verdict | None]:
     """Gains over the benchmark of the models that differ from it, or why there is no test."""
     gains = benchmark[:, None] - losses
-    if refusal := _too_few(len(gains), horizon):
+    if refusal := resampling.refusal(len(gains), horizon):
         return gains, refusal
     constant = _is_constant(gains, benchmark)
     return gains[:, ~constant], _degenerate(gains, benchmark) if constant.all() else None

@@ -12,7 +12,8 @@ import pandas as pd
 
 from models.contract import Floats
 from models.evaluation.diebold_mariano import diebold_mariano
-from models.evaluation.multiple import Bootstrap, model_confidence_set
+from models.evaluation.multiple import model_confidence_set
+from models.evaluation.resampling import ROTATIONS, Bootstrap
 from models.portfolio import performance
 from models.statistics.verdict import Verdict
 
@@ -149,7 +150,7 @@ class _ReturnSample:
 
     def least_variance_set(self) -> dict[str, Verdict]:
         """The model confidence set, with each day's squared deviation from the mean as the loss."""
-        verdicts = model_confidence_set(self._squared_deviations(), "semi_quadratic", BOOTSTRAP)
+        verdicts = model_confidence_set(self._squared_deviations(), "semi_quadratic", ROTATIONS)
         return dict(zip(self._strategies, verdicts, strict=True))
 
     def equal_variance(self, base: str) -> dict[str, Verdict]:

@@ -11,6 +11,7 @@ Variances are in percent squared per day, returns in percent, and half-lives in 
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import date
 from functools import cache
 from typing import NamedTuple, Self
 
@@ -299,5 +300,6 @@ MODELS = (
         description="Three regressions fitted by QLIKE on whichever inputs there are, and a HAR",
         reference="termvol",
         min_observations=60,
+        designed_until=date(2010, 1, 1),
     ),
 )

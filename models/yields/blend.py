@@ -8,6 +8,7 @@ slopes, the volatility and the width of the intervals) is learned from the histo
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import date
 
 import numpy as np
 import pandas as pd
@@ -200,5 +201,6 @@ MODELS = (
         description="The recommended forecast: momentum and slope, shrunk to no change by skill",
         reference="termvol's own",
         min_observations=12,
+        designed_until=date(2003, 12, 31),
     ),
 )

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from models.evaluation.multiple import holm
 from tasks.report import wording
 from tasks.report.content import Cell, CellTable, Chart, number
 from tasks.report.published import StudyResults
@@ -63,28 +64,43 @@ class Contenders:
         return self.rows("tests", test=test, period="all", maturity_months=None)
 
     def verdict(self) -> str:
-        """Whether any model beats the random walk, allowing for how many were tried."""
+        """Whether any model beats the random walk, allowing for the models and horizons tried."""
         rivals = self.board[self.board["model"] != BENCHMARK].dropna(subset="ratio")
         if rivals.empty:
             return "No model has been scored against the random walk yet."
-        p_values = self.headline_tests("spa").set_index("horizon")["p_value"].dropna()
+        tests = self.headline_tests("spa_held_out")
+        if tests.empty:  # a study that an earlier release stored
+            tests = self.headline_tests("spa")
         best = rivals.loc[rivals["ratio"].idxmin()]
         record = (
-            f"The best, {best['model']} at {self.ahead(best['horizon'])}, has "
+            f"Over all origins the best, {best['model']} at {self.ahead(best['horizon'])}, has "
             f"{best['ratio']:.2f} of its loss."
         )
-        if p_values.empty:
-            return f"There are too few forecasts to test. {record}"
-        beaten = p_values.index[p_values < LEVEL].tolist()
-        if not beaten:
-            return (
-                f"No: at every horizon, any gain could be luck (p ≥ {p_values.min():.2f}). {record}"
-            )
-        where = wording.listed([*beaten[:-1], self.ahead(beaten[-1])])
-        others = ", but not at the other horizons" * (len(beaten) < len(p_values))
+        answer = self._answer(tests.set_index("horizon")["p_value"].sort_index())
+        return " ".join([answer, *_left_out(tests["message"]), record])
+
+    def _answer(self, by_horizon: pd.Series) -> str:
+        tested = by_horizon.dropna()
+        if tested.empty:
+            return "It cannot be said: there are too few forecasts to test."
+        p_values = pd.Series(holm(tested.to_numpy()), tested.index)
+        allowing = f", allowing for {len(tested)} horizons" * (len(tested) > 1)
+        untested = by_horizon.index.difference(tested.index)
+        rest = ""
+        if len(untested):
+            rest = f" There are too few forecasts to test {self._at(untested)}."
+        beaten = p_values.index[p_values < LEVEL]
+        if beaten.empty:
+            least = np.floor(100 * p_values.min()) / 100
+            return f"No: any gain could be luck (p ≥ {least:.2f}{allowing}).{rest}"
+        unbeaten = tested.index.difference(beaten)
+        others = f", but not {self._at(unbeaten)}" if len(unbeaten) else ""
         largest = p_values[beaten].max()
         p_value = "p < 0.01" if largest < 0.01 else f"p ≤ {np.ceil(100 * largest) / 100:.2f}"
-        return f"Yes, at {where} ({p_value}){others}. {record}"
+        return f"Yes, {self._at(beaten)} ({p_value}{allowing}){others}.{rest}"
+
+    def _at(self, horizons: pd.Index) -> str:
+        return f"at {wording.listed([*horizons[:-1], self.ahead(horizons[-1])])}"
 
     def fan(self, maturity: float | None, periods_shown: int) -> list[Trace]:
         """What happened lately, then the recommended forecast with its intervals."""
@@ -177,3 +193,9 @@ class Contenders:
         if maturity is not None:  # no change from the origin is the origin's own yield
             return walk.set_index("origin")["mean"].sort_index()
         return walk.set_index("target")["actual"].dropna().sort_index()
+
+
+def _left_out(messages: pd.Series) -> list[str]:
+    """What the tests say that they left out, as sentences."""
+    clauses = (clause for message in messages.dropna() for clause in message.split("; "))
+    return [f"In this test, {clause}." for clause in dict.fromkeys(clauses) if "left out" in clause]

@@ -3,19 +3,22 @@
 `losses` always has a row for each forecast, in order of time, and a column for each model.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
+from models.contract import Model
 from models.evaluation import multiple
 from models.evaluation.densities import DensityScores, density_scores, pit_shares, uniformity_tests
 from models.evaluation.diebold_mariano import diebold_mariano
-from models.evaluation.multiple import Bootstrap
+from models.evaluation.resampling import Resampling
 from tasks.studies.backtest.comparison import BENCHMARK, Comparison
 from tasks.studies.framework.results import Results
 from warehouse.tables.results import QUANTILES
 
+ENOUGH_HELD_OUT = 60  # origins, for a test on them alone to have some power
 _CONFIDENCE_SETS: dict[str, multiple.Statistic] = {
     "mcs": "range",
     "mcs_semi_quadratic": "semi_quadratic",
@@ -39,7 +42,7 @@ def series_with_ratio(results: Results, name: str, by_model: pd.DataFrame) -> No
 
 
 def compare_with_benchmark(
-    results: Results, losses: pd.DataFrame, horizon: int, bootstrap: Bootstrap, suffix: str = ""
+    results: Results, losses: pd.DataFrame, horizon: int, resampling: Resampling, suffix: str = ""
 ) -> None:
     """`diebold_mariano` and `reality_check` for each model. `suffix` ends the tests' names."""
     losses = _defined(losses)
@@ -47,15 +50,16 @@ def compare_with_benchmark(
         return
     rivals, benchmark = losses.drop(columns=BENCHMARK), losses[BENCHMARK].to_numpy()
     values = rivals.to_numpy()
-    checks = multiple.pairwise_reality_checks(values, benchmark, bootstrap, horizon)
+    checks = multiple.pairwise_reality_checks(values, benchmark, resampling, horizon)
     for model, loss, check in zip(rivals.columns, values.T, checks, strict=True):
         rival = results.about(model=model)
-        rival.test(f"diebold_mariano{suffix}", diebold_mariano(loss, benchmark, horizon), BENCHMARK)
+        verdict = diebold_mariano(loss, benchmark, horizon, resampling)
+        rival.test(f"diebold_mariano{suffix}", verdict, BENCHMARK)
         rival.test(f"reality_check{suffix}", check, BENCHMARK)
 
 
 def compare_all(
-    results: Results, losses: pd.DataFrame, horizon: int, bootstrap: Bootstrap, suffix: str = ""
+    results: Results, losses: pd.DataFrame, horizon: int, resampling: Resampling, suffix: str = ""
 ) -> None:
     """The tests of `compare_with_benchmark`, and those that allow for how many models were tried.
 
@@ -64,18 +68,60 @@ def compare_all(
     losses = _defined(losses)
     if losses.shape[1] < 2:
         return
-    compare_with_benchmark(results, losses, horizon, bootstrap, suffix)
+    compare_with_benchmark(results, losses, horizon, resampling, suffix)
     if BENCHMARK in losses:
         rivals, benchmark = losses.drop(columns=BENCHMARK).to_numpy(), losses[BENCHMARK].to_numpy()
         for name, test in (
             ("reality_check_all", multiple.reality_check),
             ("spa", multiple.superior_predictive_ability),
         ):
-            results.test(name + suffix, test(rivals, benchmark, bootstrap, horizon), BENCHMARK)
+            results.test(name + suffix, test(rivals, benchmark, resampling, horizon), BENCHMARK)
     for name, statistic in _CONFIDENCE_SETS.items():
-        verdicts = multiple.model_confidence_set(losses.to_numpy(), statistic, bootstrap, horizon)
+        verdicts = multiple.model_confidence_set(losses.to_numpy(), statistic, resampling, horizon)
         for model, verdict in zip(losses.columns, verdicts, strict=True):
             results.about(model=model).test(name + suffix, verdict)
+
+
+def test_held_out(
+    results: Results,
+    losses: pd.DataFrame,
+    horizon: int,
+    resampling: Resampling,
+    models: Mapping[str, Model],
+) -> None:
+    """`spa_held_out`: SPA with no credit for the years on which a model was designed.
+
+    `losses` is indexed by origin. Those years are left out, or else the model is, if that would
+    leave too few origins. The message says which.
+    """
+    losses = _defined(losses)
+    if BENCHMARK not in losses or losses.shape[1] < 2:
+        return
+    designed = {
+        name: pd.Timestamp(day)
+        for name in losses
+        if name in models and (day := models[name].designed_until)
+        if (losses.index < pd.Timestamp(day)).any()
+    }
+    left_out = None
+    if designed:
+        names, until = " and ".join(designed), max(designed.values())
+        later = losses[losses.index >= until]
+        if len(later) >= ENOUGH_HELD_OUT or len(designed) == losses.shape[1] - 1:
+            losses = later
+            left_out = (
+                f"origins before {until:%Y-%m} are left out, since {names} was designed on them"
+            )
+        else:
+            losses = losses.drop(columns=list(designed))
+            left_out = (
+                f"{names} is left out, since it was designed on origins before {until:%Y-%m} "
+                "and too few come later"
+            )
+    rivals, benchmark = losses.drop(columns=BENCHMARK).to_numpy(), losses[BENCHMARK].to_numpy()
+    verdict = multiple.superior_predictive_ability(rivals, benchmark, resampling, horizon)
+    message = "; ".join(filter(None, [verdict.message, left_out])) or None
+    results.test("spa_held_out", replace(verdict, message=message), BENCHMARK)
 
 
 def score_densities(

@@ -11,10 +11,10 @@ from pydantic import Field, PrivateAttr, ValidationInfo, field_validator, model_
 
 from models.backtest.driver import Backtest, Block
 from models.contract import Model
-from models.evaluation.multiple import Bootstrap
+from models.evaluation.resampling import ROTATIONS, Bootstrap, Resampling
 from models.names import unknown_name
 from tasks.errors import UpdateError
-from tasks.fields import Count, PeriodEnd, Several
+from tasks.fields import Count, Inference, PeriodEnd, Several
 from tasks.studies.backtest.blocks import BlockStore
 from tasks.studies.backtest.comparison import BENCHMARK, Comparison, comparisons, shared_forecasts
 from tasks.studies.backtest.origins import Origins
@@ -55,6 +55,7 @@ class ForecastStudy(Study):
         description="Spans of targets to score and test apart, each as [first, last]. "
         "Default: five-year spans are scored but not tested",
     )
+    inference: Inference = "cosine"
 
     known_models: ClassVar[Mapping[str, Model]]
     default_models: ClassVar[tuple[str, ...]]
@@ -62,7 +63,7 @@ class ForecastStudy(Study):
     default_history: ClassVar[tuple[int, ...]]
     period_name: ClassVar[str]
     derived_models: ClassVar[Collection[str]] = ()  # whose forecasts `extend` makes
-    block_length: ClassVar[int] = 12  # of the bootstrap behind the tests, on average
+    block_length: ClassVar[int] = 12  # of the papers' bootstrap, on average
 
     _folder: Path = PrivateAttr(default_factory=Path.cwd)  # where a user's models are looked for
     _user_code: dict[str, str] = PrivateAttr(default_factory=dict)  # hashes, by model
@@ -80,7 +81,7 @@ class ForecastStudy(Study):
         """Add the scores of one variable, over the whole sample or over one sub-period."""
 
     @abstractmethod
-    def test(self, comparisons: list[Comparison], results: Results, bootstrap: Bootstrap) -> None:
+    def test(self, comparisons: list[Comparison], results: Results, resampling: Resampling) -> None:
         """Add the tests likewise. Only the sub-periods that the settings name are tested."""
 
     def extend(
@@ -175,6 +176,10 @@ class ForecastStudy(Study):
     def _origins(self) -> Origins:
         return Origins(self.first_origin, self.window, self.default_history, self.period_name)
 
+    @property
+    def _resampling(self) -> Resampling:
+        return Bootstrap(self.block_length) if self.inference == "paper" else ROTATIONS
+
     def _user_code_hash(self, name: str) -> str:
         """Taken once, as the settings are read, so that all of a run's keys name the same code."""
         if name not in self._user_code:
@@ -203,7 +208,7 @@ class ForecastStudy(Study):
             compared = comparisons(rows)
             self.score(compared, results.about(period=period))
             if period == WHOLE_SAMPLE or self.subperiods:
-                self.test(compared, results.about(period=period), Bootstrap(self.block_length))
+                self.test(compared, results.about(period=period), self._resampling)
 
     def _default_models(self, sample: Sample) -> list[Model]:
         defaults = [self.find_model(name) for name in self.default_models]

@@ -12,7 +12,7 @@ def with_ratio(term: Term) -> tuple[Term, Term]:
 
 
 def comparison_tests(suffix: str, loss: str) -> tuple[Term, ...]:
-    """The bootstrap tests that compare models, for one loss."""
+    """The tests that compare models, for one loss."""
     in_set = "The 90% confidence set is the models whose p_value is 0.10 or more"
     return (
         test(
@@ -107,6 +107,12 @@ TERMS = (
         "negative statistic favours the model",
     ),
     *comparison_tests("", _MAIN_LOSS),
+    test(
+        "spa_held_out",
+        "the largest t statistic, or 0",
+        "As spa, without the origins on which blend was designed or, if too few others remain, "
+        "without blend. message says which. A large statistic favours the best. model is null",
+    ),
     test(
         "pit_uniform",
         "Kolmogorov-Smirnov distance, scaled by about root n",

@@ -1,14 +1,17 @@
 import numpy as np
 import pytest
 from arch.bootstrap import MCS, SPA
+from statsmodels.stats.multitest import multipletests
 
+from models.evaluation.diebold_mariano import diebold_mariano
 from models.evaluation.multiple import (
-    Bootstrap,
+    holm,
     model_confidence_set,
     pairwise_reality_checks,
     reality_check,
     superior_predictive_ability,
 )
+from models.evaluation.resampling import ROTATIONS, Bootstrap, Rotations
 
 BOOTSTRAP = Bootstrap(block_length=6, draws=300, seed=3)
 STATISTICS = ["range", "semi_quadratic"]
@@ -88,3 +91,46 @@ def test_one_row_gets_no_test_and_the_reason(losses):
         superior_predictive_ability(losses[:1], losses[:1, 0], BOOTSTRAP),
     ]
     assert all(verdict.p_value is None and "too few" in verdict.message for verdict in verdicts)
+
+
+def test_the_bootstrapped_set_agrees_with_arch(losses):
+    test = MCS(losses, 0.1, 300, 6, seed=3)
+    test.compute()
+    expected = test.pvalues["Pvalue"].sort_index().tolist()
+    assert p_values(model_confidence_set(losses, "range", BOOTSTRAP)) == expected
+
+
+def test_for_two_models_rotations_give_students_t(losses):
+    many = Rotations(draws=100_000)
+    better, worse = losses[:, [1]], losses[:, 2]
+    exact = diebold_mariano(better[:, 0], worse, 3).p_value
+    assert 0.02 < exact < 0.5
+    in_set = model_confidence_set(losses[:, 1:3], "range", many, 3)
+    assert p_values(in_set) == pytest.approx([1, exact], abs=0.004)
+    one_sided = [
+        *pairwise_reality_checks(better, worse, many, 3),
+        reality_check(better, worse, many, 3),
+        superior_predictive_ability(better, worse, many, 3),
+    ]
+    assert p_values(one_sided) == pytest.approx([exact / 2] * 3, abs=0.003)
+
+
+@pytest.mark.parametrize(("n", "horizon"), [(11, 1), (47, 12)])
+def test_under_twelve_forecasts_or_four_horizons_there_is_no_test(losses, n, horizon):
+    def verdicts(rows):
+        against_the_first = (rows[:, 1:], rows[:, 0], ROTATIONS, horizon)
+        return [
+            *model_confidence_set(rows, "range", ROTATIONS, horizon),
+            *pairwise_reality_checks(*against_the_first),
+            reality_check(*against_the_first),
+            superior_predictive_ability(*against_the_first),
+            diebold_mariano(rows[:, 1], rows[:, 0], horizon),
+        ]
+
+    assert all(v.p_value is None and v.message.startswith("no test") for v in verdicts(losses[:n]))
+    assert None not in p_values(verdicts(losses[: n + 1]))
+
+
+def test_holms_p_values_agree_with_statsmodels():
+    raw = np.array([0.041, 0.016, 0.6, 0.045])
+    assert holm(raw) == pytest.approx(multipletests(raw, method="holm")[1])

@@ -63,6 +63,7 @@ def figures(shared, project):
         realized = "oxford"
         events = "announcements"
         first_origin = "2010-01"
+        inference = "paper"
         var_method = "normal"
         models = {[*FIT, "blend"]}
     """)

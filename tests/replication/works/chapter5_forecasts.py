@@ -71,6 +71,7 @@ def figures(shared, project):
         start = "1984-01"
         end = "2003-12"
         first_origin = "1993-12"
+        inference = "paper"
         subperiods = [["1994", "2000"], ["2001", "2003"]]
         models = {list(TRACES)}
     """)

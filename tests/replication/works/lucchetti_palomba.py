@@ -63,6 +63,7 @@ def figures(shared, project):
 
         [studies.paper]
         kind = "nonlinear_adjustment"
+        inference = "paper"
         yields = "h15"
         start = "1982-10-08"
         first_origin = "2007-01-26"

@@ -3,6 +3,7 @@ from textwrap import dedent
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 from flows.config_file import SettingsError
 from flows.settings import load_settings
@@ -63,9 +64,23 @@ def test_every_test_is_stored_for_the_whole_and_for_named_periods(study):
     for period in ("all", "1996-01/1997-06"):
         assert set(tests["test"][tests["period"] == period]) == {
             *expected,
+            "spa_held_out",
             "mcs",
             "mcs_semi_quadratic",
         }
+
+
+def test_the_papers_inference_is_a_setting(project):
+    configure(project, 'models = ["ar"]\n        inference = "paper"').refresh()
+    errors = project.query("""
+        SELECT model, origin, (mean - actual) ^ 2 AS loss FROM forecasts
+        WHERE horizon = 1 AND maturity_months = 120 AND actual IS NOT NULL
+    """).pivot(index="origin", columns="model", values="loss")
+    stored = project.value("""
+        SELECT p_value FROM tests
+        WHERE test = 'diebold_mariano' AND horizon = 1 AND maturity_months = 120
+    """)
+    assert stored == pytest.approx(stats.ttest_rel(errors["ar"], errors["rw"]).pvalue)
 
 
 def test_a_combination_is_its_stored_weights_times_its_members(study):

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from models.evaluation import accuracy
+from models.evaluation.diebold_mariano import diebold_mariano
 from models.nonlinear_adjustment.accuracy import prewhitened_diebold_mariano
 from models.nonlinear_adjustment.catalog import MODELS
 from models.nonlinear_adjustment.fitted import ChangeSystem
@@ -39,7 +40,7 @@ def add_forecasts(results: Results, data: ThreeRates, system: ChangeSystem) -> N
     results.add(FORECASTS, rows.replace([np.inf, -np.inf], np.nan))
 
 
-def add_scores(results: Results) -> None:
+def add_scores(results: Results, as_the_paper: bool) -> None:
     """Scores and tests of the forecasts collected so far: of each rate, then of all three."""
     forecasts = results.rows(FORECASTS)
     if forecasts["actual"].isna().all():
@@ -55,7 +56,7 @@ def add_scores(results: Results) -> None:
         for model, benchmark in permutations(comparison.models, 2):
             is_rival = MODELS[model].is_nonlinear and not MODELS[benchmark].is_nonlinear
             if is_rival or benchmark == BENCHMARK:
-                _add_test(of_rate, errors.abs(), model, benchmark)
+                _add_test(of_rate, errors.abs(), model, benchmark, as_the_paper)
 
     all_errors = [comparison.errors for comparison in by_rate]
     losses = accuracy.curve_losses([errors.abs() for errors in all_errors])
@@ -63,7 +64,7 @@ def add_scores(results: Results) -> None:
     score_with_ratio(of_all, "trace_rmse", accuracy.trace_rmse(all_errors), len(losses))
     if BENCHMARK in losses:
         for model in losses.columns.drop(BENCHMARK):
-            _add_test(of_all, losses, model, BENCHMARK)
+            _add_test(of_all, losses, model, BENCHMARK, as_the_paper)
 
 
 def _add_covariances(results: Results, data: ThreeRates, moments: OneStepMoments) -> None:
@@ -79,6 +80,9 @@ def _add_covariances(results: Results, data: ThreeRates, moments: OneStepMoments
         results.series(f"conditional_correlation[{pair}]", observed(correlation))
 
 
-def _add_test(results: Results, losses: pd.DataFrame, model: str, benchmark: str) -> None:
-    verdict = prewhitened_diebold_mariano(losses[model].to_numpy(), losses[benchmark].to_numpy())
+def _add_test(
+    results: Results, losses: pd.DataFrame, model: str, benchmark: str, as_the_paper: bool
+) -> None:
+    pair = losses[model].to_numpy(), losses[benchmark].to_numpy()
+    verdict = prewhitened_diebold_mariano(*pair) if as_the_paper else diebold_mariano(*pair, 1)
     results.about(model=model).test("diebold_mariano", verdict, benchmark)

@@ -16,7 +16,7 @@ from models.nonlinear_adjustment.spreads import within_hull
 from models.nonlinear_adjustment.three_rates import ThreeRates
 from models.statistics.unit_roots import LEAST_PERIODS
 from tasks.errors import UpdateError
-from tasks.fields import PeriodEnd, Positive, Several
+from tasks.fields import Inference, PeriodEnd, Positive, Several
 from tasks.studies.backtest.comparison import BENCHMARK
 from tasks.studies.framework.context import Context
 from tasks.studies.framework.output import Output
@@ -77,6 +77,7 @@ class NonlinearAdjustment(Study):
         PAPER_DUMMIES,
         description="Days whose periods each get a dummy, if they lie in the estimation sample",
     )
+    inference: Inference = "cosine"
 
     input_kinds: ClassVar = {"yields": ("yields",)}
 
@@ -179,7 +180,7 @@ class NonlinearAdjustment(Study):
             fits.append(fit)
             if system := estimation.system_from(fit):
                 forecasts.add_forecasts(results.about(model=model), data, system)
-        forecasts.add_scores(results)
+        forecasts.add_scores(results, as_the_paper=self.inference == "paper")
         return Output.merged([*fits, context.store(results)])
 
 

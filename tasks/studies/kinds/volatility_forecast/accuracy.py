@@ -10,7 +10,9 @@ from models.contract import Floats
 from models.evaluation import accuracy, efficiency
 from models.evaluation.diebold_mariano import diebold_mariano
 from models.evaluation.losses import qlike, squared_error
-from models.evaluation.multiple import Bootstrap, superior_predictive_ability
+from models.evaluation.multiple import superior_predictive_ability
+from models.evaluation.resampling import Resampling
+from models.volatility.catalog import MODELS
 from tasks.studies.backtest import scoring
 from tasks.studies.backtest.comparison import BENCHMARK, Comparison
 from tasks.studies.framework.results import WHOLE_SAMPLE, Results
@@ -55,17 +57,18 @@ def score_accuracy(results: Results, comparison: Comparison) -> None:
                 results.about(model=model).score(f"{name}{scale.suffix}", value, n)
 
 
-def test_accuracy(results: Results, comparison: Comparison, bootstrap: Bootstrap) -> None:
+def test_accuracy(results: Results, comparison: Comparison, resampling: Resampling) -> None:
     horizon = comparison.horizon
-    scoring.compare_all(results, _qlikes(comparison), horizon, bootstrap)
-    _compare_with_har(results, _qlikes(comparison), horizon, bootstrap)
+    scoring.compare_all(results, _qlikes(comparison), horizon, resampling)
+    scoring.test_held_out(results, _qlikes(comparison), horizon, resampling, MODELS)
+    _compare_with_har(results, _qlikes(comparison), horizon, resampling)
     scoring.test_calibration(results, comparison, in_logs=True)
     for scale in _scales(comparison):
         squares = pd.DataFrame(squared_error(scale.forecasts, scale.actual))
-        scoring.compare_all(results, squares, horizon, bootstrap, f"_mse{scale.suffix}")
+        scoring.compare_all(results, squares, horizon, resampling, f"_mse{scale.suffix}")
         for model, regression in _mincer_zarnowitz(scale, horizon).items():
             results.about(model=model).test(f"mincer_zarnowitz{scale.suffix}", regression.verdict)
-        _compare_pairs(results, scale, horizon)
+        _compare_pairs(results, scale, horizon, resampling)
     if horizon == 1:
         for model, forecast in comparison.mean.items():
             tests = efficiency.log_error_correlation(comparison.actual[:, 0], forecast.to_numpy())
@@ -74,19 +77,19 @@ def test_accuracy(results: Results, comparison: Comparison, bootstrap: Bootstrap
 
 
 def _compare_with_har(
-    results: Results, losses: pd.DataFrame, horizon: int, bootstrap: Bootstrap
+    results: Results, losses: pd.DataFrame, horizon: int, resampling: Resampling
 ) -> None:
     losses = losses.loc[:, np.isfinite(losses).all()]
     if HAR not in losses:
         return
     rivals, har = losses.drop(columns=HAR), losses[HAR].to_numpy()
     for model, loss in rivals.items():
-        verdict = diebold_mariano(loss.to_numpy(), har, horizon)
+        verdict = diebold_mariano(loss.to_numpy(), har, horizon, resampling)
         results.about(model=model).test("diebold_mariano_har", verdict, HAR)
     # The random walk is no contender, and its huge losses would only blunt the test.
     contenders = rivals.drop(columns=BENCHMARK, errors="ignore").to_numpy()
     if contenders.size:
-        verdict = superior_predictive_ability(contenders, har, bootstrap, horizon)
+        verdict = superior_predictive_ability(contenders, har, resampling, horizon)
         results.test("spa_har", verdict, HAR)
 
 
@@ -113,7 +116,7 @@ def _mincer_zarnowitz(scale: _Scale, horizon: int) -> dict[str, efficiency.Regre
     }
 
 
-def _compare_pairs(results: Results, scale: _Scale, horizon: int) -> None:
+def _compare_pairs(results: Results, scale: _Scale, horizon: int, resampling: Resampling) -> None:
     """Diebold-Mariano, and whether the benchmark's forecast encompasses the model's."""
     ranked = scale.pair_losses.mean().sort_values().index
     benchmarks = ranked if len(ranked) <= MOST_PAIRED else [*ranked[:LEADERS], BENCHMARK]
@@ -124,7 +127,7 @@ def _compare_pairs(results: Results, scale: _Scale, horizon: int) -> None:
         if benchmark not in benchmarks:
             continue
         rival = results.about(model=model)
-        verdict = diebold_mariano(losses[model], losses[benchmark], horizon)
+        verdict = diebold_mariano(losses[model], losses[benchmark], horizon, resampling)
         rival.test(scale.pair_test, verdict, benchmark)
         joint = efficiency.encompassing(actual, forecasts[benchmark], forecasts[model], horizon)
         rival.test(f"encompassing{scale.suffix}", joint.verdict, benchmark)

@@ -7,7 +7,7 @@ import pandas as pd
 from pydantic import Field
 
 from models.backtest.timeline import Observations, Source, Timeline
-from models.evaluation.multiple import Bootstrap
+from models.evaluation.resampling import Resampling
 from models.names import listed, unknown_name
 from models.prices.findings import Finding, Reason
 from models.statistics.moving_averages import leading_mean
@@ -156,9 +156,9 @@ class VolatilityForecast(ForecastStudy):
         for comparison in comparisons:
             score_accuracy(results.about(**comparison.labels), comparison)
 
-    def test(self, comparisons: list[Comparison], results: Results, bootstrap: Bootstrap) -> None:
+    def test(self, comparisons: list[Comparison], results: Results, resampling: Resampling) -> None:
         for comparison in comparisons:
-            test_accuracy(results.about(**comparison.labels), comparison, bootstrap)
+            test_accuracy(results.about(**comparison.labels), comparison, resampling)
 
     def finish(self, context: Context, output: Output) -> Output:
         output = super().finish(context, output)

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from models.evaluation import accuracy
-from models.evaluation.multiple import Bootstrap
+from models.evaluation.resampling import Resampling
+from models.yields.catalog import MODELS
 from tasks.studies.backtest import scoring
 from tasks.studies.backtest.comparison import Comparison
 from tasks.studies.framework.results import WHOLE_SAMPLE, Results
@@ -31,14 +32,17 @@ def score_curve(results: Results, maturities: Sequence[Comparison]) -> None:
         scoring.series_with_ratio(curve, "rolling_trace_rmse", np.sqrt(rolling))
 
 
-def test_curve(results: Results, maturities: Sequence[Comparison], bootstrap: Bootstrap) -> None:
+def test_curve(results: Results, maturities: Sequence[Comparison], resampling: Resampling) -> None:
     horizon = maturities[0].horizon
     for comparison in maturities:
         maturity = results.about(**comparison.labels)
-        scoring.compare_with_benchmark(maturity, comparison.errors**2, horizon, bootstrap)
+        scoring.compare_with_benchmark(maturity, comparison.errors**2, horizon, resampling)
         scoring.test_calibration(results, comparison)
     curve = results.about(horizon=horizon)
-    scoring.compare_all(curve, _summed_squares(maturities), horizon, bootstrap)
+    losses = _summed_squares(maturities)
+    scoring.compare_all(curve, losses, horizon, resampling)
+    by_origin = losses.set_axis(losses.index - pd.offsets.MonthEnd(horizon))
+    scoring.test_held_out(curve, by_origin, horizon, resampling, MODELS)
 
 
 def _summed_squares(maturities: Sequence[Comparison]) -> pd.DataFrame:

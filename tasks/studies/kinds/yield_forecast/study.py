@@ -8,7 +8,7 @@ from pydantic import Field, field_validator, model_validator
 
 from models.backtest.timeline import Observations, Source, Timeline
 from models.contract import Model
-from models.evaluation.multiple import Bootstrap
+from models.evaluation.resampling import Resampling
 from models.yields.catalog import MODELS
 from models.yields.combinations import COMBINATIONS, POOLS, Combination
 from tasks.fields import MonthsAhead, Positive, Several
@@ -122,9 +122,9 @@ class YieldForecast(ForecastStudy):
         for _, maturities in groupby(comparisons, lambda comparison: comparison.horizon):
             score_curve(results, list(maturities))
 
-    def test(self, comparisons: list[Comparison], results: Results, bootstrap: Bootstrap) -> None:
+    def test(self, comparisons: list[Comparison], results: Results, resampling: Resampling) -> None:
         for _, maturities in groupby(comparisons, lambda comparison: comparison.horizon):
-            test_curve(results, list(maturities), bootstrap)
+            test_curve(results, list(maturities), resampling)
 
     def _pools(self) -> dict[Combination, list[str]]:
         """The members of each combination that the study lists, the benchmark first."""
