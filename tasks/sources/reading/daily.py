@@ -62,7 +62,10 @@ def read_daily(reader: Reader, dataset: DailyDataset) -> pd.DataFrame:
     rows["symbol"] = each_text(rows, [field.symbol or fallback for field in fields])
     rows["field"] = each_text(rows, [field.name for field in fields])
     if symbols is not None:
-        rows["symbol"] = pd.Categorical(body.text(symbols).to_pandas())[places]
+        texts = body.text(symbols).to_pandas()
+        if key(reader.table.names[symbols]) == "permno":
+            texts = texts.str.removesuffix(".0")
+        rows["symbol"] = pd.Categorical(texts)[places]
         rows.loc[rows["symbol"] == "", "problem"] = "the symbol is missing"
     if names is not None:
         rows["field"] = pd.Categorical(body.text(names).to_pandas().map(key))[places]

@@ -17,6 +17,7 @@ from tasks.sources.reading.archives import Member
 from tasks.sources.reading.dates import month_number
 from tasks.sources.reading.grid import as_text
 from tasks.sources.reading.layout import NoTable, find_tables
+from tasks.sources.reading.numbers import MISSING, NUMERIC
 from tasks.sources.reading.replies import Document, read_json, read_xml
 from tasks.sources.reading.table import Body, Table, joined, key, share_matching, unnamed
 from tasks.sources.reading.text import detect_encoding, text_grid
@@ -37,34 +38,51 @@ def tables_of(member: Member, dataset: Dataset) -> list[Table]:
     return [_with_months_down(table, member.name, dataset) for table in _tables(member, dataset)]
 
 
-def _numbered_months(table: Table, dataset: Dataset) -> list[int | None]:
-    """Twelve columns numbered 1 to 12 beside years are months, unless said to be maturities."""
-    found = [re.fullmatch(r"m?(\d+)月?", key(label)) for label in table.names[:20]]
-    numbers = [int(number[1]) if number else None for number in found]
-    if sorted(filter(None, numbers)) != list(range(1, 13)):
-        return []
-    if dataset.option("maturity_unit") or _MATURITIES_SAID.search(table.title):
-        return []
+def _is_by_year(table: Table) -> bool:
     bodies = list(islice(table.bodies, 1))
     table.bodies = chain(bodies, table.bodies)
-    years = [body.columns[table.date_column or 0] for body in bodies]
-    return numbers if years and share_matching(years[0], r"\d{4}") > 0.9 else []
+    years = (body.columns[table.date_column or 0] for body in bodies)
+    return any(share_matching(cells, r"\d{4}") > 0.9 for cells in years)
+
+
+def _numbered(table: Table, pattern: str, count: int) -> list[int]:
+    """The columns that are numbered 1 to `count` beside years, if none has another number."""
+    found = {n: re.fullmatch(pattern, key(label)) for n, label in enumerate(table.names[:20])}
+    numbered = sorted((int(number[1]), column) for column, number in found.items() if number)
+    if [number for number, _ in numbered] != list(range(1, count + 1)) or not _is_by_year(table):
+        return []
+    return [column for _, column in numbered]
+
+
+def _period_columns(table: Table, dataset: Dataset) -> list[int]:
+    """The columns of a year's twelve months or four quarters, in order; or none."""
+    months = [month_number(label) for label in table.names[:20]]
+    if set(range(1, 13)) <= set(months):
+        return [months.index(month) for month in range(1, 13)]
+    if dataset.option("maturity_unit") or _MATURITIES_SAID.search(table.title):
+        return []
+    return _numbered(table, r"m?(\d+)月?", 12) or _numbered(table, r"q(?:tr|uarter)?_?(\d)", 4)
 
 
 def _with_months_down(table: Table, name: str, dataset: Dataset) -> Table:
-    """A row for each year and a column for each month, as one column of values."""
-    months = _numbered_months(table, dataset) or [month_number(n) for n in table.names[:20]]
-    if not set(range(1, 13)) <= set(months):
+    """A row for each year and a column for each month or quarter, as one column of values."""
+    if not (periods := _period_columns(table, dataset)):
         return table
-    table.notes.append("a column for each month")
+    period = "month" if len(periods) == 12 else "quarter"
+    table.notes.append(f"a column for each {period}")
     body, years = joined(table.bodies, name), table.date_column or 0
     columns = [
-        pa.concat_arrays([as_text(body.columns[years])] * 12),
-        pa.array(np.arange(1, 13).repeat(len(body))),
-        pa.concat_arrays([as_text(body.columns[months.index(month)]) for month in range(1, 13)]),
+        pa.concat_arrays([as_text(body.columns[years])] * len(periods)),
+        pa.array(np.arange(1, len(periods) + 1).repeat(len(body))),
+        pa.concat_arrays([as_text(body.columns[column]) for column in periods]),
     ]
-    names = ["year", "month", "value"]
-    stacked = Body(np.tile(body.lines, 12), columns, body.faults)
+    names = ["year", period, "value"]
+    if len(body.text(years).unique()) < len(body):  # several series, which some text tells apart
+        for column, label in enumerate(table.names):
+            if share_matching(body.columns[column], NUMERIC, MISSING) < 0.1:
+                names.append(label)
+                columns.append(pa.concat_arrays([body.text(column)] * len(periods)))
+    stacked = Body(np.tile(body.lines, len(periods)), columns, body.faults)
     return replace(table, names=names, header=[names], bodies=iter([stacked]), date_column=0)
 
 
@@ -112,7 +130,7 @@ def _sheets(member: Member, dataset: Dataset) -> list[Table]:
         try:
             tables += find_tables(grid, f'{member.name}, sheet "{grid.sheet}"')
         except NoTable:
-            if dataset.sheet:
+            if dataset.sheet and not any("*" in str(sheet) for sheet in dataset.sheet):
                 raise
     if not tables:
         raise NoTable(f"{member.name}: no sheet has rows with a date.")

@@ -235,6 +235,8 @@ def _split_above(
     preamble: list[list[str]] = []
     has_labels = has_date_name = closed = False
     awaits_names = any(is_header(row, date_column) for row in above[-6:])
+    # Over a row of ids the RBA has titles and units, with empty rows among them.
+    has_ids = any(re.fullmatch("series_?id|mnemonic", key(row[0])) for row in above[-2:] if row)
     for row in map(_uncommented, reversed(above)):
         labelled = {n for n, cell in enumerate(row) if not NO_LABEL.fullmatch(cell)}
         covers = len(labelled & value_columns) >= max(1, 0.4 * len(value_columns))
@@ -247,7 +249,8 @@ def _split_above(
             has_date_name |= names_dates
         else:
             preamble.append(row)
-            closed |= has_labels and (has_date_name or (not any(row) and not awaits_names))
+            is_break = not any(row) and not awaits_names and not has_ids
+            closed |= has_labels and (has_date_name or is_break)
     return header[::-1], preamble[::-1]
 
 

@@ -143,12 +143,22 @@ def bare_number(label: str) -> float | None:
 
 
 def parameters_among(names: Sequence[str]) -> set[str]:
-    """T1, tau2 and R2 are a fitted curve's decays and fit. Among t3, t6 and t12, t1 is a yield."""
+    """T1, tau2 and R2 are a fitted curve's decays and fit, and so is X1 beside B1 and B2.
+
+    Among t3, t6 and t12, t1 is a yield.
+    """
     families: dict[str, dict[str, int]] = {}
     for name in names:
-        if found := re.fullmatch(r"(t|tau|r)[ _]?(\d+)", _plain(name)):
+        if found := re.fullmatch(r"([a-z]+)[ _]?(\d+)", _plain(name)):
             families.setdefault(found[1], {})[name] = int(found[2])
-    return {name for family in families.values() if max(family.values()) <= 2 for name in family}
+    has_betas = any(len(families.get(prefix, ())) > 1 for prefix in ("b", "beta"))
+    return {
+        name
+        for prefix, family in families.items()
+        for name in family
+        if max(family.values()) <= 2 and bare_number(name) is not None
+        if has_betas or prefix in ("t", "tau", "r")
+    }
 
 
 def unit_said(text: str) -> str | None:

@@ -29,7 +29,7 @@ class YearsAcross:
 
 
 def find_years_across(rows: Rows, sample: Rows, is_date: Flags) -> YearsAcross | None:
-    """The row that has words, and after them nothing numeric but years in order."""
+    """The row that has words, and nothing numeric but a run of years."""
     if np.bincount(sample.column_of_cell[is_date], minlength=1).max() > 1:
         return None
     for number in range(min(MOST_ROWS_ABOVE, len(rows) - 1)):
@@ -37,9 +37,9 @@ def find_years_across(rows: Rows, sample: Rows, is_date: Flags) -> YearsAcross |
         years = {n: found[1] for n, cell in enumerate(cells) if (found := _YEAR.fullmatch(cell))}
         if any(_NUMBER.fullmatch(cell) for n, cell in enumerate(cells) if n not in years):
             continue
-        steps = np.diff([int(year) for year in years.values()])
-        is_in_order = len(years) >= FEWEST_YEARS and abs(np.sign(steps).sum()) == len(steps)
-        if is_in_order and min(years) > 0 and np.median(np.abs(steps)) in (1, 5, 10):
+        steps = np.diff(sorted(map(int, years.values())))
+        is_a_run = len(years) >= FEWEST_YEARS and steps.all() and np.median(steps) in (1, 5, 10)
+        if is_a_run and (min(years) > 0 or len(years) < sum(map(bool, cells))):
             return YearsAcross(number, years)
     return None
 
@@ -49,7 +49,13 @@ def with_years_down(cells: list[list[str]], across: YearsAcross) -> list[list[st
     heading = cells[across.row]
     padded = (row + [""] * (len(heading) - len(row)) for row in cells[across.row + 1 :])
     series = [row for row in padded if row != heading and any(row[n] for n in across.years)]
-    labels = [(heading[n], [row[n] for row in series]) for n in range(min(across.years))]
+    # Before the years any column is a label. After them, one of numbers is a total or the like.
+    labels = [
+        (title, [row[n] for row in series])
+        for n, title in enumerate(heading)
+        if n < min(across.years)
+        or (title and n not in across.years and not any(_NUMBER.fullmatch(r[n]) for r in series))
+    ]
     # What stood above the table is put in the first column, where it names no series.
     above = [[" ".join(filter(None, row))] for row in cells[: across.row]]
     return [

@@ -77,6 +77,34 @@ def test_a_bank_of_statistics_workbook_needs_no_setting(store):
     assert_has_row(rows, ("A2X", "2019-04-01", 2000012))
 
 
+def test_the_rbas_titles_count_though_empty_rows_part_them_from_its_ids(store):
+    above = [
+        ["F17 ZERO-COUPON INTEREST RATES"],
+        ["Title", "Zero-coupon yield - 0.25 yrs", "Zero-coupon yield - 10 yrs"],
+        *([], []),
+        ["Publication date", "2023-04-05", "2023-04-05"],
+        ["Series ID", "FZCY25D", "FZCY1000D"],
+    ]
+    rows = store.read(
+        "yields", workbook(Data=[*above, ["2023-03-13", 1, 2.5], ["2023-03-14", 1, 2]])
+    )
+    assert len(rows) == 4
+    assert_has_row(rows, ("2023-03-13", 120, 2.5, "zero"))
+
+
+def test_a_number_beside_a_curves_betas_is_no_maturity(store):
+    with pytest.raises(UpdateError, match="parameters are not yields"):
+        store.read("yields", table("date,B0,B1,X1", "1,2,3", "1,2,3"), maturity_unit="years")
+
+
+def test_four_quarters_beside_years_are_one_series(store):
+    rows = store.read("macro", "Year,Q1,Q2,Q3,Q4\n2001,1,2,3,4\n2002,5,6,7,8\n", name="GDP.csv")
+    assert rows["value"].tolist() == list(range(1, 9))
+    assert_has_row(rows, ("GDP", "2002-04-01", 6, "2002-07-31"))
+    rows = store.read("macro", "Land,Year,Q1,Q2,Q3,Q4\nDE,2001,1,2,3,4\nIT,2001,5,6,7,8\n")
+    assert_has_row(rows, ("IT", "2001-04-01", 6))
+
+
 def test_the_dates_cannot_be_given_a_second_role(store):
     with pytest.raises(UpdateError, match="holds the dates"):
         store.read("macro", table("date,value", 1, 2), columns={"series": "date"})
@@ -100,6 +128,14 @@ def test_the_world_banks_download_loads_with_its_preamble(store):
         "AAA CPI": [1.5, 2.5],
         "AAA GDP": [7, 8, 9],
         "CCC CPI": [3, 4, 5],
+    }
+
+
+def test_the_labels_may_follow_the_years(store):
+    rows = store.read("macro", "2003,2001,2002,Mean,Code\n3,1,2,2,AAA\n6,4,5,5,BBB\n")
+    assert rows.groupby("series")["value"].agg(list).to_dict() == {
+        "AAA": [1, 2, 3],
+        "BBB": [4, 5, 6],
     }
 
 
