@@ -87,7 +87,7 @@ class Sieve:
             cells = others.row(place)
             corner = "".join(cells[self.anchor.column : self.anchor.column + 1])
             if self._repeats_header(cells):
-                if self._years_follow(rows, keep, row):
+                if self._years_follow(rows, keep, int(row)):
                     self.table.notes.append(f"the years from line {rows.lines[row]} left out")
                     keep[row:], undated = False, undated[:place]
                     break

@@ -35,7 +35,8 @@ def closed_up(path: Path, name: str) -> ClosedUp:
     if not zipfile.is_zipfile(original.file):
         return original
     with zipfile.ZipFile(original.file) as archive:
-        sheets, row_numbers = {}, {}
+        sheets: dict[str, bytes] = {}
+        row_numbers = {}
         for part, title in _titles(archive).items():
             if _area(xml := archive.read(part)) > SMALL_AREA:
                 narrowed, row_numbers[title] = _close_gaps(xml, f'{name}, sheet "{title}"')

@@ -38,5 +38,5 @@ def test_a_markets_starter_refreshes_to_a_report(project, server, market):
     np.testing.assert_allclose(stored, curve.loc[stored.index, MATURITIES[market]], atol=1e-7)
     assert project.value("SELECT count(*) FROM quarantine") == 0
     assert project.value("SELECT count(*) FROM latest_forecasts") > 0
-    assert project.value("SELECT count(zero_pct) FROM fitted_curves") > 0
+    assert project.value("SELECT count(zero_pct) FROM curves") > 0
     assert project.home.report(None).is_file()
