@@ -112,6 +112,8 @@ class Model(ABC):
 
     warm_starts: ClassVar[bool] = False  # whether `estimate` is given the previous parameters
     fits_constant_data: ClassVar[bool] = False  # whether a target that never moves will do
+    # Whether a maturity may start late or have long gaps, and new ones may come between refits.
+    takes_every_maturity: ClassVar[bool] = False
     seconds_per_fit: ClassVar[float] = 0.002  # roughly; only decides how work is split
 
     @abstractmethod

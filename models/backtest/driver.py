@@ -7,7 +7,7 @@ from any other, so results never depend on how blocks are shared out or on when 
 
 import hashlib
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import groupby
 from typing import Any
@@ -17,7 +17,7 @@ import pandas as pd
 
 from models.attempt import Attempt, FitSummary, attempt
 from models.backtest.timeline import Timeline
-from models.contract import Estimate, History, Model, Parameters, Prediction
+from models.contract import Estimate, Floats, History, Model, Parameters, Prediction
 
 LARGEST_FORECAST = 1e30  # beyond it, the scores of every model would overflow
 
@@ -27,6 +27,7 @@ class Step:
     position: int  # among the timeline's dates
     origin: pd.Timestamp
     key: str  # changes if and only if something that this origin's result depends on does
+    timeline: Timeline = field(repr=False, compare=False)  # as it was chosen for this step
 
 
 @dataclass(frozen=True)
@@ -84,7 +85,10 @@ class Backtest:
         `done` gives the parameters of each finished step, or None where it was not `ok`.
         """
         start: Parameters | None = None
+        timeline = None
         for cycle in block.cycles:
+            if cycle.refit.timeline is not timeline:  # other maturities have other parameters
+                start, timeline = None, cycle.refit.timeline
             if all(step.key in done for step in cycle.steps):
                 start = done[cycle.refit.key]
                 continue
@@ -100,7 +104,7 @@ class Backtest:
 
     def history(self, step: Step) -> History:
         seed = int(_hash(self.name, self.model.name, step.origin.date())[:8], 16)
-        return self.timeline.history(step.position, self.model.inputs, seed)
+        return step.timeline.history(step.position, self.model.inputs, seed)
 
     def _positions_by_year_and_cycle(self) -> list[list[list[int]]]:
         """A date on which nothing is observed is no origin."""
@@ -114,22 +118,28 @@ class Backtest:
     def _block(self, positions_by_cycle: list[list[int]]) -> Block:
         identity = self.identity
 
-        def step(position: int, role: str, depends_on: str) -> Step:
-            data = self.timeline.digest(position, self.model.inputs)
+        def step(position: int, chosen_at: int, role: str, depends_on: str) -> Step:
+            timeline = self.timeline.chosen_at(chosen_at, self.model)
+            data = timeline.digest(position, self.model.inputs)
             key = _hash(identity, data, role, depends_on)
-            return Step(position, self.timeline.dates[position], key)
+            return Step(position, self.timeline.dates[position], key, timeline)
 
         cycles: list[Cycle] = []
         for first, *rest in positions_by_cycle:
             warm_start = cycles[-1].refit.key if cycles and self.model.warm_starts else ""
-            refit = step(first, "refit", warm_start)
-            cycles.append(Cycle(refit, tuple(step(later, "held", refit.key) for later in rest)))
+            refit = step(first, first, "refit", warm_start)
+            # Held parameters belong to the maturities that they were fitted on.
+            held = (
+                step(later, later if self.model.takes_every_maturity else first, "held", refit.key)
+                for later in rest
+            )
+            cycles.append(Cycle(refit, tuple(held)))
         return Block(tuple(cycles))
 
     def _run_cycle(self, cycle: Cycle, start: Parameters | None) -> list[Outcome]:
         """The refit's outcome, and then those of the held steps."""
         history = self.history(cycle.refit)
-        tried = attempt(self.model.estimate, history, start)
+        tried = attempt(self._estimate, history, start)
         refit_day = f"{cycle.refit.origin:%Y-%m-%d}"
         if (estimate := tried.value) is None:
             inherited = FitSummary("failed", f"the refit of {refit_day} failed: {tried.error}")
@@ -143,6 +153,12 @@ class Backtest:
             replace(first, seconds=tried.seconds + first.seconds),
             *(self._forecast(step, self.history(step), held) for step in cycle.held),
         ]
+
+    def _estimate(self, history: History, start: Parameters | None) -> Estimate:
+        periods, needed = len(history.target), self.model.min_observations
+        if periods < needed:
+            raise ValueError(f"the sample has {periods} periods, and {needed} are needed")
+        return self.model.estimate(history, start)
 
     def _forecast(self, step: Step, history: History, estimate: Estimate) -> Outcome:
         tried = attempt(self._sound_prediction, estimate, history)
@@ -160,7 +176,25 @@ class Backtest:
         for values in (prediction.mean, prediction.sd):
             if values is not None and (np.abs(values) > LARGEST_FORECAST).any():
                 raise ValueError("the forecast has exploded")
+        return _widened(prediction, history.target.columns, self.timeline.target.frame.columns)
+
+
+def _widened(prediction: Prediction, given: pd.Index, every: pd.Index) -> Prediction:
+    """A prediction of the `given` columns as one of `every` column, with NaN for the others."""
+    if given.equals(every):
         return prediction
+
+    def widen(values: Floats) -> Floats:
+        widened = np.full((*values.shape[:-1], len(every)), np.nan)
+        widened[..., every.get_indexer(given)] = values
+        return widened
+
+    return Prediction(
+        widen(prediction.mean),
+        None if prediction.sd is None else widen(prediction.sd),
+        None if prediction.quantiles is None else widen(prediction.quantiles),
+        {name: widen(values) for name, values in prediction.extras.items()},
+    )
 
 
 def _failure(step: Step, tried: Attempt[Any]) -> Outcome:

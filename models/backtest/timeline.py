@@ -9,7 +9,7 @@ from typing import Protocol
 import numpy as np
 import pandas as pd
 
-from models.contract import History
+from models.contract import History, Model
 from models.digests import row_hashes
 
 
@@ -62,10 +62,15 @@ class Timeline:
     target: Observations
     inputs: Mapping[str, Source] = field(default_factory=dict)
     window: int | None = None  # periods in a rolling window; None for an expanding one
+    first_row: int = 0  # no window reaches back beyond it
 
     @cached_property
     def dates(self) -> list[pd.Timestamp]:
         return list(self.target.frame.index)
+
+    def chosen_at(self, position: int, model: Model) -> "Timeline":
+        """What the model is given there. A subclass may choose that from the data so far."""
+        return self
 
     def history(self, position: int, inputs: Iterable[str], seed: int) -> History:
         first, origin = self._span(position)
@@ -83,7 +88,7 @@ class Timeline:
         return ";".join(f"{name}={source.digest(*span)}" for name, source in sources.items())
 
     def _span(self, position: int) -> tuple[pd.Timestamp, pd.Timestamp]:
-        first = max(0, position + 1 - self.window) if self.window else 0
+        first = max(self.first_row, position + 1 - (self.window or position + 1))
         return self.dates[first], self.dates[position]
 
     def sources(self, names: Iterable[str]) -> dict[str, Source]:

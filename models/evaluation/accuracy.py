@@ -35,9 +35,8 @@ def trace_rmse(errors_by_maturity: Sequence[pd.DataFrame]) -> pd.Series:
 
 
 def curve_losses(losses_by_maturity: Sequence[pd.DataFrame]) -> pd.DataFrame:
-    """The losses summed over maturities, on the dates that have them all."""
-    by_date = pd.concat(losses_by_maturity).groupby(level=0)
-    return by_date.sum(min_count=len(losses_by_maturity)).dropna()
+    """Each date's losses, summed over the maturities that it has."""
+    return pd.concat(losses_by_maturity).groupby(level=0).sum()
 
 
 def rolling_mean_loss(losses: pd.DataFrame, window: int) -> pd.DataFrame:

@@ -138,6 +138,7 @@ class YieldBlend(Model):
     """It has nothing to hold between refits, so `refit_every` does not change its forecasts."""
 
     fits_constant_data = True
+    takes_every_maturity = True
     seconds_per_fit = 0.02
 
     def estimate(self, history: History, start: Parameters | None = None) -> Estimate:
@@ -159,21 +160,28 @@ def _spreads(sizes: Floats) -> tuple[Floats, Floats]:
     Those are (maturities,) and (QUANTILE_LEVELS, maturities). Half of each comes from that maturity
     and half from the whole curve. A short record leans on the normal distribution.
     """
-    levels = np.abs(2 * QUANTILE_LEVELS - 1)  # of the absolute error, for a symmetric density
-
-    def statistics(sample: Floats) -> Floats:
-        """The root mean square, and then the distances."""
-        normal = np.array([1, *np.abs(ndtri(QUANTILE_LEVELS))])
-        known = sample[~np.isnan(sample)]
-        if not len(known):
-            return normal
-        months = len(known) / sample.shape[1]
-        observed = np.array([np.sqrt((known**2).mean()), *np.quantile(known, levels)])
-        return (months * observed + PRIOR_MONTHS * normal) / (months + PRIOR_MONTHS)
-
-    by_maturity = np.column_stack([statistics(column[:, None]) for column in sizes.T])
-    mixed = (by_maturity + statistics(sizes)[:, None]) / 2
+    by_maturity = _shrunk_statistics(sizes, sizes_a_month=1)
+    whole_curve = _shrunk_statistics(sizes.reshape(-1, 1), sizes_a_month=sizes.shape[1])
+    mixed = (by_maturity + whole_curve) / 2
     return mixed[0], mixed[1:]
+
+
+def _shrunk_statistics(sizes: Floats, sizes_a_month: int) -> Floats:
+    """For each column, the root mean square and then the distance of each of QUANTILE_LEVELS."""
+    normal = np.array([1, *np.abs(ndtri(QUANTILE_LEVELS))])[:, None]
+    if not len(sizes):
+        return np.tile(normal, sizes.shape[1])
+    counts = (~np.isnan(sizes)).sum(axis=0)
+    ordered = np.nan_to_num(np.sort(sizes, axis=0))  # gaps come last
+    levels = np.abs(2 * QUANTILE_LEVELS - 1)  # of the absolute error, for a symmetric density
+    # This is np.nanquantile, which would loop over the columns.
+    ranks = np.outer(levels, np.maximum(counts - 1, 0))
+    below = np.take_along_axis(ordered, np.floor(ranks).astype(int), axis=0)
+    above = np.take_along_axis(ordered, np.ceil(ranks).astype(int), axis=0)
+    root_mean_square = np.sqrt((ordered**2).sum(axis=0) / np.maximum(counts, 1))
+    observed = np.vstack([root_mean_square, below + ranks % 1 * (above - below)])
+    months = counts / sizes_a_month
+    return (months * observed + PRIOR_MONTHS * normal) / (months + PRIOR_MONTHS)
 
 
 def _ewma(x: Floats, half_life: float) -> Floats:
@@ -190,8 +198,10 @@ def _interpolated(yields: Floats, tau: Floats, wanted: Floats) -> Floats:
     curves = np.full((len(yields), len(wanted)), np.nan)
     for rows, quoted in gap_patterns(yields):
         if quoted.any():
-            weights = [np.interp(wanted, tau[quoted], unit) for unit in np.eye(quoted.sum())]
-            curves[rows] = yields[np.ix_(rows, quoted)] @ weights
+            place = np.interp(wanted, tau[quoted], np.arange(quoted.sum()))
+            quotes = yields[np.ix_(rows, quoted)]
+            shorter, longer = (quotes[:, end(place).astype(int)] for end in (np.floor, np.ceil))
+            curves[rows] = shorter + place % 1 * (longer - shorter)
     return curves
 
 

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from models.contract import Estimate, History, Model, Parameters, Prediction, named
 from models.yields.panels import maturity_labels
@@ -17,17 +18,25 @@ class YieldRandomWalk(Model):
     """
 
     fits_constant_data = True
+    takes_every_maturity = True
 
     def estimate(self, history: History, start: Parameters | None = None) -> Estimate:
-        changes = np.ma.masked_invalid(np.diff(history.values, axis=0))
-        variance = (changes**2).mean(axis=0).filled(np.nan)
+        fitted = _mean_squared_changes(history)
 
         def predict(history: History, horizons: Sequence[int]) -> Prediction:
+            variance = fitted.reindex(history.target.columns)
+            if variance.isna().any():  # a maturity that began after the refit
+                variance = variance.fillna(_mean_squared_changes(history))
             mean = np.tile(history.values[-1], (len(horizons), 1))
             return Prediction.normal(mean, np.outer(horizons, variance))
 
-        labels = maturity_labels(history.target.columns)
-        return Estimate(named("q", variance, labels), predict, n_obs=len(changes))
+        parameters = named("q", fitted.to_numpy(), maturity_labels(history.target.columns))
+        return Estimate(parameters, predict, n_obs=len(history.target) - 1)
+
+
+def _mean_squared_changes(history: History) -> pd.Series:
+    changes = np.ma.masked_invalid(np.diff(history.values, axis=0))
+    return pd.Series((changes**2).mean(axis=0).filled(np.nan), history.target.columns)
 
 
 MODELS = (

@@ -9,9 +9,6 @@ import pandas as pd
 from models.contract import Model
 from tasks.errors import UpdateError
 
-# A default history is used only if the sample is this many times as long, to leave some to score.
-SAMPLE_PER_HISTORY = 1.5
-
 
 @dataclass(frozen=True)
 class Origins:
@@ -19,7 +16,6 @@ class Origins:
 
     first_origin: date | None
     window: int | None
-    default_history: Sequence[int]  # periods to fit on before it, from the most wanted down
     period_name: str
 
     def first_position(self, dates: pd.DatetimeIndex, models: Sequence[Model]) -> int:
@@ -33,8 +29,7 @@ class Origins:
         if self.window and self.window < needed:
             raise UpdateError(f"{need}, and window is {self.window}.")
         if self.first_origin is None:
-            affordable = (n for n in self.default_history if len(dates) >= SAMPLE_PER_HISTORY * n)
-            return max(next(affordable, needed), needed) - 1
+            return needed - 1  # whatever the sample's length, or later data would move it
 
         position = int(dates.searchsorted(pd.Timestamp(self.first_origin)))
         if position == len(dates):

@@ -59,8 +59,6 @@ class ForecastStudy(Study):
 
     known_models: ClassVar[Mapping[str, Model]]
     default_models: ClassVar[tuple[str, ...]]
-    # The periods to fit on before the default first origin: the first that leaves some to score.
-    default_history: ClassVar[tuple[int, ...]]
     period_name: ClassVar[str]
     derived_models: ClassVar[Collection[str]] = ()  # whose forecasts `extend` makes
     block_length: ClassVar[int] = 12  # of the papers' bootstrap, on average
@@ -159,7 +157,7 @@ class ForecastStudy(Study):
 
     def backtests(self, context: Context, sample: Sample) -> list[Backtest]:
         models = self._default_models(sample) if self.models is None else self._named_models(sample)
-        first = self._origins.first_position(sample.timeline.target.frame.index, models)
+        firsts = self._first_positions(sample, models)
         return [
             Backtest(
                 model.with_first_history(first + 1),
@@ -169,12 +167,22 @@ class ForecastStudy(Study):
                 name=repr((context.name, sample.variable)),
                 code=self._code_of(model, sample),
             )
-            for model in models
+            for model, first in zip(models, firsts, strict=True)
         ]
+
+    def _first_positions(self, sample: Sample, models: list[Model]) -> list[int]:
+        dates = sample.timeline.target.frame.index
+        together = self._origins.first_position(dates, models)
+        if self.models is not None:
+            return [together] * len(models)
+        # The default list grows with the sample, and a newcomer must not move the others' start.
+        benchmark, *rivals = models
+        firsts = [self._origins.first_position(dates, [benchmark, rival]) for rival in rivals]
+        return [min(firsts, default=together), *firsts]
 
     @property
     def _origins(self) -> Origins:
-        return Origins(self.first_origin, self.window, self.default_history, self.period_name)
+        return Origins(self.first_origin, self.window, self.period_name)
 
     @property
     def _resampling(self) -> Resampling:
@@ -197,7 +205,9 @@ class ForecastStudy(Study):
     ) -> None:
         forecasts = self.extend(context, sample, sample.with_outcomes(forecasts), results)
         results.add(FORECASTS, forecasts.filter(FORECASTS.names))
-        shared = shared_forecasts(forecasts, results)
+        last_to_start = max(b.first_position for b in self.backtests(context, sample))
+        all_have_begun = forecasts["origin"] >= sample.timeline.dates[last_to_start]
+        shared = shared_forecasts(forecasts[all_have_begun], results)
         if shared.empty:
             results.warn(f"{sample.variable}: no forecast has an actual to score yet.")
             return

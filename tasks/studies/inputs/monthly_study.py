@@ -17,11 +17,15 @@ class MonthlyStudy(Study):
         None, description="The last month that tests and estimates use. Default: the whole sample"
     )
 
+    def known_at_origin(self, yields: pd.DataFrame) -> pd.DataFrame:
+        """The months up to the one in which `first_origin` falls."""
+        if self.first_origin is None:
+            return yields
+        return yields.loc[: pd.Timestamp(self.first_origin) + pd.offsets.MonthEnd(0)]
+
     def until_origin(self, yields: pd.DataFrame, least_months: int) -> pd.DataFrame:
-        """The longest run of complete months, up to the one in which `first_origin` falls."""
-        if self.first_origin:
-            yields = yields.loc[: pd.Timestamp(self.first_origin) + pd.offsets.MonthEnd(0)]
-        run = longest_run(yields)
+        """The longest run of complete months among those."""
+        run = longest_run(self.known_at_origin(yields))
         if len(run) < least_months:
             raise UpdateError(
                 f"it needs {least_months} months in a row with every maturity, and has {len(run)}."

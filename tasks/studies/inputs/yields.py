@@ -10,16 +10,13 @@ from pydantic import Field
 
 from models.curves.bootstrap import par_from_discount, zeros_from_discount, zeros_from_par
 from models.months import last_of_month
+from models.yields.ragged import first_full_row, nearly_complete_panel
 from tasks.calendars import month_is_over, week_is_over
 from tasks.errors import UpdateError
 from tasks.studies.framework.context import Context
 from warehouse.tables.inputs import YIELDS
 
-NEARLY_COMPLETE = 0.95
-ENOUGH_TO_START = 0.8  # of the maturities; the sample starts once more than this are quoted
-MOST_MATURITIES = 20
-# What a grid of every month, as some publishers give, is thinned to.
-USUAL_MATURITIES = (1, 2, 3, 6, 9, 12, 18, 24, 36, 48, 60, 72, 84, 96, 108, 120, 180, 240, 300, 360)
+MOST_MATURITIES = 20  # to list in a message
 
 Basis = Annotated[
     Literal["as_quoted", "zero"],
@@ -92,19 +89,27 @@ def week_ends(yields: pd.DataFrame, end: pd.Timestamp | None = None) -> pd.DataF
 def select_sample(
     yields: pd.DataFrame, maturities: Sequence[float] | None, start: date | None
 ) -> pd.DataFrame:
-    """The chosen maturities from `start`, with defaults for either that suit the data."""
+    """The chosen maturities from `start`, with defaults for either that suit all of `yields`.
+
+    A study that forecasts must pass only what was known at its origin.
+    """
+    yields = quoted_from(yields, start)
+    if maturities:
+        yields = require_maturities(yields, maturities)
+        return yields.iloc[first_full_row(yields.notna().to_numpy(), bool(start)) :]
+    months = yields.columns.to_numpy(dtype=float)
+    panel = nearly_complete_panel(yields.notna().to_numpy(), months, bool(start))
+    return yields.iloc[panel.first_row :][list(panel.maturities)]
+
+
+def quoted_from(yields: pd.DataFrame, start: date | None) -> pd.DataFrame:
+    """The periods from the first quote on or after `start`, by the maturities quoted in them."""
     if start:
         yields = yields.loc[pd.Timestamp(start) :]
     yields = yields.dropna(axis=1, how="all")
     if yields.empty:
         raise UpdateError("no complete period of yields lies between start and end.")
-    candidates = require_maturities(yields, maturities) if maturities else _often_quoted(yields)
-    enough = candidates.notna().mean(axis=1) > (0 if start else ENOUGH_TO_START)
-    sample = candidates.loc[enough.idxmax() :]
-    if maturities:
-        return sample
-    coverage = sample.dropna(how="all").notna().mean()
-    return sample.loc[:, coverage >= min(NEARLY_COMPLETE, coverage.max())]
+    return yields.loc[yields.first_valid_index() :]
 
 
 def require_maturities(yields: pd.DataFrame, maturities: Sequence[float]) -> pd.DataFrame:
@@ -119,11 +124,3 @@ def require_maturities(yields: pd.DataFrame, maturities: Sequence[float]) -> pd.
 def list_maturities(maturities: Sequence[float]) -> str:
     shown = [f"{maturity:g}" for maturity in maturities]
     return ", ".join(shown if len(shown) <= MOST_MATURITIES else [*shown[:6], "…", shown[-1]])
-
-
-def _often_quoted(yields: pd.DataFrame) -> pd.DataFrame:
-    counts = yields.count()
-    often = yields.loc[:, counts >= counts.max() / 2]
-    usual = often.columns.isin(USUAL_MATURITIES)
-    is_fine_grid = len(often.columns) > MOST_MATURITIES and usual.sum() > MOST_MATURITIES / 2
-    return often.loc[:, usual] if is_fine_grid else often

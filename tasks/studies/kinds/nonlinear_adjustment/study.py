@@ -146,7 +146,9 @@ class NonlinearAdjustment(Study):
     def _three_rates(self, context: Context) -> tuple[ThreeRates, str]:
         """The chosen yields at the end of each period, and the frequency of the periods."""
         yields = read_yields(context, self.basis)
-        is_monthly = yields.index.to_series().diff().median() > pd.Timedelta(days=10)
+        # The defaults must not depend on what comes after the estimation sample.
+        origin = pd.Timestamp(self.first_origin) if self.first_origin else None
+        is_monthly = yields.loc[:origin].index.to_series().diff().median() > pd.Timedelta(days=10)
         frequency = self.frequency or ("monthly" if is_monthly else "weekly")
         if is_monthly and frequency == "weekly":
             raise UpdateError('the yields are not weekly or daily. Set frequency = "monthly".')
@@ -154,8 +156,7 @@ class NonlinearAdjustment(Study):
         periods = period_ends(yields, context.end)
         offset = _OFFSETS[frequency]
 
-        # The defaults must not depend on what comes after the estimation sample.
-        known = periods.loc[: pd.Timestamp(self.first_origin)] if self.first_origin else periods
+        known = periods.loc[:origin]
         maturities = self.maturities or _nearest(select_sample(known, None, self.start).columns)
         chosen = select_sample(known, maturities, self.start).dropna()
         if chosen.empty:

@@ -147,7 +147,8 @@ class NonlinearYields(MonthlyStudy):
         if self.maturities:
             yields = require_maturities(yields, self.maturities)
         else:
-            shortest, *rest = select_sample(yields, None, self.start).columns
+            known = self.known_at_origin(yields)
+            shortest, *rest = select_sample(known, None, self.start).columns
             explained = [maturity for maturity in rest if maturity in PAPER_MATURITIES] or rest
             yields = yields[[shortest, *explained]]
         if len(yields.columns) < 2:

@@ -75,7 +75,6 @@ class VolatilityForecast(ForecastStudy):
     input_kinds: ClassVar = {"realized": ("realized", "daily"), "events": ("events",)}
     known_models = MODELS
     default_models = ("rw", "har", "riskmetrics", "gjr-garch", "blend")
-    default_history = (100,)  # whatever the length of the sample, so that no forecast moves later
     period_name = "days"
     block_length = 20
 

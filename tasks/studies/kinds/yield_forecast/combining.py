@@ -7,6 +7,7 @@ import pandas as pd
 
 from models.contract import Floats
 from models.yields.combinations import Combination, Members
+from tasks.studies.backtest.comparison import BENCHMARK
 from tasks.studies.backtest.rows import PREDICTED, predicted_columns
 from tasks.studies.backtest.sample import Sample
 from tasks.studies.framework.results import Results
@@ -28,6 +29,9 @@ def combined_forecasts(
     for horizon, at_horizon in forecasts.groupby("horizon"):
         for combination, names in pools.items():
             rows = at_horizon[at_horizon["model"].isin(names)]
+            # The benchmark forecasts more maturities than the others, and alone is no combination.
+            rivals = (rows["model"] != BENCHMARK).groupby([rows["origin"], rows["maturity_months"]])
+            rows = rows[rivals.transform("any")]
             members = _members(sample, rows, names, first, int(horizon))
             weights = combination.weights(members)
             place = cells.assign(model=combination.name, variable=sample.variable, horizon=horizon)

@@ -1,5 +1,6 @@
 """Backtests of monthly yield-curve forecasts (De Pooter 2007, chapters 5 and 6; Lips 2012)."""
 
+from collections.abc import Mapping, Sequence
 from itertools import groupby
 from typing import ClassVar, Self
 
@@ -11,6 +12,7 @@ from models.contract import Model
 from models.evaluation.resampling import Resampling
 from models.yields.catalog import MODELS
 from models.yields.combinations import COMBINATIONS, POOLS, Combination
+from models.yields.ragged import RaggedTimeline
 from tasks.fields import MonthsAhead, Positive, Several
 from tasks.studies.backtest.comparison import BENCHMARK, Comparison
 from tasks.studies.backtest.sample import Sample, require_room
@@ -23,6 +25,7 @@ from tasks.studies.inputs.yields import (
     Basis,
     list_maturities,
     month_ends,
+    quoted_from,
     read_yields,
     require_maturities,
     select_sample,
@@ -39,10 +42,14 @@ class YieldForecast(ForecastStudy):
     macro: str | None = Field(None, description="The macro dataset, for models that need one")
     vix: str | None = Field(None, description="A daily dataset of VIX, for dns-garchx-vix")
     maturities: Several[Positive] | None = Field(
-        None, description="The maturities to fit, in months. Default: the nearly complete ones"
+        None,
+        description="The maturities to fit, in months. Default: those that were nearly complete at "
+        "each origin",
     )
     forecast_maturities: Several[Positive] | None = Field(
-        None, description="The maturities to forecast and score. Default: those that are fitted"
+        None,
+        description="The maturities to forecast and score. Default: those that are fitted, and "
+        "for rw and blend, if maturities is not set either, all that are quoted",
     )
     horizons: Several[MonthsAhead] = Field((1, 3, 6, 12), description="Months ahead")
     members: Several[str] | None = Field(
@@ -54,7 +61,6 @@ class YieldForecast(ForecastStudy):
     known_models = MODELS
     derived_models = COMBINATIONS
     default_models = ("rw", "ar", "ns2-3-ar", "ns2-3-var", "var-x", "blend")
-    default_history = (120, 60, 36)
     period_name = "months"
 
     @classmethod
@@ -71,22 +77,26 @@ class YieldForecast(ForecastStudy):
         return list(dict.fromkeys([*super().fitted_names(), *(self.members or ())]))
 
     def suits(self, model: Model, sample: Sample) -> bool:
-        dates = sample.timeline.dates
-        fitted = sample.timeline.inputs["curve"].known(dates[0], dates[-1]).shape[1]
-        return super().suits(model, sample) and fitted >= model.least_maturities
+        timeline = sample.timeline
+        # At any origin, so that later data cannot take a model's past forecasts away.
+        fitted = (_fitted_maturities(timeline, row) for row in range(len(timeline.dates)))
+        has_curve = any(len(maturities) >= model.least_maturities for maturities in fitted)
+        return has_curve and super().suits(model, sample)
 
     def sample(self, context: Context, variable: str) -> Sample:
-        monthly = month_ends(read_yields(context, self.basis), context.end)
-        curve = select_sample(monthly, self.maturities, self.start)
-        notes = [f"maturities {list_maturities(curve.columns)} months"]
+        monthly = quoted_from(month_ends(read_yields(context, self.basis), context.end), self.start)
+        curve = select_sample(monthly, self.maturities, self.start) if self.maturities else monthly
         wanted = sorted(self.forecast_maturities or curve.columns)
         target = monthly.loc[curve.index].reindex(columns=wanted)
+        notes = []
         if unquoted := [maturity for maturity in wanted if target[maturity].isna().all()]:
             if unquoted == wanted:
                 require_maturities(curve, wanted)  # raises, and lists those that there are
             notes.append(
                 f"only curve models forecast the unquoted {list_maturities(unquoted)} months"
             )
+        target = target.loc[target.first_valid_index() :]
+        curve = curve.loc[target.index]
 
         inputs: dict[str, Source] = {"curve": Observations(curve)}
         if self.macro:
@@ -100,13 +110,16 @@ class YieldForecast(ForecastStudy):
             inputs["vix"] = vix_source(context)
         require_room(target.index[-1], max(self.horizons), max(self.horizons) * 365.2425 / 12)
         periods = len(target) + max(self.horizons)
+        timeline = self._timeline(Observations(target), inputs)
+        fitted = list_maturities(_fitted_maturities(timeline, len(target) - 1))
+        when = "" if self.maturities else ", as chosen at the newest origin"
         return Sample(
             variable,
-            Timeline(Observations(target), inputs, self.window),
+            timeline,
             maturities=target.columns.to_numpy(dtype=float),
             actuals={h: target.shift(-h).to_numpy() for h in self.horizons},
             calendar=pd.date_range(target.index[0], periods=periods, freq="ME"),
-            notes=tuple(notes),
+            notes=(f"maturities {fitted} months{when}", *notes),
         )
 
     def extend(
@@ -125,6 +138,17 @@ class YieldForecast(ForecastStudy):
     def test(self, comparisons: list[Comparison], results: Results, resampling: Resampling) -> None:
         for _, maturities in groupby(comparisons, lambda comparison: comparison.horizon):
             test_curve(results, list(maturities), resampling)
+
+    def _timeline(self, target: Observations, inputs: Mapping[str, Source]) -> Timeline:
+        if self.maturities:
+            return Timeline(target, inputs, self.window)
+        return RaggedTimeline(
+            target,
+            inputs,
+            self.window,
+            start_is_set=self.start is not None,
+            target_is_set=self.forecast_maturities is not None,
+        )
 
     def _pools(self) -> dict[Combination, list[str]]:
         """The members of each combination that the study lists, the benchmark first."""
@@ -156,6 +180,13 @@ class YieldForecast(ForecastStudy):
                     "and there are none. Add some to models or members"
                 )
         return self
+
+
+def _fitted_maturities(timeline: Timeline, position: int) -> Sequence[float]:
+    if isinstance(timeline, RaggedTimeline):
+        return timeline.panel_at(position).maturities
+    first = timeline.dates[0]
+    return list(timeline.inputs["curve"].known(first, first).columns)
 
 
 STUDY = YieldForecast
