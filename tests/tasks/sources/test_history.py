@@ -2,13 +2,17 @@
 
 import re
 import shutil
+import tarfile
 
 import numpy as np
 import pandas as pd
 import pytest
 
 from tasks.errors import UpdateError
+from tests.simulated import write_yields, yields
 from tests.tasks.sources.store import Store, bars, curve, fred_md, in_zone, panel
+from tests.warehouse.test_stored_homes import HOMES
+from warehouse.manifest import FORMAT_VERSION
 
 MIRROR = 'history = "mirror"'
 
@@ -262,3 +266,27 @@ def test_vintages_cannot_go_missing_or_be_flattened(store):
     plain = fred_md("2020-04", 0.4).replace("sasdate", "date").replace("Transform:,5,2\n", "")
     with pytest.raises(UpdateError, match="had vintages, and has none now"):
         store.update("macro", store.write("plain.csv", plain), date_order="mdy")
+
+
+def test_a_services_window_is_kept_through_a_move_and_filtered_by_start(store, server):
+    whole = curve(80)["10Y"].rename("DGS10").rename_axis("observation_date")
+
+    def download(window, address, start=None):
+        server.answer = lambda request: window[request.query.get("cosd") :].to_csv()
+        settings = {"source": "fred", "series": ["DGS10"], "base_url": address}
+        return store.update("yields", **settings, **({"start": start} if start else {}))
+
+    download(whole[:50], server.url)
+    assert len(download(whole[40:], f"{server.url}/moved")) == 80
+    rows = download(whole[40:], f"{server.url}/moved", start="2019-02-01")
+    assert rows["yield_pct"].tolist() == whole["2019-02-01":].tolist()
+    assert len(download(whole[40:], f"{server.url}/moved")) == 80
+
+
+def test_what_the_release_stored_is_kept_when_its_source_rolls_on(project):
+    with tarfile.open(HOMES / "format-1.tar.xz") as archive:
+        archive.extractall(project.folder, filter="data")
+    write_yields(project, yields("2010-02")["2009":])
+    assert project.refresh(only=["rates"]).failures == []
+    assert project.value("SELECT count(*) FROM yields") == yields("2010-02").size
+    assert project.value("SELECT format_version FROM publication") == FORMAT_VERSION
