@@ -47,8 +47,8 @@ class _Sample:
     def _coming(self, days: pd.DatetimeIndex, count: int) -> pd.DatetimeIndex:
         first = days[-1] + pd.Timedelta(days=1)
         if self.calendar:
-            last = first + pd.Timedelta(days=2 * count + 30)
-            return exchange_sessions(self.calendar, first, last).index[:count]
+            last = first + pd.Timedelta(days=1.6 * count)
+            return exchange_sessions(self.calendar, first, last).loc[first:].index[:count]
         has_weekends = (days.day_of_week >= 5).mean() > 0.2
         return pd.date_range(first, periods=count, freq="D" if has_weekends else "B")
 

@@ -120,12 +120,16 @@ class Market:
                 returns=logs[0] - 100 * np.log(self.last_close[present]),
                 sd=grid.by_symbol(grid.session_sds)[rows, day],
                 is_intraday=True,
+                follows_halt=self._missed_last_session(present),
             )
             moves = grid.splits.take_out(gaps)
             # A move that is left out counts as none, since the position goes on.
             night = np.where(np.isnan(gaps.returns), np.nan, np.nan_to_num(moves.returns))
             self.last_close[present] = day_prices[-1]
             yield self._advance(date, present, logs - logs[0], night, list(moves.findings()))
+
+    def _missed_last_session(self, symbols: Ints) -> Flags:
+        return self.last_date[symbols] < self.newest_date.to_datetime64()
 
     def _advance(
         self, date: pd.Timestamp, present: Ints, path: Floats, night: Floats, found: list[Finding]
@@ -135,7 +139,7 @@ class Market:
         days = (date.to_datetime64() - since) / np.timedelta64(1, "D")
         is_back = days > LONGEST_HALT_DAYS
         is_daily = ~np.isnan(night) & ~is_back
-        for i in np.flatnonzero(is_back | (since < self.newest_date.to_datetime64())):
+        for i in np.flatnonzero(is_back | self._missed_last_session(present)):
             reason = Reason.HOLE if is_back[i] else Reason.HALT
             found.append(Finding(str(self.symbols[present[i]]), date, reason, days[i]))
         self.last_date[present] = date.to_datetime64()

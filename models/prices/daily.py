@@ -11,9 +11,11 @@ import pandas as pd
 
 from models.contract import Flags, Floats
 from models.prices.findings import Finding, Reason
+from models.prices.holes import days_since_last
 from models.prices.splits import LARGE_PCT, UNLIKELY_PCT, Gaps, Moves, Splits
 
 PRICE_FIELDS = ["open", "high", "low", "close", "adj_close"]
+LONGEST_WEEKEND_DAYS = 5  # at Easter; daily data has no other sign of a halt
 OUTSIDE_PCT = 0.5  # an official close may lie a little outside the range of the day's trades
 STALE_REPEATS = 5  # of a close, after which it is taken for a halt that the vendor filled in
 USUAL_DAYS, RECENT_DAYS = 60, 5
@@ -94,6 +96,7 @@ def _gaps(symbol: str, logs: pd.DataFrame) -> Gaps:
         returns=returns.to_numpy(),
         sd=np.fmax(_usual_sd(returns), range_sd.to_numpy()),
         is_intraday=False,
+        follows_halt=days_since_last(logs.index) > LONGEST_WEEKEND_DAYS,
         is_adjusted=adjusted.notna().to_numpy(),
     )
 

@@ -28,6 +28,7 @@ DAILY_SDS = 15.0  # the days before say less of a gap than the session after it 
 TOLERANCE_PCT = 4.0  # around a usual ratio; up to three times as much for a volatile price
 CLOSE_RATIOS_PCT = 100 * np.log(5.5)  # beyond it, usual ratios are too close for a wide tolerance
 LARGE_PCT = 35.0  # a gap that could be a split, and so is pointed out if it is kept
+NEARLY_DOUBLE_PCT = 100 * np.log(1.8)  # the same, where the splits are known
 UNLIKELY_PCT = 100 * np.log(2.8)  # only a crash goes further, and a wild session follows it
 TENFOLD_PCT = 100 * np.log(10)
 # Where the splits are known, a gap outside these bounds is a change of unit, as to pence.
@@ -50,6 +51,7 @@ class Gaps:
     returns: Floats  # percent log; NaN where there is no earlier price
     sd: Floats  # of a day's percent return: the next session's for bars, or else the past days'
     is_intraday: bool
+    follows_halt: Flags | bool = False  # the market has traded in between, and this symbol has not
     is_adjusted: Flags | bool = False  # both prices are adjusted closes
 
     @property
@@ -99,12 +101,13 @@ class Splits:
         sd = gaps.sd * np.sqrt(np.where(gaps.spans_hole, gaps.days * 5 / 7, 1))
         stated = self._stated_ratios(gaps)
         is_stated = ~np.isnan(stated + gap)
-        is_shown = is_stated & _shows(gap, stated, sd, gaps.is_adjusted)
+        is_shown = is_stated & _shows(gaps, stated, sd)
 
         may_infer = np.logical_not(gaps.is_adjusted) & (self.mode == "detect")
         usual, fits = _nearest_usual_ratio(gap, sd, gaps.is_intraday)
         is_unlikely = _is_unlikely(gap, sd)
         stands_out = np.abs(gap) > (SESSION_SDS if gaps.is_intraday else DAILY_SDS) * sd
+        stands_out &= np.logical_not(gaps.follows_halt)  # trading is halted for news
         is_inferred = may_infer & fits & (stands_out | is_unlikely)
 
         ratios = np.select([is_shown, is_inferred], [stated, usual], np.nan)
@@ -113,7 +116,7 @@ class Splits:
         is_out_of_bounds = (returns < POSSIBLE_PCT[0]) | (returns > POSSIBLE_PCT[1])
         is_impossible = np.where(may_infer, is_unlikely & ~is_inferred, is_out_of_bounds)
         is_impossible &= ~is_vouched_for
-        large = np.where(may_infer, LARGE_PCT, 100 * np.log(1.8))
+        large = np.where(may_infer, LARGE_PCT, NEARLY_DOUBLE_PCT)
         reasons = {
             Reason.STATED_SPLIT: is_shown & (stated != 1),
             Reason.SPLIT_NOT_SEEN: is_stated & ~is_shown & np.logical_not(gaps.is_adjusted),
@@ -144,16 +147,17 @@ class Splits:
         return symbols, pd.DatetimeIndex([split.date for split in self.stated]).to_numpy()
 
 
-def _shows(gap: Floats, ratio: Floats, sd: Floats, is_adjusted: Flags | bool) -> Flags:
+def _shows(gaps: Gaps, ratio: Floats, sd: Floats) -> Flags:
     """Whether prices bear a stated split out. Taking one out of adjusted prices would make a jump.
 
     An adjusted close must show it plainly. Other prices need only not refute it, by moving as on
     any day while the ratio is far beyond an ordinary move.
     """
+    gap = gaps.returns
     residual = np.abs(gap + 100 * np.log(ratio))
     refutes = (np.abs(gap) < np.minimum(4 * sd, residual / 4)) & (residual > SESSION_SDS * sd)
-    refutes &= residual > LARGE_PCT / 2
-    return np.where(is_adjusted, residual < np.abs(gap) / 2, ~refutes)
+    refutes &= residual > np.where(gaps.follows_halt, NEARLY_DOUBLE_PCT, LARGE_PCT / 2)
+    return np.where(gaps.is_adjusted, residual < np.abs(gap) / 2, ~refutes)
 
 
 def _nearest_usual_ratio(gap: Floats, sd: Floats, is_intraday: bool) -> tuple[Floats, Flags]:

@@ -13,13 +13,12 @@ from models.bars.screening import screen
 from models.bars.sessions import exchange_sessions
 from models.frames import with_dates
 from models.names import listed, unknown_name
-from models.prices.findings import Finding
+from models.prices.findings import Finding, Reason
 from models.prices.splits import Splits, StatedSplit
 from models.realized.measures import MEASURES, Sampling
 
 PRICES = ["open", "high", "low", "close"]
 TIME_NAMES = ("bar_end", "timestamp", "datetime", "time", "date")
-MARGIN = pd.Timedelta(days=12)
 LEAST_COVERED = 0.8  # of the usual session, if bars lie outside it; less means another time zone
 
 
@@ -50,7 +49,7 @@ def realized_measures(
         raise ValueError(f'stamp must be "start" or "end", not {stamp!r}')
 
     rows, is_end = _checked_bars(bars)
-    hours = exchange_sessions(calendar, rows["time"].min() - MARGIN, rows["time"].max() + MARGIN)
+    hours = exchange_sessions(calendar, rows["time"].min(), rows["time"].max())
     if rows["time"].dt.tz is None:
         rows["time"] = _localised(rows["time"], timezone or hours.attrs["timezone"])
     length = _bar_length(rows)
@@ -62,9 +61,10 @@ def realized_measures(
     if stamp == "start" and not is_end:
         rows["time"] += length
 
+    known = _checked_splits(splits, rows["symbol"].unique().tolist())
     frames, findings = {}, []
     for symbol, own in rows.groupby("symbol"):
-        grid = replace(_grid(str(symbol), own, hours), splits=_checked_splits(splits))
+        grid = replace(_grid(str(symbol), own, hours), splits=known)
         sampling = Sampling(grid, int(minutes))
         finished = grid.present & ~grid.unfinished()
         values = {name: sampling.measure(name) for name in names}
@@ -133,7 +133,7 @@ def _grid(symbol: str, rows: pd.DataFrame, hours: pd.DataFrame) -> PriceGrid:
     return replace(grid, set_aside=list(screened.findings([symbol], grid)))
 
 
-def _checked_splits(splits: str | pd.DataFrame) -> Splits:
+def _checked_splits(splits: str | pd.DataFrame, symbols: list[str]) -> Splits:
     if isinstance(splits, str) and splits in ("detect", "none"):
         return Splits("none" if splits == "none" else "detect")
     if not isinstance(splits, pd.DataFrame) or not {"date", "ratio"} <= set(splits):
@@ -142,11 +142,16 @@ def _checked_splits(splits: str | pd.DataFrame) -> Splits:
     ratios = rows["ratio"].astype(float)
     if not ((ratios > 0) & np.isfinite(ratios)).all():
         raise ValueError("the ratio of a split must be above zero")
-    symbols = rows["symbol"].astype(str) if "symbol" in rows else [""] * len(rows)
+    if "symbol" in rows and symbols != [""]:
+        symbols = rows["symbol"].astype(str).tolist()
+    elif len(symbols) == 1 and ("symbol" not in rows or rows["symbol"].nunique() <= 1):
+        symbols = symbols * len(rows)
+    else:
+        raise ValueError("with several symbols, bars and splits must both have a symbol column")
     return Splits("known", tuple(map(StatedSplit, symbols, rows.index, ratios)))
 
 
 def _warn_of(findings: list[Finding]) -> None:
-    if findings:
+    if findings := [each for each in findings if each.reason is not Reason.STATED_SPLIT]:
         named = [f"{f.reason} {f.symbol} on {f.date:%Y-%m-%d}".replace("  ", " ") for f in findings]
         warnings.warn(f"Found in the prices: {listed(list(dict.fromkeys(named)))}", stacklevel=3)

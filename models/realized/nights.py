@@ -34,6 +34,7 @@ class Nights:
             returns=100 * np.log(grid.prices[:, 0] / last_close),
             sd=grid.session_sds,
             is_intraday=True,
+            follows_halt=np.isnan(_previous_close(grid)),
         )
         return cls(grid.splits.take_out(gaps))
 
@@ -47,11 +48,11 @@ class Nights:
         """New shares for one old; NaN without a split."""
         return self.moves.ratios
 
-    def halts(self, grid: PriceGrid, among: Flags) -> Iterator[Finding]:
+    def halts(self, among: Flags) -> Iterator[Finding]:
         """Of these rows, those whose return reaches back over a session without bars."""
         gaps = self.moves.gaps
         days = gaps.days
-        is_halt = among & np.isnan(_previous_close(grid)) & ~np.isnan(self.returns)
+        is_halt = among & gaps.follows_halt & ~np.isnan(self.returns)
         for i in np.flatnonzero(is_halt):
             yield Finding(str(gaps.symbols[i]), pd.Timestamp(gaps.dates[i]), Reason.HALT, days[i])
 

@@ -71,6 +71,24 @@ def test_realized_measures_warn_of_what_they_change():
     np.testing.assert_allclose(days["rv_total"], sound["rv_total"], rtol=0.1)
 
 
+def test_stated_splits_apply_to_bars_that_name_no_symbol():
+    bars = BARS[BARS["symbol"] == "A"].drop(columns="symbol")
+    sound = realized_measures(bars)
+    bars.loc[bars["timestamp"] > "2021-03-16", ["open", "close"]] /= 1.25
+    splits = pd.DataFrame({"symbol": ["A"], "date": ["2021-03-16"], "ratio": [1.25]})
+    np.testing.assert_allclose(realized_measures(bars, splits=splits)["return"], sound["return"])
+
+
+def test_harq_falls_back_on_har_in_march_2020(shared):
+    days = realized_measures(pd.read_parquet(shared / "data/bars/spy_5min_2018_2020.parquet"))
+    known = days.loc[:"2020-03-12"]
+    harq, har = (
+        variance_forecaster(name).fit(known["rv"], quarticity=known["quarticity"]).forecast([1])
+        for name in ("harq", "har")
+    )
+    assert harq.mean.loc[1].item() == har.mean.loc[1].item() == pytest.approx(14.6, abs=0.05)
+
+
 @pytest.mark.parametrize(
     ("bars", "settings", "message"),
     [

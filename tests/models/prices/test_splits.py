@@ -7,11 +7,11 @@ from models.prices.splits import Gaps, Splits, StatedSplit
 DAY = pd.Timestamp("2021-03-08")  # a Monday
 
 
-def judged(factor, sd=1.5, splits=None, is_intraday=True, is_adjusted=False):
+def judged(factor, sd=1.5, splits=None, is_intraday=True, **flags):
     """The return and the reasons that come of a price's move by `factor`, and 0.8% besides."""
     since, dates = (pd.DatetimeIndex([day]).to_numpy() for day in ("2021-03-05", DAY))
     returns = np.array([0.8 + 100 * np.log(factor)])
-    gaps = Gaps(np.array(["A"]), since, dates, returns, np.array([sd]), is_intraday, is_adjusted)
+    gaps = Gaps(np.array(["A"]), since, dates, returns, np.array([sd]), is_intraday, **flags)
     moves = (splits or Splits()).take_out(gaps)
     return moves.returns.item(), [finding.reason for finding in moves.findings()]
 
@@ -31,6 +31,7 @@ def test_a_split_leaves_only_the_nights_own_move(ratio):
         (0.5, {"sd": 15}),
         (0.25, {"sd": 25}),
         (0.58, {}),
+        (0.5, {"follows_halt": True}),
         (1.5, {}),
         (2 / 3, {"is_intraday": False}),
         (2, {"is_intraday": False, "sd": 6}),

@@ -3,7 +3,7 @@
 The S&P 500 has the Oxford-Man Institute's five-minute realized variance, with origins from 2004.
 The other three indices have Yahoo Finance's daily closes alone, to 2018, from the default first
 origin. The reference takes the interpolated percentile of 500 days, which is breached a little more
-often than the rank that termvol takes. The normal method fails every one of these bounds.
+often than the rank that termvol takes. With normal quantiles, the reference is 1.94%.
 """
 
 from tests.replication.figure import Figure

@@ -44,7 +44,7 @@ def measure_month(
 
     results.add(REALIZED, _measure_rows(grid, wanted, values, finished), month.name)
     nights = samplings[0].nights
-    found = [*grid.set_aside, *nights.moves.findings(among=in_month), *nights.halts(grid, in_month)]
+    found = [*grid.set_aside, *nights.moves.findings(among=in_month), *nights.halts(in_month)]
     add_findings(results, found, month.name)
     if unfinished.any():
         rows = _measure_rows(grid, wanted, values, unfinished)

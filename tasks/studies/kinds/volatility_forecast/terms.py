@@ -105,7 +105,7 @@ _ACCURACY = (
     ),
     test(
         "spa_har",
-        "as that of spa",
+        "the largest t statistic, or 0",
         "As spa, against har. Null: no model but the random walk, which is left out, has a lower "
         "expected QLIKE than har",
     ),
