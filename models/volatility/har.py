@@ -13,6 +13,7 @@ from models.contract import Estimate, Floats, History, Model, Parameters, Predic
 from models.statistics.moving_averages import leading_mean, trailing_mean
 
 WEEK, MONTH = 5, 22  # in trading days
+NOISE_SHARE = 0.03  # of the calmest month; a measure with days below it is mostly noise
 LEAST_EIGENVALUE = 1e-12  # of X X', scaled to a unit diagonal; under it, regressors are collinear
 
 
@@ -30,8 +31,7 @@ class Har(Model):
         return {"daily": history.values[:, 0]}
 
     def estimate(self, history: History, start: Parameters | None = None) -> Estimate:
-        """A regression in levels can give a negative variance, so stop at the sample's least."""
-        return self._regress(history, least=history.values.min())
+        return self._regress(history, least=_least_forecast(history.values[:, 0]))
 
     def _regress(self, history: History, least: float) -> Estimate:
         rv = history.values[:, 0]
@@ -68,6 +68,15 @@ class Har(Model):
             "monthly": trailing_mean(rv, MONTH),
         }
         return list(terms), np.array([term[MONTH - 1 :] for term in terms.values()])
+
+
+def _least_forecast(rv: Floats) -> float:
+    """A regression in levels can give a negative variance, so it stops at the sample's least.
+
+    The least of squared returns is next to zero by chance, so theirs is the calmest month's mean.
+    """
+    calmest_month = trailing_mean(rv, MONTH)[MONTH - 1 :].min(initial=rv.max())
+    return float(rv.min() if rv.min() > NOISE_SHARE * calmest_month else calmest_month)
 
 
 class _NormalEquations:

@@ -44,3 +44,11 @@ def test_a_forecast_outside_the_sample_gives_way_to_that_of_har_and_says_so():
     assert ours.mean == plain.mean
     assert ours.extras == {"fell_back_on_har": 1}
     assert MODELS["harq"].estimate(history).predict(history, [1]).extras == {}
+
+
+def test_har_on_squared_returns_never_forecasts_next_to_no_variance():
+    squares = np.random.default_rng(0).standard_normal(120) ** 2
+    fit = MODELS["har"].estimate(history_of(squares))
+    assert fit.parameters["monthly"] < 0
+    forecast = fit.predict(history_of(np.append(squares, [400, 1, 1, 1, 1, 1])), [1]).mean.item()
+    assert forecast == pytest.approx(np.convolve(squares, np.ones(22) / 22, "valid").min())
