@@ -55,6 +55,8 @@ def test_a_stored_home_opens_whole_and_keeps_its_history_through_a_refresh(versi
         archive.extractall(project.folder, filter="data")
     stored = json.loads((project.folder / "expected.json").read_text())
     assert project.invoke("report").returncode == 0
+    for expected in (stored["columns"], stored["contents"]):
+        expected.pop("terms", None)  # it is made from today's code, and grows with it
     assert contents(project, stored["columns"]) == stored["contents"]
     assert project.undeclared_names() == []
 

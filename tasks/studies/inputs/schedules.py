@@ -10,7 +10,7 @@ from tasks.calendars import DEFAULT_CALENDAR, next_trading_days, sessions
 
 CHAPTER_EVENTS = ("jobs", "ppi", "cpi", "fomc")
 UNSCHEDULED = "_unscheduled"
-DAYS_TO_RECOGNISE = 100  # no more than lie before the default first origin
+DAYS_TO_RECOGNISE = 100  # no more than the default models need before their first origin
 LEAST_SHARE_OF_SESSIONS = 0.97
 SHORT_SESSION = 0.8  # of the usual length
 USUAL_SESSIONS = 21
