@@ -35,7 +35,8 @@ def require_yields(reader: Reader) -> None:
         is_other = _SAYS_OTHER.search(key(heading)) and not says_yields
         if is_other or _SAYS_INFLATION.search(key(heading)):
             raise reader.refuse(
-                f'"{heading}" is not a curve of yields. If it is, name the maturities in columns.'
+                f'"{heading}" is not a curve of yields. Choose another with sheet or member; or, '
+                "if it is one, name its maturities in columns."
             )
 
 

@@ -1,4 +1,4 @@
-"""The most that is read. A file at any one limit loads within 4 GB of memory."""
+"""The most that is read. A table other than bars loads within 4 GB at any one limit."""
 
 from tasks.errors import UpdateError
 
