@@ -107,6 +107,7 @@ class Model(ABC):
     needs: tuple[str, ...] = ()  # inputs that it cannot do without
     uses: tuple[str, ...] = ()  # inputs that it reads where they are present
     refit_every: int = 1
+    caveat: str | None = field(default=None, repr=False)  # for the notes of a study that runs it
     # If its constants were chosen on real data, the first origin that played no part in that.
     designed_until: date | None = field(default=None, repr=False)
 

@@ -3,6 +3,9 @@
 The density is the one whose quantile function q(z), with z the standard normal quantile, is linear
 between the stored quantiles and carries on straight beyond them. That is exact for a normal
 forecast, and follows the skew and tails of any other.
+
+Beyond ten standard deviations the log score takes a power law for the tail. No probability to speak
+of moves, and one outcome that a forecast all but ruled out costs hundreds, and not billions.
 """
 
 from collections.abc import Sequence
@@ -16,6 +19,7 @@ from models.statistics.verdict import Verdict
 
 MIN_FORECASTS = 5
 LEAST_SLOPE = 1e-6  # keeps the density finite where quantiles coincide
+POWER_LAW_FROM = 10.0  # standard deviations
 PIT_BINS = 10
 # The positions in QUANTILE_LEVELS of the ends of each central interval, by its percent.
 INTERVALS = {50: (2, 3), 80: (1, 4), 90: (0, 5)}
@@ -63,7 +67,7 @@ def density_scores(quantiles: Floats, actual: Floats) -> DensityScores:
     slope_at_actual = np.take_along_axis(slope, segment, axis=-1)
     z = -np.take_along_axis(intercept, segment, axis=-1) / slope_at_actual
     pit = ndtr(z[..., 0])
-    log_score = -0.5 * (z**2 + np.log(2 * np.pi)) - np.log(slope_at_actual)
+    log_score = _log_density(z) - np.log(slope_at_actual)
 
     above = np.maximum(_EDGES, z)
     # The antiderivative of z Phi(z) phi(z), at the edges.
@@ -105,6 +109,13 @@ def uniformity_tests(pit: Floats, horizon: int) -> list[Verdict]:
         statistic = np.maximum(statistic, stephens * distance)
     p_values = np.minimum(horizon * kolmogorov(statistic), 1)
     return [Verdict(float(s), float(p)) for s, p in zip(statistic, p_values, strict=True)]
+
+
+def _log_density(z: Floats) -> Floats:
+    """ln phi(z) up to c, then a tail in |z|^-(c² + 1), which has the mass phi(c) / c of its own."""
+    c = POWER_LAW_FROM
+    normal = -0.5 * (np.minimum(np.abs(z), c) ** 2 + np.log(2 * np.pi))
+    return normal - (c**2 + 1) * np.log(np.maximum(np.abs(z) / c, 1))
 
 
 def _phi(z: Floats) -> Floats:

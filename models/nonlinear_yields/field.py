@@ -60,7 +60,14 @@ def linearity_test(y: Floats, regressors: Floats, x: Floats) -> Verdict:
     trace = mhm.trace()
     denominator = 2 * (np.vdot(mhm, mhm) - trace**2 / freedom)
     statistic = float((residuals @ h @ residuals / variance - trace) ** 2 / denominator)
-    return Verdict(statistic, float(chdtrc(1, statistic)))
+    persistence = residuals[1:] @ residuals[:-1] / (residuals @ residuals)
+    caveat = None
+    if persistence > 2 / np.sqrt(len(y)):
+        caveat = (
+            f"the residuals have an autocorrelation of {persistence:.2f}, and the test takes them "
+            "as independent: it may reject a right form"
+        )
+    return Verdict(statistic, float(chdtrc(1, statistic)), caveat)
 
 
 def g_of(theta: Floats) -> Floats:

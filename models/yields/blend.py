@@ -2,8 +2,9 @@
 
     forecast of y[t+h] = y[t] + skill[t] * sum over the members of weight * member[t]
 
-Every constant was chosen on US yields before 2004. All that is learned later (the skill, the usual
-slopes, the volatility and the width of the intervals) is learned from the history at each origin.
+The constants of the mean were chosen on US yields before 2004. All that is learned later (the
+skill, the usual slopes, the volatility and the width of the intervals) is learned from the history
+at each origin.
 """
 
 from collections.abc import Sequence
@@ -34,6 +35,7 @@ USUAL_HALF_LIFE = 60  # of the usual forward premium and the usual spread
 SKILL_HALF_LIFE = 60
 SKILL_VOLATILITY_HALF_LIFE = 12  # of the volatility that weights each month in the skill
 VOLATILITY_HALF_LIVES = (3, 24)
+LONG_RUN_HALF_LIFE = 120  # of the variance that a calm or a storm fades towards
 
 MOMENTUM_PERSISTENCE = 0.9  # from one month to the next
 MOMENTUM_REACH_MONTHS = 48  # the decay of its effect along the curve
@@ -42,19 +44,23 @@ PRIOR_MONTHS = 24  # of full skill, and of normal errors, that a short history i
 WARM_UP_MONTHS = 12  # at the start, whose forecasts do not count towards the intervals
 ERROR_MONTHS = 240  # of past errors that set the width of the intervals
 LEAST_VOLATILITY = 0.02  # percent a month
-UNDER_THE_BOUND = 0.25  # how far a quantile may fall below the lower bound, in percent
+VARIANCE_PERSISTENCE = 0.95  # from one month to the next
+UNDER_THE_BOUND = 0.5  # the share that a quantile keeps of its depth below the lower bound
 
 
 class BlendRecord:
     """A history, and what the blend would have forecast in each of its months.
 
     Arrays are in percent, and are (months, maturities) with the maturities in ascending order.
+    The `core` maturities, by default all, give the curve's short and long ends and the skill. So
+    an erratic bill, or a long bond that comes and goes, can be forecast without steering the rest.
     """
 
-    def __init__(self, yields: pd.DataFrame) -> None:
+    def __init__(self, yields: pd.DataFrame, core: pd.DataFrame | None = None) -> None:
         order = np.argsort(maturities_of(yields))
         self.given_order = np.argsort(order)
         self.tau = maturities_of(yields)[order]
+        self.is_core = np.isin(self.tau, maturities_of(yields if core is None else core))
         self.observed = yields.to_numpy(dtype=float)[:, order]
         across_maturities = pd.DataFrame(_interpolated(self.observed, self.tau, self.tau))
         self.filled = across_maturities.ffill().bfill().to_numpy()
@@ -62,7 +68,17 @@ class BlendRecord:
         # Zero, or the lowest yield so far if that is negative.
         self.lower_bound = np.minimum(np.minimum.accumulate(self.filled.min(axis=1)), 0)[:, None]
         variances = [_ewma(self.changes**2, half_life) for half_life in VOLATILITY_HALF_LIVES]
-        self.volatility = np.sqrt(np.mean(variances, axis=0) + LEAST_VOLATILITY**2)
+        self.recent_variance = np.mean(variances, axis=0)
+        self.long_run_variance = _ewma(self.changes**2, LONG_RUN_HALF_LIFE)
+
+    def scale(self, horizon: int) -> Floats:
+        """The sd of y[t+h] - y[t], if each month's variance fades from recent to long-run.
+
+        A yield that has lain still at the lower bound is thus not taken to stay there for good.
+        """
+        recent = (VARIANCE_PERSISTENCE ** np.arange(1, horizon + 1)).sum()
+        variance = recent * self.recent_variance + (horizon - recent) * self.long_run_variance
+        return np.sqrt(variance + horizon * LEAST_VOLATILITY**2)
 
     def change(self, horizon: int) -> Floats:
         """y[t] - y[t-h]."""
@@ -78,7 +94,9 @@ class BlendRecord:
         """
         y, tau = self.filled, self.tau
         changes = np.nan_to_num(self.changes)
-        reach = exprel(-(tau - tau[0]) / MOMENTUM_REACH_MONTHS)
+        shortest, longest = np.flatnonzero(self.is_core)[[0, -1]]
+        reach = exprel(-np.maximum(tau - tau[shortest], 0) / MOMENTUM_REACH_MONTHS)
+        momentum = _ewma(changes[:, [shortest]], MOMENTUM_HALF_LIFE)
         months_of_momentum = (1 - MOMENTUM_PERSISTENCE**horizon) / (1 - MOMENTUM_PERSISTENCE)
         # The forward yield is ((tau + h) y(tau + h) - h y(h)) / tau.
         longer = _interpolated(y, tau, tau + horizon)
@@ -86,9 +104,9 @@ class BlendRecord:
         forward = longer + horizon * (longer - to_horizon) / np.maximum(tau, 1)
         return {
             "drift": changes,
-            "momentum": _ewma(changes[:, :1], MOMENTUM_HALF_LIFE) * reach * months_of_momentum,
+            "momentum": momentum * reach * months_of_momentum,
             "forward": _less_usual(forward - y),
-            "spread": _less_usual(y[:, -1:] - y) * min(horizon / 12, 2),
+            "spread": _less_usual(y[:, [longest]] - y) * min(horizon / 12, 2),
         }
 
     def unshrunk(self, horizon: int) -> Floats:
@@ -103,11 +121,11 @@ class BlendRecord:
         the volatility when it was made, and fades with age. A short record is shrunk towards 1.
         """
         variances = np.nan_to_num(_ewma(self.changes**2, SKILL_VOLATILITY_HALF_LIFE))
-        weight = 1 / np.sqrt(variances.mean(axis=1) + 0.01)
+        weight = 1 / np.sqrt(variances[:, self.is_core].mean(axis=1) + 0.01)
         squares, products = np.zeros(len(weight)), np.zeros(len(weight))
         for horizon in SKILL_HORIZONS:
-            forecast = lagged(self.unshrunk(horizon), [horizon])
-            change = self.change(horizon)
+            forecast = lagged(self.unshrunk(horizon)[:, self.is_core], [horizon])
+            change = self.change(horizon)[:, self.is_core]
             weighted = forecast * lagged(weight[:, None], [horizon]) / horizon**2
             squares += np.nansum(np.where(np.isnan(change), 0, weighted * forecast), axis=1)
             products += np.nansum(weighted * change, axis=1)
@@ -119,16 +137,16 @@ class BlendRecord:
     def forecast(self, horizon: int, skill: Floats) -> tuple[Floats, Floats, Floats]:
         """The mean, the sd and the quantiles from the last month, by the maturities as given.
 
-        The spread is that of past errors, each over the volatility when its forecast was made,
-        times the volatility now.
+        The spread is that of past errors, each over the scale when its forecast was made, times
+        the scale now. Below the lower bound the distribution is squeezed, and not cut off.
         """
         changes = skill * self.unshrunk(horizon)
-        scale = self.volatility * np.sqrt(horizon)
+        scale = self.scale(horizon)
         errors = (self.change(horizon) - lagged(changes, [horizon])) / lagged(scale, [horizon])
         sd, distances = _spreads(np.abs(errors[WARM_UP_MONTHS + horizon :][-ERROR_MONTHS:]))
         mean = self.observed[-1] + changes[-1]
         quantiles = mean + np.sign(QUANTILE_LEVELS - 0.5)[:, None] * distances * scale[-1]
-        quantiles = np.maximum(quantiles, self.lower_bound[-1] - UNDER_THE_BOUND)
+        quantiles += (1 - UNDER_THE_BOUND) * np.maximum(self.lower_bound[-1] - quantiles, 0)
         columns = self.given_order
         return mean[columns], (sd * scale[-1])[columns], quantiles[:, columns]
 
@@ -137,18 +155,20 @@ class BlendRecord:
 class YieldBlend(Model):
     """It has nothing to hold between refits, so `refit_every` does not change its forecasts."""
 
+    uses: tuple[str, ...] = ("core",)
+
     fits_constant_data = True
     takes_every_maturity = True
     seconds_per_fit = 0.02
 
     def estimate(self, history: History, start: Parameters | None = None) -> Estimate:
-        skill = float(BlendRecord(history.target).skill()[-1, 0])
+        skill = float(BlendRecord(history.target, history.inputs.get("core")).skill()[-1, 0])
         weights = {f"weight[{name}]": skill * weight for name, weight in WEIGHTS.items()}
         return Estimate({"skill": skill, **weights}, _predict, len(history.target), n_params=1)
 
 
 def _predict(history: History, horizons: Sequence[int]) -> Prediction:
-    record = BlendRecord(history.target)
+    record = BlendRecord(history.target, history.inputs.get("core"))
     skill = record.skill()
     means, sds, quantiles = zip(*(record.forecast(h, skill) for h in horizons), strict=True)
     return Prediction(np.array(means), np.array(sds), np.stack(quantiles, axis=1))

@@ -29,6 +29,7 @@ class Members:
     sd: Floats
     quantiles: Floats  # with a last axis for QUANTILE_LEVELS
     actual: Floats  # (origins, maturities): what each origin's forecasts aimed at
+    barred: Flags | None = None  # forecasts that get no weight, though their errors still count
 
     def observed(self, values: Floats) -> Floats:
         """`values` of each forecast, moved to the period in which its target is observed."""
@@ -59,6 +60,8 @@ class Combination:
         yet gets the mean merit of those that have, and one with no forecast has the weight NaN.
         """
         present = ~np.isnan(members.mean)
+        if members.barred is not None:
+            present &= ~members.barred
         merit = np.full(present.shape, np.nan)
         if self.scheme == "mspe":
             merit = 1 / np.maximum(_mspe(members, self.window), LEAST_MSPE)

@@ -48,31 +48,40 @@ def nearly_complete_panel(quoted: Flags, maturities: Floats, start_is_set: bool)
 
 @dataclass(frozen=True, kw_only=True)
 class RaggedTimeline(Timeline):
-    """A timeline whose input `curve` has every maturity, for each origin to choose among."""
+    """A timeline whose input `curve` has every maturity, for each origin to choose among.
+
+    A model that takes every maturity is told the nearly complete ones by the input `core`.
+    """
 
     start_is_set: bool
     target_is_set: bool  # or else the target too has every maturity
 
     def chosen_at(self, position: int, model: Model) -> Timeline:
+        panel = self.panel_at(position)
         if not model.takes_every_maturity:
-            return self._cut_to(self.panel_at(position))
+            return self._cut_to(panel, None)
         counts = self._quoted[: position + 1].sum(axis=0)
         enough = counts >= min(model.min_observations, counts.max())
-        return self._cut_to(Panel(0, tuple(self._maturities[enough].tolist())))
+        every = tuple(self._maturities[enough].tolist())
+        core = tuple(maturity for maturity in every if maturity in panel.maturities)
+        return self._cut_to(Panel(0, every), None if self.target_is_set else core)
 
     def panel_at(self, position: int) -> Panel:
         known = self._quoted[: position + 1]
         return nearly_complete_panel(known, self._maturities, self.start_is_set)
 
     @cached_property
-    def _cut_to(self) -> Callable[[Panel], Timeline]:
+    def _cut_to(self) -> Callable[[Panel, Maturities | None], Timeline]:
         """The choice seldom changes, and origins that share it share the hashes of its rows."""
 
         @cache
-        def cut_to(panel: Panel) -> Timeline:
+        def cut_to(panel: Panel, core: Maturities | None) -> Timeline:
             curve = Observations(self._curve.frame[list(panel.maturities)])
+            inputs = {**self.inputs, "curve": curve}
+            if core:
+                inputs["core"] = Observations(self._curve.frame[list(core)])
             target = self.target if self.target_is_set else curve
-            return Timeline(target, {**self.inputs, "curve": curve}, self.window, panel.first_row)
+            return Timeline(target, inputs, self.window, panel.first_row)
 
         return cut_to
 

@@ -14,6 +14,11 @@ from models.statistics.autoregression import fit_separate_ars, fit_var
 from models.yields.macro_form import with_macro
 from models.yields.panels import curve_of, maturities_of, yield_moments
 
+STARTS_ELSEWHERE = (
+    "the origin's factors are joined to the median decays, as in the paper, so a forecast can "
+    "start far from the origin's own curve (fits.message says how far)"
+)
+
 
 @dataclass(frozen=True, kw_only=True)
 class TwoStep(Model):
@@ -54,10 +59,20 @@ class TwoStep(Model):
             means, covariances = macro.at(history).forecast(dynamics, last, horizons)
             return Prediction.normal(*yield_moments(design, means, covariances, error_variance))
 
+        message = None
         if self.decay_months is None:
             parameters |= dict(zip(self.shape.decays, decays, strict=True))
-        n_obs = len(curves.factors) - 1
-        return Estimate(parameters | macro.parameters(), predict, n_obs, n_params=len(parameters))
+            gap_bp = 100 * np.abs(errors[-1]).filled(0).max()
+            message = (
+                f"with the median decays, it starts up to {gap_bp:.0f} bp from the origin's curve"
+            )
+        return Estimate(
+            parameters | macro.parameters(),
+            predict,
+            n_obs=len(curves.factors) - 1,
+            message=message,
+            n_params=len(parameters),
+        )
 
     def fit_curves(self, yields: pd.DataFrame) -> Curves:
         """The first step, on months by maturities. The last month must have a curve."""
@@ -79,6 +94,7 @@ def _variant(code: str, dynamics: str) -> TwoStep:
         description=f"Two-step {shape.name} curve, {decay} decay, {dynamics.upper()}(1) factors",
         reference=f"De Pooter (2007), section 5.4.{1 if fixed else 2}",
         min_observations=24,
+        caveat=None if fixed else STARTS_ELSEWHERE,
         shape=shape,
         diagonal=dynamics == "ar",
         decay_months=DIEBOLD_LI_DECAY_MONTHS if fixed else None,

@@ -32,7 +32,7 @@ yields = "rates"
 maturities = [3, 120]
 first_origin = "1999-06"
 horizons = [1]
-models = ["ar", "fc-ew"]
+models = ["ar", "fc-ew", "wild:Negative"]
 
 [studies.curves]
 kind = "curve_fit"
@@ -101,11 +101,20 @@ lags = 2
 models = ["dvar", "ecm", "nech"]
 """
 MONTHS = 180
+WILD_MODEL = """
+class Negative:
+    def fit(self, yields):
+        self.last = yields.iloc[-1].to_numpy()
+
+    def forecast(self, horizons):
+        return [-5 - self.last] * len(horizons)
+"""
 
 
 def every_name_project(folder):
     project = Project(folder).configure(SETTINGS)
     folder = project.folder
+    (folder / "wild.py").write_text(WILD_MODEL)
     write_yields(folder / "rates.csv", dns_yields(MONTHS))
     macro_levels(MONTHS).to_csv(folder / "economy.csv", index_label="date")
     vix_closes(MONTHS).rename("close").to_csv(folder / "vix.csv", index_label="date")

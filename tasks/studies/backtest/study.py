@@ -1,6 +1,7 @@
 """A study that backtests models: which models, from which origin, and how the work is split."""
 
 from abc import abstractmethod
+from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping
 from functools import partial
 from pathlib import Path
@@ -241,6 +242,10 @@ class ForecastStudy(Study):
         dates = sample.timeline.dates
         names = [backtest.model.name for backtest in backtests]
         names += [name for name in self.models or () if name in self.derived_models]
+        caveats = defaultdict(list)
+        for model in (backtest.model for backtest in backtests):
+            if model.caveat:
+                caveats[model.caveat].append(model.name)
         return (
             *sample.notes,
             (f"{count} symbols; for {sample.variable}, " if count > 1 else "")
@@ -248,6 +253,7 @@ class ForecastStudy(Study):
             f"first origin {dates[backtests[0].first_position]:%Y-%m-%d}",
             f"horizons {', '.join(map(str, sorted(self.horizons)))} {self.period_name}",
             f"models {', '.join(names)}",
+            *(f"in {', '.join(models)}, {caveat}" for caveat, models in caveats.items()),
         )
 
     def _jobs(

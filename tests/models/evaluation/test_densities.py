@@ -37,3 +37,11 @@ def test_uniformity_agrees_with_scipy_and_rejects_overconfidence():
     assert right.p_value == pytest.approx(stats.kstest(pit[:, 0], "uniform").pvalue, abs=0.01)
     assert narrow.rejected
     assert "too few" in uniformity_tests(pit[:30], horizon=12)[0].message
+
+
+def test_the_far_tail_is_a_density_and_no_surprise_costs_billions():
+    z = np.geomspace(10, 30, 20_000)
+    density = np.exp(density_scores(stats.norm.ppf(QUANTILE_LEVELS), z).log_score)
+    assert np.trapezoid(density, z) / stats.norm.sf(10) == pytest.approx(1, abs=0.02)
+    near, far = density_scores(np.zeros(6), np.array([0.1, 3.0])).log_score
+    assert -2000 < far < near < -100

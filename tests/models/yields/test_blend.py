@@ -61,3 +61,20 @@ def test_its_intervals_cover_a_walk_whose_volatility_jumps():
 def test_it_does_not_forecast_a_fall_through_the_lower_bound():
     falling = pd.DataFrame({24: np.linspace(5, 0.02, 60)}, month_ends(60))
     assert forecaster("blend").fit(falling).forecast([12]).mean.iloc[0, 0] == pytest.approx(0)
+
+
+def test_at_the_lower_bound_its_quantiles_are_distinct_and_allow_a_new_low():
+    yields = (walk(0.0, 200) - 40).clip(lower=0) * (np.arange(200) < 120)[:, None]
+    history = History(yields)
+    quantiles = MODELS["blend"].estimate(history).predict(history, [1, 12]).quantiles
+    assert (np.diff(quantiles, axis=0) > 0.001).all()
+    assert (quantiles[0] < 0).all()
+    assert (quantiles[-1] > -1.5 * quantiles[0]).all()  # there is more room above
+
+
+def test_an_erratic_bill_outside_the_core_does_not_move_the_other_forecasts():
+    core = walk(0.5, 120)
+    bill = core.iloc[:, 0] + np.random.default_rng(1).normal(size=120)
+    alone, beside = BlendRecord(core), BlendRecord(core.join(bill.rename(1)), core)
+    expected = alone.forecast(6, alone.skill())[0]
+    assert beside.forecast(6, beside.skill())[0][:-1] == pytest.approx(expected, abs=0.02)

@@ -109,6 +109,7 @@ def figures(shared, project):
         forecast_maturities = [3, 6, 12, 24, 36, 48, 60, 72, 84, 96, 108, 120]
         end = "2003-12"
         first_origin = "1988-12"
+        combine_outlandish = true
         inference = "paper"
         subperiods = [["1994", "2003"]]
         models = {list(models)}

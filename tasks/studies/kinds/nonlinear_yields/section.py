@@ -28,7 +28,9 @@ def items(study: StudyResults) -> Iterator[Item]:
     yield CellTable(
         "Is anything nonlinear left?",
         "Hamilton's test of each regression on the short rate and its variance (Kim 2005). "
-        "A marked cell rejects at 5%: that form misses something.",
+        "A marked cell rejects at 5%. The test takes the errors as independent, and with errors as "
+        "persistent as those of yields it rejects even a right form most of the time. Compare the "
+        "statistics with each other, and do not trust the marks.",
         _by_maturity(tests, [_test_cell(row) for _, row in tests.iterrows()]),
     )
     rows = study.rows("conditional_means")

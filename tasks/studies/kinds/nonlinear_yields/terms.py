@@ -19,12 +19,13 @@ TERMS = (
         "hamilton_lm",
         "chi-squared",
         "Hamilton's LM test. The null is that the yield is linear in the short rate and its "
-        "variance. A large statistic says that it is not",
+        "variance. A large statistic says that it is not, or that the errors are persistent",
     ),
     test(
         "hamilton_lm_remaining",
         "chi-squared",
         "Hamilton's LM test of a nonlinear regression. The null is that `model` has the right "
-        "form in the short rate and its variance. A large statistic says that it misses something",
+        "form in the short rate and its variance. A large statistic says that it misses something, "
+        "or that the errors are persistent",
     ),
 )

@@ -20,7 +20,10 @@ def combined_forecasts(
     pools: Mapping[Combination, Sequence[str]],
     results: Results,
 ) -> list[pd.DataFrame]:
-    """Rows of `forecasts` for each combination. Its weights go to `series`, as weight[member]."""
+    """Rows of `forecasts` for each combination. Its weights go to `series`, as weight[member].
+
+    The column `barred` says which forecasts get no weight.
+    """
     dates = sample.timeline.target.frame.index
     first = dates.get_loc(forecasts["origin"].min())
     cells = pd.MultiIndex.from_product([dates[first:], sample.maturities])
@@ -60,6 +63,9 @@ def _members(
     values = np.full((*actual.shape, len(names), len(PREDICTED)), np.nan)
     period = sample.calendar.get_indexer(rows["origin"]) - first
     maturity = pd.Index(sample.maturities).get_indexer(rows["maturity_months"])
-    values[period, maturity, pd.Index(names).get_indexer(rows["model"])] = rows[PREDICTED]
+    place = period, maturity, pd.Index(names).get_indexer(rows["model"])
+    values[place] = rows[PREDICTED]
+    barred = np.zeros(values.shape[:-1], dtype=bool)
+    barred[place] = rows["barred"]
     mean, sd, quantiles = values[..., 0], values[..., 1], values[..., 2:]
-    return Members(horizon, mean, sd, quantiles, actual)
+    return Members(horizon, mean, sd, quantiles, actual, barred)

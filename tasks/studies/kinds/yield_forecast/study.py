@@ -32,6 +32,7 @@ from tasks.studies.inputs.yields import (
 )
 from tasks.studies.kinds.yield_forecast.accuracy import score_curve, test_curve
 from tasks.studies.kinds.yield_forecast.combining import combined_forecasts
+from tasks.studies.kinds.yield_forecast.flags import flag_outlandish
 from tasks.studies.kinds.yield_forecast.newest_fits import describe_newest_fits
 
 NEVER_MEMBERS = (*COMBINATIONS, "blend")
@@ -54,6 +55,11 @@ class YieldForecast(ForecastStudy):
     horizons: Several[MonthsAhead] = Field((1, 3, 6, 12), description="Months ahead")
     members: Several[str] | None = Field(
         None, description="The models that combinations draw on, with rw. Default: the study's"
+    )
+    combine_outlandish: bool = Field(
+        False,
+        description="Let combinations take forecasts far outside what the history allows, as the "
+        "papers do",
     )
     basis: Basis = "as_quoted"
 
@@ -128,7 +134,9 @@ class YieldForecast(ForecastStudy):
         describe_newest_fits(self.backtests(context, sample), results)
         if not forecasts["realtime"].all() and (warning := hindsight_warning(context)):
             results.warn(warning)
-        combined = combined_forecasts(sample, forecasts, self._pools(), results)
+        barred = flag_outlandish(sample, forecasts, results) & (not self.combine_outlandish)
+        candidates = forecasts.assign(barred=barred)
+        combined = combined_forecasts(sample, candidates, self._pools(), results)
         return pd.concat([forecasts, *combined], ignore_index=True)
 
     def score(self, comparisons: list[Comparison], results: Results) -> None:

@@ -20,6 +20,12 @@ TERMS = (
         )
     ),
     series(
+        "outlandish",
+        POINTS,
+        "How far a forecast lies outside the range that the history allows, dated at the origin. "
+        "Negative is below it. Other forecasts have no row",
+    ),
+    series(
         "weight[{model}]",
         SHARE,
         "The weight of {model} in the combination, dated at the origin. A combination's weights "
