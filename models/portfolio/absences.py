@@ -67,29 +67,31 @@ class Absences:
         n = max(traded.sum(), 1)
         row_sums, variances = matrix.sum(axis=1), matrix.diagonal()
         total, others = row_sums.sum(), max(n - 1, 1)
-        if not traded.all():
-            self._add_rows(np.setdiff1d(np.flatnonzero(~traded), self.ragged))
-        lacks = ~traded[self.ragged]
-        for sums, today in (
+        news = [
             (self.market_variance, total / n**2),
             (self.market_covariances, row_sums / n),
             (self.others_variance, traded * (total - 2 * row_sums + variances) / others**2),
             (self.others_covariance, (row_sums - variances) / others),
-            (self.missed_covariances, np.outer(lacks, row_sums / n)),
-            (self.missed_variances, np.outer(lacks, lacks) * total / n**2),
-        ):
-            alpha = alphas.reshape(-1, *[1] * (sums.ndim - 1))
-            sums += alpha * today
-            sums *= np.exp(-alpha)
+        ]
+        if not traded.all():
+            self._add_rows(np.setdiff1d(np.flatnonzero(~traded), self.ragged))
+        if len(self.ragged):
+            lacks = ~traded[self.ragged]
+            news.append((self.missed_covariances, np.outer(lacks, row_sums / n)))
+            news.append((self.missed_variances, np.outer(lacks, lacks) * total / n**2))
+        decays = np.exp(-alphas)
+        for sums, today in news:
+            sums += np.multiply.outer(alphas, today)
+            np.multiply(sums.T, decays, out=sums.T)
 
     def filled(self, matrices: Floats, candidates: slice, symbols: Ints, share: Floats) -> Floats:
         """`matrices` of these candidates and symbols, with the missing days added.
 
         `share` is candidates by symbols: how much of the weight lies on the symbol's own days.
         """
-        own = np.flatnonzero(np.isin(symbols, self.ragged))  # positions among `symbols`
-        if len(own) == 0:
+        if len(self.ragged) == 0:
             return matrices
+        own = np.flatnonzero(np.isin(symbols, self.ragged))  # positions among `symbols`
         order = np.argsort(self.ragged)
         rows = order[np.searchsorted(self.ragged, symbols[own], sorter=order)]
         variance = self.others_variance[candidates, symbols[own]]
