@@ -11,6 +11,15 @@ from warehouse.query import open_published
 
 MOST_WARNINGS = 4
 MOST_SYMBOLS = 3
+# Every model beats the random walk's forecast of a variance, so har is the benchmark where it ran.
+_WINNERS = """
+    SELECT study, variable, if(har.value IS NULL, 'rw', 'har') AS benchmark, horizon,
+        min(model), min(coalesce(har.value, ratio))
+    FROM leaderboard
+    LEFT JOIN (FROM scores WHERE metric = 'qlike_ratio_har' AND period = 'all') AS har
+        USING (study, variable, horizon, model)
+    WHERE rank = 1 AND coalesce(har.value, ratio) IS NOT NULL GROUP BY ALL ORDER BY ALL
+"""
 
 
 @dataclass(frozen=True)
@@ -27,10 +36,7 @@ def summarise(run: Run, settings: Settings, ledger: Ledger) -> Summary:
             "|| coalesce(format(' ({:,} {} old)', age_days, if(age_days = 1, 'day', 'days')), '') "
             "FROM data_health"
         ).fetchall()
-        winners = connection.execute(
-            "SELECT study, variable, horizon, min(model), min(ratio) FROM leaderboard "
-            "WHERE rank = 1 AND ratio IS NOT NULL GROUP BY ALL ORDER BY ALL"
-        ).fetchall()
+        winners = connection.execute(_WINNERS).fetchall()
         [(failed_fits,)] = connection.execute(
             "SELECT count(*) FROM fits WHERE status = 'failed'"
         ).fetchall()
@@ -73,11 +79,11 @@ def summarise(run: Run, settings: Settings, ledger: Ledger) -> Summary:
     return Summary(lines, _failures(ledger))
 
 
-def _best_models(winners: list[tuple[str, int, str, float]]) -> list[str]:
+def _best_models(winners: list[tuple[str, str, int, str, float]]) -> list[str]:
     lines = []
-    for variable, rows in groupby(winners, key=lambda row: row[0]):
-        best = ", ".join(f"{model} {ratio:.2f} at {h}" for _, h, model, ratio in rows)
-        lines.append(f"best for {variable} by horizon, loss over rw's: {best}")
+    for (variable, benchmark), rows in groupby(winners, key=lambda row: row[:2]):
+        best = ", ".join(f"{model} {ratio:.2f} at {h}" for *_, h, model, ratio in rows)
+        lines.append(f"best for {variable} by horizon, loss over {benchmark}'s: {best}")
     return lines[:MOST_SYMBOLS]
 
 

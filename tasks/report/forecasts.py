@@ -11,7 +11,7 @@ from tasks.report import wording
 from tasks.report.content import Cell, CellTable, Chart, number
 from tasks.report.published import StudyResults
 from tasks.report.traces import BLUE, GREY, Trace, band, bars, line, lines
-from tasks.studies.backtest.comparison import BENCHMARK
+from tasks.studies.backtest.comparison import BENCHMARK, against
 
 RECOMMENDED = "blend"
 MOST_MODELS = 5  # in a chart
@@ -27,6 +27,11 @@ class Contenders:
     study: StudyResults
     variable: str
     period: str  # what a horizon counts: month or day
+    benchmark: str = BENCHMARK  # the model that ratios and tests are against
+
+    @property
+    def to_beat(self) -> str:
+        return "the random walk" if self.benchmark == BENCHMARK else self.benchmark
 
     def rows(self, table: str, **wanted: object) -> pd.DataFrame:
         return self.study.rows(table, variable=self.variable, **wanted)
@@ -36,7 +41,15 @@ class Contenders:
 
     @cached_property
     def board(self) -> pd.DataFrame:
-        return self.rows("leaderboard")
+        """The rows of the leaderboard, with `ratio` and `p_value` against the benchmark."""
+        board = self.rows("leaderboard")
+        if self.benchmark == BENCHMARK:
+            return board
+        losses = board[board["model"] == self.benchmark].set_index("horizon")["value"]
+        tests = self.headline_tests(against("diebold_mariano", self.benchmark))
+        board = board.assign(ratio=board["value"] / board["horizon"].map(losses))
+        p_values = tests[["model", "horizon", "p_value"]]
+        return board.drop(columns="p_value").merge(p_values, how="left", on=["model", "horizon"])
 
     @cached_property
     def latest(self) -> pd.DataFrame:
@@ -64,13 +77,14 @@ class Contenders:
         return self.rows("tests", test=test, period="all", maturity_months=None)
 
     def verdict(self) -> str:
-        """Whether any model beats the random walk, allowing for the models and horizons tried."""
-        rivals = self.board[self.board["model"] != BENCHMARK].dropna(subset="ratio")
+        """Whether any model beats the benchmark, allowing for the models and horizons tried."""
+        is_rival = ~self.board["model"].isin([BENCHMARK, self.benchmark])
+        rivals = self.board[is_rival].dropna(subset="ratio")
         if rivals.empty:
-            return "No model has been scored against the random walk yet."
-        tests = self.headline_tests("spa_held_out")
+            return f"No rival has been scored against {self.to_beat} yet."
+        tests = self.headline_tests(against("spa_held_out", self.benchmark))
         if tests.empty:  # a study that an earlier release stored
-            tests = self.headline_tests("spa")
+            tests = self.headline_tests(against("spa", self.benchmark))
         best = rivals.loc[rivals["ratio"].idxmin()]
         record = (
             f"Over all origins the best, {best['model']} at {self.ahead(best['horizon'])}, has "
@@ -139,20 +153,27 @@ class Contenders:
             cells = marked.pivot(index="model", columns="horizon", values="cell").loc[self.ranking]
             cells = cells.rename(columns=self.ahead).rename_axis("Model").reset_index()
         caption = (
-            f"{loss} over the random walk's, out of sample: below 1 beats it. * marks a difference "
+            f"{loss} over {self.to_beat}'s, out of sample: below 1 beats it. * marks a difference "
             "that is significant at 5% (Diebold-Mariano). Bold models are in the 90% confidence "
             "set: the data cannot tell them from the best."
         )
         return CellTable(self.titled("Leaderboard"), caption, cells, wide=False)
 
-    def rolling(self, name: str, window: str) -> Chart:
-        rows = self.in_order(self.rows("series", name=name, model=self.leaders))
+    def rolling(self, loss: str, window: str) -> Chart:
+        rivals = [model for model in self.leaders if model != self.benchmark]
+        rows = self.rows("series", name=loss, model=rivals).merge(
+            self.rows("series", name=loss, model=self.benchmark)[["horizon", "date", "value"]],
+            on=["horizon", "date"],
+            suffixes=("", "_to_beat"),
+        )
+        rows = rows[rows["value_to_beat"] > 0]
+        rows = self.in_order(rows.assign(value=rows["value"] / rows["value_to_beat"]))
         return Chart(
             self.titled("Performance over time"),
-            f"The leading models' loss over the random walk's in the trailing {window}. "
+            f"The leading models' loss over {self.to_beat}'s in the trailing {window}. "
             "A line that stays below 1 did not owe its rank to one episode.",
             "Date",
-            "Loss ÷ random walk's",
+            f"Loss ÷ {self.to_beat.removeprefix('the ')}'s",
             {self.ahead(h): lines(own, "model") for h, own in rows.groupby("horizon")},
             reference=1,
         )

@@ -65,7 +65,7 @@ def _ago(days: int) -> str:
 
 def skill_answer(models: Contenders) -> Answer:
     what = "yields" if models.variable == "yield" else f"the variance of {models.variable}"
-    question = f"Does any model really beat the random walk for {what} ({models.study.name})?"
+    question = f"Does any model really beat {models.to_beat} for {what} ({models.study.name})?"
     return Answer(question, models.verdict())
 
 

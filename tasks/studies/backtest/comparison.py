@@ -9,7 +9,13 @@ from models.contract import Floats
 from tasks.studies.framework.results import Labels, Results
 
 BENCHMARK = "rw"  # what each forecasting kind calls its random walk
+HAR = "har"  # the bar to clear for a variance, since every model beats the random walk
 _CELL = ["horizon", "maturity_months", "origin"]
+
+
+def against(name: str, benchmark: str) -> str:
+    """The stored name of a ratio or a test, which ends in its benchmark unless that is rw."""
+    return name if benchmark == BENCHMARK else f"{name}_{benchmark}"
 
 
 @dataclass(frozen=True)

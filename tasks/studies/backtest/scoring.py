@@ -14,7 +14,7 @@ from models.evaluation import multiple
 from models.evaluation.densities import DensityScores, density_scores, pit_shares, uniformity_tests
 from models.evaluation.diebold_mariano import diebold_mariano
 from models.evaluation.resampling import Resampling
-from tasks.studies.backtest.comparison import BENCHMARK, Comparison
+from tasks.studies.backtest.comparison import BENCHMARK, Comparison, against
 from tasks.studies.framework.results import Results
 from warehouse.tables.results import QUANTILES
 
@@ -88,14 +88,15 @@ def test_held_out(
     horizon: int,
     resampling: Resampling,
     models: Mapping[str, Model],
+    benchmark: str = BENCHMARK,
 ) -> None:
     """`spa_held_out`: SPA with no credit for the years on which a model was designed.
 
     `losses` is indexed by origin. Those years are left out, or else the model is, if that would
-    leave too few origins. The message says which.
+    leave too few origins. The message says which. Another `benchmark` ends the test's name.
     """
     losses = _defined(losses)
-    if BENCHMARK not in losses or losses.shape[1] < 2:
+    if benchmark not in losses or losses.shape[1] < 2:
         return
     designed = {
         name: pd.Timestamp(day)
@@ -118,10 +119,11 @@ def test_held_out(
                 f"{names} is left out, since it was designed on origins before {until:%Y-%m} "
                 "and too few come later"
             )
-    rivals, benchmark = losses.drop(columns=BENCHMARK).to_numpy(), losses[BENCHMARK].to_numpy()
-    verdict = multiple.superior_predictive_ability(rivals, benchmark, resampling, horizon)
+    rivals, to_beat = losses.drop(columns=benchmark).to_numpy(), losses[benchmark].to_numpy()
+    verdict = multiple.superior_predictive_ability(rivals, to_beat, resampling, horizon)
     message = "; ".join(filter(None, [verdict.message, left_out])) or None
-    results.test("spa_held_out", replace(verdict, message=message), BENCHMARK)
+    name = against("spa_held_out", benchmark)
+    results.test(name, replace(verdict, message=message), benchmark)
 
 
 def score_densities(

@@ -1,9 +1,13 @@
 """The faults of real daily files. Each symbol is the sound one, GOOD, with one thing changed."""
 
+import duckdb
 import numpy as np
 import pandas as pd
 import pytest
 
+from tasks.report.opening import skill_answer
+from tasks.report.published import Published
+from tasks.studies.kinds.volatility_forecast.section import contenders, items
 from tests.pipeline import Project
 
 DAYS = pd.bdate_range(end="2023-12-29", periods=330, name="date")
@@ -166,3 +170,44 @@ def test_with_the_defaults_later_days_move_no_forecast_and_no_value_at_risk(proj
     np.testing.assert_allclose(qlike["qlike_ratio_har"], qlike["qlike"] / qlike.at["har", "qlike"])
     sql = "SELECT statistic FROM tests WHERE model = 'blend' AND benchmark = 'har' AND test = ?"
     assert project.value(sql, ["diebold_mariano_har"]) == project.value(sql, ["pairwise"])
+
+
+def test_the_summary_and_the_report_judge_variances_by_har_where_it_ran(project):
+    project.configure("""
+        datasets.stock = { kind = "daily", path = "stock.csv" }
+        [studies.with_har]
+        kind = "volatility_forecast"
+        realized = "stock"
+        horizons = [1]
+        models = ["har", "riskmetrics"]
+        [studies.without]
+        kind = "volatility_forecast"
+        realized = "stock"
+        horizons = [1]
+        models = ["riskmetrics"]
+    """)
+    returns = np.random.default_rng(0).normal(0, 1, 600)  # so that there is nothing to forecast
+    days = pd.bdate_range("2021-01-04", periods=len(returns), name="date")
+    closes = pd.Series(50 * np.exp(returns.cumsum() / 100), days, name="close")
+    closes.to_csv(project.folder / "stock.csv")
+    with_har, without = (line for line in project.refresh().lines if "best for" in line)
+    qlike = project.query("""
+        SELECT model, avg(actual / mean - ln(actual / mean) - 1) AS loss
+        FROM forecasts WHERE study = 'with_har' GROUP BY model
+    """).set_index("model")["loss"]
+    ratios = qlike / qlike["har"]
+    assert with_har.endswith(f"over har's: {ratios.idxmin()} {ratios.min():.2f} at 1")
+    assert "over rw's" in without
+
+    with duckdb.connect(project.home.database(None), read_only=True) as connection:
+        studies = {study.name: study for study in Published(connection).studies()}
+        [models] = contenders(studies["with_har"])
+        answer = skill_answer(models)
+        assert "beat har" in answer.question
+        assert answer.text.startswith("No")
+        assert f"has {ratios['riskmetrics']:.2f} of its loss" in answer.text
+        board, _, rolling, *_ = items(studies["with_har"])
+        assert board.caption.startswith("QLIKE over har's")
+        [line] = rolling.views["1 day"]
+        assert np.mean(line["y"]) == pytest.approx(1, abs=0.1)
+        assert "beat the random walk" in skill_answer(*contenders(studies["without"])).question

@@ -14,13 +14,12 @@ from models.evaluation.multiple import superior_predictive_ability
 from models.evaluation.resampling import Resampling
 from models.volatility.catalog import MODELS
 from tasks.studies.backtest import scoring
-from tasks.studies.backtest.comparison import BENCHMARK, Comparison
+from tasks.studies.backtest.comparison import BENCHMARK, HAR, Comparison
 from tasks.studies.framework.results import WHOLE_SAMPLE, Results
 
 ROLLING_DAYS = 250
 MOST_PAIRED = 16  # models; with more, each is paired with the most accurate few only
 LEADERS = 3
-HAR = "har"  # the bar to clear, since every model beats the random walk
 
 
 @dataclass(frozen=True)
@@ -87,10 +86,11 @@ def _compare_with_har(
         verdict = diebold_mariano(loss.to_numpy(), har, horizon, resampling)
         results.about(model=model).test("diebold_mariano_har", verdict, HAR)
     # The random walk is no contender, and its huge losses would only blunt the test.
-    contenders = rivals.drop(columns=BENCHMARK, errors="ignore").to_numpy()
+    contenders = rivals.drop(columns=BENCHMARK, errors="ignore")
     if contenders.size:
-        verdict = superior_predictive_ability(contenders, har, resampling, horizon)
+        verdict = superior_predictive_ability(contenders.to_numpy(), har, resampling, horizon)
         results.test("spa_har", verdict, HAR)
+        scoring.test_held_out(results, losses[[*contenders, HAR]], horizon, resampling, MODELS, HAR)
 
 
 def _qlikes(comparison: Comparison) -> pd.DataFrame:

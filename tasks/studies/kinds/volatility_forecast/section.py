@@ -4,11 +4,12 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from tasks.report.content import Cell, CellTable, Chart, Item, number
+from tasks.report.content import CellTable, Chart, Item, number
 from tasks.report.forecasts import LEVEL, Contenders
 from tasks.report.published import StudyResults
 from tasks.report.traces import BLUE, GREY, VERMILION, line, points
 from tasks.report.volatility import VOLATILITY, annualised, year_of
+from tasks.studies.backtest.comparison import BENCHMARK, HAR
 
 TITLE = "Volatility forecasts"
 PLACE = 40
@@ -18,15 +19,15 @@ MOST_SYMBOLS = 3
 
 def contenders(study: StudyResults) -> list[Contenders]:
     symbols = study.distinct("forecasts", "variable")[:MOST_SYMBOLS]
-    return [Contenders(study, symbol, "day") for symbol in symbols]
+    scored = set(study.rows("scores", metric="qlike_ratio_har", period="all")["variable"])
+    return [Contenders(study, s, "day", HAR if s in scored else BENCHMARK) for s in symbols]
 
 
 def items(study: StudyResults) -> Iterator[Item]:
     for models in contenders(study):
         yield models.leaderboard()
-        yield from _against_har(models)
         yield _record(models)
-        yield models.rolling("rolling_qlike_ratio", "250 days")
+        yield models.rolling("rolling_qlike", "250 days")
         yield models.calibration()
         yield _breaches(models)
         yield _backtests(models)
@@ -54,31 +55,6 @@ def forecast(models: Contenders) -> Iterator[Item]:
 
 def _year(models: Contenders) -> int:
     return year_of(models.study, models.rows("forecasts", model=models.recommended)["origin"])
-
-
-def _against_har(models: Contenders) -> Iterator[CellTable]:
-    ratios = models.rows("scores", metric="qlike_ratio_har", period="all")
-    ratios = ratios[ratios["model"].isin(models.leaders) & (ratios["model"] != "har")]
-    if ratios.empty:
-        return
-    p_values = models.headline_tests("diebold_mariano_har").set_index(["model", "horizon"])
-
-    def cell(model: str, horizon: int, ratio: float) -> Cell:
-        if not p_values["p_value"].get((model, horizon), 1) < LEVEL:
-            return Cell(f"{ratio:.2f}\u2007", number(ratio).style)
-        return Cell(f"{ratio:.2f}*", number(ratio, style="good" if ratio < 1 else "bad").style)
-
-    ratios = ratios.assign(
-        cell=list(map(cell, ratios["model"], ratios["horizon"], ratios["value"]))
-    )
-    cells = ratios.pivot(index="model", columns="horizon", values="cell")
-    cells = cells.loc[[model for model in models.leaders if model in cells.index]]
-    caption = (
-        "QLIKE over that of har, which is the bar to clear: below 1 beats it. * marks a difference "
-        "that is significant at 5% (Diebold-Mariano)."
-    )
-    cells = cells.rename(columns=models.ahead).rename_axis("Model").reset_index()
-    yield CellTable(models.titled("Against HAR"), caption, cells, wide=False)
 
 
 def _record(models: Contenders) -> Chart:

@@ -109,6 +109,11 @@ _ACCURACY = (
         "As spa, against har. Null: no model but the random walk, which is left out, has a lower "
         "expected QLIKE than har",
     ),
+    test(
+        "spa_held_out_har",
+        "the largest t statistic, or 0",
+        "As spa_har, with what spa_held_out leaves out. A large statistic favours the best",
+    ),
     series(
         "fell_back_on_har",
         FLAG,

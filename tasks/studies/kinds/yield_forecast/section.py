@@ -26,7 +26,7 @@ def items(study: StudyResults) -> Iterator[Item]:
     yield models.leaderboard()
     yield _curves_ahead(models)
     yield _by_maturity(models)
-    yield models.rolling("rolling_trace_rmse_ratio", "five years")
+    yield models.rolling("rolling_trace_rmse", "five years")
     yield models.calibration()
     yield _weights(models)
     yield _common_volatility(models)
