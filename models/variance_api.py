@@ -1,5 +1,6 @@
 """The Python API of the variance models: a series in, frames out."""
 
+import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
@@ -10,15 +11,18 @@ from models.api import Fit, Forecast, checked_horizons
 from models.bars.sessions import exchange_sessions
 from models.contract import History, Model
 from models.frames import with_dates
-from models.names import unknown_name
+from models.names import listed, unknown_name
 from models.prices.holes import require_daily
+from models.prices.splits import DAILY_SDS, NEARLY_DOUBLE_PCT
 from models.volatility.catalog import MODELS
 from models.volatility.schedule import calendar_dummies, event_dummies
 
 LEAST_TYPICAL = {"variances": 0.003, "returns": 0.03}  # a median size; under it they are decimals
 PRICE_NAMES = ("open", "high", "low", "close", "adj_close", "adj close", "price")
-# A variance so high that changes so little from day to day is a price.
-PRICE_LEVEL, PRICE_CHANGE = 10.0, 0.04
+# A series that changes so little from day to day is a price, if it is high or falls as fast as it
+# rises. A smooth variance, such as a GARCH model's, leaps up and decays slowly.
+PRICE_LEVEL, PRICE_CHANGE, VARIANCE_SKEW = 10.0, 0.04, 1.0
+MOST_DAYS_BEHIND = 5  # by which another input may end before the variances
 
 
 @dataclass(frozen=True)
@@ -103,11 +107,8 @@ class VarianceForecaster:
             for role, values in given.items()
             if values is not None
         }
-        days = {
-            name: with_dates(pd.DataFrame(index=list(dates))).index.tz_localize(None).normalize()
-            for name, dates in (events or {}).items()
-        }
-        sample = _Sample(target.to_frame(), measures, calendar, days)
+        _check_against(target, measures)
+        sample = _Sample(target.to_frame(), measures, calendar, _event_days(events))
         history = sample.history(model, days_ahead=1)
         estimate = model.estimate(history)
         parameters = pd.Series(estimate.parameters, dtype=float)
@@ -123,13 +124,25 @@ def variance_forecaster(name: str) -> VarianceForecaster:
     return VarianceForecaster(MODELS[name])
 
 
+def _event_days(events: Mapping[str, Iterable[object]] | None) -> dict[str, pd.DatetimeIndex]:
+    if events is not None and not isinstance(events, Mapping):
+        raise ValueError('events must give each name its days, as in {"fomc": days}')
+    days = {}
+    for name, dates in (events or {}).items():
+        rows = with_dates(pd.DataFrame(index=[dates] if isinstance(dates, str) else list(dates)))
+        days[name] = rows.index.tz_localize(None).normalize()
+    return days
+
+
 def _checked_variances(variances: pd.Series) -> pd.Series:
     values = _checked_series("variances", variances)
     if (values < 0).any():
         raise ValueError("a variance is negative. If these are returns, give their squares")
     values = values[values > 0]
-    is_smooth = np.log(values).diff().abs().median() < PRICE_CHANGE
-    if str(values.name).lower() in PRICE_NAMES or (is_smooth and values.median() > PRICE_LEVEL):
+    changes = np.log(values).diff()
+    is_smooth = changes.abs().median() < PRICE_CHANGE
+    is_like_a_price = values.median() > PRICE_LEVEL or changes.skew() < VARIANCE_SKEW
+    if str(values.name).lower() in PRICE_NAMES or (is_smooth and is_like_a_price):
         raise ValueError("these look like prices. Give variances, such as squared percent returns")
     if isinstance(values.index, pd.DatetimeIndex):
         require_daily(values.index)
@@ -167,4 +180,24 @@ def _aligned(role: str, values: pd.Series, days: pd.Index) -> pd.DataFrame:
         raise ValueError(f"{role} must have the index of the variances, and most days are missing")
     if role == "returns" and (aligned.dropna() > 0).all():
         raise ValueError("the returns are all above zero, as prices are. Give percent log returns")
+    last = aligned.last_valid_index()
+    if (missing := (days > last).sum()) > MOST_DAYS_BEHIND:
+        raise ValueError(
+            f"the {role} end {missing} days before the variances, so a forecast would be stale. "
+            "Give both for the same days"
+        )
     return aligned.to_frame()
+
+
+def _check_against(variances: pd.Series, measures: Mapping[str, pd.DataFrame]) -> None:
+    """Refuse a semivariance that is none, and warn of returns that look like splits."""
+    if "semivariance_down" in measures:
+        down = measures["semivariance_down"].iloc[:, 0]
+        if (down < 0).any():
+            raise ValueError("a semivariance_down is negative, and it must be a sum of squares")
+    if "returns" in measures:
+        size = measures["returns"].iloc[:, 0].abs()
+        is_odd = size > np.maximum(NEARLY_DOUBLE_PCT, DAILY_SDS * np.sqrt(variances))
+        if is_odd.any():
+            days = listed(variances.index[is_odd].astype(str).tolist())
+            warnings.warn(f"The returns of {days} look like splits, and are kept", stacklevel=3)

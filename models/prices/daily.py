@@ -24,6 +24,7 @@ SPIKE_PCT, SPIKE_SDS = 15.0, 10.0
 UNDONE = 0.15  # the share of a spike that may remain
 LONGEST_SPIKE = 5  # days, for one that is too large to be real; any other lasts a day
 ADJUSTED_SPLIT_PCT = 15.0  # a smaller step of close over adj_close is taken for a dividend
+REBASED_PCT = 0.5  # a smaller step may be the rounding of prices
 ZERO_SHARE = 0.01  # of the mean squared return so far, which stands in for an unchanged close
 
 
@@ -66,9 +67,11 @@ def daily_returns(symbol: str, fields: pd.DataFrame, splits: Splits) -> DailyRet
     variance = _range_variance(logs, held.mask(spans_hole)).mask(has_false_range)
 
     findings += moves.findings()
-    adjustment = (logs["adj_close"] - logs["close"]).diff()
+    steps, is_rebased = (logs["adj_close"] - logs["close"]).diff(), _is_rebased(logs)
+    adjustment = steps.mask(is_rebased)
     for reason, values in {
         Reason.ADJUSTED_SPLIT: np.exp(adjustment[adjustment.abs() > ADJUSTED_SPLIT_PCT] / 100),
+        Reason.REBASED: logs["adj_close"].diff()[is_rebased],
         Reason.HOLE: pd.Series(moves.gaps.days, logs.index)[spans_hole],
         Reason.FALSE_RANGE: (logs["high"] - logs["low"])[has_false_range],
     }.items():
@@ -84,7 +87,7 @@ def squared_returns(returns: pd.Series) -> pd.Series:
 
 def _gaps(symbol: str, logs: pd.DataFrame) -> Gaps:
     """From each day to the next: in adjusted closes if both days have one, and else in closes."""
-    adjusted = logs["adj_close"].diff()
+    adjusted = logs["adj_close"].diff().mask(_is_rebased(logs))
     returns = adjusted.fillna(logs["close"].diff())
     # A crash shows in the day's own range (Parkinson 1980), and a split does not.
     range_sd = (logs["high"] - logs["low"]) / np.sqrt(4 * np.log(2))
@@ -99,6 +102,19 @@ def _gaps(symbol: str, logs: pd.DataFrame) -> Gaps:
         follows_halt=days_since_last(logs.index) > LONGEST_WEEKEND_DAYS,
         is_adjusted=adjusted.notna().to_numpy(),
     )
+
+
+def _is_rebased(logs: pd.DataFrame) -> pd.Series:
+    """Where the adjusted close jumps and the close does not, as between two downloads.
+
+    Each download is adjusted for the splits and dividends up to its own day. So it ends with
+    adj_close equal to close, and no dividend can take adj_close below close after that.
+    """
+    factor = logs["adj_close"] - logs["close"]
+    step, move = factor.diff(), logs["close"].diff().abs()
+    is_large = (step.abs() > ADJUSTED_SPLIT_PCT) & (move < step.abs() / 4)
+    follows_an_end = (factor.shift().abs() < REBASED_PCT / 100) & (step < -REBASED_PCT)
+    return is_large | (follows_an_end & (move < ADJUSTED_SPLIT_PCT))
 
 
 def _usual_sd(returns: pd.Series) -> Floats:
@@ -170,7 +186,9 @@ def _has_false_range(logs: pd.DataFrame) -> Flags:
     # The reach of the range beyond this close and the one before.
     before = close.shift()
     reach = np.maximum(high - np.fmax(close, before), np.fmin(close, before) - low)
-    limit = np.maximum(LARGE_PCT, SPIKE_SDS * _usual_sd(close.diff()))
+    # A crash overshoots its close, so it may reach further.
+    least = (2 * close.diff().abs()).fillna(LARGE_PCT).clip(SPIKE_PCT, LARGE_PCT)
+    limit = np.maximum(least, SPIKE_SDS * _usual_sd(close.diff()))
     return (is_inconsistent | (reach > limit)).to_numpy()
 
 

@@ -33,6 +33,16 @@ UNLIKELY_PCT = 100 * np.log(2.8)  # only a crash goes further, and a wild sessio
 TENFOLD_PCT = 100 * np.log(10)
 # Where the splits are known, a gap outside these bounds is a change of unit, as to pence.
 POSSIBLE_PCT = (-100 * np.log(50), 100 * np.log(12))
+ORDINARY_SDS = 4.0
+# Lists of splits often give the day of payment, which is the working day before the new price.
+MISDATED = np.timedelta64(5, "D")
+_SPLITS_TAKEN_OUT = (
+    Reason.STATED_SPLIT,
+    Reason.INVERTED_SPLIT,
+    Reason.MISDATED_SPLIT,
+    Reason.DOUBTFUL_SPLIT,
+    Reason.INFERRED_SPLIT,
+)
 
 
 class StatedSplit(NamedTuple):
@@ -74,8 +84,7 @@ class Moves:
 
     def findings(self, among: Flags | bool = True) -> Iterator[Finding]:
         for reason, applies in self.reasons.items():
-            is_split = reason in (Reason.STATED_SPLIT, Reason.INFERRED_SPLIT)
-            values = self.ratios if is_split else self.gaps.returns
+            values = self.ratios if reason in _SPLITS_TAKEN_OUT else self.gaps.returns
             for i in np.flatnonzero(applies & among):
                 date = pd.Timestamp(self.gaps.dates[i])
                 yield Finding(str(self.gaps.symbols[i]), date, reason, float(values[i]))
@@ -93,13 +102,18 @@ class Splits:
     stated: tuple[StatedSplit, ...] = ()
 
     def until(self, day: pd.Timestamp) -> "Splits":
-        return Splits(self.mode, tuple(split for split in self.stated if split.date <= day))
+        """Without the stated splits that cannot concern a price up to this day."""
+        return Splits(self.mode, tuple(s for s in self.stated if s.date <= day + MISDATED))
 
     def take_out(self, gaps: Gaps) -> Moves:
         gap = gaps.returns
         # A price wanders far over a hole, so the same gap is weaker evidence there.
         sd = gaps.sd * np.sqrt(np.where(gaps.spans_hole, gaps.days * 5 / 7, 1))
         stated = self._stated_ratios(gaps)
+        is_inverted = _is_inverted(gap, stated, sd)
+        nearby = self._stated_ratios(gaps, MISDATED)
+        is_misdated = np.isnan(stated) & _is_misdated(gap, nearby, sd)
+        stated = np.select([is_inverted, is_misdated], [1 / stated, nearby], stated)
         is_stated = ~np.isnan(stated + gap)
         is_shown = is_stated & _shows(gaps, stated, sd)
 
@@ -117,9 +131,13 @@ class Splits:
         is_impossible = np.where(may_infer, is_unlikely & ~is_inferred, is_out_of_bounds)
         is_impossible &= ~is_vouched_for
         large = np.where(may_infer, LARGE_PCT, NEARLY_DOUBLE_PCT)
+        makes_a_jump = np.abs(returns) > np.maximum(1.5 * np.abs(gap), ORDINARY_SDS * sd)
         reasons = {
             Reason.STATED_SPLIT: is_shown & (stated != 1),
             Reason.SPLIT_NOT_SEEN: is_stated & ~is_shown & np.logical_not(gaps.is_adjusted),
+            Reason.INVERTED_SPLIT: is_inverted,
+            Reason.MISDATED_SPLIT: is_misdated,
+            Reason.DOUBTFUL_SPLIT: is_shown & makes_a_jump,
             Reason.INFERRED_SPLIT: is_inferred,
             Reason.IMPOSSIBLE_MOVE: is_impossible,
             Reason.LARGE_MOVE: (np.abs(returns) > large) & ~is_impossible & (stated != 1),
@@ -127,17 +145,17 @@ class Splits:
         returns[is_impossible] = np.nan
         return Moves(gaps, returns, np.where(ratios == 1, np.nan, ratios), reasons)
 
-    def _stated_ratios(self, gaps: Gaps) -> Floats:
-        """The product of the ratios that are dated within each gap, or NaN if none is."""
+    def _stated_ratios(self, gaps: Gaps, margin: np.timedelta64 = 0 * MISDATED) -> Floats:
+        """The product of the ratios that are dated within `margin` of each gap, or else NaN."""
         ratios = np.full(len(gaps.returns), np.nan)
         has_start = ~np.isnat(gaps.since)
         if not (self.stated and has_start.any()):
             return ratios
         symbols, dates = self._stated_columns
-        in_span = (dates > gaps.since[has_start].min()) & (dates <= gaps.dates.max())
+        since, until = gaps.since - margin, gaps.dates + margin
+        in_span = (dates > since[has_start].min()) & (dates <= until.max())
         for i in np.flatnonzero(in_span & np.isin(symbols, np.unique(gaps.symbols))):
-            within = (gaps.symbols == symbols[i]) & (gaps.since < dates[i])
-            within &= dates[i] <= gaps.dates
+            within = (gaps.symbols == symbols[i]) & (since < dates[i]) & (dates[i] <= until)
             ratios[within] = np.nan_to_num(ratios[within], nan=1) * self.stated[i].ratio
         return ratios
 
@@ -151,13 +169,28 @@ def _shows(gaps: Gaps, ratio: Floats, sd: Floats) -> Flags:
     """Whether prices bear a stated split out. Taking one out of adjusted prices would make a jump.
 
     An adjusted close must show it plainly. Other prices need only not refute it, by moving as on
-    any day while the ratio is far beyond an ordinary move.
+    any day while the ratio is far beyond an ordinary move, or by far less than a large ratio.
     """
     gap = gaps.returns
     residual = np.abs(gap + 100 * np.log(ratio))
-    refutes = (np.abs(gap) < np.minimum(4 * sd, residual / 4)) & (residual > SESSION_SDS * sd)
+    refutes = (np.abs(gap) < residual / 4) & (residual > SESSION_SDS * sd)
+    refutes &= (np.abs(gap) < ORDINARY_SDS * sd) | (residual > NEARLY_DOUBLE_PCT)
     refutes &= residual > np.where(gaps.follows_halt, NEARLY_DOUBLE_PCT, LARGE_PCT / 2)
     return np.where(gaps.is_adjusted, residual < np.abs(gap) / 2, ~refutes)
+
+
+def _is_inverted(gap: Floats, ratio: Floats, sd: Floats) -> Flags:
+    """Whether the price moves just as far as the ratio says, but the other way: 1:2 for 2:1."""
+    size = np.abs(100 * np.log(ratio))
+    is_large = size > np.maximum(ORDINARY_SDS * sd, LARGE_PCT / 2)
+    return is_large & (np.abs(gap - 100 * np.log(ratio)) < size / 3)
+
+
+def _is_misdated(gap: Floats, ratio: Floats, sd: Floats) -> Flags:
+    """Whether a large move is that of a split which is stated for a day nearby."""
+    ordinary = np.clip(ORDINARY_SDS * sd, TOLERANCE_PCT, 3 * TOLERANCE_PCT)
+    is_large = np.abs(100 * np.log(ratio)) > LARGE_PCT
+    return is_large & (np.abs(gap + 100 * np.log(ratio)) < ordinary)
 
 
 def _nearest_usual_ratio(gap: Floats, sd: Floats, is_intraday: bool) -> tuple[Floats, Flags]:

@@ -15,11 +15,13 @@ from models.frames import with_dates
 from models.names import listed, unknown_name
 from models.prices.findings import Finding, Reason
 from models.prices.splits import Splits, StatedSplit
+from models.prices.stated import as_spelt_in, read_ratio
 from models.realized.measures import MEASURES, Sampling
 
 PRICES = ["open", "high", "low", "close"]
 TIME_NAMES = ("bar_end", "timestamp", "datetime", "time", "date")
 LEAST_COVERED = 0.8  # of the usual session, if bars lie outside it; less means another time zone
+LEAST_COVERED_IF_ASSUMED = 0.9  # where no zone is given, a clock that is an hour off must show
 
 
 def realized_measures(
@@ -39,6 +41,8 @@ def realized_measures(
     result's index is the date or, for several symbols, the symbol and the date. A warning names any
     price that is set aside and any split that is inferred.
     """
+    if isinstance(measures, str):
+        measures = [measures]
     names = list(MEASURES if measures is None else measures)
     for name in names:
         if name not in MEASURES:
@@ -50,6 +54,8 @@ def realized_measures(
 
     rows, is_end = _checked_bars(bars)
     hours = exchange_sessions(calendar, rows["time"].min(), rows["time"].max())
+    is_zone_assumed = rows["time"].dt.tz is None and timezone is None
+    least_covered = LEAST_COVERED_IF_ASSUMED if is_zone_assumed else LEAST_COVERED
     if rows["time"].dt.tz is None:
         rows["time"] = _localised(rows["time"], timezone or hours.attrs["timezone"])
     length = _bar_length(rows)
@@ -64,7 +70,7 @@ def realized_measures(
     known = _checked_splits(splits, rows["symbol"].unique().tolist())
     frames, findings = {}, []
     for symbol, own in rows.groupby("symbol"):
-        grid = replace(_grid(str(symbol), own, hours), splits=known)
+        grid = replace(_grid(str(symbol), own, hours, least_covered), splits=known)
         sampling = Sampling(grid, int(minutes))
         finished = grid.present & ~grid.unfinished()
         values = {name: sampling.measure(name) for name in names}
@@ -82,10 +88,16 @@ def _checked_bars(bars: pd.DataFrame | pd.Series) -> tuple[pd.DataFrame, bool]:
         raise ValueError("bars must be a DataFrame with times and a close column")
     if isinstance(bars.index, pd.MultiIndex):
         bars = bars.reset_index()
+    if isinstance(bars.columns, pd.MultiIndex):
+        raise ValueError("the columns have several levels. Stack the symbols into a symbol column")
     bars = bars.rename(columns=lambda name: str(name).lower())
+    if "symbol" not in bars:
+        bars = bars.rename(columns={"ticker": "symbol"})
     if "close" not in bars:
         raise ValueError(unknown_name("column", "close", bars.columns))
     has_times = isinstance(bars.index, pd.DatetimeIndex)
+    if not has_times and {"date", "time"} <= set(bars) and _is_clock(bars["time"]):
+        bars = bars.assign(time=bars["date"].astype(str) + " " + bars["time"].astype(str))
     if not has_times and (column := next((name for name in TIME_NAMES if name in bars), None)):
         bars = bars.set_index(column)
     bars = with_dates(bars)
@@ -106,6 +118,11 @@ def _checked_bars(bars: pd.DataFrame | pd.Series) -> tuple[pd.DataFrame, bool]:
     return rows.sort_values(["symbol", "time"]), bars.index.name == "bar_end"
 
 
+def _is_clock(times: pd.Series) -> bool:
+    """Whether these are times of day, which would otherwise be read as today's."""
+    return bool(times.astype(str).str.match(r"\d\d?:\d\d").all())
+
+
 def _localised(times: pd.Series, zone: str) -> pd.Series:
     try:
         return times.dt.tz_localize(zone)
@@ -120,7 +137,7 @@ def _bar_length(rows: pd.DataFrame) -> pd.Timedelta:
     return length
 
 
-def _grid(symbol: str, rows: pd.DataFrame, hours: pd.DataFrame) -> PriceGrid:
+def _grid(symbol: str, rows: pd.DataFrame, hours: pd.DataFrame, least_covered: float) -> PriceGrid:
     opening, high, low, close = (rows[name].to_numpy() for name in PRICES)
     ends = pd.DatetimeIndex(rows["time"]).as_unit("us").asi8
     bars = Bars(np.zeros(len(rows), np.int32), ends, opening, close)
@@ -128,7 +145,7 @@ def _grid(symbol: str, rows: pd.DataFrame, hours: pd.DataFrame) -> PriceGrid:
     grid = PriceGrid.of([screened.sound], [symbol], hours)
     covered = ((grid.last - grid.first + grid.bar_minutes) / grid.length)[grid.present]
     is_much_outside = len(grid.night.end) > len(rows) / 10
-    if not len(covered) or (is_much_outside and np.median(covered) < LEAST_COVERED):
+    if not len(covered) or (is_much_outside and np.median(covered) < least_covered):
         raise ValueError("the bars do not line up with the sessions. Set calendar or timezone")
     return replace(grid, set_aside=list(screened.findings([symbol], grid)))
 
@@ -138,17 +155,26 @@ def _checked_splits(splits: str | pd.DataFrame, symbols: list[str]) -> Splits:
         return Splits("none" if splits == "none" else "detect")
     if not isinstance(splits, pd.DataFrame) or not {"date", "ratio"} <= set(splits):
         raise ValueError('splits must be "detect", "none", or a frame of symbol, date and ratio')
-    rows = with_dates(splits.set_index("date"))
-    ratios = rows["ratio"].astype(float)
-    if not ((ratios > 0) & np.isfinite(ratios)).all():
-        raise ValueError("the ratio of a split must be above zero")
-    if "symbol" in rows and symbols != [""]:
-        symbols = rows["symbol"].astype(str).tolist()
-    elif len(symbols) == 1 and ("symbol" not in rows or rows["symbol"].nunique() <= 1):
-        symbols = symbols * len(rows)
+    days = with_dates(splits.set_index("date"))
+    if len(days) and not isinstance(days.index, pd.DatetimeIndex):
+        raise ValueError("the dates of splits must be dates or text, and these are numbers")
+    rows = pd.DataFrame({"date": pd.DatetimeIndex(days.index).tz_localize(None).normalize()})
+    rows["ratio"] = [read_ratio(str(ratio)) for ratio in days["ratio"]]
+    if not rows["ratio"].between(0, np.inf, inclusive="neither").all():
+        raise ValueError("the ratio of a split must be above zero, such as 4, 0.1 or 3:2")
+    if "symbol" in days and symbols != [""]:
+        written = [str(symbol) for symbol in days["symbol"]]
+        rows["symbol"] = list(map(as_spelt_in(written, symbols).get, written))
+    elif len(symbols) == 1 and ("symbol" not in days or days["symbol"].nunique() <= 1):
+        rows["symbol"] = symbols[0]
     else:
         raise ValueError("with several symbols, bars and splits must both have a symbol column")
-    return Splits("known", tuple(map(StatedSplit, symbols, rows.index, ratios)))
+    rows = rows[list(StatedSplit._fields)].drop_duplicates()
+    if rows.duplicated(["symbol", "date"]).any():
+        raise ValueError("two splits of one symbol have the same date, and different ratios")
+    if absent := sorted(set(rows["symbol"]) - set(symbols)):
+        warnings.warn(f"There are splits of {listed(absent)}, which the bars lack", stacklevel=3)
+    return Splits("known", tuple(StatedSplit(*row) for row in rows.itertuples(index=False)))
 
 
 def _warn_of(findings: list[Finding]) -> None:

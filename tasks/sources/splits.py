@@ -9,6 +9,7 @@ import pandas as pd
 import pyarrow.parquet as pq
 
 from models.names import listed
+from models.prices.stated import as_spelt_in, read_ratio
 from tasks.errors import UpdateError
 from tasks.runs.run import Run
 from tasks.sources.reading.archives import members
@@ -23,12 +24,11 @@ from warehouse.parquet import write_part
 from warehouse.tables.prices import SPLITS
 
 COLUMNS = ["symbol", "date", "ratio"]
+RATIO_NAMES = ("ratio", "split_ratio")
 LAYOUT = (
     "A file of splits has the columns symbol, date (the first day at the new price) and ratio (new "
     "shares for one old)."
 )
-_NUMBER = r"(\d+(?:\.\d*)?(?:e[-+]?\d+)?|\.\d+)"
-_RATIO = re.compile(rf"{_NUMBER}(?:\s*(?::|/|-?for-?)\s*{_NUMBER})?")  # 1.5, 3:2 or 3 for 2
 _HEADER_ALONE = re.compile(rb"\W*symbol\W+date\W+ratio\W*", re.IGNORECASE)
 
 
@@ -63,8 +63,9 @@ def with_splits(
     if is_from_vendor and not path.stat().st_size:
         return version.model_copy(update={"warnings": tuple(warnings)})
 
-    rows = _read(path, snapshot.name, None if is_from_vendor else dataset.date_order)
-    if not is_from_vendor and (absent := _absent(run, version, set(rows["symbol"]))):
+    known = set() if is_from_vendor else _symbols(run, version)
+    rows = _read(path, snapshot.name, None if is_from_vendor else dataset.date_order, known)
+    if not is_from_vendor and (absent := sorted(set(rows["symbol"]) - known)):
         warnings.append(f"{snapshot.name} has splits of {listed(absent)}, which the data lacks.")
     update = {
         "parts": (*version.parts, write_part(run.home, SPLITS, rows.assign(dataset=name))),
@@ -83,7 +84,7 @@ def _from_vendor(run: Run, dataset: Dataset) -> list[Snapshot]:
     return vendor_splits(Download(run, dataset)) if dataset.source in LISTS else []
 
 
-def _read(path: Path, name: str, date_order: str | None) -> pd.DataFrame:
+def _read(path: Path, name: str, date_order: str | None, known: set[str]) -> pd.DataFrame:
     """In any format that a dataset may have. One bad row refuses it: a split must not be lost."""
     splits: dict[tuple[str, pd.Timestamp], float] = {}
     if not (path.stat().st_size < 100 and _HEADER_ALONE.fullmatch(path.read_bytes())):
@@ -91,13 +92,15 @@ def _read(path: Path, name: str, date_order: str | None) -> pd.DataFrame:
         for member in members(path, name, None):
             for table in tables_of(member, settings):
                 reader = Reader(table, member.name, member.stem, settings, Remarks(), date_order)
-                _add_rows(reader, splits)
+                _add_rows(reader, splits, known)
     rows = [(symbol, day, ratio) for (symbol, day), ratio in sorted(splits.items())]
     return pd.DataFrame(rows, columns=COLUMNS)
 
 
-def _add_rows(reader: Reader, splits: dict[tuple[str, pd.Timestamp], float]) -> None:
-    symbols, ratios = reader.table.find(SYMBOL_NAMES), reader.table.find(["ratio"])
+def _add_rows(
+    reader: Reader, splits: dict[tuple[str, pd.Timestamp], float], known: set[str]
+) -> None:
+    symbols, ratios = reader.table.find(SYMBOL_NAMES), reader.table.find(RATIO_NAMES)
     if symbols is None or ratios is None:
         raise reader.refuse(
             f"no column is named {'ratio' if ratios is None else 'symbol'}. {LAYOUT}"
@@ -109,14 +112,15 @@ def _add_rows(reader: Reader, splits: dict[tuple[str, pd.Timestamp], float]) -> 
         skipped.append(f"{reader.table.row_word} {body.lines[0] - 1} skipped as a header")
     if skipped:
         raise reader.refuse(f"every row must be a split, and it has {skipped[0]}. {LAYOUT}")
+    written = body.text(symbols).to_pylist()
     cells = zip(
-        body.text(symbols).to_pylist(),
+        map(as_spelt_in(written, known).get, written),
         pd.DatetimeIndex(days_of(reader, body)),
         body.text(ratios).to_pylist(),
         strict=True,
     )
     for row, (symbol, day, text) in enumerate(cells):
-        line, ratio = body.lines[row], _ratio(text)
+        line, ratio = body.lines[row], read_ratio(text)
         if line in body.faults:
             problem = body.faults[line]
         elif not symbol:
@@ -132,19 +136,10 @@ def _add_rows(reader: Reader, splits: dict[tuple[str, pd.Timestamp], float]) -> 
         raise UpdateError(f"{reader.name}, {reader.table.row_word} {line}: {problem}.")
 
 
-def _ratio(text: str) -> float:
-    found = _RATIO.fullmatch(text.lower())
-    if not found or (old := float(found[2] or 1)) == 0:
-        return math.nan
-    return float(found[1]) / old
-
-
-def _absent(run: Run, version: Version, symbols: set[str]) -> list[str]:
-    """Those of `symbols` that the dataset has no row of, as a misspelt one would be."""
+def _symbols(run: Run, version: Version) -> set[str]:
+    symbols: set[str] = set()
     for part in version.parts_of(version.kind):
-        if not symbols:
-            break
         with pq.ParquetFile(run.home.root / part.path, read_dictionary=["symbol"]) as file:
             for chunk in file.read(["symbol"])["symbol"].chunks:
-                symbols = symbols - set(chunk.dictionary.to_pylist())
-    return sorted(symbols)
+                symbols.update(chunk.dictionary.to_pylist())
+    return symbols

@@ -11,6 +11,8 @@ DAYS = pd.bdate_range("2020-01-06", periods=400)
 RV = pd.Series(HISTORY.values[:, 0], DAYS)
 RETURNS = pd.Series(HISTORY.column("returns"), DAYS)
 BARS = bar_frame("2021-03-10", "2021-03-17", ("A", "B"))  # the clocks change on the 14th
+IN_CHICAGO = BARS["timestamp"].dt.tz_convert("America/Chicago").dt.tz_localize(None)
+SPLIT = pd.DataFrame({"symbol": ["A"], "date": ["2021-03-16"], "ratio": [1.25]})
 
 
 def test_har_is_the_regression_on_a_day_a_week_and_a_month():
@@ -35,6 +37,10 @@ def test_every_family_forecasts_near_the_recent_variance(name):
         ("hra", RV, {}, "unknown model"),
         ("har", RV[:30], {}, "needs 60 days"),
         ("har", 100 * np.exp(RETURNS.cumsum() / 100), {}, "look like prices"),
+        ("har", 3 * np.exp(RETURNS.cumsum() / 100), {}, "look like prices"),
+        ("garch", RV, {"returns": RETURNS[:-30]}, "end 30 days before"),
+        ("shar", RV, {"semivariance_down": RETURNS}, "negative"),
+        ("har", RV, {"events": DAYS[::21]}, "each name its days"),
         ("har", RETURNS, {}, "give their squares"),
         ("har", RV / 1e4, {}, "looks like decimals"),
         ("har", RV[::5], {}, "7 days apart"),
@@ -75,8 +81,43 @@ def test_stated_splits_apply_to_bars_that_name_no_symbol():
     bars = BARS[BARS["symbol"] == "A"].drop(columns="symbol")
     sound = realized_measures(bars)
     bars.loc[bars["timestamp"] > "2021-03-16", ["open", "close"]] /= 1.25
-    splits = pd.DataFrame({"symbol": ["A"], "date": ["2021-03-16"], "ratio": [1.25]})
-    np.testing.assert_allclose(realized_measures(bars, splits=splits)["return"], sound["return"])
+    np.testing.assert_allclose(realized_measures(bars, splits=SPLIT)["return"], sound["return"])
+
+
+@pytest.mark.parametrize(
+    "splits",
+    [
+        SPLIT.assign(symbol="a", ratio="5:4"),
+        SPLIT.assign(date=pd.Timestamp("2021-03-16 09:30", tz="America/New_York")),
+        pd.concat([SPLIT, SPLIT]),
+    ],
+)
+def test_a_frame_of_splits_is_read_as_a_file_of_them_is(splits):
+    bars = BARS.copy()
+    bars.loc[(bars["timestamp"] > "2021-03-16") & (bars["symbol"] == "A"), ["open", "close"]] /= (
+        1.25
+    )
+    ours = realized_measures(bars, splits=splits, measures="return")
+    np.testing.assert_allclose(ours["return"], realized_measures(BARS)["return"])
+
+
+def test_a_split_of_an_unknown_symbol_and_a_return_like_a_split_are_warned_of():
+    with pytest.warns(UserWarning, match="splits of C, which the bars lack"):
+        realized_measures(BARS, splits=SPLIT.assign(symbol="C"))
+    with pytest.warns(UserWarning, match=f"{DAYS[300]:%Y-%m-%d} look like splits"):
+        variance_forecaster("riskmetrics").fit(RV, returns=RETURNS.mask(DAYS[300] == DAYS, -69))
+
+
+def test_bars_may_have_a_ticker_and_a_date_beside_the_time():
+    local = BARS["timestamp"].dt.tz_convert("America/New_York")
+    bars = BARS.assign(Date=local.dt.date, Time=local.dt.strftime("%H:%M"))
+    bars = bars.drop(columns="timestamp").rename(columns={"symbol": "Ticker"})
+    pd.testing.assert_frame_equal(realized_measures(bars), realized_measures(BARS))
+
+
+def test_a_smooth_variance_is_not_taken_for_a_price():
+    smooth = (RETURNS**2).ewm(alpha=0.03).mean()
+    assert variance_forecaster("rw").fit(smooth).forecast([1]).mean.loc[1].item() == smooth.iloc[-1]
 
 
 def test_harq_falls_back_on_har_in_march_2020(shared):
@@ -94,6 +135,9 @@ def test_harq_falls_back_on_har_in_march_2020(shared):
     [
         (BARS, {"minutes": 1}, "from bars of 5 minutes"),
         (BARS.assign(timestamp=BARS["timestamp"].dt.tz_localize(None)), {}, "timezone"),
+        (BARS.assign(timestamp=IN_CHICAGO), {}, "timezone"),
+        (BARS, {"splits": SPLIT.assign(date=20210316)}, "these are numbers"),
+        (BARS, {"splits": pd.concat([SPLIT, SPLIT.assign(ratio=2)])}, "different ratios"),
         (BARS.drop(columns="symbol"), {}, "two different bars"),
         (BARS.drop(columns="timestamp"), {}, "must have times"),
         (BARS.assign(close=-1), {}, "above zero"),

@@ -45,6 +45,28 @@ _WORDS = {
         "The prices do not show these stated splits, which are not applied",
         "Either the prices are adjusted already, or the dates are wrong.",
     ),
+    Reason.INVERTED_SPLIT: _Words(
+        "The price moves as in a split of {:.6g} for 1, the reverse of the stated one, so that is "
+        "taken out of the return",
+        "The prices show the reverse of these stated splits, which is taken out instead",
+        "A ratio is new shares for one old: write 2 or 2:1 where the price halves.",
+    ),
+    Reason.MISDATED_SPLIT: _Words(
+        "The price moves as in the split of {:.6g} for 1 that is stated for a day nearby, which is "
+        "taken out of the return",
+        "Stated splits show in the prices a few days from their dates, and are taken out there",
+        "Date each on the first day at the new price, or give a real move a ratio of 1.",
+    ),
+    Reason.DOUBTFUL_SPLIT: _Words(
+        "Taking out the stated split of {:.6g} for 1 makes a jump that the prices do not have",
+        "These stated splits are applied, but make jumps that the prices do not have",
+        "Check their dates and ratios, and that the prices are not adjusted already.",
+    ),
+    Reason.REBASED: _Words(
+        "The adjusted close has a log return of {:.2f}% that the close lacks, so it is not used",
+        "The adjusted close jumps where the close does not, and the close's return is used",
+        "Files that were downloaded at different times are adjusted differently.",
+    ),
     Reason.IMPOSSIBLE_MOVE: _Words(
         "A log return of {:.1f}% is too large to be real and fits no split, so it is left out",
         "Moves that are too large to be real, and fit no split, are left out",

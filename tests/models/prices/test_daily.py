@@ -54,8 +54,10 @@ def test_a_close_outside_its_range_goes_unless_the_range_is_on_another_basis():
     assert of(close=0.97 * CLOSE, **bounds)[1] == []
 
 
-def test_a_false_high_is_kept_out_of_the_range_variance():
-    result, found = of(open=CLOSE, close=CLOSE, high=times(1.01 * CLOSE, 10, 70, 71), low=CLOSE)
+@pytest.mark.parametrize(("field", "factor"), [("high", 10), ("high", 1.25), ("low", 0.8)])
+def test_a_false_high_or_low_is_kept_out_of_the_range_variance(field, factor):
+    fields = {"open": CLOSE, "close": CLOSE, "high": 1.01 * CLOSE, "low": CLOSE}
+    result, found = of(**fields | {field: times(fields[field], factor, 70, 71)})
     assert found == [(70, "false_range")]
     assert result.range_variance.max() < 15
 
@@ -95,3 +97,11 @@ def test_no_real_close_of_a_wild_index_is_touched(shared, index):
     prices = prices.rename(columns=str.lower)
     for fields in (prices, prices[["close"]]):
         assert daily_returns(index, fields, Splits()).findings == []
+
+
+@pytest.mark.parametrize("factor", [0.97, 0.25, 10])
+def test_two_downloads_that_are_adjusted_differently_join_without_a_jump(factor):
+    """The first ends on day 50. The second knows of a dividend or a split on day 90."""
+    result, found = of(close=times(CLOSE, factor, 90), adj_close=times(CLOSE, factor, 51))
+    np.testing.assert_allclose(result.daily[1:], RETURNS[1:])
+    assert [each for each in found if each[0] != 90] == [(51, "rebased")]

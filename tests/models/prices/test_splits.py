@@ -39,7 +39,7 @@ def test_a_split_leaves_only_the_nights_own_move(ratio):
         (0.25, {"splits": Splits("known")}),
         (0.01, {"splits": Splits("none")}),
         (0.5, {"splits": stating(2, symbol="B")}),
-        (0.5, {"splits": stating(2, day="2021-03-05")}),
+        (0.5, {"splits": stating(2, day="2021-02-26")}),
     ],
 )
 def test_a_large_move_on_thin_evidence_is_kept_and_pointed_out(factor, how):
@@ -66,3 +66,24 @@ def test_a_move_too_large_to_be_real_that_fits_no_ratio_is_left_out(how):
 
 def test_a_stated_ratio_of_one_vouches_for_any_move():
     assert judged(18, splits=stating(1)) == (pytest.approx(0.8 + 100 * np.log(18)), [])
+
+
+@pytest.mark.parametrize("ratio", [5 / 4, 2, 10, 1 / 10])
+def test_a_ratio_that_is_written_upside_down_does_not_double_the_jump(ratio):
+    found = judged(1 / ratio, splits=stating(1 / ratio))
+    assert found == (pytest.approx(0.8), ["stated_split", "inverted_split"])
+
+
+@pytest.mark.parametrize("day", ["2021-03-05", "2021-03-09"])
+@pytest.mark.parametrize("ratio", [3 / 2, 4, 1 / 18])
+def test_a_split_that_is_dated_a_day_off_is_taken_out_where_it_shows(ratio, day):
+    found = judged(1 / ratio, splits=stating(ratio, day).until(DAY))
+    assert found == (pytest.approx(0.8), ["stated_split", "misdated_split"])
+
+
+def test_a_misdated_split_is_not_taken_out_of_a_lively_day_as_well():
+    assert judged(1.1, splits=stating(4)) == (pytest.approx(10.33, abs=0.01), ["split_not_seen"])
+
+
+def test_a_small_split_that_makes_a_jump_is_doubted():
+    assert judged(1, splits=stating(1.1))[1] == ["stated_split", "doubtful_split"]

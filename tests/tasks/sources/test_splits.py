@@ -32,6 +32,7 @@ def as_studies_see(store, version):
         (f"{HEADER}NA,2021-03-03,1.25", 1.25),
         (f"{HEADER}NA,2021-03-03,3:2\nNA,2021-03-03,1.5\n", 1.5),
         ("Date;Ticker;Ratio\n20210303;NA;1/20\n", 0.05),
+        ("Ticker; Ex-Date ;Split Ratio\nna;2021-03-03;5-for-4\n", 1.25),
     ],
 )
 def test_a_file_of_splits_reaches_the_studies(store, text, ratio):
@@ -46,8 +47,8 @@ def test_a_file_with_no_rows_says_that_there_are_no_splits(store):
 
 
 def test_a_symbol_that_the_data_lacks_is_warned_of(store):
-    load(store, f"{HEADER}na,2021-03-03,4\n")
-    assert "splits of na, which the data lacks" in store.warnings
+    load(store, f"{HEADER}NB,2021-03-03,4\n")
+    assert "splits of NB, which the data lacks" in store.warnings
 
 
 @pytest.mark.parametrize(

@@ -36,7 +36,8 @@ SETTINGS = """
     [studies.weekly_portfolio]
     kind = "portfolio"
     daily = "stocks"
-    symbols = ["WEEKLY", "WEEKLY2"]
+    symbols = ["GOOD", "WEEKLY"]
+    start = "2023-01"
 """
 
 
@@ -54,11 +55,12 @@ def stocks():
         "SPIKE": good.assign(close=close.mask(DAYS[-30] == DAYS, close * 1.3)),
         "ODD": good.assign(close=close.mask(DAYS[200] <= DAYS, close * 18)),
         "JOINED": good.assign(adj_close=close[:-15]),
+        "RV_ENDS": good.assign(rv=good["rv"][:-15]),
+        "CLOSE_ENDS": good.assign(close=close[:-15]),
         "HOLED": good.drop(HOLE),
         "CLOSES": good[["close"]],
         "OHLC": pd.DataFrame(ohlc, DAYS),
         "WEEKLY": weekly,
-        "WEEKLY2": weekly,
     }
 
 
@@ -106,6 +108,19 @@ def test_each_change_is_on_record_with_its_reason_and_is_warned_of(done):
     assert f"SPLIT on {DAYS[200]:%Y-%m-%d}" in said
 
 
+def test_a_measure_or_a_price_that_stops_early_is_warned_of(done):
+    said = done.value("SELECT warnings FROM studies WHERE study = 'variance'")
+    for symbol, field in (("RV_ENDS", "rv"), ("CLOSE_ENDS", "return")):
+        assert (
+            f"{symbol} has rows to 2023-12-29, but its values of {field} end on 2023-12-08" in said
+        )
+
+
+def test_every_measure_that_a_default_came_to_is_noted_once(done):
+    notes = done.value("SELECT notes FROM studies WHERE study = 'variance'")
+    assert notes.count("measure range_variance") == notes.count("measure squared_return") == 1
+
+
 def test_a_split_is_no_break_in_variance(done):
     sql = "SELECT value FROM series WHERE name = 'return' AND variable = ? ORDER BY date"
     np.testing.assert_allclose(done.query(sql, ["SPLIT"]), done.query(sql, ["GOOD"]), atol=1e-9)
@@ -136,7 +151,7 @@ def test_a_range_measures_the_same_variance_with_less_noise(done):
 def test_a_price_is_refused_as_a_measure_and_weekly_rows_as_days(done):
     on_close, weekly_portfolio, *_ = done.failures
     assert 'measure = "close" is a price' in on_close
-    assert "about 7 days apart" in weekly_portfolio
+    assert "WEEKLY: the rows are about 7 days apart" in weekly_portfolio
     assert forecasts(done, "WEEKLY").empty
     for study in ("variance", "breaks"):
         said = str(done.query("FROM studies WHERE study = ?", [study]).iloc[0].to_dict())

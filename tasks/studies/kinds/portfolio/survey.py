@@ -10,10 +10,11 @@ from models.portfolio.estimators import DAILY_MINUTES
 from models.portfolio.market import DailyPanel
 from models.prices.daily import PRICE_FIELDS, daily_returns
 from models.prices.findings import Finding, Reason
+from models.prices.holes import require_daily
 from tasks.errors import UpdateError
 from tasks.studies.framework.context import Context, Filters
 from tasks.studies.inputs.bars import BarMonth, GridReader, bar_months
-from tasks.studies.inputs.daily import CLOSES, require_consecutive_days, since_start
+from tasks.studies.inputs.daily import CLOSES, since_start
 from tasks.studies.inputs.returns import known_splits
 from tasks.studies.inputs.schedules import recognised_calendar
 from tasks.studies.kinds.portfolio.chain import DailyMonth
@@ -79,6 +80,12 @@ def survey_daily(
     moves, findings = {}, []
     for symbol, own in rows[rows["symbol"].isin(symbols_read or found)].groupby("symbol"):
         fields = own.pivot(index="date", columns="field", values="value")
+        try:
+            require_daily(pd.DatetimeIndex(fields.loc[context.start :].index))
+        except ValueError as error:
+            raise UpdateError(
+                f"{symbol}: {error}. Leave those rows out with symbols, start or end."
+            ) from None
         returns = daily_returns(symbol, fields, splits)
         moves[symbol] = returns.held.fillna(0)  # a move that is left out counts as none
         findings += [each for each in returns.findings if each.reason is not Reason.HOLE]
@@ -86,7 +93,6 @@ def survey_daily(
     if panel.empty:
         raise UpdateError("no price lies between start and end.")
     days = pd.DatetimeIndex(panel.index)
-    require_consecutive_days(context, days)
 
     months = [
         DailyMonth(str(month), DailyPanel(own.dropna(axis=1, how="all")))

@@ -29,6 +29,8 @@ class VarianceSample(Sample):
     exchange: str | None  # the calendar of the coming days; None is every weekday
     findings: list[Finding]
     passed_over: list[str]  # fields that look like a better measure than the default
+    measure_from_prices: str | None  # the default measure, if it is not rv
+    early_ends: list[str]  # a warning for each field that stops long before the symbol's rows do
 
     def with_outcomes(self, forecasts: pd.DataFrame) -> pd.DataFrame:
         """A forecast from just before a hole keeps the target that it had, and gets no actual."""
@@ -72,6 +74,23 @@ def chosen_measure(fields: pd.DataFrame, named: str | None) -> str:
             'variances, name it in the dataset with columns = { rv = "…" }.'
         )
     return named
+
+
+def early_ends(symbol: str, fields: pd.DataFrame, measure: str) -> list[str]:
+    """What to say if the measure or the returns stop while the symbol's other fields go on."""
+    consequences = {
+        measure: "So do the forecasts. Set measure to one that goes on",
+        "return": "Models of returns learn nothing after that, and value at risk is not tested",
+    }
+    warnings = []
+    for name, consequence in consequences.items():
+        last = fields[name].last_valid_index() if name in fields else None
+        if last is not None and (fields.index[-1] - last).days > LONGEST_HALT_DAYS:
+            warnings.append(
+                f"{symbol} has rows to {fields.index[-1]:%Y-%m-%d}, but its values of {name} end "
+                f"on {last:%Y-%m-%d}. {consequence}."
+            )
+    return warnings
 
 
 def _may_be_variance(name: str, values: pd.Series) -> bool:

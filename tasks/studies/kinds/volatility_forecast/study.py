@@ -22,7 +22,7 @@ from tasks.studies.backtest.study import ForecastStudy
 from tasks.studies.framework.context import Context
 from tasks.studies.framework.output import Output
 from tasks.studies.framework.results import Results
-from tasks.studies.inputs.daily import chosen_symbols, daily_series
+from tasks.studies.inputs.daily import RANGE_VARIANCE, chosen_symbols, daily_series
 from tasks.studies.inputs.returns import add_findings, telling_adjustments
 from tasks.studies.inputs.schedules import Schedules, default_events, recognised_calendar
 from tasks.studies.kinds.volatility_forecast import diagnostics, risk
@@ -32,6 +32,7 @@ from tasks.studies.kinds.volatility_forecast.sample import (
     LIKE_A_VARIANCE,
     VarianceSample,
     chosen_measure,
+    early_ends,
 )
 from warehouse.tables.inputs import EVENTS
 from warehouse.tables.results import SERIES
@@ -110,7 +111,6 @@ class VolatilityForecast(ForecastStudy):
             inputs["events"] = schedules.events(rows, self._announcements(rows))
         values = fields[measure].to_numpy()
         is_from_prices = self.measure is None and measure != DEFAULT_MEASURES[0]
-        notes = [f"measure {measure}, since there is no rv"] if is_from_prices else []
         others = (n for n in fields if LIKE_A_VARIANCE.search(n) and n not in DEFAULT_MEASURES)
         return VarianceSample(
             variable,
@@ -118,7 +118,7 @@ class VolatilityForecast(ForecastStudy):
             maturities=np.array([np.nan]),
             actuals={h: leading_mean(values, h)[:, None] for h in self.horizons},
             calendar=days.append(next_trading_days(calendar, days[-1], ahead)),
-            notes=(*notes, f"coming days by {calendar or 'weekdays alone, with no calendar set'}"),
+            notes=(f"coming days by {calendar or 'weekdays alone, with no calendar set'}",),
             returns=all_days.get("return", pd.Series(np.nan, days)),
             exchange=calendar,
             findings=[
@@ -126,6 +126,8 @@ class VolatilityForecast(ForecastStudy):
                 *(Finding(variable, day, Reason.NO_VARIANCE) for day in left_out),
             ],
             passed_over=list(others) if is_from_prices else [],
+            measure_from_prices=measure if is_from_prices else None,
+            early_ends=early_ends(variable, all_days, measure),
         )
 
     def extend(
@@ -134,6 +136,11 @@ class VolatilityForecast(ForecastStudy):
         """Add each forecast's volatility, which the evaluation needs, and backtest the risk."""
         assert isinstance(sample, VarianceSample)
         add_findings(results, sample.findings)
+        if sample.measure_from_prices:
+            lacking = "rv" if sample.measure_from_prices == RANGE_VARIANCE else "rv or range"
+            results.note(f"measure {sample.measure_from_prices} where there is no {lacking}")
+        for warning in sample.early_ends:
+            results.warn(warning)
         if sample.passed_over:
             results.warn(
                 "The variance is taken from prices, though the data has "
