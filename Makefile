@@ -3,7 +3,7 @@ VENV := .venv
 BIN := $(VENV)/bin
 INSTALLED := $(VENV)/.installed
 
-.PHONY: install demo test lint docs replicate bench lock clean
+.PHONY: install demo test lint docs replicate skill bench lock clean
 
 install: $(INSTALLED)
 
@@ -33,6 +33,10 @@ docs: $(INSTALLED)
 # Needs the real files: see tests/conftest.py. WORKS picks modules of tests/replication/works.
 replicate: $(INSTALLED)
 	PYTHONPATH=. $(BIN)/python -m tests.replication.pages $(WORKS)
+
+# Recomputes the README's figures of skill, and fails if one has moved.
+skill: $(INSTALLED)
+	PYTHONPATH=. $(BIN)/python -m tests.replication.skill
 
 BENCHMARKS ?= $(basename $(notdir $(wildcard benchmarks/bench_*.py)))
 bench: $(INSTALLED)

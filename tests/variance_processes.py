@@ -25,7 +25,10 @@ def garch(random, count, n, alpha, beta, gamma=0.0, kind="normal", levels=(1.0,)
     z = shocks(random, (BURN_IN + n, count), kind)
     jumps = np.zeros_like(z)
     if kind == "jumps":
-        jumps = 5 * random.choice([-1, 0, 1], z.shape, p=[0.0025, 0.995, 0.0025])
+        lots = random.random(z.shape)  # the days with the lowest 0.5% of them have a jump
+        has_jump = lots[BURN_IN:].argsort(axis=0).argsort(axis=0) < round(0.005 * n)
+        signs = random.choice([-1, 1], has_jump.shape)
+        jumps[BURN_IN:] = 5 * signs * has_jump
     omega = np.multiply(levels, 1 - alpha - gamma / 2 - beta) if omega is None else omega
     omega, alpha, beta = (_by_day(values, n) for values in (omega, alpha, beta))
     y, h = np.empty_like(z), np.ones(count)

@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 from scipy.special import stdtr
 
-from models.contract import Floats
+from models.contract import Flags, Floats
 from models.nonlinear_adjustment.regressors import EstimationSample
 from models.statistics.verdict import Verdict
 
@@ -23,7 +23,7 @@ def equation_tests(sample: EstimationSample, rate: str, terms: list[str]) -> dic
         reset = linear_reset(regression, power=3, use_f=True)
         _, _, serial_f, serial_p, *_ = acorr_breusch_godfrey(regression, nlags=1)
         arch_lm, arch_p, *_ = het_arch(regression.resid, nlags=2)
-    has_no_dummy = ~sample.x(sample.dummies).any(axis=1)
+    has_dummy = sample.x(sample.dummies).any(axis=1)
     other_terms = [term for term in terms if term not in sample.dummies]
     return {
         "reset": Verdict(
@@ -33,24 +33,28 @@ def equation_tests(sample: EstimationSample, rate: str, terms: list[str]) -> dic
         ),
         "breusch_godfrey": Verdict(serial_f, serial_p, "null: no first-order autocorrelation"),
         "arch": Verdict(arch_lm, arch_p, "null: no ARCH of order 2"),
-        "harvey_collier": harvey_collier(y[has_no_dummy], sample.x(other_terms)[has_no_dummy]),
+        "harvey_collier": harvey_collier(y, sample.x(other_terms), has_dummy),
     }
 
 
-def harvey_collier(y: Floats, x: Floats) -> Verdict:
+def harvey_collier(y: Floats, x: Floats, has_dummy: Flags | None = None) -> Verdict:
     """The t-test that recursive residuals have mean zero.
 
         w[t] = (y[t] - x[t]'b[t-1]) / sqrt(1 + x[t]'(X'X)[t-1]⁻¹ x[t])
 
-    b[t-1] and (X'X)[t-1] are of the periods before t.
+    b[t-1] and (X'X)[t-1] are of the periods before t. A period with a dummy of its own has a
+    residual like any other, and the dummy then takes it out of every later estimate.
     The residuals begin once the past identifies every coefficient. Each has its own solve, because
     the usual updates lose all accuracy on a cubic in spreads that have hardly moved yet.
     """
     q = np.linalg.qr(x).Q
-    moments = np.cumsum(q[:, :, None] * q[:, None, :], axis=0)[:-1]
-    cross = np.cumsum(q * y[:, None], axis=0)[:-1]
+    has_dummy = np.zeros(len(y), dtype=bool) if has_dummy is None else has_dummy
+    counted = q * ~has_dummy[:, None]
+    moments = np.cumsum(counted[:, :, None] * q[:, None, :], axis=0)[:-1]
+    cross = np.cumsum(counted * y[:, None], axis=0)[:-1]
     eigenvalues = np.linalg.eigvalsh(moments)
     usable = eigenvalues[:, 0] > 1e-13 * eigenvalues[:, -1]
+    usable[: x.shape[1] + has_dummy.sum() - 1] = False  # a period for each term, dummies too
     if usable.sum() < LEAST_RECURSIVE_RESIDUALS:
         return Verdict(message="no test: too few recursive residuals")
     ahead = q[1:][usable]

@@ -55,11 +55,17 @@ class Segments:
 
 
 def sequential_breaks(
-    segments: Segments, scaling: Scaling, level: float, min_distance: int, max_breaks: int
+    segments: Segments,
+    scaling: Scaling,
+    level: float,
+    min_distance: int,
+    max_breaks: int,
+    shrink_level: bool = True,
 ) -> list[Break]:
     """Section 2.2.2: split the segment with the largest statistic while that is significant.
 
-    The N-th break is tested at level / N. Each is then dated again between its neighbours.
+    The N-th break is tested at level / N, or without `shrink_level` at the level itself, as the
+    chapter's Table 2.7 evidently was. Each is then dated again between its neighbours.
     """
     n = len(segments.returns)
     found: list[Break] = []
@@ -70,7 +76,7 @@ def sequential_breaks(
             if stop - start >= 2 * min_distance
         ]
         best = max(candidates, key=lambda candidate: candidate.statistic, default=None)
-        if best is None or (best.p_value or 0) >= level / (len(found) + 1):
+        if best is None or (best.p_value or 0) >= level / (len(found) + 1 if shrink_level else 1):
             break
         found = sorted([*found, best], key=lambda b: b.position)
 

@@ -4,9 +4,20 @@ import inspect
 import sys
 import tempfile
 import time
+from collections import Counter
+from typing import NamedTuple
 
 from tests.pipeline import ROOT, Project, shared_folder
-from tests.replication.figure import load_work, work_names
+from tests.replication.figure import (
+    IN_BOUNDS,
+    MET,
+    MISSED,
+    SHOWN,
+    known_misses,
+    load_work,
+    surprises,
+    work_names,
+)
 
 HEADER = "| Figure | Paper | Reference | termvol | Held to | |\n|---|--:|--:|--:|---|---|"
 
@@ -15,15 +26,27 @@ INTRODUCTION = """# Replication
 
 Each page sets published figures beside termvol's. The papers' own data is mostly not public, so a
 figure is held either to the paper or to a *reference*: a separate computation of the same method on
-the public files used here. Figures that are held to nothing are shown for comparison. A page gives
-the cause of each miss, where it is known.
+the public files used here.
+
+| Verdict | Meaning |
+|---|---|
+| Met | Within a two-sided tolerance that a naive answer would miss, such as a ratio of 1 |
+| Missed | Outside its tolerance or bounds. Its value is pinned, and its page gives any cause |
+| In bounds | It keeps a bound, such as a sign. That checks the code, and replicates nothing |
+| Only shown | Held to nothing, or to a tolerance that a naive answer would meet too |
 
 `make replicate` regenerates them all, from publishers' files in the folder that `TERMVOL_SHARED`
 names. Those files are not part of this project.
 
-| Work | Met | Missed |
-|---|--:|--:|
+| Work | Met | Missed | In bounds | Only shown |
+|---|--:|--:|--:|--:|
 """
+
+
+class Row(NamedTuple):
+    label: str
+    ours: float
+    verdict: str
 
 
 def page(name, figures):
@@ -33,13 +56,24 @@ def page(name, figures):
     return f"# {title.removesuffix('.')}\n\n{setup.strip()}\n\n{HEADER}\n{rows}\n\n{command}\n"
 
 
+def rows_of(name):
+    """The figures on a work's page."""
+    table = (PAGES / f"{name}.md").read_text(encoding="utf-8").partition(HEADER)[2]
+    lines = [line.split("|") for line in table.splitlines() if line.startswith("|")]
+    return [
+        Row(label.strip(), float(ours), verdict.strip())
+        for _, label, _, _, ours, _, verdict, _ in lines
+    ]
+
+
 def index():
     rows = []
     for name in work_names():
         text = (PAGES / f"{name}.md").read_text(encoding="utf-8")
         title = text.partition("\n")[0].removeprefix("# ")
-        met, missed = text.count("| met |"), text.count("| **missed** |")
-        rows.append(f"| [{title}]({name}.md) | {met} | {missed or ''} |")
+        counts = Counter(row.verdict for row in rows_of(name))
+        cells = [str(counts[verdict] or "") for verdict in (MET, MISSED, IN_BOUNDS, SHOWN)]
+        rows.append(f"| [{title}]({name}.md) | {' | '.join(cells)} |")
     return INTRODUCTION + "\n".join(rows) + "\n"
 
 
@@ -48,25 +82,24 @@ def _row(figure):
     numbers = ["" if value is None else f"{value:.{figure.digits}f}" for value in values]
     bounds = {"±": figure.within, "≥": figure.at_least, "≤": figure.at_most}
     held_to = ", ".join(f"{sign} {bound:g}" for sign, bound in bounds.items() if bound is not None)
-    verdict = {True: "met", False: "**missed**", None: ""}[figure.holds]
-    return f"| {' | '.join([figure.label, *numbers, held_to, verdict])} |"
+    return f"| {' | '.join([figure.label, *numbers, held_to, figure.verdict])} |"
 
 
 def main(names):
     if not (shared_folder() / "data").is_dir():
         sys.exit(f"There are no real files in {shared_folder()}. Set TERMVOL_SHARED.")
-    surprises = 0
+    problems = []
     for name in names or work_names():
         began = time.perf_counter()
         with tempfile.TemporaryDirectory() as folder:
             figures = list(load_work(name).figures(shared_folder(), Project(folder)))
         (PAGES / f"{name}.md").write_text(page(name, figures), encoding="utf-8")
-        missed = [figure for figure in figures if figure.holds is False]
-        surprises += sum(not figure.known_miss for figure in missed)
+        missed = [figure for figure in figures if figure.verdict == MISSED]
+        problems += surprises(figures, known_misses(name))
         seconds = time.perf_counter() - began
         print(f"{name}: {len(figures)} figures, {len(missed)} missed, {seconds:.0f} s", flush=True)
     (PAGES / "README.md").write_text(index(), encoding="utf-8")
-    sys.exit(surprises > 0)
+    sys.exit("\n".join(problems) or None)
 
 
 if __name__ == "__main__":

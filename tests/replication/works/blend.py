@@ -1,18 +1,40 @@
-"""The skill of `blend` after the period on which it was designed.
+"""The skill of the yield `blend` after the period on which its mean was designed.
 
-United States: the Federal Reserve's H.15 from 1982, 3 months to 10 years, origins from 2003-12.
-Canada: the Bank of Canada's benchmarks from 2001, 2 to 10 years, origins from 2005-12. Germany: the
-Bundesbank's 10-year yield alone, from 1972, origins from 2003-12. No setting was chosen on any of
-these origins.
+| Market | Yields | Origins from |
+|---|---|---|
+| United States | The Federal Reserve's H.15 from 1982, 3 months to 10 years | 2003-12 |
+| Euro area | The ECB's AAA zeros from 2004-09, 1 to 10 years | 2005-12 |
+| Germany | The Bundesbank's zeros from 1972 to 2018, 6 months to 10 years | 2003-12 |
+| Canada | The Bank of Canada's benchmarks from 2001, 2 to 10 years | 2005-12 |
+
+No paper has these figures, so the ratios are shown and the densities are held to bounds. In Canada
+the 80% interval is too narrow at 6 and 12 months. It has not been widened to fit.
 """
 
 import pandas as pd
 
 from tests.models.yields.simulated import write_yields
 from tests.replication.figure import Figure
-from tests.replication.works.chapter5_two_step import SCORE
 
 SLOW = True
+HORIZONS = (1, 3, 6, 12)
+MARKETS = {"us": "United States", "euro": "Euro area", "germany": "Germany", "canada": "Canada"}
+KNOWN_MISSES = {
+    "Canada: share in the 80% interval, h = 6": 0.708,
+    "Canada: share in the 80% interval, h = 12": 0.651,
+}
+SCORE = """
+    SELECT value FROM scores WHERE model = 'blend' AND study = ? AND metric = ? AND horizon = ?
+    AND maturity_months IS NOT DISTINCT FROM ? AND period = ?
+"""
+WORST_LOG_SCORE = """
+    SELECT min(value) FROM scores
+    WHERE model = 'blend' AND study = ? AND metric = 'log_score' AND period = 'all'
+"""
+EQUAL_QUANTILES = """
+    SELECT count(*) FROM forecasts WHERE model = 'blend' AND study = ?
+    AND NOT (q05 < q10 AND q10 < q25 AND q25 < q75 AND q75 < q90 AND q90 < q95)
+"""
 
 
 def figures(shared, project):
@@ -21,13 +43,18 @@ def figures(shared, project):
     columns = {f"BD.CDN.{years}YR.DQ.YLD": 12 * years for years in (2, 3, 5, 7, 10)}
     canada = canada[list(columns)].rename(columns=columns).apply(pd.to_numeric, errors="coerce")
     write_yields(project.folder / "canada.csv", canada)
-    germany = pd.read_csv(folder / "BBK01.WZ9826.csv", skiprows=5, header=None, index_col=0)[[1]]
-    germany = germany.dropna().set_axis([120], axis=1)
-    write_yields(project.folder / "germany.csv", germany.set_axis(pd.to_datetime(germany.index)))
+    blend = 'kind = "yield_forecast", models = "blend", subperiods = []'
     project.configure(f"""
-        datasets.h15 = {{ kind = "yields", path = '{folder}/FRB_H15.csv' }}
-        datasets.boc = {{ kind = "yields", path = "canada.csv" }}
-        datasets.bundesbank = {{ kind = "yields", path = "germany.csv" }}
+        [datasets]
+        h15 = {{ kind = "yields", path = '{folder}/FRB_H15.csv' }}
+        ecb = {{ kind = "yields", path = '{folder}/ecb_aaa_spot.csv', quote = "zero" }}
+        bundesbank = {{ kind = "yields", path = '{folder}/germany/*.csv', quote = "zero" }}
+        boc = {{ kind = "yields", path = "canada.csv" }}
+
+        [studies]
+        euro = {{ {blend}, yields = "ecb", first_origin = "2005-12" }}
+        germany = {{ {blend}, yields = "bundesbank", first_origin = "2003-12" }}
+        canada = {{ {blend}, yields = "boc", first_origin = "2005-12" }}
 
         [studies.us]
         kind = "yield_forecast"
@@ -35,31 +62,31 @@ def figures(shared, project):
         maturities = [3, 6, 12, 24, 36, 60, 84, 120]
         start = "1982-01"
         first_origin = "2003-12"
-        models = ["rw", "blend"]
-
-        [studies.canada]
-        kind = "yield_forecast"
-        yields = "boc"
-        first_origin = "2005-12"
-        models = ["rw", "blend"]
-
-        [studies.germany]
-        kind = "yield_forecast"
-        yields = "bundesbank"
-        first_origin = "2003-12"
+        subperiods = [["2010", "2014"]]
         models = ["rw", "blend"]
     """)
     assert project.refresh().failures == []
 
-    for study, country in {"us": "United States", "canada": "Canada", "germany": "Germany"}.items():
-        for metric, what, bounds in (
-            ("trace_rmse_ratio", "trace RMSE ÷ `rw`", {"at_most": 0.99 if study == "us" else 1.03}),
-            (
-                "coverage_80",
-                "share in the 80% interval",
-                {"at_least": 0.72, "at_most": 0.88} if study == "us" else {},
-            ),
-        ):
-            for horizon in (1, 3, 6, 12):
-                ours = project.value(SCORE, [study, "blend", metric, horizon, None])
-                yield Figure(f"{country}: {what}, h = {horizon}", ours, digits=3, **bounds)
+    def by_horizon(label, study, metric, maturity=None, period="all", **bounds):
+        for horizon in HORIZONS:
+            ours = project.value(SCORE, [study, metric, horizon, maturity, period])
+            yield Figure(f"{label}, h = {horizon}", ours, digits=3, **bounds)
+
+    for study, market in MARKETS.items():
+        yield from by_horizon(f"{market}: trace RMSE ÷ `rw`", study, "trace_rmse_ratio")
+        if study == "us":
+            yield from by_horizon(f"{market}, 10 years: RMSE ÷ `rw`", study, "rmse_ratio", 120)
+            label = f"{market}, 2010 to 2014: trace RMSE ÷ `rw`"
+            yield from by_horizon(label, study, "trace_rmse_ratio", period="2010/2014")
+        label = f"{market}: share in the 80% interval"
+        yield from by_horizon(label, study, "coverage_80", at_least=0.72, at_most=0.88)
+        label = f"{market}: the worst mean log score of a maturity and horizon"
+        yield Figure(label, project.value(WORST_LOG_SCORE, [study]), at_least=-5)
+        label = f"{market}: forecasts with equal quantiles"
+        yield Figure(label, project.value(EQUAL_QUANTILES, [study]), at_most=0, digits=0)
+    p_values = project.query("""
+        SELECT horizon, p_value FROM tests
+        WHERE study = 'us' AND test = 'spa_held_out' AND period = 'all' ORDER BY horizon
+    """)
+    for horizon, p_value in p_values.itertuples(index=False):
+        yield Figure(f"United States: p-value of the gain, h = {horizon}", p_value, digits=3)

@@ -6,10 +6,11 @@ simulations. The test is the γ scaling on GARCH(1,1) residuals unless a row say
 chapter gives power under normal GARCH only; for the other processes the variance falls to 0.6
 halfway, and the rate need only exceed the size.
 
-The misses are all on the cautious side. Those for FIGARCH and in Table 2.4 come from the GARCH's
-start, which the chapter does not state: termvol starts from the first days' variance, as arch does,
-and a start from the whole sample's brings both within bounds. It does not explain the size under
-jumps or the two breaks of Table 2.7, whose cause is not known.
+Each series with jumps has exactly five. Table 2.7 is run with every break tested at 5%, where the
+chapter's text and termvol's studies test the N-th at 5% / N.
+
+The miss in Table 2.4 is on the cautious side, as the sizes under FIGARCH are. Both come from the
+GARCH's start, which the chapter does not state: termvol starts from the first days' variance.
 """
 
 from functools import partial
@@ -48,12 +49,9 @@ POWERS = {
     "Table 2.6, α from 0.15": (partial(GARCH, omega=0.15, alpha=(0.15, 0.05), beta=0.7), 0.717),
 }
 TABLE_2_7 = (0.166, 0.783, 0.049)  # 0, 1 and 2 breaks found: 1 to 0.8 to 0.6, beta 0.8, 2,000 days
-KNOWN_MISSES = (
-    "Table 2.2, jumps: size",
-    "Table 2.3, FIGARCH d = 0.6, β = 0.5: size",
-    "Table 2.4, ω to 0.6, β = 0.8: power",
-    "Table 2.7, 2 of 2 breaks found",
-)
+KNOWN_MISSES = {
+    "Table 2.4, ω to 0.6, β = 0.8: power": 0.509,
+}
 
 
 def figures(shared, project):
@@ -75,7 +73,10 @@ def figures(shared, project):
         yield _figure(f"{label}: power", _rates(process(random, COUNT, DAYS))[-1], paper, 1000)
 
     series = GARCH(random, COUNT, 2 * DAYS, levels=(1, 0.8, 0.6))
-    found = [len(sequential_breaks(Segments(y, True), "gamma", 0.05, 126, 10)) for y in series]
+    found = [
+        len(sequential_breaks(Segments(y, True), "gamma", 0.05, 126, 10, shrink_level=False))
+        for y in series
+    ]
     for count, paper in enumerate(TABLE_2_7):
         yield _figure(
             f"Table 2.7, {count} of 2 breaks found", found.count(count) / COUNT, paper, 1000
@@ -92,5 +93,4 @@ def _rates(series, standardize=True):
 
 def _figure(label, ours, paper, their_count):
     error = np.sqrt(paper * (1 - paper) * (1 / COUNT + 1 / their_count))
-    within, known_miss = round(3 * error, 3), label in KNOWN_MISSES
-    return Figure(label, ours, paper, within=within, digits=3, known_miss=known_miss)
+    return Figure(label, ours, paper, within=round(3 * error, 3), digits=3)

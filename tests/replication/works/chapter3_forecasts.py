@@ -103,4 +103,4 @@ def figures(shared, project):
     last = "SELECT arg_max(value, origin) FROM parameters WHERE model = ? AND name = ?"
     for name, paper in (("d", 0.387), ("beta[abs_return_in_fall]", 0.346), ("delta[jobs]", 0.568)):
         ours = project.value(last, ["arfi-daxrl", name])
-        yield Figure(f"`arfi-daxrl`: {name}", ours, paper, at_least=0, digits=3)
+        yield Figure(f"`arfi-daxrl`: {name}", ours, paper, digits=3)

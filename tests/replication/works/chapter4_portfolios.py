@@ -18,10 +18,10 @@ STOCKS = """
 """
 # The paper's annualised volatility, and the reference
 VOLATILITY = {
-    "realized-5": (12.68, 8.6),
-    "realized-30": (12.17, 9.5),
-    "realized-65": (12.16, 9.9),
-    "realized-390": (14.00, 15.5),
+    "realized-5": (12.68, 8.40),
+    "realized-30": (12.17, 9.00),
+    "realized-65": (12.16, 9.03),
+    "realized-390": (14.00, 15.6),
     "equal_weight": (None, 23.6),
     "two_scale-65": (12.10, None),
     "lead_lag-65": (12.10, None),
@@ -59,7 +59,7 @@ def figures(shared, project):
 
     for model, (paper, reference) in VOLATILITY.items():
         ours = project.value(SCORE, [model, "volatility"])
-        within = 1 if reference else None
+        within = 0.05 if reference else None
         yield Figure(f"`{model}`: volatility, % a year", ours, paper, reference, within=within)
 
     sizes = project.query("""

@@ -1,11 +1,15 @@
-"""De Pooter (2007), Table 5.3: how closely each curve fits.
+"""De Pooter (2007), Tables 5.3 and 5.4: how closely each curve fits.
 
 Unsmoothed Fama-Bliss yields, 1984-01 to 2003-12, 17 maturities; RMSE in basis points. The decay is
-16.42 months, or estimated within the chapter's restrictions. The public file is a later build than
-the paper's. So the fixed decays are held to the reference, and the estimated ones to no more than
-the paper's error.
+16.42 months, estimated within the chapter's restrictions, or estimated freely (here from 0.5 to 500
+months). The public file is a later build than the paper's. So the fixed decays are held to the
+reference, the restricted ones to no more than the paper's error, and the free ones are shown.
 """
 
+import numpy as np
+
+from models import fit_curves
+from models.curves.loadings import SHAPE_CODES
 from tests.replication.figure import Figure
 
 MATURITIES = (3, 6, 12, 24, 60, 120)
@@ -16,6 +20,14 @@ ESTIMATED = {
     "b": (4.12, 4.14, 6.21, 5.14, 5.98, 6.50),
     "s": (3.00, 4.07, 5.51, 4.96, 5.50, 6.16),
     "as": (2.62, 4.02, 5.40, 5.00, 5.55, 6.12),
+}
+UNRESTRICTED = {
+    "2l": (12.00, 6.04, 8.25, 7.30, 6.66, 10.19),
+    "3l": (5.13, 4.22, 6.58, 5.22, 6.69, 6.07),
+    "4l": (3.28, 4.09, 5.52, 5.06, 5.41, 6.31),
+    "b": (3.33, 4.03, 5.73, 4.96, 5.38, 5.81),
+    "s": (2.67, 3.72, 5.45, 4.96, 5.26, 5.46),
+    "as": (2.45, 3.45, 5.27, 5.00, 5.22, 5.65),
 }
 # By maturity: the paper's, then the reference's.
 FIXED = {
@@ -53,3 +65,12 @@ def figures(shared, project):
         for maturity, paper in zip(MATURITIES, papers, strict=True):
             ours = project.value(RMSE, [f"ns2-{code}-ar", maturity])
             yield Figure(f"`ns2-{code}`, {maturity} months", ours, paper, at_most=paper)
+
+    rows = project.query("SELECT * FROM yields WHERE year(date) BETWEEN 1984 AND 2003")
+    yields = rows.pivot(index="date", columns="maturity_months", values="yield_pct")
+    for code, papers in UNRESTRICTED.items():
+        shape = SHAPE_CODES[code.removesuffix("l")].name
+        errors = yields - fit_curves(yields, shape, decay_bounds_months=(0.5, 500)).fitted
+        rmse = 100 * np.sqrt((errors**2).mean())
+        for maturity, paper in zip(MATURITIES, papers, strict=True):
+            yield Figure(f"Table 5.4: `ns2-{code}`, {maturity} months", rmse[maturity], paper)

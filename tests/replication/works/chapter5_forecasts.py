@@ -3,7 +3,14 @@
 One refresh on unsmoothed Fama-Bliss yields, 1984-01 to 2003-12: 17 maturities, every model refitted
 at every origin from 1993-12. The public file is a later build than the paper's and has no 1-month
 yield, so the trace is over the paper's other 12 maturities. Its ratios (Tables 5.6 and 5.9) are
-shown for comparison; the headline model is held to the reference.
+held only to 0.1, which says little: the headline model is held to the reference, and the
+regression models [to a plain implementation](chapters5_6_plain.md). The misses:
+
+- With estimated decays, two-step forecasts start far from the origin's curve, and how far depends
+  on the decays found. termvol's search is global; whether that is the cause is not established.
+- The one-step models with two factors do better at one month. The paper's trace includes the
+  1-month yield, which two factors fit worst.
+- `var` at twelve months, as in [chapter 6](chapter6.md).
 """
 
 from tests.replication.figure import Figure
@@ -54,6 +61,24 @@ TRACES = {
 }
 # By maturity: the paper's, then the reference's.
 HEADLINE = {3: (0.86, 0.86), 12: (0.90, 0.92), 60: (0.91, 0.94), 120: (0.98, 1.01)}
+KNOWN_MISSES = {
+    "`var` trace RMSE ÷ `rw`, h = 12": 1.07,
+    "`ns2-2l-ar` trace RMSE ÷ `rw`, h = 1": 1.86,
+    "`ns2-2l-var` trace RMSE ÷ `rw`, h = 1": 1.83,
+    "`ns2-3l-ar` trace RMSE ÷ `rw`, h = 1": 1.42,
+    "`ns2-4l-ar` trace RMSE ÷ `rw`, h = 1": 1.52,
+    "`ns2-4l-var` trace RMSE ÷ `rw`, h = 1": 1.35,
+    "`ns2-b-ar` trace RMSE ÷ `rw`, h = 1": 1.36,
+    "`ns2-b-var` trace RMSE ÷ `rw`, h = 1": 1.36,
+    "`ns2-s-ar` trace RMSE ÷ `rw`, h = 1": 1.41,
+    "`ns2-s-ar` trace RMSE ÷ `rw`, h = 12": 1.1,
+    "`ns2-s-var` trace RMSE ÷ `rw`, h = 1": 1.53,
+    "`ns2-as-ar` trace RMSE ÷ `rw`, h = 1": 1.41,
+    "`ns2-as-var` trace RMSE ÷ `rw`, h = 1": 1.48,
+    "`ns1-2-rw` trace RMSE ÷ `rw`, h = 1": 1.16,
+    "`ns1-2-ar` trace RMSE ÷ `rw`, h = 1": 1.18,
+    "`ns1-2-var` trace RMSE ÷ `rw`, h = 1": 1.19,
+}
 
 
 def figures(shared, project):
@@ -84,8 +109,9 @@ def figures(shared, project):
     for maturity, (paper, reference) in HEADLINE.items():
         ours = project.value(SCORE, ["chapter5", "ns1-4-ar", "rmse_ratio", 12, maturity])
         label = f"`ns1-4-ar` RMSE ÷ `rw`, h = 12, {maturity} months"
-        yield Figure(label, ours, paper, reference, within=0.03)
+        yield Figure(label, ours, paper, reference, within=0.03, naive=1)
     for model, papers in TRACES.items():
         for horizon, paper in zip((1, 12), papers, strict=True):
             ours = project.value(SCORE, ["chapter5", model, "trace_rmse_ratio", horizon, None])
-            yield Figure(f"`{model}` trace RMSE ÷ `rw`, h = {horizon}", ours, paper)
+            label, within = f"`{model}` trace RMSE ÷ `rw`, h = {horizon}", paper and 0.1
+            yield Figure(label, ours, paper, within=within, naive=1)

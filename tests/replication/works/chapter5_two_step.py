@@ -60,7 +60,7 @@ def figures(shared, project):
         for maturity, paper, reference in zip(MATURITIES, *rows, strict=True):
             ours = scale * project.value(SCORE, ["to_2003", model, metric, horizon, maturity])
             label = f"`{model}` {what}, h = {horizon}, {maturity} months"
-            yield Figure(label, ours, paper, reference, within=0.01)
+            yield Figure(label, ours, paper, reference, within=0.01, naive=float(scale == 1))
     for maturity, paper in {1: 29.82, 3: 17.87, 6: 19.30, 12: 23.95}.items():
         ours = 100 * project.value(SCORE, ["to_2000", "rw", "rmse", 1, maturity])
         yield Figure(
@@ -69,4 +69,4 @@ def figures(shared, project):
     for horizon, paper, reference in ((6, 0.92, 0.916), (12, 0.90, 0.901)):
         ours = project.value(SCORE, ["to_2000", "ns2-3-ar", "trace_rmse_ratio", horizon, None])
         label = f"To 2000: `ns2-3-ar` trace RMSE ÷ `rw`, h = {horizon}"
-        yield Figure(label, ours, paper, reference, within=0.01, digits=3)
+        yield Figure(label, ours, paper, reference, within=0.01, digits=3, naive=1)

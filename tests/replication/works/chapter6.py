@@ -4,16 +4,19 @@ One refresh with a frequentist and a Bayesian study: unsmoothed Fama-Bliss yield
 FRED-MD's 2005-01 vintage, every model refitted at every origin from 1988-12, and targets from
 1994-01 to 2003-12. The figures are trace RMSE over the random walk's (Tables 6.3 to 6.6). The
 public yields differ from the paper's by up to 145 bp in the 1970s and lack the 1-month maturity,
-and the macro panel and the priors are not the paper's. So each figure is held to 0.1. The misses:
+and the macro panel and the priors are not the paper's. So each figure is held only to 0.1, and most
+say nothing that a ratio of 1 would not. The regression models and combinations are held tightly
+[to a plain implementation](chapters5_6_plain.md). The misses:
 
 - `bayes-ar` at 12 months. Its tight prior is centred on the years to 1988, when yields were higher.
   Centred on the years to 1993, as in the paper, it gives 1.08.
 - `var`, `bayes-var` and `bayes-var-x` at long horizons are far better than the paper's. Three
   components span nearly the same curves as three Nelson-Siegel or affine factors, and here the
-  three VARs agree. In the paper only this one is much worse; why is not known.
+  three VARs agree. In the paper only this one is much worse; standardising the yields again
+  after each step of its forecast comes close to its figures.
 - The two-step models with macro factors, a combination that includes them, and `bayes-ns1-x` at one
-  month are better than the paper's. Macro factors help every model a little more here. The panel
-  is the likely cause, but that is not established.
+  month are better than the paper's. Macro factors help every model a little more here. These rows
+  are fragile: dropping ten macro series at random moves `ar-x` at twelve months by 0.05.
 """
 
 from tests.replication.figure import Figure
@@ -81,14 +84,18 @@ BAYESIAN = {
 }
 STUDIES = {"frequentist": FREQUENTIST, "bayesian": BAYESIAN}
 KNOWN_MISSES = {
-    "var": (6, 12),
-    "bayes-var": (6, 12),
-    "bayes-var-x": (12,),
-    "bayes-ar": (12,),
-    "ns2-3-ar-x": (3, 6, 12),
-    "ns2-3-var-x": (12,),
-    "fc-mspe-12-all": (12,),
-    "bayes-ns1-x": (1,),
+    "frequentist: `var`, h = 6": 1.05,
+    "frequentist: `var`, h = 12": 1.05,
+    "frequentist: `ns2-3-ar-x`, h = 3": 1.02,
+    "frequentist: `ns2-3-ar-x`, h = 6": 1.0,
+    "frequentist: `ns2-3-ar-x`, h = 12": 0.99,
+    "frequentist: `ns2-3-var-x`, h = 12": 0.94,
+    "frequentist: `fc-mspe-12-all`, h = 12": 1.0,
+    "bayesian: `bayes-ar`, h = 12": 1.17,
+    "bayesian: `bayes-var`, h = 6": 1.05,
+    "bayesian: `bayes-var`, h = 12": 1.05,
+    "bayesian: `bayes-var-x`, h = 12": 0.93,
+    "bayesian: `bayes-ns1-x`, h = 1": 1.04,
 }
 RATIO = """
     SELECT value FROM scores WHERE study = ? AND model = ? AND horizon = ?
@@ -149,8 +156,5 @@ def results(project):
             for horizon, paper in zip(HORIZONS, papers, strict=True):
                 if paper is not None:
                     ours = project.value(RATIO, [study, model, horizon])
-                    label, missed = (
-                        f"{study}: `{model}`, h = {horizon}",
-                        horizon in KNOWN_MISSES.get(model, ()),
-                    )
-                    yield Figure(label, ours, paper, within=0.1, known_miss=missed)
+                    label = f"{study}: `{model}`, h = {horizon}"
+                    yield Figure(label, ours, paper, within=0.1, naive=1)

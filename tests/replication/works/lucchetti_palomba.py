@@ -4,15 +4,17 @@ H.15 at 3 months, 2 and 10 years, the last quote of each week from 1982-10-08 to
 forecasts. The paper's table of unit roots has 10 less 2 years under the name `sm`. Rows marked "the
 paper's terms" take the lags that the authors kept, in place of our search.
 
-`nech` misses the paper's RMSE for the short rate, by forecasting better. From 25 random starts the
-likelihood has four maxima on this data, with RMSEs from 0.189 to 0.194, and ours is the highest.
-Starting from the paper's A, B and C, or holding them fixed, also gives 0.189, so the published mean
-is not a maximum here. The system's tests lean on the first week, whose spreads are extreme: without
-it `nonlinearity` is 32.7 and `diagonal_bekk` 46.6.
+Errors are held to 0.001, since the random walk is within 0.01 of nearly all of them. The misses:
+
+- `ecm` and `ecm-garch` keep a few more lags than the paper. With its terms, `ecm` has its errors.
+- `nech` forecasts the short rate better. The paper's own printed coefficients give errors of 0.198,
+  0.148 and 0.105, and not those that it reports. The system's tests lean on the first week, whose
+  spreads are extreme. Why `bekk` does better at 2 and 10 years is not known.
+- The paper's ADF tests down from 13 lags, taken from before the sample; termvol starts from 22,
+  within it. Its RESET does not reproduce, and why is not known.
 
 The paper's errors for `lvar`, `c1` and `c2`, at twice the random walk's or more, are not credible,
-and are left out. Its RESET and Harvey-Collier statistics, and its ADF and DF-GLS statistics, whose
-lags it does not give, do not reproduce.
+and are left out. So are its DF-GLS statistics, whose lags it does not give.
 """
 
 import numpy as np
@@ -31,12 +33,33 @@ from tests.replication.figure import Figure
 
 MATURITIES = (3, 24, 120)
 RMSE = {
-    "rw": ((0.2066, 0.1502, 0.1077), 0.0001),
-    "dvar": ((0.2116, 0.1522, 0.1054), 0.001),
-    "bekk": ((0.2092, 0.1606, 0.1147), 0.01),
-    "ecm": ((0.1951, 0.1505, 0.1075), 0.01),
-    "ecm-garch": ((0.1947, 0.1530, 0.1098), 0.01),
-    "nech": ((0.2046, 0.1493, 0.1093), 0.01),
+    "rw": (0.2066, 0.1502, 0.1077),
+    "dvar": (0.2116, 0.1522, 0.1054),
+    "bekk": (0.2092, 0.1606, 0.1147),
+    "ecm": (0.1951, 0.1505, 0.1075),
+    "ecm-garch": (0.1947, 0.1530, 0.1098),
+    "nech": (0.2046, 0.1493, 0.1093),
+}
+KNOWN_MISSES = {
+    "ADF, 3 months": -1.8665,
+    "ADF, 24 months": -1.6901,
+    "ADF, 120 months": -1.5954,
+    "The paper's terms: `reset`, short rate": 6.052,
+    "The paper's terms: `reset`, medium rate": 5.981,
+    "The paper's terms: `reset`, long rate": 1.509,
+    "`nech`, `nonlinearity`": 131.07,
+    "`nech`, `same_nonlinearity`": 7.16,
+    "`nech`, `diagonal_bekk`": 23.95,
+    "`nech`, `restricted_model`": 47.34,
+    "`bekk` RMSE, 24 months": 0.1561,
+    "`bekk` RMSE, 120 months": 0.1085,
+    "`ecm` RMSE, 3 months": 0.1964,
+    "`ecm` RMSE, 24 months": 0.1539,
+    "`ecm-garch` RMSE, 3 months": 0.1891,
+    "`ecm-garch` RMSE, 24 months": 0.1563,
+    "`nech` RMSE, 3 months": 0.1887,
+    "`nech` RMSE, 24 months": 0.1539,
+    "`nech` RMSE, 120 months": 0.1075,
 }
 # The lags of each rate that the paper keeps in each equation.
 KEPT_LAGS = {"short": (5, 1, 1), "medium": (4, 2, 2), "long": (1, 1, 1)}
@@ -45,14 +68,14 @@ TABLE_A3 = {
     "nonlinearity": ((1.984, 2.176, 3.054), 0.05),
     "breusch_godfrey": ((1.102, 3.315, 0.983), 0.1),
     "arch": ((163.362, 15.681, 18.290), 0.5),
-    "reset": ((1.407, 1.548, 1.281), None),
-    "harvey_collier": ((1.807, -0.471, 0.764), None),
+    "reset": ((1.407, 1.548, 1.281), 0.1),
+    "harvey_collier": ((1.807, -0.471, 0.764), 0.05),
 }
 TEST = """
-    SELECT statistic FROM tests WHERE test = ? AND variable = ?
+    SELECT statistic FROM tests WHERE study = 'paper' AND test = ? AND variable = ?
     AND maturity_months IS NOT DISTINCT FROM ? AND model IS NOT DISTINCT FROM ?
 """
-PARAMETER = "SELECT value FROM parameters WHERE model = ? AND name = ?"
+PARAMETER = "SELECT value FROM parameters WHERE study = 'paper' AND model = ? AND name = ?"
 
 
 def figures(shared, project):
@@ -68,6 +91,13 @@ def figures(shared, project):
         start = "1982-10-08"
         first_origin = "2007-01-26"
         end = "2008-01-25"
+
+        [studies.later]
+        kind = "nonlinear_adjustment"
+        yields = "h15"
+        start = "1982-11-19"
+        end = "2007-01-26"
+        models = ["nech"]
     """)
     assert project.refresh().failures == []
 
@@ -94,6 +124,9 @@ def figures(shared, project):
         yield Figure(
             label, statistic("kpss", f"spread_{spread}"), paper, reference, 0.001, digits=4
         )
+    for months, paper in zip(MATURITIES, (-1.4800, -2.0591, -1.8446), strict=True):
+        ours = statistic("adf", months=months)
+        yield Figure(f"ADF, {months} months", ours, paper, within=0.01, digits=4)
     for spread, paper in (("120_24", -2.1564), ("120_3", -2.9957)):
         label = f"KSS, {spread.replace('_', ' less ')} months"
         yield Figure(label, statistic("kss", f"spread_{spread}"), paper, within=0.01, digits=4)
@@ -109,7 +142,9 @@ def figures(shared, project):
 
     yield from with_the_papers_terms(project)
 
-    converged = project.value("SELECT count(*) FROM fits WHERE model = 'nech' AND status = 'ok'")
+    converged = project.value(
+        "SELECT count(*) FROM fits WHERE (study, model, status) = ('paper', 'nech', 'ok')"
+    )
     yield Figure("`nech` converges", converged, at_least=1, digits=0)
     yield Figure(
         "`nech`, largest root", project.value(PARAMETER, ["nech", "root[1]"]), 0.9995, digits=4
@@ -120,14 +155,24 @@ def figures(shared, project):
         ("diagonal_bekk", 46.04),
         ("restricted_model", 67.01),
     ):
-        yield Figure(f"`nech`, `{test}`", statistic(test, model="nech"), paper)
+        yield Figure(
+            f"`nech`, `{test}`", statistic(test, model="nech"), paper, within=round(0.05 * paper, 1)
+        )
+
+    later = """
+        SELECT statistic FROM tests
+        WHERE (study, model, test) = ('later', 'nech', ?) AND maturity_months IS NULL
+    """
+    ours = project.value(later, ["nonlinearity"])
+    yield Figure("`nech`, `nonlinearity`, less the first six weeks", ours, 33.57, 33.4, within=0.5)
 
     score = "SELECT value FROM scores WHERE metric = 'rmse' AND model = ? AND maturity_months = ?"
-    for model, (row, within) in RMSE.items():
-        for months, paper in zip(MATURITIES, row, strict=True):
-            ours, is_miss = project.value(score, [model, months]), (model, months) == ("nech", 3)
+    for model, row in RMSE.items():
+        for months, paper, walk in zip(MATURITIES, row, RMSE["rw"], strict=True):
+            ours = project.value(score, [model, months])
+            within, naive = (0.0001, 0) if model == "rw" else (0.001, walk)
             label = f"`{model}` RMSE, {months} months"
-            yield Figure(label, ours, paper, within=within, digits=4, known_miss=is_miss)
+            yield Figure(label, ours, paper, within=within, digits=4, naive=naive)
 
 
 def with_the_papers_terms(project):
@@ -157,6 +202,6 @@ def with_the_papers_terms(project):
         for rate, paper in zip(RATES, row, strict=True):
             label = f"The paper's terms: `{test}`, {rate} rate"
             yield Figure(label, fit.tests[test, rate].statistic, paper, within=within, digits=3)
-    for rate, paper in zip(RATES, RMSE["ecm"][0], strict=True):
-        ours = np.sqrt((errors[rate] ** 2).mean())
-        yield Figure(f"The paper's terms: RMSE, {rate} rate", ours, paper, within=0.0005, digits=4)
+    for rate, paper, walk in zip(RATES, RMSE["ecm"], RMSE["rw"], strict=True):
+        ours, label = np.sqrt((errors[rate] ** 2).mean()), f"The paper's terms: RMSE, {rate} rate"
+        yield Figure(label, ours, paper, within=0.0005, digits=4, naive=walk)

@@ -4,6 +4,7 @@ The Federal Reserve's H.15 from 1982, 3 months to 10 years, origins from 1999-09
 time, each origin sees the vintage of FRED-MD that was current. With revised data, it sees the
 2025-12 vintage, cut at the month before, as De Pooter (2007) does. The figures are trace RMSE over
 the random walk's. A second project has only the vintages and yields known at the end of 2009.
+As in the paper, the combination takes outlandish forecasts too.
 """
 
 from tests.models.yields.simulated import write_yields
@@ -29,6 +30,7 @@ def study(macro):
         maturities = [3, 6, 12, 24, 36, 60, 84, 120]
         start = "1982-01"
         first_origin = "1999-09"
+        combine_outlandish = true
         models = {MODELS}
     """
 
