@@ -25,14 +25,17 @@ class Outcome(Record):
     def of(cls, finding: Finding) -> "Outcome":
         check = finding.check
         configuration = {
-            "type": re.sub(r"(?<!^)(?=[A-Z])", "_", check.expectation).lower(),
+            "type": expectation_type(check.expectation),
             "kwargs": check.arguments,
             "meta": {"check": check.name, "failure": check.problem},
             "severity": _SEVERITIES[check.severity],
         }
         result = dict(finding.result)
         if examples := result.get("partial_unexpected_list"):
-            result["partial_unexpected_list"] = examples[:MOST_EXAMPLES]
+            result["partial_unexpected_list"] = [
+                ", ".join(map(str, each.values())) if isinstance(each, dict) else each
+                for each in examples[:MOST_EXAMPLES]
+            ]
         return cls(
             configuration=_as_json(configuration), success=finding.success, result=_as_json(result)
         )
@@ -52,6 +55,11 @@ class Outcome(Record):
             checked = (result.get("element_count") or 0) - (result.get("missing_count") or 0)
             result["unexpected_percent"] = 100 * count / max(checked, count, 1)
         return {"success": self.success, "expectation_config": self.configuration, "result": result}
+
+
+def expectation_type(class_name: str) -> str:
+    """The name under which the library saves a class: ExpectColumnKLDivergence… has `_kl_`."""
+    return re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])", "_", class_name).lower()
 
 
 def combined(outcomes: Iterable[Outcome]) -> tuple[Outcome, ...]:

@@ -4,6 +4,7 @@ import json
 from collections import Counter
 from datetime import UTC, datetime
 from functools import cache
+from textwrap import shorten
 from typing import Any
 
 import pandas as pd
@@ -11,6 +12,7 @@ import pandas as pd
 from expectations.checks import CannotRun, Check, great_expectations, run_checks
 from warehouse.schema import Table
 
+MOST_CHARACTERS = 120
 _EXAMPLES = {
     "VARCHAR": ["a", "b"],
     "DOUBLE": [1.0, 2.0],
@@ -69,11 +71,14 @@ def _check(configuration: Any, table: Table, seen: Counter[str]) -> Check:
         arguments = _with_times(arguments, table.column(columns[0]).type)
     name = f"{configuration['type']}({', '.join(columns or arguments.get('column_list') or ())})"
     seen[name] += 1
+    name = name if seen[name] == 1 else f"{name} {seen[name]}"
+    asked = ", ".join(f"{k} {v}" for k, v in arguments.items() if not k.startswith("column"))
+    explanation = expectation.description or shorten(asked, MOST_CHARACTERS, placeholder="…")
     is_critical = expectation.severity.value == "critical"
     return Check(
-        name if seen[name] == 1 else f"{name} {seen[name]}",
+        name,
         "blocking" if is_critical else "warning",
-        f"the suite's {name} failed" + (f": {text}" if (text := expectation.description) else ""),
+        f"the suite's {name} failed" + (f": {explanation}" if explanation else ""),
         class_name,
         arguments,
     )

@@ -3,6 +3,7 @@
 import re
 import time
 from collections.abc import Iterable
+from itertools import chain
 from pathlib import Path
 
 from warehouse.home import Home
@@ -36,7 +37,10 @@ def kept_runs(home: Home, keep: int) -> list[Manifest]:
     past = {m.as_of: m for m in archive if m.as_of and home.database(m.as_of).exists()}
     published = home.read_manifest()
     lineage = [manifest for manifest in live if published.follows_from(manifest.run_id)]
-    return [published, *live[-keep:], *lineage[-keep:], *past.values()]
+    # A dataset whose files are damaged is not published, and may yet be restored from a backup.
+    unpublished = [(name, s.kind) for name, s in published.datasets.items() if not s.version]
+    last_good = [[m for m in lineage if m.version_of(*each)][-1:] for each in unpublished]
+    return [published, *live[-keep:], *lineage[-keep:], *past.values(), *chain(*last_good)]
 
 
 def garbage(home: Home, kept: list[Manifest]) -> list[Path]:

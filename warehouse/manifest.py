@@ -60,7 +60,7 @@ class Version(Stored):
     warnings: tuple[str, ...] = ()
     fits: int = 0
     # Of a dataset:
-    last_date: date | None = None
+    last_date: date | None = None  # of the newest observation
     kept_rows: int = 0  # from before the source's present first date
     readings: tuple[str, ...] = ()  # the records of the raw copies that its rows came from
 

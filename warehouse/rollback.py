@@ -2,8 +2,9 @@
 
 from collections.abc import Sequence
 
-from warehouse.errors import UnknownRun
+from warehouse.errors import UnknownRun, WarehouseError
 from warehouse.home import Home
+from warehouse.integrity import damage_message, damaged_parts
 from warehouse.manifest import FORMAT_VERSION, Manifest
 from warehouse.publish import publish
 from warehouse.terms import Term
@@ -30,6 +31,11 @@ def roll_back(home: Home, run_id: str | None, terms: Sequence[Term]) -> Manifest
     if target is None:
         problem = f'No kept run is called "{run_id}"' if run_id else "No earlier run is kept"
         raise UnknownRun(f"{problem}. These can be published: {', '.join(runs)}.")
+    for part in damaged_parts(home, [part for v in target.versions for part in v.parts])[:1]:
+        raise WarehouseError(
+            f"Run {target.run_id} cannot be published again: {damage_message(home, part)} Restore "
+            "it from a backup, or name another run."
+        )
     log = (
         *(part for part in target.log if part.table not in HISTORY_TABLES),
         *(part for part in published.log if part.table in HISTORY_TABLES),

@@ -130,8 +130,8 @@ DATA_HEALTH = View(
     ), set_aside AS (
         SELECT dataset, count(*) AS quarantined FROM quarantine GROUP BY dataset
     ), aged AS (
-        SELECT extent.*, CASE WHEN last_date < today THEN today - last_date ELSE 0 END AS age_days
-        FROM extent, (
+        SELECT extent.*, greatest(today - least(last_date, newest_date), 0) AS age_days
+        FROM extent JOIN datasets USING (dataset), (
             SELECT coalesce(as_of, make_timestamp(epoch_us(now()))::DATE) AS today FROM publication
         )
     )

@@ -5,6 +5,7 @@ holds. Its own templates load from the network and do not escape text, so ours l
 """
 
 import json
+import logging
 import re
 from dataclasses import dataclass
 from datetime import UTC, datetime
@@ -80,15 +81,20 @@ def write_data_docs(home: Home, published: Published) -> None:
     wanted = set()
     for validation in (each for each in validations if each.results):
         page, suite, result = files = _files(home, validation.stem)
-        wanted |= set(files)
         if not all(file.exists() for file in files):
-            suite_json, result_json, document = _rendered(validation)
+            try:
+                suite_json, result_json, document = _rendered(validation)
+            except Exception:  # the results are published, and the index still lists its findings
+                logging.getLogger("termvol").exception("%s: no Data Docs", validation.subject)
+                continue
             home.write_text(suite, json.dumps(suite_json, indent=1, default=str))
             home.write_text(result, json.dumps(result_json, indent=1))
             template = templates.get_template("validation.html")
             home.write_text(page, template.render(validation=validation, document=document))
+        wanted |= set(files)
 
-    index = templates.get_template("validations.html").render(validations=validations)
+    pages = {file.stem for file in wanted}
+    index = templates.get_template("validations.html").render(validations=validations, pages=pages)
     if not home.data_docs.exists() or home.data_docs.read_bytes() != index.encode():
         home.write_text(home.data_docs, index)
     for folder in (file.parent for file in _files(home, "")):

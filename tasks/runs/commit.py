@@ -97,6 +97,7 @@ def _states(home: Home, table: Table, subjects: Mapping[str, Subject]) -> Part:
                 "run_id": version.run_id,
             }
             if table is DATASETS:
+                row["newest_date"] = version.last_date
                 row["kept_rows"] = version.kept_rows
                 row["max_age_days"] = version.settings.get("max_age_days")
         rows.append(row)

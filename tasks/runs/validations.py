@@ -14,6 +14,8 @@ from warehouse.manifest import Part
 from warehouse.parquet import write_part
 from warehouse.tables.audit import VALIDATIONS
 
+MOST_CHARACTERS = 120  # of an observed value
+
 
 @dataclass
 class _Tally:
@@ -46,6 +48,8 @@ class Audit:
         for finding in findings:
             has_example = finding.rows and not finding.success
             example = locate(finding.rows[0]) if has_example else ""
+            if not has_example and "observed_value" in finding.result:
+                example = f"the value is {finding.result['observed_value']}"[:MOST_CHARACTERS]
             self.enter(finding, example, [Outcome.of(finding)])
 
     def enter(self, finding: Finding, example: str, outcomes: Sequence[Outcome]) -> None:

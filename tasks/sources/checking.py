@@ -10,6 +10,7 @@ import pandas as pd
 
 from expectations import inputs as suites
 from expectations.checks import CannotRun, Check, Finding, declared_checks, run_checks
+from expectations.outcomes import Outcome
 from expectations.series import SERIES_CHECKS
 from expectations.user_suite import BrokenSuite, suite_checks
 from tasks.errors import UpdateError
@@ -42,7 +43,8 @@ class DatasetChecks:
     def one(self, check: Check, value: object, example: str = "") -> None:
         """Check a single value that describes the whole update."""
         frame = pd.DataFrame({check.arguments["column"]: [value]})
-        self.audit.add(self.judge(frame, [check]), lambda _: example or str(value))
+        for finding in self.judge(frame, [check]):
+            self.audit.enter(finding, example or str(value), [Outcome.of(finding)])
 
     def refusal(self, message: str) -> UpdateError:
         self.one(suites.FILES_READABLE, message.removesuffix("."))

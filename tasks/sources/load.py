@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from datetime import date
 
+import pandas as pd
+
 from expectations.checks import run_checks
 from tasks.errors import UpdateError
 from tasks.runs.code_hash import code_hash
@@ -111,11 +113,17 @@ class _Update:
             "keeps": (*blank.keeps, *reused, *outliner.keeps(whole.parts), *readings),
             "notes": _notes(staged, merged, whole),
             "warnings": checks.audit.messages("warning", "quarantine"),
-            "last_date": outliner.outline(whole.parts)["date"].max().date(),
+            "last_date": _last_date(dataset, outliner.outline(whole.parts)["date"]),
             "kept_rows": whole.kept_rows,
             "readings": readings,
         }
         return with_splits(run, name, dataset, splits, blank.model_copy(update=results))
+
+
+def _last_date(dataset: Dataset, dates: pd.Series) -> date:
+    """A date that was mistyped into the future must not hide the age of the rest."""
+    believable = dates[dates <= pd.Timestamp.now() + pd.Timedelta(days=32)]
+    return (dates if dataset.kind == "events" or believable.empty else believable).max().date()
 
 
 def _notes(staged: list[Staged], merged: Merged, whole: Continued) -> tuple[str, ...]:

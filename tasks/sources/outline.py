@@ -14,7 +14,7 @@ from tasks.sources.bar_days import day_evidence, summarise_days
 from tasks.sources.evidence import series_evidence
 from tasks.sources.settings import Dataset
 from tasks.sources.staging import STAGED, read_staged
-from tasks.sources.stored import SERIES_COLUMN, read_rows, time_column
+from tasks.sources.stored import read_rows, series_of, time_column
 from warehouse.manifest import Part, Stored, content_key
 from warehouse.parquet import write_part
 from warehouse.tables import TABLES
@@ -31,7 +31,7 @@ class Outliner:
     _outlines: dict[Part, pd.DataFrame] = field(default_factory=dict)
 
     def outline(self, parts: Iterable[Part]) -> pd.DataFrame:
-        """A row for each series and day: `series`, `date`, `rows`, and the `first` row's time."""
+        """For each `series` and `date`: the number of `rows`, and the `first` and `last` times."""
         pieces = [self._of_part(part) for part in parts if part.table == self.dataset.kind]
         if not pieces:
             return _outline(self.dataset.kind, self.rows([]))
@@ -96,9 +96,11 @@ class Outliner:
 
 def _outline(kind: str, rows: pd.DataFrame) -> pd.DataFrame:
     times = rows[time_column(kind)]
-    keys = [rows[SERIES_COLUMN[kind]].rename("series"), times.dt.normalize().rename("date")]
-    days = times.groupby(keys, observed=True).agg(rows="size", first="min").reset_index()
-    return days if kind == "yields" else days.astype({"series": str})
+    keys = [series_of(kind, rows).rename("series"), times.dt.normalize().rename("date")]
+    days = (
+        times.groupby(keys, observed=True).agg(rows="size", first="min", last="max").reset_index()
+    )
+    return days.astype({"series": str}) if kind == BARS.name else days  # whose months are joined
 
 
 def _trades_on_weekends(calendar: str | None) -> bool:

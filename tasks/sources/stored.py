@@ -5,12 +5,14 @@ from collections.abc import Iterable, Sequence
 import pandas as pd
 import pyarrow as pa
 
+from tasks.sources.evidence import SERIES_KEYS
+from tasks.sources.revisions import series_names
 from warehouse.home import Home
 from warehouse.manifest import Part
 from warehouse.parquet import arrow_schema, read_arrow, write_part
 from warehouse.schema import Table
 
-# The column that tells apart the series of a dataset, each of which has its own span of time.
+# The column that settings such as `symbols` choose by.
 SERIES_COLUMN = {
     "yields": "maturity_months",
     "macro": "series",
@@ -22,6 +24,14 @@ SERIES_COLUMN = {
 
 def time_column(kind: str) -> str:
     return "bar_end" if kind == "bars" else "date"
+
+
+def series_of(kind: str, rows: pd.DataFrame) -> pd.Series:
+    """Each row's series, as a category that messages can name. Each has its own span of time."""
+    groups = rows.groupby(SERIES_KEYS[kind], observed=True)
+    names = series_names(kind, groups.size().index.to_frame(index=False))
+    codes, distinct = pd.factorize(names)
+    return pd.Series(pd.Categorical.from_codes(codes[groups.ngroup()], distinct), rows.index)
 
 
 def read_rows(

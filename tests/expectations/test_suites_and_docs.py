@@ -7,6 +7,7 @@ from unittest import mock
 import pytest
 
 from expectations.checks import great_expectations
+from expectations.outcomes import expectation_type
 from flows.config_file import SettingsError
 from tests.simulated import write_yields, yields
 
@@ -107,3 +108,11 @@ def test_data_docs_are_built_only_for_what_was_validated(checked):
     write_yields(checked, yields("2010-01"))
     checked.refresh(report=True)
     assert len(set(checked.home.data_docs.parent.iterdir()) & set(before)) == 1
+
+
+def test_every_expectation_is_stored_under_the_librarys_own_name():
+    with great_expectations() as (gx, _):
+        classes = {n: c for n, c in vars(gx.expectations).items() if re.match("Expect[A-Z]", n)}
+    classes = {name: c for name, c in classes.items() if c.expectation_type}  # one is abstract
+    assert len(classes) > 50
+    assert [n for n, c in classes.items() if expectation_type(n) != c.expectation_type] == []

@@ -171,3 +171,29 @@ def test_a_manifest_of_format_1_keeps_the_digest_that_its_database_has(small):
     del document["rolled_back"]
     small.home.manifest.write_text(json.dumps(document))
     assert small.home.read_manifest().digest == content_key(document)
+
+
+def test_a_date_mistyped_into_the_future_does_not_hide_a_dead_feed(project):
+    frame = yields().rename({pd.Timestamp("2009-06-30"): pd.Timestamp("2090-06-30")})
+    write_yields(project, frame)
+    assert "of 2009-12-31" in project.configure(f"{RATES}max_age_days = 45").refresh().failures[0]
+    assert project.value("SELECT status FROM data_health") == "stale"
+    write_yields(project, yields())
+    assert "days old" in project.refresh().failures[0]  # the correction is not blocked
+
+
+def test_gc_leaves_a_damaged_history_for_a_backup_to_restore(project):
+    month(project.configure(RATES), "2009-11")
+    month(project, "2009-12", first="2008")
+    version = project.home.read_manifest().datasets["rates"].version
+    paths = (version.parts_of("yields")[0].path, version.readings[0])
+    backup = {path: (project.home.root / path).read_bytes() for path in paths}
+    for path in backup:
+        (project.home.root / path).write_bytes(b"damaged")
+    for _ in range(2):
+        assert "backup" in project.refresh().failures[0]
+        project.invoke("gc", "--keep", 1)
+    for path, content in backup.items():
+        (project.home.root / path).write_bytes(content)
+    assert project.refresh().failures == []
+    assert project.value("SELECT count(*) FROM yields") == yields().size

@@ -106,6 +106,12 @@ DATASETS = Table(
             nullable=True,
         ),
         Column("max_age_days", "BIGINT", "Its setting of that name", "days", nullable=True),
+        Column(
+            "newest_date",
+            "DATE",
+            "The date that its age is counted from: the last that is not far in the future",
+            nullable=True,
+        ),
     ),
 )
 

@@ -1,16 +1,18 @@
 """Continues the stored history with what the source has now, or blocks the update."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from datetime import UTC, datetime
 
 from expectations import inputs as suites
 from tasks.sources.checking import DatasetChecks
-from tasks.sources.history.joining import Join
+from tasks.sources.history.joining import Join, Joined
 from tasks.sources.history.losses import lost_history
+from tasks.sources.history.macro import has_vintages
 from tasks.sources.history.past import Past, Recollection
 from tasks.sources.history.readings import REQUESTING, SELECTING, Reading, changed_settings
 from tasks.sources.history.splices import disagreement
-from tasks.sources.outline import Outliner
+from tasks.sources.reading.series import listed
 from warehouse.integrity import damage_message, damaged_parts
 from warehouse.manifest import Part, Version
 
@@ -50,16 +52,17 @@ def continued(
     present: Reading,
     code: str,
 ) -> Continued:
-    outliner = checks.outliner
-    alone = Join(name, outliner, (), source).joined()
-    present = present.model_copy(update={"beginning": alone.beginning})
+    outliner, today = checks.outliner, datetime.now(UTC).date()
+    alone = Join(name, outliner, (), source, today)
+    afresh = alone.joined()
     if previous is None:
-        return Continued(alone.parts, [present])
+        return Continued(afresh.parts, [_as_joined(present, alone, afresh)])
 
-    changes = changed_settings(previous.settings, outliner.dataset)
+    changes = set(changed_settings(previous.settings, outliner.dataset))
     trials = []
     for past in Recollection(name, outliner, previous).pasts(present.snapshots, code):
-        trials.append(_try(past, Join(name, outliner, past.parts, source), set(changes)))
+        join = Join(name, outliner, past.parts, source, today, past.beginnings, outliner.run.full)
+        trials.append(_try(past, join, changes))
         if trials[-1].is_sound:
             break
     trial = trials[-1] if trials[-1].is_sound else trials[0]
@@ -68,31 +71,72 @@ def continued(
     stored = previous.parts_of(previous.kind)
     replaces = trial.past.parts if damaged_parts(outliner.run.home, stored) else stored
     if outliner.dataset.history == "mirror":
-        return Continued(alone.parts, [present], replaces)
+        return Continued(afresh.parts, [_as_joined(present, alone, afresh)], replaces)
     joined = trial.join.joined()
-    readings = [
-        *_still_needed(outliner, trial.past, joined.kept_rows, present, set(changes)),
-        present,
-    ]
-    if not joined.kept_rows:
-        return Continued(joined.parts, readings, replaces)
+    is_narrowed = any(outliner.dataset.option(setting) for setting in SELECTING)
+    if not (joined.kept_rows or is_narrowed):  # no earlier reading has anything more to give
+        return Continued(joined.parts, [_as_joined(present, alone, afresh)], replaces)
 
-    first = trial.join.source_days["date"].min()
+    present = _as_joined(present, trial.join, joined)
+    *earlier, last = trial.past.readings
+    if changes or last.is_full or last.extent != present.extent:
+        earlier.append(last)
+    if not joined.kept_rows:
+        return Continued(joined.parts, [*earlier, present], replaces)
     notes = [f"{joined.kept_rows:,} earlier rows kept, which the source no longer has"]
-    doubts = []
-    if changes and trial.join.stored_days["date"].max() < first:
-        doubts.append(
-            f"{', '.join(changes)} changed, and the source shares no date with the rows that are "
-            'kept. If they are other data, set history = "mirror"'
+    doubts = list(_doubts(trial, changes))
+    return Continued(joined.parts, [*earlier, present], replaces, joined.kept_rows, notes, doubts)
+
+
+def _as_joined(reading: Reading, join: Join, joined: Joined) -> Reading:
+    facts = {
+        "read_on": join.read_on,
+        "is_full": join.drops_rows,
+        "beginnings": join.beginnings,
+        "absent": tuple(join.absent),
+        "extent": joined.extent,
+    }
+    return reading.model_copy(update=facts)
+
+
+def _doubts(trial: _Trial, changes: set[str]) -> Iterator[str]:
+    """What to be wary of in an update that keeps rows."""
+    join, kind = trial.join, trial.join.outliner.dataset.kind
+    stored, source = join.stored_days, join.source_days
+    changed = ", ".join(sorted(changes))
+    if changes and not stored["is_in_source"].any():
+        yield (
+            f"{changed} changed, and the source shares no date with the rows that are kept. If "
+            'they are other data, set history = "mirror"'
         )
-    return Continued(joined.parts, readings, replaces, joined.kept_rows, notes, doubts)
+    if changes - REQUESTING and not trial.past.is_read_again:
+        yield f"{changed} changed, and the kept rows could not be read again, so they are as before"
+
+    # Once the source's window has passed a series by, there is nothing more to say of it.
+    is_recent = stored["is_kept"] & (stored["date"] >= source["date"].min())
+    if gone := sorted(set(stored.loc[is_recent, "series"].unique()) & set(join.absent)):
+        renamed = "If a file's new name made a new symbol, set symbol. " * (
+            kind in ("bars", "daily")
+        )
+        if kind != "macro" or not has_vintages(join.outliner.rows(join.source)).all():
+            yield (
+                f"the source no longer has {listed(gone)}, whose stored rows stay. {renamed}To "
+                'drop them, choose the others in the settings, or set history = "mirror"'
+            )
+    if kind == "bars":
+        before, now = stored.loc[stored["is_kept"], "rows"].median(), source["rows"].median()
+        if not 0.5 < before / now < 2:
+            yield f"the kept days have about {before:,.0f} bars each, and the source's {now:,.0f}"
 
 
 def _try(past: Past, join: Join, changes: set[str]) -> _Trial:
     dataset, is_full = join.outliner.dataset, join.outliner.run.full
     # A macro series has as many rows as revisions, so its periods are counted.
     size = len if dataset.kind == "macro" else lambda days: int(days["rows"].sum())
-    shared = join.stored_days[~join.stored_days["is_earlier"]]
+    stored = join.stored_days
+    is_in_span = stored["date"] >= join.source_days["date"].min()
+    is_newly_absent = stored["series"].isin(set(join.absent) - set(past.readings[-1].absent))
+    shared = stored[~stored["is_kept"] | (is_newly_absent & is_in_span)]
     fewer_are_meant = is_full or changes & (REQUESTING - {"source"})
     return _Trial(
         past,
@@ -115,14 +159,3 @@ def _enter(checks: DatasetChecks, trial: _Trial) -> None:
         for part in trial.past.damaged[:1] if keeps else ():
             checks.one(suites.HISTORY_READABLE, damage_message(run.home, part).rstrip("."))
     checks.stop_if_blocked()
-
-
-def _still_needed(
-    outliner: Outliner, past: Past, kept_rows: int, present: Reading, changes: set[str]
-) -> Sequence[Reading]:
-    """The earlier readings that give kept rows, or would if a setting chose more."""
-    is_narrowed = any(outliner.dataset.option(setting) for setting in SELECTING)
-    if not (kept_rows or is_narrowed):
-        return []
-    is_replaced = past.readings[-1].beginning == present.beginning and not changes
-    return past.readings[:-1] if is_replaced else past.readings

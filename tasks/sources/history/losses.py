@@ -1,7 +1,5 @@
 """Finds stored dates that the source should still have, and has not."""
 
-from datetime import UTC, datetime
-
 import numpy as np
 import pandas as pd
 
@@ -15,44 +13,50 @@ def lost_history(join: Join) -> str | None:
     """What is lost, in words. A date or two that are withdrawn are only a revision."""
     kind = join.outliner.dataset.kind
     stored, source = join.stored_days, join.source_days
-    stored = stored[~stored["is_earlier"]]
+    lost = stored[~(stored["is_kept"] | stored["is_in_source"])]
     if kind == "events":  # a schedule may move a date, and drop those that are still to come
-        stored = stored[stored["date"] < pd.Timestamp(datetime.now(UTC).date())]
-        return _lost_span(stored["date"], source["date"], "the dates", is_strict=False)
+        past = lost.loc[lost["date"] < pd.Timestamp(join.read_on), "date"]
+        return _lost_span(past, source["date"], "the dates", is_strict=False)
 
-    last, last_stored = source["date"].max(), join.stored_days["date"].max()
-    if last < last_stored:
-        return f"the last date went back from {last_stored:%Y-%m-%d} to {last:%Y-%m-%d}"
-    lost = _lost_span(stored["date"], source["date"], "the dates", is_strict=True)
-    lost = lost or _lost_of_a_series(kind, stored, source)
-    return lost or (_lost_vintages(join) if kind == "macro" else None)
+    # A date far in the future was a slip, and its correction is no loss.
+    believable = stored["date"] < pd.Timestamp(join.read_on) + pd.Timedelta(days=366)
+    lost = lost[believable[lost.index]]
+    if receded := _receded("the last date", stored.loc[believable, "last"], source["last"]):
+        return receded
+    if kind == "macro":
+        before, now = join.outliner.rows(join.stored), join.outliner.rows(join.source)
+        if now["known_from"].min() > before["known_from"].max() and has_vintages(now).all():
+            return None  # a later vintage takes nothing from the stored ones
+        if vintages := _lost_vintages(before, now):
+            return vintages
+    span = _lost_span(lost["date"], source["date"], "the dates", is_strict=True)
+    return span or _lost_of_a_series(kind, lost, source)
 
 
-def _lost_of_a_series(kind: str, stored: pd.DataFrame, source: pd.DataFrame) -> str | None:
-    """A publisher may give up a maturity or a macro series. A symbol is a source of its own."""
-    is_symbol = kind in ("bars", "daily")
-    key = ["series", "date"]
-    gone = stored[key].merge(source[key], "left", indicator=True).query("_merge == 'left_only'")
-    source_dates = source[source["series"].isin(gone["series"])].groupby("series")["date"]
-    for series, lost in gone.groupby("series")["date"]:
-        label = f"{series:g} months" if kind == "yields" else str(series)
-        if series not in source_dates.groups:
-            if is_symbol:
-                return f"{label} is gone"
-            continue
-        dates = source_dates.get_group(series)
-        if is_symbol and dates.max() < lost.max():
-            return (
-                f"the last date of {label} went back from {lost.max():%Y-%m-%d} to "
-                f"{dates.max():%Y-%m-%d}"
-            )
-        if span := _lost_span(lost, dates, f"the dates of {label}", is_strict=is_symbol):
+def _receded(what: str, stored: pd.Series, source: pd.Series) -> str | None:
+    before, now = stored.max(), source.max()
+    if not now < before:
+        return None
+    form = "%Y-%m-%d %H:%M UTC" if now.date() == before.date() else "%Y-%m-%d"
+    return f"{what} went back from {before:{form}} to {now:{form}}"
+
+
+def _lost_of_a_series(kind: str, lost: pd.DataFrame, source: pd.DataFrame) -> str | None:
+    """A symbol's prices are held to the rules of a whole dataset."""
+    of_series = source[source["series"].isin(lost["series"].unique())].groupby(
+        "series", observed=True
+    )
+    for series, days in lost.groupby("series", observed=True):
+        dates = of_series.get_group(series)["date"]
+        is_prices = kind == "bars" or (kind == "daily" and series.endswith(" close"))
+        if is_prices and (receded := _receded(f"the last date of {series}", days["date"], dates)):
+            return receded
+        if span := _lost_span(days["date"], dates, f"the dates of {series}", is_strict=is_prices):
             return span
     return None
 
 
-def _lost_vintages(join: Join) -> str | None:
-    stored, source = join.outliner.rows(join.stored), join.outliner.rows(join.source)
+def _lost_vintages(stored: pd.DataFrame, source: pd.DataFrame) -> str | None:
     had, has = has_vintages(stored), has_vintages(source)
     if flattened := sorted(set(had.index[had]) & set(has.index[~has])):
         return f"{flattened[0]} had vintages, and has none now"

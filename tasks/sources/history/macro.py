@@ -21,25 +21,24 @@ def has_vintages(rows: pd.DataFrame) -> pd.Series:
     return found.set_axis(found.index.astype(str))
 
 
-def joined_macro(stored: pd.DataFrame, source: pd.DataFrame) -> pd.DataFrame:
+def joined_macro(
+    stored: pd.DataFrame, source: pd.DataFrame, is_earlier_period: pd.Series
+) -> pd.DataFrame:
     """Rows of `macro`; `source` itself if nothing stored comes before it."""
     if stored.empty:
         return source
     series = stored["series"]
     by_series = source.groupby("series", observed=True)
-    first_date = _each(series, by_series["date"].min(), source["date"].min())
     first_vintage = _each(series, by_series["known_from"].min(), source["known_from"].min())
     had_vintages = _each(series, has_vintages(stored), False)
     with_vintages = has_vintages(source)
-    has_them_now = _each(series, with_vintages, False) | (
-        had_vintages & ~series.isin(with_vintages.index) & with_vintages.any()
-    )
+    is_left_out = had_vintages & ~series.isin(with_vintages.index)
+    has_them_now = _each(series, with_vintages, False) | (is_left_out & with_vintages.any())
 
     # An earlier period stood in the stored vintages, and ends with the first that is new.
     last_stored = stored[["known_from", "known_until"]].max().max()
     days = pd.concat([source["known_from"], source["known_until"]])
     first_new = days[days > last_stored].min()
-    is_earlier_period = stored["date"] < first_date
     end = first_vintage.mask(is_earlier_period & had_vintages, first_new).where(has_them_now)
 
     is_kept = is_earlier_period | (had_vintages & has_them_now)
@@ -50,12 +49,16 @@ def joined_macro(stored: pd.DataFrame, source: pd.DataFrame) -> pd.DataFrame:
 
 
 def joined_transforms(
-    stored: pd.DataFrame, source: pd.DataFrame, source_begins: pd.Timestamp
+    stored: pd.DataFrame, source: pd.DataFrame, source_begins: pd.Timestamp, unended: list[str]
 ) -> pd.DataFrame:
-    """Rows of `macro_transforms`: the stored codes until the source gives its own."""
+    """Rows of `macro_transforms`: the stored codes until the source gives its own.
+
+    The series in `unended` are absent from the source and still current, so their codes are too.
+    """
     since = source.groupby("series", observed=True)["known_from"].min()
     end = _each(stored["series"], since, source_begins)
-    kept = _ended(stored, end)[stored["known_from"] < end]
+    end = end.mask(stored["series"].isin(unended))
+    kept = _ended(stored, end)[~(stored["known_from"] >= end)]
     return _together(kept, source, ["series"], "transform") if len(kept) else source
 
 

@@ -1,8 +1,8 @@
 """The stored history, as today's settings and code would have it."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import pandas as pd
 from pydantic import ValidationError
@@ -11,8 +11,8 @@ from expectations.inputs import judge_bounds
 from tasks.errors import UpdateError
 from tasks.sources.history.joining import Join
 from tasks.sources.history.readings import (
+    GENERAL,
     REQUESTING,
-    SELECTING,
     Reading,
     changed_settings,
     readings_of,
@@ -33,7 +33,9 @@ from warehouse.tables.inputs import BARS, MACRO_TRANSFORMS
 class Past:
     parts: Sequence[Part] = ()
     readings: Sequence[Reading] = ()
+    beginnings: Mapping[str, str] = field(default_factory=dict)
     damaged: Sequence[Part] = ()  # stored files that could not be made again
+    is_read_again: bool = False
 
 
 @dataclass(frozen=True)
@@ -55,24 +57,28 @@ class Recollection:
         readings = readings_of(run.home, previous)
         changes = changed_settings(previous.settings, self.outliner.dataset)
         every = {name: value for name, value in changes.items() if name not in REQUESTING}
-        selecting = {name: value for name, value in every.items() if name in SELECTING}
+        general = {name: value for name, value in every.items() if name in GENERAL}
 
         if every or damaged or previous.code != code:
             now, before = ({each.sha256 for each in s} for s in (snapshots, readings[-1].snapshots))
-            choices = [every, selecting] if now >= before else [selecting, every]
-            for choice in choices[: 1 if every == selecting else 2]:
+            # No overlap could show that the earlier files have the new `quote` too.
+            testable = {name: value for name, value in every.items() if name != "quote"}
+            choices = [every, general] if now >= before else [general, testable]
+            for choice in choices[: 1 if choices[0] == choices[1] else 2]:
                 changed = [reading.with_changes(previous.settings, choice) for reading in readings]
-                if (parts := self._replayed(changed)) is not None:
-                    yield Past(self._selected(parts), changed)
+                if past := self._replayed(changed):
+                    yield past
         intact = [part for part in stored if part not in damaged]
-        yield Past(self._selected(intact) if selecting else intact, readings, damaged)
+        parts = self._selected(intact) if general else intact
+        yield Past(parts, readings, readings[-1].beginnings, damaged)
 
-    def _replayed(self, readings: Sequence[Reading]) -> list[Part] | None:
+    def _replayed(self, readings: Sequence[Reading]) -> Past | None:
         """None if a raw copy is lost, or cannot be read so."""
         run = self.outliner.run
         if not all(reading.snapshots for reading in readings):
             return None
         parts: list[Part] = []
+        beginnings: dict[str, str] = {}
         with suppress(UpdateError, ValidationError):
             for reading in readings:
                 dataset = reading.dataset
@@ -88,8 +94,10 @@ class Recollection:
                 staged = stage_all(run, dataset, snapshots)
                 source = Merger(run, self.name, dataset, staged, judge_bounds).merge().parts
                 if any(part.table == dataset.kind for part in source):
-                    parts = Join(self.name, self.outliner, parts, source).joined().parts
-            return parts
+                    when = (reading.read_on, beginnings, reading.is_full)
+                    join = Join(self.name, self.outliner, parts, source, *when)
+                    parts, beginnings = join.joined().parts, join.beginnings
+            return Past(self._selected(parts), readings, beginnings, is_read_again=True)
         return None
 
     def _selected(self, parts: Sequence[Part]) -> list[Part]:

@@ -4,6 +4,7 @@ A version lists its readings, oldest first. Joining each to those before it give
 """
 
 from collections.abc import Mapping, Sequence
+from datetime import date
 from typing import Any
 
 from tasks.runs.run import Run
@@ -16,6 +17,8 @@ from warehouse.memory import read_stored
 
 # Settings that choose among the rows, and so apply to earlier files too.
 SELECTING = {"start", "series", "symbols", "maturities", "releases"}
+# Settings that describe no file in particular, and so do too.
+GENERAL = SELECTING | {"lag_months", "transforms"}
 # Settings that say what was asked of a service, which no later change can alter.
 REQUESTING = {"source", "minutes", "feed", "adjusted"}
 
@@ -25,7 +28,12 @@ class Reading(Stored):
 
     settings: dict[str, Any] = {}  # noqa: RUF012
     snapshots: tuple[Snapshot, ...] = ()
-    beginning: str = ""  # as `Joined` has it
+    # As `Join` and `Joined` have them:
+    read_on: date = date(2000, 1, 1)  # of one that has nothing before it, any day will do
+    is_full: bool = False
+    beginnings: dict[str, str] = {}  # noqa: RUF012
+    absent: tuple[str, ...] = ()
+    extent: str = ""
 
     @property
     def dataset(self) -> Dataset:
@@ -45,7 +53,7 @@ class Reading(Stored):
 
 def changed_settings(before: Mapping[str, Any], dataset: Dataset) -> dict[str, Any]:
     """The new value of each setting that can change which rows a file gives, or what they hold."""
-    ignored = NOT_ABOUT_READING - SELECTING
+    ignored = NOT_ABOUT_READING - GENERAL
     return {
         name: value
         for name, value in dataset.model_dump(mode="json", exclude=ignored).items()

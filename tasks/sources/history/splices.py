@@ -7,7 +7,7 @@ from tasks.sources.evidence import SERIES_KEYS
 from tasks.sources.history.joining import Join
 from tasks.sources.history.macro import has_vintages
 from tasks.sources.revisions import VALUE_COLUMN, series_names
-from tasks.sources.stored import SERIES_COLUMN, time_column
+from tasks.sources.stored import series_of, time_column
 
 # How far two downloads of one series may differ: a yield in points, the others in proportion.
 YIELD_POINTS, PRICE_SHARE, MACRO_SHARE = 0.011, 0.0002, 0.005
@@ -19,7 +19,7 @@ def disagreement(join: Join) -> str | None:
     """The first series with rows to keep of which over half of the shared values differ."""
     kind = join.outliner.dataset.kind
     days = join.stored_days
-    spliced = days.loc[days["is_earlier"], "series"].unique()
+    spliced = list(days.loc[days["is_kept"], "series"].unique())
     if kind == "events" or not (len(spliced) or kind == "macro"):
         return None
     counts = []
@@ -30,7 +30,7 @@ def disagreement(join: Join) -> str | None:
             if kind == "macro":
                 old, new = _comparable_vintages(old, new, spliced)
             else:
-                old = old[old[SERIES_COLUMN[kind]].isin(spliced)]
+                old = old[series_of(kind, old).isin(spliced)]
             if kind == "yields" and (problem := _other_quote(old, new)):
                 return problem
             counts.append(_count_differences(kind, old, new))
@@ -38,7 +38,7 @@ def disagreement(join: Join) -> str | None:
 
 
 def _comparable_vintages(
-    old: pd.DataFrame, new: pd.DataFrame, spliced: np.ndarray
+    old: pd.DataFrame, new: pd.DataFrame, spliced: list[str]
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """What each says of the last stored day. A later vintage may differ as much as it likes."""
     with_vintages = has_vintages(new)

@@ -150,7 +150,7 @@ def test_each_symbol_has_a_window_and_a_last_date_of_its_own(store, tmp_path):
         update(
             store, "bars", pd.concat([stocks(last="2021-04-29", symbols="A"), stocks(symbols="B")])
         )
-    with pytest.raises(UpdateError, match="A is gone"):
+    with pytest.raises(UpdateError, match="rows became"):  # half of all
         update(store, "bars", stocks(symbols="B"))
 
 
@@ -290,3 +290,90 @@ def test_what_the_release_stored_is_kept_when_its_source_rolls_on(project):
     assert project.refresh(only=["rates"]).failures == []
     assert project.value("SELECT count(*) FROM yields") == yields("2010-02").size
     assert project.value("SELECT format_version FROM publication") == FORMAT_VERSION
+
+
+def test_each_field_of_a_symbol_has_its_own_window(store):
+    prices = closes().query("symbol == 'A'")
+    variances = prices.rename(columns={"close": "rv"}).assign(rv=lambda rows: rows["rv"] / 50)
+    store.write("close.csv", prices.to_csv())
+    for window in (variances[:50], variances[30:]):
+        store.write("rv.csv", window.to_csv())
+        rows = store.update("daily", "*.csv")
+    assert rows["field"].value_counts().to_dict() == {"close": 80, "rv": 80}
+
+
+def test_a_series_that_the_source_gives_up_stays_until_full_drops_it(store):
+    frame = curve(80)
+    frame["5Y"] = frame["2Y"] + 0.1
+    update(store, "yields", frame[:60])
+    for _ in range(2):
+        rows = update(store, "yields", frame.drop(columns="30Y"))
+        assert panel(rows)[360].count() == 60
+        assert 'no longer has "360 months", whose stored rows stay' in store.warnings
+        spoil(store, "yields")
+    assert 360 not in panel(store.update("yields", "file.csv", full=True))
+
+
+def test_a_delisted_symbol_keeps_all_its_bars(store):
+    update(store, "bars", stocks(last="2021-03-15"))
+    for full in (True, False, True):
+        rows = update(store, "bars", stocks("2021-02-15", symbols="A"), full=full)
+        assert (rows["symbol"] == "B").sum() == len(stocks(last="2021-03-15", symbols="B"))
+
+
+def test_a_stray_early_date_costs_no_kept_row_and_full_drops_it_once_mended(store):
+    frame = curve(120)
+    update(store, "yields", frame[:60])
+    update(store, "yields", frame[30:90])
+    mistyped = frame[60:].rename({frame.index[100]: frame.index[100] - pd.DateOffset(years=10)})
+    assert len(update(store, "yields", mistyped)) == frame.size
+    assert len(update(store, "yields", frame[60:])) == frame.size + 4
+    assert len(store.update("yields", "file.csv", full=True)) == frame.size
+    update(store, "yields", frame[60:] + 0.001)
+    spoil(store, "yields")
+    assert len(store.update("yields", "file.csv")) == frame.size
+
+
+def test_a_file_of_older_dates_only_adds_to_what_is_kept(store):
+    frame = curve(120)
+    update(store, "yields", frame[20:70])
+    update(store, "yields", frame[60:])
+    store.write("older.csv", frame[:30].to_csv())
+    assert len(store.update("yields", "*.csv")) == frame.size
+    (store.folder / "older.csv").unlink()
+    store.update("yields", "*.csv")
+    spoil(store, "yields")
+    assert len(store.update("yields", "*.csv")) == frame.size
+
+
+def test_a_postponed_event_has_one_date(store):
+    soon = pd.Timestamp.now().normalize() + pd.offsets.BDay(20)
+    for day in (soon, soon + pd.offsets.BDay(5)):
+        rows = store.update("events", store.write("e.csv", f"date,event\n{day:%F},cpi\n"))
+    assert rows["date"].tolist() == [day]
+
+
+def test_a_later_vintage_may_drop_periods_of_a_series(store):
+    store.update("macro", store.write("current.csv", fred_md("2020-01")))
+    shorter = re.sub(r"(\n[1-6]/1/2019,[\d.]+),[\d.]+", r"\1,", fred_md("2020-02"))
+    rows = store.update("macro", store.write("current.csv", shorter))
+    assert rows["known_until"].count() == 6
+
+
+def test_a_new_lag_applies_to_the_kept_rows_too(store, tmp_path):
+    update(store, "macro", economy()[:40])
+    update(store, "macro", economy()[20:50], lag_months=2)
+    rows = update(store, "macro", economy()[30:], lag_months=2)
+    pd.testing.assert_frame_equal(rows, at_once(tmp_path, "macro", economy(), lag_months=2))
+
+
+def test_kept_yields_are_not_relabelled_when_the_files_and_quote_change_together(store):
+    update(store, "yields", curve(80)[:50], quote="par")
+    with pytest.raises(UpdateError, match=f"par yields.*{MIRROR}"):
+        update(store, "yields", curve(80)[50:], quote="zero")
+
+
+def test_bars_cut_within_their_last_day_are_blocked(store):
+    update(store, "bars", stocks(symbols="A"))
+    with pytest.raises(UpdateError, match="from 2021-04-30 20:00 UTC to 2021-04-30 17:30 UTC"):
+        update(store, "bars", stocks(symbols="A")[:-5])
