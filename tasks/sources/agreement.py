@@ -40,6 +40,13 @@ def check_agreement(of_each_file: Iterable[Inferred]) -> list[str]:
             f"{files[0]} has zero yields, and those of {files[1]} are taken as par. If they are "
             'zeros too, set quote = "zero".'
         )
+    for topic, seeming in topics.items():
+        if topic.startswith("units") and len(seeming) > 1:
+            (units, file), (other_units, other_file), *_ = seeming.items()
+            warnings.append(
+                f"{file} seems to be in {units} and {other_file} in {other_units}, but the setting "
+                "units holds for both. If they differ, convert one."
+            )
     if files := both("day and month", "mdy", "dmy"):
         warnings.append(f"{files[0]} has the month first in its dates, and {files[1]} the day.")
     return warnings

@@ -16,7 +16,11 @@ Name = Annotated[str, Field(min_length=1)]
 
 _SERVICE_ONLY = ("base_url", "start", "lookback_days")
 _DOWNLOAD_ONLY = ("requests_per_minute", "timeout_seconds")
-_SECRET = re.compile(r"(api|access|auth|subscription)?[-_]?(key|token|secret|password)", re.I)
+_SECRET = re.compile(
+    r"(.*(api|app|access|auth|client|license|private|registration|secret|subscription|user)[-_]?)?key"
+    r"|.*(token|secret|password|signature|credential)|app_?id|user_?id|auth|pwd|passwd|sig|crumb",
+    re.IGNORECASE,
+)
 _SERVICE_ONLY_BARS = ("minutes", "feed", "adjusted")
 
 
@@ -123,7 +127,7 @@ class Dataset(Section):
         for parts in map(urlsplit, addresses or ()):
             if parts.scheme not in ("http", "https") or not parts.hostname or parts.port == 0:
                 raise ValueError('should be an address such as "https://example.org/rates.csv".')
-            names = [name for name, _ in parse_qsl(parts.query)]
+            names = [name for name, _ in parse_qsl(parts.query.replace(";", "&"))]
             if parts.username or parts.password or any(map(_SECRET.fullmatch, names)):
                 raise ValueError(
                     "should hold no password or key, since settings are published. Download the "

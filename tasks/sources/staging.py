@@ -16,6 +16,7 @@ from tasks.sources.agreement import check_agreement
 from tasks.sources.read import FileReader, Piece
 from tasks.sources.reading.dates import AmbiguousDates
 from tasks.sources.reading.macro import ShiftedVintage
+from tasks.sources.reading.reader import OtherUnits
 from tasks.sources.settings import Dataset
 from tasks.sources.snapshots import Snapshot
 from tasks.sources.vintages import TRANSFORM_DAY, Fold, Vintages
@@ -65,15 +66,21 @@ def stage_all(run: Run, dataset: Dataset, snapshots: Sequence[Snapshot]) -> list
     known_order = "mdy" if dataset.source in _MONTH_FIRST else None
     staged: dict[int, Staged] = {}
     ambiguous: dict[int, AmbiguousDates] = {}
+    in_other_units: list[OtherUnits] = []
     for number, snapshot in enumerate(snapshots):
         try:
             staged[number] = _once(run, dataset, snapshot, known_order)
         except AmbiguousDates as error:
             ambiguous[number] = error
+        except OtherUnits as error:
+            in_other_units.append(error)
         except ShiftedVintage as error:
             staged[number] = Staged(warnings=(f"Left out: {error}",))
             if len(staged) == len(snapshots) and not any(s.rows_read for s in staged.values()):
                 raise
+    if in_other_units:
+        in_percent = [snapshots[number].name for number, each in staged.items() if each.rows_read]
+        raise _about_units(in_other_units[0], in_percent)
     # A file of a few days may not show its order of day and month, where its siblings do.
     orders = {order for each in staged.values() for order in each.inferred.get("day and month", ())}
     for number, refusal in ambiguous.items():
@@ -93,6 +100,15 @@ def stage_all(run: Run, dataset: Dataset, snapshots: Sequence[Snapshot]) -> list
         "notes": (*_notes_on_the_end(run.home, dataset, files), *files[-1].notes),
     }
     return [*files[:-1], files[-1].model_copy(update=of_all)]
+
+
+def _about_units(refusal: OtherUnits, in_percent: list[str]) -> UpdateError:
+    if not in_percent:
+        return refusal
+    return UpdateError(
+        f"{refusal} That holds for every file, and {in_percent[0]} seems to be in percent: if the "
+        "two differ, convert one instead."
+    )
 
 
 def _notes_on_the_end(home: Home, dataset: Dataset, files: list[Staged]) -> list[str]:

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from tasks.sources.reading.maturities import is_real
+from tasks.sources.reading.maturities import is_real, quote_in
 from tasks.sources.reading.reader import Reader
 from tasks.sources.reading.series import Series
 from tasks.sources.reading.table import key
@@ -13,7 +13,7 @@ _SAYS_YIELDS = re.compile(r"(^|_)(yields?|spot|zeros?|par)(_|$)")
 _SAYS_OTHER = re.compile(r"(^|_)(forwards?|fwds?|break_?evens?|term_premi(um|a)|spreads?)(_|$)")
 _SAYS_INFLATION = re.compile(r"(implied|expected)_inflation|inflation_(spot|curve|compensation)")
 _SAYS_REAL = re.compile(
-    r"(^|_)(tips|dfii\d+|linkers?|(index|inflation)_(linked|indexed)|glc_real|real$"
+    r"(^|_)(tips|dfii\d+|linkers?|(index|inflation)_(linked|indexed|protected)|glc_real|real$"
     r"|real_(yields?|rates?|curve|spot|zeros?|interest|\d+y))(_|$)"
 )
 # The Treasury's real curve says so nowhere. It begins at five years, and its "YR" is upper case.
@@ -27,7 +27,19 @@ def _headings(reader: Reader) -> list[str]:
     return [text for text in texts if text and len(text.split()) <= 12]
 
 
-def require_yields(reader: Reader) -> None:
+def _subtitles(reader: Reader) -> list[str]:
+    """The next few lines that are short and stand alone."""
+    lines = [list(filter(None, row)) for row in reader.table.preamble[1:4]]
+    return [cells[0] for cells in lines if len(cells) == 1 and len(cells[0].split()) <= 12]
+
+
+def names_no_yield(text: str) -> bool:
+    """Whether a title or a file's name speaks of forwards, spreads or the like, and not yields."""
+    is_other = _SAYS_OTHER.search(key(text)) and not _SAYS_YIELDS.search(key(text))
+    return bool(is_other or _SAYS_INFLATION.search(key(text)))
+
+
+def require_yields(reader: Reader, series: Sequence[Series]) -> None:
     """Columns of maturities hold no yields under a title such as "UK nominal forward curve"."""
     headings = _headings(reader)
     says_yields = any(_SAYS_YIELDS.search(key(heading)) for heading in headings)
@@ -38,6 +50,12 @@ def require_yields(reader: Reader) -> None:
                 f'"{heading}" is not a curve of yields. Choose another with sheet or member; or, '
                 "if it is one, name its maturities in columns."
             )
+    # A file's name and its later lines are weaker evidence, and yield to a column's own words.
+    labels = [key(label) for one in series for label in one.labels]
+    if says_yields or quote_in(labels) or any(map(_SAYS_YIELDS.search, labels)):
+        return
+    for text in filter(names_no_yield, [*_subtitles(reader), reader.stem]):
+        reader.warn(f'its columns are taken as yields, although it says "{text}".')
 
 
 def note_real_or_nominal(reader: Reader, series: Sequence[Series]) -> None:
@@ -59,5 +77,5 @@ def _is_all_real(reader: Reader) -> bool:
         return reader.dataset.source == "treasury-real"
     if len(names) > 3 and names == _TREASURY_REAL[: len(names)]:
         return True
-    headings = [key(text) for text in (*_headings(reader), reader.stem)]
+    headings = [key(text) for text in (*_headings(reader), *_subtitles(reader), reader.stem)]
     return any(_SAYS_REAL.search(text) and "nominal" not in text for text in headings)

@@ -15,7 +15,7 @@ from tasks.sources.reading.prices import (
     symbol_column,
     warn_if_too_large,
 )
-from tasks.sources.reading.reader import Reader
+from tasks.sources.reading.reader import OtherUnits, Reader
 from tasks.sources.reading.series import (
     VALUE_NAMES,
     Series,
@@ -48,6 +48,7 @@ def read_daily(reader: Reader, dataset: DailyDataset) -> pd.DataFrame:
     body = reader.whole()
     days = days_of(reader, body)
     symbols = symbol_column(reader)
+    _require_one_stock_a_ticker(reader, body, symbols)
     _require_one_row_a_day(reader, body, days)
     names = reader.role("field", ("field", "measure", "variable"))
     value = reader.role("value", VALUE_NAMES)
@@ -80,6 +81,22 @@ def read_daily(reader: Reader, dataset: DailyDataset) -> pd.DataFrame:
     reader.note(f"symbol {listed(list(rows['symbol'].unique()))}")
     reader.note(f"fields {listed(list(rows['field'].unique()), 20)}")
     return rows.assign(value=_in_percent(reader, dataset, rows), origin="")
+
+
+def _require_one_stock_a_ticker(reader: Reader, body: Body, symbols: int | None) -> None:
+    """CRSP gives one ticker to a company's classes of shares, and later to other companies."""
+    permnos = reader.table.find(["permno"])
+    if symbols is None or permnos is None or "symbol" in reader.mapped:
+        return
+    tickers = body.text(symbols).to_pandas()
+    wanted = reader.dataset.option("symbols")
+    is_wanted = tickers.isin(wanted) if wanted else tickers != ""
+    stocks = body.text(permnos).to_pandas()[is_wanted].groupby(tickers[is_wanted]).nunique()
+    if (stocks > 1).any():
+        raise reader.refuse(
+            f'"{stocks.idxmax()}" is the ticker of {stocks.max()} securities. Tell them apart '
+            f'with columns = {{ symbol = "{reader.table.names[permnos]}" }}.'
+        )
 
 
 def _require_one_row_a_day(reader: Reader, body: Body, days: Times) -> None:
@@ -164,9 +181,10 @@ def _is_the_return(field: Field, fields: list[Field]) -> bool:
 
 
 def _by_crsps_conventions(reader: Reader, rows: pd.DataFrame) -> pd.DataFrame:
-    """A minus marks a midpoint of bid and ask. Prices of 0 and returns of -44 to -99 are none."""
-    is_price = rows["field"].isin(_LEVELS)
-    is_code = rows["field"].isin(["return", "retx"]) & rows["value"].isin(range(-99, -43, 11))
+    """A minus marks a midpoint of bid and ask. Prices of 0 and codes of -44 to -99 are none."""
+    is_price = rows["field"].isin([*_LEVELS, "bidlo", "askhi", "altprc"])
+    has_codes = rows["field"].isin(["return", "retx", "dlret", "dlretx", "volume"])
+    is_code = has_codes & rows["value"].isin(range(-99, -43, 11))
     is_letter = rows["problem"].astype("str").str.contains(r': "[A-E]" is not a number$')
     if (is_price & (rows["value"] < 0)).any():
         reader.note("negative prices taken as CRSP's midpoints")
@@ -233,14 +251,16 @@ def _in_percent(reader: Reader, dataset: DailyDataset, rows: pd.DataFrame) -> pd
         if scale == 1e8:  # publishers scale quarticity as they please, and any scale serves
             scale = scale if dataset.units == "decimal" and typical < 1e-5 else 1
         elif scale > 1 and dataset.units is None and typical < least and field != "rj":
-            raise reader.refuse(
-                f'"{field}" is around {typical:.3g}, which looks like decimals. Set units = '
-                '"decimal"; or units = "percent" if it is right.'
+            raise OtherUnits(
+                f'{reader.name}: "{field}" is around {typical:.3g}, which looks like decimals. Set '
+                'units = "decimal"; or units = "percent" if it is right.'
             )
         elif scale > 1 and dataset.units == "decimal" and typical > most:
             raise reader.refuse(
                 f'units = "decimal", but "{field}" is around {typical:.3g}. Remove the setting.'
             )
+        if dataset.units and scale in (100, 1e4) and field != "rj" and pd.notna(typical):
+            reader.infer(f"units of {field}", "decimals" if typical < least else "percent")
         if dataset.units == "decimal" and scale > 1:
             scales[field] = scale
         elif (

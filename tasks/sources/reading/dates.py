@@ -15,6 +15,7 @@ from tasks.errors import UpdateError
 from tasks.sources.reading.clocks import NAT, UNIT, Stamps, Times, at_time, clock_text, since_1970
 from tasks.sources.reading.grid import Flags, as_text, matches
 from tasks.sources.reading.numbers import parse_numbers
+from tasks.sources.reading.periods import as_quarters, refuse_fiscal_years, shortest_period
 
 FIRST_YEAR, LAST_YEAR = 1700, 2200
 
@@ -61,7 +62,6 @@ _MONTH_NAMES = (
 )
 _ERAS = {"m": 1867, "t": 1911, "s": 1925, "h": 1988, "r": 2018}
 _ERAS |= {"明治": 1867, "大正": 1911, "昭和": 1925, "平成": 1988, "令和": 2018}
-_NO_DAY = re.compile(r"[Qq]?\d\d?[-/ Qq]+\d{4}|\d{4}\D+\d?\d?月?|\D+\d{2,4}")
 _QUARTER = re.compile(r"(?=.*?(\d{4}))(?:\d{4}\W?q([1-4])|q([1-4])\W?\d{4}|([1-4])q.*)")
 _ORDER_NAMES = {"mdy": "month first", "dmy": "day first", "ymd": "year first"}
 
@@ -128,8 +128,8 @@ class DateReader:
     def _days(self, texts: list[str]) -> Times:
         readings = [_readings(text) for text in texts]
         read = [text for text, reading in zip(texts, readings, strict=True) if reading]
-        if read and all(_NO_DAY.fullmatch(text) for text in read):
-            self.period_months = 3 if re.search(r"\dq|q\d", read[0], re.IGNORECASE) else 1
+        refuse_fiscal_years(texts, self.place)
+        self.period_months = shortest_period(read) or self.period_months
         unsettled = {t: r for t, r in zip(texts, readings, strict=True) if r and "" not in r}
         self._refuse_half_converted([r[""] for r in readings if "" in r], unsettled)
         order = self._choose_order(unsettled) if unsettled else ""
@@ -197,6 +197,13 @@ class DateReader:
                     self._note(f"dates as {name}")
                     self.period_months = int(digits == 6)
                     return _naive(times)
+        known = numbers[np.isfinite(numbers)]
+        if 19000 < size < 21000 and np.isin(known % 10, (1, 2, 3, 4)).all():
+            months = from_parts(numbers // 10, numbers % 10, np.ones_like(numbers))
+            if (quarters := as_quarters(months)) is not None:
+                self._note("dates as a year and its quarter, YYYYQ")
+                self.period_months = 3
+                return _naive(quarters)
         sample = as_text(column[:1000])
         is_padded = matches(sample, r"0\d+").any()
         if size < 1e5 and not is_padded:

@@ -18,6 +18,7 @@ from tasks.sources.reading.dates import month_number
 from tasks.sources.reading.grid import as_text
 from tasks.sources.reading.layout import NoTable, find_tables
 from tasks.sources.reading.numbers import MISSING, NUMERIC
+from tasks.sources.reading.periods import refuse_a_wrapped_year
 from tasks.sources.reading.replies import Document, read_json, read_xml
 from tasks.sources.reading.table import Body, Table, joined, key, share_matching, unnamed
 from tasks.sources.reading.text import detect_encoding, text_grid
@@ -25,6 +26,7 @@ from tasks.sources.reading.workbook import sheet_grids
 from tasks.sources.settings import Dataset
 
 BATCH_CELLS = 3_000_000
+FEWEST_MONTHS = 3  # of columns beside years, such as "Mar,Jun,Sep,Dec"
 _WORKBOOK_STARTS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _MATURITIES_SAID = re.compile(r"\b(maturities|tenors)\b|(^|\| )(maturity|years:|months:)", re.I)
 _WEB_PAGE = re.compile(r"<(!doctype html|html|head|body|table)\b", re.IGNORECASE)
@@ -45,36 +47,40 @@ def _is_by_year(table: Table) -> bool:
     return any(share_matching(cells, r"\d{4}") > 0.9 for cells in years)
 
 
-def _numbered(table: Table, pattern: str, count: int) -> list[int]:
+def _numbered(table: Table, pattern: str, count: int) -> dict[int, int]:
     """The columns that are numbered 1 to `count` beside years, if none has another number."""
     found = {n: re.fullmatch(pattern, key(label)) for n, label in enumerate(table.names[:20])}
     numbered = sorted((int(number[1]), column) for column, number in found.items() if number)
     if [number for number, _ in numbered] != list(range(1, count + 1)) or not _is_by_year(table):
-        return []
-    return [column for _, column in numbered]
+        return {}
+    return dict(numbered)
 
 
-def _period_columns(table: Table, dataset: Dataset) -> list[int]:
-    """The columns of a year's twelve months or four quarters, in order; or none."""
-    months = [month_number(label) for label in table.names[:20]]
-    if set(range(1, 13)) <= set(months):
-        return [months.index(month) for month in range(1, 13)]
+def _period_columns(table: Table, name: str, dataset: Dataset) -> tuple[str, dict[int, int]]:
+    """Whether a year's columns are each a month or a quarter, and the column of each number."""
+    numbers = [month_number(label) for label in table.names[:20]]
+    months = {month: numbers.index(month) for month in numbers if month}
+    if len(months) == 12 or (len(months) >= FEWEST_MONTHS and _is_by_year(table)):
+        refuse_a_wrapped_year(list(months), name)
+        return "month", dict(sorted(months.items()))
     if dataset.option("maturity_unit") or _MATURITIES_SAID.search(table.title):
-        return []
-    return _numbered(table, r"m?(\d+)月?", 12) or _numbered(table, r"q(?:tr|uarter)?_?(\d)", 4)
+        return "month", {}
+    if months := _numbered(table, r"m?(\d+)月?", 12):
+        return "month", months
+    return "quarter", _numbered(table, r"q(?:tr|uarter)?_?(\d)", 4)
 
 
 def _with_months_down(table: Table, name: str, dataset: Dataset) -> Table:
     """A row for each year and a column for each month or quarter, as one column of values."""
-    if not (periods := _period_columns(table, dataset)):
+    period, periods = _period_columns(table, name, dataset)
+    if not periods:
         return table
-    period = "month" if len(periods) == 12 else "quarter"
     table.notes.append(f"a column for each {period}")
     body, years = joined(table.bodies, name), table.date_column or 0
     columns = [
         pa.concat_arrays([as_text(body.columns[years])] * len(periods)),
-        pa.array(np.arange(1, len(periods) + 1).repeat(len(body))),
-        pa.concat_arrays([as_text(body.columns[column]) for column in periods]),
+        pa.array(np.repeat(list(periods), len(body))),
+        pa.concat_arrays([as_text(body.columns[column]) for column in periods.values()]),
     ]
     names = ["year", period, "value"]
     if len(body.text(years).unique()) < len(body):  # several series, which some text tells apart

@@ -25,7 +25,7 @@ SAMPLE_CELLS = 4000
 MOST_ROWS_ABOVE = 2000
 
 _ID_ROWS = re.compile(
-    r"series_?(id|code|key)?|mnemonic|code|id|field|price|attributes|years|months"
+    r"series_?(id|code|key)?|mnemonic|cdid|code|id|field|price|attributes|years|months"
 )
 
 
@@ -42,7 +42,7 @@ def find_tables(grid: Grid, name: str) -> list[Table]:
         raise limits.too_many(name, "columns", limits.COLUMNS)
     sample = _sample(rows)
     is_date = is_text_date(sample.cells)
-    years = find_years_across(rows, sample, is_date)
+    years = find_years_across(rows, sample, is_date, name)
     if years or _dates_run_across(sample, is_date):
         cells = without_flags(_all_cells(rows, grid, name))
         if grid.ends_abruptly and seems_cut_off(pa.array(cells[-1])):
@@ -107,6 +107,9 @@ def _anchor(sample: Rows, is_date: Flags, name: str) -> Anchor:
         shown = ", ".join(cell for cell in sample.row(len(sample) - 1) if cell)[:80]
         raise NoTable(f'{name} has no rows with a date. Its last row is "{shown}".')
     is_name = np.array([key(cell) in DATE_NAMES for cell in sample.cells[:2000].to_pylist()])
+    # In "Frequency,Month,Month" the months name no column.
+    is_frequency = matches(sample.column(0, np.arange(len(sample))), r"frequency:?|periodicity:?")
+    is_name &= ~is_frequency[sample.row_of_cell[:2000]]
     named = np.isin(np.arange(width), columns[:2000][is_name])
     by_text, by_number = text >= 0.5 * best, numeric + text >= 0.7 * best
     named_numbers = named
@@ -241,7 +244,7 @@ def _split_above(
         labelled = {n for n, cell in enumerate(row) if not NO_LABEL.fullmatch(cell)}
         covers = len(labelled & value_columns) >= max(1, 0.4 * len(value_columns))
         names_groups = bool(header) and len(labelled - {0}) > 1 and len(row) == len(header[-1])
-        names_dates = is_header(row, date_column) and not has_date_name
+        names_dates = _names_dates(row, date_column) and not has_date_name
         lacks_corner = len(above) == len(row) == len(value_columns) == len(labelled) == 1
         if not closed and (covers or names_groups or names_dates or lacks_corner):
             header.append(row)
@@ -252,6 +255,16 @@ def _split_above(
             is_break = not any(row) and not awaits_names and not has_ids
             closed |= has_labels and (has_date_name or is_break)
     return header[::-1], preamble[::-1]
+
+
+def _names_dates(row: list[str], date_column: int) -> bool:
+    """Not so the ONS's "Release date,17-01-2024", which is about the series below it."""
+    if not is_header(row, date_column):
+        return False
+    others = [cell for cell in row[date_column + 1 :] if cell]
+    if key(row[date_column]) != "release_date" or not others:
+        return True
+    return not is_text_date(pa.array(others)).all()
 
 
 def _uncommented(row: list[str]) -> list[str]:
@@ -275,14 +288,15 @@ def _names_row(header: list[list[str]], date_column: int) -> list[str]:
     def rank(row: list[str]) -> tuple[bool, int, int]:
         corner = key(row[date_column]) if len(row) > date_column else ""
         others = {cell for n, cell in enumerate(row) if cell and n != date_column}
-        kind = 3 if corner in DATE_NAMES else 2 if _ID_ROWS.fullmatch(corner) else int(not corner)
+        is_ids = _ID_ROWS.fullmatch(corner)
+        kind = 3 if _names_dates(row, date_column) else 2 if is_ids else int(not corner)
         return bool(others), kind, len(others)
 
     if not header:
         return []
     names = list(max(header, key=rank))
     for row in header:  # pandas writes the name of the dates on a row of its own
-        if is_header(row, date_column) and len(names) > date_column:
+        if _names_dates(row, date_column) and len(names) > date_column:
             names[date_column] = row[date_column]
     return names
 

@@ -24,6 +24,7 @@ _RANGE = re.compile(
     rf"\d\d?[ _-]?({_ANY_UNIT})"
     rf"|\b(over|under|above|up to|more than)[ ._]\d|\d ?({_ANY_UNIT})?\+"
     rf"|(?<![-=])[<>≤≥]=? ?\d\d? ?({_ANY_UNIT})(?![a-z])"
+    r"|(?<![a-z])(last|past|previous|next)[ _-]\d+[ _-]?(years|months|weeks|days)(?![a-z])"
     # Forwards, as 5y5y, 3m3m, 6m1y and 1y 1y. Only years and then months can be one maturity.
     r"|\dy\d+y|\d(y[ _]\d+y|[mw][ _]?\d+[ymw]|y1[2-9]m)(?![a-z])"
 )
@@ -42,6 +43,9 @@ _IDS = (
     (r"(?:svenp?y|acmy|threefy|tipsp?y|dfii|[dw]?gs|fcmygbag|riflgfcy)(\d+)[d]?(?![\da-z])", 12),
     (r"(?:riflgfcm|riflgfsm|dtb|w?tb)(\d+)(?:ms)?(?![\da-z])", 1),
     (r"zc(\d+)yr", 0.12),
+    (r"fzcy(\d+)d?$", 0.12),
+    (r"[a-z]{2}(\d+)yt(?:ip)?=", 12),
+    (r"[a-z]{2}(\d+)mt=", 1),
     (r"(?<=\.)r(\d\d)xx", 12),
     (r"(?<=\.)r(\d\d5)x", 1.2),
 )
@@ -54,19 +58,21 @@ _FIXED_IDS = (
 )
 _NOT_A_YIELD = re.compile(
     r"(?<![a-z])(forwards?|fwds?|spreads?|premi(um|a)|flags?|status|change|chg|volume|returns?"
-    r"|break-?even|duration|minus|volatility|std|stdev|lag(ged)?|diff(erence)?"
-    r"|bkeven\w+|tips\d?f\d+|threef(ytp|f)\w+"
+    r"|break[-_ ]?evens?|bei|cds|duration|minus|volatility|std|stdev|lag(ged)?|diff(erence)?"
+    r"|bkeven\w+|fzc[fd]\d+d?|tips\d?f\d+|threef(ytp|f)\w+"
     r"|if_\d+[ym]|sven1?f\d+|acm(tp|rny)\d+|t\d+yi[ef]\w*|t\d+y\w+)(?![a-z])"
     r"|display"
 )
 _REAL = re.compile(
     r"(?<![a-z])(real(?![ _-]?time)|indexed|index-linked|inflation|tips\w*|dfii\d+|rrb"
+    r"|real(yields?|rates?|zins\w*)|r[ée]el(le)?s?|reale?s|linkers?|ilbs?|oat[e€]?i|jgbi|btp[e€]i"
+    r"|inflationsindexiert\w*|indexée?s?|usggt\d+y|[a-z]{2}\d+ytip"
     r"|tc_\d+year|iu[dma]a?[sml]r(py|zc))(?![a-z])"
 )
 _QUOTES = {
     "discount": r"discount basis|bank discount|^(dtb|w?tb)\d|riflgfs|\^irx",
     "par": r"svenpy|tipspy|(?<![a-z])par(?![a-z])|(?<![a-z])py_\d|npy$|constant maturity|\.zar\.",
-    "zero": r"sveny|tipsy|acmy|threefy|zc\d+yr|nzc$|^(term structure|zinsstruktur).*svensson"
+    "zero": r"sveny|tipsy|acmy|threefy|fzcy\d|zc\d+yr|nzc$|^(term structure|zinsstruktur).*svensson"
     r"|(?<![a-z])(zero|spot|sr_\d|zst(?![a-z]))",
 }
 

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Collection, Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import chain
 
@@ -31,6 +31,7 @@ from tasks.sources.reading.numbers import (
     parse_numbers,
     points_may_group,
 )
+from tasks.sources.reading.periods import ROMAN_QUARTERS, as_quarters, with_years_filled
 from tasks.sources.reading.table import DATE_NAMES, Body, Table, joined, key, share_matching
 from tasks.sources.settings import Dataset
 
@@ -45,6 +46,10 @@ _PART_NAMES = (
     ("month", "mm", "mo", "monat", "period"),
     ("day", "dd", "tag"),
 )
+
+
+class OtherUnits(UpdateError):
+    """The values are not in percent. The setting helps only if the other files are alike."""
 
 
 @dataclass
@@ -165,10 +170,11 @@ class Reader:
         day, clock, parts = self._date_layout
         is_quarterly = bool(parts) and (
             key(self.table.names[parts[1]]) == "quarter"
-            or share_matching(body.columns[parts[1]], r"q\d+") > 0.5
+            or share_matching(body.columns[parts[1]], r"q\d+|i{1,3}|iv") > 0.5
         )
         if parts:
             year, *rest = (self._date_part(body, column) for column in parts)
+            year = with_years_filled(year, rest[0], flags(pc.equal(body.text(parts[0]), "")))
             if is_quarterly:
                 rest[0] = 3 * rest[0] - 2
             times = from_parts(year, rest[0], rest[1] if len(rest) > 1 else np.ones_like(year))
@@ -178,9 +184,20 @@ class Reader:
         stamps = self.dates.read(cells, None if clock is None else body.columns[clock])
         if len(parts) == 2:
             self.dates.period_months = 3 if is_quarterly else 1
+        if self.dates.period_months == 1:
+            stamps = self._quarters_if_numbered(stamps, body.text(parts[1] if parts else day))
         if self.dates.inferred_order:
             self.infer("day and month", self.dates.inferred_order)
         return stamps
+
+    def _quarters_if_numbered(self, stamps: Stamps, labels: pa.Array) -> Stamps:
+        """In "2019:4" before "2020:1" the 4 is no April."""
+        quarters = as_quarters(stamps.wall)
+        if quarters is None or matches(labels, r".*[a-z月월].*").any():
+            return stamps
+        self.warn("each year has the periods 1 to 4 only, which are taken as quarters.")
+        self.dates.period_months = 3
+        return replace(stamps, wall=quarters)
 
     def numbers(self, cells: pa.Array) -> Numbers:
         return parse_numbers(cells, self._decimal_mark if pa.types.is_string(cells.type) else ".")
@@ -235,7 +252,7 @@ class Reader:
 
     def _date_part(self, body: Body, column: int) -> np.ndarray:
         texts = body.text(column).to_pylist()
-        digits = (text.lstrip("MmQq") for text in texts)
+        digits = (str(ROMAN_QUARTERS.get(text.lower(), text.lstrip("MmQq"))) for text in texts)
         numbers = [
             float(number) if number.isdecimal() else month_number(text) or np.nan
             for text, number in zip(texts, digits, strict=True)

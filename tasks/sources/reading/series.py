@@ -10,6 +10,7 @@ import pandas as pd
 from tasks.sources.reading import limits
 from tasks.sources.reading.clocks import Times
 from tasks.sources.reading.grid import Ints
+from tasks.sources.reading.periods import is_summary_of_others
 from tasks.sources.reading.reader import Reader
 from tasks.sources.reading.table import Body, key
 
@@ -170,7 +171,18 @@ def melt(reader: Reader, body: Body, days: Times, series: Sequence[Series]) -> p
         problems[n] = body.faults[lines[n]]
     signed = np.concatenate([numbers[one.column].has_percent_sign[rows] for one, rows in pairs])
     columns = {"which": which, "date": days[place], "value": values, "row": lines, "place": place}
-    return pd.DataFrame(columns | {"signed": signed, "problem": pd.Series(problems, dtype=object)})
+    rows = pd.DataFrame(columns | {"signed": signed, "problem": pd.Series(problems, dtype=object)})
+    return _of_the_shortest_periods(reader, body, rows)
+
+
+def _of_the_shortest_periods(reader: Reader, body: Body, rows: pd.DataFrame) -> pd.DataFrame:
+    if not reader.dates.period_months or len(reader.date_columns) > 1:
+        return rows
+    is_summary = is_summary_of_others(rows, body.text(reader.date_columns[0]))
+    if not is_summary.any():
+        return rows
+    reader.note("years and quarters left out where a series has shorter periods")
+    return rows[~is_summary].reset_index(drop=True)
 
 
 def without_marks_for_missing(reader: Reader, rows: pd.DataFrame) -> pd.DataFrame:

@@ -6,17 +6,22 @@ Aruba,ABW,FP.CPI.TOTL,74.8,77.3,80.1
 
 import re
 from dataclasses import dataclass
+from itertools import zip_longest
 
 import numpy as np
 
+from tasks.errors import UpdateError
+from tasks.sources.reading.dates import month_number
 from tasks.sources.reading.grid import Flags, Rows
 from tasks.sources.reading.numbers import NUMERIC
+from tasks.sources.reading.periods import ROMAN_QUARTERS, refuse_a_wrapped_year
 from tasks.sources.reading.table import key
 
 FEWEST_YEARS = 3
 MOST_ROWS_ABOVE = 30
 
-_YEAR = re.compile(r"(?:yr|[xy])?((?:1[7-9]|20)\d\d)(?: \[yr\d{4}\])?", re.IGNORECASE)
+_MARK = r" ?[(\[]?(?:[pref]|\*+)[)\]]?"  # provisional, revised, estimated or forecast
+_YEAR = re.compile(rf"(?:yr|[xy])?((?:1[7-9]|20)\d\d)(?: \[yr\d{{4}}\]|{_MARK})?", re.IGNORECASE)
 _NUMBER = re.compile(NUMERIC, re.IGNORECASE)
 _EUROSTAT_CORNER = re.compile(r"\\time(_period)?$", re.IGNORECASE)
 _FLAGGED = re.compile(r"(:|-?[\d.]+) [a-z]{1,3}")
@@ -25,10 +30,11 @@ _FLAGGED = re.compile(r"(:|-?[\d.]+) [a-z]{1,3}")
 @dataclass(frozen=True)
 class YearsAcross:
     row: int
-    years: dict[int, str]  # by column
+    years: dict[int, str]  # by column; or their quarters or months, as 2019Q1 and 2019M01
+    has_periods: bool = False  # the next row has the quarters or months
 
 
-def find_years_across(rows: Rows, sample: Rows, is_date: Flags) -> YearsAcross | None:
+def find_years_across(rows: Rows, sample: Rows, is_date: Flags, name: str) -> YearsAcross | None:
     """The row that has words, and nothing numeric but a run of years."""
     if np.bincount(sample.column_of_cell[is_date], minlength=1).max() > 1:
         return None
@@ -37,17 +43,64 @@ def find_years_across(rows: Rows, sample: Rows, is_date: Flags) -> YearsAcross |
         years = {n: found[1] for n, cell in enumerate(cells) if (found := _YEAR.fullmatch(cell))}
         if any(_NUMBER.fullmatch(cell) for n, cell in enumerate(cells) if n not in years):
             continue
+        if years and (periods := _periods_under(years, rows.row(number + 1))):
+            for year in set(years.values()):
+                own = [int(p[5:]) for p in periods.values() if p.startswith(f"{year}M")]
+                refuse_a_wrapped_year(own, name)
+            return YearsAcross(number, periods, has_periods=True)
         steps = np.diff(sorted(map(int, years.values())))
         is_a_run = len(years) >= FEWEST_YEARS and steps.all() and np.median(steps) in (1, 5, 10)
         if is_a_run and (min(years) > 0 or len(years) < sum(map(bool, cells))):
+            _require_one_column_each(years, rows.row(number + 1), name)
             return YearsAcross(number, years)
     return None
 
 
+def _require_one_column_each(years: dict[int, str], below: list[str], name: str) -> None:
+    """A year over "H1" and "H2", or over "Men" and "Women", is not its first column."""
+    words = {n for n, cell in enumerate(below) if cell and not _NUMBER.fullmatch(cell)}
+    between = set(range(min(years), max(years))) - set(years)
+    if set(years) <= words and words & between:
+        first = min(years)
+        raise UpdateError(
+            f'{name}: {years[first]} stands over several columns ("{below[first]}", '
+            f'"{below[min(words & between)]}"), which are not its months or quarters. Give each '
+            "column a date, and each series a row."
+        )
+
+
+def _periods_under(years: dict[int, str], below: list[str]) -> dict[int, str]:
+    """By column, where each year stands over its first quarter or month, or over all of them.
+
+    ,2019,,,,2020
+    Item,Q1,Q2,Q3,Q4,Q1
+    """
+    periods, year = {}, ""
+    for column in range(min(years), len(below)):
+        year = years.get(column, year)
+        if period := _period(below[column]):
+            periods[column] = year + period
+    is_whole = len(set(periods.values())) == len(periods) > 1 and set(years) <= set(periods)
+    return periods if is_whole and not any(map(_period, below[: min(years)])) else {}
+
+
+def _period(label: str) -> str | None:
+    text = key(re.sub(rf"(?<=\d){_MARK}$|\*+$| [(\[]?[pref][)\]]?$", "", label))
+    if found := re.fullmatch(r"(?:q|qtr|quarter|t)_?([1-4])|([1-4])_?q", text):
+        return f"Q{found[1] or found[2]}"
+    if text in ROMAN_QUARTERS:
+        return f"Q{ROMAN_QUARTERS[text]}"
+    numbered = re.fullmatch(r"m(0?[1-9]|1[0-2])", text)
+    month = int(numbered[1]) if numbered else month_number(text)
+    return f"M{month:02}" if month else None
+
+
 def with_years_down(cells: list[list[str]], across: YearsAcross) -> list[list[str]]:
     """The same table with a column for each series, under a row of their names."""
-    heading = cells[across.row]
-    padded = (row + [""] * (len(heading) - len(row)) for row in cells[across.row + 1 :])
+    first = across.row + 1 + across.has_periods
+    header = zip_longest(*cells[across.row : first], fillvalue="")
+    heading = [" ".join(filter(None, column)) for column in header]
+    padded = (row + [""] * (len(heading) - len(row)) for row in cells[first:])
     series = [row for row in padded if row != heading and any(row[n] for n in across.years)]
     # Before the years any column is a label. After them, one of numbers is a total or the like.
     labels = [
@@ -76,6 +129,7 @@ def _names(labels: list[tuple[str, list[str]]], count: int) -> list[str]:
             parts += [(name, [each[n] for each in split]) for n, name in enumerate(titles)]
         else:
             parts.append((title, texts))
+    parts.sort(key=lambda part: all(text.isdecimal() for text in part[1] if text))  # line numbers
     parts.sort(key=lambda part: not re.search(r"(^|_)(code|id|iso\d?)$", key(part[0])))
     names = [""] * count
     for _, texts in parts:

@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 
-from tasks.sources.reading.reader import Reader
+from tasks.sources.reading.reader import OtherUnits, Reader
 from tasks.sources.reading.table import key
 from tasks.sources.settings import YieldsDataset
 
@@ -21,6 +21,8 @@ def in_percent(reader: Reader, dataset: YieldsDataset, rows: pd.DataFrame) -> pd
     if units is None and _BASIS_POINTS.search(" | ".join(said)) and values.abs().median() > 15:
         reader.note("basis points over 100")
         units = "bp"
+    if dataset.units and not rows["signed"].any() and values.notna().any():
+        reader.infer("units", _seeming_units(rows[rows["problem"].isna()]))
     if units == "decimal":
         if values[~rows["signed"]].abs().quantile(0.9) > 1:
             raise reader.refuse(
@@ -35,12 +37,25 @@ def in_percent(reader: Reader, dataset: YieldsDataset, rows: pd.DataFrame) -> pd
     return values
 
 
-def _require_percent(reader: Reader, rows: pd.DataFrame) -> None:
+def _seeming_units(rows: pd.DataFrame) -> str:
     values, years = rows["value"], rows["date"].dt.year
     if values.median() > 60 or values.quantile(0.8) > 100:
-        raise reader.refuse(
-            f'the yields are around {values.median():g}, too high for percent. Set units = "bp" '
-            'if they are basis points, or units = "percent" if they are right.'
+        return "basis points"
+    # Percent came near zero from 2008 to 2022, but then with few digits and at the short end.
+    ceiling = 0.06 if years.between(2008, 2022).all() else 0.3
+    is_small = values.quantile(0.99) < ceiling and values.min() > -0.02 and values.max() > 0
+    has_fine_digits = ((values - values.round(3)).abs() > 1e-9).mean() > 0.5
+    if is_small and (has_fine_digits or rows["maturity_months"].max() >= 84 or years.min() < 1995):
+        return "decimals"
+    return "percent"
+
+
+def _require_percent(reader: Reader, rows: pd.DataFrame) -> None:
+    values, units = rows["value"], _seeming_units(rows)
+    if units == "basis points":
+        raise OtherUnits(
+            f"{reader.name}: the yields are around {values.median():g}, too high for percent. Set "
+            'units = "bp" if they are basis points, or units = "percent" if they are right.'
         )
     by_maturity = values.groupby(rows["maturity_months"]).median()
     if len(by_maturity) > 2 and values.between(0, 1.1).all() and by_maturity.iloc[0] > 0.85:
@@ -50,12 +65,9 @@ def _require_percent(reader: Reader, rows: pd.DataFrame) -> None:
                 "the values fall from 1 with maturity, as discount factors do. Convert them to "
                 'yields; or set units = "percent" if they are yields.'
             )
-    # Percent came near zero from 2008 to 2022, but then with few digits and at the short end.
-    ceiling = 0.06 if years.between(2008, 2022).all() else 0.3
-    is_small = values.quantile(0.99) < ceiling and values.min() > -0.02 and values.max() > 0
-    has_fine_digits = ((values - values.round(3)).abs() > 1e-9).mean() > 0.5
-    if is_small and (has_fine_digits or rows["maturity_months"].max() >= 84 or years.min() < 1995):
-        raise reader.refuse(
-            f"the yields are around {values.median():.4g}, which looks like decimals. Set units = "
-            '"decimal"; or units = "percent" if they are really this near zero.'
+    if units == "decimals":
+        raise OtherUnits(
+            f"{reader.name}: the yields are around {values.median():.4g}, which looks like "
+            'decimals. Set units = "decimal"; or units = "percent" if they are really this near '
+            "zero."
         )

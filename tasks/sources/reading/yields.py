@@ -10,7 +10,7 @@ import pandas as pd
 
 from tasks.sources.reading import maturities as labels
 from tasks.sources.reading.clocks import Times
-from tasks.sources.reading.curve_meaning import note_real_or_nominal, require_yields
+from tasks.sources.reading.curve_meaning import names_no_yield, note_real_or_nominal, require_yields
 from tasks.sources.reading.dates import month_end
 from tasks.sources.reading.layout import NoTable
 from tasks.sources.reading.reader import Reader
@@ -71,7 +71,7 @@ def read_yields(reader: Reader, dataset: YieldsDataset) -> pd.DataFrame:
     else:
         _refuse_bill_rates(reader, dataset, found)
         yields = _recognised(reader, dataset, found, label_column)
-        require_yields(reader)
+        require_yields(reader, [one.series for one in yields])
     if dataset.maturities:
         yields = [one for one in yields if one.months in dataset.maturities]
     if not yields:
@@ -132,6 +132,7 @@ def _recognised(
     months |= _bare_maturities(reader, dataset, unstated, label_column, bool(months))
     if not months and len(stated) == 1:
         names = [*(dataset.series or ())[:1], reader.stem, *reader.table.title.split(" | ")]
+        names = [name for name in names if not names_no_yield(name)]
         named = [m for name in names if (m := labels.maturity_in(name)) is not None]
         months = {id(stated[0][0]): maturity for maturity in named[:1]}
     yields = [_Yield(o, months[id(o)], labels.quote_in(o.labels)) for o in found if id(o) in months]
@@ -139,7 +140,7 @@ def _recognised(
         raise _no_maturities(reader, found, [] if parameters else unstated)
 
     nominal = [one for one in yields if not any(map(labels.is_real, one.series.labels))]
-    yields = _of_one_quote(nominal or yields, dataset.quote)
+    yields = _of_one_quote(_without_prices(nominal or yields), dataset.quote)
     kept = {id(one.series) for one in yields}
     unknown = [
         one.name or reader.table.names[one.column]
@@ -208,6 +209,12 @@ def _bare_maturities(
             f"the maturities {shown} have no unit, and look more like {doubt} than months. "
             f'Set maturity_unit = "{doubt}" or "months".'
         )
+    is_every_year = numbers == list(range(1, len(numbers) + 1)) and len(numbers) <= 50
+    if unit is None and is_every_year and all(one.name[:1].lower() == "y" for one, _ in bare):
+        reader.warn(
+            f'"{bare[-1][0].name}" is taken as {bare[-1][1]:g} months. If it is years, set '
+            'maturity_unit = "years".'
+        )
     units = {series: own or unit or "months" for series, own in own_units.items()}
     months = {id(one): labels.in_months(number, units[id(one)]) for one, number in bare}
     if max(months.values()) > labels.MOST_MONTHS:
@@ -245,6 +252,23 @@ def _no_maturities(reader: Reader, found: list[Series], may_be_yields: list[Seri
 
 def _quoted(label: str) -> str:
     return json.dumps(" ".join(label.split()), ensure_ascii=False)
+
+
+def _without_prices(yields: list[_Yield]) -> list[_Yield]:
+    """Some sites call a yield its price. But "10Y price" beside "10Y yield" is the bond's."""
+
+    def says(one: _Yield, words: set[str]) -> bool:
+        return any(words & set(key(label).split("_")) for label in one.series.labels)
+
+    yield_words = {"yield", "yld", "ytm"}
+    with_yield = {one.months for one in yields if says(one, yield_words)}
+    return [
+        one
+        for one in yields
+        if one.months not in with_yield
+        or says(one, yield_words)
+        or not says(one, {"price", "px", "coupon"})
+    ]
 
 
 def _of_one_quote(yields: list[_Yield], wanted: str | None) -> list[_Yield]:

@@ -64,6 +64,8 @@ def _year(download: Download, client: Client, curve: str, year: int) -> list[Sna
         raise client.refusal(str(year), "the reply holds bill rates, not the par yield curve")
     if curve == _REAL_CURVE and re.search(rb"\d Mo\b|<d:BC_", body[:5000]):
         raise client.refusal(str(year), "the reply holds nominal yields, not real ones")
+    if curve == _PAR_CURVE and re.search(rb'^\W*Date"?,"?5 YR|<d:TC_', body[:5000]):
+        raise client.refusal(str(year), "the reply holds real yields, not nominal ones")
     return [download.keep(name, body)] if has_dated_rows(body) else []
 
 

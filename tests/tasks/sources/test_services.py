@@ -281,3 +281,36 @@ def test_bars_from_a_url_are_named_and_checked_as_a_files_are(store, server):
 def test_a_url_that_will_not_do_is_refused(settings, message):
     with pytest.raises(ValueError, match=message):
         YieldsDataset(kind="yields", **settings)
+
+
+@pytest.mark.parametrize("address", ["/get?s={}&i=d", "/get?paper={}&i=d", "/{}/prices.csv"])
+def test_addresses_that_end_alike_are_not_one_symbol(store, server, address):
+    def answer(request):
+        is_spy = "spy" in f"{request.path}{request.query}"
+        return "date,close\n2020-01-02,300\n" if is_spy else "date,close\n2020-01-03,140\n"
+
+    server.answer = answer
+    rows = store.load("daily", url=[server.url + address.format(name) for name in ("spy", "tlt")])
+    assert dict(zip(rows["symbol"], rows["value"], strict=True)) == {"spy": 300, "tlt": 140}
+
+
+def test_addresses_that_differ_by_year_are_one_symbol(store, server):
+    server.answer = lambda request: f"date,close\n{request.query['year']}-01-02,300\n"
+    rows = store.load("daily", url=[f"{server.url}/spy.csv?year={year}" for year in (2019, 2020)])
+    assert rows["symbol"].tolist() == ["spy", "spy"]
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["x-api-key", "registrationkey", "UserID", "client_secret", "Signature", "a=1;key"],
+)
+def test_a_key_under_another_name_is_refused_in_an_address(name):
+    with pytest.raises(ValueError, match="no password or key"):
+        YieldsDataset(kind="yields", url=f"http://127.0.0.1/a.csv?{name}=1")
+    assert YieldsDataset(kind="yields", url="http://127.0.0.1/a.csv?series_key=1").url
+
+
+def test_the_real_curve_is_not_taken_for_the_treasurys_nominal_one(pull, server):
+    server.answer = lambda request: f'Date,"5 YR","7 YR"\n01/02/{TODAY.year},1.1,1.2\n'
+    with pytest.raises(UpdateError, match="holds real yields"):
+        pull("yields", "treasury", start=str(TODAY.year))
