@@ -29,6 +29,7 @@ class Recursion:
     weight: Floats  # and on 1 every day
     noise: Floats  # and on 1 / (the day's effective returns), with squared weights
     loglik: Floats  # of the days that have been scored
+    active_loglik: Floats  # the same, of returns less the benchmark's
     returns_seen: int = 0  # intraday and overnight, in all the matrices so far
     days_scored: int = 0
 
@@ -42,6 +43,7 @@ class Recursion:
             weight=np.zeros(n),
             noise=np.zeros(n),
             loglik=np.zeros(n),
+            active_loglik=np.zeros(n),
         )
 
     def widen(self, n_symbols: int) -> None:
@@ -84,12 +86,13 @@ class Recursion:
         shares = np.array([1 - share, share] if share > 1e-9 else [1.0])
         return slice(lower, lower + len(shares)), shares
 
-    def most_likely_alpha(self) -> float:
+    def most_likely_alpha(self, active: bool = False) -> float:
         """The peak of a parabola through the best candidate's likelihood and its neighbours'."""
-        best = int(self.loglik.argmax())
+        loglik = self.active_loglik if active and self.active_loglik.any() else self.loglik
+        best = int(loglik.argmax())
         if best in (0, len(self.alphas) - 1):
             return float(self.alphas[best])
-        below, at, above = self.loglik[best - 1 : best + 2]
+        below, at, above = loglik[best - 1 : best + 2]
         shift = (above - below) / (2 * (2 * at - below - above))
         return float(self.alphas[best] * (self.alphas[1] / self.alphas[0]) ** shift)
 

@@ -68,6 +68,7 @@ def score_strategies(
     if len(active_returns) >= MIN_DAYS:
         active = _ReturnSample(active_returns, days.turnover.loc[active_returns.index], days.year)
         scores += active.mean_risk_and_ratio("active_return", "tracking_error", "information_ratio")
+        scores += active.after_costs("active_return", "information_ratio", costs)
         if tracks_benchmark:
             compared = active
     if base not in days.returns:
@@ -75,6 +76,27 @@ def score_strategies(
     for gamma in RISK_AVERSIONS:
         scores += compared.fees(base, gamma, costs)
     return Scorecard(scores, compared.least_variance_set(), compared.equal_variance(base))
+
+
+def holding_fees(
+    days: StrategyDays, shortest: StrategyDays, tracks_benchmark: bool, costs: Sequence[float]
+) -> Iterator[StrategyScore]:
+    """What an investor would pay to hold each strategy as in `days`, and not as in `shortest`."""
+    returns = [
+        each.active_returns if tracks_benchmark else each.returns for each in (days, shortest)
+    ]
+    shared = returns[0].dropna().index.intersection(returns[1].dropna().index)
+    if len(shared) < MIN_DAYS:
+        return
+    longer, shorter = (
+        _ReturnSample(own.loc[shared], each.turnover.loc[shared], each.year)
+        for own, each in zip(returns, (days, shortest), strict=True)
+    )
+    for gamma in RISK_AVERSIONS:
+        for cost in dict.fromkeys([0, *costs]):
+            means, base_means = longer.means_after(cost), shorter.means_after(cost)
+            fees = performance.performance_fee(means, base_means, gamma, days.year)
+            yield longer.score(f"holding_fee_{gamma}_cost_{cost:g}", fees)
 
 
 class _ReturnSample:
@@ -119,13 +141,15 @@ class _ReturnSample:
         traded = self._charged_turnover.mean(axis=0)
         break_even = earned / np.where((earned > 0) & (traded > 0), traded, np.nan)
         yield self.score("break_even_cost", break_even)
+        yield from self.after_costs("annual_return", "sharpe_ratio", costs)
+
+    def after_costs(self, mean: str, ratio: str, costs: Sequence[float]) -> Iterator[StrategyScore]:
+        """The yearly mean, and its ratio to the standard deviation, that each cost leaves."""
         for cost in costs:
-            means = self._means_after(cost)
+            means = self.means_after(cost)
+            yield self.score(f"{mean}_cost_{cost:g}", performance.annual_return(means, self._year))
             yield self.score(
-                f"annual_return_cost_{cost:g}", performance.annual_return(means, self._year)
-            )
-            yield self.score(
-                f"sharpe_ratio_cost_{cost:g}", performance.sharpe_ratio(means, self._n, self._year)
+                f"{ratio}_cost_{cost:g}", performance.sharpe_ratio(means, self._n, self._year)
             )
 
     def fees(self, base: str, gamma: float, costs: Sequence[float]) -> Iterator[StrategyScore]:
@@ -137,7 +161,7 @@ class _ReturnSample:
 
         yield from self._with_interval(f"fee_{gamma}", fee(self._means), fee(self._resampled))
         for cost in costs:
-            yield self.score(f"fee_{gamma}_cost_{cost:g}", fee(self._means_after(cost)))
+            yield self.score(f"fee_{gamma}_cost_{cost:g}", fee(self.means_after(cost)))
         base_returns = self._returns[:, column]
         base_turnover = self._charged_turnover[:, column]
         break_even = [
@@ -165,7 +189,7 @@ class _ReturnSample:
     def _squared_deviations(self) -> Floats:
         return (self._returns - self._returns.mean(axis=0)) ** 2
 
-    def _means_after(self, cost: float) -> Floats:
+    def means_after(self, cost: float) -> Floats:
         net = performance.after_costs(self._returns, self._charged_turnover, cost, self._year)
         return performance.moments(net).mean(axis=0)
 

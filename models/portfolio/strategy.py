@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal, Self
 
 import numpy as np
@@ -44,6 +44,7 @@ class Rules:
     lags: int = 1
     # Estimates from the whole sample, which replace those from the past.
     known_decays: Mapping[int, float] = field(default_factory=dict)  # by minutes
+    known_active_decays: Mapping[int, float] = field(default_factory=dict)  # of tracking portfolios
     known_means: Mapping[str, float] = field(default_factory=dict)  # by symbol
 
     def is_in_sample(self, portfolio: str) -> bool:
@@ -97,7 +98,11 @@ class Strategy:
         self._rules = rules
         decay = rules.known_decays.get(minutes, rules.decay)
         self._criterion = decay if isinstance(decay, str) else None
-        alphas = CANDIDATES if isinstance(decay, str) else -np.log([decay])
+        if isinstance(decay, str):
+            alphas = CANDIDATES
+        else:
+            self._given_alphas = -np.log([decay, rules.known_active_decays.get(minutes, decay)])
+            alphas = np.unique(self._given_alphas)
         self.recursion = Recursion.empty(alphas)
         self.absences = Absences.empty(len(alphas))
         self.earnings = CandidateEarnings.empty(len(rules.portfolios), len(alphas))
@@ -153,21 +158,22 @@ class Strategy:
         self.absences.update(day.matrix, session.traded, self.recursion.alphas)
         return day
 
-    def likeliest_decay(self) -> float:
+    def likeliest_decay(self, active: bool = False) -> float:
         if self.recursion.days_scored == 0:
             return PROVISIONAL_DECAY
-        return float(np.exp(-self.recursion.most_likely_alpha()))
+        return float(np.exp(-self.recursion.most_likely_alpha(active)))
 
     def _alpha(self, position: int) -> float:
         """The alpha that the days so far give the portfolio at this position in the rules."""
         alphas = self.recursion.alphas
         days_scored = self.recursion.days_scored
+        active = self._rules.portfolios[position] in ACTIVE
         if self._criterion is None:
-            return float(alphas[0])
+            return float(self._given_alphas[int(active)])
         if days_scored < self._rules.training_days:
             return float(-np.log(PROVISIONAL_DECAY))
         if self._criterion == "likelihood":
-            return self.recursion.most_likely_alpha()
+            return self.recursion.most_likely_alpha(active)
         has_target = self._rules.portfolios[position] in self._rules.targets
         return float(alphas[self.earnings.best(position, days_scored, by_sharpe_ratio=has_target)])
 
@@ -201,6 +207,13 @@ class Strategy:
             return
         forecasts = self._forecasts(slice(None), Universe(symbols, None, universe.means))
         self.recursion.loglik += normal_logliks(forecasts, session.log_returns[symbols])
+        benchmark = universe.benchmark
+        if benchmark is not None and session.traded[benchmark]:
+            forecasts = self._forecasts(
+                slice(None), replace(universe, symbols=symbols), active=True
+            )
+            active_returns = session.log_returns[symbols] - session.log_returns[benchmark]
+            self.recursion.active_loglik += normal_logliks(forecasts, active_returns)
         self.recursion.days_scored += 1
 
     def _score_performance(self, returns: Floats, universe: Universe) -> None:

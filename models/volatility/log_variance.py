@@ -9,7 +9,7 @@ and returns are in percent.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from typing import NamedTuple, Self
 
@@ -27,6 +27,7 @@ from models.contract import (
     Parameters,
     Prediction,
 )
+from models.statistics.orders import Criterion, information
 from models.statistics.serial_correlation import serial_correlation
 from models.statistics.verdict import Verdict
 from models.volatility.beran import (
@@ -41,6 +42,7 @@ from models.volatility.dummies import dummies, estimable
 from models.volatility.lag_polynomials import inverse, kernel_trend
 
 PATHS = 2000
+ARFI_ORDERS = range(1, 6)
 # Simulated returns feed simulated variance, which can explode. A return stops at the largest seen,
 # and a variance at e times the largest seen.
 HEADROOM = 1.0
@@ -54,8 +56,25 @@ class LogVariance(Model):
     dynamics: Dynamics
     trend: bool  # whether c(t) is a kernel trend, or a constant
     suffix: str
+    order_by: Criterion | None = None  # chooses the lags of a long-memory model, at each refit
     refit_every: int = 20
     seconds_per_fit = 0.03
+
+    def with_chosen_order(self, history: History) -> Self:
+        """With long memory every order has a residual for each day, so they can be compared."""
+        criterion = self.order_by
+        if criterion is None or not self.dynamics.long_memory:
+            return self
+
+        def value(model: "LogVariance") -> float:
+            _, solution = model.solve(history)
+            return information(solution.residuals[:, None], len(solution.gradients), criterion)
+
+        candidates = [
+            replace(self, dynamics=_autoregression(order, long_memory=True), order_by=None)
+            for order in ARFI_ORDERS
+        ]
+        return min(candidates, key=value)
 
     def solve(self, history: History) -> tuple["_Regressors", Solution]:
         """The regressors that the history allows, and the least-squares fit on them."""
@@ -70,6 +89,8 @@ class LogVariance(Model):
         return regressors, least_squares_fit(y - self.level(y), z, x, self.dynamics)
 
     def estimate(self, history: History, start: Parameters | None = None) -> Estimate:
+        if (chosen := self.with_chosen_order(history)) is not self:
+            return chosen.estimate(history)
         regressors, solution = self.solve(history)
         c = solution.coefficients
         names = [
@@ -102,7 +123,7 @@ class LogVariance(Model):
         """Breusch-Godfrey tests of e[t] in a fit on all of `history`, by their stored names."""
         names = {order: f"serial_correlation_{order}" for order in RESIDUAL_LAGS}
         try:
-            _, solution = self.solve(history)
+            _, solution = self.with_chosen_order(history).solve(history)
             return {
                 name: serial_correlation(solution.residuals, solution.gradients, order)
                 for order, name in names.items()

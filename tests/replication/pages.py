@@ -74,7 +74,8 @@ def index():
         counts = Counter(row.verdict for row in rows_of(name))
         cells = [str(counts[verdict] or "") for verdict in (MET, MISSED, IN_BOUNDS, SHOWN)]
         rows.append(f"| [{title}]({name}.md) | {' | '.join(cells)} |")
-    return INTRODUCTION + "\n".join(rows) + "\n"
+    tables = (ROOT / "tests/replication/tables.md").read_text(encoding="utf-8")
+    return INTRODUCTION + "\n".join(rows) + "\n" + tables
 
 
 def _row(figure):

@@ -1,8 +1,10 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
 
-from models.portfolio.scoring import StrategyDays, score_strategies
+from models.portfolio.scoring import StrategyDays, holding_fees, score_strategies
 from models.portfolio.simulation import Trades
 
 N = 1000
@@ -55,3 +57,19 @@ def test_without_the_base_there_is_no_fee_and_no_test(days):
 def test_short_interest_sums_the_short_positions():
     trades = Trades(np.array([[[1.5, -0.2, -0.3]]]), np.zeros((1, 1)), np.zeros((1, 1)), np.nan)
     assert trades.short_interest.item() == pytest.approx(0.5)
+
+
+def test_costs_come_off_the_active_return(days):
+    table = scores(score_strategies(days, "base", True, [10]))
+    net = days.active_returns - 10 / 252 * days.turnover.fillna(0)
+    np.testing.assert_allclose(table["active_return_cost_10"], 252 * net.mean())
+    ratio = 252**0.5 * net.mean() / net.std()
+    np.testing.assert_allclose(table["information_ratio_cost_10"], ratio)
+
+
+def test_the_fee_to_hold_longer_is_the_cost_that_it_saves(days):
+    daily = replace(days, turnover=days.turnover.fillna(0.5))
+    weekly = replace(daily, turnover=daily.turnover / 5)
+    fees = {fee.metric: fee.by_strategy for fee in holding_fees(weekly, daily, False, [10])}
+    np.testing.assert_allclose(fees["holding_fee_1_cost_0"], 0, atol=1e-9)
+    np.testing.assert_allclose(fees["holding_fee_10_cost_10"], 100 * 10 * (0.5 - 0.1))

@@ -171,3 +171,33 @@ def test_missing_days_are_filled_with_returns_that_follow_the_market():
         (returns.T @ (w * returns))[None], slice(None), np.arange(4), share[None]
     )
     np.testing.assert_allclose(ours[0], expected)
+
+
+def test_tracking_portfolios_take_the_decay_that_suits_returns_less_the_benchmarks():
+    """The market's variance swings, and each stock's own is constant."""
+    random = np.random.default_rng(0)
+    swings = np.exp(1.2 * np.sin(np.arange(300) / 8))[:, None, None]
+    steps = swings * random.normal(0, 0.4, (300, 7, 1)) + random.normal(0, 0.2, (300, 7, 3)) * [
+        1,
+        1,
+        0,
+    ]
+    benchmark = grid_of(prices_of(steps), None, 65).symbols[-1]
+    rules = replace(RULES, portfolios=("min_variance", "tracking_error"), benchmark=benchmark)
+
+    def decays(**changes):
+        simulation, days = run(steps, replace(rules, **changes))
+        return simulation, [figure.value for figure in days[-1].figures if figure.name == "decay"]
+
+    def minus_loglik(alpha):
+        less = np.array([[1, 0, -1], [0, 1, -1]])
+        pairs = zip(*forecasts(steps, alpha), strict=True)
+        return -sum(multivariate_normal.logpdf(less @ r, cov=less @ s @ less.T) for s, r in pairs)
+
+    theirs = minimize_scalar(minus_loglik, bounds=(0.005, 0.2), options={"xatol": 1e-3}).x
+    simulation, (total, active) = decays(decay="likelihood", training_days=20)
+    assert total < active
+    assert -np.log(active) == pytest.approx(theirs, rel=0.05)
+    assert simulation.strategies[0].likeliest_decay(active=True) == pytest.approx(active, abs=0.005)
+    given = decays(known_decays={65: 0.9}, known_active_decays={65: 0.98})[1]
+    assert given == pytest.approx([0.9, 0.98])

@@ -169,3 +169,10 @@ def test_the_kernel_trend_agrees_with_statsmodels():
 def test_a_constant_series_is_refused(name):
     with pytest.raises(ValueError, match="constant"):
         MODELS[name].estimate(History(pd.DataFrame({"rv": np.ones(300)})))
+
+
+def test_a_criterion_finds_the_lags_of_a_simulated_arfi():
+    shocks = 0.5 * np.random.default_rng(1).standard_normal(1500)
+    y = lfilter([1], [1, 0, 0, -0.3], np.convolve(fractional(-0.3, 1500), shocks)[:1500])
+    fit = MODELS["arfi"].configured(order_by="bic").estimate(history_of(np.exp(y - 1)))
+    assert [name for name in fit.parameters if "phi" in name] == ["phi[1]", "phi[2]", "phi[3]"]

@@ -108,3 +108,10 @@ def test_wrong_settings_are_refused(project, settings, message):
 def test_a_week_counts_once_no_working_day_is_left_in_it(last_day, last_week):
     daily = pd.DataFrame({3.0: 1.0}, pd.bdate_range("2024-03-01", last_day))
     assert week_ends(daily).index[-1] == pd.Timestamp(last_week)
+
+
+def test_a_criterion_chooses_the_lags_of_every_model(project):
+    walk = 5 + np.random.default_rng(0).normal(0, 0.05, RATES.shape).cumsum(axis=0)
+    summary = run(project, 0 * RATES + walk, 'order_by = "bic"\ndummies = []\nmodels = ["lvar"]')
+    assert "1 lags by bic" in " ".join(summary.lines)
+    assert project.value("SELECT n_params FROM fits WHERE model = 'lvar'") == 3 * 4

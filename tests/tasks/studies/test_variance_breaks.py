@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.signal import lfilter
 
 from tests.variance_processes import garch
 
@@ -61,3 +62,12 @@ def test_a_break_so_large_that_garch_hides_it_is_found_with_a_warning(project, c
     assert project.value(stored) == pytest.approx(9, rel=0.1)
     project.configure(SETTINGS + "    unmask = false").refresh()
     assert project.query(stored).empty
+
+
+def test_an_autoregression_chosen_by_a_criterion_is_taken_out_first(project):
+    shocks = np.random.default_rng(0).normal(size=600)
+    write_prices(project, {"A": lfilter([1], [1, -0.5], shocks)})
+    summary = project.configure(SETTINGS + 'order_by = "bic"').refresh()
+    assert "A: AR(1) by bic" in " ".join(summary.lines)
+    tested = project.query("SELECT value FROM series WHERE model = 'icss' ORDER BY date")["value"]
+    assert np.corrcoef(tested, shocks[2:])[0, 1] > 0.99

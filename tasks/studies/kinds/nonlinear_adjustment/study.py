@@ -1,6 +1,7 @@
 """Nonlinear adjustment of three yields to their spreads (Lucchetti and Palomba 2008)."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from datetime import date
 from functools import partial
 from typing import ClassVar, Literal, Self
@@ -14,6 +15,7 @@ from models.nonlinear_adjustment.catalog import MODELS
 from models.nonlinear_adjustment.regressors import DUMMY, LINEAR, RATES
 from models.nonlinear_adjustment.spreads import within_hull
 from models.nonlinear_adjustment.three_rates import ThreeRates
+from models.statistics.orders import Criterion, best_order
 from models.statistics.unit_roots import LEAST_PERIODS
 from tasks.errors import UpdateError
 from tasks.fields import Inference, PeriodEnd, Positive, Several
@@ -67,6 +69,11 @@ class NonlinearAdjustment(Study):
         strict=True,
         description="Of changes in the nonlinear models; of levels in the linear",
     )
+    order_by: Criterion | None = Field(
+        None,
+        description="The criterion by which the order of a VAR in levels is chosen, up to lags. "
+        "It then replaces lags, and the default of johansen_lags",
+    )
     johansen_lags: int | None = Field(
         None, ge=1, strict=True, description="The order of the VAR in Johansen's tests. Default: 2"
     )
@@ -106,20 +113,22 @@ class NonlinearAdjustment(Study):
                 f"lags are known, and up to {data.origin:%Y-%m-%d} there are {len(sample)}."
             )
         dummies = ", ".join(term.removeprefix(DUMMY) for term in sample.dummies)
-        notes = (
+        notes = [
             f"maturities {list_maturities(list(data.maturities.values()))} months",
             f"{len(sample):,} {frequency} periods, {sample.terms.index[0]:%Y-%m-%d} to "
             f"{data.origin:%Y-%m-%d}",
             f"dummies at {dummies}" if dummies else "no dummy in the sample",
-        )
+        ]
         kpss_lags = HALF_A_YEAR[frequency] if self.kpss_lags is None else self.kpss_lags
-        order = self.johansen_lags or JOHANSEN_ORDER
+        order = self.johansen_lags or (data.lags if self.order_by else JOHANSEN_ORDER)
+        if self.order_by:
+            notes.append(f"{data.lags} lags by {self.order_by}")
         tests = partial(once, context, integration.add_tests, data.until_origin(), kpss_lags, order)
         jobs = [
             Job("unit roots and cointegration", tests),
             Job("fits and forecasts", partial(self._fit_and_forecast, context, data), seconds=6),
         ]
-        return Plan(jobs, Output(notes=notes, warnings=tuple(self._warnings(data))))
+        return Plan(jobs, Output(notes=tuple(notes), warnings=tuple(self._warnings(data))))
 
     def finish(self, context: Context, output: Output) -> Output:
         output = super().finish(context, output)
@@ -169,7 +178,19 @@ class NonlinearAdjustment(Study):
         dummies = sorted({offset.rollforward(pd.Timestamp(day)) for day in self.dummies})
         months = dict(zip(RATES, map(float, chosen.columns), strict=True))
         data = ThreeRates(rates, months, start, known.index[-1], self.lags, tuple(dummies))
-        return data, frequency
+        return self._with_chosen_order(data), frequency
+
+    def _with_chosen_order(self, data: ThreeRates) -> ThreeRates:
+        if self.order_by is None:
+            return data
+        levels = data.until_origin().rates.iloc[1:]  # the lags of levels reach one period less far
+        dummies = data.terms[data.sample.dummies].reindex(levels.index, fill_value=0)
+        orders = range(max(1, (self.johansen_lags or 1) - 1), self.lags + 1)
+        try:
+            order = best_order(levels.to_numpy(), orders, self.order_by, dummies.to_numpy(float))
+        except ValueError as error:
+            raise UpdateError(f"order_by: {error}. Lower lags.") from None
+        return replace(data, lags=order)
 
     def _fit_and_forecast(self, context: Context, data: ThreeRates) -> Output:
         """A fit is kept for as long as its sample stands, so a new week costs only the filter."""

@@ -44,6 +44,9 @@ def run_estimator(
         rules = replace(
             settings.rules,
             known_decays={s.minutes: s.likeliest_decay() for s in whole.simulation.strategies},
+            known_active_decays={
+                s.minutes: s.likeliest_decay(active=True) for s in whole.simulation.strategies
+            },
             known_means=whole.simulation.means_while_held() if in_sample.means else {},
         )
         settings = replace(settings, rules=rules)

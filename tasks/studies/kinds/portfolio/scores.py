@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import pandas as pd
 
 from models.portfolio.estimators import DAILY_ESTIMATOR, DAILY_MINUTES
-from models.portfolio.scoring import MIN_DAYS, StrategyDays, score_strategies
+from models.portfolio.scoring import MIN_DAYS, StrategyDays, holding_fees, score_strategies
 from models.portfolio.simulation import EQUAL_WEIGHT
 from models.portfolio.strategy import ACTIVE
 from tasks.studies.framework.results import Results
@@ -20,30 +20,39 @@ def score_portfolios(
     """`returns` has the rows of portfolio_returns, and `year` is the trading days in one."""
     names = returns["estimator"] + "-" + returns["minutes"].astype("Int64").astype(str)
     returns = returns.assign(model=names.fillna(EQUAL_WEIGHT))
+    shortest: dict[str, StrategyDays] = {}  # by portfolio; groups come in order of holding period
     for (portfolio, holding_days), rows in returns.groupby(["portfolio", "holding_days"]):
-        if rows["date"].nunique() >= MIN_DAYS:
-            labelled = results.about(variable=portfolio, horizon=holding_days)
-            _score_portfolio(labelled, rows, portfolio in ACTIVE, costs, year)
+        if rows["date"].nunique() < MIN_DAYS:
+            continue
+        labelled = results.about(variable=portfolio, horizon=holding_days)
+        days, tracks_benchmark = _strategy_days(rows, year), portfolio in ACTIVE
+        _score_portfolio(labelled, days, tracks_benchmark, costs)
+        in_sample = pd.Series(float(rows["in_sample"].any()), days.returns.columns)
+        labelled.score_models("in_sample", in_sample, len(days.returns))
+        if shortest.setdefault(portfolio, days) is not days:
+            for fee in holding_fees(days, shortest[portfolio], tracks_benchmark, costs):
+                labelled.score_models(fee.metric, fee.by_strategy, fee.n_days)
 
 
-def _score_portfolio(
-    results: Results, rows: pd.DataFrame, tracks_benchmark: bool, costs: Sequence[float], year: int
-) -> None:
+def _strategy_days(rows: pd.DataFrame, year: int) -> StrategyDays:
     columns = ["return_pct", "active_return_pct", "turnover", "short_interest"]
     wide = rows.pivot(index="date", columns="model", values=columns)
-    days = StrategyDays(
+    return StrategyDays(
         returns=wide["return_pct"],
         active_returns=wide["active_return_pct"],
         turnover=wide["turnover"],
         short_interest=wide["short_interest"],
         year=year,
     )
+
+
+def _score_portfolio(
+    results: Results, days: StrategyDays, tracks_benchmark: bool, costs: Sequence[float]
+) -> None:
     card = score_strategies(days, BASE, tracks_benchmark, costs)
 
     for score in card.scores:
         results.score_models(score.metric, score.by_strategy, score.n_days)
-    in_sample = pd.Series(float(rows["in_sample"].any()), days.returns.columns)
-    results.score_models("in_sample", in_sample, len(wide))
     for model, verdict in card.least_variance_set.items():
         results.about(model=model).test("mcs_variance", verdict)
     for model, verdict in card.equal_variance.items():

@@ -96,6 +96,23 @@ TERMS = (
     ),
     _metric("sharpe_ratio_cost_{cost}", NO_UNIT, f"sharpe_ratio {_AFTER_COST}. Higher is better"),
     _metric(
+        "active_return_cost_{cost}",
+        PERCENT_A_YEAR,
+        f"active_return {_AFTER_COST}. Higher is better",
+    ),
+    _metric(
+        "information_ratio_cost_{cost}",
+        NO_UNIT,
+        f"information_ratio {_AFTER_COST}. Higher is better",
+    ),
+    _metric(
+        "holding_fee_{gamma}_cost_{cost}",
+        BASIS_POINTS_A_YEAR,
+        "What an investor with quadratic utility and risk aversion {gamma} would pay to switch to "
+        f"this holding period from the study's shortest, for the same strategy, {_AFTER_COST}. "
+        f"Positive means that holding longer is better. {_ACTIVE}",
+    ),
+    _metric(
         "break_even_cost",
         COST,
         "The trading cost that would take the whole of annual_return. Higher is better. There is "

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
+from models.statistics.orders import Criterion, best_order, less_autoregression
 from models.variance_breaks.analysis import SearchSettings
 from models.variance_breaks.cusum import Scaling
 from models.variance_breaks.response_surface import SIZES
@@ -24,6 +25,7 @@ from warehouse.tables.variance_breaks import VARIANCE_BREAKS
 
 MIN_RETURNS = 2 * SIZES[0]  # twice the shortest sample that has critical values
 SYMBOLS_PER_JOB = 10
+MOST_LAGS = 10
 
 
 class VarianceBreaks(Study):
@@ -52,6 +54,11 @@ class VarianceBreaks(Study):
         126, ge=SIZES[0] // 2, strict=True, description="The least days between sequential breaks"
     )
     max_breaks: Count = Field(10, description="The most breaks that the sequential search finds")
+    order_by: Criterion | None = Field(
+        None,
+        description="The criterion that chooses an autoregression, of up to 10 lags, to take out "
+        "of the returns first. Default: only the mean is taken out",
+    )
 
     input_kinds: ClassVar = {"daily": ("daily", "realized")}
     only_describes = True
@@ -102,6 +109,11 @@ class VarianceBreaks(Study):
             except UpdateError as error:  # one symbol must not hold up the others
                 outputs.append(Output(warnings=(f"{symbol}: {error}",)))
             else:
+                if self.order_by:
+                    values = returns.to_numpy()
+                    order = best_order(values[:, None], range(MOST_LAGS + 1), self.order_by)
+                    returns = pd.Series(less_autoregression(values, order), returns.index[order:])
+                    adjustments.note(f"{symbol}: AR({order}) by {self.order_by}")
                 outputs.append(once(context, search_symbol, symbol, returns, settings))
                 add_findings(adjustments, series.findings)
         return Output.merged([*outputs, context.store(adjustments)])

@@ -1,4 +1,4 @@
-"""What the whole sample says: the news impact curve, and the fitted models' residuals."""
+"""What the whole sample says: its statistics, its news impact curve, and the models' residuals."""
 
 from typing import Protocol, runtime_checkable
 
@@ -6,6 +6,7 @@ import pandas as pd
 
 from models.contract import History, Model
 from models.statistics.verdict import Verdict
+from models.volatility.descriptives import descriptive_statistics
 from models.volatility.news_impact import news_impact
 from tasks.studies.backtest.sample import Sample
 from tasks.studies.framework.results import Results
@@ -14,6 +15,23 @@ from tasks.studies.framework.results import Results
 @runtime_checkable
 class TestsItsResiduals(Protocol):
     def residual_tests(self, history: History) -> dict[str, Verdict]: ...
+
+
+def add_descriptives(results: Results, sample: Sample) -> None:
+    days = sample.timeline.target.frame.index
+
+    def known(role: str) -> pd.DataFrame:
+        source = sample.timeline.inputs.get(role)
+        return source.known(days[0], days[-1]).reindex(days) if source else pd.DataFrame(index=days)
+
+    events = known("events")
+    figures = descriptive_statistics(
+        variance=sample.timeline.target.frame.iloc[:, 0],
+        returns=known("returns").reindex(columns=["return"])["return"],
+        calendar=known("calendar"),
+        announcements=events[[name for name in events if f"before_{name}" in events]],
+    )
+    results.about(model="descriptives", origin=days[-1]).parameters(figures)
 
 
 def add_news_impact(results: Results, sample: Sample, returns: pd.Series) -> None:

@@ -7,10 +7,12 @@ import pandas as pd
 from pydantic import Field
 
 from models.backtest.timeline import Observations, Source, Timeline
+from models.contract import Model
 from models.evaluation.resampling import Resampling
 from models.names import listed, unknown_name
 from models.prices.findings import Finding, Reason
 from models.statistics.moving_averages import leading_mean
+from models.statistics.orders import Criterion
 from models.volatility.catalog import MODELS
 from models.volatility.har_extensions import FELL_BACK
 from tasks.calendars import days_searched, next_trading_days
@@ -64,6 +66,11 @@ class VolatilityForecast(ForecastStudy):
     min_coverage: float = Field(
         0.5, ge=0, le=1, description="Days with less of their session covered are left out"
     )
+    order_by: Criterion | None = Field(
+        None,
+        description="The criterion that chooses 1 to 5 lags for the ARFI models, at each refit. "
+        "Default: the chapter's 2",
+    )
     var_level: float = Field(
         0.99, gt=0.5, lt=1, description="The confidence of value at risk and expected shortfall"
     )
@@ -85,6 +92,9 @@ class VolatilityForecast(ForecastStudy):
         if role in FIELDS:
             return f'Give "{self.realized}" a {role} field, or compute it from bars.'
         return super().lacks(role)
+
+    def find_model(self, name: str) -> Model:
+        return super().find_model(name).configured(order_by=self.order_by)
 
     def variables(self, context: Context) -> list[str]:
         return chosen_symbols(context, "realized", self.symbols)
@@ -148,6 +158,7 @@ class VolatilityForecast(ForecastStudy):
             )
         for name in forecasts["model"].unique():
             diagnostics.add_residual_tests(results, sample, self.find_model(name))
+        diagnostics.add_descriptives(results, sample)
         source = sample.timeline.inputs.get("returns")
         if isinstance(source, Observations):
             diagnostics.add_news_impact(results, sample, source.frame["return"])
