@@ -23,7 +23,7 @@ def equation_tests(sample: EstimationSample, rate: str, terms: list[str]) -> dic
         reset = linear_reset(regression, power=3, use_f=True)
         _, _, serial_f, serial_p, *_ = acorr_breusch_godfrey(regression, nlags=1)
         arch_lm, arch_p, *_ = het_arch(regression.resid, nlags=2)
-    has_dummy = sample.x(sample.dummies).any(axis=1)
+    has_dummy = sample.x(sample.dummies).sum(axis=1) > 0
     other_terms = [term for term in terms if term not in sample.dummies]
     return {
         "reset": Verdict(
