@@ -194,10 +194,14 @@ def test_tracking_portfolios_take_the_decay_that_suits_returns_less_the_benchmar
         pairs = zip(*forecasts(steps, alpha), strict=True)
         return -sum(multivariate_normal.logpdf(less @ r, cov=less @ s @ less.T) for s, r in pairs)
 
-    theirs = minimize_scalar(minus_loglik, bounds=(0.005, 0.2), options={"xatol": 1e-3}).x
+    # The peak is that of a parabola in log alpha, through the best candidate and its neighbours.
+    losses = np.array([minus_loglik(alpha) for alpha in CANDIDATES])
+    around = losses.argmin() + np.array([-1, 0, 1])
+    a, b, _ = np.polyfit(np.log(CANDIDATES[around]), losses[around], 2)
+    theirs = np.exp(-b / (2 * a))
     simulation, (total, active) = decays(decay="likelihood", training_days=20)
     assert total < active
-    assert -np.log(active) == pytest.approx(theirs, rel=0.05)
+    assert -np.log(active) == pytest.approx(theirs, rel=0.02)
     assert simulation.strategies[0].likeliest_decay(active=True) == pytest.approx(active, abs=0.005)
     given = decays(known_decays={65: 0.9}, known_active_decays={65: 0.98})[1]
     assert given == pytest.approx([0.9, 0.98])
