@@ -61,7 +61,8 @@ _NOT_A_YIELD = re.compile(
     r"|break[-_ ]?evens?|bei|cds|duration|minus|volatility|std|stdev|lag(ged)?|diff(erence)?"
     r"|bkeven\w+|fzc[fd]\d+d?|tips\d?f\d+|threef(ytp|f)\w+"
     r"|if_\d+[ym]|sven1?f\d+|acm(tp|rny)\d+|t\d+yi[ef]\w*|t\d+y\w+)(?![a-z])"
-    r"|display"
+    r"|display|moving[ _-]av|rolling|52[ _-]?w(ee)?k?s?[ _-](high|low)$|^(d|delta)_\d|^δ"
+    r"|\d[ _-]?(days?|weeks?|months?|[dwmy])[ _-]?([se]?ma|vol)\d*$|[ _(]t-\d\)?$"
 )
 _REAL = re.compile(
     r"(?<![a-z])(real(?![ _-]?time)|indexed|index-linked|inflation|tips\w*|dfii\d+|rrb"
@@ -117,6 +118,8 @@ def maturity_in(label: str) -> float | None:
         is_whole = not re.search(r"\d", text.replace(compound[0], "")) and int(compound[2]) <= 12
         return (12.0 * int(compound[1]) + int(compound[2]) or None) if is_whole else None
     terms = list(_TERM.finditer(text))
+    if re.search(r"(?<![\d.,])[1-9]\d?[ ,.]\d{3} ?days", text):  # "1 000 days" is not 0
+        return None
     if _RANGE.search(text) or any(_has_loose_digits(text, term) for term in terms):
         return None
     units = [_unit(term[2]) for term in terms]

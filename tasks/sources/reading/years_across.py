@@ -13,7 +13,7 @@ import numpy as np
 from tasks.errors import UpdateError
 from tasks.sources.reading.dates import month_number
 from tasks.sources.reading.grid import Flags, Rows
-from tasks.sources.reading.numbers import NUMERIC
+from tasks.sources.reading.numbers import MISSING, NUMERIC
 from tasks.sources.reading.periods import ROMAN_QUARTERS, refuse_a_wrapped_year
 from tasks.sources.reading.table import key
 
@@ -23,6 +23,7 @@ MOST_ROWS_ABOVE = 30
 _MARK = r" ?[(\[]?(?:[pref]|\*+)[)\]]?"  # provisional, revised, estimated or forecast
 _YEAR = re.compile(rf"(?:yr|[xy])?((?:1[7-9]|20)\d\d)(?: \[yr\d{{4}}\]|{_MARK})?", re.IGNORECASE)
 _NUMBER = re.compile(NUMERIC, re.IGNORECASE)
+_VALUE = re.compile(f"{NUMERIC}|{MISSING}", re.IGNORECASE)
 _EUROSTAT_CORNER = re.compile(r"\\time(_period)?$", re.IGNORECASE)
 _FLAGGED = re.compile(r"(:|-?[\d.]+) [a-z]{1,3}")
 
@@ -58,7 +59,7 @@ def find_years_across(rows: Rows, sample: Rows, is_date: Flags, name: str) -> Ye
 
 def _require_one_column_each(years: dict[int, str], below: list[str], name: str) -> None:
     """A year over "H1" and "H2", or over "Men" and "Women", is not its first column."""
-    words = {n for n, cell in enumerate(below) if cell and not _NUMBER.fullmatch(cell)}
+    words = {n for n, cell in enumerate(below) if cell and not _VALUE.fullmatch(cell)}
     between = set(range(min(years), max(years))) - set(years)
     if set(years) <= words and words & between:
         first = min(years)

@@ -39,6 +39,8 @@ _MATURITY_COLUMN = re.compile(
     r"(residual_|time_to_)?(maturity|tenor|term|laufzeit|mat|tau|ttm|months|years)"
     r"(_(in_)?(months?|years?|yrs?|days|[my]))?"
 )
+# A whole cell of a long layout, as in "2020-01-31,forward,5Y,3.5".
+_OTHER_RATE = re.compile(r"(\w+_)?(forward|fwd|break_?even|spread|term_premium)s?(_rates?)?")
 _YIELD_NAMES = (*VALUE_NAMES, "yield_pct", "yield", "rate", "yld", "close", "last", "price")
 
 
@@ -130,6 +132,8 @@ def _recognised(
     months = {id(one): maturity for one, maturity in stated if maturity is not None}
     unstated = [one for one, maturity in stated if maturity is None]
     months |= _bare_maturities(reader, dataset, unstated, label_column, bool(months))
+    if not months and (close := _the_close(reader, unstated)):
+        stated, unstated = [(close, None)], [close]
     if not months and len(stated) == 1:
         names = [*(dataset.series or ())[:1], reader.stem, *reader.table.title.split(" | ")]
         names = [name for name in names if not names_no_yield(name)]
@@ -158,6 +162,14 @@ def _recognised(
     return yields
 
 
+def _the_close(reader: Reader, found: list[Series]) -> Series | None:
+    """Sites of quotes give one yield as they give a stock: its open, high, low and close."""
+    by_name = {key(reader.table.names[one.column]): one for one in found}
+    if len(by_name) < len(found) or not {"open", "high", "low"} <= set(by_name):
+        return None
+    return next((by_name[name] for name in ("close", "price", "last") if name in by_name), None)
+
+
 def _spelling(label: str) -> str:
     return " ".join(label.casefold().split())
 
@@ -167,7 +179,8 @@ def _is_no_yield(series: Series) -> bool:
     short = [
         label for label in series.labels[1:] if len(label.split()) <= 3 and series.rows is None
     ]
-    return any(map(labels.is_no_yield, [series.name, *described, *short]))
+    is_marked_so = any(_OTHER_RATE.fullmatch(key(label)) for label in series.labels)
+    return is_marked_so or any(map(labels.is_no_yield, [series.name, *described, *short]))
 
 
 def _stated_maturity(series: Series) -> float | None:

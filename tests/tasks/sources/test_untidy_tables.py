@@ -171,6 +171,8 @@ def test_serials_under_rows_of_metadata_are_the_dates(store):
     [
         *("ILB 10Y", "Linker 10Y", "OATi 10Y", "JGBi 10Y", "RealYield10Y", "10 ans réel"),
         *("10 Jahre inflationsindexiert", "USGGT10Y Index", "BEI 10Y", "CDS 10Y", "10Y break even"),
+        *("200-day MA", "30-day moving average", "52-week high", "10Y t-1", "d_10Y", "10Y vol"),
+        "1 000 days",
     ],
 )
 def test_what_is_no_nominal_yield_stays_off_the_curve(store, label):
@@ -184,6 +186,24 @@ def test_what_is_no_nominal_yield_stays_off_the_curve(store, label):
 def test_a_title_makes_a_curve_real(store, title):
     store.read("yields", f"{title}\n\n" + table("date,5Y,10Y", "1.1,1.2", "1.2,1.3"))
     assert "real yields" in store.version.notes
+
+
+def test_forwards_in_a_long_layout_are_left_out(store):
+    cells = ("spot,2Y,2.1", "forward,5Y,3.5", "spot,10Y,2.5")
+    content = lines("date,type,tenor,yield", *(f"2023-03-{d},{c}" for d in (13, 14) for c in cells))
+    assert set(store.read("yields", content)["maturity_months"]) == {24, 120}
+
+
+def test_a_yield_quoted_like_a_stock_is_its_close(store):
+    content = table("Date,Price,Open,High,Low,Change %", *["2.5,2.4,2.6,2.3,0.5%"] * 2)
+    rows = store.read("yields", content, "Germany 10-Year Bond Yield.csv")
+    assert rows[["maturity_months", "yield_pct"]].to_numpy().tolist() == [[120, 2.5]] * 2
+    assert "left out" not in store.warnings
+
+
+def test_flags_beside_years_across_are_no_second_header(store):
+    content = lines("Item,2018,,2019,,2020,", "A,:,c,:,c,:,c", "B,1.5,,2.5,,3.5,e")
+    assert store.read("macro", content)["value"].tolist() == [1.5, 2.5, 3.5]
 
 
 def test_a_bonds_price_beside_its_yield_is_left_out(store):
