@@ -3,6 +3,7 @@
 import re
 import sys
 import tempfile
+from concurrent.futures import ProcessPoolExecutor
 
 from tests.pipeline import ROOT, Project, shared_folder
 from tests.replication.figure import known_misses, load_work, surprises
@@ -38,16 +39,21 @@ def disagreements(values):
     return found
 
 
+def recomputed(name):
+    with tempfile.TemporaryDirectory() as folder:
+        figures = list(load_work(name).figures(shared_folder(), Project(folder)))
+    return {figure.label: figure.ours for figure in figures}, surprises(figures, known_misses(name))
+
+
 def main():
     if not (shared_folder() / "data").is_dir():
         print(f"Skipped: there are no real files in {shared_folder()}. Set TERMVOL_SHARED.")
         return
     values, problems = {}, []
-    for name in WORKS:
-        with tempfile.TemporaryDirectory() as folder:
-            figures = list(load_work(name).figures(shared_folder(), Project(folder)))
-        values |= {figure.label: figure.ours for figure in figures}
-        problems += surprises(figures, known_misses(name))
+    with ProcessPoolExecutor(len(WORKS)) as pool:
+        for ours, surprising in pool.map(recomputed, WORKS):
+            values |= ours
+            problems += surprising
     sys.exit("\n".join(problems + disagreements(values)) or None)
 
 

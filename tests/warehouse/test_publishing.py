@@ -111,8 +111,8 @@ def test_a_copy_of_the_file_alone_answers(published, tmp_path):
     copy = shutil.copy(published.home.database(), tmp_path / "laptop.duckdb")
     shutil.rmtree(published.folder)
     with duckdb.connect(copy, read_only=True) as connection:
-        for view in VIEWS:
-            assert connection.execute(f"SELECT * FROM {view.name}").fetchall()
+        rows = {v.name: connection.execute(f"SELECT * FROM {v.name}").fetchall() for v in VIEWS}
+    assert [name for name in rows if not rows[name]] == ["latest_weights"]  # it has no portfolio
 
 
 def test_a_newer_format_is_refused(published):
