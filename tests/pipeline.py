@@ -54,13 +54,13 @@ class Project:
 
         Whatever the test is about, it fails if a study stores a name that `terms` lacks.
         Great Expectations takes most of a small refresh, so the preview's plain checks stand in for
-        it unless `report` is set or `quick` is not.
+        it if `quick`.
         """
         from prefect import Task
 
         from flows.refresh import RefreshFailed, refresh, report_run
 
-        judge = judge_bounds if quick and not report else run_checks
+        judge = judge_bounds if quick else run_checks
         with (
             mock.patch("tasks.steps.load", partial(load, judge=judge)),
             mock.patch("tasks.studies.framework.execution.run_checks", judge),

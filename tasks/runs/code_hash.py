@@ -7,6 +7,7 @@ layout, docstrings, and the descriptions of settings, models and columns.
 
 import ast
 import importlib
+import threading
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache
@@ -24,6 +25,8 @@ _LIBRARIES = (
     *("pyarrow", "exchange_calendars", "python_calamine", "daqp"),
 )
 _PROSE_KEYWORDS = ("description", "reference")
+# Python 3.11 counts a tree's depth in one place for all threads, and fails if two parse at once.
+_PARSING = threading.Lock()
 
 
 @dataclass(frozen=True)
@@ -51,7 +54,8 @@ def dependencies(*modules: str) -> set[str]:
 
 def without_docstrings(source: bytes) -> ast.Module:
     """The syntax tree, which has no comments or layout, less every statement that is only text."""
-    tree = ast.parse(source)
+    with _PARSING:
+        tree = ast.parse(source)
     for node in _statements(tree):
         if isinstance(body := getattr(node, "body", None), list):
             body[:] = [s for s in body if not (isinstance(s, ast.Expr) and _is_text(s.value))]

@@ -37,7 +37,7 @@ def save_suite(project, highest, severity):
 def checked(project):
     write_yields(project, yields())
     save_suite(project, 6, "warning")
-    assert project.configure(SETTINGS).refresh(report=True).failures == []
+    assert project.configure(SETTINGS).refresh(report=True, quick=False).failures == []
     return project
 
 
@@ -50,7 +50,7 @@ def test_a_suite_warns_or_blocks_by_its_severity(checked):
 
     save_suite(checked, 6, "critical")
     write_yields(checked, yields("2010-01"))
-    assert "between(yield_pct) failed" in checked.refresh(report=True).failures[0]
+    assert "between(yield_pct) failed" in checked.refresh(report=True, quick=False).failures[0]
     assert checked.query("SELECT status, n_rows FROM data_health").values.tolist() == [
         ["blocked", 960]
     ]
@@ -103,10 +103,10 @@ def test_the_saved_suite_and_result_load_in_great_expectations(checked):
 def test_data_docs_are_built_only_for_what_was_validated(checked):
     before = {path: path.stat().st_mtime_ns for path in checked.home.data_docs.parent.iterdir()}
     with mock.patch("tasks.report.data_docs.great_expectations", side_effect=AssertionError):
-        checked.refresh(report=True)
+        checked.refresh(report=True, quick=False)
     assert {path: path.stat().st_mtime_ns for path in before} == before
     write_yields(checked, yields("2010-01"))
-    checked.refresh(report=True)
+    checked.refresh(report=True, quick=False)
     assert len(set(checked.home.data_docs.parent.iterdir()) & set(before)) == 1
 
 

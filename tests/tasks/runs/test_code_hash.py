@@ -5,11 +5,14 @@ The edits are made to a copy of the source, which the keys are then read from.
 
 import re
 import shutil
+import time
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import pytest
 
 from tasks.runs import code_hash
+from tasks.runs.code_hash import without_docstrings
 from tests.models.yields.simulated import dns_yields, macro_levels, write_yields
 from tests.pipeline import ROOT, Project
 from warehouse.tables import results
@@ -132,3 +135,25 @@ def test_a_columns_type_is_part_of_a_key_and_its_comment_is_not(
 def test_a_library_is_part_of_the_keys_of_the_code_that_imports_it():
     assert "arch" in code_hash.dependencies("models.volatility.plain_garch")
     assert "arch" not in code_hash.dependencies("models.volatility.har")
+
+
+def test_two_threads_can_read_code_at_once():
+    class Garbage:
+        """Collecting it lets the other thread in, while a tree is half built."""
+
+        def __init__(self):
+            self.cycle = self
+
+        def __del__(self):
+            time.sleep(0.001)
+
+    def read(depth):
+        if depth:
+            return read(depth - 1)
+        for _ in range(10):
+            Garbage()
+            tree = without_docstrings(b"x = [(1, 2)]\n" * 500)
+        return len(tree.body)
+
+    with ThreadPoolExecutor(2) as pool:
+        assert list(pool.map(read, (0, 5))) == [500, 500]
