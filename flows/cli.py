@@ -7,7 +7,7 @@ import sys
 from datetime import date, datetime
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated, Any, NoReturn
+from typing import TYPE_CHECKING, Annotated, Any, NoReturn
 
 import typer
 
@@ -18,6 +18,9 @@ from flows.source_commands import app as source_commands
 from tasks.studies.terms import declared_terms
 from warehouse.errors import DamagedDatabase, QueryError, UnknownRun, WarehouseError
 from warehouse.garbage import RUNS_KEPT, collect
+
+if TYPE_CHECKING:
+    from flows.settings import Settings
 
 app = typer.Typer(
     help="Fit, backtest and publish yield-curve and volatility forecasts.",
@@ -191,20 +194,30 @@ def gc(
 def _refresh(
     config: Path, as_of: date | None = None, only: list[str] | None = None, full: bool = False
 ) -> None:
-    from flows.prefect_server import server_for_refresh
+    from flows.prefect_server import has_history, server_for_refresh
     from flows.progress import log, showing_progress
-    from flows.settings import load_settings
     from warehouse.locks import writer_lock
 
-    # Whatever can be refused is refused before the wait for Prefect.
-    settings = load_settings(config)
-    settings.select(only)
-    settings.home.read_manifest()
-    with writer_lock(settings.home), showing_progress():
-        log.info("Starting Prefect")
-        server = server_for_refresh(settings.home)
-        from flows import refresh as job  # takes seconds, while the server starts
+    def checked_settings() -> "Settings":
+        from flows.settings import load_settings
 
+        settings = load_settings(config)
+        settings.select(only)
+        return settings
+
+    # Settings take a second to check, so the server starts first. But bad ones make no new home.
+    home = find_home(config)
+    settings = None if has_history(home) else checked_settings()
+    published = home.read_manifest()
+    with writer_lock(home), showing_progress():
+        server = server_for_refresh(home)
+        settings = settings or checked_settings()
+        log.info("Starting Prefect")
+        from flows import refresh as job  # all this takes seconds, while the server starts
+        from flows.warm_up import has_new_data, warm_up
+
+        validates = full or has_new_data(settings, published, settings.select(only))
+        warm_up((study.kind for study in settings.studies.values()), validates)
         server.wait()
         try:
             summary = job.refresh(str(settings.config), as_of, only, full)

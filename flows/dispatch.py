@@ -1,11 +1,12 @@
 """Hands tasks to the engine as their inputs become ready, the most urgent first."""
 
 import heapq
+import math
 from collections.abc import Generator, Iterable, Sequence
 from dataclasses import dataclass, field
 from itertools import count
-from queue import SimpleQueue
-from typing import Any
+from queue import Empty, SimpleQueue
+from typing import Any, NamedTuple
 from uuid import UUID
 
 from prefect import Task
@@ -13,6 +14,8 @@ from prefect.client.schemas.objects import TaskRunResult
 from prefect.futures import PrefectFuture
 from prefect.task_runners import TaskRunner
 from prefect.utilities.callables import get_call_parameters
+
+SECONDS_BETWEEN_LOOKS = 0.2  # at whether the engine has gained room
 
 
 @dataclass(frozen=True)
@@ -30,20 +33,54 @@ class Ended:
 
 
 class Call:
-    """A task with its arguments. `after` draws the edges of the graph in Prefect's UI."""
+    """A task with its arguments. `after` draws the edges of the graph in Prefect's UI.
+
+    `seconds` is a guess of its work, and by default its urgency. One that `only_waits`, as a
+    download does, needs no core.
+    """
 
     def __init__(
         self,
         task: Task[..., Any],
         *arguments: object,
         after: Iterable[Ended] = (),
-        urgency: float = float("inf"),
+        urgency: float = math.inf,
+        seconds: float | None = None,
+        only_waits: bool = False,
     ) -> None:
         self.task = task
         self.parameters = get_call_parameters(task.fn, arguments, {})
         upstream: set[Any] = {TaskRunResult(id=ended.task_run_id) for ended in after}
         self.dependencies = {next(iter(self.parameters)): upstream}
         self.urgency = urgency
+        self.seconds = seconds or (urgency if math.isfinite(urgency) else 0.0)
+        self.only_waits = only_waits
+
+
+class Engine:
+    """One of Prefect's task runners, which is handed up to `at_once` tasks."""
+
+    def __init__(self, runner: TaskRunner[Any], at_once: int) -> None:
+        self._runner = runner
+        self.at_once = at_once
+        self.running: dict[Call, PrefectFuture[Any]] = {}
+
+    def has_room(self, call: Call) -> bool:
+        return len(self.running) < self.at_once
+
+    def submit(self, call: Call) -> PrefectFuture[Any]:
+        future = self._runner.submit(call.task, call.parameters, dependencies=call.dependencies)
+        self.running[call] = future
+        return future
+
+    def release(self, call: Call) -> None:
+        del self.running[call]
+
+    def expect(self, waiting: list[Call]) -> None:
+        """Hear of the calls that it has no room for."""
+
+    def stop(self) -> None:
+        """End what it has started, besides the runner."""
 
 
 # Yields calls that may run side by side, and is sent their outcomes when all have ended.
@@ -57,43 +94,51 @@ class _Batch:
     ended: dict[int, Ended] = field(default_factory=dict)
 
 
+class _Entry(NamedTuple):
+    rank: float  # the lowest goes first
+    order: int
+    call: Call
+    batch: _Batch
+
+
 class Dispatcher:
     """Runs chains side by side. No worker ever waits on another's task."""
 
-    def __init__(self, runner: TaskRunner[Any], at_once: int) -> None:
-        self._runner = runner
-        self._at_once = at_once
+    def __init__(self, engine: Engine) -> None:
+        self._engine = engine
         self._order = count()
-        self._waiting: list[tuple[float, int, Call, _Batch]] = []
-        self._finished: SimpleQueue[tuple[int, _Batch, PrefectFuture[Any]]] = SimpleQueue()
-        self._running: dict[int, PrefectFuture[Any]] = {}
+        self._waiting: list[_Entry] = []
+        self._finished: SimpleQueue[tuple[_Entry, PrefectFuture[Any]]] = SimpleQueue()
         self.done = 0
 
     @property
     def remaining(self) -> int:
-        return len(self._running) + len(self._waiting)
+        return len(self._engine.running) + len(self._waiting)
 
     def start(self, chain: Chain) -> None:
         self._advance(chain, None)
 
     def step(self) -> None:
-        """Fill the engine, wait for one task to end, and move its chain on if it was the last."""
-        while self._waiting and len(self._running) < self._at_once:
-            self._submit(*heapq.heappop(self._waiting)[1:])
-        order, batch, future = self._finished.get()
+        """Fill the engine, wait a little for a task to end, and move its chain on if it can."""
+        while self._waiting and self._engine.has_room(self._waiting[0].call):
+            self._submit(heapq.heappop(self._waiting))
+        self._engine.expect([entry.call for entry in self._waiting])
+        try:
+            (_, order, call, batch), future = self._finished.get(timeout=SECONDS_BETWEEN_LOOKS)
+        except Empty:
+            return
         try:
             batch.ended[order] = Ended(future.task_run_id, future.result())
         except Exception as error:
             batch.ended[order] = Ended(future.task_run_id, error=error)
-        del self._running[order]
+        self._engine.release(call)
         self.done += 1
         if len(batch.ended) == batch.size:
             self._advance(batch.chain, [batch.ended[order] for order in sorted(batch.ended)])
 
-    def _submit(self, order: int, call: Call, batch: _Batch) -> None:
-        future = self._runner.submit(call.task, call.parameters, dependencies=call.dependencies)
-        self._running[order] = future
-        future.add_done_callback(lambda future: self._finished.put((order, batch, future)))
+    def _submit(self, entry: _Entry) -> None:
+        future = self._engine.submit(entry.call)
+        future.add_done_callback(lambda future: self._finished.put((entry, future)))
 
     def _advance(self, chain: Chain, outcomes: list[Ended] | None) -> None:
         try:
@@ -104,4 +149,4 @@ class Dispatcher:
             self._advance(chain, [])
         batch = _Batch(chain, len(calls))
         for call in calls:
-            heapq.heappush(self._waiting, (-call.urgency, next(self._order), call, batch))
+            heapq.heappush(self._waiting, _Entry(-call.urgency, next(self._order), call, batch))

@@ -1,21 +1,43 @@
-"""Where tasks run: on threads, on processes, or on a Dask cluster."""
+"""Where tasks run: in this process and its workers, on threads, on processes, or on Dask."""
 
 import multiprocessing
 import os
 import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 from prefect.task_runners import ProcessPoolTaskRunner, TaskRunner, ThreadPoolTaskRunner
 
+from flows.capacity import usable_cores, usable_workers
+from flows.dispatch import Engine
 from flows.environment import prepare_process
-from flows.settings import Pipeline
+from flows.settings import Pipeline, Settings
+from flows.workers import GrowingEngine
 
 # The size of someone else's cluster is unknown and may change, so it is given plenty to do.
 TASKS_FOR_A_CLUSTER = 512
 
 
-def task_runner(pipeline: Pipeline) -> TaskRunner[Any]:
+@contextmanager
+def running_engine(settings: Settings) -> Iterator[Engine]:
+    pipeline = settings.pipeline
+    with _task_runner(pipeline) as runner:
+        if pipeline.engine == "auto":
+            kinds = (study.kind for study in settings.studies.values())
+            engine: Engine = GrowingEngine(runner, _workers(pipeline), kinds)
+        else:
+            engine = Engine(runner, _tasks_at_once(pipeline))
+        try:
+            yield engine
+        finally:
+            engine.stop()
+
+
+def _task_runner(pipeline: Pipeline) -> TaskRunner[Any]:
     workers = _workers(pipeline)
+    if pipeline.engine == "auto":  # a thread for each place, and as many for downloads
+        return ThreadPoolTaskRunner(max_workers=2 * workers)
     if pipeline.engine == "threads":
         return ThreadPoolTaskRunner(max_workers=workers)
     if pipeline.engine == "processes":
@@ -28,7 +50,7 @@ def task_runner(pipeline: Pipeline) -> TaskRunner[Any]:
     return DaskTaskRunner(cluster_kwargs=cluster)
 
 
-def tasks_at_once(pipeline: Pipeline) -> int:
+def _tasks_at_once(pipeline: Pipeline) -> int:
     """How many tasks the engine is handed: enough that no worker waits for the next."""
     if pipeline.dask_address and not pipeline.workers:
         return TASKS_FOR_A_CLUSTER
@@ -38,9 +60,7 @@ def tasks_at_once(pipeline: Pipeline) -> int:
 def _workers(pipeline: Pipeline) -> int:
     if pipeline.workers:
         return pipeline.workers
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+    return usable_workers() if pipeline.engine == "auto" else usable_cores()
 
 
 def _prepare_worker() -> None:

@@ -2,6 +2,7 @@
 
 import gc
 import os
+import sys
 from pathlib import Path
 
 from flows.config_file import SettingsError
@@ -36,6 +37,8 @@ _PROXY_SCHEMES = ("http", "https", "socks5", "socks5h")
 def prepare_process() -> None:
     # The libraries make a million lasting objects, which the collector would scan over and over.
     gc.set_threshold(100_000, 20, 20)
+    # A thread that feeds a worker should not wait long for one that computes.
+    sys.setswitchinterval(0.001)
     os.environ.update(_ALWAYS)
     for name, value in _UNLESS_SET.items():
         os.environ.setdefault(name, value)

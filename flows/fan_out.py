@@ -5,16 +5,18 @@ from dataclasses import dataclass, field
 from datetime import UTC, datetime
 
 from flows.dispatch import Call, Chain, Dispatcher, Ended
-from flows.engines import task_runner, tasks_at_once
+from flows.engines import running_engine
 from flows.progress import Progress, log
 from flows.settings import Settings
 from tasks.runs.ledger import Ledger
 from tasks.runs.run import Run
+from tasks.sources.batches import batches_to_read
 from tasks.steps import (
     finish_study,
     load_dataset,
     plan_study,
     pull_dataset,
+    read_files,
     rebuild_dataset,
     run_job,
 )
@@ -32,11 +34,11 @@ class FanOut:
 
     def update_all(self) -> None:
         """Enter the fate of every dataset and study in the ledger."""
-        pipeline, progress = self.settings.pipeline, Progress()
+        progress = Progress()
         unstarted = [*self.settings.datasets, *self.settings.studies]
         started: list[str] = []
-        with task_runner(pipeline) as runner:
-            dispatcher = Dispatcher(runner, tasks_at_once(pipeline))
+        with running_engine(self.settings) as engine:
+            dispatcher = Dispatcher(engine)
             while unstarted or dispatcher.remaining:
                 if name := next(filter(self._is_ready, unstarted), None):
                     unstarted.remove(name)
@@ -50,9 +52,16 @@ class FanOut:
     def _dataset(self, name: str) -> Chain:
         dataset, folder = self.settings.datasets[name], self.settings.config.parent
         previous = self.ledger.history_of(name, dataset.kind)
-        [pulled] = yield [Call(pull_dataset, self.run, name, dataset, folder, previous)]
+        [pulled] = yield [
+            Call(pull_dataset, self.run, name, dataset, folder, previous, only_waits=True)
+        ]
+        snapshots = pulled.result()
+        read = yield [
+            Call(read_files, self.run, name, batch, after=[pulled], seconds=batch.seconds)
+            for batch in batches_to_read(self.run, dataset, snapshots, previous)
+        ]
         [loaded] = yield [
-            Call(load_dataset, self.run, name, dataset, pulled.result(), previous, after=[pulled])
+            Call(load_dataset, self.run, name, dataset, snapshots, previous, after=[pulled, *read])
         ]
         self.ledger.succeed(name, loaded.result())
         today = self.run.as_of or datetime.now(UTC).date()

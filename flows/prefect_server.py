@@ -157,6 +157,10 @@ class OwnServer:
 Server = RunningServer | OwnServer
 
 
+def has_history(home: Home) -> bool:
+    return (_prefect_folder(home) / "prefect.db").exists()
+
+
 def server_for_refresh(home: Home) -> Server:
     prepare_for_prefect()
     if os.environ.get(API_URL):

@@ -27,8 +27,8 @@ class Pipeline(Section):
     """The top of the file."""
 
     home: str = Field(DEFAULT_HOME, description="The warehouse's folder, relative to this file")
-    engine: Literal["threads", "processes", "dask"] = Field(
-        "threads", description="Where tasks run"
+    engine: Literal["auto", "threads", "processes", "dask"] = Field(
+        "auto", description="Where tasks run; auto starts a process for each core when that pays"
     )
     workers: Count | None = Field(None, description="Tasks at a time; by default, one a core")
     dask_address: str | None = Field(

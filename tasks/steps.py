@@ -10,11 +10,13 @@ from prefect.cache_policies import NO_CACHE
 from threadpoolctl import threadpool_limits
 
 from tasks.errors import TransientError
+from tasks.placement import in_place
 from tasks.report.page import write_report
 from tasks.runs.commit import commit
 from tasks.runs.journal import RunRecord
 from tasks.runs.ledger import Ledger
 from tasks.runs.run import Run
+from tasks.sources.batches import Batch
 from tasks.sources.load import load, rebuild
 from tasks.sources.pull import Snapshot, pull
 from tasks.sources.settings import Dataset
@@ -50,32 +52,37 @@ def pull_dataset(
     return pull(run, dataset, folder, previous)
 
 
+@task(task_run_name="read {name}, {batch.label}", **_UNCACHED)
+def read_files(run: Run, name: str, batch: Batch) -> None:
+    in_place(batch.read, run)
+
+
 @task(task_run_name="read and validate {name}", **_UNCACHED)
 def load_dataset(
     run: Run, name: str, dataset: Dataset, snapshots: list[Snapshot], previous: Version | None
 ) -> Version:
-    return load(run, name, dataset, snapshots, previous)
+    return in_place(load, run, name, dataset, snapshots, previous)
 
 
 @task(task_run_name="rebuild {name} from raw copies", **_UNCACHED)
 def rebuild_dataset(run: Run, name: str, damaged: Version) -> Version:
-    return rebuild(run, name, damaged)
+    return in_place(rebuild, run, name, damaged)
 
 
 @task(task_run_name="plan {study.name}", **_UNCACHED)
 def plan_study(study: StudyRun) -> Plan:
-    return study.plan()
+    return in_place(study.plan)
 
 
 @task(task_run_name="{study}: {job.label}", **_UNCACHED)
 def run_job(study: str, job: Job) -> Output:
     _one_blas_thread()
-    return job.work()
+    return in_place(job.work)
 
 
 @task(task_run_name="score and validate {study.name}", **_UNCACHED)
 def finish_study(study: StudyRun, output: Output) -> tuple[Version, int]:
-    return study.finish(output)
+    return in_place(study.finish, output)
 
 
 @task(task_run_name="publish", **_UNCACHED)

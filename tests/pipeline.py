@@ -7,7 +7,7 @@ import subprocess
 import sys
 import time
 from concurrent.futures import Future
-from contextlib import AbstractContextManager, redirect_stderr, redirect_stdout
+from contextlib import nullcontext, redirect_stderr, redirect_stdout
 from functools import partial
 from pathlib import Path
 from textwrap import dedent
@@ -58,13 +58,15 @@ class Project:
         """
         from prefect import Task
 
+        from flows.dispatch import Engine
         from flows.refresh import RefreshFailed, refresh, report_run
 
+        engine = Engine(_InProcess(), at_once=4)
         judge = judge_bounds if quick else run_checks
         with (
             mock.patch("tasks.steps.load", partial(load, judge=judge)),
             mock.patch("tasks.studies.framework.execution.run_checks", judge),
-            mock.patch("flows.fan_out.task_runner", lambda pipeline: _InProcess()),
+            mock.patch("flows.fan_out.running_engine", lambda _: nullcontext(engine)),
             mock.patch.object(Task, "__call__", _call_now),
             mock.patch("flows.refresh.show_artifacts"),
             mock.patch("flows.refresh.mark_crashed"),
@@ -160,11 +162,8 @@ def _user_environment():
     return {name: value for name, value in os.environ.items() if name != "PREFECT_API_URL"}
 
 
-class _InProcess(AbstractContextManager):
+class _InProcess:
     """Stands in for Prefect's task runner."""
-
-    def __exit__(self, *error):
-        return None
 
     def submit(self, task, parameters, dependencies):
         future = Future()

@@ -48,7 +48,9 @@ def write_part(
     """Store rows. The same rows in the same order always give the same part."""
     data = rows if isinstance(rows, pa.Table) else to_arrow(table, rows)
     with home.draft() as draft:
-        pq.write_table(data.combine_chunks(), draft, compression="zstd")
+        # A dictionary of doubles is slow to build, and seldom smaller.
+        repeating = [field.name for field in data.schema if field.type != pa.float64()]
+        pq.write_table(data.combine_chunks(), draft, compression="zstd", use_dictionary=repeating)
         part = Part(
             table=table.name, sha256=file_sha256(draft), rows=len(data), partition=partition
         )

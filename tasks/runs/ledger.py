@@ -4,9 +4,8 @@ from collections.abc import Iterable
 from concurrent.futures import BrokenExecutor
 from dataclasses import dataclass, field
 from datetime import date
-from traceback import walk_tb
 
-from tasks.errors import UpdateError
+from tasks.errors import UpdateError, place_in_termvol
 from warehouse.errors import WarehouseError
 from warehouse.garbage import abandoned_drafts
 from warehouse.home import Home
@@ -153,13 +152,4 @@ def describe(error: BaseException) -> str:
         return "a worker died, perhaps for lack of memory. The next run carries on from there."
     if isinstance(error, MemoryError):
         return "there is not enough memory. Set fewer workers."
-    return f"unexpected {type(error).__name__}{_place_in_termvol(error)}: {error}"
-
-
-def _place_in_termvol(error: BaseException) -> str:
-    """The innermost line of termvol's own code that the error passed through."""
-    for frame, line in reversed(list(walk_tb(error.__traceback__))):
-        module = frame.f_globals.get("__name__", "")
-        if module.startswith(("models.", "tasks.", "expectations.", "warehouse.")):
-            return f" in {module}, line {line}"
-    return ""
+    return f"unexpected {type(error).__name__}{place_in_termvol(error)}: {error}"

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from tasks.errors import UpdateError
 from tasks.runs.run import Run
+from tasks.sources.known_files import keep_files
 from tasks.sources.settings import Dataset
 from tasks.sources.snapshots import Snapshot, keep_file
 from tasks.sources.splits import pull_splits
@@ -34,7 +35,7 @@ def _rows(run: Run, dataset: Dataset, folder: Path, previous: Version | None) ->
         return download(run, dataset, previous)
     patterns = dataset.path or ()
     names = dict.fromkeys(name for pattern in patterns for name in _matches(pattern, folder))
-    return [keep_file(run.home, name, folder / Path(name).expanduser()) for name in names]
+    return keep_files(run, patterns, {name: folder / Path(name).expanduser() for name in names})
 
 
 def _matches(pattern: str, folder: Path) -> list[str]:

@@ -63,13 +63,12 @@ class Staged(Stored):
 
 
 def stage_all(run: Run, dataset: Dataset, snapshots: Sequence[Snapshot]) -> list[Staged]:
-    known_order = "mdy" if dataset.source in _MONTH_FIRST else None
     staged: dict[int, Staged] = {}
     ambiguous: dict[int, AmbiguousDates] = {}
     in_other_units: list[OtherUnits] = []
     for number, snapshot in enumerate(snapshots):
         try:
-            staged[number] = _once(run, dataset, snapshot, known_order)
+            staged[number] = stage(run, dataset, snapshot)
         except AmbiguousDates as error:
             ambiguous[number] = error
         except OtherUnits as error:
@@ -86,7 +85,7 @@ def stage_all(run: Run, dataset: Dataset, snapshots: Sequence[Snapshot]) -> list
     for number, refusal in ambiguous.items():
         if len(orders) != 1:
             raise refusal
-        staged[number] = _once(run, dataset, snapshots[number], *orders)
+        staged[number] = stage(run, dataset, snapshots[number], *orders)
 
     found = {name for each in staged.values() for name in each.found}
     for name, other in dataset.columns.items() if isinstance(dataset.columns, dict) else ():
@@ -129,7 +128,8 @@ def _notes_on_the_end(home: Home, dataset: Dataset, files: list[Staged]) -> list
     return []
 
 
-def _once(run: Run, dataset: Dataset, snapshot: Snapshot, date_order: str | None) -> Staged:
+def stage(run: Run, dataset: Dataset, snapshot: Snapshot, date_order: str | None = None) -> Staged:
+    date_order = "mdy" if dataset.source in _MONTH_FIRST else date_order
     settings = dataset.model_dump(mode="json", exclude=NOT_ABOUT_READING)
     what = (snapshot.sha256, snapshot.name, snapshot.label, date_order)
     key = "staged/" + content_key(what, settings, code_hash(__name__))
@@ -137,6 +137,8 @@ def _once(run: Run, dataset: Dataset, snapshot: Snapshot, date_order: str | None
 
 
 def _stage(home: Home, dataset: Dataset, snapshot: Snapshot, date_order: str | None) -> Staged:
+    if not snapshot.is_intact(home):  # a pull trusts its times, which a failing disk leaves alone
+        raise UpdateError(f"{snapshot.name}: its raw copy is damaged. Run termvol refresh --full.")
     reader = FileReader(dataset, snapshot.label, date_order)
     time = "bar_end" if dataset.kind == "bars" else "date"
     parts: list[Part] = []
@@ -181,9 +183,10 @@ def _without_vintage(piece: Piece, fold: Fold) -> pd.DataFrame:
         coded = first.assign(date=TRANSFORM_DAY, value=codes, known_from=since, problem=None)
         return pd.concat([rows, coded.assign(known_until=pd.NaT)]) if len(coded) else rows
     is_sound = rows["problem"].isna().to_numpy()
-    vintage, in_conflict = Vintages.of(rows[is_sound], piece.transforms, piece.vintage)
+    sound = rows if is_sound.all() else rows[is_sound]
+    vintage, in_conflict = Vintages.of(sound, piece.transforms, piece.vintage)
     fold.add(vintage, piece.file)
-    return pd.concat([rows[~is_sound], rows[is_sound][in_conflict]])
+    return rows.iloc[np.append(np.flatnonzero(~is_sound), np.flatnonzero(is_sound)[in_conflict])]
 
 
 def _to_arrow(kind: str, file: str, rows: pd.DataFrame) -> pa.Table:

@@ -1,7 +1,7 @@
 """Continues the stored history with what the source has now, or blocks the update."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 
 from expectations import inputs as suites
@@ -53,10 +53,15 @@ def continued(
     code: str,
 ) -> Continued:
     outliner, today = checks.outliner, datetime.now(UTC).date()
-    alone = Join(name, outliner, (), source, today)
-    afresh = alone.joined()
+
+    def afresh(replaces: Sequence[Part]) -> Continued:
+        """What the source has, as if nothing had been stored."""
+        alone = Join(name, outliner, (), source, today)
+        joined = alone.joined()
+        return Continued(joined.parts, [_as_joined(present, alone, joined)], replaces)
+
     if previous is None:
-        return Continued(afresh.parts, [_as_joined(present, alone, afresh)])
+        return afresh(())
 
     changes = set(changed_settings(previous.settings, outliner.dataset))
     trials = []
@@ -71,21 +76,21 @@ def continued(
     stored = previous.parts_of(previous.kind)
     replaces = trial.past.parts if damaged_parts(outliner.run.home, stored) else stored
     if outliner.dataset.history == "mirror":
-        return Continued(afresh.parts, [_as_joined(present, alone, afresh)], replaces)
+        return afresh(replaces)
     joined = trial.join.joined()
     is_narrowed = any(outliner.dataset.option(setting) for setting in SELECTING)
     if not (joined.kept_rows or is_narrowed):  # no earlier reading has anything more to give
-        return Continued(joined.parts, [_as_joined(present, alone, afresh)], replaces)
+        return replace(afresh(replaces), parts=joined.parts)
 
-    present = _as_joined(present, trial.join, joined)
+    latest = _as_joined(present, trial.join, joined)
     *earlier, last = trial.past.readings
-    if changes or last.is_full or last.extent != present.extent:
+    if changes or last.is_full or last.extent != latest.extent:
         earlier.append(last)
     if not joined.kept_rows:
-        return Continued(joined.parts, [*earlier, present], replaces)
+        return Continued(joined.parts, [*earlier, latest], replaces)
     notes = [f"{joined.kept_rows:,} earlier rows kept, which the source no longer has"]
     doubts = list(_doubts(trial, changes))
-    return Continued(joined.parts, [*earlier, present], replaces, joined.kept_rows, notes, doubts)
+    return Continued(joined.parts, [*earlier, latest], replaces, joined.kept_rows, notes, doubts)
 
 
 def _as_joined(reading: Reading, join: Join, joined: Joined) -> Reading:

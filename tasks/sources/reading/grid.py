@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 import pyarrow as pa
@@ -14,6 +14,7 @@ Ints = NDArray[np.int64]
 Flags = NDArray[np.bool_]
 
 FEW_CELLS = 400
+EMPTY = pa.scalar("")  # Arrow takes longer to convert a Python string than to compare a column
 
 # Spaces of any kind, and the marks that files joined end to end leave behind.
 _PADDING = " \t\r\n\xa0\u202f\u3000\u200b\ufeff\x1a"
@@ -53,7 +54,7 @@ class Rows:
 
     @cached_property
     def is_filled(self) -> Flags:
-        return flags(pc.not_equal(self.cells, ""))
+        return flags(pc.not_equal(self.cells, EMPTY))
 
     def count(self, cell_flags: Flags) -> Ints:
         """How many of each row's cells are flagged."""
@@ -65,6 +66,13 @@ class Rows:
             return self.cells.take(self.offsets[rows] + number)
         cells = self.cells.take(pa.array(self.offsets[rows] + number, mask=~present))
         return cells.fill_null("")
+
+    def columns(self, count: int, rows: Ints) -> list[pa.Array]:
+        """The first `count` columns. Those that every row has are taken in one go."""
+        complete = min(count, int(self.widths[rows].min(initial=count)))
+        cells = self.cells.take((np.arange(complete)[:, None] + self.offsets[rows]).ravel())
+        columns = [cells.slice(number * len(rows), len(rows)) for number in range(complete)]
+        return columns + [self.column(number, rows) for number in range(complete, count)]
 
     def take(self, rows: Ints) -> "Rows":
         lists = pa.ListArray.from_arrays(pa.array(self.offsets, pa.int32()), self.cells)
@@ -87,15 +95,22 @@ def trimmed(cells: pa.Array) -> pa.Array:
 
 
 def flags(booleans: pa.Array) -> Flags:
-    return np.array(booleans.fill_null(False).to_numpy(zero_copy_only=False), dtype=bool)
+    if booleans.null_count:
+        booleans = booleans.fill_null(False)
+    return np.array(booleans.to_numpy(zero_copy_only=False), dtype=bool)
 
 
 def matches(cells: pa.Array, pattern: str) -> Flags:
     """Which cells the whole of a regular expression fits, in any letter case."""
     if len(cells) < FEW_CELLS:  # Arrow compiles the pattern at every call
-        fits = re.compile(pattern, re.IGNORECASE | re.ASCII).fullmatch
+        fits = _compiled(pattern).fullmatch
         return np.array([c is not None and bool(fits(c)) for c in cells.to_pylist()], dtype=bool)
     return flags(pc.match_substring_regex(cells, f"^(?:{pattern})$", ignore_case=True))
+
+
+@lru_cache(maxsize=256)
+def _compiled(pattern: str) -> re.Pattern[str]:
+    return re.compile(pattern, re.IGNORECASE | re.ASCII)
 
 
 def as_text(column: pa.Array) -> pa.Array:

@@ -85,7 +85,7 @@ def read_macro(reader: Reader, dataset: MacroDataset) -> MacroRows:
     rows = without_marks_for_missing(reader, rows)
     rows = rows.assign(series=each_text(rows, names), origin="")
     period_months = np.maximum(_period_months(rows, days, found[0].rows is None), spelt_months)
-    if vintages[0] is None and since is None:
+    if vintages[0] is None and since is None and len(set(names)) < len(names):
         _require_one_column_each(reader, rows, series)
     if _is_survey(reader):  # a question asked once a year still belongs to its quarter
         period_months = np.full(len(rows), 3)

@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from tasks.sources.reading.grid import Flags, as_text, flags, matches
+from tasks.sources.reading.grid import EMPTY, Flags, as_text, flags, matches
 
 FEWEST_TO_COMPARE = 3
 
@@ -95,10 +95,12 @@ def _parse_text(
     column: pa.Array, mark: str, unreadable: Flags, percent: Flags
 ) -> NDArray[np.float64]:
     values = np.full(len(column), np.nan)
-    filled = flags(pc.not_equal(column, ""))
+    is_filled = pc.not_equal(column, EMPTY)
+    filled = flags(is_filled)
     if mark == ".":
         try:
-            values[filled] = column.filter(filled).cast(pa.float64()).to_numpy()
+            texts = column if filled.all() else column.filter(is_filled)
+            values[filled] = texts.cast(pa.float64()).to_numpy()
             return values
         except pa.ArrowInvalid:
             pass

@@ -148,7 +148,8 @@ class Reader:
         cells = self.first.columns[column]
         if not pa.types.is_string(cells.type):
             return not (pa.types.is_temporal(cells.type) or pa.types.is_boolean(cells.type))
-        if matches(cells[-6:], r"-?\d+\.?\d*").mean() >= 0.5:
+        last = matches(cells[-6:], r"-?\d+\.?\d*")
+        if 2 * last.sum() >= len(last):
             return True
         return not self.has_dates(column) and not share_matching(cells, NUMERIC, MISSING) < 0.1
 

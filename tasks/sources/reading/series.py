@@ -187,14 +187,15 @@ def _of_the_shortest_periods(reader: Reader, body: Body, rows: pd.DataFrame) -> 
 
 def without_marks_for_missing(reader: Reader, rows: pd.DataFrame) -> pd.DataFrame:
     """Of rows of `melt`. -999 can be a true value, but hardly three times in one series."""
-    is_mark = rows["value"].isin((-99.99, -999.99))
-    is_suspect = rows["value"].isin((-999, -9999, -99999))
+    negative = rows["value"][rows["value"] < -99]
+    is_mark = negative.isin((-99.99, -999.99))
+    is_suspect = negative.isin((-999, -9999, -99999))
     if is_suspect.any():
         is_mark |= is_suspect & (is_suspect.groupby(rows["which"]).transform("sum") >= 3)
     if not is_mark.any():
         return rows
-    reader.note(f"{rows['value'][is_mark].iloc[0]:g} taken as missing")
-    return rows[~is_mark]
+    reader.note(f"{negative[is_mark].iloc[0]:g} taken as missing")
+    return rows.drop(negative.index[is_mark])
 
 
 def each(rows: pd.DataFrame, per_series: Sequence[object]) -> np.ndarray:

@@ -59,7 +59,7 @@ class Sieve:
         while rows is not None:
             following = next(self.grid.chunks, None)
             kept = self._data_rows(rows, start)
-            columns = [rows.column(n, kept) for n in range(len(self.table.names))]
+            columns = rows.columns(len(self.table.names), kept)
             faults = self._faults(rows, kept, is_last=following is None)
             if following is None and self.grid.ends_abruptly and len(rows) - 1 in kept[-1:]:
                 self._mark_if_cut_off(columns, int(rows.widths[-1]) - 1)
