@@ -3,6 +3,7 @@
 from collections.abc import Collection
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
+from functools import partial
 
 from flows.dispatch import Call, Chain, Dispatcher, Ended
 from flows.engines import running_engine
@@ -12,6 +13,7 @@ from tasks.runs.ledger import Ledger
 from tasks.runs.run import Run
 from tasks.sources.batches import batches_to_read
 from tasks.steps import (
+    conclude_batch,
     finish_study,
     load_dataset,
     plan_study,
@@ -22,6 +24,7 @@ from tasks.steps import (
 )
 from tasks.studies.framework.execution import StudyRun
 from tasks.studies.framework.output import Output
+from tasks.studies.framework.study import Batch, Plan
 
 
 @dataclass
@@ -90,11 +93,30 @@ class FanOut:
         [planned] = yield [Call(plan_study, study, after=upstream)]
         plan = planned.result()
         # The longest first, so that no core waits at the end for one slow job.
-        jobs = yield [
-            Call(run_job, name, job, after=[planned], urgency=job.seconds) for job in plan.jobs
+        jobs = [*plan.jobs, *(job for batch in plan.batches for job in batch.jobs)]
+        ended = yield [
+            Call(run_job, name, job, after=[planned], urgency=job.seconds) for job in jobs
         ]
-        output = Output.merged([plan.ready, *(job.result() for job in jobs)])
-        [finished] = yield [Call(finish_study, study, output, after=jobs or [planned])]
+        by_job = dict(zip(jobs, ended, strict=True))
+
+        def output_of(work: Plan | Batch) -> Output:
+            return Output.merged([work.ready, *(by_job[job].result() for job in work.jobs)])
+
+        output = output_of(plan)
+        batches = yield [
+            Call(
+                conclude_batch,
+                study.conclusion_of(batch),
+                output_of(batch),
+                after=[by_job[job] for job in batch.jobs] or [planned],
+                urgency=batch.seconds,
+            )
+            for batch in plan.batches
+        ]
+        concluded = [batch.result() for batch in batches]
+        last = [*(by_job[job] for job in plan.jobs), *batches] or [planned]
+        finish = partial(study.finish, output, concluded)
+        [finished] = yield [Call(finish_study, study, finish, after=last)]
         self.ledger.succeed(name, *finished.result())
         self.last_tasks[name] = finished
 

@@ -17,6 +17,7 @@ from models.attempt import FitSummary, status_of
 Floats = NDArray[np.floating]
 Ints = NDArray[np.int64]
 Flags = NDArray[np.bool_]
+Digests = NDArray[np.uint64]
 Parameters = Mapping[str, float]
 
 QUANTILE_LEVELS = np.array([0.05, 0.10, 0.25, 0.75, 0.90, 0.95])
@@ -42,8 +43,38 @@ class History:
 
 
 @dataclass(frozen=True)
+class Histories:
+    """The histories of many origins at once, as arrays. All of them begin in the same period.
+
+    The arrays run to the last origin, so it is up to the model that a result at an origin uses no
+    later row. A test holds every model that takes these to what it gives origin by origin.
+    """
+
+    values: Floats  # the target, as periods by columns
+    ends: Ints  # the row of each origin, ascending
+    inputs: Mapping[str, Floats]  # periods by columns
+    coming: Mapping[str, Floats]  # of the schedules: origins by periods ahead by columns
+
+    @classmethod
+    def of(cls, history: History) -> Self:
+        """One origin's. An input's rows beyond the target's are those of the coming periods."""
+        n = len(history.target)
+        arrays = {name: frame.to_numpy(dtype=float) for name, frame in history.inputs.items()}
+        past = {name: array[:n] for name, array in arrays.items()}
+        coming = {name: array[None, n:] for name, array in arrays.items()}
+        return cls(history.values, np.array([n - 1]), past, coming)
+
+    def column(self, name: str) -> Floats:
+        """An input that has one value for each period of the target."""
+        return self.inputs[name][:, 0]
+
+
+@dataclass(frozen=True)
 class Prediction:
-    """Arrays of horizon by column of the target. NaN is no forecast for that cell."""
+    """Arrays of horizon by column of the target. NaN is no forecast for that cell.
+
+    A prediction from many origins has an axis for them before that of the horizons.
+    """
 
     mean: Floats
     sd: Floats | None = None
@@ -54,6 +85,19 @@ class Prediction:
     def normal(cls, mean: Floats, variance: Floats) -> Self:
         sd = np.sqrt(variance)
         return cls(mean, sd, mean + ndtri(QUANTILE_LEVELS)[:, None, None] * sd)
+
+    def map(self, change: Callable[[Floats], Floats]) -> "Prediction":
+        """The prediction with each of its arrays changed."""
+        return Prediction(
+            change(self.mean),
+            None if self.sd is None else change(self.sd),
+            None if self.quantiles is None else change(self.quantiles),
+            {name: change(values) for name, values in self.extras.items()},
+        )
+
+    def at(self, origins: int | Ints | Flags) -> "Prediction":
+        """The part of a prediction from many origins that belongs to one, or to some."""
+        return self.map(lambda values: values[..., origins, :, :])
 
 
 class Deferred(Mapping[str, float]):
@@ -88,12 +132,29 @@ class Estimate:
     std_errors: Parameters = field(default_factory=dict)
     message: str | None = None
     n_params: int | None = None  # where `parameters` also lists what was not estimated
+    # A quicker way to what `predict` gives on each of many later histories.
+    predict_many: Callable[[Histories, Sequence[int]], Prediction] | None = None
 
     @property
     def summary(self) -> FitSummary:
         n_params = len(self.parameters) if self.n_params is None else self.n_params
         status = status_of(self.converged)
         return FitSummary(status, self.message, self.loglik, n_params, self.n_obs)
+
+
+@dataclass(frozen=True)
+class Estimates:
+    """A model fitted anew at each of many origins, with its forecasts from them.
+
+    Each array has a value for each origin. An origin with a forecast of NaN is then fitted on its
+    own, which is the way to leave a failure or any other special case to `Model.estimate`.
+    """
+
+    parameters: Mapping[str, Floats]
+    prediction: Prediction
+    n_obs: Ints
+    n_params: int
+    std_errors: Mapping[str, Floats] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -116,10 +177,16 @@ class Model(ABC):
     # Whether a maturity may start late or have long gaps, and new ones may come between refits.
     takes_every_maturity: ClassVar[bool] = False
     seconds_per_fit: ClassVar[float] = 0.002  # roughly; only decides how work is split
+    # Whether it has `estimate_many` or its estimates have `predict_many`, as its refits call for.
+    takes_many_origins: ClassVar[bool] = False
 
     @abstractmethod
     def estimate(self, history: History, start: Parameters | None = None) -> Estimate:
         """Fit the model, or raise a ValueError that says why it cannot be fitted."""
+
+    def estimate_many(self, histories: Histories, horizons: Sequence[int]) -> Estimates | None:
+        """What `estimate` and `predict` give at each origin, if the model has a quicker way."""
+        return None
 
     @property
     def inputs(self) -> tuple[str, ...]:

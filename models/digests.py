@@ -26,3 +26,15 @@ def row_hashes(frame: pd.DataFrame) -> NDArray[np.uint64]:
 def frame_digest(frame: pd.DataFrame) -> str:
     """A hash that changes with any label or value of the frame, and with the order of its rows."""
     return hashlib.blake2b(row_hashes(frame).tobytes(), digest_size=16).hexdigest()
+
+
+def mixed(first: NDArray[np.uint64], *others: NDArray[np.uint64]) -> NDArray[np.uint64]:
+    """Element by element, a hash of the arrays' values in this order."""
+    for other in others:
+        first = pd.util.hash_array(first) + other
+    return pd.util.hash_array(first)
+
+
+def text_digest(*ingredients: object) -> NDArray[np.uint64]:
+    """A hash of the ingredients' repr, as an array of one for `mixed`."""
+    return np.frombuffer(hashlib.blake2b(repr(ingredients).encode(), digest_size=8).digest(), "<u8")

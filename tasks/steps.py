@@ -1,6 +1,6 @@
 """The Prefect tasks. Each names itself for the UI and hands the work to a plain function."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -20,7 +20,7 @@ from tasks.sources.batches import Batch
 from tasks.sources.load import load, rebuild
 from tasks.sources.pull import Snapshot, pull
 from tasks.sources.settings import Dataset
-from tasks.studies.framework.execution import StudyRun
+from tasks.studies.framework.execution import Checked, Conclusion, StudyRun
 from tasks.studies.framework.output import Output
 from tasks.studies.framework.study import Job, Plan
 from warehouse.manifest import Manifest, Version
@@ -80,9 +80,16 @@ def run_job(study: str, job: Job) -> Output:
     return in_place(job.work)
 
 
+@task(task_run_name="score and validate {batch.study}: {batch.label}", **_UNCACHED)
+def conclude_batch(batch: Conclusion, output: Output) -> Checked:
+    _one_blas_thread()
+    return in_place(batch.work, output)
+
+
 @task(task_run_name="score and validate {study.name}", **_UNCACHED)
-def finish_study(study: StudyRun, output: Output) -> tuple[Version, int]:
-    return in_place(study.finish, output)
+def finish_study(study: StudyRun, finish: Callable[[], tuple[Version, int]]) -> tuple[Version, int]:
+    """`finish` has the outputs inside it, where Prefect will not walk through them for futures."""
+    return in_place(finish)
 
 
 @task(task_run_name="publish", **_UNCACHED)

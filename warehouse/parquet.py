@@ -1,6 +1,6 @@
 """Frames in and out of the immutable Parquet store."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +13,8 @@ from warehouse.home import Home, file_sha256, move_into_place
 from warehouse.integrity import REMEDY, damage_message
 from warehouse.manifest import Part
 from warehouse.schema import SqlType, Table
+
+ROWS_IN_A_PIECE = 1_000_000
 
 _ARROW_TYPES: dict[SqlType, pa.DataType] = {
     "VARCHAR": pa.string(),
@@ -28,18 +30,30 @@ def arrow_schema(table: Table) -> pa.Schema:
     return pa.schema([(column.name, _ARROW_TYPES[column.type]) for column in table.columns])
 
 
-def to_arrow(table: Table, frame: pd.DataFrame) -> pa.Table:
-    """The frame in the table's declared types. NaN and the columns that it lacks become null."""
-    if undeclared := set(frame.columns) - set(table.names):
+def to_arrow(
+    table: Table, frame: pd.DataFrame | Mapping[str, Any], labels: Mapping[str, Any] | None = None
+) -> pa.Table:
+    """A frame, or arrays by name, in the table's declared types. NaN becomes null.
+
+    A column that is not given has its one value from `labels`, or else is null.
+    """
+    if undeclared := set(frame) - set(table.names):
         raise KeyError(f"{table.name} has no column {sorted(undeclared)}")
+    length = len(frame) if isinstance(frame, pd.DataFrame) else len(next(iter(frame.values())))
     schema = arrow_schema(table)
-    arrays = [
-        pa.array(frame[field.name], from_pandas=True).cast(field.type)
-        if field.name in frame and frame[field.name].notna().any()
-        else pa.nulls(len(frame), field.type)
-        for field in schema
-    ]
+    arrays = []
+    for field in schema:
+        if field.name in frame:
+            arrays.append(_typed(frame[field.name], field.type))
+        else:
+            label = _typed([(labels or {}).get(field.name)], field.type)[0]
+            arrays.append(pa.repeat(label, length))
     return pa.table(arrays, schema=schema)
+
+
+def _typed(values: Any, kind: pa.DataType) -> pa.Array:
+    array = values if isinstance(values, pa.Array) else pa.array(values, from_pandas=True)
+    return pa.nulls(len(array), kind) if array.null_count == len(array) else array.cast(kind)
 
 
 def write_part(
@@ -80,6 +94,30 @@ def read_arrow(
     return pa.concat_tables(pieces)
 
 
+def read_in_pieces(
+    home: Home,
+    table: Table,
+    parts: Iterable[Part],
+    columns: Sequence[str] | None = None,
+    filters: list[tuple[str, str, Any]] | None = None,
+) -> Iterator[pa.Table]:
+    """The rows of `read_arrow` a few at a time, for a table that may not fit in memory."""
+    wanted = list(columns or table.names)
+    needed = list(dict.fromkeys([*wanted, *(column for column, _, _ in filters or ())]))
+    for part in (part for part in parts if part.table == table.name):
+        if part.rows <= ROWS_IN_A_PIECE:
+            yield read_arrow(home, table, [part], columns, filters)
+            continue
+        try:
+            with pq.ParquetFile(home.root / part.path) as file:
+                for piece in file.iter_batches(ROWS_IN_A_PIECE, columns=needed, use_threads=False):
+                    rows = pa.Table.from_batches([piece])
+                    rows = rows.filter(pq.filters_to_expression(filters)) if filters else rows
+                    yield rows.select(wanted)
+        except (OSError, pa.ArrowInvalid):
+            raise WarehouseError(f"{damage_message(home, part)} {REMEDY}") from None
+
+
 def _read_file(
     path: Path, schema: pa.Schema, columns: list[str], filters: list[tuple[str, str, Any]] | None
 ) -> pa.Table:
@@ -103,7 +141,10 @@ def read_frame(
     columns: Sequence[str] | None = None,
     filters: list[tuple[str, str, Any]] | None = None,
 ) -> pd.DataFrame:
-    data = read_arrow(home, table, parts, columns, filters)
+    return to_frame(read_arrow(home, table, parts, columns, filters))
+
+
+def to_frame(data: pa.Table) -> pd.DataFrame:
     return data.to_pandas(date_as_object=False, coerce_temporal_nanoseconds=True)
 
 

@@ -1,14 +1,16 @@
 """Walks a model through its origins.
 
-Origins form cycles: a refit, then the origins that hold its parameters. Cycles form blocks, one
-for each calendar year in which they start. A block begins from a cold start and needs nothing
-from any other, so results never depend on how blocks are shared out or on when they ran.
+Origins form cycles: a refit, then the origins that hold its parameters. Cycles form blocks, of the
+calendar years in which they start. Each year begins from a cold start and needs nothing from any
+other, so results never depend on how blocks are shared out or on when they ran.
+
+A model may offer to work on many origins at once. Whatever origin that does not settle, such as one
+whose fit fails, is then taken on its own, so that both ways end in the same rows.
 """
 
 import hashlib
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from itertools import groupby
 from typing import Any
 
@@ -16,50 +18,28 @@ import numpy as np
 import pandas as pd
 
 from models.attempt import Attempt, FitSummary, attempt
+from models.backtest.outcomes import Outcomes, plainly_sound, require_sound, widened
 from models.backtest.timeline import Timeline
-from models.contract import Estimate, Floats, History, Model, Parameters, Prediction
-
-LARGEST_FORECAST = 1e30  # beyond it, the scores of every model would overflow
+from models.contract import Digests, Estimate, History, Ints, Model, Parameters, Prediction
+from models.digests import mixed, text_digest
 
 
 @dataclass(frozen=True)
 class Step:
     position: int  # among the timeline's dates
     origin: pd.Timestamp
-    key: str  # changes if and only if something that this origin's result depends on does
     timeline: Timeline = field(repr=False, compare=False)  # as it was chosen for this step
 
 
 @dataclass(frozen=True)
-class Cycle:
-    refit: Step
-    held: tuple[Step, ...]
-
-    @property
-    def steps(self) -> tuple[Step, ...]:
-        return (self.refit, *self.held)
-
-
-@dataclass(frozen=True)
 class Block:
-    cycles: tuple[Cycle, ...]
+    """Whole cycles of origins, from a refit on. Each array has an item for each origin."""
 
-    @cached_property
-    def steps(self) -> list[Step]:
-        return [step for cycle in self.cycles for step in cycle.steps]
-
-
-@dataclass(frozen=True)
-class Outcome:
-    """One origin's fit. It has an estimate and a prediction unless its summary says it failed."""
-
-    step: Step
-    summary: FitSummary
-    seconds: float
-    estimate: Estimate | None = None
-    prediction: Prediction | None = None
-    realtime: bool = True
-    may_pass: bool = False  # it failed, but might not another time
+    span: int  # the first year that it could have, which names it however the sample grows
+    positions: Ints  # among the timeline's dates
+    years: Ints  # in which the origin's cycle starts
+    keys: Digests  # one changes if and only if something that the result depends on does
+    timelines: Sequence[Timeline]  # as they were chosen
 
 
 @dataclass(frozen=True)
@@ -76,83 +56,137 @@ class Backtest:
         """What every origin's result depends on, besides the data."""
         return _hash(self.name, repr(self.model), self.code, list(self.horizons))
 
-    def blocks(self) -> list[Block]:
-        return [self._block(cycles) for cycles in self._positions_by_year_and_cycle()]
+    @property
+    def positions(self) -> Ints:
+        """Those of the origins. A date on which nothing is observed is none."""
+        observed = np.flatnonzero(~np.isnan(self.timeline.target.values).all(axis=1))
+        return observed[observed >= self.first_position]
 
-    def run(self, block: Block, done: Mapping[str, Parameters | None]) -> Iterator[Outcome]:
-        """Outcomes of the steps whose keys are not in `done`.
+    def blocks(self, years_each: int = 1) -> list[Block]:
+        """Each has the years that are the same when divided by `years_each`, and rounded down."""
+        positions = self.positions
+        refits = positions[self._refit_of_each(len(positions))]
+        years = self.timeline.target.days[refits].astype("datetime64[Y]").astype(int) + 1970
+        spans = years // years_each * years_each
+        return [
+            self._block(span, positions[spans == span], years[spans == span])
+            for span in np.unique(spans).tolist()
+        ]
 
-        `done` gives the parameters of each finished step, or None where it was not `ok`.
+    def run(self, block: Block, done: Mapping[int, Parameters | None]) -> Iterator[Outcomes]:
+        """Outcomes of the origins whose positions are not in `done`, in no set order.
+
+        `done` gives the parameters of each finished origin, or None where it was not `ok`.
         """
+        is_missing = ~np.isin(block.positions, list(done))
+        missing = block.positions[is_missing]
+        if together := self._fit_together(missing):
+            yield together
+            is_missing &= ~np.isin(block.positions, together.positions)
+
         start: Parameters | None = None
-        timeline = None
-        for cycle in block.cycles:
-            if cycle.refit.timeline is not timeline:  # other maturities have other parameters
-                start, timeline = None, cycle.refit.timeline
-            if all(step.key in done for step in cycle.steps):
-                start = done[cycle.refit.key]
+        chain = None
+        every = self.model.refit_every
+        firsts = np.arange(0, len(block.positions), every)
+        has_missing = np.logical_or.reduceat(is_missing, firsts)
+        for first in firsts if self.model.warm_starts else firsts[has_missing]:
+            refit = self._step(block, first)
+            own_chain = block.years[first], id(refit.timeline)
+            if own_chain != chain:  # other maturities have other parameters
+                start, chain = None, own_chain
+            if not has_missing[first // every]:
+                start = done[refit.position]
                 continue
-            # The refit is made even if it is done, because the held steps need its estimate.
-            missing = Cycle(cycle.refit, tuple(s for s in cycle.held if s.key not in done))
-            outcomes = self._run_cycle(missing, start if self.model.warm_starts else None)
-            refit = outcomes[0].estimate
-            start = _finite(refit.parameters) if refit and refit.converged else None
-            yield from (outcome for outcome in outcomes if outcome.step.key not in done)
+            held = first + 1 + np.flatnonzero(is_missing[first + 1 : first + every])
+            # The refit is made even if it is done, because the held origins need its estimate.
+            tried = self._refit(refit, start if self.model.warm_starts else None)
+            if is_missing[first]:
+                yield tried.outcomes
+            yield from self._hold(block, held, refit, tried)
+            start = tried.next_start() if self.model.warm_starts else None
 
     def newest_refit(self) -> Step:
-        return self._block(self._positions_by_year_and_cycle()[-1]).cycles[-1].refit
+        position = int(self.positions[:: self.model.refit_every][-1])
+        timeline = self.timeline.chosen_at(position, self.model)
+        return Step(position, self.timeline.dates[position], timeline)
 
     def history(self, step: Step) -> History:
         seed = int(_hash(self.name, self.model.name, step.origin.date())[:8], 16)
         return step.timeline.history(step.position, self.model.inputs, seed)
 
-    def _positions_by_year_and_cycle(self) -> list[list[list[int]]]:
-        """A date on which nothing is observed is no origin."""
-        observed = self.timeline.target.frame.notna().any(axis=1).to_numpy()
-        positions = [p for p in range(self.first_position, len(observed)) if observed[p]]
-        every = self.model.refit_every
-        cycles = [positions[start : start + every] for start in range(0, len(positions), every)]
-        years = groupby(cycles, key=lambda cycle: self.timeline.dates[cycle[0]].year)
-        return [list(cycles_of_year) for _, cycles_of_year in years]
+    def _refit_of_each(self, count: int) -> Ints:
+        """For so many origins from a refit on, the place among them of each one's refit."""
+        return np.arange(count) // self.model.refit_every * self.model.refit_every
 
-    def _block(self, positions_by_cycle: list[list[int]]) -> Block:
-        identity = self.identity
+    def _block(self, span: int, positions: Ints, years: Ints) -> Block:
+        model, refits = self.model, self._refit_of_each(len(positions))
+        # Held parameters belong to the maturities that they were fitted on.
+        chosen_at = positions if model.takes_every_maturity else positions[refits]
+        timelines = [self.timeline.chosen_at(position, model) for position in chosen_at.tolist()]
+        data = np.empty(len(positions), dtype=np.uint64)
+        for _, alike in groupby(range(len(positions)), key=lambda place: id(timelines[place])):
+            places = list(alike)
+            data[places] = timelines[places[0]].digests(positions[places], model.inputs)
 
-        def step(position: int, chosen_at: int, role: str, depends_on: str) -> Step:
-            timeline = self.timeline.chosen_at(chosen_at, self.model)
-            data = timeline.digest(position, self.model.inputs)
-            key = _hash(identity, data, role, depends_on)
-            return Step(position, self.timeline.dates[position], key, timeline)
+        of_refits = data.copy()
+        if model.warm_starts:  # a refit then depends on the year's earlier ones too
+            for year in np.unique(years):
+                chain = np.unique(refits[years == year])
+                of_refits[chain] = np.cumsum(data[chain])
+        keys = mixed(text_digest(self.identity), data, of_refits[refits])
+        return Block(span, positions, years, keys, timelines)
 
-        cycles: list[Cycle] = []
-        for first, *rest in positions_by_cycle:
-            warm_start = cycles[-1].refit.key if cycles and self.model.warm_starts else ""
-            refit = step(first, first, "refit", warm_start)
-            # Held parameters belong to the maturities that they were fitted on.
-            held = (
-                step(later, later if self.model.takes_every_maturity else first, "held", refit.key)
-                for later in rest
-            )
-            cycles.append(Cycle(refit, tuple(held)))
-        return Block(tuple(cycles))
+    def _step(self, block: Block, place: int) -> Step:
+        position = int(block.positions[place])
+        return Step(position, self.timeline.dates[position], block.timelines[place])
 
-    def _run_cycle(self, cycle: Cycle, start: Parameters | None) -> list[Outcome]:
-        """The refit's outcome, and then those of the held steps."""
-        history = self.history(cycle.refit)
+    def _fit_together(self, positions: Ints) -> Outcomes | None:
+        """Those of the origins that a model which is refitted at each can settle all at once."""
+        model = self.model
+        positions = positions[positions + 1 - self.timeline.first_row >= model.min_observations]
+        if not (model.takes_many_origins and model.refit_every == 1 and len(positions)):
+            return None
+        if (histories := self.timeline.histories(positions, model.inputs)) is None:
+            return None
+        tried = attempt(model.estimate_many, histories, self.horizons)
+        if (fits := tried.value) is None:
+            return None
+        settled = plainly_sound(fits.prediction)
+        return Outcomes(
+            positions[settled],
+            FitSummary(n_params=fits.n_params),
+            tried.seconds,
+            fits.prediction.at(settled),
+            {name: values[settled] for name, values in fits.parameters.items()},
+            {name: values[settled] for name, values in fits.std_errors.items()},
+            n_obs=fits.n_obs[settled],
+        )
+
+    def _refit(self, step: Step, start: Parameters | None) -> "_Refit":
+        history = self.history(step)
         tried = attempt(self._estimate, history, start)
-        refit_day = f"{cycle.refit.origin:%Y-%m-%d}"
-        if (estimate := tried.value) is None:
-            inherited = FitSummary("failed", f"the refit of {refit_day} failed: {tried.error}")
-            failure = _failure(cycle.refit, tried)
-            later = (replace(failure, step=s, summary=inherited, seconds=0.0) for s in cycle.held)
-            return [failure, *later]
+        if tried.value is None:
+            return _Refit(_failure(step, tried), None)
+        outcomes = self._forecast(step, history, tried.value)
+        return _Refit(replace(outcomes, seconds=tried.seconds + outcomes.seconds), tried.value)
 
-        first = self._forecast(cycle.refit, history, estimate)
-        held = replace(estimate, message=f"parameters held from {refit_day}")
-        return [
-            replace(first, seconds=tried.seconds + first.seconds),
-            *(self._forecast(step, self.history(step), held) for step in cycle.held),
-        ]
+    def _hold(self, block: Block, places: Ints, refit: Step, tried: "_Refit") -> Iterator[Outcomes]:
+        """The outcomes of the origins at `places` in the block, from the refit's parameters."""
+        if not len(places):
+            return
+        positions, refit_day = block.positions[places], f"{refit.origin:%Y-%m-%d}"
+        if tried.estimate is None:
+            message = f"the refit of {refit_day} failed: {tried.outcomes.summary.message}"
+            summary = FitSummary("failed", message)
+            yield Outcomes(positions, summary, 0.0, may_pass=tried.outcomes.may_pass)
+            return
+        held = replace(tried.estimate, message=f"parameters held from {refit_day}")
+        if together := self._forecast_together(positions, held):
+            yield together
+            return
+        for place in places:
+            step = self._step(block, place)
+            yield self._forecast(step, self.history(step), held)
 
     def _estimate(self, history: History, start: Parameters | None) -> Estimate:
         periods, needed = len(history.target), self.model.min_observations
@@ -160,50 +194,56 @@ class Backtest:
             raise ValueError(f"the sample has {periods} periods, and {needed} are needed")
         return self.model.estimate(history, start)
 
-    def _forecast(self, step: Step, history: History, estimate: Estimate) -> Outcome:
+    def _forecast_together(self, positions: Ints, estimate: Estimate) -> Outcomes | None:
+        if not (self.model.takes_many_origins and estimate.predict_many):
+            return None
+        if (histories := self.timeline.histories(positions, self.model.inputs)) is None:
+            return None
+        tried = attempt(estimate.predict_many, histories, self.horizons)
+        if tried.value is None or not plainly_sound(tried.value).all():
+            return None
+        return _success(positions, estimate, tried.value, tried.seconds)
+
+    def _forecast(self, step: Step, history: History, estimate: Estimate) -> Outcomes:
         tried = attempt(self._sound_prediction, estimate, history)
         if tried.value is None:
             return _failure(step, tried)
-        summary = estimate.summary
-        return Outcome(step, summary, tried.seconds, estimate, tried.value, history.realtime)
+        prediction = tried.value.map(lambda values: np.asarray(values)[..., None, :, :])
+        positions = np.array([step.position])
+        return _success(positions, estimate, prediction, tried.seconds, history.realtime)
 
     def _sound_prediction(self, estimate: Estimate, history: History) -> Prediction:
         prediction = estimate.predict(history, self.horizons)
         if np.ndim(prediction.mean) != 2 or len(prediction.mean) != len(self.horizons):
             raise TypeError(f"{self.model.name} must forecast an array of horizons by variables")
-        if np.isnan(prediction.mean).all():
-            raise ValueError("the forecast is not a number")
-        for values in (prediction.mean, prediction.sd):
-            if values is not None and (np.abs(values) > LARGEST_FORECAST).any():
-                raise ValueError("the forecast has exploded")
-        return _widened(prediction, history.target.columns, self.timeline.target.frame.columns)
+        require_sound(prediction)
+        return widened(prediction, history.target.columns, self.timeline.target.frame.columns)
 
 
-def _widened(prediction: Prediction, given: pd.Index, every: pd.Index) -> Prediction:
-    """A prediction of the `given` columns as one of `every` column, with NaN for the others."""
-    if given.equals(every):
-        return prediction
+@dataclass(frozen=True)
+class _Refit:
+    outcomes: Outcomes  # of the refit's own origin
+    estimate: Estimate | None
 
-    def widen(values: Floats) -> Floats:
-        widened = np.full((*values.shape[:-1], len(every)), np.nan)
-        widened[..., every.get_indexer(given)] = values
-        return widened
+    def next_start(self) -> Parameters | None:
+        """The parameters as they come back from storage, so that a resumed run starts alike."""
+        if self.estimate is None or self.outcomes.summary.status != "ok":
+            return None
+        parameters = self.estimate.parameters
+        return {name: float(value) for name, value in parameters.items() if np.isfinite(value)}
 
-    return Prediction(
-        widen(prediction.mean),
-        None if prediction.sd is None else widen(prediction.sd),
-        None if prediction.quantiles is None else widen(prediction.quantiles),
-        {name: widen(values) for name, values in prediction.extras.items()},
+
+def _success(
+    positions: Ints, fit: Estimate, prediction: Prediction, seconds: float, realtime: bool = True
+) -> Outcomes:
+    return Outcomes(
+        positions, fit.summary, seconds, prediction, fit.parameters, fit.std_errors, None, realtime
     )
 
 
-def _failure(step: Step, tried: Attempt[Any]) -> Outcome:
-    return Outcome(step, FitSummary("failed", tried.error), tried.seconds, may_pass=tried.may_pass)
-
-
-def _finite(parameters: Parameters) -> Parameters:
-    """The parameters as they come back from storage, so that a resumed run starts alike."""
-    return {name: float(value) for name, value in parameters.items() if np.isfinite(value)}
+def _failure(step: Step, tried: Attempt[Any]) -> Outcomes:
+    summary = FitSummary("failed", tried.error)
+    return Outcomes(np.array([step.position]), summary, tried.seconds, may_pass=tried.may_pass)
 
 
 def _hash(*ingredients: object) -> str:

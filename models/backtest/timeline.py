@@ -3,14 +3,16 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import accumulate
 from typing import Protocol
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
-from models.contract import History, Model
-from models.digests import row_hashes
+from models.contract import Digests, Floats, Histories, History, Ints, Model
+from models.digests import mixed, row_hashes, text_digest
+
+Days = NDArray[np.datetime64]  # in nanoseconds
 
 
 class Source(Protocol):
@@ -18,8 +20,8 @@ class Source(Protocol):
 
     def known(self, first: pd.Timestamp, origin: pd.Timestamp) -> pd.DataFrame: ...
 
-    def digest(self, first: pd.Timestamp, origin: pd.Timestamp) -> str:
-        """Changes if and only if `known` does."""
+    def digests(self, firsts: Days, origins: Days) -> Digests:
+        """For each of many windows, in order, a hash that changes if and only if `known` does."""
 
     def is_realtime(self, origin: pd.Timestamp) -> bool: ...
 
@@ -31,28 +33,39 @@ class Observations:
         self.frame = frame.astype(float)
 
     def known(self, first: pd.Timestamp, origin: pd.Timestamp) -> pd.DataFrame:
-        start, stop = self._rows(first, origin)
+        start, stop = self.rows(first.to_datetime64(), origin.to_datetime64())
         return self.frame.iloc[start:stop].copy()  # a view would reach the later rows
 
-    def digest(self, first: pd.Timestamp, origin: pd.Timestamp) -> str:
-        start, stop = self._rows(first, origin)
-        return f"{self._hash_sums[stop] - self._hash_sums[start]:x}"
+    def digests(self, firsts: Days, origins: Days) -> Digests:
+        starts, stops = self.rows(firsts, origins)
+        return self._hash_sums[stops] - self._hash_sums[starts]
 
     def is_realtime(self, origin: pd.Timestamp) -> bool:
         return True
 
-    def _rows(self, first: pd.Timestamp, origin: pd.Timestamp) -> tuple[int, int]:
-        start = self._nanoseconds.searchsorted(first.value)
-        return int(start), int(self._nanoseconds.searchsorted(origin.value, side="right"))
+    def coming(self, origins: Days) -> Floats | None:
+        """What each origin knows of the days after it, which for all but a schedule is nothing."""
+        return None
+
+    def rows(
+        self, firsts: Days | np.datetime64, origins: Days | np.datetime64
+    ) -> tuple[Ints, Ints]:
+        """Where each window starts and stops."""
+        starts = self.days.searchsorted(np.asarray(firsts, self.days.dtype))
+        return starts, self.days.searchsorted(np.asarray(origins, self.days.dtype), side="right")
 
     @cached_property
-    def _nanoseconds(self) -> np.ndarray:
-        return self.frame.index.as_unit("ns").asi8
+    def days(self) -> Days:
+        return self.frame.index.to_numpy("datetime64[ns]")
 
     @cached_property
-    def _hash_sums(self) -> list[int]:
+    def values(self) -> Floats:
+        return self.frame.to_numpy()
+
+    @cached_property
+    def _hash_sums(self) -> Digests:
         """Running sums of row hashes, so that any window's digest is one subtraction."""
-        return [0, *accumulate(row_hashes(self.frame).tolist())]
+        return np.append(np.uint64(0), np.cumsum(row_hashes(self.frame)))
 
 
 @dataclass(frozen=True)
@@ -73,7 +86,7 @@ class Timeline:
         return self
 
     def history(self, position: int, inputs: Iterable[str], seed: int) -> History:
-        first, origin = self._span(position)
+        first, origin = self.dates[self._first_rows(position)], self.dates[position]
         sources = self.sources(inputs)
         return History(
             target=self.target.known(first, origin),
@@ -82,14 +95,35 @@ class Timeline:
             realtime=all(source.is_realtime(origin) for source in sources.values()),
         )
 
-    def digest(self, position: int, inputs: Iterable[str]) -> str:
-        span = self._span(position)
-        sources: dict[str, Source] = {"": self.target, **self.sources(inputs)}
-        return ";".join(f"{name}={source.digest(*span)}" for name, source in sources.items())
+    def histories(self, positions: Ints, inputs: Iterable[str]) -> Histories | None:
+        """Those of many origins at once.
 
-    def _span(self, position: int) -> tuple[pd.Timestamp, pd.Timestamp]:
-        first = max(self.first_row, position + 1 - (self.window or position + 1))
-        return self.dates[first], self.dates[position]
+        There are none in a rolling window, where a subclass chooses anew at each origin, or with an
+        input that is revised or has other dates than the target.
+        """
+        if self.window or type(self).chosen_at is not Timeline.chosen_at:
+            return None
+        rows = slice(self.first_row, positions[-1] + 1)
+        days = self.target.days
+        past, coming = {}, {}
+        for name, source in self.sources(inputs).items():
+            if not (
+                isinstance(source, Observations) and np.array_equal(source.days[rows], days[rows])
+            ):
+                return None
+            past[name] = source.values[rows].copy()
+            if (planned := source.coming(days[positions])) is not None:
+                coming[name] = planned
+        return Histories(self.target.values[rows].copy(), positions - self.first_row, past, coming)
+
+    def digests(self, positions: Ints, inputs: Iterable[str]) -> Digests:
+        """For each origin, a hash that changes if and only if its history does."""
+        windows = self.target.days[self._first_rows(positions)], self.target.days[positions]
+        sources: dict[str, Source] = {"": self.target, **self.sources(inputs)}
+        return mixed(text_digest(*sources), *(each.digests(*windows) for each in sources.values()))
+
+    def _first_rows(self, positions: Ints | int) -> Ints:
+        return np.maximum(self.first_row, positions + 1 - (self.window or positions + 1))
 
     def sources(self, names: Iterable[str]) -> dict[str, Source]:
         return {name: self.inputs[name] for name in names if name in self.inputs}

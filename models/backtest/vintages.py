@@ -9,7 +9,9 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from models.digests import row_hashes
+from models.backtest.timeline import Days
+from models.contract import Digests
+from models.digests import mixed, row_hashes
 
 MONTHS_BEFORE_WINDOW = 16  # for annual growth rates and their changes
 
@@ -28,7 +30,6 @@ class Revisions:
         self._values = rows["value"].to_numpy(dtype=float)
         self._from = _days(rows["known_from"])
         self._until = _days(rows["known_until"].fillna(pd.Timestamp("2262-01-01")))
-        self._digests: dict[tuple[pd.Timestamp, pd.Timestamp], str] = {}
 
     def known(self, first: pd.Timestamp, origin: pd.Timestamp) -> pd.DataFrame:
         rows = self._visible(first, origin)
@@ -38,11 +39,21 @@ class Revisions:
         values[row, column] = self._values[rows]
         return pd.DataFrame(values, pd.to_datetime(days, unit="D"), self._series[series])
 
-    def digest(self, first: pd.Timestamp, origin: pd.Timestamp) -> str:
-        if (first, origin) not in self._digests:
-            total = self._row_hashes[self._visible(first, origin)].sum()
-            self._digests[first, origin] = f"{total:x},{self.is_realtime(origin)}"
-        return self._digests[first, origin]
+    def digests(self, firsts: Days, origins: Days) -> Digests:
+        """A row is visible from one run of origins: its hash enters a running sum, and leaves."""
+        days = np.maximum(_whole_days(origins), _day(self.first_vintage))
+        enters, leaves = days.searchsorted(self._from), days.searchsorted(self._until)
+        if self._dated:
+            months = _whole_days(origins.astype("datetime64[M]"))
+            starts = _whole_days(firsts.astype("datetime64[M]") - MONTHS_BEFORE_WINDOW)
+            enters = np.maximum(enters, months.searchsorted(self._dates, side="right"))
+            leaves = np.minimum(leaves, starts.searchsorted(self._dates, side="right"))
+        seen = enters < leaves
+        changes = np.zeros(len(origins) + 1, dtype=np.uint64)
+        np.add.at(changes, enters[seen], self._row_hashes[seen])
+        np.subtract.at(changes, leaves[seen], self._row_hashes[seen])
+        realtime = origins >= self.first_vintage.to_datetime64()
+        return mixed(np.cumsum(changes[:-1]), realtime.astype(np.uint64))
 
     def is_realtime(self, origin: pd.Timestamp) -> bool:
         return origin >= self.first_vintage
@@ -65,7 +76,11 @@ class Revisions:
 
 def _days(dates: pd.Series) -> np.ndarray:
     """Days since 1970, which take half the memory of timestamps."""
-    return dates.to_numpy(dtype="datetime64[D]").astype(np.int32)
+    return _whole_days(dates.to_numpy())
+
+
+def _whole_days(times: Days) -> np.ndarray:
+    return times.astype("datetime64[D]").astype(np.int32)
 
 
 def _day(date: pd.Timestamp) -> int:

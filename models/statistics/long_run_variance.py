@@ -15,9 +15,12 @@ def long_run_covariance(x: Floats, lags: int) -> Floats:
     `x` is n periods by k series, and S is k by k. The series are taken to have mean zero: the
     caller centres those that do not.
     """
-    from arch.covariance.kernel import Bartlett  # slow to import
-
-    return np.asarray(Bartlett(x, bandwidth=lags, center=False).cov.long_run)
+    # The sum of each period's lags, weighted, gives all of the G[j] in one product.
+    weights = 1 - np.arange(lags + 1) / (lags + 1)
+    weights[0] /= 2
+    lagged = np.array([np.convolve(column, weights)[: len(x)] for column in x.T])
+    half = lagged @ x / len(x)
+    return half + half.T
 
 
 def long_run_variance(x: Floats, lags: int) -> float:
@@ -28,7 +31,7 @@ def long_run_variance(x: Floats, lags: int) -> float:
 def unweighted_long_run_variance(x: Floats, lags: int) -> float:
     """G[0] + 2 (G[1] + ... + G[lags]), which suits a moving average and can be negative.
 
-    arch has no flat kernel. Two Bartlett estimates give it, since (L + 1 - j) - (L - j) = 1.
+    Two Bartlett estimates give it, since (L + 1 - j) - (L - j) = 1.
     """
     if lags == 0:
         return long_run_variance(x, 0)

@@ -9,24 +9,28 @@ when the calm ends. The constants were chosen on data before 2010.
 Variances are in percent squared per day, returns in percent, and half-lives in trading days.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import date
-from functools import cache
-from typing import NamedTuple, Self
+from functools import cache, partial
+from typing import Self
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from models.contract import (
     QUANTILE_LEVELS,
     Estimate,
     Floats,
+    Histories,
     History,
+    Ints,
     Model,
     Parameters,
     Prediction,
 )
 from models.statistics.moving_averages import leading_mean
+from models.volatility.blend_kernel import fitted_variances, least_qlike, weighted_means
 from models.volatility.dummies import dummies
 from models.volatility.har import HAR
 
@@ -43,7 +47,6 @@ BAND_DAYS = 750  # the latest, whose errors give the forecast its distribution
 # A regression that is linear in variance can come near zero, which QLIKE punishes without limit.
 LEAST_SHARE_OF_RECENT = 0.25
 SCHEDULES = ("calendar", "half_days", "events")
-MOST_STEPS, LONGEST_STEP, TOLERANCE = 100, 0.7, 1e-3  # steps are in logs of the fitted variance
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -56,7 +59,8 @@ class VarianceBlend(Model):
 
     uses: tuple[str, ...] = ("returns", *SCHEDULES)
     refit_every: int = 20
-    seconds_per_fit = 0.03
+    seconds_per_fit = 0.005
+    takes_many_origins = True
 
     def estimate(self, history: History, start: Parameters | None = None) -> Estimate:
         rv = history.values[:, 0]
@@ -66,42 +70,45 @@ class VarianceBlend(Model):
         dummy_names, z = dummies(history, schedules)
         delta = _seasonal_effects(np.log(rv), z[: len(rv)])
         adjusted = rv / np.exp(z[: len(rv)] @ delta)
-        returns = _returns(history)
+        returns = _returns(history) if "returns" in history.inputs else None
         if returns is not None and np.count_nonzero(returns) < len(returns) / 2:
             returns = None
-        averages = _PastAverages.of(adjusted, returns)
+        averages = _PastAverages.of(adjusted, returns, _weighted)
+        regressors = averages.regressors()
         har = HAR.estimate(history)
 
         @cache
         def fit_at(horizon: int) -> _HorizonFit:
-            return _HorizonFit.of(averages, adjusted, horizon)
+            return _HorizonFit.of(regressors, adjusted, horizon)
 
-        def predict(later: History, horizons: Sequence[int]) -> Prediction:
-            n = len(later.target)
-            first = max(n - MEMORY_DAYS, 0)
+        def predict_many(later: Histories, horizons: Sequence[int]) -> Prediction:
+            past = np.ones(len(later.values))
+            coming = np.ones((len(later.ends), max(horizons)))
             if schedules:
-                seasonal = np.exp(dummies(later, schedules).values[first:] @ delta)
-            else:
-                seasonal = np.ones(n - first + max(horizons))
-            past_seasonal, coming_seasonal = np.split(seasonal, [n - first])
-            later_returns = None if returns is None else _returns(later)
-            recent = _PastAverages.of(
-                later.values[first:, 0] / past_seasonal,
-                None if later_returns is None else later_returns[first:],
-            )
-            today = recent.on(slice(-1, None))
+                past = np.exp(np.hstack([later.inputs[role] for role in schedules]) @ delta)
+                coming = np.exp(np.dstack([later.coming[role] for role in schedules]) @ delta)
+            today = _PastAverages.of(
+                later.values[:, 0] / past,
+                None if returns is None else _returns(later),
+                partial(_weighted_at, later.ends),
+            ).regressors()
 
-            mean = np.array(
-                [fit_at(h).forecast(today) * coming_seasonal[:h].mean() for h in horizons]
-            )
-            mean += HAR_WEIGHT * (har.predict(later, horizons).mean - mean)
             fits = [fit_at(horizon) for horizon in horizons]
+            members = np.column_stack([today.mean_of_members(fit.coefficients) for fit in fits])
+            seasonal = np.column_stack([coming[:, :h].mean(axis=1) for h in horizons])
+            mean = (members * seasonal)[:, :, None]
+            assert har.predict_many
+            mean += HAR_WEIGHT * (har.predict_many(later, horizons).mean - mean)
+            quantiles = np.array([fit.ratio_quantiles for fit in fits]).T
             return Prediction(
                 mean,
                 sd=mean * [[fit.ratio_sd] for fit in fits],
-                quantiles=mean * np.array([fit.ratio_quantiles for fit in fits]).T[:, :, None],
+                quantiles=mean * quantiles[:, None, :, None],
                 extras={"volatility": np.sqrt(mean) * [[fit.mean_root_ratio] for fit in fits]},
             )
+
+        def predict(later: History, horizons: Sequence[int]) -> Prediction:
+            return predict_many(Histories.of(later), horizons).at(0)
 
         one_day = fit_at(1)
         parameters = {
@@ -114,7 +121,9 @@ class VarianceBlend(Model):
         for name, value in zip(dummy_names, delta, strict=True):
             parameters[f"delta[{name}]"] = value
         n_obs = len(rv) - WARM_UP_DAYS - 1
-        return Estimate(parameters, predict, n_obs, converged=one_day.converged)
+        return Estimate(
+            parameters, predict, n_obs, converged=one_day.converged, predict_many=predict_many
+        )
 
 
 @dataclass(frozen=True)
@@ -127,14 +136,18 @@ class _PastAverages:
     level: Floats  # a standard deviation for each day, which gives the trends each member's unit
 
     @classmethod
-    def of(cls, variance: Floats, returns: Floats | None) -> Self:
-        variances = np.array([_weighted(variance, days) for days in VARIANCE_HALF_LIVES])
-        volatilities = np.array([_weighted(variance**0.5, days) for days in VARIANCE_HALF_LIVES])
-        trends = np.empty((0, len(variance)))
-        if returns is not None:
-            trends = np.array([_weighted(returns, days) for days in RETURN_HALF_LIVES])
-        level = np.sqrt(_weighted(variance, LEVEL_HALF_LIFE))
-        return cls(variances, volatilities, np.vstack([trends, np.minimum(trends, 0)]), level)
+    def of(
+        cls,
+        variance: Floats,
+        returns: Floats | None,
+        weighted: Callable[[Floats, tuple[int, ...]], Floats],
+    ) -> Self:
+        """`weighted` takes a series and half-lives, and decides on which days there is a column."""
+        variances = weighted(variance, (*VARIANCE_HALF_LIVES, LEVEL_HALF_LIFE))
+        volatilities = weighted(np.sqrt(variance), VARIANCE_HALF_LIVES)
+        trends = variances[:0] if returns is None else weighted(returns, RETURN_HALF_LIVES)
+        trends = np.vstack([trends, np.minimum(trends, 0)])
+        return cls(variances[:-1], volatilities, trends, level=np.sqrt(variances[-1]))
 
     @property
     def names(self) -> list[str]:
@@ -144,25 +157,33 @@ class _PastAverages:
             names += [f"{kind}_{days}" for kind in ("trend", "fall") for days in RETURN_HALF_LIVES]
         return names
 
-    def on(self, days: slice) -> "_PastAverages":
-        return _PastAverages(
-            self.variances[:, days],
-            self.volatilities[:, days],
-            self.trends[:, days],
-            self.level[days],
-        )
-
-    def regressors(self, power: float) -> Floats:
-        """A member's x, as regressors by days, in the unit of variance to that power."""
-        trends = self.trends * self.level ** (2 * power - 1)
-        averages = self.variances if power == 1 else self.volatilities**2
-        return np.vstack([np.ones(len(self.level)), _power_link(averages, power), trends])
-
-    def fitted(self, index: Floats, power: float) -> Floats:
-        """The variance f that a member's b'x stands for, on each day."""
-        variance = np.maximum(index, 0) ** (1 / power) if power else np.exp(index)
+    def regressors(self) -> "_Regressors":
+        x = {}
+        for member, power in MEMBERS.items():
+            trends = self.trends * self.level ** (2 * power - 1)
+            averages = self.variances if power == 1 else self.volatilities**2
+            linked = averages**power if power else np.log(averages)
+            x[member] = np.vstack([np.ones(len(self.level)), linked, trends])
         least_recent = self.variances[1:].min(axis=0)  # the first row is the last day alone
-        return np.maximum(variance, LEAST_SHARE_OF_RECENT * least_recent)
+        return _Regressors(x, LEAST_SHARE_OF_RECENT * least_recent)
+
+
+@dataclass(frozen=True)
+class _Regressors:
+    """Each member's x, as regressors by days, in the unit of variance to the member's power."""
+
+    x: dict[str, Floats]
+    floor: Floats  # the least variance that a member gives, on each day
+
+    def on(self, days: slice) -> "_Regressors":
+        x = {member: np.ascontiguousarray(own[:, days]) for member, own in self.x.items()}
+        return _Regressors(x, self.floor[days])
+
+    def mean_of_members(self, coefficients: dict[str, Floats]) -> Floats:
+        total = np.zeros(len(self.floor))
+        for member, power in MEMBERS.items():
+            total += fitted_variances(coefficients[member], self.x[member], self.floor, power)
+        return total / len(MEMBERS)
 
 
 @dataclass(frozen=True)
@@ -176,18 +197,22 @@ class _HorizonFit:
     mean_root_ratio: float
 
     @classmethod
-    def of(cls, averages: _PastAverages, variance: Floats, horizon: int) -> Self:
+    def of(cls, regressors: _Regressors, variance: Floats, horizon: int) -> Self:
         days = slice(WARM_UP_DAYS, -horizon)
         outcome = leading_mean(variance, horizon)[days]
-        known = averages.on(days)
-        if len(outcome) <= len(averages.names):
+        known = regressors.on(days)
+        # The prior is a plain mean of the past variances.
+        prior = np.zeros(len(known.x["log"]))
+        prior[1 : len(VARIANCE_HALF_LIVES) + 1] = 1 / len(VARIANCE_HALF_LIVES)
+        if len(outcome) <= len(prior):
             raise ValueError(f"{len(variance)} days are too few to forecast {horizon} days ahead")
+        prior_days = PRIOR_DAYS * horizon
         fits = {
-            member: _least_qlike(outcome, known, power, PRIOR_DAYS * horizon)
+            member: least_qlike(outcome, known.x[member], known.floor, power, prior, prior_days)
             for member, power in MEMBERS.items()
         }
         coefficients = {member: fit.coefficients for member, fit in fits.items()}
-        ratio = (outcome / _mean_of_members(coefficients, known))[-BAND_DAYS:]
+        ratio = (outcome / known.mean_of_members(coefficients))[-BAND_DAYS:]
         ratio /= ratio.mean()
         return cls(
             coefficients,
@@ -197,69 +222,6 @@ class _HorizonFit:
             mean_root_ratio=np.sqrt(ratio).mean(),
         )
 
-    def forecast(self, today: _PastAverages) -> Floats:
-        return _mean_of_members(self.coefficients, today)
-
-
-class _MemberFit(NamedTuple):
-    coefficients: Floats
-    converged: bool
-
-
-def _mean_of_members(coefficients: dict[str, Floats], averages: _PastAverages) -> Floats:
-    fitted = [
-        averages.fitted(coefficients[member] @ averages.regressors(power), power)
-        for member, power in MEMBERS.items()
-    ]
-    return np.mean(fitted, axis=0)
-
-
-def _least_qlike(y: Floats, averages: _PastAverages, power: float, prior_days: int) -> _MemberFit:
-    """Fisher scoring of a gamma regression with a power link and a ridge penalty.
-
-        minimise  sum(y / f + ln f) + sum over j of penalty[j] (b[j] - prior[j])^2 / 2
-
-    `y` is the variance to be forecast on each day. The prior is a plain mean of the past variances,
-    and weighs about as much as `prior_days` days of data.
-    """
-    x = averages.regressors(power)
-    n_variances = len(averages.variances)
-    prior = np.zeros(len(x))
-    prior[1 : n_variances + 1] = 1 / n_variances
-
-    def log_gradients(fitted: Floats) -> Floats:
-        """The derivatives of ln f by b, as regressors by days."""
-        return x / (power * fitted**power) if power else x
-
-    penalty = prior_days * log_gradients(averages.fitted(prior @ x, power)).var(axis=1)
-
-    def loss_and_fitted(b: Floats) -> tuple[float, Floats]:
-        fitted = averages.fitted(b @ x, power)
-        return np.sum(y / fitted + np.log(fitted)) + penalty @ (b - prior) ** 2 / 2, fitted
-
-    b = prior
-    loss, fitted = loss_and_fitted(b)
-    for _ in range(MOST_STEPS):
-        gradients = log_gradients(fitted)
-        information = gradients @ gradients.T + np.diag(penalty)
-        score = gradients @ (y / fitted - 1) - penalty * (b - prior)
-        scale = np.sqrt(np.diag(information)) + np.finfo(float).tiny ** 0.25  # never zero
-        step = np.linalg.lstsq(information / np.outer(scale, scale), score / scale)[0] / scale
-        length = np.abs(step @ gradients).max()
-        while length > TOLERANCE:
-            if length <= LONGEST_STEP:
-                trial_loss, trial_fitted = loss_and_fitted(b + step)
-                # Any fall would not do: a step twice too long falls a little, back and forth.
-                if trial_loss < loss - step @ score / 4:
-                    break
-            step = step / 2
-            length = length / 2
-        else:
-            return _MemberFit(b, converged=True)
-        b = b + step
-        loss, fitted = trial_loss, trial_fitted
-    return _MemberFit(b, converged=False)
-
 
 def _seasonal_effects(y: Floats, z: Floats) -> Floats:
     """delta, by a ridge regression of log variance y on z, which is days by dummies.
@@ -268,30 +230,40 @@ def _seasonal_effects(y: Floats, z: Floats) -> Floats:
     swings of variance are no part of the error.
     """
     series = np.vstack([y, z.T])
-    surprises = series[:, 1:] - _weighted(series, VARIANCE_HALF_LIVES[1])[:, :-1]
+    half_lives = (VARIANCE_HALF_LIVES[1],) * len(series)
+    surprises = series[:, 1:] - weighted_means(series, _decays(half_lives))[:, :-1]
     moments = surprises[1:] @ surprises.T
     z_by_y, z_by_z = moments[:, 0], moments[:, 1:]
     return np.linalg.solve(z_by_z + SEASON_PRIOR_DAYS * np.eye(len(moments)), z_by_y)
 
 
-def _returns(history: History) -> Floats | None:
-    """Each day's return, with zero for a missing one, if the history has returns."""
-    return np.nan_to_num(history.column("returns")) if "returns" in history.inputs else None
+def _returns(history: History | Histories) -> Floats:
+    """Each day's return, with zero for a missing one."""
+    returns = history.column("returns")
+    return np.where(np.isnan(returns), 0.0, returns)
 
 
-def _weighted(x: Floats, half_life: int) -> Floats:
-    """The exponentially weighted mean of x up to each day, along the last axis."""
-    from scipy.signal import lfilter  # slow to import
-
-    if half_life == 0:
-        return x
-    decay = 0.5 ** (1 / half_life)
-    total_weight = -np.expm1(np.log(decay) * np.arange(1, x.shape[-1] + 1))
-    return lfilter([1 - decay], [1, -decay], x) / total_weight
+def _weighted(x: Floats, half_lives: tuple[int, ...]) -> Floats:
+    """The exponentially weighted means of x up to each day, as half-lives by days."""
+    return weighted_means(np.tile(x, (len(half_lives), 1)), _decays(half_lives))
 
 
-def _power_link(x: Floats, power: float) -> Floats:
-    return x**power if power else np.log(x)
+def _weighted_at(days: Ints, x: Floats, half_lives: tuple[int, ...]) -> Floats:
+    """The same on some days only, each from the `MEMORY_DAYS` up to it."""
+    padded = np.concatenate([np.zeros(MEMORY_DAYS - 1), x])
+    sums = _weights(half_lives) @ sliding_window_view(padded, MEMORY_DAYS)[days].T
+    return sums / (1 - _decays(half_lives)[:, None] ** np.minimum(days + 1, MEMORY_DAYS))
+
+
+@cache
+def _weights(half_lives: tuple[int, ...]) -> Floats:
+    """The weight of each of the last `MEMORY_DAYS`, oldest first, for each half-life."""
+    decays = _decays(half_lives)[:, None]
+    return (1 - decays) * decays ** np.arange(MEMORY_DAYS)[::-1]
+
+
+def _decays(half_lives: tuple[int, ...]) -> Floats:
+    return np.array([0.5 ** (1 / days) if days else 0.0 for days in half_lives])
 
 
 MODELS = (

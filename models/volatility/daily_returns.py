@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from models.contract import Floats, History, Ints, Prediction
+from models.contract import Floats, Histories, History, Ints, Prediction
 from models.volatility.dummies import dummies
 from models.volatility.garch import Garch
 
@@ -30,6 +30,13 @@ class ScaledForecast:
         means = np.cumsum(path) / np.arange(1, days + 1)
         return Prediction(self.scale * means[np.array(horizons) - 1, None])
 
+    def from_many(self, histories: Histories, horizons: Sequence[int]) -> Prediction:
+        """The same forecast from many origins, of a recursion that has no dummies."""
+        days = max(horizons)
+        paths = self.recursion.expected_paths(histories.column("returns"), histories.ends, days)
+        means = np.cumsum(paths, axis=1) / np.arange(1, days + 1)
+        return Prediction(self.scale * means[:, np.array(horizons) - 1, None])
+
 
 def returns_and_scale(history: History) -> tuple[Floats, float]:
     """The percent returns of the days that have one, and scale = mean(RV) / mean(r^2) on them."""
@@ -41,3 +48,13 @@ def returns_and_scale(history: History) -> tuple[Floats, float]:
         raise ValueError("the returns are constant")
     scale = history.values[known, 0].mean() / np.mean(returns[known] ** 2)
     return returns[known], float(scale)
+
+
+def counts_and_scales(histories: Histories) -> tuple[Ints, Floats]:
+    """At each origin, the number of returns and their scale, which is NaN where it is refused."""
+    returns, ends = histories.column("returns"), histories.ends
+    known = ~np.isnan(returns)
+    counts = np.cumsum(known)[ends]
+    vary = (np.fmax.accumulate(returns) > np.fmin.accumulate(returns))[ends]
+    squares = np.where(vary & (2 * counts > ends), np.nancumsum(returns**2)[ends], np.nan)
+    return counts, np.cumsum(histories.values[:, 0] * known)[ends] / squares

@@ -8,8 +8,9 @@ h, omega and delta are in the square of the unit of the returns r.
 from dataclasses import dataclass, field
 
 import numpy as np
+from numba import njit
 
-from models.contract import Floats
+from models.contract import Floats, Ints
 
 BACKCAST_DAYS, BACKCAST_DECAY = 75, 0.94
 BOUNDARY_PERSISTENCE = 0.9999
@@ -41,6 +42,26 @@ class Garch:
         `z` is days by dummies, with a row for each of all those days. Where a return is missing or
         still to come, its square is replaced by its expectation.
         """
+        before = backcast(returns[~np.isnan(returns)])
+        return np.maximum(self._filtered(returns, z, ahead, before), self.floor)
+
+    def expected_paths(self, returns: Floats, ends: Ints, ahead: int) -> Floats:
+        """The coming days of `variances` from each of many origins, as origins by days ahead.
+
+        It takes no dummies. Each origin has its own backcast, in which h is linear: its weight
+        shrinks by beta on a day with a return, and by the persistence p on any other.
+        """
+        known = ~np.isnan(returns)
+        counts = np.cumsum(known)[ends]
+        p = self.persistence
+        weights = self.beta**counts * p ** (ends + 2 - counts)
+        tomorrow = self._filtered(returns, None, 1, before=0.0)[ends + 1]
+        tomorrow += weights * _backcasts(returns[known], counts)
+        powers = p ** np.arange(ahead)
+        paths = self.omega * (np.cumsum(powers) - powers) + tomorrow[:, None] * powers
+        return np.maximum(paths, self.floor)
+
+    def _filtered(self, returns: Floats, z: Floats | None, ahead: int, before: float) -> Floats:
         n = len(returns)
         n_days = n + ahead
         shocks = returns - self.mu
@@ -50,7 +71,7 @@ class Garch:
             intercept += z[:n_days] @ self.delta
 
         variances = np.empty(n_days)
-        variances[0] = intercept[0] + self.persistence * backcast(returns[~np.isnan(returns)])
+        variances[0] = intercept[0] + self.persistence * before
         day = 0  # the last whose variance is known
         # The filter runs up to each day that has no return, and at last up to the final day.
         for gap in [*np.flatnonzero(np.isnan(shocks)), *range(n, n_days), n_days - 1]:
@@ -60,7 +81,7 @@ class Garch:
             day = gap + 1
             if day < n_days:
                 variances[day] = intercept[day] + self.persistence * variances[gap]
-        return np.maximum(variances, self.floor)
+        return variances
 
 
 def backcast(returns: Floats) -> float:
@@ -70,8 +91,26 @@ def backcast(returns: Floats) -> float:
     return float(weights @ first**2 / weights.sum())
 
 
+def _backcasts(returns: Floats, counts: Ints) -> Floats:
+    """`backcast` of the first so many returns, for each of `counts`. It is NaN for none."""
+    counts_or_nan = np.where(counts > 0, counts, np.nan)
+    means = np.append(0.0, np.cumsum(returns))[counts] / counts_or_nan
+    first = returns[:BACKCAST_DAYS]
+    days = np.arange(len(first))
+    weights = BACKCAST_DECAY**days * (days < counts[:, None])
+    total = np.where(counts > 0, weights.sum(axis=1), np.nan)
+    return (weights * (first - means[:, None]) ** 2).sum(axis=1) / total
+
+
 def linear_recursion(inputs: Floats, beta: float, before: float) -> Floats:
     """h[t] = inputs[t] + beta h[t-1], from h[-1] = before."""
-    from scipy.signal import lfilter  # slow to import
+    h = np.array(inputs, dtype=float)
+    _recur_in_place(h, float(beta), float(before))
+    return h
 
-    return lfilter([1.0], [1.0, -beta], inputs, zi=[beta * before])[0]
+
+@njit(cache=True, nogil=True)
+def _recur_in_place(h: Floats, beta: float, before: float) -> None:
+    for t in range(len(h)):
+        before = h[t] + beta * before
+        h[t] = before

@@ -9,8 +9,18 @@ from functools import cache, cached_property
 
 import numpy as np
 
-from models.contract import Estimate, Floats, History, Model, Parameters, Prediction
+from models.contract import (
+    Estimate,
+    Estimates,
+    Floats,
+    Histories,
+    History,
+    Model,
+    Parameters,
+    Prediction,
+)
 from models.statistics.moving_averages import leading_mean, trailing_mean
+from models.volatility.expanding_regression import ExpandingRegression
 
 WEEK, MONTH = 5, 22  # in trading days
 NOISE_SHARE = 0.03  # of the calmest month; a measure with days below it is mostly noise
@@ -25,13 +35,44 @@ class Har(Model):
     """
 
     seconds_per_fit = 0.0007
+    takes_many_origins = True
 
-    def daily_terms(self, history: History) -> dict[str, Floats]:
+    def daily_terms(self, history: History | Histories) -> dict[str, Floats]:
         """The regressors that stand for the last day, by name. Each has a value for every day."""
         return {"daily": history.values[:, 0]}
 
     def estimate(self, history: History, start: Parameters | None = None) -> Estimate:
-        return self._regress(history, least=_least_forecast(history.values[:, 0]))
+        return self._regress(history, least=_least_forecasts(history.values[:, 0])[-1])
+
+    def estimate_many(self, histories: Histories, horizons: Sequence[int]) -> Estimates | None:
+        least = _least_forecasts(histories.values[:, 0])[histories.ends]
+        return self._regress_many(histories, horizons, least)
+
+    def _regress_many(
+        self, histories: Histories, horizons: Sequence[int], least: Floats
+    ) -> Estimates | None:
+        rv = histories.values[:, 0]
+        names, x = self._regressors(histories)
+        today = histories.ends - (MONTH - 1)  # among the days of x
+        if today[0] < 0:
+            return None
+        regressions = {
+            h: ExpandingRegression(leading_mean(rv, h)[MONTH - 1 :], x, counts=today + 1 - h)
+            for h in {1, *horizons}
+        }
+        means = np.column_stack(
+            [(x.T[today] * regressions[h].coefficients).sum(axis=1) for h in horizons]
+        )
+        one_day = regressions[1]
+        means[np.isnan(one_day.coefficients[:, 0])] = np.nan
+        std_errors, r_squared = one_day.std_errors_and_r_squared()
+        return Estimates(
+            dict(zip(names, one_day.coefficients.T, strict=True)) | {"r_squared": r_squared},
+            Prediction(np.maximum(means, least[:, None])[:, :, None]),
+            n_obs=today,
+            n_params=len(names),
+            std_errors=dict(zip(names, std_errors.T, strict=True)),
+        )
 
     def _regress(self, history: History, least: float) -> Estimate:
         rv = history.values[:, 0]
@@ -48,6 +89,11 @@ class Har(Model):
             means = np.array([[today @ regression(h).coefficients] for h in horizons])
             return Prediction(np.maximum(means, least))
 
+        def predict_many(later: Histories, horizons: Sequence[int]) -> Prediction:
+            todays = self._regressors(later)[1].T[later.ends - (MONTH - 1)]
+            means = np.column_stack([todays @ regression(h).coefficients for h in horizons])
+            return Prediction(np.maximum(means, least)[:, :, None])
+
         one_day = regression(1)
         coefficients = dict(zip(names, one_day.coefficients, strict=True))
         return Estimate(
@@ -56,9 +102,10 @@ class Har(Model):
             n_obs=len(one_day.y),
             std_errors=dict(zip(names, one_day.std_errors(), strict=True)),
             n_params=len(names),
+            predict_many=predict_many,
         )
 
-    def _regressors(self, history: History) -> tuple[list[str], Floats]:
+    def _regressors(self, history: History | Histories) -> tuple[list[str], Floats]:
         """Their names, and regressors by days, from the first day that has a month behind it."""
         rv = history.values[:, 0]
         terms = {
@@ -70,13 +117,15 @@ class Har(Model):
         return list(terms), np.array([term[MONTH - 1 :] for term in terms.values()])
 
 
-def _least_forecast(rv: Floats) -> float:
+def _least_forecasts(rv: Floats) -> Floats:
     """A regression in levels can give a negative variance, so it stops at the sample's least.
 
     The least of squared returns is next to zero by chance, so theirs is the calmest month's mean.
+    There is a value for the sample up to each day.
     """
-    calmest_month = trailing_mean(rv, MONTH)[MONTH - 1 :].min(initial=rv.max())
-    return float(rv.min() if rv.min() > NOISE_SHARE * calmest_month else calmest_month)
+    least = np.minimum.accumulate(rv)
+    calmest_month = np.fmin.accumulate(trailing_mean(rv, MONTH))
+    return np.where(least > NOISE_SHARE * calmest_month, least, calmest_month)
 
 
 class _NormalEquations:

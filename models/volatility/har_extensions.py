@@ -6,7 +6,7 @@ from functools import cache
 
 import numpy as np
 
-from models.contract import Estimate, Floats, History, Parameters, Prediction
+from models.contract import Estimate, Estimates, Floats, Histories, History, Parameters, Prediction
 from models.volatility.har import HAR, Har
 
 FELL_BACK = "fell_back_on_har"
@@ -34,7 +34,23 @@ class _ExtendedHar(Har):
 
         falls_back = FELL_BACK in predict(history, [1]).extras
         message = "the one-day forecast left the sample's range, and is that of har"
-        return replace(own, predict=predict, message=message if falls_back else None)
+        return replace(
+            own, predict=predict, predict_many=None, message=message if falls_back else None
+        )
+
+    def estimate_many(self, histories: Histories, horizons: Sequence[int]) -> Estimates | None:
+        """The few origins that fall back are left to be fitted on their own."""
+        if any(np.isnan(histories.column(role)).any() for role in self.needs):
+            return None  # a gap is filled anew at each origin, from that origin's sample
+        rv, ends = histories.values[:, 0], histories.ends
+        own = self._regress_many(histories, [1, *horizons], least=np.full(len(ends), -np.inf))
+        if own is None:
+            return None
+        lowest, highest = np.minimum.accumulate(rv)[ends], np.maximum.accumulate(rv)[ends]
+        mean = own.prediction.mean
+        is_inside = (lowest <= mean.min(axis=(1, 2))) & (mean.max(axis=(1, 2)) <= highest)
+        mean = np.where(is_inside[:, None, None], mean[:, 1:], np.nan)
+        return replace(own, prediction=Prediction(mean))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,7 +63,7 @@ class HarQ(_ExtendedHar):
 
     needs: tuple[str, ...] = ("quarticity",)
 
-    def daily_terms(self, history: History) -> dict[str, Floats]:
+    def daily_terms(self, history: History | Histories) -> dict[str, Floats]:
         rv = history.values[:, 0]
         root_quarticity = np.sqrt(np.abs(history.column("quarticity")))
         return {"daily": rv, "daily_quarticity": rv * _without_gaps(root_quarticity, rv)}
@@ -62,7 +78,7 @@ class SemivarianceHar(_ExtendedHar):
 
     needs: tuple[str, ...] = ("semivariance_down",)
 
-    def daily_terms(self, history: History) -> dict[str, Floats]:
+    def daily_terms(self, history: History | Histories) -> dict[str, Floats]:
         rv = history.values[:, 0]
         down = _without_gaps(history.column("semivariance_down"), rv)
         return {"daily_up": rv - down, "daily_down": down}

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from models.contract import Estimate, History, Model, Parameters, Prediction
+from models.contract import Estimate, Estimates, Histories, History, Model, Parameters, Prediction
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -13,12 +13,20 @@ class VarianceRandomWalk(Model):
     """Every coming day is like the last: the forecast of mean(RV[t+1..t+h]) is RV[t]."""
 
     seconds_per_fit = 0.0002
+    takes_many_origins = True
 
     def estimate(self, history: History, start: Parameters | None = None) -> Estimate:
         def predict(history: History, horizons: Sequence[int]) -> Prediction:
             return Prediction(np.tile(history.values[-1], (len(horizons), 1)))
 
-        return Estimate({}, predict, n_obs=1)
+        return Estimate({}, predict, n_obs=1, predict_many=_last_days)
+
+    def estimate_many(self, histories: Histories, horizons: Sequence[int]) -> Estimates:
+        return Estimates({}, _last_days(histories, horizons), np.ones_like(histories.ends), 0)
+
+
+def _last_days(histories: Histories, horizons: Sequence[int]) -> Prediction:
+    return Prediction(histories.values[histories.ends, None].repeat(len(horizons), axis=1))
 
 
 MODELS = (

@@ -1,12 +1,16 @@
 """The exponentially weighted mean of squared daily returns."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
-from models.contract import Estimate, History, Model, Parameters
-from models.volatility.daily_returns import ScaledForecast, returns_and_scale
+import numpy as np
+
+from models.contract import Estimate, Estimates, Histories, History, Model, Parameters, Prediction
+from models.volatility.daily_returns import ScaledForecast, counts_and_scales, returns_and_scale
 from models.volatility.garch import Garch
 
 DECAY = 0.94
+_RECURSION = Garch(mu=0.0, omega=0.0, alpha=1 - DECAY, gamma=0.0, beta=DECAY)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -15,16 +19,24 @@ class RiskMetrics(Model):
 
     needs: tuple[str, ...] = ("returns",)
     seconds_per_fit = 0.0005
+    takes_many_origins = True
 
     def estimate(self, history: History, start: Parameters | None = None) -> Estimate:
         returns, scale = returns_and_scale(history)
-        recursion = Garch(mu=0.0, omega=0.0, alpha=1 - DECAY, gamma=0.0, beta=DECAY)
+        forecast = ScaledForecast(_RECURSION, scale)
         return Estimate(
             {"decay": DECAY, "scale": scale},
-            ScaledForecast(recursion, scale),
+            forecast,
             n_obs=len(returns),
             n_params=1,
+            predict_many=forecast.from_many,
         )
+
+    def estimate_many(self, histories: Histories, horizons: Sequence[int]) -> Estimates:
+        counts, scales = counts_and_scales(histories)
+        unscaled = ScaledForecast(_RECURSION, 1.0).from_many(histories, horizons).mean
+        parameters = {"decay": np.full(len(scales), DECAY), "scale": scales}
+        return Estimates(parameters, Prediction(scales[:, None, None] * unscaled), counts, 1)
 
 
 MODELS = (

@@ -5,52 +5,45 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from models.backtest.timeline import Observations
-from models.contract import Floats
+from models.backtest.timeline import Days, Observations
+from models.contract import Digests, Floats, Ints
+from models.digests import mixed
 
 WEEKDAYS = {"monday": 0, "tuesday": 1, "thursday": 3, "friday": 4}
 WEDNESDAY = 2
 FIRST_OF_CHRISTMAS = 26  # December
 
 
-class Schedule:
+class Schedule(Observations):
     """Dummies of the days observed up to an origin, then of the days planned after it.
 
     The coming days are the calendar's, never the data's: a gap in the data is not known ahead.
     """
 
     def __init__(self, observed: pd.DataFrame, planned: pd.DataFrame, days_ahead: int) -> None:
-        self._observed = Observations(observed)
+        super().__init__(observed)
         self._planned = Observations(planned)
         self._days_ahead = days_ahead
-        self._columns = observed.columns
-        # Every origin takes a slice, which is much quicker of an array than of a frame.
-        self._observed_dates = observed.index.to_numpy("datetime64[ns]")
-        self._observed_values = observed.to_numpy(dtype=float)
-        self._planned_dates = planned.index.to_numpy("datetime64[ns]")
-        self._planned_values = planned.to_numpy(dtype=float)
 
     def known(self, first: pd.Timestamp, origin: pd.Timestamp) -> pd.DataFrame:
-        past = slice(
-            self._observed_dates.searchsorted(first.to_datetime64()),
-            self._observed_dates.searchsorted(origin.to_datetime64(), "right"),
-        )
-        coming = self._coming(origin)
-        dates = np.concatenate([self._observed_dates[past], self._planned_dates[coming]])
-        values = np.concatenate([self._observed_values[past], self._planned_values[coming]])
-        return pd.DataFrame(values, dates, self._columns, copy=False)
+        past = slice(*self.rows(first.to_datetime64(), origin.to_datetime64()))
+        coming = self._coming_rows(np.array([origin.to_datetime64()], self.days.dtype))[0]
+        dates = np.concatenate([self.days[past], self._planned.days[coming]])
+        values = np.concatenate([self.values[past], self._planned.values[coming]])
+        return pd.DataFrame(values, dates, self.frame.columns, copy=False)
 
-    def digest(self, first: pd.Timestamp, origin: pd.Timestamp) -> str:
-        coming = self._planned_dates[self._coming(origin)]
-        ahead = self._planned.digest(pd.Timestamp(coming[0]), pd.Timestamp(coming[-1]))
-        return f"{self._observed.digest(first, origin)}+{ahead}"
+    def digests(self, firsts: Days, origins: Days) -> Digests:
+        first_ahead, last_ahead = self._planned.days[self._coming_rows(origins)[:, [0, -1]]].T
+        ahead = self._planned.digests(first_ahead, last_ahead)
+        return mixed(super().digests(firsts, origins), ahead)
 
-    def is_realtime(self, origin: pd.Timestamp) -> bool:
-        return True
+    def coming(self, origins: Days) -> Floats:
+        """The planned dummies, as origins by days ahead by dummies."""
+        return self._planned.values[self._coming_rows(origins)]
 
-    def _coming(self, origin: pd.Timestamp) -> slice:
-        start = self._planned_dates.searchsorted(origin.to_datetime64(), "right")
-        return slice(start, start + self._days_ahead)
+    def _coming_rows(self, origins: Days) -> Ints:
+        starts = self._planned.days.searchsorted(origins, side="right")
+        return starts[:, None] + np.arange(self._days_ahead)
 
 
 def calendar_dummies(days: pd.DatetimeIndex) -> pd.DataFrame:

@@ -67,8 +67,16 @@ class RaggedTimeline(Timeline):
         return self._cut_to(Panel(0, every), None if self.target_is_set else core)
 
     def panel_at(self, position: int) -> Panel:
-        known = self._quoted[: position + 1]
-        return nearly_complete_panel(known, self._maturities, self.start_is_set)
+        if position not in self._panels:
+            known = self._quoted[: position + 1]
+            panel = nearly_complete_panel(known, self._maturities, self.start_is_set)
+            self._panels[position] = panel
+        return self._panels[position]
+
+    @cached_property
+    def _panels(self) -> dict[int, Panel]:
+        """Those chosen so far, by position. Every model asks for the same ones."""
+        return {}
 
     @cached_property
     def _cut_to(self) -> Callable[[Panel, Maturities | None], Timeline]:

@@ -15,7 +15,7 @@ from tasks.studies.kinds import model_catalog
 from tasks.studies.terms import declared_terms
 from warehouse.home import Home
 from warehouse.manifest import Manifest, Part, Subject, Version
-from warehouse.parquet import read_arrow, read_frame, to_arrow, write_part
+from warehouse.parquet import read_arrow, read_frame, read_in_pieces, to_arrow, write_part
 from warehouse.publish import publish
 from warehouse.schema import Table
 from warehouse.tables.audit import DATASETS, RUNS, STUDIES, VALIDATIONS
@@ -111,11 +111,11 @@ def _issued(run: Run, before: list[Part], versions: Collection[Version]) -> list
     """
     pieces = []
     for version in versions if run.as_of is None else ():
-        forecasts = read_arrow(run.home, FORECASTS, version.parts)
-        newest = forecasts.group_by("variable").aggregate([("origin", "max")])
-        for variable, origin in zip(newest["variable"], newest["origin_max"], strict=True):
-            is_newest = (pc.field("variable") == variable) & (pc.field("origin") == origin)
-            pieces.append(forecasts.filter(is_newest).drop_columns("actual").to_pandas())
+        # File by file, since a panel's forecasts may not fit in memory.
+        files = read_in_pieces(run.home, FORECASTS, version.parts)
+        if of_files := [_from_newest_origins(rows) for rows in files]:
+            newest = _from_newest_origins(pa.concat_tables(of_files))
+            pieces += [newest.drop_columns("actual").to_pandas()] if len(newest) else []
     if not pieces:
         return before
     now = datetime.now(UTC)
@@ -124,3 +124,10 @@ def _issued(run: Run, before: list[Part], versions: Collection[Version]) -> list
     rows = pa.concat_tables([read_arrow(run.home, FORECASTS_ISSUED, this_year), new])
     earlier = [part for part in before if part not in this_year]
     return [*earlier, write_part(run.home, FORECASTS_ISSUED, rows, str(now.year))]
+
+
+def _from_newest_origins(forecasts: pa.Table) -> pa.Table:
+    """Each variable's rows of its own newest origin."""
+    newest = forecasts.group_by("variable").aggregate([("origin", "max")])
+    of_row = newest["origin_max"].take(pc.index_in(forecasts["variable"], newest["variable"]))
+    return forecasts.filter(pc.equal(forecasts["origin"], of_row))

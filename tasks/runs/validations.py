@@ -1,7 +1,7 @@
 """Turns what the checks found into rows of `validations`, warnings, or a refusal."""
 
 import json
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import pandas as pd
@@ -18,7 +18,7 @@ MOST_CHARACTERS = 120  # of an observed value
 
 
 @dataclass
-class _Tally:
+class Tally:
     severity: Severity
     problem: str
     success: bool = True
@@ -41,7 +41,7 @@ class Audit:
 
     run: Run
     subject: str
-    _tallies: dict[str, _Tally] = field(default_factory=dict)
+    tallies: dict[str, Tally] = field(default_factory=dict)
 
     def add(self, findings: Iterable[Finding], locate: Callable[[int], str]) -> None:
         """`locate` says in words where a row of the checked frame came from."""
@@ -53,22 +53,30 @@ class Audit:
             self.enter(finding, example, [Outcome.of(finding)])
 
     def enter(self, finding: Finding, example: str, outcomes: Sequence[Outcome]) -> None:
-        check = finding.check
-        tally = self._tallies.setdefault(check.name, _Tally(check.severity, check.problem))
-        if tally.success and not finding.success:
-            tally.problem, tally.example = check.problem, example
-        tally.success &= finding.success
-        tally.count += finding.unexpected_count
-        tally.outcomes = combined([*tally.outcomes, *outcomes])
+        check, count = finding.check, finding.unexpected_count
+        found = Tally(
+            check.severity, check.problem, finding.success, count, example, tuple(outcomes)
+        )
+        self.absorb({check.name: found})
+
+    def absorb(self, tallies: Mapping[str, Tally]) -> None:
+        """Add what the same checks found on another piece."""
+        for name, other in tallies.items():
+            tally = self.tallies.setdefault(name, Tally(other.severity, other.problem))
+            if tally.success and not other.success:
+                tally.problem, tally.example = other.problem, other.example
+            tally.success &= other.success
+            tally.count += other.count
+            tally.outcomes = combined([*tally.outcomes, *other.outcomes])
 
     def messages(self, *severities: Severity) -> tuple[str, ...]:
-        tallies = [tally for tally in self._tallies.values() if tally.severity in severities]
+        tallies = [tally for tally in self.tallies.values() if tally.severity in severities]
         return tuple(tally.message for tally in tallies if tally.message)
 
     def conclude(self) -> Part:
         """Store the outcomes. Raises if a blocking check failed."""
         rows = []
-        for name, tally in self._tallies.items():
+        for name, tally in self.tallies.items():
             verdict = (tally.severity, tally.success, tally.count, tally.message)
             results = json.dumps([outcome.as_result() for outcome in tally.outcomes])
             rows.append((self.run.run_id, self.subject, name, *verdict, results))

@@ -3,61 +3,130 @@
 What this module imports is part of every fit's key, so it imports no scoring and no model.
 """
 
+import base64
+import hashlib
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from models.backtest.driver import Backtest, Block
-from models.contract import Parameters
-from tasks.studies.backtest.rows import add_outcomes
+from models.contract import Digests, Flags, Ints, Parameters
+from tasks.studies.backtest.rows import OutcomeRows
 from tasks.studies.backtest.sample import Sample
 from tasks.studies.framework.context import Context
 from tasks.studies.framework.output import Output
-from tasks.studies.framework.results import Results
-from tasks.studies.framework.reuse import DatedFits
-from warehouse.tables.results import FITS, PARAMETERS
+from tasks.studies.framework.reuse import Memo, stored_versions
+from warehouse.manifest import Part
+from warehouse.parquet import read_arrow, write_part
+from warehouse.schema import Table
+from warehouse.tables.results import FITS, FORECASTS, PARAMETERS, SERIES
+
+# The tables that a block fills, and the column that has the origin.
+_ORIGIN_COLUMNS = {FITS: "origin", PARAMETERS: "origin", FORECASTS: "origin", SERIES: "date"}
 
 
 @dataclass(frozen=True)
 class BlockStore:
+    """A block is one set of files. A new version of it copies the rows that have not changed."""
+
     context: Context
     sample: Sample
     backtest: Backtest
 
     def find(self, block: Block) -> Output | None:
-        return self._fits(block).find()
+        """The stored version that has exactly the block's origins."""
+        return self._memo(block, block.keys).find()
+
+    def closest(self, block: Block) -> tuple[Output, Flags]:
+        """The stored version that has most of the block's origins, and which of them it has."""
+        versions = stored_versions(self.context, self._name(block)) or [Output()]
+        shared = [np.isin(block.keys, _decoded(each.state.get("keys", ""))) for each in versions]
+        best = int(np.argmax([has.sum() for has in shared]))
+        return versions[best], shared[best]
 
     def compute(self, block: Block, confirm: Callable[[], object]) -> Output:
         """Fit the origins that no stored version of the block has, and store the whole.
 
         `confirm` is called between the two, and raises if the fits must not be stored.
         """
-        fits = self._fits(block)
-        earlier = fits.closest()
-        done = self._parameters(earlier, fits.found_in(earlier))
-        outcomes = list(self.backtest.run(block, done))
+        earlier, is_done = self.closest(block)
+        reused = block.positions[is_done]
+        outcomes = list(self.backtest.run(block, self._parameters(earlier, reused)))
         confirm()
-        results = Results().about(model=self.backtest.model.name, variable=self.sample.variable)
-        add_outcomes(results, outcomes, self.backtest.horizons, self.sample.maturities)
-        to_retry = [outcome.step.key for outcome in outcomes if outcome.may_pass]
-        return fits.store(earlier, results.tables(), to_retry)
+        fresh = self._rows.tables(outcomes)
+        parts = [self._write(table, block, earlier, reused, fresh) for table in _ORIGIN_COLUMNS]
 
-    def _fits(self, block: Block) -> DatedFits:
-        name = f"{self.backtest.identity}-{block.steps[0].origin.year}"
-        return DatedFits(self.context, name, {step.key: step.origin for step in block.steps})
+        # These are stored for this run, and no later one finds them.
+        to_retry = [position for each in outcomes if each.may_pass for position in each.positions]
+        keys = block.keys[~np.isin(block.positions, to_retry)]
+        output = Output(
+            parts=tuple(filter(None, parts)),
+            fits_computed=len(is_done) - len(reused),
+            fits_reused=len(reused),
+            state={"keys": base64.b64encode(keys.astype("<u8").tobytes()).decode()},
+            is_provisional=bool(to_retry),
+        )
+        return self._memo(block, keys, b"provisional" if to_retry else b"").keep(output)
 
-    def _parameters(
-        self, stored: Output, origins: Mapping[str, pd.Timestamp]
-    ) -> dict[str, Parameters | None]:
-        """What the driver needs to carry on a chain of warm starts from these steps, by key."""
-        if not (origins and self.backtest.model.warm_starts):
-            return dict.fromkeys(origins)
+    @property
+    def _rows(self) -> OutcomeRows:
+        labels = {
+            "study": self.context.name,
+            "model": self.backtest.model.name,
+            "variable": self.sample.variable,
+            "run_id": self.context.run.run_id,
+        }
+        days = self.sample.timeline.target.days
+        return OutcomeRows(labels, days, self.backtest.horizons, self.sample.maturities)
+
+    def _write(
+        self,
+        table: Table,
+        block: Block,
+        earlier: Output,
+        reused: Ints,
+        fresh: Mapping[Table, pa.Table],
+    ) -> Part | None:
+        """The rows of the reused origins and the fresh ones, in order of origin."""
+        home, column = self.context.run.home, _ORIGIN_COLUMNS[table]
+        rows = read_arrow(home, table, earlier.parts if len(reused) else ())
+        if len(rows):
+            days = self.sample.timeline.target.days[reused].astype("datetime64[D]")
+            rows = rows.filter(pc.is_in(rows[column], pa.array(days)))
+        if table in fresh:
+            rows = pa.concat_tables([rows, fresh[table]])
+        if not len(rows):
+            return None
+        origins = rows[column].cast(pa.int32()).to_numpy()
+        if (np.diff(origins) < 0).any():
+            rows = rows.take(np.argsort(origins, kind="stable"))
+        return write_part(home, table, rows, partition=f"{self.backtest.model.name} {block.span}")
+
+    def _name(self, block: Block) -> str:
+        return f"{self.backtest.identity}-{block.span}"
+
+    def _memo(self, block: Block, keys: Digests, remark: bytes = b"") -> Memo:
+        content = hashlib.blake2b(keys.astype("<u8").tobytes() + remark, digest_size=16)
+        return Memo(self.context, f"backtests/{self._name(block)}/{content.hexdigest()}")
+
+    def _parameters(self, stored: Output, positions: Ints) -> dict[int, Parameters | None]:
+        """What the driver needs to carry on a chain of warm starts from these origins."""
+        if not (len(positions) and self.backtest.model.warm_starts):
+            return dict.fromkeys(positions.tolist())
         fits = self.context.read_stored(FITS, stored)
         converged = set(fits.loc[fits["status"] == "ok", "origin"])
-        by_origin = {
+        by_origin: dict[pd.Timestamp, Parameters] = {
             origin: dict(zip(rows["name"], rows["value"], strict=True))
             for origin, rows in self.context.read_stored(PARAMETERS, stored).groupby("origin")
             if origin in converged
         }
-        return {key: by_origin.get(origin) for key, origin in origins.items()}
+        dates = self.sample.timeline.dates
+        return {position: by_origin.get(dates[position]) for position in positions.tolist()}
+
+
+def _decoded(keys: str) -> Digests:
+    return np.frombuffer(base64.b64decode(keys), "<u8")

@@ -1,34 +1,27 @@
-"""A backtest's outcomes as rows of the result tables."""
+"""A backtest's outcomes as rows of the result tables.
 
-from collections.abc import Sequence
+A symbol has hundreds of thousands, so they go straight from arrays to Arrow's columns.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
+import pyarrow as pa
 
-from models.backtest.driver import Outcome
-from models.contract import QUANTILE_LEVELS, Floats, Prediction
-from tasks.studies.framework.results import Results
-from warehouse.tables.results import FORECASTS, QUANTILES, SERIES
+from models.backtest.outcomes import Outcomes
+from models.backtest.timeline import Days
+from models.contract import QUANTILE_LEVELS, Floats, Ints, Prediction
+from warehouse.parquet import to_arrow
+from warehouse.schema import Table
+from warehouse.tables.results import FITS, FORECASTS, PARAMETERS, QUANTILES, SERIES
 
 assert list(QUANTILES.values()) == list(QUANTILE_LEVELS)
 
 # The columns of `forecasts` that a prediction fills.
 PREDICTED = ["mean", "sd", *QUANTILES]
 
-
-def add_outcomes(
-    results: Results, outcomes: Sequence[Outcome], horizons: Sequence[int], maturities: Floats
-) -> None:
-    """Rows of `fits`, `parameters`, `forecasts` and `series`."""
-    for outcome in outcomes:
-        at_origin = results.about(origin=outcome.step.origin)
-        at_origin.record_fit(outcome.summary, outcome.seconds)
-        if outcome.estimate:
-            at_origin.parameters(outcome.estimate.parameters, outcome.estimate.std_errors)
-
-    cells = pd.MultiIndex.from_product([horizons, maturities], names=["horizon", "maturity_months"])
-    results.add(FORECASTS, _forecast_rows(outcomes, cells.to_frame(index=False)))
-    results.add(SERIES, _extra_rows(outcomes, cells.to_frame(index=False)))
+Columns = dict[str, np.ndarray | pa.Array]
 
 
 def predicted_columns(prediction: Prediction) -> Floats:
@@ -42,36 +35,119 @@ def predicted_columns(prediction: Prediction) -> Floats:
     return stacked.reshape(len(PREDICTED), -1).T
 
 
-def _forecast_rows(outcomes: Sequence[Outcome], cells: pd.DataFrame) -> pd.DataFrame:
-    made = [(outcome, outcome.prediction) for outcome in outcomes if outcome.prediction]
-    if not made:
-        return pd.DataFrame()
-    values = np.concatenate([predicted_columns(prediction) for _, prediction in made])
-    rows = _tiled(cells, len(made)).assign(
-        origin=pd.DatetimeIndex([outcome.step.origin for outcome, _ in made]).repeat(len(cells)),
-        realtime=np.repeat([outcome.realtime for outcome, _ in made], len(cells)),
-        **dict(zip(PREDICTED, values.T, strict=True)),
-    )
-    return rows.dropna(subset="mean")
+@dataclass(frozen=True)
+class OutcomeRows:
+    """Lays out the outcomes of one model on one variable."""
+
+    labels: Mapping[str, str]  # the columns that are the same in every row
+    days: Days  # the timeline's
+    horizons: Sequence[int]
+    maturities: Floats
+
+    def tables(self, outcomes: Sequence[Outcomes]) -> dict[Table, pa.Table]:
+        """Rows of `fits`, `parameters`, `forecasts` and `series`, where there are any."""
+        columns = {
+            FITS: self._fits(outcomes),
+            PARAMETERS: self._parameters(outcomes),
+            FORECASTS: self._forecasts(outcomes),
+            SERIES: self._extras(outcomes),
+        }
+        return {table: to_arrow(table, own, self.labels) for table, own in columns.items() if own}
+
+    def _fits(self, outcomes: Sequence[Outcomes]) -> Columns:
+        if not outcomes:
+            return {}
+        counts = [len(each.positions) for each in outcomes]
+        of_row = np.repeat(np.arange(len(outcomes)), counts)
+        columns: Columns = {
+            name: pa.array([getattr(each.summary, name) for each in outcomes], from_pandas=True)
+            for name in ("status", "message", "loglik", "n_params")
+        }
+        columns = {name: values.take(of_row) for name, values in columns.items()}
+        n_obs = [
+            np.full(count, each.summary.n_obs, float) if each.n_obs is None else each.n_obs
+            for each, count in zip(outcomes, counts, strict=True)
+        ]
+        seconds = np.array([each.seconds for each in outcomes]) / np.maximum(counts, 1)
+        return columns | {
+            "origin": self._dates(np.concatenate([each.positions for each in outcomes])),
+            "n_obs": np.concatenate(n_obs),
+            "seconds": seconds[of_row],
+        }
+
+    def _parameters(self, outcomes: Sequence[Outcomes]) -> Columns:
+        """A value that is not finite has no row, and such an error is null."""
+        names: dict[str, int] = {}
+        positions, codes, values, errors = [], [], [], []
+        for each in (each for each in outcomes if each.parameters):
+            own, count = sorted(each.parameters), len(each.positions)
+            positions.append(each.positions.repeat(len(own)))
+            codes.append(np.tile([names.setdefault(name, len(names)) for name in own], count))
+            values.append(_origin_by_origin(each.parameters, own, count))
+            errors.append(_origin_by_origin(each.std_errors, own, count))
+        if not names:
+            return {}
+        value, error = np.concatenate(values), np.concatenate(errors)
+        kept = np.isfinite(value)
+        return {
+            "origin": self._dates(np.concatenate(positions)[kept]),
+            "name": pa.array(list(names)).take(np.concatenate(codes)[kept]),
+            "value": value[kept],
+            "std_error": np.where(np.isfinite(error), error, np.nan)[kept],
+        }
+
+    def _forecasts(self, outcomes: Sequence[Outcomes]) -> Columns:
+        made = [(each, each.prediction) for each in outcomes if each.prediction]
+        if not made:
+            return {}
+        values = np.concatenate([predicted_columns(prediction) for _, prediction in made])
+        realtime = np.repeat([each.realtime for each, _ in made], [p.mean.size for _, p in made])
+        columns = {
+            **self._cells(np.concatenate([each.positions for each, _ in made]), "origin"),
+            **dict(zip(PREDICTED, values.T, strict=True)),
+            "realtime": realtime,
+        }
+        kept = ~np.isnan(columns["mean"])
+        return {name: column[kept] for name, column in columns.items()}
+
+    def _extras(self, outcomes: Sequence[Outcomes]) -> Columns:
+        extras = [
+            (each.positions, name, values.ravel())
+            for each in outcomes
+            if each.prediction
+            for name, values in each.prediction.extras.items()
+        ]
+        if not extras:
+            return {}
+        positions, names, values = zip(*extras, strict=True)
+        columns = self._cells(np.concatenate(positions), "date") | {"value": np.concatenate(values)}
+        kept = ~np.isnan(columns["value"])
+        of_row = np.repeat(np.arange(len(names)), [len(each) for each in values])
+        named: Columns = {"name": pa.array(names).take(of_row[kept])}
+        return named | {name: column[kept] for name, column in columns.items()}
+
+    def _cells(self, positions: Ints, date_column: str) -> dict[str, np.ndarray]:
+        """A row for each origin, horizon and maturity, in the order of a prediction's cells."""
+        horizons = np.repeat(self.horizons, len(self.maturities))
+        return {
+            date_column: self._dates(positions).repeat(len(horizons)),
+            "horizon": np.tile(horizons, len(positions)),
+            "maturity_months": np.tile(self.maturities, len(positions) * len(self.horizons)),
+        }
+
+    def _dates(self, positions: Ints) -> np.ndarray:
+        return self.days.astype("datetime64[D]")[positions]
 
 
-def _extra_rows(outcomes: Sequence[Outcome], cells: pd.DataFrame) -> pd.DataFrame:
-    extras = [
-        (outcome.step.origin, name, values.ravel())
-        for outcome in outcomes
-        if outcome.prediction
-        for name, values in outcome.prediction.extras.items()
-    ]
-    if not extras:
-        return pd.DataFrame()
-    origins, names, values = zip(*extras, strict=True)
-    rows = _tiled(cells, len(extras)).assign(
-        date=pd.DatetimeIndex(origins).repeat(len(cells)),
-        name=np.repeat(names, len(cells)),
-        value=np.concatenate(values),
-    )
-    return rows.dropna(subset="value")
-
-
-def _tiled(cells: pd.DataFrame, times: int) -> pd.DataFrame:
-    return pd.DataFrame({name: np.tile(cells[name].to_numpy(), times) for name in cells})
+def _origin_by_origin(
+    by_name: Mapping[str, float] | Mapping[str, Floats], names: Sequence[str], count: int
+) -> Floats:
+    """The values of `names` at the first of so many origins, then at the next. A gap is NaN."""
+    values = np.full((count, len(names)), np.nan)
+    given = dict(by_name)
+    if given and np.ndim(next(iter(given.values()))):
+        for column, name in enumerate(names):
+            values[:, column] = given.get(name, np.nan)
+    elif given:
+        values[:] = [given.get(name, np.nan) for name in names]
+    return values.ravel()

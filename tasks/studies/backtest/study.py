@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections import defaultdict
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from typing import ClassVar, Self
@@ -10,27 +10,36 @@ from typing import ClassVar, Self
 import pandas as pd
 from pydantic import Field, PrivateAttr, ValidationInfo, field_validator, model_validator
 
-from models.backtest.driver import Backtest, Block
+from models.backtest.driver import Backtest
 from models.contract import Model
 from models.evaluation.resampling import ROTATIONS, Bootstrap, Resampling
 from models.names import unknown_name
 from tasks.errors import UpdateError
 from tasks.fields import Count, Inference, PeriodEnd, Several
+from tasks.studies.backtest import costs
 from tasks.studies.backtest.blocks import BlockStore
 from tasks.studies.backtest.comparison import BENCHMARK, Comparison, comparisons, shared_forecasts
+from tasks.studies.backtest.fitting import Fitting, MissingWork, remembered
 from tasks.studies.backtest.origins import Origins
 from tasks.studies.backtest.periods import Span, by_period
 from tasks.studies.backtest.sample import Sample
-from tasks.studies.backtest.user_models import is_user_model, load_user_model, user_code_hash
+from tasks.studies.backtest.user_models import (
+    UserModelError,
+    is_user_model,
+    load_user_model,
+    user_code_hash,
+)
 from tasks.studies.framework.context import Context
+from tasks.studies.framework.gathering import Gatherer
 from tasks.studies.framework.keys import result_key
 from tasks.studies.framework.output import Output
 from tasks.studies.framework.results import WHOLE_SAMPLE, Results
-from tasks.studies.framework.study import Job, ModelEntry, Plan, Study, fit_warnings
+from tasks.studies.framework.study import Batch, Job, ModelEntry, Plan, Study, fit_warnings
+from warehouse.parquet import read_arrow
 from warehouse.tables.results import FITS, FORECASTS, PARAMETERS, SERIES
 
-SECONDS_PER_JOB = 3.0  # long enough to hide a task's overhead, short enough to share out evenly
-SECONDS_PER_HELD_FIT = 0.001
+# With no more variables than this, slow models' years are shared out too, to keep every core busy.
+FEW_VARIABLES = 32
 
 
 class ForecastStudy(Study):
@@ -61,6 +70,7 @@ class ForecastStudy(Study):
     known_models: ClassVar[Mapping[str, Model]]
     default_models: ClassVar[tuple[str, ...]]
     period_name: ClassVar[str]
+    periods_per_year: ClassVar[int] = 12  # roughly; only decides how work is split
     derived_models: ClassVar[Collection[str]] = ()  # whose forecasts `extend` makes
     block_length: ClassVar[int] = 12  # of the papers' bootstrap, on average
 
@@ -93,6 +103,10 @@ class ForecastStudy(Study):
         """
         return forecasts
 
+    def narrowed(self, context: Context, batches: Sequence[Sequence[str]]) -> list[Context]:
+        """A context for each batch of variables, whose inputs need have the rows of no other."""
+        return [context] * len(batches)
+
     def lacks(self, role: str) -> str:
         """How to provide an input that a model needs."""
         return f'Set {role} = "<dataset>".'
@@ -119,42 +133,34 @@ class ForecastStudy(Study):
         return [ModelEntry(m.name, m.description, m.reference) for m in cls.known_models.values()]
 
     def plan(self, context: Context) -> Plan:
-        jobs: list[Job] = []
-        ready: list[Output] = []
-        problems: list[str] = []
+        """Batches of variables, each of which is fitted, scored and validated on its own.
+
+        The first variable that will do stands for all in the notes and in the guess of the time.
+        """
         variables = self.variables(context)
-        for variable in variables:
-            try:
-                sample = self.sample(context, variable)
-                backtests = self.backtests(context, sample)
-            except UpdateError as error:
-                problems.append(f"{variable}: {error}" if len(variables) > 1 else str(error))
-                continue
-            if not ready:
-                ready.append(Output(notes=self._describe(sample, backtests, len(variables))))
-            for backtest in backtests:
-                store, missing = BlockStore(context, sample, backtest), []
-                for block in backtest.blocks():
-                    if found := store.find(block):
-                        ready.append(found)
-                    else:
-                        missing.append(block)
-                jobs += self._jobs(context, variable, backtest.model, missing)
-        # One short history in a panel of symbols must not hold up the others.
-        if len(problems) == len(variables):
-            raise UpdateError(problems[0] if problems else "its input has no rows in the sample.")
-        return Plan(jobs, Output.merged(ready).telling(warnings=problems))
+        first = self._first_usable(context, variables)
+        ready = Output(notes=self._describe(first.sample, first.backtests, len(variables)))
+        to_fit = sum(map(costs.seconds_to_fit, first.backtests))
+        to_score = costs.SECONDS_TO_SCORE_A_VARIABLE
+        to_score += sum(map(costs.seconds_to_score, first.backtests))
+        is_slow = to_fit > costs.SECONDS_PER_BATCH
+        shares_fits = len(variables) == 1 or (is_slow and len(variables) <= FEW_VARIABLES)
+
+        size = max(1, int(costs.SECONDS_PER_BATCH / (to_fit + to_score)))
+        groups = [variables[start : start + size] for start in range(0, len(variables), size)]
+        batches = []
+        for group, own in zip(groups, self.narrowed(context, groups), strict=True):
+            label = " to ".join(dict.fromkeys([group[0], group[-1]]))
+            conclude = partial(self._conclude, own, group, shares_fits)
+            if shares_fits:
+                batches.append(Batch(label, conclude, to_score, *self._fit_jobs(own, group[0])))
+            else:
+                batches.append(Batch(label, conclude, len(group) * (to_fit + to_score)))
+        return Plan([], ready, batches)
 
     def finish(self, context: Context, output: Output) -> Output:
-        """Gather the blocks into one file for each table, with the actuals, scores and tests."""
-        results = Results()
-        for table in (FITS, PARAMETERS, SERIES):
-            results.add(table, context.read_stored(table, output))
-        output = output.telling(warnings=fit_warnings(results.rows(FITS)))
-        for variable, forecasts in context.read_stored(FORECASTS, output).groupby("variable"):
-            sample = self.sample(context, variable)
-            self._evaluate(context, sample, forecasts, results.about(variable=variable))
-        return Output.merged([output.model_copy(update={"parts": ()}), context.store(results)])
+        """Trouble in fitting is told before whatever the batches found."""
+        return Output.merged([Output(warnings=tuple(fit_warnings(context, output))), output])
 
     def backtests(self, context: Context, sample: Sample) -> list[Backtest]:
         models = self._default_models(sample) if self.models is None else self._named_models(sample)
@@ -170,6 +176,64 @@ class ForecastStudy(Study):
             )
             for model, first in zip(models, firsts, strict=True)
         ]
+
+    def _fitting(self, context: Context, variable: str) -> Fitting:
+        """Raises an UpdateError if the variable will not do."""
+
+        def prepare() -> Fitting:
+            sample = self.sample(context, variable)
+            return Fitting(context, sample, self.backtests(context, sample), self.periods_per_year)
+
+        return remembered(context, variable, prepare)
+
+    def _first_usable(self, context: Context, variables: Sequence[str]) -> Fitting:
+        """One short history in a panel of symbols must not hold up the others."""
+        problems = []
+        for variable in variables:
+            try:
+                return self._fitting(context, variable)
+            except UpdateError as error:
+                problems.append(f"{variable}: {error}" if len(variables) > 1 else str(error))
+        raise UpdateError(problems[0] if problems else "its input has no rows in the sample.")
+
+    def _fit_jobs(self, context: Context, variable: str) -> tuple[list[Job], Output]:
+        """The jobs that fit what is missing of a variable, and what is stored of it."""
+        try:
+            stored, missing = self._fitting(context, variable).survey()
+        except UpdateError:
+            return [], Output()  # its batch says why
+        fit = partial(self._fit, context, variable)
+        return [Job(work.label, partial(fit, work), work.seconds) for work in missing], stored
+
+    def _fit(self, context: Context, variable: str, work: MissingWork) -> Output:
+        # A user's model may import as it fits, so it is found again to see that it is the same.
+        confirm = partial(self.find_model, work.model)
+        return self._fitting(context, variable).fit(work.model, work.spans, confirm)
+
+    def _conclude(
+        self, context: Context, variables: Sequence[str], is_fitted: bool, fitted: Output
+    ) -> Output:
+        """Gather the blocks into one file for each table, with the actuals, scores and tests.
+
+        If jobs have `fitted` the batch, it is of one variable. Otherwise it is fitted here.
+        """
+        gatherer, outputs = Gatherer(context), []
+        for variable in variables:
+            try:
+                fitting = self._fitting(context, variable)
+            except UserModelError:
+                raise
+            except UpdateError as error:
+                outputs.append(Output(warnings=(f"{variable}: {error}",)))
+                continue
+            if not is_fitted:
+                stored, missing = fitting.survey()
+                fitted = Output.merged(
+                    [stored, *(self._fit(context, variable, w) for w in missing)]
+                )
+            gatherer.add(self._evaluate(context, fitting, fitted))
+            outputs.append(fitted.model_copy(update={"parts": ()}))
+        return Output.merged([*outputs, gatherer.finish()])
 
     def _first_positions(self, sample: Sample, models: list[Model]) -> list[int]:
         dates = sample.timeline.target.frame.index
@@ -201,12 +265,27 @@ class ForecastStudy(Study):
         users = self._user_code_hash(model.name) if is_user_model(model.name) else None
         return result_key(type(model), sources, BlockStore, users)
 
-    def _evaluate(
-        self, context: Context, sample: Sample, forecasts: pd.DataFrame, results: Results
-    ) -> None:
-        forecasts = self.extend(context, sample, sample.with_outcomes(forecasts), results)
-        results.add(FORECASTS, forecasts.filter(FORECASTS.names))
-        last_to_start = max(b.first_position for b in self.backtests(context, sample))
+    def _evaluate(self, context: Context, fitting: Fitting, fitted: Output) -> Results:
+        """All of a variable's rows, from its stored blocks."""
+        # In one order, whichever of them were reused and whichever job ended first.
+        blocks = Output(parts=tuple(sorted(fitted.parts, key=lambda part: str(part.partition))))
+        sample = fitting.sample
+        results = Results().about(variable=sample.variable)
+        for table in (FITS, PARAMETERS, SERIES):
+            results.start_with(table, read_arrow(context.run.home, table, blocks.parts))
+        if blocks.rows_of(FORECASTS.name):
+            forecasts = sample.with_outcomes(context.read_stored(FORECASTS, blocks))
+            forecasts = self.extend(context, sample, forecasts, results)
+            self._score_and_test(fitting, forecasts, results)
+        return results
+
+    def _score_and_test(self, fitting: Fitting, forecasts: pd.DataFrame, results: Results) -> None:
+        sample = fitting.sample
+        # A derived forecast is this run's, and a fitted one that of the run that fitted it.
+        run_ids = forecasts["run_id"].fillna(fitting.context.run.run_id)
+        rows = forecasts.filter(FORECASTS.names).drop(columns="study")
+        results.add(FORECASTS, rows.assign(run_id=run_ids))
+        last_to_start = max(backtest.first_position for backtest in fitting.backtests)
         all_have_begun = forecasts["origin"] >= sample.timeline.dates[last_to_start]
         shared = shared_forecasts(forecasts[all_have_begun], results)
         if shared.empty:
@@ -238,7 +317,9 @@ class ForecastStudy(Study):
                 raise UpdateError(f"{model.name} needs {absent[0]}. {self.lacks(absent[0])}")
         return models
 
-    def _describe(self, sample: Sample, backtests: list[Backtest], count: int) -> tuple[str, ...]:
+    def _describe(
+        self, sample: Sample, backtests: Sequence[Backtest], count: int
+    ) -> tuple[str, ...]:
         dates = sample.timeline.dates
         names = [backtest.model.name for backtest in backtests]
         names += [name for name in self.models or () if name in self.derived_models]
@@ -255,31 +336,6 @@ class ForecastStudy(Study):
             f"models {', '.join(names)}",
             *(f"in {', '.join(models)}, {caveat}" for caveat, models in caveats.items()),
         )
-
-    def _jobs(
-        self, context: Context, variable: str, model: Model, missing: list[Block]
-    ) -> Iterator[Job]:
-        """The missing blocks, in groups that each take a few seconds."""
-        group: list[Block] = []
-        seconds = 0.0
-        for block in missing:
-            group.append(block)
-            seconds += len(block.cycles) * model.seconds_per_fit
-            seconds += len(block.steps) * SECONDS_PER_HELD_FIT
-            if seconds >= SECONDS_PER_JOB or block is missing[-1]:
-                first, last = group[0].steps[0], block.steps[-1]
-                years = sorted({first.origin.year, last.origin.year})
-                label = f"{model.name} on {variable}, {'-'.join(map(str, years))}"
-                yield Job(label, partial(self._run, context, variable, model.name, group), seconds)
-                group, seconds = [], 0.0
-
-    def _run(self, context: Context, variable: str, model: str, group: list[Block]) -> Output:
-        sample = self.sample(context, variable)
-        backtest = next(b for b in self.backtests(context, sample) if b.model.name == model)
-        store = BlockStore(context, sample, backtest)
-        # A user's model may import as it fits, so it is found again to see that it is the same.
-        confirm = partial(self.find_model, model)
-        return Output.merged([store.compute(block, confirm) for block in group])
 
     @field_validator("models")
     @classmethod

@@ -1,16 +1,17 @@
 """A study's way to its inputs and to the store."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
+import pyarrow as pa
 
 from tasks.runs.run import Run
 from tasks.studies.framework.output import Output
 from tasks.studies.framework.results import Results
 from warehouse.manifest import Part, Stored, Version
-from warehouse.parquet import read_frame, write_part
+from warehouse.parquet import read_frame, read_in_pieces, write_part
 from warehouse.schema import Table
 
 Filters = list[tuple[str, str, Any]]
@@ -32,13 +33,18 @@ class Context:
         filters: Filters | None = None,
     ) -> pd.DataFrame:
         """Rows of an input, less those known only after `end`. Rows before `start` are there."""
-        filters = list(filters or [])
-        if self.end is not None and table.known_on:
-            next_day = self.end + pd.Timedelta(days=1)
-            is_date = table.column(table.known_on).type == "DATE"
-            limit = next_day.date() if is_date else next_day.tz_localize("UTC")
-            filters.append((table.known_on, "<", limit))
-        return self.read_stored(table, self.inputs[role], columns, filters)
+        return self.read_stored(table, self.inputs[role], columns, self._known(table, filters))
+
+    def read_in_pieces(
+        self,
+        role: str,
+        table: Table,
+        columns: Sequence[str] | None = None,
+        filters: Filters | None = None,
+    ) -> Iterator[pa.Table]:
+        """The rows of `read` a few at a time, for an input that may not fit in memory."""
+        parts = self.inputs[role].parts
+        return read_in_pieces(self.run.home, table, parts, columns, self._known(table, filters))
 
     def read_stored(
         self,
@@ -74,3 +80,12 @@ class Context:
         run_ids = rows["run_id"].fillna(run_id) if "run_id" in rows else run_id
         rows = rows.assign(study=self.name, run_id=run_ids)
         return write_part(self.run.home, table, rows, partition)
+
+    def _known(self, table: Table, filters: Filters | None) -> Filters:
+        filters = list(filters or [])
+        if self.end is not None and table.known_on:
+            next_day = self.end + pd.Timedelta(days=1)
+            is_date = table.column(table.known_on).type == "DATE"
+            limit = next_day.date() if is_date else next_day.tz_localize("UTC")
+            filters.append((table.known_on, "<", limit))
+        return filters

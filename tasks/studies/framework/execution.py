@@ -1,21 +1,29 @@
 """The steps that every study goes through, whatever its kind."""
 
+from collections.abc import Callable, Iterable, Sequence
+
 import pandas as pd
 
 from expectations.checks import run_checks
 from expectations.results import result_checks
 from tasks.runs.code_hash import code_hash
 from tasks.runs.run import Run
-from tasks.runs.validations import Audit
+from tasks.runs.validations import Audit, Tally
 from tasks.studies.framework.context import Context
 from tasks.studies.framework.output import Output
-from tasks.studies.framework.study import Plan, Study
+from tasks.studies.framework.study import Batch, Plan, Study
 from warehouse.manifest import Part, Version, content_key
 from warehouse.parquet import batches, read_frame
 from warehouse.schema import Table
 from warehouse.tables import TABLES
 
 ROWS_CHECKED_AT_ONCE = 1_000_000
+
+
+class Checked(Output):
+    """A batch's results, with what the checks found in them."""
+
+    tallies: dict[str, Tally] = {}  # noqa: RUF012
 
 
 class StudyRun:
@@ -59,14 +67,18 @@ class StudyRun:
     def plan(self) -> Plan:
         return self.study.plan(self.context)
 
-    def finish(self, output: Output) -> tuple[Version, int]:
+    def conclusion_of(self, batch: Batch) -> "Conclusion":
+        key = "batches/" + content_key(self._key, batch.label)
+        return Conclusion(self.context.run, self.name, batch.label, batch.conclude, key)
+
+    def finish(self, output: Output, concluded: Sequence[Checked] = ()) -> tuple[Version, int]:
         """The study's validated results, and how many of its fits this run computed."""
-        output = self.study.finish(self.context, output)
+        output = self.study.finish(self.context, Output.merged([output, *concluded]))
         audit = Audit(self.context.run, self.name)
-        fresh = Output(parts=tuple(part for part in output.parts if part not in self._validated))
-        for table in dict.fromkeys(part.table for part in fresh.parts):
-            for parts in batches(fresh.parts_of(table), ROWS_CHECKED_AT_ONCE):
-                self._validate(audit, TABLES[table], parts)
+        for batch in concluded:
+            audit.absorb(batch.tallies)
+        checked = self._validated.union(*(batch.parts for batch in concluded))
+        _validate(audit, (part for part in output.parts if part not in checked))
         results = {
             "parts": (*output.parts, audit.conclude()),
             "keeps": output.keeps,
@@ -79,11 +91,44 @@ class StudyRun:
             version = self.context.run.remember(self._key, version)
         return version, output.fits_computed
 
-    def _validate(self, audit: Audit, table: Table, parts: list[Part]) -> None:
-        rows = read_frame(self.context.run.home, table, parts)
 
-        def locate(label: int) -> str:
-            key = ", ".join(str(value) for value in rows.loc[label, list(table.key)].dropna())
-            return f"{table.name} row ({key})"
+class Conclusion:
+    """The last task of one batch. It carries nothing of the other batches to its worker."""
 
-        audit.add(run_checks(rows, result_checks(table, rows)), locate)
+    def __init__(
+        self, run: Run, study: str, label: str, conclude: Callable[[Output], Output], key: str
+    ) -> None:
+        self.study = study
+        self.label = label
+        self._run = run
+        self._conclude = conclude
+        self._key = key
+
+    def work(self, output: Output) -> Checked:
+        """The batch's results and their checks, which are not redone after a run was cut short."""
+        if found := self._run.recall(self._key, Checked):
+            fits, computed = found.fits_computed + found.fits_reused, output.fits_computed
+            counts = {"fits_computed": computed, "fits_reused": fits - computed}
+            return found.model_copy(update=counts)
+        output = self._conclude(output)
+        audit = Audit(self._run, self.study)
+        _validate(audit, output.parts)
+        checked = Checked(**dict(output), tallies=audit.tallies)
+        return checked if checked.is_provisional else self._run.remember(self._key, checked)
+
+
+def _validate(audit: Audit, parts: Iterable[Part]) -> None:
+    fresh = Output(parts=tuple(parts))
+    for table in dict.fromkeys(part.table for part in fresh.parts):
+        for some in batches(fresh.parts_of(table), ROWS_CHECKED_AT_ONCE):
+            _validate_together(audit, TABLES[table], some)
+
+
+def _validate_together(audit: Audit, table: Table, parts: list[Part]) -> None:
+    rows = read_frame(audit.run.home, table, parts)
+
+    def locate(label: int) -> str:
+        key = ", ".join(str(value) for value in rows.loc[label, list(table.key)].dropna())
+        return f"{table.name} row ({key})"
+
+    audit.add(run_checks(rows, result_checks(table, rows)), locate)

@@ -8,9 +8,11 @@ from typing import Any, NamedTuple, ParamSpec, Protocol, TypeAlias, TypedDict, T
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from models.attempt import FitSummary, attempt
 from models.statistics.verdict import Verdict
+from warehouse.parquet import to_arrow, to_frame
 from warehouse.schema import Table
 from warehouse.tables.results import FITS, PARAMETERS, SCORES, SERIES, TESTS
 
@@ -47,9 +49,20 @@ class Destination(NamedTuple):
     partition: str | None = None
 
 
+class _Piece(NamedTuple):
+    """Rows, and the values of the columns that they lack, which are spread over them only once."""
+
+    rows: pd.DataFrame
+    labels: dict[str, Any]
+
+    def whole(self) -> pd.DataFrame:
+        return self.rows.assign(**self.labels)
+
+
 @dataclass
 class _Collected:
-    frames: dict[Destination, list[pd.DataFrame]] = field(default_factory=lambda: defaultdict(list))
+    pieces: dict[Destination, list[_Piece]] = field(default_factory=lambda: defaultdict(list))
+    stored: dict[Table, pa.Table] = field(default_factory=dict)
     records: dict[Table, list[dict[str, Any]]] = field(default_factory=lambda: defaultdict(list))
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
@@ -147,7 +160,12 @@ class Results:
         """
         if len(rows):
             missing = {k: v for k, v in self._labels_of(table).items() if k not in rows}
-            self._collected.frames[Destination(table, partition)].append(rows.assign(**missing))
+            piece = _Piece(rows.assign(), missing)  # a copy, which the caller cannot change
+            self._collected.pieces[Destination(table, partition)].append(piece)
+
+    def start_with(self, table: Table, stored: pa.Table) -> None:
+        """Rows as they were read from the store, to stand before those that are collected."""
+        self._collected.stored[table] = stored
 
     def note(self, text: str) -> None:
         """Say what was inferred, or what a default came to, as a phrase with no full stop."""
@@ -177,12 +195,28 @@ class Results:
     def rows(self, table: Table) -> pd.DataFrame:
         """All that has been collected for a table outside partitions, with every column."""
         self._flush()
-        frames = self._collected.frames.get(Destination(table)) or [pd.DataFrame()]
+        frames = self._frames(Destination(table)) or [pd.DataFrame()]
         return joined(frames).reindex(columns=table.names)
 
     def tables(self) -> dict[Destination, pd.DataFrame]:
         self._flush()
-        return {place: joined(frames) for place, frames in self._collected.frames.items()}
+        places = [*map(Destination, self._collected.stored), *self._collected.pieces]
+        return {place: joined(self._frames(place)) for place in places}
+
+    def arrow_tables(self, labels: Mapping[str, Any]) -> dict[Table, pa.Table]:
+        """Each table's rows in its declared types, with `labels` for the columns that they lack."""
+        self._flush()
+        tables = defaultdict(list, {t: [rows] for t, rows in self._collected.stored.items()})
+        for (table, _), pieces in self._collected.pieces.items():
+            tables[table] += [to_arrow(table, rows, {**labels, **own}) for rows, own in pieces]
+        joined_tables = {table: pa.concat_tables(own) for table, own in tables.items()}
+        return {table: rows for table, rows in joined_tables.items() if len(rows)}
+
+    def _frames(self, place: Destination) -> list[pd.DataFrame]:
+        frames = [piece.whole() for piece in self._collected.pieces.get(place, ())]
+        if place.partition is None and place.table in self._collected.stored:
+            frames.insert(0, to_frame(self._collected.stored[place.table]))
+        return frames
 
     def _labels_of(self, table: Table) -> dict[str, Any]:
         columns = table.names
@@ -196,7 +230,7 @@ class Results:
     def _flush(self) -> None:
         for table, records in self._collected.records.items():
             if records:
-                self._collected.frames[Destination(table)].append(pd.DataFrame(records))
+                self._collected.pieces[Destination(table)].append(_Piece(pd.DataFrame(records), {}))
         self._collected.records.clear()
 
 

@@ -99,6 +99,12 @@ def once_per_date(
     return Output.merged(output or next(stored) for output in found)
 
 
+def stored_versions(context: Context, name: str) -> list[Output]:
+    """The newest few intact versions of a run of dated fits."""
+    keys = keys_under(context.run.home, f"backtests/{name}")[:VERSIONS_SEARCHED]
+    return list(filter(None, (Memo(context, key).find() for key in keys)))
+
+
 @dataclass(frozen=True)
 class DatedFits:
     """A run of fits that is stored as one set of files, such as a model's origins in one year.
@@ -117,8 +123,7 @@ class DatedFits:
 
     def closest(self) -> Output:
         """The stored version that has most of these fits. It is empty if there is none."""
-        keys = keys_under(self.context.run.home, f"backtests/{self.name}")[:VERSIONS_SEARCHED]
-        versions = filter(None, (Memo(self.context, key).find() for key in keys))
+        versions = stored_versions(self.context, self.name)
         return max(versions, key=lambda version: len(self.found_in(version)), default=Output())
 
     def found_in(self, earlier: Output) -> dict[str, pd.Timestamp]:

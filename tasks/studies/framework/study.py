@@ -12,7 +12,10 @@ from tasks.errors import UpdateError
 from tasks.fields import PeriodEnd, PeriodStart, Section
 from tasks.studies.framework.context import Context
 from tasks.studies.framework.output import Output
+from warehouse.parquet import batches, read_frame
 from warehouse.tables.results import FITS
+
+FITS_READ_AT_ONCE = 500_000
 
 
 class ModelEntry(NamedTuple):
@@ -35,10 +38,34 @@ class Job:
         self.seconds = seconds  # a rough guess: the longest jobs start first
 
 
+class Batch:
+    """A part of a study that ends in a task of its own, which also validates what it stores.
+
+    `conclude` is given the merged outputs of the batch's `jobs`, after `ready`, and returns what is
+    to be published in their place. It must depend on nothing but the study and the `label`, under
+    which a run that was cut short finds its result again.
+    """
+
+    def __init__(
+        self,
+        label: str,
+        conclude: Callable[[Output], Output],
+        seconds: float,
+        jobs: Sequence[Job] = (),
+        ready: Output | None = None,
+    ) -> None:
+        self.label = label
+        self.conclude = conclude
+        self.seconds = seconds  # of concluding
+        self.jobs = jobs
+        self.ready = ready or Output()
+
+
 @dataclass(frozen=True)
 class Plan:
     jobs: Sequence[Job]
     ready: Output = field(default_factory=Output)  # reused results, and notes on the defaults
+    batches: Sequence[Batch] = ()
 
 
 class Study(Section, ABC):
@@ -76,11 +103,11 @@ class Study(Section, ABC):
         """Check that the inputs will do, raising UpdateError if not, and list the jobs."""
 
     def finish(self, context: Context, output: Output) -> Output:
-        """Turn the plan's and the jobs' outputs, merged, into what is published.
+        """Turn the outputs of the plan, its jobs and its batches, merged, into what is published.
 
         By default that is the same rows, with a warning for each model that had trouble fitting.
         """
-        return output.telling(warnings=fit_warnings(context.read_stored(FITS, output)))
+        return output.telling(warnings=fit_warnings(context, output))
 
     @model_validator(mode="after")
     def _start_is_before_end(self) -> Self:
@@ -89,17 +116,29 @@ class Study(Section, ABC):
         return self
 
 
-def fit_warnings(fits: pd.DataFrame) -> list[str]:
+def fit_warnings(context: Context, output: Output) -> list[str]:
     """A sentence for each model with failed or unconverged rows of `fits`. Raises if all failed."""
-    if len(fits) and (fits["status"] == "failed").all():
+    columns = ["model", "status", "origin", "message"]
+    pieces = batches(output.parts_of(FITS.name), FITS_READ_AT_ONCE)
+    tallies = [_tally(read_frame(context.run.home, FITS, own, columns)) for own in pieces]
+    if not tallies:
+        return []
+    fits = _tally(pd.concat(tallies, ignore_index=True))
+    if (fits["status"] == "failed").all():
         raise UpdateError(f"every fit failed: {str(fits['message'].iloc[-1]).rstrip('.')}.")
+    totals = fits.groupby("model")["count"].sum()
     warnings = []
-    for (model, status), rows in fits[fits["status"] != "ok"].groupby(["model", "status"]):
-        last = rows.loc[rows["origin"].idxmax()]
+    for last in fits[fits["status"] != "ok"].sort_values(["model", "status"]).to_dict("records"):
         reason = f": {last['message'].rstrip('.')}" if pd.notna(last["message"]) else ""
-        total = (fits["model"] == model).sum()
         warnings.append(
-            f"{model}: {len(rows):,} of {total:,} fits {status}, "
-            f"the last at {last['origin']:%Y-%m-%d}{reason}."
+            f"{last['model']}: {last['count']:,} of {totals[last['model']]:,} fits "
+            f"{last['status']}, the last at {last['origin']:%Y-%m-%d}{reason}."
         )
     return warnings
+
+
+def _tally(fits: pd.DataFrame) -> pd.DataFrame:
+    """The newest row of each model and status, with the `count` of those that it stands for."""
+    fits = fits if "count" in fits else fits.assign(count=1)
+    groups = fits.groupby(["model", "status"], sort=False)
+    return fits.loc[groups["origin"].idxmax()].assign(count=groups["count"].sum().to_numpy())

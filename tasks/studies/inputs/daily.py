@@ -1,10 +1,12 @@
 """A symbol's daily series, from a daily dataset or a realized study alike."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from models.names import unknown_name
 from models.prices.daily import daily_returns, squared_returns
@@ -13,6 +15,8 @@ from models.prices.holes import LONGEST_HALT_DAYS, days_since_last, require_dail
 from tasks.errors import UpdateError
 from tasks.studies.framework.context import Context, Filters
 from tasks.studies.inputs.returns import known_splits
+from warehouse.parquet import write_part
+from warehouse.schema import Table
 from warehouse.tables.inputs import DAILY
 from warehouse.tables.results import REALIZED
 
@@ -23,12 +27,13 @@ ALIASES = {
 }
 CLOSES = ("adj_close", "close")
 RANGE_VARIANCE, SQUARED_RETURN = "range_variance", "squared_return"  # made from prices
+ROWS_SPLIT_AT_ONCE = 2_000_000
 
 
 def symbols(context: Context, role: str) -> list[str]:
     """Every symbol that the input has, in order."""
-    table = DAILY if context.inputs[role].kind == "daily" else REALIZED
-    return sorted(context.read(role, table, ["symbol"])["symbol"].unique())
+    pieces = context.read_in_pieces(role, _table(context, role), ["symbol"])
+    return sorted({symbol for rows in pieces for symbol in rows["symbol"].unique().to_pylist()})
 
 
 def chosen_symbols(context: Context, role: str, wanted: Sequence[str] | None) -> list[str]:
@@ -38,6 +43,51 @@ def chosen_symbols(context: Context, role: str, wanted: Sequence[str] | None) ->
         if symbol not in found:
             raise UpdateError(unknown_name("symbol", symbol, found))
     return sorted(wanted or found)
+
+
+def split_by_symbols(
+    context: Context, role: str, batches: Sequence[Sequence[str]], minutes: int | None = None
+) -> list[Context]:
+    """For each batch, a context whose input has the rows of those symbols alone.
+
+    An input's files each have every symbol, so that to read all of them for each would take time in
+    the square of their number. This reads them once, and writes files that the next gc removes.
+    """
+    if len(batches) < 2:
+        return [context] * len(batches)
+    table, whole = _table(context, role), context.inputs[role]
+    names = pa.array([symbol for batch in batches for symbol in batch])
+    batch_of_name = pa.array(np.repeat(np.arange(len(batches)), [len(each) for each in batches]))
+    filters: Filters = [("minutes", "==", minutes)] if table is REALIZED and minutes else []
+    others = [part for part in whole.parts if part.table != table.name]
+    parts = [list(others) for _ in batches]
+    for rows in _joined_up(context.read_in_pieces(role, table, filters=filters)):
+        batch_of_row = batch_of_name.take(pc.index_in(rows["symbol"], names))
+        numbers = batch_of_row.fill_null(len(batches)).to_numpy()
+        order = np.argsort(numbers, kind="stable")
+        ends = numbers[order].searchsorted(np.arange(len(batches)), side="right")
+        *of_batches, _unwanted = np.split(order, ends)
+        for own, places in zip(parts, of_batches, strict=True):
+            if len(places):
+                own.append(write_part(context.run.home, table, rows.take(places)))
+    versions = [whole.model_copy(update={"parts": tuple(own), "keeps": ()}) for own in parts]
+    return [replace(context, inputs={**context.inputs, role: version}) for version in versions]
+
+
+def _joined_up(pieces: Iterable[pa.Table]) -> Iterator[pa.Table]:
+    """Small pieces as a few large ones, so that they are split into few files."""
+    held: list[pa.Table] = []
+    for piece in pieces:
+        held.append(piece)
+        if sum(map(len, held)) >= ROWS_SPLIT_AT_ONCE:
+            yield pa.concat_tables(held).combine_chunks()
+            held = []
+    if held:
+        yield pa.concat_tables(held).combine_chunks()
+
+
+def _table(context: Context, role: str) -> Table:
+    return DAILY if context.inputs[role].kind == "daily" else REALIZED
 
 
 @dataclass(frozen=True)

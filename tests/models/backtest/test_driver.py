@@ -39,11 +39,11 @@ def outcomes(test, done=None):
 
 
 def seen(test, name):
-    return [outcome.estimate.parameters[name] for outcome in outcomes(test)]
+    return [outcome.parameters[name] for outcome in outcomes(test)]
 
 
 def keys(test):
-    return [step.key for block in test.blocks() for step in block.steps]
+    return np.concatenate([block.keys for block in test.blocks()])
 
 
 def test_windows_expand_or_roll_and_end_at_the_origin():
@@ -54,6 +54,11 @@ def test_windows_expand_or_roll_and_end_at_the_origin():
 
 def test_warm_starts_begin_cold_each_january():
     assert seen(backtest(), "chain") == [*range(4), *range(12), *range(4)]
+    [whole] = backtest().blocks(years_each=100)
+    assert [each.parameters["chain"] for each in backtest().run(whole, {})] == seen(
+        backtest(), "chain"
+    )
+    assert whole.keys.tolist() == keys(backtest()).tolist()
 
 
 def test_held_parameters_count_from_the_first_origin_and_see_new_data():
@@ -63,9 +68,9 @@ def test_held_parameters_count_from_the_first_origin_and_see_new_data():
 
 
 def test_a_new_month_is_one_new_origin_with_the_result_of_a_full_run():
-    done = {o.step.key: o.estimate.parameters for o in outcomes(backtest(COUNTS.iloc[:-1]))}
+    done = {o.positions.item(): o.parameters for o in outcomes(backtest(COUNTS.iloc[:-1]))}
     (new,) = outcomes(backtest(), done)
-    assert new.estimate.parameters == outcomes(backtest())[-1].estimate.parameters
+    assert new.parameters == outcomes(backtest())[-1].parameters
 
 
 def test_a_revision_changes_the_keys_of_the_origins_that_saw_it():
@@ -80,7 +85,7 @@ def test_a_failed_fit_is_recorded_and_the_next_starts_cold():
     broken.iloc[26] = -1
     failed, following = outcomes(backtest(broken))[6:8]
     assert (failed.summary, failed.prediction) == (FitSummary("failed", "negative"), None)
-    assert following.estimate.parameters["chain"] == 0
+    assert following.parameters["chain"] == 0
 
 
 @pytest.mark.parametrize(
@@ -104,4 +109,5 @@ def test_revisions_give_the_vintage_of_the_origin_or_else_the_first(origin, know
     assert source.known(*span)["a"].tolist() == known
     assert source.is_realtime(span[1]) == realtime
     first_only = Revisions(rows.iloc[:2].assign(known_until=pd.NaT), source.first_vintage)
-    assert (source.digest(*span) == first_only.digest(*span)) == (7 not in known)
+    windows = [pd.DatetimeIndex([day]).to_numpy("datetime64[ns]") for day in span]
+    assert (source.digests(*windows) == first_only.digests(*windows)) == (7 not in known)

@@ -58,6 +58,8 @@ def _qlikes(model, variances):
         MODELS[model], Timeline(Observations(variances.to_frame())), first, HORIZONS
     )
     outcomes = (outcome for block in backtest.blocks() for outcome in backtest.run(block, {}))
-    forecasts = np.array([outcome.prediction.mean[:, 0] for outcome in outcomes])
+    forecasts = np.full((len(variances), len(HORIZONS)), np.nan)
+    for outcome in outcomes:
+        forecasts[outcome.positions] = outcome.prediction.mean[:, :, 0]
     actuals = np.column_stack([leading_mean(variances.to_numpy(), h)[first:] for h in HORIZONS])
-    return np.nanmean(qlike(forecasts, actuals), axis=0)
+    return np.nanmean(qlike(forecasts[first:], actuals), axis=0)

@@ -1,5 +1,6 @@
 """Backtests of daily variance forecasts (De Pooter 2007, chapter 3)."""
 
+from collections.abc import Sequence
 from typing import ClassVar
 
 import numpy as np
@@ -24,7 +25,12 @@ from tasks.studies.backtest.study import ForecastStudy
 from tasks.studies.framework.context import Context
 from tasks.studies.framework.output import Output
 from tasks.studies.framework.results import Results
-from tasks.studies.inputs.daily import RANGE_VARIANCE, chosen_symbols, daily_series
+from tasks.studies.inputs.daily import (
+    RANGE_VARIANCE,
+    chosen_symbols,
+    daily_series,
+    split_by_symbols,
+)
 from tasks.studies.inputs.returns import add_findings, telling_adjustments
 from tasks.studies.inputs.schedules import Schedules, default_events, recognised_calendar
 from tasks.studies.kinds.volatility_forecast import diagnostics, risk
@@ -84,6 +90,7 @@ class VolatilityForecast(ForecastStudy):
     known_models = MODELS
     default_models = ("rw", "har", "riskmetrics", "gjr-garch", "blend")
     period_name = "days"
+    periods_per_year = 252
     block_length = 20
 
     def lacks(self, role: str) -> str:
@@ -98,6 +105,9 @@ class VolatilityForecast(ForecastStudy):
 
     def variables(self, context: Context) -> list[str]:
         return chosen_symbols(context, "realized", self.symbols)
+
+    def narrowed(self, context: Context, batches: Sequence[Sequence[str]]) -> list[Context]:
+        return split_by_symbols(context, "realized", batches, self.minutes)
 
     def sample(self, context: Context, variable: str) -> VarianceSample:
         series = daily_series(context, "realized", variable, self.minutes)
@@ -145,6 +155,7 @@ class VolatilityForecast(ForecastStudy):
     ) -> pd.DataFrame:
         """Add each forecast's volatility, which the evaluation needs, and backtest the risk."""
         assert isinstance(sample, VarianceSample)
+        volatilities = _volatilities(forecasts, results)
         add_findings(results, sample.findings)
         if sample.measure_from_prices:
             lacking = "rv" if sample.measure_from_prices == RANGE_VARIANCE else "rv or range"
@@ -167,7 +178,7 @@ class VolatilityForecast(ForecastStudy):
             if len(at_risk):
                 risk.add_risk_series(results, at_risk)
                 risk.backtest_risk(results, at_risk, tail, self.subperiods)
-        return forecasts.assign(volatility=_volatilities(forecasts, results, sample.variable))
+        return forecasts.assign(volatility=volatilities)
 
     def score(self, comparisons: list[Comparison], results: Results) -> None:
         for comparison in comparisons:
@@ -209,11 +220,11 @@ class VolatilityForecast(ForecastStudy):
         return names
 
 
-def _volatilities(forecasts: pd.DataFrame, results: Results, variable: str) -> np.ndarray:
+def _volatilities(forecasts: pd.DataFrame, results: Results) -> np.ndarray:
     """Each model's own forecast of the standard deviation, or else the root of its variance."""
     roots = np.sqrt(forecasts["mean"].to_numpy())
     series = results.rows(SERIES)
-    given = series[(series["variable"] == variable) & (series["name"] == "volatility")]
+    given = series[series["name"] == "volatility"]
     if given.empty:
         return roots
     given = given.rename(columns={"date": "origin"}).astype({"horizon": int})[[*_KEY, "value"]]

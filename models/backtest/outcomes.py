@@ -1,0 +1,61 @@
+"""What a backtest gives: the fits and forecasts of runs of origins, as arrays."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from models.attempt import FitSummary
+from models.contract import Flags, Floats, Ints, Prediction
+
+LARGEST_FORECAST = 1e30  # beyond it, the scores of every model would overflow
+
+
+@dataclass(frozen=True)
+class Outcomes:
+    """Origins whose fits ended alike. They have a prediction unless the summary says they failed.
+
+    A parameter or an error is one number for all of the origins, or an array with one for each.
+    """
+
+    positions: Ints  # among the timeline's dates
+    summary: FitSummary
+    seconds: float  # for all of them
+    prediction: Prediction | None = None  # with an axis for the origins
+    parameters: Mapping[str, float] | Mapping[str, Floats] = field(default_factory=dict)
+    std_errors: Mapping[str, float] | Mapping[str, Floats] = field(default_factory=dict)
+    n_obs: Ints | None = None  # of each origin, where the summary cannot say it for all
+    realtime: bool = True
+    may_pass: bool = False  # they failed, but might not another time
+
+
+def require_sound(prediction: Prediction) -> None:
+    """Raise a ValueError if one origin's prediction must not be stored."""
+    if np.isnan(prediction.mean).all():
+        raise ValueError("the forecast is not a number")
+    for values in (prediction.mean, prediction.sd):
+        if values is not None and (np.abs(values) > LARGEST_FORECAST).any():
+            raise ValueError("the forecast has exploded")
+
+
+def plainly_sound(prediction: Prediction) -> Flags:
+    """For each origin of a prediction from many, whether it has no gap and no excess."""
+    is_sound = np.abs(prediction.mean) <= LARGEST_FORECAST
+    if prediction.sd is not None:
+        is_sound &= np.abs(prediction.sd) <= LARGEST_FORECAST
+    return is_sound.all(axis=(1, 2))
+
+
+def widened(prediction: Prediction, given: pd.Index, every: pd.Index) -> Prediction:
+    """A prediction of the `given` columns as one of `every` column, with NaN for the others."""
+    if given is every or given.equals(every):
+        return prediction
+    places = every.get_indexer(given)
+
+    def widen(values: Floats) -> Floats:
+        wide = np.full((*values.shape[:-1], len(every)), np.nan)
+        wide[..., places] = values
+        return wide
+
+    return prediction.map(widen)

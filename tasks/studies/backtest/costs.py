@@ -1,0 +1,41 @@
+"""Rough guesses of a backtest's time. They decide how work is split and stored, and no result."""
+
+from models.backtest.driver import Backtest
+from models.contract import Model
+
+SECONDS_PER_JOB = 3.0  # long enough to hide a task's overhead, short enough to share out evenly
+SECONDS_PER_BATCH = 7.0  # of symbols; each batch pays again for setting up the checks of its rows
+SECONDS_PER_ORIGIN_ALONE, SECONDS_PER_ORIGIN_OF_MANY = 0.001, 0.00002
+SECONDS_TO_SCORE_A_VARIABLE, SECONDS_TO_SCORE_A_FORECAST = 0.3, 0.00001
+# A model that can fit so many years in one job has one block for all of them.
+ALL_YEARS_FROM, ALL_YEARS = 25, 10_000
+
+
+def seconds_per_origin(backtest: Backtest) -> float:
+    model = backtest.model
+    per_fit = model.seconds_per_fit / model.refit_every
+    if not model.takes_many_origins or backtest.timeline.window:
+        return per_fit + SECONDS_PER_ORIGIN_ALONE
+    if model.refit_every > 1:
+        return per_fit + SECONDS_PER_ORIGIN_OF_MANY
+    if type(model).estimate_many is Model.estimate_many:
+        return per_fit + SECONDS_PER_ORIGIN_ALONE
+    return SECONDS_PER_ORIGIN_OF_MANY
+
+
+def seconds_to_fit(backtest: Backtest) -> float:
+    return len(backtest.positions) * seconds_per_origin(backtest)
+
+
+def seconds_to_score(backtest: Backtest) -> float:
+    """One model's part of scoring its variable, storing the rows and checking them."""
+    cells = len(backtest.horizons) * backtest.timeline.target.frame.shape[1]
+    return len(backtest.positions) * cells * SECONDS_TO_SCORE_A_FORECAST
+
+
+def years_per_block(backtest: Backtest, periods_per_year: int) -> int:
+    """As many as one job can fit. It does not depend on the data, so that blocks stay put."""
+    years = SECONDS_PER_JOB / (periods_per_year * seconds_per_origin(backtest))
+    if years >= ALL_YEARS_FROM:
+        return ALL_YEARS
+    return max(1, int(years))
