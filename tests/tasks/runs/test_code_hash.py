@@ -133,7 +133,7 @@ def test_a_columns_type_is_part_of_a_key_and_its_comment_is_not(
 
 
 def test_a_library_is_part_of_the_keys_of_the_code_that_imports_it():
-    assert "arch" in code_hash.dependencies("models.volatility.plain_garch")
+    assert "daqp" in code_hash.dependencies("models.volatility.plain_garch")
     assert "arch" not in code_hash.dependencies("models.volatility.har")
 
 
