@@ -34,14 +34,16 @@ def term_premium(shared):
 
 
 def nonlinear_yields(shared):
-    """Its estimates are of the whole sample unless it has an origin. So are the next kind's."""
-    settings = 'first_origin = "1983-12", draws = 100, '
-    return h15(shared).loc["1977":"1990"], "1984-12-31", "yields", settings, SERIES
+    """Only its predictions: its other series are of the whole sample. The bills begin in 1981."""
+    predictions = f"{SERIES} AND name = 'prediction'"
+    yields = h15(shared).loc["1977":"1986", ["3M", "12M", "120M"]]
+    return yields, "1983-12-31", "yields", "draws = 100, ", predictions
 
 
 def nonlinear_adjustment(shared):
-    settings = 'first_origin = "1982-12", models = ["dvar", "c2"], '
-    return h15(shared).loc["1977":"1990"], "1983-12-30", "yields", settings, FORECASTS
+    """The 3-month bill, from 1981, comes to be the whole sample's default short rate."""
+    settings = 'models = ["dvar", "c2"], '
+    return h15(shared).loc["1977":"1987"], "1983-12-30", "yields", settings, FORECASTS
 
 
 def volatility_forecast(shared):

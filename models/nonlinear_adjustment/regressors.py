@@ -64,6 +64,10 @@ def regressors(rates: pd.DataFrame, lags: int, dummies: Sequence[pd.Timestamp]) 
     return pd.concat(blocks, axis=1).assign(**events)
 
 
+class TooFewPeriods(ValueError):
+    """The sample is too short for a model."""
+
+
 class EstimationSample:
     """The periods in which the changes and every term are known.
 
@@ -99,4 +103,4 @@ class EstimationSample:
 
     def require(self, periods: int) -> None:
         if len(self) < periods:
-            raise ValueError(f"it needs {periods} complete periods, and there are {len(self)}")
+            raise TooFewPeriods(f"it needs {periods} complete periods, and there are {len(self)}")

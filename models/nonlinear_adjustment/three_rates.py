@@ -5,7 +5,9 @@ from functools import cached_property
 
 import pandas as pd
 
-from models.nonlinear_adjustment.regressors import EstimationSample, regressors
+from models.contract import Flags
+from models.nonlinear_adjustment.regressors import LINEAR, EstimationSample, regressors
+from models.nonlinear_adjustment.spreads import within_hull
 
 
 @dataclass(frozen=True)
@@ -18,6 +20,7 @@ class ThreeRates:
     origin: pd.Timestamp  # the last period of the estimation sample
     lags: int
     dummies: tuple[pd.Timestamp, ...]
+    frequency: str  # weekly or monthly
 
     @cached_property
     def terms(self) -> pd.DataFrame:
@@ -31,3 +34,23 @@ class ThreeRates:
     def until_origin(self) -> "ThreeRates":
         """A copy with the same estimation sample, and nothing after it."""
         return replace(self, rates=self.rates.loc[: self.origin])
+
+
+@dataclass(frozen=True)
+class HeldFit:
+    """The sample of one fit, and the origins from which its parameters forecast."""
+
+    data: ThreeRates
+    first_origin: pd.Timestamp
+    next_refit: pd.Timestamp  # origins end before it
+
+    @cached_property
+    def origins(self) -> pd.Series:
+        """The origins, indexed by the periods that they forecast."""
+        before = self.data.rates.index.to_series().shift()
+        return before[before.between(self.first_origin, self.next_refit, inclusive="left")]
+
+    def has_unseen_spreads(self) -> Flags:
+        """For each forecast, whether it starts from spreads outside the estimation sample's."""
+        spreads = self.data.terms.loc[self.origins.index, LINEAR].dropna().to_numpy()
+        return ~within_hull(spreads, self.data.sample.x(LINEAR))

@@ -3,7 +3,7 @@
 Each prediction is given its own month's short rate and variance, so it is not a forecast.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -25,6 +25,17 @@ class HeldOutPredictions:
     actual: Floats
     predictions: Mapping[str, Floats]
     failures: Mapping[str, str | None]  # why a specification could not be fitted
+
+    @classmethod
+    def joined(cls, parts: Sequence["HeldOutPredictions"]) -> "HeldOutPredictions":
+        """The months of several fits in a row, for the specifications that never failed."""
+        failures = {name: reason for part in parts for name, reason in part.failures.items()}
+        predictions = {
+            name: np.concatenate([part.predictions[name] for part in parts])
+            for name in COMPARED
+            if name not in failures
+        }
+        return cls(np.concatenate([part.actual for part in parts]), predictions, failures)
 
     def rmse(self, name: str) -> float:
         return float(np.sqrt(self._squared_errors(name).mean()))

@@ -48,6 +48,28 @@ def unit_root_tests(series: Floats, kpss_lags: int) -> dict[str, Verdict]:
     return verdicts | {"kss": kss(series, most_lags)}
 
 
+def adf_with_earlier_lags(series: Floats, earlier: Floats, most_lags: int) -> Verdict:
+    """ADF, with lags tested down from `most_lags` at 10% (Hall 1994).
+
+    The first lags come from `earlier`, the values just before the series, as far as it reaches.
+    So no period of the series is lost to them.
+    """
+    from arch.unitroot import ADF  # takes seconds
+
+    def with_room_for(lags: int) -> Floats:
+        return np.concatenate([earlier[-(lags + 1) :], series])
+
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            lags = ADF(with_room_for(most_lags), max_lags=most_lags, method="t-stat").lags
+            test = ADF(with_room_for(lags), lags=lags)
+            return Verdict(test.stat, test.pvalue, f"null: a unit root; {lags} lags")
+    except (ValueError, RuntimeError):
+        return Verdict.no_test(
+            f"the series is too short, or changes too seldom, for {most_lags} lags"
+        )
+
+
 def phillips_perron(series: Floats, lags: int) -> Verdict:
     """The t-statistic of rho - 1 in y[t] = c + rho y[t-1] + e[t], corrected for autocorrelation.
 

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import statsmodels.api as sm
 from scipy.signal import lfilter
 from scipy.stats import ttest_1samp
 from statsmodels.api import OLS
@@ -16,7 +17,13 @@ from models.nonlinear_adjustment.linear import vector_autoregression
 from models.nonlinear_adjustment.regressors import NONLINEAR, EstimationSample, regressors
 from models.nonlinear_adjustment.spreads import grid_within_hull, within_hull
 from models.statistics.cointegration import Johansen
-from models.statistics.unit_roots import KSS_LEVELS, KSS_QUANTILES, kss, unit_root_tests
+from models.statistics.unit_roots import (
+    KSS_LEVELS,
+    KSS_QUANTILES,
+    adf_with_earlier_lags,
+    kss,
+    unit_root_tests,
+)
 from tests.models.nonlinear_adjustment.simulated import SHORT_ON_SM3, adjusting_rates, sample_of
 
 RATES = adjusting_rates(600)
@@ -147,3 +154,19 @@ def test_prewhitening_keeps_diebold_marianos_size_on_persistent_losses():
     assert 0.03 < np.mean([verdict.rejected for verdict in verdicts]) < 0.09
     assert prewhitened_diebold_mariano(9 + shocks[0], np.full(300, 10.0)).statistic < -2
     assert prewhitened_diebold_mariano(shocks[0], shocks[0]).p_value == 1
+
+
+def test_adf_takes_its_lags_from_before_the_sample_and_loses_no_period():
+    shocks = np.random.default_rng(0).normal(size=320)
+    walk = (shocks[2:] + 0.6 * shocks[:-2]).cumsum()
+    ours = adf_with_earlier_lags(walk[18:], walk[:18], 8)
+    changes = np.diff(walk)
+
+    def regression(lags):
+        """On all 300 periods, whatever the lags."""
+        x = [np.ones(300), walk[17:-1], *(changes[17 - k : -k] for k in range(1, lags + 1))]
+        return sm.OLS(changes[17:], np.column_stack(x)).fit()
+
+    kept = next(fit for fit in map(regression, range(8, 0, -1)) if abs(fit.tvalues[-1]) > 1.645)
+    assert ours.statistic == pytest.approx(kept.tvalues[1])
+    assert "no test" in adf_with_earlier_lags(walk[:40], walk[:0], 30).message

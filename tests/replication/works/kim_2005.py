@@ -32,6 +32,13 @@ def figures(shared, project):
     project.configure(f"""
         datasets.zeros = {{ kind = "yields", path = '{SAMPLE}', quote = "zero" }}
         studies.kim = {{ kind = "nonlinear_yields", yields = "zeros", start = "1959-02" }}
+        [studies.held_out]
+        kind = "nonlinear_yields"
+        yields = "zeros"
+        maturities = [1, 60]
+        start = "1959-02"
+        first_origin = "1987-02"
+        draws = 100
         [datasets.liu_wu]
         kind = "yields"
         path = '{shared}/data/yields/LW_monthly.xlsx'
@@ -74,7 +81,7 @@ def figures(shared, project):
         yield Figure(f"Posterior mean, 5 years: {name}", ours, paper, digits=3)
     for model, paper in TABLE_5.items():
         ours = project.value(
-            "SELECT value FROM scores WHERE (study, model, maturity_months) = ('kim', ?, 60)",
+            "SELECT value FROM scores WHERE (study, model, maturity_months) = ('held_out', ?, 60)",
             [model],
         )
         yield Figure(f"`{model}`: RMSE of the last 48 months, 5 years", ours, paper, digits=3)

@@ -10,10 +10,10 @@ Errors are held to 0.001, since the random walk is within 0.01 of nearly all of 
 - `nech` forecasts the short rate better. The paper's own printed coefficients give errors of 0.198,
   0.148 and 0.105, and not those that it reports. The system's tests lean on the first week, whose
   spreads are extreme. Why `bekk` does better at 2 and 10 years is not known.
-- The paper's ADF tests down from 13 lags, taken from before the sample; termvol starts from 22,
-  within it. Its RESET does not reproduce, and why is not known.
+- The paper's RESET does not reproduce, and why is not known.
 
-The paper's errors for `lvar`, `c1` and `c2`, at twice the random walk's or more, are not credible,
+The paper does not say from how many lags its ADF tests down. Here `adf_lags` is 13, a quarter.
+Its errors for `lvar`, `c1` and `c2`, at twice the random walk's or more, are not credible,
 and are left out. So are its DF-GLS statistics, whose lags it does not give.
 """
 
@@ -41,9 +41,6 @@ RMSE = {
     "nech": (0.2046, 0.1493, 0.1093),
 }
 KNOWN_MISSES = {
-    "ADF, 3 months": -1.8665,
-    "ADF, 24 months": -1.6901,
-    "ADF, 120 months": -1.5954,
     "The paper's terms: `reset`, short rate": 6.052,
     "The paper's terms: `reset`, medium rate": 5.981,
     "The paper's terms: `reset`, long rate": 1.509,
@@ -87,6 +84,7 @@ def figures(shared, project):
         [studies.paper]
         kind = "nonlinear_adjustment"
         inference = "paper"
+        adf_lags = 13
         yields = "h15"
         start = "1982-10-08"
         first_origin = "2007-01-26"
@@ -96,7 +94,8 @@ def figures(shared, project):
         kind = "nonlinear_adjustment"
         yields = "h15"
         start = "1982-11-19"
-        end = "2007-01-26"
+        first_origin = "2007-01-26"
+        end = "2007-02-02"
         models = ["nech"]
     """)
     assert project.refresh().failures == []
@@ -127,6 +126,9 @@ def figures(shared, project):
     for months, paper in zip(MATURITIES, (-1.4800, -2.0591, -1.8446), strict=True):
         ours = statistic("adf", months=months)
         yield Figure(f"ADF, {months} months", ours, paper, within=0.01, digits=4)
+    for spread, paper in (("120_24", -2.1617), ("120_3", -2.3812)):
+        label = f"ADF, {spread.replace('_', ' less ')} months"
+        yield Figure(label, statistic("adf", f"spread_{spread}"), paper, within=0.01, digits=4)
     for spread, paper in (("120_24", -2.1564), ("120_3", -2.9957)):
         label = f"KSS, {spread.replace('_', ' less ')} months"
         yield Figure(label, statistic("kss", f"spread_{spread}"), paper, within=0.01, digits=4)
@@ -166,7 +168,10 @@ def figures(shared, project):
     ours = project.value(later, ["nonlinearity"])
     yield Figure("`nech`, `nonlinearity`, less the first six weeks", ours, 33.57, 33.4, within=0.5)
 
-    score = "SELECT value FROM scores WHERE metric = 'rmse' AND model = ? AND maturity_months = ?"
+    score = """
+        SELECT value FROM scores
+        WHERE (study, metric) = ('paper', 'rmse') AND model = ? AND maturity_months = ?
+    """
     for model, row in RMSE.items():
         for months, paper, walk in zip(MATURITIES, row, RMSE["rw"], strict=True):
             ours = project.value(score, [model, months])

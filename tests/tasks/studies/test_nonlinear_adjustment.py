@@ -86,6 +86,7 @@ def test_gaps_and_monthly_data_are_taken_as_they_come(project):
     )
     monthly.iloc[100, 1] = np.nan
     summary = run(project, monthly, 'models = ["ecm"]')
+    assert summary.failures == []
     lines = " ".join(summary.lines)
     assert "monthly periods" in lines
     assert "dummies at 1987-10-31, 2001-09-30" in lines
@@ -115,3 +116,26 @@ def test_a_criterion_chooses_the_lags_of_every_model(project):
     summary = run(project, 0 * RATES + walk, 'order_by = "bic"\ndummies = []\nmodels = ["lvar"]')
     assert "1 lags by bic" in " ".join(summary.lines)
     assert project.value("SELECT n_params FROM fits WHERE model = 'lvar'") == 3 * 4
+
+
+def test_without_an_origin_each_refit_takes_the_maturities_of_its_time(project):
+    rates = RATES.assign(**{"3Y": RATES["2Y"] + 0.1})
+    rates.loc["2003-06":, "2Y"] = np.nan
+    assert run(project, rates, 'models = ["dvar"]').failures == []
+    rows = project.query("FROM forecasts WHERE model = 'dvar' AND maturity_months IN (24, 36)")
+    spans = rows.groupby("maturity_months")["origin"].agg(["min", "max"]).astype(str)
+    assert spans.to_numpy().tolist() == [["2001-01-05", "2003-05-30"], ["2004-12-31", "2006-04-28"]]
+    scored = project.query("SELECT DISTINCT maturity_months FROM scores WHERE metric = 'rmse'")
+    assert set(scored["maturity_months"]) == {3, 36, 120}
+
+    run(project, rates, 'models = ["dvar"]\nfirst_origin = "2004-12-31"')
+    held = project.query("FROM forecasts WHERE model = 'dvar' AND maturity_months = 36")
+    refitted = rows[rows["maturity_months"] == 36]
+    assert sorted(refitted["mean"]) == pytest.approx(sorted(held["mean"]))
+
+
+def test_a_cubic_that_forecasts_nonsense_is_warned_of(project):
+    rates = RATES.copy()
+    rates.iloc[-1, 1:] += 8
+    summary = run(project, rates, f'models = ["ecm"]\nfirst_origin = "{ORIGIN:%F}"')
+    assert "are outlandish" in " ".join(summary.lines)

@@ -8,9 +8,10 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
+from models.attempt import FIT_ERRORS
 from models.nonlinear_adjustment.bekk import Bekk
 from models.nonlinear_adjustment.fitted import AdjustmentFit, ChangeSystem, coefficient_frame
-from models.nonlinear_adjustment.regressors import LINEAR, EstimationSample
+from models.nonlinear_adjustment.regressors import LINEAR, EstimationSample, TooFewPeriods
 from models.nonlinear_adjustment.spreads import grid_within_hull
 from models.nonlinear_adjustment.three_rates import ThreeRates
 from tasks.studies.framework.output import Output
@@ -40,7 +41,29 @@ def estimate(
         results.about(maturity_months=months).test(test, verdict)
     if fit.has_cubic:
         _add_adjustment(results, fit, data)
+    _keep_system(results, fit)
 
+
+def refit(
+    results: Results,
+    model: str,
+    estimator: Callable[[EstimationSample], AdjustmentFit],
+    data: ThreeRates,
+) -> None:
+    """A fit that only serves forecasts. A model begins once the sample is long enough for it."""
+    try:
+        fit = estimator(data.sample)
+    except TooFewPeriods:
+        return
+    except FIT_ERRORS as error:
+        results.warn(f"{model} has no forecasts from its refit at {data.origin:%Y-%m-%d}: {error}.")
+        return
+    if not fit.converged:
+        results.warn(f"{model} did not converge in its refit at {data.origin:%Y-%m-%d}.")
+    _keep_system(results, fit)
+
+
+def _keep_system(results: Results, fit: AdjustmentFit) -> None:
     errors = fit.system.errors
     results.state["system"] = {
         "terms": fit.system.coefficients.index.tolist(),
@@ -50,7 +73,7 @@ def estimate(
 
 
 def system_from(output: Output) -> ChangeSystem | None:
-    """The fitted system, from the output of `estimate`. None if the fit failed."""
+    """The fitted system, from the output of `estimate` or `refit`. None if the fit failed."""
     state = output.state.get("system")
     if state is None:
         return None

@@ -1,5 +1,6 @@
 """One-step forecasts with the parameters held, their scores, and the conditional covariances."""
 
+from collections.abc import Sequence
 from itertools import permutations
 
 import numpy as np
@@ -12,7 +13,8 @@ from models.nonlinear_adjustment.catalog import MODELS
 from models.nonlinear_adjustment.fitted import ChangeSystem
 from models.nonlinear_adjustment.one_step import OneStepMoments
 from models.nonlinear_adjustment.regressors import RATES
-from models.nonlinear_adjustment.three_rates import ThreeRates
+from models.nonlinear_adjustment.three_rates import HeldFit, ThreeRates
+from models.yields.outlandish import allowed_range
 from tasks.studies.backtest.comparison import BENCHMARK, comparisons, shared_forecasts
 from tasks.studies.backtest.rows import PREDICTED, predicted_columns
 from tasks.studies.backtest.scoring import score_with_ratio
@@ -20,15 +22,12 @@ from tasks.studies.framework.results import Results
 from warehouse.tables.results import FORECASTS
 
 
-def add_forecasts(results: Results, data: ThreeRates, system: ChangeSystem) -> None:
-    """A forecast of each period after the origin, from the period before it."""
+def add_forecasts(results: Results, held: HeldFit, system: ChangeSystem) -> None:
+    """From each of the fit's origins, a forecast of the next period."""
+    data = held.data
     moments = OneStepMoments.of(system, data)
-    if system.errors.a.any():  # or else the covariance is constant
-        _add_covariances(results, data, moments)
-
-    periods = data.rates.index
-    targets = moments.means.index[moments.means.index > data.origin]
-    origins = periods[periods.get_indexer(targets) - 1]
+    targets = held.origins.index.intersection(moments.means.index)
+    origins = pd.DatetimeIndex(held.origins[targets])
     rows = pd.DataFrame(predicted_columns(moments.prediction(targets)), columns=PREDICTED).assign(
         origin=origins.repeat(len(RATES)),
         target=targets.repeat(len(RATES)),
@@ -37,12 +36,38 @@ def add_forecasts(results: Results, data: ThreeRates, system: ChangeSystem) -> N
         horizon=1,
         realtime=True,
     )
-    results.add(FORECASTS, rows.replace([np.inf, -np.inf], np.nan))
+    # rw needs no lags, so it has a row even where the origin lacks a yield.
+    rows = rows.replace([np.inf, -np.inf], np.nan).dropna(subset="mean")
+    results.add(FORECASTS, rows)
+
+    allowed = allowed_range(data.rates, 1).loc[rows["origin"]].set_axis(rows.index)
+    outlandish = rows[(rows["mean"] < allowed["floor"]) | (rows["mean"] > allowed["ceiling"])]
+    if len(outlandish):
+        worst = outlandish.loc[outlandish["mean"].abs().idxmax()]
+        results.warn(
+            f"{results.labels['model']}: {len(outlandish):,} forecasts from the fit at "
+            f"{data.origin:%Y-%m-%d} are outlandish, such as {worst['mean']:.1f}% for the "
+            f"{worst['maturity_months']:g}-month yield, from {worst['origin']:%Y-%m-%d}."
+        )
 
 
-def add_scores(results: Results, as_the_paper: bool) -> None:
-    """Scores and tests of the forecasts collected so far: of each rate, then of all three."""
-    forecasts = results.rows(FORECASTS)
+def warn_of_missing(results: Results, newest: HeldFit) -> None:
+    """Say so if the newest period has no forecast."""
+    if len(newest.origins) and newest.origins.iloc[-1] not in set(
+        results.rows(FORECASTS)["origin"]
+    ):
+        results.warn("the newest period has no forecast: the last periods lack one of the yields.")
+
+
+def add_scores(results: Results, held: Sequence[HeldFit], as_the_paper: bool) -> None:
+    """Scores and tests of the forecasts collected so far: of each rate, then of all three.
+
+    They go back as far as the fits had the newest one's maturities and frequency.
+    """
+    forecasts, newest = results.rows(FORECASTS), held[-1].data
+    for fit in held:
+        if (fit.data.maturities, fit.data.frequency) != (newest.maturities, newest.frequency):
+            forecasts = forecasts[forecasts["origin"] >= fit.next_refit]
     if forecasts["actual"].isna().all():
         return
     by_rate = comparisons(shared_forecasts(forecasts, results))
@@ -67,7 +92,12 @@ def add_scores(results: Results, as_the_paper: bool) -> None:
             _add_test(of_all, losses, model, BENCHMARK, as_the_paper)
 
 
-def _add_covariances(results: Results, data: ThreeRates, moments: OneStepMoments) -> None:
+def add_covariances(results: Results, data: ThreeRates, system: ChangeSystem) -> None:
+    """Each period's variances and correlations, unless the model holds them constant."""
+    if not system.errors.a.any():
+        return
+    moments = OneStepMoments.of(system, data)
+
     def observed(values: pd.Series) -> pd.Series:
         """Without the period ahead, or any in which the recursion has overflowed."""
         return values[np.isfinite(values) & (values.index < data.rates.index[-1])]

@@ -1,6 +1,6 @@
 """Nonlinear adjustment of three yields to their spreads (Lucchetti and Palomba 2008)."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from datetime import date
 from functools import partial
@@ -12,9 +12,8 @@ from pydantic import Field, model_validator
 
 from models.names import unknown_name
 from models.nonlinear_adjustment.catalog import MODELS
-from models.nonlinear_adjustment.regressors import DUMMY, LINEAR, RATES
-from models.nonlinear_adjustment.spreads import within_hull
-from models.nonlinear_adjustment.three_rates import ThreeRates
+from models.nonlinear_adjustment.regressors import DUMMY, RATES
+from models.nonlinear_adjustment.three_rates import HeldFit, ThreeRates
 from models.statistics.orders import Criterion, best_order
 from models.statistics.unit_roots import LEAST_PERIODS
 from tasks.errors import UpdateError
@@ -25,16 +24,17 @@ from tasks.studies.framework.output import Output
 from tasks.studies.framework.results import Results
 from tasks.studies.framework.reuse import once
 from tasks.studies.framework.study import Job, ModelEntry, Plan, Study
+from tasks.studies.inputs.refits import stretches
 from tasks.studies.inputs.yields import (
     Basis,
     list_maturities,
     month_ends,
+    quoted_from,
     read_yields,
     select_sample,
     week_ends,
 )
 from tasks.studies.kinds.nonlinear_adjustment import estimation, forecasts, integration
-from warehouse.tables.results import FORECASTS
 
 PAPER_MATURITIES = (3, 24, 120)
 # The weeks of Black Monday, and of and after the attack on the World Trade Center.
@@ -42,6 +42,9 @@ PAPER_DUMMIES = (date(1987, 10, 23), date(2001, 9, 14), date(2001, 9, 21))
 REFERENCE = "Lucchetti and Palomba (2008)"
 JOHANSEN_ORDER = 2
 HALF_A_YEAR = {"weekly": 26, "monthly": 6}
+# Of the data, where first_origin is not set. A refit of every model takes seconds.
+FIRST_REFITS_MONTHS, REFIT_EVERY_MONTHS = (12, 36, 60), 60
+_PERIOD_ENDS = {"weekly": week_ends, "monthly": month_ends}
 _OFFSETS = {"weekly": pd.offsets.Week(weekday=4), "monthly": pd.offsets.MonthEnd()}
 
 
@@ -56,7 +59,8 @@ class NonlinearAdjustment(Study):
     )
     first_origin: PeriodEnd | None = Field(
         None,
-        description="Where estimation ends and one-step forecasts begin. Default: the last period",
+        description="Where estimation ends and one-step forecasts begin. Default: tests and "
+        "estimates use the whole sample, and forecasts come from refits along the way",
     )
     models: Several[str] = Field(
         tuple(name for name in MODELS if name != "nech-restricted"),
@@ -85,6 +89,13 @@ class NonlinearAdjustment(Study):
         description="Days whose periods each get a dummy, if they lie in the estimation sample",
     )
     inference: Inference = "cosine"
+    adf_lags: int | None = Field(
+        None,
+        ge=0,
+        strict=True,
+        description="The lags that ADF tests down from, taken from before start where the data "
+        "has them. Default: Schwert's rule, within the sample",
+    )
 
     input_kinds: ClassVar = {"yields": ("yields",)}
 
@@ -105,7 +116,10 @@ class NonlinearAdjustment(Study):
         return [ModelEntry(name, model.description, REFERENCE) for name, model in MODELS.items()]
 
     def plan(self, context: Context) -> Plan:
-        data, frequency = self._three_rates(context)
+        yields = read_yields(context, self.basis)
+        origin = pd.Timestamp(self.first_origin) if self.first_origin else None
+        data = self._three_rates(context, yields, origin)
+        frequency = data.frequency
         sample = data.sample
         if len(sample) < LEAST_PERIODS:
             raise UpdateError(
@@ -123,46 +137,64 @@ class NonlinearAdjustment(Study):
         order = self.johansen_lags or (data.lags if self.order_by else JOHANSEN_ORDER)
         if self.order_by:
             notes.append(f"{data.lags} lags by {self.order_by}")
-        tests = partial(once, context, integration.add_tests, data.until_origin(), kpss_lags, order)
+        levels = _PERIOD_ENDS[frequency](yields, context.end)[list(data.maturities.values())]
+        earlier = levels[levels.index < data.start].set_axis(list(RATES), axis=1)
+        lags = integration.Lags(kpss_lags, order, self.adf_lags)
+        tests = partial(once, context, integration.add_tests, data.until_origin(), earlier, lags)
+
+        if self.first_origin:
+            held = [HeldFit(data, data.origin, data.rates.index[-1])]
+        elif held := list(self._refits(context, yields, data.origin)):
+            notes.append(
+                f"forecasts from {held[0].first_origin:%Y-%m-%d}, with parameters last fitted up "
+                f"to {held[-1].data.origin:%Y-%m-%d}"
+            )
+        work = partial(self._fit_and_forecast, context, data, held)
         jobs = [
             Job("unit roots and cointegration", tests),
-            Job("fits and forecasts", partial(self._fit_and_forecast, context, data), seconds=6),
+            Job("fits and forecasts", work, seconds=6 + 3 * len(held)),
         ]
-        return Plan(jobs, Output(notes=tuple(notes), warnings=tuple(self._warnings(data))))
+        return Plan(jobs, Output(notes=tuple(notes), warnings=tuple(self._warnings(data, held))))
 
-    def finish(self, context: Context, output: Output) -> Output:
-        output = super().finish(context, output)
-        if context.read_stored(FORECASTS, output).empty:
-            warning = "there is no forecast: the last periods lack one of the yields."
-            return output.telling(warnings=[warning])
-        return output
-
-    def _warnings(self, data: ThreeRates) -> Iterator[str]:
+    def _warnings(self, data: ThreeRates, held: Sequence[HeldFit]) -> Iterator[str]:
         sample = data.sample
         left_out = len(data.terms.loc[sample.terms.index[0] : data.origin]) - len(sample)
         if left_out > 0:
             yield f"{left_out:,} periods are left out for gaps in the yields."
         if self.first_origin and pd.Timestamp(self.first_origin) >= data.rates.index[-1]:
             yield f"the yields end before first_origin, at {data.origin:%Y-%m-%d}."
-        later_spreads = data.terms.loc[data.terms.index > data.origin, LINEAR].dropna().to_numpy()
-        unseen = (~within_hull(later_spreads, sample.x(LINEAR))).sum()
-        if unseen > len(later_spreads) / 10:
+        if not held:
+            yield "there is no forecast, since no refit is due yet. Set first_origin to have some."
+            return
+        unseen = np.concatenate([fit.has_unseen_spreads() for fit in held])
+        if unseen.sum() > len(unseen) / 10:
             yield (
-                f"{unseen:,} of {len(later_spreads):,} forecasts start from spreads unlike any in "
+                f"{unseen.sum():,} of {len(unseen):,} forecasts start from spreads unlike any in "
                 "the estimation sample, where a cubic cannot be trusted."
             )
 
-    def _three_rates(self, context: Context) -> tuple[ThreeRates, str]:
-        """The chosen yields at the end of each period, and the frequency of the periods."""
-        yields = read_yields(context, self.basis)
-        # The defaults must not depend on what comes after the estimation sample.
-        origin = pd.Timestamp(self.first_origin) if self.first_origin else None
+    def _refits(
+        self, context: Context, yields: pd.DataFrame, last: pd.Timestamp
+    ) -> Iterator[HeldFit]:
+        """Those that the data of their time allowed, each with the defaults of that time."""
+        first = quoted_from(yields, self.start).index[0]
+        for stretch in stretches(first, last, FIRST_REFITS_MONTHS, REFIT_EVERY_MONTHS):
+            try:
+                data = self._three_rates(context, yields, stretch.fitted_until)
+            except UpdateError:
+                continue
+            if len(data.sample) >= LEAST_PERIODS:
+                yield HeldFit(data, *stretch)
+
+    def _three_rates(
+        self, context: Context, yields: pd.DataFrame, origin: pd.Timestamp | None
+    ) -> ThreeRates:
+        """The chosen yields at the end of each period. No default looks beyond `origin`."""
         is_monthly = yields.loc[:origin].index.to_series().diff().median() > pd.Timedelta(days=10)
         frequency = self.frequency or ("monthly" if is_monthly else "weekly")
         if is_monthly and frequency == "weekly":
             raise UpdateError('the yields are not weekly or daily. Set frequency = "monthly".')
-        period_ends = week_ends if frequency == "weekly" else month_ends
-        periods = period_ends(yields, context.end)
+        periods = _PERIOD_ENDS[frequency](yields, context.end)
         offset = _OFFSETS[frequency]
 
         known = periods.loc[:origin]
@@ -177,8 +209,10 @@ class NonlinearAdjustment(Study):
         rates = periods[chosen.columns].reindex(dates).set_axis(list(RATES), axis=1)
         dummies = sorted({offset.rollforward(pd.Timestamp(day)) for day in self.dummies})
         months = dict(zip(RATES, map(float, chosen.columns), strict=True))
-        data = ThreeRates(rates, months, start, known.index[-1], self.lags, tuple(dummies))
-        return self._with_chosen_order(data), frequency
+        data = ThreeRates(
+            rates, months, start, known.index[-1], self.lags, tuple(dummies), frequency
+        )
+        return self._with_chosen_order(data)
 
     def _with_chosen_order(self, data: ThreeRates) -> ThreeRates:
         if self.order_by is None:
@@ -192,18 +226,30 @@ class NonlinearAdjustment(Study):
             raise UpdateError(f"order_by: {error}. Lower lags.") from None
         return replace(data, lags=order)
 
-    def _fit_and_forecast(self, context: Context, data: ThreeRates) -> Output:
+    def _fit_and_forecast(
+        self, context: Context, data: ThreeRates, held: Sequence[HeldFit]
+    ) -> Output:
         """A fit is kept for as long as its sample stands, so a new week costs only the filter."""
-        known = data.until_origin()
         results = Results().about(variable="yield")
-        fits = []
+        outputs = []
         for model in dict.fromkeys([BENCHMARK, *self.models]):
-            fit = once(context, estimation.estimate, model, MODELS[model].fit, known)
-            fits.append(fit)
+            estimator, rows = MODELS[model].fit, results.about(model=model)
+            fit = once(context, estimation.estimate, model, estimator, data.until_origin())
             if system := estimation.system_from(fit):
-                forecasts.add_forecasts(results.about(model=model), data, system)
-        forecasts.add_scores(results, as_the_paper=self.inference == "paper")
-        return Output.merged([*fits, context.store(results)])
+                forecasts.add_covariances(rows, data, system)
+            outputs.append(fit)
+            for each in held:
+                if not self.first_origin:
+                    fit = once(
+                        context, estimation.refit, model, estimator, each.data.until_origin()
+                    )
+                    outputs.append(fit)
+                if system := estimation.system_from(fit):
+                    forecasts.add_forecasts(rows, each, system)
+        if held:
+            forecasts.warn_of_missing(results, held[-1])
+            forecasts.add_scores(results, held, as_the_paper=self.inference == "paper")
+        return Output.merged([*outputs, context.store(results)])
 
 
 def _nearest(available: pd.Index) -> list[float]:

@@ -1,30 +1,58 @@
 """The comparison of specifications on months that they were not fitted on, as rows."""
 
-from collections.abc import Mapping
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
 
 import pandas as pd
 
 from models.attempt import attempt
-from models.nonlinear_yields.out_of_sample import BENCHMARK, predict_held_out
+from models.nonlinear_yields.out_of_sample import BENCHMARK, HeldOutPredictions, predict_held_out
 from models.nonlinear_yields.short_rate import fit_short_rate
 from models.nonlinear_yields.specifications import Thresholds
+from models.yields.outlandish import allowed_range
 from tasks.studies.framework.results import Results
+from tasks.studies.inputs.monthly_study import span
+
+
+class Fold(NamedTuple):
+    """Unbroken months by maturities, the short rate first: those to fit on, and the next ones."""
+
+    fitted: pd.DataFrame
+    later: pd.DataFrame
 
 
 def compare(
-    results: Results,
-    sample: pd.DataFrame,
-    fitted_months: int,
-    thresholds: Mapping[float, Thresholds],
+    results: Results, folds: Sequence[Fold], thresholds: Mapping[float, Thresholds]
 ) -> None:
-    """`sample` has the short rate first. Its GARCH too is fitted on the first months only."""
+    """Each fold's predictions, and their scores and tests over all the folds together."""
+    by_maturity: dict[float, list[HeldOutPredictions]] = defaultdict(list)
+    for fold in folds:
+        for maturity, held_out in _predict(results, fold, thresholds):
+            by_maturity[maturity].append(held_out)
+    for maturity, parts in by_maturity.items():
+        rows = results.about(variable="yield", maturity_months=maturity)
+        held_out = HeldOutPredictions.joined(parts)
+        for name in held_out.predictions:
+            rows.about(model=name).score("rmse", held_out.rmse(name), len(held_out.actual))
+        for name, verdict in held_out.tests().items():
+            rows.about(model=name).test("diebold_mariano", verdict, BENCHMARK)
+
+
+def _predict(
+    results: Results, fold: Fold, thresholds: Mapping[float, Thresholds]
+) -> Iterator[tuple[float, HeldOutPredictions]]:
+    """The short rate's GARCH too is fitted on the fold's first months only."""
+    sample, fitted_months = pd.concat(fold), len(fold.fitted)
     rate = sample.iloc[:, 0].to_numpy()
     garch = attempt(fit_short_rate, rate[:fitted_months])
     if garch.value is None:
-        results.warn(f"There is no out-of-sample comparison: {garch.error}.")
+        results.warn(f"There is no out-of-sample comparison for {span(fold.later)}: {garch.error}.")
         return
+    if not garch.value.converged:
+        results.warn(f"The GARCH behind the predictions for {span(fold.later)} did not converge.")
     factors = garch.value.model.factors(rate)  # which the first month lacks
-    later = sample.index[fitted_months:]
+    allowed = allowed_range(sample, 1).iloc[fitted_months:]
 
     for maturity in sample.columns[1:]:
         y = sample[maturity].to_numpy()[1:]
@@ -33,7 +61,10 @@ def compare(
             results.warn(f"{name} is not compared at {maturity:g} months: {reason}.")
         rows = results.about(variable="yield", maturity_months=maturity)
         for name, prediction in held_out.predictions.items():
-            rows.about(model=name).series("prediction", pd.Series(prediction, later))
-            rows.about(model=name).score("rmse", held_out.rmse(name), len(later))
-        for name, verdict in held_out.tests().items():
-            rows.about(model=name).test("diebold_mariano", verdict, BENCHMARK)
+            rows.about(model=name).series("prediction", pd.Series(prediction, fold.later.index))
+            if ((prediction < allowed["floor"]) | (prediction > allowed["ceiling"])).any():
+                results.warn(
+                    f"{name} makes outlandish predictions in {span(fold.later)}, as a curve can "
+                    "beyond the rates and variances that it was fitted on. They are scored."
+                )
+        yield maturity, held_out

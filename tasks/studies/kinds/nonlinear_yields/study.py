@@ -16,9 +16,11 @@ from tasks.studies.framework.output import Output
 from tasks.studies.framework.reuse import once
 from tasks.studies.framework.study import Job, ModelEntry, Plan
 from tasks.studies.inputs.monthly_study import MonthlyStudy, span
+from tasks.studies.inputs.refits import stretches
 from tasks.studies.inputs.yields import (
     list_maturities,
     monthly_yields,
+    quoted_from,
     require_maturities,
     select_sample,
 )
@@ -29,6 +31,7 @@ from tasks.studies.kinds.nonlinear_yields import (
     short_rate,
     specifications,
 )
+from tasks.studies.kinds.nonlinear_yields.out_of_sample import Fold
 
 PAPER_MATURITIES = (3, 6, 12, 60, 120)
 LEAST_MONTHS = 60
@@ -111,7 +114,10 @@ class NonlinearYields(MonthlyStudy):
         return [ModelEntry(name, text, "Kim (2005)") for name, text in descriptions.items()]
 
     def plan(self, context: Context) -> Plan:
-        yields = self._yields(context)
+        monthly = monthly_yields(context, self.basis)
+        yields = require_maturities(monthly, self._chosen_maturities(self.known_at_origin(monthly)))
+        if len(yields.columns) < 2:
+            raise UpdateError("it needs two maturities: the short rate, and a yield to explain.")
         sample = self.until_origin(yields, LEAST_MONTHS)
         seconds = self.draws * (len(sample) / 400) ** 2 / 300
         jobs = [Job("random fields", partial(self._estimate, context, sample), seconds)]
@@ -126,34 +132,41 @@ class NonlinearYields(MonthlyStudy):
             work = partial(once, context, quadratic.price, model, state, months, sample.index[-1])
             jobs.append(Job(quadratic.MODEL, work))
 
-        # The comparison runs on past the estimation sample, as far as the first gap.
-        extended = yields.loc[sample.index[0] :]
-        extended = extended[extended.notna().all(axis=1).cummin()]
-        fitted_months = len(sample) if self.first_origin else len(sample) - HELD_OUT_MONTHS
-        if LEAST_MONTHS <= fitted_months < len(extended):
-            thresholds = self._thresholds(sample)
-            work = partial(
-                once, context, out_of_sample.compare, extended, fitted_months, thresholds
-            )
+        if folds := self._folds(monthly, sample):
+            thresholds = self._thresholds(monthly)
+            work = partial(once, context, out_of_sample.compare, folds, thresholds)
             jobs.append(Job("out of sample", work))
-            notes.append(f"out of sample {span(extended.iloc[fitted_months:])}")
+            later = pd.concat([fold.later for fold in folds])
+            refits = "" if self.first_origin else f", refitted every {HELD_OUT_MONTHS} months"
+            notes.append(f"out of sample {span(later)}{refits}")
         else:
             notes.append("too few months for an out-of-sample comparison")
         return Plan(jobs, Output(notes=tuple(notes)))
 
-    def _yields(self, context: Context) -> pd.DataFrame:
-        """Months by maturities: the short rate, then the yields to explain."""
-        yields = monthly_yields(context, self.basis)
+    def _chosen_maturities(self, known: pd.DataFrame) -> list[float]:
+        """The short rate's, then those of the yields to explain."""
         if self.maturities:
-            yields = require_maturities(yields, self.maturities)
+            return sorted(self.maturities)
+        shortest, *rest = select_sample(known, None, self.start).columns
+        return [shortest, *([months for months in rest if months in PAPER_MATURITIES] or rest)]
+
+    def _folds(self, monthly: pd.DataFrame, sample: pd.DataFrame) -> list[Fold]:
+        """The months to fit on and to predict. Each fold is chosen by what its fit could know."""
+        if self.first_origin:
+            folds = [Fold(sample, _unbroken(monthly.loc[sample.index[-1] :, sample.columns][1:]))]
         else:
-            known = self.known_at_origin(yields)
-            shortest, *rest = select_sample(known, None, self.start).columns
-            explained = [maturity for maturity in rest if maturity in PAPER_MATURITIES] or rest
-            yields = yields[[shortest, *explained]]
-        if len(yields.columns) < 2:
-            raise UpdateError("it needs two maturities: the short rate, and a yield to explain.")
-        return yields
+            monthly, folds = quoted_from(monthly, None), []
+            first, last = monthly.index[[0, -1]]
+            for stretch in stretches(first, last, [LEAST_MONTHS], HELD_OUT_MONTHS):
+                known = monthly.loc[: stretch.fitted_until]
+                yields = monthly.loc[: stretch.next_refit, self._chosen_maturities(known)]
+                fitted = _unbroken(yields[: len(known)][::-1])[::-1]
+                folds.append(Fold(fitted, _unbroken(yields[len(known) :])))
+        return [
+            fold
+            for fold in folds
+            if len(fold.fitted) >= LEAST_MONTHS and len(fold.later) and fold.later.shape[1] > 1
+        ]
 
     def _thresholds(self, sample: pd.DataFrame) -> dict[float, Thresholds]:
         def intercept(maturity: float) -> float:
@@ -172,6 +185,11 @@ class NonlinearYields(MonthlyStudy):
         regressions = once(context, specifications.fit, factors, yields, self._thresholds(sample))
         fields = once(context, random_fields.fit, factors, yields, self.draws)
         return Output.merged([garch, regressions, fields])
+
+
+def _unbroken(yields: pd.DataFrame) -> pd.DataFrame:
+    """The rows before the first that has a gap."""
+    return yields[yields.notna().all(axis=1).cummin()]
 
 
 STUDY = NonlinearYields
