@@ -72,6 +72,20 @@ def test_with_much_data_a_bayesian_forecast_is_the_frequentist_one(name):
     assert bayesian.sd == pytest.approx(plain.sd, rel=0.07)
 
 
+@pytest.mark.parametrize("macro", ["", "-x"])
+def test_with_much_data_the_gibbs_forecast_is_the_likelihoods(macro):
+    history = History(dns_yields(300), {"macro": macro_levels(300)} if macro else {})
+    plain, bayesian = (
+        model.estimate(history).predict(history, [1, 6])
+        for model in (
+            MODELS[f"ns1-3-var{macro}"],
+            MODELS[f"bayes-ns1{macro}"].configured(prior_months=300, draws=400, burn_in=50),
+        )
+    )
+    assert bayesian.mean == pytest.approx(plain.mean, abs=0.03)
+    assert bayesian.sd == pytest.approx(plain.sd, rel=0.07)
+
+
 def test_carter_kohn_draws_have_the_smoothed_moments():
     yields, q = dns_yields(8), simulated.ROOT @ simulated.ROOT.T
     yields.iloc[3] = np.nan

@@ -7,8 +7,13 @@
 | Germany | The Bundesbank's zeros from 1972 to 2018, 6 months to 10 years | 2003-12 |
 | Canada | The Bank of Canada's benchmarks from 2001, 2 to 10 years | 2005-12 |
 
-No paper has these figures, so the ratios are shown and the densities are held to bounds. In Canada
-the 80% interval is too narrow at 6 and 12 months. It has not been widened to fit.
+No paper has these figures, so the ratios are shown and the densities are held to bounds.
+
+In Canada the 80% interval is too narrow at 6 and 12 months, and has not been widened to fit. Its
+width is learned from past errors, and the file begins with five years in which changes reversed.
+Afterwards they persisted. The variance ratios below show it: each is the mean squared 12-month
+change over twelve times the monthly one, which is 1 for a random walk. The five yields also move
+as one, so the 12-month share rests on only 17 separate years.
 """
 
 import pandas as pd
@@ -84,6 +89,10 @@ def figures(shared, project):
         yield Figure(label, project.value(WORST_LOG_SCORE, [study]), at_least=-5)
         label = f"{market}: forecasts with equal quantiles"
         yield Figure(label, project.value(EQUAL_QUANTILES, [study]), at_most=0, digits=0)
+    month_ends = canada.resample("ME").last()
+    for years, rows in (("to 2005", month_ends[:"2005"]), ("from 2006", month_ends["2006":])):
+        ratios = (rows.diff(12) ** 2).mean() / (12 * (rows.diff() ** 2).mean())
+        yield Figure(f"Canada: variance ratio at 12 months, {years}", ratios.mean())
     p_values = project.query("""
         SELECT horizon, p_value FROM tests
         WHERE study = 'us' AND test = 'spa_held_out' AND period = 'all' ORDER BY horizon

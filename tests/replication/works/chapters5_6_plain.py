@@ -6,6 +6,22 @@ beside it. Figures are trace RMSE over the random walk's, on the samples of the 
 Chapter 6's combinations pool only the four models here, so the paper has no figure for them.
 
 The plain `var` agrees with termvol's, and not with the paper's 1.37 and 1.43 at twelve months.
+
+The other families are held to something independent on simulated yields, in `tests/models/`:
+
+| Models | Held to | Test |
+|---|---|---|
+| Macro factors | statsmodels' principal components | `test_factors.py` |
+| `ar-x`, `ns2-3-var-x` | Plain regressions on those factors | `test_regressions.py` |
+| `var-x`, `ns2-3-ar-x` | The same | `test_plain_forecasts.py` |
+| `ns1-…` of each shape, `ns1-3-var-x` | A plain Kalman filter | `test_plain_forecasts.py` |
+| `dns` | statsmodels' filter | `test_filtered.py` |
+| `atsm`, `atsm-x` | A plain VAR, priced by equations 6.17 and 6.18 | `test_plain_forecasts.py` |
+| `bayes-ar` | Its closed-form Student's t, to 2% of its scale | `test_bayes.py` |
+| Every `bayes-…` | Its frequentist twin on 300 or 500 months, to 3 bp | `test_bayes.py` |
+
+Forecasts that take no random draws agree to six digits. The filters and the affine prices are at
+termvol's estimates, which other tests hold to the parameters that the data was simulated from.
 """
 
 import numpy as np
