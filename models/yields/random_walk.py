@@ -9,6 +9,8 @@ import pandas as pd
 from models.contract import Estimate, History, Model, Parameters, Prediction, named
 from models.yields.panels import maturity_labels
 
+STILL_VARIANCE = 0.005**2  # of a yield that has not moved: what rounding its quotes could hide
+
 
 @dataclass(frozen=True, kw_only=True)
 class YieldRandomWalk(Model):
@@ -27,6 +29,7 @@ class YieldRandomWalk(Model):
             variance = fitted.reindex(history.target.columns)
             if variance.isna().any():  # a maturity that began after the refit
                 variance = variance.fillna(_mean_squared_changes(history))
+            variance = variance.mask(variance == 0, STILL_VARIANCE)
             mean = np.tile(history.values[-1], (len(horizons), 1))
             return Prediction.normal(mean, np.outer(horizons, variance))
 

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from models.evaluation.multiple import holm
+from models.evaluation.multiple import CONSTANT_DIFFERENCE, holm
 from tasks.report import wording
 from tasks.report.content import Cell, CellTable, Chart, number
 from tasks.report.published import StudyResults
@@ -28,6 +28,7 @@ class Contenders:
     variable: str
     period: str  # what a horizon counts: month or day
     benchmark: str = BENCHMARK  # the model that ratios and tests are against
+    doubts: tuple[str, ...] = ()  # sentences on what else than skill could explain a gain
 
     @property
     def to_beat(self) -> str:
@@ -81,6 +82,9 @@ class Contenders:
         is_rival = ~self.board["model"].isin([BENCHMARK, self.benchmark])
         rivals = self.board[is_rival].dropna(subset="ratio")
         if rivals.empty:
+            own_losses = self.board.loc[self.board["model"] == self.benchmark, "value"]
+            if len(own_losses) and (own_losses == 0).all():
+                return f"No: {self.to_beat} has made no error, since the data has not moved."
             return f"No rival has been scored against {self.to_beat} yet."
         tests = self.headline_tests(against("spa_held_out", self.benchmark))
         if tests.empty:  # a study that an earlier release stored
@@ -90,11 +94,16 @@ class Contenders:
             f"Over all origins the best, {best['model']} at {self.ahead(best['horizon'])}, has "
             f"{best['ratio']:.2f} of its loss."
         )
-        answer = self._answer(tests.set_index("horizon")["p_value"].sort_index())
+        # A horizon that no outcome has reached yet has no row of tests.
+        horizons = sorted({*tests["horizon"], *self.latest["horizon"]})
+        answer = self._answer(tests.set_index("horizon").reindex(horizons))
         return " ".join([answer, *_left_out(tests["message"]), record])
 
-    def _answer(self, by_horizon: pd.Series) -> str:
-        tested = by_horizon.dropna()
+    def _answer(self, by_horizon: pd.DataFrame) -> str:
+        tested = by_horizon["p_value"].dropna()
+        is_constant = by_horizon["message"].fillna("").str.contains(CONSTANT_DIFFERENCE)
+        if tested.empty and is_constant.any():
+            return "It cannot be said: the losses differ by a constant, which no test can judge."
         if tested.empty:
             return "It cannot be said: there are too few forecasts to test."
         p_values = pd.Series(holm(tested.to_numpy()), tested.index)
@@ -102,19 +111,24 @@ class Contenders:
         untested = by_horizon.index.difference(tested.index)
         rest = ""
         if len(untested):
-            rest = f" There are too few forecasts to test {self._at(untested)}."
+            lack = "There is no" if is_constant.any() else "There are too few forecasts to"
+            rest = f" {lack} test {self._at(untested)}."
         beaten = p_values.index[p_values < LEVEL]
         if beaten.empty:
-            least = np.floor(100 * p_values.min()) / 100
+            least = min(np.floor(100 * p_values.min()) / 100, 0.99)
             return f"No: any gain could be luck (p ≥ {least:.2f}{allowing}).{rest}"
         unbeaten = tested.index.difference(beaten)
         others = f", but not {self._at(unbeaten)}" if len(unbeaten) else ""
         largest = p_values[beaten].max()
         p_value = "p < 0.01" if largest < 0.01 else f"p ≤ {np.ceil(100 * largest) / 100:.2f}"
-        return f"Yes, {self._at(beaten)} ({p_value}{allowing}){others}.{rest}"
+        doubts = list(self.doubts)
+        if self.study.settings.get("inference") == "paper":
+            doubts.append("The papers' bootstrap, which this study uses, says yes too often.")
+        yes = f"Yes, {self._at(beaten)} ({p_value}{allowing}){others}."
+        return " ".join([yes, *doubts]) + rest
 
     def _at(self, horizons: pd.Index) -> str:
-        return f"at {wording.listed([*horizons[:-1], self.ahead(horizons[-1])])}"
+        return f"at {wording.listed([*map(int, horizons[:-1]), self.ahead(horizons[-1])])}"
 
     def fan(self, maturity: float | None, periods_shown: int) -> list[Trace]:
         """What happened lately, then the recommended forecast with its intervals."""
@@ -157,6 +171,9 @@ class Contenders:
             "that is significant at 5% (Diebold-Mariano). Bold models are in the 90% confidence "
             "set: the data cannot tell them from the best."
         )
+        untested = confidence.isna().groupby(level="horizon").all()
+        if untested.any():
+            caption += f" There is no test, and so no mark, {self._at(untested.index[untested])}."
         return CellTable(self.titled("Leaderboard"), caption, cells, wide=False)
 
     def rolling(self, loss: str, window: str) -> Chart:

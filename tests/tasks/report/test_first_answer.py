@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from models.evaluation.multiple import CONSTANT_DIFFERENCE
 from models.evaluation.resampling import ROTATIONS
 from models.yields.catalog import MODELS
 from tasks.report.forecasts import Contenders
@@ -14,10 +15,18 @@ from tasks.studies.framework.results import Results
 from warehouse.tables.results import TESTS
 
 
-def answer(tests):
-    board = pd.DataFrame({"model": ["blend"], "horizon": [1], "ratio": [0.96]})
-    study = mock.Mock(rows=lambda table, **_: {"tests": tests, "leaderboard": board}[table])
-    return Contenders(study, "yield", "month").verdict()
+def answer(tests, horizons=(1,), doubts=(), **settings):
+    tables = {
+        "tests": tests,
+        "leaderboard": pd.DataFrame({"model": ["blend"], "horizon": [1], "ratio": [0.96]}),
+        "latest_forecasts": pd.DataFrame({"horizon": horizons}),
+    }
+    study = mock.Mock(rows=lambda table, **_: tables[table], settings=settings)
+    return Contenders(study, "yield", "month", doubts=doubts).verdict()
+
+
+def at_one_month(p_value, message=None):
+    return pd.DataFrame({"horizon": [1], "p_value": [p_value], "message": [message]})
 
 
 def held_out(last_origin, rivals):
@@ -62,3 +71,14 @@ def test_blend_gets_no_credit_for_the_years_of_its_design(last_origin, rivals, o
     text = answer(held_out(last_origin, rivals))
     assert text.startswith(opening)
     assert reason in text
+
+
+def test_it_says_why_a_horizon_has_no_test():
+    assert "too few forecasts to test at 60 months" in answer(at_one_month(0.3), horizons=[1, 60])
+    assert "differ by a constant" in answer(at_one_month(None, CONSTANT_DIFFERENCE))
+
+
+def test_only_a_yes_comes_with_its_doubts():
+    yes, no = (answer(at_one_month(p), doubts=("Or not.",), inference="paper") for p in (0.01, 0.5))
+    assert "Or not. The papers' bootstrap" in yes
+    assert "Or not" not in no

@@ -1,8 +1,9 @@
-"""Flags the forecasts that lie far outside anything that the history allows."""
+"""Flags what should not be taken at face value: wild forecasts, and yields that mislead."""
 
 import pandas as pd
 
 from models.yields.outlandish import allowed_range
+from models.yields.sampling import autocorrelation_of_averages, is_mostly_monthly
 from tasks.studies.backtest.sample import Sample
 from tasks.studies.framework.results import Results
 from warehouse.tables.results import SERIES
@@ -30,3 +31,20 @@ def flag_outlandish(sample: Sample, forecasts: pd.DataFrame, results: Results) -
             f"scored, and listed in the series {OUTLANDISH}."
         )
     return excess != 0
+
+
+def warn_of_sampling(sample: Sample, quote_dates: pd.DatetimeIndex, results: Results) -> None:
+    """Warn of yields that are not what the models take them for: one day's, in every month."""
+    monthly = sample.timeline.target.frame
+    quoted = monthly.notna().any(axis=1)
+    if quoted.mean() < 2 / 3:
+        results.warn(
+            f"only {quoted.sum():,} of {len(quoted):,} months have yields. Fits and intervals rest "
+            "on changes from one month to the next, and there are none without such pairs."
+        )
+    if is_mostly_monthly(quote_dates) and (found := autocorrelation_of_averages(monthly)):
+        results.warn(
+            f"the yields may be monthly averages: the long yield's changes have an autocorrelation "
+            f"of {found:.2f}. On averages a model beats rw with no skill. Use daily or month-end "
+            "yields."
+        )

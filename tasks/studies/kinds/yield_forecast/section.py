@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from models.yields.sampling import is_mostly_monthly
 from tasks.report import wording
 from tasks.report.content import Cell, CellTable, Chart, Item
 from tasks.report.forecasts import Contenders
@@ -18,7 +19,29 @@ HEADLINE_MONTHS = 120
 
 
 def contenders(study: StudyResults) -> list[Contenders]:
-    return [Contenders(study, "yield", "month")]
+    return [Contenders(study, "yield", "month", doubts=tuple(_doubts(study)))]
+
+
+def _doubts(study: StudyResults) -> Iterator[str]:
+    dates = study.published.frame(
+        "SELECT DISTINCT date FROM yields WHERE dataset = ?", study.settings.get("yields")
+    )
+    if is_mostly_monthly(pd.DatetimeIndex(dates["date"])):
+        yield (
+            "That holds only if these monthly yields are each of one day: monthly averages can be "
+            "forecast even where yields cannot."
+        )
+    if (macro := study.settings.get("macro")) and _saw_revisions(study, macro):
+        yield "Models with macro data saw revised figures, which nobody had at the time."
+
+
+def _saw_revisions(study: StudyResults, macro: str) -> bool:
+    """Whether a forecast is from before the first vintage, or the dataset has no vintages."""
+    sql = """
+        SELECT EXISTS (FROM forecasts WHERE study = ? AND NOT realtime)
+            OR NOT EXISTS (FROM macro WHERE dataset = ? AND known_until IS NOT NULL) AS saw
+    """
+    return bool(study.published.frame(sql, study.name, macro).at[0, "saw"])
 
 
 def items(study: StudyResults) -> Iterator[Item]:

@@ -32,7 +32,7 @@ from tasks.studies.inputs.yields import (
 )
 from tasks.studies.kinds.yield_forecast.accuracy import score_curve, test_curve
 from tasks.studies.kinds.yield_forecast.combining import combined_forecasts
-from tasks.studies.kinds.yield_forecast.flags import flag_outlandish
+from tasks.studies.kinds.yield_forecast.flags import flag_outlandish, warn_of_sampling
 from tasks.studies.kinds.yield_forecast.newest_fits import describe_newest_fits
 
 NEVER_MEMBERS = (*COMBINATIONS, "blend")
@@ -134,6 +134,7 @@ class YieldForecast(ForecastStudy):
         describe_newest_fits(self.backtests(context, sample), results)
         if not forecasts["realtime"].all() and (warning := hindsight_warning(context)):
             results.warn(warning)
+        warn_of_sampling(sample, read_yields(context).index, results)
         barred = flag_outlandish(sample, forecasts, results) & (not self.combine_outlandish)
         candidates = forecasts.assign(barred=barred)
         combined = combined_forecasts(sample, candidates, self._pools(), results)
