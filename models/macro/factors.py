@@ -13,7 +13,11 @@ import pandas as pd
 from models.contract import Floats, History, named
 from models.macro.panel import stationary_panel
 from models.statistics.autoregression import Autoregression, companion, lagged
-from models.statistics.principal_components import StandardisedComponents, standardised_components
+from models.statistics.principal_components import (
+    StandardisedComponents,
+    means_and_deviations,
+    standardised_components,
+)
 from models.statistics.regression import least_squares, with_constant
 
 FACTORS = 3
@@ -113,10 +117,12 @@ def fit_macro_factors(history: History) -> MacroFactors:
 
 def _informative_series(panel: pd.DataFrame) -> pd.DataFrame:
     """Those that vary, and that cover half of the months that the best-covered one does."""
-    counts = panel.count()
-    is_covered = counts >= max(counts.max() / 2, MIN_OBSERVATIONS / 2)
-    varies = panel.std() > 1e-9 * panel.abs().max()
-    kept = panel.loc[:, is_covered & varies]
+    values = panel.to_numpy()
+    counts = (~np.isnan(values)).sum(axis=0)
+    is_covered = counts >= max(counts.max(initial=0) / 2, MIN_OBSERVATIONS / 2)
+    _, sd = means_and_deviations(values)
+    varies = sd > 1e-9 * np.fmax.reduce(np.abs(values), axis=0)
+    kept = panel if (is_covered & varies).all() else panel.loc[:, is_covered & varies]
     if kept.empty:
         raise ValueError("no macro series, other than interest rates, varies over this sample")
     return kept

@@ -1,11 +1,14 @@
 """A panel of macro series in levels, made stationary as in De Pooter (2007, section 6.2.2)."""
 
+import math
 import re
+import statistics
+from functools import lru_cache
 
 import numpy as np
 import pandas as pd
 
-from models.contract import Floats, History
+from models.contract import Floats, History, Ints
 from models.months import LONGEST_HOLE, bridged, mean_by_period
 
 OUTLIER_RANGES = 6  # interquartile ranges from the median (Stock and Watson 2005)
@@ -34,8 +37,9 @@ def monthly_levels(history: History) -> pd.DataFrame:
     macro = history.inputs["macro"]
     first = history.target.index[0].to_period("M") - LEAD_IN_MONTHS
     last = history.target.index[-1].to_period("M") - 1
-    by_month = mean_by_period(macro).reindex(pd.period_range(first, last, freq="M"))
-    return pd.DataFrame(bridged(by_month.to_numpy(dtype=float)), by_month.index, macro.columns)
+    months, by_month = pd.period_range(first, last, freq="M"), mean_by_period(macro)
+    values = _rows_for(months.asi8, by_month.index.asi8, by_month.to_numpy(dtype=float))
+    return pd.DataFrame(bridged(values), months, macro.columns, copy=False)
 
 
 def as_published(by_month: pd.DataFrame, history: History) -> pd.DataFrame:
@@ -43,11 +47,8 @@ def as_published(by_month: pd.DataFrame, history: History) -> pd.DataFrame:
 
     A series that ends a little before the others keeps its last value.
     """
-    observed = by_month.notna().any(axis=1).to_numpy()
-    empty_at_end = observed[::-1].argmax()
-    filled = by_month.ffill(limit=LONGEST_HOLE).iloc[: len(observed) - empty_at_end]
-    dates = history.target.index
-    return filled.reindex(dates.to_period("M") - 1).set_axis(dates)
+    values = _published(by_month.to_numpy(dtype=float), by_month.index, history)
+    return pd.DataFrame(values, history.target.index, by_month.columns, copy=False)
 
 
 def stationary_panel(history: History) -> pd.DataFrame:
@@ -57,14 +58,16 @@ def stationary_panel(history: History) -> pd.DataFrame:
     """
     levels = monthly_levels(history)
     given = history.inputs.get("macro_transforms", pd.DataFrame())
-    codes = given.iloc[0].to_dict() if len(given) else {}
-    columns = {
-        name: _stationary(values, codes.get(name) or _usual_code(name))
-        for name, values in zip(levels.columns, levels.to_numpy().T, strict=True)
-        if not _INTEREST_RATES.fullmatch(_fred_name(name))
-    }
-    panel = as_published(pd.DataFrame(columns, levels.index), history).dropna(axis=1, how="all")
-    return pd.DataFrame(without_outliers(panel.to_numpy()), panel.index, panel.columns)
+    stated = (
+        dict(zip(given.columns.tolist(), given.to_numpy()[0], strict=True)) if len(given) else {}
+    )
+    names = levels.columns.tolist()
+    kept = np.flatnonzero([not _is_interest_rate(name) for name in names])
+    codes = np.array([stated.get(names[n]) or _usual_code(names[n]) for n in kept], dtype=float)
+    values = _published(_stationary(levels.to_numpy()[:, kept], codes), levels.index, history)
+    has_values = ~np.isnan(values).all(axis=0)
+    cleaned = without_outliers(values[:, has_values])
+    return pd.DataFrame(cleaned, history.target.index, levels.columns[kept[has_values]], copy=False)
 
 
 def without_outliers(values: Floats) -> Floats:
@@ -75,27 +78,51 @@ def without_outliers(values: Floats) -> Floats:
     low, median, high = np.take_along_axis(ordered, ranks, axis=0)
     outliers = (np.abs(values - median) > OUTLIER_RANGES * (high - low)) & (high > low)
     cleaned = values.copy()
-    for row, column in np.argwhere(outliers):
-        before = cleaned[max(row - OUTLIER_MONTHS, 0) : row, column]
-        before = before[~np.isnan(before)]
-        cleaned[row, column] = np.median(before) if len(before) else median[column]
+    for row, column in np.argwhere(outliers).tolist():
+        recent = cleaned[max(row - OUTLIER_MONTHS, 0) : row, column].tolist()
+        before = [value for value in recent if not math.isnan(value)]
+        cleaned[row, column] = statistics.median(before) if before else median[column]
     return cleaned
+
+
+def _published(values: Floats, months: pd.PeriodIndex, history: History) -> Floats:
+    """`as_published`, of months by series. This runs at every origin, where frames are too slow."""
+    gaps = np.isnan(values)
+    periods = len(values) - (~gaps.all(axis=1))[::-1].argmax()
+    filled = values[:periods].copy(order="K")
+    for _ in range(LONGEST_HOLE):
+        np.copyto(filled[1:], filled[:-1].copy(order="K"), where=np.isnan(filled[1:]))
+    wanted = history.target.index.to_period("M").asi8 - 1
+    return _rows_for(wanted, months.asi8[:periods], filled)
+
+
+def _rows_for(wanted: Ints, months: Ints, values: Floats) -> Floats:
+    """The rows of `values`, which has one for each of the ascending `months`, or else NaN."""
+    rows = np.full((len(wanted), values.shape[1]), np.nan)
+    is_there = np.isin(wanted, months)
+    rows[is_there] = values[months.searchsorted(wanted[is_there])]
+    return rows
+
+
+@lru_cache(maxsize=4096)
+def _is_interest_rate(name: object) -> bool:
+    return bool(_INTEREST_RATES.fullmatch(_fred_name(name)))
 
 
 def _fred_name(name: object) -> str:
     return str(name).removesuffix("x").upper()
 
 
+@lru_cache(maxsize=4096)
 def _usual_code(name: object) -> int:
     matches = (code for code, names in _USUAL_CODES.items() if names.fullmatch(_fred_name(name)))
     return next(matches, GROWTH)
 
 
-def _stationary(values: Floats, code: float) -> Floats:
+def _stationary(values: Floats, codes: Floats) -> Floats:
     """Where FRED-MD takes monthly differences, first or second, the chapter takes an annual one."""
-    is_in_logs = code >= LOG  # as codes 4 to 7 are
-    if is_in_logs and not (values <= 0).any():
-        values = np.log(values)
-    if code in (LEVEL, LOG):
-        return values
-    return np.concatenate([np.full(12, np.nan), values[12:] - values[:-12]])
+    is_in_logs = (codes >= LOG) & ~(values <= 0).any(axis=0)  # as codes 4 to 7 are
+    levels = np.log(values, out=values.copy(order="K"), where=is_in_logs)
+    changes = np.full_like(levels, np.nan)
+    changes[12:] = levels[12:] - levels[:-12]
+    return np.where(np.isin(codes, (LEVEL, LOG)), levels, changes)

@@ -114,8 +114,11 @@ def companion(coefficients: Floats, covariance: Floats) -> Autoregression:
 
 def lagged(x: Floats, lags: Iterable[int]) -> Floats:
     """The columns of x at each lag, side by side, with NaN before the sample."""
-    blocks = [np.vstack([np.full((lag, x.shape[1]), np.nan), x])[: len(x)] for lag in lags]
-    return np.hstack(blocks)
+    lags, k = list(lags), x.shape[1]
+    blocks = np.full((len(x), k * len(lags)), np.nan)
+    for number, lag in enumerate(lags):
+        blocks[lag:, number * k : (number + 1) * k] = x[: max(len(x) - lag, 0)]
+    return blocks
 
 
 def named_lower(symbol: str, matrix: Floats, labels: Sequence[str]) -> dict[str, float]:

@@ -1,6 +1,7 @@
 """Least squares on each row of a panel that has gaps."""
 
 from collections.abc import Iterator
+from itertools import pairwise
 
 import numpy as np
 
@@ -16,11 +17,13 @@ def gap_patterns(panel: Floats) -> Iterator[tuple[Ints, Flags]]:
     if observed.all():
         yield np.arange(len(panel)), np.ones(panel.shape[1], dtype=bool)
         return
-    rows_by_pattern: dict[bytes, list[int]] = {}
-    for row, pattern in enumerate(observed):
-        rows_by_pattern.setdefault(pattern.tobytes(), []).append(row)
-    for rows in rows_by_pattern.values():
-        yield np.array(rows), observed[rows[0]]
+    # Gaps come in runs, so only the first row of each run is looked up.
+    starts = np.flatnonzero(np.append(True, (observed[1:] != observed[:-1]).any(axis=1))).tolist()
+    runs_by_pattern: dict[bytes, list[Ints]] = {}
+    for start, stop in pairwise([*starts, len(panel)]):
+        runs_by_pattern.setdefault(observed[start].tobytes(), []).append(np.arange(start, stop))
+    for runs in runs_by_pattern.values():
+        yield np.concatenate(runs), observed[runs[0][0]]
 
 
 def fit_factors(panel: Floats, loadings: Floats) -> Floats:
@@ -33,5 +36,5 @@ def fit_factors(panel: Floats, loadings: Floats) -> Floats:
     factors = np.full((len(panel), k), np.nan)
     for rows, observed in gap_patterns(panel):
         if observed.sum() >= k:
-            factors[rows] = panel[np.ix_(rows, observed)] @ np.linalg.pinv(loadings[observed]).T
+            factors[rows] = panel[rows][:, observed] @ np.linalg.pinv(loadings[observed]).T
     return factors

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from scipy.linalg import eigh
 
 from models.contract import Floats
 from models.statistics.cross_sections import fit_factors
@@ -41,7 +42,8 @@ class StandardisedComponents:
 
     def scores(self, panel: pd.DataFrame) -> Floats:
         """f as (periods, k), by regression on the series that each period has, if it has half."""
-        standard = ((panel.reindex(columns=self.mean.index) - self.mean) / self.sd).to_numpy()
+        values = panel.reindex(columns=self.mean.index).to_numpy(dtype=float)
+        standard = (values - self.mean.to_numpy()) / self.sd.to_numpy()
         scores = fit_factors(standard, self.loadings)
         scores[np.isnan(standard).mean(axis=1) > MOST_MISSING] = np.nan
         return scores
@@ -52,19 +54,32 @@ def standardised_components(panel: pd.DataFrame, most: int) -> StandardisedCompo
 
     Each correlation is taken over the periods that both of its series have.
     """
-    mean, sd = panel.mean(), panel.std()
-    standard = ((panel - mean) / sd).to_numpy()
-    observed = (~np.isnan(standard)).astype(float)
-    filled = np.nan_to_num(standard)
-    correlation = filled.T @ filled / np.maximum(observed.T @ observed - 1, 1)
-    variances, directions = np.linalg.eigh(correlation)  # in ascending order
+    values = panel.to_numpy(dtype=float)
+    mean, sd = means_and_deviations(values)
+    gaps = np.isnan(values)
+    standard = np.where(gaps, 0, (values - mean) / sd)
+    observed = (~gaps).astype(np.float32)  # in which counts are exact, and twice as quick
+    correlation = standard.T @ standard / np.maximum(observed.T @ observed - 1, 1)
+    leading = [max(len(mean) - most, 0), len(mean) - 1]
+    variances, directions = eigh(correlation, subset_by_index=leading)  # in ascending order
     count = min(most, int((variances > LEAST_EIGENVALUE).sum()))
     variances, directions = variances[::-1][:count], directions[:, ::-1][:, :count]
 
     # A factor rises with the series that load on it most, whichever columns come and go. Where
     # two sides balance, as in a small panel, the side that is first by name rises.
-    rank_by_name = np.argsort(np.argsort(mean.index.astype(str)))
+    rank_by_name = np.argsort(np.argsort(np.array(panel.columns.tolist(), dtype=str)))
     precedence = 1.5 - rank_by_name / len(mean)
     signs = np.where(precedence @ directions**3 < 0, -1, 1)
     loadings = directions * signs * np.sqrt(variances)
-    return StandardisedComponents(mean, sd, loadings, shares=variances / len(mean))
+    by_series = pd.Series(mean, panel.columns), pd.Series(sd, panel.columns)
+    return StandardisedComponents(*by_series, loadings, shares=variances / len(mean))
+
+
+def means_and_deviations(values: Floats) -> tuple[Floats, Floats]:
+    """Each column's mean and standard deviation, over the rows that it has; NaN if too few."""
+    gaps = np.isnan(values)
+    counts = len(values) - gaps.sum(axis=0)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        mean = np.where(gaps, 0, values).sum(axis=0) / counts
+        centred = np.where(gaps, 0, values - mean)
+        return mean, np.sqrt(np.einsum("tn,tn->n", centred, centred) / np.maximum(counts - 1, 0))

@@ -70,6 +70,7 @@ class BlendRecord:
         variances = [_ewma(self.changes**2, half_life) for half_life in VOLATILITY_HALF_LIVES]
         self.recent_variance = np.mean(variances, axis=0)
         self.long_run_variance = _ewma(self.changes**2, LONG_RUN_HALF_LIFE)
+        self._unshrunk: dict[int, Floats] = {}
 
     def scale(self, horizon: int) -> Floats:
         """The sd of y[t+h] - y[t], if each month's variance fades from recent to long-run.
@@ -111,8 +112,10 @@ class BlendRecord:
 
     def unshrunk(self, horizon: int) -> Floats:
         """The members' weighted sum, which may not take a yield below the lower bound."""
-        change = sum(WEIGHTS[name] * member for name, member in self.members(horizon).items())
-        return np.maximum(change, self.lower_bound - self.filled)
+        if horizon not in self._unshrunk:
+            change = sum(WEIGHTS[name] * member for name, member in self.members(horizon).items())
+            self._unshrunk[horizon] = np.maximum(change, self.lower_bound - self.filled)
+        return self._unshrunk[horizon]
 
     def skill(self) -> Floats:
         """As (months, 1), the slope of past changes on their unshrunk forecasts, from 0 to 1.
