@@ -58,9 +58,7 @@ def stationary_panel(history: History) -> pd.DataFrame:
     """
     levels = monthly_levels(history)
     given = history.inputs.get("macro_transforms", pd.DataFrame())
-    stated = (
-        dict(zip(given.columns.tolist(), given.to_numpy()[0], strict=True)) if len(given) else {}
-    )
+    stated = given.iloc[0].to_dict() if len(given) else {}
     names = levels.columns.tolist()
     kept = np.flatnonzero([not _is_interest_rate(name) for name in names])
     codes = np.array([stated.get(names[n]) or _usual_code(names[n]) for n in kept], dtype=float)

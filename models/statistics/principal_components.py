@@ -9,7 +9,7 @@ from scipy.linalg import eigh
 from models.contract import Floats
 from models.statistics.cross_sections import fit_factors
 
-LEAST_EIGENVALUE = 1e-8  # of a correlation matrix; a smaller one is rounding
+LEAST_EIGENVALUE = 1e-8  # of a correlation matrix, or as a share of the largest; less is rounding
 MOST_MISSING = 0.5  # the share of the series that a period may lack and still have scores
 
 
@@ -23,7 +23,11 @@ def principal_directions(x: Floats, count: int) -> Floats:
     if len(complete) <= count:
         raise ValueError(f"only {len(complete)} months have a quote at every maturity")
     centred = complete - complete.mean(axis=0)
-    leading = np.linalg.svd(centred, full_matrices=False).Vh[:count].T
+    n = x.shape[1]
+    variances, directions = eigh(centred.T @ centred, subset_by_index=[max(n - count, 0), n - 1])
+    leading = directions[:, ::-1]
+    if variances[0] <= LEAST_EIGENVALUE * variances[-1]:  # squaring has lost the smallest
+        leading = np.linalg.svd(centred, full_matrices=False).Vh[:count].T
     return leading * np.where(leading[-1] < 0, -1, 1)
 
 

@@ -2,12 +2,15 @@
 
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 
+from models.contract import Floats
 from models.term_premium.acm import Decomposition, decompose, monthly_curves
 from tasks.studies.framework.results import Results
 
 WHOLE_SAMPLE_MODEL, REALTIME_MODEL = "acm", "acm-realtime"
+SERIES_NAMES = ("term_premium", "risk_neutral_yield", "fitted_yield")
 
 
 @dataclass(frozen=True)
@@ -25,7 +28,8 @@ def whole_sample(results: Results, zeros: pd.DataFrame, method: Method) -> None:
     curves = monthly_curves(zeros, method.longest_months, method.factors, method.smooth)
     own = results.about(model=WHOLE_SAMPLE_MODEL, variable="yield", origin=curves.index[-1])
     if split := own.fit(decompose, curves.to_numpy(), method.factors):
-        _add_rows(own, split, curves.index, method)
+        own.parameters(split.parameters)
+        _add_series(own, _stored(split, method), curves.index, method)
 
 
 def in_real_time(
@@ -33,19 +37,26 @@ def in_real_time(
 ) -> None:
     """A fit at each origin, on the months up to it, and that month's premium by it."""
     curves = monthly_curves(zeros, method.longest_months, method.factors, method.smooth)
-    for origin in origins:
-        own = results.about(model=REALTIME_MODEL, variable="yield", origin=origin)
-        if split := own.fit(decompose, curves.loc[:origin].to_numpy(), method.factors):
-            _add_rows(own, split, pd.DatetimeIndex([origin]), method)
+    results = results.about(model=REALTIME_MODEL, variable="yield")
+    grid, newest = curves.to_numpy(), {}
+    for origin, months in zip(origins, curves.index.searchsorted(origins, "right"), strict=True):
+        own = results.about(origin=origin)
+        if split := own.fit(decompose, grid[:months], method.factors):
+            own.parameters(split.parameters)
+            newest[origin] = _stored(split, method)[:, -1]
+    if newest:
+        values = np.stack(list(newest.values()), axis=1)
+        _add_series(results, values, pd.DatetimeIndex(list(newest)), method)
 
 
-def _add_rows(results: Results, split: Decomposition, dates: pd.Index, method: Method) -> None:
-    """`dates` are those of the last months of `split`."""
-    results.parameters(split.parameters)
+def _stored(split: Decomposition, method: Method) -> Floats:
+    """An array of SERIES_NAMES by months by the stored maturities."""
+    columns = np.array(method.stored_months) - 1
+    fitted, risk_neutral = split.fitted[:, columns], split.risk_neutral[:, columns]
+    return np.stack([fitted - risk_neutral, risk_neutral, fitted])
+
+
+def _add_series(results: Results, values: Floats, dates: pd.Index, method: Method) -> None:
     maturities = pd.Index(method.stored_months, name="maturity_months")
-    for name, values in (
-        ("term_premium", split.premium),
-        ("risk_neutral_yield", split.risk_neutral),
-        ("fitted_yield", split.fitted),
-    ):
-        results.series(name, pd.DataFrame(values[-len(dates) :, maturities - 1], dates, maturities))
+    for name, by_month in zip(SERIES_NAMES, values, strict=True):
+        results.series(name, pd.DataFrame(by_month, dates, maturities))
