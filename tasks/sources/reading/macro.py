@@ -89,7 +89,7 @@ def read_macro(reader: Reader, dataset: MacroDataset) -> MacroRows:
         _require_one_column_each(reader, rows, series)
     if _is_survey(reader):  # a question asked once a year still belongs to its quarter
         period_months = np.full(len(rows), 3)
-    last_day = _to_periods(rows, period_months)
+    last_day = _to_periods(rows, days, period_months)
     if len(set(names)) <= 3:
         reader.note(f"series {listed(sorted(set(names)))}")
 
@@ -199,7 +199,8 @@ def _philadelphia_vintage(found: re.Match[str]) -> pd.Timestamp:
 def _period_months(rows: pd.DataFrame, days: Times, is_wide: bool) -> np.ndarray:
     """For each row, how many months its series' periods last; 0 for days and weeks."""
     dates = rows["date"].to_numpy()
-    bounds = np.flatnonzero(np.diff(rows["which"].to_numpy(), prepend=-1, append=-1))
+    which = rows["which"].to_numpy()
+    bounds = [0, *(np.flatnonzero(which[1:] != which[:-1]) + 1), len(which)]
     lengths = np.zeros(len(rows), dtype=np.int64)
     of_file = _length(days)
     for start, end in pairwise(bounds):
@@ -217,14 +218,18 @@ def _length(days: Times) -> int:
     return next(length for length in (12, 6, 3, 1) if step % length == 0)
 
 
-def _to_periods(rows: pd.DataFrame, length: np.ndarray) -> Times:
+def _to_periods(rows: pd.DataFrame, days: Times, length: np.ndarray) -> Times:
     """Date each row at its period's first day, and give the period's last day."""
-    days = rows["date"].to_numpy()
-    months = days.astype("datetime64[M]")
-    into_period = months.astype(np.int64) % np.maximum(length, 1)
-    first = months - into_period.astype("timedelta64[M]")
-    rows["date"] = np.where(length > 0, first.astype(days.dtype), days)
-    return np.where(length > 0, month_end(first, length - 1), days)
+    place = rows["place"].to_numpy()
+    first_days, last_days = days[place], days[place]
+    for months in (months for months in pd.unique(length) if months > 0):
+        month = days.astype("datetime64[M]")
+        first = month - (month.astype(np.int64) % months).astype("timedelta64[M]")
+        own = length == months
+        first_days[own] = first.astype(days.dtype)[place[own]]
+        last_days[own] = month_end(first, months - 1)[place[own]]
+    rows["date"] = first_days
+    return last_days
 
 
 def _fred_md_vintage(reader: Reader, last_day: np.datetime64, period_months: int) -> pd.Timestamp:
