@@ -1,8 +1,9 @@
 """Shows where two published databases differ, to prove that a change left the numbers alone.
 
-python -m benchmarks.compare_databases OLD.duckdb NEW.duckdb [STUDY ...]
+[TOLERANCE=1e-6] python -m benchmarks.compare_databases OLD.duckdb NEW.duckdb [STUDY ...]
 """
 
+import os
 import sys
 
 import duckdb
@@ -11,7 +12,7 @@ import pandas as pd
 
 from warehouse.tables import TABLES
 
-TOLERANCE = 1e-9
+TOLERANCE = float(os.environ.get("TOLERANCE", 1e-9))
 # What differs between any two runs.
 ABOUT_THE_RUN = ("runs", "publication")
 UNSTABLE_COLUMNS = ("run_id", "seconds", "issued_at", "code", "inputs")

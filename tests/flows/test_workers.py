@@ -1,0 +1,136 @@
+"""The default engine: when it starts a worker, and what comes back from one."""
+
+import os
+import threading
+from concurrent.futures import BrokenExecutor, ThreadPoolExecutor
+from contextvars import copy_context
+from functools import partial
+from unittest import mock
+from uuid import uuid4
+
+import pytest
+from prefect import task
+
+from flows.capacity import usable_cores, usable_workers
+from flows.dispatch import Call, Dispatcher
+from flows.workers import GrowingEngine, Worker
+from models.statistics.regression import with_constant
+from tasks.errors import UpdateError
+from tasks.placement import PLACE, in_place
+from tasks.runs.ledger import describe
+from tests.pipeline import assert_same_results, wait_for
+from tests.simulated import small_project
+
+
+class Threads:
+    """Stands in for Prefect's thread pool, which also copies the context."""
+
+    def submit(self, task, parameters, dependencies):
+        future = ThreadPoolExecutor().submit(copy_context().run, partial(task.fn, **parameters))
+        future.task_run_id = uuid4()
+        return future
+
+
+@task
+def process_of(wait):
+    wait()
+    return in_place(os.getpid)
+
+
+def processes_of(engine, calls):
+    outcomes = []
+
+    def chain():
+        outcomes.extend((yield calls))
+
+    dispatcher = Dispatcher(engine)
+    dispatcher.start(chain())
+    while dispatcher.remaining:
+        dispatcher.step()
+    return [outcome.result() for outcome in outcomes]
+
+
+@pytest.fixture(scope="module")
+def worker():
+    worker = Worker(["yield_forecast"])
+    wait_for(lambda: worker.is_ready)
+    yield worker
+    worker.stop()
+
+
+@pytest.mark.parametrize(("cores", "seconds"), [(8, 0.1), (1, 100)])
+def test_little_work_or_one_core_starts_no_worker(cores, seconds):
+    calls = [Call(process_of, lambda: None, seconds=seconds) for _ in range(5)]
+    with mock.patch("flows.workers.Worker", side_effect=AssertionError):
+        assert set(processes_of(GrowingEngine(Threads(), cores, []), calls)) == {os.getpid()}
+
+
+def test_much_work_is_shared_with_a_worker(worker):
+    together = threading.Barrier(2, timeout=60)
+    calls = [Call(process_of, together.wait, seconds=100) for _ in range(4)]
+    with mock.patch("flows.workers.Worker", return_value=worker) as start:
+        processes = processes_of(GrowingEngine(Threads(), 2, []), calls)
+    assert start.call_count == 1
+    assert set(processes) == {os.getpid(), worker(os.getpid)} != {os.getpid()}
+
+
+def test_no_task_waits_for_a_worker_that_never_starts():
+    calls = [Call(process_of, lambda: None, seconds=100) for _ in range(4)]
+    with mock.patch("flows.workers.Worker", return_value=mock.Mock(is_ready=False)):
+        assert set(processes_of(GrowingEngine(Threads(), 2, []), calls)) == {os.getpid()}
+
+
+def test_a_slow_download_does_not_hold_up_the_work():
+    done = threading.Event()
+    waited = []
+    download = Call(process_of, lambda: waited.append(done.wait(60)), only_waits=True)
+    processes_of(GrowingEngine(Threads(), 1, []), [download, Call(process_of, done.set)])
+    assert waited == [True]
+
+
+def test_a_worker_gives_the_same_results(worker, first_run, tmp_path):
+    project, context = small_project(tmp_path), copy_context()
+    context.run(PLACE.set, worker)
+    assert not context.run(project.refresh, quick=False).failures
+    assert_same_results(project, first_run)
+
+
+def test_errors_come_back_with_their_place_and_a_death_is_named(worker):
+    def refuse():
+        raise UpdateError("no such series.")
+
+    def fail_oddly():
+        raise ValueError(threading.Lock())
+
+    for work, kind, message in (
+        (refuse, UpdateError, "no such series."),
+        (with_constant, IndexError, "IndexError in models.statistics.regression, line"),
+        (fail_oddly, RuntimeError, "ValueError: <unlocked"),
+        (partial(os._exit, 9), BrokenExecutor, "a worker died"),
+    ):
+        with pytest.raises(kind) as caught:
+            worker(work)
+        assert message in describe(caught.value)
+    assert not worker.is_ready
+
+
+@pytest.mark.parametrize(
+    ("files", "cores", "workers"),
+    [
+        ({"cpu.max": "max 100000", "memory.max": "max"}, 64, 64),
+        ({"cpu.max": "250000 100000"}, 3, 3),
+        ({"cpu/cpu.cfs_quota_us": "-1", "cpu/cpu.cfs_period_us": "100000"}, 64, 64),
+        ({"cpu/cpu.cfs_quota_us": "50000", "cpu/cpu.cfs_period_us": "100000"}, 1, 1),
+        ({"memory.max": "4294967296"}, 64, 4),
+        ({"memory/memory.limit_in_bytes": "500000000"}, 64, 1),
+    ],
+)
+def test_a_container_keeps_to_its_share_of_the_host(tmp_path, files, cores, workers):
+    for name, limit in files.items():
+        (tmp_path / name).parent.mkdir(exist_ok=True)
+        (tmp_path / name).write_text(f"{limit}\n")
+    with (
+        mock.patch("os.sched_getaffinity", return_value=range(64), create=True),
+        mock.patch("os.sysconf", return_value=2**20),
+    ):
+        assert (usable_cores(tmp_path), usable_workers(tmp_path)) == (cores, workers)

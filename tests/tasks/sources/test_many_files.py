@@ -1,0 +1,71 @@
+"""Files that are not hashed again, and new ones that are read by several tasks."""
+
+import os
+from unittest import mock
+
+import pandas as pd
+import pytest
+
+from tasks.errors import UpdateError
+from tasks.sources import known_files, snapshots, staging
+from tests.tasks.sources.store import curve, fred_md
+
+NEVER = {"side_effect": AssertionError}
+
+
+@pytest.fixture
+def settled(store, monkeypatch):
+    monkeypatch.setattr(known_files, "SECONDS_TO_SETTLE", -1)
+    store.read("yields", curve().to_csv(float_format="%.2f"))
+    return store
+
+
+def test_an_unchanged_file_is_not_hashed_again_unless_the_run_is_full(settled):
+    with mock.patch.object(snapshots, "file_sha256", **NEVER):
+        assert len(settled.update("yields", "file.csv")) == 160
+        with pytest.raises(AssertionError):
+            settled.update("yields", "file.csv", full=True)
+
+
+def test_a_file_that_was_just_written_is_not_trusted_to_stay(store):
+    store.read("yields", curve().to_csv())
+    with mock.patch.object(snapshots, "file_sha256", **NEVER), pytest.raises(AssertionError):
+        store.update("yields", "file.csv")
+
+
+def test_an_edit_that_keeps_the_size_and_the_time_is_seen(settled):
+    path, edited = settled.folder / "file.csv", curve()
+    edited.iloc[-1, -1] += 0.01
+    before = path.stat()
+    path.write_text(edited.to_csv(float_format="%.2f"))
+    os.utime(path, ns=(before.st_atime_ns, before.st_mtime_ns))
+    assert path.stat().st_size == before.st_size
+    newest = settled.update("yields", "file.csv")["yield_pct"].iloc[-1]
+    assert newest == pytest.approx(edited.iloc[-1, -1])
+
+
+def test_a_raw_copy_that_rots_is_never_read(settled):
+    [raw] = settled.home.root.glob("raw/*")
+    stamps = {raw: known_files._stamp(raw)}
+    raw.write_bytes(raw.read_bytes().replace(b"2.4", b"2.9"))
+    stamp = known_files._stamp
+    with mock.patch.object(known_files, "_stamp", lambda path: stamps.get(path) or stamp(path)):
+        with pytest.raises(UpdateError, match=r"file\.csv: its raw copy is damaged.*--full"):
+            settled.update("yields", "file.csv", decimal_mark=".")
+        rows = settled.update("yields", "file.csv", full=True, decimal_mark=".")
+    assert rows["yield_pct"].tolist() == pytest.approx(curve().to_numpy().ravel())
+
+
+def test_files_that_are_read_in_batches_are_read_once_and_alike(project, store):
+    for number, month in enumerate(pd.period_range("2020-01", periods=4, freq="M")):
+        store.write(f"v/{month + 1}.csv", fred_md(str(month), revision=number))
+    project.configure('datasets.test = { kind = "macro", path = "v/*.csv" }')
+    with (
+        mock.patch("tasks.sources.batches.SECONDS_PER_BATCH", 0.05),
+        mock.patch("tasks.sources.batches.stage", wraps=staging.stage) as in_batches,
+        mock.patch.object(staging, "_stage", wraps=staging._stage) as read,
+    ):
+        assert not project.refresh().failures
+    assert (in_batches.call_count, read.call_count) == (4, 4)
+    values = project.query("SELECT value FROM macro ORDER BY series, date, known_from")["value"]
+    assert values.tolist() == store.load("macro", "v/*.csv")["value"].tolist()
