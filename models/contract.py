@@ -54,6 +54,7 @@ class Histories:
     ends: Ints  # the row of each origin, ascending
     inputs: Mapping[str, Floats]  # periods by columns
     coming: Mapping[str, Floats]  # of the schedules: origins by periods ahead by columns
+    columns: Mapping[str, pd.Index]  # the labels of each input's, and under "" of the target's
 
     @classmethod
     def of(cls, history: History) -> Self:
@@ -62,7 +63,9 @@ class Histories:
         arrays = {name: frame.to_numpy(dtype=float) for name, frame in history.inputs.items()}
         past = {name: array[:n] for name, array in arrays.items()}
         coming = {name: array[None, n:] for name, array in arrays.items()}
-        return cls(history.values, np.array([n - 1]), past, coming)
+        columns = {name: frame.columns for name, frame in history.inputs.items()}
+        columns[""] = history.target.columns
+        return cls(history.values, np.array([n - 1]), past, coming, columns)
 
     def column(self, name: str) -> Floats:
         """An input that has one value for each period of the target."""

@@ -79,10 +79,11 @@ class Backtest:
         `done` gives the parameters of each finished origin, or None where it was not `ok`.
         """
         is_missing = ~np.isin(block.positions, list(done))
-        missing = block.positions[is_missing]
-        if together := self._fit_together(missing):
-            yield together
-            is_missing &= ~np.isin(block.positions, together.positions)
+        for _, alike in groupby(np.flatnonzero(is_missing), lambda at: id(block.timelines[at])):
+            places = list(alike)
+            if together := self._fit_together(block.timelines[places[0]], block.positions[places]):
+                yield together
+                is_missing &= ~np.isin(block.positions, together.positions)
 
         start: Parameters | None = None
         chain = None
@@ -140,23 +141,25 @@ class Backtest:
         position = int(block.positions[place])
         return Step(position, self.timeline.dates[position], block.timelines[place])
 
-    def _fit_together(self, positions: Ints) -> Outcomes | None:
+    def _fit_together(self, timeline: Timeline, positions: Ints) -> Outcomes | None:
         """Those of the origins that a model which is refitted at each can settle all at once."""
         model = self.model
-        positions = positions[positions + 1 - self.timeline.first_row >= model.min_observations]
+        positions = positions[positions + 1 - timeline.first_row >= model.min_observations]
         if not (model.takes_many_origins and model.refit_every == 1 and len(positions)):
             return None
-        if (histories := self.timeline.histories(positions, model.inputs)) is None:
+        if (histories := timeline.histories(positions, model.inputs)) is None:
             return None
         tried = attempt(model.estimate_many, histories, self.horizons)
         if (fits := tried.value) is None:
             return None
-        settled = plainly_sound(fits.prediction)
+        unquoted = np.isnan(histories.values[histories.ends])[:, None]
+        settled = plainly_sound(fits.prediction, unquoted & model.takes_every_maturity)
+        given, every = timeline.target.frame.columns, self.timeline.target.frame.columns
         return Outcomes(
             positions[settled],
             FitSummary(n_params=fits.n_params),
             tried.seconds,
-            fits.prediction.at(settled),
+            widened(fits.prediction.at(settled), given, every),
             {name: values[settled] for name, values in fits.parameters.items()},
             {name: values[settled] for name, values in fits.std_errors.items()},
             n_obs=fits.n_obs[settled],

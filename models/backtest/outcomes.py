@@ -39,12 +39,14 @@ def require_sound(prediction: Prediction) -> None:
             raise ValueError("the forecast has exploded")
 
 
-def plainly_sound(prediction: Prediction) -> Flags:
-    """For each origin of a prediction from many, whether it has no gap and no excess."""
+def plainly_sound(prediction: Prediction, may_lack: Flags | bool = False) -> Flags:
+    """For each origin of a prediction from many, whether it has no excess, and no gap but in some
+    of the cells that it `may_lack`."""
     is_sound = np.abs(prediction.mean) <= LARGEST_FORECAST
     if prediction.sd is not None:
         is_sound &= np.abs(prediction.sd) <= LARGEST_FORECAST
-    return is_sound.all(axis=(1, 2))
+    is_excused = np.isnan(prediction.mean) & may_lack
+    return (is_sound | is_excused).all(axis=(1, 2)) & is_sound.any(axis=(1, 2))
 
 
 def widened(prediction: Prediction, given: pd.Index, every: pd.Index) -> Prediction:

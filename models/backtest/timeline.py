@@ -105,16 +105,17 @@ class Timeline:
             return None
         rows = slice(self.first_row, positions[-1] + 1)
         days = self.target.days
-        past, coming = {}, {}
+        past, coming, columns = {}, {}, {"": self.target.frame.columns}
         for name, source in self.sources(inputs).items():
             if not (
                 isinstance(source, Observations) and np.array_equal(source.days[rows], days[rows])
             ):
                 return None
-            past[name] = source.values[rows].copy()
+            past[name], columns[name] = source.values[rows].copy(), source.frame.columns
             if (planned := source.coming(days[positions])) is not None:
                 coming[name] = planned
-        return Histories(self.target.values[rows].copy(), positions - self.first_row, past, coming)
+        values = self.target.values[rows].copy()
+        return Histories(values, positions - self.first_row, past, coming, columns)
 
     def digests(self, positions: Ints, inputs: Iterable[str]) -> Digests:
         """For each origin, a hash that changes if and only if its history does."""

@@ -30,14 +30,20 @@ class Revisions:
         self._values = rows["value"].to_numpy(dtype=float)
         self._from = _days(rows["known_from"])
         self._until = _days(rows["known_until"].fillna(pd.Timestamp("2262-01-01")))
+        self._date_of_row, self._distinct_dates = pd.factorize(self._dates, sort=True)
+        self._last_vintage: tuple[int | None, np.ndarray] = (None, np.empty((0, 0)))
 
     def known(self, first: pd.Timestamp, origin: pd.Timestamp) -> pd.DataFrame:
-        rows = self._visible(first, origin)
-        row, days = pd.factorize(self._dates[rows], sort=True)
-        column, series = pd.factorize(self._series_of_row[rows], sort=True)
-        values = np.full((len(days), len(series)), np.nan)
-        values[row, column] = self._values[rows]
-        return pd.DataFrame(values, pd.to_datetime(days, unit="D"), self._series[series])
+        """The values that were current at the origin, and are of earlier months."""
+        values, days = self._vintage(_day(max(origin, self.first_vintage))), self._distinct_dates
+        if self._dated:
+            start = _day((first.to_period("M") - MONTHS_BEFORE_WINDOW).start_time)
+            rows = slice(*days.searchsorted([start, _day(origin.replace(day=1))]))
+            values, days = values[rows], days[rows]
+        is_known = ~np.isnan(values)
+        has_date, has_series = is_known.any(axis=1), is_known.any(axis=0)
+        dates = pd.DatetimeIndex(days[has_date].astype("datetime64[D]").astype("datetime64[s]"))
+        return pd.DataFrame(values[has_date][:, has_series], dates, self._series[has_series])
 
     def digests(self, firsts: Days, origins: Days) -> Digests:
         """A row is visible from one run of origins: its hash enters a running sum, and leaves."""
@@ -58,15 +64,15 @@ class Revisions:
     def is_realtime(self, origin: pd.Timestamp) -> bool:
         return origin >= self.first_vintage
 
-    def _visible(self, first: pd.Timestamp, origin: pd.Timestamp) -> np.ndarray:
-        """The positions of the rows that were current at the origin, and are of earlier months."""
-        day = _day(max(origin, self.first_vintage))
-        rows = np.flatnonzero((self._from <= day) & (day < self._until))
-        if not self._dated:
-            return rows
-        start = _day((first.to_period("M") - MONTHS_BEFORE_WINDOW).start_time)
-        dates = self._dates[rows]
-        return rows[(start <= dates) & (dates < _day(origin.replace(day=1)))]
+    def _vintage(self, day: int) -> np.ndarray:
+        """All dates by all series. The last is kept, since the first serves hundreds of origins."""
+        last_day, values = self._last_vintage
+        if day != last_day:
+            rows = np.flatnonzero((self._from <= day) & (day < self._until))
+            values = np.full((len(self._distinct_dates), len(self._series)), np.nan)
+            values[self._date_of_row[rows], self._series_of_row[rows]] = self._values[rows]
+            self._last_vintage = day, values
+        return values
 
     @cached_property
     def _row_hashes(self) -> np.ndarray:

@@ -18,8 +18,11 @@ from scipy.special import exprel, ndtri
 from models.contract import (
     QUANTILE_LEVELS,
     Estimate,
+    Estimates,
     Floats,
+    Histories,
     History,
+    Ints,
     Model,
     Parameters,
     Prediction,
@@ -138,7 +141,12 @@ class BlendRecord:
         return np.clip((months * slope + PRIOR_MONTHS) / (months + PRIOR_MONTHS), 0, 1)[:, None]
 
     def forecast(self, horizon: int, skill: Floats) -> tuple[Floats, Floats, Floats]:
-        """The mean, the sd and the quantiles from the last month, by the maturities as given.
+        """The mean, the sd and the quantiles from the last month, by the maturities as given."""
+        mean, sd, quantiles = self.forecasts(horizon, skill, np.array([len(skill) - 1]))
+        return mean[0], sd[0], quantiles[:, 0]
+
+    def forecasts(self, horizon: int, skill: Floats, origins: Ints) -> tuple[Floats, ...]:
+        """`forecast` from each of the months `origins`, with an axis for them before the last.
 
         The spread is that of past errors, each over the scale when its forecast was made, times
         the scale now. Below the lower bound the distribution is squeezed, and not cut off.
@@ -146,12 +154,18 @@ class BlendRecord:
         changes = skill * self.unshrunk(horizon)
         scale = self.scale(horizon)
         errors = (self.change(horizon) - lagged(changes, [horizon])) / lagged(scale, [horizon])
-        sd, distances = _spreads(np.abs(errors[WARM_UP_MONTHS + horizon :][-ERROR_MONTHS:]))
-        mean = self.observed[-1] + changes[-1]
-        quantiles = mean + np.sign(QUANTILE_LEVELS - 0.5)[:, None] * distances * scale[-1]
-        quantiles += (1 - UNDER_THE_BOUND) * np.maximum(self.lower_bound[-1] - quantiles, 0)
-        columns = self.given_order
-        return mean[columns], (sd * scale[-1])[columns], quantiles[:, columns]
+        past = (errors[WARM_UP_MONTHS + horizon : end + 1][-ERROR_MONTHS:] for end in origins)
+        spreads = np.stack([_spreads(np.abs(each)) for each in past], axis=1) * scale[origins]
+        mean = (self.observed + changes)[origins]
+        quantiles = mean + np.sign(QUANTILE_LEVELS - 0.5)[:, None, None] * spreads[1:]
+        quantiles += (1 - UNDER_THE_BOUND) * np.maximum(self.lower_bound[origins] - quantiles, 0)
+        return tuple(values[..., self.given_order] for values in (mean, spreads[0], quantiles))
+
+    def prediction(self, horizons: Sequence[int], origins: Ints) -> Prediction:
+        skill = self.skill()
+        by_horizon = [self.forecasts(horizon, skill, origins) for horizon in horizons]
+        mean, sd, quantiles = (np.stack(each, axis=-2) for each in zip(*by_horizon, strict=True))
+        return Prediction(mean, sd, quantiles)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -162,31 +176,43 @@ class YieldBlend(Model):
 
     fits_constant_data = True
     takes_every_maturity = True
-    seconds_per_fit = 0.02
+    takes_many_origins = True
+    seconds_per_fit = 0.015
 
     def estimate(self, history: History, start: Parameters | None = None) -> Estimate:
-        skill = float(BlendRecord(history.target, history.inputs.get("core")).skill()[-1, 0])
-        weights = {f"weight[{name}]": skill * weight for name, weight in WEIGHTS.items()}
-        return Estimate({"skill": skill, **weights}, _predict, len(history.target), n_params=1)
+        skill = BlendRecord(history.target, history.inputs.get("core")).skill()[-1:, 0]
+        parameters = {name: float(value[0]) for name, value in _parameters(skill).items()}
+        return Estimate(parameters, _predict, len(history.target), n_params=1)
+
+    def estimate_many(self, histories: Histories, horizons: Sequence[int]) -> Estimates:
+        """A month of the record uses no later one, so one record serves every origin."""
+        core = None
+        if "core" in histories.inputs:
+            core = pd.DataFrame(histories.inputs["core"], columns=histories.columns["core"])
+        record = BlendRecord(pd.DataFrame(histories.values, columns=histories.columns[""]), core)
+        parameters = _parameters(record.skill()[histories.ends, 0])
+        prediction = record.prediction(horizons, histories.ends)
+        return Estimates(parameters, prediction, histories.ends + 1, n_params=1)
+
+
+def _parameters(skill: Floats) -> dict[str, Floats]:
+    return {"skill": skill} | {f"weight[{name}]": skill * each for name, each in WEIGHTS.items()}
 
 
 def _predict(history: History, horizons: Sequence[int]) -> Prediction:
     record = BlendRecord(history.target, history.inputs.get("core"))
-    skill = record.skill()
-    means, sds, quantiles = zip(*(record.forecast(h, skill) for h in horizons), strict=True)
-    return Prediction(np.array(means), np.array(sds), np.stack(quantiles, axis=1))
+    return record.prediction(horizons, np.array([len(history.target) - 1])).at(0)
 
 
-def _spreads(sizes: Floats) -> tuple[Floats, Floats]:
+def _spreads(sizes: Floats) -> Floats:
     """From absolute errors by month and maturity, their root mean square and quantiles' distances.
 
-    Those are (maturities,) and (QUANTILE_LEVELS, maturities). Half of each comes from that maturity
-    and half from the whole curve. A short record leans on the normal distribution.
+    That is (1 + QUANTILE_LEVELS, maturities). Half of each comes from that maturity and half from
+    the whole curve. A short record leans on the normal distribution.
     """
     by_maturity = _shrunk_statistics(sizes, sizes_a_month=1)
     whole_curve = _shrunk_statistics(sizes.reshape(-1, 1), sizes_a_month=sizes.shape[1])
-    mixed = (by_maturity + whole_curve) / 2
-    return mixed[0], mixed[1:]
+    return (by_maturity + whole_curve) / 2
 
 
 def _shrunk_statistics(sizes: Floats, sizes_a_month: int) -> Floats:
@@ -195,7 +221,7 @@ def _shrunk_statistics(sizes: Floats, sizes_a_month: int) -> Floats:
     if not len(sizes):
         return np.tile(normal, sizes.shape[1])
     counts = (~np.isnan(sizes)).sum(axis=0)
-    ordered = np.nan_to_num(np.sort(sizes, axis=0))  # gaps come last
+    ordered = np.fmax(np.sort(sizes, axis=0), 0)  # gaps come last, as zeros
     levels = np.abs(2 * QUANTILE_LEVELS - 1)  # of the absolute error, for a symmetric density
     # This is np.nanquantile, which would loop over the columns.
     ranks = np.outer(levels, np.maximum(counts - 1, 0))

@@ -1,11 +1,16 @@
+from unittest import mock
+
 import numpy as np
 import pandas as pd
 import pytest
 
 from models import forecaster
+from models.backtest.driver import Backtest
+from models.backtest.timeline import Observations
 from models.contract import History
-from models.yields.blend import BlendRecord
+from models.yields.blend import BlendRecord, YieldBlend
 from models.yields.catalog import MODELS
+from models.yields.ragged import RaggedTimeline
 from tests.models.yields.simulated import MATURITIES, dns_yields, month_ends, nelson_siegel
 
 
@@ -78,3 +83,23 @@ def test_an_erratic_bill_outside_the_core_does_not_move_the_other_forecasts():
     alone, beside = BlendRecord(core), BlendRecord(core.join(bill.rename(1)), core)
     expected = alone.forecast(6, alone.skill())[0]
     assert beside.forecast(6, beside.skill())[0][:-1] == pytest.approx(expected, abs=0.02)
+
+
+def test_many_origins_at_once_are_those_one_by_one_on_a_ragged_curve():
+    yields = dns_yields(70) - 4.5
+    yields.iloc[:30, 0] = yields.iloc[40:46, -1] = yields.iloc[55] = np.nan
+    curve = Observations(yields)
+    timeline = RaggedTimeline(curve, {"curve": curve}, start_is_set=False, target_is_set=False)
+    backtest = Backtest(MODELS["blend"], timeline, 11, [1, 6, 24])
+    [block] = backtest.blocks(10_000)
+    together = list(backtest.run(block, {}))
+    with mock.patch.object(YieldBlend, "takes_many_origins", False):
+        alone = {each.positions[0]: each for each in backtest.run(block, {})}
+    assert len(together) < 6 and sum(len(each.positions) for each in together) == len(alone) == 58
+    for outcomes in together:
+        for place, position in enumerate(outcomes.positions):
+            ours, theirs = outcomes.prediction.at(place), alone[position].prediction.at(0)
+            for name in ("mean", "sd", "quantiles"):
+                np.testing.assert_allclose(getattr(ours, name), getattr(theirs, name), atol=1e-12)
+            skill = alone[position].parameters["skill"]
+            assert outcomes.parameters["skill"][place] == pytest.approx(skill)
