@@ -11,7 +11,7 @@ from flows.progress import Progress, log
 from flows.settings import Settings
 from tasks.runs.ledger import Ledger
 from tasks.runs.run import Run
-from tasks.sources.batches import batches_to_read
+from tasks.sources.batches import batches_to_read, seconds_to_load
 from tasks.steps import (
     conclude_batch,
     finish_study,
@@ -63,9 +63,9 @@ class FanOut:
             Call(read_files, self.run, name, batch, after=[pulled], seconds=batch.seconds)
             for batch in batches_to_read(self.run, dataset, snapshots, previous)
         ]
-        [loaded] = yield [
-            Call(load_dataset, self.run, name, dataset, snapshots, previous, after=[pulled, *read])
-        ]
+        arguments = self.run, name, dataset, snapshots, previous
+        seconds = seconds_to_load(snapshots, previous)
+        [loaded] = yield [Call(load_dataset, *arguments, after=[pulled, *read], seconds=seconds)]
         self.ledger.succeed(name, loaded.result())
         today = self.run.as_of or datetime.now(UTC).date()
         self.ledger.check_age(name, dataset.max_age_days, today)

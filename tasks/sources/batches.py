@@ -15,6 +15,7 @@ from warehouse.manifest import Version
 SECONDS_PER_BATCH = 3.0
 SECONDS_PER_FILE = 0.03
 BYTES_PER_SECOND = 10e6
+SECONDS_TO_CHECK = 1.5
 
 
 class Batch:
@@ -42,14 +43,22 @@ def batches_to_read(
     run: Run, dataset: Dataset, snapshots: Sequence[Snapshot], previous: Version | None
 ) -> list[Batch]:
     """Empty if one task can do it, or if the run is to reuse nothing."""
-    is_alike = previous and previous.code == code_hash(load.__name__)
-    known = previous.inputs if previous and is_alike else {}
-    new = [s for s in snapshots if s.role == "rows" and known.get(s.name) != s.sha256]
     batches: list[Batch] = []
-    for number, snapshot in enumerate(new, 1):
+    for number, snapshot in enumerate(_new_files(snapshots, previous), 1):
         if not batches or batches[-1].seconds >= SECONDS_PER_BATCH:
             batches.append(Batch(dataset, number))
         size = (run.home.root / snapshot.path).stat().st_size
         batches[-1].files.append(snapshot)
         batches[-1].seconds += SECONDS_PER_FILE + size / BYTES_PER_SECOND
     return batches if len(batches) > 1 and not run.full else []
+
+
+def seconds_to_load(snapshots: Sequence[Snapshot], previous: Version | None) -> float:
+    """A guess of the work of the dataset's own task."""
+    return SECONDS_TO_CHECK if _new_files(snapshots, previous) else 0.0
+
+
+def _new_files(snapshots: Sequence[Snapshot], previous: Version | None) -> list[Snapshot]:
+    is_alike = previous and previous.code == code_hash(load.__name__)
+    known = previous.inputs if previous and is_alike else {}
+    return [s for s in snapshots if s.role == "rows" and known.get(s.name) != s.sha256]
