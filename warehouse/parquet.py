@@ -64,7 +64,16 @@ def write_part(
     with home.draft() as draft:
         # A dictionary of doubles is slow to build, and seldom smaller.
         repeating = [field.name for field in data.schema if field.type != pa.float64()]
-        pq.write_table(data.combine_chunks(), draft, compression="zstd", use_dictionary=repeating)
+        # The range of a text column is slow to find, and only helps to skip among row groups.
+        is_large = len(data) > ROWS_IN_A_PIECE
+        ranged = [field.name for field in data.schema if is_large or field.type != pa.string()]
+        pq.write_table(
+            data.combine_chunks(),
+            draft,
+            compression="zstd",
+            use_dictionary=repeating,
+            write_statistics=ranged,
+        )
         part = Part(
             table=table.name, sha256=file_sha256(draft), rows=len(data), partition=partition
         )
@@ -142,6 +151,19 @@ def read_frame(
     filters: list[tuple[str, str, Any]] | None = None,
 ) -> pd.DataFrame:
     return to_frame(read_arrow(home, table, parts, columns, filters))
+
+
+def read_categorical(home: Home, table: Table, parts: Iterable[Part]) -> pd.DataFrame:
+    """`read_frame` with text as categories, which is quicker and smaller for many rows."""
+    text = [column.name for column in table.columns if column.type == "VARCHAR"]
+    pieces = []
+    for part in parts:
+        try:
+            with pq.ParquetFile(home.root / part.path, read_dictionary=text) as file:
+                pieces.append(file.read(use_threads=False))
+        except (OSError, pa.ArrowInvalid):
+            raise WarehouseError(f"{damage_message(home, part)} {REMEDY}") from None
+    return to_frame(pa.concat_tables(pieces).unify_dictionaries())
 
 
 def to_frame(data: pa.Table) -> pd.DataFrame:

@@ -98,13 +98,12 @@ class Backtest:
             if not has_missing[first // every]:
                 start = done[refit.position]
                 continue
-            held = first + 1 + np.flatnonzero(is_missing[first + 1 : first + every])
             # The refit is made even if it is done, because the held origins need its estimate.
-            tried = self._refit(refit, start if self.model.warm_starts else None)
-            if is_missing[first]:
-                yield tried.outcomes
-            yield from self._hold(block, held, refit, tried)
-            start = tried.next_start() if self.model.warm_starts else None
+            held = first + 1 + np.flatnonzero(is_missing[first + 1 : first + every])
+            cycle = self._run_cycle(block, refit, held, start if self.model.warm_starts else None)
+            start = _next_start(cycle[0]) if self.model.warm_starts else None
+            wanted = cycle if is_missing[first] else cycle[1:]
+            yield from (outcomes for outcomes in wanted if len(outcomes.positions))
 
     def newest_refit(self) -> Step:
         position = int(self.positions[:: self.model.refit_every][-1])
@@ -154,6 +153,8 @@ class Backtest:
             return None
         unquoted = np.isnan(histories.values[histories.ends])[:, None]
         settled = plainly_sound(fits.prediction, unquoted & model.takes_every_maturity)
+        if not settled.any():
+            return None
         given, every = timeline.target.frame.columns, self.timeline.target.frame.columns
         return Outcomes(
             positions[settled],
@@ -165,31 +166,29 @@ class Backtest:
             n_obs=fits.n_obs[settled],
         )
 
-    def _refit(self, step: Step, start: Parameters | None) -> "_Refit":
-        history = self.history(step)
+    def _run_cycle(
+        self, block: Block, refit: Step, places: Ints, start: Parameters | None
+    ) -> list[Outcomes]:
+        """The refit's outcome, and then those of the held origins at `places` in the block."""
+        history = self.history(refit)
         tried = attempt(self._estimate, history, start)
-        if tried.value is None:
-            return _Refit(_failure(step, tried), None)
-        outcomes = self._forecast(step, history, tried.value)
-        return _Refit(replace(outcomes, seconds=tried.seconds + outcomes.seconds), tried.value)
-
-    def _hold(self, block: Block, places: Ints, refit: Step, tried: "_Refit") -> Iterator[Outcomes]:
-        """The outcomes of the origins at `places` in the block, from the refit's parameters."""
-        if not len(places):
-            return
         positions, refit_day = block.positions[places], f"{refit.origin:%Y-%m-%d}"
-        if tried.estimate is None:
-            message = f"the refit of {refit_day} failed: {tried.outcomes.summary.message}"
-            summary = FitSummary("failed", message)
-            yield Outcomes(positions, summary, 0.0, may_pass=tried.outcomes.may_pass)
-            return
-        held = replace(tried.estimate, message=f"parameters held from {refit_day}")
-        if together := self._forecast_together(positions, held):
-            yield together
-            return
-        for place in places:
-            step = self._step(block, place)
-            yield self._forecast(step, self.history(step), held)
+        if (estimate := tried.value) is None:
+            failure = _failure(refit, tried)
+            inherited = FitSummary("failed", f"the refit of {refit_day} failed: {tried.error}")
+            return [failure, replace(failure, positions=positions, summary=inherited, seconds=0.0)]
+
+        held = replace(estimate, message=f"parameters held from {refit_day}")
+        if together := self._forecast_together(np.append(refit.position, positions), estimate):
+            assert together.value
+            own = np.array([refit.position])
+            first = _success(own, estimate, together.value.at(np.arange(1)), together.seconds)
+            rest = [_success(positions, held, together.value.at(1 + np.arange(len(places))), 0.0)]
+        else:
+            first = self._forecast(refit, history, estimate)
+            steps = [self._step(block, place) for place in places]
+            rest = [self._forecast(step, self.history(step), held) for step in steps]
+        return [replace(first, seconds=tried.seconds + first.seconds), *rest]
 
     def _estimate(self, history: History, start: Parameters | None) -> Estimate:
         periods, needed = len(history.target), self.model.min_observations
@@ -197,15 +196,13 @@ class Backtest:
             raise ValueError(f"the sample has {periods} periods, and {needed} are needed")
         return self.model.estimate(history, start)
 
-    def _forecast_together(self, positions: Ints, estimate: Estimate) -> Outcomes | None:
+    def _forecast_together(self, positions: Ints, estimate: Estimate) -> Attempt[Prediction] | None:
         if not (self.model.takes_many_origins and estimate.predict_many):
             return None
         if (histories := self.timeline.histories(positions, self.model.inputs)) is None:
             return None
         tried = attempt(estimate.predict_many, histories, self.horizons)
-        if tried.value is None or not plainly_sound(tried.value).all():
-            return None
-        return _success(positions, estimate, tried.value, tried.seconds)
+        return tried if tried.value and plainly_sound(tried.value).all() else None
 
     def _forecast(self, step: Step, history: History, estimate: Estimate) -> Outcomes:
         tried = attempt(self._sound_prediction, estimate, history)
@@ -223,17 +220,11 @@ class Backtest:
         return widened(prediction, history.target.columns, self.timeline.target.frame.columns)
 
 
-@dataclass(frozen=True)
-class _Refit:
-    outcomes: Outcomes  # of the refit's own origin
-    estimate: Estimate | None
-
-    def next_start(self) -> Parameters | None:
-        """The parameters as they come back from storage, so that a resumed run starts alike."""
-        if self.estimate is None or self.outcomes.summary.status != "ok":
-            return None
-        parameters = self.estimate.parameters
-        return {name: float(value) for name, value in parameters.items() if np.isfinite(value)}
+def _next_start(refit: Outcomes) -> Parameters | None:
+    """The parameters as they come back from storage, so that a resumed run starts alike."""
+    if refit.summary.status != "ok":
+        return None
+    return {name: float(value) for name, value in refit.parameters.items() if np.isfinite(value)}
 
 
 def _success(

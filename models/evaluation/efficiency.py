@@ -73,13 +73,19 @@ def mincer_zarnowitz(actual: Floats, forecast: Floats, horizon: int) -> Regressi
     return RegressionTest(fit.wald(positions=[0, 1], null=[0, 1]), figures)
 
 
-def encompassing(actual: Floats, benchmark: Floats, rival: Floats, horizon: int) -> RegressionTest:
-    """actual = b0 + b1 benchmark + b2 rival + e, and the Wald test that the rival adds nothing."""
+def encompassing(
+    actual: Floats, first: Floats, second: Floats, horizon: int
+) -> list[RegressionTest]:
+    """actual = b0 + b1 first + b2 second + e, and the Wald tests that b1 = 0 and that b2 = 0.
+
+    Each says whether that forecast adds nothing to the other.
+    """
     try:
-        fit = robust_regression(actual, benchmark, rival, horizon=horizon)
+        fit = robust_regression(actual, first, second, horizon=horizon)
     except ValueError as error:
-        return RegressionTest(Verdict.no_test(error))
-    return RegressionTest(fit.wald(positions=[2], null=[0]), {"r_squared": fit.r_squared})
+        return [RegressionTest(Verdict.no_test(error))] * 2
+    figures = {"r_squared": fit.r_squared}
+    return [RegressionTest(fit.wald([position], null=[0]), figures) for position in (1, 2)]
 
 
 def log_error_correlation(actual: Floats, forecast: Floats) -> dict[int, Verdict]:

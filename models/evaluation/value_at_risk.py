@@ -68,14 +68,21 @@ def historical_tail(sd: Floats, returns: Floats, tail: float) -> Tail:
     known, counts = z[is_known], np.cumsum(is_known) - is_known  # before each day
     start_quantile, start_mean = _student_tail(tail)
     quantiles, means = np.full(len(sd), start_quantile), np.full(len(sd), start_mean)
-    for day in np.flatnonzero(counts >= window / 2):
-        past = np.sort(known[max(counts[day] - window, 0) : counts[day]])
-        rank = (len(past) + 1) * tail
-        whole, part = int(rank) - 1, rank % 1
-        quantile = past[whole] + part * (past[whole + 1] - past[whole])
-        if quantile < 0:  # a price that has hardly ever fallen says nothing of a loss
-            quantiles[day] = quantile
-            means[day] = (past[:whole].sum() + part * past[whole]) / (rank - 1)
+    days = np.flatnonzero(counts >= window / 2)
+    if len(days):
+        rank = (np.minimum(counts[days], window) + 1) * tail
+        whole, part = rank.astype(int) - 1, rank % 1
+        padded = np.append(np.full(window, np.inf), known)
+        windows, needed = sliding_window_view(padded, window)[counts[days]], whole.max() + 2
+        windows.partition(needed - 1)
+        lowest = np.sort(windows[:, :needed])
+        each = np.arange(len(days))
+        at_rank, after_rank = lowest[each, whole], lowest[each, whole + 1]
+        quantile = at_rank + part * (after_rank - at_rank)
+        beyond = lowest.sum(axis=1, where=np.arange(lowest.shape[1]) < whole[:, None])
+        falls = quantile < 0  # a price that has hardly ever fallen says nothing of a loss
+        quantiles[days[falls]] = quantile[falls]
+        means[days[falls]] = ((beyond + part * at_rank) / (rank - 1))[falls]
     return Tail(quantiles * sd, means * sd)
 
 

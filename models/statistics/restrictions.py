@@ -20,7 +20,8 @@ def wald(distances: Floats, covariance: Floats, message: str | None = None) -> V
         return Verdict(message="no test: there is no restriction")
     errors = np.sqrt(np.diag(covariance).clip(0))
     if not errors.min() > 0 or (
-        np.linalg.cond(covariance / np.outer(errors, errors)) > LARGEST_CONDITION
+        len(errors) > 1
+        and np.linalg.cond(covariance / np.outer(errors, errors)) > LARGEST_CONDITION
     ):
         return Verdict(message="no test: the estimates' covariance is singular")
     statistic = float(distances @ np.linalg.solve(covariance, distances))

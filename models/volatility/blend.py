@@ -176,8 +176,7 @@ class _Regressors:
     floor: Floats  # the least variance that a member gives, on each day
 
     def on(self, days: slice) -> "_Regressors":
-        x = {member: np.ascontiguousarray(own[:, days]) for member, own in self.x.items()}
-        return _Regressors(x, self.floor[days])
+        return _Regressors({name: x[:, days] for name, x in self.x.items()}, self.floor[days])
 
     def mean_of_members(self, coefficients: dict[str, Floats]) -> Floats:
         total = np.zeros(len(self.floor))
@@ -212,7 +211,8 @@ class _HorizonFit:
             for member, power in MEMBERS.items()
         }
         coefficients = {member: fit.coefficients for member, fit in fits.items()}
-        ratio = (outcome / known.mean_of_members(coefficients))[-BAND_DAYS:]
+        latest = slice(-BAND_DAYS, None)
+        ratio = outcome[latest] / known.on(latest).mean_of_members(coefficients)
         ratio /= ratio.mean()
         return cls(
             coefficients,

@@ -49,7 +49,7 @@ def least_qlike(
     about as much as `prior_days` days of data.
     """
     k, n = x.shape
-    b = prior.copy()
+    x, b = np.ascontiguousarray(x), prior.copy()
     of_days, of_regressors = np.empty((5, n)), np.empty((3, k))
     converged = _search(
         y, x, floor, power, prior, float(prior_days), b, of_days, of_regressors, np.empty((2, k, k))

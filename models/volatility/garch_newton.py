@@ -11,6 +11,7 @@ from itertools import product
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg.lapack import dposv, dpotrf
 
 from models.contract import Floats
 from models.volatility.garch import Garch, backcast
@@ -146,6 +147,10 @@ class _Search:
         limited = self._limited @ free
         lower, upper = _LOWER - limited, _UPPER - limited
         curvature = self._curvature(here, is_at_limit=np.minimum(-lower, upper) < 1e-10)
+        _, step, failed = dposv(curvature, -gradient)
+        moves = self._limited @ step
+        if not failed and (lower <= moves).all() and (moves <= upper).all():
+            return step
         scale = 1 / np.sqrt(curvature.diagonal())
         rows = self._limited * scale
         norms = np.sqrt((rows**2).sum(axis=1))
@@ -161,8 +166,6 @@ class _Search:
 
     def _curvature(self, here: Derivatives, is_at_limit: np.ndarray) -> Floats:
         """The Hessian if it is positive along the limits that hold, or else its expectation."""
-        from scipy.linalg.lapack import dpotrf
-
         hessian = self._to_theta.T @ here.hessian @ self._to_theta
         if dpotrf(hessian)[1] == 0:
             return hessian

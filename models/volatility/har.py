@@ -10,6 +10,7 @@ from functools import cache, cached_property
 import numpy as np
 
 from models.contract import (
+    Deferred,
     Estimate,
     Estimates,
     Floats,
@@ -100,7 +101,7 @@ class Har(Model):
             coefficients | {"r_squared": one_day.r_squared()},
             predict,
             n_obs=len(one_day.y),
-            std_errors=dict(zip(names, one_day.std_errors(), strict=True)),
+            std_errors=Deferred(lambda: dict(zip(names, one_day.std_errors(), strict=True))),
             n_params=len(names),
             predict_many=predict_many,
         )

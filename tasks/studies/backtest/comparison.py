@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 
 from models.contract import Floats
@@ -41,10 +42,14 @@ class Comparison:
         """One column, to broadcast against `mean`."""
         return self.columns["actual"][:, :1]
 
+    def frame(self, values: Floats) -> pd.DataFrame:
+        """An array of origins by models, labelled as `mean` is."""
+        return pd.DataFrame(values, self.mean.index, self.models)
+
     @property
     def errors(self) -> pd.DataFrame:
         """The forecast less the actual, with a row for each target and a column for each model."""
-        return (self.mean - self.actual).set_axis(self.targets)
+        return pd.DataFrame(self.columns["mean"] - self.actual, self.targets, self.models)
 
 
 def shared_forecasts(forecasts: pd.DataFrame, results: Results) -> pd.DataFrame:
@@ -70,14 +75,15 @@ def comparisons(shared: pd.DataFrame) -> list[Comparison]:
     """The comparisons among `shared_forecasts`, in order of horizon and then of maturity."""
     if shared.empty:
         return []
-    rows = shared.sort_values([*_CELL, "model"])
-    models = pd.Index(rows["model"].unique(), name="model")
+    codes, names = pd.factorize(shared["model"], sort=True)
+    order = np.lexsort([codes, *(shared[name].to_numpy() for name in reversed(_CELL))])
+    models = pd.Index(names, name="model")
     # Every cell has a row for each model, so a column folds into cells by models.
     numbers = {
-        name: column.to_numpy().reshape(-1, len(models))
-        for name, column in rows.select_dtypes("float").items()
+        name: column.to_numpy()[order].reshape(-1, len(models))
+        for name, column in shared.select_dtypes("float").items()
     }
-    cells = rows.iloc[:: len(models)].reset_index(drop=True)
+    cells = shared[[*_CELL, "target"]].iloc[order[:: len(models)]].reset_index(drop=True)
     found = []
     for (horizon, maturity), group in cells.groupby(["horizon", "maturity_months"], dropna=False):
         columns = {name: values[group.index] for name, values in numbers.items()}

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from models.contract import Model
+from models.contract import Floats, Model
 from models.evaluation import multiple
 from models.evaluation.densities import DensityScores, density_scores, pit_shares, uniformity_tests
 from models.evaluation.diebold_mariano import diebold_mariano
@@ -162,13 +162,27 @@ def _defined(losses: pd.DataFrame) -> pd.DataFrame:
 
 
 def _density_scores(comparison: Comparison, in_logs: bool) -> DensityScores:
+    """Many models give no quantiles, and are not worked on."""
     quantiles = np.stack([comparison.columns[name] for name in QUANTILES], axis=-1)
-    actual = comparison.actual
+    has_any = ~np.isnan(quantiles).all(axis=(0, 2))
+    quantiles, actual = quantiles[:, has_any], comparison.actual
     if in_logs:
         with np.errstate(divide="ignore", invalid="ignore"):
             quantiles, actual = np.log(quantiles), np.log(actual)
     quantiles[~np.isfinite(quantiles).all(axis=-1)] = np.nan
-    return density_scores(quantiles, actual)
+    scores = density_scores(quantiles, actual)
+
+    def of_every_model(values: Floats) -> Floats:
+        widened = np.full((len(values), len(has_any)), np.nan)
+        widened[:, has_any] = values
+        return widened
+
+    return DensityScores(
+        pit=of_every_model(scores.pit),
+        log_score=of_every_model(scores.log_score),
+        crps=of_every_model(scores.crps),
+        covered={percent: of_every_model(hits) for percent, hits in scores.covered.items()},
+    )
 
 
 def _score_means(results: Results, models: pd.Index, scores: DensityScores) -> None:

@@ -13,11 +13,11 @@ from tasks.studies.framework.context import Context
 from tasks.studies.framework.output import Output
 from tasks.studies.framework.study import Batch, Plan, Study
 from warehouse.manifest import Part, Version, content_key
-from warehouse.parquet import batches, read_frame
+from warehouse.parquet import batches, read_categorical
 from warehouse.schema import Table
 from warehouse.tables import TABLES
 
-ROWS_CHECKED_AT_ONCE = 1_000_000
+ROWS_CHECKED_AT_ONCE = 1_500_000
 
 
 class Checked(Output):
@@ -125,7 +125,7 @@ def _validate(audit: Audit, parts: Iterable[Part]) -> None:
 
 
 def _validate_together(audit: Audit, table: Table, parts: list[Part]) -> None:
-    rows = read_frame(audit.run.home, table, parts)
+    rows = read_categorical(audit.run.home, table, parts)
 
     def locate(label: int) -> str:
         key = ", ".join(str(value) for value in rows.loc[label, list(table.key)].dropna())

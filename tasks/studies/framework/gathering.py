@@ -10,7 +10,7 @@ from tasks.studies.framework.results import Results
 from warehouse.parquet import write_part
 from warehouse.schema import Table
 
-MOST_ROWS_HELD = 1_500_000  # of all tables together
+MOST_ROWS_HELD = 2_000_000  # of all tables together
 
 
 class Gatherer:

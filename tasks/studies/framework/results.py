@@ -1,5 +1,6 @@
 """The one collector of rows: a study says what it found, and this lays it out as tables."""
 
+import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
@@ -127,12 +128,12 @@ class Results:
         along = "date" if isinstance(index, pd.DatetimeIndex) else index.name
         columns = {along: index}
         if isinstance(values, pd.DataFrame):
-            across = np.tile(values.columns, len(index))
+            across = values.columns.take(np.tile(np.arange(values.shape[1]), len(index)))
             columns = {along: index.repeat(values.shape[1]), values.columns.name: across}
         for column, numbers in (("value", values), ("lower", lower), ("upper", upper)):
             if numbers is not None:
                 columns[column] = numbers.to_numpy(dtype=float).ravel()
-        self.add(SERIES, pd.DataFrame(columns).assign(name=name).dropna(subset="value"))
+        self._add(SERIES, pd.DataFrame(columns).dropna(subset="value"), None, name=name)
 
     def score(self, metric: str, value: float, n: int) -> None:
         """A row of `scores`, unless the value is not finite. `n` counts what was scored."""
@@ -143,8 +144,8 @@ class Results:
         """`score` for each model in the index."""
         rows = (
             {"model": model, "metric": metric, "value": value, "n": n}
-            for model, value in by_model.items()
-            if np.isfinite(value)
+            for model, value in zip(by_model.index.tolist(), by_model.tolist(), strict=True)
+            if math.isfinite(value)
         )
         self._record(SCORES, rows)
 
@@ -158,10 +159,7 @@ class Results:
 
         A partition is a file of its own, which a study can later keep or leave out.
         """
-        if len(rows):
-            missing = {k: v for k, v in self._labels_of(table).items() if k not in rows}
-            piece = _Piece(rows.assign(), missing)  # a copy, which the caller cannot change
-            self._collected.pieces[Destination(table, partition)].append(piece)
+        self._add(table, rows.assign(), partition)  # a copy, which the caller cannot change
 
     def start_with(self, table: Table, stored: pa.Table) -> None:
         """Rows as they were read from the store, to stand before those that are collected."""
@@ -211,6 +209,12 @@ class Results:
             tables[table] += [to_arrow(table, rows, {**labels, **own}) for rows, own in pieces]
         joined_tables = {table: pa.concat_tables(own) for table, own in tables.items()}
         return {table: rows for table, rows in joined_tables.items() if len(rows)}
+
+    def _add(self, table: Table, rows: pd.DataFrame, partition: str | None, **more: str) -> None:
+        if len(rows):
+            missing = {k: v for k, v in self._labels_of(table).items() if k not in rows}
+            piece = _Piece(rows, missing | more)
+            self._collected.pieces[Destination(table, partition)].append(piece)
 
     def _frames(self, place: Destination) -> list[pd.DataFrame]:
         frames = [piece.whole() for piece in self._collected.pieces.get(place, ())]

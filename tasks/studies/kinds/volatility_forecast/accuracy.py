@@ -1,7 +1,7 @@
 """Scores and tests of variance forecasts, as variances and as standard deviations."""
 
 from dataclasses import dataclass
-from itertools import permutations
+from itertools import combinations
 
 import numpy as np
 import pandas as pd
@@ -57,10 +57,10 @@ def score_accuracy(results: Results, comparison: Comparison) -> None:
 
 
 def test_accuracy(results: Results, comparison: Comparison, resampling: Resampling) -> None:
-    horizon = comparison.horizon
-    scoring.compare_all(results, _qlikes(comparison), horizon, resampling)
-    scoring.test_held_out(results, _qlikes(comparison), horizon, resampling, MODELS)
-    _compare_with_har(results, _qlikes(comparison), horizon, resampling)
+    horizon, qlikes = comparison.horizon, _qlikes(comparison)
+    scoring.compare_all(results, qlikes, horizon, resampling)
+    scoring.test_held_out(results, qlikes, horizon, resampling, MODELS)
+    _compare_with_har(results, qlikes, horizon, resampling)
     scoring.test_calibration(results, comparison, in_logs=True)
     for scale in _scales(comparison):
         squares = pd.DataFrame(squared_error(scale.forecasts, scale.actual))
@@ -94,15 +94,14 @@ def _compare_with_har(
 
 
 def _qlikes(comparison: Comparison) -> pd.DataFrame:
-    return pd.DataFrame(qlike(comparison.mean, comparison.actual))
+    with np.errstate(divide="ignore", invalid="ignore"):  # a negative variance has no QLIKE
+        return comparison.frame(qlike(comparison.columns["mean"], comparison.actual))
 
 
 def _scales(comparison: Comparison) -> list[_Scale]:
-    forecast_sd = pd.DataFrame(
-        comparison.columns["volatility"], comparison.mean.index, comparison.models
-    )
+    forecast_sd = comparison.frame(comparison.columns["volatility"])
     actual_sd = np.sqrt(comparison.actual)
-    squares = pd.DataFrame(squared_error(forecast_sd, actual_sd))
+    squares = comparison.frame(squared_error(comparison.columns["volatility"], actual_sd))
     return [
         _Scale("", comparison.mean, comparison.actual, _qlikes(comparison), "pairwise"),
         _Scale("_sd", forecast_sd, actual_sd, squares, "pairwise_mse_sd"),
@@ -123,14 +122,18 @@ def _compare_pairs(results: Results, scale: _Scale, horizon: int, resampling: Re
     losses = {model: column.to_numpy() for model, column in scale.pair_losses.items()}
     forecasts = {model: column.to_numpy() for model, column in scale.forecasts.items()}
     actual = scale.actual[:, 0]
-    for model, benchmark in permutations(ranked, 2):
-        if benchmark not in benchmarks:
+    for pair in combinations(ranked, 2):
+        if not any(name in benchmarks for name in pair):
             continue
-        rival = results.about(model=model)
-        verdict = diebold_mariano(losses[model], losses[benchmark], horizon, resampling)
-        rival.test(scale.pair_test, verdict, benchmark)
-        joint = efficiency.encompassing(actual, forecasts[benchmark], forecasts[model], horizon)
-        rival.test(f"encompassing{scale.suffix}", joint.verdict, benchmark)
-        if benchmark == ranked[0] and joint.figures:
-            metric = f"r_squared_with_best{scale.suffix}"
-            rival.score(metric, joint.figures["r_squared"], len(actual))
+        first, second = (forecasts[name] for name in pair)
+        joints = efficiency.encompassing(actual, first, second, horizon)
+        for (model, benchmark), joint in zip((pair, pair[::-1]), joints, strict=True):
+            if benchmark not in benchmarks:
+                continue
+            rival = results.about(model=model)
+            verdict = diebold_mariano(losses[model], losses[benchmark], horizon, resampling)
+            rival.test(scale.pair_test, verdict, benchmark)
+            rival.test(f"encompassing{scale.suffix}", joint.verdict, benchmark)
+            if benchmark == ranked[0] and joint.figures:
+                metric = f"r_squared_with_best{scale.suffix}"
+                rival.score(metric, joint.figures["r_squared"], len(actual))
