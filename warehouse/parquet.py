@@ -61,22 +61,27 @@ def write_part(
 ) -> Part:
     """Store rows. The same rows in the same order always give the same part."""
     data = rows if isinstance(rows, pa.Table) else to_arrow(table, rows)
+    return write_pieces(home, table, data.schema, [data], partition)
+
+
+def write_pieces(
+    home: Home, table: Table, schema: pa.Schema, pieces: Iterable[pa.Table], partition: str | None
+) -> Part:
+    """Store rows that come a few at a time, since they may not fit in memory together."""
+    # A dictionary of doubles is slow to build, and seldom smaller.
+    repeating = [field.name for field in schema if field.type != pa.float64()]
+    # The range of a text column is slow to find. That of symbols lets a reader skip row groups.
+    ranged = [field.name for field in schema if field.type != pa.string() or field.name == "symbol"]
+    rows = 0
     with home.draft() as draft:
-        # A dictionary of doubles is slow to build, and seldom smaller.
-        repeating = [field.name for field in data.schema if field.type != pa.float64()]
-        # The range of a text column is slow to find, and only helps to skip among row groups.
-        is_large = len(data) > ROWS_IN_A_PIECE
-        ranged = [field.name for field in data.schema if is_large or field.type != pa.string()]
-        pq.write_table(
-            data.combine_chunks(),
-            draft,
-            compression="zstd",
-            use_dictionary=repeating,
-            write_statistics=ranged,
-        )
-        part = Part(
-            table=table.name, sha256=file_sha256(draft), rows=len(data), partition=partition
-        )
+        with pq.ParquetWriter(
+            draft, schema, compression="zstd", use_dictionary=repeating, write_statistics=ranged
+        ) as file:
+            for piece in pieces:
+                file.write_table(piece.combine_chunks())
+                rows += len(piece)
+                del piece  # before the next is made
+        part = Part(table=table.name, sha256=file_sha256(draft), rows=rows, partition=partition)
         move_into_place(draft, home.root / part.path)
     return part
 

@@ -23,7 +23,8 @@ from tasks.sources.screening import Judge, Tally
 from tasks.sources.snapshots import Snapshot
 from tasks.sources.stored import time_column
 from warehouse.manifest import Part, Stored
-from warehouse.parquet import batches, read_frame, write_part
+from warehouse.parquet import batches, to_frame, write_part
+from warehouse.symbol_ranges import EVERY_SYMBOL, read_among
 from warehouse.tables import TABLES
 from warehouse.tables.inputs import REVISIONS
 
@@ -105,8 +106,10 @@ class DatasetChecks:
         try:
             checks = suite_checks((home.root / suite.path).read_bytes(), table)
             for batch in batches(own, BARS_FOR_A_SUITE_AT_ONCE):
-                rows = read_frame(home, table, batch)
-                self.audit.add(run_checks(rows, checks), partial(self._locate, rows))
+                is_large = sum(part.rows for part in batch) > BARS_FOR_A_SUITE_AT_ONCE
+                for among in self.outliner.ranges(*batch) if is_large else [EVERY_SYMBOL]:
+                    rows = to_frame(read_among(home, table, batch, among, table.names))
+                    self.audit.add(run_checks(rows, checks), partial(self._locate, rows))
         except (BrokenSuite, CannotRun) as error:
             raise self.refusal(f"{suite.name}: {str(error).rstrip('.')}.") from None
 

@@ -13,11 +13,12 @@ from tasks.sources.reading.series import listed
 from tasks.sources.screening import Judge, Screened, Tally, screen
 from tasks.sources.settings import Dataset
 from tasks.sources.staging import ROWS, STAGED, VINTAGES, Staged, read_staged, staged_frame
-from tasks.sources.stored import write_rows
+from tasks.sources.stored import write_frames, write_rows
 from tasks.sources.vintages import TRANSFORM_DAY, Fold, Vintages, dates_of, standing_runs
 from warehouse.manifest import Part, Stored, content_key
 from warehouse.parquet import write_part
 from warehouse.schema import Table
+from warehouse.symbol_ranges import EVERY_SYMBOL, SymbolRange, symbol_ranges
 from warehouse.tables import TABLES
 from warehouse.tables.audit import QUARANTINE
 from warehouse.tables.inputs import BARS, MACRO, MACRO_TRANSFORMS
@@ -63,9 +64,11 @@ class Merger:
     def _parts(self, partition: str) -> list[Part]:
         return [part for each in self.staged for part in each.partition(partition)]
 
-    def _screen(self, table: Table, parts: list[Part]) -> Screened:
+    def _screen(
+        self, table: Table, parts: list[Part], among: SymbolRange = EVERY_SYMBOL
+    ) -> Screened:
         reach = {file: last for each in self.staged for file, last in each.reach.items()}
-        return screen(staged_frame(self.run.home, parts), table, reach, self.judge)
+        return screen(staged_frame(self.run.home, parts, among), table, reach, self.judge)
 
     def _quarantined(self, screened: Screened) -> list[Part]:
         return [self._write(QUARANTINE, screened.quarantine)] if len(screened.quarantine) else []
@@ -90,11 +93,20 @@ class Merger:
         return merged
 
     def _month(self, month: str, staged: list[Part]) -> _Month:
-        screened = self._screen(BARS, staged)
-        parts = self._quarantined(screened)
-        if len(screened.good):
-            parts.append(self._write(BARS, screened.good, month))
-        return _Month(parts=tuple(parts), tally=screened.tally)
+        parts: list[Part] = []
+        tallies: list[Tally] = []
+
+        def good_rows(among: SymbolRange) -> pd.DataFrame:
+            screened = self._screen(BARS, staged, among)
+            parts.extend(self._quarantined(screened))
+            tallies.append(screened.tally)
+            return screened.good
+
+        home = self.run.home
+        frames = map(good_rows, symbol_ranges(home, staged))
+        if (bars := write_frames(home, self.name, BARS, frames, month)).rows:
+            parts.append(bars)
+        return _Month(parts=tuple(parts), tally=sum(tallies[1:], tallies[0]))
 
     def _macro(self, plain: pd.DataFrame, merged: Merged) -> pd.DataFrame:
         """A row per revision. The transformation codes are stored on the way."""

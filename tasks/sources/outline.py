@@ -14,9 +14,10 @@ from tasks.sources.bar_days import day_evidence, summarise_days
 from tasks.sources.evidence import series_evidence
 from tasks.sources.settings import Dataset
 from tasks.sources.staging import STAGED, read_staged
-from tasks.sources.stored import read_rows, series_of, time_column
+from tasks.sources.stored import ranges_of, read_rows, series_of, time_column
 from warehouse.manifest import Part, Stored, content_key
 from warehouse.parquet import write_part
+from warehouse.symbol_ranges import EVERY_SYMBOL, SymbolRange
 from warehouse.tables import TABLES
 from warehouse.tables.inputs import BARS
 
@@ -37,8 +38,11 @@ class Outliner:
             return _outline(self.dataset.kind, self.rows([]))
         return pd.concat(pieces, ignore_index=True)
 
-    def rows(self, parts: Iterable[Part]) -> pd.DataFrame:
-        return read_rows(self.run.home, TABLES[self.dataset.kind], parts)
+    def rows(self, parts: Iterable[Part], among: SymbolRange = EVERY_SYMBOL) -> pd.DataFrame:
+        return read_rows(self.run.home, TABLES[self.dataset.kind], parts, among)
+
+    def ranges(self, *parts: Part) -> list[SymbolRange]:
+        return ranges_of(self.run.home, TABLES[self.dataset.kind], parts)
 
     def current_rows(self, parts: Iterable[Part]) -> pd.DataFrame:
         """Of macro series, only the values that have not been revised."""
@@ -81,14 +85,15 @@ class Outliner:
         return self._months[part]
 
     def _summarise(self, part: Part) -> Stored:
-        bars = self.rows([part])
-        frames = {
-            _OUTLINE: _outline(BARS.name, bars),
-            _SESSIONS: summarise_days(bars, self.dataset.option("calendar")),
-        }
+        frames: dict[str, list[pd.DataFrame]] = {_OUTLINE: [], _SESSIONS: []}
+        for among in self.ranges(part):
+            bars = self.rows([part], among)
+            frames[_OUTLINE].append(_outline(BARS.name, bars))
+            frames[_SESSIONS].append(summarise_days(bars, self.dataset.option("calendar")))
         parts = []
-        for name, frame in frames.items():
-            if len(frame):
+        for name, pieces in frames.items():
+            if pieces := [piece for piece in pieces if len(piece)]:
+                frame = pd.concat(pieces)
                 table = pa.Table.from_pandas(frame, preserve_index=False).replace_schema_metadata()
                 parts.append(write_part(self.run.home, STAGED, table, name))
         return Stored(parts=tuple(parts))

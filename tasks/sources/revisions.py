@@ -6,8 +6,10 @@ import pandas as pd
 from tasks.sources.evidence import SERIES_KEYS
 from warehouse.home import Home
 from warehouse.manifest import Part, Stored
-from warehouse.parquet import read_frame
+from warehouse.parquet import to_frame
 from warehouse.schema import Table
+from warehouse.symbol_ranges import EVERY_SYMBOL, read_among, symbol_ranges
+from warehouse.tables.inputs import BARS
 
 VALUE_COLUMN = {
     "yields": "yield_pct",
@@ -24,12 +26,15 @@ def find_revisions(home: Home, table: Table, previous: Stored, parts: list[Part]
     pieces = []
     for old in previous.parts_of(table.name):
         new = new_parts.get(old.partition)
-        if new is None or new.sha256 != old.sha256:
+        if new is not None and new.sha256 == old.sha256:
+            continue
+        sides = [old], [new] if new else []
+        for among in symbol_ranges(home, [old, *sides[1]]) if table is BARS else [EVERY_SYMBOL]:
             before, after = (
-                read_frame(home, table, each, table.names[1:])
-                for each in ([old], [new] if new else [])
+                to_frame(read_among(home, table, each, among, table.names[1:])) for each in sides
             )
-            pieces.append(_compare(table, before, after))
+            if len(before):
+                pieces.append(_compare(table, before, after).drop_duplicates(["series", "date"]))
     pieces = [piece for piece in pieces if len(piece)]
     return pd.concat(pieces).drop_duplicates(["series", "date"]) if pieces else pd.DataFrame()
 

@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import pandas as pd
-import pyarrow.parquet as pq
 
 from models.names import listed
 from models.prices.stated import as_spelt_in, read_ratio
@@ -21,6 +20,7 @@ from tasks.sources.settings import DailyDataset, Dataset
 from tasks.sources.snapshots import Snapshot, keep_file
 from warehouse.manifest import Version
 from warehouse.parquet import write_part
+from warehouse.symbol_ranges import rows_by_symbol
 from warehouse.tables.prices import SPLITS
 
 COLUMNS = ["symbol", "date", "ratio"]
@@ -137,9 +137,4 @@ def _add_rows(
 
 
 def _symbols(run: Run, version: Version) -> set[str]:
-    symbols: set[str] = set()
-    for part in version.parts_of(version.kind):
-        with pq.ParquetFile(run.home.root / part.path, read_dictionary=["symbol"]) as file:
-            for chunk in file.read(["symbol"])["symbol"].chunks:
-                symbols.update(chunk.dictionary.to_pylist())
-    return symbols
+    return set(rows_by_symbol(run.home, version.parts_of(version.kind)))

@@ -24,6 +24,7 @@ from warehouse.home import Home
 from warehouse.manifest import Part, Stored, content_key
 from warehouse.parquet import write_part
 from warehouse.schema import Table
+from warehouse.symbol_ranges import EVERY_SYMBOL, SymbolRange, read_range
 from warehouse.tables import TABLES
 
 STAGED = Table("staged", "Rows as they were read; never published", key=(), columns=())
@@ -223,9 +224,16 @@ def read_staged(home: Home, parts: Iterable[Part]) -> pa.Table:
     return pa.concat_tables(tables).unify_dictionaries()
 
 
-def staged_frame(home: Home, parts: Iterable[Part]) -> pd.DataFrame:
+def staged_frame(
+    home: Home, parts: Iterable[Part], among: SymbolRange = EVERY_SYMBOL
+) -> pd.DataFrame:
     """Text comes as categories, in sorted order."""
-    rows = read_staged(home, parts).to_pandas(use_threads=False)
+    if among == EVERY_SYMBOL:
+        staged = read_staged(home, parts)
+    else:
+        pieces = [read_range(home, part, among) for part in parts]
+        staged = pa.concat_tables(filter(len, pieces)).unify_dictionaries()
+    rows = staged.to_pandas(use_threads=False)
     for name in rows.select_dtypes("category"):
         rows[name] = rows[name].cat.reorder_categories(rows[name].cat.categories.sort_values())
     return rows

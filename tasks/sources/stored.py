@@ -9,8 +9,10 @@ from tasks.sources.evidence import SERIES_KEYS
 from tasks.sources.revisions import series_names
 from warehouse.home import Home
 from warehouse.manifest import Part
-from warehouse.parquet import arrow_schema, read_arrow, write_part
+from warehouse.parquet import arrow_schema, write_pieces
 from warehouse.schema import Table
+from warehouse.symbol_ranges import EVERY_SYMBOL, SymbolRange, read_among, symbol_ranges
+from warehouse.tables.inputs import BARS
 
 # The column that settings such as `symbols` choose by.
 SERIES_COLUMN = {
@@ -34,11 +36,16 @@ def series_of(kind: str, rows: pd.DataFrame) -> pd.Series:
     return pd.Series(pd.Categorical.from_codes(codes[groups.ngroup()], distinct), rows.index)
 
 
+def ranges_of(home: Home, table: Table, parts: Sequence[Part]) -> list[SymbolRange]:
+    """The pieces in which to read these parts. Only bars come in several."""
+    return symbol_ranges(home, parts) if table is BARS else [EVERY_SYMBOL]
+
+
 def read_rows(
-    home: Home, table: Table, parts: Iterable[Part], columns: Sequence[str] | None = None
+    home: Home, table: Table, parts: Iterable[Part], among: SymbolRange = EVERY_SYMBOL
 ) -> pd.DataFrame:
     """The rows less the dataset's name. Categories are in sorted order."""
-    stored = read_arrow(home, table, parts, columns or table.names[1:])
+    stored = read_among(home, table, parts, among, table.names[1:])
     arrays = {name: _for_pandas(stored[name]) for name in stored.column_names}
     rows = pa.table(arrays).unify_dictionaries().to_pandas(use_threads=False)
     for name in rows.select_dtypes("category"):
@@ -49,10 +56,21 @@ def read_rows(
 def write_rows(
     home: Home, dataset: str, table: Table, rows: pd.DataFrame, partition: str | None = None
 ) -> Part:
-    columns = [pa.repeat(dataset, len(rows))]
-    columns += [pa.array(rows[name], from_pandas=True) for name in table.names[1:]]
-    data = pa.table(columns, names=table.names).cast(arrow_schema(table))
-    return write_part(home, table, data, partition)
+    return write_frames(home, dataset, table, [rows], partition)
+
+
+def write_frames(
+    home: Home, dataset: str, table: Table, frames: Iterable[pd.DataFrame], partition: str | None
+) -> Part:
+    """One part of all the frames, which are made and written one after the other."""
+    schema = arrow_schema(table)
+
+    def typed(rows: pd.DataFrame) -> pa.Table:
+        columns = [pa.repeat(dataset, len(rows))]
+        columns += [pa.array(rows[name], from_pandas=True) for name in table.names[1:]]
+        return pa.table(columns, names=table.names).cast(schema)
+
+    return write_pieces(home, table, schema, map(typed, filter(len, frames)), partition)
 
 
 def _for_pandas(column: pa.ChunkedArray) -> pa.ChunkedArray:

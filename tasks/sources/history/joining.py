@@ -14,8 +14,9 @@ import pandas as pd
 
 from tasks.sources.history.macro import joined_macro, joined_transforms
 from tasks.sources.outline import Outliner
-from tasks.sources.stored import read_rows, series_of, time_column, write_rows
+from tasks.sources.stored import read_rows, series_of, time_column, write_frames, write_rows
 from warehouse.manifest import Part, content_key
+from warehouse.symbol_ranges import SymbolRange
 from warehouse.tables import TABLES
 from warehouse.tables.inputs import MACRO, MACRO_TRANSFORMS
 
@@ -160,13 +161,19 @@ class Join:
         return self._is_kept(series_of(kind, rows), rows[time_column(kind)])
 
     def _partition(self, stored: Part, source: Part | None) -> Part:
-        table, rows = TABLES[stored.table], self.outliner.rows([stored])
-        rows = rows[self._kept(rows)]
-        if source:
-            key = list(table.key[1:])
-            rows = pd.concat([rows, self.outliner.rows([source])]).drop_duplicates(key, keep="last")
-            rows = rows.sort_values(key)
-        return write_rows(self.outliner.run.home, self.name, table, rows, stored.partition)
+        table, outliner = TABLES[stored.table], self.outliner
+        key = list(table.key[1:])
+
+        def joined(among: SymbolRange) -> pd.DataFrame:
+            rows = outliner.rows([stored], among)
+            rows = rows[self._kept(rows)] if len(rows) else rows
+            if source is None:
+                return rows
+            rows = pd.concat([rows, outliner.rows([source], among)])
+            return rows.drop_duplicates(key, keep="last").sort_values(key)
+
+        frames = map(joined, outliner.ranges(*filter(None, (stored, source))))
+        return write_frames(outliner.run.home, self.name, table, frames, stored.partition)
 
     def _macro(self, extent: str) -> Joined:
         home = self.outliner.run.home

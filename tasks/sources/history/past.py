@@ -22,7 +22,13 @@ from tasks.sources.outline import Outliner
 from tasks.sources.settings import Dataset
 from tasks.sources.snapshots import Snapshot
 from tasks.sources.staging import stage_all
-from tasks.sources.stored import SERIES_COLUMN, read_rows, time_column, write_rows
+from tasks.sources.stored import (
+    SERIES_COLUMN,
+    ranges_of,
+    read_rows,
+    time_column,
+    write_frames,
+)
 from warehouse.integrity import damaged_parts
 from warehouse.manifest import Part, Version
 from warehouse.tables import TABLES
@@ -111,8 +117,12 @@ class Recollection:
                 if len(_selected_rows(dataset, days.assign(bar_end=days["first"]))) == len(days):
                     selected.append(part)
                     continue
-            if len(rows := _selected_rows(dataset, read_rows(home, table, [part]))):
-                selected.append(write_rows(home, self.name, table, rows, part.partition))
+            frames = (
+                _selected_rows(dataset, read_rows(home, table, [part], among))
+                for among in ranges_of(home, table, [part])
+            )
+            if (narrowed := write_frames(home, self.name, table, frames, part.partition)).rows:
+                selected.append(narrowed)
         return selected
 
 

@@ -1,5 +1,7 @@
 """Finds a series whose stored and present values are too far apart to be one series."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import pandas as pd
 
@@ -23,18 +25,25 @@ def disagreement(join: Join) -> str | None:
     if kind == "events" or not (len(spliced) or kind == "macro"):
         return None
     counts = []
+    for old, new in _shared_partitions(join):
+        if kind == "macro":
+            old, new = _comparable_vintages(old, new, spliced)
+        elif len(old):
+            old = old[series_of(kind, old).isin(spliced)]
+        if kind == "yields" and (problem := _other_quote(old, new)):
+            return problem
+        counts.append(_count_differences(kind, old, new))
+    return _worst(kind, pd.concat(counts)) if counts else None
+
+
+def _shared_partitions(join: Join) -> Iterator[tuple[pd.DataFrame, pd.DataFrame]]:
+    """The stored rows and the source's, piece by piece, of the partitions that both have."""
+    outliner, kind = join.outliner, join.outliner.dataset.kind
     stored = {part.partition: part for part in join.stored if part.table == kind}
     for part in join.source:
-        if part.table == kind and part.partition in stored:
-            old, new = (join.outliner.rows([each]) for each in (stored[part.partition], part))
-            if kind == "macro":
-                old, new = _comparable_vintages(old, new, spliced)
-            else:
-                old = old[series_of(kind, old).isin(spliced)]
-            if kind == "yields" and (problem := _other_quote(old, new)):
-                return problem
-            counts.append(_count_differences(kind, old, new))
-    return _worst(kind, pd.concat(counts)) if counts else None
+        if part.table == kind and (old := stored.get(part.partition)):
+            for among in outliner.ranges(old, part):
+                yield outliner.rows([old], among), outliner.rows([part], among)
 
 
 def _comparable_vintages(

@@ -1,13 +1,13 @@
 """Stored bars a month at a time, so that memory is bounded and a new month touches no other."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-import pyarrow.parquet as pq
+import pyarrow.compute as pc
 
 from models.bars.grid import Bars, LastClose, PriceGrid
 from models.bars.screening import Screened, screen
@@ -17,11 +17,17 @@ from models.prices.splits import Splits
 from tasks.calendars import sessions
 from tasks.studies.framework.context import Context
 from tasks.studies.inputs.returns import known_splits
-from warehouse.errors import WarehouseError
-from warehouse.integrity import damage_message
 from warehouse.manifest import Part
+from warehouse.symbol_ranges import (
+    EVERY_SYMBOL,
+    SymbolRange,
+    read_range,
+    rows_by_symbol,
+    symbol_ranges,
+)
 
 LONGEST_CLOSURE = pd.Timedelta(days=20)
+COLUMNS = ("symbol", "bar_end", "open", "high", "low", "close")
 ONE_DAY = pd.Timedelta(days=1)
 
 
@@ -107,21 +113,26 @@ class GridReader:
     def __init__(self, context: Context, symbols: tuple[str, ...] | None = None) -> None:
         self._home = context.run.home
         self._symbols = symbols  # those to keep; None is all
-        self._last_month: dict[str, _BarFile] = {}  # by the hash of each part
+        self._last_month: dict[tuple[Part, SymbolRange], _BarFile] = {}
 
     def key_ingredients(self) -> object:
         return self._symbols
 
-    def grid(self, month: BarMonth) -> PriceGrid | None:
+    def grids(self, month: BarMonth) -> Iterator[PriceGrid]:
+        """The month's grid in pieces, each of some symbols, for work that needs no others."""
+        ranges = symbol_ranges(self._home, [*month.parts, *month.parts_before])
+        return filter(None, (self.grid(month, among) for among in ranges))
+
+    def grid(self, month: BarMonth, among: SymbolRange = EVERY_SYMBOL) -> PriceGrid | None:
         """The month's grid, or None if no symbol has a bar. Its first session is the one before."""
-        hours = month.sessions()
+        hours, calendar = month.sessions(), month.calendar
         before = [
-            self._last_month.get(p.sha256) or self._read(p, month.calendar)
-            for p in month.parts_before
+            self._last_month.get((part, among)) or self._read(part, among, calendar)
+            for part in month.parts_before
         ]
         closes = {s: close for file in before for s, close in file.last_closes().items()}
         until = _microseconds(hours["close"].max()) if month.last else None
-        own = {part.sha256: self._read(part, month.calendar, closes, until) for part in month.parts}
+        own = {(p, among): self._read(p, among, calendar, closes, until) for p in month.parts}
         self._last_month = {} if month.last else own
 
         since = _microseconds(hours["open"].min())
@@ -147,37 +158,38 @@ class GridReader:
 
     def symbols(self, months: Sequence[BarMonth]) -> list[str]:
         """Every symbol that these months have, whether the reader keeps it or not."""
-        found: set[str] = set()
-        for month in months:
-            for part in month.parts:
-                for chunk in self._table(part, ["symbol"])["symbol"].chunks:
-                    found.update(chunk.dictionary.to_pylist())
-        return sorted(found)
+        return sorted(rows_by_symbol(self._home, (p for month in months for p in month.parts)))
 
-    def _table(self, part: Part, columns: list[str]) -> pa.Table:
-        try:
-            with pq.ParquetFile(self._home.root / part.path, read_dictionary=["symbol"]) as file:
-                return file.read(columns, use_threads=False)
-        except (OSError, pa.ArrowInvalid):
-            raise WarehouseError(damage_message(self._home, part)) from None
+    def _table(self, part: Part, among: SymbolRange) -> pa.Table:
+        """The bars of the symbols that are kept, read so that the others never fill the memory."""
+        if self._symbols is None:
+            return read_range(self._home, part, among, COLUMNS)
+        pieces, wanted = [], pa.array(self._symbols)
+        for some in symbol_ranges(self._home, [part]) if among == EVERY_SYMBOL else [among]:
+            if not pieces or any(some.overlaps(symbol, symbol) for symbol in self._symbols):
+                rows = read_range(self._home, part, some, COLUMNS)
+                pieces.append(rows.filter(pc.is_in(rows["symbol"], wanted)))
+        return pa.concat_tables(pieces)
 
     def _read(
         self,
         part: Part,
+        among: SymbolRange,
         calendar: str,
         closes: Mapping[str, float] | None = None,
         until: int | None = None,
     ) -> _BarFile:
         """`closes` are the symbols' last before the file. Bars after `until` are not looked at."""
-        table = self._table(part, ["symbol", "bar_end", "open", "high", "low", "close"])
+        table = self._table(part, among)
         if until is not None:
             table = table.filter(table["bar_end"].to_numpy().view(np.int64) <= until)
         if not len(table):
             return _BarFile([], Screened(Bars.none(), {}))
         symbol = table["symbol"].unify_dictionaries().combine_chunks()
-        symbols = symbol.dictionary.to_pylist()
+        codes, used = pd.factorize(symbol.indices.to_numpy())  # the dictionary may name others
+        symbols = symbol.dictionary.take(used).to_pylist()
         bars = Bars(
-            symbol.indices.to_numpy(),
+            codes.astype(np.int32),
             table["bar_end"].to_numpy().view(np.int64),
             table["open"].to_numpy(),
             table["close"].to_numpy(),

@@ -33,9 +33,11 @@ def unfinished_partition(month: BarMonth) -> str:
 def measure_month(
     results: Results, reader: GridReader, month: BarMonth, wanted: Measurement
 ) -> None:
-    grid = reader.grid(month)
-    if grid is None:
-        return
+    for grid in reader.grids(month):
+        _measure_grid(results, grid, month, wanted)
+
+
+def _measure_grid(results: Results, grid: PriceGrid, month: BarMonth, wanted: Measurement) -> None:
     in_month = grid.present & ~grid.is_first_session
     unfinished = in_month & grid.unfinished()
     finished = in_month & ~unfinished

@@ -45,11 +45,11 @@ class Realized(Study):
             signature=self.signature,
         )
         jobs = []
-        for year, group in groupby(bar_months(context), key=lambda month: month.name[:4]):
+        for period, group in groupby(bar_months(context), key=_period_of_job):
             months = list(group)
             seconds = sum(part.rows for month in months for part in month.parts) / BARS_PER_SECOND
             work = partial(_measure_months, context, months, wanted)
-            jobs.append(Job(f"measures of {year}", work, seconds))
+            jobs.append(Job(f"measures of {period}", work, seconds))
         notes = (f"sampled every {', '.join(map(str, self.minutes))} minutes",)
         return Plan(jobs, Output(notes=notes))
 
@@ -81,6 +81,12 @@ class Realized(Study):
             if name not in MEASURES:
                 raise ValueError(unknown_name("measure", name, MEASURES))
         return names
+
+
+def _period_of_job(month: BarMonth) -> str:
+    """Its year, unless the month is enough work on its own."""
+    is_large = sum(part.rows for part in month.parts) > BARS_PER_SECOND
+    return month.name if is_large else month.name[:4]
 
 
 def _measure_months(context: Context, months: list[BarMonth], wanted: Measurement) -> Output:
