@@ -79,7 +79,8 @@ class Backtest:
         `done` gives the parameters of each finished origin, or None where it was not `ok`.
         """
         is_missing = ~np.isin(block.positions, list(done))
-        for _, alike in groupby(np.flatnonzero(is_missing), lambda at: id(block.timelines[at])):
+        missing: list[int] = np.flatnonzero(is_missing).tolist()
+        for _, alike in groupby(missing, lambda place: id(block.timelines[place])):
             places = list(alike)
             if together := self._fit_together(block.timelines[places[0]], block.positions[places]):
                 yield together

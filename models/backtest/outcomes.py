@@ -46,7 +46,7 @@ def plainly_sound(prediction: Prediction, may_lack: Flags | bool = False) -> Fla
     if prediction.sd is not None:
         is_sound &= np.abs(prediction.sd) <= LARGEST_FORECAST
     is_excused = np.isnan(prediction.mean) & may_lack
-    return (is_sound | is_excused).all(axis=(1, 2)) & is_sound.any(axis=(1, 2))
+    return np.asarray((is_sound | is_excused).all(axis=(1, 2)) & is_sound.any(axis=(1, 2)))
 
 
 def widened(prediction: Prediction, given: pd.Index, every: pd.Index) -> Prediction:

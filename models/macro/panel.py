@@ -85,8 +85,8 @@ def without_outliers(values: Floats) -> Floats:
 
 def _published(values: Floats, months: pd.PeriodIndex, history: History) -> Floats:
     """`as_published`, of months by series. This runs at every origin, where frames are too slow."""
-    gaps = np.isnan(values)
-    periods = len(values) - (~gaps.all(axis=1))[::-1].argmax()
+    is_observed = np.asarray(~np.isnan(values).all(axis=1))
+    periods = len(values) - is_observed[::-1].argmax()
     filled = values[:periods].copy(order="K")
     for _ in range(LONGEST_HOLE):
         np.copyto(filled[1:], filled[:-1].copy(order="K"), where=np.isnan(filled[1:]))

@@ -164,7 +164,8 @@ class GridReader:
         """The bars of the symbols that are kept, read so that the others never fill the memory."""
         if self._symbols is None:
             return read_range(self._home, part, among, COLUMNS)
-        pieces, wanted = [], pa.array(self._symbols)
+        pieces: list[pa.Table] = []
+        wanted = pa.array(self._symbols)
         for some in symbol_ranges(self._home, [part]) if among == EVERY_SYMBOL else [among]:
             if not pieces or any(some.overlaps(symbol, symbol) for symbol in self._symbols):
                 rows = read_range(self._home, part, some, COLUMNS)
