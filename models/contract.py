@@ -98,7 +98,7 @@ class Prediction:
             {name: change(values) for name, values in self.extras.items()},
         )
 
-    def at(self, origins: int | Ints | Flags) -> "Prediction":
+    def at(self, origins: int | slice | Flags) -> "Prediction":
         """The part of a prediction from many origins that belongs to one, or to some."""
         return self.map(lambda values: values[..., origins, :, :])
 

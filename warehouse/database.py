@@ -19,6 +19,7 @@ from warehouse.tables.results import TERMS
 from warehouse.terms import STORED_IN, Term, published_terms
 from warehouse.views import MACRO_AS_OF, VIEWS
 
+MEMORY_TO_BUILD, MOST_THREADS = "600MB", 4
 NO_DOWNLOADS: dict[str, str | bool | int | float | list[str]] = {
     "autoinstall_known_extensions": False,
     "autoload_known_extensions": False,
@@ -33,8 +34,17 @@ def literal(text: object) -> str:
 def build_database(
     home: Home, manifest: Manifest, terms: Sequence[Term], path: Path, built_at: datetime
 ) -> None:
-    with _place_to_build(path) as place, duckdb.connect(config=NO_DOWNLOADS) as connection:
+    with (
+        _place_to_build(path) as place,
+        tempfile.TemporaryDirectory(prefix="termvol-") as spill,
+        duckdb.connect(config=NO_DOWNLOADS) as connection,
+    ):
         connection.execute("SET TimeZone = 'UTC'; SET enable_progress_bar = false")
+        # DuckDB would otherwise keep what it writes, up to most of the machine's memory.
+        connection.execute(
+            f"SET memory_limit = '{MEMORY_TO_BUILD}'; SET temp_directory = {literal(spill)};"
+            f"SET threads = least(current_setting('threads'), {MOST_THREADS})"
+        )
         # The oldest storage format, because DuckDB 1.x clients cannot open a newer one.
         connection.execute(f"ATTACH {literal(place)} AS termvol (STORAGE_VERSION 'v1.0.0')")
         connection.execute("USE termvol; BEGIN")

@@ -31,7 +31,8 @@ LATEST_FORECASTS = View(
     FORECASTS.columns,
     """
     SELECT * FROM forecasts
-    QUALIFY origin = max(origin) OVER (PARTITION BY study, variable)
+    SEMI JOIN (SELECT study, variable, max(origin) AS origin FROM forecasts GROUP BY ALL) AS newest
+        USING (study, variable, origin)
     ORDER BY study, variable, model, maturity_months, horizon
     """,
 )
@@ -173,7 +174,7 @@ TRACK_RECORD = View(
         )
     ), outcomes AS (
         SELECT study, variable, maturity_months, origin, horizon, max(actual) AS actual
-        FROM forecasts GROUP BY ALL
+        FROM forecasts SEMI JOIN forecasts_issued USING (study, variable, origin) GROUP BY ALL
     )
     SELECT issued.*, outcomes.actual
     FROM first_issued AS issued

@@ -183,8 +183,11 @@ class Backtest:
         if together := self._forecast_together(np.append(refit.position, positions), estimate):
             assert together.value
             own = np.array([refit.position])
-            first = _success(own, estimate, together.value.at(np.arange(1)), together.seconds)
-            rest = [_success(positions, held, together.value.at(1 + np.arange(len(places))), 0.0)]
+            each = together.seconds / (1 + len(places))
+            first = _success(own, estimate, together.value.at(slice(1)), each)
+            rest = [
+                _success(positions, held, together.value.at(slice(1, None)), each * len(places))
+            ]
         else:
             first = self._forecast(refit, history, estimate)
             steps = [self._step(block, place) for place in places]

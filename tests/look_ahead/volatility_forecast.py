@@ -19,11 +19,12 @@ def experiment(project, has_future):
         "quarticity": rv**2 * random.lognormal(0, 0.3, len(days)),
         "semivariance_down": rv * random.uniform(0.3, 0.7, len(days)),
     }
-    stock = cut(pd.DataFrame(fields), origin, has_future)
+    stock = cut(pd.DataFrame(fields), origin, has_future, periods=3)
     stock.to_csv(project.folder / "stock.csv", index_label="date")
     # Announcements are scheduled, so both projects know the coming ones.
     news = pd.DataFrame({"date": days[7::21], "event": "jobs"})
     news.to_csv(project.folder / "news.csv", index=False)
+    # A model that takes many origins at once is given the later days too, with the earlier ones.
     project.configure(f"""
         datasets.stock = {{ kind = "daily", path = "stock.csv" }}
         datasets.news = {{ kind = "events", path = "news.csv" }}
@@ -31,8 +32,8 @@ def experiment(project, has_future):
         kind = "volatility_forecast"
         realized = "stock"
         events = "news"
-        first_origin = "{origin}"
+        first_origin = "2020-06-26"
         horizons = [5]
         models = {json.dumps(every_model("volatility_forecast"))}
     """)
-    return f"SELECT * EXCLUDE (actual, run_id) FROM forecasts WHERE origin = '{origin}'"
+    return f"SELECT * EXCLUDE (actual, run_id) FROM forecasts WHERE origin <= '{origin}'"

@@ -4,9 +4,9 @@ from models.backtest.driver import Backtest
 from models.contract import Model
 
 SECONDS_PER_JOB = 3.0  # long enough to hide a task's overhead, short enough to share out evenly
-SECONDS_PER_BATCH = 7.0  # of symbols; each batch pays again for setting up the checks of its rows
+SECONDS_PER_BATCH = 10.0  # of symbols; each batch pays again to set up the checks of its rows
 SECONDS_PER_ORIGIN_ALONE, SECONDS_PER_ORIGIN_OF_MANY = 0.001, 0.00002
-SECONDS_TO_SCORE_A_VARIABLE, SECONDS_TO_SCORE_A_FORECAST = 0.3, 0.00001
+SECONDS_TO_SCORE_A_VARIABLE, SECONDS_TO_SCORE_A_FORECAST = 0.3, 0.00002
 # A model that can fit so many years in one job has one block for all of them.
 ALL_YEARS_FROM, ALL_YEARS = 25, 10_000
 

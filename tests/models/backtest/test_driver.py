@@ -111,3 +111,22 @@ def test_revisions_give_the_vintage_of_the_origin_or_else_the_first(origin, know
     first_only = Revisions(rows.iloc[:2].assign(known_until=pd.NaT), source.first_vintage)
     windows = [pd.DatetimeIndex([day]).to_numpy("datetime64[ns]") for day in span]
     assert (source.digests(*windows) == first_only.digests(*windows)) == (7 not in known)
+
+
+def test_a_revised_inputs_digest_changes_with_what_is_known_in_a_rolling_window():
+    months = pd.date_range("1998-01-01", periods=60, freq="MS")
+    rows = pd.DataFrame({"series": "a", "date": months, "value": 1.0})
+    rows["known_from"] = months + pd.offsets.MonthEnd(3)
+    rows["known_until"] = months + pd.offsets.MonthEnd(30)
+    other = rows.assign(value=rows["value"].mask(months == "2000-01-01", 2.0))
+    sources = [Revisions(each, rows["known_from"].min()) for each in (rows, other)]
+    windows = COUNTS.index[:-5], COUNTS.index[5:]
+    is_same = [
+        sources[0].known(*window).equals(sources[1].known(*window))
+        for window in zip(*windows, strict=True)
+    ]
+    digests = [
+        each.digests(*(days.to_numpy("datetime64[ns]") for days in windows)) for each in sources
+    ]
+    assert np.equal(*digests).tolist() == is_same
+    assert 0 < sum(is_same) < len(is_same)

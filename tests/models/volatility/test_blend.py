@@ -1,6 +1,7 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 import statsmodels.api as sm
 
@@ -65,3 +66,10 @@ def test_it_runs_on_whichever_inputs_there_are_from_its_least_history(inputs):
     assert ("delta[jobs]" in fit.parameters) == ("events" in inputs)
     ratio = fit.predict(history, [1, 5, 20]).mean / history.values[-20:].mean()
     assert ((ratio > 1 / 3) & (ratio < 3)).all()
+
+
+def test_a_later_forecast_weighs_the_last_days_as_pandas_does():
+    x = np.random.default_rng(0).standard_normal(1600)
+    ours = blend._weighted_at(np.array([40, 1599]), x, (0, 120))
+    theirs = [pd.Series(days).ewm(halflife=120).mean().iloc[-1] for days in (x[:41], x[100:])]
+    np.testing.assert_allclose(ours, [x[[40, 1599]], theirs])

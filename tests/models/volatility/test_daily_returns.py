@@ -32,6 +32,27 @@ def test_forecasts_agree_with_arch(returns, name, leverage):
     np.testing.assert_allclose(forecast(name, returns**2, returns), expected, rtol=1e-3)
 
 
+@pytest.mark.parametrize(("name", "leverage"), [("garch", 0), ("gjr-garch", 1)])
+def test_estimates_and_robust_errors_agree_with_arch(returns, name, leverage):
+    theirs = arch_model(returns, o=leverage).fit(disp="off", tol=1e-10)
+    ours = MODELS[name].estimate(history_of(returns**2, returns=returns))
+    assert ours.loglik == pytest.approx(theirs.loglikelihood, abs=1e-6)
+    assert dict(ours.parameters) == pytest.approx({**theirs.params, "scale": 1}, abs=1e-5)
+    assert ours.std_errors == pytest.approx(theirs.std_err.to_dict(), rel=2e-3)
+
+
+@pytest.mark.parametrize("start", range(0, 1200, 200))
+def test_a_short_sample_reaches_archs_likelihood_within_the_limits(returns, start):
+    short = returns[start : start + 120] / returns[start : start + 120].std()
+    ours = MODELS["gjr-garch"].estimate(history_of(short**2, returns=short))
+    model = arch_model(short, o=1, rescale=False)
+    assert ours.converged
+    assert ours.loglik > model.fit(disp="off").loglikelihood - 1e-5  # it oversteps its limits
+    _, _, alpha, gamma, beta = values = list(ours.parameters.values())[:5]
+    assert min(alpha, alpha + gamma, beta, 1 - alpha - gamma / 2 - beta) > -1e-9
+    assert ours.loglik == pytest.approx(model.fix(values).loglikelihood)
+
+
 @pytest.mark.parametrize("leverage", [False, True])
 def test_our_likelihood_and_its_maximum_agree_with_arch(returns, leverage):
     theirs = arch_model(returns, o=int(leverage)).fit(disp="off")
