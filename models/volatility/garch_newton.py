@@ -63,9 +63,10 @@ def fit_plain_garch(returns: Floats, leverage: bool) -> PlainFit:
     values = np.zeros(5)
     values[kept] = best.free * units
     values[[2, 4]] = values[[2, 4]].clip(0)  # rounding may leave alpha or beta just past its limit
+    mu, omega, alpha, gamma, beta = values.tolist()
     names = [NAMES[i] for i in kept]
     return PlainFit(
-        Garch(*values.tolist()),
+        Garch(mu, omega, alpha, gamma, beta),
         parameters=dict(zip(names, values[kept].tolist(), strict=True)),
         std_errors=dict(zip(names, (search.std_errors(best) * units).tolist(), strict=True)),
         loglik=float(-best.derivatives.loss - len(returns) * np.log(2 * np.pi * unit**2) / 2),
@@ -127,7 +128,7 @@ class _Search:
             step = self._step(free, gradient, here)
             if step is None:
                 break
-            promised = -gradient @ step
+            promised = float(-gradient @ step)
             if promised < TOLERANCE:
                 return _Maximum(free, here, converged=True)
             share = 1.0

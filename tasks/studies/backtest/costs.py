@@ -5,6 +5,8 @@ from models.contract import Model
 
 SECONDS_PER_JOB = 3.0  # long enough to hide a task's overhead, short enough to share out evenly
 SECONDS_PER_BATCH = 10.0  # of symbols; each batch pays again to set up the checks of its rows
+# A large panel has longer batches, so long as there are plenty to share out.
+PLENTY_OF_BATCHES, MOST_TIMES_LONGER = 32, 3
 SECONDS_PER_ORIGIN_ALONE, SECONDS_PER_ORIGIN_OF_MANY = 0.001, 0.00002
 SECONDS_TO_SCORE_A_VARIABLE, SECONDS_TO_SCORE_A_FORECAST = 0.3, 0.00002
 # A model that can fit so many years in one job has one block for all of them.
@@ -39,3 +41,9 @@ def years_per_block(backtest: Backtest, periods_per_year: int) -> int:
     if years >= ALL_YEARS_FROM:
         return ALL_YEARS
     return max(1, int(years))
+
+
+def variables_per_batch(count: int, seconds_each: float) -> int:
+    seconds = count * seconds_each / PLENTY_OF_BATCHES
+    seconds = min(max(seconds, SECONDS_PER_BATCH), MOST_TIMES_LONGER * SECONDS_PER_BATCH)
+    return max(1, int(seconds / seconds_each))

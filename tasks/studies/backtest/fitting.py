@@ -35,7 +35,8 @@ class Fitting:
 
     def survey(self) -> tuple[Output, list[MissingWork]]:
         """The blocks that are stored whole, and the others in groups of a few seconds."""
-        found, work = [], []
+        found: list[Output] = []
+        work: list[MissingWork] = []
         for backtest in self.backtests:
             store, missing = BlockStore(self.context, self.sample, backtest), []
             for block in self._blocks_of(backtest):

@@ -145,7 +145,7 @@ def _origin_by_origin(
     """The values of `names` at the first of so many origins, then at the next. A gap is NaN."""
     values = np.full((count, len(names)), np.nan)
     given = dict(by_name)
-    if given and np.ndim(next(iter(given.values()))):
+    if any(isinstance(value, np.ndarray) for value in given.values()):
         for column, name in enumerate(names):
             values[:, column] = given.get(name, np.nan)
     elif given:

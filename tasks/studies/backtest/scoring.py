@@ -173,7 +173,7 @@ def _density_scores(comparison: Comparison, in_logs: bool) -> DensityScores:
     scores = density_scores(quantiles, actual)
 
     def of_every_model(values: Floats) -> Floats:
-        widened = np.full((len(values), len(has_any)), np.nan)
+        widened = np.full(comparison.mean.shape, np.nan)
         widened[:, has_any] = values
         return widened
 

@@ -146,7 +146,7 @@ class ForecastStudy(Study):
         is_slow = to_fit > costs.SECONDS_PER_BATCH
         shares_fits = len(variables) == 1 or (is_slow and len(variables) <= FEW_VARIABLES)
 
-        size = max(1, int(costs.SECONDS_PER_BATCH / (to_fit + to_score)))
+        size = 1 if shares_fits else costs.variables_per_batch(len(variables), to_fit + to_score)
         groups = [variables[start : start + size] for start in range(0, len(variables), size)]
         batches = []
         for group, own in zip(groups, self.narrowed(context, groups), strict=True):
