@@ -1,16 +1,20 @@
-"""The full US set-up through the installed command: a cold run, a new month, and more workers."""
+"""The full US set-up through the installed command, by the clock: cold, a new month, nothing new.
 
-import sqlite3
+Set TERMVOL_RELEASE to the `termvol` command of an earlier release to time that too. With
+--engines, the studies are then run from nothing on each engine, and their results compared.
+"""
+
+import os
+import sys
 import tarfile
 import tempfile
 import time
-from contextlib import closing, suppress
 from pathlib import Path
 
 import pandas as pd
-import psutil
+from benchmarks.watched import watched_refresh
 
-from tests.pipeline import Project, shared_folder
+from tests.pipeline import TERMVOL, Project, assert_same_results, shared_folder
 
 DATASETS = """
 [datasets]
@@ -27,6 +31,7 @@ premium = { kind = "term_premium", yields = "h15" }
 measures = { kind = "realized", bars = "spy" }
 risk = { kind = "volatility_forecast", realized = "measures" }
 """
+RUNS = ("cold", "a new month", "nothing new")
 
 
 def write_inputs(folder: Path, whole: bool) -> None:
@@ -52,56 +57,48 @@ def write_inputs(folder: Path, whole: bool) -> None:
         rows.to_parquet(folder / "spy" / f"{month}.parquet", index=False)
 
 
-def timed_refresh(project: Project, label: str, *arguments: str) -> float:
-    began, peak = time.perf_counter(), 0
-    process = project.start("refresh", *arguments)
-    while process.poll() is None:
-        with suppress(psutil.NoSuchProcess):
-            parent = psutil.Process(process.pid)
-            family = [parent, *parent.children(recursive=True)]
-            peak = max(peak, sum(member.memory_info().rss for member in family))
-        time.sleep(0.2)
-    seconds = time.perf_counter() - began
-    assert process.returncode == 0, (project.folder / "command.log").read_text()
+def timed_refresh(project: Project, label: str, command: Path = TERMVOL) -> float:
+    time.sleep(2)  # as a scheduler's inputs would be, ours are no longer new
+    run = watched_refresh(project, command)
     fits = project.value("SELECT arg_max(fits_computed, run_id) FROM runs")
-    print(
-        f"{label}: {seconds:.1f} s, {fits:,} fits, {peak / 1e9:.2f} GB in all processes", flush=True
-    )
-    return seconds
+    print(f"{label}: {run}; {fits:,} fits", flush=True)
+    return run.seconds
 
 
-def seconds_fitting(project: Project) -> float:
-    """From the first study's plan to the last study's scores, in the newest run's history."""
-    sql = """
-        SELECT 86400 * (julianday(max(end_time)) - julianday(min(start_time))) FROM task_run
-        WHERE flow_run_id = ? AND (name LIKE 'plan %' OR name LIKE 'score %')
-    """
-    flow_run_id = project.value("SELECT arg_max(flow_run_id, run_id) FROM runs")
-    with closing(sqlite3.connect(project.home.root / "prefect" / "prefect.db")) as history:
-        return history.execute(sql, [flow_run_id]).fetchone()[0]
+def three_runs(project: Project, name: str, command: Path) -> list[float]:
+    write_inputs(project.folder, whole=False)
+    # A small run in another home pays for what an installation compiles once.
+    small = DATASETS.replace("vintages/*", "vintages/2020-01*").replace("spy/*", "spy/2020*")
+    recent = STUDIES.replace('yields = "h15"', 'yields = "h15", start = "2018-01"')
+    watched_refresh(project.configure(f'home = "first"\n{small}{recent}'), command)
+
+    project.configure(DATASETS + STUDIES)
+    seconds = [timed_refresh(project, f"{name}, cold", command)]
+    write_inputs(project.folder, whole=True)
+    return seconds + [timed_refresh(project, f"{name}, {run}", command) for run in RUNS[1:]]
+
+
+def compare_engines(done: Project, scratch: Path) -> None:
+    loaded = Project(scratch / "loaded").configure(DATASETS)
+    write_inputs(loaded.folder, whole=True)
+    watched_refresh(loaded)
+    for engine, workers in (("threads", 1), ("threads", 2), ("processes", 2), ("auto", 2)):
+        project = loaded.copy(scratch / f"{engine}{workers}")
+        project.configure(f'engine = "{engine}"\nworkers = {workers}\n{DATASETS}{STUDIES}')
+        timed_refresh(project, f"The studies alone, {engine} with {workers}")
+        assert_same_results(project, done)
 
 
 def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:
-        project = Project(Path(scratch) / "cold").configure(DATASETS + STUDIES)
-        write_inputs(project.folder, whole=False)
-        cold = timed_refresh(project, "Cold run")
-        write_inputs(project.folder, whole=True)
-        month = timed_refresh(project, "A new month")
-        print(f"A new month is {month / cold:.1%} of the cold run")
-        timed_refresh(project, "Nothing new")
-
-        fitting = {}
-        for engine, workers in (("threads", 1), ("threads", 2), ("processes", 2)):
-            # Under other names the studies reuse nothing, while the datasets stay loaded.
-            studies = STUDIES
-            for name in ("curves", "outlook", "premium", "measures", "risk"):
-                studies = studies.replace(name + " =", f"{name}_{engine}{workers} =")
-            studies = studies.replace('"measures"', f'"measures_{engine}{workers}"')
-            project.configure(f'engine = "{engine}"\nworkers = {workers}\n{DATASETS}{studies}')
-            timed_refresh(project, f"The studies alone, {workers} {engine}")
-            fitting[engine, workers] = seconds = seconds_fitting(project)
-            print(f"  fitting {seconds:.1f} s: {fitting['threads', 1] / seconds:.2f}× one worker")
+        project = Project(Path(scratch, "ours"))
+        ours = three_runs(project, "termvol", TERMVOL)
+        if release := os.environ.get("TERMVOL_RELEASE"):
+            theirs = three_runs(Project(Path(scratch, "release")), "The release", Path(release))
+            for run, our_seconds, their_seconds in zip(RUNS, ours, theirs, strict=True):
+                print(f"{run}: {their_seconds / our_seconds:.2f}× as fast as the release")
+        if "--engines" in sys.argv:
+            compare_engines(project, Path(scratch))
 
 
 if __name__ == "__main__":

@@ -17,7 +17,7 @@ from tasks.errors import UpdateError
 from tasks.runs.validations import Audit
 from tasks.sources.merging import Merged
 from tasks.sources.outline import Outliner
-from tasks.sources.reading.series import listed
+from tasks.sources.reading.series import quoted
 from tasks.sources.revisions import describe, find_revisions, series_names
 from tasks.sources.screening import Judge, Tally
 from tasks.sources.snapshots import Snapshot
@@ -141,4 +141,4 @@ def _spelt_twice(evidence: pd.DataFrame) -> list[str]:
     spellings: dict[str, list[str]] = {}
     for name in evidence[columns[0]].unique() if columns else ():
         spellings.setdefault(normalize("NFKC", name).casefold().rstrip("."), []).append(name)
-    return [f"{listed(names)} are kept apart" for names in spellings.values() if len(names) > 1]
+    return [f"{quoted(names)} are kept apart" for names in spellings.values() if len(names) > 1]

@@ -14,6 +14,7 @@ SERIES_KEYS = {
     "bars": ["symbol"],
 }
 LONGEST_HOLIDAY_DAYS = 11
+MOST_DAYS_AHEAD = 32  # a month's value may be dated at its end
 _WEEKDAYS = ["Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday"]
 _SPLIT_RATIOS = np.log([1.5, 2, 3, 4, 5, 6, 7, 8, 10, 12, 15, 20, 25, 30, 40, 50, 100])
 
@@ -35,7 +36,7 @@ def series_evidence(kind: str, rows: pd.DataFrame, trades_on_weekends: bool) -> 
         gap=days / np.where(step < 5, LONGEST_HOLIDAY_DAYS, 1.8 * spacing),
         weekday=pd.Categorical.from_codes(weekday, _WEEKDAYS),
         behind_others=behind_others(rows["date"], series, step, kind),
-        is_in_future=rows["date"] > pd.Timestamp.now() + pd.Timedelta(days=32),
+        is_in_future=is_in_future(rows["date"]),
     )
     if kind == "yields":
         return evidence.assign(**_yield_evidence(rows, series, days))
@@ -134,3 +135,7 @@ def _price_evidence(rows: pd.DataFrame, series: pd.Series) -> dict[str, pd.Serie
         is_watched
     )
     return {"jump": jump.mask(is_split), "stale_run": stale_run, "is_like_split": is_split}
+
+
+def is_in_future(dates: pd.Series) -> pd.Series:
+    return dates > pd.Timestamp.now() + pd.Timedelta(days=MOST_DAYS_AHEAD)

@@ -11,6 +11,7 @@ from tasks.runs.code_hash import code_hash
 from tasks.runs.run import Run
 from tasks.runs.validations import Audit
 from tasks.sources.checking import DatasetChecks
+from tasks.sources.evidence import is_in_future
 from tasks.sources.history.continuing import Continued, continued
 from tasks.sources.history.readings import Reading, readings_of, record
 from tasks.sources.merging import Merged, Merger
@@ -122,7 +123,7 @@ class _Update:
 
 def _last_date(dataset: Dataset, dates: pd.Series) -> date:
     """A date that was mistyped into the future must not hide the age of the rest."""
-    believable = dates[dates <= pd.Timestamp.now() + pd.Timedelta(days=32)]
+    believable = dates[~is_in_future(dates)]
     return (dates if dataset.kind == "events" or believable.empty else believable).max().date()
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 
 from tasks.runs.code_hash import code_hash
 from tasks.runs.run import Run
-from tasks.sources.reading.series import listed
+from tasks.sources.reading.series import quoted
 from tasks.sources.screening import Judge, Screened, Tally, screen
 from tasks.sources.settings import Dataset
 from tasks.sources.staging import ROWS, STAGED, VINTAGES, Staged, read_staged, staged_frame
@@ -114,7 +114,7 @@ class Merger:
         if vintages := self._vintages(merged):
             if pieces and (both := sorted(set(pieces[0]["series"]) & set(vintages.names))):
                 merged.warnings.append(
-                    f"{listed(both)}: FRED-MD's values are used, not the other file's."
+                    f"{quoted(both)}: FRED-MD's values are used, not the other file's."
                 )
                 pieces = [pieces[0][~pieces[0]["series"].isin(both)]]
             pieces.append(vintages.to_frame())
@@ -128,7 +128,7 @@ class Merger:
         codes, rows = rows[is_code].rename(columns={"value": "transform"}), rows[~is_code]
         if chosen := self.dataset.option("transforms"):
             if unknown := sorted(set(chosen) - set(rows["series"].unique())):
-                merged.warnings.append(f"transforms: there is no series {listed(unknown)}.")
+                merged.warnings.append(f"transforms: there is no series {quoted(unknown)}.")
             since = rows["known_from"].min()
             own = pd.DataFrame({"series": list(chosen), "transform": list(chosen.values())})
             own = own.assign(known_from=since, known_until=np.datetime64("NaT", "us"))
@@ -178,7 +178,7 @@ def _as_revisions(rows: pd.DataFrame, merged: Merged) -> pd.DataFrame:
     if is_undated_twin.any():
         names = sorted(rows.loc[is_undated_twin, "series"].unique())
         merged.warnings.append(
-            f"{listed(names)}: the vintages are used, not the file that has none."
+            f"{quoted(names)}: the vintages are used, not the file that has none."
         )
     rows = rows.loc[~is_undated_twin, MACRO.names[1:]]
     series, date = rows["series"].cat.codes.to_numpy(), rows["date"].to_numpy()

@@ -12,7 +12,7 @@ from tasks.sources.history.macro import has_vintages
 from tasks.sources.history.past import Past, Recollection
 from tasks.sources.history.readings import REQUESTING, SELECTING, Reading, changed_settings
 from tasks.sources.history.splices import disagreement
-from tasks.sources.reading.series import listed
+from tasks.sources.reading.series import quoted
 from warehouse.integrity import damage_message, damaged_parts
 from warehouse.manifest import Part, Version
 
@@ -125,7 +125,7 @@ def _doubts(trial: _Trial, changes: set[str]) -> Iterator[str]:
         )
         if kind != "macro" or not has_vintages(join.outliner.rows(join.source)).all():
             yield (
-                f"the source no longer has {listed(gone)}, whose stored rows stay. {renamed}To "
+                f"the source no longer has {quoted(gone)}, whose stored rows stay. {renamed}To "
                 'drop them, choose the others in the settings, or set history = "mirror"'
             )
     if kind == "bars":

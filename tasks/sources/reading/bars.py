@@ -19,7 +19,7 @@ from tasks.sources.reading.prices import (
     warn_if_too_large,
 )
 from tasks.sources.reading.reader import Reader
-from tasks.sources.reading.series import VALUE_NAMES, listed
+from tasks.sources.reading.series import VALUE_NAMES, quoted
 from tasks.sources.reading.table import Body, key
 from tasks.sources.settings import BarsDataset
 
@@ -62,7 +62,7 @@ def read_bars(reader: Reader, dataset: BarsDataset) -> Iterator[pd.DataFrame]:
         seen.update(rows["symbol"].unique())
         yield rows.drop(columns="stamp").assign(bar_end=ends)
     if seen:
-        reader.note(f"symbol {listed(sorted(seen))}")
+        reader.note(f"symbol {quoted(sorted(seen))}")
     if seen and not dataset.source:
         clock.judge(alignment)
     if days := sorted(alignment.days_off):
@@ -90,7 +90,7 @@ def _columns_by_symbol(
     reader: Reader, dataset: BarsDataset, symbols: int | None
 ) -> dict[str, dict[str, int]]:
     if unknown := [name for name in reader.chosen if name not in VALUES]:
-        raise reader.refuse(f"columns: bars have {', '.join(VALUES)}, and no {listed(unknown)}.")
+        raise reader.refuse(f"columns: bars have {', '.join(VALUES)}, and no {quoted(unknown)}.")
     found = find_fields(reader, symbols) if reader.table.header or not reader.chosen else []
     fields = [f for f in found if f.is_price and f.column not in reader.chosen.values()]
     fields += [Field(column, name) for name, column in reader.chosen.items()]
@@ -108,7 +108,7 @@ def _columns_by_symbol(
             columns["close"] = columns["adj_close"]
     if not by_symbol or not all("close" in columns for columns in by_symbol.values()):
         raise reader.refuse(
-            f"no column is the close ({listed(reader.table.names, 10)}). Name it, as in "
+            f"no column is the close ({quoted(reader.table.names, 10)}). Name it, as in "
             'columns = { close = "…" }.'
         )
     return by_symbol

@@ -21,8 +21,8 @@ from tasks.sources.reading.series import (
     Series,
     days_of,
     each_text,
-    listed,
     melt,
+    quoted,
     without_marks_for_missing,
 )
 from tasks.sources.reading.table import Body, key
@@ -78,8 +78,8 @@ def read_daily(reader: Reader, dataset: DailyDataset) -> pd.DataFrame:
         rows = _by_crsps_conventions(reader, rows)
     rows = _without_zeros_for_missing(reader, rows)
     _check_prices(reader, rows)
-    reader.note(f"symbol {listed(list(rows['symbol'].unique()))}")
-    reader.note(f"fields {listed(list(rows['field'].unique()), 20)}")
+    reader.note(f"symbol {quoted(list(rows['symbol'].unique()))}")
+    reader.note(f"fields {quoted(list(rows['field'].unique()), 20)}")
     return rows.assign(value=_in_percent(reader, dataset, rows), origin="")
 
 
@@ -169,7 +169,7 @@ def _warn_if_one_symbols_prices(
     if is_narrow and between.shape[1] == 2 and len(set(between.argmax(axis=1))) == 2:
         names = [reader.table.names[field.column] for field in fields[:4]]
         reader.warn(
-            f"{listed(names)} are taken as symbols, but look like one symbol's open, high, low and "
+            f"{quoted(names)} are taken as symbols, but look like one symbol's open, high, low and "
             'close. If so, name them, as in columns = { close = "…" }.'
         )
 
@@ -200,7 +200,7 @@ def _check_prices(reader: Reader, rows: pd.DataFrame) -> None:
     is_chosen = reader.picks_series or fields == {"volume"}
     if has_no_close and fields & {*_LEVELS, "volume"} and not is_chosen:
         reader.warn(
-            f"there is no close among {listed(sorted(fields))}. Name it, as in columns = "
+            f"there is no close among {quoted(sorted(fields))}. Name it, as in columns = "
             '{ close = "…" }.'
         )
 
@@ -272,6 +272,6 @@ def _in_percent(reader: Reader, dataset: DailyDataset, rows: pd.DataFrame) -> pd
             reader.warn(f'"{field}" is no known return or variance, and is not converted.')
     if not scales:
         return rows["value"]
-    reader.note(f"from decimals to percent: {listed(list(map(str, scales)), 20)}")
+    reader.note(f"from decimals to percent: {quoted(list(map(str, scales)), 20)}")
     factors = rows["field"].map(scales).astype(float).fillna(1)
     return rows["value"] * factors.where(~rows["signed"], 1)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from tasks.sources.reading.reader import Reader
-from tasks.sources.reading.series import days_of, listed
+from tasks.sources.reading.series import days_of, quoted
 from tasks.sources.reading.table import Body, key, share_matching
 from tasks.sources.settings import EventsDataset
 
@@ -74,7 +74,7 @@ def read_events(reader: Reader, dataset: EventsDataset) -> pd.DataFrame:
         rows["event"] = name
     else:
         raise reader.refuse('nothing says what happened on these days. Set event = "fomc", say.')
-    reader.note(f"events {listed(sorted(rows['event'].unique()), 12)}")
+    reader.note(f"events {quoted(sorted(rows['event'].unique()), 12)}")
     return rows
 
 

@@ -18,9 +18,9 @@ from tasks.sources.reading.series import (
     each,
     each_text,
     find_series,
-    listed,
     melt,
     picked,
+    quoted,
     without_marks_for_missing,
 )
 from tasks.sources.reading.table import Body, key
@@ -91,7 +91,7 @@ def read_macro(reader: Reader, dataset: MacroDataset) -> MacroRows:
         period_months = np.full(len(rows), 3)
     last_day = _to_periods(rows, days, period_months)
     if len(set(names)) <= 3:
-        reader.note(f"series {listed(sorted(set(names)))}")
+        reader.note(f"series {quoted(sorted(set(names)))}")
 
     transforms = _transforms(reader, codes, names, series)
     if is_vintage and rows["date"].notna().any():
@@ -269,7 +269,7 @@ def _transforms(
         if re.fullmatch(r"[1-7]([.,]0*)?(e\+?0+)?", cell)
     }
     if wrong := [name for name, cell in cells.items() if cell and name not in valid]:
-        reader.warn(f"the transformation code of {listed(wrong)} is not one of 1 to 7.")
+        reader.warn(f"the transformation code of {quoted(wrong)} is not one of 1 to 7.")
     return valid
 
 

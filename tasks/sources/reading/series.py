@@ -208,7 +208,7 @@ def each_text(rows: pd.DataFrame, per_series: Sequence[str]) -> pd.Categorical:
     return pd.Categorical.from_codes(codes[rows["which"].to_numpy()], pd.Index(names, dtype=str))
 
 
-def listed(names: Sequence[str], most: int = 6) -> str:
+def quoted(names: Sequence[str], most: int = 6) -> str:
     more = f" and {len(names) - most:,} more" if len(names) > most else ""
     return ", ".join(f'"{name[:60]}"' for name in names[:most]) + more
 

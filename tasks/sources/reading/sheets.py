@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from tasks.errors import UpdateError
 from tasks.sources.reading.numbers import MISSING, NUMERIC
 from tasks.sources.reading.reader import Reader, Remarks
-from tasks.sources.reading.series import listed
+from tasks.sources.reading.series import quoted
 from tasks.sources.reading.table import share_matching
 
 FEWEST_ROWS_OF_A_RIVAL = 5
@@ -35,7 +35,7 @@ def the_data_sheet(sheets: Sequence[Sheet], name: str) -> Sheet:
     if len(rivals) > 1:
         fullest = max(reversed(rivals), key=lambda sheet: (not sheet.refusal, sheet.values))
         raise UpdateError(
-            f"{name}: the sheets {listed([sheet.title for sheet in rivals])} could each be the "
+            f"{name}: the sheets {quoted([sheet.title for sheet in rivals])} could each be the "
             f'data. Choose, as in sheet = "{fullest.title}", or list several.'
         )
     return rivals[0]

@@ -22,9 +22,9 @@ from tasks.sources.reading.series import (
     each,
     each_text,
     find_series,
-    listed,
     melt,
     picked,
+    quoted,
 )
 from tasks.sources.reading.table import DATE_NAMES, Body, key
 from tasks.sources.reading.yield_units import in_percent
@@ -154,11 +154,11 @@ def _recognised(
     others = [o.name for o in found if id(o) not in kept and o.name not in unknown and o.name]
     if unknown:
         reader.warn(
-            f"left out, as they name no single maturity: {listed(unknown)}. To read one, list it "
+            f"left out, as they name no single maturity: {quoted(unknown)}. To read one, list it "
             "with the others in columns."
         )
     if others:
-        reader.note(f"left out {listed(others, 3)}")
+        reader.note(f"left out {quoted(others, 3)}")
     return yields
 
 
@@ -260,7 +260,7 @@ def _no_maturities(reader: Reader, found: list[Series], may_be_yields: list[Seri
         advice = (
             f'Say which is which, as in columns = {{ "10Y" = {name} }} if that is its maturity.'
         )
-    return NoTable(f"{reader.name}: no column names a yield's maturity ({listed(names)}). {advice}")
+    return NoTable(f"{reader.name}: no column names a yield's maturity ({quoted(names)}). {advice}")
 
 
 def _quoted(label: str) -> str:
@@ -307,7 +307,7 @@ def _require_one_series_each(reader: Reader, yields: list[_Yield], rows: pd.Data
     one, other = (yields[which].series for which in clashes.loc[same, "which"].iloc[:2])
     names = [" ".join(dict.fromkeys([each.name, each.group])).strip() for each in (one, other)]
     raise reader.refuse(
-        f"{listed(names)} are both the {clash['maturity_months']:g}-month yield. Choose with "
+        f"{quoted(names)} are both the {clash['maturity_months']:g}-month yield. Choose with "
         f"columns, series or where{_choice(yields, one, other)}."
     )
 
