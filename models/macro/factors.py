@@ -4,8 +4,10 @@ They enter a yield model as X[t] = (M[t], M[t-1]), and yields do not feed back. 
 macro data has no factors, so the same arithmetic serves it with arrays of width zero.
 """
 
+import hashlib
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import lru_cache
 
 import numpy as np
 import pandas as pd
@@ -25,6 +27,7 @@ LAGS = 3  # of their VAR
 REGRESSOR_MONTHS = 2  # X[t] has the factors of this month and the last
 MIN_OBSERVATIONS = 48
 STALEST_MONTHS = 12  # that the VAR may forecast to bring an old vintage up to the origin
+REMEMBERED_ORIGINS = 1024  # whose factors a process keeps, at about 30 kB each
 
 
 @dataclass(frozen=True)
@@ -104,15 +107,46 @@ def fit_macro_factors(history: History) -> MacroFactors:
     """The factors of the input `macro`, or none if the history has no such input.
 
     M[t] = c + Phi1 M[t-1] + Phi2 M[t-2] + Phi3 M[t-3] + u[t] is fitted by least squares.
+
+    Every model with macro factors asks for the same ones at an origin, so they are remembered.
     """
     if "macro" not in history.inputs:
         return no_factors(len(history.target))
+    remembered = _remembered(_digest(history))
+    if not remembered:
+        remembered.append(_fit(history))
+    return replace(remembered[0], fitted_on=history)
+
+
+@lru_cache(maxsize=REMEMBERED_ORIGINS)
+def _remembered(digest: bytes) -> list[MacroFactors]:
+    """A place for the factors of the data with this digest. The data itself is not kept."""
+    return []
+
+
+def _digest(history: History) -> bytes:
+    """A hash of all that the factors depend on: the target's dates and the macro inputs."""
+    macro = history.inputs["macro"]
+    transforms = history.inputs.get("macro_transforms", pd.DataFrame())
+    labels = [(frame.shape, frame.columns.tolist()) for frame in (macro, transforms)]
+    digest = hashlib.sha256(repr((labels, transforms.to_numpy().tolist())).encode())
+    for dates in (history.target.index, macro.index):
+        digest.update(repr((dates.dtype, len(dates))).encode())
+        digest.update(dates.asi8.tobytes())
+    digest.update(macro.to_numpy(dtype=float).tobytes())
+    return digest.digest()
+
+
+def _fit(history: History) -> MacroFactors:
     panel = stationary_panel(history)
     components = standardised_components(_informative_series(panel), FACTORS)
     scores = components.scores(panel)
     fit = least_squares(scores, with_constant(lagged(scores, range(1, LAGS + 1))))
     dynamics = companion(fit.coefficients, fit.covariance)
-    return MacroFactors(_up_to_date(scores, dynamics), dynamics, components, history)
+    values = _up_to_date(scores, dynamics)
+    for shared in (values, dynamics.mu, dynamics.phi, dynamics.q, components.loadings):
+        shared.flags.writeable = False
+    return MacroFactors(values, dynamics, components)
 
 
 def _informative_series(panel: pd.DataFrame) -> pd.DataFrame:

@@ -4,7 +4,7 @@ import pytest
 import statsmodels.api as sm
 
 from models.contract import History
-from models.macro.factors import fit_macro_factors
+from models.macro.factors import _fit, fit_macro_factors
 from models.macro.panel import stationary_panel, without_outliers
 from tests.models.yields.simulated import dns_yields, macro_levels
 
@@ -59,3 +59,22 @@ def test_an_old_vintage_is_forecast_up_to_the_origin_but_only_for_a_year():
     assert np.isfinite(factors(LEVELS.iloc[:-10]).values).all()
     with pytest.raises(ValueError, match="ends over 12 months before"):
         factors(LEVELS.iloc[:-20])
+
+
+def test_remembered_factors_serve_only_the_data_that_they_came_from():
+    first = factors(LEVELS)
+    assert factors(LEVELS.copy()).values is first.values
+    revised = LEVELS.copy()
+    revised.iloc[50, 3] *= 1.01
+    others = [
+        History(YIELDS, {"macro": revised}),
+        History(YIELDS, {"macro": LEVELS.rename(columns={"S0": "GS10"})}),
+        History(YIELDS, {"macro": LEVELS.shift(-1, freq="MS")}),
+        History(YIELDS.shift(-1, freq="ME"), {"macro": LEVELS}),
+        History(YIELDS, {"macro": LEVELS, "macro_transforms": pd.DataFrame({"S4": [1.0]})}),
+        History(YIELDS, {"macro": LEVELS, "macro_transforms": pd.DataFrame({"S4": [2.0]})}),
+    ]
+    for history in others:
+        values = fit_macro_factors(history).values
+        assert not np.array_equal(values, first.values, equal_nan=True)
+        np.testing.assert_array_equal(values, _fit(history).values)
