@@ -12,6 +12,7 @@ risk that minimise the squared yield errors.
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -39,7 +40,8 @@ class AffineFit:
     macro: MacroFactors
     dynamics: Autoregression  # of Z
     coefficients: Floats  # (a, b), of (n, 1 + states)
-    coefficient_root: Floats  # R such that R R' is the covariance of the flattened coefficients
+    # Works out an R such that R R' is the covariance of the flattened coefficients.
+    coefficient_root: Callable[[], Floats]
     error_variance: Floats  # (n,)
     parameters: dict[str, float]
     converged: bool
@@ -95,7 +97,7 @@ def fit_affine(history: History, min_observations: int) -> AffineFit:
         macro=macro,
         dynamics=dynamics,
         coefficients=coefficients,
-        coefficient_root=pricing.coefficient_root(theta, error_variance),
+        coefficient_root=partial(pricing.coefficient_root, theta, error_variance),
         error_variance=error_variance,
         parameters=parameters,
         converged=converged,
@@ -124,6 +126,7 @@ class _Pricing:
         self.corrects_short_rate = not (tau == 1).any()
         self.n_premia = COMPONENTS * len(self.short_rate)
         self.size = self.n_premia + (len(self.short_rate) if self.corrects_short_rate else 0)
+        self._last_derivatives = b"", np.empty(0)
 
     def split(self, theta: Floats) -> tuple[Floats, Floats]:
         """The premia and delta. Leading axes of theta carry through."""
@@ -142,9 +145,14 @@ class _Pricing:
         return yield_coefficients(short_rate, drift, self.covariance, self.tau)
 
     def derivatives(self, theta: Floats) -> Floats:
-        """The coefficients' forward differences, with a leading axis for the elements of theta."""
-        shifted = self.coefficients(np.vstack([theta, theta + DIFFERENCE * np.eye(self.size)]))
-        return (shifted[1:] - shifted[0]) / DIFFERENCE
+        """The coefficients' forward differences, with a leading axis for the elements of theta.
+
+        The last are kept, because SciPy asks twice at each end of its search.
+        """
+        if self._last_derivatives[0] != theta.tobytes():
+            shifted = self.coefficients(np.vstack([theta, theta + DIFFERENCE * np.eye(self.size)]))
+            self._last_derivatives = theta.tobytes(), (shifted[1:] - shifted[0]) / DIFFERENCE
+        return self._last_derivatives[1]
 
     def solve(self) -> tuple[Floats, bool]:
         """The best theta by Levenberg-Marquardt, and whether that search converged."""

@@ -15,7 +15,7 @@ from models.yields.panels import at_every_maturity, yield_moments
 class Affine(Model):
     """y[t] = a + b'f[t] + e[t], where no arbitrage ties a and b to the dynamics of the state f."""
 
-    seconds_per_fit = 0.05
+    seconds_per_fit = 0.02
 
     def estimate(self, history: History, start: Parameters | None = None) -> Estimate:
         fit = fit_affine(history, self.min_observations)

@@ -34,6 +34,7 @@ class BayesianAffine(Bayesian):
         var = least_squares(factors, with_constant(lagged(factors, [1]), fit.macro.regressors))
         row_root = np.linalg.cholesky(np.linalg.inv(var.regressors.T @ var.regressors))
         q_root = np.linalg.cholesky(var.covariance)
+        coefficient_root = fit.coefficient_root()
 
         def predict(history: History, horizons: Sequence[int]) -> Prediction:
             rng = np.random.default_rng(history.seed)
@@ -44,8 +45,8 @@ class BayesianAffine(Bayesian):
             paths = simulate(var_draws, roots, fit.factors(history)[-1], macro_states, rng)
             states = at_horizons(np.concatenate([paths, macro_states], axis=-1), horizons)
 
-            normals = rng.standard_normal((self.draws, fit.coefficient_root.shape[1]))
-            deviations = (normals @ fit.coefficient_root.T).reshape(-1, *fit.coefficients.shape)
+            normals = rng.standard_normal((self.draws, coefficient_root.shape[1]))
+            deviations = (normals @ coefficient_root.T).reshape(-1, *fit.coefficients.shape)
             coefficients = fit.coefficients + deviations
             a, b = coefficients[..., 0], coefficients[..., 1:]
             errors = measurement_errors(np.sqrt(fit.error_variance), horizons, self.draws, rng)
