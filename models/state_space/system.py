@@ -85,17 +85,6 @@ def score(
     return StateSpace(-by_y, *by_other_arrays)  # the kernel's y is y - d
 
 
-def sample_states(y: Floats, system: StateSpace, rng: np.random.Generator) -> Floats:
-    """One draw of the states, (periods, m), given all of y. The system has no common shock."""
-    from models.state_space.smoother import draw_states
-
-    filtered = run_filter(y, system)
-    whiten = np.linalg.inv(np.linalg.cholesky(system.q))
-    normals = rng.standard_normal(filtered.means.shape)
-    c, z, whiten = _contiguous(system.c, whiten @ system.transition, whiten)
-    return draw_states(filtered.means, filtered.covariances, c, z, whiten, normals)
-
-
 def _width(system: StateSpace) -> tuple[int, ...]:
     """A tuple as long as the state, which has the kernel compiled for that size."""
     return (0,) * len(system.a1)

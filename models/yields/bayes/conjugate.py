@@ -45,6 +45,12 @@ class NormalInverseWishart:
         rows = np.diag(np.linalg.inv(self.precision))
         return np.sqrt(np.outer(rows, np.diag(self.mean_covariance)))
 
+    @property
+    def products(self) -> Floats:
+        """(x, y)'(x, y) of a sample that would say as much as this distribution does."""
+        x_y = self.precision @ self.mean
+        return np.block([[self.precision, x_y], [x_y.T, self.scale + self.mean.T @ x_y]])
+
     def updated(self, y: Floats, x: Floats) -> "NormalInverseWishart":
         """The posterior, given the rows of y and x that have no gap. With P the precision:
 

@@ -12,14 +12,14 @@ of each month's curve instead, the anchors u[t] = W X(decay) f[t], and the facto
 The posterior is the same.
 """
 
+import math
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from models.contract import Floats
 from models.curves.loadings import DIEBOLD_LI_DECAY_MONTHS, NELSON_SIEGEL
-from models.state_space.system import StateSpace, sample_states
 from models.statistics.autoregression import lagged
 from models.statistics.cross_sections import fit_factors
 from models.statistics.regression import with_constant
@@ -28,6 +28,8 @@ from models.yields.bayes.conjugate import PRIOR_DEGREES, VAR_PRIOR_VARIANCE, Nor
 DECAY_EDGES = np.linspace(3.34, 33.45, 301)  # a uniform prior: the hump lies at 6 to 60 months
 FIRST_STATE_VARIANCE = 100.0  # of each factor in the first month, whose mean is zero
 K = len(NELSON_SIEGEL.factors)
+
+_FIRST_PRECISION = np.eye(K) / FIRST_STATE_VARIANCE
 
 
 class Draw(NamedTuple):
@@ -62,6 +64,36 @@ class Draw(NamedTuple):
         return [Draw._make(fields) for fields in zip(*self, strict=True)]
 
 
+class Sample(NamedTuple):
+    """The data as the kernels take it, with the months last."""
+
+    filled: Floats  # y, of (n, months), with zero for a gap
+    quoted: Floats  # zero for a gap, and one for a quote
+    exogenous: Floats  # z, which is zero before the macro data begins
+
+    @classmethod
+    def of(cls, yields: Floats, exogenous: Floats) -> "Sample":
+        """From arrays with a row for each month, and NaN for a gap."""
+        arrays = np.nan_to_num(yields), ~np.isnan(yields), np.nan_to_num(exogenous)
+        return cls._make(map(_first_axis_last, arrays))
+
+
+class FactorLaw(NamedTuple):
+    """The density of the factors' path before any yield is seen, in the terms of the smoother."""
+
+    first: Floats
+    b: Floats
+    later: Floats
+    onward: Floats
+    link: Floats
+
+    @classmethod
+    def of(cls, draw: Draw, sample: Sample) -> "FactorLaw":
+        from models.yields.bayes.sweep_kernel import factor_law  # numba is slow to import
+
+        return cls(_FIRST_PRECISION, *factor_law(draw.b, draw.root, sample.exogenous))
+
+
 class Sampler:
     """The priors are centred on two-step estimates from the first `prior_months`.
 
@@ -69,105 +101,94 @@ class Sampler:
     """
 
     def __init__(self, yields: Floats, tau: Floats, exogenous: Floats, prior_months: int) -> None:
-        self.yields = yields
-        self.tau = tau
-        self.exogenous = np.nan_to_num(exogenous)
-        self.quoted = (~np.isnan(yields)).astype(float)
-        self.filled = np.nan_to_num(yields)
+        self.tau = np.array(tau)  # numba would compile again for an array that is read-only
+        self.sample = Sample.of(yields, exogenous)
 
         usual_loadings = loadings_at(tau, np.array(DIEBOLD_LI_DECAY_MONTHS))
         factors = fit_factors(yields[:prior_months], usual_loadings)
-        regressors = with_constant(lagged(factors, [1]), self.exogenous[:prior_months])
+        regressors = with_constant(lagged(factors, [1]), self.sample.exogenous.T[:prior_months])
         self.prior = NormalInverseWishart.centred_on(factors, regressors, VAR_PRIOR_VARIANCE)
         squares = np.ma.masked_invalid(yields[:prior_months] - factors @ usual_loadings.T) ** 2
         self.prior_h = squares.mean(axis=0).filled(squares.mean()) + 1e-6
 
         # W, and for the middle of each cell of the grid: A = (W X)⁻¹, so that f = A u; the log
-        # Jacobian of that change over all months; and G = X A with the products of its columns.
-        self._anchoring = usual_loadings.T / self.prior_h
+        # Jacobian of that change over all months; and G = X A.
+        self.anchoring = np.ascontiguousarray(usual_loadings.T / self.prior_h)
         loadings = loadings_at(tau, (DECAY_EDGES[1:] + DECAY_EDGES[:-1]) / 2)
-        cells = len(loadings)
-        self._to_factors = np.linalg.inv(self._anchoring @ loadings)
-        self._log_jacobian = len(yields) * np.linalg.slogdet(self._to_factors).logabsdet
-        g = loadings @ self._to_factors
-        self._g = g.reshape(cells, -1)
-        self._g_products = (g[..., None] * g[..., None, :]).reshape(cells, -1)
+        to_factors = np.linalg.inv(self.anchoring @ loadings)
+        self._log_jacobian = len(yields) * np.linalg.slogdet(to_factors).logabsdet
+        self._grid = _first_axis_last(to_factors), _first_axis_last(loadings @ to_factors)
 
     def first(self, decay: float) -> Draw:
         """The start of a chain: this decay, and the priors' centres."""
         root = np.linalg.cholesky(self.prior.mean_covariance)
-        return Draw(np.array(decay), self.prior.mean, root, self.prior_h, np.zeros(K))
+        b = np.ascontiguousarray(self.prior.mean)
+        return Draw(np.array(decay), b, root, self.prior_h, np.zeros(K))
 
     def run(self, draw: Draw, count: int, rng: np.random.Generator) -> list[Draw]:
         """The `count` draws that follow `draw`."""
+        from models.yields.bayes.sweep_kernel import draw_decay, draw_var, squared_errors
+
+        sample, w, prior_products = self.sample, self.anchoring, self.prior.products
+        var_degrees = self.prior.degrees + sample.filled.shape[1] - 1
+        h_degrees = PRIOR_DEGREES + sample.quoted.sum(axis=1)
+        if np.ptp(h_degrees) == 0:  # NumPy takes longer to check an array than to draw from it
+            h_degrees = h_degrees[0]
+        h_scale = PRIOR_DEGREES * self.prior_h
+        loadings = loadings_at(self.tau, draw.decay)
         draws = []
         for _ in range(count):
-            draw = self.sweep(draw, rng)
+            law = FactorLaw.of(draw, sample)
+            factors = draw_factors(sample, loadings, draw.h, law, rng)
+
+            # Griddy Gibbs (Ritter and Tanner 1992). The factors move with the decay.
+            anchors = w @ loadings @ factors
+            density = self.log_decay_density(anchors, law, draw.h)
+            decay, loadings, factors = draw_decay(
+                density, DECAY_EDGES, rng.random(), self.tau, w, anchors
+            )
+
+            bartlett = rng.standard_normal((K, K))
+            for i in range(K):
+                bartlett[i, i] = math.sqrt(rng.chisquare(var_degrees - i))
+            normals = rng.standard_normal(draw.b.shape)
+            b, root = draw_var(prior_products, factors, sample.exogenous, bartlett, normals)
+
+            squares = squared_errors(sample.filled, sample.quoted, loadings, factors)
+            h = (h_scale + squares) / rng.chisquare(h_degrees, len(squares))
+            draw = Draw(np.array(decay), b, root, h, factors[:, -1].copy())
             draws.append(draw)
+        if not all(np.isfinite(field).all() for field in draw):  # a NaN stays in the chain
+            raise ValueError("the sampler reached a covariance that is not positive definite")
         return draws
 
-    def sweep(self, draw: Draw, rng: np.random.Generator) -> Draw:
-        factors = draw_factors(self.yields, self.tau, self.exogenous, draw, rng)
-        decay, factors = self.draw_decay(factors, draw, rng)
-        regressors = with_constant(factors[:-1], self.exogenous[1:])
-        b, root = self.prior.updated(factors[1:], regressors).draw(rng, 1)
-        errors = self.filled - self.quoted * (factors @ loadings_at(self.tau, decay).T)
-        scale = PRIOR_DEGREES * self.prior_h + (errors**2).sum(axis=0)
-        h = scale / rng.chisquare(PRIOR_DEGREES + self.quoted.sum(axis=0))
-        return Draw(decay, b[0], root[0], h, factors[-1])
+    def log_decay_density(self, anchors: Floats, law: FactorLaw, h: Floats) -> Floats:
+        """The decay's log density in each cell, up to a constant, given anchors of (K, months).
 
-    def draw_decay(
-        self, factors: Floats, draw: Draw, rng: np.random.Generator
-    ) -> tuple[Floats, Floats]:
-        """Griddy Gibbs (Ritter and Tanner 1992): the new decay, and the factors that go with it."""
-        anchors = factors @ (self._anchoring @ loadings_at(self.tau, draw.decay)).T
-        log_density = self.log_decay_density(anchors, draw)
-        cumulative = np.concatenate([[0], np.exp(log_density - log_density.max()).cumsum()])
-        decay = np.array(np.interp(rng.random() * cumulative[-1], cumulative, DECAY_EDGES))
-        return decay, anchors @ np.linalg.inv(self._anchoring @ loadings_at(self.tau, decay)).T
-
-    def log_decay_density(self, anchors: Floats, draw: Draw) -> Floats:
-        """The decay's log density in each cell, up to a constant, given anchors of (months, K).
-
-            months ln |A| - (sum (y[t] - G u[t])² / h + sum v[t]'v[t] + f[1]'f[1] / 100) / 2
-
-        The squares are expanded, so that the months enter only through cross products.
+        It is  months ln |A| - (sum (y[t] - G u[t])² / h + sum v[t]'v[t] + f[1]'f[1] / 100) / 2.
         """
-        products = (anchors[:, :, None] * anchors[:, None, :]).reshape(len(anchors), -1)
-        squares = self._g_products @ (self.quoted.T @ products / draw.h[:, None]).ravel()
-        squares -= 2 * self._g @ (self.filled.T @ anchors / draw.h[:, None]).ravel()
+        from models.yields.bayes.decay_kernel import squares_by_cell
 
-        # v[t] = root⁻¹ (A u[t] - Phi A u[t-1] - mu - Psi z[t]) = weights (u[t], u[t-1], 1, z[t]).
-        whiten = np.linalg.inv(draw.root)
-        to_factors = self._to_factors
-        data = np.column_stack([anchors[1:], anchors[:-1], with_constant(self.exogenous[1:])])
-        weights = np.empty((len(to_factors), K, data.shape[1]))
-        weights[..., :K] = whiten @ to_factors
-        weights[..., K : 2 * K] = -whiten @ draw.phi @ to_factors
-        weights[..., 2 * K :] = -whiten @ np.vstack([draw.mu, draw.psi.T]).T
-        rows = weights.reshape(-1, data.shape[1])
-        squares += (rows @ (data.T @ data) * rows).reshape(len(weights), -1).sum(axis=1)
-        squares += ((to_factors @ anchors[0]) ** 2).sum(axis=1) / FIRST_STATE_VARIANCE
-        return self._log_jacobian - squares / 2
+        filled, quoted, _ = self.sample
+        arguments: list[Any] = [*self._grid, filled, quoted, h, anchors, *law]
+        return self._log_jacobian - squares_by_cell(*arguments) / 2
 
 
 def draw_factors(
-    yields: Floats, tau: Floats, exogenous: Floats, draw: Draw, rng: np.random.Generator
+    sample: Sample, loadings: Floats, h: Floats, law: FactorLaw, rng: np.random.Generator
 ) -> Floats:
-    """One path of the factors, (months, K), given the parameters of `draw` and all the yields."""
-    system = StateSpace.homoskedastic(
-        d=np.zeros(len(tau)),
-        z=loadings_at(tau, draw.decay),
-        h=draw.h,
-        c=draw.mu + np.roll(exogenous, -1, axis=0) @ draw.psi.T,
-        transition=draw.phi,
-        q=draw.root @ draw.root.T,
-        a1=np.zeros(K),
-        p1=FIRST_STATE_VARIANCE * np.eye(K),
-    )
-    return sample_states(yields, system, rng)
+    """One path of the factors, (K, months), given the parameters and all the yields."""
+    from models.state_space.smoother import draw_states
+
+    normals = rng.standard_normal((sample.filled.shape[1], K))
+    arguments: list[Any] = [(0,) * K, sample.filled, sample.quoted, loadings, h, *law, normals]
+    return draw_states(*arguments)
 
 
 def loadings_at(tau: Floats, decay: Floats) -> Floats:
     """X as (..., n, K), for decays of any shape."""
     return NELSON_SIEGEL.loadings(tau, decay[..., None])
+
+
+def _first_axis_last(array: np.ndarray) -> Floats:
+    return np.array(np.moveaxis(array, 0, -1), dtype=float, order="C")

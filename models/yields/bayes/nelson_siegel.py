@@ -10,7 +10,7 @@ from models.curves.loadings import NELSON_SIEGEL
 from models.macro.factors import fit_macro_factors
 from models.statistics.autoregression import Autoregression
 from models.yields.bayes.diagnostics import mixing
-from models.yields.bayes.gibbs import Draw, K, Sampler, draw_factors, loadings_at
+from models.yields.bayes.gibbs import Draw, FactorLaw, K, Sample, Sampler, draw_factors, loadings_at
 from models.yields.bayes.predictive import (
     Bayesian,
     at_horizons,
@@ -34,7 +34,7 @@ class BayesianNelsonSiegel(Bayesian):
     burn_in: int = 150  # for each chain
     uses: tuple[str, ...] = ("curve",)
 
-    seconds_per_fit = 0.7
+    seconds_per_fit = 0.2
 
     def estimate(self, history: History, start: Parameters | None = None) -> Estimate:
         curve = curve_of(history)
@@ -57,14 +57,12 @@ class BayesianNelsonSiegel(Bayesian):
             current = macro.at(history)
             last = draws.last
             if history.target.index[-1] != origin:  # the draws are held; the factors move on
-                yields = curve_of(history).to_numpy(dtype=float)
-                z = np.nan_to_num(current.regressors)
-                paths = (draw_factors(yields, tau, z, draw, rng) for draw in draws.unstacked())
-                last = np.array([path[-1] for path in paths])
+                sample = Sample.of(curve_of(history).to_numpy(dtype=float), current.regressors)
+                last = np.array([_last_factors(sample, tau, d, rng) for d in draws.unstacked()])
             macro_states = self.macro_paths(macro, current, max(horizons), rng)
             factors = at_horizons(simulate(draws.b, draws.root, last, macro_states, rng), horizons)
             wanted = maturities_of(history.target)
-            sds = np.sqrt([np.interp(wanted, tau, h) for h in draws.h])
+            sds = np.sqrt(draws.h @ [np.interp(wanted, tau, unit) for unit in np.eye(len(tau))])
             curves = matvec(loadings_at(wanted, draws.decay), factors)
             return summarise(curves + measurement_errors(sds, horizons, self.draws, rng))
 
@@ -94,6 +92,12 @@ class BayesianNelsonSiegel(Bayesian):
             if r_hat.max() < HIGHEST_R_HAT:
                 break
         return stacked
+
+
+def _last_factors(sample: Sample, tau: Floats, draw: Draw, rng: np.random.Generator) -> Floats:
+    """The last month of a path that is drawn with the parameters of `draw`."""
+    loadings = loadings_at(tau, draw.decay)
+    return draw_factors(sample, loadings, draw.h, FactorLaw.of(draw, sample), rng)[:, -1]
 
 
 def _parameter_values(chains: Draw) -> Floats:

@@ -24,7 +24,7 @@ class Bayesian(Model):
     prior_months: int = 120  # priors are centred on so many, from the start of the sample
     draws: int = 1000
 
-    seconds_per_fit = 0.05
+    seconds_per_fit = 0.025
 
     def with_first_history(self, periods: int) -> Self:
         """Priors are centred on what was known at the first origin."""
@@ -87,13 +87,17 @@ def measurement_errors(
 def summarise(yields: Floats, usable: Flags | None = None) -> Prediction:
     """The moments and quantiles of simulated yields, which are of the `usable` maturities."""
     horizons, maturities = len(yields), yields.shape[-1]
-    draws = yields.reshape(horizons, -1, maturities)
+    draws = yields.reshape(horizons, -1, maturities).mT.copy()
+    draws.sort()  # which is several times as quick as the partitions of np.quantile
+    below, share = np.divmod(QUANTILE_LEVELS * (draws.shape[-1] - 1), 1)
+    low, high = draws[..., below.astype(int)], draws[..., below.astype(int) + 1]
+    quantiles = np.moveaxis(low + share * (high - low), -1, 0)
     if usable is None:
         usable = np.ones(maturities, dtype=bool)
     return Prediction(
-        mean=at_every_maturity(draws.mean(axis=1), usable),
-        sd=at_every_maturity(draws.std(axis=1), usable),
-        quantiles=at_every_maturity(np.quantile(draws, QUANTILE_LEVELS, axis=1), usable),
+        mean=at_every_maturity(draws.mean(axis=-1), usable),
+        sd=at_every_maturity(draws.std(axis=-1), usable),
+        quantiles=at_every_maturity(quantiles, usable),
     )
 
 

@@ -5,13 +5,14 @@ from statsmodels.tsa.arima_process import arma_generate_sample
 
 from models import forecaster
 from models.contract import QUANTILE_LEVELS, History
-from models.state_space.system import StateSpace, sample_states
 from models.statistics.regression import with_constant
 from models.yields.bayes.conjugate import NormalInverseWishart
 from models.yields.bayes.diagnostics import mixing
-from models.yields.bayes.gibbs import DECAY_EDGES, Sampler
+from models.yields.bayes.gibbs import DECAY_EDGES, Draw, FactorLaw, Sample, Sampler, draw_factors
+from models.yields.bayes.predictive import summarise
 from models.yields.catalog import MODELS
 from tests.models.yields import simulated
+from tests.models.yields.gibbs_twin import plain_sweep
 from tests.models.yields.simulated import MATURITIES, dns_yields, macro_levels, nelson_siegel
 from tests.models.yields.statsmodels_twin import FACTORS, StatsmodelsDns
 
@@ -87,20 +88,19 @@ def test_with_much_data_the_gibbs_forecast_is_the_likelihoods(macro):
 
 
 def test_carter_kohn_draws_have_the_smoothed_moments():
-    yields, q = dns_yields(8), simulated.ROOT @ simulated.ROOT.T
+    yields = dns_yields(8)
     yields.iloc[3] = np.nan
     twin, h = StatsmodelsDns(yields), np.full(8, 0.04)
+    twin.initialize_known(np.zeros(3), 100 * np.eye(3))
     root = simulated.ROOT[np.tril_indices(3)]
     theirs = twin.smooth(
         np.r_[np.log(20), simulated.MEAN, simulated.PHI.ravel(), root, np.sqrt(h)], cov_type="none"
     )
-    c = np.tile(twin["state_intercept"], (8, 1))
-    first = {"a1": simulated.MEAN, "p1": theirs.predicted_state_cov[..., 0]}
-    system = StateSpace.homoskedastic(
-        d=np.zeros(8), z=nelson_siegel(), h=h, c=c, transition=simulated.PHI, q=q, **first
-    )
-    rng = np.random.default_rng(0)
-    draws = np.array([sample_states(yields.to_numpy(), system, rng) for _ in range(4000)])
+    b = np.vstack([twin["state_intercept"], simulated.PHI.T]).copy(order="C")
+    sample = Sample.of(yields.to_numpy(), np.empty((8, 0)))
+    law = FactorLaw.of(Draw(np.array(20.0), b, simulated.ROOT.copy(), h, np.zeros(3)), sample)
+    rng, design = np.random.default_rng(0), nelson_siegel()
+    draws = np.array([draw_factors(sample, design, h, law, rng).T for _ in range(4000)])
     assert draws.mean(axis=0) == pytest.approx(theirs.smoothed_state.T, abs=0.03)
     for t in (0, 3, 7):
         assert np.cov(draws[:, t].T) == pytest.approx(theirs.smoothed_state_cov[..., t], abs=0.02)
@@ -109,13 +109,13 @@ def test_carter_kohn_draws_have_the_smoothed_moments():
 def test_the_decays_conditional_is_the_joint_density_with_its_jacobian():
     yields, rng = dns_yields(40).to_numpy(), np.random.default_rng(0)
     sampler = Sampler(yields, MATURITIES, rng.normal(size=(40, 2)), 40)
-    draw, anchors = sampler.first(20.0), yields @ sampler._anchoring.T
+    draw, anchors = sampler.first(20.0), yields @ sampler.anchoring.T
 
     def joint(cell):
         design = nelson_siegel(decay=DECAY_EDGES[cell : cell + 2].mean())
-        to_factors = np.linalg.inv(sampler._anchoring @ design)
+        to_factors = np.linalg.inv(sampler.anchoring @ design)
         b = anchors @ to_factors.T
-        shocks = b[1:] - with_constant(b[:-1], sampler.exogenous[1:]) @ draw.b
+        shocks = b[1:] - with_constant(b[:-1], sampler.sample.exogenous.T[1:]) @ draw.b
         return (
             stats.norm(b @ design.T, np.sqrt(draw.h)).logpdf(yields).sum()
             + stats.multivariate_normal(cov=draw.root @ draw.root.T).logpdf(shocks).sum()
@@ -123,8 +123,35 @@ def test_the_decays_conditional_is_the_joint_density_with_its_jacobian():
             + 40 * np.linalg.slogdet(to_factors)[1]
         )
 
-    ours = sampler.log_decay_density(anchors, draw)
+    ours = sampler.log_decay_density(anchors.T.copy(), FactorLaw.of(draw, sampler.sample), draw.h)
     assert ours[250] - ours[100] == pytest.approx(joint(250) - joint(100), abs=1e-5)
+
+
+@pytest.mark.parametrize(("macro_regressors", "has_gaps"), [(0, False), (2, True)])
+def test_compiled_sweeps_draw_what_plain_ones_do_from_the_same_stream(macro_regressors, has_gaps):
+    yields = dns_yields(70).to_numpy().copy()
+    if has_gaps:  # some come after the smoother's covariances have settled
+        yields[:10, 0] = yields[45] = yields[55, 1:] = yields[-1, 3] = np.nan
+    exogenous = np.random.default_rng(1).normal(size=(70, macro_regressors))
+    sampler = Sampler(yields, MATURITIES, exogenous, 40)
+    plain, rng = sampler.first(12.0), np.random.default_rng(0)
+    for ours in sampler.run(plain, 3, np.random.default_rng(0)):
+        plain = plain_sweep(sampler, yields, exogenous, plain, rng)
+        for field, expected in zip(ours, plain, strict=True):
+            assert field == pytest.approx(expected, rel=1e-7, abs=1e-9)
+
+
+def test_a_chain_that_breaks_down_is_an_error():
+    sampler = Sampler(dns_yields(40).to_numpy(), MATURITIES, np.empty((40, 0)), 40)
+    start = sampler.first(12.0)._replace(root=np.zeros((3, 3)))
+    with pytest.raises(ValueError, match="not positive definite"):
+        sampler.run(start, 2, np.random.default_rng(0))
+
+
+def test_simulated_quantiles_are_numpys():
+    yields = np.random.default_rng(0).normal(size=(2, 2, 13, 3))
+    expected = np.quantile(yields, QUANTILE_LEVELS, axis=(1, 2))
+    assert summarise(yields).quantiles == pytest.approx(expected)
 
 
 def test_gibbs_recovers_simulated_parameters_and_the_likelihoods_spread():
