@@ -106,7 +106,7 @@ SHARE = """
 """
 
 
-def figures(shared, project):
+def settings(shared, first_origin="1988-12"):
     studies = "".join(
         f"""
         [studies.{name}]
@@ -115,7 +115,7 @@ def figures(shared, project):
         macro = "fred_md"
         forecast_maturities = [3, 6, 12, 24, 36, 48, 60, 72, 84, 96, 108, 120]
         end = "2003-12"
-        first_origin = "1988-12"
+        first_origin = "{first_origin}"
         combine_outlandish = true
         inference = "paper"
         subperiods = [["1994", "2003"]]
@@ -123,7 +123,7 @@ def figures(shared, project):
         """
         for name, models in STUDIES.items()
     )
-    project.configure(f"""
+    return f"""
         [datasets.fama_bliss]
         kind = "yields"
         path = '{shared}/data/yields/UnsmFB_70-09.txt'
@@ -133,7 +133,11 @@ def figures(shared, project):
         kind = "macro"
         path = '{shared}/data/macro/2005-01.csv'
         {studies}
-    """)
+    """
+
+
+def figures(shared, project):
+    project.configure(settings(shared))
     assert project.refresh().failures == []
     yield from results(project)
 
