@@ -23,7 +23,7 @@ def write_demo(folder: Path) -> Path:
     elif not config.read_bytes().startswith(settings.splitlines()[0].encode()):
         raise SettingsError(f"{config} exists and is not the demo's. Name another folder.")
     inputs.mkdir(exist_ok=True)
-    for name in ("yields.csv", "macro.csv", "CREDITS.md"):
+    for name in ("yields.csv", "macro.csv", "recessions.csv", "CREDITS.md"):
         (inputs / name).write_bytes((SAMPLE / name).read_bytes())
     _sp500().to_csv(inputs / "sp500.csv", float_format="%.6f")
     simulated_bars().to_parquet(inputs / "simulated_bars.parquet", index=False)

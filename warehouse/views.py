@@ -5,6 +5,7 @@ from warehouse.tables.audit import DATASETS
 from warehouse.tables.inputs import DATASET, YIELDS
 from warehouse.tables.portfolio import COMING_WEIGHTS
 from warehouse.tables.results import (
+    CURVES,
     FORECASTS,
     FORECASTS_ISSUED,
     HORIZON,
@@ -187,7 +188,87 @@ TRACK_RECORD = View(
     """,
 )
 
-VIEWS = (LATEST_CURVE, LATEST_FORECASTS, LATEST_WEIGHTS, LEADERBOARD, DATA_HEALTH, TRACK_RECORD)
+_A_YEAR = "percent a year"
+
+CARRY = View(
+    "carry",
+    "What each bond earns over the shortest if the newest fitted curve stays as it is",
+    (
+        STUDY,
+        MODEL,
+        CURVES.column("date"),
+        CURVES.column("maturity_months"),
+        Column("yield_pct", "DOUBLE", "The fitted yield", _A_YEAR),
+        Column(
+            "carry_pct",
+            "DOUBLE",
+            "The yield less that of funding_months; null if the curve has none of a year or less",
+            _A_YEAR,
+            nullable=True,
+        ),
+        Column(
+            "roll_down_pct",
+            "DOUBLE",
+            "The gain in price as the bond ages: its duration times the curve's slope there",
+            _A_YEAR,
+        ),
+        Column("total_pct", "DOUBLE", "Carry plus roll-down", _A_YEAR, nullable=True),
+        Column(
+            "funding_months",
+            "DOUBLE",
+            "The maturity that funds the bond: the curve's shortest",
+            "months",
+            nullable=True,
+        ),
+    ),
+    # A zero's roll-down is its forward rate less its yield. Other yields are taken as those of par
+    # bonds with two coupons a year, and their slope is that of a parabola through the neighbours.
+    """
+    WITH newest AS (
+        SELECT *, maturity_months / 12 AS years FROM curves
+        QUALIFY date = max(date) OVER (PARTITION BY study, model)
+    ), beside AS (
+        SELECT *,
+            first_value(fitted_pct) OVER curve AS shortest_pct,
+            first_value(maturity_months) OVER curve AS shortest_months,
+            years - lag(years) OVER curve AS back,
+            lead(years) OVER curve - years AS ahead,
+            fitted_pct - lag(fitted_pct) OVER curve AS rise_back,
+            lead(fitted_pct) OVER curve - fitted_pct AS rise_ahead
+        FROM newest WINDOW curve AS (PARTITION BY study, model ORDER BY maturity_months)
+    ), sloped AS (
+        SELECT *,
+            coalesce(
+                (rise_back / back * ahead + rise_ahead / ahead * back) / (back + ahead),
+                rise_back / back,
+                rise_ahead / ahead
+            ) AS slope,
+            CASE WHEN abs(fitted_pct) < 1e-6 THEN years
+                ELSE (1 - pow(1 + fitted_pct / 200, -2 * years)) / (fitted_pct / 100)
+            END AS duration
+        FROM beside
+    ), earned AS (
+        SELECT *,
+            CASE WHEN shortest_months <= 12 THEN shortest_months END AS funding_months,
+            CASE WHEN shortest_months <= 12 THEN fitted_pct - shortest_pct END AS carry_pct,
+            coalesce(forward_pct - zero_pct, duration * slope) AS roll_down_pct
+        FROM sloped
+    )
+    SELECT study, model, date, maturity_months, fitted_pct AS yield_pct, carry_pct, roll_down_pct,
+        carry_pct + roll_down_pct AS total_pct, funding_months
+    FROM earned ORDER BY study, model, maturity_months
+    """,
+)
+
+VIEWS = (
+    LATEST_CURVE,
+    LATEST_FORECASTS,
+    LATEST_WEIGHTS,
+    LEADERBOARD,
+    DATA_HEALTH,
+    TRACK_RECORD,
+    CARRY,
+)
 
 MACRO_AS_OF = """
     CREATE MACRO macro_as_of(known_on) AS TABLE

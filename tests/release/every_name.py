@@ -15,6 +15,7 @@ economy = { kind = "macro", path = "economy.csv" }
 vix = { kind = "daily", path = "vix.csv" }
 stock = { kind = "daily", path = "stock.csv" }
 bars = { kind = "bars", path = "bars.parquet" }
+tips = { kind = "yields", path = "real_yields.csv", quote = "zero" }
 
 [studies.in_sample]
 kind = "yield_forecast"
@@ -45,6 +46,16 @@ kind = "term_premium"
 yields = "rates"
 factors = 3
 first_origin = "2004-12"
+
+[studies.inflation]
+kind = "breakeven"
+yields = "rates"
+real = "tips"
+
+[studies.shadow]
+kind = "shadow_rate"
+yields = "rates"
+start = "2000-01"
 
 [studies.variance]
 kind = "volatility_forecast"
@@ -116,6 +127,7 @@ def every_name_project(folder):
     folder = project.folder
     (folder / "wild.py").write_text(WILD_MODEL)
     write_yields(folder / "rates.csv", dns_yields(MONTHS))
+    write_yields(folder / "real_yields.csv", dns_yields(MONTHS) - 2)
     macro_levels(MONTHS).to_csv(folder / "economy.csv", index_label="date")
     vix_closes(MONTHS).rename("close").to_csv(folder / "vix.csv", index_label="date")
     _stock().to_csv(folder / "stock.csv", index_label="date")

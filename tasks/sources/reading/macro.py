@@ -72,6 +72,8 @@ def read_macro(reader: Reader, dataset: MacroDataset) -> MacroRows:
     _warn_if_one_page(reader, len(body))
     named = _named(reader, dataset, found, label_column)
     names, vintages = _without_vintages([name for name, _ in named])
+    if dataset.source == "spf":
+        _require_surveyed_variable(reader, names)
     wanted = () if dataset.source == "spf" else dataset.series or ()
     # A file may have "usrec" for USREC. It is then stored as the setting spells it.
     spellings = {name.casefold(): name for name in wanted if name not in names}
@@ -90,6 +92,9 @@ def read_macro(reader: Reader, dataset: MacroDataset) -> MacroRows:
     if _is_survey(reader):  # a question asked once a year still belongs to its quarter
         period_months = np.full(len(rows), 3)
     last_day = _to_periods(rows, days, period_months)
+    if dataset.source == "spf" and dataset.start:  # a workbook always has every survey
+        is_wanted = ~(last_day < np.datetime64(dataset.start))
+        rows, last_day = rows[is_wanted], last_day[is_wanted]
     if len(set(names)) <= 3:
         reader.note(f"series {quoted(sorted(set(names)))}")
 
@@ -138,6 +143,13 @@ def _require_one_column_each(reader: Reader, rows: pd.DataFrame, series: list[Se
                 f'columns {numbers[0]} and {numbers[1]} are both named "{name}". Choose the series '
                 f'by number, as in columns = {{ "{name}" = {numbers[0]} }}.'
             )
+
+
+def _require_surveyed_variable(reader: Reader, names: list[str]) -> None:
+    """Mean_TBILL_Level.xlsx has TBILL1 to TBILL6 and TBILLA to TBILLD, and BILL10's only BILL10."""
+    variable = reader.stem.upper()
+    if not all(re.fullmatch(rf"{re.escape(variable)}[1-6A-D]?", name.upper()) for name in names):
+        raise reader.refuse(f"it holds {listed(names, 3)}, and not the survey's {variable}.")
 
 
 def _is_survey(reader: Reader) -> bool:

@@ -41,6 +41,7 @@ _MATURITY_COLUMN = re.compile(
 )
 # A whole cell of a long layout, as in "2020-01-31,forward,5Y,3.5".
 _OTHER_RATE = re.compile(r"(\w+_)?(forward|fwd|break_?even|spread|term_premium)s?(_rates?)?")
+_BOND_EQUIVALENT = re.compile(r"(bond|coupon)_equivalent")
 _YIELD_NAMES = (*VALUE_NAMES, "yield_pct", "yield", "rate", "yld", "close", "last", "price")
 
 
@@ -74,6 +75,7 @@ def read_yields(reader: Reader, dataset: YieldsDataset) -> pd.DataFrame:
         _refuse_bill_rates(reader, dataset, found)
         yields = _recognised(reader, dataset, found, label_column)
         require_yields(reader, [one.series for one in yields])
+    yields = [_beside_its_equivalent(one, found) for one in yields]
     if dataset.maturities:
         yields = [one for one in yields if one.months in dataset.maturities]
     if not yields:
@@ -102,6 +104,15 @@ def _refuse_bill_rates(reader: Reader, dataset: YieldsDataset, found: list[Serie
             "not its par yield curve. Download the Daily Treasury Par Yield Curve Rates; or, to "
             'load the bills, set quote = "discount".'
         )
+
+
+def _beside_its_equivalent(one: _Yield, found: list[Series]) -> _Yield:
+    """Beside "3 Month Yield (Bond Equivalent Basis)", "3 Month Yield" is a discount rate."""
+    equivalents = [other for other in found if _BOND_EQUIVALENT.search(key(other.name))]
+    if one.quote or one.months > 12 or _BOND_EQUIVALENT.search(key(one.series.name)):
+        return one
+    has_twin = any(labels.maturity_in(other.name) == one.months for other in equivalents)
+    return _Yield(one.series, one.months, "discount") if has_twin else one
 
 
 def _picked(reader: Reader, dataset: YieldsDataset, found: list[Series]) -> list[_Yield]:

@@ -90,7 +90,7 @@ def spf(download: Download) -> list[Snapshot]:
     for variable in download.dataset.option("series") or SURVEYED_RATES:
         name = f"Mean_{quote(variable.upper(), safe='')}_Level.xlsx"
         body = client.get(variable, f"/data-files/files/{name}", None, whole_zip)
-        snapshots.append(download.keep(name, body))
+        snapshots.append(download.keep(name, body, variable))
     return snapshots
 
 

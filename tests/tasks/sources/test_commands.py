@@ -67,7 +67,7 @@ def test_init_writes_valid_settings_and_never_overwrites(tmp_path):
     assert termvol("init", tmp_path / "new").exit_code == 0
     config = tmp_path / "new/termvol.toml"
     sources = {dataset.source for dataset in load_settings(config).datasets.values()}
-    assert sources == {"treasury", "gsw", "fred-md", "cboe"}
+    assert sources == {"treasury", "treasury-real", "gsw", "fred", "fred-md", "spf", "cboe"}
     assert all(dataset.max_age_days for dataset in load_settings(config).datasets.values())
 
     above, commented = config.read_text().split("# [datasets.bars]")
@@ -85,5 +85,5 @@ def test_with_no_network_a_refresh_says_so_promptly_and_points_to_files(project,
         text, count = re.subn("(?m)^(?=source = )", address, project.config.read_text())
         assert count == len(load_settings(project.config).datasets)
         failures = project.configure(text).refresh().failures
-    assert sum("cannot reach" in failure and "path = " in failure for failure in failures) == 4
-    assert sum(waits) < 2
+    assert sum("cannot reach" in failure and "path = " in failure for failure in failures) == count
+    assert sum(waits) < count / 2

@@ -27,6 +27,7 @@ def test_a_markets_starter_refreshes_to_a_report(project, server, market):
     assert CliRunner().invoke(app, ["init", str(project.folder), "--market", market]).exit_code == 0
     settings = re.sub(r"https://[^/]+", server.url, project.config.read_text())
     settings = re.sub("# models = .*", 'models = ["rw"]', settings)  # the others are slow
+    settings = settings.replace('kind = "scenarios"', 'kind = "scenarios"\npaths = 20')
     summary = project.configure(settings).refresh(report=True)
 
     assert summary.failures == []
@@ -39,4 +40,6 @@ def test_a_markets_starter_refreshes_to_a_report(project, server, market):
     assert project.value("SELECT count(*) FROM quarantine") == 0
     assert project.value("SELECT count(*) FROM latest_forecasts") > 0
     assert project.value("SELECT count(zero_pct) FROM curves") > 0
+    assert project.value("SELECT max(path) FROM scenarios") == 20
+    assert project.value("SELECT count(roll_down_pct) FROM carry") > 0
     assert project.home.report(None).is_file()

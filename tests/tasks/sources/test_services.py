@@ -245,6 +245,15 @@ def test_a_survey_is_known_at_the_end_of_its_quarter(pull, files, shared):
     assert known["TBILL2", "1990-04-01"] == "1990-08-31"
 
 
+def test_surveys_begin_at_start_and_another_variables_workbook_is_refused(pull, files, shared):
+    workbook = (shared / "data/outlook/mean_bill10_level.xlsx").read_bytes()
+    for name in ("BILL10", "TBILL"):
+        files[f"/data-files/files/Mean_{name}_Level.xlsx"] = workbook
+    assert str(pull("macro", "spf", series="BILL10", start="2000-02")["date"].min().year) == "2000"
+    with pytest.raises(UpdateError, match="not the survey's TBILL"):
+        pull("macro", "spf", series="TBILL")
+
+
 def test_a_url_is_read_as_a_file_is(store, server):
     frame = curve()
     server.answer = lambda request: frame[[request.query["m"]]].to_csv()

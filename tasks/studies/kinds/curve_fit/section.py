@@ -16,6 +16,7 @@ MATURITIES_SHOWN = (3, 24, 120, 360)  # or the nearest that are quoted
 def items(study: StudyResults) -> Iterator[Item]:
     yield _history(study)
     yield _newest(study)
+    yield _carry(study)
     factors = study.rows("series", name=FACTORS)
     factors = factors.sort_values("name", key=lambda names: names.map(FACTORS.index))
     yield Chart(
@@ -88,4 +89,22 @@ def _newest(study: StudyResults) -> Chart:
         "Maturity (years)",
         "Yield (%)",
         views,
+    )
+
+
+def _carry(study: StudyResults) -> Chart:
+    rows = study.rows("carry")
+    rows = rows.assign(years=rows["maturity_months"] / 12)
+    parts = {"carry_pct": "Carry", "roll_down_pct": "Roll-down", "total_pct": "Together"}
+    return Chart(
+        "Carry and roll-down",
+        "What a bond earns over the shortest one if the newest curve stays as it is: its extra "
+        "yield, and the gain in price as it ages along the curve.",
+        "Maturity (years)",
+        "Percent a year",
+        {
+            model: [line(curve["years"], curve[column], name) for column, name in parts.items()]
+            for model, curve in rows.groupby("model")
+        },
+        reference=0,
     )

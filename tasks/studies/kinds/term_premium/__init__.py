@@ -1,1 +1,1 @@
-"""Zero yields split into expected short rates and a premium (Adrian, Crump and Moench 2013)."""
+"""Zero yields split into expected short rates and a premium."""

@@ -29,7 +29,7 @@ def whole_sample(results: Results, zeros: pd.DataFrame, method: Method) -> None:
     own = results.about(model=WHOLE_SAMPLE_MODEL, variable="yield", origin=curves.index[-1])
     if split := own.fit(decompose, curves.to_numpy(), method.factors):
         own.parameters(split.parameters)
-        _add_series(own, _stored(split, method), curves.index, method)
+        add_series(own, _stored(split, method), curves.index, method)
 
 
 def in_real_time(
@@ -46,7 +46,7 @@ def in_real_time(
             newest[origin] = _stored(split, method)[:, -1]
     if newest:
         values = np.stack(list(newest.values()), axis=1)
-        _add_series(results, values, pd.DatetimeIndex(list(newest)), method)
+        add_series(results, values, pd.DatetimeIndex(list(newest)), method)
 
 
 def _stored(split: Decomposition, method: Method) -> Floats:
@@ -56,7 +56,7 @@ def _stored(split: Decomposition, method: Method) -> Floats:
     return np.stack([fitted - risk_neutral, risk_neutral, fitted])
 
 
-def _add_series(results: Results, values: Floats, dates: pd.Index, method: Method) -> None:
+def add_series(results: Results, values: Floats, dates: pd.Index, method: Method) -> None:
     maturities = pd.Index(method.stored_months, name="maturity_months")
     for name, by_month in zip(SERIES_NAMES, values, strict=True):
         results.series(name, pd.DataFrame(by_month, dates, maturities))

@@ -14,7 +14,12 @@ PARTS = {
     "risk_neutral_yield": "Expected short rates",
     "term_premium": "Term premium",
 }
-ESTIMATES = {"acm": "Whole sample", "acm-realtime": "As known then"}
+ESTIMATES = {
+    "acm": "Whole sample",
+    "acm-realtime": "As known then",
+    "survey": "With surveys, whole sample",
+    "survey-realtime": "With surveys, as known then",
+}
 
 
 def items(study: StudyResults) -> Iterator[Item]:
@@ -37,8 +42,19 @@ def items(study: StudyResults) -> Iterator[Item]:
         },
     )
     yield Chart(
+        "What a yield is made of, by the surveys",
+        "Here the expected short rates are anchored to professional forecasters' answers, and not "
+        "to the sample's mean. Estimated on the whole sample, so with hindsight.",
+        "Date",
+        "Percent a year",
+        {
+            label: lines(own[own["model"] == "survey"], "name", name=PARTS.__getitem__)
+            for label, own in shown.items()
+        },
+    )
+    yield Chart(
         "The premium, with and without hindsight",
-        "The gap between the lines is how much later data changed the estimate.",
+        "The gap between a model's two lines is how much later data changed the estimate.",
         "Date",
         "Term premium (%)",
         {

@@ -1,31 +1,44 @@
-"""Zero yields split into expected short rates and a premium (Adrian, Crump and Moench 2013)."""
+"""Zero yields split into expected short rates and a premium, from yields alone or with surveys."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
-from typing import ClassVar, Literal, NamedTuple
+from typing import ClassVar, Literal, NamedTuple, Self
 
 import pandas as pd
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from models.term_premium.acm import LONGEST_MONTHS, monthly_curves
+from models.term_premium.survey import ANCHOR
 from tasks.errors import UpdateError
 from tasks.fields import Count, PeriodEnd, Several
 from tasks.studies.framework.context import Context
 from tasks.studies.framework.output import Output
+from tasks.studies.framework.results import Results
 from tasks.studies.framework.reuse import once, once_per_date
 from tasks.studies.framework.study import Job, ModelEntry, Plan, Study
+from tasks.studies.inputs.outlook import require_nominal
 from tasks.studies.inputs.yields import list_maturities, monthly_yields
-from tasks.studies.kinds.term_premium import premia
+from tasks.studies.kinds.term_premium import anchored, premia
+from tasks.studies.kinds.term_premium.anchored import SURVEY_MODEL, SURVEY_REALTIME_MODEL
 from tasks.studies.kinds.term_premium.premia import REALTIME_MODEL, WHOLE_SAMPLE_MODEL
+from tasks.studies.kinds.term_premium.surveys import (
+    LEAST_SURVEYS,
+    first_anchored_month,
+    read_surveys,
+    remark_on_surveys,
+)
 
 LEAST_MONTHS = 60  # of history
 YEARS_TO_PIN_THE_LEVEL = 50
 SHORTEST_LONG_END = 60  # months of maturity
 REFERENCE = "Adrian, Crump and Moench (2013)"
+SURVEY_REFERENCE = "After Kim and Orphanides (2012)"
+ACM_MODELS = (WHOLE_SAMPLE_MODEL, REALTIME_MODEL)
+SURVEY_MODELS = (SURVEY_MODEL, SURVEY_REALTIME_MODEL)
 
 
 class Spell(NamedTuple):
-    """Origins of acm-realtime that share a method, and the yields that they are fitted on."""
+    """Real-time origins that share a method, and the yields that they are fitted on."""
 
     zeros: pd.DataFrame
     origins: pd.DatetimeIndex
@@ -34,9 +47,15 @@ class Spell(NamedTuple):
 
 class TermPremium(Study):
     yields: str = Field(description="The yields dataset; par and discount quotes become zeros")
-    models: Several[Literal["acm", "acm-realtime"]] = Field(
-        ("acm", "acm-realtime"),
-        description="acm is estimated on the whole sample; acm-realtime at each month, on its past",
+    survey: str | None = Field(
+        None,
+        description="A macro dataset of the Survey of Professional Forecasters, with BILL10 and "
+        "preferably TBILL",
+    )
+    models: Several[Literal["acm", "acm-realtime", "survey", "survey-realtime"]] | None = Field(
+        None,
+        description="acm and survey are estimated on the whole sample; their -realtime twins at "
+        "each month, on its past. Default: all, less those that lack a survey",
     )
     maturities: Several[Count] | None = Field(
         None, description="The maturities to store, in months. Default: each whole year to ten"
@@ -48,11 +67,12 @@ class TermPremium(Study):
         "false is the authors' method, for the Fed's curve",
     )
     first_origin: PeriodEnd | None = Field(
-        None, description="The first month of acm-realtime. Default: five years into the sample"
+        None,
+        description="The first month of the real-time models. Default: five years into the sample",
     )
     basis: Literal["zero"] = Field("zero", description="Always zero: only zero yields can be split")
 
-    input_kinds: ClassVar = {"yields": ("yields",)}
+    input_kinds: ClassVar = {"yields": ("yields",), "survey": ("macro",)}
 
     @classmethod
     def catalog(cls) -> list[ModelEntry]:
@@ -60,7 +80,14 @@ class TermPremium(Study):
             WHOLE_SAMPLE_MODEL: "Term premium, estimated on the whole sample",
             REALTIME_MODEL: "Term premium, as it could be estimated at each date",
         }
-        return [ModelEntry(name, text, REFERENCE) for name, text in descriptions.items()]
+        with_surveys = {
+            SURVEY_MODEL: "Term premium, with expected rates anchored to surveys",
+            SURVEY_REALTIME_MODEL: "The same, from the surveys that were out at each date",
+        }
+        return [
+            *(ModelEntry(name, text, REFERENCE) for name, text in descriptions.items()),
+            *(ModelEntry(name, text, SURVEY_REFERENCE) for name, text in with_surveys.items()),
+        ]
 
     def plan(self, context: Context) -> Plan:
         zeros = monthly_yields(context, "zero")
@@ -74,23 +101,64 @@ class TermPremium(Study):
                 f"and the sample has {len(months)}."
             )
 
-        jobs = []
-        notes = [
-            f"sample {months[0]:%Y-%m-%d} to {months[-1]:%Y-%m-%d}",
-            f"maturities {list_maturities(method.stored_months)} months",
-        ]
-        if WHOLE_SAMPLE_MODEL in self.models:
-            sample = zeros.loc[months[0] : months[-1]]
-            work = partial(once, context, premia.whole_sample, sample, method)
-            jobs.append(Job(WHOLE_SAMPLE_MODEL, work))
-        if REALTIME_MODEL in self.models:
+        remarks = Results()
+        remarks.note(f"sample {months[0]:%Y-%m-%d} to {months[-1]:%Y-%m-%d}")
+        remarks.note(f"maturities {list_maturities(method.stored_months)} months")
+        models = self.models or (*ACM_MODELS, *(SURVEY_MODELS if self.survey else ()))
+        sample = Spell(zeros.loc[months[0] : months[-1]], months, method)
+        spells = []
+        if {REALTIME_MODEL, SURVEY_REALTIME_MODEL} & set(models):
             self._check_first_origin(months)
             spells = list(self._spells(zeros))
-            for spell in spells:
-                work = partial(once_per_date, context, premia.in_real_time, *spell, uses_past=True)
-                jobs.append(Job(f"{REALTIME_MODEL} from {spell.origins[0]:%Y-%m}", work))
-            notes.append(f"{REALTIME_MODEL} from {spells[0].origins[0]:%Y-%m-%d}")
-        return Plan(jobs, Output(notes=tuple(notes), warnings=_short_sample_warning(curves)))
+
+        jobs = []
+        if WHOLE_SAMPLE_MODEL in models:
+            work = partial(once, context, premia.whole_sample, sample.zeros, method)
+            jobs.append(Job(WHOLE_SAMPLE_MODEL, work))
+        if REALTIME_MODEL in models:
+            jobs += _realtime_jobs(context, REALTIME_MODEL, premia.in_real_time, spells, remarks)
+        if set(ACM_MODELS) & set(models):
+            _warn_of_a_short_sample(curves, remarks)
+        if set(SURVEY_MODELS) & set(models):
+            jobs += self._survey_jobs(context, models, sample, spells, remarks)
+        return Plan(jobs, Output(notes=remarks.notes, warnings=remarks.warnings))
+
+    def _survey_jobs(
+        self,
+        context: Context,
+        models: Sequence[str],
+        sample: Spell,
+        spells: list[Spell],
+        remarks: Results,
+    ) -> list[Job]:
+        require_nominal(context, "the survey forecasts")
+        surveys = read_surveys(context)
+        if (first := first_anchored_month(surveys, sample.origins)) is None:
+            lack = (
+                f"The survey models need {LEAST_SURVEYS} answers to {ANCHOR} that were taken and "
+                f"published within the yields' sample, {sample.origins[0]:%Y-%m} to "
+                f"{sample.origins[-1]:%Y-%m}. It has been asked each February since 1992."
+            )
+            if self.models:
+                raise UpdateError(lack)
+            remarks.warn(lack)
+            return []
+        remark_on_surveys(surveys, sample.origins, remarks)
+
+        jobs = []
+        if SURVEY_MODEL in models:
+            panel = anchored.with_surveys(sample.zeros, surveys)
+            work = partial(once, context, anchored.whole_sample, panel, sample.method)
+            jobs.append(Job(SURVEY_MODEL, work))
+        if SURVEY_REALTIME_MODEL in models:
+            late = [
+                Spell(anchored.with_surveys(zeros, surveys), origins[origins >= first], method)
+                for zeros, origins, method in spells
+                if origins[-1] >= first
+            ]
+            fit = anchored.in_real_time
+            jobs += _realtime_jobs(context, SURVEY_REALTIME_MODEL, fit, late, remarks)
+        return jobs
 
     def _method(self, longest: int) -> premia.Method:
         stored = sorted(self.maturities or range(12, longest + 1, 12))
@@ -134,17 +202,38 @@ class TermPremium(Study):
             span = f"{months[LEAST_MONTHS - 1]:%Y-%m} and {months[-1]:%Y-%m}"
             raise UpdateError(f"first_origin must lie between {span}.")
 
+    @model_validator(mode="after")
+    def _survey_models_have_a_survey(self) -> Self:
+        for name in self.models or ():
+            if name in SURVEY_MODELS and not self.survey:
+                raise ValueError(f'{name} needs survey, a macro dataset such as source = "spf"')
+        return self
 
-def _short_sample_warning(curves: pd.DataFrame) -> tuple[str, ...]:
+
+def _realtime_jobs(
+    context: Context, model: str, fit: Callable[..., None], spells: list[Spell], remarks: Results
+) -> list[Job]:
+    if spells:
+        remarks.note(f"{model} from {spells[0].origins[0]:%Y-%m-%d}")
+    return [
+        Job(
+            f"{model} from {spell.origins[0]:%Y-%m}",
+            partial(once_per_date, context, fit, *spell, uses_past=True),
+        )
+        for spell in spells
+    ]
+
+
+def _warn_of_a_short_sample(curves: pd.DataFrame, remarks: Results) -> None:
     years = len(curves) / 12
-    if years >= YEARS_TO_PIN_THE_LEVEL:
-        return ()
-    return (
-        f"The sample, of {years:.0f} years, is too short to pin the level of the term premium. "
-        f"Short rates are expected to return to its mean, {curves.iloc[:, 0].mean():.1f}%, so the "
-        "level can be off by a point or more; its changes are surer. Use "
-        f'{YEARS_TO_PIN_THE_LEVEL} years or more: for the United States, source = "gsw".',
-    )
+    if years < YEARS_TO_PIN_THE_LEVEL:
+        remarks.warn(
+            f"The sample, of {years:.0f} years, is too short to pin the level of the term premium "
+            "by acm. Short rates are expected to return to its mean, "
+            f"{curves.iloc[:, 0].mean():.1f}%, so the level can be off by a point or more; its "
+            f"changes are surer. Use {YEARS_TO_PIN_THE_LEVEL} years or more: for the United "
+            'States, source = "gsw". Or use the model survey.'
+        )
 
 
 STUDY = TermPremium

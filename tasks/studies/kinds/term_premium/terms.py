@@ -3,11 +3,16 @@
 from warehouse.terms import PERCENT_A_YEAR, POINTS, series
 
 TERMS = (
-    series("fitted_yield", PERCENT_A_YEAR, "The zero yield that the affine model gives"),
+    series(
+        "fitted_yield",
+        PERCENT_A_YEAR,
+        "The zero yield that the affine model gives; for survey, that of the month's own curve",
+    ),
     series(
         "risk_neutral_yield",
         PERCENT_A_YEAR,
-        "The model's yield with no price of risk: about the mean short rate expected over its life",
+        "The model's yield with no price of risk: about the mean short rate expected over its "
+        "life. For survey, the mean three-month rate expected over it",
     ),
     series(
         "term_premium",

@@ -1,0 +1,1 @@
+"""The probability of a recession, from the slope of the yield curve."""

@@ -1,0 +1,1 @@
+"""Joint monthly paths of the whole yield curve."""

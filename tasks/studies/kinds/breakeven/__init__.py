@@ -1,0 +1,1 @@
+"""The inflation that nominal and real yields price between them."""

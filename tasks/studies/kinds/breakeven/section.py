@@ -1,0 +1,49 @@
+"""The section of a breakeven study."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from tasks.report import wording
+from tasks.report.content import CellTable, Chart, Item, number
+from tasks.report.published import StudyResults
+from tasks.report.traces import lines
+
+TITLE = "Breakeven inflation"
+PLACE = 32
+FORWARD = "5-year, in 5 years"
+MOST_MATURITIES = 6
+CHANGES = {"Change in a month": 1, "Change in a year": 12}
+
+
+def items(study: StudyResults) -> Iterator[Item]:
+    spot = study.rows("series", name="breakeven").sort_values(["maturity_months", "date"])
+    if spot["maturity_months"].nunique() > MOST_MATURITIES:
+        usual = spot[spot["maturity_months"].isin((24, 60, 84, 120, 240, 360))]
+        spot = usual if len(usual) else spot
+    spot = spot.assign(rate=spot["maturity_months"].map(wording.maturity))
+    rows = pd.concat([spot, study.rows("series", name="breakeven_5y5y").assign(rate=FORWARD)])
+    yield Chart(
+        "The inflation that bonds price",
+        "A nominal bond beats a real one if inflation over its life is below the line. The rate "
+        "in five years looks past today's shocks. Each includes premia for risk and liquidity.",
+        "Date",
+        "Percent a year",
+        lines(rows, "rate"),
+        wide=True,
+    )
+    by_rate = rows.set_index("date").groupby("rate", sort=False)["value"]
+    yield CellTable(
+        "The newest breakevens",
+        "Rates are in percent a year, and changes in basis points.",
+        pd.DataFrame([_newest(str(rate), values.sort_index()) for rate, values in by_rate]),
+    )
+
+
+def _newest(rate: str, values: pd.Series) -> dict[str, object]:
+    day, newest = values.index[-1], values.iloc[-1]
+    row = {"Rate": rate, "Date": day, "Breakeven": number(newest, ".2f")}
+    for label, months in CHANGES.items():
+        earlier = values.asof(day - pd.DateOffset(months=months))
+        row[label] = number(100 * (newest - earlier), "+.0f")
+    return row

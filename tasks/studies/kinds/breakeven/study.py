@@ -1,0 +1,156 @@
+"""Nominal less real yields, and the five-year rate five years ahead."""
+
+from functools import partial
+from typing import ClassVar, NamedTuple, Self
+
+import pandas as pd
+from pydantic import Field, model_validator
+
+from tasks.errors import UpdateError
+from tasks.studies.framework.context import Context
+from tasks.studies.framework.output import Output
+from tasks.studies.framework.reuse import once
+from tasks.studies.framework.study import Job, ModelEntry, Plan, Study
+from tasks.studies.inputs.outlook import is_real
+from tasks.studies.inputs.yields import list_maturities, zero_yields
+from tasks.studies.kinds.breakeven.rates import MODEL, add_breakevens
+from warehouse.tables.inputs import YIELDS
+
+# Two nominal curves of one market differ by less than this, in percentage points.
+LEAST_USUAL_BREAKEVEN = 0.3
+DAYS_BEHIND = 35  # by which one dataset may end before the other
+
+
+class Curve(NamedTuple):
+    name: str
+    rows: pd.DataFrame  # of the table yields
+    coupons: int  # a year
+
+    @property
+    def quoted(self) -> pd.DataFrame:
+        return self.rows.pivot(index="date", columns="maturity_months", values="yield_pct")
+
+    def conventions(self, maturities: pd.Index) -> set[str]:
+        quotes = self.rows.loc[self.rows["maturity_months"].isin(maturities), "quote"].unique()
+        return {f"par ({self.coupons} coupons a year)" if q == "par" else q for q in quotes}
+
+    @property
+    def is_monthly(self) -> bool:
+        days = pd.DatetimeIndex(self.rows["date"].unique())
+        return len(days) > 1 and days.to_period("M").is_unique
+
+    def __str__(self) -> str:
+        days, maturities = self.rows["date"], sorted(self.rows["maturity_months"].unique())
+        return (
+            f'"{self.name}" has {list_maturities(maturities)} months, '
+            f"from {days.min():%Y-%m-%d} to {days.max():%Y-%m-%d}"
+        )
+
+
+class Breakeven(Study):
+    yields: str = Field(description="The dataset of nominal yields")
+    real: str = Field(description="The dataset of real yields, of the same government")
+
+    input_kinds: ClassVar = {"yields": ("yields",), "real": ("yields",)}
+    only_describes = True
+
+    @classmethod
+    def catalog(cls) -> list[ModelEntry]:
+        return [ModelEntry(MODEL, "The nominal yield less the real one", "FRED's T10YIE")]
+
+    def plan(self, context: Context) -> Plan:
+        if is_real(context, "yields"):
+            remedy = "Name a nominal one." if is_real(context, "real") else "Swap yields and real."
+            raise UpdateError(f'yields names "{self.yields}", which has real yields. {remedy}')
+        nominal, real = self._curve(context, "yields"), self._curve(context, "real")
+        warnings = _frequency_warnings(nominal, real)
+        breakevens = _difference(nominal.quoted, real.quoted)
+        if breakevens.empty:
+            raise UpdateError(f"the datasets share no maturity on any date: {nominal}; {real}.")
+
+        conventions = [curve.conventions(breakevens.columns) for curve in (nominal, real)]
+        convention, *others = sorted(set.union(*conventions))
+        if others or convention == "discount":
+            breakevens = _difference(*(zero_yields(c.rows, c.coupons) for c in (nominal, real)))
+            convention = "zero"
+            quoted = [" and ".join(sorted(each)) for each in conventions]
+            warnings.append(
+                f'"{self.yields}" is quoted as {quoted[0]} and "{self.real}" as {quoted[1]}, so '
+                "both were converted to zero yields, with a curve taken as flat before its "
+                "shortest bond. If a dataset is quoted otherwise, set its quote."
+            )
+        warnings += self._level_warnings(breakevens, is_real(context, "real"))
+        warnings += _staleness_warnings(nominal, real, breakevens.index[-1])
+        notes = (
+            f"{len(breakevens):,} dates from {breakevens.index[0]:%Y-%m-%d} to "
+            f"{breakevens.index[-1]:%Y-%m-%d}",
+            f"maturities {list_maturities(breakevens.columns)} months",
+            f"of yields quoted as {convention}",
+        )
+        work = partial(once, context, add_breakevens, breakevens, convention == "zero")
+        return Plan([Job(MODEL, work)], Output(notes=notes, warnings=tuple(warnings)))
+
+    def _curve(self, context: Context, role: str) -> Curve:
+        name = self.input_names[role]
+        rows = context.read(role, YIELDS, ["date", "maturity_months", "yield_pct", "quote"])
+        if context.start is not None:
+            rows = rows[rows["date"] >= context.start]
+        if rows.empty:
+            raise UpdateError(f'"{name}" has no yields between start and end.')
+        return Curve(name, rows, context.inputs[role].settings.get("coupons_per_year", 2))
+
+    def _level_warnings(self, breakevens: pd.DataFrame, is_said_to_be_real: bool) -> list[str]:
+        """Many a file of real yields does not say so, and then only the numbers can."""
+        usual = breakevens.stack().median()
+        if not is_said_to_be_real and usual < LEAST_USUAL_BREAKEVEN:
+            raise UpdateError(
+                f'"{self.yields}" less "{self.real}" is usually {usual:.2f} points, and nothing in '
+                f'"{self.real}" says that its yields are real. Either the two are swapped, or '
+                'both are nominal. If neither, put "real_yields" in that file\'s name.'
+            )
+        if usual <= 0:
+            return [
+                f"The breakevens are usually {usual:.2f} points, which means deflation. Check that "
+                "both datasets are of one market, and in percent."
+            ]
+        return []
+
+    @model_validator(mode="after")
+    def _datasets_differ(self) -> Self:
+        if self.yields == self.real:
+            raise ValueError(
+                f'yields and real both name "{self.real}". Real yields need a dataset of their '
+                'own, such as source = "treasury-real"'
+            )
+        return self
+
+
+def _difference(nominal: pd.DataFrame, real: pd.DataFrame) -> pd.DataFrame:
+    return (nominal - real).dropna(how="all").dropna(axis=1, how="all")
+
+
+def _frequency_warnings(nominal: Curve, real: Curve) -> list[str]:
+    """A month's mean less one day's quote is no breakeven."""
+    if nominal.is_monthly == real.is_monthly:
+        return []
+    monthly, other = (nominal, real) if nominal.is_monthly else (real, nominal)
+    if (monthly.rows["date"].dt.day == 1).all():
+        raise UpdateError(
+            f'"{monthly.name}" has a value for each whole month, and "{other.name}" for single '
+            "days. Give both daily, or both monthly."
+        )
+    return [
+        f'"{monthly.name}" is monthly and "{other.name}" is not, so only the days that both have '
+        "are used. If the monthly values are means, the breakevens are wrong: give both daily."
+    ]
+
+
+def _staleness_warnings(nominal: Curve, real: Curve, last: pd.Timestamp) -> list[str]:
+    return [
+        f'The breakevens end on {last:%Y-%m-%d}, though "{curve.name}" goes on to {end:%Y-%m-%d}.'
+        for curve in (nominal, real)
+        if ((end := curve.rows["date"].max()) - last).days > DAYS_BEHIND
+    ]
+
+
+STUDY = Breakeven

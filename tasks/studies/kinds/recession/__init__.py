@@ -1,0 +1,1 @@
+"""The probability of a recession in twelve months, from the slope of the curve."""

@@ -1,0 +1,11 @@
+"""The names that a scenarios study stores."""
+
+from warehouse.terms import PERCENT_A_YEAR, series
+
+TERMS = (
+    series(
+        "scenario_yield",
+        PERCENT_A_YEAR,
+        "The median of the paths in the table scenarios, with the band that holds 80% of them",
+    ),
+)

@@ -1,0 +1,13 @@
+"""The names that a shadow_rate study stores."""
+
+from warehouse.terms import PERCENT_A_YEAR, series
+
+TERMS = (
+    series(
+        "shadow_rate",
+        PERCENT_A_YEAR,
+        "The short rate that would hold with no lower bound, filtered from the yields up to that "
+        "month. Further below the bound means easier policy. Its 95% band takes the parameters as "
+        "known",
+    ),
+)
