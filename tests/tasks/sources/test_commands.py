@@ -86,4 +86,4 @@ def test_with_no_network_a_refresh_says_so_promptly_and_points_to_files(project,
         assert count == len(load_settings(project.config).datasets)
         failures = project.configure(text).refresh().failures
     assert sum("cannot reach" in failure and "path = " in failure for failure in failures) == count
-    assert sum(waits) < count / 2
+    assert sum(waits) < count  # seconds; FRED's pace is two requests in one

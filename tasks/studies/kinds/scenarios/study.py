@@ -100,7 +100,7 @@ class Scenarios(Study):
         return tuple(sorted(given.union(self.maturities or default)))
 
     def _given_cells(self, origin: pd.Timestamp) -> dict[Cell, float]:
-        cells = {}
+        cells: dict[Cell, float] = {}
         for month, figures in sorted((self.given or {}).items()):
             ahead = 12 * (int(month[:4]) - origin.year) + int(month[5:]) - origin.month
             if ahead < 1:

@@ -104,7 +104,8 @@ class TermPremium(Study):
         remarks = Results()
         remarks.note(f"sample {months[0]:%Y-%m-%d} to {months[-1]:%Y-%m-%d}")
         remarks.note(f"maturities {list_maturities(method.stored_months)} months")
-        models = self.models or (*ACM_MODELS, *(SURVEY_MODELS if self.survey else ()))
+        defaults = [*ACM_MODELS, *SURVEY_MODELS] if self.survey else ACM_MODELS
+        models: Sequence[str] = self.models or defaults
         sample = Spell(zeros.loc[months[0] : months[-1]], months, method)
         spells = []
         if {REALTIME_MODEL, SURVEY_REALTIME_MODEL} & set(models):
