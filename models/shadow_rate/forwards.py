@@ -1,59 +1,72 @@
 """The one-month forward rates that the shadow-rate model is fitted to."""
 
+from collections.abc import Callable
+
 import numpy as np
 import pandas as pd
 from scipy.interpolate import CubicSpline
 
-from models.contract import Floats
+from models.contract import Flags, Floats
 from models.curves.fitting import DecayBounds, fit_panel
 from models.curves.loadings import NELSON_SIEGEL, PEAK_PER_DECAY, SVENSSON
 from models.statistics.cross_sections import gap_patterns
 
 MONTHS_AHEAD = np.array([3, 6, 12, 24, 60, 84, 120])
+LONGEST_MONTHS = 360  # of the quotes that are used
 LEAST_QUOTES = 4
 SVENSSON_QUOTES = 7  # one more than it has parameters
-SMOOTH = 0.01  # percent; a closer fit says that the quotes come from their publisher's own curve
-# A publisher's Svensson curve is found again within these decays, and then fits almost exactly.
-ANY_DECAY = DecayBounds(3.0, 600.0)
-EXACT, QUOTES_TO_BE_SURE = 0.001, 9
+# For noisy quotes: a hump between six months and ten years, which cannot chase one quote.
+STEADY_DECAYS = DecayBounds(6 / PEAK_PER_DECAY, 120 / PEAK_PER_DECAY)
+# A publisher's own Svensson curve is found again within these, and then fits almost exactly.
+ANY_DECAY = DecayBounds(2.0, 600.0)
+# The errors, in percent, under which it is taken to be one. Few quotes fit closely by chance.
+EXACT, SMOOTH = 0.001, 0.005
+MANY_QUOTES = 10
 
 
 def forward_rates(zeros: pd.DataFrame) -> pd.DataFrame:
     """f(n) = (n + 1) y(n + 1) - n y(n) in percent, as months by MONTHS_AHEAD.
 
     `zeros` is months by maturities, continuously compounded. Each month's y is a curve fitted to
-    its own quotes, and beyond them f is NaN. Where the quotes are smooth already, a spline through
-    the fit's errors is added, so that y is the publisher's curve and not an approximation to it.
-    Quotes that lie exactly on a Svensson curve, as the ECB's do, give its shorter rates too.
+    its own quotes, and beyond them f is NaN. Quotes that come from their publisher's own curve give
+    that curve; if they lie exactly on it, as the ECB's do, they give its shorter rates too.
     """
+    zeros = zeros.loc[:, :LONGEST_MONTHS]
     values, maturities = zeros.to_numpy(dtype=float), zeros.columns.to_numpy(dtype=float)
     forwards = np.full((len(values), len(MONTHS_AHEAD)), np.nan)
     for rows, quoted in gap_patterns(values):
-        # Bonds far beyond ten years would bend the curve where it is needed.
-        needed = max(maturities[quoted].searchsorted(MONTHS_AHEAD[-1] + 1) + 1, LEAST_QUOTES)
-        columns = np.flatnonzero(quoted)[:needed]
-        if len(columns) >= LEAST_QUOTES:
-            forwards[rows] = _of_full_rows(values[np.ix_(rows, columns)], maturities[columns])
+        if quoted.sum() >= LEAST_QUOTES:
+            forwards[rows] = _of_full_rows(values[np.ix_(rows, quoted)], maturities[quoted])
     return pd.DataFrame(forwards, zeros.index, MONTHS_AHEAD)
 
 
 def _of_full_rows(zeros: Floats, tau: Floats) -> Floats:
     shape = SVENSSON if len(tau) >= SVENSSON_QUOTES else NELSON_SIEGEL
-    # A hump may lie far beyond the longest quote, but not before the shortest.
-    bounds = DecayBounds(max(tau[0], MONTHS_AHEAD[0]) / PEAK_PER_DECAY, ANY_DECAY.high)
-    curves = fit_panel(zeros, tau, shape, bounds=bounds)
-    is_smooth = curves.rmse(zeros, tau) < SMOOTH
-    errors = np.where(is_smooth[:, None], zeros - curves.yields(tau), 0)
-    correction = CubicSpline(tau, errors, axis=1)
+    forwards = _forwards_of(fit_panel(zeros, tau, shape, bounds=STEADY_DECAYS).yields)
+    forwards[:, ~_is_within(tau)] = np.nan
+    needed = slice(tau.searchsorted(MONTHS_AHEAD[-1] + 1) + 1)
+    if len(tau[needed]) < SVENSSON_QUOTES:
+        return forwards
+    publishers = _publishers_forwards(zeros[:, needed], tau[needed])
+    return np.where(np.isnan(publishers), forwards, publishers)
 
-    def minus_log_price(months: Floats) -> Floats:
-        return months * (curves.yields(months) + correction(months))
 
+def _publishers_forwards(zeros: Floats, tau: Floats) -> Floats:
+    """Those of a free Svensson curve plus a spline through its errors. NaN if those are large."""
+    curves = fit_panel(zeros, tau, SVENSSON, bounds=ANY_DECAY)
+    error = curves.rmse(zeros, tau)[:, None]
+    correction = CubicSpline(tau, np.nan_to_num(zeros - curves.yields(tau)), axis=1)
+    corrected = _forwards_of(lambda months: curves.yields(months) + correction(months))
+    has_many = len(tau) >= MANY_QUOTES
+    is_smooth = (error < (SMOOTH if has_many else EXACT)) & _is_within(tau)
+    is_extended = (error < EXACT) & has_many & (tau[0] > MONTHS_AHEAD)
+    return np.select([is_smooth, is_extended], [corrected, _forwards_of(curves.yields)], np.nan)
+
+
+def _forwards_of(yields: Callable[[Floats], Floats]) -> Floats:
     n = MONTHS_AHEAD.astype(float)
-    forwards = minus_log_price(n + 1) - minus_log_price(n)
-    forwards[:, (n < tau[0]) | (n > tau[-1])] = np.nan
-    if tau[0] > n[0] and len(tau) >= QUOTES_TO_BE_SURE:
-        own = fit_panel(zeros, tau, SVENSSON, bounds=ANY_DECAY)
-        is_recovered = (own.rmse(zeros, tau) < EXACT)[:, None] & (n < tau[0])
-        forwards = np.where(is_recovered, (n + 1) * own.yields(n + 1) - n * own.yields(n), forwards)
-    return forwards
+    return (n + 1) * yields(n + 1) - n * yields(n)
+
+
+def _is_within(tau: Floats) -> Flags:
+    return (tau[0] <= MONTHS_AHEAD) & (tau[-1] >= MONTHS_AHEAD)

@@ -28,6 +28,9 @@ def test_a_markets_starter_refreshes_to_a_report(project, server, market):
     settings = re.sub(r"https://[^/]+", server.url, project.config.read_text())
     settings = re.sub("# models = .*", 'models = ["rw"]', settings)  # the others are slow
     settings = settings.replace('kind = "scenarios"', 'kind = "scenarios"\npaths = 20')
+    assert load_settings(project.config).studies
+    if market != "euro":  # so is a shadow rate, which is the last study
+        settings = settings.partition("[studies.shadow_rate]")[0]
     summary = project.configure(settings).refresh(report=True)
 
     assert summary.failures == []
@@ -40,6 +43,8 @@ def test_a_markets_starter_refreshes_to_a_report(project, server, market):
     assert project.value("SELECT count(*) FROM quarantine") == 0
     assert project.value("SELECT count(*) FROM latest_forecasts") > 0
     assert project.value("SELECT count(zero_pct) FROM curves") > 0
+    shadow_rates = project.value("SELECT count(*) FROM series WHERE name = 'shadow_rate'")
+    assert (shadow_rates > 80) == (market == "euro")
     assert project.value("SELECT max(path) FROM scenarios") == 20
     assert project.value("SELECT count(roll_down_pct) FROM carry") > 0
     assert project.home.report(None).is_file()
