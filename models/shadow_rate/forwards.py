@@ -17,10 +17,10 @@ LEAST_QUOTES = 4
 SVENSSON_QUOTES = 7  # one more than it has parameters
 # For noisy quotes: a hump between six months and ten years, which cannot chase one quote.
 STEADY_DECAYS = DecayBounds(6 / PEAK_PER_DECAY, 120 / PEAK_PER_DECAY)
-# A publisher's own Svensson curve is found again within these, and then fits almost exactly.
-ANY_DECAY = DecayBounds(2.0, 600.0)
+# A publisher's own Svensson curve is found again within these months, and fits almost exactly.
+SHORTEST_DECAY, LONGEST_DECAY = 1.5, 600.0
 # The errors, in percent, under which it is taken to be one. Few quotes fit closely by chance.
-EXACT, SMOOTH = 0.001, 0.005
+EXACT, SMOOTH = 0.001, 0.01
 MANY_QUOTES = 10
 
 
@@ -53,7 +53,9 @@ def _of_full_rows(zeros: Floats, tau: Floats) -> Floats:
 
 def _publishers_forwards(zeros: Floats, tau: Floats) -> Floats:
     """Those of a free Svensson curve plus a spline through its errors. NaN if those are large."""
-    curves = fit_panel(zeros, tau, SVENSSON, bounds=ANY_DECAY)
+    # What has died out before the first quote cannot be seen in the quotes.
+    bounds = DecayBounds(max(tau[0] / 4, SHORTEST_DECAY), LONGEST_DECAY)
+    curves = fit_panel(zeros, tau, SVENSSON, bounds=bounds)
     error = curves.rmse(zeros, tau)[:, None]
     correction = CubicSpline(tau, np.nan_to_num(zeros - curves.yields(tau)), axis=1)
     corrected = _forwards_of(lambda months: curves.yields(months) + correction(months))

@@ -126,8 +126,8 @@ def _curve_warnings(context: Context, zeros: pd.DataFrame) -> list[str]:
     if (context.read("yields", YIELDS, ["quote"])["quote"] == "par").any():
         warnings.append(
             "The forward rates come from bootstrapped par yields, and the shadow rate is sensitive "
-            "to their noise: it can differ by over a point from that of a smooth zero curve. If these "
-            'are zero yields, set the dataset\'s quote = "zero".'
+            "to their noise: it can differ by over a point from that of a smooth zero curve. If "
+            'these are zero yields, set the dataset\'s quote = "zero".'
         )
     return warnings
 
