@@ -149,7 +149,7 @@ def _require_surveyed_variable(reader: Reader, names: list[str]) -> None:
     """Mean_TBILL_Level.xlsx has TBILL1 to TBILL6 and TBILLA to TBILLD, and BILL10's only BILL10."""
     variable = reader.stem.upper()
     if not all(re.fullmatch(rf"{re.escape(variable)}[1-6A-D]?", name.upper()) for name in names):
-        raise reader.refuse(f"it holds {listed(names, 3)}, and not the survey's {variable}.")
+        raise reader.refuse(f"it holds {quoted(names, 3)}, and not the survey's {variable}.")
 
 
 def _is_survey(reader: Reader) -> bool:

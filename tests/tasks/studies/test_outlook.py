@@ -1,5 +1,7 @@
 """The outlook's studies on inputs that could mislead. Each refresh runs many, as that is quick."""
 
+from datetime import date
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -12,6 +14,7 @@ from tasks.studies.kinds import study_class
 from tests.models.yields.simulated import dns_yields, write_yields
 from tests.pipeline import Project
 from tests.simulated_outlook import recessions, surveys
+from tests.tasks.sources.store import Store
 
 YIELDS = dns_yields(132).round(4)  # to 2000-12
 USREC = recessions(YIELDS)
@@ -212,3 +215,26 @@ def test_carry_and_roll_down_are_the_return_of_a_bond_on_an_unchanged_curve(outl
     # A par yield is compounded twice a year, and this return continuously.
     earned += 0 if study == "zeros" else 100 * (curve(3) - 2 * np.log1p(curve(3) / 2))
     assert row["total_pct"].item() == pytest.approx(earned, abs=1e-3 if study == "zeros" else 0.05)
+
+
+def test_a_run_as_of_a_day_has_that_days_odds_and_no_later_vintage(outlook, tmp_path):
+    project, day = outlook.copy(tmp_path / "copy"), date(1999, 7, 15)
+    assert project.refresh(as_of=day, only=["announced", "lagged"]).failures == []
+    odds = """
+        SELECT study, date, value FROM series WHERE model = 'probit-realtime'
+        AND name = 'recession_probability' AND date < ? ORDER BY ALL
+    """
+    then = project.query(odds, ["2030-01-01"], as_of=day)
+    pd.testing.assert_frame_equal(then, outlook.query(odds, ["2000-07-01"]))
+    seen = "SELECT origin FROM fits WHERE study = 'announced' AND model = 'probit'"
+    assert project.value(seen, as_of=day) == pd.Timestamp("1997-06-30")
+    warnings = project.value("SELECT warnings FROM studies WHERE study = 'lagged'", as_of=day)
+    assert "may not have been announced" in warnings
+
+
+@pytest.mark.parametrize(
+    ("column", "quote"), [("3 Month Yield", "discount"), ("3 Month (Bond Equivalent)", "par")]
+)
+def test_a_bill_rate_beside_its_bond_equivalent_is_a_discount_rate(tmp_path, column, quote):
+    text = "Date,3 Month Yield,3 Month (Bond Equivalent)\n2024-01-31,5.22,5.36\n2024-02-29,5.2,5.34"
+    assert set(Store(tmp_path).read("yields", text, series=column)["quote"]) == {quote}

@@ -20,6 +20,7 @@ from tasks.studies.kinds.shadow_rate.filtering import MODEL, shadow_rates
 from warehouse.tables.inputs import YIELDS
 
 LEAST_MONTHS = 60
+MOST_YEARS = 45  # that one set of parameters is trusted to describe
 LEAST_FORWARDS = 4  # one more than there are factors
 LONGEST_SHORT_END = 12  # months of maturity
 # Distances from the bound, in percentage points. US forward rates fell to 0.25 under theirs.
@@ -64,6 +65,12 @@ class ShadowRate(Study):
             )
         warnings += self._bound_warnings(forwards, fitted)
         warnings += _curve_warnings(context, zeros.loc[forwards.index])
+        if len(fitted) > 12 * MOST_YEARS:
+            warnings.append(
+                f"One model is fitted to {len(fitted) / 12:.0f} years, and the shadow rate's depth "
+                "depends on the sample: US yields from 1961 give twice that of Wu and Xia's. For "
+                'theirs, set start = "1990-01".'
+            )
         ahead = list_maturities(forwards.dropna(axis=1, how="all").columns)
         notes = (
             f"sample {span(forwards)}",
