@@ -19,7 +19,7 @@ from warehouse.tables.results import TERMS
 from warehouse.terms import STORED_IN, Term, published_terms
 from warehouse.views import MACRO_AS_OF, VIEWS
 
-MEMORY_TO_BUILD, MOST_THREADS = "600MB", 4
+MEMORY_TO_BUILD, MOST_THREADS = "500MB", 4
 NO_DOWNLOADS: dict[str, str | bool | int | float | list[str]] = {
     "autoinstall_known_extensions": False,
     "autoload_known_extensions": False,

@@ -46,6 +46,8 @@ class StudyResults:
             elif column in ("name", "metric", "test") and str(value).endswith("*"):
                 conditions.append(f'starts_with("{column}", ?)')
                 value = str(value).removesuffix("*")
+            elif isinstance(value, str):  # only = lets DuckDB skip the rest of a large table
+                conditions.append(f'"{column}" = ?')
             else:
                 conditions.append(f'"{column}" IS NOT DISTINCT FROM ?')
             parameters.append(value)
