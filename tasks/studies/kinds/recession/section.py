@@ -14,6 +14,7 @@ ESTIMATES = {"probit": "With hindsight", "probit-realtime": "As known then"}
 ALARM = 0.3  # a probability
 MONTHS_BETWEEN_ALARMS = 12
 MONTHS_TO_DATE_ONE = 24
+NEAR_MISS = pd.offsets.MonthEnd(6)
 
 
 def items(study: StudyResults) -> Iterator[Item]:
@@ -70,6 +71,8 @@ def _alarms(odds: pd.Series, outcomes: pd.Series) -> CellTable:
         first, last = spell.index[[0, -1]]
         if outcomes.loc[first:last].any():
             verdict = Cell("Yes", "good")
+        elif outcomes.loc[first - NEAR_MISS : last + NEAR_MISS].any():
+            verdict = Cell(f"No, but one within {NEAR_MISS.n} months", "warning")
         elif outcomes.empty or last > outcomes.index[-1]:
             verdict = Cell("Not known yet")
         elif last + pd.offsets.MonthEnd(MONTHS_TO_DATE_ONE) > outcomes.index[-1]:

@@ -26,7 +26,7 @@ def items(study: StudyResults) -> Iterator[Item]:
     given = " Every path passes through the given figures." * bool(study.settings.get("given"))
     yield Chart(
         "Paths of one yield",
-        f"The median and the range of all paths, with the first {PATHS_DRAWN} of them.{given}",
+        f"The median, the band that holds 80% of the paths, and the first {PATHS_DRAWN}.{given}",
         "Date",
         "Yield (%)",
         {
