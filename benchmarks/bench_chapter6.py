@@ -13,7 +13,6 @@ import tempfile
 from pathlib import Path
 
 from benchmarks.watched import watched_refresh
-
 from tests.pipeline import TERMVOL, Project, shared_folder
 from tests.replication.works import chapter6
 

@@ -111,9 +111,13 @@ class Sampler:
         squares = np.ma.masked_invalid(yields[:prior_months] - factors @ usual_loadings.T) ** 2
         self.prior_h = squares.mean(axis=0).filled(squares.mean()) + 1e-6
 
-        # W, and for the middle of each cell of the grid: A = (W X)⁻¹, so that f = A u; the log
-        # Jacobian of that change over all months; and G = X A.
-        self.anchoring = np.ascontiguousarray(usual_loadings.T / self.prior_h)
+        # With this W the anchors are the factors at the usual decay, by weighted least squares.
+        # Any mixture of its rows gives the same chain, but loses more digits.
+        weights = usual_loadings.T / self.prior_h
+        self.anchoring = np.linalg.solve(weights @ usual_loadings, weights)
+
+        # For the middle of each cell of the grid: A = (W X)⁻¹, so that f = A u; the log Jacobian of
+        # that change over all months; and G = X A.
         loadings = loadings_at(tau, (DECAY_EDGES[1:] + DECAY_EDGES[:-1]) / 2)
         to_factors = np.linalg.inv(self.anchoring @ loadings)
         self._log_jacobian = len(yields) * np.linalg.slogdet(to_factors).logabsdet

@@ -179,11 +179,13 @@ def _product(left: Floats, right: Floats) -> Floats:
 
 @_compiled
 def _solve_in_place(matrix: Floats, right: Floats) -> None:
-    """Overwrites `right` with matrix⁻¹ right, by Gauss-Jordan elimination, and spoils `matrix`.
-
-    No rows are swapped: the leading minors of Q are positive, and so are those of W X.
-    """
+    """Overwrites `right` with matrix⁻¹ right, by Gauss-Jordan elimination, and spoils `matrix`."""
     for pivot in range(len(matrix)):
+        for row in range(pivot + 1, len(matrix)):  # bring up the row with the largest pivot
+            if abs(matrix[row, pivot]) > abs(matrix[pivot, pivot]):
+                for side in (matrix, right):
+                    for j in range(side.shape[1]):
+                        side[pivot, j], side[row, j] = side[row, j], side[pivot, j]
         scale = 1 / matrix[pivot, pivot]
         for column in range(len(matrix)):
             matrix[pivot, column] *= scale

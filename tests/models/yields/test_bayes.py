@@ -141,6 +141,15 @@ def test_compiled_sweeps_draw_what_plain_ones_do_from_the_same_stream(macro_regr
             assert field == pytest.approx(expected, rel=1e-7, abs=1e-9)
 
 
+def test_rounding_does_not_move_a_chain_on_a_narrow_range_of_maturities():
+    yields = dns_yields(200).to_numpy()[:, -4:]
+    decays = []
+    for scale in (1, 1 + 1e-15):
+        sampler = Sampler(scale * yields, MATURITIES[-4:], np.empty((200, 0)), 120)
+        decays.append(sampler.run(sampler.first(12.0), 30, np.random.default_rng(0))[-1].decay)
+    assert decays[0] == pytest.approx(decays[1], abs=1e-6)
+
+
 def test_a_chain_that_breaks_down_is_an_error():
     sampler = Sampler(dns_yields(40).to_numpy(), MATURITIES, np.empty((40, 0)), 40)
     start = sampler.first(12.0)._replace(root=np.zeros((3, 3)))
