@@ -12,8 +12,8 @@ import time
 from pathlib import Path
 
 import pandas as pd
-from benchmarks.watched import watched_refresh
 
+from benchmarks.watched import watched_refresh
 from tests.pipeline import TERMVOL, Project, assert_same_results, shared_folder
 
 DATASETS = """

@@ -11,6 +11,7 @@ from pathlib import Path
 import duckdb
 
 from warehouse.home import Home
+from warehouse.integrity import require_intact
 from warehouse.manifest import Manifest
 from warehouse.schema import Table, View
 from warehouse.tables import TABLES
@@ -59,6 +60,24 @@ def build_database(
             _add_comments(connection, "VIEW", view)
         connection.execute(MACRO_AS_OF)
         connection.execute("COMMIT; CHECKPOINT termvol")
+
+
+@contextmanager
+def views_of(home: Home, manifest: Manifest) -> Iterator[duckdb.DuckDBPyConnection]:
+    """A run's tables but `bars`, read from its files in place, for a few queries of an old run.
+
+    The tables that publishing fills are empty. Raises a WarehouseError if a file is damaged.
+    """
+    tables = [table for table in TABLES.values() if table is not BARS]
+    require_intact(home, [part for table in tables for part in manifest.parts_of(table.name)])
+    with duckdb.connect(config=NO_DOWNLOADS) as connection:
+        connection.execute("SET TimeZone = 'UTC'; SET enable_progress_bar = false")
+        connection.execute("SET temp_directory = ''")
+        for table in tables:
+            connection.execute(f"CREATE VIEW {table.name} AS {_select(home, manifest, table)}")
+        for view in VIEWS:
+            connection.execute(f"CREATE VIEW {view.name} AS {view.sql}")
+        yield connection
 
 
 @contextmanager

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import pandas as pd
@@ -9,6 +10,7 @@ import pandas as pd
 from tasks.report.traces import COLOURS, Trace, as_text
 
 MOST_VIEWS = 12
+ROWS_TO_SEARCH = 15
 
 
 @dataclass(frozen=True)
@@ -25,7 +27,7 @@ class Chart:
     reference: float | None = None  # a level to rule a line at
     wide: bool = False
 
-    @property
+    @cached_property
     def drawn(self) -> dict[str, list[Trace]]:
         """The views that have something to show."""
         views = self.views if isinstance(self.views, Mapping) else {"": self.views}
@@ -60,8 +62,9 @@ class Chart:
 @dataclass(frozen=True)
 class Cell:
     text: str
-    style: str = ""  # classes of the style sheet: number, good, bad, warning, strong
+    style: str = ""  # classes of the style sheet: number, good, bad, warning, strong, prose, faint
     detail: str = ""  # in small print below
+    value: float | None = None  # the number behind the text, to sort by and to save
 
 
 @dataclass(frozen=True)
@@ -70,12 +73,17 @@ class CellTable:
     caption: str
     cells: pd.DataFrame  # of Cells, text or numbers
     wide: bool = True
+    is_ordered: bool = False  # its order means something, so it is not for sorting or searching
 
     @property
     def is_empty(self) -> bool:
         return self.cells.empty
 
     @property
+    def is_searchable(self) -> bool:
+        return not self.is_ordered and len(self.cells) > ROWS_TO_SEARCH
+
+    @cached_property
     def rows(self) -> list[list[Cell]]:
         return [[_cell(value) for value in row] for row in self.cells.astype(object).to_numpy()]
 
@@ -98,6 +106,19 @@ class PageSection:
     items: Sequence[Item]
     notes: Sequence[str] = ()
     alerts: Sequence[str] = ()
+    warnings: str = ""
+
+
+@dataclass(frozen=True)
+class Brief:
+    """A part of the opening screen: a few sentences, with `details` that open under `more`."""
+
+    id: str
+    title: str
+    sentences: Sequence[str]
+    items: Sequence[Item] = ()
+    details: Sequence[Item] = ()
+    more: str = ""
 
 
 def shown(items: Iterable[Item]) -> list[Item]:
@@ -105,7 +126,9 @@ def shown(items: Iterable[Item]) -> list[Item]:
 
 
 def number(value: float, form: str = ".3f", style: str = "") -> Cell:
-    return Cell("" if pd.isna(value) else format(value, form), f"number {style}")
+    if pd.isna(value):
+        return Cell("", f"number {style}")
+    return Cell(format(value, form), f"number {style}", value=float(value))
 
 
 def _cell(value: Any) -> Cell:

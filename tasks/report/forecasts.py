@@ -1,6 +1,6 @@
 """What every forecasting study shows: its fan, leaderboard, record over time and calibration."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -9,8 +9,9 @@ import pandas as pd
 from models.evaluation.multiple import CONSTANT_DIFFERENCE, holm
 from tasks.report import wording
 from tasks.report.content import Cell, CellTable, Chart, number
-from tasks.report.published import StudyResults
+from tasks.report.published import Published, StudyResults
 from tasks.report.traces import BLUE, GREY, Trace, band, bars, line, lines
+from tasks.report.volatility import annualised
 from tasks.studies.backtest.comparison import BENCHMARK, against
 
 RECOMMENDED = "blend"
@@ -29,6 +30,15 @@ class Contenders:
     period: str  # what a horizon counts: month or day
     benchmark: str = BENCHMARK  # the model that ratios and tests are against
     doubts: tuple[str, ...] = ()  # sentences on what else than skill could explain a gain
+    days_a_year: int | None = None  # of a variance, which is shown as a volatility
+
+    @property
+    def is_of_yields(self) -> bool:
+        return self.period == "month"
+
+    def in_percent(self, values: pd.Series) -> pd.Series:
+        """Forecasts or outcomes as the report shows them."""
+        return annualised(values, self.days_a_year) if self.days_a_year else values
 
     @property
     def to_beat(self) -> str:
@@ -141,14 +151,41 @@ class Contenders:
             given = ours.filter(regex=r"^(mean|q\d\d)$").dropna(axis=1)
             today = dict.fromkeys(given, past.iloc[-1])
             ours = pd.concat([pd.DataFrame([{"target": past.index[-1], **today}]), ours])
+        days, shown = ours["target"], self.in_percent
         return [
             *(
-                band(ours["target"], ours[low], ours[high], name, shade)
+                band(days, shown(ours[low]), shown(ours[high]), name, shade, has_gaps=False)
                 for low, high, name, shade in FANS
             ),
-            line(past.index, past, "Observed", GREY),
-            line(ours["target"], ours["mean"], self.recommended, BLUE, width=2.4),
+            line(past.index, shown(past), "Observed", GREY),
+            line(days, shown(ours["mean"]), self.recommended, BLUE, has_gaps=False, width=2.4),
         ]
+
+    def revised_since(self, earlier: Published) -> CellTable:
+        """The recommended forecasts beside those that an earlier publication had."""
+        now = self.latest[self.latest["model"] == self.recommended]
+        then = replace(self.study, published=earlier).rows(
+            "latest_forecasts", variable=self.variable, model=self.recommended
+        )
+        both = now.merge(then, on=["maturity_months", "horizon"], suffixes=("", "_then"))
+        new, old = self.in_percent(both["mean"]), self.in_percent(both["mean_then"])
+        if np.allclose(new, old) and both["target"].equals(both["target_then"]):
+            both, new, old = both[:0], new[:0], old[:0]
+        cells = {
+            "Ahead": [self.ahead(horizon) for horizon in both["horizon"]],
+            "Was for": both["target_then"],
+            "Was (%)": [number(value, ".2f") for value in old],
+            "Is for": both["target"],
+            "Is (%)": [number(value, ".2f") for value in new],
+            "Change (points)": [number(value, "+.2f") for value in new - old],
+        }
+        if self.is_of_yields:
+            cells = {"Yield": both["maturity_months"].map(wording.maturity), **cells}
+        caption = (
+            f"The forecasts of {self.recommended} in {self.study.name}, then and now. Each pair "
+            "looks equally far ahead, so the date that it is for has moved on with the data."
+        )
+        return CellTable(self.titled("Revised forecasts"), caption, pd.DataFrame(cells))
 
     def leaderboard(self) -> CellTable:
         confidence = self.headline_tests("mcs").set_index(["model", "horizon"])["p_value"]
@@ -158,7 +195,7 @@ class Contenders:
             in_set = confidence.get((row["model"], row["horizon"]), 0) >= CONFIDENCE_SET_LEVEL
             style = ("good" if row["ratio"] < 1 else "bad") * is_clear + " strong" * bool(in_set)
             shown = number(row["ratio"], style=style)
-            return Cell(shown.text + ("*" if is_clear else "\u2007"), shown.style)
+            return replace(shown, text=shown.text + ("*" if is_clear else "\u2007"))
 
         cells, loss = pd.DataFrame(), "Loss"
         if len(self.board):
@@ -223,7 +260,7 @@ class Contenders:
         return rows.sort_values("model", key=lambda models: models.map(places), kind="stable")
 
     def titled(self, title: str) -> str:
-        return title if self.variable == "yield" else f"{title}: {self.variable}"
+        return title if self.is_of_yields else f"{title}: {self.variable}"
 
     def _observed(self, maturity: float | None) -> pd.Series:
         walk = self.rows("forecasts", model=BENCHMARK, maturity_months=maturity)

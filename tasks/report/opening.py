@@ -3,8 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-import pandas as pd
-
 from tasks.report import wording
 from tasks.report.content import Cell, CellTable, Chart, Item
 from tasks.report.forecasts import Contenders
@@ -21,13 +19,6 @@ class Answer:
     question: str
     text: str
     style: str = ""
-
-
-def as_of(published: Published) -> pd.Timestamp | None:
-    """The newest observation. Events do not count: they are scheduled ahead."""
-    sql = "SELECT max(last_date) AS day FROM data_health WHERE kind <> 'events'"
-    day = published.frame(sql).at[0, "day"]
-    return day if pd.notna(day) else None
 
 
 def health_answer(published: Published) -> Answer:
@@ -64,7 +55,7 @@ def _ago(days: int) -> str:
 
 
 def skill_answer(models: Contenders) -> Answer:
-    what = "yields" if models.variable == "yield" else f"the variance of {models.variable}"
+    what = "yields" if models.is_of_yields else f"the volatility of {models.variable}"
     question = f"Does any model really beat {models.to_beat} for {what} ({models.study.name})?"
     return Answer(question, models.verdict())
 

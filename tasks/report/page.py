@@ -3,58 +3,135 @@
 import importlib
 import logging
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
 from datetime import date
 from pathlib import Path
 from types import ModuleType
 
+import duckdb
 from jinja2 import Environment, PackageLoader
 from plotly.offline import get_plotlyjs
 
-from tasks.report import opening
-from tasks.report.content import Item, PageSection, shown
+from tasks.report import changes, opening, standing, track_record, wording
+from tasks.report.content import Brief, CellTable, Item, PageSection, shown
 from tasks.report.data_docs import write_data_docs
+from tasks.report.forecasts import Contenders
 from tasks.report.published import Published, StudyResults
+from warehouse.database import views_of
+from warehouse.errors import WarehouseError
 from warehouse.home import Home
 from warehouse.query import open_published
 
 NOT_DRAWN = "This section could not be drawn"
-MOST_CHARACTERS_OF_WARNING = 600
+MOST_CHARACTERS_OF_WARNING = 20_000
+
+log = logging.getLogger("termvol")
+
+
+@dataclass
+class _Top:
+    """What the studies add to the top of the report."""
+
+    figures: list[standing.Figure]
+    answers: list[opening.Answer]
+    charts: list[Item]
+    forecasters: list[Contenders] = field(default_factory=list)
 
 
 def write_report(home: Home, as_of: date | None = None) -> Path:
     with open_published(home, home.database(as_of)) as connection:
         published = Published(connection)
-        home.write_text(home.report(as_of), _render(published, has_data_docs=as_of is None))
+        home.write_text(home.report(as_of), _render(home, published, as_of))
         if as_of is None:
             write_data_docs(home, published)
     return home.report(as_of)
 
 
-def _render(published: Published, has_data_docs: bool) -> str:
-    studies = sorted(published.studies(), key=_place)
-    answers = [opening.health_answer(published)]
-    headlines: list[Item] = [opening.latest_curve(published)]
-    sections = [_section(study, answers, headlines) for study in studies]
+def _render(home: Home, published: Published, as_of: date | None) -> str:
+    top = _Top(
+        list(standing.curve_figures(published)),
+        [opening.health_answer(published)],
+        [opening.latest_curve(published)],
+    )
+    sections = [_section(study, top) for study in sorted(published.studies(), key=_place)]
     sections.append(PageSection("Data health", "", opening.health_items(published)))
+    if charts := shown(top.charts):
+        sections.insert(0, PageSection("The outlook", "", charts))
+
+    table = standing.standing_table(top.figures, {}, "")
+    news = changes.nothing_to_compare("A look at the past has no earlier publication.")
+    record = track_record.no_track_record("A look at the past issues no forecasts.")
+    if as_of is None:
+        news, record = (
+            changes.nothing_to_compare(NOT_DRAWN),
+            track_record.no_track_record(NOT_DRAWN),
+        )
+        with _sparing_the_rest("what changed"):
+            table, news = _compared(home, published, top)
+        with _sparing_the_rest("the track record"):
+            record = track_record.track_record(top.forecasters)
+
     templates = Environment(
         loader=PackageLoader("tasks.report"), autoescape=True, trim_blocks=True, lstrip_blocks=True
     )
     templates.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
+    run = published.frame("SELECT * FROM runs SEMI JOIN publication USING (run_id)").iloc[0]
     return templates.get_template("page.html").render(
-        run=published.frame("SELECT * FROM runs SEMI JOIN publication USING (run_id)").iloc[0],
-        as_of=opening.as_of(published),
-        answers=answers,
-        headlines=shown(headlines),
+        run=run,
+        when=f"as known on {wording.day(as_of)}" if as_of else _published_on(run["started_at"]),
+        standing=shown([table]),
+        briefs=[news, record],
+        answers=top.answers,
         sections=sections,
-        has_data_docs=has_data_docs,
+        has_data_docs=as_of is None,
         plotly=get_plotlyjs(),
     )
 
 
-def _section(
-    study: StudyResults, answers: list[opening.Answer], headlines: list[Item]
-) -> PageSection:
-    """A study's section. A study that forecasts also adds to the top of the report."""
+def _published_on(day: date) -> str:
+    return f"published on {wording.day(day)}"
+
+
+def _compared(home: Home, published: Published, top: _Top) -> tuple[CellTable, Brief]:
+    """Where things stand and what changed, beside the last publication that had other data."""
+    alone = standing.standing_table(top.figures, {}, "")
+    manifest = home.read_manifest()
+    earlier = changes.last_with_other_data(home, manifest)
+    if earlier is None:
+        return alone, changes.nothing_to_compare(
+            "There is nothing to compare with: no earlier run that is kept had other data."
+        )
+    since = f"the data published on {changes.published_on(earlier)}"
+    try:
+        with views_of(home, earlier) as connection:
+            before = Published(connection)
+            now = changes.Publication(manifest, published, {f.key: f for f in top.figures})
+            then = changes.Publication(earlier, before, {f.key: f for f in _figures(before)})
+            tables = [models.revised_since(before) for models in top.forecasters]
+            news = changes.changes(now, then, tables)
+    except (WarehouseError, duckdb.IOException):
+        return alone, changes.nothing_to_compare(
+            f"There is nothing to compare with: files of {since} are damaged or gone."
+        )
+    return standing.standing_table(top.figures, then.figures, since), news
+
+
+def _figures(published: Published) -> list[standing.Figure]:
+    figures = list(standing.curve_figures(published))
+    for study in published.studies():
+        with _sparing_the_rest(study.name):
+            figures += _standing(study)
+    return figures
+
+
+def _standing(study: StudyResults) -> list[standing.Figure]:
+    kind = _module(study.kind)
+    return list(kind.standing(study)) if study.state["run_id"] and hasattr(kind, "standing") else []
+
+
+def _section(study: StudyResults, top: _Top) -> PageSection:
     title, state = study.kind, study.state
     alerts = [] if state["status"] == "current" else [f"Not up to date: {state['message']}"]
     items: list[Item] = []
@@ -63,17 +140,29 @@ def _section(
         title = kind.TITLE
         if state["run_id"]:
             items = shown(kind.items(study))
+            top.figures += _standing(study)
             for models in kind.contenders(study)[:1] if hasattr(kind, "contenders") else ():
-                answers.append(opening.skill_answer(models))
-                headlines += kind.forecast(models)
+                of_a_panel = kind.answer(study) if hasattr(kind, "answer") else None
+                top.answers.append(of_a_panel or opening.skill_answer(models))
+                top.charts += kind.forecast(models)
+                top.forecasters.append(models)
     except Exception as error:  # the results are published, and the other sections still serve
-        logging.getLogger("termvol").exception("%s: %s", study.name, NOT_DRAWN.lower())
+        log.exception("%s: %s", study.name, NOT_DRAWN.lower())
         alerts.append(f"{NOT_DRAWN}: {type(error).__name__}: {error}")
     notes = [f"{state['notes'][0].upper()}{state['notes'][1:]}."] if state["notes"] else []
-    if warnings := state["warnings"]:
-        cut = len(warnings) > MOST_CHARACTERS_OF_WARNING
-        notes.append(f"Warnings: {warnings[:MOST_CHARACTERS_OF_WARNING]}{'…' * cut}")
-    return PageSection(title, study.name, items, notes, alerts)
+    warnings = state["warnings"] or ""
+    if len(warnings) > MOST_CHARACTERS_OF_WARNING:
+        warnings = f"{warnings[:MOST_CHARACTERS_OF_WARNING]}… The table studies has the rest."
+    return PageSection(title, study.name, items, notes, alerts, warnings)
+
+
+@contextmanager
+def _sparing_the_rest(subject: str) -> Iterator[None]:
+    """The results are published, and one part that fails must not cost the reader the others."""
+    try:
+        yield
+    except Exception:
+        log.exception("%s: %s", subject, NOT_DRAWN.lower())
 
 
 def _place(study: StudyResults) -> tuple[float, str]:

@@ -1,13 +1,16 @@
 """The report's way to the published database."""
 
 import json
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
 
 import duckdb
 import pandas as pd
 
 MOST_SYMBOLS = 6
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -32,6 +35,13 @@ class StudyResults:
     kind: str
     settings: dict[str, Any]
     state: dict[str, Any]  # its row of the table studies
+    _found: dict[object, Any] = field(default_factory=dict, compare=False)
+
+    def once(self, find: Callable[["StudyResults"], T]) -> T:
+        """What `find` gives, for a slow query that several parts of the report need."""
+        if find not in self._found:
+            self._found[find] = find(self)
+        return self._found[find]
 
     def rows(self, table: str, **wanted: object) -> pd.DataFrame:
         """The study's rows whose columns have the wanted values.

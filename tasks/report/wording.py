@@ -1,6 +1,7 @@
 """Maturities, horizons and lists, as a reader would say them."""
 
 from collections.abc import Sequence
+from datetime import date
 
 
 def maturity(months: float) -> str:
@@ -8,9 +9,17 @@ def maturity(months: float) -> str:
 
 
 def ahead(horizon: int, period: str) -> str:
-    return f"{horizon} {period}{'s' * (horizon != 1)}"
+    return counted(horizon, period)
 
 
 def listed(items: Sequence[object]) -> str:
     *most, last = map(str, items)
     return f"{', '.join(most)} and {last}" if most else last
+
+
+def counted(count: int, thing: str) -> str:
+    return f"{count:,} {thing}{'s' * (count != 1)}"
+
+
+def day(when: date) -> str:
+    return f"{when.day} {when:%B %Y}"

@@ -7,6 +7,7 @@ import pandas as pd
 from tasks.report import wording
 from tasks.report.content import CellTable, Chart, Item, number
 from tasks.report.published import StudyResults
+from tasks.report.standing import TEN_YEARS, Figure, nearest, newest
 from tasks.report.traces import lines
 
 TITLE = "Breakeven inflation"
@@ -14,6 +15,16 @@ PLACE = 32
 FORWARD = "5-year, in 5 years"
 MOST_MATURITIES = 6
 CHANGES = {"Change in a month": 1, "Change in a year": 12}
+
+
+def standing(study: StudyResults) -> Iterator[Figure]:
+    spot, forward = (study.rows("series", name=name) for name in ("breakeven", "breakeven_5y5y"))
+    if len(spot):
+        [months] = nearest(spot["maturity_months"].unique().tolist(), [TEN_YEARS])
+        label = f"{wording.maturity(months)} breakeven inflation"
+        yield newest(spot[spot["maturity_months"] == months], study, label)
+    if len(forward):
+        yield newest(forward, study, "5-year breakeven, 5 years ahead")
 
 
 def items(study: StudyResults) -> Iterator[Item]:
@@ -41,9 +52,9 @@ def items(study: StudyResults) -> Iterator[Item]:
 
 
 def _newest(rate: str, values: pd.Series) -> dict[str, object]:
-    day, newest = values.index[-1], values.iloc[-1]
-    row = {"Rate": rate, "Date": day, "Breakeven": number(newest, ".2f")}
+    day, last = values.index[-1], values.iloc[-1]
+    row = {"Rate": rate, "Date": day, "Breakeven": number(last, ".2f")}
     for label, months in CHANGES.items():
         earlier = values.asof(day - pd.DateOffset(months=months))
-        row[label] = number(100 * (newest - earlier), "+.0f")
+        row[label] = number(100 * (last - earlier), "+.0f")
     return row

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from tasks.report import wording
 from tasks.report.content import Chart, Item
 from tasks.report.published import StudyResults
+from tasks.report.standing import nearest
 from tasks.report.traces import BLUE, GREY, VERMILION, line, lines, points
 
 TITLE = "Fitted curves"
@@ -58,7 +59,7 @@ def _history(study: StudyResults) -> Chart:
     )
     counts = rows["maturity_months"].value_counts().sort_index()
     usual = counts.index[counts >= counts.max() / 2]
-    shown = {min(usual, key=lambda months: abs(months - aim)) for aim in MATURITIES_SHOWN}
+    shown = nearest(usual.tolist(), MATURITIES_SHOWN)
     return Chart(
         "Curve history",
         "Yields from the short end to the long. Where the lines cross, the curve is inverted.",

@@ -2,7 +2,9 @@
 
 from collections.abc import Iterator
 
-from tasks.report.content import Chart, Item
+import pandas as pd
+
+from tasks.report.content import CellTable, Chart, Item, number
 from tasks.report.published import StudyResults
 from tasks.report.traces import VERMILION, Trace, line, lines, points
 from tasks.report.volatility import VOLATILITY, annualised, year_of
@@ -10,6 +12,14 @@ from tasks.report.volatility import VOLATILITY, annualised, year_of
 TITLE = "Realized volatility"
 PLACE = 50
 USUAL_MINUTES = 5
+_BY_SYMBOL = """
+    SELECT symbol, max(date) AS last_day, count(DISTINCT date) AS days,
+        arg_max(value, date) FILTER (measure = 'rv') AS last,
+        median(value) FILTER (measure = 'rv') AS usual,
+        count(*) FILTER (measure = 'poor_coverage' AND value > 0) AS poor
+    FROM realized WHERE study = ? AND minutes = ? AND measure IN ('rv', 'poor_coverage')
+    GROUP BY symbol ORDER BY symbol
+"""
 
 
 def items(study: StudyResults) -> Iterator[Item]:
@@ -24,6 +34,7 @@ def items(study: StudyResults) -> Iterator[Item]:
         {symbol: _days(study, symbol, minutes) for symbol in symbols},
         y_axis={"rangemode": "tozero"},
     )
+    yield _every_symbol(study, minutes)
     means = study.rows("signature", symbol=symbols)
     means = means.assign(total=means["mean_rv"] * means["days"])
     sums = means.groupby(["symbol", "minutes"], as_index=False)[["total", "days"]].sum()
@@ -48,3 +59,19 @@ def _days(study: StudyResults, symbol: str, minutes: int) -> list[Trace]:
         poor = annualised(measures.iloc[:, 0][days["poor_coverage"] > 0], year)
         traces.append(points(poor.index, poor, "Poor coverage", VERMILION, symbol="x"))
     return traces
+
+
+def _every_symbol(study: StudyResults, minutes: int) -> CellTable:
+    rows = study.published.frame(_BY_SYMBOL, study.name, minutes)
+    first = study.rows("realized", symbol=rows.at[0, "symbol"], measure="coverage")
+    year = year_of(study, first["date"])
+    cells = {
+        "Symbol": rows["symbol"],
+        "Last day": rows["last_day"],
+        "Volatility that day": [number(x, ".1f") for x in annualised(rows["last"], year)],
+        "Median volatility": [number(x, ".1f") for x in annualised(rows["usual"], year)],
+        "Days": rows["days"],
+        "With poor coverage": rows["poor"],
+    }
+    caption = f"From {minutes}-minute returns, in percent a year."
+    return CellTable("Every symbol", caption, pd.DataFrame(cells if len(rows) > 1 else {}))

@@ -4,8 +4,10 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from models.recession.probit import MONTHS_AHEAD
 from tasks.report.content import Cell, CellTable, Chart, Item, number
 from tasks.report.published import StudyResults
+from tasks.report.standing import Figure
 from tasks.report.traces import GREY, line, lines
 
 TITLE = "Recession odds"
@@ -15,6 +17,16 @@ ALARM = 0.3  # a probability
 MONTHS_BETWEEN_ALARMS = 12
 MONTHS_TO_DATE_ONE = 24
 NEAR_MISS = pd.offsets.MonthEnd(6)
+
+
+def standing(study: StudyResults) -> Iterator[Figure]:
+    for model in ESTIMATES:
+        if len(odds := study.rows("series", name="recession_probability", model=model)):
+            last = odds.loc[odds["date"].idxmax()]
+            known = last["date"] - pd.offsets.MonthEnd(MONTHS_AHEAD)
+            label, remark = "Chance of recession a year on", f"{model}, for {last['date']:%B %Y}"
+            yield Figure(label, study.name, 100 * last["value"], known, remark, "points")
+            return
 
 
 def items(study: StudyResults) -> Iterator[Item]:

@@ -7,6 +7,7 @@ import pandas as pd
 from tasks.report import wording
 from tasks.report.content import Chart, Item
 from tasks.report.published import StudyResults
+from tasks.report.standing import nearest
 from tasks.report.traces import BLUE, GREY, Trace, band, line
 
 TITLE = "Scenarios"
@@ -22,7 +23,7 @@ SLOPE = """
 
 def items(study: StudyResults) -> Iterator[Item]:
     maturities = study.distinct("scenarios", "maturity_months")
-    nearest = [min(maturities, key=lambda months: abs(months - aim)) for aim in MATURITIES_SHOWN]
+    shown = [nearest(maturities, [aim])[0] for aim in MATURITIES_SHOWN]
     given = " Every path passes through the given figures." * bool(study.settings.get("given"))
     yield Chart(
         "Paths of one yield",
@@ -31,10 +32,10 @@ def items(study: StudyResults) -> Iterator[Item]:
         "Yield (%)",
         {
             wording.maturity(months): _fan(study.rows("scenarios", maturity_months=months))
-            for months in dict.fromkeys(nearest)
+            for months in dict.fromkeys(shown)
         },
     )
-    long, short = nearest[:2]
+    long, short = shown[:2]
     if long != short:
         yield Chart(
             "Paths of the slope",

@@ -4,10 +4,18 @@ from collections.abc import Iterator
 
 from tasks.report.content import Chart, Item
 from tasks.report.published import StudyResults
+from tasks.report.standing import Figure, newest
 from tasks.report.traces import BLUE, VERMILION, band, line
 
 TITLE = "Shadow rate"
 PLACE = 36
+
+
+def standing(study: StudyResults) -> Iterator[Figure]:
+    """Above the bound it is only the short rate, which is shown already."""
+    figure = newest(study.rows("series", name="shadow_rate"), study, "Shadow short rate")
+    if figure.value < study.rows("parameters", name="lower_bound")["value"].max():
+        yield figure
 
 
 def items(study: StudyResults) -> Iterator[Item]:

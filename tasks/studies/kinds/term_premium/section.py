@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from tasks.report import wording
 from tasks.report.content import Chart, Item
 from tasks.report.published import StudyResults
+from tasks.report.standing import TEN_YEARS, Figure, nearest, newest
 from tasks.report.traces import lines
 
 TITLE = "Term premium"
@@ -14,12 +15,25 @@ PARTS = {
     "risk_neutral_yield": "Expected short rates",
     "term_premium": "Term premium",
 }
+FAMILIES = {"acm": "", "survey": ", by the surveys"}
 ESTIMATES = {
     "acm": "Whole sample",
     "acm-realtime": "As known then",
     "survey": "With surveys, whole sample",
     "survey-realtime": "With surveys, as known then",
 }
+
+
+def standing(study: StudyResults) -> Iterator[Figure]:
+    rows = study.rows("series", name="term_premium")
+    for family, remark in FAMILIES.items():
+        # At the newest date the two estimates have the same data, so either will do.
+        for model in (family, f"{family}-realtime"):
+            if len(own := rows[rows["model"] == model]):
+                [months] = nearest(own["maturity_months"].unique().tolist(), [TEN_YEARS])
+                label = f"{wording.maturity(months)} term premium{remark}"
+                yield newest(own[own["maturity_months"] == months], study, label)
+                break
 
 
 def items(study: StudyResults) -> Iterator[Item]:

@@ -12,7 +12,7 @@ from tasks.report.volatility import annualised, year_of
 
 TITLE = "Breaks in variance"
 PLACE = 60
-MOST_BREAKS = 30
+MOST_BREAKS = 3000
 
 
 def items(study: StudyResults) -> Iterator[Item]:
@@ -36,7 +36,7 @@ def items(study: StudyResults) -> Iterator[Item]:
         views,
         wide=True,
     )
-    breaks = study.rows("variance_breaks", symbol=symbols)
+    breaks = study.rows("variance_breaks")
     year = year_of(study, rows["date"])
     cells = {
         "Symbol": breaks["symbol"],
@@ -52,7 +52,7 @@ def items(study: StudyResults) -> Iterator[Item]:
     ordered = pd.DataFrame(cells).sort_values("Method", ascending=False, kind="stable")
     caption = "icss ignores clustering, and so finds many breaks that are not there."
     if len(breaks) > MOST_BREAKS:
-        caption += f" The first {MOST_BREAKS} of {len(breaks)}."
+        caption += f" These are the first {MOST_BREAKS:,} of {len(breaks):,}."
     yield CellTable("Break dates", caption, ordered.head(MOST_BREAKS))
 
 
@@ -60,5 +60,7 @@ def _steps(days: pd.DataFrame, edge: str) -> dict[str, object]:
     """One edge of the band, drawn through the first and last day of each regime."""
     levels = days[edge]
     corners = days[(levels != levels.shift()) | (levels != levels.shift(-1))]
-    trace = line(corners["date"], corners[edge], "Three standard deviations", VERMILION)
+    trace = line(
+        corners["date"], corners[edge], "Three standard deviations", VERMILION, has_gaps=False
+    )
     return trace | {"mode": "lines"}

@@ -1,31 +1,80 @@
 """The section of a volatility_forecast study."""
 
 from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
 
 import pandas as pd
 
 from tasks.report.content import CellTable, Chart, Item, number
 from tasks.report.forecasts import LEVEL, Contenders
+from tasks.report.opening import Answer
 from tasks.report.published import StudyResults
+from tasks.report.standing import Figure
 from tasks.report.traces import BLUE, GREY, VERMILION, line, points
-from tasks.report.volatility import VOLATILITY, annualised, year_of
+from tasks.report.volatility import VOLATILITY
 from tasks.studies.backtest.comparison import BENCHMARK, HAR
+from tasks.studies.kinds.volatility_forecast import panel
 
 TITLE = "Volatility forecasts"
 PLACE = 40
 DAYS_SHOWN = 60
 MOST_SYMBOLS = 3
+MOST_AT_THE_TOP = 2
 
 
 def contenders(study: StudyResults) -> list[Contenders]:
-    symbols = study.distinct("forecasts", "variable")[:MOST_SYMBOLS]
+    return study.once(_symbols_shown)
+
+
+def _symbols_shown(study: StudyResults) -> list[Contenders]:
+    """All of a few symbols. Of a panel, those that most need attention."""
+    ahead = study.once(panel.outlook)
+    symbols = ahead.symbols.index
+    if len(symbols) > MOST_SYMBOLS:
+        symbols = study.once(panel.with_record).index[:MOST_SYMBOLS]
     scored = set(study.rows("scores", metric="qlike_ratio_har", period="all")["variable"])
-    return [Contenders(study, s, "day", HAR if s in scored else BENCHMARK) for s in symbols]
+    return [
+        Contenders(study, s, "day", HAR if s in scored else BENCHMARK, days_a_year=ahead.year)
+        for s in symbols
+    ]
+
+
+def answer(study: StudyResults) -> Answer | None:
+    """One verdict for all the symbols, if there are several."""
+    count = len(study.once(panel.outlook).symbols)
+    if count == 1:
+        return None
+    question = f"Does any model really beat {HAR} for volatility ({study.name})?"
+    return Answer(question, panel.verdict(study, count))
+
+
+def standing(study: StudyResults) -> Iterator[Figure]:
+    ahead = study.once(panel.outlook)
+    rows = ahead.symbols
+    if len(rows) > MOST_AT_THE_TOP:
+        current = rows[ahead.is_current]
+        middle = {"origin": current["origin"].max(), **current[["volatility", "at_risk"]].median()}
+        rows = pd.DataFrame([middle], ["the median symbol"])
+    for symbol, row in rows.iterrows():
+        figure = partial(Figure, source=study.name, date=row["origin"], moves_in="points")
+        if pd.notna(row["volatility"]):
+            label = f"Volatility of {symbol}, {ahead.span}"
+            remark = f"{ahead.model}, at a yearly rate"
+            yield figure(label, value=row["volatility"], remark=remark, is_forecast=True)
+        if pd.notna(row["at_risk"]):
+            remark = f"the loss that one day in {100 / (100 - ahead.level):.0f} exceeds"
+            yield figure(f"Value at risk of {symbol}", value=row["at_risk"], remark=remark)
 
 
 def items(study: StudyResults) -> Iterator[Item]:
+    is_panel = len(study.once(panel.outlook).symbols) > 1
+    if is_panel:
+        yield from panel.tables(study)
     for models in contenders(study):
-        yield models.leaderboard()
+        board = models.leaderboard()
+        verdict = f" Does any really beat it? {models.verdict()}" if is_panel else ""
+        yield replace(board, caption=board.caption + verdict)
         yield _record(models)
         yield models.rolling("rolling_qlike", "250 days")
         yield models.calibration()
@@ -37,33 +86,23 @@ def forecast(models: Contenders) -> Iterator[Item]:
     """The recommended forecast, for the top of the report."""
     if models.latest.empty:
         return
-    year = _year(models)
-    traces = [
-        trace | {"y": annualised(pd.Series(trace["y"], dtype=float), year).round(2).tolist()}
-        for trace in models.fan(None, DAYS_SHOWN)
-    ]
     yield Chart(
         f"Recommended forecast for {models.variable}: {models.recommended}",
         f"From {models.latest['origin'].iloc[0]:%Y-%m-%d}, in the study {models.study.name}. Each "
         "point is the volatility expected over all the days up to it.",
         "Date",
         VOLATILITY,
-        traces,
+        models.fan(None, DAYS_SHOWN),
         y_axis={"rangemode": "tozero"},
     )
 
 
-def _year(models: Contenders) -> int:
-    return year_of(models.study, models.rows("forecasts", model=models.recommended)["origin"])
-
-
 def _record(models: Contenders) -> Chart:
     rows = models.rows("forecasts", model=models.recommended).sort_values("target")
-    year = _year(models)
     views = {
         models.ahead(horizon): [
-            line(own["target"], annualised(own["actual"], year), "Realized", GREY, width=1),
-            line(own["target"], annualised(own["mean"], year), models.recommended, BLUE),
+            line(own["target"], models.in_percent(own["actual"]), "Realized", GREY, width=1),
+            line(own["target"], models.in_percent(own["mean"]), models.recommended, BLUE),
         ]
         for horizon, own in rows.groupby("horizon")
     }

@@ -9,13 +9,13 @@ from tasks.report import wording
 from tasks.report.content import Cell, CellTable, Chart, Item
 from tasks.report.forecasts import Contenders
 from tasks.report.published import StudyResults
+from tasks.report.standing import TEN_YEARS, Figure, nearest
 from tasks.report.traces import GREY, line, lines
 
 TITLE = "Yield forecasts"
 PLACE = 10
 MONTHS_SHOWN = 36
 MOST_MEMBERS = 10
-HEADLINE_MONTHS = 120
 
 
 def contenders(study: StudyResults) -> list[Contenders]:
@@ -56,13 +56,26 @@ def items(study: StudyResults) -> Iterator[Item]:
     yield _macro_factors(models)
 
 
+def standing(study: StudyResults) -> Iterator[Figure]:
+    models = Contenders(study, "yield", "month")
+    ours = models.latest[models.latest["model"] == models.recommended]
+    ours = ours[ours["horizon"] == ours["horizon"].max()].set_index("maturity_months")
+    for months in nearest(ours.index.tolist(), (3, TEN_YEARS)) if len(ours) else ():
+        row = ours.loc[months]
+        label = f"{wording.maturity(months)} yield expected in {models.ahead(row['horizon'])}"
+        remark = f"{models.recommended}, for {row['target']:%B %Y}"
+        if pd.notna(row["q10"]):
+            remark += f"; 80% range {row['q10']:.2f} to {row['q90']:.2f}"
+        yield Figure(label, study.name, row["mean"], row["origin"], remark, is_forecast=True)
+
+
 def forecast(models: Contenders) -> Iterator[Item]:
     """The recommended forecast, for the top of the report."""
     ours = models.latest[models.latest["model"] == models.recommended]
     if ours.empty:
         return
     origin = f"{ours['origin'].iloc[0]:%Y-%m-%d}"
-    maturities = sorted(ours["maturity_months"].unique(), key=lambda m: (m != HEADLINE_MONTHS, m))
+    maturities = sorted(ours["maturity_months"].unique(), key=lambda m: (m != TEN_YEARS, m))
     yield Chart(
         f"Recommended forecast: {models.recommended}",
         f"From {origin}, in the study {models.study.name}. The outcome should fall inside each "
@@ -74,7 +87,7 @@ def forecast(models: Contenders) -> Iterator[Item]:
 
     def cell(row: pd.Series) -> Cell:
         interval = f"{row['q10']:.2f} to {row['q90']:.2f}" if pd.notna(row["q10"]) else ""
-        return Cell(f"{row['mean']:.2f}", "number", interval)
+        return Cell(f"{row['mean']:.2f}", "number", interval, row["mean"])
 
     marked = ours.assign(cell=[cell(row) for _, row in ours.iterrows()])
     cells = marked.pivot(index="maturity_months", columns="horizon", values="cell")
