@@ -66,7 +66,8 @@ def tables() -> Iterator[str]:
     yield (
         "Rates and returns are in percent, variances in percent squared per day, and maturities\n"
         "in months. A column that does not apply is null. These descriptions are also comments in\n"
-        "the database. `macro_as_of(DATE)` gives the rows of `macro` that were known on a day."
+        "the database. `macro_as_of(DATE)` gives the rows of `macro` that were known on a day.\n"
+        "The views come first, and answer most questions: [queries](queries.md) has examples."
     )
     relations: list[Table | View] = [*VIEWS, *(TABLES[name] for name in sorted(TABLES))]
     yield " · ".join(f"[{relation.name}](#{relation.name})" for relation in relations)
@@ -81,7 +82,8 @@ def terms() -> Iterator[str]:
     yield "# Terms"
     yield (
         "What each stored name means. The table `terms` has the same, to join on. A name with\n"
-        "`{braces}` stands for many, and the table spells out those that the database has."
+        "`{braces}` stands for many, and the table spells out those that the database has. The\n"
+        "[glossary](glossary.md) explains the statistical words."
     )
     for kind, (table, column) in STORED_IN.items():
         yield f"## `{table}.{column}`"
@@ -92,7 +94,10 @@ def terms() -> Iterator[str]:
 
 def models() -> Iterator[str]:
     yield "# Every model"
-    yield "As `termvol models` lists them. [Models](README.md) leads to their equations."
+    yield (
+        "These are the names that `termvol models` lists. [The guide](README.md) says which to\n"
+        "use and leads to their equations, and [references](../references.md) lists the papers."
+    )
     for kind in STUDY_KINDS:
         if rows := [(f"`{name}`", *rest) for name, *rest in study_class(kind).catalog()]:
             yield f"## `{kind}`"

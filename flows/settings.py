@@ -28,9 +28,14 @@ class Pipeline(Section):
 
     home: str = Field(DEFAULT_HOME, description="The warehouse's folder, relative to this file")
     engine: Literal["auto", "threads", "processes", "dask"] = Field(
-        "auto", description="Where tasks run; auto starts a process for each core when that pays"
+        "auto",
+        description="Where tasks run: auto, threads, processes or dask. auto starts a process "
+        "for each core when that pays",
     )
-    workers: Count | None = Field(None, description="Tasks at a time; by default, one a core")
+    workers: Count | None = Field(
+        None,
+        description="How many tasks run at a time. Default: one for each core, if memory allows",
+    )
     dask_address: str | None = Field(
         None, description="The scheduler of a running Dask cluster; by default, start a local one"
     )

@@ -101,7 +101,9 @@ def preview(
     symbols: Annotated[list[str] | None, _flag("NAME,...", "The symbols to keep.")] = None,
     calendar: Annotated[str | None, _flag("NAME", "The exchange's calendar.")] = None,
     timezone: Annotated[str | None, _flag("ZONE", "Of stamps that carry none.")] = None,
-    stamp: Annotated[str | None, _flag("start|end", "Which end of a bar is stamped.")] = None,
+    stamp: Annotated[
+        str | None, _flag("start|end", "Whether a bar's time marks its start or its end.")
+    ] = None,
     bar_minutes: Annotated[float | None, _flag("N", "The length of a bar.")] = None,
     event: Annotated[str | None, _flag("NAME", "Where the file names none.")] = None,
 ) -> None:

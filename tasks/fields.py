@@ -13,8 +13,9 @@ T = TypeVar("T")
 Inference = Annotated[
     Literal["cosine", "paper"],
     Field(
-        description="How forecasts are compared. cosine keeps each test's stated size; paper is "
-        "the papers' own bootstrap and Diebold-Mariano, which reject too often on short samples"
+        description="How forecasts are tested. With cosine, a test at 5% is wrong about 5% of "
+        "the time. paper is the papers' own bootstrap and Diebold-Mariano, which "
+        "reject too often on short samples"
     ),
 ]
 

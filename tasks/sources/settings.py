@@ -188,7 +188,9 @@ _Splits = Annotated[
 class YieldsDataset(Dataset):
     series: _Series = None
     quote: Literal["par", "zero", "discount"] | None = Field(
-        None, description="How the yields are quoted. Default: par, unless the file says otherwise."
+        None,
+        description="How the yields are quoted: par, zero or discount. Default: par, unless the "
+        "file says otherwise.",
     )
     units: Literal["percent", "decimal", "bp"] | None = Field(
         None, description="Default: percent, and a file that looks otherwise is refused."
@@ -200,7 +202,8 @@ class YieldsDataset(Dataset):
         None, description="The maturities to keep, or to compute from curve parameters, in months."
     )
     coupons_per_year: Literal[1, 2, 4, 12] = Field(
-        2, description="Of par bonds, for the bootstrap of zero yields."
+        2,
+        description="How often par bonds pay a coupon, which matters when zero yields are derived.",
     )
 
     sources: ClassVar = ("treasury", "treasury-real", "fred", "gsw")
@@ -226,16 +229,24 @@ class BarsDataset(Dataset):
     symbol: _Symbol = None
     symbols: _Symbols = None
     splits: _Splits = "detect"
-    calendar: str = Field(DEFAULT_CALENDAR, description="The exchange's calendar, or 24/5 or 24/7.")
+    calendar: str = Field(
+        DEFAULT_CALENDAR,
+        description="The exchange's calendar, such as XNYS for New York or XLON for London; or "
+        "24/5 or 24/7.",
+    )
     timezone: str | None = Field(
         None, description="The zone of stamps that carry none. Default: the calendar's."
     )
-    stamp: Literal["start", "end"] = Field("start", description="Which end of a bar is stamped.")
+    stamp: Literal["start", "end"] = Field(
+        "start", description="Whether a bar's time marks its start or its end."
+    )
     bar_minutes: Annotated[Positive, Field(le=1440)] | None = Field(
         None, description="The length of a file's bars. Default: the usual gap between stamps."
     )
     minutes: int = Field(1, ge=1, le=59, description="The length of the bars to download.")
-    feed: Literal["sip", "iex"] = Field("sip", description="Alpaca's feed.")
+    feed: Literal["sip", "iex"] = Field(
+        "sip", description="Alpaca's feed: sip for all exchanges, or iex for that one alone."
+    )
     adjusted: bool = Field(
         False, description="Download prices adjusted for splits, and so all history every time."
     )
@@ -248,14 +259,18 @@ class DailyDataset(Dataset):
     symbol: _Symbol = None
     symbols: _Symbols = None
     splits: _Splits = "detect"
-    calendar: str | None = Field(None, description="The exchange's calendar. Default: weekdays.")
+    calendar: str | None = Field(
+        None,
+        description="The exchange's calendar. Default: XNYS or 24/7 if a symbol's first 100 "
+        "days keep to it, and otherwise every weekday.",
+    )
     timezone: str | None = Field(
         None, description="The market's zone, for days that are stamped as instants in UTC."
     )
     units: Literal["percent", "decimal"] | None = Field(
         None,
-        description="Of returns and variances. Default: percent, and a file that looks otherwise "
-        "is refused.",
+        description="The unit of returns and variances. Default: percent, and a file that looks "
+        "otherwise is refused.",
     )
 
     sources: ClassVar = ("cboe", "fred")

@@ -29,7 +29,7 @@ RUNS = Table(
         Column(
             "rolled_back",
             "BOOLEAN",
-            "Whether it published, and what is published now does not follow from it",
+            "Whether it was published, and a rollback has since undone it",
             nullable=True,
         ),
     ),

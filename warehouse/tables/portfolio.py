@@ -8,7 +8,12 @@ _STRATEGY_KEY = ("study", "portfolio", "estimator", "minutes", "holding_days", "
 _STRATEGY = (
     STUDY,
     Column("portfolio", "VARCHAR", "What the weights aim at, such as min_variance"),
-    Column("estimator", "VARCHAR", "Of daily covariance; null for equal_weight", nullable=True),
+    Column(
+        "estimator",
+        "VARCHAR",
+        "The estimator of a day's covariance; null for equal_weight",
+        nullable=True,
+    ),
     Column(
         "minutes",
         "BIGINT",

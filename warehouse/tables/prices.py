@@ -13,7 +13,12 @@ SPLITS = Table(
         DATASET,
         SYMBOL,
         Column("date", "DATE", "The first day at the new price"),
-        Column("ratio", "DOUBLE", "1 says that the day's move is real", "new shares for one old"),
+        Column(
+            "ratio",
+            "DOUBLE",
+            "The split's ratio. A ratio of 1 says that the day's move is real",
+            "new shares for one old",
+        ),
     ),
 )
 

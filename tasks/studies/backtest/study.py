@@ -55,10 +55,13 @@ class ForecastStudy(Study):
         None, description="The first date to forecast from. Default: once there is enough to fit on"
     )
     refit_every: Count | None = Field(
-        None, description="Origins between refits; parameters are held. Default: each model's own"
+        None,
+        description="How many origins pass from one estimation to the next. The parameters are "
+        "held in between. Default: each model's own",
     )
     window: Count | None = Field(
-        None, description="Periods in a rolling estimation window. Default: an expanding window"
+        None,
+        description="How many of the latest months or days each fit uses. Default: all since start",
     )
     subperiods: tuple[Span, ...] | None = Field(
         None,

@@ -2,10 +2,12 @@
 
 from warehouse.terms import NO_UNIT, PERCENT_A_YEAR, POINTS, metric, series
 
-_FILTERED = "A one-step model's is filtered from the yields up to that date, and has a 95% band"
+_FILTERED = (
+    "In an ns1, dns or afns model it is estimated from the yields up to that "
+    "date, and has a 95% band"
+)
 _ERRORS = (
-    "in-sample errors at that maturity, which are the observed yield minus the fitted (for a "
-    "one-step model, the filtered)"
+    "in-sample errors at that maturity, each the observed yield minus the fitted or filtered one"
 )
 
 TERMS = (

@@ -1,8 +1,8 @@
 """De Pooter (2007), chapter 2: breaks in the variance of emerging stock markets.
 
 The chapter's MSCI series are not public. These are daily log returns of Yahoo Finance's indexes for
-Brazil, Mexico and India, to 2018. The counts show the pattern of the chapter's Table 2.9, whose
-column is for other indexes and years: ICSS finds dozens of breaks, and standardised returns few.
+Brazil, Mexico and India, to 2018. The paper's column is its Table 2.9, for other indexes and years,
+so only the pattern should agree: `icss` finds dozens of breaks, and standardised returns show few.
 """
 
 from tests.replication.figure import Figure

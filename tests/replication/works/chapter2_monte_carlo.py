@@ -1,10 +1,13 @@
 """De Pooter (2007), chapter 2: the size and power of the CUSUM of squares.
 
-Rejection rates at 5% over 1,000 seeded series of 1,000 days; the chapter has 10,000 series for size
-and 1,000 for power. Each figure is held to three standard errors of the difference between the two
-simulations. The test is the γ scaling on GARCH(1,1) residuals unless a row says otherwise. The
-chapter gives power under normal GARCH only; for the other processes the variance falls to 0.6
-halfway, and the rate need only exceed the size.
+Size is how often a test at 5% finds a break where there is none, and power how often it finds a
+real one. Both are taken over 1,000 seeded series of 1,000 days. The chapter has 10,000 series for
+size and 1,000 for power.
+
+Each figure is held to three standard errors of the difference between the two simulations. The test
+is the γ scaling on GARCH(1,1) residuals unless a row says otherwise. The chapter gives power under
+normal GARCH only; for the other processes the variance falls to 0.6 halfway, and the rate need only
+exceed the size.
 
 Each series with jumps has exactly five. Table 2.7 is run with every break tested at 5%, where the
 chapter's text and termvol's studies test the N-th at 5% / N.

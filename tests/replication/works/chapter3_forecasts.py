@@ -3,11 +3,13 @@
 The chapter's futures data is not public. This is the Oxford-Man Institute's five-minute realized
 variance, 2000 to 2019, with origins from 2010, and the dates of jobs, CPI, PPI and FOMC
 announcements. The paper's column is for 1998 to 2003, and shows the pattern to look for:
-realized-volatility models above GJR-GARCH above RiskMetrics. The constants of `blend` were chosen
-on data before 2010. The reference for GJR-GARCH is met with parameters held from 2010; refitting
-every 20 days, the default, does better. The reference beside `log-har-daxrl` is for a HAR in logs
-with leverage terms and no dummies, so it is a comparison and no target. Value at risk is the
-chapter's normal one; [the default](value_at_risk.md) is breached far less.
+realized-volatility models above GJR-GARCH above RiskMetrics.
+[`blend`](../models/volatility.md#blend) is not the chapter's.
+
+The reference for GJR-GARCH holds its parameters from 2010, whereas the default refits every 20
+days, and does better. The reference beside `log-har-daxrl` is for a HAR in logs with leverage terms
+and no dummies, so it is a comparison and no target. Value at risk is the chapter's normal one; [the
+default](value_at_risk.md) is breached far less.
 """
 
 from tests.replication.figure import Figure

@@ -1,8 +1,8 @@
 """Realized measures of SPY, and the HAR regression.
 
-Five-minute bars from Interactive Brokers against the measures that the R package highfrequency
-publishes from other ticks, on the complete days that they share; then the HAR(1, 5, 22) in levels
-on the S&P 500 series of Bollerslev, Patton and Quaedvlieg (2016), 1997 to 2013.
+Measures from Interactive Brokers' five-minute bars are compared with those that the R package
+highfrequency publishes from other ticks, on the complete days that they share. The HAR(1, 5, 22) in
+levels is fitted to the S&P 500 series of Bollerslev, Patton and Quaedvlieg (2016), 1997 to 2013.
 """
 
 import pandas as pd

@@ -4,8 +4,7 @@ Month-end yields of the Federal Reserve's H.15, 3 months to 30 years, 1993-10 to
 FRED; the three macro series from FRED-MD's 2025-12 vintage. Each log likelihood must reach that of
 the model it nests, and come within 5 of the paper's. Most are higher, as the reference is, so the
 other figures are of somewhat different fits. Why Table VI's errors and the forecasts at twelve
-months differ is not known. Forecasts
-(Table XII) hold the parameters of 2003-11.
+months differ is not known. The forecasts of Table XII hold the parameters of 2003-11.
 """
 
 from tests.replication.figure import Figure

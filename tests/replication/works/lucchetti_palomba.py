@@ -4,17 +4,18 @@ H.15 at 3 months, 2 and 10 years, the last quote of each week from 1982-10-08 to
 forecasts. The paper's table of unit roots has 10 less 2 years under the name `sm`. Rows marked "the
 paper's terms" take the lags that the authors kept, in place of our search.
 
-Errors are held to 0.001, since the random walk is within 0.01 of nearly all of them. The misses:
+Forecast errors must match to 0.001, since even the random walk's are within 0.01 of nearly all the
+paper's. These figures miss:
 
-- `ecm` and `ecm-garch` keep a few more lags than the paper. With its terms, `ecm` has its errors.
+- `ecm` and `ecm-garch` keep a few more lags than the paper. With the paper's terms, `ecm` matches.
 - `nech` forecasts the short rate better. The paper's own printed coefficients give errors of 0.198,
-  0.148 and 0.105, and not those that it reports. The system's tests lean on the first week, whose
-  spreads are extreme. Why `bekk` does better at 2 and 10 years is not known.
-- The paper's RESET does not reproduce, and why is not known.
+  0.148 and 0.105, and not those that it reports.
+- The tests of `nech` depend heavily on the first week, whose spreads are extreme.
+- `bekk` does better at 2 and 10 years, and the RESET statistics differ. Neither has a known cause.
 
-The paper does not say from how many lags its ADF tests down. Here `adf_lags` is 13, a quarter.
-Its errors for `lvar`, `c1` and `c2`, at twice the random walk's or more, are not credible,
-and are left out. So are its DF-GLS statistics, whose lags it does not give.
+The paper does not say from how many lags its ADF tests down. Here `adf_lags` is 13, a quarter. Its
+errors for `lvar`, `c1` and `c2`, at twice the random walk's or more, are not credible, and are left
+out. So are its DF-GLS statistics, whose lags it does not give.
 """
 
 import numpy as np

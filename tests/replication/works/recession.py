@@ -1,9 +1,10 @@
 """The New York Fed's probability of recession.
 
-Its own monthly means from 1959-01 to 2024-03, with FRED's USREC and `fit_until = "2009-12"`. The
-coefficients under Paper are those that its probabilities imply. The bill rate is given once as
-bond-equivalent and once on its discount basis. The real-time model has no published twin: it has
-every setting at its default, knows recessions 24 months late, and is scored to 2025-03.
+The yields are the New York Fed's own monthly means, from 1959-01 to 2024-03, and the recessions are
+FRED's USREC, with `fit_until = "2009-12"`. The coefficients under Paper are those that the New York
+Fed's probabilities imply. The bill rate is given once as bond-equivalent and once on its discount
+basis. No one publishes the real-time model's figures. It has every setting at its default, knows
+recessions 24 months late, and is scored to 2025-03.
 """
 
 import pandas as pd

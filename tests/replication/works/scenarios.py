@@ -2,9 +2,10 @@
 
 The Federal Reserve's H.15 from 1982, 3 months to 10 years. At each month-end from 2004-01 the model
 is given the yields so far, and draws 1,000 paths. The figure is the share of origins at which the
-10-year less the 3-month yield fell between the paths' 10% and 90% quantiles. The naive answer has
-the same margins, with the two yields independent. Where it is in the range too, the figure is only
-shown. The origins overlap, so at twelve months there are only some twenty independent outcomes.
+10-year less the 3-month yield fell between the paths' 10% and 90% quantiles. The naive answer draws
+the two yields independently, each from the same distribution. Where that would pass too, the figure
+is only shown. The origins overlap, so at twelve months there are only some twenty independent
+outcomes.
 """
 
 import numpy as np

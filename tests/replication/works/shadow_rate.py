@@ -1,10 +1,10 @@
 """Wu and Xia (2016): the shadow rate.
 
 Month-ends of the Federal Reserve's curve from 1990-01 to 2018-03, with `fit_until = "2013-12"` and
-a cold start, against the authors' published series. The reference's search began at their
-estimates, and had the curve's exact forward rates. termvol has only its yields, at the maturities
-of the starter's dataset or at the reader's default ones. The last rows show what a curve without
-bills and a par curve cost. The study warns of both.
+no starting values from the authors, against their published series. The reference's search began at
+their estimates, and had the curve's exact forward rates. termvol has only the curve's yields, at
+the maturities that `termvol init` sets or at the dataset's default ones. The last rows show how
+much is lost on a curve without bills, and on a par curve. The study warns of both.
 """
 
 import pandas as pd

@@ -2,7 +2,7 @@
 
 Month-ends of the Federal Reserve's H.15 to 2023-12, and the Philadelphia Fed's mean forecasts. Kim
 and Wright's premia are monthly means, as estimated in 2025; their vintage of 2023 differs from that
-by 16 bp. Theirs is another model, fitted to other surveys, so the gap cannot be zero. The aim at
+by 16 bp. Theirs is another model, fitted to other surveys, so the gap cannot be zero. The limit at
 ten years is 25 bp, and is missed: termvol's premium is lower on average. No constant was fitted to
 their series. The naive answer is `acm` on the same yields.
 """

@@ -43,7 +43,7 @@ class ExcessVolatility(MonthlyStudy):
         "Default: the nearest to 3 and 120",
     )
     models: Several[str] | None = Field(
-        None, description="Of a to e. Default: all that the inputs support"
+        None, description="Which of the VARs a to e to fit. Default: all that the inputs support"
     )
     output: str = Field("INDPRO", description="The macro series of real output, in levels")
     prices: str = Field("CPIAUCSL", description="The macro series of prices, in levels")
@@ -55,7 +55,11 @@ class ExcessVolatility(MonthlyStudy):
     horizons: Several[Annotated[Count, Field(le=600)]] = Field(
         (1, 3, 6, 12, 24, 60, 120), description="The months ahead at which volatility is tested"
     )
-    draws: Draws = Field(1500, description="Stable draws of each VAR")
+    draws: Draws = Field(
+        1500,
+        description="How many random draws of each VAR's parameters to use, not counting "
+        "explosive ones",
+    )
 
     input_kinds: ClassVar = {"yields": ("yields",), "macro": ("macro",)}
     only_describes = True

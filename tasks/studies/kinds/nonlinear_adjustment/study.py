@@ -55,7 +55,9 @@ class NonlinearAdjustment(Study):
     )
     basis: Basis = "as_quoted"
     frequency: Literal["weekly", "monthly"] | None = Field(
-        None, description="Of the observations. Default: weekly, unless the data is monthly"
+        None,
+        description="Whether to observe the yields weekly or monthly. Default: weekly, unless "
+        "the data is monthly",
     )
     first_origin: PeriodEnd | None = Field(
         None,
@@ -71,7 +73,8 @@ class NonlinearAdjustment(Study):
         ge=1,
         le=26,
         strict=True,
-        description="Of changes in the nonlinear models; of levels in the linear",
+        description="How many past changes the nonlinear models use, and how many past levels "
+        "the linear ones",
     )
     order_by: Criterion | None = Field(
         None,

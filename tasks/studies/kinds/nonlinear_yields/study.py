@@ -80,15 +80,21 @@ class Quadratic(Section):
 class NonlinearYields(MonthlyStudy):
     maturities: Several[Positive] | None = Field(
         None,
-        description="In months; the shortest is the short rate. "
-        "Default: the shortest that is nearly complete, and 3, 6, 12, 60 and 120",
+        description="The maturities to use, in months; the shortest is the short rate. Default: "
+        "the shortest that is nearly complete, and 3, 6, 12, 60 and 120",
     )
-    draws: Draws = Field(5000, description="Of the importance sampler")
+    draws: Draws = Field(5000, description="How many random draws random-field-bayes takes")
     threshold_intercept: float | None = Field(
-        None, description="c0 of specification a. Default: 0.6 under a year, and 0.8 from there"
+        None,
+        description="In the model a, the intercept c0 of the line above which variance counts. "
+        "Default: 0.6 for maturities under a year, and 0.8 for the others",
     )
-    threshold_slope: float = Field(0.207, description="c1 of specification a")
-    threshold: Positive = Field(1.2, description="c2, the variance at which specification e steps")
+    threshold_slope: float = Field(
+        0.207, description="In the model a, the slope c1 of that line in the short rate"
+    )
+    threshold: Positive = Field(
+        1.2, description="In the model e, the variance c2 at which the yield takes a step"
+    )
     quadratic: Quadratic | None = Field(
         None,
         description="A quadratic model to price the maturities with: a table of state, delta0, "
@@ -104,10 +110,10 @@ class NonlinearYields(MonthlyStudy):
             random_fields.LIKELIHOOD: "Hamilton's random-field regression, by maximum likelihood",
             random_fields.BAYES: "Hamilton's random-field regression, by importance sampling",
             "linear": "A yield on the short rate and its variance",
-            "a": "On the short rate, and the variance above a line that rises with it",
-            "b": "Linear, with an interaction",
-            "c": "Quadratic",
-            "d": "Quadratic, without the squared short rate",
+            "a": "A yield on the short rate, and on variance above a line that rises with it",
+            "b": "A yield on the short rate, its variance and their product",
+            "c": "As b, with the squares of the short rate and of the variance",
+            "d": "As b, with the square of the variance",
             "e": "As d, with a step and an exponential in the variance",
             quadratic.MODEL: "The quadratic term structure model, priced from given parameters",
         }

@@ -48,11 +48,13 @@ class Portfolio(Study):
     )
     estimators: Several[str] | None = Field(
         None,
-        description="Of a day's covariance. Default: all. Daily prices allow realized, "
-        "their default, and shrinkage",
+        description="The estimators of a day's covariance. Default: all. Daily prices allow "
+        "only realized, which is their default, and shrinkage",
     )
     portfolios: Several[str] | None = Field(
-        None, description="Default: all, less the two that need a benchmark if none is set"
+        None,
+        description="The portfolios to build. Default: all, less the two that need a benchmark "
+        "if none is set",
     )
     holding_days: Several[Annotated[Count, Field(le=LONGEST_HOLDING_DAYS)]] = Field(
         (1, 5, 21), description="How long each day's new portfolio is held"
@@ -72,21 +74,32 @@ class Portfolio(Study):
         "Default: 20 for likelihood, 250 for performance",
     )
     expected_returns: Literal["past", "in_sample"] = Field(
-        "past", description="Mean returns of the days so far, or of all the days that are scored"
+        "past",
+        description="past takes the mean returns of the days so far. in_sample takes those of "
+        "all the days that are scored, with hindsight",
     )
-    target_return: float = Field(10.0, description="Of target_return, in percent a year")
+    target_return: float = Field(
+        10.0, description="The expected return of the portfolio target_return, in percent a year"
+    )
     target_active_return: float = Field(
-        1.0, description="Of target_active_return, in percent a year over the benchmark"
+        1.0,
+        description="The expected return of the portfolio target_active_return, in percent a "
+        "year over the benchmark",
     )
     long_only: bool = Field(False, description="Whether to forbid short positions")
     weight_cap: Positive | None = Field(
         None,
         description="The largest absolute weight at purchase, as a share of wealth: 0.1 is 10%",
     )
-    lags: Count = Field(1, description="The leads and lags of lead_lag")
+    lags: Count = Field(
+        1,
+        description="How many intervals before and after each return the estimator lead_lag "
+        "takes in",
+    )
     costs: Several[Positive] = Field(
         (2.0, 10.0, 20.0),
-        description="Costs to score, as the percent a year that a daily turnover of 1 takes",
+        description="The trading costs to score, each as the percent a year that a daily "
+        "turnover of 1 takes. 10 is about 4 basis points of the amount traded",
     )
     max_weights: Count = Field(
         3_000_000,

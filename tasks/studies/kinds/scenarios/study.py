@@ -48,7 +48,7 @@ class Scenarios(Study):
 
     @classmethod
     def catalog(cls) -> list[ModelEntry]:
-        description = "Paths with blend's margins, and the dependence of its past errors"
+        description = "Paths that have blend's intervals, and move together as its past errors did"
         return [ModelEntry(MODEL, description, "termvol's own")]
 
     def plan(self, context: Context) -> Plan:

@@ -54,13 +54,16 @@ class TermPremium(Study):
     )
     models: Several[Literal["acm", "acm-realtime", "survey", "survey-realtime"]] | None = Field(
         None,
-        description="acm and survey are estimated on the whole sample; their -realtime twins at "
-        "each month, on its past. Default: all, less those that lack a survey",
+        description="acm and survey are estimated on the whole sample. acm-realtime and "
+        "survey-realtime are estimated at each month, on its past. Default: all "
+        "four if survey is set, or else the two of acm",
     )
     maturities: Several[Count] | None = Field(
         None, description="The maturities to store, in months. Default: each whole year to ten"
     )
-    factors: int = Field(5, ge=1, le=8, strict=True, description="Principal components of yields")
+    factors: int = Field(
+        5, ge=1, le=8, strict=True, description="How many principal components of yields acm uses"
+    )
     smooth: bool = Field(
         True,
         description="Smooth each curve first, which keeps the estimates stable on noisy yields. "

@@ -48,10 +48,17 @@ class VarianceBreaks(Study):
         "iid normal (sigma), iid (gamma0) or dependent (gamma)",
     )
     level: float = Field(
-        0.05, ge=0.001, le=0.5, description="Of the sequential search; the Nth break gets level / N"
+        0.05,
+        ge=0.001,
+        le=0.5,
+        description="The significance level of the sequential search. The Nth break is tested "
+        "at level / N",
     )
     min_distance: int = Field(
-        126, ge=SIZES[0] // 2, strict=True, description="The least days between sequential breaks"
+        126,
+        ge=SIZES[0] // 2,
+        strict=True,
+        description="The fewest days between two breaks of the sequential search",
     )
     max_breaks: Count = Field(10, description="The most breaks that the sequential search finds")
     order_by: Criterion | None = Field(
@@ -68,7 +75,7 @@ class VarianceBreaks(Study):
         return [
             ModelEntry(
                 "sequential",
-                "CUSUM of squares, segment by segment, at a shrinking level",
+                "Finds breaks one at a time, with a stricter test for each",
                 "De Pooter (2007), chapter 2",
             ),
             ModelEntry("icss", "Iterated cumulative sums of squares", "Inclán and Tiao (1994)"),

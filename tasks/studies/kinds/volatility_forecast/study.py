@@ -63,14 +63,19 @@ class VolatilityForecast(ForecastStudy):
         None, description="The events that get dummies. Default: jobs, ppi, cpi and fomc"
     )
     symbols: Several[str] | None = Field(None, description="The symbols to forecast. Default: all")
-    horizons: Several[DaysAhead] = Field((1, 5, 20), description="Trading days to average over")
+    horizons: Several[DaysAhead] = Field(
+        (1, 5, 20), description="How many coming trading days each forecast is the mean of"
+    )
     first_origin: PeriodStart | None = Field(
         None,
         description="The first day to forecast from; a month means its first. "
         "Default: once there is enough to fit on",
     )
     min_coverage: float = Field(
-        0.5, ge=0, le=1, description="Days with less of their session covered are left out"
+        0.5,
+        ge=0,
+        le=1,
+        description="A day is left out if its bars cover less than this share of its session",
     )
     order_by: Criterion | None = Field(
         None,
@@ -82,8 +87,8 @@ class VolatilityForecast(ForecastStudy):
     )
     var_method: risk.Method = Field(
         "historical",
-        description="The shape of returns: that of the model's last 500 standardised returns, or "
-        "the chapter's normal",
+        description="The distribution behind value at risk. historical takes that of the "
+        "model's last 500 standardised returns, and normal is the chapter's",
     )
 
     input_kinds: ClassVar = {"realized": ("realized", "daily"), "events": ("events",)}
