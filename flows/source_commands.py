@@ -36,7 +36,7 @@ class Market(StrEnum):
 
 
 CONTENTS = {
-    Market.us: "Treasury yields, FRED-MD and VIX",
+    Market.us: "US yields, macro data, surveys and VIX",
     Market.euro: "the ECB's AAA zero curve",
     Market.germany: "the Bundesbank's zero curve",
     Market.uk: "the Bank of England's gilt curve",

@@ -1,100 +1,228 @@
 """What the manual shows is run: its SQL, settings, Python and commands."""
 
+import json
 import re
 import shlex
+import sys
 import tomllib
+from functools import cache
+from pathlib import Path
+from typing import NamedTuple
+from unittest import mock
+from uuid import uuid4
 
 import pytest
 import typer
+import yaml
+from pydantic import ValidationError
 
 from docs.generate import pages
 from flows.cli import app
-from flows.settings import Pipeline, validated
+from flows.settings import Pipeline, load_settings, validated
 from tasks.sources.settings import DATASET_KINDS
-from tasks.studies.kinds import study_class
+from tasks.studies.kinds import STUDY_KINDS, study_class
 from tests.pipeline import ROOT
 from tests.simulated import simulated_bars, write_yields, yields
+from warehouse.tables import TABLES
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
-QUICK_COMMANDS = ("query", "runs", "models", "report", "gc")
+FENCE = re.compile(r"```(\w*)\n(.*?)```", re.S)
+RECIPES = "architecture"  # test_recipes.py follows this page's Python and settings
+RUN_ON_THE_DEMO = ("query", "runs", "models", "report", "gc")
+RUN_IN_A_NEW_FOLDER = ("init", "preview")
+PLACEHOLDERS = {"DATE": "1990-12-31", "--market NAME": "--market uk"}
 
 
-def blocks(language, among=PAGES):
-    return [
-        pytest.param(code, id=f"{page.stem}-{number}")
-        for page in among
-        for number, code in enumerate(
-            re.findall(rf"```{language}\n(.*?)```", page.read_text(), re.S)
-        )
-    ]
+class Block(NamedTuple):
+    page: Path
+    language: str
+    code: str
+    output: str | None  # the block of text that follows it at once, if there is one
 
 
-def block(language, page, containing):
-    found = (case.values[0] for case in blocks(language, [ROOT / page]))
-    return next(code for code in found if containing in code)
+def read_blocks(page):
+    text = page.read_text()
+    for fence in FENCE.finditer(text):
+        shown = re.match(r"\s*```text\n(.*?)```", text[fence.end() :], re.S)
+        yield Block(page, fence[1], fence[2], shown and shown[1])
+
+
+BLOCKS = [block for page in PAGES for block in read_blocks(page)]
+
+
+def each_block(language, leave_out=None):
+    found = [b for b in BLOCKS if b.language == language and b.page.stem != leave_out]
+    return pytest.mark.parametrize("block", found, ids=[block.page.stem for block in found])
+
+
+def code_with(words):
+    [code] = (block.code for block in BLOCKS if words in block.code)
+    return code
+
+
+def in_sentences(pattern):
+    """The spans of code outside blocks that match."""
+    prose = (FENCE.sub("", page.read_text()) for page in PAGES)
+    spans = {" ".join(span.split()) for text in prose for span in re.findall(r"`([^`]+)`", text)}
+    found = sorted(span for span in spans if re.fullmatch(pattern, span))
+    assert found
+    return found
+
+
+def command_lines(script):
+    lines = script.replace("\\\n", "").splitlines()
+    return [words for line in lines if (words := shlex.split(line, comments=True))]
+
+
+@cache
+def termvol_commands():
+    return typer.main.get_command(app).commands
+
+
+def parse(program, *words):
+    """Raises if the program would not understand the words. Nothing is run."""
+    match program:
+        case "termvol":
+            termvol_commands()[words[0]].make_context(words[0], list(words[1:]))
+        case "make":
+            assert f"\n{words[0]}:" in (ROOT / "Makefile").read_text()
+        case "prefect":
+            from prefect.cli._app import _app as prefect
+
+            _, options, _ = prefect.meta.parse_args(words, exit_on_error=False)
+            prefect.parse_args(options.args, exit_on_error=False)
+        case "source":
+            assert words == (".venv/bin/activate",)
+        case _:
+            pytest.fail(f"No test knows the program {program}.")
+
+
+def test_every_block_is_in_a_language_that_is_tested():
+    assert {block.language for block in BLOCKS} == {"sh", "sql", "toml", "python", "yaml", "text"}
 
 
 def test_the_generated_pages_are_current():
     assert [path.name for path, text in pages().items() if path.read_text() != text] == []
 
 
-def test_every_link_leads_somewhere():
+def test_every_link_leads_to_a_page_and_its_heading():
     for page in PAGES:
-        for target in re.findall(r"\]\(([^)#:]+)(?:#[^)]*)?\)", page.read_text()):
-            assert (page.parent / target).exists(), f"{page.name}: {target}"
+        for path, anchor in re.findall(r"\]\(([^)#:]*)(?:#([^)]*))?\)", page.read_text()):
+            target = page.parent / path if path else page
+            assert target.exists(), f"{page.name}: {path}"
+            if anchor:
+                headings = re.findall(r"(?m)^#+ (.*)", FENCE.sub("", target.read_text()))
+                anchors = [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
+                assert anchor in anchors, f"{page.name}: {path}#{anchor}"
 
 
-@pytest.mark.parametrize("sql", blocks("sql"))
-def test_a_query_runs_on_the_demo(sql, demo):
-    is_for_the_demo = sql in (ROOT / "docs/queries.md").read_text()
-    assert len(demo.query(sql)) >= is_for_the_demo
+@each_block("sql")
+def test_a_query_runs_on_the_demo(block, demo):
+    rows = demo.query(block.code)
+    assert len(rows) or block.page.stem != "queries"
+    if block.output:
+        assert demo.invoke("query", block.code).stdout == block.output
 
 
-# The settings in architecture.md are of a kind that only its recipe makes.
-@pytest.mark.parametrize(
-    "settings", blocks("toml", [page for page in PAGES if page.name != "architecture.md"])
-)
-def test_settings_are_valid(settings, tmp_path):
-    (tmp_path / "my_models.py").write_text(block("python", "docs/models/your-own.md", "class"))
-    pipeline = validated(Pipeline, tomllib.loads(settings), "the page")
+@each_block("toml", leave_out=RECIPES)
+def test_settings_are_valid(block, tmp_path):
+    (tmp_path / "my_models.py").write_text(code_with("class DampedTrend"))
+    pipeline = validated(Pipeline, tomllib.loads(block.code), "the page")
     for name, table in pipeline.datasets.items():
         assert validated(DATASET_KINDS[table["kind"]], table, name).kind == table["kind"]
     for name, table in pipeline.studies.items():
         assert validated(study_class(table["kind"]), table, name, tmp_path).kind == table["kind"]
 
 
-@pytest.mark.parametrize("script", blocks("sh"))
-def test_commands_parse_and_the_quick_ones_run(script, demo):
-    commands = typer.main.get_command(app).commands
-    for line in script.replace("\\\n", "").splitlines():
-        program, *words = shlex.split(line, comments=True) or [""]
-        if program == "make":
-            assert f"\n{words[0]}:" in (ROOT / "Makefile").read_text()
-        elif program.endswith("termvol"):
-            commands[words[0]].make_context(words[0], words[1:])
-            if words[0] in QUICK_COMMANDS:
-                assert demo.invoke(*words).returncode == 0, line
+@each_block("sh")
+def test_commands_parse_and_those_that_need_no_server_run(block, demo, project, monkeypatch):
+    monkeypatch.chdir(project.folder)
+    yields().to_csv("rates.csv")
+    yields().to_csv("rates.xlsx")  # the format is told from the bytes
+    for program, command, *words in command_lines(block.code):
+        parse(program, command, *words)
+        if program == "termvol" and command in RUN_ON_THE_DEMO:
+            result = demo.invoke(command, *words)
+            assert result.returncode == 0, result.stderr
+            assert block.output in (None, result.stdout)
+        elif program == "termvol" and command in RUN_IN_A_NEW_FOLDER:
+            assert not app([command, *words], standalone_mode=False)
+            for written in list(project.folder.rglob("termvol.toml")):
+                assert load_settings(written).studies
+                written.unlink()
 
 
-@pytest.mark.parametrize(
-    "code", blocks("python", [ROOT / "docs/getting-started.md", ROOT / "docs/queries.md"])
-)
-def test_python_runs_on_the_demo(code, demo, monkeypatch):
-    monkeypatch.chdir(demo.folder)
-    names = {}
-    exec(code, names)
-    [table] = (names[name] for name in ("board", "yields", "days") if name in names)
-    assert len(table) > 10
+def test_the_commands_and_queries_in_sentences_are_understood(demo):
+    for span in in_sentences(r"(termvol|make) .*"):
+        for placeholder, value in PLACEHOLDERS.items():
+            span = span.replace(placeholder, value)
+        program, command, *words = shlex.split(span)
+        if program == "termvol" and not words:
+            assert command in termvol_commands()
+        else:
+            parse(program, command, *words, *(["SELECT 1"] if command == "query" else []))
+    for sql in in_sentences(r"SELECT .*"):
+        assert len(demo.query(sql))
 
 
-def test_the_readmes_query_shows_what_it_gives(demo):
-    shown = block("text", "README.md", "---")
-    words = shlex.split(block("sh", "README.md", "termvol query").replace("\\\n", ""))
-    assert demo.invoke(*words[1:]).stdout == shown
+def takes(section, setting):
+    """Whether the section has the key and allows its value, whatever else it would need."""
+    try:
+        section.model_validate(setting)
+    except ValidationError as error:
+        return not any(problem["loc"][:1] == tuple(setting) for problem in error.errors())
+    return True
+
+
+def test_the_settings_in_sentences_are_valid():
+    sections = [Pipeline, *DATASET_KINDS.values(), *map(study_class, STUDY_KINDS)]
+    columns = {name for table in TABLES.values() for name in table.names}
+    for span in in_sentences(r"[a-z_]+ = .*"):
+        key = span.split()[0]
+        if having := [section for section in sections if key in section.model_fields]:
+            assert any(takes(section, tomllib.loads(span)) for section in having), span
+        else:
+            assert key in columns, span
+
+
+@each_block("python", leave_out=RECIPES)
+def test_python_runs_on_the_demo(block, demo, tmp_path, monkeypatch, capsys):
+    (tmp_path / "data").symlink_to(demo.folder / "data")
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "argv", ["alert.py", "http://127.0.0.1/alert"])
+    # Prefect checks the alert as it is built. Only storing it needs a server.
+    with (
+        mock.patch("prefect.blocks.core.Block.save", return_value=uuid4()),
+        mock.patch("prefect.automations.Automation.create"),
+    ):
+        exec(block.code, {})
+    assert capsys.readouterr().out == (block.output or "")
+
+
+def test_the_suite_that_is_shown_can_be_a_datasets(tmp_path, monkeypatch):
+    from expectations.user_suite import suite_checks
+
+    monkeypatch.chdir(tmp_path)
+    exec(code_with("ExpectationSuite"), {})
+    document = Path("rates-suite.json").read_bytes()
+    checks = suite_checks(document, TABLES["yields"])
+    assert len(checks) == len(json.loads(document)["expectations"]) == 2
+
+
+@each_block("yaml")
+def test_a_deployment_names_the_flow_and_its_parameters(block):
+    from prefect.client.schemas.schedules import CronSchedule
+    from prefect.flows import load_flow_from_entrypoint
+
+    [deployment] = yaml.safe_load(block.code)["deployments"]
+    flow = load_flow_from_entrypoint(deployment["entrypoint"])
+    assert flow.name == "termvol"
+    assert set(deployment["parameters"]) <= set(flow.parameters.properties)
+    assert [CronSchedule(**schedule) for schedule in deployment["schedules"]]
 
 
 def test_a_users_own_files_reach_a_report_with_the_ten_lines_shown(project):
-    settings = block("toml", "docs/getting-started.md", "rates.csv")
+    settings = code_with('path = "rates.csv"')
     write_yields(project, yields("2005-12"))
     bars = simulated_bars("2022-01-01", "2022-12-31").query("symbol == 'SIMULATED-A'")
     (project.folder / "bars").mkdir()
