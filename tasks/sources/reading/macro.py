@@ -38,6 +38,7 @@ _VINTAGE_IN_NAME = re.compile(
 )
 # From then on each survey was out within its quarter. That of 1990Q2 came on 31 August.
 FIRST_PROMPT_SURVEY = np.datetime64("1990-07-01")
+FIRST_QUARTER_QUESTIONS = ("BILL10", "BOND10", "STOCK10", "RGDP10", "PROD10")
 
 
 class ShiftedVintage(NoTable):
@@ -91,6 +92,7 @@ def read_macro(reader: Reader, dataset: MacroDataset) -> MacroRows:
         _require_one_column_each(reader, rows, series)
     if _is_survey(reader):  # a question asked once a year still belongs to its quarter
         period_months = np.full(len(rows), 3)
+    period_months[(period_months == 12) & _is_first_quarters_answer(rows, names)] = 3
     last_day = _to_periods(rows, days, period_months)
     if dataset.source == "spf" and dataset.start:  # a workbook always has every survey
         is_wanted = ~(last_day < np.datetime64(dataset.start))
@@ -159,6 +161,12 @@ def _is_survey(reader: Reader) -> bool:
         return False
     is_named_so = sheet.startswith(("Mean_", "Median_")) or reader.dataset.source == "spf"
     return is_named_so or (bool(sheet) and all(name.startswith(sheet) for name in names[2:]))
+
+
+def _is_first_quarters_answer(rows: pd.DataFrame, names: list[str]) -> np.ndarray:
+    """In a copy of the survey, such as a CSV file, only their names tell these from years."""
+    is_asked_yearly = each(rows, [name.upper() in FIRST_QUARTER_QUESTIONS for name in names])
+    return is_asked_yearly & (rows["date"].dt.quarter == 1).to_numpy()
 
 
 def _warn_if_one_page(reader: Reader, records: int) -> None:

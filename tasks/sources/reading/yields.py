@@ -34,6 +34,7 @@ FROM_PARAMETERS = (1, 3, 6, 12, 24, 36, 48, 60, 72, 84, 96, 108, 120)
 MOST_NAMES_ADVISED = 15
 MARKS_FOR_MISSING = (-99.99, -999, -999.9, -999.99, -9999, -99999, 999.99, 9999)
 
+_QUOTES = ("par", "zero", "discount")
 _PARAMETERS = ("beta0", "beta1", "beta2", "tau1", "beta3", "tau2")
 _MATURITY_COLUMN = re.compile(
     r"(residual_|time_to_)?(maturity|tenor|term|laufzeit|mat|tau|ttm|months|years)"
@@ -76,6 +77,8 @@ def read_yields(reader: Reader, dataset: YieldsDataset) -> pd.DataFrame:
         yields = _recognised(reader, dataset, found, label_column)
         require_yields(reader, [one.series for one in yields])
     yields = [_beside_its_equivalent(one, found) for one in yields]
+    if not reader.picks_series and not dataset.quote:
+        yields = _without_discount_twins(reader, yields)
     if dataset.maturities:
         yields = [one for one in yields if one.months in dataset.maturities]
     if not yields:
@@ -90,7 +93,7 @@ def read_yields(reader: Reader, dataset: YieldsDataset) -> pd.DataFrame:
     reader.note(f"maturities {', '.join(shown)} months")
     return rows.assign(
         yield_pct=in_percent(reader, dataset, rows),
-        quote=each_text(rows, [_quote(reader, dataset, one) for one in yields]),
+        quote=_quotes(reader, dataset, body, yields, rows),
         origin=each_text(rows, [key(one.series.name) for one in yields]),
     )
 
@@ -113,6 +116,16 @@ def _beside_its_equivalent(one: _Yield, found: list[Series]) -> _Yield:
         return one
     has_twin = any(labels.maturity_in(other.name) == one.months for other in equivalents)
     return _Yield(one.series, one.months, "discount") if has_twin else one
+
+
+def _without_discount_twins(reader: Reader, yields: list[_Yield]) -> list[_Yield]:
+    """Of a bill that is given both ways, the bond-equivalent yield is the one that fits a curve."""
+    equivalents = {one.months for one in yields if _BOND_EQUIVALENT.search(key(one.series.name))}
+    twins = [one for one in yields if one.quote == "discount" and one.months in equivalents]
+    if twins:
+        names = quoted([one.series.name for one in twins], 3)
+        reader.note(f"left out {names}, which is also given as a bond-equivalent yield")
+    return [one for one in yields if not any(one is twin for twin in twins)]
 
 
 def _picked(reader: Reader, dataset: YieldsDataset, found: list[Series]) -> list[_Yield]:
@@ -335,10 +348,24 @@ def _choice(yields: list[_Yield], one: Series, other: Series) -> str:
     return f", as in series = [{', '.join(_quoted(names[months]) for months in sorted(names))}]"
 
 
+def _quotes(
+    reader: Reader, dataset: YieldsDataset, body: Body, yields: list[_Yield], rows: pd.DataFrame
+) -> pd.Categorical:
+    """Each row's quote is its series', unless a column `quote` changes along the series."""
+    of_series = each_text(rows, [_quote(reader, dataset, one) for one in yields])
+    column = reader.table.find(["quote"])
+    if column is None or dataset.quote:
+        return of_series
+    cells = body.text(column).to_pandas().str.lower().to_numpy()[rows["place"]]
+    differs = np.isin(cells, _QUOTES) & (cells != np.asarray(of_series))
+    if not differs.any():
+        return of_series
+    reader.note(f'{differs.sum():,} yields quoted otherwise, as the column "quote" says')
+    return pd.Categorical(np.where(differs, cells, of_series))
+
+
 def _quote(reader: Reader, dataset: YieldsDataset, one: _Yield) -> str:
-    stated = next(
-        (label for label in one.series.labels if label in ("par", "zero", "discount")), None
-    )
+    stated = next((label for label in one.series.labels if label in _QUOTES), None)
     said = stated or one.quote or labels.quote_in([reader.table.title])
     if dataset.quote and one.quote and one.quote != dataset.quote:
         reader.warn(f'quote = "{dataset.quote}", but the file says that some yields are {said}.')

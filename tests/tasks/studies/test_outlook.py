@@ -29,6 +29,7 @@ DATASETS = {
     "par": 'kind = "yields"',
     "negative": 'kind = "yields", quote = "zero"',
     "daily": 'kind = "yields"',
+    "tips": 'kind = "yields"',
     **dict.fromkeys(("usrec", "vintages", "calm", "odds", "spf", "tbill"), 'kind = "macro"'),
 }
 RECESSION = 'kind = "recession", yields = "daily"'
@@ -36,6 +37,7 @@ PATHS = 'kind = "scenarios", yields = "y", paths = 50'
 STUDIES = {
     "inflation": 'kind = "breakeven", yields = "y", real = "real_yields"',
     "mixed": 'kind = "breakeven", yields = "par", real = "real_yields"',
+    "spliced": 'kind = "breakeven", yields = "par", real = "tips"',
     "swapped": 'kind = "breakeven", yields = "real_yields", real = "y"',
     "both_nominal": 'kind = "breakeven", yields = "y", real = "par"',
     "lagged": f'{RECESSION}, recessions = "usrec"',
@@ -54,7 +56,7 @@ STUDIES = {
     "torn": f'{PATHS}, given = {{ "2001-06" = {{ 84 = {YIELDS.iloc[-1, -2] - 0.6}, '
     f"120 = {YIELDS.iloc[-1, -1] + 0.6} }} }}",
     "past": f'{PATHS}, given = {{ "2000-12" = {{ 3 = 2.0 }} }}',
-    "far": f'{PATHS}, given = {{ "2002-06" = {{ 3 = 2.0 }} }}',
+    "far": f'{PATHS}, given = {{ "2002-03" = {{ 3 = 2.0 }}, "2002-06" = {{ 3 = 2.0 }} }}',
     "years": f'{PATHS}, given = {{ "2001-06" = {{ 10 = 2.0 }} }}',
     "decimals": f'{PATHS}, given = {{ "2001-06" = {{ 3 = 0.02, 120 = 0.035 }} }}',
     "points": f'{PATHS}, given = {{ "2001-06" = {{ 120 = 350 }} }}',
@@ -72,6 +74,11 @@ def outlook(tmp_path_factory):
     for name, curve in (curves | {"negative": YIELDS - YIELDS[3].min() - 1.5}).items():
         write_yields(folder / f"{name}.csv", curve)
     DAILY.set_axis(["DTB3", "DGS10"], axis=1).to_csv(folder / "daily.csv", index_label="date")
+    tips = (
+        real.rename_axis(index="date", columns="maturity_months").stack().reset_index(name="yield")
+    )
+    tips["quote"] = np.where(tips["date"] == YIELDS.index[-1], "zero", "par")
+    tips.to_csv(folder / "tips.csv", index=False)
     first = USREC[:"1999-07"].mask(USREC[:"1999-07"].index == LATE_RECESSION, 0)
     second = USREC[:"1999-08"].mask(USREC[:"1999-08"].index == LATE_RECESSION, 1)
     macro = {
@@ -101,6 +108,7 @@ def series(project, study, name, model="%"):
         ("swapped", "message", "Swap yields and real"),
         ("both_nominal", "message", "both are nominal"),
         ("mixed", "warnings", "both were converted to zero yields"),
+        ("spliced", "warnings", "on 1 of 132 dates, so both were converted"),
         ("no_recession", "message", "there is no recession from 1991-01 to 2000-12"),
         ("no_indicator", "message", "USREC must be 1 in a recession and 0 otherwise, and is 0.9"),
         ("no_usrec", "message", "no series USREC, only BILL10"),
@@ -147,6 +155,13 @@ def test_breakevens_of_zeros_are_differences_and_their_forward(outlook):
     np.testing.assert_allclose([rates.min(), rates.max()], [[2.0, 2.2, 2.5]] * 2)
     np.testing.assert_allclose(series(outlook, "inflation", "breakeven_5y5y")["value"], 3.0)
     assert "Breakeven inflation" in outlook.home.report().read_text()
+
+
+def test_a_date_that_is_quoted_otherwise_changes_no_other_breakeven(outlook):
+    forward = series(outlook, "spliced", "breakeven_5y5y")["value"]
+    np.testing.assert_allclose(forward.iloc[:-1], 100 * (1.025**2 / 1.02 - 1))
+    converted = series(outlook, "mixed", "breakeven_5y5y")["value"]
+    assert forward.iloc[-1] == pytest.approx(converted.iloc[-1])
 
 
 def test_real_time_odds_use_finished_months_means_and_recessions_two_years_old(outlook):
@@ -238,3 +253,21 @@ def test_a_run_as_of_a_day_has_that_days_odds_and_no_later_vintage(outlook, tmp_
 def test_a_bill_rate_beside_its_bond_equivalent_is_a_discount_rate(tmp_path, column, quote):
     text = "Date,3 Month Yield,3 Month (Bond Equivalent)\n2024-01-31,5.22,5.36\n2024-02-29,5.2,5.34"
     assert set(Store(tmp_path).read("yields", text, series=column)["quote"]) == {quote}
+
+
+def test_of_a_bill_given_both_ways_the_bond_equivalent_is_read(tmp_path):
+    text = "Date,3 Month Yield,3 Month (Bond Equivalent)\n2024-01-31,5.22,5.36\n2024-02-29,5.2,5.34"
+    assert Store(tmp_path).read("yields", text)["yield_pct"].tolist() == [5.36, 5.34]
+
+
+@pytest.mark.parametrize("by_quarter", [False, True])
+def test_a_copy_of_the_survey_has_the_yearly_question_known_with_its_quarter(tmp_path, by_quarter):
+    answers = surveys(YIELDS)
+    days = answers.index
+    labels = {"YEAR": days.year, "QUARTER": days.quarter} if by_quarter else {"date": days}
+    text = pd.DataFrame(labels, days).join(answers).to_csv(index=False)
+    rows = Store(tmp_path).read("macro", text)
+    known = rows.loc[rows["series"] == "BILL10", "known_from"]
+    assert pd.to_datetime(known).dt.strftime("%F").tolist() == [
+        f"{y}-04-30" for y in range(1990, 2001)
+    ]

@@ -8,7 +8,7 @@ from tasks.studies.framework.results import Results
 MODEL = "breakeven"
 
 
-def add_breakevens(results: Results, breakevens: pd.DataFrame, is_continuous: bool) -> None:
+def add_breakevens(results: Results, breakevens: pd.DataFrame, is_continuous: pd.Series) -> None:
     results = results.about(model=MODEL, variable="yield")
     results.series("breakeven", breakevens)
     if {FIVE_YEARS, TEN_YEARS} <= set(breakevens.columns):

@@ -30,9 +30,14 @@ class Curve(NamedTuple):
     def quoted(self) -> pd.DataFrame:
         return self.rows.pivot(index="date", columns="maturity_months", values="yield_pct")
 
-    def conventions(self, maturities: pd.Index) -> set[str]:
-        quotes = self.rows.loc[self.rows["maturity_months"].isin(maturities), "quote"].unique()
-        return {f"par ({self.coupons} coupons a year)" if q == "par" else q for q in quotes}
+    @property
+    def conventions(self) -> pd.Series:
+        """How each yield is quoted, by date and maturity."""
+        quotes = self.rows.set_index(["date", "maturity_months"])["quote"].astype(str)
+        return quotes.replace("par", f"par ({self.coupons} coupons a year)")
+
+    def zeros(self, days: pd.Index) -> pd.DataFrame:
+        return zero_yields(self.rows[self.rows["date"].isin(days)], self.coupons)
 
     @property
     def is_monthly(self) -> bool:
@@ -68,16 +73,18 @@ class Breakeven(Study):
         if breakevens.empty:
             raise UpdateError(f"the datasets share no maturity on any date: {nominal}; {real}.")
 
-        conventions = [curve.conventions(breakevens.columns) for curve in (nominal, real)]
-        convention, *others = sorted(set.union(*conventions))
-        if others or convention == "discount":
-            breakevens = _difference(*(zero_yields(c.rows, c.coupons) for c in (nominal, real)))
-            convention = "zero"
-            quoted = [" and ".join(sorted(each)) for each in conventions]
+        # Each date is judged alone, so that one which is quoted otherwise changes no other.
+        quotes = pd.concat([nominal.conventions, real.conventions], axis=1, join="inner")
+        conventions = _shared_conventions(quotes)
+        if len(unlike := conventions.index[conventions.isna()]):
+            converted = _difference(nominal.zeros(unlike), real.zeros(unlike))
+            breakevens = converted.combine_first(breakevens.drop(unlike))
+            warnings.append(self._conversion_warning(quotes.loc[unlike], len(conventions)))
+        conventions = conventions.fillna("zero").reindex(breakevens.index)
+        if conventions.nunique() > 1:
             warnings.append(
-                f'"{self.yields}" is quoted as {quoted[0]} and "{self.real}" as {quoted[1]}, so '
-                "both were converted to zero yields, with a curve taken as flat before its "
-                "shortest bond. If a dataset is quoted otherwise, set its quote."
+                f"The breakevens are of zero yields on {(conventions == 'zero').sum():,} dates, "
+                "and of par yields on the others. They may jump where that changes."
             )
         warnings += self._level_warnings(breakevens, is_real(context, "real"))
         warnings += _staleness_warnings(nominal, real, breakevens.index[-1])
@@ -85,9 +92,9 @@ class Breakeven(Study):
             f"{len(breakevens):,} dates from {breakevens.index[0]:%Y-%m-%d} to "
             f"{breakevens.index[-1]:%Y-%m-%d}",
             f"maturities {list_maturities(breakevens.columns)} months",
-            f"of yields quoted as {convention}",
+            f"of yields quoted as {' and '.join(conventions.unique())}",
         )
-        work = partial(once, context, add_breakevens, breakevens, convention == "zero")
+        work = partial(once, context, add_breakevens, breakevens, conventions == "zero")
         return Plan([Job(MODEL, work)], Output(notes=notes, warnings=tuple(warnings)))
 
     def _curve(self, context: Context, role: str) -> Curve:
@@ -98,6 +105,16 @@ class Breakeven(Study):
         if rows.empty:
             raise UpdateError(f'"{name}" has no yields between start and end.')
         return Curve(name, rows, context.inputs[role].settings.get("coupons_per_year", 2))
+
+    def _conversion_warning(self, quotes: pd.DataFrame, all_dates: int) -> str:
+        nominal, real = (" and ".join(sorted(set(each))) for _, each in quotes.items())
+        dates = len(quotes.index.unique("date"))
+        where = "" if dates == all_dates else f" on {dates:,} of {all_dates:,} dates"
+        return (
+            f'"{self.yields}" is quoted as {nominal} and "{self.real}" as {real}{where}, so both '
+            "were converted to zero yields, with a curve taken as flat before its shortest bond. "
+            "If a dataset is quoted otherwise, set its quote."
+        )
 
     def _level_warnings(self, breakevens: pd.DataFrame, is_said_to_be_real: bool) -> list[str]:
         """Many a file of real yields does not say so, and then only the numbers can."""
@@ -127,6 +144,13 @@ class Breakeven(Study):
 
 def _difference(nominal: pd.DataFrame, real: pd.DataFrame) -> pd.DataFrame:
     return (nominal - real).dropna(how="all").dropna(axis=1, how="all")
+
+
+def _shared_conventions(quotes: pd.DataFrame) -> pd.Series:
+    """By date, the one way in which both curves are quoted. It is NaN if they need converting."""
+    by_date = pd.concat([each for _, each in quotes.items()]).groupby("date")
+    first = by_date.first()
+    return first.where((by_date.nunique() == 1) & (first != "discount"))
 
 
 def _frequency_warnings(nominal: Curve, real: Curve) -> list[str]:

@@ -78,9 +78,10 @@ def _means(
     usual = counts.rolling(MONTHS_OF_HABIT, min_periods=min(3, len(counts))).median().bfill()
     is_thin = counts < usual / 2
     if (thin := means.index[1:][is_thin.iloc[1:]]).size:  # a series may begin on any day
+        earlier = f" and {len(thin) - 1:,} before it" if len(thin) > 1 else ""
         remarks.warn(
-            f"{len(thin):,} months are left out, the last being {thin[-1]:%Y-%m}: the "
-            f"{maturity:g}-month yield has under half of its usual quotes in them."
+            f"The slope leaves out {thin[-1]:%Y-%m}{earlier}, in which the {maturity:g}-month "
+            "yield has under half of its usual quotes."
         )
     return means[~is_thin]
 

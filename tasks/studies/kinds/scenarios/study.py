@@ -101,7 +101,8 @@ class Scenarios(Study):
 
     def _given_cells(self, origin: pd.Timestamp) -> dict[Cell, float]:
         cells: dict[Cell, float] = {}
-        for month, figures in sorted((self.given or {}).items()):
+        # The farthest comes first, so that the remedy for it covers the others.
+        for month, figures in sorted((self.given or {}).items(), reverse=True):
             ahead = 12 * (int(month[:4]) - origin.year) + int(month[5:]) - origin.month
             if ahead < 1:
                 raise UpdateError(
@@ -115,7 +116,7 @@ class Scenarios(Study):
                     f"newest month of yields, and the paths have {self.months}. {remedy}"
                 )
             cells |= {Cell(ahead, maturity): value for maturity, value in sorted(figures.items())}
-        return cells
+        return dict(sorted(cells.items()))
 
     def _warnings(self, yields: pd.DataFrame, core: tuple[float, ...]) -> tuple[str, ...]:
         warnings = []
