@@ -30,7 +30,9 @@ DATASETS = {
     "negative": 'kind = "yields", quote = "zero"',
     "daily": 'kind = "yields"',
     "tips": 'kind = "yields"',
-    **dict.fromkeys(("usrec", "vintages", "calm", "odds", "spf", "tbill"), 'kind = "macro"'),
+    **dict.fromkeys(
+        ("usrec", "vintages", "calm", "odds", "spf", "tbill", "alien"), 'kind = "macro"'
+    ),
 }
 RECESSION = 'kind = "recession", yields = "daily"'
 PATHS = 'kind = "scenarios", yields = "y", paths = 50'
@@ -49,6 +51,8 @@ STUDIES = {
     "month_ends": 'kind = "recession", yields = "y", recessions = "usrec", models = "probit"',
     "wrong_workbook": 'kind = "term_premium", yields = "y", survey = "tbill"',
     "few_surveys": 'kind = "term_premium", yields = "y", survey = "spf", models = "survey"',
+    "abroad": 'kind = "term_premium", yields = "y", survey = "alien", first_origin = "2000-12", '
+    'models = "survey-realtime"',
     "wrong_bound": 'kind = "shadow_rate", yields = "negative"',
     "two_maturities": 'kind = "shadow_rate", yields = "daily"',
     "no_bound": 'kind = "shadow_rate", yields = "y", start = "1995", fit_until = "1999"',
@@ -87,6 +91,7 @@ def outlook(tmp_path_factory):
         "calm": 0 * USREC,
         "odds": 0.9 * USREC,
         "spf": surveys(YIELDS)["1999":],
+        "alien": surveys(YIELDS).add(np.resize([0, 3], 44), axis=0),
         "tbill": surveys(YIELDS).drop(columns="BILL10"),
     }
     for name, values in macro.items():
@@ -117,6 +122,7 @@ def series(project, study, name, model="%"):
         ("month_ends", "warnings", "give daily yields, or monthly means"),
         ("wrong_workbook", "message", "Add Mean_BILL10_Level.xlsx"),
         ("few_surveys", "message", "need 3 answers to BILL10"),
+        ("abroad", "warnings", "the survey and the yields are of one country"),
         ("wrong_bound", "message", "as in lower_bound = -1"),
         ("two_maturities", "message", "The sample has 3, 120 months"),
         ("no_bound", "warnings", "Rates never near the lower bound"),

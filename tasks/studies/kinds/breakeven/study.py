@@ -83,8 +83,8 @@ class Breakeven(Study):
         conventions = conventions.fillna("zero").reindex(breakevens.index)
         if conventions.nunique() > 1:
             warnings.append(
-                f"The breakevens are of zero yields on {(conventions == 'zero').sum():,} dates, "
-                "and of par yields on the others. They may jump where that changes."
+                "Some dates' breakevens are of zero yields and others' of par yields. They may "
+                "jump where that changes."
             )
         warnings += self._level_warnings(breakevens, is_real(context, "real"))
         warnings += _staleness_warnings(nominal, real, breakevens.index[-1])

@@ -37,12 +37,24 @@ def whole_sample(results: Results, panel: pd.DataFrame, method: Method) -> None:
     if fit := results.fit(anchor, sample.x, sample.answers(known_by=np.inf)):
         results.parameters(fit.parameters(sample.labels))
         add_series(results, sample.split(fit, slice(None)), sample.months, method)
-        for question, rmse in fit.survey_rmse.items():
-            if rmse > POOR_FIT:
-                results.warn(
-                    f"survey misses the answers to {question} by {rmse:.2f} points. Check that "
-                    "the survey and the yields are of one country."
-                )
+        _warn_of_misses(results, fit)
+
+
+def check_surveys(results: Results, panel: pd.DataFrame, method: Method) -> None:
+    """The warnings of `whole_sample` with none of its rows, since dated fits keep no warnings."""
+    sample = Sample(panel, method)
+    unstored = Results().about(model=SURVEY_MODEL, variable="yield", origin=sample.months[-1])
+    if fit := unstored.fit(anchor, sample.x, sample.answers(known_by=np.inf)):
+        _warn_of_misses(results, fit)
+
+
+def _warn_of_misses(results: Results, fit: Expectations) -> None:
+    for question, rmse in fit.survey_rmse.items():
+        if rmse > POOR_FIT:
+            results.warn(
+                f"survey misses the answers to {question} by {rmse:.2f} points. Check that the "
+                "survey and the yields are of one country."
+            )
 
 
 def in_real_time(

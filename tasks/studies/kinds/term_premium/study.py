@@ -149,11 +149,9 @@ class TermPremium(Study):
             return []
         remark_on_surveys(surveys, sample.origins, remarks)
 
-        jobs = []
-        if SURVEY_MODEL in models:
-            panel = anchored.with_surveys(sample.zeros, surveys)
-            work = partial(once, context, anchored.whole_sample, panel, sample.method)
-            jobs.append(Job(SURVEY_MODEL, work))
+        whole = anchored.whole_sample if SURVEY_MODEL in models else anchored.check_surveys
+        panel = anchored.with_surveys(sample.zeros, surveys)
+        jobs = [Job(SURVEY_MODEL, partial(once, context, whole, panel, sample.method))]
         if SURVEY_REALTIME_MODEL in models:
             late = [
                 Spell(anchored.with_surveys(zeros, surveys), origins[origins >= first], method)
