@@ -1,8 +1,42 @@
+from unittest import mock
+
 import pytest
 from filelock import FileLock
 
 from tests.pipeline import Project, shared_folder
 from tests.simulated import small_project, with_a_users_modules
+
+# These start first, so that the workers end together. The demo, which test_docs.py needs, also
+# compiles most of the kernels, while the other worker has Prefect's tests and needs few of them.
+LONGEST_FILES = (
+    "test_with_prefect.py",
+    "test_docs.py",
+    "test_figures.py",
+    "test_history.py",
+    "test_no_look_ahead.py",
+    "test_kills.py",
+    "test_real_files.py",
+    "test_defaults_use_no_hindsight.py",
+    "test_surface.py",
+    "test_random_histories.py",
+    "test_code_hash.py",
+    "test_page.py",
+    "test_unattended.py",
+    "test_recipes.py",
+)
+
+
+@pytest.hookimpl(trylast=True)
+def pytest_collection_modifyitems(items):
+    places = {name: place for place, name in enumerate(LONGEST_FILES)}
+    items.sort(key=lambda item: (places.get(item.path.name, len(places)), item.path))
+
+
+@pytest.fixture(scope="session", autouse=True)
+def no_waiting_for_the_disk():
+    """Flushing guards against a power cut, which no test has. The real command still flushes."""
+    with mock.patch("warehouse.home._flush", lambda path: None):
+        yield
 
 
 @pytest.fixture(scope="session")

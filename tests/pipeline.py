@@ -7,7 +7,7 @@ import subprocess
 import sys
 import time
 from concurrent.futures import Future
-from contextlib import nullcontext, redirect_stderr, redirect_stdout
+from contextlib import contextmanager, nullcontext, redirect_stderr, redirect_stdout
 from functools import partial
 from pathlib import Path
 from textwrap import dedent
@@ -53,8 +53,8 @@ class Project:
         """The flow's own code, task after task. Returns its summary, failures included.
 
         Whatever the test is about, it fails if a study stores a name that `terms` lacks.
-        Great Expectations takes most of a small refresh, so the preview's plain checks stand in for
-        it if `quick`.
+        If `quick`, the preview's plain checks stand in for Great Expectations, and the database has
+        no comments: the two would take most of a small refresh.
         """
         from prefect import Task
 
@@ -63,9 +63,11 @@ class Project:
 
         engine = Engine(_InProcess(), at_once=4)
         judge = judge_bounds if quick else run_checks
+        no_comments = mock.patch("warehouse.database._add_comments", lambda *_: None)
         with (
             mock.patch("tasks.steps.load", partial(load, judge=judge)),
             mock.patch("tasks.studies.framework.execution.run_checks", judge),
+            no_comments if quick else nullcontext(),
             mock.patch("flows.fan_out.running_engine", lambda _: nullcontext(engine)),
             mock.patch.object(Task, "__call__", _call_now),
             mock.patch("flows.refresh.show_artifacts"),
@@ -87,8 +89,7 @@ class Project:
         return sorted(map(tuple, rows.to_numpy()))
 
     def query(self, sql, parameters=None, as_of=None):
-        with duckdb.connect(self.home.database(as_of), read_only=True) as connection:
-            connection.execute("SET TimeZone = 'UTC'")
+        with self._connection(as_of) as connection:
             return connection.execute(sql, parameters).df()
 
     def value(self, sql, parameters=None, as_of=None):
@@ -98,10 +99,12 @@ class Project:
     def results(self):
         """Every result table in a fixed order, less what differs from one run to the next."""
         frames = {}
-        for table in TABLES.values():
-            if "study" in table.names and table.name not in ("studies", "forecasts_issued"):
-                rows = self.query(f"SELECT * FROM {table.name} ORDER BY {', '.join(table.key)}")
-                frames[table.name] = rows.drop(columns=["run_id", "seconds"], errors="ignore")
+        with self._connection() as connection:
+            for table in TABLES.values():
+                if "study" in table.names and table.name not in ("studies", "forecasts_issued"):
+                    sql = f"SELECT * FROM {table.name} ORDER BY {', '.join(table.key)}"
+                    rows = connection.execute(sql).df()
+                    frames[table.name] = rows.drop(columns=["run_id", "seconds"], errors="ignore")
         return frames
 
     def copy(self, folder):
@@ -140,6 +143,12 @@ class Project:
             timeout=600,
         )
 
+    @contextmanager
+    def _connection(self, as_of=None):
+        with duckdb.connect(self.home.database(as_of), read_only=True) as connection:
+            connection.execute("SET TimeZone = 'UTC'")
+            yield connection
+
 
 def assert_same_results(ours, theirs):
     expected = theirs.results()
@@ -148,12 +157,12 @@ def assert_same_results(ours, theirs):
         pd.testing.assert_frame_equal(rows, expected[name], rtol=1e-6, atol=1e-9, obj=name)
 
 
-def wait_for(condition, seconds=240):
+def wait_for(condition, seconds=240, every=0.1):
     """What `condition` returns, once that is true."""
     deadline = time.monotonic() + seconds
     while not (found := condition()):
         assert time.monotonic() < deadline, "it never happened"
-        time.sleep(0.1)
+        time.sleep(every)
     return found
 
 

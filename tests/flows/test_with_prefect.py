@@ -6,6 +6,7 @@ import sqlite3
 import subprocess
 import sys
 from base64 import b64encode
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, suppress
 
 import httpx
@@ -17,7 +18,8 @@ from websockets.sync.client import connect
 from tests.pipeline import assert_same_results, wait_for
 from tests.simulated import edit_settings, small_project, with_a_users_modules
 
-BUSY = {"any_": ["PENDING", "RUNNING"]}
+BUSY = ["PENDING", "RUNNING"]
+BEGUN = ["RUNNING", "COMPLETED", "FAILED", "CRASHED"]
 PASSWORD = "analyst:correct-horse-battery"
 ODD_NAME = "why? #1 [a] 100%41 'b'"
 # Nothing listens there, so whatever went through this proxy would fail.
@@ -42,6 +44,11 @@ class Prefect:
 
     def of_run(self, things, flow_run_id):
         return self.list(things, flow_runs={"id": {"any_": [flow_run_id]}})
+
+    def scheduled_runs(self, states):
+        """One of the deployment's runs that is in any of these states, as a list."""
+        chosen = {"state": {"type": {"any_": states}}, "deployment_id": {"is_null_": False}}
+        return self.list("flow_runs", flow_runs=chosen, limit=1)
 
     def state(self, flow_run_id):
         return self.of_run("flow_runs", flow_run_id)[0]["state_type"]
@@ -79,17 +86,100 @@ def served(tmp_path_factory):
         process.wait(60)
 
 
-@pytest.fixture(scope="module")
-def scheduled(served):
-    """The first run that the schedule fires. The schedule is then paused, to free the cores."""
+@pytest.fixture(scope="module", autouse=True)
+def schedule_watch(served):
+    """Pauses the schedule once it has fired, to free the cores. Tests go on while it waits."""
     _, prefect, _ = served
-    states = {"state": {"type": {"any_": ["RUNNING", "COMPLETED", "FAILED", "CRASHED"]}}}
-    [run] = wait_for(lambda: prefect.list("flow_runs", flow_runs=states, limit=1))
-    prefect.client.post(
-        f"/api/deployments/{run['deployment_id']}/pause_deployment"
-    ).raise_for_status()
-    wait_for(lambda: not prefect.list("flow_runs", flow_runs={"state": {"type": BUSY}}))
-    return prefect.of_run("flow_runs", run["id"])[0]
+
+    def first_run_id():
+        [run] = wait_for(lambda: prefect.scheduled_runs(BEGUN), every=0.5)
+        pause = f"/api/deployments/{run['deployment_id']}/pause_deployment"
+        prefect.client.post(pause).raise_for_status()
+        wait_for(lambda: not prefect.scheduled_runs(BUSY), every=0.5)
+        return run["id"]
+
+    with ThreadPoolExecutor() as thread:
+        yield thread.submit(first_run_id)
+
+
+@pytest.fixture(scope="module")
+def scheduled(served, schedule_watch):
+    """The first run that the schedule fires, once it has ended."""
+    _, prefect, _ = served
+    return prefect.of_run("flow_runs", schedule_watch.result())[0]
+
+
+# These come first because they need no scheduled run, and so fill the wait for the next minute.
+
+
+def test_the_server_refuses_other_sites_and_anyone_without_the_password(served):
+    _, prefect, _ = served
+    runs, own = "/api/flow_runs/filter", prefect.address.replace("127.0.0.1", "localhost")
+    assert prefect.client.post(runs, headers={"Origin": "https://example.org"}).status_code == 403
+    assert prefect.client.post(runs, headers={"Host": "example.org"}).status_code == 403
+    assert prefect.client.post(runs, auth=None).status_code == 401
+    welcome = prefect.client.post(runs, headers={"Origin": own, "Host": own.partition("//")[2]})
+    assert (welcome.status_code, welcome.headers.get("access-control-allow-origin")) == (200, None)
+
+    events = prefect.address.replace("http", "ws") + "/api/events/out"
+    with connect(events, origin=prefect.address, subprotocols=["prefect"], proxy=None) as socket:
+        assert socket.subprotocol == "prefect"
+    with (
+        pytest.raises(InvalidStatus, match="403"),
+        connect(events, origin="https://example.org", subprotocols=["prefect"], proxy=None),
+    ):
+        pass
+
+
+def test_a_wrong_password_is_called_401_and_names_its_setting(served, published):
+    _, prefect, _ = served
+    wrong = prefect.environment | {"PREFECT_API_AUTH_STRING": "analyst:guess"}
+    result = published.command("refresh", **wrong)
+    assert result.returncode == 1
+    assert "answered 401 Unauthorized. Set PREFECT_API_AUTH_STRING" in result.stderr
+    assert "guess" not in result.stderr
+
+
+def test_processes_survive_a_kill_and_give_the_same_numbers(served, first_run, tmp_path):
+    _, prefect, _ = served
+    project = with_a_users_modules(small_project(tmp_path, 'engine = "processes"\nworkers = 2\n'))
+    process = project.start("refresh", **prefect.environment)
+    wait_for(lambda: list(project.home.root.glob("raw/*")))
+    assert "is locked by process" in project.invoke("refresh").stderr
+    workers = psutil.Process(process.pid).children(recursive=True)
+    process.kill()
+    assert_all_end(workers)
+
+    result = project.command("refresh", **prefect.environment)
+    assert result.returncode == 0, result.stderr
+    assert_same_results(project, first_run)
+    killed = project.value("SELECT flow_run_id FROM runs WHERE status = 'interrupted'")
+    assert prefect.state(killed) == "CRASHED"
+
+
+def test_dask_gives_the_same_numbers_though_a_worker_dies(served, first_run, tmp_path):
+    distributed = pytest.importorskip("distributed", reason="needs the extra dask")
+    _, prefect, _ = served
+    options = {"n_workers": 0, "host": "127.0.0.1", "protocol": "tcp", "dashboard_address": None}
+    with distributed.LocalCluster(**options) as cluster:
+        address = cluster.scheduler_address
+        project = small_project(tmp_path, f'engine = "dask"\ndask_address = "{address}"\n')
+        command = [sys.executable, "-m", "distributed.cli.dask_worker", address]
+        command += ["--no-nanny", "--no-dashboard", "--nthreads", "1", "--host", "127.0.0.1"]
+        workers = {name: subprocess.Popen([*command, "--name", name]) for name in ("a", "b")}
+        try:
+            process = project.start("refresh", **prefect.environment)
+
+            def busy():
+                return [w.name for w in list(cluster.scheduler.workers.values()) if w.processing]
+
+            wait_for(lambda: list(project.home.root.glob("parquet/yields/*")))
+            workers[wait_for(busy)[0]].kill()
+            assert process.wait(300) == 0, log_of(project)
+        finally:
+            for worker in workers.values():
+                worker.kill()
+    assert_same_results(project, first_run)
 
 
 def test_a_scheduled_run_fires_and_shows_its_work(served, scheduled, first_run):
@@ -126,34 +216,6 @@ def test_the_address_and_the_links_open_the_new_ui(served, scheduled):
     assert f"{prefect.address}/v2/runs/flow-run/{scheduled['id']}" in log_of(project)
 
 
-def test_the_server_refuses_other_sites_and_anyone_without_the_password(served):
-    _, prefect, _ = served
-    runs, own = "/api/flow_runs/filter", prefect.address.replace("127.0.0.1", "localhost")
-    assert prefect.client.post(runs, headers={"Origin": "https://example.org"}).status_code == 403
-    assert prefect.client.post(runs, headers={"Host": "example.org"}).status_code == 403
-    assert prefect.client.post(runs, auth=None).status_code == 401
-    welcome = prefect.client.post(runs, headers={"Origin": own, "Host": own.partition("//")[2]})
-    assert (welcome.status_code, welcome.headers.get("access-control-allow-origin")) == (200, None)
-
-    events = prefect.address.replace("http", "ws") + "/api/events/out"
-    with connect(events, origin=prefect.address, subprotocols=["prefect"], proxy=None) as socket:
-        assert socket.subprotocol == "prefect"
-    with (
-        pytest.raises(InvalidStatus, match="403"),
-        connect(events, origin="https://example.org", subprotocols=["prefect"], proxy=None),
-    ):
-        pass
-
-
-def test_a_wrong_password_is_called_401_and_names_its_setting(served, published):
-    _, prefect, _ = served
-    wrong = prefect.environment | {"PREFECT_API_AUTH_STRING": "analyst:guess"}
-    result = published.command("refresh", **wrong)
-    assert result.returncode == 1
-    assert "answered 401 Unauthorized. Set PREFECT_API_AUTH_STRING" in result.stderr
-    assert "guess" not in result.stderr
-
-
 def test_a_failed_refresh_shows_as_failed_and_records_no_key(served, scheduled):
     project, prefect, _ = served
     (project.folder / "rates.csv").unlink()
@@ -173,48 +235,6 @@ def test_a_failed_refresh_shows_as_failed_and_records_no_key(served, scheduled):
     assert "rates.csv: no such file" in result.stderr
     assert "Traceback" not in result.stderr
     assert prefect.state(project.value("SELECT arg_max(flow_run_id, run_id) FROM runs")) == "FAILED"
-
-
-def test_processes_survive_a_kill_and_give_the_same_numbers(served, scheduled, first_run, tmp_path):
-    _, prefect, _ = served
-    project = with_a_users_modules(small_project(tmp_path, 'engine = "processes"\nworkers = 2\n'))
-    process = project.start("refresh", **prefect.environment)
-    wait_for(lambda: list(project.home.root.glob("raw/*")))
-    assert "is locked by process" in project.invoke("refresh").stderr
-    workers = psutil.Process(process.pid).children(recursive=True)
-    process.kill()
-    assert_all_end(workers)
-
-    result = project.command("refresh", **prefect.environment)
-    assert result.returncode == 0, result.stderr
-    assert_same_results(project, first_run)
-    killed = project.value("SELECT flow_run_id FROM runs WHERE status = 'interrupted'")
-    assert prefect.state(killed) == "CRASHED"
-
-
-def test_dask_gives_the_same_numbers_though_a_worker_dies(served, scheduled, first_run, tmp_path):
-    distributed = pytest.importorskip("distributed", reason="needs the extra dask")
-    _, prefect, _ = served
-    options = {"n_workers": 0, "host": "127.0.0.1", "protocol": "tcp", "dashboard_address": None}
-    with distributed.LocalCluster(**options) as cluster:
-        address = cluster.scheduler_address
-        project = small_project(tmp_path, f'engine = "dask"\ndask_address = "{address}"\n')
-        command = [sys.executable, "-m", "distributed.cli.dask_worker", address]
-        command += ["--no-nanny", "--no-dashboard", "--nthreads", "1", "--host", "127.0.0.1"]
-        workers = {name: subprocess.Popen([*command, "--name", name]) for name in ("a", "b")}
-        try:
-            process = project.start("refresh", **prefect.environment)
-
-            def busy():
-                return [w.name for w in list(cluster.scheduler.workers.values()) if w.processing]
-
-            wait_for(lambda: list(project.home.root.glob("parquet/yields/*")))
-            workers[wait_for(busy)[0]].kill()
-            assert process.wait(300) == 0, log_of(project)
-        finally:
-            for worker in workers.values():
-                worker.kill()
-    assert_same_results(project, first_run)
 
 
 def test_a_second_serve_is_refused_and_the_first_stops_cleanly(served, scheduled):
