@@ -35,8 +35,9 @@ class Ended:
 class Call:
     """A task with its arguments. `after` draws the edges of the graph in Prefect's UI.
 
-    `seconds` is a guess of its work, and by default its urgency. One that `only_waits`, as a
-    download does, needs no core.
+    `seconds` is a guess of its work. Calls that are `deferred` go after the others, the longest
+    first, so that no core is idle at the end. One that `only_waits`, as a download does, needs no
+    core.
     """
 
     def __init__(
@@ -44,16 +45,16 @@ class Call:
         task: Task[..., Any],
         *arguments: object,
         after: Iterable[Ended] = (),
-        urgency: float = math.inf,
-        seconds: float | None = None,
+        seconds: float = 0.0,
+        deferred: bool = False,
         only_waits: bool = False,
     ) -> None:
         self.task = task
         self.parameters = get_call_parameters(task.fn, arguments, {})
         upstream: set[Any] = {TaskRunResult(id=ended.task_run_id) for ended in after}
         self.dependencies = {next(iter(self.parameters)): upstream}
-        self.urgency = urgency
-        self.seconds = seconds or (urgency if math.isfinite(urgency) else 0.0)
+        self.seconds = seconds
+        self.rank = -seconds if deferred else -math.inf  # the lowest goes first
         self.only_waits = only_waits
 
 
@@ -88,17 +89,19 @@ Chain = Generator[Sequence[Call], list[Ended], None]
 
 
 @dataclass
-class _Batch:
+class _Round:
+    """The calls that a chain yielded together."""
+
     chain: Chain
     size: int
     ended: dict[int, Ended] = field(default_factory=dict)
 
 
 class _Entry(NamedTuple):
-    rank: float  # the lowest goes first
+    rank: float
     order: int
     call: Call
-    batch: _Batch
+    together: _Round
 
 
 class Dispatcher:
@@ -124,17 +127,18 @@ class Dispatcher:
             self._submit(heapq.heappop(self._waiting))
         self._engine.expect([entry.call for entry in self._waiting])
         try:
-            (_, order, call, batch), future = self._finished.get(timeout=SECONDS_BETWEEN_LOOKS)
+            (_, order, call, together), future = self._finished.get(timeout=SECONDS_BETWEEN_LOOKS)
         except Empty:
             return
         try:
-            batch.ended[order] = Ended(future.task_run_id, future.result())
+            together.ended[order] = Ended(future.task_run_id, future.result())
         except Exception as error:
-            batch.ended[order] = Ended(future.task_run_id, error=error)
+            together.ended[order] = Ended(future.task_run_id, error=error)
         self._engine.release(call)
         self.done += 1
-        if len(batch.ended) == batch.size:
-            self._advance(batch.chain, [batch.ended[order] for order in sorted(batch.ended)])
+        if len(together.ended) == together.size:
+            outcomes = [together.ended[order] for order in sorted(together.ended)]
+            self._advance(together.chain, outcomes)
 
     def _submit(self, entry: _Entry) -> None:
         future = self._engine.submit(entry.call)
@@ -147,6 +151,6 @@ class Dispatcher:
             return
         if not calls:
             self._advance(chain, [])
-        batch = _Batch(chain, len(calls))
+        together = _Round(chain, len(calls))
         for call in calls:
-            heapq.heappush(self._waiting, _Entry(-call.urgency, next(self._order), call, batch))
+            heapq.heappush(self._waiting, _Entry(call.rank, next(self._order), call, together))

@@ -92,10 +92,10 @@ class FanOut:
         upstream = filter(None, map(self.last_tasks.get, sources.values()))
         [planned] = yield [Call(plan_study, study, after=upstream)]
         plan = planned.result()
-        # The longest first, so that no core waits at the end for one slow job.
         jobs = [*plan.jobs, *(job for batch in plan.batches for job in batch.jobs)]
         ended = yield [
-            Call(run_job, name, job, after=[planned], urgency=job.seconds) for job in jobs
+            Call(run_job, name, job, after=[planned], seconds=job.seconds, deferred=True)
+            for job in jobs
         ]
         by_job = dict(zip(jobs, ended, strict=True))
 
@@ -109,7 +109,8 @@ class FanOut:
                 study.conclusion_of(batch),
                 output_of(batch),
                 after=[by_job[job] for job in batch.jobs] or [planned],
-                urgency=batch.seconds,
+                seconds=batch.seconds,
+                deferred=True,
             )
             for batch in plan.batches
         ]

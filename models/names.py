@@ -1,6 +1,6 @@
 """Looking things up by name, and names in messages."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from difflib import get_close_matches
 from typing import Protocol, TypeVar
 
@@ -35,6 +35,13 @@ def unknown_name(what: str, name: str, known: Iterable[str]) -> str:
         return f"{problem} None is defined."
     more = ", …" if len(choices) > MOST_LISTED else ""
     return f"{problem} Choose from: {', '.join(choices[:MOST_LISTED])}{more}."
+
+
+def require_known(what: str, names: Iterable[str], known: Collection[str]) -> None:
+    """Raise a ValueError for the first of the names that is not known."""
+    for name in names:
+        if name not in known:
+            raise ValueError(unknown_name(what, name, known))
 
 
 def listed(names: Sequence[str]) -> str:

@@ -16,10 +16,11 @@ from tasks.runs.commit import commit
 from tasks.runs.journal import RunRecord
 from tasks.runs.ledger import Ledger
 from tasks.runs.run import Run
-from tasks.sources.batches import Batch
+from tasks.sources.batches import FileBatch
 from tasks.sources.load import load, rebuild
-from tasks.sources.pull import Snapshot, pull
+from tasks.sources.pull import pull
 from tasks.sources.settings import Dataset
+from tasks.sources.snapshots import Snapshot
 from tasks.studies.framework.execution import Checked, Conclusion, StudyRun
 from tasks.studies.framework.output import Output
 from tasks.studies.framework.study import Job, Plan
@@ -53,7 +54,7 @@ def pull_dataset(
 
 
 @task(task_run_name="read {name}, {batch.label}", **_UNCACHED)
-def read_files(run: Run, name: str, batch: Batch) -> None:
+def read_files(run: Run, name: str, batch: FileBatch) -> None:
     in_place(batch.read, run)
 
 

@@ -1,6 +1,7 @@
 """Frames in and out of the immutable Parquet store."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,8 @@ from warehouse.manifest import Part
 from warehouse.schema import SqlType, Table
 
 ROWS_IN_A_PIECE = 1_000_000
+
+Filters = list[tuple[str, str, Any]]  # each is a column, an operator and a value
 
 _ARROW_TYPES: dict[SqlType, pa.DataType] = {
     "VARCHAR": pa.string(),
@@ -86,12 +89,21 @@ def write_pieces(
     return part
 
 
+@contextmanager
+def naming_damage(home: Home, part: Part) -> Iterator[None]:
+    """Turns a failure to read the part into an error that says what to do."""
+    try:
+        yield
+    except (OSError, pa.ArrowInvalid):
+        raise WarehouseError(f"{damage_message(home, part)} {REMEDY}") from None
+
+
 def read_arrow(
     home: Home,
     table: Table,
     parts: Iterable[Part],
     columns: Sequence[str] | None = None,
-    filters: list[tuple[str, str, Any]] | None = None,
+    filters: Filters | None = None,
 ) -> pa.Table:
     """The rows of those `parts` that belong to `table`."""
     schema = arrow_schema(table)
@@ -100,11 +112,8 @@ def read_arrow(
     for part in parts:
         if part.table != table.name:
             continue
-        path = home.root / part.path
-        try:
-            pieces.append(_read_file(path, schema, wanted, filters))
-        except (OSError, pa.ArrowInvalid):
-            raise WarehouseError(f"{damage_message(home, part)} {REMEDY}") from None
+        with naming_damage(home, part):
+            pieces.append(_read_file(home.root / part.path, schema, wanted, filters))
     return pa.concat_tables(pieces)
 
 
@@ -113,39 +122,39 @@ def read_in_pieces(
     table: Table,
     parts: Iterable[Part],
     columns: Sequence[str] | None = None,
-    filters: list[tuple[str, str, Any]] | None = None,
+    filters: Filters | None = None,
 ) -> Iterator[pa.Table]:
     """The rows of `read_arrow` a few at a time, for a table that may not fit in memory."""
     wanted = list(columns or table.names)
-    needed = list(dict.fromkeys([*wanted, *(column for column, _, _ in filters or ())]))
+    needed = _needed(wanted, filters)
     for part in (part for part in parts if part.table == table.name):
         if part.rows <= ROWS_IN_A_PIECE:
             yield read_arrow(home, table, [part], columns, filters)
             continue
-        try:
-            with pq.ParquetFile(home.root / part.path) as file:
-                for piece in file.iter_batches(ROWS_IN_A_PIECE, columns=needed, use_threads=False):
-                    rows = pa.Table.from_batches([piece])
-                    rows = rows.filter(pq.filters_to_expression(filters)) if filters else rows
-                    yield rows.select(wanted)
-        except (OSError, pa.ArrowInvalid):
-            raise WarehouseError(f"{damage_message(home, part)} {REMEDY}") from None
+        with naming_damage(home, part), pq.ParquetFile(home.root / part.path) as file:
+            for piece in file.iter_batches(ROWS_IN_A_PIECE, columns=needed, use_threads=False):
+                yield _filtered(pa.Table.from_batches([piece]), filters).select(wanted)
 
 
 def _read_file(
-    path: Path, schema: pa.Schema, columns: list[str], filters: list[tuple[str, str, Any]] | None
+    path: Path, schema: pa.Schema, columns: list[str], filters: Filters | None
 ) -> pa.Table:
     with pq.ParquetFile(path) as file:
         if file.metadata.num_row_groups == 1 and file.schema_arrow == schema:
             # Most files are small, and this way takes a fifth of the time.
-            needed = dict.fromkeys([*columns, *(column for column, _, _ in filters or ())])
-            rows = file.read(list(needed), use_threads=False)
-            return (rows.filter(pq.filters_to_expression(filters)) if filters else rows).select(
-                columns
-            )
+            rows = file.read(_needed(columns, filters), use_threads=False)
+            return _filtered(rows, filters).select(columns)
     return pq.read_table(
         path, columns=columns, filters=filters or None, schema=schema, partitioning=None
     )
+
+
+def _needed(columns: list[str], filters: Filters | None) -> list[str]:
+    return list(dict.fromkeys([*columns, *(column for column, _, _ in filters or ())]))
+
+
+def _filtered(rows: pa.Table, filters: Filters | None) -> pa.Table:
+    return rows.filter(pq.filters_to_expression(filters)) if filters else rows
 
 
 def read_frame(
@@ -153,7 +162,7 @@ def read_frame(
     table: Table,
     parts: Iterable[Part],
     columns: Sequence[str] | None = None,
-    filters: list[tuple[str, str, Any]] | None = None,
+    filters: Filters | None = None,
 ) -> pd.DataFrame:
     return to_frame(read_arrow(home, table, parts, columns, filters))
 
@@ -163,11 +172,9 @@ def read_categorical(home: Home, table: Table, parts: Iterable[Part]) -> pd.Data
     text = [column.name for column in table.columns if column.type == "VARCHAR"]
     pieces = []
     for part in parts:
-        try:
-            with pq.ParquetFile(home.root / part.path, read_dictionary=text) as file:
-                pieces.append(file.read(use_threads=False))
-        except (OSError, pa.ArrowInvalid):
-            raise WarehouseError(f"{damage_message(home, part)} {REMEDY}") from None
+        path = home.root / part.path
+        with naming_damage(home, part), pq.ParquetFile(path, read_dictionary=text) as file:
+            pieces.append(file.read(use_threads=False))
     return to_frame(pa.concat_tables(pieces).unify_dictionaries())
 
 

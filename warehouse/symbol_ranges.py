@@ -10,11 +10,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from warehouse.errors import WarehouseError
 from warehouse.home import Home
-from warehouse.integrity import REMEDY, damage_message
 from warehouse.manifest import Part
-from warehouse.parquet import read_arrow
+from warehouse.parquet import naming_damage, read_arrow
 from warehouse.schema import Table
 
 BARS_AT_ONCE = 2_000_000
@@ -101,8 +99,8 @@ def _symbols(rows: pa.Table) -> tuple[list[str], np.ndarray]:
 
 @contextmanager
 def _opened(home: Home, part: Part) -> Iterator[pq.ParquetFile]:
-    try:
-        with pq.ParquetFile(home.root / part.path, read_dictionary=["symbol"]) as file:
-            yield file
-    except (OSError, pa.ArrowInvalid):
-        raise WarehouseError(f"{damage_message(home, part)} {REMEDY}") from None
+    with (
+        naming_damage(home, part),
+        pq.ParquetFile(home.root / part.path, read_dictionary=["symbol"]) as file,
+    ):
+        yield file

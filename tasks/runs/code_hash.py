@@ -62,6 +62,12 @@ def without_docstrings(source: bytes) -> ast.Module:
     return tree
 
 
+def source_file(root: Path, module: str) -> Path | None:
+    path = root.joinpath(*module.split("."))
+    candidates = (path / "__init__.py", path.with_name(f"{path.name}.py"))
+    return next((file for file in candidates if file.is_file()), None)
+
+
 @cache
 def _dependency(name: str) -> _Dependency:
     module, _, declaration = name.partition(":")
@@ -117,8 +123,4 @@ def _is_text(node: ast.expr) -> bool:
 
 @cache
 def _source_file(module: str) -> Path | None:
-    if module.partition(".")[0] not in _PACKAGES:
-        return None
-    path = _ROOT.joinpath(*module.split("."))
-    candidates = (path / "__init__.py", path.with_suffix(".py"))
-    return next((file for file in candidates if file.is_file()), None)
+    return source_file(_ROOT, module) if module.partition(".")[0] in _PACKAGES else None

@@ -18,7 +18,7 @@ BYTES_PER_SECOND = 10e6
 SECONDS_TO_CHECK = 1.5
 
 
-class Batch:
+class FileBatch:
     """Not a dataclass, because Prefect would walk through one's fields in search of futures."""
 
     def __init__(self, dataset: Dataset, first: int) -> None:
@@ -41,12 +41,12 @@ class Batch:
 
 def batches_to_read(
     run: Run, dataset: Dataset, snapshots: Sequence[Snapshot], previous: Version | None
-) -> list[Batch]:
+) -> list[FileBatch]:
     """Empty if one task can do it, or if the run is to reuse nothing."""
-    batches: list[Batch] = []
+    batches: list[FileBatch] = []
     for number, snapshot in enumerate(_new_files(snapshots, previous), 1):
         if not batches or batches[-1].seconds >= SECONDS_PER_BATCH:
-            batches.append(Batch(dataset, number))
+            batches.append(FileBatch(dataset, number))
         size = (run.home.root / snapshot.path).stat().st_size
         batches[-1].files.append(snapshot)
         batches[-1].seconds += SECONDS_PER_FILE + size / BYTES_PER_SECOND

@@ -11,8 +11,6 @@ from tasks.sources.snapshots import Snapshot, keep_file
 from tasks.sources.splits import pull_splits
 from warehouse.manifest import Version
 
-__all__ = ["Snapshot", "pull"]
-
 
 def pull(
     run: Run, dataset: Dataset, folder: Path, previous: Version | None = None
@@ -33,7 +31,7 @@ def _rows(run: Run, dataset: Dataset, folder: Path, previous: Version | None) ->
         from tasks.sources.services.catalog import download
 
         return download(run, dataset, previous)
-    patterns = dataset.path or ()
+    patterns = dataset.path
     names = dict.fromkeys(name for pattern in patterns for name in _matches(pattern, folder))
     return keep_files(run, patterns, {name: folder / Path(name).expanduser() for name in names})
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
 
-from tasks.runs.code_hash import code_hash, without_docstrings
+from tasks.runs.code_hash import code_hash, source_file, without_docstrings
 from tasks.studies.backtest import libraries
 from warehouse.manifest import content_key
 
@@ -60,12 +60,6 @@ def read_user_code(module: str, folder: Path) -> UserCode:
             waiting += [parent, *imported]
     versions = libraries.versions(name for names in providers.values() for name in names)
     return UserCode(content_key(sorted(hashes), versions), files, versions)
-
-
-def source_file(root: Path, module: str) -> Path | None:
-    path = root.joinpath(*module.split("."))
-    candidates = (path / "__init__.py", path.with_name(f"{path.name}.py"))
-    return next((file for file in candidates if file.is_file()), None)
 
 
 def installed_root(package: str, folder: Path) -> Path | None:

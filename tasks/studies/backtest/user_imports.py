@@ -14,8 +14,9 @@ from importlib.machinery import EXTENSION_SUFFIXES
 from pathlib import Path
 
 from tasks.errors import UpdateError
+from tasks.runs.code_hash import source_file
 from tasks.studies.backtest.libraries import installed, packages_of, replaced_since
-from tasks.studies.backtest.user_code import UserCode, read_user_code, source_file
+from tasks.studies.backtest.user_code import UserCode, read_user_code
 
 # A file in the folder is imported as part of this package, so that it may be called models.py.
 _PRIVATE_PACKAGE = "termvol_user"

@@ -5,7 +5,8 @@ from pathlib import Path
 
 from models.user import UserModel
 from tasks.errors import UpdateError
-from tasks.studies.backtest.user_code import installed_root, source_file
+from tasks.runs.code_hash import source_file
+from tasks.studies.backtest.user_code import installed_root
 from tasks.studies.backtest.user_imports import IMPORTS
 
 _NAME = re.compile(r"(\w+(?:\.\w+)*):(\w+)")

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import pandas as pd
 import pyarrow as pa
@@ -11,10 +10,8 @@ from tasks.runs.run import Run
 from tasks.studies.framework.output import Output
 from tasks.studies.framework.results import Results
 from warehouse.manifest import Part, Stored, Version
-from warehouse.parquet import read_frame, read_in_pieces, write_part
+from warehouse.parquet import Filters, read_frame, read_in_pieces, write_part
 from warehouse.schema import Table
-
-Filters = list[tuple[str, str, Any]]
 
 
 @dataclass(frozen=True)

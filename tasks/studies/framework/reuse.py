@@ -4,7 +4,7 @@
 which a new month adds a few. Both rest on `Memo`.
 """
 
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Concatenate, ParamSpec
 
@@ -107,7 +107,7 @@ def stored_versions(context: Context, name: str) -> list[Output]:
 
 @dataclass(frozen=True)
 class DatedFits:
-    """A run of fits that is stored as one set of files, such as a model's origins in one year.
+    """A run of fits that is stored as one set of files, such as a curve's dates in one year.
 
     When some of its fits change or are added, the rows of the others are copied from the stored
     version that has most of them.
@@ -133,16 +133,8 @@ class DatedFits:
         found = self.found_in(earlier)
         return [day for key, day in self.dates.items() if key not in found]
 
-    def store(
-        self,
-        earlier: Output,
-        fresh: Mapping[Destination, pd.DataFrame],
-        to_retry: Collection[str] = (),
-    ) -> Output:
-        """Store the rows of the fits that `earlier` has, and those of the others from `fresh`.
-
-        The fits with the keys `to_retry` are stored for this run, and no later one finds them.
-        """
+    def store(self, earlier: Output, fresh: Mapping[Destination, pd.DataFrame]) -> Output:
+        """Store the rows of the fits that `earlier` has, and those of the others from `fresh`."""
         reused, computed = list(self.found_in(earlier).values()), self.missing_from(earlier)
         parts = []
         for name in sorted({*(d.table.name for d in fresh), *(p.table for p in earlier.parts)}):
@@ -157,19 +149,13 @@ class DatedFits:
             parts=tuple(parts),
             fits_computed=len(computed),
             fits_reused=len(reused),
-            state={"keys": [key for key in self.dates if key not in to_retry]},
-            is_provisional=bool(to_retry),
+            state={"keys": list(self.dates)},
         )
-        if to_retry:  # where `closest` looks, and `find` does not
-            return Memo(self.context, self._key(output.state["keys"], "provisional")).keep(output)
         return self._memo.keep(output)
 
     @property
     def _memo(self) -> Memo:
-        return Memo(self.context, self._key(list(self.dates)))
-
-    def _key(self, *ingredients: object) -> str:
-        return f"backtests/{self.name}/{content_key(*ingredients)}"
+        return Memo(self.context, f"backtests/{self.name}/{content_key(list(self.dates))}")
 
 
 def _dated(rows: pd.DataFrame, dates: Sequence[pd.Timestamp]) -> pd.DataFrame:

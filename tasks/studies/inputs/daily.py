@@ -13,9 +13,9 @@ from models.prices.daily import daily_returns, squared_returns
 from models.prices.findings import Finding, Reason
 from models.prices.holes import LONGEST_HALT_DAYS, days_since_last, require_daily
 from tasks.errors import UpdateError
-from tasks.studies.framework.context import Context, Filters
+from tasks.studies.framework.context import Context
 from tasks.studies.inputs.returns import known_splits
-from warehouse.parquet import write_part
+from warehouse.parquet import Filters, write_part
 from warehouse.schema import Table
 from warehouse.tables.inputs import DAILY
 from warehouse.tables.results import REALIZED

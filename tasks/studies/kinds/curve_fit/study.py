@@ -10,7 +10,7 @@ from models.curves.fit_errors import fit_error_scores, pooled_rmse
 from models.curves.fitting import check_decays
 from models.curves.loadings import SHAPES
 from models.description import Description
-from models.names import unknown_name
+from models.names import require_known
 from tasks.errors import UpdateError
 from tasks.fields import Positive, Several
 from tasks.studies.framework.context import Context
@@ -149,9 +149,7 @@ class CurveFitStudy(Study):
     @field_validator("models")
     @classmethod
     def _shapes_are_known(cls, names: tuple[str, ...]) -> tuple[str, ...]:
-        for name in names:
-            if name not in SHAPES:
-                raise ValueError(unknown_name("model", name, SHAPES))
+        require_known("model", names, SHAPES)
         return names
 
     @field_validator("decay_months", mode="before")

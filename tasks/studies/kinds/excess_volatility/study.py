@@ -11,7 +11,7 @@ from pydantic import Field, field_validator, model_validator
 from models.excess_volatility.present_value import PresentValue
 from models.excess_volatility.systems import FORMS
 from models.months import bridged, longest_run
-from models.names import unknown_name
+from models.names import require_known
 from tasks.errors import UpdateError
 from tasks.fields import Count, Draws, Several
 from tasks.studies.framework.context import Context
@@ -128,9 +128,7 @@ class ExcessVolatility(MonthlyStudy):
     @field_validator("models")
     @classmethod
     def _models_are_known(cls, names: tuple[str, ...]) -> tuple[str, ...]:
-        for name in names:
-            if name not in MODELS:
-                raise ValueError(unknown_name("model", name, MODELS))
+        require_known("model", names, MODELS)
         return names
 
     @field_validator("maturities")

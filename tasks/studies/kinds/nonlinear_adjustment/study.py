@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from pydantic import Field, model_validator
 
-from models.names import unknown_name
+from models.names import require_known
 from models.nonlinear_adjustment.catalog import MODELS
 from models.nonlinear_adjustment.regressors import DUMMY, RATES
 from models.nonlinear_adjustment.three_rates import HeldFit, ThreeRates
@@ -106,8 +106,7 @@ class NonlinearAdjustment(Study):
     def _is_consistent(self) -> Self:
         if self.maturities and len(self.maturities) != len(RATES):
             raise ValueError("maturities takes three: a short, a medium and a long one.")
-        if unknown := [name for name in self.models if name not in MODELS]:
-            raise ValueError(unknown_name("model", unknown[0], MODELS))
+        require_known("model", self.models, MODELS)
         if (self.johansen_lags or JOHANSEN_ORDER) > self.lags + 1:
             raise ValueError("johansen_lags can be at most one more than lags.")
         if self.start and self.first_origin and self.first_origin < self.start:

@@ -1,8 +1,9 @@
 """What the flags that the strategies raised day by day come to."""
 
-from tasks.studies.framework.context import Context, Filters
+from tasks.studies.framework.context import Context
 from tasks.studies.framework.output import Output
 from tasks.studies.framework.results import Results
+from warehouse.parquet import Filters
 from warehouse.tables.results import SERIES
 
 NOTED = {

@@ -6,7 +6,7 @@ from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
-from models.names import unknown_name
+from models.names import require_known, unknown_name
 from models.portfolio.estimators import DAILY_ESTIMATOR, DAILY_MINUTES, ESTIMATORS
 from models.portfolio.simulation import EQUAL_WEIGHT
 from models.portfolio.strategy import ACTIVE, Rules
@@ -258,9 +258,7 @@ class Portfolio(Study):
     def _names_are_known(cls, names: tuple[str, ...], info: ValidationInfo) -> tuple[str, ...]:
         what = "estimator" if info.field_name == "estimators" else "portfolio"
         known = tuple(ESTIMATORS) if what == "estimator" else PORTFOLIOS
-        for name in names:
-            if name not in known:
-                raise ValueError(unknown_name(what, name, known))
+        require_known(what, names, known)
         return names
 
     @field_validator("decay", mode="before")

@@ -12,12 +12,13 @@ from models.prices.daily import PRICE_FIELDS, daily_returns
 from models.prices.findings import Finding, Reason
 from models.prices.holes import require_daily
 from tasks.errors import UpdateError
-from tasks.studies.framework.context import Context, Filters
+from tasks.studies.framework.context import Context
 from tasks.studies.inputs.bars import BarMonth, GridReader, bar_months
 from tasks.studies.inputs.daily import CLOSES, since_start
 from tasks.studies.inputs.returns import known_splits
 from tasks.studies.inputs.schedules import recognised_calendar
 from tasks.studies.kinds.portfolio.chain import DailyMonth
+from warehouse.parquet import Filters
 from warehouse.tables.inputs import DAILY
 
 NO_SESSION = "no session of bars lies between start and end."

@@ -7,13 +7,13 @@ from typing import ClassVar
 import pandas as pd
 from pydantic import Field, field_validator
 
-from models.names import unknown_name
+from models.names import require_known
 from models.prices.findings import Finding, Reason
 from models.prices.holes import LONGEST_HALT_DAYS
 from models.realized.measures import MEASURES, POOR_COVERAGE
 from tasks.errors import UpdateError
 from tasks.fields import Count, Several
-from tasks.studies.framework.context import Context, Filters
+from tasks.studies.framework.context import Context
 from tasks.studies.framework.output import Output
 from tasks.studies.framework.results import Results
 from tasks.studies.framework.reuse import once
@@ -21,6 +21,7 @@ from tasks.studies.framework.study import Job, Plan, Study
 from tasks.studies.inputs.bars import BarMonth, GridReader, bar_months
 from tasks.studies.inputs.returns import add_findings, named_days, telling_adjustments
 from tasks.studies.kinds.realized.month import Measurement, measure_month, unfinished_partition
+from warehouse.parquet import Filters
 from warehouse.tables.results import REALIZED
 
 ALWAYS_STORED = ("coverage", "poor_coverage")
@@ -77,9 +78,7 @@ class Realized(Study):
     @field_validator("measures")
     @classmethod
     def _measures_are_known(cls, names: tuple[str, ...]) -> tuple[str, ...]:
-        for name in names:
-            if name not in MEASURES:
-                raise ValueError(unknown_name("measure", name, MEASURES))
+        require_known("measure", names, MEASURES)
         return names
 
 
