@@ -1,12 +1,8 @@
 """Pays once, in the process that victims are forked from, for what every refresh loads."""
 
-import arch.bootstrap  # noqa: F401
-
 import flows.refresh  # noqa: F401
 import tests.flows.victim  # noqa: F401
-from expectations.checks import _engine
 from tasks.runs.code_hash import code_hash
 from tasks.studies.kinds import STUDY_KINDS, study_class
 
-_engine()
 code_hash("tasks.steps", *(study_class(kind).__module__ for kind in STUDY_KINDS))
