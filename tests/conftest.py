@@ -13,16 +13,16 @@ LONGEST_FILES = (
     "test_docs.py",
     "test_figures.py",
     "test_history.py",
-    "test_no_look_ahead.py",
-    "test_kills.py",
     "test_real_files.py",
-    "test_defaults_use_no_hindsight.py",
-    "test_surface.py",
     "test_random_histories.py",
-    "test_code_hash.py",
-    "test_page.py",
+    "test_kills.py",
+    "test_no_look_ahead.py",
     "test_unattended.py",
+    "test_page.py",
+    "test_markets.py",
+    "test_defaults_use_no_hindsight.py",
     "test_recipes.py",
+    "test_surface.py",
 )
 
 

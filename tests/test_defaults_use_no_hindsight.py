@@ -46,6 +46,24 @@ def nonlinear_adjustment(shared):
     return h15(shared).loc["1977":"1987"], "1983-12-30", "yields", settings, FORECASTS
 
 
+def recession(shared):
+    """A probability is dated a year after its origin. The recession of 2008 comes after the day."""
+    usrec = pd.read_csv(shared / "data/outlook/USREC.csv", index_col=0, parse_dates=True)
+    rows = h15(shared)[["3M", "120M"]].join(usrec.iloc[:, 0].rename("USREC"), how="outer")
+    odds = (
+        "SELECT * EXCLUDE (run_id) FROM series WHERE date <= ?::DATE + INTERVAL 1 YEAR "
+        "AND model = 'probit-realtime' AND name = 'recession_probability'"
+    )
+    return rows.rename_axis("date").loc["1981":"2010"], "2007-12-31", "yields", "", odds
+
+
+def scenarios(shared):
+    """Paths start from the newest month, so `end` holds the origin still. The 20-year then ends."""
+    day = "1986-06-30"
+    paths = "SELECT * EXCLUDE (run_id) FROM scenarios WHERE date > ?"
+    return h15(shared).loc["1977":"1990"], day, "yields", f'end = "{day}", ', paths
+
+
 def volatility_forecast(shared):
     """Holidays are empty rows, and the day comes before the GARCH has its hundred."""
     prices = pd.read_csv(shared / "data/daily/BVSP.csv", index_col=0, parse_dates=True)
@@ -63,17 +81,24 @@ EXPERIMENTS = {
     experiment.__name__: experiment
     for experiment in (
         *(yield_forecast, term_premium, nonlinear_yields, nonlinear_adjustment),
-        *(volatility_forecast, portfolio),
+        *(recession, scenarios, volatility_forecast, portfolio),
     )
 }
 
 
 def run(folder, kind, rows, dataset, settings=""):
     project = Project(folder)
+    more_datasets = ""
+    if "USREC" in rows:
+        rows["USREC"].dropna().to_csv(project.folder / "usrec.csv")
+        rows = rows.drop(columns="USREC").dropna(how="all")
+        more_datasets = 'datasets.nber = { kind = "macro", path = "usrec.csv" }'
+        settings += 'recessions = "nber", '
     rows.to_csv(project.folder / "data.csv")
     role = "realized" if dataset == "daily" else dataset
     project.configure(f"""
         datasets.real = {{ kind = "{dataset}", path = "data.csv" }}
+        {more_datasets}
         studies.s = {{ {settings}kind = "{kind}", {role} = "real" }}
     """)
     assert project.refresh().failures == []

@@ -4,13 +4,14 @@ from unittest import mock
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
 
 from expectations.checks import run_checks
 from expectations.inputs import judge_bounds
 from expectations.results import result_checks
-from tasks.studies.framework.context import Context
 from tests.simulated import write_yields, yields
+from warehouse.parquet import write_part
 from warehouse.tables.results import FORECASTS
 
 
@@ -33,13 +34,11 @@ def test_a_bad_forecast_fails_its_check_and_no_other(first_run, column, value, c
 
 
 def test_a_study_with_a_repeated_key_is_not_published(published):
-    write = Context.write
-
-    def twice(context, table, rows, *more):
-        return write(context, table, pd.concat([rows] * (1 + (table.name == "scores"))), *more)
+    def twice(home, table, rows):
+        return write_part(home, table, pa.concat_tables([rows] * (1 + (table.name == "scores"))))
 
     write_yields(published, yields("2010-01"))
-    with mock.patch.object(Context, "write", twice):
+    with mock.patch("tasks.studies.framework.gathering.write_part", twice):
         failures = published.refresh(quick=False).failures
     assert "scores row" in failures[0] and "repeats" in failures[0]
     assert published.value("SELECT max(origin)::VARCHAR FROM forecasts") == "2009-12-31"
