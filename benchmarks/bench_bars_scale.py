@@ -2,7 +2,8 @@
 
 import tempfile
 
-from benchmarks.minute_bars import DATASET, watched_refresh, write_bars
+from benchmarks.minute_bars import DATASET, write_bars
+from benchmarks.watched import printed_refresh
 from tests.pipeline import Project
 
 SYMBOLS = 100
@@ -15,12 +16,12 @@ def main() -> None:
         with tempfile.TemporaryDirectory() as folder:
             project = Project(folder).configure(DATASET + STUDY)
             count = write_bars(project.folder, SYMBOLS, days)
-            rates.append(watched_refresh(project, f"{count:,} bars") / count)
+            rates.append(printed_refresh(project, f"{count:,} bars") / count)
     print(f"A bar costs {rates[1] / rates[0]:.2f} times as much in the larger run")
     with tempfile.TemporaryDirectory() as folder:
         project = Project(folder).configure(DATASET + STUDY)
         count = write_bars(project.folder, 3000, 20)
-        watched_refresh(project, f"A month of 3,000 symbols, {count:,} bars")
+        printed_refresh(project, f"A month of 3,000 symbols, {count:,} bars")
 
 
 if __name__ == "__main__":

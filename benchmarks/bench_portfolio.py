@@ -5,7 +5,8 @@ Bars are loaded by a refresh of their own first, so that the figures are the stu
 
 import tempfile
 
-from benchmarks.minute_bars import DATASET, watched_refresh, write_bars
+from benchmarks.minute_bars import DATASET, write_bars
+from benchmarks.watched import printed_refresh
 from tests.pipeline import Project
 
 STUDY = '[studies.portfolios]\nkind = "portfolio"\nbars = "bars"\n'
@@ -15,7 +16,7 @@ def study_alone(project: Project, symbols: int, days: int, settings: str = "") -
     write_bars(project.folder, symbols, days)
     assert project.configure(DATASET).command("refresh").returncode == 0
     project.configure(DATASET + STUDY + settings)
-    return watched_refresh(project, f"{symbols} symbols, {days:,} days")
+    return printed_refresh(project, f"{symbols} symbols, {days:,} days")
 
 
 def main() -> None:
@@ -26,7 +27,7 @@ def main() -> None:
         whole = study_alone(project, 78, 1788)
         print(f"Four times the days cost {whole / quarter:.1f} times as much")
         write_bars(project.folder, 78, 1788 + 21)
-        watched_refresh(project, "A new month, its loading included")
+        printed_refresh(project, "A new month, its loading included")
     with tempfile.TemporaryDirectory() as folder:
         settings = 'minutes = [5, 65]\nestimators = ["realized", "shrinkage"]\nburn_in = 60'
         study_alone(Project(folder), 500, 125, settings)

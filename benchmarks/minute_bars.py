@@ -1,8 +1,5 @@
-"""Simulated minute bars in monthly Parquet files, and a refresh whose memory is watched."""
+"""Simulated minute bars in monthly Parquet files."""
 
-import os
-import sys
-import time
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +8,6 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from tasks.calendars import sessions
-from tests.pipeline import Project
 
 DATASET = '[datasets.bars]\nkind = "bars"\npath = "bars/*.parquet"\n'
 
@@ -50,15 +46,3 @@ def write_bars(folder: Path, symbols: int, days: int) -> int:
         pq.write_table(pa.table(columns), folder / "bars" / f"{month}.parquet")
         total += closes.size
     return total
-
-
-def watched_refresh(project: Project, label: str) -> float:
-    """Runs the command, prints its time and peak memory, and returns its CPU seconds."""
-    began = time.perf_counter()
-    process = project.start("refresh")
-    _, status, usage = os.wait4(process.pid, 0)
-    assert status == 0, (project.folder / "command.log").read_text()
-    seconds, cpu = time.perf_counter() - began, usage.ru_utime + usage.ru_stime
-    peak = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-    print(f"{label}: {seconds:.0f} s, {cpu:.0f} s of CPU, {peak / 1e9:.2f} GB at most", flush=True)
-    return cpu

@@ -58,6 +58,13 @@ def watched_refresh(
     return Watched(time.perf_counter() - began, sum(cpu.values()) - cpu_before, peak)
 
 
+def printed_refresh(project: Project, label: str) -> float:
+    """Prints what a refresh took, and returns its CPU seconds."""
+    run = watched_refresh(project)
+    print(f"{label}: {run}", flush=True)
+    return run.cpu_seconds
+
+
 def _most_memory(process: psutil.Process) -> int:
     """Linux keeps the exact peak. Elsewhere it is what the process holds now."""
     status = Path(f"/proc/{process.pid}/status")
