@@ -5,6 +5,7 @@ from datetime import date
 
 import pandas as pd
 
+from models.names import listed
 from tasks.errors import UpdateError
 from tasks.studies.framework.context import Context
 from warehouse.tables.inputs import MACRO
@@ -55,5 +56,4 @@ def macro_rows(context: Context, role: str, names: list[str]) -> pd.DataFrame:
 
 
 def list_names(names: list[str]) -> str:
-    more = len(names) - MOST_NAMES
-    return ", ".join(names[:MOST_NAMES]) + (f" and {more:,} more" if more > 0 else "")
+    return listed(names, MOST_NAMES)

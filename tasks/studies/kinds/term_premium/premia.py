@@ -52,8 +52,7 @@ def in_real_time(
 def _stored(split: Decomposition, method: Method) -> Floats:
     """An array of SERIES_NAMES by months by the stored maturities."""
     columns = np.array(method.stored_months) - 1
-    fitted, risk_neutral = split.fitted[:, columns], split.risk_neutral[:, columns]
-    return np.stack([fitted - risk_neutral, risk_neutral, fitted])
+    return np.stack([split.premium, split.risk_neutral, split.fitted])[..., columns]
 
 
 def add_series(results: Results, values: Floats, dates: pd.Index, method: Method) -> None:
