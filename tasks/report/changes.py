@@ -1,6 +1,7 @@
 """What changed since the last publication that had other data."""
 
 import re
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
@@ -13,12 +14,13 @@ from tasks.report.content import Brief, Cell, CellTable, number, shown
 from tasks.report.published import Published
 from tasks.report.standing import Figure
 from warehouse.home import Home
-from warehouse.manifest import Manifest
+from warehouse.manifest import Manifest, Version
 
 TITLE = "What changed"
 MOST_MOVES, MOST_NAMED, MOST_REVISED_SERIES = 3, 4, 500
 USUAL_MOVES = {"bp": 25, "points": 5}  # in a month; they only rank moves of different units
-_DAY = re.compile(r"\d{4}-\d\d-\d\d")
+# A day or a month, but not the one that the data goes on to, which moves though nothing happened.
+_DAY = re.compile(r"(?<! to )\b\d{4}-\d\d(?:-\d\d)?")
 
 _FAILED_CHECKS = """
     SELECT subject, expectation, unexpected_count, message FROM validations
@@ -37,7 +39,7 @@ def last_with_other_data(home: Home, now: Manifest) -> Manifest | None:
     """So a run that finds nothing new still reports the month's changes."""
     for earlier in reversed(home.archive()):
         is_before = earlier.as_of is None and now.follows_from(earlier.run_id)
-        if is_before and _data(earlier) != _data(now):
+        if is_before and (_with_new_data(now, earlier) or _gone(now, earlier)):
             return earlier
     return None
 
@@ -57,14 +59,18 @@ class Publication:
     figures: Mapping[tuple[str, str], Figure]
 
 
-def changes(now: Publication, then: Publication, forecasts: Sequence[CellTable]) -> Brief:
+def changes(
+    now: Publication, then: Publication, forecasts: Sequence[CellTable], redefined: Sequence[str]
+) -> Brief:
     """`forecasts` are the kinds' own tables of how their forecasts were revised."""
     pairs = [(new, then.figures[key]) for key, new in now.figures.items() if key in then.figures]
-    moved = [(new, old) for new, old in pairs if new.change_from(old)]
+    alike = [(new, old) for new, old in pairs if new.is_like(old, redefined)]
+    moved = [(new, old) for new, old in alike if new.change_from(old) and new.text != old.text]
     warnings = pd.DataFrame(_new_warnings(now, then), columns=["Dataset or study", "Warning"])
     revisions = now.results.frame(_REVISIONS, then.manifest.run_id)
     sentences = [
         _new_data(now.manifest, then.manifest),
+        *_other_set_up(now.manifest, then.manifest, redefined),
         *_largest_moves([pair for pair in moved if not pair[0].is_forecast]),
         *_revised_forecasts([pair for pair in moved if pair[0].is_forecast]),
         f"{_about_warnings(warnings)} {_about_revisions(revisions)}",
@@ -74,21 +80,53 @@ def changes(now: Publication, then: Publication, forecasts: Sequence[CellTable])
     return Brief("changes", TITLE, sentences, details=shown(details), more="The changes in full")
 
 
-def _data(manifest: Manifest) -> dict[str, list[str]]:
-    return {name: each.version.data for name, each in manifest.datasets.items() if each.version}
+def _datasets(manifest: Manifest) -> dict[str, Version]:
+    return {name: each.version for name, each in manifest.datasets.items() if each.version}
+
+
+def _with_new_data(now: Manifest, then: Manifest) -> dict[str, Version]:
+    before = _datasets(then)
+    return {
+        name: new
+        for name, new in _datasets(now).items()
+        if name not in before or _is_other_data(new, before[name])
+    }
+
+
+def _is_other_data(new: Version, old: Version) -> bool:
+    """Another termvol writes the same numbers in other bytes, so then hashes do not tell."""
+    if new.code == old.code or new.data == old.data:
+        return new.data != old.data
+    is_revised = new.rows_of("revisions") > 0 and new.parts_of("revisions") != old.parts_of(
+        "revisions"
+    )
+    return is_revised or new.rows_of(new.kind) != old.rows_of(old.kind)
+
+
+def _gone(now: Manifest, then: Manifest) -> list[str]:
+    return [name for name in _datasets(then) if name not in _datasets(now)]
 
 
 def _new_data(now: Manifest, then: Manifest) -> str:
-    before, news = _data(then), []
-    for name, data in _data(now).items():
-        version = now.datasets[name].version
-        if version and data != before.get(name):
-            is_dated = version.last_date and version.kind != "events"
-            news.append(f"{name} (to {version.last_date})" if is_dated else name)
-    gone = [name for name in before if name not in _data(now)]
+    news, gone = [], _gone(now, then)
+    for name, version in _with_new_data(now, then).items():
+        is_dated = version.last_date and version.kind != "events"
+        news.append(f"{name} (to {version.last_date})" if is_dated else name)
     text = f"Since the data published on {published_on(then)}, "
     text += f"there is new data in {_some(news)}." if news else "no dataset has new data."
     return text + (f" No longer published: {_some(gone)}." if gone else "")
+
+
+def _other_set_up(now: Manifest, then: Manifest, redefined: Sequence[str]) -> Iterator[str]:
+    if redefined:
+        yield (
+            f"The settings or code behind {_some(redefined)} changed, so a difference there would "
+            "not be a move of the market, and none is shown."
+        )
+    if added := [name for name in now.studies if name not in then.studies]:
+        yield f"Studies added: {_some(added)}."
+    if removed := [name for name in then.studies if name not in now.studies]:
+        yield f"Studies removed: {_some(removed)}."
 
 
 def _largest_moves(pairs: list[tuple[Figure, Figure]]) -> Iterator[str]:
@@ -107,16 +145,26 @@ def _revised_forecasts(pairs: list[tuple[Figure, Figure]]) -> Iterator[str]:
 
 def _move(new: Figure, old: Figure) -> str:
     verb = "rose" if new.value > old.value else "fell"
-    label = new.label[0].lower() + new.label[1:]
+    if new.date == old.date:
+        verb = "was revised"
+    label = new.label[0].lower() + new.label[1:] + "," * ("," in new.label)
     return f"the {label} {verb} from {old.text} to {new.text} ({new.source})"
 
 
 def _new_warnings(now: Publication, then: Publication) -> Iterator[tuple[str, str]]:
     """A warning's counts grow with the sample, so its words alone cannot say that it is new."""
     before = then.results.frame(_FAILED_CHECKS, UNREVISED.name)
-    counts = before.set_index(["subject", "expectation"])["unexpected_count"]
+    known_checks = {(check.subject, check.expectation): check for check in before.itertuples()}
     for check in now.results.frame(_FAILED_CHECKS, UNREVISED.name).itertuples():
-        if check.unexpected_count > counts.get((check.subject, check.expectation), -1):
+        old = known_checks.get((check.subject, check.expectation))
+        if (
+            old is None
+            or check.unexpected_count > old.unexpected_count
+            or (
+                check.unexpected_count == old.unexpected_count
+                and _last_day(check.message) > _last_day(old.message)
+            )
+        ):
             yield check.subject, check.message
 
     for name, subject in now.manifest.subjects.items():
@@ -125,10 +173,16 @@ def _new_warnings(now: Publication, then: Publication) -> Iterator[tuple[str, st
             yield name, f"Not up to date: {subject.message}"
         if name in now.manifest.studies and subject.version:
             known = earlier.version.warnings if earlier and earlier.version else ()
-            last_days = {_gist(text): _last_day(text) for text in sorted(known, key=_last_day)}
-            for text in subject.version.warnings:
-                if _gist(text) not in last_days or _last_day(text) > last_days[_gist(text)]:
-                    yield name, text
+            yield from ((name, text) for text in _unheard(subject.version.warnings, known))
+
+
+def _unheard(warnings: Sequence[str], known: Sequence[str]) -> Iterator[str]:
+    """Those in other words or of a later day, or one more of a kind, as of a symbol like 7203."""
+    last_days = {_gist(text): _last_day(text) for text in sorted(known, key=_last_day)}
+    grown = Counter(map(_gist, warnings)) - Counter(map(_gist, known))
+    for text in warnings:
+        if text not in known and (_gist(text) in grown or _last_day(text) > last_days[_gist(text)]):
+            yield text
 
 
 def _gist(warning: str) -> str:

@@ -128,7 +128,8 @@ def shown(items: Iterable[Item]) -> list[Item]:
 def number(value: float, form: str = ".3f", style: str = "") -> Cell:
     if pd.isna(value):
         return Cell("", f"number {style}")
-    return Cell(format(value, form), f"number {style}", value=float(value))
+    as_shown = 100 * value if form.endswith("%") else value
+    return Cell(format(value, form), f"number {style}", value=float(as_shown))
 
 
 def _cell(value: Any) -> Cell:

@@ -31,6 +31,7 @@ class Contenders:
     benchmark: str = BENCHMARK  # the model that ratios and tests are against
     doubts: tuple[str, ...] = ()  # sentences on what else than skill could explain a gain
     days_a_year: int | None = None  # of a variance, which is shown as a volatility
+    preferred: str = RECOMMENDED  # the model to recommend, if it has a forecast
 
     @property
     def is_of_yields(self) -> bool:
@@ -76,7 +77,7 @@ class Contenders:
     def recommended(self) -> str | None:
         """The default combination if it ran, since a leader owes some of its rank to luck."""
         current = self.latest["model"].unique().tolist()
-        choices = (RECOMMENDED, *self.ranking, BENCHMARK, *current)
+        choices = (self.preferred, *self.ranking, BENCHMARK, *current)
         return next((model for model in choices if model in current), None)
 
     @cached_property
@@ -101,8 +102,8 @@ class Contenders:
             tests = self.headline_tests(against("spa", self.benchmark))
         best = rivals.loc[rivals["ratio"].idxmin()]
         record = (
-            f"Over all origins the best, {best['model']} at {self.ahead(best['horizon'])}, has "
-            f"{best['ratio']:.2f} of its loss."
+            f"Over the whole backtest the best, {best['model']} at {self.ahead(best['horizon'])}, "
+            f"has {best['ratio']:.2f} times the error of {self.to_beat}."
         )
         # A horizon that no outcome has reached yet has no row of tests.
         horizons = sorted({*tests["horizon"], *self.latest["horizon"]})

@@ -19,6 +19,7 @@ from tasks.report.content import Brief, CellTable, Item, PageSection, shown
 from tasks.report.data_docs import write_data_docs
 from tasks.report.forecasts import Contenders
 from tasks.report.published import Published, StudyResults
+from tasks.report.redefinitions import redefined
 from warehouse.database import views_of
 from warehouse.errors import WarehouseError
 from warehouse.home import Home
@@ -26,6 +27,10 @@ from warehouse.query import open_published
 
 NOT_DRAWN = "This section could not be drawn"
 MOST_CHARACTERS_OF_WARNING = 20_000
+_BEHIND = """
+    SELECT dataset AS name FROM data_health WHERE status IN ('blocked', 'stale')
+    UNION ALL SELECT study FROM studies WHERE status <> 'current'
+"""
 
 log = logging.getLogger("termvol")
 
@@ -37,6 +42,7 @@ class _Top:
     figures: list[standing.Figure]
     answers: list[opening.Answer]
     charts: list[Item]
+    behind: list[str]  # the datasets and studies that are not up to date
     forecasters: list[Contenders] = field(default_factory=list)
 
 
@@ -54,13 +60,14 @@ def _render(home: Home, published: Published, as_of: date | None) -> str:
         list(standing.curve_figures(published)),
         [opening.health_answer(published)],
         [opening.latest_curve(published)],
+        published.frame(_BEHIND)["name"].tolist(),
     )
     sections = [_section(study, top) for study in sorted(published.studies(), key=_place)]
     sections.append(PageSection("Data health", "", opening.health_items(published)))
     if charts := shown(top.charts):
         sections.insert(0, PageSection("The outlook", "", charts))
 
-    table = standing.standing_table(top.figures, {}, "")
+    table = standing.standing_table(top.figures, top.behind)
     news = changes.nothing_to_compare("A look at the past has no earlier publication.")
     record = track_record.no_track_record("A look at the past issues no forecasts.")
     if as_of is None:
@@ -96,7 +103,7 @@ def _published_on(day: date) -> str:
 
 def _compared(home: Home, published: Published, top: _Top) -> tuple[CellTable, Brief]:
     """Where things stand and what changed, beside the last publication that had other data."""
-    alone = standing.standing_table(top.figures, {}, "")
+    alone = standing.standing_table(top.figures, top.behind)
     manifest = home.read_manifest()
     earlier = changes.last_with_other_data(home, manifest)
     if earlier is None:
@@ -109,13 +116,15 @@ def _compared(home: Home, published: Published, top: _Top) -> tuple[CellTable, B
             before = Published(connection)
             now = changes.Publication(manifest, published, {f.key: f for f in top.figures})
             then = changes.Publication(earlier, before, {f.key: f for f in _figures(before)})
-            tables = [models.revised_since(before) for models in top.forecasters]
-            news = changes.changes(now, then, tables)
+            others = redefined(manifest, earlier, published, before)
+            alike = [models for models in top.forecasters if models.study.name not in others]
+            tables = [models.revised_since(before) for models in alike]
+            news = changes.changes(now, then, tables, others)
     except (WarehouseError, duckdb.IOException):
         return alone, changes.nothing_to_compare(
             f"There is nothing to compare with: files of {since} are damaged or gone."
         )
-    return standing.standing_table(top.figures, then.figures, since), news
+    return standing.standing_table(top.figures, top.behind, then.figures, since, others), news
 
 
 def _figures(published: Published) -> list[standing.Figure]:
@@ -141,7 +150,8 @@ def _section(study: StudyResults, top: _Top) -> PageSection:
         if state["run_id"]:
             items = shown(kind.items(study))
             top.figures += _standing(study)
-            for models in kind.contenders(study)[:1] if hasattr(kind, "contenders") else ():
+            if hasattr(kind, "headline"):
+                models = kind.headline(study)
                 of_a_panel = kind.answer(study) if hasattr(kind, "answer") else None
                 top.answers.append(of_a_panel or opening.skill_answer(models))
                 top.charts += kind.forecast(models)

@@ -1,6 +1,6 @@
 """Where things stand: the few figures that a reader looks for first, each with its own date."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -12,6 +12,7 @@ from tasks.report.published import Published, StudyResults
 
 QUOTED_MONTHS = (3, 24, 120)  # or the nearest that there are
 TEN_YEARS = 120
+DAYS_BEHIND = 31  # the newest curve, for a maturity's last quote to stand in it
 # The kinds whose yields are the curve that a reader means, rather than an input to something else.
 _OF_THE_CURVE = ("yield_forecast", "curve_fit")
 
@@ -25,6 +26,7 @@ class Figure:
     remark: str = ""
     moves_in: Literal["bp", "points"] = "bp"  # an interest rate moves in basis points
     is_forecast: bool = False
+    basis: tuple[str, ...] = ()  # what else must be the same for a change to be a move: its model
 
     @property
     def key(self) -> tuple[str, str]:
@@ -32,7 +34,10 @@ class Figure:
 
     @property
     def text(self) -> str:
-        return f"{self.value:.{2 if self.moves_in == 'bp' else 1}f}%"
+        return f"{self.value:z.{2 if self.moves_in == 'bp' else 1}f}%"
+
+    def is_like(self, earlier: "Figure", redefined: Collection[str]) -> bool:
+        return self.source not in redefined and self.basis == earlier.basis
 
     def change_from(self, earlier: "Figure") -> float:
         """In its own unit, rounded as it is shown."""
@@ -48,40 +53,63 @@ def nearest(maturities: Sequence[float], aims: Sequence[float]) -> list[float]:
 def newest(rows: pd.DataFrame, study: StudyResults, label: str, remark: str = "") -> Figure:
     """The last of some rows of `series`, as an interest rate."""
     row = rows.loc[rows["date"].idxmax()]
-    return Figure(label, study.name, row["value"], row["date"], remark)
+    return Figure(label, study.name, row["value"], row["date"], remark, basis=(row["model"],))
+
+
+def yield_name(published: Published, dataset: str | None) -> str:
+    """A real yield is called so, lest it be taken for a nominal one."""
+    sql = "FROM datasets WHERE dataset = ? AND list_contains(split(notes, '; '), 'real yields')"
+    return "real yield" if len(published.frame(sql, dataset)) else "yield"
 
 
 def curve_figures(published: Published) -> Iterator[Figure]:
-    quotes = published.frame("SELECT * FROM latest_curve")
+    quotes = published.frame(
+        f"""
+        WITH last AS (
+            SELECT dataset, maturity_months, max(date) AS date,
+                arg_max(yield_pct, date) AS yield_pct
+            FROM yields GROUP BY ALL
+        )
+        FROM last QUALIFY date >= max(date) OVER (PARTITION BY dataset) - {DAYS_BEHIND} ORDER BY ALL
+        """
+    )
     studies = (study for study in published.studies() if study.kind in _OF_THE_CURVE)
     is_studied = quotes["dataset"].isin([study.settings.get("yields") for study in studies])
     for dataset, curve in (quotes[is_studied] if is_studied.any() else quotes).groupby("dataset"):
-        curve = curve.set_index("maturity_months")
+        curve, name = curve.set_index("maturity_months"), yield_name(published, dataset)
         for months in nearest(curve.index.tolist(), QUOTED_MONTHS):
-            label = f"{wording.maturity(months)} yield"
+            label = f"{wording.maturity(months)} {name}"
             yield Figure(label, dataset, curve.at[months, "yield_pct"], curve.at[months, "date"])
 
 
 def standing_table(
-    figures: Sequence[Figure], earlier: Mapping[tuple[str, str], Figure], since: str
+    figures: Sequence[Figure],
+    behind: Collection[str],
+    earlier: Mapping[tuple[str, str], Figure] | None = None,
+    since: str = "",
+    redefined: Collection[str] = (),
 ) -> CellTable:
-    """`since` names the publication that `earlier` is of."""
+    """`behind` are the sources that are not up to date, and `since` is the time of `earlier`."""
 
     def change(figure: Figure) -> Cell:
-        if figure.key not in earlier:
+        if not earlier or figure.key not in earlier:
             return Cell("", "number")
+        if not figure.is_like(earlier[figure.key], redefined):
+            return Cell("not comparable", "number faint")
         size = figure.change_from(earlier[figure.key])
-        if not size and figure.date == earlier[figure.key].date:
+        is_same_day = figure.date == earlier[figure.key].date
+        if not size and is_same_day:
             return Cell("no news", "number faint")
         shown = number(size, "+.0f" if figure.moves_in == "bp" else "+.1f")
-        return Cell(f"{shown.text} {figure.moves_in}" if size else "0", "number", value=size)
+        text = f"{shown.text} {figure.moves_in}" if size else "0"
+        return Cell(text, "number", "revised" * is_same_day, size)
 
     cells = {
         "Figure": [Cell(figure.label, "prose", figure.remark) for figure in figures],
         "Value": [Cell(figure.text, "number strong", value=figure.value) for figure in figures],
         **({"Change": [change(figure) for figure in figures]} if earlier else {}),
         "As of": [figure.date for figure in figures],
-        "From": [Cell(figure.source, "faint") for figure in figures],
+        "From": [Cell(f.source, "faint", "not up to date" * (f.source in behind)) for f in figures],
     }
-    caption = f"Changes are since {since}. A basis point (bp) is 0.01%." if earlier else ""
+    caption = f"Changes are since {since}. 100 basis points (bp) are one point." if earlier else ""
     return CellTable("Where things stand", caption, pd.DataFrame(cells), is_ordered=True)

@@ -7,14 +7,28 @@ import pandas as pd
 
 from tasks.report import wording
 from tasks.report.content import Brief, Cell, CellTable, number, shown
-from tasks.report.forecasts import Contenders
+from tasks.report.forecasts import RECOMMENDED, Contenders
 from tasks.report.standing import TEN_YEARS, nearest
 from tasks.studies.backtest.comparison import BENCHMARK
 
 TITLE = "Track record"
 ORIGINS_TO_JUDGE = 24
 MOST_ROWS = 1500  # of each study, the newest first
-_CELL = ["origin", "horizon", "maturity_months"]
+# A no-change forecast that would now differ by more, as a share and in points, was of other data.
+SAME_SHARE, SAME_POINTS = 0.02, 0.05
+_CELL = ["variable", "origin", "horizon", "maturity_months"]
+_ISSUED = """
+    WITH issued AS MATERIALIZED (FROM track_record WHERE study = $1 AND model IN ($2, $3, $4)),
+    walks AS (
+        SELECT variable, maturity_months, origin, horizon, mean AS as_now FROM forecasts
+        SEMI JOIN issued USING (variable, origin) WHERE study = $1 AND model = $3
+    )
+    SELECT issued.*, as_now FROM issued LEFT JOIN walks
+        ON walks.variable = issued.variable AND walks.origin = issued.origin
+        AND walks.horizon = issued.horizon
+        AND walks.maturity_months IS NOT DISTINCT FROM issued.maturity_months
+    ORDER BY issued.variable, issued.origin, issued.horizon, issued.maturity_months
+"""
 
 
 def no_track_record(reason: str) -> Brief:
@@ -24,34 +38,57 @@ def no_track_record(reason: str) -> Brief:
 def track_record(studies: Sequence[Contenders]) -> Brief:
     sentences, newest, every = [], [], []
     for models in studies:
-        rows = models.rows("track_record", model=[models.recommended, BENCHMARK])
+        rows, of_other_data = _issued(models)
         ours = rows[rows["model"] == models.recommended]
         if ours.empty:
             continue
         due = ours.dropna(subset="actual")
-        sentences.append(_summary(models, due, rows) if len(due) else _none_due(models, ours))
-        if len(due):
-            latest = _headline(due).sort_values("target").groupby("horizon").tail(1)
+        summary = _summary(models, due, rows) if len(due) else _none_due(models, ours)
+        if of_other_data:
+            summary += (
+                f" Those made on {wording.counted(of_other_data, 'date')} are not judged: the "
+                "series was since revised or defined anew."
+            )
+        sentences.append(summary)
+        if len(shown_due := _headline(due[due["variable"] == models.variable])):
+            latest = shown_due.sort_values("target").groupby("horizon").tail(1)
             newest.append(_cells(models, latest.sort_values("horizon")))
-        in_order = ours.sort_values(["origin", "maturity_months"], ascending=[False, True])
+        in_order = ours.sort_values("origin", ascending=False, kind="stable")
         every.append(_cells(models, in_order.head(MOST_ROWS)))
     if not sentences:
         return no_track_record("No study has issued a forecast yet.")
 
     brief = ["Of", "Ahead", "For", "Forecast", "80% range", "Outcome"]
     last_due = pd.concat(newest)[brief] if newest else pd.DataFrame()
+    key = "In percent. A shaded outcome fell outside its range."
     caption = (
-        "Each is as it was first published, in percent. The view track_record has every model and "
-        "symbol."
+        "Each is as it was first published, in percent. These are a study's newest "
+        f"{MOST_ROWS:,} at most; the view track_record has them all, for every model."
     )
     return Brief(
         "track-record",
         TITLE,
         sentences,
-        items=shown([CellTable("The last to come due", "", last_due, is_ordered=True)]),
+        items=shown([CellTable("The last to come due", key, last_due, is_ordered=True)]),
         details=[CellTable("Forecasts as issued", caption, pd.concat(every))],
-        more="Every forecast that was issued",
+        more="The forecasts that were issued",
     )
+
+
+def _issued(models: Contenders) -> tuple[pd.DataFrame, int]:
+    """The forecasts of every symbol, and on how many dates some were of other data than today's.
+
+    Outcomes come from today's data, so those get none: a forecast of rv is no forecast of rv_total.
+    """
+    study = models.study
+    rows = study.published.frame(
+        _ISSUED, study.name, models.recommended, BENCHMARK, models.benchmark
+    )
+    walk = rows[rows["model"] == BENCHMARK].dropna(subset=["as_now", "actual"])
+    then, now = (models.in_percent(walk[column]) for column in ("mean", "as_now"))
+    other = walk.loc[~np.isclose(then, now, rtol=SAME_SHARE, atol=SAME_POINTS), _CELL]
+    is_other = rows.merge(other, how="left", on=_CELL, indicator=True)["_merge"] == "both"
+    return rows.assign(actual=rows["actual"].mask(is_other)), other["origin"].nunique()
 
 
 def _headline(rows: pd.DataFrame) -> pd.DataFrame:
@@ -63,14 +100,14 @@ def _headline(rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def _subject(models: Contenders) -> str:
-    what = "yield" if models.is_of_yields else f"{models.variable} volatility"
-    return f"{what} forecast"
+    return "yield forecast" if models.is_of_yields else "volatility forecast"
 
 
 def _none_due(models: Contenders, issued: pd.DataFrame) -> str:
+    newest = issued[issued["origin"] == issued["origin"].max()]
     return (
-        f"No {_subject(models)} of {models.study.name} has an outcome yet. The first is for "
-        f"{issued['target'].min():%Y-%m-%d}."
+        f"No {_subject(models)} of {models.study.name} by {models.recommended} has an outcome yet. "
+        f"The next is for {newest['target'].min():%Y-%m-%d}."
     )
 
 
@@ -80,18 +117,23 @@ def _summary(models: Contenders, due: pd.DataFrame, rows: pd.DataFrame) -> str:
         f"{wording.counted(len(due), _subject(models))} of {models.study.name}, made on "
         f"{wording.counted(origins, 'date')}, {'has' if len(due) == 1 else 'have'} come due."
     )
+    if (symbols := due["variable"].nunique()) > 1:
+        text += f" They are of {symbols:,} symbols."
+    if models.recommended != RECOMMENDED and len(models.ranking) > 1:
+        text += f" They are by {models.recommended}, which is picked with hindsight."
     ranged = due.dropna(subset=["q10", "q90"])
     if len(ranged):
         inside = ranged["actual"].between(ranged["q10"], ranged["q90"]).mean()
         text += f" The 80% range held {inside:.0%} of the outcomes."
-    walk = rows.loc[rows["model"] == BENCHMARK, [*_CELL, "mean"]]
-    both = due.merge(walk, on=_CELL, suffixes=("", "_walk"))
+    to_beat = rows.loc[rows["model"] == models.benchmark, [*_CELL, "mean"]]
+    both = due.merge(to_beat, on=_CELL, suffixes=("", "_to_beat"))
     actual = models.in_percent(both["actual"])
     ours, theirs = (
-        ((models.in_percent(both[c]) - actual) ** 2).sum() for c in ("mean", "mean_walk")
+        ((models.in_percent(both[c]) - actual) ** 2).sum() for c in ("mean", "mean_to_beat")
     )
-    if theirs > 0 and models.recommended != BENCHMARK:
-        text += f" The errors were {np.sqrt(ours / theirs):.2f} times those of no change."
+    if theirs > 0 and models.recommended != models.benchmark:
+        rival = "no change" if models.benchmark == BENCHMARK else models.benchmark
+        text += f" The errors were {np.sqrt(ours / theirs):.2f} times those of {rival}."
     return text + (" That is too few dates to judge by." if origins < ORIGINS_TO_JUDGE else "")
 
 
@@ -100,8 +142,8 @@ def _cells(models: Contenders, rows: pd.DataFrame) -> pd.DataFrame:
     mean, low, high, actual = (models.in_percent(rows[c]) for c in ("mean", "q10", "q90", "actual"))
     is_outside = (actual < low) | (actual > high)
     names = [
-        f"{wording.maturity(months)} yield" if models.is_of_yields else models.variable
-        for months in rows["maturity_months"]
+        f"{wording.maturity(months)} yield" if models.is_of_yields else f"{symbol} volatility"
+        for months, symbol in zip(rows["maturity_months"], rows["variable"], strict=True)
     ]
     cells = {
         "Study": models.study.name,

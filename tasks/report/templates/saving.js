@@ -8,18 +8,25 @@ function csvField(value) {
   return `"${text.replaceAll('"', '""')}"`;
 }
 
-// Whatever a search hides, in the order that is shown. Small print gets a column of its own.
+// A cell's value, the unit or star that follows a number, and its small print.
+function cellParts(cell) {
+  const text = cell.firstChild?.nodeType === Node.TEXT_NODE ? cell.firstChild.data : "";
+  const detail = cell.querySelector("small")?.textContent ?? "";
+  if (!cell.dataset.value) return [text, "", detail];
+  return [Number(cell.dataset.value), text.match(/\d(\D*)$/)?.[1].trim() ?? "", detail];
+}
+
+// Whatever a search hides, in the order that is shown. Each part of a cell that some row has gets
+// a column of its own.
 function tableRows(table) {
-  const rows = [...table.tBodies[0].rows].map((row) => [...row.cells]);
-  const headings = [...table.tHead.rows[0].cells].map((cell) => cell.textContent);
-  const hasDetail = headings.map((_, n) => rows.some((row) => row[n].querySelector("small")));
-  const fields = (cell, n) => {
-    const text = cell.firstChild?.nodeType === Node.TEXT_NODE ? cell.firstChild.data : "";
-    const value = cell.dataset.value ? Number(cell.dataset.value) : text;
-    return hasDetail[n] ? [value, cell.querySelector("small")?.textContent] : [value];
-  };
-  const header = headings.flatMap((name, n) => (hasDetail[n] ? [name, `${name}, detail`] : [name]));
-  return [header, ...rows.map((row) => row.flatMap(fields))];
+  const rows = [...table.tBodies[0].rows].map((row) => [...row.cells].flatMap(cellParts));
+  const header = [...table.tHead.rows[0].cells].flatMap(({ textContent: name }) => [
+    name,
+    `${name}, unit or mark`,
+    `${name}, detail`,
+  ]);
+  const isUsed = header.map((_, n) => n % 3 === 0 || rows.some((row) => row[n] !== ""));
+  return [header, ...rows].map((row) => row.filter((_, n) => isUsed[n]));
 }
 
 // Names were escaped for Plotly, which reads a little HTML.

@@ -56,7 +56,7 @@ def second_month(first_month, tmp_path_factory):
 def test_the_first_report_has_nothing_to_compare_and_no_outcome(first_month):
     assert f"10-year yield | {BEFORE:.2f}% | 2009-12-31 | rates" in part(first_month, "standing")
     assert "nothing to compare with" in part(first_month, "changes")
-    assert "has an outcome yet. The first is for 2010-01-31" in part(first_month, "track-record")
+    assert "has an outcome yet. The next is for 2010-01-31" in part(first_month, "track-record")
 
 
 def test_the_second_says_what_moved_and_what_is_new(second_month):

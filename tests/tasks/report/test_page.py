@@ -60,6 +60,7 @@ box.dispatchEvent(new Event("input"));
 document.title = JSON.stringify({
   sorted, found: shown(), table: await csvOf(symbols),
   long: await csvOf(titled("Realized volatility and its")), fan: await csvOf(titled("Recommended")),
+  standing: await csvOf(titled("Where things stand")),
 });
 })()</script>"""
 FORMULA = '=1+2,"x"'
@@ -206,6 +207,8 @@ def test_a_table_is_sorted_and_searched_and_all_is_saved_as_csv(panel, tmp_path)
     table, long, fan = (
         list(csv.reader(io.StringIO(found[name])))[1:] for name in ("table", "long", "fan")
     )
+    saved = next(csv.DictReader(io.StringIO(found["standing"])))
+    assert saved["Value, unit or mark"] == "%" and "19 symbols" in saved["Figure, detail"]
     assert [row[0] for row in table] == [f"'{s}" if s == FORMULA else s for s in found["sorted"]]
     assert [float(row[2]) for row in table] == pytest.approx(np.sqrt(252 * latest["mean"]))
     stored = panel.query(
@@ -216,4 +219,5 @@ def test_a_table_is_sorted_and_searched_and_all_is_saved_as_csv(panel, tmp_path)
     days, values = zip(*((row[2], float(row[3])) for row in long if row[1] == "har"), strict=True)
     assert len(days) > MOST_POINTS and list(days) == stored["day"].tolist()
     assert values == pytest.approx(stored["value"].tolist(), rel=1e-5)
-    assert [float(row[3]) for row in fan if row[1] == "har"] == pytest.approx(values[-1:], rel=1e-4)
+    storm = np.sqrt(252 * latest.loc[latest["variable"] == "S007", "mean"]).tolist()
+    assert [float(row[3]) for row in fan if row[1] == "har"] == pytest.approx(storm, rel=1e-4)

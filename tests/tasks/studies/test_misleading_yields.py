@@ -7,7 +7,7 @@ import pytest
 
 from models.yields.sampling import autocorrelation_of_averages, is_mostly_monthly
 from tasks.report.published import Published
-from tasks.studies.kinds.yield_forecast.section import contenders
+from tasks.studies.kinds.yield_forecast.section import headline
 from tests.models.yields.simulated import dns_yields, macro_levels, write_yields
 
 DAYS = pd.bdate_range("2004-01-01", "2023-12-31")
@@ -25,7 +25,7 @@ def run(project, yields, settings):
     """).refresh()
     assert summary.failures == []
     with duckdb.connect(project.home.database(None), read_only=True) as connection:
-        [models] = contenders(*Published(connection).studies())
+        models = headline(*Published(connection).studies())
         return " ".join(summary.lines), models.verdict(), " ".join(models.doubts)
 
 

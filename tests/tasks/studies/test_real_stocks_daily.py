@@ -7,7 +7,7 @@ import pytest
 
 from tasks.report.opening import skill_answer
 from tasks.report.published import Published
-from tasks.studies.kinds.volatility_forecast.section import contenders, items
+from tasks.studies.kinds.volatility_forecast.section import headline, items
 from tests.pipeline import Project
 
 DAYS = pd.bdate_range(end="2023-12-29", periods=330, name="date")
@@ -216,13 +216,13 @@ def test_the_summary_and_the_report_judge_variances_by_har_where_it_ran(project)
 
     with duckdb.connect(project.home.database(None), read_only=True) as connection:
         studies = {study.name: study for study in Published(connection).studies()}
-        [models] = contenders(studies["with_har"])
+        models = headline(studies["with_har"])
         answer = skill_answer(models)
         assert "beat har" in answer.question
         assert answer.text.startswith("No")
-        assert f"has {ratios['riskmetrics']:.2f} of its loss" in answer.text
+        assert f"has {ratios['riskmetrics']:.2f} times the error of har" in answer.text
         board, _, rolling, *_ = items(studies["with_har"])
         assert board.caption.startswith("QLIKE over har's")
         [line] = rolling.views["1 day"]
         assert np.mean(line["y"]) == pytest.approx(1, abs=0.1)
-        assert "beat the random walk" in skill_answer(*contenders(studies["without"])).question
+        assert "beat the random walk" in skill_answer(headline(studies["without"])).question

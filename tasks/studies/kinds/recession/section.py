@@ -25,7 +25,9 @@ def standing(study: StudyResults) -> Iterator[Figure]:
             last = odds.loc[odds["date"].idxmax()]
             known = last["date"] - pd.offsets.MonthEnd(MONTHS_AHEAD)
             label, remark = "Chance of recession a year on", f"{model}, for {last['date']:%B %Y}"
-            yield Figure(label, study.name, 100 * last["value"], known, remark, "points")
+            yield Figure(
+                label, study.name, 100 * last["value"], known, remark, "points", basis=(model,)
+            )
             return
 
 

@@ -26,13 +26,13 @@ ESTIMATES = {
 
 def standing(study: StudyResults) -> Iterator[Figure]:
     rows = study.rows("series", name="term_premium")
-    for family, remark in FAMILIES.items():
+    for family, suffix in FAMILIES.items():
         # At the newest date the two estimates have the same data, so either will do.
         for model in (family, f"{family}-realtime"):
             if len(own := rows[rows["model"] == model]):
                 [months] = nearest(own["maturity_months"].unique().tolist(), [TEN_YEARS])
-                label = f"{wording.maturity(months)} term premium{remark}"
-                yield newest(own[own["maturity_months"] == months], study, label)
+                label = f"{wording.maturity(months)} term premium{suffix}"
+                yield newest(own[own["maturity_months"] == months], study, label, f"model {model}")
                 break
 
 

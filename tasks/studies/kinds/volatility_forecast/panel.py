@@ -103,12 +103,12 @@ def tables(study: StudyResults) -> list[CellTable]:
     cells = pd.DataFrame(
         {
             "Symbol": rows.index,
-            "From": rows["origin"],
+            "As of": rows["origin"],
             f"Volatility, {ahead.span} (% a year)": [number(x, ".1f") for x in rows["volatility"]],
-            "Over its usual": [number(x, ".2f") for x in rows["times_usual"]],
+            "Times its usual": [number(x, ".2f") for x in rows["times_usual"]],
             f"{ahead.level:g}% value at risk (%)": [number(x, ".2f") for x in rows["at_risk"]],
             "Breaches (% of days)": [number(100 * x, ".2f") for x in rows["breaches"]],
-            f"Loss over {HAR}'s": [number(x, ".2f") for x in rows["ratio"]],
+            f"Error ÷ {HAR}'s": [number(x, ".2f") for x in rows["ratio"]],
             "Why it needs attention": [Cell(text, "prose") for text in rows["attention"]],
         }
     )
@@ -121,7 +121,8 @@ def tables(study: StudyResults) -> list[CellTable]:
         watch += f" These are the first {MOST_TO_WATCH}; the next table has the rest."
     every = (
         f"The newest forecasts of {ahead.model}. A symbol's usual volatility is its median over "
-        "the backtest, and the value at risk is a loss in one day."
+        "the backtest, and the value at risk is a loss in one day, from close to close. An error "
+        f"(QLIKE) below 1 beats {HAR}."
     )
     return [
         CellTable("Symbols that need attention", watch, flagged.head(MOST_TO_WATCH)),
@@ -134,6 +135,8 @@ def tables(study: StudyResults) -> list[CellTable]:
 def verdict(study: StudyResults, count: int) -> str:
     """For how many of `count` symbols some model beats `har`, and how many luck would give."""
     tests = study.rows("tests", test="spa_held_out_har", period="all").dropna(subset="p_value")
+    if tests.empty and HAR not in study.distinct("fits", "model"):
+        return f"It cannot be said: add {HAR} to the study's models."
     if tests.empty:
         return f"It cannot be said: no symbol has enough forecasts of {HAR} and a rival to test."
     # Each symbol's smallest p-value, allowing for its horizons.

@@ -6,6 +6,7 @@ from functools import partial
 
 import pandas as pd
 
+from tasks.report import wording
 from tasks.report.content import CellTable, Chart, Item, number
 from tasks.report.forecasts import LEVEL, Contenders
 from tasks.report.opening import Answer
@@ -14,6 +15,7 @@ from tasks.report.standing import Figure
 from tasks.report.traces import BLUE, GREY, VERMILION, line, points
 from tasks.report.volatility import VOLATILITY
 from tasks.studies.backtest.comparison import BENCHMARK, HAR
+from tasks.studies.inputs.daily import RANGE_VARIANCE, SQUARED_RETURN
 from tasks.studies.kinds.volatility_forecast import panel
 
 TITLE = "Volatility forecasts"
@@ -21,23 +23,35 @@ PLACE = 40
 DAYS_SHOWN = 60
 MOST_SYMBOLS = 3
 MOST_AT_THE_TOP = 2
+MEASURES = {
+    "rv": "trading hours only (rv)",
+    "rv_total": "day and night (rv_total)",
+    RANGE_VARIANCE: "daily ranges and nights",
+    SQUARED_RETURN: "daily returns",
+}
 
 
-def contenders(study: StudyResults) -> list[Contenders]:
-    return study.once(_symbols_shown)
-
-
-def _symbols_shown(study: StudyResults) -> list[Contenders]:
-    """All of a few symbols. Of a panel, those that most need attention."""
+def headline(study: StudyResults) -> Contenders:
+    """The symbol for the top of the report: the first whose forecast is not out of date."""
     ahead = study.once(panel.outlook)
-    symbols = ahead.symbols.index
-    if len(symbols) > MOST_SYMBOLS:
-        symbols = study.once(panel.with_record).index[:MOST_SYMBOLS]
-    scored = set(study.rows("scores", metric="qlike_ratio_har", period="all")["variable"])
-    return [
-        Contenders(study, s, "day", HAR if s in scored else BENCHMARK, days_a_year=ahead.year)
-        for s in symbols
-    ]
+    symbols = _in_order(study)
+    has_forecast = ahead.is_current & ahead.symbols["volatility"].notna()
+    return _contenders(study, next((s for s in symbols if has_forecast[s]), symbols[0]))
+
+
+def _in_order(study: StudyResults) -> pd.Index:
+    """A few symbols by name. Of a panel, those that most need attention come first."""
+    symbols = study.once(panel.outlook).symbols.index
+    return study.once(panel.with_record).index if len(symbols) > MOST_SYMBOLS else symbols
+
+
+def _contenders(study: StudyResults, symbol: str) -> Contenders:
+    ahead = study.once(panel.outlook)
+    scores = study.rows("scores", variable=symbol, metric="qlike_ratio_har", period="all")
+    benchmark = HAR if len(scores) else BENCHMARK
+    return Contenders(
+        study, symbol, "day", benchmark, days_a_year=ahead.year, preferred=ahead.model
+    )
 
 
 def answer(study: StudyResults) -> Answer | None:
@@ -51,27 +65,48 @@ def answer(study: StudyResults) -> Answer | None:
 
 def standing(study: StudyResults) -> Iterator[Figure]:
     ahead = study.once(panel.outlook)
-    rows = ahead.symbols
+    rows, model = ahead.symbols, ahead.model
+    basis: tuple[str, ...] = (model,)
     if len(rows) > MOST_AT_THE_TOP:
         current = rows[ahead.is_current]
         middle = {"origin": current["origin"].max(), **current[["volatility", "at_risk"]].median()}
         rows = pd.DataFrame([middle], ["the median symbol"])
+        model = f"{model}, {wording.counted(len(current), 'symbol')}"
+        basis += tuple(current.index)
     for symbol, row in rows.iterrows():
-        figure = partial(Figure, source=study.name, date=row["origin"], moves_in="points")
+        figure = partial(
+            Figure, source=study.name, date=row["origin"], moves_in="points", basis=basis
+        )
         if pd.notna(row["volatility"]):
             label = f"Volatility of {symbol}, {ahead.span}"
-            remark = f"{ahead.model}, at a yearly rate"
+            remark = f"{model}; at a yearly rate, of {_measure(study)}"
             yield figure(label, value=row["volatility"], remark=remark, is_forecast=True)
         if pd.notna(row["at_risk"]):
-            remark = f"the loss that one day in {100 / (100 - ahead.level):.0f} exceeds"
-            yield figure(f"Value at risk of {symbol}", value=row["at_risk"], remark=remark)
+            label = f"Value at risk of {symbol}, next day"
+            days = 100 / (100 - ahead.level)
+            remark = f"{model}; close-to-close loss that one day in {days:.0f} exceeds"
+            yield figure(label, value=row["at_risk"], remark=remark)
+
+
+def _measure(study: StudyResults) -> str:
+    """What the volatility is of. A default other than rv is known from the study's notes."""
+    if named := study.settings.get("measure"):
+        return MEASURES.get(named, named)
+    notes = study.state["notes"] or ""
+    used = [
+        MEASURES[name] for name in (RANGE_VARIANCE, SQUARED_RETURN) if f"measure {name}" in notes
+    ]
+    if used and len(study.once(panel.outlook).symbols) > 1:
+        return f"{' or '.join(used)}, where a symbol has no rv"
+    return used[0] if used else MEASURES["rv"]
 
 
 def items(study: StudyResults) -> Iterator[Item]:
     is_panel = len(study.once(panel.outlook).symbols) > 1
     if is_panel:
         yield from panel.tables(study)
-    for models in contenders(study):
+    for symbol in _in_order(study)[:MOST_SYMBOLS]:
+        models = _contenders(study, symbol)
         board = models.leaderboard()
         verdict = f" Does any really beat it? {models.verdict()}" if is_panel else ""
         yield replace(board, caption=board.caption + verdict)

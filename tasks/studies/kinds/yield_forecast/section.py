@@ -9,7 +9,7 @@ from tasks.report import wording
 from tasks.report.content import Cell, CellTable, Chart, Item
 from tasks.report.forecasts import Contenders
 from tasks.report.published import StudyResults
-from tasks.report.standing import TEN_YEARS, Figure, nearest
+from tasks.report.standing import TEN_YEARS, Figure, nearest, yield_name
 from tasks.report.traces import GREY, line, lines
 
 TITLE = "Yield forecasts"
@@ -18,8 +18,8 @@ MONTHS_SHOWN = 36
 MOST_MEMBERS = 10
 
 
-def contenders(study: StudyResults) -> list[Contenders]:
-    return [Contenders(study, "yield", "month", doubts=tuple(_doubts(study)))]
+def headline(study: StudyResults) -> Contenders:
+    return Contenders(study, "yield", "month", doubts=tuple(_doubts(study)))
 
 
 def _doubts(study: StudyResults) -> Iterator[str]:
@@ -45,7 +45,7 @@ def _saw_revisions(study: StudyResults, macro: str) -> bool:
 
 
 def items(study: StudyResults) -> Iterator[Item]:
-    [models] = contenders(study)
+    models = headline(study)
     yield models.leaderboard()
     yield _curves_ahead(models)
     yield _by_maturity(models)
@@ -60,13 +60,22 @@ def standing(study: StudyResults) -> Iterator[Figure]:
     models = Contenders(study, "yield", "month")
     ours = models.latest[models.latest["model"] == models.recommended]
     ours = ours[ours["horizon"] == ours["horizon"].max()].set_index("maturity_months")
+    name = yield_name(study.published, study.settings.get("yields"))
     for months in nearest(ours.index.tolist(), (3, TEN_YEARS)) if len(ours) else ():
         row = ours.loc[months]
-        label = f"{wording.maturity(months)} yield expected in {models.ahead(row['horizon'])}"
+        label = f"{wording.maturity(months)} {name} expected in {models.ahead(row['horizon'])}"
         remark = f"{models.recommended}, for {row['target']:%B %Y}"
         if pd.notna(row["q10"]):
             remark += f"; 80% range {row['q10']:.2f} to {row['q90']:.2f}"
-        yield Figure(label, study.name, row["mean"], row["origin"], remark, is_forecast=True)
+        yield Figure(
+            label,
+            study.name,
+            row["mean"],
+            row["origin"],
+            remark,
+            is_forecast=True,
+            basis=(row["model"],),
+        )
 
 
 def forecast(models: Contenders) -> Iterator[Item]:
