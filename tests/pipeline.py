@@ -5,10 +5,11 @@ import os
 import shutil
 import subprocess
 import sys
+import threading
 import time
 from concurrent.futures import Future
 from contextlib import contextmanager, nullcontext, redirect_stderr, redirect_stdout
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from textwrap import dedent
 from unittest import mock
@@ -22,6 +23,7 @@ from expectations.inputs import judge_bounds
 from flows import cli
 from flows.config_file import find_home
 from tasks.sources.load import load
+from warehouse.database import literal
 from warehouse.tables import TABLES
 from warehouse.terms import STORED_IN
 
@@ -145,9 +147,14 @@ class Project:
 
     @contextmanager
     def _connection(self, as_of=None):
-        with duckdb.connect(self.home.database(as_of), read_only=True) as connection:
-            connection.execute("SET TimeZone = 'UTC'")
-            yield connection
+        """Attaching the file takes a fifth of the time of starting DuckDB on it."""
+        duck, database = _duckdb_of(threading.get_ident()), literal(self.home.database(as_of))
+        duck.execute(f"ATTACH {database} AS termvol (READ_ONLY)")
+        try:
+            with duck.cursor() as connection:
+                yield connection.execute("USE termvol; SET TimeZone = 'UTC'")
+        finally:
+            duck.execute("DETACH termvol")
 
 
 def assert_same_results(ours, theirs):
@@ -164,6 +171,12 @@ def wait_for(condition, seconds=240, every=0.1):
         assert time.monotonic() < deadline, "it never happened"
         time.sleep(every)
     return found
+
+
+@cache
+def _duckdb_of(thread):
+    """It caches no file, since tests damage and replace them."""
+    return duckdb.connect(config={"enable_external_file_cache": False})
 
 
 def _user_environment():
