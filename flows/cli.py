@@ -214,10 +214,13 @@ def _refresh(
         settings = settings or checked_settings()
         log.info("Starting Prefect")
         from flows import refresh as job  # all this takes seconds, while the server starts
+        from flows.engines import prepare_engine
         from flows.warm_up import has_new_data, warm_up
 
         validates = full or has_new_data(settings, published, settings.select(only))
         warm_up((study.kind for study in settings.studies.values()), validates)
+        if validates:
+            prepare_engine(settings.pipeline)
         server.wait()
         try:
             summary = job.refresh(str(settings.config), as_of, only, full)

@@ -13,7 +13,7 @@ from flows.capacity import usable_cores, usable_workers
 from flows.dispatch import Engine
 from flows.environment import prepare_process
 from flows.settings import Pipeline, Settings
-from flows.workers import GrowingEngine
+from flows.workers import GrowingEngine, fork_workers
 
 # The size of someone else's cluster is unknown and may change, so it is given plenty to do.
 TASKS_FOR_A_CLUSTER = 512
@@ -32,6 +32,12 @@ def running_engine(settings: Settings) -> Iterator[Engine]:
             yield engine
         finally:
             engine.stop()
+
+
+def prepare_engine(pipeline: Pipeline) -> None:
+    """For the command, once it has imported all that the tasks need."""
+    if pipeline.engine == "auto":
+        fork_workers(_workers(pipeline) - 1)
 
 
 def _task_runner(pipeline: Pipeline) -> TaskRunner[Any]:

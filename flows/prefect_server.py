@@ -20,6 +20,7 @@ import httpx
 from filelock import FileLock, Timeout
 
 from flows.config_file import SettingsError
+from flows.empty_history import keep_copy, start_from_copy
 from flows.environment import CONSOLE_LEVEL, prepare_for_prefect
 from flows.prefect_settings import (
     API_URL,
@@ -90,6 +91,10 @@ class OwnServer:
         self._folder = _prefect_folder(home)
         self._temporary = temporary
         _point_prefect_at(self.address, home, is_ours=True)
+        self._is_new = not any(self._folder.glob("prefect.db*"))
+        if self._is_new and not _names_a_database():
+            self._folder.mkdir(parents=True, exist_ok=True)
+            start_from_copy(self._folder / "prefect.db")
         self._process = self._start()
         # Prefect sends its last logs and states as the interpreter begins to exit, before this.
         atexit.register(self._stop)
@@ -112,6 +117,8 @@ class OwnServer:
                     "What was published is unchanged."
                 )
         self._socket.close()
+        if self._is_new and self._temporary:
+            keep_copy(self._folder / "prefect.db")
         _require_entry(self.address)
 
     def tidy(self) -> None:
@@ -123,7 +130,7 @@ class OwnServer:
         drop_old_histories(self._folder)
         settings = _OWN_SERVER | (_TEMPORARY_SERVER if self._temporary else {})
         settings["PREFECT_UI_STATIC_DIRECTORY"] = str(self._folder / "ui")
-        if not any(map(_NAMES_A_DATABASE.fullmatch, os.environ)):
+        if not _names_a_database():
             # Prefect would put the path in the URL as it is, and a ? or a % would lead elsewhere.
             database = quote(os.fsencode(self._folder / "prefect.db"))
             settings["PREFECT_SERVER_DATABASE_CONNECTION_URL"] = f"sqlite+aiosqlite:///{database}"
@@ -182,6 +189,10 @@ def server_for_schedule(home: Home, port: int) -> Server:
     lock.acquire()
     atexit.register(lock.release)
     return server
+
+
+def _names_a_database() -> bool:
+    return any(map(_NAMES_A_DATABASE.fullmatch, os.environ))
 
 
 def _users_server(home: Home) -> RunningServer:

@@ -1,5 +1,6 @@
 """What a process must do once before it can work, for doing while it would otherwise wait."""
 
+import gc
 from collections.abc import Iterable
 
 from expectations.checks import great_expectations
@@ -20,6 +21,7 @@ def warm_up(kinds: Iterable[str], validates: bool = True) -> None:
     if validates:
         with great_expectations():
             pass
+    gc.freeze()  # all this stays, and a fork shares its memory while the collector leaves it alone
 
 
 def has_new_data(settings: Settings, published: Manifest, names: Iterable[str]) -> bool:

@@ -8,7 +8,9 @@ import os
 import sys
 import threading
 import traceback
+from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from multiprocessing.connection import Connection
 
 import cloudpickle
@@ -18,13 +20,17 @@ from tasks.errors import place_in_termvol
 
 
 def serve(connection: Connection, kinds: list[str]) -> None:
-    threading.Thread(target=_stop_with_parent, daemon=True).start()
     prepare_process()
-    from threadpoolctl import threadpool_limits
-
     from flows.warm_up import warm_up
 
-    warm_up(kinds)
+    work_for(connection, partial(warm_up, kinds))
+
+
+def work_for(connection: Connection, get_ready: Callable[[], None] = lambda: None) -> None:
+    from threadpoolctl import threadpool_limits
+
+    threading.Thread(target=_stop_with_parent, daemon=True).start()
+    get_ready()
     threadpool_limits(1)
     with suppress(EOFError, OSError):  # the parent has gone
         connection.send_bytes(b"ready")
@@ -51,7 +57,7 @@ def _outcome(work: bytes) -> bytes:
 
 
 def _stop_with_parent() -> None:
-    os.read(sys.stdin.fileno(), 1)
+    os.read(0, 1)
     os._exit(0)
 
 

@@ -11,8 +11,11 @@ import sys
 import time
 from collections.abc import Callable, Iterable
 from concurrent.futures import BrokenExecutor
+from contextlib import suppress
 from contextvars import copy_context
+from functools import partial
 from multiprocessing import Pipe
+from multiprocessing.connection import Connection
 from typing import Any
 
 import cloudpickle
@@ -20,26 +23,24 @@ from prefect.futures import PrefectFuture
 from prefect.task_runners import TaskRunner
 
 from flows.dispatch import Call, Engine
+from flows.forks import Fork
+from flows.worker_process import work_for
 from tasks.placement import PLACE
 
 SECONDS_TO_START = 4.0  # of waiting work that justify one more worker
+MOST_FORKS = 3  # each that gets work loads its own copy of the data
+
+_forked: list["Worker"] = []
 
 
 class Worker:
     """A process that does one piece of work at a time."""
 
-    def __init__(self, kinds: Iterable[str]) -> None:
-        self._connection, theirs = Pipe()
+    def __init__(self, connection: Connection, process: subprocess.Popen[bytes] | Fork) -> None:
+        self._connection = connection
+        self._process = process
         self._has_said_ready = False
         self.has_ended = False
-        with theirs:
-            self._process = subprocess.Popen(
-                [sys.executable, "-P", "-m", "flows.worker_process", str(theirs.fileno()), *kinds],
-                env=os.environ | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))},
-                stdin=subprocess.PIPE,
-                pass_fds=[theirs.fileno()],
-                start_new_session=True,  # Ctrl-C is for the parent, which then stops it
-            )
 
     @property
     def is_ready(self) -> bool:
@@ -68,13 +69,38 @@ class Worker:
         self._process.communicate()
 
 
+def start_worker(kinds: Iterable[str]) -> Worker:
+    """A new interpreter, which takes seconds to import what these kinds of study need."""
+    ours, theirs = Pipe()
+    with theirs:
+        process = subprocess.Popen(
+            [sys.executable, "-P", "-m", "flows.worker_process", str(theirs.fileno()), *kinds],
+            env=os.environ | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))},
+            stdin=subprocess.PIPE,
+            pass_fds=[theirs.fileno()],
+            start_new_session=True,  # Ctrl-C is for the parent, which then stops it
+        )
+    return Worker(ours, process)
+
+
+def fork_workers(count: int) -> None:
+    """Copies of this process for the next engine, which are ready at once with all its imports.
+
+    Only the command may do so, before Prefect has threads and connections to be copied too.
+    """
+    for _ in range(min(count, MOST_FORKS) if sys.platform == "linux" else 0):
+        ours, theirs = Pipe()
+        with theirs, suppress(OSError):  # then the engine starts workers as it needs them
+            _forked.append(Worker(ours, Fork(partial(work_for, theirs), keeping=theirs.fileno())))
+
+
 class GrowingEngine(Engine):
     """A worker is given tasks only once it has started, so no task ever waits for one."""
 
     def __init__(self, runner: TaskRunner[Any], cores: int, kinds: Iterable[str]) -> None:
         super().__init__(runner, cores)
         self._kinds = sorted(set(kinds))
-        self._workers: list[Worker] = []
+        self._workers = [_forked.pop() for _ in range(len(_forked))]
         self._places: dict[Call, Worker | None] = {}  # None is this process
         self._queued_since: float | None = None
 
@@ -104,7 +130,7 @@ class GrowingEngine(Engine):
         wanted = min(len(computing), int(seconds / SECONDS_TO_START)) - starting
         # One that has ended is not replaced, since memory may be what ended it.
         for _ in range(min(wanted, self.at_once - 1 - len(self._workers))):
-            self._workers.append(Worker(self._kinds))
+            self._workers.append(start_worker(self._kinds))
 
     def stop(self) -> None:
         for worker in self._workers:

@@ -78,10 +78,19 @@ def _dependency(name: str) -> _Dependency:
         return _Dependency(metadata.version(module) if module in _LIBRARIES else "")
 
     tree = without_docstrings(file.read_bytes())
-    for node in ast.walk(tree):
-        if isinstance(node, ast.keyword) and node.arg in _PROSE_KEYWORDS and _is_text(node.value):
-            node.value = ast.Constant("")
-    return _Dependency(content_key(ast.dump(tree)), frozenset(_imports(tree)))
+    return _Dependency(content_key(_outline(tree)), frozenset(_imports(tree)))
+
+
+def _outline(node: object) -> str:
+    """`ast.dump` less the prose, in a third of the time."""
+    if isinstance(node, list):
+        return f"[{','.join(map(_outline, node))}]"
+    if not isinstance(node, ast.AST):
+        return repr(node)
+    if isinstance(node, ast.keyword) and node.arg in _PROSE_KEYWORDS and _is_text(node.value):
+        return f"prose({node.arg})"
+    fields = [_outline(getattr(node, name, None)) for name in node._fields]
+    return f"{type(node).__name__}({','.join(fields)})"
 
 
 def _imports(tree: ast.Module) -> Iterator[str]:

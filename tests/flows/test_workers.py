@@ -13,7 +13,7 @@ from prefect import task
 
 from flows.capacity import usable_cores, usable_workers
 from flows.dispatch import Call, Dispatcher
-from flows.workers import GrowingEngine, Worker
+from flows.workers import GrowingEngine, start_worker
 from models.statistics.regression import with_constant
 from tasks.errors import UpdateError
 from tasks.placement import PLACE, in_place
@@ -52,7 +52,7 @@ def processes_of(engine, calls):
 
 @pytest.fixture(scope="module")
 def worker():
-    worker = Worker(["yield_forecast"])
+    worker = start_worker(["yield_forecast"])
     wait_for(lambda: worker.is_ready)
     yield worker
     worker.stop()
@@ -61,14 +61,14 @@ def worker():
 @pytest.mark.parametrize(("cores", "seconds"), [(8, 0.1), (1, 100)])
 def test_little_work_or_one_core_starts_no_worker(cores, seconds):
     calls = [Call(process_of, lambda: None, seconds=seconds) for _ in range(5)]
-    with mock.patch("flows.workers.Worker", side_effect=AssertionError):
+    with mock.patch("flows.workers.start_worker", side_effect=AssertionError):
         assert set(processes_of(GrowingEngine(Threads(), cores, []), calls)) == {os.getpid()}
 
 
 def test_much_work_is_shared_with_a_worker(worker):
     together = threading.Barrier(2, timeout=60)
     calls = [Call(process_of, together.wait, seconds=100) for _ in range(4)]
-    with mock.patch("flows.workers.Worker", return_value=worker) as start:
+    with mock.patch("flows.workers.start_worker", return_value=worker) as start:
         processes = processes_of(GrowingEngine(Threads(), 2, []), calls)
     assert start.call_count == 1
     assert set(processes) == {os.getpid(), worker(os.getpid)} != {os.getpid()}
@@ -76,7 +76,7 @@ def test_much_work_is_shared_with_a_worker(worker):
 
 def test_no_task_waits_for_a_worker_that_never_starts():
     calls = [Call(process_of, lambda: None, seconds=100) for _ in range(4)]
-    with mock.patch("flows.workers.Worker", return_value=mock.Mock(is_ready=False)):
+    with mock.patch("flows.workers.start_worker", return_value=mock.Mock(is_ready=False)):
         assert set(processes_of(GrowingEngine(Threads(), 2, []), calls)) == {os.getpid()}
 
 

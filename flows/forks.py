@@ -1,0 +1,63 @@
+"""A copy of this process that runs one function, with the methods of a `Popen` that stop it."""
+
+import os
+import signal
+import warnings
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+
+
+class Fork:
+    """Its standard input is a pipe from the parent, which closes when the parent ends."""
+
+    def __init__(self, run: Callable[[], None], keeping: int) -> None:
+        """`keeping` is the one open file of the parent's that `run` needs."""
+        self._status: int | None = None
+        theirs, self._input = os.pipe()
+        # Python warns of any thread, but ours only draw progress or wait in a library's pool.
+        with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
+            self.pid = os.fork()
+        if self.pid:
+            os.close(theirs)
+            return
+        try:
+            os.setsid()  # Ctrl-C is for the parent, which then stops it
+            os.dup2(theirs, 0)
+            _let_go_of_files(keeping)
+            run()
+        finally:
+            os._exit(0)  # the parent's clean-up is not the copy's to run
+
+    def poll(self) -> int | None:
+        return self._reap(os.WNOHANG)
+
+    def wait(self) -> int | None:
+        return self._reap(0)
+
+    def kill(self) -> None:
+        if self.poll() is None:
+            os.kill(self.pid, signal.SIGKILL)
+
+    def communicate(self) -> None:
+        os.close(self._input)
+        self.wait()
+
+    def _reap(self, options: int) -> int | None:
+        if self._status is None:
+            with suppress(ChildProcessError):  # another thread has just done so
+                ended, status = os.waitpid(self.pid, options)
+                if ended:
+                    self._status = os.waitstatus_to_exitcode(status)
+        return self._status
+
+
+def _let_go_of_files(keeping: int) -> None:
+    """The copy must not hold the home's lock, nor the pipes by which others see the parent end.
+
+    The numbers stay in use, since objects of the parent's still know them.
+    """
+    nowhere = os.open(os.devnull, os.O_RDWR)
+    for number in [int(path.name) for path in Path("/proc/self/fd").iterdir()]:
+        if number > 2 and number not in (keeping, nowhere):
+            os.dup2(nowhere, number)
