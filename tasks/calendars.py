@@ -82,7 +82,9 @@ def holidays_known_until(calendar: str) -> pd.Timestamp | None:
 def _exchange(calendar: str) -> Any:
     import exchange_calendars  # slow to import
 
-    return type(exchange_calendars.get_calendar(calendar))
+    # The public way to a calendar's class builds twenty years of it, in a third of a second.
+    known = getattr(exchange_calendars.calendar_utils, "_default_calendar_factories", {})
+    return known.get(calendar) or type(exchange_calendars.get_calendar(calendar))
 
 
 @cache

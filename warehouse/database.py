@@ -71,8 +71,7 @@ def views_of(home: Home, manifest: Manifest) -> Iterator[duckdb.DuckDBPyConnecti
     tables = [table for table in TABLES.values() if table is not BARS]
     require_intact(home, [part for table in tables for part in manifest.parts_of(table.name)])
     with duckdb.connect(config=NO_DOWNLOADS) as connection:
-        connection.execute("SET TimeZone = 'UTC'; SET enable_progress_bar = false")
-        connection.execute("SET temp_directory = ''")
+        connection.execute("SET GLOBAL TimeZone = 'UTC'; SET temp_directory = ''")
         for table in tables:
             connection.execute(f"CREATE VIEW {table.name} AS {_select(home, manifest, table)}")
         for view in VIEWS:

@@ -84,18 +84,23 @@ class Home:
             path.unlink(missing_ok=True)
             path.with_suffix(".wal").unlink(missing_ok=True)  # DuckDB's, after a failed build
 
-    def write_text(self, path: Path, text: str) -> None:
+    def write_text(self, path: Path, text: str, is_durable: bool = True) -> None:
         with self.draft() as draft:
             draft.write_text(text, encoding="utf-8")
-            move_into_place(draft, path)
+            move_into_place(draft, path, is_durable)
 
 
-def move_into_place(draft: Path, path: Path) -> None:
-    """Rename a finished file, so that readers and a power cut see the old one or the new."""
+def move_into_place(draft: Path, path: Path, is_durable: bool = True) -> None:
+    """Rename a finished file, so that readers and a power cut see the old one or the new.
+
+    One that is checked before use, and made again if it is damaged, need not wait for the disk.
+    """
     path.parent.mkdir(parents=True, exist_ok=True)
-    _flush(draft)
+    if is_durable:
+        _flush(draft)
     draft.replace(path)
-    _flush(path.parent)
+    if is_durable:
+        _flush(path.parent)
 
 
 def file_sha256(path: Path) -> str:

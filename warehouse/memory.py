@@ -10,13 +10,16 @@ from warehouse.manifest import Stored
 
 StoredT = TypeVar("StoredT", bound=Stored)
 
+_ONLY_SAVE_WORK = ("staged/", "months/", "outlines/", "backtests/", "jobs/")
+
 
 def memory_path(key: str) -> str:
     return f"memory/{key}.json"
 
 
 def remember(home: Home, key: str, result: Stored) -> None:
-    home.write_text(home.root / memory_path(key), result.model_dump_json())
+    is_durable = not key.startswith(_ONLY_SAVE_WORK)
+    home.write_text(home.root / memory_path(key), result.model_dump_json(), is_durable)
 
 
 def recall(home: Home, key: str, kind: type[StoredT]) -> StoredT | None:

@@ -14,6 +14,7 @@ from warehouse.home import Home, file_sha256, move_into_place
 from warehouse.integrity import REMEDY, damage_message
 from warehouse.manifest import Part
 from warehouse.schema import SqlType, Table
+from warehouse.tables import TABLES
 
 ROWS_IN_A_PIECE = 1_000_000
 
@@ -85,7 +86,7 @@ def write_pieces(
                 rows += len(piece)
                 del piece  # before the next is made
         part = Part(table=table.name, sha256=file_sha256(draft), rows=rows, partition=partition)
-        move_into_place(draft, home.root / part.path)
+        move_into_place(draft, home.root / part.path, is_durable=table.name in TABLES)
     return part
 
 

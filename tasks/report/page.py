@@ -4,6 +4,7 @@ import importlib
 import logging
 import math
 from collections.abc import Iterator
+from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from datetime import date
@@ -27,6 +28,7 @@ from warehouse.query import open_published
 
 NOT_DRAWN = "This section could not be drawn"
 MOST_CHARACTERS_OF_WARNING = 20_000
+PARTS_AT_ONCE = 3
 _BEHIND = """
     SELECT dataset AS name FROM data_health WHERE status IN ('blocked', 'stale')
     UNION ALL SELECT study FROM studies WHERE status <> 'current'
@@ -45,24 +47,39 @@ class _Top:
     behind: list[str]  # the datasets and studies that are not up to date
     forecasters: list[Contenders] = field(default_factory=list)
 
+    def add(self, other: "_Top") -> None:
+        self.figures += other.figures
+        self.answers += other.answers
+        self.charts += other.charts
+        self.forecasters += other.forecasters
+
 
 def write_report(home: Home, as_of: date | None = None) -> Path:
-    with open_published(home, home.database(as_of)) as connection:
+    # One part's queries run while another's rows are laid out.
+    with (
+        open_published(home, home.database(as_of)) as connection,
+        ThreadPoolExecutor(PARTS_AT_ONCE) as threads,
+    ):
         published = Published(connection)
-        home.write_text(home.report(as_of), _render(home, published, as_of))
-        if as_of is None:
-            write_data_docs(home, published)
+        data_docs = None if as_of else threads.submit(write_data_docs, home, published)
+        home.write_text(home.report(as_of), _render(home, published, as_of, threads))
+        if data_docs:
+            data_docs.result()
     return home.report(as_of)
 
 
-def _render(home: Home, published: Published, as_of: date | None) -> str:
+def _render(home: Home, published: Published, as_of: date | None, threads: Executor) -> str:
     top = _Top(
         list(standing.curve_figures(published)),
         [opening.health_answer(published)],
         [opening.latest_curve(published)],
         published.frame(_BEHIND)["name"].tolist(),
     )
-    sections = [_section(study, top) for study in sorted(published.studies(), key=_place)]
+    studies = sorted(published.studies(), key=_place)
+    tops = [_Top([], [], [], []) for _ in studies]
+    sections = list(threads.map(_section, studies, tops))
+    for own in tops:
+        top.add(own)
     sections.append(PageSection("Data health", "", opening.health_items(published)))
     if charts := shown(top.charts):
         sections.insert(0, PageSection("The outlook", "", charts))
@@ -75,10 +92,11 @@ def _render(home: Home, published: Published, as_of: date | None) -> str:
             changes.nothing_to_compare(NOT_DRAWN),
             track_record.no_track_record(NOT_DRAWN),
         )
+        recording = threads.submit(track_record.track_record, top.forecasters)
         with _sparing_the_rest("what changed"):
             table, news = _compared(home, published, top)
         with _sparing_the_rest("the track record"):
-            record = track_record.track_record(top.forecasters)
+            record = recording.result()
 
     templates = Environment(
         loader=PackageLoader("tasks.report"), autoescape=True, trim_blocks=True, lstrip_blocks=True

@@ -18,7 +18,8 @@ class Published:
     connection: duckdb.DuckDBPyConnection
 
     def frame(self, sql: str, *parameters: object) -> pd.DataFrame:
-        return self.connection.execute(sql, parameters).df()
+        with self.connection.cursor() as cursor:  # one of its own, since several threads ask
+            return cursor.execute(sql, parameters).df()
 
     def studies(self) -> list["StudyResults"]:
         rows = self.frame("SELECT * FROM studies").astype(object)

@@ -1,6 +1,7 @@
 """Rough guesses of a backtest's time. They decide how work is split and stored, and no result."""
 
 from models.backtest.driver import Backtest
+from models.backtest.vintages import Revisions
 from models.contract import Model
 
 SECONDS_PER_JOB = 3.0  # long enough to hide a task's overhead, short enough to share out evenly
@@ -8,6 +9,7 @@ SECONDS_PER_BATCH = 10.0  # of symbols; each batch pays again to set up the chec
 # A large panel has longer batches, so long as there are plenty to share out.
 PLENTY_OF_BATCHES, MOST_TIMES_LONGER = 32, 3
 SECONDS_PER_ORIGIN_ALONE, SECONDS_PER_ORIGIN_OF_MANY = 0.001, 0.00002
+SECONDS_PER_VINTAGE = 0.009  # to cut a revised input at an origin, and take factors from it
 SECONDS_TO_SCORE_A_VARIABLE, SECONDS_TO_SCORE_A_FORECAST = 0.3, 0.00002
 # A model that can fit so many years in one job has one block for all of them.
 ALL_YEARS_FROM, ALL_YEARS = 25, 10_000
@@ -16,6 +18,8 @@ ALL_YEARS_FROM, ALL_YEARS = 25, 10_000
 def seconds_per_origin(backtest: Backtest) -> float:
     model = backtest.model
     per_fit = model.seconds_per_fit / model.refit_every
+    if any(isinstance(backtest.timeline.inputs.get(role), Revisions) for role in model.needs):
+        per_fit += SECONDS_PER_VINTAGE
     if not model.takes_many_origins or backtest.timeline.window:
         return per_fit + SECONDS_PER_ORIGIN_ALONE
     if model.refit_every > 1:

@@ -4,6 +4,7 @@
 which a new month adds a few. Both rest on `Memo`.
 """
 
+from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Concatenate, ParamSpec
@@ -94,8 +95,11 @@ def once_per_date(
     results = Results()
     if missing:
         work(results, data, pd.DatetimeIndex(missing), *settings)
-    fresh = results.tables()
-    stored = iter([year.store(earlier, fresh) for year, earlier in unfinished])
+    fresh: dict[int, dict[Destination, pd.DataFrame]] = defaultdict(dict)
+    for place, rows in results.tables().items():
+        for year, own in rows.groupby(pd.DatetimeIndex(rows[_date_column(rows)]).year):
+            fresh[year][place] = own
+    stored = iter([fits.store(earlier, fresh[fits.year]) for fits, earlier in unfinished])
     return Output.merged(output or next(stored) for output in found)
 
 
@@ -116,6 +120,10 @@ class DatedFits:
     context: Context
     name: str  # changes with whatever all of the fits depend on
     dates: Mapping[str, pd.Timestamp]  # of the fits that are wanted, by their keys
+
+    @property
+    def year(self) -> int:
+        return next(iter(self.dates.values())).year
 
     def find(self) -> Output | None:
         """The stored version that has exactly these fits."""
@@ -159,4 +167,8 @@ class DatedFits:
 
 
 def _dated(rows: pd.DataFrame, dates: Sequence[pd.Timestamp]) -> pd.DataFrame:
-    return rows[rows["origin" if "origin" in rows else "date"].isin(dates)]
+    return rows[rows[_date_column(rows)].isin(dates)]
+
+
+def _date_column(rows: pd.DataFrame) -> str:
+    return "origin" if "origin" in rows else "date"

@@ -28,6 +28,7 @@ from tasks.studies.kinds.term_premium.surveys import (
     remark_on_surveys,
 )
 
+SECONDS_PER_FIT = 0.002  # roughly, and allowing that most runs reuse most fits
 LEAST_MONTHS = 60  # of history
 YEARS_TO_PIN_THE_LEVEL = 50
 SHORTEST_LONG_END = 60  # months of maturity
@@ -221,6 +222,7 @@ def _realtime_jobs(
         Job(
             f"{model} from {spell.origins[0]:%Y-%m}",
             partial(once_per_date, context, fit, *spell, uses_past=True),
+            len(spell.origins) * SECONDS_PER_FIT,
         )
         for spell in spells
     ]
