@@ -216,9 +216,11 @@ def _refresh(
         from flows import refresh as job  # all this takes seconds, while the server starts
         from flows.engines import prepare_engine
         from flows.warm_up import has_new_data, warm_up
+        from tasks.runs.code_hash import parsing_once
 
         validates = full or has_new_data(settings, published, settings.select(only))
-        warm_up((study.kind for study in settings.studies.values()), validates)
+        with parsing_once(home):
+            warm_up((study.kind for study in settings.studies.values()), validates)
         if validates:
             prepare_engine(settings.pipeline)
         server.wait()

@@ -7,13 +7,17 @@ layout, docstrings, and the descriptions of settings, models and columns.
 
 import ast
 import importlib
+import json
+import sys
 import threading
 from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import cache
 from importlib import metadata
 from pathlib import Path
 
+from warehouse.home import Home, file_sha256
 from warehouse.manifest import content_key
 
 _ROOT = Path(__file__).resolve().parents[2]
@@ -27,6 +31,7 @@ _LIBRARIES = (
 _PROSE_KEYWORDS = ("description", "reference")
 # Python 3.11 counts a tree's depth in one place for all threads, and fails if two parse at once.
 _PARSING = threading.Lock()
+_parsed: dict[str, tuple[str, list[str]]] = {}  # each module's fingerprint and imports
 
 
 @dataclass(frozen=True)
@@ -39,6 +44,23 @@ class _Dependency:
 def code_hash(*modules: str) -> str:
     reached = sorted(dependencies(*modules))
     return content_key([(name, _dependency(name).fingerprint) for name in reached])
+
+
+@contextmanager
+def parsing_once(home: Home) -> Iterator[None]:
+    """Keep in the home what is parsed meanwhile, which holds until any source file changes."""
+    files = sorted(file for package in _PACKAGES for file in (_ROOT / package).rglob("*.py"))
+    sources = content_key(sys.version, [(str(file), file_sha256(file)) for file in files])
+    record, known = home.root / "hashes" / "code.json", {}
+    with suppress(OSError, ValueError, KeyError, TypeError):
+        kept = json.loads(record.read_bytes())
+        if kept["check"] == content_key(sources, kept["modules"]):
+            known = kept["modules"]
+    _parsed.update(known)
+    yield
+    if len(_parsed) > len(known):
+        kept = {"check": content_key(sources, _parsed), "modules": _parsed}
+        home.write_text(record, json.dumps(kept), is_durable=False)
 
 
 def dependencies(*modules: str) -> set[str]:
@@ -77,8 +99,11 @@ def _dependency(name: str) -> _Dependency:
     if file is None:
         return _Dependency(metadata.version(module) if module in _LIBRARIES else "")
 
-    tree = without_docstrings(file.read_bytes())
-    return _Dependency(content_key(_outline(tree)), frozenset(_imports(tree)))
+    if name not in _parsed:
+        tree = without_docstrings(file.read_bytes())
+        _parsed[name] = content_key(_outline(tree)), sorted(set(_imports(tree)))
+    fingerprint, imports = _parsed[name]
+    return _Dependency(fingerprint, frozenset(imports))
 
 
 def _outline(node: object) -> str:

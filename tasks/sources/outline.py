@@ -19,7 +19,7 @@ from warehouse.manifest import Part, Stored, content_key
 from warehouse.parquet import write_part
 from warehouse.symbol_ranges import EVERY_SYMBOL, SymbolRange
 from warehouse.tables import TABLES
-from warehouse.tables.inputs import BARS
+from warehouse.tables.inputs import BARS, MACRO
 
 _OUTLINE, _SESSIONS = "outline", "sessions"
 
@@ -29,6 +29,7 @@ class Outliner:
     run: Run
     dataset: Dataset
     _months: dict[Part, Stored] = field(default_factory=dict)
+    _vintages: dict[tuple[Part, ...], pd.DataFrame] = field(default_factory=dict)
     _outlines: dict[Part, pd.DataFrame] = field(default_factory=dict)
 
     def outline(self, parts: Iterable[Part]) -> pd.DataFrame:
@@ -39,7 +40,12 @@ class Outliner:
         return pd.concat(pieces, ignore_index=True)
 
     def rows(self, parts: Iterable[Part], among: SymbolRange = EVERY_SYMBOL) -> pd.DataFrame:
-        return read_rows(self.run.home, TABLES[self.dataset.kind], parts, among)
+        if self.dataset.kind != MACRO.name:
+            return read_rows(self.run.home, TABLES[self.dataset.kind], parts, among)
+        own = tuple(part for part in parts if part.table == MACRO.name)
+        if own not in self._vintages:  # which most checks of an update read whole
+            self._vintages[own] = read_rows(self.run.home, MACRO, own)
+        return self._vintages[own].copy()
 
     def ranges(self, *parts: Part) -> list[SymbolRange]:
         return ranges_of(self.run.home, TABLES[self.dataset.kind], parts)

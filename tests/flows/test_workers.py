@@ -1,16 +1,22 @@
 """The default engine: when it starts a worker, and what comes back from one."""
 
 import os
+import sqlite3
+import subprocess
+import sys
 import threading
 from concurrent.futures import BrokenExecutor, ThreadPoolExecutor
+from contextlib import closing, suppress
 from contextvars import copy_context
 from functools import partial
 from unittest import mock
 from uuid import uuid4
 
+import psutil
 import pytest
 from prefect import task
 
+from flows import empty_history
 from flows.capacity import usable_cores, usable_workers
 from flows.dispatch import Call, Dispatcher
 from flows.workers import GrowingEngine, start_worker
@@ -134,3 +140,52 @@ def test_a_container_keeps_to_its_share_of_the_host(tmp_path, files, cores, work
         mock.patch("os.sysconf", return_value=2**20),
     ):
         assert (usable_cores(tmp_path), usable_workers(tmp_path)) == (cores, workers)
+
+
+FORKING = """
+import os, sys
+from filelock import FileLock
+from flows.forks import Fork
+
+lock = FileLock(sys.argv[1])
+lock.acquire()
+heard, said = os.pipe()
+fork = Fork(lambda: (os.write(said, b"up"), os.read(0, 1)), keeping=said)
+os.read(heard, 2)
+print(fork.pid, fork.poll(), flush=True)
+input()
+os._exit(0)
+"""
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks its workers")
+def test_a_fork_holds_no_lock_of_its_parents_and_ends_with_it(tmp_path):
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    with subprocess.Popen([sys.executable, "-c", FORKING, tmp_path / "lock"], **pipes) as parent:
+        pid, status = parent.stdout.readline().split()
+        fork = psutil.Process(int(pid))
+        assert status == "None"
+        assert psutil.Process(parent.pid).open_files() and not fork.open_files()
+        parent.kill()
+
+    def has_ended():
+        with suppress(psutil.NoSuchProcess):
+            return fork.status() == psutil.STATUS_ZOMBIE
+        return True
+
+    wait_for(has_ended, seconds=30)
+
+
+def test_a_new_home_copies_an_empty_history_less_its_key_to_secrets(tmp_path):
+    with closing(sqlite3.connect(tmp_path / "first.db")) as first:
+        first.executescript(
+            "CREATE TABLE flow_run (id); CREATE TABLE configuration (key, value);"
+            "INSERT INTO configuration VALUES ('ENCRYPTION_KEY', 'a secret')"
+        )
+    with mock.patch.object(empty_history, "_FOLDER", tmp_path / "cache"):
+        empty_history.start_from_copy(tmp_path / "second.db")
+        assert not (tmp_path / "second.db").exists()
+        empty_history.keep_copy(tmp_path / "first.db")
+        empty_history.start_from_copy(tmp_path / "second.db")
+    copied = (tmp_path / "second.db").read_bytes()
+    assert b"CREATE TABLE flow_run" in copied and b"a secret" not in copied

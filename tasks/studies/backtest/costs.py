@@ -1,7 +1,7 @@
 """Rough guesses of a backtest's time. They decide how work is split and stored, and no result."""
 
 from models.backtest.driver import Backtest
-from models.backtest.vintages import Revisions
+from models.backtest.timeline import Observations
 from models.contract import Model
 
 SECONDS_PER_JOB = 3.0  # long enough to hide a task's overhead, short enough to share out evenly
@@ -18,7 +18,8 @@ ALL_YEARS_FROM, ALL_YEARS = 25, 10_000
 def seconds_per_origin(backtest: Backtest) -> float:
     model = backtest.model
     per_fit = model.seconds_per_fit / model.refit_every
-    if any(isinstance(backtest.timeline.inputs.get(role), Revisions) for role in model.needs):
+    sources = backtest.timeline.sources(model.needs).values()
+    if not all(isinstance(source, Observations) for source in sources):
         per_fit += SECONDS_PER_VINTAGE
     if not model.takes_many_origins or backtest.timeline.window:
         return per_fit + SECONDS_PER_ORIGIN_ALONE

@@ -8,13 +8,16 @@ import shutil
 import time
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from unittest import mock
 
 import pytest
 
 from tasks.runs import code_hash
+from tasks.runs import code_hash as hashing
 from tasks.runs.code_hash import without_docstrings
 from tests.models.yields.simulated import dns_yields, macro_levels, write_yields
 from tests.pipeline import ROOT, Project
+from warehouse.home import Home
 from warehouse.tables import results
 
 SETTINGS = """
@@ -157,3 +160,26 @@ def test_two_threads_can_read_code_at_once():
 
     with ThreadPoolExecutor(2) as pool:
         assert list(pool.map(read, (0, 5))) == [500, 500]
+
+
+def test_what_was_parsed_is_kept_only_while_the_sources_and_the_record_are_the_same(tmp_path):
+    home, source = Home(tmp_path / "home"), tmp_path / "models" / "one.py"
+    source.parent.mkdir()
+
+    def fingerprint(parse=hashing.without_docstrings):
+        """As a new process finds it."""
+        with (
+            mock.patch.multiple(hashing, _ROOT=tmp_path, _parsed={}, without_docstrings=parse),
+            mock.patch.object(hashing, "_source_file", lambda module: source),
+            hashing.parsing_once(home),
+        ):
+            return hashing._dependency.__wrapped__("models.one").fingerprint
+
+    source.write_text("x = 1")
+    first = fingerprint()
+    assert fingerprint(parse=None) == first
+    record = home.root / "hashes" / "code.json"
+    record.write_text(record.read_text().replace(first, "damaged"))
+    assert fingerprint() == first
+    source.write_text("x = 2")
+    assert fingerprint() != first
