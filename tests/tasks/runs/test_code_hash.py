@@ -13,7 +13,6 @@ from unittest import mock
 import pytest
 
 from tasks.runs import code_hash
-from tasks.runs import code_hash as hashing
 from tasks.runs.code_hash import without_docstrings
 from tests.models.yields.simulated import dns_yields, macro_levels, write_yields
 from tests.pipeline import ROOT, Project
@@ -72,6 +71,7 @@ def fitted(tmp_path_factory):
 def forget_hashes():
     for cached in (code_hash.code_hash, code_hash._dependency, code_hash._source_file):
         cached.cache_clear()
+    code_hash._parsed.clear()
 
 
 @pytest.fixture
@@ -166,14 +166,14 @@ def test_what_was_parsed_is_kept_only_while_the_sources_and_the_record_are_the_s
     home, source = Home(tmp_path / "home"), tmp_path / "models" / "one.py"
     source.parent.mkdir()
 
-    def fingerprint(parse=hashing.without_docstrings):
+    def fingerprint(parse=code_hash.without_docstrings):
         """As a new process finds it."""
         with (
-            mock.patch.multiple(hashing, _ROOT=tmp_path, _parsed={}, without_docstrings=parse),
-            mock.patch.object(hashing, "_source_file", lambda module: source),
-            hashing.parsing_once(home),
+            mock.patch.multiple(code_hash, _ROOT=tmp_path, _parsed={}, without_docstrings=parse),
+            mock.patch.object(code_hash, "_source_file", lambda module: source),
+            code_hash.parsing_once(home),
         ):
-            return hashing._dependency.__wrapped__("models.one").fingerprint
+            return code_hash._dependency.__wrapped__("models.one").fingerprint
 
     source.write_text("x = 1")
     first = fingerprint()
