@@ -2,6 +2,7 @@
 
 import os
 import signal
+import sys
 import warnings
 from collections.abc import Callable
 from contextlib import suppress
@@ -25,6 +26,7 @@ class Fork:
             os.setsid()  # Ctrl-C is for the parent, which then stops it
             os.dup2(theirs, 0)
             _let_go_of_files(keeping)
+            _open_own_streams()
             run()
         finally:
             os._exit(0)  # the parent's clean-up is not the copy's to run
@@ -50,6 +52,14 @@ class Fork:
                 if ended:
                     self._status = os.waitstatus_to_exitcode(status)
         return self._status
+
+
+def _open_own_streams() -> None:
+    """On a terminal the parent's go through its progress bar, whose locks may be held for good."""
+    sys.stdout, sys.stderr = (
+        os.fdopen(number, "w", buffering=1, errors="backslashreplace", closefd=False)
+        for number in (1, 2)
+    )
 
 
 def _let_go_of_files(keeping: int) -> None:
