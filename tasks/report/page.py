@@ -6,8 +6,10 @@ import math
 from collections.abc import Iterator
 from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import contextmanager
+from contextvars import Context, copy_context
 from dataclasses import dataclass, field
 from datetime import date
+from functools import partial
 from pathlib import Path
 from types import ModuleType
 
@@ -58,7 +60,7 @@ def write_report(home: Home, as_of: date | None = None) -> Path:
     # One part's queries run while another's rows are laid out.
     with (
         open_published(home, home.database(as_of)) as connection,
-        ThreadPoolExecutor(PARTS_AT_ONCE) as threads,
+        ThreadPoolExecutor(PARTS_AT_ONCE, initializer=partial(_adopt, copy_context())) as threads,
     ):
         published = Published(connection)
         data_docs = None if as_of else threads.submit(write_data_docs, home, published)
@@ -66,6 +68,12 @@ def write_report(home: Home, as_of: date | None = None) -> Path:
         if data_docs:
             data_docs.result()
     return home.report(as_of)
+
+
+def _adopt(context: Context) -> None:
+    """A thread's log reaches Prefect only with the context of the task that it works for."""
+    for variable, value in context.items():
+        variable.set(value)
 
 
 def _render(home: Home, published: Published, as_of: date | None, threads: Executor) -> str:
