@@ -20,11 +20,11 @@ def prewhitened_diebold_mariano(loss: Floats, benchmark_loss: Floats) -> Verdict
     """
     d = loss - benchmark_loss
     if len(d) < LEAST_FORECASTS:
-        return Verdict(message=f"no test: {len(d)} forecasts are too few")
+        return Verdict.no_test(f"{len(d)} forecasts are too few")
     if np.allclose(loss, benchmark_loss, rtol=1e-12, atol=0):
         return Verdict(0.0, 1.0, "no difference: the losses are identical")
     if np.ptp(d[:-1]) < 1e-12:
-        return Verdict(message="no test: the losses differ by a constant")
+        return Verdict.no_test("the losses differ by a constant")
     centred = d - d.mean()
     rho = centred[1:] @ centred[:-1] / (centred[:-1] @ centred[:-1])
     rho = np.clip(rho, -LARGEST_ROOT, LARGEST_ROOT)

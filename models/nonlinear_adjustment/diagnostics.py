@@ -56,7 +56,7 @@ def harvey_collier(y: Floats, x: Floats, has_dummy: Flags | None = None) -> Verd
     usable = eigenvalues[:, 0] > 1e-13 * eigenvalues[:, -1]
     usable[: x.shape[1] + has_dummy.sum() - 1] = False  # a period for each term, dummies too
     if usable.sum() < LEAST_RECURSIVE_RESIDUALS:
-        return Verdict(message="no test: too few recursive residuals")
+        return Verdict.no_test("too few recursive residuals")
     ahead = q[1:][usable]
     gain = np.linalg.solve(moments[usable], ahead[:, :, None])[:, :, 0]
     errors = y[1:][usable] - (gain * cross[usable]).sum(axis=1)

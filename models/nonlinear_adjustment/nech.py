@@ -13,6 +13,7 @@ from models.contract import Ints
 from models.nonlinear_adjustment.bekk_likelihood import HELD_AT_ZERO
 from models.nonlinear_adjustment.bekk_systems import BekkEstimate, system_likelihood
 from models.nonlinear_adjustment.fitted import AdjustmentFit, EquationTests
+from models.nonlinear_adjustment.general_to_specific import NULL_LINEAR
 from models.nonlinear_adjustment.regressors import (
     CUBIC,
     LINEAR,
@@ -28,7 +29,7 @@ from models.statistics.verdict import Verdict
 _EQUATION_TESTS = {
     "adjustment": (CUBIC, "null: the spreads have no effect"),
     "linear_adjustment": (LINEAR, "null: no linear terms"),
-    "nonlinearity": (NONLINEAR, "null: the adjustment is linear"),
+    "nonlinearity": (NONLINEAR, NULL_LINEAR),
 }
 
 
@@ -85,7 +86,7 @@ def _wald_tests(estimate: BekkEstimate) -> EquationTests:
 
 def _restricted_model_test(general: Optimum, restricted: Optimum) -> Verdict:
     if not (general.converged and restricted.converged):
-        return Verdict(message="no test: one of the two fits did not converge")
+        return Verdict.no_test("one of the two fits did not converge")
     return likelihood_ratio(
         max(general.loglik, restricted.loglik),  # the restricted peak is a point of both models
         restricted.loglik,

@@ -53,7 +53,7 @@ def linearity_test(y: Floats, regressors: Floats, x: Floats) -> Verdict:
     residuals = y - basis @ (basis.T @ y)
     variance = residuals @ residuals / freedom
     if variance <= 1e-20 * y.var():
-        return Verdict(message="no test: the regression fits exactly")
+        return Verdict.no_test("the regression fits exactly")
     h = correlations(x, 2 / np.sqrt(x.shape[1] * x.var(axis=0)))
     mh = h - basis @ (basis.T @ h)
     mhm = mh - (mh @ basis) @ basis.T

@@ -17,13 +17,13 @@ def wald(distances: Floats, covariance: Floats, message: str | None = None) -> V
     q by q covariance. `message` goes with the verdict if there is a test.
     """
     if not len(distances):
-        return Verdict(message="no test: there is no restriction")
+        return Verdict.no_test("there is no restriction")
     errors = np.sqrt(np.diag(covariance).clip(0))
     if not errors.min() > 0 or (
         len(errors) > 1
         and np.linalg.cond(covariance / np.outer(errors, errors)) > LARGEST_CONDITION
     ):
-        return Verdict(message="no test: the estimates' covariance is singular")
+        return Verdict.no_test("the estimates' covariance is singular")
     statistic = float(distances @ np.linalg.solve(covariance, distances))
     return Verdict(statistic, float(chdtrc(len(distances), max(statistic, 0))), message)
 

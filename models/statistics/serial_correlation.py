@@ -20,7 +20,7 @@ def serial_correlation(residuals: Floats, gradients: Floats, order: int) -> Verd
     n = len(residuals)
     freedom = n - len(gradients) - order
     if freedom < LEAST_FREEDOM:
-        return Verdict(message=f"no test: {n} residuals are too few")
+        return Verdict.no_test(f"{n} residuals are too few")
     lagged = [np.pad(residuals[:-lag], (lag, 0)) for lag in range(1, order + 1)]
 
     def unexplained(x: Floats) -> float:
@@ -28,6 +28,6 @@ def serial_correlation(residuals: Floats, gradients: Floats, order: int) -> Verd
 
     restricted, free = unexplained(gradients), unexplained(np.vstack([gradients, *lagged]))
     if free == 0:
-        return Verdict(message="no test: the residuals are constant")
+        return Verdict.no_test("the residuals are constant")
     statistic = max(restricted - free, 0) / order / (free / freedom)
     return Verdict(statistic, float(fdtrc(order, freedom, statistic)))

@@ -27,8 +27,8 @@ def unit_root_tests(series: Floats, kpss_lags: int) -> dict[str, Verdict]:
     """
     names = ("adf", "df_gls", "kpss", "kss")
     if len(series) < LEAST_PERIODS or np.ptp(series) < 1e-10:
-        reason = f"no test: it needs {LEAST_PERIODS} periods that are not all the same"
-        return dict.fromkeys(names, Verdict(message=reason))
+        reason = f"it needs {LEAST_PERIODS} periods that are not all the same"
+        return dict.fromkeys(names, Verdict.no_test(reason))
     from arch.unitroot import ADF, DFGLS, KPSS  # takes seconds
 
     most_lags = schwert_lags(len(series))
@@ -44,7 +44,7 @@ def unit_root_tests(series: Floats, kpss_lags: int) -> dict[str, Verdict]:
             with warnings.catch_warnings(action="ignore"):
                 verdicts[name] = Verdict(test.stat, test.pvalue, f"null: {null}; {test.lags} lags")
         except (ValueError, RuntimeError):
-            verdicts[name] = Verdict(message="no test: the series changes too seldom")
+            verdicts[name] = Verdict.no_test("the series changes too seldom")
     return verdicts | {"kss": kss(series, most_lags)}
 
 
@@ -80,12 +80,12 @@ def phillips_perron(series: Floats, lags: int) -> Verdict:
     from arch.utility.exceptions import InfeasibleTestException
 
     if np.ptp(series) < 1e-9:
-        return Verdict(message="no test: the series is constant")
+        return Verdict.no_test("the series is constant")
     try:
         result = PhillipsPerron(series, lags=lags)
         return Verdict(result.stat, result.pvalue, "the null is a unit root")
     except (ValueError, InfeasibleTestException) as error:
-        return Verdict(message=f"no test: {error}")
+        return Verdict.no_test(error)
 
 
 def schwert_lags(periods: int) -> int:
@@ -110,7 +110,7 @@ def kss(series: Floats, most_lags: int) -> Verdict:
     try:
         lags = min(range(most_lags + 1), key=hannan_quinn)
     except ValueError:
-        return Verdict(message="no test: the series changes too seldom")
+        return Verdict.no_test("the series changes too seldom")
     fit = least_squares(change, x[:, : lags + 1])
     statistic = float(fit.coefficients[0] / fit.std_errors[0])
     p_value = float(np.exp(np.interp(statistic, KSS_QUANTILES, np.log(KSS_LEVELS))))

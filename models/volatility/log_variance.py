@@ -28,7 +28,7 @@ from models.contract import (
     Prediction,
 )
 from models.statistics.orders import Criterion, information
-from models.statistics.serial_correlation import serial_correlation
+from models.statistics.serial_correlation import SERIAL_ORDERS, serial_correlation
 from models.statistics.verdict import Verdict
 from models.volatility.beran import (
     D_BOUNDS,
@@ -47,7 +47,6 @@ ARFI_ORDERS = range(1, 6)
 # and a variance at e times the largest seen.
 HEADROOM = 1.0
 RETURN_TERMS = ("abs_return", "fall", "abs_return_in_fall")
-RESIDUAL_LAGS = (1, 5, 10)  # the orders of serial correlation that are tested
 INPUTS = {"d": "calendar", "a": "events", "r": "returns"}
 
 
@@ -121,7 +120,7 @@ class LogVariance(Model):
 
     def residual_tests(self, history: History) -> dict[str, Verdict]:
         """Breusch-Godfrey tests of e[t] in a fit on all of `history`, by their stored names."""
-        names = {order: f"serial_correlation_{order}" for order in RESIDUAL_LAGS}
+        names = {order: f"serial_correlation_{order}" for order in SERIAL_ORDERS}
         try:
             _, solution = self.with_chosen_order(history).solve(history)
             return {
@@ -129,7 +128,7 @@ class LogVariance(Model):
                 for order, name in names.items()
             }
         except FIT_ERRORS as error:
-            return dict.fromkeys(names.values(), Verdict(message=f"no test: {error}"))
+            return dict.fromkeys(names.values(), Verdict.no_test(error))
 
     def level(self, y: Floats) -> Floats:
         """c(t) less the constant, from the days up to the origin alone."""

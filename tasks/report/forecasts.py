@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from models.evaluation.multiple import CONSTANT_DIFFERENCE, holm
+from models.statistics.verdict import LEVEL
 from tasks.report import wording
 from tasks.report.content import Cell, CellTable, Chart, number
 from tasks.report.published import Published, StudyResults
@@ -16,7 +17,7 @@ from tasks.studies.backtest.comparison import BENCHMARK, against
 
 RECOMMENDED = "blend"
 MOST_MODELS = 5  # in a chart
-LEVEL, CONFIDENCE_SET_LEVEL = 0.05, 0.10
+CONFIDENCE_SET_LEVEL = 0.10
 LOSSES = {"trace_rmse": "Trace RMSE", "qlike": "QLIKE"}
 FANS = (("q05", "q95", "90%", 0.1), ("q10", "q90", "80%", 0.16), ("q25", "q75", "50%", 0.26))
 
@@ -49,7 +50,7 @@ class Contenders:
         return self.study.rows(table, variable=self.variable, **wanted)
 
     def ahead(self, horizon: int) -> str:
-        return wording.ahead(int(horizon), self.period)
+        return wording.counted(int(horizon), self.period)
 
     @cached_property
     def board(self) -> pd.DataFrame:

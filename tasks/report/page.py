@@ -43,10 +43,10 @@ log = logging.getLogger("termvol")
 class _Top:
     """What the studies add to the top of the report."""
 
-    figures: list[standing.Figure]
-    answers: list[opening.Answer]
-    charts: list[Item]
-    behind: list[str]  # the datasets and studies that are not up to date
+    figures: list[standing.Figure] = field(default_factory=list)
+    answers: list[opening.Answer] = field(default_factory=list)
+    charts: list[Item] = field(default_factory=list)
+    behind: list[str] = field(default_factory=list)  # datasets and studies that are not up to date
     forecasters: list[Contenders] = field(default_factory=list)
 
     def add(self, other: "_Top") -> None:
@@ -84,7 +84,7 @@ def _render(home: Home, published: Published, as_of: date | None, threads: Execu
         published.frame(_BEHIND)["name"].tolist(),
     )
     studies = sorted(published.studies(), key=_place)
-    tops = [_Top([], [], [], []) for _ in studies]
+    tops = [_Top() for _ in studies]
     sections = list(threads.map(_section, studies, tops))
     for own in tops:
         top.add(own)

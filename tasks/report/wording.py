@@ -1,4 +1,4 @@
-"""Maturities, horizons and lists, as a reader would say them."""
+"""Maturities, counts, lists and days, as a reader would say them."""
 
 from collections.abc import Sequence
 from datetime import date
@@ -6,10 +6,6 @@ from datetime import date
 
 def maturity(months: float) -> str:
     return f"{months / 12:g}-year" if months >= 12 and months % 12 == 0 else f"{months:g}-month"
-
-
-def ahead(horizon: int, period: str) -> str:
-    return counted(horizon, period)
 
 
 def listed(items: Sequence[object]) -> str:

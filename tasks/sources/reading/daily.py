@@ -28,7 +28,7 @@ from tasks.sources.reading.series import (
 from tasks.sources.reading.table import Body, key
 from tasks.sources.settings import DailyDataset
 
-# What a decimal is multiplied by, for each family of fields.
+# The names of three families of fields, each of which has its own unit.
 _QUARTICITY = re.compile(r"(med|min|tr)?(rq|tpq|qq).*|.*quarticity.*")
 _VARIANCE = re.compile(
     r"(med|min)?(rv|rk|bv|bpv|rsv|tsrv|rj|rr)([np]|\d+(min)?|_.*|\d+_.*)?"
@@ -215,6 +215,7 @@ def _without_zeros_for_missing(reader: Reader, rows: pd.DataFrame) -> pd.DataFra
 
 
 def _scale(field: str) -> float:
+    """What the field's values are multiplied by, if they are decimals."""
     field = field.lower()
     if _QUARTICITY.fullmatch(field):
         return 1e8

@@ -41,6 +41,11 @@ def key(label: str) -> str:
     return re.sub(r"[\W_]+", "_", unicodedata.normalize("NFKC", label).casefold()).strip("_")
 
 
+def spelling(label: str) -> str:
+    """A label without its case and its extra spaces. Unlike `key`, it tells 1.5 from 1-5."""
+    return " ".join(label.casefold().split())
+
+
 @dataclass(frozen=True)
 class Body:
     """Some of a table's data rows."""
@@ -114,7 +119,7 @@ class Table:
 
 
 def _same(label: str, other: str) -> bool:
-    return " ".join(label.casefold().split()) == " ".join(other.casefold().split()) or (
+    return spelling(label) == spelling(other) or (
         key(label) == key(other) != "" and not re.search(r"\d", label)
     )
 

@@ -26,7 +26,7 @@ from tasks.sources.reading.series import (
     picked,
     quoted,
 )
-from tasks.sources.reading.table import DATE_NAMES, Body, key
+from tasks.sources.reading.table import DATE_NAMES, Body, key, spelling
 from tasks.sources.reading.yield_units import in_percent
 from tasks.sources.settings import YieldsDataset
 
@@ -144,8 +144,8 @@ def _recognised(
     reader: Reader, dataset: YieldsDataset, found: list[Series], label_column: int | None
 ) -> list[_Yield]:
     if dataset.series and len(found) > 1:
-        wanted = set(map(_spelling, dataset.series))
-        found = [one for one in found if wanted & set(map(_spelling, one.labels))]
+        wanted = set(map(spelling, dataset.series))
+        found = [one for one in found if wanted & set(map(spelling, one.labels))]
     parameters = labels.parameters_among([one.name for one in found])
     found = [one for one in found if key(one.name) not in _PARAMETERS]
     stated = [
@@ -192,10 +192,6 @@ def _the_close(reader: Reader, found: list[Series]) -> Series | None:
     if len(by_name) < len(found) or not {"open", "high", "low"} <= set(by_name):
         return None
     return next((by_name[name] for name in ("close", "price", "last") if name in by_name), None)
-
-
-def _spelling(label: str) -> str:
-    return " ".join(label.casefold().split())
 
 
 def _is_no_yield(series: Series) -> bool:
@@ -280,14 +276,14 @@ def _no_maturities(reader: Reader, found: list[Series], may_be_yields: list[Seri
     names = [one.name or reader.table.names[one.column] for one in found]
     advice = "Forward rates, spreads, premia and a curve's parameters are not yields."
     if may_be_yields:
-        name = _quoted(may_be_yields[0].name or reader.table.names[may_be_yields[0].column])
+        name = _as_toml(may_be_yields[0].name or reader.table.names[may_be_yields[0].column])
         advice = (
             f'Say which is which, as in columns = {{ "10Y" = {name} }} if that is its maturity.'
         )
     return NoTable(f"{reader.name}: no column names a yield's maturity ({quoted(names)}). {advice}")
 
 
-def _quoted(label: str) -> str:
+def _as_toml(label: str) -> str:
     return json.dumps(" ".join(label.split()), ensure_ascii=False)
 
 
@@ -340,12 +336,12 @@ def _choice(yields: list[_Yield], one: Series, other: Series) -> str:
     """A setting that keeps `one`, and every maturity with it, and leaves `other` out."""
     if one.name == other.name:
         differing = [cell for cell in one.cells if cell not in other.cells]
-        chosen = ", ".join(f"{_quoted(column)} = {_quoted(cell)}" for column, cell in differing)
+        chosen = ", ".join(f"{_as_toml(column)} = {_as_toml(cell)}" for column, cell in differing)
         return f", as in where = {{ {chosen} }}" if chosen else ""
     names = {each.months: each.series.name for each in reversed(yields)}
     if len(names) > MOST_NAMES_ADVISED:
         return ""
-    return f", as in series = [{', '.join(_quoted(names[months]) for months in sorted(names))}]"
+    return f", as in series = [{', '.join(_as_toml(names[months]) for months in sorted(names))}]"
 
 
 def _quotes(

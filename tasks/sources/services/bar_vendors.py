@@ -40,7 +40,7 @@ def alpaca(download: Download) -> list[Snapshot]:
     client = alpaca_client(download)
     option = download.dataset.option
     request = {
-        "symbols": ",".join(sorted(_symbols(download))),
+        "symbols": ",".join(sorted(symbols_of(download))),
         "timeframe": f"{option('minutes')}Min",
         "feed": option("feed"),
         "adjustment": "split" if option("adjusted") else "raw",
@@ -65,7 +65,7 @@ def _alpaca_month(
     what = f"{first:%Y-%m}"
     snapshots: list[Snapshot] = []
     tokens = set()
-    absent = {symbol.upper() for symbol in _symbols(download)}
+    absent = {symbol.upper() for symbol in symbols_of(download)}
     while start < end:
         body = client.get(what, "/v2/stocks/bars", parameters, whole_json)
         reply = whole_json(body)
@@ -111,7 +111,7 @@ def polygon(download: Download) -> list[Snapshot]:
 
     snapshots = []
     for first, last, final_day in _months(download):
-        for symbol in _symbols(download):
+        for symbol in symbols_of(download):
             fetch = partial(allowed, symbol, first, min(last, today()))
             request = (symbol, option("minutes"), option("adjusted"), first)
             found = download.period(request, final_day, fetch, is_newest=last >= today())
@@ -163,7 +163,7 @@ def _polygon_month(
         parameters = {k: v for k, v in parse_qsl(following.query) if k.lower() != "apikey"}
 
 
-def _symbols(download: Download) -> tuple[str, ...]:
+def symbols_of(download: Download) -> tuple[str, ...]:
     return download.dataset.option("symbols") or (download.dataset.option("symbol"),)
 
 

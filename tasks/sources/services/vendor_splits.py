@@ -8,7 +8,7 @@ from datetime import date
 from urllib.parse import parse_qsl, urlsplit
 
 from tasks.errors import UpdateError
-from tasks.sources.services.bar_vendors import alpaca_client, polygon_client
+from tasks.sources.services.bar_vendors import alpaca_client, polygon_client, symbols_of
 from tasks.sources.services.download import Download, snapshots_of, today, whole_json
 from tasks.sources.services.http import Client
 from tasks.sources.snapshots import Snapshot
@@ -26,7 +26,7 @@ def vendor_splits(download: Download) -> list[Snapshot]:
     The last list then stands in or, with none, an empty copy that carries the warning.
     """
     dataset = download.dataset
-    symbols = sorted(dataset.option("symbols") or (dataset.option("symbol"),))
+    symbols = sorted(symbols_of(download))
     key = download.key("splits", symbols)
     try:
         splits = sorted(set(LISTS[str(dataset.source)](download, symbols)))

@@ -37,7 +37,7 @@ def add_tests(results: Results, data: ThreeRates, earlier: pd.DataFrame, lags: L
 
     tried = attempt(rate_cointegration, data.sample, lags.johansen)
     if tried.value is None:
-        verdict = Verdict(message=f"no test: {tried.error}")
+        verdict = Verdict.no_test(tried.error)
         results.about(variable="rank_0").test("johansen_trace", verdict)
         return
     for (test, rank), verdict in tried.value.tests.items():

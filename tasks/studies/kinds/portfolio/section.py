@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from models.portfolio.strategy import ACTIVE
 from tasks.report import wording
 from tasks.report.content import CellTable, Chart, Item, number
 from tasks.report.published import StudyResults
@@ -36,7 +37,7 @@ def items(study: StudyResults) -> Iterator[Item]:
     )
     by_portfolio = scores.dropna(subset="minutes").groupby(["variable", "horizon"])
     strategies = {
-        f"{portfolio}, held {wording.ahead(days, 'day')}": rows.sort_values("minutes")
+        f"{portfolio}, held {wording.counted(days, 'day')}": rows.sort_values("minutes")
         for (portfolio, days), rows in by_portfolio
     }
     caveat = ""
@@ -120,8 +121,7 @@ def _score_table(
 
 def _risk(scores: pd.DataFrame) -> str:
     """The metric that these scores' portfolio aims to keep low."""
-    is_active = scores["variable"].iloc[0] in ("tracking_error", "target_active_return")
-    return "tracking_error" if is_active else "volatility"
+    return "tracking_error" if scores["variable"].iloc[0] in ACTIVE else "volatility"
 
 
 def _fees(scores: pd.DataFrame) -> list[Trace]:

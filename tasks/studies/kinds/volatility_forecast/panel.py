@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import pandas as pd
 
 from models.evaluation.multiple import holm
+from models.statistics.verdict import LEVEL
 from tasks.report import wording
 from tasks.report.content import Cell, CellTable, number
-from tasks.report.forecasts import LEVEL, RECOMMENDED
+from tasks.report.forecasts import RECOMMENDED
 from tasks.report.published import StudyResults
 from tasks.report.volatility import annualised, year_of
 from tasks.studies.backtest.comparison import BENCHMARK, HAR
@@ -58,7 +59,7 @@ class Outlook:
 
     @property
     def span(self) -> str:
-        return f"next {wording.ahead(self.horizon, 'day')}" if self.horizon > 1 else "next day"
+        return f"next {wording.counted(self.horizon, 'day')}" if self.horizon > 1 else "next day"
 
     @property
     def is_current(self) -> pd.Series:

@@ -6,9 +6,10 @@ from functools import partial
 
 import pandas as pd
 
+from models.statistics.verdict import LEVEL
 from tasks.report import wording
 from tasks.report.content import CellTable, Chart, Item, number
-from tasks.report.forecasts import LEVEL, Contenders
+from tasks.report.forecasts import Contenders
 from tasks.report.opening import Answer
 from tasks.report.published import StudyResults
 from tasks.report.standing import Figure
