@@ -13,7 +13,6 @@ from models.contract import Ints
 from models.nonlinear_adjustment.bekk_likelihood import HELD_AT_ZERO
 from models.nonlinear_adjustment.bekk_systems import BekkEstimate, system_likelihood
 from models.nonlinear_adjustment.fitted import AdjustmentFit, EquationTests
-from models.nonlinear_adjustment.general_to_specific import NULL_LINEAR
 from models.nonlinear_adjustment.regressors import (
     CUBIC,
     LINEAR,
@@ -29,7 +28,7 @@ from models.statistics.verdict import Verdict
 _EQUATION_TESTS = {
     "adjustment": (CUBIC, "null: the spreads have no effect"),
     "linear_adjustment": (LINEAR, "null: no linear terms"),
-    "nonlinearity": (NONLINEAR, NULL_LINEAR),
+    "nonlinearity": (NONLINEAR, "null: the adjustment is linear"),
 }
 
 
