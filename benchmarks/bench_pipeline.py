@@ -1,11 +1,12 @@
 """The full US set-up through the installed command, by the clock: cold, a new month, nothing new.
 
-Set TERMVOL_RELEASE to the `termvol` command of an earlier release to time that too. With
+Set TERMVOL_RELEASE to the `termvol` command of an earlier release to time that too. The two take
+turns, since a machine's speed drifts, and --rounds repeats it all and gives the medians. With
 --engines, the studies are then run from nothing on each engine, and their results compared.
 """
 
+import argparse
 import os
-import sys
 import tarfile
 import tempfile
 import time
@@ -65,17 +66,24 @@ def timed_refresh(project: Project, label: str, command: Path = TERMVOL) -> floa
     return run.seconds
 
 
-def three_runs(project: Project, name: str, command: Path) -> list[float]:
+def compile_once(project: Project, command: Path) -> None:
+    """A small run pays for what an installation compiles once."""
     write_inputs(project.folder, whole=False)
-    # A small run in another home pays for what an installation compiles once.
     small = DATASETS.replace("vintages/*", "vintages/2020-01*").replace("spy/*", "spy/2020*")
     recent = STUDIES.replace('yields = "h15"', 'yields = "h15", start = "2018-01"')
-    watched_refresh(project.configure(f'home = "first"\n{small}{recent}'), command)
+    watched_refresh(project.configure(small + recent), command)
 
-    project.configure(DATASETS + STUDIES)
-    seconds = [timed_refresh(project, f"{name}, cold", command)]
-    write_inputs(project.folder, whole=True)
-    return seconds + [timed_refresh(project, f"{name}, {run}", command) for run in RUNS[1:]]
+
+def one_round(folder: Path, commands: dict[str, Path]) -> pd.DataFrame:
+    """The seconds of each run (a row) of each command (a column)."""
+    seconds = pd.DataFrame(index=RUNS, columns=list(commands), dtype=float)
+    for run in RUNS:
+        for name, command in commands.items():
+            project = Project(folder / name).configure(DATASETS + STUDIES)
+            if run != "nothing new":
+                write_inputs(project.folder, whole=run != "cold")
+            seconds.loc[run, name] = timed_refresh(project, f"{name}, {run}", command)
+    return seconds
 
 
 def compare_engines(done: Project, scratch: Path) -> None:
@@ -90,15 +98,25 @@ def compare_engines(done: Project, scratch: Path) -> None:
 
 
 def main() -> None:
+    parser = argparse.ArgumentParser()
+    parser.add_argument("--rounds", type=int, default=1)
+    parser.add_argument("--engines", action="store_true")
+    options = parser.parse_args()
+    commands = {"termvol": TERMVOL}
+    if release := os.environ.get("TERMVOL_RELEASE"):
+        commands["release"] = Path(release)
+
     with tempfile.TemporaryDirectory() as scratch:
-        project = Project(Path(scratch, "ours"))
-        ours = three_runs(project, "termvol", TERMVOL)
-        if release := os.environ.get("TERMVOL_RELEASE"):
-            theirs = three_runs(Project(Path(scratch, "release")), "The release", Path(release))
-            for run, our_seconds, their_seconds in zip(RUNS, ours, theirs, strict=True):
-                print(f"{run}: {their_seconds / our_seconds:.2f}× as fast as the release")
-        if "--engines" in sys.argv:
-            compare_engines(project, Path(scratch))
+        for name, command in commands.items():
+            compile_once(Project(Path(scratch, "first", name)), command)
+        rounds = pd.concat(
+            one_round(Path(scratch, str(number)), commands) for number in range(options.rounds)
+        )
+        if release:
+            rounds["ratio"] = rounds["release"] / rounds["termvol"]
+        print(rounds.groupby(level=0, sort=False).agg(["median", "min", "max"]).round(2))
+        if options.engines:
+            compare_engines(Project(Path(scratch, "0", "termvol")), Path(scratch))
 
 
 if __name__ == "__main__":

@@ -17,6 +17,7 @@ Severity = Literal["warning", "quarantine", "blocking"]
 
 # A Great Expectations context is global to its process, and not safe to share between threads.
 _ONE_AT_A_TIME = threading.Lock()
+_RESULT_FORMAT = {"result_format": "COMPLETE", "return_unexpected_index_query": False}
 _BRIEF = (
     *("element_count", "missing_count", "unexpected_count"),
     *("partial_unexpected_list", "observed_value"),
@@ -126,7 +127,7 @@ def run_checks(frame: pd.DataFrame, checks: Sequence[Check]) -> list[Finding]:
         ]
         suite = gx.ExpectationSuite(name="termvol", expectations=expectations)
         batch = batches.get_batch(batch_parameters={"dataframe": frame})
-        outcome = batch.validate(suite, result_format={"result_format": "COMPLETE"})
+        outcome = batch.validate(suite, result_format=dict(_RESULT_FORMAT))
     results = {result.expectation_config.meta["place"]: result for result in outcome.results}
     return [_finding(check, results[place]) for place, check in enumerate(checks)]
 
@@ -159,9 +160,12 @@ def _engine() -> tuple[Any, Any]:
     import great_expectations as gx  # takes seconds
     from great_expectations.data_context.types.base import ProgressBarsConfig
     from great_expectations.execution_engine import pandas_execution_engine
+    from great_expectations.expectations import expectation
 
     # It would hash every frame twice, for a fingerprint that nothing here reads.
     pandas_execution_engine.HASH_THRESHOLD = 0
+    # And it would spell the same few class names in snake case, thousands of times.
+    expectation.camel_to_snake = cache(expectation.camel_to_snake)
     logging.getLogger("great_expectations").setLevel(logging.ERROR)
     context = gx.get_context(mode="ephemeral")
     context.variables.progress_bars = ProgressBarsConfig(globally=False, metric_calculations=False)

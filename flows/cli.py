@@ -4,6 +4,7 @@ import os
 import re
 import shlex
 import sys
+from contextlib import nullcontext
 from datetime import date, datetime
 from enum import StrEnum
 from pathlib import Path
@@ -12,7 +13,7 @@ from typing import TYPE_CHECKING, Annotated, Any, NoReturn
 import typer
 
 from flows.config_file import SettingsError, find_home
-from flows.environment import CONSOLE_LEVEL, prepare_process
+from flows.environment import CONSOLE_LEVEL, importing, prepare_process
 from flows.output import print_rows
 from flows.source_commands import app as source_commands
 from tasks.studies.terms import declared_terms
@@ -211,17 +212,22 @@ def _refresh(
     published = home.read_manifest()
     with writer_lock(home), showing_progress():
         server = server_for_refresh(home)
-        settings = settings or checked_settings()
-        log.info("Starting Prefect")
-        from flows import refresh as job  # all this takes seconds, while the server starts
-        from flows.engines import prepare_engine
-        from flows.warm_up import has_new_data, warm_up
-        from tasks.runs.code_hash import parsing_once
+        with importing():  # all this takes seconds, while the server starts
+            settings = settings or checked_settings()
+            log.info("Starting Prefect")
+            from flows import warm_up
+            from flows.reading_ahead import NewData
 
-        validates = full or has_new_data(settings, published, settings.select(only))
-        with parsing_once(home):
-            warm_up((study.kind for study in settings.studies.values()), validates)
-        if validates:
+            warm_up.hash_code_once(settings)
+            new_data = NewData(settings, published, settings.select(only))
+            has_work = full or new_data.is_likely()
+            with new_data.read_meanwhile() if has_work and not full else nullcontext():
+                from flows import refresh as job
+                from flows.engines import prepare_engine
+
+                if has_work:
+                    warm_up.import_great_expectations()
+        if has_work:
             prepare_engine(settings.pipeline)
         server.wait()
         try:

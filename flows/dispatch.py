@@ -35,9 +35,10 @@ class Ended:
 class Call:
     """A task with its arguments. `after` draws the edges of the graph in Prefect's UI.
 
-    `seconds` is a guess of its work. Calls that are `deferred` go after the others, the longest
-    first, so that no core is idle at the end. One that `only_waits`, as a download does, needs no
-    core.
+    `seconds` is a guess of its work, and `holds_up` of the work that must wait for it. The call
+    with most of the two goes first, so that no core is idle at the end. By default that is without
+    end, since all of a study waits for its data and its plan. One that `only_waits`, as a download
+    does, needs no core.
     """
 
     def __init__(
@@ -46,7 +47,7 @@ class Call:
         *arguments: object,
         after: Iterable[Ended] = (),
         seconds: float = 0.0,
-        deferred: bool = False,
+        holds_up: float = math.inf,
         only_waits: bool = False,
     ) -> None:
         self.task = task
@@ -54,7 +55,7 @@ class Call:
         upstream: set[Any] = {TaskRunResult(id=ended.task_run_id) for ended in after}
         self.dependencies = {next(iter(self.parameters)): upstream}
         self.seconds = seconds
-        self.rank = -seconds if deferred else -math.inf  # the lowest goes first
+        self.rank = -(seconds + holds_up)  # the lowest goes first
         self.only_waits = only_waits
 
 

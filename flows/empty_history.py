@@ -35,5 +35,11 @@ def keep_copy(database: Path) -> None:
         draft.replace(_copy())
 
 
+def drop_copy() -> None:
+    """For when a server would not start on it. The next new home makes another."""
+    with suppress(OSError):
+        _copy().unlink()
+
+
 def _copy() -> Path:
     return _FOLDER / f"prefect-{version('prefect')}.db"

@@ -3,6 +3,8 @@
 import gc
 import os
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from flows.config_file import SettingsError
@@ -42,6 +44,20 @@ def prepare_process() -> None:
     os.environ.update(_ALWAYS)
     for name, value in _UNLESS_SET.items():
         os.environ.setdefault(name, value)
+
+
+@contextmanager
+def importing() -> Iterator[None]:
+    """What is made meanwhile stays for good, so the collector need not look at it, then or later.
+
+    A fork also shares that memory for as long as the collector leaves it alone.
+    """
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def prepare_for_prefect() -> None:

@@ -1,5 +1,6 @@
 """The tasks of each dataset and study. A study starts as soon as its own inputs are ready."""
 
+from collections import Counter
 from collections.abc import Collection
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
@@ -11,8 +12,9 @@ from flows.progress import Progress, log
 from flows.settings import Settings
 from tasks.runs.ledger import Ledger
 from tasks.runs.run import Run
-from tasks.sources.batches import batches_to_read, seconds_to_load
+from tasks.sources.batches import SECONDS_TO_CHECK, batches_to_check, batches_to_read, changed_files
 from tasks.steps import (
+    check_months,
     conclude_batch,
     finish_study,
     load_dataset,
@@ -59,13 +61,20 @@ class FanOut:
             Call(pull_dataset, self.run, name, dataset, folder, previous, only_waits=True)
         ]
         snapshots = pulled.result()
+        changed = changed_files(snapshots, previous)
         read = yield [
             Call(read_files, self.run, name, batch, after=[pulled], seconds=batch.seconds)
-            for batch in batches_to_read(self.run, dataset, snapshots, previous)
+            for batch in batches_to_read(self.run, dataset, changed)
+        ]
+        # A batch that failed has only left its work to the dataset's own task.
+        new_rows = sum((batch.value for batch in read if not batch.error), Counter[str]())
+        checked = yield [
+            Call(check_months, self.run, name, batch, after=read, seconds=batch.seconds)
+            for batch in batches_to_check(dataset, snapshots, new_rows)
         ]
         arguments = self.run, name, dataset, snapshots, previous
-        seconds = seconds_to_load(snapshots, previous)
-        [loaded] = yield [Call(load_dataset, *arguments, after=[pulled, *read], seconds=seconds)]
+        upstream, seconds = [pulled, *(checked or read)], SECONDS_TO_CHECK if changed else 0
+        [loaded] = yield [Call(load_dataset, *arguments, after=upstream, seconds=seconds)]
         self.ledger.succeed(name, loaded.result())
         today = self.run.as_of or datetime.now(UTC).date()
         self.ledger.check_age(name, dataset.max_age_days, today)
@@ -92,10 +101,11 @@ class FanOut:
         upstream = filter(None, map(self.last_tasks.get, sources.values()))
         [planned] = yield [Call(plan_study, study, after=upstream)]
         plan = planned.result()
-        jobs = [*plan.jobs, *(job for batch in plan.batches for job in batch.jobs)]
+        jobs = dict.fromkeys(plan.jobs, 0.0)  # each with the seconds of scoring that wait for it
+        jobs |= {job: batch.seconds for batch in plan.batches for job in batch.jobs}
         ended = yield [
-            Call(run_job, name, job, after=[planned], seconds=job.seconds, deferred=True)
-            for job in jobs
+            Call(run_job, name, job, after=[planned], seconds=job.seconds, holds_up=scoring)
+            for job, scoring in jobs.items()
         ]
         by_job = dict(zip(jobs, ended, strict=True))
 
@@ -110,7 +120,7 @@ class FanOut:
                 output_of(batch),
                 after=[by_job[job] for job in batch.jobs] or [planned],
                 seconds=batch.seconds,
-                deferred=True,
+                holds_up=0,
             )
             for batch in plan.batches
         ]

@@ -3,17 +3,34 @@
 import os
 import signal
 import sys
+import threading
+import traceback
 import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
 
+def can_fork() -> bool:
+    """Elsewhere, the system's own libraries do not survive it."""
+    return sys.platform == "linux"
+
+
+def stop_with_parent() -> None:
+    """End this process when its standard input closes, as it does even if the parent is killed."""
+
+    def watch() -> None:
+        os.read(0, 1)
+        os._exit(0)
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
 class Fork:
     """Its standard input is a pipe from the parent, which closes when the parent ends."""
 
-    def __init__(self, run: Callable[[], None], keeping: int) -> None:
-        """`keeping` is the one open file of the parent's that `run` needs."""
+    def __init__(self, run: Callable[[], None], keeping: int | None = None) -> None:
+        """`keeping` is an open file of the parent's that `run` needs."""
         self._status: int | None = None
         theirs, self._input = os.pipe()
         # Python warns of any thread, but ours only draw progress or wait in a library's pool.
@@ -22,14 +39,18 @@ class Fork:
         if self.pid:
             os.close(theirs)
             return
+        status = 1
         try:
             os.setsid()  # Ctrl-C is for the parent, which then stops it
             os.dup2(theirs, 0)
             _let_go_of_files(keeping)
             _open_own_streams()
             run()
+            status = 0
+        except Exception:
+            traceback.print_exc()
         finally:
-            os._exit(0)  # the parent's clean-up is not the copy's to run
+            os._exit(status)  # the parent's clean-up is not the copy's to run
 
     def poll(self) -> int | None:
         return self._reap(os.WNOHANG)
@@ -62,7 +83,7 @@ def _open_own_streams() -> None:
     )
 
 
-def _let_go_of_files(keeping: int) -> None:
+def _let_go_of_files(keeping: int | None) -> None:
     """The copy must not hold the home's lock, nor the pipes by which others see the parent end.
 
     The numbers stay in use, since objects of the parent's still know them.

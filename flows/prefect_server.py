@@ -20,7 +20,7 @@ import httpx
 from filelock import FileLock, Timeout
 
 from flows.config_file import SettingsError
-from flows.empty_history import keep_copy, start_from_copy
+from flows.empty_history import drop_copy, keep_copy, start_from_copy
 from flows.environment import CONSOLE_LEVEL, prepare_for_prefect
 from flows.prefect_settings import (
     API_URL,
@@ -107,6 +107,8 @@ class OwnServer:
         if not self._answers():
             # No result depends on Prefect's history, so a damaged one must not stop the work.
             self._stop()
+            if self._is_new:
+                drop_copy()
             stamp = f"{datetime.now(UTC):%Y%m%dT%H%M%S}"
             for file in self._folder.glob("prefect.db*"):
                 file.rename(file.with_name(f"set-aside-{stamp}-{file.name}"))

@@ -4,32 +4,36 @@ It says when it has imported the slow libraries, and then does each piece of wor
 It stops when its standard input closes, which the system does even when the parent is killed.
 """
 
-import os
 import sys
-import threading
 import traceback
 from collections.abc import Callable
 from contextlib import suppress
-from functools import partial
 from multiprocessing.connection import Connection
 
 import cloudpickle
 
-from flows.environment import prepare_process
+from flows.environment import importing, prepare_process
+from flows.forks import stop_with_parent
 from tasks.errors import place_in_termvol
 
 
 def serve(connection: Connection, kinds: list[str]) -> None:
     prepare_process()
-    from flows.warm_up import warm_up
 
-    work_for(connection, partial(warm_up, kinds))
+    def get_ready() -> None:
+        with importing():
+            from flows.warm_up import hash_code, import_great_expectations
+
+            hash_code(kinds)
+            import_great_expectations()
+
+    work_for(connection, get_ready)
 
 
 def work_for(connection: Connection, get_ready: Callable[[], None] = lambda: None) -> None:
     from threadpoolctl import threadpool_limits
 
-    threading.Thread(target=_stop_with_parent, daemon=True).start()
+    stop_with_parent()
     get_ready()
     threadpool_limits(1)
     with suppress(EOFError, OSError):  # the parent has gone
@@ -54,11 +58,6 @@ def _outcome(work: bytes) -> bytes:
             stand_in.add_note(trace)
             outcome = cloudpickle.dumps((None, stand_in))
         return outcome
-
-
-def _stop_with_parent() -> None:
-    os.read(0, 1)
-    os._exit(0)
 
 
 if __name__ == "__main__":

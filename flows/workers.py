@@ -23,7 +23,7 @@ from prefect.futures import PrefectFuture
 from prefect.task_runners import TaskRunner
 
 from flows.dispatch import Call, Engine
-from flows.forks import Fork
+from flows.forks import Fork, can_fork
 from flows.worker_process import work_for
 from tasks.placement import PLACE
 
@@ -88,7 +88,7 @@ def fork_workers(count: int) -> None:
 
     Only the command may do so, before Prefect has threads and connections to be copied too.
     """
-    for _ in range(min(count, MOST_FORKS) if sys.platform == "linux" else 0):
+    for _ in range(min(count, MOST_FORKS) if can_fork() else 0):
         ours, theirs = Pipe()
         with theirs, suppress(OSError):  # then the engine starts workers as it needs them
             _forked.append(Worker(ours, Fork(partial(work_for, theirs), keeping=theirs.fileno())))

@@ -1,5 +1,6 @@
 """Exchange sessions, and which days and months are over."""
 
+from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
@@ -8,6 +9,19 @@ from pandas.tseries.holiday import GoodFriday, USMemorialDay
 
 DEFAULT_CALENDAR = "XNYS"
 _EDGES = ["open", "close", "break_start", "break_end"]
+
+
+@dataclass(frozen=True)
+class _NearbyHolidays:
+    """Stands in for a holiday calendar of pandas, within a year of `first` to `last`."""
+
+    rules: Any
+    first: pd.Timestamp
+    last: pd.Timestamp
+
+    def holidays(self, *span: object) -> pd.DatetimeIndex:
+        year = pd.Timedelta(days=366)
+        return self.rules.holidays(self.first - year, self.last + year)
 
 
 def calendar_names() -> list[str]:
@@ -95,7 +109,7 @@ def _schedule(calendar: str, decade: int) -> tuple[pd.DataFrame, object]:
     none = pd.DatetimeIndex([], tz="UTC")
     schedule, zone = pd.DataFrame(dict.fromkeys(_EDGES, none), pd.DatetimeIndex([])), None
     if first < last:
-        exchange = kind(start=first, end=last)
+        exchange = _built(kind, first, last)
         schedule, zone = exchange.schedule[_EDGES], exchange.tz
     if last < ends:
         later = _usual_sessions(kind, max(begins, last + pd.Timedelta(days=1)), ends)
@@ -104,9 +118,21 @@ def _schedule(calendar: str, decade: int) -> tuple[pd.DataFrame, object]:
     return schedule.set_axis(schedule.index.as_unit("ns")), zone
 
 
+def _built(kind: Any, first: pd.Timestamp, last: pd.Timestamp) -> Any:
+    """The calendar of these days. Left alone, it would work out every holiday from 1970 to 2200."""
+
+    class Nearby(kind):
+        @property
+        def regular_holidays(self) -> _NearbyHolidays | None:
+            rules = super().regular_holidays
+            return None if rules is None else _NearbyHolidays(rules, first, last)
+
+    return Nearby(start=first, end=last)
+
+
 def _usual_sessions(kind: Any, first: pd.Timestamp, last: pd.Timestamp) -> pd.DataFrame:
     """Past a calendar's end, the days of the week and the local hours of its last months."""
-    exchange = kind(start=kind.bound_max() - pd.Timedelta(days=120), end=kind.bound_max())
+    exchange = _built(kind, kind.bound_max() - pd.Timedelta(days=120), kind.bound_max())
     known = exchange.schedule
     days = pd.date_range(first, last)
     shares = known.index.day_of_week.value_counts(normalize=True)

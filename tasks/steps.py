@@ -1,5 +1,6 @@
 """The Prefect tasks. Each names itself for the UI and hands the work to a plain function."""
 
+from collections import Counter
 from collections.abc import Callable, Collection
 from functools import cache
 from pathlib import Path
@@ -16,7 +17,7 @@ from tasks.runs.commit import commit
 from tasks.runs.journal import RunRecord
 from tasks.runs.ledger import Ledger
 from tasks.runs.run import Run
-from tasks.sources.batches import FileBatch
+from tasks.sources.batches import FileBatch, MonthBatch
 from tasks.sources.load import load, rebuild
 from tasks.sources.pull import pull
 from tasks.sources.settings import Dataset
@@ -54,8 +55,13 @@ def pull_dataset(
 
 
 @task(task_run_name="read {name}, {batch.label}", **_UNCACHED)
-def read_files(run: Run, name: str, batch: FileBatch) -> None:
-    in_place(batch.read, run)
+def read_files(run: Run, name: str, batch: FileBatch) -> Counter[str]:
+    return in_place(batch.read, run)
+
+
+@task(task_run_name="validate {name}, {batch.label}", **_UNCACHED)
+def check_months(run: Run, name: str, batch: MonthBatch) -> None:
+    in_place(batch.check, run, name)
 
 
 @task(task_run_name="read and validate {name}", **_UNCACHED)

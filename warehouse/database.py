@@ -4,6 +4,7 @@ import glob
 import shutil
 import tempfile
 from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from datetime import date, datetime
 from pathlib import Path
@@ -21,6 +22,7 @@ from warehouse.terms import STORED_IN, Term, published_terms
 from warehouse.views import MACRO_AS_OF, VIEWS
 
 MEMORY_TO_BUILD, MOST_THREADS = "500MB", 4
+TABLES_AT_ONCE, MOST_ROWS_OF_A_SMALL_TABLE = 2, 1_000_000
 NO_DOWNLOADS: dict[str, str | bool | int | float | list[str]] = {
     "autoinstall_known_extensions": False,
     "autoload_known_extensions": False,
@@ -40,7 +42,7 @@ def build_database(
         tempfile.TemporaryDirectory(prefix="termvol-") as spill,
         duckdb.connect(config=NO_DOWNLOADS) as connection,
     ):
-        connection.execute("SET TimeZone = 'UTC'; SET enable_progress_bar = false")
+        connection.execute("SET GLOBAL TimeZone = 'UTC'; SET enable_progress_bar = false")
         # DuckDB would otherwise keep what it writes, up to most of the machine's memory.
         connection.execute(
             f"SET memory_limit = '{MEMORY_TO_BUILD}'; SET temp_directory = {literal(spill)};"
@@ -48,11 +50,11 @@ def build_database(
         )
         # The oldest storage format, because DuckDB 1.x clients cannot open a newer one.
         connection.execute(f"ATTACH {literal(place)} AS termvol (STORAGE_VERSION 'v1.0.0')")
+        _copy_tables(connection, home, manifest)
         connection.execute("USE termvol; BEGIN")
+        connection.execute(f"CREATE VIEW bars AS {_select(home, manifest, BARS)}")
         for table in TABLES.values():
-            kind = "VIEW" if table is BARS else "TABLE"
-            connection.execute(f"CREATE {kind} {table.name} AS {_select(home, manifest, table)}")
-            _add_comments(connection, kind, table)
+            _add_comments(connection, "VIEW" if table is BARS else "TABLE", table)
         _fill_derived_tables(connection, home, manifest, built_at)
         _fill_terms(connection, terms)
         for view in VIEWS:
@@ -88,6 +90,28 @@ def _place_to_build(path: Path) -> Iterator[Path]:
     with tempfile.TemporaryDirectory(prefix="termvol-") as folder:
         yield Path(folder, path.name)
         shutil.copyfile(Path(folder, path.name), path)
+
+
+def _copy_tables(connection: duckdb.DuckDBPyConnection, home: Home, manifest: Manifest) -> None:
+    """DuckDB shares only a large table among its threads, so small ones are copied side by side."""
+    rows = {
+        table: sum(part.rows for part in manifest.parts_of(table.name))
+        for table in TABLES.values()
+        if table is not BARS
+    }
+
+    def copy(table: Table) -> None:
+        with connection.cursor() as cursor:
+            cursor.execute("SET enable_progress_bar = false")
+            cursor.execute(f"CREATE TABLE termvol.{table.name} AS {_select(home, manifest, table)}")
+
+    longest_first = sorted(rows, key=lambda table: -rows[table])
+    for table in longest_first:
+        if rows[table] > MOST_ROWS_OF_A_SMALL_TABLE:  # which may take all of the memory
+            copy(table)
+    small = [table for table in longest_first if rows[table] <= MOST_ROWS_OF_A_SMALL_TABLE]
+    with ThreadPoolExecutor(TABLES_AT_ONCE) as threads:
+        list(threads.map(copy, small))
 
 
 def _select(home: Home, manifest: Manifest, table: Table) -> str:

@@ -75,7 +75,12 @@ def write_pieces(
     # A dictionary of doubles is slow to build, and seldom smaller.
     repeating = [field.name for field in schema if field.type != pa.float64()]
     # The range of a text column is slow to find. That of symbols lets a reader skip row groups.
-    ranged = [field.name for field in schema if field.type != pa.string() or field.name == "symbol"]
+    is_published = table.name in TABLES  # no other range is ever used in a file that is not
+    ranged = [
+        field.name
+        for field in schema
+        if field.name == "symbol" or (is_published and field.type != pa.string())
+    ]
     rows = 0
     with home.draft() as draft:
         with pq.ParquetWriter(
@@ -86,7 +91,7 @@ def write_pieces(
                 rows += len(piece)
                 del piece  # before the next is made
         part = Part(table=table.name, sha256=file_sha256(draft), rows=rows, partition=partition)
-        move_into_place(draft, home.root / part.path, is_durable=table.name in TABLES)
+        move_into_place(draft, home.root / part.path, is_durable=is_published)
     return part
 
 

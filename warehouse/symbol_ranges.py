@@ -14,6 +14,7 @@ from warehouse.home import Home
 from warehouse.manifest import Part
 from warehouse.parquet import naming_damage, read_arrow
 from warehouse.schema import Table
+from warehouse.tables.inputs import BARS
 
 BARS_AT_ONCE = 2_000_000
 
@@ -43,6 +44,11 @@ def symbol_ranges(home: Home, parts: Sequence[Part]) -> list[SymbolRange]:
             rows = 0
         rows += count
     return [*(SymbolRange(*ends) for ends in pairwise(firsts)), SymbolRange(firsts[-1])]
+
+
+def ranges_of(home: Home, table: Table, parts: Sequence[Part]) -> list[SymbolRange]:
+    """The pieces in which to read these parts. Only bars come in several."""
+    return symbol_ranges(home, parts) if table is BARS else [EVERY_SYMBOL]
 
 
 def rows_by_symbol(home: Home, parts: Iterable[Part]) -> Counter[str]:

@@ -9,6 +9,7 @@ import logging
 import re
 from dataclasses import dataclass
 from datetime import UTC, datetime
+from functools import cached_property
 from pathlib import Path
 from string import Template
 from typing import Any
@@ -56,11 +57,11 @@ class Validation:
         readable = self.subject if re.fullmatch(r"\w[\w-]{0,40}", self.subject, re.A) else "checks"
         return f"{readable}-{content_key(self.subject, self.run_id)[:12]}"
 
-    @property
+    @cached_property
     def failed(self) -> list[dict[str, Any]]:
         return self.checks[~self.checks["success"]].to_dict("records")
 
-    @property
+    @cached_property
     def results(self) -> list[dict[str, Any]]:
         """None were kept in a home of format 1."""
         return [result for text in self.checks["results"].dropna() for result in json.loads(text)]
@@ -139,7 +140,9 @@ def _rendered(validation: Validation) -> tuple[dict[str, Any], dict[str, Any], d
             "meta": {"great_expectations_version": gx.__version__},
         }
         document = ValidationResultsPageRenderer().render(outcome).to_json_dict()
-        return suite, outcome.to_json_dict(), document
+        # The results are stored as JSON already, and the library would copy each several times.
+        outcome.results = []
+        return suite, outcome.to_json_dict() | {"results": results}, document
 
 
 def _filled_in(text: dict[str, Any]) -> str:

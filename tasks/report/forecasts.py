@@ -144,7 +144,9 @@ class Contenders:
 
     def fan(self, maturity: float | None, periods_shown: int) -> list[Trace]:
         """What happened lately, then the recommended forecast with its intervals."""
-        ours = self.rows("latest_forecasts", model=self.recommended, maturity_months=maturity)
+        ours = self.latest[self.latest["model"] == self.recommended]
+        if maturity is not None:
+            ours = ours[ours["maturity_months"] == maturity]
         if ours.empty:
             return []
         ours = ours.sort_values("horizon")

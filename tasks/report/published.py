@@ -45,7 +45,7 @@ class StudyResults:
         return self._found[find]
 
     def rows(self, table: str, **wanted: object) -> pd.DataFrame:
-        """The study's rows whose columns have the wanted values.
+        """The study's rows whose columns have the wanted values, less `study` and `run_id`.
 
         A list is any of its items, None is null, and text that ends in * is a prefix.
         """
@@ -62,7 +62,8 @@ class StudyResults:
             else:
                 conditions.append(f'"{column}" IS NOT DISTINCT FROM ?')
             parameters.append(value)
-        sql = f"SELECT * FROM {table} WHERE {' AND '.join(conditions)} ORDER BY ALL"
+        columns = "COLUMNS(lambda name: name NOT IN ('study', 'run_id'))"  # text is slow to fetch
+        sql = f"SELECT {columns} FROM {table} WHERE {' AND '.join(conditions)} ORDER BY ALL"
         return self.published.frame(sql, *parameters)
 
     def distinct(self, table: str, column: str) -> list[Any]:

@@ -1,6 +1,7 @@
 """Lines, bands, bars and surfaces, in the form that plotly.js draws."""
 
 import base64
+import math
 import zlib
 from collections.abc import Callable, Iterable
 from html import escape
@@ -133,6 +134,8 @@ def _stretches(x: pd.Series, kept: np.ndarray, has_gaps: bool) -> list[np.ndarra
     if not (has_gaps and _is_dated(x) and len(x) > 2):
         return [kept]
     steps = x.diff().dt.days
+    if steps.max() <= max(LONGEST_HOLIDAY_DAYS, GAP_STEPS * steps.min()):
+        return [kept]  # as for most lines, with no need for the medians
     before, after = (
         side.shift().rolling(STEPS_TO_COMPARE, min_periods=1).median()
         for side in (steps, steps[::-1])
@@ -178,4 +181,5 @@ def _plain(values: pd.Series) -> list[Any]:
         return values.dt.strftime("%Y-%m-%d").tolist()
     if not pd.api.types.is_numeric_dtype(values):
         return [as_text(value) for value in values]
-    return [float(f"{v:.5g}") if np.isfinite(v) else None for v in values.to_numpy(dtype=float)]
+    numbers = values.to_numpy(dtype=float).tolist()
+    return [float(f"{number:.5g}") if math.isfinite(number) else None for number in numbers]

@@ -1,21 +1,27 @@
-"""Shares the reading of many new files among tasks. The dataset's own task then finds them read."""
+"""Shares a dataset's new files and months among tasks. Its own task then finds that work done."""
 
+from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
 
+from expectations.checks import run_checks
 from tasks.errors import UpdateError
 from tasks.runs.code_hash import code_hash
 from tasks.runs.run import Run
 from tasks.sources import load
+from tasks.sources.merging import Merger
+from tasks.sources.outline import Outliner
 from tasks.sources.settings import Dataset
 from tasks.sources.snapshots import Snapshot
-from tasks.sources.staging import stage
+from tasks.sources.staging import stage, stage_all
 from warehouse.manifest import Version
 
 SECONDS_PER_BATCH = 3.0
 SECONDS_PER_FILE = 0.03
 BYTES_PER_SECOND = 10e6
 SECONDS_TO_CHECK = 1.5
+SECONDS_PER_MONTH, BARS_PER_SECOND = 0.15, 1e6
+MOST_BATCHES_OF_MONTHS = 32  # since each looks up every file again
 
 
 class FileBatch:
@@ -32,33 +38,76 @@ class FileBatch:
         last = self.first + len(self.files) - 1
         return f"files {self.first} to {last}" if last > self.first else f"file {last}"
 
-    def read(self, run: Run) -> None:
+    def read(self, run: Run) -> Counter[str]:
+        """How many rows each partition gains. Those of bars are their months."""
+        rows: Counter[str] = Counter()
         for snapshot in self.files:
             # What a refusal means depends on the other files, so the dataset's task decides.
             with suppress(UpdateError):
-                stage(run, self.dataset, snapshot)
+                for part in stage(run, self.dataset, snapshot).parts:
+                    rows[str(part.partition)] += part.rows
+        return rows
 
 
-def batches_to_read(
-    run: Run, dataset: Dataset, snapshots: Sequence[Snapshot], previous: Version | None
-) -> list[FileBatch]:
-    """Empty if one task can do it, or if the run is to reuse nothing."""
+class MonthBatch:
+    """Months of bars to screen, store and outline."""
+
+    def __init__(self, dataset: Dataset, snapshots: Sequence[Snapshot]) -> None:
+        self.dataset = dataset
+        self.files = _of_rows(snapshots)
+        self.months: list[str] = []
+        self.seconds = 0.0
+
+    @property
+    def label(self) -> str:
+        return " to ".join(dict.fromkeys([self.months[0], self.months[-1]]))
+
+    def check(self, run: Run, name: str) -> None:
+        with suppress(UpdateError):  # the dataset's task will meet it too, and record it
+            staged = stage_all(run, self.dataset, self.files)
+            merger = Merger(run, name, self.dataset, staged, run_checks)
+            for month in self.months:
+                Outliner(run, self.dataset).keeps(merger.month_of_bars(month).parts)
+
+
+def changed_files(snapshots: Sequence[Snapshot], previous: Version | None) -> list[Snapshot]:
+    """Those that the stored version has not read, or has read with other code."""
+    is_alike = previous and previous.code == code_hash(load.__name__)
+    known = previous.inputs if previous and is_alike else {}
+    return [snapshot for snapshot in snapshots if known.get(snapshot.name) != snapshot.sha256]
+
+
+def batches_to_read(run: Run, dataset: Dataset, changed: Sequence[Snapshot]) -> list[FileBatch]:
+    """Empty if the dataset's own task can do it, or if the run is to reuse nothing."""
     batches: list[FileBatch] = []
-    for number, snapshot in enumerate(_new_files(snapshots, previous), 1):
+    for number, snapshot in enumerate(_of_rows(changed), 1):
         if not batches or batches[-1].seconds >= SECONDS_PER_BATCH:
             batches.append(FileBatch(dataset, number))
         size = (run.home.root / snapshot.path).stat().st_size
         batches[-1].files.append(snapshot)
         batches[-1].seconds += SECONDS_PER_FILE + size / BYTES_PER_SECOND
-    return batches if len(batches) > 1 and not run.full else []
+    # Bars take longer to check than to read, and only reading shows which months they have.
+    seconds = sum(batch.seconds for batch in batches)
+    may_have_many_months = dataset.kind == "bars" and seconds >= SECONDS_PER_BATCH / 3
+    return batches if (len(batches) > 1 or may_have_many_months) and not run.full else []
 
 
-def seconds_to_load(snapshots: Sequence[Snapshot], previous: Version | None) -> float:
-    """A guess of the work of the dataset's own task."""
-    return SECONDS_TO_CHECK if _new_files(snapshots, previous) else 0.0
+def batches_to_check(
+    dataset: Dataset, snapshots: Sequence[Snapshot], new_rows: Counter[str]
+) -> list[MonthBatch]:
+    """`new_rows` is what the batches of files read. Empty if the dataset's own task can do it."""
+    if dataset.kind != "bars":
+        return []
+    seconds = {month: SECONDS_PER_MONTH + n / BARS_PER_SECOND for month, n in new_rows.items()}
+    enough = max(SECONDS_PER_BATCH, sum(seconds.values()) / MOST_BATCHES_OF_MONTHS)
+    batches: list[MonthBatch] = []
+    for month in sorted(seconds):
+        if not batches or batches[-1].seconds >= enough:
+            batches.append(MonthBatch(dataset, snapshots))
+        batches[-1].months.append(month)
+        batches[-1].seconds += seconds[month]
+    return batches if len(batches) > 1 else []
 
 
-def _new_files(snapshots: Sequence[Snapshot], previous: Version | None) -> list[Snapshot]:
-    is_alike = previous and previous.code == code_hash(load.__name__)
-    known = previous.inputs if previous and is_alike else {}
-    return [s for s in snapshots if s.role == "rows" and known.get(s.name) != s.sha256]
+def _of_rows(snapshots: Sequence[Snapshot]) -> list[Snapshot]:
+    return [snapshot for snapshot in snapshots if snapshot.role == "rows"]

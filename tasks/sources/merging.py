@@ -33,7 +33,7 @@ class Merged:
     warnings: list[str] = field(default_factory=list)
 
 
-class _Month(Stored):
+class Month(Stored):
     tally: Tally
 
 
@@ -61,6 +61,15 @@ class Merger:
             merged.parts.append(self._write(table, rows))
         return merged
 
+    def month_of_bars(self, month: str) -> Month:
+        """Screened and stored, unless its staged rows have been before."""
+        parts = self._parts(month)
+        files = [each for each in self.staged if each.partition(month)]
+        reach = sorted((last, file) for each in files for file, last in each.reach.items())
+        ingredients = [part.sha256 for part in parts], reach, self.name
+        key = "months/" + content_key(ingredients, code_hash(__name__))
+        return self.run.once(key, Month, partial(self._month, month, parts))
+
     def _parts(self, partition: str) -> list[Part]:
         return [part for each in self.staged for part in each.partition(partition)]
 
@@ -77,22 +86,15 @@ class Merger:
         return write_rows(self.run.home, self.name, table, rows, partition)
 
     def _bars(self) -> Merged:
-        """Month by month, and only the months whose staged rows are new."""
         merged = Merged()
         for month in sorted({str(part.partition) for each in self.staged for part in each.parts}):
-            parts = self._parts(month)
-            reach = sorted(
-                (last, f) for s in self.staged if s.partition(month) for f, last in s.reach.items()
-            )
-            ingredients = [part.sha256 for part in parts], reach, self.name
-            key = "months/" + content_key(ingredients, code_hash(__name__))
-            done = self.run.once(key, _Month, partial(self._month, month, parts))
+            done = self.month_of_bars(month)
             merged.parts += done.parts
             merged.keeps += done.keeps
             merged.tally += done.tally
         return merged
 
-    def _month(self, month: str, staged: list[Part]) -> _Month:
+    def _month(self, month: str, staged: list[Part]) -> Month:
         parts: list[Part] = []
         tallies: list[Tally] = []
 
@@ -106,7 +108,7 @@ class Merger:
         frames = map(good_rows, symbol_ranges(home, staged))
         if (bars := write_frames(home, self.name, BARS, frames, month)).rows:
             parts.append(bars)
-        return _Month(parts=tuple(parts), tally=sum(tallies[1:], tallies[0]))
+        return Month(parts=tuple(parts), tally=sum(tallies[1:], tallies[0]))
 
     def _macro(self, plain: pd.DataFrame, merged: Merged) -> pd.DataFrame:
         """A row per revision. The transformation codes are stored on the way."""

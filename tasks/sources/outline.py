@@ -14,10 +14,10 @@ from tasks.sources.bar_days import day_evidence, summarise_days
 from tasks.sources.evidence import series_evidence
 from tasks.sources.settings import Dataset
 from tasks.sources.staging import STAGED, read_staged
-from tasks.sources.stored import ranges_of, read_rows, series_of, time_column
+from tasks.sources.stored import read_rows, series_of, time_column
 from warehouse.manifest import Part, Stored, content_key
 from warehouse.parquet import write_part
-from warehouse.symbol_ranges import EVERY_SYMBOL, SymbolRange
+from warehouse.symbol_ranges import EVERY_SYMBOL, SymbolRange, ranges_of
 from warehouse.tables import TABLES
 from warehouse.tables.inputs import BARS, MACRO
 

@@ -8,8 +8,7 @@ from warehouse.home import Home
 from warehouse.manifest import Part, Stored
 from warehouse.parquet import to_frame
 from warehouse.schema import Table
-from warehouse.symbol_ranges import EVERY_SYMBOL, read_among, symbol_ranges
-from warehouse.tables.inputs import BARS
+from warehouse.symbol_ranges import ranges_of, read_among
 
 VALUE_COLUMN = {
     "yields": "yield_pct",
@@ -29,7 +28,7 @@ def find_revisions(home: Home, table: Table, previous: Stored, parts: list[Part]
         if new is not None and new.sha256 == old.sha256:
             continue
         sides = [old], [new] if new else []
-        for among in symbol_ranges(home, [old, *sides[1]]) if table is BARS else [EVERY_SYMBOL]:
+        for among in ranges_of(home, table, [old, *sides[1]]):
             before, after = (
                 to_frame(read_among(home, table, each, among, table.names[1:])) for each in sides
             )

@@ -1,6 +1,6 @@
 """A dataset's stored rows, to and from frames whose text is categories and whose times are UTC."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 
 import pandas as pd
 import pyarrow as pa
@@ -11,8 +11,7 @@ from warehouse.home import Home
 from warehouse.manifest import Part
 from warehouse.parquet import arrow_schema, write_pieces
 from warehouse.schema import Table
-from warehouse.symbol_ranges import EVERY_SYMBOL, SymbolRange, read_among, symbol_ranges
-from warehouse.tables.inputs import BARS
+from warehouse.symbol_ranges import EVERY_SYMBOL, SymbolRange, read_among
 
 # The column that settings such as `symbols` choose by.
 SERIES_COLUMN = {
@@ -34,11 +33,6 @@ def series_of(kind: str, rows: pd.DataFrame) -> pd.Series:
     names = series_names(kind, groups.size().index.to_frame(index=False))
     codes, distinct = pd.factorize(names)
     return pd.Series(pd.Categorical.from_codes(codes[groups.ngroup()], distinct), rows.index)
-
-
-def ranges_of(home: Home, table: Table, parts: Sequence[Part]) -> list[SymbolRange]:
-    """The pieces in which to read these parts. Only bars come in several."""
-    return symbol_ranges(home, parts) if table is BARS else [EVERY_SYMBOL]
 
 
 def read_rows(

@@ -19,6 +19,7 @@ from prefect import task
 from flows import empty_history
 from flows.capacity import usable_cores, usable_workers
 from flows.dispatch import Call, Dispatcher
+from flows.prefect_server import OwnServer
 from flows.workers import GrowingEngine, start_worker
 from models.statistics.regression import with_constant
 from tasks.errors import UpdateError
@@ -26,6 +27,7 @@ from tasks.placement import PLACE, in_place
 from tasks.runs.ledger import describe
 from tests.pipeline import assert_same_results, wait_for
 from tests.simulated import small_project
+from warehouse.home import Home
 
 
 class Threads:
@@ -92,6 +94,19 @@ def test_a_slow_download_does_not_hold_up_the_work():
     download = Call(process_of, lambda: waited.append(done.wait(60)), only_waits=True)
     processes_of(GrowingEngine(Threads(), 1, []), [download, Call(process_of, done.set)])
     assert waited == [True]
+
+
+def test_what_holds_up_most_work_goes_first():
+    order = []
+    guesses = {
+        "long": {"seconds": 3, "holds_up": 0},
+        "short": {"seconds": 1, "holds_up": 0},
+        "awaited": {"seconds": 1, "holds_up": 5},
+        "data": {},
+    }
+    calls = [Call(process_of, partial(order.append, name), **guesses[name]) for name in guesses]
+    processes_of(GrowingEngine(Threads(), 1, []), calls)
+    assert order == ["data", "awaited", "long", "short"]
 
 
 def test_a_worker_gives_the_same_results(worker, first_run, tmp_path):
@@ -174,6 +189,35 @@ def test_a_fork_holds_no_lock_of_its_parents_and_ends_with_it(tmp_path):
         return True
 
     wait_for(has_ended, seconds=30)
+
+
+FAILING_FORK = """
+import io, sys
+from flows.forks import Fork
+
+sys.stderr = io.StringIO()  # as the progress bar replaces it
+sys.exit(Fork(lambda: 1 / 0, keeping=0).wait())
+"""
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks its workers")
+def test_a_fork_that_fails_says_why_on_the_real_stream_and_in_its_status():
+    ended = subprocess.run([sys.executable, "-c", FAILING_FORK], capture_output=True, check=False)
+    assert ended.returncode == 1 and b"ZeroDivisionError" in ended.stderr
+
+
+def test_an_empty_history_that_no_server_starts_on_is_not_copied_again(tmp_path):
+    with (
+        mock.patch.object(empty_history, "_FOLDER", tmp_path),
+        mock.patch.dict(os.environ),
+        mock.patch("atexit.register"),
+        mock.patch("flows.prefect_server._require_entry"),
+        mock.patch.object(OwnServer, "_start"),
+        mock.patch.object(OwnServer, "_answers", side_effect=[False, True]),
+    ):
+        empty_history._copy().write_text("damaged")
+        OwnServer(Home(tmp_path / "home"), port=0, temporary=True).wait()
+        assert not empty_history._copy().exists()
 
 
 def test_a_new_home_copies_an_empty_history_less_its_key_to_secrets(tmp_path):

@@ -52,7 +52,7 @@ class Join:
     def stored_days(self) -> pd.DataFrame:
         """The stored outline, with whether each day `is_in_source`, and whether it `is_kept`."""
         days = self._stored_days
-        is_in_source = np.isin(self._day_keys(days["series"], days["date"]), self._source_keys)
+        is_in_source = _is_among(self._day_keys(days["series"], days["date"]), self._source_keys)
         return days.assign(
             is_in_source=is_in_source, is_kept=self._is_kept(days["series"], days["first"])
         )
@@ -153,8 +153,8 @@ class Join:
         begins = pd.DatetimeIndex([*self._begins, *ends]).to_numpy()[self._places(series)]
         keys = self._day_keys(series, times)
         is_first_day = times.dt.normalize().to_numpy() == begins.astype("datetime64[D]")
-        is_replaced = np.isin(keys, self._source_keys) & ~is_first_day
-        return (times.to_numpy() < begins) & ~is_replaced & ~np.isin(keys, self._stray_keys)
+        is_replaced = _is_among(keys, self._source_keys) & ~is_first_day
+        return (times.to_numpy() < begins) & ~is_replaced & ~_is_among(keys, self._stray_keys)
 
     def _kept(self, rows: pd.DataFrame) -> np.ndarray:
         kind = self.outliner.dataset.kind
@@ -199,3 +199,8 @@ class Join:
 def _first_times(days: pd.DataFrame) -> pd.Series:
     firsts = days.groupby("series", observed=True)["first"].min()
     return firsts.set_axis(firsts.index.astype(object))
+
+
+def _is_among(keys: np.ndarray, others: np.ndarray) -> np.ndarray:
+    """`np.isin` by hashing, which for a million keys is several times quicker than its sorting."""
+    return pd.Index(keys).isin(others)

@@ -22,15 +22,10 @@ from tasks.sources.outline import Outliner
 from tasks.sources.settings import Dataset
 from tasks.sources.snapshots import Snapshot
 from tasks.sources.staging import stage_all
-from tasks.sources.stored import (
-    SERIES_COLUMN,
-    ranges_of,
-    read_rows,
-    time_column,
-    write_frames,
-)
+from tasks.sources.stored import SERIES_COLUMN, read_rows, time_column, write_frames
 from warehouse.integrity import damaged_parts
 from warehouse.manifest import Part, Version
+from warehouse.symbol_ranges import ranges_of
 from warehouse.tables import TABLES
 from warehouse.tables.inputs import BARS, MACRO_TRANSFORMS
 

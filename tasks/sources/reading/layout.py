@@ -24,6 +24,7 @@ from tasks.sources.reading.years_across import find_years_across, with_years_dow
 SAMPLE_CELLS = 4000
 MOST_ROWS_ABOVE = 2000
 
+_PLAIN_NUMBER = re.compile(r"[-\d.,]*")  # which need not be spelt out to see that it is no name
 _ID_ROWS = re.compile(
     r"series_?(id|code|key)?|mnemonic|cdid|code|id|field|price|attributes|years|months"
 )
@@ -106,7 +107,8 @@ def _anchor(sample: Rows, is_date: Flags, name: str) -> Anchor:
     if best == 0:
         shown = ", ".join(cell for cell in sample.row(len(sample) - 1) if cell)[:80]
         raise NoTable(f'{name} has no rows with a date. Its last row is "{shown}".')
-    is_name = np.array([key(cell) in DATE_NAMES for cell in sample.cells[:2000].to_pylist()])
+    cells = sample.cells[:2000].to_pylist()
+    is_name = np.array([not _PLAIN_NUMBER.fullmatch(c) and key(c) in DATE_NAMES for c in cells])
     # In "Frequency,Month,Month" the months name no column.
     is_frequency = matches(sample.column(0, np.arange(len(sample))), r"frequency:?|periodicity:?")
     is_name &= ~is_frequency[sample.row_of_cell[:2000]]

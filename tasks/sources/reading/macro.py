@@ -166,6 +166,8 @@ def _is_survey(reader: Reader) -> bool:
 def _is_first_quarters_answer(rows: pd.DataFrame, names: list[str]) -> np.ndarray:
     """In a copy of the survey, such as a CSV file, only their names tell these from years."""
     is_asked_yearly = each(rows, [name.upper() in FIRST_QUARTER_QUESTIONS for name in names])
+    if not is_asked_yearly.any():
+        return is_asked_yearly
     return is_asked_yearly & (rows["date"].dt.quarter == 1).to_numpy()
 
 

@@ -54,6 +54,8 @@ def detect_encoding(start: bytes, name: str) -> str:
     controls = len(content) - len(content.translate(None, bytes(range(9))))
     if controls > max(2, len(content) / 200) or start.startswith(b"%PDF"):
         raise UpdateError(f"{name} is not text, a workbook, Parquet, or an archive of those.")
+    if start.isascii():
+        return "utf-8"
     as_utf8 = start.decode("utf-8", "replace")
     strays = as_utf8.count("\ufffd")
     if _decodes(start, "utf-8") or 10 * strays < len(re.findall(r"[^\0-\x7f]", as_utf8)):

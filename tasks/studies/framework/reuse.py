@@ -150,7 +150,7 @@ class DatedFits:
             if reused:
                 pieces.append(_dated(self.context.read_stored(table, earlier), reused))
             if Destination(table) in fresh:
-                pieces.append(_dated(fresh[Destination(table)], computed))
+                pieces.append(fresh[Destination(table)])
             if pieces := [piece for piece in pieces if len(piece)]:
                 parts.append(self.context.write(table, joined(pieces)))
         output = Output(

@@ -8,6 +8,10 @@ import pytest
 
 from tasks.errors import UpdateError
 from tasks.sources import known_files, snapshots, staging
+from tasks.sources.batches import MonthBatch
+from tasks.sources.screening import screen
+from tests.pipeline import Project
+from tests.simulated_bars import bar_frame
 from tests.tasks.sources.store import curve, fred_md
 
 NEVER = {"side_effect": AssertionError}
@@ -69,3 +73,33 @@ def test_files_that_are_read_in_batches_are_read_once_and_alike(project, store):
     assert (in_batches.call_count, read.call_count) == (4, 4)
     values = project.query("SELECT value FROM macro ORDER BY series, date, known_from")["value"]
     assert values.tolist() == store.load("macro", "v/*.csv")["value"].tolist()
+
+
+def test_months_of_bars_that_are_checked_in_batches_are_checked_once_and_alike(tmp_path):
+    bars = bar_frame("2021-01-25", "2021-04-06", ("A", "B"), minutes=30)
+    bars.loc[bars.index[300], "close"] = -1
+
+    def loaded(project):
+        for symbol, rows in bars.groupby("symbol"):
+            rows.to_csv(project.folder / f"{symbol}.csv", index=False)
+        project.configure('datasets.b = { kind = "bars", path = "*.csv" }')
+        assert not project.refresh(quick=False).failures
+        checks = "SELECT * EXCLUDE (run_id) FROM validations"
+        return [
+            project.query(f"{sql} ORDER BY ALL") for sql in ("FROM bars", "FROM quarantine", checks)
+        ]
+
+    by_one_task = loaded(Project(tmp_path / "one"))
+    with (
+        mock.patch("tasks.sources.batches.SECONDS_PER_BATCH", 0.17),
+        mock.patch.object(
+            MonthBatch, "check", autospec=True, side_effect=MonthBatch.check
+        ) as batch,
+        mock.patch("tasks.sources.merging.screen", wraps=screen) as screened,
+    ):
+        in_batches = loaded(Project(tmp_path / "several"))
+    labels = [call.args[0].label for call in batch.call_args_list]
+    assert (labels, screened.call_count) == (["2021-01 to 2021-02", "2021-03 to 2021-04"], 4)
+    for rows, expected in zip(in_batches, by_one_task, strict=True):
+        assert len(rows)
+        pd.testing.assert_frame_equal(rows, expected)

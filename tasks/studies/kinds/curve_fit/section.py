@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 
+import pandas as pd
+
 from tasks.report import wording
 from tasks.report.content import Chart, Item
 from tasks.report.published import StudyResults
@@ -19,7 +21,7 @@ def items(study: StudyResults) -> Iterator[Item]:
     yield _newest(study)
     yield _carry(study)
     factors = study.rows("series", name=FACTORS)
-    factors = factors.sort_values("name", key=lambda names: names.map(FACTORS.index))
+    factors = factors.sort_values("name", key=pd.Index(FACTORS).get_indexer)
     yield Chart(
         "Factors",
         "Level is the yield at very long maturities, slope is short less long, and curvature is "

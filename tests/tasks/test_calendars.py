@@ -1,0 +1,16 @@
+"""Sessions, against the library's own calendars."""
+
+import exchange_calendars
+import pandas as pd
+import pytest
+
+from tasks.calendars import sessions
+
+
+@pytest.mark.parametrize("name", ["XNYS", "XTKS"])
+def test_a_decade_built_from_its_own_holidays_has_the_sessions_of_the_whole_calendar(name):
+    first, last = pd.Timestamp("2005-01-01"), pd.Timestamp("2021-12-31")
+    expected = exchange_calendars.get_calendar(name, start=first, end=last).schedule
+    found = sessions(name, first, last)
+    assert found.index.tolist() == expected.index.tolist()
+    assert found["close"].tolist() == expected["close"].tolist()
