@@ -158,7 +158,7 @@ def great_expectations() -> Iterator[tuple[Any, Any]]:
 def _engine() -> tuple[Any, Any]:
     os.environ["GX_ANALYTICS_ENABLED"] = "false"
     import great_expectations as gx  # takes seconds
-    from great_expectations.data_context.types.base import ProgressBarsConfig
+    from great_expectations.data_context.types import base
     from great_expectations.execution_engine import pandas_execution_engine
     from great_expectations.expectations import expectation
 
@@ -167,7 +167,13 @@ def _engine() -> tuple[Any, Any]:
     # And it would spell the same few class names in snake case, thousands of times.
     expectation.camel_to_snake = cache(expectation.camel_to_snake)
     logging.getLogger("great_expectations").setLevel(logging.ERROR)
-    context = gx.get_context(mode="ephemeral")
-    context.variables.progress_bars = ProgressBarsConfig(globally=False, metric_calculations=False)
+    # By default it makes a temporary folder for Data Docs, which a killed worker would leave.
+    stores = base.InMemoryStoreBackendDefaults(init_temp_docs_sites=False)
+    context = gx.get_context(
+        base.DataContextConfig(store_backend_defaults=stores), mode="ephemeral"
+    )
+    context.variables.progress_bars = base.ProgressBarsConfig(
+        globally=False, metric_calculations=False
+    )
     frames = context.data_sources.add_pandas("termvol").add_dataframe_asset("frame")
     return gx, frames.add_batch_definition_whole_dataframe("whole")

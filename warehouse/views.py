@@ -165,7 +165,18 @@ DATA_HEALTH = View(
 TRACK_RECORD = View(
     "track_record",
     "Each forecast once, as first issued by a run that was not rolled back, with what happened",
-    (*FORECASTS_ISSUED.columns, FORECASTS.column("actual")),
+    (
+        *FORECASTS_ISSUED.columns,
+        FORECASTS.column("actual"),
+        Column(
+            "is_of_other_data",
+            "BOOLEAN",
+            "Whether what is forecast was since revised or defined anew, as when measure changes. "
+            "Today's outcome is then no test of the forecast, and actual is null",
+        ),
+    ),
+    # The random walk's forecast is the data at its origin, so it shows whether that has changed:
+    # by over 2% and 0.05 points of a yield, or of a volatility in percent a year.
     """
     WITH first_issued AS (
         SELECT * FROM forecasts_issued
@@ -174,17 +185,31 @@ TRACK_RECORD = View(
             PARTITION BY study, model, variable, maturity_months, origin, horizon
         )
     ), outcomes AS (
-        SELECT study, variable, maturity_months, origin, horizon, max(actual) AS actual
+        SELECT study, variable, maturity_months, origin, horizon, max(actual) AS actual,
+            max(mean) FILTER (model = 'rw') AS walk
         FROM forecasts SEMI JOIN forecasts_issued USING (study, variable, origin) GROUP BY ALL
+    ), walks AS (
+        SELECT study, variable, maturity_months, origin, horizon, run_id, mean AS walk
+        FROM forecasts_issued WHERE model = 'rw'
+    ), compared AS (
+        SELECT issued.*, outcomes.actual,
+            if(issued.maturity_months IS NULL, sqrt(252 * abs(walks.walk)), walks.walk) AS was,
+            if(issued.maturity_months IS NULL, sqrt(252 * abs(outcomes.walk)), outcomes.walk)
+                AS now,
+            coalesce(abs(was - now) > 0.05 + 0.02 * abs(now), false) AS is_of_other_data
+        FROM first_issued AS issued
+        LEFT JOIN outcomes
+            ON outcomes.study = issued.study AND outcomes.variable = issued.variable
+            AND outcomes.origin = issued.origin AND outcomes.horizon = issued.horizon
+            AND outcomes.maturity_months IS NOT DISTINCT FROM issued.maturity_months
+        LEFT JOIN walks
+            ON walks.study = issued.study AND walks.variable = issued.variable
+            AND walks.origin = issued.origin AND walks.horizon = issued.horizon
+            AND walks.maturity_months IS NOT DISTINCT FROM issued.maturity_months
+            AND walks.run_id = issued.run_id
     )
-    SELECT issued.*, outcomes.actual
-    FROM first_issued AS issued
-    LEFT JOIN outcomes
-        ON outcomes.study = issued.study AND outcomes.variable = issued.variable
-        AND outcomes.origin = issued.origin AND outcomes.horizon = issued.horizon
-        AND outcomes.maturity_months IS NOT DISTINCT FROM issued.maturity_months
-    ORDER BY issued.study, issued.variable, issued.model, issued.origin, issued.maturity_months,
-        issued.horizon
+    SELECT * EXCLUDE (was, now) REPLACE (if(is_of_other_data, NULL, actual) AS actual)
+    FROM compared ORDER BY study, variable, model, origin, maturity_months, horizon
     """,
 )
 

@@ -14,20 +14,10 @@ from tasks.studies.backtest.comparison import BENCHMARK
 TITLE = "Track record"
 ORIGINS_TO_JUDGE = 24
 MOST_ROWS = 1500  # of each study, the newest first
-# A no-change forecast that would now differ by more, as a share and in points, was of other data.
-SAME_SHARE, SAME_POINTS = 0.02, 0.05
 _CELL = ["variable", "origin", "horizon", "maturity_months"]
 _ISSUED = """
-    WITH issued AS MATERIALIZED (FROM track_record WHERE study = $1 AND model IN ($2, $3, $4)),
-    walks AS (
-        SELECT variable, maturity_months, origin, horizon, mean AS as_now FROM forecasts
-        SEMI JOIN issued USING (variable, origin) WHERE study = $1 AND model = $3
-    )
-    SELECT issued.*, as_now FROM issued LEFT JOIN walks
-        ON walks.variable = issued.variable AND walks.origin = issued.origin
-        AND walks.horizon = issued.horizon
-        AND walks.maturity_months IS NOT DISTINCT FROM issued.maturity_months
-    ORDER BY issued.variable, issued.origin, issued.horizon, issued.maturity_months
+    FROM track_record WHERE study = ? AND model IN (?, ?, ?)
+    ORDER BY variable, origin, horizon, maturity_months
 """
 
 
@@ -38,13 +28,14 @@ def no_track_record(reason: str) -> Brief:
 def track_record(studies: Sequence[Contenders]) -> Brief:
     sentences, newest, every = [], [], []
     for models in studies:
-        rows, of_other_data = _issued(models)
+        compared = (models.recommended, BENCHMARK, models.benchmark)
+        rows = models.study.published.frame(_ISSUED, models.study.name, *compared)
         ours = rows[rows["model"] == models.recommended]
         if ours.empty:
             continue
         due = ours.dropna(subset="actual")
         summary = _summary(models, due, rows) if len(due) else _none_due(models, ours)
-        if of_other_data:
+        if of_other_data := ours.loc[ours["is_of_other_data"], "origin"].nunique():
             summary += (
                 f" Those made on {wording.counted(of_other_data, 'date')} are not judged: the "
                 "series was since revised or defined anew."
@@ -73,22 +64,6 @@ def track_record(studies: Sequence[Contenders]) -> Brief:
         details=[CellTable("Forecasts as issued", caption, pd.concat(every))],
         more="The forecasts that were issued",
     )
-
-
-def _issued(models: Contenders) -> tuple[pd.DataFrame, int]:
-    """The forecasts of every symbol, and on how many dates some were of other data than today's.
-
-    Outcomes come from today's data, so those get none: a forecast of rv is no forecast of rv_total.
-    """
-    study = models.study
-    rows = study.published.frame(
-        _ISSUED, study.name, models.recommended, BENCHMARK, models.benchmark
-    )
-    walk = rows[rows["model"] == BENCHMARK].dropna(subset=["as_now", "actual"])
-    then, now = (models.in_percent(walk[column]) for column in ("mean", "as_now"))
-    other = walk.loc[~np.isclose(then, now, rtol=SAME_SHARE, atol=SAME_POINTS), _CELL]
-    is_other = rows.merge(other, how="left", on=_CELL, indicator=True)["_merge"] == "both"
-    return rows.assign(actual=rows["actual"].mask(is_other)), other["origin"].nunique()
 
 
 def _headline(rows: pd.DataFrame) -> pd.DataFrame:

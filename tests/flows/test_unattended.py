@@ -132,7 +132,7 @@ def test_track_record_has_each_forecast_once_as_first_issued(small):
     small.refresh()
     month(small, "2010-01")
     rows = small.query("SELECT * FROM track_record WHERE maturity_months = 3")
-    assert list(rows) == [*small.query("SELECT * FROM forecasts_issued"), "actual"]
+    assert list(rows) == [*small.query("FROM forecasts_issued"), "actual", "is_of_other_data"]
     december, january = yields("2010-01")["3M"].iloc[-2:]
     assert rows["mean"].tolist() == pytest.approx([december, january])
     assert (rows.at[0, "run_id"], rows.at[0, "actual"]) == (first, january)

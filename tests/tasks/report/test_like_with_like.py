@@ -58,7 +58,12 @@ def test_another_measure_is_no_move_and_no_outcome(risk, tmp_path):
     news = part(project, "changes")
     assert "settings or code behind risk changed" in news and "volatility of" not in news
     record = part(project, "track-record")
-    assert "made on 1 date are not judged" in record and "come due" not in record
+    assert "made on 2 dates are not judged" in record and "come due" not in record
+    issues = project.query(
+        "SELECT is_of_other_data, count(actual) AS outcomes FROM track_record "
+        "WHERE variable = 'yield' GROUP BY origin, 1 ORDER BY origin"
+    )
+    assert issues.to_numpy().tolist() == [[True, 0], [False, 0]]
 
 
 @pytest.mark.parametrize(("seed", "is_comparable"), [(1, True), (2, False)])
