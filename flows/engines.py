@@ -14,6 +14,7 @@ from flows.dispatch import Engine
 from flows.environment import prepare_process
 from flows.settings import Pipeline, Settings
 from flows.workers import GrowingEngine, fork_workers
+from tasks.studies.backtest.user_imports import IMPORTS
 
 # The size of someone else's cluster is unknown and may change, so it is given plenty to do.
 TASKS_FOR_A_CLUSTER = 512
@@ -35,8 +36,12 @@ def running_engine(settings: Settings) -> Iterator[Engine]:
 
 
 def prepare_engine(pipeline: Pipeline) -> None:
-    """For the command, once it has imported all that the tasks need."""
-    if pipeline.engine == "auto":
+    """For the command, once it has imported all that the tasks need.
+
+    A fork has none of the open files and threads that a user's model may have made as it was
+    imported, so it would read nothing or wait for ever. A new worker imports the model itself.
+    """
+    if pipeline.engine == "auto" and not IMPORTS.may_hold_resources:
         fork_workers(_workers(pipeline) - 1)
 
 

@@ -33,6 +33,7 @@ class UserImports:
         self._files: dict[Path, str] = {}
         self._libraries: dict[str, Mapping[str, str]] = {}
         self._installed_at_first = installed()
+        self.may_hold_resources = False  # threads or open files, which a fork would lack
 
     def read(self, module: str, folder: Path) -> UserCode:
         with self.lock:
@@ -54,12 +55,10 @@ class UserImports:
         self._files.update(code.files)
         self._libraries.update(code.libraries)
 
-        if not source_file(folder, module):
-            return importlib.import_module(module)
-        if _PRIVATE_PACKAGE not in sys.modules:
-            sys.modules[_PRIVATE_PACKAGE] = types.ModuleType(_PRIVATE_PACKAGE)
-            sys.modules[_PRIVATE_PACKAGE].__path__ = [str(folder)]
-        return importlib.import_module(f"{_PRIVATE_PACKAGE}.{module}")
+        held_before = _threads_and_files()
+        imported = _import(module, folder)
+        self.may_hold_resources |= not _threads_and_files() <= held_before
+        return imported
 
     def _upgraded(self, code: UserCode) -> list[str]:
         """The libraries that the process may hold in another version than is on disk."""
@@ -101,6 +100,20 @@ class UserImports:
 
 
 IMPORTS = UserImports()
+
+
+def _import(module: str, folder: Path) -> types.ModuleType:
+    if not source_file(folder, module):
+        return importlib.import_module(module)
+    if _PRIVATE_PACKAGE not in sys.modules:
+        sys.modules[_PRIVATE_PACKAGE] = types.ModuleType(_PRIVATE_PACKAGE)
+        sys.modules[_PRIVATE_PACKAGE].__path__ = [str(folder)]
+    return importlib.import_module(f"{_PRIVATE_PACKAGE}.{module}")
+
+
+def _threads_and_files() -> set[Path]:
+    """Those of this process, a library's own threads included. Empty but on Linux."""
+    return {*Path("/proc/self/task").glob("*"), *Path("/proc/self/fd").glob("*")}
 
 
 def _loaded_files() -> dict[str, str]:
