@@ -176,7 +176,8 @@ TRACK_RECORD = View(
         ),
     ),
     # The random walk's forecast is the data at its origin, so it shows whether that has changed:
-    # by over 2% and 0.05 points of a yield, or of a volatility in percent a year.
+    # by over 2% and 0.05 points of a yield, or of a volatility in percent a year. Two measures
+    # of variance nearly agree on many a day, so once one of a symbol's has, any change counts.
     """
     WITH first_issued AS (
         SELECT * FROM forecasts_issued
@@ -196,7 +197,7 @@ TRACK_RECORD = View(
             if(issued.maturity_months IS NULL, sqrt(252 * abs(walks.walk)), walks.walk) AS was,
             if(issued.maturity_months IS NULL, sqrt(252 * abs(outcomes.walk)), outcomes.walk)
                 AS now,
-            coalesce(abs(was - now) > 0.05 + 0.02 * abs(now), false) AS is_of_other_data
+            abs(was - now) > 0.05 + 0.02 * abs(now) AS is_far
         FROM first_issued AS issued
         LEFT JOIN outcomes
             ON outcomes.study = issued.study AND outcomes.variable = issued.variable
@@ -207,9 +208,16 @@ TRACK_RECORD = View(
             AND walks.origin = issued.origin AND walks.horizon = issued.horizon
             AND walks.maturity_months IS NOT DISTINCT FROM issued.maturity_months
             AND walks.run_id = issued.run_id
+    ), judged AS (
+        SELECT * EXCLUDE (was, now, is_far), coalesce(
+            is_far OR maturity_months IS NULL AND abs(was - now) > 1e-9 * now
+                AND bool_or(is_far) OVER (PARTITION BY study, variable),
+            false
+        ) AS is_of_other_data
+        FROM compared
     )
-    SELECT * EXCLUDE (was, now) REPLACE (if(is_of_other_data, NULL, actual) AS actual)
-    FROM compared ORDER BY study, variable, model, origin, maturity_months, horizon
+    SELECT * REPLACE (if(is_of_other_data, NULL, actual) AS actual)
+    FROM judged ORDER BY study, variable, model, origin, maturity_months, horizon
     """,
 )
 

@@ -66,6 +66,20 @@ def test_another_measure_is_no_move_and_no_outcome(risk, tmp_path):
     assert issues.to_numpy().tolist() == [[True, 0], [False, 0]]
 
 
+def test_a_day_on_which_two_measures_nearly_agree_does_not_hide_the_change(risk, tmp_path):
+    project = risk.copy(tmp_path / "project")
+    first = project.value("SELECT origin FROM track_record WHERE variable = 'yield' LIMIT 1")
+    rows = pd.read_parquet(project.folder / "d.parquet")
+    rows.loc[rows["date"] == first, "rv_total"] = 1.001 * rows["rv"]  # after a quiet night
+    rows.to_parquet(project.folder / "d.parquet")
+    project.refresh()
+    outcomes = "SELECT count(actual) FROM track_record"
+    assert project.value(outcomes) > 0
+    edit_settings(project, '"rv"', '"rv_total"')
+    project.refresh()
+    assert project.value(outcomes) == 0
+
+
 @pytest.mark.parametrize(("seed", "is_comparable"), [(1, True), (2, False)])
 def test_a_new_file_is_compared_only_if_it_is_of_the_same_curve(project, seed, is_comparable):
     project.configure('datasets.rates = { kind = "yields", path = "rates.csv" }')
