@@ -6,6 +6,7 @@ layout, docstrings, and the descriptions of settings, models and columns.
 """
 
 import ast
+import hashlib
 import importlib
 import json
 import sys
@@ -31,7 +32,7 @@ _LIBRARIES = (
 _PROSE_KEYWORDS = ("description", "reference")
 # Python 3.11 counts a tree's depth in one place for all threads, and fails if two parse at once.
 _PARSING = threading.Lock()
-_parsed: dict[str, tuple[str, list[str]]] = {}  # each module's fingerprint and imports
+_parsed: dict[str, tuple[str, list[str]]] = {}  # a source's fingerprint and imports
 
 
 @dataclass(frozen=True)
@@ -99,10 +100,12 @@ def _dependency(name: str) -> _Dependency:
     if file is None:
         return _Dependency(metadata.version(module) if module in _LIBRARIES else "")
 
-    if name not in _parsed:
-        tree = without_docstrings(file.read_bytes())
-        _parsed[name] = content_key(_outline(tree)), sorted(set(_imports(tree)))
-    fingerprint, imports = _parsed[name]
+    source = file.read_bytes()
+    key = hashlib.sha256(source).hexdigest()  # and not its name, for it may be edited meanwhile
+    if key not in _parsed:
+        tree = without_docstrings(source)
+        _parsed[key] = content_key(_outline(tree)), sorted(set(_imports(tree)))
+    fingerprint, imports = _parsed[key]
     return _Dependency(fingerprint, frozenset(imports))
 
 

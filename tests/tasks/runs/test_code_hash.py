@@ -166,13 +166,14 @@ def test_what_was_parsed_is_kept_only_while_the_sources_and_the_record_are_the_s
     home, source = Home(tmp_path / "home"), tmp_path / "models" / "one.py"
     source.parent.mkdir()
 
-    def fingerprint(parse=code_hash.without_docstrings):
+    def fingerprint(parse=code_hash.without_docstrings, meanwhile=lambda: None):
         """As a new process finds it."""
         with (
             mock.patch.multiple(code_hash, _ROOT=tmp_path, _parsed={}, without_docstrings=parse),
             mock.patch.object(code_hash, "_source_file", lambda module: source),
             code_hash.parsing_once(home),
         ):
+            meanwhile()
             return code_hash._dependency.__wrapped__("models.one").fingerprint
 
     source.write_text("x = 1")
@@ -183,3 +184,9 @@ def test_what_was_parsed_is_kept_only_while_the_sources_and_the_record_are_the_s
     assert fingerprint() == first
     source.write_text("x = 2")
     assert fingerprint() != first
+
+    # An edit while the command starts, which is then taken back.
+    source.write_text("x = 1")
+    assert fingerprint(meanwhile=lambda: source.write_text("x = 3")) != first
+    source.write_text("x = 1")
+    assert fingerprint() == first
