@@ -2,13 +2,15 @@
 
 import os
 import signal
+import subprocess
 import sys
 import threading
 import traceback
 import warnings
 from collections.abc import Callable
-from contextlib import suppress
 from pathlib import Path
+
+from tasks.scratch import drop_scratch_of
 
 
 def can_fork() -> bool:
@@ -21,7 +23,10 @@ def stop_with_parent() -> None:
 
     def watch() -> None:
         os.read(0, 1)
-        os._exit(0)
+        try:
+            drop_scratch_of(os.getpid())
+        finally:
+            os._exit(0)
 
     threading.Thread(target=watch, daemon=True).start()
 
@@ -68,11 +73,21 @@ class Fork:
 
     def _reap(self, options: int) -> int | None:
         if self._status is None:
-            with suppress(ChildProcessError):  # another thread has just done so
+            try:
                 ended, status = os.waitpid(self.pid, options)
+            except ChildProcessError:  # another thread has just done so, or SIGCHLD is ignored
+                self._status = self._status or 0
+            else:
                 if ended:
                     self._status = os.waitstatus_to_exitcode(status)
         return self._status
+
+
+def stop(process: subprocess.Popen[bytes] | Fork) -> None:
+    """Kill a child, and remove the archive that it may have been unpacking."""
+    process.kill()
+    process.communicate()
+    drop_scratch_of(process.pid)
 
 
 def _open_own_streams() -> None:

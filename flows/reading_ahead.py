@@ -1,16 +1,13 @@
 """Puts another core to work on new files while the command is still importing its libraries."""
 
 import gc
-import tempfile
 from collections.abc import Collection, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
-from functools import partial
 
 from flows.capacity import usable_workers
-from flows.forks import Fork, can_fork, stop_with_parent
+from flows.forks import Fork, can_fork, stop, stop_with_parent
 from flows.settings import Settings
-from tasks.errors import UpdateError
 from tasks.runs.run import Run
 from tasks.sources.batches import changed_files
 from tasks.sources.pull import pull
@@ -44,14 +41,12 @@ class NewData:
         with ExitStack() as stack:
             if can_fork() and (self.settings.pipeline.workers or usable_workers()) > 1:
                 with suppress(OSError):  # the tasks will then read them all
-                    scratch = stack.enter_context(tempfile.TemporaryDirectory(prefix="termvol-"))
-                    stack.callback(self._stop, Fork(partial(self._read, scratch)))
+                    stack.callback(self._stop, Fork(self._read))
             yield
 
-    def _read(self, scratch: str) -> None:
+    def _read(self) -> None:
         stop_with_parent()
         gc.enable()
-        tempfile.tempdir = scratch  # where archives are unpacked
         for dataset, stored in self._datasets():
             with suppress(Exception):  # the dataset's own task will meet it too, and record it
                 for snapshot in self._changed_files(dataset, stored):
@@ -59,8 +54,7 @@ class NewData:
                         stage(self._run, dataset, snapshot)
 
     def _stop(self, reader: Fork) -> None:
-        reader.kill()
-        reader.communicate()
+        stop(reader)
         self.settings.home.drop_drafts_of(reader.pid)
 
     @property
@@ -78,5 +72,5 @@ class NewData:
             return []
         try:
             return changed_files(pull(self._run, dataset, self.settings.config.parent), stored)
-        except (UpdateError, OSError):  # the dataset's own task will say so
+        except Exception:  # the dataset's own task will say so
             return []

@@ -14,6 +14,7 @@ from flows.config_file import DEFAULT_HOME, SettingsError, find_home, read_docum
 from models.names import unknown_name
 from tasks.fields import Count, Section
 from tasks.sources.settings import DATASET_KINDS, Dataset
+from tasks.sources.snapshots import located
 from tasks.studies.framework.study import Study
 from tasks.studies.kinds import STUDY_KINDS, study_class
 from warehouse.home import Home
@@ -166,7 +167,7 @@ def _check_suite(dataset: Dataset, folder: Path, place: str) -> None:
 
     place = f"{place}, expectations: {dataset.expectations}"
     try:
-        document = (folder / Path(dataset.expectations).expanduser()).read_bytes()
+        document = located(folder, dataset.expectations).read_bytes()
         suite_checks(document, TABLES[dataset.kind])
     except OSError as error:
         raise SettingsError(f"{place}: {error.strerror}.") from None

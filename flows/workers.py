@@ -23,7 +23,7 @@ from prefect.futures import PrefectFuture
 from prefect.task_runners import TaskRunner
 
 from flows.dispatch import Call, Engine
-from flows.forks import Fork, can_fork
+from flows.forks import Fork, can_fork, stop
 from flows.worker_process import work_for
 from tasks.placement import PLACE
 
@@ -65,8 +65,7 @@ class Worker:
         return value
 
     def stop(self) -> None:
-        self._process.kill()
-        self._process.communicate()
+        stop(self._process)
 
 
 def start_worker(kinds: Iterable[str]) -> Worker:

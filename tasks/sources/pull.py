@@ -7,7 +7,7 @@ from tasks.errors import UpdateError
 from tasks.runs.run import Run
 from tasks.sources.known_files import keep_files
 from tasks.sources.settings import Dataset
-from tasks.sources.snapshots import Snapshot, keep_file
+from tasks.sources.snapshots import Snapshot, keep_file, located
 from tasks.sources.splits import pull_splits
 from warehouse.manifest import Version
 
@@ -21,7 +21,7 @@ def pull(
     """
     snapshots = [*_rows(run, dataset, folder, previous), *pull_splits(run, dataset, folder)]
     if name := dataset.expectations:
-        suite = keep_file(run.home, name, folder / Path(name).expanduser())
+        suite = keep_file(run.home, name, located(folder, name))
         snapshots.append(suite.model_copy(update={"role": "expectations"}))
     return snapshots
 
@@ -33,18 +33,18 @@ def _rows(run: Run, dataset: Dataset, folder: Path, previous: Version | None) ->
         return download(run, dataset, previous)
     patterns = dataset.path
     names = dict.fromkeys(name for pattern in patterns for name in _matches(pattern, folder))
-    return keep_files(run, patterns, {name: folder / Path(name).expanduser() for name in names})
+    return keep_files(run, patterns, {name: located(folder, name) for name in names})
 
 
 def _matches(pattern: str, folder: Path) -> list[str]:
     if pattern.startswith(("http://", "https://")):
         raise UpdateError("path takes files, not addresses. Give it as url.")
-    path = folder / Path(pattern).expanduser()
+    path = located(folder, pattern)
     if path.is_file():
         return [pattern]
     if path.is_dir():
         raise UpdateError(f'{pattern} is a folder. Name its files, as in "{pattern}/*.csv".')
-    found = glob.glob(str(Path(pattern).expanduser()), root_dir=folder, recursive=True)  # noqa: PTH207
+    found = glob.glob(str(located(Path(), pattern)), root_dir=folder, recursive=True)  # noqa: PTH207
     # Excel keeps a lock file beside each workbook that it has open.
     files = [name for name in found if (folder / name).is_file() and Path(name).name[:2] != "~$"]
     if not files:

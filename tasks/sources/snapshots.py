@@ -1,6 +1,7 @@
 """Raw copies of inputs, kept under the hash of their bytes."""
 
 import hashlib
+import os
 import shutil
 from pathlib import Path
 from typing import Literal
@@ -29,6 +30,11 @@ class Snapshot(Record):
     def is_intact(self, home: Home) -> bool:
         path = home.root / self.path
         return path.is_file() and file_sha256(path) == self.sha256
+
+
+def located(folder: Path, name: str) -> Path:
+    """As in a shell, a leading ~ that names no user is part of the name."""
+    return folder / os.path.expanduser(name)  # noqa: PTH111  # Path's method would raise
 
 
 def keep_file(home: Home, name: str, path: Path) -> Snapshot:

@@ -17,7 +17,7 @@ from tasks.sources.reading.prices import SYMBOL_NAMES
 from tasks.sources.reading.reader import Reader, Remarks
 from tasks.sources.reading.series import days_of
 from tasks.sources.settings import DailyDataset, Dataset
-from tasks.sources.snapshots import Snapshot, keep_file
+from tasks.sources.snapshots import Snapshot, keep_file, located
 from warehouse.manifest import Version
 from warehouse.parquet import write_part
 from warehouse.symbol_ranges import rows_by_symbol
@@ -38,7 +38,7 @@ def pull_splits(run: Run, dataset: Dataset, folder: Path) -> list[Snapshot]:
         return []
     if name == "detect":
         snapshots = _from_vendor(run, dataset)
-    elif (path := folder / Path(name).expanduser()).is_file():
+    elif (path := located(folder, name)).is_file():
         snapshots = [keep_file(run.home, name, path)]
     else:
         raise UpdateError(

@@ -1,5 +1,6 @@
 """The default engine: when it starts a worker, and what comes back from one."""
 
+import gzip
 import os
 import sqlite3
 import subprocess
@@ -19,12 +20,15 @@ from prefect import task
 from flows import empty_history
 from flows.capacity import usable_cores, usable_workers
 from flows.dispatch import Call, Dispatcher
+from flows.engines import prepare_engine
 from flows.prefect_server import OwnServer
+from flows.settings import load_settings
 from flows.workers import GrowingEngine, start_worker
 from models.statistics.regression import with_constant
 from tasks.errors import UpdateError
 from tasks.placement import PLACE, in_place
 from tasks.runs.ledger import describe
+from tasks.studies.backtest.user_imports import IMPORTS
 from tests.pipeline import assert_same_results, wait_for
 from tests.simulated import small_project
 from warehouse.home import Home
@@ -189,6 +193,87 @@ def test_a_fork_holds_no_lock_of_its_parents_and_ends_with_it(tmp_path):
         return True
 
     wait_for(has_ended, seconds=30)
+
+
+UNPACKING = """
+import os, sys, time
+from pathlib import Path
+from flows.forks import Fork, stop, stop_with_parent
+from tasks.sources.reading.archives import members
+
+heard, said = os.pipe()
+
+def unpack():
+    stop_with_parent()
+    for member in members(Path(sys.argv[1]), "rates.gz", None):
+        os.write(said, os.fsencode(member.path))
+        time.sleep(600)
+
+fork = Fork(unpack, keeping=said)
+print(os.read(heard, 4096).decode(), flush=True)
+if sys.argv[2] == "stopped":
+    stop(fork)
+os._exit(0)
+"""
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks its workers")
+@pytest.mark.parametrize("how", ["stopped", "orphaned"])
+def test_a_fork_that_is_cut_short_leaves_no_unpacked_archive(tmp_path, how):
+    archive, temporary = tmp_path / "rates.gz", tmp_path / "temporary"
+    archive.write_bytes(gzip.compress(b"date,10Y"))
+    temporary.mkdir()
+    unpacked = subprocess.check_output(  # which returns when the fork too has ended
+        [sys.executable, "-c", UNPACKING, archive, how], env=os.environ | {"TMPDIR": str(temporary)}
+    )
+    assert unpacked.startswith(bytes(temporary)) and not list(temporary.iterdir())
+
+
+UNWATCHED_FORK = """
+import signal
+from flows.forks import Fork
+
+signal.signal(signal.SIGCHLD, signal.SIG_IGN)  # as some schedulers leave it
+fork = Fork(lambda: None)
+fork.wait()
+fork.kill()
+"""
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks its workers")
+def test_a_fork_that_the_system_has_cleared_away_counts_as_ended():
+    assert subprocess.run([sys.executable, "-c", UNWATCHED_FORK], check=False).returncode == 0
+
+
+OWN_MODEL = """
+    workers = 2
+    datasets.rates = { kind = "yields", path = "rates.csv" }
+    studies.curve = { kind = "yield_forecast", yields = "rates", models = ["mine:Model"] }
+"""
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks its workers")
+@pytest.mark.parametrize(
+    ("held", "is_forked"),
+    [
+        ("nullcontext()", True),
+        ("open(__file__)", False),
+        ("ThreadPoolExecutor(); HELD.submit(int)", False),
+    ],
+)
+def test_a_model_with_an_open_file_or_a_thread_is_not_copied_without_it(project, held, is_forked):
+    (project.folder / "mine.py").write_text(
+        "from concurrent.futures import ThreadPoolExecutor\nfrom contextlib import nullcontext\n"
+        f"HELD = {held}\nclass Model:\n    def fit(self, yields): ...\n"
+    )
+    with (
+        mock.patch.object(IMPORTS, "may_hold_resources", False, create=True),
+        mock.patch("flows.engines.fork_workers") as fork_workers,
+    ):
+        settings = load_settings(project.configure(OWN_MODEL).config)
+        with sys.modules["termvol_user.mine"].HELD:
+            prepare_engine(settings.pipeline)
+    assert fork_workers.called == is_forked
 
 
 FAILING_FORK = """

@@ -5,7 +5,6 @@ import gzip
 import lzma
 import re
 import tarfile
-import tempfile
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
@@ -15,6 +14,7 @@ from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
 from tasks.errors import UpdateError
+from tasks.scratch import scratch_folder
 from tasks.sources.reading import limits
 
 _COMPRESSED: dict[bytes, Callable[..., Any]] = {
@@ -52,7 +52,7 @@ def members(path: Path, name: str, pattern: str | None) -> Iterator[Member]:
     size = path.stat().st_size
     if size > limits.FILE_BYTES:
         raise limits.too_large(name, "the file", limits.FILE_BYTES)
-    with tempfile.TemporaryDirectory(prefix="termvol-") as folder:
+    with scratch_folder() as folder:
         unpacker = _Unpacker(name, size, Path(folder), pattern)
         found = False
         try:
