@@ -194,9 +194,10 @@ TRACK_RECORD = View(
         FROM forecasts_issued WHERE model = 'rw'
     ), compared AS (
         SELECT issued.*, outcomes.actual,
-            if(issued.maturity_months IS NULL, sqrt(252 * abs(walks.walk)), walks.walk) AS was,
-            if(issued.maturity_months IS NULL, sqrt(252 * abs(outcomes.walk)), outcomes.walk)
-                AS now,
+            CASE WHEN issued.maturity_months IS NULL THEN sqrt(252 * abs(walks.walk))
+                ELSE walks.walk END AS was,
+            CASE WHEN issued.maturity_months IS NULL THEN sqrt(252 * abs(outcomes.walk))
+                ELSE outcomes.walk END AS now,
             abs(was - now) > 0.05 + 0.02 * abs(now) AS is_far
         FROM first_issued AS issued
         LEFT JOIN outcomes
@@ -216,7 +217,7 @@ TRACK_RECORD = View(
         ) AS is_of_other_data
         FROM compared
     )
-    SELECT * REPLACE (if(is_of_other_data, NULL, actual) AS actual)
+    SELECT * REPLACE (CASE WHEN NOT is_of_other_data THEN actual END AS actual)
     FROM judged ORDER BY study, variable, model, origin, maturity_months, horizon
     """,
 )

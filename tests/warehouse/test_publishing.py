@@ -1,6 +1,7 @@
 """The published file: what it holds, and that readers and writers never get in each other's way."""
 
 import json
+import re
 import shutil
 import subprocess
 import sys
@@ -13,6 +14,12 @@ from warehouse.locks import writer_lock
 from warehouse.tables import TABLES
 from warehouse.views import VIEWS
 
+# Each was tried in that release, which has no if(), for one.
+FUNCTIONS_OF_DUCKDB_1_0 = {
+    *("abs", "bool_or", "concat_ws", "count_star", "epoch_us", "first_value", "format"),
+    *("greatest", "lag", "lead", "least", "make_timestamp", "max", "min", "now", "nullif"),
+    *("pow", "rank", "row", "sqrt", "string_agg"),
+}
 HOLD_OPEN = """
 import duckdb, sys
 connection = duckdb.connect(sys.argv[1], read_only=True)
@@ -52,6 +59,15 @@ def test_every_table_view_and_column_has_a_comment(first_run):
         "SELECT comment FROM duckdb_views() WHERE NOT internal"
     )
     assert relations["comment"].notna().all() and columns["comment"].notna().all()
+
+
+def test_views_call_only_functions_that_the_oldest_reader_has():
+    with duckdb.connect() as connection:
+        for view in VIEWS:
+            [(tree,)] = connection.execute("SELECT json_serialize_sql(?)", [view.sql]).fetchall()
+            assert not json.loads(tree)["error"]
+            called = set(re.findall(r'"function_name":"(\w+)"', tree))
+            assert called <= FUNCTIONS_OF_DUCKDB_1_0, view.name
 
 
 def test_files_are_zstd_and_the_database_is_read_only_in_the_oldest_format(first_run):
