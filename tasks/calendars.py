@@ -109,8 +109,10 @@ def _schedule(calendar: str, decade: int) -> tuple[pd.DataFrame, object]:
     none = pd.DatetimeIndex([], tz="UTC")
     schedule, zone = pd.DataFrame(dict.fromkeys(_EDGES, none), pd.DatetimeIndex([])), None
     if first < last:
-        exchange = _built(kind, first, last)
-        schedule, zone = exchange.schedule[_EDGES], exchange.tz
+        # Seoul's calendar gives its last session the late start of any day that it lacks.
+        beyond = last + pd.Timedelta(days=14)
+        exchange = _built(kind, first, min(beyond, kind.bound_max() or beyond))
+        schedule, zone = exchange.schedule.loc[:last, _EDGES], exchange.tz
     if last < ends:
         later = _usual_sessions(kind, max(begins, last + pd.Timedelta(days=1)), ends)
         schedule = pd.concat([schedule, later]) if len(schedule) else later
