@@ -215,17 +215,16 @@ def _refresh(
         with importing():  # all this takes seconds, while the server starts
             settings = settings or checked_settings()
             log.info("Starting Prefect")
+            from flows import refresh as job
             from flows import warm_up
+            from flows.engines import prepare_engine
             from flows.reading_ahead import NewData
 
             warm_up.hash_code_once(settings)
             new_data = NewData(settings, published, settings.select(only))
-            has_work = full or new_data.is_likely()
-            with new_data.read_meanwhile() if has_work and not full else nullcontext():
-                from flows import refresh as job
-                from flows.engines import prepare_engine
-
-                if has_work:
+            if has_work := full or new_data.is_likely():
+                # By now the server has started, so its core is free.
+                with nullcontext() if full else new_data.read_meanwhile():
                     warm_up.import_great_expectations()
         if has_work:
             prepare_engine(settings.pipeline)

@@ -185,8 +185,9 @@ def _fill_terms(connection: duckdb.DuckDBPyConnection, declared: Sequence[Term])
 
 
 def _add_comments(connection: duckdb.DuckDBPyConnection, kind: str, table: Table | View) -> None:
-    connection.execute(f"COMMENT ON {kind} {table.name} IS {literal(table.comment)}")
-    for column in table.columns:
-        connection.execute(
-            f'COMMENT ON COLUMN {table.name}."{column.name}" IS {literal(column.comment)}'
-        )
+    statements = [f"COMMENT ON {kind} {table.name} IS {literal(table.comment)}"]
+    statements += [
+        f'COMMENT ON COLUMN {table.name}."{column.name}" IS {literal(column.comment)}'
+        for column in table.columns
+    ]
+    connection.execute(";".join(statements))

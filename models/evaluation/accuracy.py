@@ -13,15 +13,19 @@ from models.contract import Floats
 
 
 def mse(errors: pd.DataFrame) -> pd.Series:
-    return (errors**2).mean()
+    return _by_model(_mean_squares(errors), errors)
 
 
 def rmse(errors: pd.DataFrame) -> pd.Series:
-    return np.sqrt(mse(errors))
+    return _by_model(np.sqrt(_mean_squares(errors)), errors)
 
 
 def mae(errors: pd.DataFrame) -> pd.Series:
-    return errors.abs().mean()
+    return _by_model(_means(np.abs(errors.to_numpy())), errors)
+
+
+def bias(errors: pd.DataFrame) -> pd.Series:
+    return _by_model(_means(errors.to_numpy()), errors)
 
 
 def hmspe(errors: pd.DataFrame, actual: Floats) -> pd.Series:
@@ -42,3 +46,17 @@ def curve_losses(losses_by_maturity: Sequence[pd.DataFrame]) -> pd.DataFrame:
 def rolling_mean_loss(losses: pd.DataFrame, window: int) -> pd.DataFrame:
     """The mean of each row and the `window` - 1 before it. Rounding cannot take it below zero."""
     return losses.rolling(window).mean().clip(lower=0)
+
+
+def _mean_squares(errors: pd.DataFrame) -> Floats:
+    return _means(errors.to_numpy() ** 2)
+
+
+def _means(values: Floats) -> Floats:
+    """Of each column, less its gaps. A study takes thousands, and pandas is ten times slower."""
+    with np.errstate(invalid="ignore"):
+        return np.nansum(values, axis=0) / (~np.isnan(values)).sum(axis=0)
+
+
+def _by_model(values: Floats, errors: pd.DataFrame) -> pd.Series:
+    return pd.Series(values, errors.columns, copy=False)

@@ -4,8 +4,8 @@ import importlib
 import logging
 import math
 from collections.abc import Iterator
-from concurrent.futures import Executor, ThreadPoolExecutor
-from contextlib import contextmanager
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
 from contextvars import Context, copy_context
 from dataclasses import dataclass, field
 from datetime import date
@@ -26,11 +26,12 @@ from tasks.report.redefinitions import redefined
 from warehouse.database import views_of
 from warehouse.errors import WarehouseError
 from warehouse.home import Home
+from warehouse.manifest import Manifest
 from warehouse.query import open_published
 
 NOT_DRAWN = "This section could not be drawn"
 MOST_CHARACTERS_OF_WARNING = 20_000
-PARTS_AT_ONCE = 3
+PARTS_AT_ONCE = 4
 _BEHIND = """
     SELECT dataset AS name FROM data_health WHERE status IN ('blocked', 'stale')
     UNION ALL SELECT study FROM studies WHERE status <> 'current'
@@ -60,11 +61,13 @@ def write_report(home: Home, as_of: date | None = None) -> Path:
     # One part's queries run while another's rows are laid out.
     with (
         open_published(home, home.database(as_of)) as connection,
+        ExitStack() as stack,
         ThreadPoolExecutor(PARTS_AT_ONCE, initializer=partial(_adopt, copy_context())) as threads,
     ):
         published = Published(connection)
+        earlier = None if as_of else threads.submit(_earlier, home, stack)
         data_docs = None if as_of else threads.submit(write_data_docs, home, published)
-        home.write_text(home.report(as_of), _render(home, published, as_of, threads))
+        home.write_text(home.report(as_of), _render(home, published, as_of, earlier, threads))
         if data_docs:
             data_docs.result()
     return home.report(as_of)
@@ -76,7 +79,13 @@ def _adopt(context: Context) -> None:
         variable.set(value)
 
 
-def _render(home: Home, published: Published, as_of: date | None, threads: Executor) -> str:
+def _render(
+    home: Home,
+    published: Published,
+    as_of: date | None,
+    earlier: Future[changes.Publication | str] | None,
+    threads: Executor,
+) -> str:
     top = _Top(
         list(standing.curve_figures(published)),
         [opening.health_answer(published)],
@@ -95,14 +104,14 @@ def _render(home: Home, published: Published, as_of: date | None, threads: Execu
     table = standing.standing_table(top.figures, top.behind)
     news = changes.nothing_to_compare("A look at the past has no earlier publication.")
     record = track_record.no_track_record("A look at the past issues no forecasts.")
-    if as_of is None:
+    if earlier:
         news, record = (
             changes.nothing_to_compare(NOT_DRAWN),
             track_record.no_track_record(NOT_DRAWN),
         )
         recording = threads.submit(track_record.track_record, top.forecasters)
         with _sparing_the_rest("what changed"):
-            table, news = _compared(home, published, top)
+            table, news = _compared(home, published, top, earlier.result())
         with _sparing_the_rest("the track record"):
             record = recording.result()
 
@@ -127,30 +136,43 @@ def _published_on(day: date) -> str:
     return f"published on {wording.day(day)}"
 
 
-def _compared(home: Home, published: Published, top: _Top) -> tuple[CellTable, Brief]:
-    """Where things stand and what changed, beside the last publication that had other data."""
-    alone = standing.standing_table(top.figures, top.behind)
-    manifest = home.read_manifest()
-    earlier = changes.last_with_other_data(home, manifest)
-    if earlier is None:
-        return alone, changes.nothing_to_compare(
-            "There is nothing to compare with: no earlier run that is kept had other data."
-        )
-    since = f"the data published on {changes.published_on(earlier)}"
+def _earlier(home: Home, stack: ExitStack) -> changes.Publication | str:
+    """The last publication that had other data, open until `stack` closes; or why there is none."""
+    manifest = changes.last_with_other_data(home, home.read_manifest())
+    if manifest is None:
+        return "There is nothing to compare with: no earlier run that is kept had other data."
     try:
-        with views_of(home, earlier) as connection:
-            before = Published(connection)
-            now = changes.Publication(manifest, published, {f.key: f for f in top.figures})
-            then = changes.Publication(earlier, before, {f.key: f for f in _figures(before)})
-            others = redefined(manifest, earlier, published, before)
-            alike = [models for models in top.forecasters if models.study.name not in others]
-            tables = [models.revised_since(before) for models in alike]
-            news = changes.changes(now, then, tables, others)
+        results = Published(stack.enter_context(views_of(home, manifest)))
+        return changes.Publication(manifest, results, {f.key: f for f in _figures(results)})
     except (WarehouseError, duckdb.IOException):
-        return alone, changes.nothing_to_compare(
-            f"There is nothing to compare with: files of {since} are damaged or gone."
-        )
+        return _damage_to(manifest)
+
+
+def _compared(
+    home: Home, published: Published, top: _Top, then: changes.Publication | str
+) -> tuple[CellTable, Brief]:
+    """Where things stand and what changed, beside an earlier publication."""
+    alone = standing.standing_table(top.figures, top.behind)
+    if isinstance(then, str):
+        return alone, changes.nothing_to_compare(then)
+    now = changes.Publication(home.read_manifest(), published, {f.key: f for f in top.figures})
+    try:
+        others = redefined(now.manifest, then.manifest, published, then.results)
+        alike = [models for models in top.forecasters if models.study.name not in others]
+        tables = [models.revised_since(then.results) for models in alike]
+        news = changes.changes(now, then, tables, others)
+    except (WarehouseError, duckdb.IOException):
+        return alone, changes.nothing_to_compare(_damage_to(then.manifest))
+    since = _data_of(then.manifest)
     return standing.standing_table(top.figures, top.behind, then.figures, since, others), news
+
+
+def _data_of(manifest: Manifest) -> str:
+    return f"the data published on {changes.published_on(manifest)}"
+
+
+def _damage_to(manifest: Manifest) -> str:
+    return f"There is nothing to compare with: files of {_data_of(manifest)} are damaged or gone."
 
 
 def _figures(published: Published) -> list[standing.Figure]:

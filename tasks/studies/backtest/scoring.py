@@ -27,9 +27,7 @@ _CONFIDENCE_SETS: dict[str, multiple.Statistic] = {
 
 def score_with_ratio(results: Results, metric: str, by_model: pd.Series, n: int) -> None:
     """The metric, and as `metric`_ratio each model's value over the benchmark's."""
-    results.score_models(metric, by_model, n)
-    if by_model.get(BENCHMARK, 0) > 0:
-        results.score_models(f"{metric}_ratio", by_model / by_model[BENCHMARK], n)
+    _score_with_ratio(results, metric, by_model.index.tolist(), by_model.to_numpy(), n)
 
 
 def series_with_ratio(results: Results, name: str, by_model: pd.DataFrame) -> None:
@@ -133,7 +131,7 @@ def score_densities(
 
     A model is scored only if it gave quantiles at every origin.
     """
-    models = comparisons[0].models
+    models = comparisons[0].models.tolist()
     by_maturity = [_density_scores(comparison, in_logs) for comparison in comparisons]
     for comparison, scores in zip(comparisons, by_maturity, strict=True):
         if not np.isnan(comparison.maturity_months):
@@ -143,7 +141,7 @@ def score_densities(
     whole = results.about(horizon=comparisons[0].horizon, maturity_months=None)
     _score_means(whole, models, pooled)
     for tenth, shares in enumerate(pit_shares(pooled.pit), start=1):
-        whole.score_models(f"pit_{tenth:02}", pd.Series(shares, models), len(pooled.pit))
+        whole.score_each(f"pit_{tenth:02}", models, shares, len(pooled.pit))
 
 
 def test_calibration(results: Results, comparison: Comparison, in_logs: bool = False) -> None:
@@ -185,10 +183,19 @@ def _density_scores(comparison: Comparison, in_logs: bool) -> DensityScores:
     )
 
 
-def _score_means(results: Results, models: pd.Index, scores: DensityScores) -> None:
+def _score_means(results: Results, models: list[str], scores: DensityScores) -> None:
     n = len(scores.pit)
-    score_with_ratio(results, "crps", pd.Series(scores.crps.mean(axis=0), models), n)
+    _score_with_ratio(results, "crps", models, scores.crps.mean(axis=0), n)
     by_metric = {"log_score": scores.log_score, "pit_mean": scores.pit}
     by_metric |= {f"coverage_{percent}": hits for percent, hits in scores.covered.items()}
     for metric, values in by_metric.items():
-        results.score_models(metric, pd.Series(values.mean(axis=0), models), n)
+        results.score_each(metric, models, values.mean(axis=0), n)
+
+
+def _score_with_ratio(
+    results: Results, metric: str, models: list[str], values: Floats, n: int
+) -> None:
+    results.score_each(metric, models, values, n)
+    if BENCHMARK in models and (to_beat := values[models.index(BENCHMARK)]) > 0:
+        with np.errstate(invalid="ignore", over="ignore"):
+            results.score_each(f"{metric}_ratio", models, values / to_beat, n)

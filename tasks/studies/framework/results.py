@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from typing import Any, NamedTuple, ParamSpec, Protocol, TypeAlias, TypedDict, TypeVar, Unpack
@@ -12,6 +12,7 @@ import pandas as pd
 import pyarrow as pa
 
 from models.attempt import FitSummary, attempt
+from models.contract import Floats
 from models.statistics.verdict import Verdict
 from warehouse.parquet import to_arrow, to_frame
 from warehouse.schema import Table
@@ -142,9 +143,13 @@ class Results:
 
     def score_models(self, metric: str, by_model: pd.Series, n: int) -> None:
         """`score` for each model in the index."""
+        self.score_each(metric, by_model.index.tolist(), by_model.to_numpy(), n)
+
+    def score_each(self, metric: str, models: Sequence[str], values: Floats, n: int) -> None:
+        """`score_models` of plain arrays, which is quicker where there are thousands."""
         rows = (
             {"model": model, "metric": metric, "value": value, "n": n}
-            for model, value in zip(by_model.index.tolist(), by_model.tolist(), strict=True)
+            for model, value in zip(models, values.tolist(), strict=True)
             if math.isfinite(value)
         )
         self._record(SCORES, rows)

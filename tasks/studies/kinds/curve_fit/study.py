@@ -97,7 +97,7 @@ class CurveFitStudy(Study):
 
     def finish(self, context: Context, output: Output) -> Output:
         """Warn of the dates that have no curve, and score the errors of those that have."""
-        fits = context.read_stored(FITS, output)
+        fits = context.read_stored(FITS, output, ["model", "origin", "status", "message"])
         failed = fits[fits["status"] == "failed"]
         if len(failed) == len(fits):
             raise UpdateError(f"no date could be fitted: {failed['message'].iloc[-1]}.")
@@ -109,7 +109,8 @@ class CurveFitStudy(Study):
                 f"{last['origin']:%Y-%m-%d}: {last['message']}."
             )
 
-        for model, rows in context.read_stored(CURVES, output).groupby("model"):
+        columns = ["model", "date", "maturity_months", "observed_pct", "fitted_pct"]
+        for model, rows in context.read_stored(CURVES, output, columns).groupby("model"):
             quoted = rows.dropna(subset="observed_pct")
             quoted = quoted.assign(error=quoted["observed_pct"] - quoted["fitted_pct"])
             errors = quoted.pivot(index="date", columns="maturity_months", values="error")

@@ -21,7 +21,7 @@ def score_curve(results: Results, maturities: Sequence[Comparison]) -> None:
         maturity = results.about(**comparison.labels)
         scoring.score_with_ratio(maturity, "rmse", accuracy.rmse(errors), len(errors))
         maturity.score_models("mae", accuracy.mae(errors), len(errors))
-        maturity.score_models("bias", errors.mean(), len(errors))
+        maturity.score_models("bias", accuracy.bias(errors), len(errors))
     scoring.score_densities(results, maturities)
 
     curve = results.about(horizon=maturities[0].horizon)
