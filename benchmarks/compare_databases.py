@@ -25,7 +25,9 @@ def read(database, table, studies):
         if (table.name,) not in connection.execute("SHOW TABLES").fetchall():
             return None
         rows = connection.table(table.name).df()
-    rows = rows.drop(columns=list(UNSTABLE_COLUMNS), errors="ignore")
+    if "run_id" in table.key:  # the first run is compared with the first, and so on
+        rows["run_id"] = rows["run_id"].rank(method="dense")
+    rows = rows.drop(columns=[c for c in UNSTABLE_COLUMNS if c in rows and c not in table.key])
     return rows[rows["study"].isin(studies)] if studies else rows
 
 
