@@ -37,8 +37,8 @@ class Call:
 
     `seconds` is a guess of its work, and `holds_up` of the work that must wait for it. The call
     with most of the two goes first, so that no core is idle at the end. By default that is without
-    end, since all of a study waits for its data and its plan. One that `only_waits`, as a download
-    does, needs no core.
+    end, since all of a study waits for its data and its plan; then the most `rows` go first. One
+    that `only_waits`, as a download does, needs no core.
     """
 
     def __init__(
@@ -48,6 +48,7 @@ class Call:
         after: Iterable[Ended] = (),
         seconds: float = 0.0,
         holds_up: float = math.inf,
+        rows: int = 0,
         only_waits: bool = False,
     ) -> None:
         self.task = task
@@ -55,7 +56,7 @@ class Call:
         upstream: set[Any] = {TaskRunResult(id=ended.task_run_id) for ended in after}
         self.dependencies = {next(iter(self.parameters)): upstream}
         self.seconds = seconds
-        self.rank = -(seconds + holds_up)  # the lowest goes first
+        self.rank = (-(seconds + holds_up), -rows)  # the lowest goes first
         self.only_waits = only_waits
 
 
@@ -99,7 +100,7 @@ class _Round:
 
 
 class _Entry(NamedTuple):
-    rank: float
+    rank: tuple[float, int]
     order: int
     call: Call
     together: _Round

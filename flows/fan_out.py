@@ -57,9 +57,11 @@ class FanOut:
     def _dataset(self, name: str) -> Chain:
         dataset, folder = self.settings.datasets[name], self.settings.config.parent
         previous = self.ledger.history_of(name, dataset.kind)
-        [pulled] = yield [
-            Call(pull_dataset, self.run, name, dataset, folder, previous, only_waits=True)
-        ]
+        rows = sum(part.rows for part in previous.parts) if previous else 0
+        # Stored files are soon looked over, and a small dataset must not take the core meanwhile.
+        is_quick = bool(previous and dataset.path)
+        source = self.run, name, dataset, folder, previous
+        [pulled] = yield [Call(pull_dataset, *source, rows=rows, only_waits=not is_quick)]
         snapshots = pulled.result()
         changed = changed_files(snapshots, previous)
         read = yield [
@@ -74,7 +76,9 @@ class FanOut:
         ]
         arguments = self.run, name, dataset, snapshots, previous
         upstream, seconds = [pulled, *(checked or read)], SECONDS_TO_CHECK if changed else 0
-        [loaded] = yield [Call(load_dataset, *arguments, after=upstream, seconds=seconds)]
+        [loaded] = yield [
+            Call(load_dataset, *arguments, after=upstream, seconds=seconds, rows=rows)
+        ]
         self.ledger.succeed(name, loaded.result())
         today = self.run.as_of or datetime.now(UTC).date()
         self.ledger.check_age(name, dataset.max_age_days, today)

@@ -107,10 +107,11 @@ def test_what_holds_up_most_work_goes_first():
         "short": {"seconds": 1, "holds_up": 0},
         "awaited": {"seconds": 1, "holds_up": 5},
         "data": {},
+        "much data": {"rows": 1000},
     }
     calls = [Call(process_of, partial(order.append, name), **guesses[name]) for name in guesses]
     processes_of(GrowingEngine(Threads(), 1, []), calls)
-    assert order == ["data", "awaited", "long", "short"]
+    assert order == ["much data", "data", "awaited", "long", "short"]
 
 
 def test_a_worker_gives_the_same_results(worker, first_run, tmp_path):
