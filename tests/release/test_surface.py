@@ -31,8 +31,8 @@ def released(request):
     return set(request.param.read_text().splitlines())
 
 
-def test_the_first_release_is_frozen():
-    assert "dfea155" in [path.stem for path in RELEASES]
+def test_each_release_is_frozen():
+    assert {"dfea155", "14ac894"} <= {path.stem for path in RELEASES}
 
 
 def test_nothing_that_was_released_is_gone(released, today):
