@@ -13,7 +13,7 @@ from nss_engine.calibration import CalibrationConfig, calibrate
 from threadpoolctl import threadpool_limits
 
 from benchmarks.treasury import first_call_seconds, h15, timed
-from models import fit_curves
+from termvol.models import fit_curves
 
 WORST_FIT_BP = 100  # a fit with a larger error counts as a failure
 

@@ -6,7 +6,7 @@ from nss_engine.statespace import fit_dns
 from threadpoolctl import threadpool_limits
 
 from benchmarks.treasury import first_call_seconds, h15, timed
-from models import forecaster
+from termvol.models import forecaster
 from tests.models.yields.statsmodels_twin import StatsmodelsDns
 
 

@@ -12,7 +12,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from flows.demo import simulated_bars
+from termvol.flows.cli.demo import simulated_bars
 from tests.pipeline import Project
 from tests.simulated import SMALL_SETTINGS, write_yields, yields
 

@@ -1,9 +1,12 @@
 """The default volatility study of many symbols as one study, through the installed command.
 
 python -m benchmarks.bench_panel [SYMBOLS] [--dask] [--new-month] [--keep FOLDER]
+
+Set TERMVOL_RELEASE to the `termvol` command of an earlier release to time its cold run too.
 """
 
 import argparse
+import os
 import subprocess
 import sys
 import tempfile
@@ -12,7 +15,7 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from benchmarks.daily_panel import LAST_DAY, SETTINGS, write_panel
-from benchmarks.watched import watched_refresh
+from benchmarks.watched import Watched, watched_refresh
 from tests.pipeline import Project
 
 DASK_WORKERS = 2
@@ -39,6 +42,13 @@ def dask_cluster() -> Iterator[tuple[str, list[int]]]:
                 worker.wait()
 
 
+def cold_run_of(command: Path, symbols: int, last_day: str) -> Watched:
+    with tempfile.TemporaryDirectory() as folder:
+        project = Project(folder).configure(SETTINGS)
+        write_panel(project.folder, symbols, last_day)
+        return watched_refresh(project, command)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("symbols", nargs="?", type=int, default=500)
@@ -63,10 +73,12 @@ def main() -> None:
         runs = {"Cold": LAST_DAY}
         if arguments.new_month:
             runs = {"Cold": A_MONTH_EARLIER, "A new month": LAST_DAY}
+        seconds = {}
         for label, last_day in runs.items():
             write_panel(project.folder, arguments.symbols, last_day)
             run = watched_refresh(project, others=workers)
             print(f"{label}, {arguments.symbols} symbols: {run}", flush=True)
+            seconds[label] = run.seconds
 
         symbols = project.value("SELECT count(DISTINCT variable) FROM leaderboard")
         assert symbols == arguments.symbols, f"only {symbols} symbols were scored"
@@ -76,6 +88,10 @@ def main() -> None:
             f"the database has {home.database().stat().st_size / 1e6:,.0f} MB, "
             f"and the report {home.report().stat().st_size / 1e6:.1f} MB"
         )
+    if release := os.environ.get("TERMVOL_RELEASE"):
+        theirs = cold_run_of(Path(release), arguments.symbols, runs["Cold"])
+        print(f"The release, cold: {theirs}")
+        print(f"termvol takes {seconds['Cold'] / theirs.seconds:.2f} times as long")
 
 
 if __name__ == "__main__":

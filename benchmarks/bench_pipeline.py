@@ -90,7 +90,7 @@ def compare_engines(done: Project, scratch: Path) -> None:
     loaded = Project(scratch / "loaded").configure(DATASETS)
     write_inputs(loaded.folder, whole=True)
     watched_refresh(loaded)
-    for engine, workers in (("threads", 1), ("threads", 2), ("processes", 2), ("auto", 2)):
+    for engine, workers in (("threads", 1), ("threads", 2), ("auto", 2), ("dask", 2)):
         project = loaded.copy(scratch / f"{engine}{workers}")
         project.configure(f'engine = "{engine}"\nworkers = {workers}\n{DATASETS}{STUDIES}')
         timed_refresh(project, f"The studies alone, {engine} with {workers}")
@@ -113,7 +113,7 @@ def main() -> None:
             one_round(Path(scratch, str(number)), commands) for number in range(options.rounds)
         )
         if release:
-            rounds["ratio"] = rounds["release"] / rounds["termvol"]
+            rounds["ratio"] = rounds["termvol"] / rounds["release"]
         print(rounds.groupby(level=0, sort=False).agg(["median", "min", "max"]).round(2))
         if options.engines:
             compare_engines(Project(Path(scratch, "0", "termvol")), Path(scratch))

@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.minute_bars import DATASET, write_bars
-from models.realized.measures import Sampling
-from tasks.runs.run import Run
-from tasks.studies.framework.context import Context
-from tasks.studies.inputs.bars import GridReader, bar_months
-from tasks.studies.kinds.realized.study import Realized
+from termvol.models.realized.measures import Sampling
+from termvol.tasks.runs.run import Run
+from termvol.tasks.studies.framework.context import Context
+from termvol.tasks.studies.inputs.bars import GridReader, bar_months
+from termvol.tasks.studies.kinds.realized.study import Realized
 from tests.pipeline import Project
 
 SYMBOLS, DAYS, REPEATS = 50, 250, 3

@@ -15,7 +15,7 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.daily_panel import FIRST_ORIGIN, SETTINGS, simulated_symbol, write_panel
 from benchmarks.watched import watched_refresh
-from models.volatility.catalog import MODELS
+from termvol.models.volatility.catalog import MODELS
 from tests.pipeline import TERMVOL, Project
 
 SYMBOLS = 8
@@ -71,7 +71,7 @@ def main() -> None:
     ours, two_models = timed_study(TERMVOL, "termvol")
     if release := os.environ.get("TERMVOL_RELEASE"):
         theirs, _ = timed_study(Path(release), "The release")
-        print(f"termvol is {theirs / ours:.1f}× as fast as the release")
+        print(f"termvol takes {ours / theirs:.2f} times as long as the release")
     with threadpool_limits(1):
         peer = arch_in_a_loop()
     print(

@@ -10,7 +10,7 @@ import duckdb
 import numpy as np
 import pandas as pd
 
-from warehouse.tables import TABLES
+from termvol.warehouse.tables import TABLES
 
 TOLERANCE = float(os.environ.get("TOLERANCE", 1e-9))
 # What differs between any two runs.

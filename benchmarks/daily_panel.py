@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from tasks.calendars import sessions
+from termvol.tasks.calendars import sessions
 
 FIRST_DAY, FIRST_ORIGIN, LAST_DAY = "2013-01-01", "2015-01-01", "2024-12-31"
 SETTINGS = f"""

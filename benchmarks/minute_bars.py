@@ -7,7 +7,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from tasks.calendars import sessions
+from termvol.tasks.calendars import sessions
 
 DATASET = '[datasets.bars]\nkind = "bars"\npath = "bars/*.parquet"\n'
 

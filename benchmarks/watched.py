@@ -32,8 +32,7 @@ def watched_refresh(
     project: Project, command: Path = TERMVOL, others: Iterable[int] = ()
 ) -> Watched:
     """`others` are the ids of processes that work for it and are not its own, as Dask's are."""
-    # Another installation must not find this one's code.
-    hidden = {"PREFECT_API_URL"} if command == TERMVOL else {"PREFECT_API_URL", "PYTHONPATH"}
+    hidden = {"PREFECT_API_URL", "PYTHONPATH", "NPY_DISABLE_CPU_FEATURES"}  # as for a user
     environment = {name: value for name, value in os.environ.items() if name not in hidden}
     helpers = [psutil.Process(pid) for pid in others]
     cpu_before = sum(sum(helper.cpu_times()[:2]) for helper in helpers)

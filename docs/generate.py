@@ -8,16 +8,16 @@ from pathlib import Path
 
 from pydantic.fields import FieldInfo
 
-from flows.settings import Pipeline
-from tasks.fields import Section
-from tasks.sources.settings import DATASET_KINDS, Dataset
-from tasks.studies.framework.study import Study
-from tasks.studies.kinds import STUDY_KINDS, study_class
-from tasks.studies.terms import declared_terms
-from warehouse.schema import Table, View
-from warehouse.tables import TABLES
-from warehouse.terms import STORED_IN
-from warehouse.views import VIEWS
+from termvol.flows.settings import Pipeline
+from termvol.tasks.fields import Section
+from termvol.tasks.sources.settings import DATASET_KINDS, Dataset
+from termvol.tasks.studies.framework.study import Study
+from termvol.tasks.studies.kinds import STUDY_KINDS, study_class
+from termvol.tasks.studies.terms import declared_terms
+from termvol.warehouse.schema import Table, View
+from termvol.warehouse.tables import TABLES
+from termvol.warehouse.terms import STORED_IN
+from termvol.warehouse.views import VIEWS
 
 DOCS = Path(__file__).parent
 GENERATED = "<!-- Written by `make docs`. -->"

@@ -11,7 +11,7 @@ from typing import Any, Literal
 
 import pandas as pd
 
-from warehouse.schema import Table
+from termvol.warehouse.schema import Table
 
 Severity = Literal["warning", "quarantine", "blocking"]
 

@@ -6,7 +6,7 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from expectations.checks import Check, Finding, absent, at_least, between, never
+from termvol.expectations.checks import Check, Finding, absent, at_least, between, never
 
 LOWEST_YIELD_PCT, HIGHEST_YIELD_PCT = -10, 200
 MOST_QUARANTINED = 0.05  # of the rows, once more than FEW_ROWS are

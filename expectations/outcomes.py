@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from expectations.checks import Finding
-from warehouse.manifest import Record
+from termvol.expectations.checks import Finding
+from termvol.warehouse.manifest import Record
 
 MOST_EXAMPLES = 10
 # Great Expectations' words for our severities.

@@ -5,9 +5,9 @@ from itertools import pairwise
 
 import pandas as pd
 
-from expectations.checks import Check, at_least, between, declared_checks
-from warehouse.schema import Table
-from warehouse.tables.results import QUANTILES
+from termvol.expectations.checks import Check, at_least, between, declared_checks
+from termvol.warehouse.schema import Table
+from termvol.warehouse.tables.results import QUANTILES
 
 _FINITE = {"min_value": -sys.float_info.max, "max_value": sys.float_info.max}
 

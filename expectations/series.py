@@ -1,6 +1,6 @@
 """What the history of a dataset must satisfy. Each check bounds one column of evidence."""
 
-from expectations.checks import Check, between, never, one_of, within_limit
+from termvol.expectations.checks import Check, between, never, one_of, within_limit
 
 LEAST_COVERAGE = 0.9  # of a session
 MOST_STALE_MINUTES = 100  # of a session

@@ -9,8 +9,8 @@ from typing import Any
 
 import pandas as pd
 
-from expectations.checks import CannotRun, Check, great_expectations, run_checks
-from warehouse.schema import Table
+from termvol.expectations.checks import CannotRun, Check, great_expectations, run_checks
+from termvol.warehouse.schema import Table
 
 MOST_CHARACTERS = 120
 _EXAMPLES = {

@@ -1,5 +1,1 @@
-"""Prefect flows, the command line and settings."""
-
-from flows.own_packages import prefer_own_packages
-
-prefer_own_packages()
+"""The Prefect flow, with its settings, its engine, its server and the command line."""

@@ -4,7 +4,7 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
-from warehouse.home import Home
+from termvol.warehouse.home import Home
 
 DEFAULT_HOME = "data"
 

@@ -6,15 +6,16 @@ from contextlib import suppress
 from typing import Any
 from uuid import UUID
 
-from prefect import get_client
+import httpx
+from prefect import get_client, get_run_logger
 from prefect.artifacts import create_markdown_artifact
 from prefect.exceptions import ObjectNotFound
 from prefect.states import Crashed
 
-from flows.output import readable
-from tasks.runs.journal import read_records
-from tasks.runs.run import Run
-from warehouse.query import open_published
+from termvol.tasks.report.wording import readable
+from termvol.tasks.runs.journal import read_records
+from termvol.tasks.runs.run import Run
+from termvol.warehouse.query import open_published
 
 MOST_ROWS = 200
 
@@ -52,6 +53,14 @@ _ARTIFACTS = {
 
 
 def show_artifacts(run: Run) -> None:
+    """The run is published by now, so a server that fails to store them does not fail it."""
+    try:
+        _create_artifacts(run)
+    except httpx.HTTPError as error:
+        get_run_logger().warning("The artifacts could not be stored: %s", error)
+
+
+def _create_artifacts(run: Run) -> None:
     with open_published(run.home, run.home.database(run.as_of)) as connection:
         for key, (description, sql) in _ARTIFACTS.items():
             rows = connection.execute(sql).fetchmany(MOST_ROWS)

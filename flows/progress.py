@@ -1,80 +1,37 @@
-"""Progress as a bar on a terminal, and as plain log lines anywhere else."""
+"""What a refresh says as it goes: to Prefect's log of the run, and to the command's console."""
 
 import logging
-import sys
-import time
-from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from collections.abc import Iterable
 
-from rich import progress as bars
-from rich.console import Console
+from prefect import get_run_logger
 
-log = logging.getLogger("termvol")
-log.setLevel(logging.INFO)
-SECONDS_BETWEEN_LINES = 15
+from termvol.flows.summary import Summary
 
-
-class Progress:
-    """Every task moves the bar, and now and then one is worth a line in the log."""
-
-    def __init__(self) -> None:
-        self._last_line = time.monotonic()
-
-    def show(self, busy: Sequence[str], done: int, total: int) -> None:
-        message = f"{done} of {total} tasks so far; working on {', '.join(busy)}"
-        for handler in log.handlers:
-            if isinstance(handler, _OnBar):
-                handler.update(message, done, total)
-        if time.monotonic() - self._last_line >= SECONDS_BETWEEN_LINES:
-            self._last_line = time.monotonic()
-            log.info("%s", message)
+# The command listens here. Elsewhere nobody does, since Prefect prints its own log.
+console = logging.getLogger("termvol.console")
+console.setLevel(logging.INFO)
+console.addHandler(logging.NullHandler())
+console.propagate = False
 
 
-@contextmanager
-def showing_progress() -> Iterator[None]:
-    with ExitStack() as stack:
-        handler = _OnBar(stack.enter_context(_bar())) if sys.stderr.isatty() else _lines()
-        handler.addFilter(lambda record: getattr(record, "on_console", True))
-        log.addHandler(handler)
-        stack.callback(log.removeHandler, handler)
-        yield
+def tell(message: str, level: int = logging.INFO, detail: str = "") -> None:
+    """The console leaves the `detail` to the summary."""
+    get_run_logger().log(level, "%s", f"{message}: {detail}" if detail else message)
+    console.log(level, "%s", message)
 
 
-def _lines() -> logging.Handler:
-    handler = logging.StreamHandler(sys.stderr)
-    handler.setFormatter(logging.Formatter("%(asctime)s %(message)s", "%Y-%m-%d %H:%M:%S"))
-    return handler
+def show_progress(busy: Iterable[str], done: int, total: int) -> None:
+    message = f"{done} of {total} tasks so far; working on {', '.join(busy)}"
+    console.info("%s", message, extra={"progress": (done, total)})
 
 
-def _bar() -> bars.Progress:
-    return bars.Progress(
-        bars.SpinnerColumn(),
-        bars.TimeElapsedColumn(),
-        bars.BarColumn(bar_width=16),
-        bars.TextColumn("{task.description}", markup=False),
-        console=Console(stderr=True),
-        transient=True,
-        refresh_per_second=4,
-    )
-
-
-class _OnBar(logging.Handler):
-    """It does not own the bar, because importing Prefect closes every handler."""
-
-    def __init__(self, bar: bars.Progress) -> None:
-        super().__init__()
-        self._bar = bar
-        self._task = bar.add_task("Starting", total=None)
-
-    def emit(self, record: logging.LogRecord) -> None:
-        self._bar.update(self._task, description=self._fitted(record.getMessage()))
-
-    def update(self, message: str, done: int, total: int) -> None:
-        # One step more than there are, because rich stops the clock of a finished bar.
-        self._bar.update(
-            self._task, description=self._fitted(message), completed=done, total=total + 1
-        )
-
-    def _fitted(self, message: str) -> str:
-        room = max(self._bar.console.width - 30, 10)
-        return message if len(message) <= room else f"{message[: room - 1]}…"
+def log_summary(summary: Summary) -> None:
+    """The warnings of each dataset and study are left out, since its own task has logged them."""
+    log = get_run_logger()
+    warnings = [line for line in summary.lines if line.lstrip().startswith("warning")]
+    log.info("%s", "\n".join(line for line in summary.lines if line not in warnings))
+    for warning in warnings:
+        if not warning.startswith(" "):
+            log.warning("%s", warning)
+    # The command prints it even if Prefect's server then fails to record the end of the run.
+    console.info("Published", extra={"summary": summary})

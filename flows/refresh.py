@@ -5,28 +5,20 @@ from pathlib import Path
 
 from prefect import flow
 from prefect.runtime import flow_run
+from prefect.utilities.annotations import quote
 
-from flows.fan_out import FanOut
-from flows.history import mark_crashed, show_artifacts
-from flows.progress import log
-from flows.retention import collect_if_served
-from flows.settings import load_settings
-from flows.summary import Summary, summarise
-from tasks.runs.journal import begin_run
-from tasks.runs.ledger import open_ledger
-from tasks.steps import publish_run, report_run
-from warehouse.locks import writer_lock
-
-
-class RefreshFailed(Exception):
-    """Something kept its last good version, or is too old. The rest is published."""
-
-    def __init__(self, summary: Summary) -> None:
-        super().__init__(summary)
-        self.summary = summary
-
-    def __str__(self) -> str:
-        return " ".join(self.summary.failures)
+from termvol.flows.engine.engine import running_engine
+from termvol.flows.graph import Refresh, update_all
+from termvol.flows.history import mark_crashed, show_artifacts
+from termvol.flows.progress import log_summary, tell
+from termvol.flows.retention import collect_if_served
+from termvol.flows.settings import load_settings
+from termvol.flows.studies import import_user_models
+from termvol.flows.summary import RefreshFailed, Summary, summarise
+from termvol.tasks.runs.journal import begin_run
+from termvol.tasks.runs.ledger import open_ledger
+from termvol.tasks.steps import publish_run, report_run
+from termvol.warehouse.locks import writer_lock
 
 
 def _run_name() -> str:
@@ -36,7 +28,7 @@ def _run_name() -> str:
 
 @flow(name="termvol", flow_run_name=_run_name, persist_result=False)
 def refresh(
-    config: str = "termvol.toml",
+    config: str | Path = "termvol.toml",
     as_of: date | None = None,
     only: list[str] | None = None,
     full: bool = False,
@@ -51,22 +43,26 @@ def refresh(
     """
     settings = load_settings(Path(config))
     selected = settings.select(only)
-    with writer_lock(settings.home):
+    with writer_lock(settings.home), running_engine(settings) as engine:
+        settings, unimportable = import_user_models(engine, settings)
         ledger = open_ledger(settings.home, as_of)
         run, record = begin_run(settings.home, as_of, full, flow_run.id)
         mark_crashed(run)
 
         # Each dataset: pull, then read and validate. Each study: plan, fit, score and validate.
-        FanOut(run, settings, selected, ledger).update_all()
-        log.info("Publishing")
-        publish_run(run, record, ledger, list(settings.datasets))
-        report_run(run)
+        updated = update_all(Refresh(run, settings, selected, unimportable, ledger, engine))
+        tell("Publishing")
+        datasets = list(settings.datasets)
+        published = publish_run(
+            engine.untimed, run, record, quote(ledger), datasets, wait_for=updated
+        )
+        undrawn = report_run(engine.untimed, run, wait_for=[published])
+        summary = summarise(run, settings, ledger, undrawn)
+        log_summary(summary)
         show_artifacts(run)
-        summary = summarise(run, settings, ledger)
         if collected := collect_if_served(settings.config, settings.home):
-            log.info("%s", collected)
+            tell(collected)
 
-    log.info("%s", "\n".join(summary.lines), extra={"on_console": False})
     if ledger.problems:
         raise RefreshFailed(summary)
     return summary

@@ -5,8 +5,8 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
-from warehouse.garbage import RUNS_KEPT, collect
-from warehouse.home import Home
+from termvol.warehouse.garbage import RUNS_KEPT, collect
+from termvol.warehouse.home import Home
 
 # termvol serve names its settings file here, for the runs that it starts.
 SERVED_CONFIG = "TERMVOL_SERVED_CONFIG"

@@ -10,16 +10,16 @@ from typing import Any, Literal, Self, TypeVar
 from cronsim import CronSim, CronSimError
 from pydantic import Field, ValidationError, field_validator, model_validator
 
-from flows.config_file import DEFAULT_HOME, SettingsError, find_home, read_document
-from models.names import unknown_name
-from tasks.fields import Count, Section
-from tasks.sources.settings import DATASET_KINDS, Dataset
-from tasks.sources.snapshots import located
-from tasks.studies.framework.study import Study
-from tasks.studies.kinds import STUDY_KINDS, study_class
-from warehouse.home import Home
-from warehouse.manifest import Version
-from warehouse.tables import TABLES
+from termvol.flows.config_file import DEFAULT_HOME, SettingsError, find_home, read_document
+from termvol.models.names import unknown_name
+from termvol.tasks.fields import Count, Section
+from termvol.tasks.sources.settings import DATASET_KINDS, Dataset
+from termvol.tasks.sources.snapshots import located
+from termvol.tasks.studies.framework.study import Study
+from termvol.tasks.studies.kinds import STUDY_KINDS, study_class
+from termvol.warehouse.home import Home
+from termvol.warehouse.manifest import Version
+from termvol.warehouse.tables import TABLES
 
 SectionT = TypeVar("SectionT", bound=Section)
 
@@ -30,12 +30,18 @@ class Pipeline(Section):
     home: str = Field(DEFAULT_HOME, description="The warehouse's folder, relative to this file")
     engine: Literal["auto", "threads", "processes", "dask"] = Field(
         "auto",
-        description="Where tasks run: auto, threads, processes or dask. auto starts a process "
-        "for each core when that pays",
+        description="Where the work is done: auto, threads, processes or dask. auto is processes, "
+        "with no more of them than the memory holds",
     )
     workers: Count | None = Field(
         None,
         description="How many tasks run at a time. Default: one for each core, if memory allows",
+    )
+    task_timeout_minutes: float = Field(
+        360,
+        gt=0,
+        description="A task that runs longer is ended, and its dataset or study fails. It may be "
+        "a fraction",
     )
     dask_address: str | None = Field(
         None, description="The scheduler of a running Dask cluster; by default, start a local one"
@@ -60,8 +66,8 @@ class Pipeline(Section):
     def _engine_can_run(self) -> Self:
         if self.dask_address and self.engine != "dask":
             raise ValueError('dask_address is set, so set engine = "dask" too.')
-        if self.engine == "dask" and not find_spec("prefect_dask"):
-            raise ValueError('engine = "dask" needs the extra dask: pip install prefect-dask')
+        if self.engine == "dask" and not find_spec("distributed"):
+            raise ValueError('engine = "dask" needs the extra dask: pip install distributed')
         return self
 
 
@@ -163,7 +169,7 @@ def _kind(table: Mapping[str, Any], kinds: Iterable[str], place: str) -> str:
 def _check_suite(dataset: Dataset, folder: Path, place: str) -> None:
     if dataset.expectations is None:
         return
-    from expectations.user_suite import BrokenSuite, suite_checks
+    from termvol.expectations.user_suite import BrokenSuite, suite_checks
 
     place = f"{place}, expectations: {dataset.expectations}"
     try:

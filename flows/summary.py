@@ -3,11 +3,11 @@
 from dataclasses import dataclass
 from itertools import groupby
 
-from flows.settings import Settings
-from tasks.runs.ledger import Ledger
-from tasks.runs.run import Run
-from tasks.sources.snapshots import LACKS_NEWEST
-from warehouse.query import open_published
+from termvol.flows.settings import Settings
+from termvol.tasks.runs.ledger import Ledger
+from termvol.tasks.runs.run import Run
+from termvol.tasks.sources.snapshots import LACKS_NEWEST
+from termvol.warehouse.query import open_published
 
 MOST_WARNINGS = 4
 MOST_SYMBOLS = 3
@@ -28,7 +28,22 @@ class Summary:
     failures: list[str]
 
 
-def summarise(run: Run, settings: Settings, ledger: Ledger) -> Summary:
+class RefreshFailed(Exception):
+    """Something kept its last good version, or is too old. The rest is published."""
+
+    def __init__(self, summary: Summary) -> None:
+        super().__init__(summary)
+        self.summary = summary
+
+    def __str__(self) -> str:
+        return " ".join(self.summary.failures)
+
+    def __repr__(self) -> str:  # which Prefect logs as an error, so it leaves the good news out
+        return f"RefreshFailed({str(self)!r})"
+
+
+def summarise(run: Run, settings: Settings, ledger: Ledger, undrawn: list[str]) -> Summary:
+    """`undrawn` names the parts of the report that failed."""
     database = run.home.database(run.as_of)
     with open_published(run.home, database) as connection:
         extents = connection.execute(
@@ -69,6 +84,7 @@ def summarise(run: Run, settings: Settings, ledger: Ledger) -> Summary:
             "file uses this home, give each a home of its own."
         )
     lines += [f"warning, at the start of this run: {message}" for message in ledger.damage]
+    lines += [f"warning, of the report: {problem}." for problem in undrawn]
     lines += [
         "",
         f"Fits: {ledger.fits_computed:,} computed, {ledger.fits_reused:,} reused, "

@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from models.contract import Estimate, Floats, History, Model
-from models.curves.fitting import Curves, DecayBounds, check_decays, fit_panel
-from models.curves.loadings import SHAPES
-from models.frames import (
+from termvol.models.contract import Estimate, Floats, History, Model
+from termvol.models.curves.fitting import Curves, DecayBounds, check_decays, fit_panel
+from termvol.models.curves.loadings import SHAPES
+from termvol.models.frames import (
     MaturityUnit,
     Units,
     checked_input,
@@ -17,9 +17,9 @@ from models.frames import (
     checked_yields,
     with_every_month,
 )
-from models.names import unknown_name
-from models.yields.catalog import MODELS
-from models.yields.combinations import COMBINATIONS
+from termvol.models.names import unknown_name
+from termvol.models.yields.catalog import MODELS
+from termvol.models.yields.combinations import COMBINATIONS
 
 
 @dataclass(frozen=True)

@@ -9,15 +9,20 @@ from pathlib import Path
 
 def ensure_cache_folder() -> None:
     """Where neither the installation nor the user's cache can be written, use a temporary one."""
-    caches = "~/Library/Caches" if sys.platform == "darwin" else "~/.cache"
-    if sys.platform != "darwin":
-        caches = os.environ.get("XDG_CACHE_HOME") or caches
-    candidates = (os.environ.get("NUMBA_CACHE_DIR"), Path(__file__).parent / "__pycache__", caches)
+    beside_source = Path(__file__).parent / "__pycache__"
+    candidates = (os.environ.get("NUMBA_CACHE_DIR"), beside_source, users_cache_folder())
     if any(can_write(folder) for folder in candidates if folder):
         return
     os.environ["NUMBA_CACHE_DIR"] = str(private_folder() / "numba")
     if numba := sys.modules.get("numba"):
         numba.config.reload_config()
+
+
+def users_cache_folder() -> Path:
+    """It may begin with a ~."""
+    if sys.platform == "darwin":
+        return Path("~/Library/Caches")
+    return Path(os.environ.get("XDG_CACHE_HOME") or "~/.cache")
 
 
 def can_write(folder: str | Path) -> bool:

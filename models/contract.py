@@ -12,7 +12,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy.special import ndtri
 
-from models.attempt import FitSummary, status_of
+from termvol.models.attempt import FitSummary, status_of
 
 Floats = NDArray[np.floating]
 Ints = NDArray[np.int64]

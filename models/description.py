@@ -6,8 +6,8 @@ from typing import Self
 
 import pandas as pd
 
-from models.contract import Floats
-from models.statistics.verdict import Verdict
+from termvol.models.contract import Floats
+from termvol.models.statistics.verdict import Verdict
 
 BAND_SDS = 1.96  # 95%
 

@@ -6,8 +6,8 @@ from typing import Literal, TypeVar
 import numpy as np
 import pandas as pd
 
-from models.contract import Floats
-from models.names import unknown_name
+from termvol.models.contract import Floats
+from termvol.models.names import unknown_name
 
 Units = Literal["percent", "decimal", "bp"]
 MaturityUnit = Literal["days", "weeks", "months", "years"]

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from models.contract import Floats
+from termvol.models.contract import Floats
 
 LONGEST_HOLE = 3  # months that are bridged inside a series
 

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from models.attempt import PassingFailure
-from models.contract import Estimate, Floats, History, Model, Parameters, Prediction
+from termvol.models.attempt import PassingFailure
+from termvol.models.contract import Estimate, Floats, History, Model, Parameters, Prediction
 
 # These tell of the machine, and not of the data or the model.
 _PASSING_ERRORS = (ImportError, MemoryError, OSError)

@@ -7,15 +7,15 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from models.api import Fit, Forecast, checked_horizons
-from models.bars.sessions import exchange_sessions
-from models.contract import History, Model
-from models.frames import with_dates
-from models.names import listed, unknown_name
-from models.prices.holes import require_daily
-from models.prices.splits import DAILY_SDS, NEARLY_DOUBLE_PCT
-from models.volatility.catalog import MODELS
-from models.volatility.schedule import calendar_dummies, event_dummies
+from termvol.models.api import Fit, Forecast, checked_horizons
+from termvol.models.bars.sessions import exchange_sessions
+from termvol.models.contract import History, Model
+from termvol.models.frames import with_dates
+from termvol.models.names import listed, unknown_name
+from termvol.models.prices.holes import require_daily
+from termvol.models.prices.splits import DAILY_SDS, NEARLY_DOUBLE_PCT
+from termvol.models.volatility.catalog import MODELS
+from termvol.models.volatility.schedule import calendar_dummies, event_dummies
 
 LEAST_TYPICAL = {"variances": 0.003, "returns": 0.03}  # a median size; under it they are decimals
 PRICE_NAMES = ("open", "high", "low", "close", "adj_close", "adj close", "price")

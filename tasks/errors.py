@@ -2,9 +2,17 @@
 
 from traceback import walk_tb
 
-from warehouse.manifest import Part
+from termvol.warehouse.manifest import Part
 
-_PACKAGES = ("models.", "tasks.", "expectations.", "warehouse.")
+_PACKAGES = ("termvol.models.", "termvol.tasks.", "termvol.expectations.", "termvol.warehouse.")
+# What the system and the libraries say when they are refused memory.
+_SIGNS_OF_NO_MEMORY = (
+    "cannot allocate",
+    "out of memory",
+    "bad_alloc",
+    "failed to map segment",
+    "can't start new thread",
+)
 
 
 class UpdateError(Exception):
@@ -17,6 +25,36 @@ class UpdateError(Exception):
 
 class TransientError(UpdateError):
     """A pull failed in a way that trying again may mend."""
+
+
+class InputFailed(UpdateError):
+    """A study is skipped, because something that it reads could not be updated."""
+
+
+class UserModelError(UpdateError, ValueError):
+    """A user's model cannot be used: an error of the settings, or later the study's failure."""
+
+
+class TaskEnded(Exception):
+    """A task's work was cut off, which says nothing about its data."""
+
+
+class WorkerDied(TaskEnded):
+    """The process that was doing a task's work has ended."""
+
+
+class TaskTimedOut(TaskEnded, TimeoutError):
+    """A task ran past task_timeout_minutes."""
+
+
+def is_lack_of_memory(error: BaseException | None) -> bool:
+    """Whether it is that, or an error that led to it is."""
+    while error:
+        words = str(error).lower()
+        if isinstance(error, MemoryError) or any(sign in words for sign in _SIGNS_OF_NO_MEMORY):
+            return True
+        error = error.__cause__ or error.__context__
+    return False
 
 
 def place_in_termvol(error: BaseException) -> str:

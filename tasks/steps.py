@@ -1,44 +1,48 @@
-"""The Prefect tasks. Each names itself for the UI and hands the work to a plain function."""
+"""The Prefect tasks. Each names itself for the UI and has the engine execute a plain function."""
 
 from collections import Counter
 from collections.abc import Callable, Collection
-from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol, TypeVar
 
-from prefect import task
+from prefect import get_run_logger, task
 from prefect.cache_policies import NO_CACHE
-from threadpoolctl import threadpool_limits
 
-from tasks.errors import TransientError
-from tasks.placement import in_place
-from tasks.report.page import write_report
-from tasks.runs.commit import commit
-from tasks.runs.journal import RunRecord
-from tasks.runs.ledger import Ledger
-from tasks.runs.run import Run
-from tasks.sources.batches import FileBatch, MonthBatch
-from tasks.sources.load import load, rebuild
-from tasks.sources.pull import pull
-from tasks.sources.settings import Dataset
-from tasks.sources.snapshots import Snapshot
-from tasks.studies.framework.execution import Checked, Conclusion, StudyRun
-from tasks.studies.framework.output import Output
-from tasks.studies.framework.study import Job, Plan
-from warehouse.manifest import Manifest, Version
+from termvol.tasks.errors import TransientError
+from termvol.tasks.report.problems import write_report_noting_problems
+from termvol.tasks.runs.commit import commit
+from termvol.tasks.runs.journal import RunRecord
+from termvol.tasks.runs.ledger import Ledger
+from termvol.tasks.runs.run import Run
+from termvol.tasks.sources.batches import FileBatch, MonthBatch
+from termvol.tasks.sources.load import load, rebuild
+from termvol.tasks.sources.pull import pull
+from termvol.tasks.sources.settings import Dataset
+from termvol.tasks.sources.snapshots import Snapshot
+from termvol.tasks.studies.framework.execution import Checked, Conclusion, StudyRun
+from termvol.tasks.studies.framework.output import Output
+from termvol.tasks.studies.framework.study import Job, Plan, Study
+from termvol.warehouse.manifest import Manifest, Version
+
+T = TypeVar("T")
 
 # Results are reused by our own content keys, so nothing may depend on Prefect's cache or storage.
-_UNCACHED: dict[str, Any] = {"cache_policy": NO_CACHE, "persist_result": False}
+UNCACHED: dict[str, Any] = {"cache_policy": NO_CACHE, "persist_result": False}
+
+
+class Execute(Protocol):
+    """Returns `work(*arguments)`, perhaps from another process, so all of them must pickle."""
+
+    def __call__(self, work: Callable[..., T], /, *arguments: object) -> T: ...
 
 
 def _is_transient(task: Any, task_run: Any, state: Any) -> bool:
     return isinstance(state.data, TransientError)
 
 
-@cache
-def _one_blas_thread() -> None:
-    """The workers already fill the cores, also on a cluster that termvol did not start."""
-    threadpool_limits(1)
+@task(task_run_name="import the models of {name}", **UNCACHED)
+def import_models(execute: Execute, name: str, study: Study) -> Study:
+    return execute(study.with_user_models_imported)
 
 
 @task(
@@ -46,64 +50,74 @@ def _one_blas_thread() -> None:
     retries=2,
     retry_delay_seconds=[1, 4],
     retry_condition_fn=_is_transient,
-    **_UNCACHED,
+    **UNCACHED,
 )
 def pull_dataset(
-    run: Run, name: str, dataset: Dataset, folder: Path, previous: Version | None
+    execute: Execute, run: Run, name: str, dataset: Dataset, folder: Path, previous: Version | None
 ) -> list[Snapshot]:
-    return pull(run, dataset, folder, previous)
+    return execute(pull, run, dataset, folder, previous)
 
 
-@task(task_run_name="read {name}, {batch.label}", **_UNCACHED)
-def read_files(run: Run, name: str, batch: FileBatch) -> Counter[str]:
-    return in_place(batch.read, run)
+@task(task_run_name="read {name}, {batch.label}", **UNCACHED)
+def read_files(execute: Execute, run: Run, name: str, batch: FileBatch) -> Counter[str]:
+    return execute(batch.read, run)
 
 
-@task(task_run_name="validate {name}, {batch.label}", **_UNCACHED)
-def check_months(run: Run, name: str, batch: MonthBatch) -> None:
-    in_place(batch.check, run, name)
+@task(task_run_name="validate {name}, {batch.label}", **UNCACHED)
+def check_months(execute: Execute, run: Run, name: str, batch: MonthBatch) -> None:
+    execute(batch.check, run, name)
 
 
-@task(task_run_name="read and validate {name}", **_UNCACHED)
+@task(task_run_name="read and validate {name}", **UNCACHED)
 def load_dataset(
-    run: Run, name: str, dataset: Dataset, snapshots: list[Snapshot], previous: Version | None
+    execute: Execute,
+    run: Run,
+    name: str,
+    dataset: Dataset,
+    snapshots: list[Snapshot],
+    previous: Version | None,
 ) -> Version:
-    return in_place(load, run, name, dataset, snapshots, previous)
+    return execute(load, run, name, dataset, snapshots, previous)
 
 
-@task(task_run_name="rebuild {name} from raw copies", **_UNCACHED)
-def rebuild_dataset(run: Run, name: str, damaged: Version) -> Version:
-    return in_place(rebuild, run, name, damaged)
+@task(task_run_name="rebuild {name} from raw copies", **UNCACHED)
+def rebuild_dataset(execute: Execute, run: Run, name: str, damaged: Version) -> Version:
+    return execute(rebuild, run, name, damaged)
 
 
-@task(task_run_name="plan {study.name}", **_UNCACHED)
-def plan_study(study: StudyRun) -> Plan:
-    return in_place(study.plan)
+@task(task_run_name="plan {study.name}", **UNCACHED)
+def plan_study(execute: Execute, study: StudyRun) -> Plan:
+    return execute(study.plan)
 
 
-@task(task_run_name="{study}: {job.label}", **_UNCACHED)
-def run_job(study: str, job: Job) -> Output:
-    _one_blas_thread()
-    return in_place(job.work)
+@task(task_run_name="{study}: {job.label}", **UNCACHED)
+def run_job(execute: Execute, study: str, job: Job) -> Output:
+    return execute(job.work)
 
 
-@task(task_run_name="score and validate {batch.study}: {batch.label}", **_UNCACHED)
-def conclude_batch(batch: Conclusion, output: Output) -> Checked:
-    _one_blas_thread()
-    return in_place(batch.work, output)
+@task(task_run_name="score and validate {batch.study}: {batch.label}", **UNCACHED)
+def conclude_batch(execute: Execute, batch: Conclusion, output: Output) -> Checked:
+    return execute(batch.work, output)
 
 
-@task(task_run_name="score and validate {study.name}", **_UNCACHED)
-def finish_study(study: StudyRun, finish: Callable[[], tuple[Version, int]]) -> tuple[Version, int]:
-    """`finish` has the outputs inside it, where Prefect will not walk through them for futures."""
-    return in_place(finish)
+@task(task_run_name="score and validate {study}", **UNCACHED)
+def finish_study(
+    execute: Execute, study: str, finish: Callable[[], tuple[Version, int]]
+) -> tuple[Version, int]:
+    return execute(finish)
 
 
-@task(task_run_name="publish", **_UNCACHED)
-def publish_run(run: Run, record: RunRecord, ledger: Ledger, datasets: Collection[str]) -> Manifest:
-    return commit(run, record, ledger, datasets)
+@task(task_run_name="publish", **UNCACHED)
+def publish_run(
+    execute: Execute, run: Run, record: RunRecord, ledger: Ledger, datasets: Collection[str]
+) -> Manifest:
+    return execute(commit, run, record, ledger, datasets)
 
 
-@task(task_run_name="report", **_UNCACHED)
-def report_run(run: Run) -> Path:
-    return write_report(run.home, run.as_of)
+@task(task_run_name="report", **UNCACHED)
+def report_run(execute: Execute, run: Run) -> list[str]:
+    """Returns a line for each part of the report that could not be drawn."""
+    problems = execute(write_report_noting_problems, run.home, run.as_of)
+    for problem in problems:
+        get_run_logger().error("%s", problem)
+    return [problem.splitlines()[0] for problem in problems]

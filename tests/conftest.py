@@ -11,6 +11,7 @@ from tests.simulated import small_project, with_a_users_modules
 LONGEST_FILES = (
     "test_with_prefect.py",
     "test_docs.py",
+    "test_mishaps.py",
     "test_figures.py",
     "test_history.py",
     "test_real_files.py",
@@ -35,7 +36,7 @@ def pytest_collection_modifyitems(items):
 @pytest.fixture(scope="session", autouse=True)
 def no_waiting_for_the_disk():
     """Flushing guards against a power cut, which no test has. The real command still flushes."""
-    with mock.patch("warehouse.home._flush", lambda path: None):
+    with mock.patch("termvol.warehouse.home._flush", lambda path: None):
         yield
 
 

@@ -7,25 +7,24 @@ import subprocess
 import sys
 import threading
 import time
-from concurrent.futures import Future
-from contextlib import contextmanager, nullcontext, redirect_stderr, redirect_stdout
+from contextlib import contextmanager, nullcontext, redirect_stderr, redirect_stdout, suppress
 from functools import cache, partial
 from pathlib import Path
 from textwrap import dedent
 from unittest import mock
-from uuid import uuid4
 
 import duckdb
 import pandas as pd
+import psutil
 
-from expectations.checks import run_checks
-from expectations.inputs import judge_bounds
-from flows import cli
-from flows.config_file import find_home
-from tasks.sources.load import load
-from warehouse.database import literal
-from warehouse.tables import TABLES
-from warehouse.terms import STORED_IN
+from termvol.expectations.checks import run_checks
+from termvol.expectations.inputs import judge_bounds
+from termvol.flows.cli.commands import main
+from termvol.flows.config_file import find_home
+from termvol.tasks.sources.load import load
+from termvol.warehouse.database import literal
+from termvol.warehouse.tables import TABLES
+from termvol.warehouse.terms import STORED_IN
 
 ROOT = Path(__file__).resolve().parent.parent
 TERMVOL = Path(sys.executable).with_name("termvol")
@@ -58,23 +57,18 @@ class Project:
         If `quick`, the preview's plain checks stand in for Great Expectations, and the database has
         no comments: the two would take most of a small refresh.
         """
-        from prefect import Task
+        from termvol.flows.refresh import RefreshFailed, refresh
+        from tests.without_prefect import tasks_as_plain_calls
 
-        from flows.dispatch import Engine
-        from flows.refresh import RefreshFailed, refresh, report_run
-
-        engine = Engine(_InProcess(), at_once=4)
         judge = judge_bounds if quick else run_checks
-        no_comments = mock.patch("warehouse.database._add_comments", lambda *_: None)
+        no_comments = mock.patch("termvol.warehouse.database._add_comments", lambda *_: None)
+        no_report = mock.patch("termvol.flows.refresh.report_run", return_value=[])
         with (
-            mock.patch("tasks.steps.load", partial(load, judge=judge)),
-            mock.patch("tasks.studies.framework.execution.run_checks", judge),
+            tasks_as_plain_calls(),
+            mock.patch("termvol.tasks.steps.load", partial(load, judge=judge)),
+            mock.patch("termvol.tasks.studies.framework.execution.run_checks", judge),
             no_comments if quick else nullcontext(),
-            mock.patch("flows.fan_out.running_engine", lambda _: nullcontext(engine)),
-            mock.patch.object(Task, "__call__", _call_now),
-            mock.patch("flows.refresh.show_artifacts"),
-            mock.patch("flows.refresh.mark_crashed"),
-            mock.patch("flows.refresh.report_run", report_run if report else mock.Mock()),
+            nullcontext() if report else no_report,
         ):
             try:
                 summary = refresh.fn(str(self.config), as_of, only, full)
@@ -118,7 +112,7 @@ class Project:
         line = ["termvol", *map(str, arguments), "--config", str(self.config)]
         with mock.patch("sys.argv", line), redirect_stdout(output), redirect_stderr(errors):
             try:
-                status = cli.main() or 0
+                status = main() or 0
             except SystemExit as stop:
                 status = stop.code
         return subprocess.CompletedProcess(line, status, output.getvalue(), errors.getvalue())
@@ -173,6 +167,16 @@ def wait_for(condition, seconds=240, every=0.1):
     return found
 
 
+def assert_all_end(processes):
+    def has_ended(process):
+        with suppress(psutil.NoSuchProcess):
+            return process.status() == psutil.STATUS_ZOMBIE
+        return True
+
+    assert processes
+    wait_for(lambda: all(map(has_ended, processes)), seconds=30)
+
+
 @cache
 def _duckdb_of(thread):
     """It caches no file, since tests damage and replace them."""
@@ -182,20 +186,3 @@ def _duckdb_of(thread):
 def _user_environment():
     """With no Prefect server set, whatever the person who runs the tests has."""
     return {name: value for name, value in os.environ.items() if name != "PREFECT_API_URL"}
-
-
-class _InProcess:
-    """Stands in for Prefect's task runner."""
-
-    def submit(self, task, parameters, dependencies):
-        future = Future()
-        future.task_run_id = uuid4()
-        try:
-            future.set_result(task.fn(**parameters))
-        except Exception as error:
-            future.set_exception(error)
-        return future
-
-
-def _call_now(task, *arguments):
-    return task.fn(*arguments)

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from flows.demo import simulated_bars
+from termvol.flows.cli.demo import simulated_bars
 from tests.pipeline import Project
 
 MATURITIES = (3, 6, 12, 24, 36, 60, 84, 120)

@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from models.bars.grid import Bars, PriceGrid
-from tasks.calendars import sessions
+from termvol.models.bars.grid import Bars, PriceGrid
+from termvol.tasks.calendars import sessions
 
 MINUTE = 60_000_000
 

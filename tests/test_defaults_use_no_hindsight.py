@@ -6,7 +6,7 @@ The files are real and ragged. One project has them as they stood on a day, and 
 import pandas as pd
 import pytest
 
-from tasks.studies.kinds import STUDY_KINDS, study_class
+from termvol.tasks.studies.kinds import STUDY_KINDS, study_class
 from tests.pipeline import Project
 
 H15_MONTHS = [1, 3, 6, 12, 24, 36, 60, 84, 120, 240, 360]

@@ -17,13 +17,13 @@ import yaml
 from pydantic import ValidationError
 
 from docs.generate import pages
-from flows.cli import app
-from flows.settings import Pipeline, load_settings, validated
-from tasks.sources.settings import DATASET_KINDS
-from tasks.studies.kinds import STUDY_KINDS, study_class
+from termvol.flows.cli.commands import app
+from termvol.flows.settings import Pipeline, load_settings, validated
+from termvol.tasks.sources.settings import DATASET_KINDS
+from termvol.tasks.studies.kinds import STUDY_KINDS, study_class
+from termvol.warehouse.tables import TABLES
 from tests.pipeline import ROOT
 from tests.simulated import simulated_bars, write_yields, yields
-from warehouse.tables import TABLES
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 FENCE = re.compile(r"```(\w*)\n(.*?)```", re.S)
@@ -200,7 +200,7 @@ def test_python_runs_on_the_demo(block, demo, tmp_path, monkeypatch, capsys):
 
 
 def test_the_suite_that_is_shown_can_be_a_datasets(tmp_path, monkeypatch):
-    from expectations.user_suite import suite_checks
+    from termvol.expectations.user_suite import suite_checks
 
     monkeypatch.chdir(tmp_path)
     exec(code_with("ExpectationSuite"), {})

@@ -10,7 +10,7 @@ import importlib
 import pandas as pd
 import pytest
 
-from tasks.studies.kinds import STUDY_KINDS, study_class
+from termvol.tasks.studies.kinds import STUDY_KINDS, study_class
 from tests.look_ahead.futures import every_model
 from tests.pipeline import Project
 

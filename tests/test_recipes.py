@@ -11,7 +11,6 @@ from tests.pipeline import ROOT, Project
 from tests.simulated import yields
 from tests.tasks.sources.server import Server
 
-PACKAGES = ("flows", "tasks", "models", "expectations", "warehouse", "tests")
 REFRESH = """
 import sys
 from tests.pipeline import Project
@@ -22,14 +21,14 @@ EDITS = [
     ("models/yields/catalog.py", "_MODELS = (", "_MODELS = (*sample_mean.MODELS, "),
     (
         "models/yields/catalog.py",
-        "from models.yields import ",
-        "from models.yields import sample_mean\nfrom models.yields import ",
+        "from termvol.models.yields import ",
+        "from termvol.models.yields import sample_mean\nfrom termvol.models.yields import ",
     ),
     ("tasks/sources/services/catalog.py", '"gsw": gsw,', '"gsw": gsw, "bank": example_bank,'),
     (
         "tasks/sources/services/catalog.py",
         "\nSERVICES",
-        "from tasks.sources.services.example_bank import example_bank\nSERVICES",
+        "from termvol.tasks.sources.services.example_bank import example_bank\nSERVICES",
     ),
     ("tasks/sources/settings.py", '"gsw"', '"gsw", "bank"'),
 ]
@@ -44,9 +43,9 @@ def bank():
 
 
 def test_a_new_model_kind_and_source_reach_the_database_and_the_report(tmp_path, bank):
-    source = tmp_path / "source"
-    for package in PACKAGES:
-        shutil.copytree(ROOT / package, source / package, ignore=shutil.ignore_patterns("__py*"))
+    source, compiled = tmp_path / "source/termvol", shutil.ignore_patterns("__py*")
+    shutil.copytree(ROOT / "src/termvol", source, ignore=compiled)
+    shutil.copytree(ROOT / "tests", source.with_name("tests"), ignore=compiled)
     page = (ROOT / "docs/architecture.md").read_text()
     for name, code in re.findall(r"```python\n# (\S+)\n(.*?)```", page, re.S):
         (source / name).parent.mkdir(exist_ok=True)
@@ -66,9 +65,11 @@ def test_a_new_model_kind_and_source_reach_the_database_and_the_report(tmp_path,
         first_origin = "2009-12"
     """
     project = Project(tmp_path / "project").configure(f"{settings}\n{study}")
-    environment = {"PYTHONPATH": str(source), "HOME": str(tmp_path), "DO_NOT_TRACK": "1"}
+    environment = {"HOME": str(tmp_path), "DO_NOT_TRACK": "1"}
     command = [sys.executable, "-c", REFRESH, project.folder]
-    result = subprocess.run(command, cwd=source, env=environment, capture_output=True, text=True)
+    result = subprocess.run(
+        command, cwd=source.parent, env=environment, capture_output=True, text=True
+    )
     assert result.returncode == 0, result.stderr
 
     forecast = "SELECT mean FROM forecasts WHERE model = 'mean' AND maturity_months = 3 LIMIT 1"

@@ -5,8 +5,8 @@ from functools import cache
 import numpy as np
 import pandas as pd
 
-from models.contract import History
-from models.volatility.schedule import calendar_dummies, event_dummies
+from termvol.models.contract import History
+from termvol.models.volatility.schedule import calendar_dummies, event_dummies
 
 AHEAD = 20
 

@@ -2,7 +2,6 @@
 
 import glob
 import shutil
-import tempfile
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -11,15 +10,16 @@ from pathlib import Path
 
 import duckdb
 
-from warehouse.home import Home
-from warehouse.integrity import require_intact
-from warehouse.manifest import Manifest
-from warehouse.schema import Table, View
-from warehouse.tables import TABLES
-from warehouse.tables.inputs import BARS
-from warehouse.tables.results import TERMS
-from warehouse.terms import STORED_IN, Term, published_terms
-from warehouse.views import MACRO_AS_OF, VIEWS
+from termvol.warehouse.home import Home
+from termvol.warehouse.integrity import require_intact
+from termvol.warehouse.manifest import Manifest
+from termvol.warehouse.schema import Table, View
+from termvol.warehouse.scratch import scratch_folder
+from termvol.warehouse.tables import TABLES
+from termvol.warehouse.tables.inputs import BARS
+from termvol.warehouse.tables.results import TERMS
+from termvol.warehouse.terms import STORED_IN, Term, published_terms
+from termvol.warehouse.views import MACRO_AS_OF, VIEWS
 
 MEMORY_TO_BUILD, MOST_THREADS = "500MB", 4
 TABLES_AT_ONCE, MOST_ROWS_OF_A_SMALL_TABLE = 2, 1_000_000
@@ -34,12 +34,24 @@ def literal(text: object) -> str:
     return "'" + str(text).replace("'", "''") + "'"
 
 
+@contextmanager
+def attached(database: Path) -> Iterator[duckdb.DuckDBPyConnection]:
+    """The file as it is now, read-only.
+
+    Connecting to it by name would share the settings, and the run, of a connection that the
+    process has open, as a notebook may.
+    """
+    with duckdb.connect(config=NO_DOWNLOADS) as connection:
+        connection.execute(f"ATTACH {literal(database)} AS termvol (READ_ONLY); USE termvol")
+        yield connection
+
+
 def build_database(
     home: Home, manifest: Manifest, terms: Sequence[Term], path: Path, built_at: datetime
 ) -> None:
     with (
         _place_to_build(path) as place,
-        tempfile.TemporaryDirectory(prefix="termvol-") as spill,
+        scratch_folder() as spill,
         duckdb.connect(config=NO_DOWNLOADS) as connection,
     ):
         connection.execute("SET GLOBAL TimeZone = 'UTC'; SET enable_progress_bar = false")
@@ -74,6 +86,7 @@ def views_of(home: Home, manifest: Manifest) -> Iterator[duckdb.DuckDBPyConnecti
     require_intact(home, [part for table in tables for part in manifest.parts_of(table.name)])
     with duckdb.connect(config=NO_DOWNLOADS) as connection:
         connection.execute("SET GLOBAL TimeZone = 'UTC'; SET temp_directory = ''")
+        connection.execute("ATTACH ':memory:' AS termvol; USE termvol")  # as the published file is
         for table in tables:
             connection.execute(f"CREATE VIEW {table.name} AS {_select(home, manifest, table)}")
         for view in VIEWS:
@@ -87,9 +100,9 @@ def _place_to_build(path: Path) -> Iterator[Path]:
     if "?" not in str(path):
         yield path
         return
-    with tempfile.TemporaryDirectory(prefix="termvol-") as folder:
-        yield Path(folder, path.name)
-        shutil.copyfile(Path(folder, path.name), path)
+    with scratch_folder() as folder:
+        yield folder / path.name
+        shutil.copyfile(folder / path.name, path)
 
 
 def _copy_tables(connection: duckdb.DuckDBPyConnection, home: Home, manifest: Manifest) -> None:

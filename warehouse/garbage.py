@@ -6,9 +6,9 @@ from collections.abc import Iterable
 from itertools import chain
 from pathlib import Path
 
-from warehouse.home import Home
-from warehouse.manifest import Manifest, Stored
-from warehouse.memory import read_stored
+from termvol.warehouse.home import Home
+from termvol.warehouse.manifest import Manifest, Stored
+from termvol.warehouse.memory import read_stored
 
 # Only files named as termvol names them are ever removed: a home may hold a user's files too.
 _CONTENT_FOLDERS = ("parquet", "raw", "memory")

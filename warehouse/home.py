@@ -10,8 +10,8 @@ from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
 
-from warehouse.errors import WarehouseError
-from warehouse.manifest import FORMAT_VERSION, Manifest
+from termvol.warehouse.errors import WarehouseError
+from termvol.warehouse.manifest import FORMAT_VERSION, Manifest
 
 
 @dataclass(frozen=True)

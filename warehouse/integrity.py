@@ -4,9 +4,9 @@ from collections.abc import Iterable
 from functools import lru_cache
 from pathlib import Path
 
-from warehouse.errors import WarehouseError
-from warehouse.home import Home, file_sha256
-from warehouse.manifest import Part
+from termvol.warehouse.errors import WarehouseError
+from termvol.warehouse.home import Home, file_sha256
+from termvol.warehouse.manifest import Part
 
 REMEDY = "Restore it from a backup, or run termvol refresh to make it again."
 

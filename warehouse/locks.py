@@ -8,8 +8,8 @@ from datetime import UTC, datetime
 
 from filelock import BaseFileLock, FileLock, Timeout
 
-from warehouse.errors import WarehouseError
-from warehouse.home import Home
+from termvol.warehouse.errors import WarehouseError
+from termvol.warehouse.home import Home
 
 
 @contextmanager

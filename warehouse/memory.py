@@ -4,9 +4,9 @@ from typing import TypeVar
 
 from pydantic import ValidationError
 
-from warehouse.home import Home
-from warehouse.integrity import damaged_parts
-from warehouse.manifest import Stored
+from termvol.warehouse.home import Home
+from termvol.warehouse.integrity import damaged_parts
+from termvol.warehouse.manifest import Stored
 
 StoredT = TypeVar("StoredT", bound=Stored)
 

@@ -9,12 +9,12 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from warehouse.errors import WarehouseError
-from warehouse.home import Home, file_sha256, move_into_place
-from warehouse.integrity import REMEDY, damage_message
-from warehouse.manifest import Part
-from warehouse.schema import SqlType, Table
-from warehouse.tables import TABLES
+from termvol.warehouse.errors import WarehouseError
+from termvol.warehouse.home import Home, file_sha256, move_into_place
+from termvol.warehouse.integrity import REMEDY, damage_message
+from termvol.warehouse.manifest import Part
+from termvol.warehouse.schema import SqlType, Table
+from termvol.warehouse.tables import TABLES
 
 ROWS_IN_A_PIECE = 1_000_000
 

@@ -7,15 +7,15 @@ from pathlib import Path
 
 import duckdb
 
-from warehouse.database import NO_DOWNLOADS, build_database
-from warehouse.errors import WarehouseError
-from warehouse.home import Home, move_into_place
-from warehouse.integrity import require_intact
-from warehouse.locks import publishing_lock
-from warehouse.manifest import Manifest
-from warehouse.tables import TABLES
-from warehouse.terms import Term
-from warehouse.views import VIEWS
+from termvol.warehouse.database import attached, build_database
+from termvol.warehouse.errors import WarehouseError
+from termvol.warehouse.home import Home, move_into_place
+from termvol.warehouse.integrity import require_intact
+from termvol.warehouse.locks import publishing_lock
+from termvol.warehouse.manifest import Manifest
+from termvol.warehouse.tables import TABLES
+from termvol.warehouse.terms import Term
+from termvol.warehouse.views import VIEWS
 
 
 def publish(home: Home, manifest: Manifest, terms: Sequence[Term]) -> None:
@@ -95,7 +95,7 @@ def _holds(path: Path, home: Home, manifest: Manifest) -> bool:
     if _write_ahead_log(path).exists():
         return False
     try:
-        with duckdb.connect(path, read_only=True, config=NO_DOWNLOADS) as connection:
+        with attached(path) as connection:
             sql = "SELECT manifest, home, epoch(built_at) FROM publication"
             built_from = connection.execute(sql).fetchall()
             relations = {name for (name,) in connection.execute("SHOW TABLES").fetchall()}

@@ -10,25 +10,26 @@ from typing import Any
 
 import duckdb
 
-from warehouse.database import NO_DOWNLOADS, literal
-from warehouse.errors import DamagedDatabase, QueryError, WarehouseError
-from warehouse.home import Home
+from termvol.warehouse.database import attached, literal
+from termvol.warehouse.errors import DamagedDatabase, QueryError, WarehouseError
+from termvol.warehouse.home import Home
 
 _SIGNS_OF_DAMAGE = ("Corrupt database", "Could not read enough bytes", "not a valid DuckDB")
 
 
 @contextmanager
 def open_published(home: Home, database: Path) -> Iterator[duckdb.DuckDBPyConnection]:
-    """A read-only connection that can reach no file but the bars behind the view."""
+    """A read-only connection that can reach no file but the bars behind the view.
+
+    A cursor of it must first `USE termvol`.
+    """
     bars = str(home.root / "parquet" / "bars")
-    with _explained(), duckdb.connect(database, read_only=True, config=NO_DOWNLOADS) as connection:
-        # A process shares one instance among its connections to a file, settings included.
-        if not connection.execute("SELECT current_setting('lock_configuration')").fetchall()[0][0]:
-            connection.execute(
-                "SET GLOBAL TimeZone = 'UTC'; SET temp_directory = '';"
-                f"SET allowed_directories = [{literal(bars)}, {literal(glob.escape(bars))}];"
-                "SET enable_external_access = false; SET lock_configuration = true"
-            )
+    with _explained(), attached(database) as connection:
+        connection.execute(
+            "SET GLOBAL TimeZone = 'UTC'; SET temp_directory = '';"
+            f"SET allowed_directories = [{literal(bars)}, {literal(glob.escape(bars))}];"
+            "SET enable_external_access = false; SET lock_configuration = true"
+        )
         yield connection
 
 

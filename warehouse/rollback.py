@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 
-from warehouse.errors import UnknownRun, WarehouseError
-from warehouse.home import Home
-from warehouse.integrity import damage_message, damaged_parts
-from warehouse.manifest import FORMAT_VERSION, Manifest
-from warehouse.publish import publish
-from warehouse.terms import Term
+from termvol.warehouse.errors import UnknownRun, WarehouseError
+from termvol.warehouse.home import Home
+from termvol.warehouse.integrity import damage_message, damaged_parts
+from termvol.warehouse.manifest import FORMAT_VERSION, Manifest
+from termvol.warehouse.publish import publish
+from termvol.warehouse.terms import Term
 
 # What has happened is not undone: these stay as the newest run left them.
 HISTORY_TABLES = ("runs", "validations", "forecasts_issued")

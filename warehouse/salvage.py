@@ -1,13 +1,13 @@
 """Recovers the history tables, which no run can compute again, when a file of theirs is damaged."""
 
-from warehouse.errors import WarehouseError
-from warehouse.home import Home
-from warehouse.integrity import damage_message, damaged_parts
-from warehouse.manifest import Manifest, Part
-from warehouse.parquet import arrow_schema, write_part
-from warehouse.query import open_published
-from warehouse.rollback import HISTORY_TABLES
-from warehouse.tables import TABLES
+from termvol.warehouse.errors import WarehouseError
+from termvol.warehouse.home import Home
+from termvol.warehouse.integrity import damage_message, damaged_parts
+from termvol.warehouse.manifest import Manifest, Part
+from termvol.warehouse.parquet import arrow_schema, write_part
+from termvol.warehouse.query import open_published
+from termvol.warehouse.rollback import HISTORY_TABLES
+from termvol.warehouse.tables import TABLES
 
 
 def with_sound_history(home: Home, manifest: Manifest) -> Manifest:

@@ -10,11 +10,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from warehouse.home import Home
-from warehouse.manifest import Part
-from warehouse.parquet import naming_damage, read_arrow
-from warehouse.schema import Table
-from warehouse.tables.inputs import BARS
+from termvol.warehouse.home import Home
+from termvol.warehouse.manifest import Part
+from termvol.warehouse.parquet import naming_damage, read_arrow
+from termvol.warehouse.schema import Table
+from termvol.warehouse.tables.inputs import BARS
 
 BARS_AT_ONCE = 2_000_000
 

@@ -1,10 +1,10 @@
 """The views and macros that answer the usual questions with no join."""
 
-from warehouse.schema import Column, View
-from warehouse.tables.audit import DATASETS
-from warehouse.tables.inputs import DATASET, YIELDS
-from warehouse.tables.portfolio import COMING_WEIGHTS
-from warehouse.tables.results import (
+from termvol.warehouse.schema import Column, View
+from termvol.warehouse.tables.audit import DATASETS
+from termvol.warehouse.tables.inputs import DATASET, YIELDS
+from termvol.warehouse.tables.portfolio import COMING_WEIGHTS
+from termvol.warehouse.tables.results import (
     CURVES,
     FORECASTS,
     FORECASTS_ISSUED,

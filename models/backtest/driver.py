@@ -17,11 +17,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from models.attempt import Attempt, FitSummary, attempt
-from models.backtest.outcomes import Outcomes, plainly_sound, require_sound, widened
-from models.backtest.timeline import Timeline
-from models.contract import Digests, Estimate, History, Ints, Model, Parameters, Prediction
-from models.digests import mixed, text_digest
+from termvol.models.attempt import Attempt, FitSummary, attempt
+from termvol.models.backtest.outcomes import Outcomes, plainly_sound, require_sound, widened
+from termvol.models.backtest.timeline import Timeline
+from termvol.models.contract import Digests, Estimate, History, Ints, Model, Parameters, Prediction
+from termvol.models.digests import mixed, text_digest
 
 
 @dataclass(frozen=True)

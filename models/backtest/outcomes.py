@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from models.attempt import FitSummary
-from models.contract import Flags, Floats, Ints, Prediction
+from termvol.models.attempt import FitSummary
+from termvol.models.contract import Flags, Floats, Ints, Prediction
 
 LARGEST_FORECAST = 1e30  # beyond it, the scores of every model would overflow
 

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from models.contract import Digests, Floats, Histories, History, Ints, Model
-from models.digests import mixed, row_hashes, text_digest
+from termvol.models.contract import Digests, Floats, Histories, History, Ints, Model
+from termvol.models.digests import mixed, row_hashes, text_digest
 
 Days = NDArray[np.datetime64]  # in nanoseconds
 

@@ -9,9 +9,9 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from models.backtest.timeline import Days
-from models.contract import Digests
-from models.digests import mixed, row_hashes
+from termvol.models.backtest.timeline import Days
+from termvol.models.contract import Digests
+from termvol.models.digests import mixed, row_hashes
 
 MONTHS_BEFORE_WINDOW = 16  # for annual growth rates and their changes
 

@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from models.contract import Flags, Floats, Ints
-from models.prices.findings import Finding
-from models.prices.splits import Splits
+from termvol.models.contract import Flags, Floats, Ints
+from termvol.models.prices.findings import Finding
+from termvol.models.prices.splits import Splits
 
 # A feed that repeats its last price for this long has stopped; a quiet market does not.
 STALE_BARS = 10
@@ -89,7 +89,7 @@ class PriceGrid:
     @classmethod
     def of(cls, pieces: Sequence[Bars], symbols: Sequence[str], sessions: pd.DataFrame) -> Self:
         """`sessions` has UTC `open` and `close`, and perhaps `break_start` and `break_end`."""
-        from models.bars import loops  # numba is slow to import
+        from termvol.models.bars import loops  # numba is slow to import
 
         hours = _hours(sessions)
         duration = hours[:, CLOSE] - hours[:, OPEN] - (hours[:, BREAK_END] - hours[:, BREAK_START])
@@ -162,7 +162,7 @@ class PriceGrid:
 
     def returns(self, minutes: int) -> Returns:
         """From the first bar's open, then between the last closes of intervals of `minutes`."""
-        from models.bars import loops
+        from termvol.models.bars import loops
 
         values = np.ones((len(self.prices), math.ceil(self.length.max() / minutes)))
         n = loops.price_relatives(self.prices, self.traded, minutes, values)

@@ -4,7 +4,7 @@ import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
-from models.contract import Flags, Floats, Ints
+from termvol.models.contract import Flags, Floats, Ints
 
 MINUTE = 60_000_000  # times are microseconds
 

@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from models.bars.grid import CLOSE, OPEN, Bars, PriceGrid, read_only
-from models.contract import Flags, Floats, Ints
-from models.prices.findings import Finding, Reason
+from termvol.models.bars.grid import CLOSE, OPEN, Bars, PriceGrid, read_only
+from termvol.models.contract import Flags, Floats, Ints
+from termvol.models.prices.findings import Finding, Reason
 
 OUTSIDE = 1.001  # by less than this factor, a price outside its bar's range is a matter of rounding
 
@@ -37,7 +37,7 @@ def screen(
     `sessions` has the `open` and `close` of all that they lie in. `previous` has each symbol's
     close before these bars, or NaN.
     """
-    from models.bars import spikes  # numba is slow to import
+    from termvol.models.bars import spike_kernel  # numba is slow to import
 
     ceiling, floor = high * OUTSIDE, low / OUTSIDE
 
@@ -48,7 +48,7 @@ def screen(
     false = {Reason.OUTSIDE_RANGE: bars.take(outside)}
     if outside.any():
         bars, open_outside = bars.take(~outside), open_outside[~outside]
-    verdicts = spikes.find_spikes(
+    verdicts = spike_kernel.find_spikes(
         read_only(bars.symbol),
         read_only(bars.end),
         read_only(bars.open),
@@ -59,10 +59,10 @@ def screen(
     if not (verdicts.any() or open_outside.any()):
         return Screened(bars, false)
 
-    stays = (verdicts == spikes.SOUND) | (verdicts == spikes.FALSE_OPEN)
-    false_open = stays & (open_outside | (verdicts == spikes.FALSE_OPEN))
-    false[Reason.SPIKE] = bars.take(verdicts == spikes.SPIKE)
-    false[Reason.UNCONFIRMED] = bars.take(verdicts == spikes.UNCONFIRMED)
+    stays = (verdicts == spike_kernel.SOUND) | (verdicts == spike_kernel.FALSE_OPEN)
+    false_open = stays & (open_outside | (verdicts == spike_kernel.FALSE_OPEN))
+    false[Reason.SPIKE] = bars.take(verdicts == spike_kernel.SPIKE)
+    false[Reason.UNCONFIRMED] = bars.take(verdicts == spike_kernel.UNCONFIRMED)
     false[Reason.FALSE_OPEN] = bars.take(false_open)
     sound = replace(bars, open=np.where(false_open, np.nan, bars.open))
     return Screened(sound.take(stays), false)

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from models.names import unknown_name
+from termvol.models.names import unknown_name
 
 MARGIN = pd.Timedelta(days=12)
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from models.contract import Floats
-from models.curves.units import PERCENT_A_YEAR
+from termvol.models.contract import Floats
+from termvol.models.curves.units import PERCENT_A_YEAR
 
 
 def yield_coefficients(

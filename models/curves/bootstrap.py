@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.interpolate import PchipInterpolator
 
-from models.contract import Floats
+from termvol.models.contract import Floats
 
 
 def par_from_discount(discount_pct: Floats, maturity_months: Floats, coupons: int = 2) -> Floats:

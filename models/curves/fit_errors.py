@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from models.description import Score
+from termvol.models.description import Score
 
 
 def fit_error_scores(errors: pd.DataFrame) -> dict[str, Score]:

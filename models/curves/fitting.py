@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from models.contract import Floats
-from models.curves.loadings import ADJUSTED_SVENSSON, LEAST_RATIO, PEAK_PER_DECAY, Shape
-from models.statistics.cross_sections import fit_factors, gap_patterns
+from termvol.models.contract import Floats
+from termvol.models.curves.loadings import ADJUSTED_SVENSSON, LEAST_RATIO, PEAK_PER_DECAY, Shape
+from termvol.models.statistics.cross_sections import fit_factors, gap_patterns
 
 # The points of the search's grid, along the longer decay and the shorter.
 GRID_ONE_DECAY = (48, 1)
@@ -144,7 +144,7 @@ def _search(yields: Floats, tau: Floats, shape: Shape, regions: Floats) -> Float
     The loadings at each point of the grid are made orthonormal. A curve's squared error there is
     then its sum of squares less that of its projections on them, which is one matrix product.
     """
-    from models.curves.search_kernel import grid_bases, refine
+    from termvol.models.curves.search_kernel import grid_bases, refine
 
     terms = np.array(shape.terms)
     grid = GRID_TWO_DECAYS if len(shape.decays) == 2 else GRID_ONE_DECAY

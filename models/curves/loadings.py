@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import exprel
 
-from models.contract import Floats
+from termvol.models.contract import Floats
 
 # Puts the peak of the curvature loading at 30 months (Diebold and Li 2006).
 DIEBOLD_LI_DECAY_MONTHS = 16.42

@@ -23,8 +23,8 @@ import math
 import numpy as np
 from numba import njit
 
-from models.contract import Floats
-from models.curves.loadings import CURVATURE, FAST_CURVATURE, FAST_SLOPE
+from termvol.models.contract import Floats
+from termvol.models.curves.loadings import CURVATURE, FAST_CURVATURE, FAST_SLOPE
 
 LOW, HIGH, RATIO, GAP, SWAPPED = range(5)  # the elements of a region
 FORM, DECAY = range(2)  # the columns of `terms`

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from models.contract import Floats
+from termvol.models.contract import Floats
 
 
 def mse(errors: pd.DataFrame) -> pd.Series:

@@ -14,8 +14,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import kolmogorov, ndtr, ndtri
 
-from models.contract import QUANTILE_LEVELS, Floats
-from models.statistics.verdict import Verdict
+from termvol.models.contract import QUANTILE_LEVELS, Floats
+from termvol.models.statistics.verdict import Verdict
 
 MIN_FORECASTS = 5
 LEAST_SLOPE = 1e-6  # keeps the density finite where quantiles coincide

@@ -3,10 +3,13 @@
 import numpy as np
 from scipy.special import stdtr
 
-from models.contract import Floats
-from models.evaluation.resampling import ROTATIONS, Resampling, Rotations, too_few
-from models.statistics.long_run_variance import long_run_variance, unweighted_long_run_variance
-from models.statistics.verdict import Verdict
+from termvol.models.contract import Floats
+from termvol.models.evaluation.resampling import ROTATIONS, Resampling, Rotations, too_few
+from termvol.models.statistics.long_run_variance import (
+    long_run_variance,
+    unweighted_long_run_variance,
+)
+from termvol.models.statistics.verdict import Verdict
 
 MIN_FORECASTS = 5  # of the papers' form
 

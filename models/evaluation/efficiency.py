@@ -4,12 +4,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from models.contract import Floats
-from models.statistics.long_run_variance import newey_west_covariance
-from models.statistics.regression import least_squares, with_constant
-from models.statistics.restrictions import wald
-from models.statistics.serial_correlation import SERIAL_ORDERS, serial_correlation
-from models.statistics.verdict import Verdict
+from termvol.models.contract import Floats
+from termvol.models.statistics.long_run_variance import newey_west_covariance
+from termvol.models.statistics.regression import least_squares, with_constant
+from termvol.models.statistics.restrictions import wald
+from termvol.models.statistics.serial_correlation import SERIAL_ORDERS, serial_correlation
+from termvol.models.statistics.verdict import Verdict
 
 MIN_OBSERVATIONS = 20
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from models.contract import Floats
+from termvol.models.contract import Floats
 
 
 def squared_error(forecast: Floats, actual: Floats) -> Floats:

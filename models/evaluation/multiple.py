@@ -9,9 +9,9 @@ from typing import Literal
 import numpy as np
 from scipy.special import ndtr, stdtr, stdtrit
 
-from models.contract import Floats
-from models.evaluation.resampling import Bootstrap, Resampling, Rotations
-from models.statistics.verdict import Verdict
+from termvol.models.contract import Floats
+from termvol.models.evaluation.resampling import Bootstrap, Resampling, Rotations
+from termvol.models.statistics.verdict import Verdict
 
 NO_DIFFERENCE = "no difference: the losses are identical"
 CONSTANT_DIFFERENCE = "no test: the losses differ by a constant"

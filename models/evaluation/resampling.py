@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.fft import dct
 
-from models.contract import Floats
-from models.statistics.verdict import Verdict
+from termvol.models.contract import Floats
+from termvol.models.statistics.verdict import Verdict
 
 LEAST_COSINES = 2
 LEAST_TO_BOOTSTRAP = 10  # forecasts

@@ -10,9 +10,9 @@ import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.special import beta, ndtri, stdtr, stdtrit, xlogy
 
-from models.contract import Flags, Floats
-from models.statistics.restrictions import likelihood_ratio
-from models.statistics.verdict import Verdict
+from termvol.models.contract import Flags, Floats
+from termvol.models.statistics.restrictions import likelihood_ratio
+from termvol.models.statistics.verdict import Verdict
 
 BASEL_TAIL = 0.01
 BASEL_DAYS = 10  # over which the loss is taken

@@ -10,12 +10,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr
 
-from models.attempt import FitSummary
-from models.contract import Floats
-from models.excess_volatility.present_value import PresentValue
-from models.statistics.long_run_variance import long_run_variance
-from models.statistics.regression import least_squares, with_constant
-from models.statistics.verdict import Verdict
+from termvol.models.attempt import FitSummary
+from termvol.models.contract import Floats
+from termvol.models.excess_volatility.present_value import PresentValue
+from termvol.models.statistics.long_run_variance import long_run_variance
+from termvol.models.statistics.regression import least_squares, with_constant
+from termvol.models.statistics.verdict import Verdict
 
 LEAST_MONTHS = 24  # with an ex-post rational rate
 COEFFICIENTS = {"unconditional": 1, "conditional": 3}  # that each bound's H costs

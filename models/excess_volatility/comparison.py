@@ -6,25 +6,30 @@ from typing import NamedTuple
 
 import numpy as np
 
-from models.attempt import FitSummary
-from models.contract import Floats, Parameters, named
-from models.excess_volatility.diagnostics import (
+from termvol.models.attempt import FitSummary
+from termvol.models.contract import Floats, Parameters, named
+from termvol.models.excess_volatility.diagnostics import (
     Verdicts,
     causality_tests,
     residual_tests,
     velocity_tests,
 )
-from models.excess_volatility.present_value import PresentValue
-from models.excess_volatility.systems import (
+from termvol.models.excess_volatility.present_value import PresentValue
+from termvol.models.excess_volatility.systems import (
     LONG_RATE,
     SHORT_RATE,
     ErrorCorrectionVar,
     fit_system,
     velocity_relation,
 )
-from models.excess_volatility.volatility import COMPONENTS, StableDraws, stable_draws, volatilities
-from models.statistics.gaussian import gaussian_loglik
-from models.statistics.verdict import Verdict
+from termvol.models.excess_volatility.volatility import (
+    COMPONENTS,
+    StableDraws,
+    stable_draws,
+    volatilities,
+)
+from termvol.models.statistics.gaussian import gaussian_loglik
+from termvol.models.statistics.verdict import Verdict
 
 ROOTS_STORED = 5
 BAND = (0.05, 0.95)

@@ -8,13 +8,13 @@ import warnings
 import numpy as np
 from scipy.special import chdtrc
 
-from models.contract import Floats
-from models.excess_volatility.systems import SHORT_RATE, VELOCITY, ErrorCorrectionVar
-from models.statistics.autoregression import lagged
-from models.statistics.cointegration import Johansen, phillips_ouliaris
-from models.statistics.regression import with_constant
-from models.statistics.restrictions import wald_f
-from models.statistics.verdict import Verdict
+from termvol.models.contract import Floats
+from termvol.models.excess_volatility.systems import SHORT_RATE, VELOCITY, ErrorCorrectionVar
+from termvol.models.statistics.autoregression import lagged
+from termvol.models.statistics.cointegration import Johansen, phillips_ouliaris
+from termvol.models.statistics.regression import with_constant
+from termvol.models.statistics.restrictions import wald_f
+from termvol.models.statistics.verdict import Verdict
 
 ARCH_ORDER = 4
 OULIARIS_LAGS = 12

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from models.contract import Floats
-from models.statistics.regression import Regression, least_squares, with_constant
+from termvol.models.contract import Floats
+from termvol.models.statistics.regression import Regression, least_squares, with_constant
 
 VARIABLES = ("short_rate", "long_rate", "output", "prices", "money")
 SHORT_RATE, LONG_RATE = 0, 1

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from models.contract import Floats
-from models.excess_volatility.present_value import PresentValue
-from models.excess_volatility.systems import LONG_RATE, SHORT_RATE, ErrorCorrectionVar
+from termvol.models.contract import Floats
+from termvol.models.excess_volatility.present_value import PresentValue
+from termvol.models.excess_volatility.systems import LONG_RATE, SHORT_RATE, ErrorCorrectionVar
 
 COMPONENTS = ("total", "transitory", "permanent")
 EXPLOSIVE = 1 + 1e-6  # the modulus of a root; those imposed are 1 but for rounding

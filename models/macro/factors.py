@@ -12,15 +12,15 @@ from functools import lru_cache
 import numpy as np
 import pandas as pd
 
-from models.contract import Floats, History, named
-from models.macro.panel import stationary_panel
-from models.statistics.autoregression import Autoregression, companion, lagged
-from models.statistics.principal_components import (
+from termvol.models.contract import Floats, History, named
+from termvol.models.macro.panel import stationary_panel
+from termvol.models.statistics.autoregression import Autoregression, companion, lagged
+from termvol.models.statistics.principal_components import (
     StandardisedComponents,
     means_and_deviations,
     standardised_components,
 )
-from models.statistics.regression import least_squares, with_constant
+from termvol.models.statistics.regression import least_squares, with_constant
 
 FACTORS = 3
 LAGS = 3  # of their VAR

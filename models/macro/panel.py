@@ -8,8 +8,8 @@ from functools import lru_cache
 import numpy as np
 import pandas as pd
 
-from models.contract import Floats, History, Ints
-from models.months import LONGEST_HOLE, bridged, mean_by_period
+from termvol.models.contract import Floats, History, Ints
+from termvol.models.months import LONGEST_HOLE, bridged, mean_by_period
 
 OUTLIER_RANGES = 6  # interquartile ranges from the median (Stock and Watson 2005)
 OUTLIER_MONTHS = 5

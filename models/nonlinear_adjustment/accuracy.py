@@ -3,9 +3,9 @@
 import numpy as np
 from scipy.special import ndtr
 
-from models.contract import Floats
-from models.statistics.long_run_variance import long_run_variance
-from models.statistics.verdict import Verdict
+from termvol.models.contract import Floats
+from termvol.models.statistics.long_run_variance import long_run_variance
+from termvol.models.statistics.verdict import Verdict
 
 BARTLETT_LAGS = 3
 LEAST_FORECASTS = 12

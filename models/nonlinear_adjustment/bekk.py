@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from models.contract import Floats
+from termvol.models.contract import Floats
 
 
 class BekkPath(NamedTuple):
@@ -47,7 +47,9 @@ class Bekk:
 
     def filter(self, errors: Floats) -> BekkPath:
         """Run the recursion over `errors`, which is periods by equations."""
-        from models.nonlinear_adjustment.bekk_kernel import forward  # numba is slow to import
+        from termvol.models.nonlinear_adjustment.bekk_kernel import (
+            forward,  # numba is slow to import
+        )
 
         errors = np.array(errors, order="C")
         periods, n = errors.shape

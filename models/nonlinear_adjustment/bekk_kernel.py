@@ -13,7 +13,7 @@ import math
 import numpy as np
 from numba import njit
 
-from models.contract import Floats
+from termvol.models.contract import Floats
 
 
 @njit(cache=True, nogil=True)

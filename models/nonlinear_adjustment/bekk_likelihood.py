@@ -10,10 +10,10 @@ from functools import cached_property
 
 import numpy as np
 
-from models.contract import Floats, Ints
-from models.nonlinear_adjustment.bekk import Bekk
-from models.statistics.maximise import Optimum, maximise, sandwich_covariance
-from models.statistics.regression import least_squares
+from termvol.models.contract import Floats, Ints
+from termvol.models.nonlinear_adjustment.bekk import Bekk
+from termvol.models.statistics.maximise import Optimum, maximise, sandwich_covariance
+from termvol.models.statistics.regression import least_squares
 
 STARTS = ((0.3, 0.94), (0.2, 0.97), (0.45, 0.8))  # of the diagonals of A and B
 HELD_AT_ZERO = -1
@@ -66,7 +66,9 @@ class BekkLikelihood:
 
             by_M = -x'(by_e + by_news A),    by_C = 2 by_level C,    by_A = by_news' e
         """
-        from models.nonlinear_adjustment.bekk_kernel import backward  # numba is slow to import
+        from termvol.models.nonlinear_adjustment.bekk_kernel import (
+            backward,  # numba is slow to import
+        )
 
         coefficients, model = self.unpack(theta)
         e = np.array(self.y - self.x @ coefficients, order="C")

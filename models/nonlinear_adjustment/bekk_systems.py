@@ -6,18 +6,18 @@ from itertools import product
 import numpy as np
 import pandas as pd
 
-from models.contract import Floats, Ints
-from models.nonlinear_adjustment.bekk_likelihood import HELD_AT_ZERO, BekkLikelihood
-from models.nonlinear_adjustment.fitted import (
+from termvol.models.contract import Floats, Ints
+from termvol.models.nonlinear_adjustment.bekk_likelihood import HELD_AT_ZERO, BekkLikelihood
+from termvol.models.nonlinear_adjustment.fitted import (
     AdjustmentFit,
     ChangeSystem,
     ValueAndError,
     coefficient_frame,
 )
-from models.nonlinear_adjustment.regressors import RATES, EstimationSample, lag_terms
-from models.statistics.maximise import Optimum
-from models.statistics.restrictions import wald
-from models.statistics.verdict import Verdict
+from termvol.models.nonlinear_adjustment.regressors import RATES, EstimationSample, lag_terms
+from termvol.models.statistics.maximise import Optimum
+from termvol.models.statistics.restrictions import wald
+from termvol.models.statistics.verdict import Verdict
 
 PERIODS_A_TERM = 5
 _PAIRS = list(product(RATES, RATES))  # the entries of A or of B, in theta's order

@@ -4,13 +4,13 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
-from models.nonlinear_adjustment.bekk_systems import bekk
-from models.nonlinear_adjustment.ecm import ecm
-from models.nonlinear_adjustment.ecm_garch import ecm_garch
-from models.nonlinear_adjustment.fitted import AdjustmentFit
-from models.nonlinear_adjustment.linear import random_walk, vector_autoregression
-from models.nonlinear_adjustment.nech import nech, nech_restricted
-from models.nonlinear_adjustment.regressors import EstimationSample
+from termvol.models.nonlinear_adjustment.bekk_systems import bekk
+from termvol.models.nonlinear_adjustment.ecm import ecm
+from termvol.models.nonlinear_adjustment.ecm_garch import ecm_garch
+from termvol.models.nonlinear_adjustment.fitted import AdjustmentFit
+from termvol.models.nonlinear_adjustment.linear import random_walk, vector_autoregression
+from termvol.models.nonlinear_adjustment.nech import nech, nech_restricted
+from termvol.models.nonlinear_adjustment.regressors import EstimationSample
 
 
 @dataclass(frozen=True)

@@ -5,9 +5,9 @@ import warnings
 import numpy as np
 from scipy.special import stdtr
 
-from models.contract import Flags, Floats
-from models.nonlinear_adjustment.regressors import EstimationSample
-from models.statistics.verdict import Verdict
+from termvol.models.contract import Flags, Floats
+from termvol.models.nonlinear_adjustment.regressors import EstimationSample
+from termvol.models.statistics.verdict import Verdict
 
 LEAST_RECURSIVE_RESIDUALS = 10
 

@@ -3,18 +3,18 @@
 import numpy as np
 import pandas as pd
 
-from models.nonlinear_adjustment.bekk import Bekk
-from models.nonlinear_adjustment.diagnostics import equation_tests
-from models.nonlinear_adjustment.fitted import AdjustmentFit, ChangeSystem, EquationTests
-from models.nonlinear_adjustment.general_to_specific import (
+from termvol.models.nonlinear_adjustment.bekk import Bekk
+from termvol.models.nonlinear_adjustment.diagnostics import equation_tests
+from termvol.models.nonlinear_adjustment.fitted import AdjustmentFit, ChangeSystem, EquationTests
+from termvol.models.nonlinear_adjustment.general_to_specific import (
     NULL_DROPPED,
     NULL_LINEAR,
     RobustEquation,
     dropped_terms,
     general_to_specific,
 )
-from models.nonlinear_adjustment.regressors import NONLINEAR, RATES, EstimationSample
-from models.statistics.gaussian import gaussian_loglik
+from termvol.models.nonlinear_adjustment.regressors import NONLINEAR, RATES, EstimationSample
+from termvol.models.statistics.gaussian import gaussian_loglik
 
 
 def ecm(sample: EstimationSample, kept: dict[str, list[str]] | None = None) -> AdjustmentFit:

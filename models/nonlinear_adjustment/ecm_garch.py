@@ -9,25 +9,25 @@ import numpy as np
 import pandas as pd
 from scipy.linalg import block_diag
 
-from models.nonlinear_adjustment.bekk import Bekk
-from models.nonlinear_adjustment.bekk_likelihood import BekkLikelihood
-from models.nonlinear_adjustment.fitted import (
+from termvol.models.nonlinear_adjustment.bekk import Bekk
+from termvol.models.nonlinear_adjustment.bekk_likelihood import BekkLikelihood
+from termvol.models.nonlinear_adjustment.fitted import (
     AdjustmentFit,
     ChangeSystem,
     EquationTests,
     ValueAndError,
     coefficient_frame,
 )
-from models.nonlinear_adjustment.general_to_specific import (
+from termvol.models.nonlinear_adjustment.general_to_specific import (
     NULL_DROPPED,
     NULL_LINEAR,
     dropped_terms,
     general_to_specific,
 )
-from models.nonlinear_adjustment.regressors import NONLINEAR, RATES, EstimationSample
-from models.statistics.maximise import Optimum
-from models.statistics.restrictions import wald
-from models.statistics.verdict import Verdict
+from termvol.models.nonlinear_adjustment.regressors import NONLINEAR, RATES, EstimationSample
+from termvol.models.statistics.maximise import Optimum
+from termvol.models.statistics.restrictions import wald
+from termvol.models.statistics.verdict import Verdict
 
 GARCH_NAMES = ("omega", "arch", "garch")  # the squares of C, A and B in a BEKK of one equation
 

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from models.attempt import FitSummary, status_of
-from models.contract import Floats
-from models.nonlinear_adjustment.bekk import Bekk
-from models.nonlinear_adjustment.regressors import (
+from termvol.models.attempt import FitSummary, status_of
+from termvol.models.contract import Floats
+from termvol.models.nonlinear_adjustment.bekk import Bekk
+from termvol.models.nonlinear_adjustment.regressors import (
     CONSTANT,
     CUBIC,
     DUMMY,
@@ -18,7 +18,7 @@ from models.nonlinear_adjustment.regressors import (
     cubic,
     parameter_name,
 )
-from models.statistics.verdict import Verdict
+from termvol.models.statistics.verdict import Verdict
 
 # By the test's name and the rate whose equation it is of. A test of the whole system has no rate.
 EquationTests = dict[tuple[str, str | None], Verdict]

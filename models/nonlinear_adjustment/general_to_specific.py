@@ -10,11 +10,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from models.nonlinear_adjustment.regressors import LINEAR, RATES, EstimationSample
-from models.statistics.long_run_variance import newey_west_covariance
-from models.statistics.regression import Regression, least_squares
-from models.statistics.restrictions import wald_f
-from models.statistics.verdict import Verdict
+from termvol.models.nonlinear_adjustment.regressors import LINEAR, RATES, EstimationSample
+from termvol.models.statistics.long_run_variance import newey_west_covariance
+from termvol.models.statistics.regression import Regression, least_squares
+from termvol.models.statistics.restrictions import wald_f
+from termvol.models.statistics.verdict import Verdict
 
 KEEP_BELOW = 0.10  # the p-value under which general-to-specific keeps a term
 PERIODS_A_TERM = 3

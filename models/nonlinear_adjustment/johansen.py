@@ -5,16 +5,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from models.contract import Parameters, named
-from models.nonlinear_adjustment.regressors import (
+from termvol.models.contract import Parameters, named
+from termvol.models.nonlinear_adjustment.regressors import (
     CONSTANT,
     LEVELS,
     RATES,
     EstimationSample,
     lag_terms,
 )
-from models.statistics.cointegration import Johansen
-from models.statistics.verdict import Verdict
+from termvol.models.statistics.cointegration import Johansen
+from termvol.models.statistics.verdict import Verdict
 
 LONG_RUN = [*LEVELS, CONSTANT]
 LEAST_PERIODS = 30

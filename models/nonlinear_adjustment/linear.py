@@ -4,13 +4,22 @@ import numpy as np
 import pandas as pd
 from scipy.linalg import block_diag
 
-from models.contract import Floats
-from models.nonlinear_adjustment.bekk import Bekk
-from models.nonlinear_adjustment.fitted import AdjustmentFit, ChangeSystem, coefficient_frame
-from models.nonlinear_adjustment.johansen import LONG_RUN, fit_johansen
-from models.nonlinear_adjustment.regressors import CONSTANT, RATES, EstimationSample, lag_terms
-from models.statistics.gaussian import gaussian_loglik
-from models.statistics.regression import least_squares
+from termvol.models.contract import Floats
+from termvol.models.nonlinear_adjustment.bekk import Bekk
+from termvol.models.nonlinear_adjustment.fitted import (
+    AdjustmentFit,
+    ChangeSystem,
+    coefficient_frame,
+)
+from termvol.models.nonlinear_adjustment.johansen import LONG_RUN, fit_johansen
+from termvol.models.nonlinear_adjustment.regressors import (
+    CONSTANT,
+    RATES,
+    EstimationSample,
+    lag_terms,
+)
+from termvol.models.statistics.gaussian import gaussian_loglik
+from termvol.models.statistics.regression import least_squares
 
 
 def random_walk(sample: EstimationSample) -> AdjustmentFit:

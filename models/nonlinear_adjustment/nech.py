@@ -9,20 +9,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from models.contract import Ints
-from models.nonlinear_adjustment.bekk_likelihood import HELD_AT_ZERO
-from models.nonlinear_adjustment.bekk_systems import BekkEstimate, system_likelihood
-from models.nonlinear_adjustment.fitted import AdjustmentFit, EquationTests
-from models.nonlinear_adjustment.regressors import (
+from termvol.models.contract import Ints
+from termvol.models.nonlinear_adjustment.bekk_likelihood import HELD_AT_ZERO
+from termvol.models.nonlinear_adjustment.bekk_systems import BekkEstimate, system_likelihood
+from termvol.models.nonlinear_adjustment.fitted import AdjustmentFit, EquationTests
+from termvol.models.nonlinear_adjustment.regressors import (
     CUBIC,
     LINEAR,
     NONLINEAR,
     RATES,
     EstimationSample,
 )
-from models.statistics.maximise import Optimum
-from models.statistics.restrictions import likelihood_ratio
-from models.statistics.verdict import Verdict
+from termvol.models.statistics.maximise import Optimum
+from termvol.models.statistics.restrictions import likelihood_ratio
+from termvol.models.statistics.verdict import Verdict
 
 # The tests of each equation: the terms that are zero under the null, and what that means.
 _EQUATION_TESTS = {

@@ -6,10 +6,10 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
-from models.contract import Floats, Prediction
-from models.nonlinear_adjustment.fitted import ChangeSystem
-from models.nonlinear_adjustment.regressors import RATES
-from models.nonlinear_adjustment.three_rates import ThreeRates
+from termvol.models.contract import Floats, Prediction
+from termvol.models.nonlinear_adjustment.fitted import ChangeSystem
+from termvol.models.nonlinear_adjustment.regressors import RATES
+from termvol.models.nonlinear_adjustment.three_rates import ThreeRates
 
 
 @dataclass(frozen=True)

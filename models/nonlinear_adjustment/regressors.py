@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from models.contract import Floats
+from termvol.models.contract import Floats
 
 RATES = ("short", "medium", "long")
 CONSTANT = "mu:"

@@ -6,7 +6,7 @@ Spreads are arrays of points by (sm, sl), in percentage points.
 import numpy as np
 from scipy.spatial import Delaunay, QhullError
 
-from models.contract import Flags, Floats
+from termvol.models.contract import Flags, Floats
 
 GRID_POINTS = 31  # on each axis
 

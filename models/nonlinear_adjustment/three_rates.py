@@ -5,9 +5,9 @@ from functools import cached_property
 
 import pandas as pd
 
-from models.contract import Flags
-from models.nonlinear_adjustment.regressors import LINEAR, EstimationSample, regressors
-from models.nonlinear_adjustment.spreads import within_hull
+from termvol.models.contract import Flags
+from termvol.models.nonlinear_adjustment.regressors import LINEAR, EstimationSample, regressors
+from termvol.models.nonlinear_adjustment.spreads import within_hull
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from itertools import product
 import numpy as np
 import pandas as pd
 
-from models.contract import Floats
+from termvol.models.contract import Floats
 
 SLICE_POINTS = 25
 GRID_POINTS = 13  # on each axis

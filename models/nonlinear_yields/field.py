@@ -14,10 +14,10 @@ from scipy.linalg import cholesky, solve_triangular
 from scipy.spatial.distance import cdist, pdist, squareform
 from scipy.special import chdtrc
 
-from models.attempt import FitSummary, status_of
-from models.contract import Floats
-from models.statistics.regression import with_constant
-from models.statistics.verdict import Verdict
+from termvol.models.attempt import FitSummary, status_of
+from termvol.models.contract import Floats
+from termvol.models.statistics.regression import with_constant
+from termvol.models.statistics.verdict import Verdict
 
 PARAMETER_NAMES = ("alpha[const]", "alpha[r]", "alpha[v]", "sigma", "g[r]", "g[v]", "zeta")
 REACH = 5.0  # of theta from its usual value, beyond which the likelihood is flat

@@ -8,11 +8,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from models.attempt import attempt
-from models.contract import Floats
-from models.evaluation.diebold_mariano import diebold_mariano
-from models.nonlinear_yields.specifications import Thresholds, fit_specification
-from models.statistics.verdict import Verdict
+from termvol.models.attempt import attempt
+from termvol.models.contract import Floats
+from termvol.models.evaluation.diebold_mariano import diebold_mariano
+from termvol.models.nonlinear_yields.specifications import Thresholds, fit_specification
+from termvol.models.statistics.verdict import Verdict
 
 BENCHMARK = "linear"
 COMPARED = (BENCHMARK, "d", "e")

@@ -14,9 +14,9 @@ import numpy as np
 from scipy.linalg import solve_triangular
 from scipy.special import logsumexp, softmax
 
-from models.attempt import FitSummary, status_of
-from models.contract import Floats
-from models.nonlinear_yields.field import (
+from termvol.models.attempt import FitSummary, status_of
+from termvol.models.contract import Floats
+from termvol.models.nonlinear_yields.field import (
     PARAMETER_NAMES,
     FieldFit,
     Whitened,
@@ -26,7 +26,7 @@ from models.nonlinear_yields.field import (
     usual_theta,
     zeta_squared,
 )
-from models.statistics.regression import with_constant
+from termvol.models.statistics.regression import with_constant
 
 PRIOR_SHAPE = 0.25
 ROUNDS = 8

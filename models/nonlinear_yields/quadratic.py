@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from models.attempt import FitSummary
-from models.contract import Floats
+from termvol.models.attempt import FitSummary
+from termvol.models.contract import Floats
 
 EXPLODED = 1e8
 

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from models.attempt import FitSummary, status_of
-from models.contract import Floats
-from models.statistics.regression import least_squares, with_constant
+from termvol.models.attempt import FitSummary, status_of
+from termvol.models.contract import Floats
+from termvol.models.statistics.regression import least_squares, with_constant
 
 NAMES = ("c", "phi", "omega[0]", "omega[1]", "omega[2]", "omega[3]")
 LEAST_VARIANCE = 1e-4  # a basis point, squared: w0 is usually negative

@@ -9,10 +9,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from models.attempt import FitSummary
-from models.contract import Floats
-from models.statistics.gaussian import gaussian_loglik
-from models.statistics.regression import Regression, least_squares, with_constant
+from termvol.models.attempt import FitSummary
+from termvol.models.contract import Floats
+from termvol.models.statistics.gaussian import gaussian_loglik
+from termvol.models.statistics.regression import Regression, least_squares, with_constant
 
 TERMS = {
     "linear": ("r", "v"),

@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from models.contract import Flags, Floats, Ints
+from termvol.models.contract import Flags, Floats, Ints
 
 
 @dataclass

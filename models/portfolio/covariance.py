@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from models.contract import Floats
+from termvol.models.contract import Floats
 
 ROUNDING = 1e-10  # of an eigenvalue, on the scale of correlations
 

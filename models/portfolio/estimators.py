@@ -3,9 +3,9 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from models.contract import Floats
-from models.portfolio import covariance
-from models.portfolio.covariance import DailyCovariance
+from termvol.models.contract import Floats
+from termvol.models.portfolio import covariance
+from termvol.models.portfolio.covariance import DailyCovariance
 
 
 @dataclass(frozen=True, kw_only=True)

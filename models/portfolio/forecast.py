@@ -10,7 +10,7 @@ from typing import Self
 
 import numpy as np
 
-from models.contract import Flags, Floats, Ints
+from termvol.models.contract import Flags, Floats, Ints
 
 CANDIDATES = np.geomspace(0.002, 0.4, 13)  # of alpha
 PROVISIONAL_DECAY = 0.97  # until enough days have been scored to estimate one

@@ -6,11 +6,11 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from models.bars.grid import PriceGrid
-from models.contract import Flags, Floats, Ints
-from models.prices.findings import Finding, Reason
-from models.prices.holes import LONGEST_HALT_DAYS
-from models.prices.splits import Gaps
+from termvol.models.bars.grid import PriceGrid
+from termvol.models.contract import Flags, Floats, Ints
+from termvol.models.prices.findings import Finding, Reason
+from termvol.models.prices.holes import LONGEST_HALT_DAYS
+from termvol.models.prices.splits import Gaps
 
 NEVER = np.datetime64("NaT", "ns")
 

@@ -7,7 +7,7 @@ one: 252 in New York.
 
 import numpy as np
 
-from models.contract import Floats
+from termvol.models.contract import Floats
 
 
 def moments(returns: Floats) -> Floats:

@@ -10,12 +10,12 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from models.contract import Floats
-from models.evaluation.diebold_mariano import diebold_mariano
-from models.evaluation.multiple import model_confidence_set
-from models.evaluation.resampling import ROTATIONS, Bootstrap
-from models.portfolio import performance
-from models.statistics.verdict import Verdict
+from termvol.models.contract import Floats
+from termvol.models.evaluation.diebold_mariano import diebold_mariano
+from termvol.models.evaluation.multiple import model_confidence_set
+from termvol.models.evaluation.resampling import ROTATIONS, Bootstrap
+from termvol.models.portfolio import performance
+from termvol.models.statistics.verdict import Verdict
 
 BOOTSTRAP = Bootstrap(block_length=20)
 RISK_AVERSIONS = (1, 10)

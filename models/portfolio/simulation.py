@@ -10,12 +10,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from models.bars.grid import PriceGrid
-from models.contract import Flags, Floats, Ints
-from models.portfolio.book import Book
-from models.portfolio.covariance import DailyCovariance
-from models.portfolio.market import DailyPanel, Market, Session
-from models.portfolio.strategy import Choice, Rules, Strategy, Universe
+from termvol.models.bars.grid import PriceGrid
+from termvol.models.contract import Flags, Floats, Ints
+from termvol.models.portfolio.book import Book
+from termvol.models.portfolio.covariance import DailyCovariance
+from termvol.models.portfolio.market import DailyPanel, Market, Session
+from termvol.models.portfolio.strategy import Choice, Rules, Strategy, Universe
 
 EQUAL_WEIGHT = "equal_weight"
 COVARIANCE = "covariance"  # stands in for a portfolio, in what is said of a day's matrix

@@ -7,12 +7,12 @@ from typing import Literal, Self
 
 import numpy as np
 
-from models.contract import Floats, Ints
-from models.portfolio import covariance
-from models.portfolio.absences import Absences
-from models.portfolio.covariance import DailyCovariance
-from models.portfolio.estimators import DAILY_MINUTES, ESTIMATORS
-from models.portfolio.forecast import (
+from termvol.models.contract import Floats, Ints
+from termvol.models.portfolio import covariance
+from termvol.models.portfolio.absences import Absences
+from termvol.models.portfolio.covariance import DailyCovariance
+from termvol.models.portfolio.estimators import DAILY_MINUTES, ESTIMATORS
+from termvol.models.portfolio.forecast import (
     CANDIDATES,
     PROVISIONAL_DECAY,
     Recursion,
@@ -20,8 +20,8 @@ from models.portfolio.forecast import (
     normal_logliks,
     with_ridge,
 )
-from models.portfolio.market import Session
-from models.portfolio.weights import against_last, least_variance
+from termvol.models.portfolio.market import Session
+from termvol.models.portfolio.weights import against_last, least_variance
 
 ACTIVE = ("tracking_error", "target_active_return")  # measured against the benchmark
 RETURNS_PER_SYMBOL = 1.25  # before which a likelihood says only that the matrix is singular

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from models.contract import Floats
+from termvol.models.contract import Floats
 
 TARGET_PENALTY = 1e6  # on missing the target, against standard deviations of about 1
 # A target this near the end of the range of returns counts as beyond it. Only one portfolio is

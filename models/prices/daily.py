@@ -9,10 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from models.contract import Flags, Floats
-from models.prices.findings import Finding, Reason
-from models.prices.holes import days_since_last
-from models.prices.splits import LARGE_PCT, UNLIKELY_PCT, Gaps, Moves, Splits
+from termvol.models.contract import Flags, Floats
+from termvol.models.prices.findings import Finding, Reason
+from termvol.models.prices.holes import days_since_last
+from termvol.models.prices.splits import LARGE_PCT, UNLIKELY_PCT, Gaps, Moves, Splits
 
 PRICE_FIELDS = ["open", "high", "low", "close", "adj_close"]
 LONGEST_WEEKEND_DAYS = 5  # at Easter; daily data has no other sign of a halt

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from models.contract import Floats
+from termvol.models.contract import Floats
 
 LONGEST_HALT_DAYS = 11  # calendar days from one price to the next; the longest holidays take that
 SPARSE_DAYS = 5  # a usual gap of this length is that of weekly rows

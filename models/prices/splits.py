@@ -12,9 +12,9 @@ from typing import Literal, NamedTuple
 import numpy as np
 import pandas as pd
 
-from models.contract import Flags, Floats
-from models.prices.findings import Finding, Reason
-from models.prices.holes import LONGEST_HALT_DAYS
+from termvol.models.contract import Flags, Floats
+from termvol.models.prices.findings import Finding, Reason
+from termvol.models.prices.holes import LONGEST_HALT_DAYS
 
 _WHOLE = np.array([*range(2, 11), 12, 15, 16, 20, 25, 30, 35, 40, 50, 60, 80, 100, 200])
 # No reverse split of 2 for 3: a takeover bid looks just the same, and is far more common.

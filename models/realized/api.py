@@ -8,15 +8,15 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from models.bars.grid import Bars, PriceGrid
-from models.bars.screening import screen
-from models.bars.sessions import exchange_sessions
-from models.frames import with_dates
-from models.names import listed, unknown_name
-from models.prices.findings import Finding, Reason
-from models.prices.splits import Splits, StatedSplit
-from models.prices.stated import as_spelt_in, read_ratio
-from models.realized.measures import MEASURES, Sampling
+from termvol.models.bars.grid import Bars, PriceGrid
+from termvol.models.bars.screening import screen
+from termvol.models.bars.sessions import exchange_sessions
+from termvol.models.frames import with_dates
+from termvol.models.names import listed, unknown_name
+from termvol.models.prices.findings import Finding, Reason
+from termvol.models.prices.splits import Splits, StatedSplit
+from termvol.models.prices.stated import as_spelt_in, read_ratio
+from termvol.models.realized.measures import MEASURES, Sampling
 
 PRICES = ["open", "high", "low", "close"]
 TIME_NAMES = ("bar_end", "timestamp", "datetime", "time", "date")

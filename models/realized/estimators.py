@@ -6,8 +6,8 @@ Each gives one value for each row of a grid, in percent squared per day unless i
 import numpy as np
 from scipy.special import gamma
 
-from models.bars.grid import PriceGrid, Returns
-from models.contract import Floats, Ints
+from termvol.models.bars.grid import PriceGrid, Returns
+from termvol.models.contract import Floats, Ints
 
 MIN_RETURNS = 10  # for the kernel and the jump test, which rest on asymptotics
 
@@ -89,7 +89,7 @@ def subsampled_variance(grid: PriceGrid, minutes: int | Ints) -> Floats:
     That is the mean of (p[i + L] - p[i])^2 over all bars i, times the number of intervals of L
     minutes that the bars span. So the loose ends are made up for in proportion.
     """
-    from models.realized.loops import mean_square_change  # numba is slow to import
+    from termvol.models.realized.loops import mean_square_change  # numba is slow to import
 
     start = np.maximum(grid.first - grid.bar_minutes, 0)
     lag = _whole_bars(grid, minutes) * grid.bar_minutes

@@ -3,7 +3,7 @@
 import numpy as np
 from numba import njit
 
-from models.contract import Floats, Ints
+from termvol.models.contract import Floats, Ints
 
 
 @njit(cache=True, nogil=True)

@@ -7,10 +7,10 @@ from functools import cached_property
 import numpy as np
 from scipy.special import ndtr
 
-from models.bars.grid import PriceGrid, Returns
-from models.contract import Flags, Floats
-from models.realized import estimators
-from models.realized.nights import Nights
+from termvol.models.bars.grid import PriceGrid, Returns
+from termvol.models.contract import Flags, Floats
+from termvol.models.realized import estimators
+from termvol.models.realized.nights import Nights
 
 POOR_COVERAGE = 0.9
 JUMP_LEVEL = 0.001

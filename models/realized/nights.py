@@ -7,10 +7,10 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from models.bars.grid import CLOSE, PriceGrid
-from models.contract import Flags, Floats, Ints
-from models.prices.findings import Finding, Reason
-from models.prices.splits import Gaps, Moves
+from termvol.models.bars.grid import CLOSE, PriceGrid
+from termvol.models.contract import Flags, Floats, Ints
+from termvol.models.prices.findings import Finding, Reason
+from termvol.models.prices.splits import Gaps, Moves
 
 NIGHT_INTERVAL = 30 * 60_000_000  # De Pooter (2007), equation 3.1, in microseconds
 

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from models.bars.grid import PriceGrid
-from models.contract import Flags, Floats, Ints
-from models.realized.measures import Sampling
+from termvol.models.bars.grid import PriceGrid
+from termvol.models.contract import Flags, Floats, Ints
+from termvol.models.realized.measures import Sampling
 
 SIGNATURE_MINUTES = (1, 2, 3, 5, 10, 15, 30, 65, 130)
 COVERED_MINUTES = 30  # a session counts if it has a bar in every interval of this length

@@ -10,9 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import log_ndtr, ndtr
 
-from models.attempt import FitSummary, status_of
-from models.contract import Floats
-from models.statistics.regression import with_constant
+from termvol.models.attempt import FitSummary, status_of
+from termvol.models.contract import Floats
+from termvol.models.statistics.regression import with_constant
 
 MONTHS_AHEAD = 12
 MOST_STEPS = 100

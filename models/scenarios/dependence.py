@@ -15,7 +15,7 @@ from typing import Self
 
 import numpy as np
 
-from models.contract import Floats, Ints
+from termvol.models.contract import Floats, Ints
 
 PRIOR_SPANS = 2
 # The share of a variance that is the yield's own, so that neighbours can be given any figures.

@@ -6,8 +6,8 @@ from typing import Self
 import numpy as np
 from scipy.special import ndtri
 
-from models.contract import QUANTILE_LEVELS, Floats
-from models.yields.blend import UNDER_THE_BOUND
+from termvol.models.contract import QUANTILE_LEVELS, Floats
+from termvol.models.yields.blend import UNDER_THE_BOUND
 
 _INNER = ndtri(np.sort([*QUANTILE_LEVELS, 0.5]))
 FAR = 1000.0  # a score that no draw and no figure reaches

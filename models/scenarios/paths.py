@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc, ndtri
 
-from models.attempt import FitSummary
-from models.contract import Floats, Ints
-from models.scenarios.dependence import Copula
-from models.scenarios.margins import Margin
-from models.statistics.autoregression import lagged
-from models.yields.blend import ERROR_MONTHS, WARM_UP_MONTHS, BlendRecord
+from termvol.models.attempt import FitSummary
+from termvol.models.contract import Floats, Ints
+from termvol.models.scenarios.dependence import Copula
+from termvol.models.scenarios.margins import Margin
+from termvol.models.statistics.autoregression import lagged
+from termvol.models.yields.blend import ERROR_MONTHS, WARM_UP_MONTHS, BlendRecord
 
 LEAST_MONTHS = 36  # of history: the warm-up, and two years of errors
 

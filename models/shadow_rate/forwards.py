@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 from scipy.interpolate import CubicSpline
 
-from models.contract import Flags, Floats
-from models.curves.fitting import DecayBounds, fit_panel
-from models.curves.loadings import NELSON_SIEGEL, PEAK_PER_DECAY, SVENSSON
-from models.statistics.cross_sections import gap_patterns
+from termvol.models.contract import Flags, Floats
+from termvol.models.curves.fitting import DecayBounds, fit_panel
+from termvol.models.curves.loadings import NELSON_SIEGEL, PEAK_PER_DECAY, SVENSSON
+from termvol.models.statistics.cross_sections import gap_patterns
 
 MONTHS_AHEAD = np.array([3, 6, 12, 24, 60, 84, 120])
 LONGEST_MONTHS = 360  # of the quotes that are used

@@ -13,7 +13,7 @@ import math
 
 from numba import njit
 
-from models.contract import Floats
+from termvol.models.contract import Floats
 
 STATES = 3
 

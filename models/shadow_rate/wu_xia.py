@@ -16,14 +16,14 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy.special import expit, logit
 
-from models.attempt import FitSummary, status_of
-from models.contract import Floats, named
-from models.curves.units import PERCENT_A_YEAR
-from models.shadow_rate.forwards import MONTHS_AHEAD
-from models.shadow_rate.kernel import STATES, extended_filter
-from models.statistics.autoregression import fit_var
-from models.statistics.cross_sections import fit_factors
-from models.statistics.maximise import maximise
+from termvol.models.attempt import FitSummary, status_of
+from termvol.models.contract import Floats, named
+from termvol.models.curves.units import PERCENT_A_YEAR
+from termvol.models.shadow_rate.forwards import MONTHS_AHEAD
+from termvol.models.shadow_rate.kernel import STATES, extended_filter
+from termvol.models.statistics.autoregression import fit_var
+from termvol.models.statistics.cross_sections import fit_factors
+from termvol.models.statistics.maximise import maximise
 
 FIRST_COVARIANCE = np.diag([100, 100, 100 / 144])  # of X, about zero: the authors' choice
 # q1 and q2 at the searches' starts: half-lives of 29 years and 2 years; 6 years and 10 months.

@@ -39,7 +39,7 @@ from typing import NamedTuple
 import numpy as np
 from numba import njit
 
-from models.contract import Floats
+from termvol.models.contract import Floats
 
 LOG_TWO_PI = math.log(2 * math.pi)
 MEAN_ABSOLUTE_NORMAL = math.sqrt(2 / math.pi)

@@ -24,7 +24,7 @@ import math
 import numpy as np
 from numba import njit
 
-from models.contract import Floats
+from termvol.models.contract import Floats
 
 SETTLED = 1e-14  # a precision that has moved by less, relatively, keeps its L and E
 

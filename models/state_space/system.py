@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from models.contract import Floats
+from termvol.models.contract import Floats
 
 
 class StateSpace(NamedTuple):
@@ -63,7 +63,7 @@ class Filtered:
 
 def run_filter(y: Floats, system: StateSpace, in_logs: bool = False) -> Filtered:
     """Filter y, of (periods, n) with NaN for a gap. `in_logs` picks the recursion for ln s."""
-    from models.state_space.kernel import forward
+    from termvol.models.state_space.kernel import forward
 
     measurement = _contiguous(y - system.d, system.z, system.h)
     dynamics = _contiguous(system.c, system.transition, system.q, system.a1, system.p1)
@@ -76,7 +76,7 @@ def score(
     y: Floats, system: StateSpace, filtered: Filtered, burn_in: int = 0, in_logs: bool = False
 ) -> StateSpace:
     """The derivatives, by every array, of the log likelihood of the periods after `burn_in`."""
-    from models.state_space.kernel import backward
+    from termvol.models.state_space.kernel import backward
 
     given = _contiguous(y - system.d, system.z, system.transition, system.g, system.omega, system.w)
     recorded = (filtered.means, filtered.covariances, filtered.shock_variances, filtered.tape)

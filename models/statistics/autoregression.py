@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from models.contract import Floats, named
-from models.statistics.regression import least_squares, with_constant
+from termvol.models.contract import Floats, named
+from termvol.models.statistics.regression import least_squares, with_constant
 
 
 @dataclass(frozen=True)

@@ -13,10 +13,10 @@ import numpy as np
 from scipy.linalg import eigh
 from scipy.special import gammaincc
 
-from models.contract import Floats
-from models.statistics.regression import least_squares
-from models.statistics.restrictions import likelihood_ratio
-from models.statistics.verdict import Verdict
+from termvol.models.contract import Floats
+from termvol.models.statistics.regression import least_squares
+from termvol.models.statistics.restrictions import likelihood_ratio
+from termvol.models.statistics.verdict import Verdict
 
 PERFECT_CORRELATION = 1 - 1e-10
 

@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from models.contract import Flags, Floats, Ints
+from termvol.models.contract import Flags, Floats, Ints
 
 
 def gap_patterns(panel: Floats) -> Iterator[tuple[Ints, Flags]]:

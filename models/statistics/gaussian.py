@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from models.contract import Floats
+from termvol.models.contract import Floats
 
 
 def gaussian_loglik(residuals: Floats) -> float:

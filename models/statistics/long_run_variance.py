@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from models.contract import Floats
-from models.statistics.regression import Regression
+from termvol.models.contract import Floats
+from termvol.models.statistics.regression import Regression
 
 
 def long_run_covariance(x: Floats, lags: int) -> Floats:

@@ -11,7 +11,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from models.contract import Floats
+from termvol.models.contract import Floats
 
 TOLERANCE = 1e-6  # the gain in log likelihood that a Newton step still promises
 STALL_TOLERANCE = 1e-3  # the same, where rounding lets no step gain anything

@@ -5,9 +5,9 @@ from typing import Literal
 
 import numpy as np
 
-from models.contract import Floats
-from models.statistics.autoregression import lagged
-from models.statistics.regression import least_squares, with_constant
+from termvol.models.contract import Floats
+from termvol.models.statistics.autoregression import lagged
+from termvol.models.statistics.regression import least_squares, with_constant
 
 Criterion = Literal["aic", "bic", "hqc", "lwz"]
 

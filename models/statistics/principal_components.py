@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from scipy.linalg import eigh
 
-from models.contract import Floats
-from models.statistics.cross_sections import fit_factors
+from termvol.models.contract import Floats
+from termvol.models.statistics.cross_sections import fit_factors
 
 LEAST_EIGENVALUE = 1e-8  # of a correlation matrix, or as a share of the largest; less is rounding
 MOST_MISSING = 0.5  # the share of the series that a period may lack and still have scores

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from models.contract import Floats
+from termvol.models.contract import Floats
 
 
 @dataclass(frozen=True)

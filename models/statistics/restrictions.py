@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.special import chdtrc, fdtrc
 
-from models.contract import Floats
-from models.statistics.verdict import Verdict
+from termvol.models.contract import Floats
+from termvol.models.statistics.verdict import Verdict
 
 LARGEST_CONDITION = 1e13  # of the estimates' correlation matrix
 ROUNDING = 1e-8  # in a log likelihood

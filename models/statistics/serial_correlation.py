@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.special import fdtrc
 
-from models.contract import Floats
-from models.statistics.verdict import Verdict
+from termvol.models.contract import Floats
+from termvol.models.statistics.verdict import Verdict
 
 LEAST_FREEDOM = 20
 SERIAL_ORDERS = (1, 5, 10)  # the days of serial correlation that De Pooter (2007) tests

@@ -4,10 +4,10 @@ import warnings
 
 import numpy as np
 
-from models.contract import Floats
-from models.statistics.autoregression import lagged
-from models.statistics.regression import least_squares
-from models.statistics.verdict import Verdict
+from termvol.models.contract import Floats
+from termvol.models.statistics.autoregression import lagged
+from termvol.models.statistics.regression import least_squares
+from termvol.models.statistics.verdict import Verdict
 
 LEAST_PERIODS = 30
 # The statistic of Kapetanios, Shin and Snell under a unit root: its quantiles at these levels,

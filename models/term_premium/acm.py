@@ -13,16 +13,16 @@ import numpy as np
 import pandas as pd
 from scipy.special import exprel
 
-from models.attempt import FitSummary
-from models.contract import Floats, named
-from models.curves.affine import yield_coefficients
-from models.curves.fitting import DecayBounds, fit_panel
-from models.curves.loadings import NELSON_SIEGEL, PEAK_PER_DECAY, SVENSSON
-from models.curves.units import PERCENT_A_YEAR
-from models.statistics.autoregression import fit_var
-from models.statistics.cross_sections import fit_factors, gap_patterns
-from models.statistics.principal_components import component_labels, principal_directions
-from models.statistics.regression import least_squares, with_constant
+from termvol.models.attempt import FitSummary
+from termvol.models.contract import Floats, named
+from termvol.models.curves.affine import yield_coefficients
+from termvol.models.curves.fitting import DecayBounds, fit_panel
+from termvol.models.curves.loadings import NELSON_SIEGEL, PEAK_PER_DECAY, SVENSSON
+from termvol.models.curves.units import PERCENT_A_YEAR
+from termvol.models.statistics.autoregression import fit_var
+from termvol.models.statistics.cross_sections import fit_factors, gap_patterns
+from termvol.models.statistics.principal_components import component_labels, principal_directions
+from termvol.models.statistics.regression import least_squares, with_constant
 
 LONGEST_MONTHS = 120
 FIRST_IN_COMPONENTS = 3  # the shortest maturity that the factors are taken from, in months

@@ -15,9 +15,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import least_squares as nonlinear_least_squares
 
-from models.attempt import FitSummary, status_of
-from models.contract import Floats, named
-from models.statistics.regression import least_squares, with_constant
+from termvol.models.attempt import FitSummary, status_of
+from termvol.models.contract import Floats, named
+from termvol.models.statistics.regression import least_squares, with_constant
 
 BILL_MONTHS = 3
 SURVEY_ERROR = 0.3  # percent

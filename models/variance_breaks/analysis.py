@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from models.contract import Floats
-from models.variance_breaks.cusum import SCALINGS, Scaling
-from models.variance_breaks.regimes import Regimes
-from models.variance_breaks.search import (
+from termvol.models.contract import Floats
+from termvol.models.variance_breaks.cusum import SCALINGS, Scaling
+from termvol.models.variance_breaks.regimes import Regimes
+from termvol.models.variance_breaks.search import (
     Break,
     Segments,
     icss_breaks,

@@ -10,8 +10,8 @@ from typing import Literal, get_args
 
 import numpy as np
 
-from models.contract import Floats
-from models.statistics.long_run_variance import long_run_variance
+from termvol.models.contract import Floats
+from termvol.models.statistics.long_run_variance import long_run_variance
 
 Scaling = Literal["sigma", "gamma0", "gamma"]
 SCALINGS: tuple[Scaling, ...] = get_args(Scaling)

@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from models.contract import Floats, Ints
+from termvol.models.contract import Floats, Ints
 
 
 @dataclass(frozen=True)

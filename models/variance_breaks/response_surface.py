@@ -12,8 +12,8 @@ import math
 
 import numpy as np
 
-from models.contract import Floats
-from models.variance_breaks.cusum import SCALINGS, Scaling, cusum_path, variance_of_squares
+from termvol.models.contract import Floats
+from termvol.models.variance_breaks.cusum import SCALINGS, Scaling, cusum_path, variance_of_squares
 
 LEVELS = np.array([0.99, 0.9, 0.75, 0.5, 0.25, 0.1, 0.05, 0.025, 0.01, 0.005, 0.001])
 SIZES = (50, 60, 80, 100, 150, 200, 300, 500, 1000, 2000, 5000)
@@ -26,7 +26,7 @@ def critical_values(scaling: Scaling, n: int, margin: int = 0) -> Floats:
 
     Outside the simulated range they are those at its edge, which are larger than the true ones.
     """
-    from models.variance_breaks.surface_coefficients import COEFFICIENTS
+    from termvol.models.variance_breaks.surface_coefficients import COEFFICIENTS
 
     terms = _terms(max(n, SIZES[0]), min(margin / n, TRIMS[-1]))
     return np.array(COEFFICIENTS[scaling]) @ terms

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from models.contract import Floats
-from models.variance_breaks.cusum import Scaling, cusum_of_squares
-from models.variance_breaks.regimes import Regimes
-from models.variance_breaks.response_surface import p_value
-from models.volatility.garch_likelihood import fit_garch
+from termvol.models.contract import Floats
+from termvol.models.variance_breaks.cusum import Scaling, cusum_of_squares
+from termvol.models.variance_breaks.regimes import Regimes
+from termvol.models.variance_breaks.response_surface import p_value
+from termvol.models.volatility.garch_likelihood import fit_garch
 
 MASKED_RATIO = 16.0  # for each further break: about the 0.1% point of a supremum of ratios
 ICSS_CRITICAL = 1.358  # the asymptotic 5% value

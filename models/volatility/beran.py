@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from models.contract import Floats
-from models.volatility.lag_polynomials import filtered, fractional_difference
+from termvol.models.contract import Floats
+from termvol.models.volatility.lag_polynomials import filtered, fractional_difference
 
 D_BOUNDS = (-0.49, 1.0)
 FIRST_D = 0.4

@@ -18,7 +18,7 @@ from typing import Self
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from models.contract import (
+from termvol.models.contract import (
     QUANTILE_LEVELS,
     Estimate,
     Floats,
@@ -29,10 +29,10 @@ from models.contract import (
     Parameters,
     Prediction,
 )
-from models.statistics.moving_averages import leading_mean
-from models.volatility.blend_kernel import fitted_variances, least_qlike, weighted_means
-from models.volatility.dummies import dummies
-from models.volatility.har import HAR
+from termvol.models.statistics.moving_averages import leading_mean
+from termvol.models.volatility.blend_kernel import fitted_variances, least_qlike, weighted_means
+from termvol.models.volatility.dummies import dummies
+from termvol.models.volatility.har import HAR
 
 MEMBERS = {"log": 0.0, "volatility": 0.5, "variance": 1.0}  # the power of variance in each
 HAR_WEIGHT = 0.15

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numba import njit
 
-from models.contract import Floats
+from termvol.models.contract import Floats
 
 MOST_STEPS, LONGEST_STEP, TOLERANCE = 100, 0.7, 1e-3  # steps are in logs of the fitted variance
 LEAST_PIVOT = 1e-13  # of its diagonal element; under it, a regressor repeats the earlier ones

@@ -1,8 +1,8 @@
 """The variance models by name. A new family is one file and one entry here."""
 
-from models.contract import Model
-from models.names import by_name
-from models.volatility import (
+from termvol.models.contract import Model
+from termvol.models.names import by_name
+from termvol.models.volatility import (
     blend,
     dummy_garch,
     har,

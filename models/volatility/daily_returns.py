@@ -9,9 +9,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from models.contract import Floats, Histories, History, Ints, Prediction
-from models.volatility.dummies import dummies
-from models.volatility.garch import Garch
+from termvol.models.contract import Floats, Histories, History, Ints, Prediction
+from termvol.models.volatility.dummies import dummies
+from termvol.models.volatility.garch import Garch
 
 
 @dataclass(frozen=True)

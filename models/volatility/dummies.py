@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from models.contract import Floats, History, Ints
+from termvol.models.contract import Floats, History, Ints
 
 LEAST_OCCURRENCES = 3  # of a dummy, for its coefficient to be estimated
 LEAST_SUM_OF_SQUARES = 1e-6  # of the part of a dummy that the earlier ones do not explain

@@ -4,10 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from models.contract import Estimate, History, Model, Parameters
-from models.volatility.daily_returns import ScaledForecast, returns_and_scale
-from models.volatility.dummies import dummies, estimable
-from models.volatility.garch_likelihood import fit_garch
+from termvol.models.contract import Estimate, History, Model, Parameters
+from termvol.models.volatility.daily_returns import ScaledForecast, returns_and_scale
+from termvol.models.volatility.dummies import dummies, estimable
+from termvol.models.volatility.garch_likelihood import fit_garch
 
 SCHEDULES = ("calendar", "events")
 # Dummies that were harmless in the sample can take a calmer day's variance to nothing. So no

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from models.contract import Floats, Ints
+from termvol.models.contract import Floats, Ints
 
 # Of X X', scaled to a unit diagonal. Under it, the order of a sum would show in the coefficients.
 WELL_POSED_EIGENVALUE = 1e-7

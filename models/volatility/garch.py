@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numba import njit
 
-from models.contract import Floats, Ints
+from termvol.models.contract import Floats, Ints
 
 BACKCAST_DAYS, BACKCAST_DECAY = 75, 0.94
 BOUNDARY_PERSISTENCE = 0.9999

@@ -10,7 +10,7 @@ sample, h is the backcast and each of the two squares is half of it, as in arch.
 import numpy as np
 from numba import njit
 
-from models.contract import Floats
+from termvol.models.contract import Floats
 
 MU, OMEGA, RISE, FALL, BETA = range(5)
 # After the rows of d, those of each day's (1 - q) / 2h, (2q - 1) / 2h², 1 / h and e / h.

@@ -10,8 +10,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from models.contract import Floats
-from models.volatility.garch import Garch, backcast, linear_recursion
+from termvol.models.contract import Floats
+from termvol.models.volatility.garch import Garch, backcast, linear_recursion
 
 LEAST_VARIANCE = 0.02  # of the sample's, where a dummy would take the variance below it
 STARTS = ((0.05, 0.93), (0.1, 0.8), (0.15, 0.5), (0.03, 0.2))  # of alpha and beta

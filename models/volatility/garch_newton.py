@@ -13,9 +13,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg.lapack import dposv, dpotrf
 
-from models.contract import Floats
-from models.volatility.garch import Garch, backcast
-from models.volatility.garch_kernel import Derivatives, losses
+from termvol.models.contract import Floats
+from termvol.models.volatility.garch import Garch, backcast
+from termvol.models.volatility.garch_kernel import Derivatives, losses
 
 NAMES = ("mu", "omega", "alpha[1]", "gamma[1]", "beta[1]")
 START_ALPHAS = START_GAMMAS = (0.01, 0.05, 0.1, 0.2)

@@ -9,7 +9,7 @@ from functools import cache, cached_property
 
 import numpy as np
 
-from models.contract import (
+from termvol.models.contract import (
     Deferred,
     Estimate,
     Estimates,
@@ -20,8 +20,8 @@ from models.contract import (
     Parameters,
     Prediction,
 )
-from models.statistics.moving_averages import leading_mean, trailing_mean
-from models.volatility.expanding_regression import ExpandingRegression
+from termvol.models.statistics.moving_averages import leading_mean, trailing_mean
+from termvol.models.volatility.expanding_regression import ExpandingRegression
 
 WEEK, MONTH = 5, 22  # in trading days
 NOISE_SHARE = 0.03  # of the calmest month; a measure with days below it is mostly noise

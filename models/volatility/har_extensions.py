@@ -6,8 +6,16 @@ from functools import cache
 
 import numpy as np
 
-from models.contract import Estimate, Estimates, Floats, Histories, History, Parameters, Prediction
-from models.volatility.har import HAR, Har
+from termvol.models.contract import (
+    Estimate,
+    Estimates,
+    Floats,
+    Histories,
+    History,
+    Parameters,
+    Prediction,
+)
+from termvol.models.volatility.har import HAR, Har
 
 FELL_BACK = "fell_back_on_har"
 

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.fft import irfft, next_fast_len, rfft
 
-from models.contract import Floats
+from termvol.models.contract import Floats
 
 DIRECT_LAGS = 32  # up to this many, a direct convolution beats the Fourier transform
 

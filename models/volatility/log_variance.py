@@ -15,8 +15,8 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from models.attempt import FIT_ERRORS
-from models.contract import (
+from termvol.models.attempt import FIT_ERRORS
+from termvol.models.contract import (
     QUANTILE_LEVELS,
     Estimate,
     Flags,
@@ -27,10 +27,10 @@ from models.contract import (
     Parameters,
     Prediction,
 )
-from models.statistics.orders import Criterion, information
-from models.statistics.serial_correlation import SERIAL_ORDERS, serial_correlation
-from models.statistics.verdict import Verdict
-from models.volatility.beran import (
+from termvol.models.statistics.orders import Criterion, information
+from termvol.models.statistics.serial_correlation import SERIAL_ORDERS, serial_correlation
+from termvol.models.statistics.verdict import Verdict
+from termvol.models.volatility.beran import (
     D_BOUNDS,
     Coefficients,
     Dynamics,
@@ -38,8 +38,8 @@ from models.volatility.beran import (
     Solution,
     least_squares_fit,
 )
-from models.volatility.dummies import dummies, estimable
-from models.volatility.lag_polynomials import inverse, kernel_trend
+from termvol.models.volatility.dummies import dummies, estimable
+from termvol.models.volatility.lag_polynomials import inverse, kernel_trend
 
 PATHS = 2000
 ARFI_ORDERS = range(1, 6)

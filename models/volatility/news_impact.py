@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from models.contract import Floats
-from models.evaluation.efficiency import robust_regression
-from models.statistics.verdict import Verdict
-from models.volatility.log_variance import RETURN_TERMS, return_terms
+from termvol.models.contract import Floats
+from termvol.models.evaluation.efficiency import robust_regression
+from termvol.models.statistics.verdict import Verdict
+from termvol.models.volatility.log_variance import RETURN_TERMS, return_terms
 
 
 @dataclass(frozen=True)

@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
-from models.contract import Estimate, History, Model, Parameters
-from models.volatility.daily_returns import ScaledForecast, returns_and_scale
-from models.volatility.garch_newton import fit_plain_garch
+from termvol.models.contract import Estimate, History, Model, Parameters
+from termvol.models.volatility.daily_returns import ScaledForecast, returns_and_scale
+from termvol.models.volatility.garch_newton import fit_plain_garch
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -5,7 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from models.contract import Estimate, Estimates, Histories, History, Model, Parameters, Prediction
+from termvol.models.contract import (
+    Estimate,
+    Estimates,
+    Histories,
+    History,
+    Model,
+    Parameters,
+    Prediction,
+)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -5,9 +5,21 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from models.contract import Estimate, Estimates, Histories, History, Model, Parameters, Prediction
-from models.volatility.daily_returns import ScaledForecast, counts_and_scales, returns_and_scale
-from models.volatility.garch import Garch
+from termvol.models.contract import (
+    Estimate,
+    Estimates,
+    Histories,
+    History,
+    Model,
+    Parameters,
+    Prediction,
+)
+from termvol.models.volatility.daily_returns import (
+    ScaledForecast,
+    counts_and_scales,
+    returns_and_scale,
+)
+from termvol.models.volatility.garch import Garch
 
 DECAY = 0.94
 _RECURSION = Garch(mu=0.0, omega=0.0, alpha=1 - DECAY, gamma=0.0, beta=DECAY)

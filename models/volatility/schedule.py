@@ -5,9 +5,9 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from models.backtest.timeline import Days, Observations
-from models.contract import Digests, Floats, Ints
-from models.digests import mixed
+from termvol.models.backtest.timeline import Days, Observations
+from termvol.models.contract import Digests, Floats, Ints
+from termvol.models.digests import mixed
 
 WEEKDAYS = {"monday": 0, "tuesday": 1, "thursday": 3, "friday": 4}
 WEDNESDAY = 2

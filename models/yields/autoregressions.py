@@ -9,13 +9,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from models.contract import Estimate, Flags, History, Model, Parameters, Prediction, named
-from models.macro.factors import MacroFactors, fit_macro_factors
-from models.statistics.autoregression import Autoregression, fit_separate_ars
-from models.statistics.principal_components import component_labels, principal_directions
-from models.statistics.regression import least_squares, with_constant
-from models.yields.macro_form import with_macro
-from models.yields.panels import COMPONENTS, at_every_maturity, maturity_labels, usable_columns
+from termvol.models.contract import Estimate, Flags, History, Model, Parameters, Prediction, named
+from termvol.models.macro.factors import MacroFactors, fit_macro_factors
+from termvol.models.statistics.autoregression import Autoregression, fit_separate_ars
+from termvol.models.statistics.principal_components import component_labels, principal_directions
+from termvol.models.statistics.regression import least_squares, with_constant
+from termvol.models.yields.macro_form import with_macro
+from termvol.models.yields.panels import (
+    COMPONENTS,
+    at_every_maturity,
+    maturity_labels,
+    usable_columns,
+)
 
 REFERENCE = "De Pooter (2007), section 5.7.2"
 

@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import exprel, ndtri
 
-from models.contract import (
+from termvol.models.contract import (
     QUANTILE_LEVELS,
     Estimate,
     Estimates,
@@ -27,9 +27,9 @@ from models.contract import (
     Parameters,
     Prediction,
 )
-from models.statistics.autoregression import lagged
-from models.statistics.cross_sections import gap_patterns
-from models.yields.panels import maturities_of
+from termvol.models.statistics.autoregression import lagged
+from termvol.models.statistics.cross_sections import gap_patterns
+from termvol.models.yields.panels import maturities_of
 
 WEIGHTS = {"drift": 0.15, "momentum": 0.2, "forward": 0.4, "spread": 0.2}
 # The half-lives of moving averages, in months.

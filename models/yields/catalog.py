@@ -1,14 +1,14 @@
 """The yield models by name. A new family is one file and one entry here."""
 
-from models.contract import Model
-from models.names import by_name
-from models.yields import autoregressions, blend, random_walk, two_step
-from models.yields.affine import forecasting as affine
-from models.yields.bayes import affine as bayes_affine
-from models.yields.bayes import autoregressions as bayes_autoregressions
-from models.yields.bayes import nelson_siegel as bayes_nelson_siegel
-from models.yields.filtered import forecasting as one_step
-from models.yields.macro_form import has_macro_factors
+from termvol.models.contract import Model
+from termvol.models.names import by_name
+from termvol.models.yields import autoregressions, blend, random_walk, two_step
+from termvol.models.yields.affine import forecasting as affine
+from termvol.models.yields.bayes import affine as bayes_affine
+from termvol.models.yields.bayes import autoregressions as bayes_autoregressions
+from termvol.models.yields.bayes import nelson_siegel as bayes_nelson_siegel
+from termvol.models.yields.filtered import forecasting as one_step
+from termvol.models.yields.macro_form import has_macro_factors
 
 # In the order that they are listed in, where a family's macro forms follow its plain ones.
 _MODELS = (

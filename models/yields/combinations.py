@@ -10,8 +10,8 @@ from typing import Literal
 import numpy as np
 from scipy.special import ndtr
 
-from models.contract import QUANTILE_LEVELS, Flags, Floats, Model, Prediction
-from models.evaluation.densities import density_scores
+from termvol.models.contract import QUANTILE_LEVELS, Flags, Floats, Model, Prediction
+from termvol.models.evaluation.densities import density_scores
 
 LEAST_MSPE = 1e-12
 BISECTIONS = 30

@@ -7,14 +7,14 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from models.curves.fit_errors import fit_error_scores
-from models.description import Description, series_of_columns
-from models.macro.factors import fit_macro_factors
-from models.yields.filtered import in_sample as one_step
-from models.yields.macro_form import has_macro_factors
-from models.yields.newest_fit import NewestFits
-from models.yields.panels import curve_of, maturities_of
-from models.yields.two_step import TwoStep
+from termvol.models.curves.fit_errors import fit_error_scores
+from termvol.models.description import Description, series_of_columns
+from termvol.models.macro.factors import fit_macro_factors
+from termvol.models.yields.filtered import in_sample as one_step
+from termvol.models.yields.macro_form import has_macro_factors
+from termvol.models.yields.newest_fit import NewestFits
+from termvol.models.yields.panels import curve_of, maturities_of
+from termvol.models.yields.two_step import TwoStep
 
 MACRO_FACTORS = "macro-factors"  # stands in the place of a model, since several share them
 

@@ -3,8 +3,8 @@
 from dataclasses import replace
 from typing import TypeVar
 
-from models.contract import Model
-from models.macro.factors import MIN_OBSERVATIONS
+from termvol.models.contract import Model
+from termvol.models.macro.factors import MIN_OBSERVATIONS
 
 ModelT = TypeVar("ModelT", bound=Model)
 

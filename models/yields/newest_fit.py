@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from models.backtest.timeline import Source
-from models.contract import History, Model, Parameters
+from termvol.models.backtest.timeline import Source
+from termvol.models.contract import History, Model, Parameters
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from models.contract import Flags, Floats, History
+from termvol.models.contract import Flags, Floats, History
 
 COMPONENTS = 3  # the principal components that stand for a curve: level, slope and curvature
 

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from models.backtest.timeline import Observations, Timeline
-from models.contract import Flags, Floats, Model
+from termvol.models.backtest.timeline import Observations, Timeline
+from termvol.models.contract import Flags, Floats, Model
 
 NEARLY_COMPLETE = 0.95
 ENOUGH_TO_START = 0.8  # of the maturities; the sample starts once more than this are quoted

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from models.contract import Estimate, History, Model, Parameters, Prediction, named
-from models.yields.panels import maturity_labels
+from termvol.models.contract import Estimate, History, Model, Parameters, Prediction, named
+from termvol.models.yields.panels import maturity_labels
 
 STILL_VARIANCE = 0.005**2  # of a yield that has not moved: what rounding its quotes could hide
 

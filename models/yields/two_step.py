@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from models.contract import Estimate, History, Model, Parameters, Prediction
-from models.curves.fitting import DE_POOTER_BOUNDS, Curves, fit_panel
-from models.curves.loadings import DIEBOLD_LI_DECAY_MONTHS, SHAPE_CODES, Shape
-from models.macro.factors import fit_macro_factors
-from models.statistics.autoregression import fit_separate_ars, fit_var
-from models.yields.macro_form import with_macro
-from models.yields.panels import curve_of, maturities_of, yield_moments
+from termvol.models.contract import Estimate, History, Model, Parameters, Prediction
+from termvol.models.curves.fitting import DE_POOTER_BOUNDS, Curves, fit_panel
+from termvol.models.curves.loadings import DIEBOLD_LI_DECAY_MONTHS, SHAPE_CODES, Shape
+from termvol.models.macro.factors import fit_macro_factors
+from termvol.models.statistics.autoregression import fit_separate_ars, fit_var
+from termvol.models.yields.macro_form import with_macro
+from termvol.models.yields.panels import curve_of, maturities_of, yield_moments
 
 STARTS_ELSEWHERE = (
     "the origin's factors are joined to the median decays, as in the paper, so a forecast can "

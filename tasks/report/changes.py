@@ -8,13 +8,13 @@ from datetime import datetime
 
 import pandas as pd
 
-from expectations.inputs import UNREVISED
-from tasks.report import wording
-from tasks.report.content import Brief, Cell, CellTable, number, shown
-from tasks.report.published import Published
-from tasks.report.standing import Figure
-from warehouse.home import Home
-from warehouse.manifest import Manifest, Version
+from termvol.expectations.inputs import UNREVISED
+from termvol.tasks.report import wording
+from termvol.tasks.report.content import Brief, Cell, CellTable, number, shown
+from termvol.tasks.report.published import Published
+from termvol.tasks.report.standing import Figure
+from termvol.warehouse.home import Home
+from termvol.warehouse.manifest import Manifest, Version
 
 TITLE = "What changed"
 MOST_MOVES, MOST_NAMED, MOST_REVISED_SERIES = 3, 4, 500

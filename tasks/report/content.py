@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from tasks.report.traces import COLOURS, Trace, as_text
+from termvol.tasks.report.traces import COLOURS, Trace, as_text
 
 MOST_VIEWS = 12
 ROWS_TO_SEARCH = 15

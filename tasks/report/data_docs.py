@@ -17,10 +17,10 @@ from typing import Any
 import pandas as pd
 from jinja2 import Environment, PackageLoader
 
-from expectations.checks import great_expectations
-from tasks.report.published import Published
-from warehouse.home import Home
-from warehouse.manifest import content_key
+from termvol.expectations.checks import great_expectations
+from termvol.tasks.report.published import Published
+from termvol.warehouse.home import Home
+from termvol.warehouse.manifest import content_key
 
 # The checks of each published version, and of the last update to be refused since it was made.
 _STANDING = """
@@ -76,7 +76,9 @@ class Validation:
 def write_data_docs(home: Home, published: Published) -> None:
     groups = published.frame(_STANDING).groupby(["subject", "run_id"], sort=False)
     validations = [Validation(subject, run_id, checks) for (subject, run_id), checks in groups]
-    templates = Environment(loader=PackageLoader("tasks.report"), autoescape=True, trim_blocks=True)
+    templates = Environment(
+        loader=PackageLoader("termvol.tasks.report"), autoescape=True, trim_blocks=True
+    )
     templates.filters["filled_in"] = _filled_in
 
     wanted = set()
@@ -86,7 +88,9 @@ def write_data_docs(home: Home, published: Published) -> None:
             try:
                 suite_json, result_json, document = _rendered(validation)
             except Exception:  # the results are published, and the index still lists its findings
-                logging.getLogger("termvol").exception("%s: no Data Docs", validation.subject)
+                logging.getLogger("termvol.report").exception(
+                    "%s: no Data Docs", validation.subject
+                )
                 continue
             home.write_text(suite, json.dumps(suite_json, indent=1, default=str))
             home.write_text(result, json.dumps(result_json, indent=1))

@@ -6,14 +6,14 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from models.evaluation.multiple import CONSTANT_DIFFERENCE, holm
-from models.statistics.verdict import LEVEL
-from tasks.report import wording
-from tasks.report.content import Cell, CellTable, Chart, number
-from tasks.report.published import Published, StudyResults
-from tasks.report.traces import BLUE, GREY, Trace, band, bars, line, lines
-from tasks.report.volatility import annualised
-from tasks.studies.backtest.comparison import BENCHMARK, against
+from termvol.models.evaluation.multiple import CONSTANT_DIFFERENCE, holm
+from termvol.models.statistics.verdict import LEVEL
+from termvol.tasks.report import wording
+from termvol.tasks.report.content import Cell, CellTable, Chart, number
+from termvol.tasks.report.published import Published, StudyResults
+from termvol.tasks.report.traces import BLUE, GREY, Trace, band, bars, line, lines
+from termvol.tasks.report.volatility import annualised
+from termvol.tasks.studies.backtest.comparison import BENCHMARK, against
 
 RECOMMENDED = "blend"
 MOST_MODELS = 5  # in a chart

@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from tasks.report import wording
-from tasks.report.content import Cell, CellTable, Chart, Item
-from tasks.report.forecasts import Contenders
-from tasks.report.published import Published
-from tasks.report.traces import line
+from termvol.tasks.report import wording
+from termvol.tasks.report.content import Cell, CellTable, Chart, Item
+from termvol.tasks.report.forecasts import Contenders
+from termvol.tasks.report.published import Published
+from termvol.tasks.report.traces import line
 
 STYLES = {"ok": "good", "warning": "warning", "blocked": "bad", "stale": "bad"}
 LONGEST_MESSAGE = 400

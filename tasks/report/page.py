@@ -6,10 +6,8 @@ import math
 from collections.abc import Iterator
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
-from contextvars import Context, copy_context
 from dataclasses import dataclass, field
 from datetime import date
-from functools import partial
 from pathlib import Path
 from types import ModuleType
 
@@ -17,17 +15,17 @@ import duckdb
 from jinja2 import Environment, PackageLoader
 from plotly.offline import get_plotlyjs
 
-from tasks.report import changes, opening, standing, track_record, wording
-from tasks.report.content import Brief, CellTable, Item, PageSection, shown
-from tasks.report.data_docs import write_data_docs
-from tasks.report.forecasts import Contenders
-from tasks.report.published import Published, StudyResults
-from tasks.report.redefinitions import redefined
-from warehouse.database import views_of
-from warehouse.errors import WarehouseError
-from warehouse.home import Home
-from warehouse.manifest import Manifest
-from warehouse.query import open_published
+from termvol.tasks.report import changes, opening, standing, track_record, wording
+from termvol.tasks.report.content import Brief, CellTable, Item, PageSection, shown
+from termvol.tasks.report.data_docs import write_data_docs
+from termvol.tasks.report.forecasts import Contenders
+from termvol.tasks.report.published import Published, StudyResults
+from termvol.tasks.report.redefinitions import redefined
+from termvol.warehouse.database import views_of
+from termvol.warehouse.errors import WarehouseError
+from termvol.warehouse.home import Home
+from termvol.warehouse.manifest import Manifest
+from termvol.warehouse.query import open_published
 
 NOT_DRAWN = "This section could not be drawn"
 MOST_CHARACTERS_OF_WARNING = 20_000
@@ -37,7 +35,7 @@ _BEHIND = """
     UNION ALL SELECT study FROM studies WHERE status <> 'current'
 """
 
-log = logging.getLogger("termvol")
+log = logging.getLogger("termvol.report")
 
 
 @dataclass
@@ -62,7 +60,7 @@ def write_report(home: Home, as_of: date | None = None) -> Path:
     with (
         open_published(home, home.database(as_of)) as connection,
         ExitStack() as stack,
-        ThreadPoolExecutor(PARTS_AT_ONCE, initializer=partial(_adopt, copy_context())) as threads,
+        ThreadPoolExecutor(PARTS_AT_ONCE) as threads,
     ):
         published = Published(connection)
         earlier = None if as_of else threads.submit(_earlier, home, stack)
@@ -71,12 +69,6 @@ def write_report(home: Home, as_of: date | None = None) -> Path:
         if data_docs:
             data_docs.result()
     return home.report(as_of)
-
-
-def _adopt(context: Context) -> None:
-    """A thread's log reaches Prefect only with the context of the task that it works for."""
-    for variable, value in context.items():
-        variable.set(value)
 
 
 def _render(
@@ -116,7 +108,10 @@ def _render(
             record = recording.result()
 
     templates = Environment(
-        loader=PackageLoader("tasks.report"), autoescape=True, trim_blocks=True, lstrip_blocks=True
+        loader=PackageLoader("termvol.tasks.report"),
+        autoescape=True,
+        trim_blocks=True,
+        lstrip_blocks=True,
     )
     templates.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
     run = published.frame("SELECT * FROM runs SEMI JOIN publication USING (run_id)").iloc[0]
@@ -232,4 +227,4 @@ def _place(study: StudyResults) -> tuple[float, str]:
 
 
 def _module(kind: str) -> ModuleType:
-    return importlib.import_module(f"tasks.studies.kinds.{kind}.section")
+    return importlib.import_module(f"termvol.tasks.studies.kinds.{kind}.section")

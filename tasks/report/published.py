@@ -19,7 +19,7 @@ class Published:
 
     def frame(self, sql: str, *parameters: object) -> pd.DataFrame:
         with self.connection.cursor() as cursor:  # one of its own, since several threads ask
-            return cursor.execute(sql, parameters).df()
+            return cursor.execute("USE termvol").execute(sql, parameters).df()
 
     def studies(self) -> list["StudyResults"]:
         rows = self.frame("SELECT * FROM studies").astype(object)

@@ -1,7 +1,7 @@
 """Which datasets and studies mean something else than they did, so that a difference is no move."""
 
-from tasks.report.published import Published
-from warehouse.manifest import Manifest, Version
+from termvol.tasks.report.published import Published
+from termvol.warehouse.manifest import Manifest, Version
 
 _PLACES = {"path", "url"}  # a new month's file may have a new name
 _ABOUT_FETCHING = {

@@ -6,9 +6,9 @@ from typing import Literal
 
 import pandas as pd
 
-from tasks.report import wording
-from tasks.report.content import Cell, CellTable, number
-from tasks.report.published import Published, StudyResults
+from termvol.tasks.report import wording
+from termvol.tasks.report.content import Cell, CellTable, number
+from termvol.tasks.report.published import Published, StudyResults
 
 QUOTED_MONTHS = (3, 24, 120)  # or the nearest that there are
 TEN_YEARS = 120

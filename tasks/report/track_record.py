@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from tasks.report import wording
-from tasks.report.content import Brief, Cell, CellTable, number, shown
-from tasks.report.forecasts import RECOMMENDED, Contenders
-from tasks.report.standing import TEN_YEARS, nearest
-from tasks.studies.backtest.comparison import BENCHMARK
+from termvol.tasks.report import wording
+from termvol.tasks.report.content import Brief, Cell, CellTable, number, shown
+from termvol.tasks.report.forecasts import RECOMMENDED, Contenders
+from termvol.tasks.report.standing import TEN_YEARS, nearest
+from termvol.tasks.studies.backtest.comparison import BENCHMARK
 
 TITLE = "Track record"
 ORIGINS_TO_JUDGE = 24

@@ -2,8 +2,8 @@
 
 import pandas as pd
 
-from tasks.report.published import StudyResults
-from tasks.studies.inputs.schedules import days_a_year
+from termvol.tasks.report.published import StudyResults
+from termvol.tasks.studies.inputs.schedules import days_a_year
 
 VOLATILITY = "Volatility (% a year)"
 

@@ -14,8 +14,18 @@ def listed(items: Sequence[object]) -> str:
 
 
 def counted(count: int, thing: str) -> str:
-    return f"{count:,} {thing}{'s' * (count != 1)}"
+    return f"{count:,} {thing}{'' if count == 1 else 's'}"
 
 
 def day(when: date) -> str:
     return f"{when.day} {when:%B %Y}"
+
+
+def readable(value: object) -> str:
+    """A cell of a table, as plain text."""
+    if value is None:
+        return ""
+    if isinstance(value, float):
+        return f"{value:.6g}" if abs(value) < 1e6 else f"{value:.0f}"
+    # Control characters in stored text must not reach the terminal.
+    return "".join(char if char.isprintable() else repr(char)[1:-1] for char in str(value))

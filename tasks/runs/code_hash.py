@@ -6,24 +6,18 @@ layout, docstrings, and the descriptions of settings, models and columns.
 """
 
 import ast
-import hashlib
 import importlib
-import json
-import sys
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import cache
 from importlib import metadata
 from pathlib import Path
 
-from warehouse.home import Home, file_sha256
-from warehouse.manifest import content_key
+from termvol.warehouse.manifest import content_key
 
-_ROOT = Path(__file__).resolve().parents[2]
-_PACKAGES = ("tasks", "models", "expectations", "warehouse")
-_TABLE_MODULES = "warehouse.tables."
+INSTALLATION = Path(__file__).parents[3]  # the folder that holds the package termvol
+_TABLE_MODULES = "termvol.warehouse.tables."
 # The libraries whose version can change a stored number.
 _LIBRARIES = (
     *("numpy", "scipy", "pandas", "numba", "statsmodels", "arch"),
@@ -32,7 +26,6 @@ _LIBRARIES = (
 _PROSE_KEYWORDS = ("description", "reference")
 # Python 3.11 counts a tree's depth in one place for all threads, and fails if two parse at once.
 _PARSING = threading.Lock()
-_parsed: dict[str, tuple[str, list[str]]] = {}  # a source's fingerprint and imports
 
 
 @dataclass(frozen=True)
@@ -45,23 +38,6 @@ class _Dependency:
 def code_hash(*modules: str) -> str:
     reached = sorted(dependencies(*modules))
     return content_key([(name, _dependency(name).fingerprint) for name in reached])
-
-
-@contextmanager
-def parsing_once(home: Home) -> Iterator[None]:
-    """Keep in the home what is parsed meanwhile, which holds until any source file changes."""
-    files = sorted(file for package in _PACKAGES for file in (_ROOT / package).rglob("*.py"))
-    sources = content_key(sys.version, [(str(file), file_sha256(file)) for file in files])
-    record, known = home.root / "hashes" / "code.json", {}
-    with suppress(OSError, ValueError, KeyError, TypeError):
-        kept = json.loads(record.read_bytes())
-        if kept["check"] == content_key(sources, kept["modules"]):
-            known = kept["modules"]
-    _parsed.update(known)
-    yield
-    if len(_parsed) > len(known):
-        kept = {"check": content_key(sources, _parsed), "modules": _parsed}
-        home.write_text(record, json.dumps(kept), is_durable=False)
 
 
 def dependencies(*modules: str) -> set[str]:
@@ -100,13 +76,8 @@ def _dependency(name: str) -> _Dependency:
     if file is None:
         return _Dependency(metadata.version(module) if module in _LIBRARIES else "")
 
-    source = file.read_bytes()
-    key = hashlib.sha256(source).hexdigest()  # and not its name, for it may be edited meanwhile
-    if key not in _parsed:
-        tree = without_docstrings(source)
-        _parsed[key] = content_key(_outline(tree)), sorted(set(_imports(tree)))
-    fingerprint, imports = _parsed[key]
-    return _Dependency(fingerprint, frozenset(imports))
+    tree = without_docstrings(file.read_bytes())
+    return _Dependency(content_key(_outline(tree)), frozenset(_imports(tree)))
 
 
 def _outline(node: object) -> str:
@@ -132,7 +103,7 @@ def _imports(tree: ast.Module) -> Iterator[str]:
             continue
         for name in names:
             package = name.partition(".")[0]
-            if package in _PACKAGES:
+            if _can_change_a_result(name):
                 yield name
             elif package in _LIBRARIES:
                 yield package
@@ -160,4 +131,8 @@ def _is_text(node: ast.expr) -> bool:
 
 @cache
 def _source_file(module: str) -> Path | None:
-    return source_file(_ROOT, module) if module.partition(".")[0] in _PACKAGES else None
+    return source_file(INSTALLATION, module) if _can_change_a_result(module) else None
+
+
+def _can_change_a_result(module: str) -> bool:
+    return module.partition(".")[0] == "termvol" and not module.startswith("termvol.flows")

@@ -8,18 +8,18 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from tasks.runs.journal import RunRecord, read_records, write_record
-from tasks.runs.ledger import Ledger
-from tasks.runs.run import Run
-from tasks.studies.kinds import model_catalog
-from tasks.studies.terms import declared_terms
-from warehouse.home import Home
-from warehouse.manifest import Manifest, Part, Subject, Version
-from warehouse.parquet import read_arrow, read_frame, read_in_pieces, to_arrow, write_part
-from warehouse.publish import publish
-from warehouse.schema import Table
-from warehouse.tables.audit import DATASETS, RUNS, STUDIES, VALIDATIONS
-from warehouse.tables.results import FORECASTS, FORECASTS_ISSUED, MODELS
+from termvol.tasks.runs.journal import RunRecord, read_records, write_record
+from termvol.tasks.runs.ledger import Ledger
+from termvol.tasks.runs.run import Run
+from termvol.tasks.studies.kinds import model_catalog
+from termvol.tasks.studies.terms import declared_terms
+from termvol.warehouse.home import Home
+from termvol.warehouse.manifest import Manifest, Part, Subject, Version
+from termvol.warehouse.parquet import read_arrow, read_frame, read_in_pieces, to_arrow, write_part
+from termvol.warehouse.publish import publish
+from termvol.warehouse.schema import Table
+from termvol.warehouse.tables.audit import DATASETS, RUNS, STUDIES, VALIDATIONS
+from termvol.warehouse.tables.results import FORECASTS, FORECASTS_ISSUED, MODELS
 
 
 def commit(run: Run, record: RunRecord, ledger: Ledger, dataset_names: Collection[str]) -> Manifest:

@@ -6,9 +6,9 @@ from typing import Literal
 
 from pydantic import ValidationError
 
-from tasks.runs.run import Run
-from warehouse.home import Home
-from warehouse.manifest import Record
+from termvol.tasks.runs.run import Run
+from termvol.warehouse.home import Home
+from termvol.warehouse.manifest import Record
 
 
 class RunRecord(Record):

@@ -1,23 +1,31 @@
 """Where each dataset and study stands as a refresh goes along."""
 
 from collections.abc import Iterable
-from concurrent.futures import BrokenExecutor
 from dataclasses import dataclass, field
 from datetime import date
 
-from tasks.errors import UpdateError, place_in_termvol
-from warehouse.errors import WarehouseError
-from warehouse.garbage import abandoned_drafts
-from warehouse.home import Home
-from warehouse.integrity import damage_message, damaged_parts
-from warehouse.manifest import Manifest, Part, Subject, Version
-from warehouse.salvage import with_sound_history
+from termvol.tasks.errors import (
+    InputFailed,
+    TaskEnded,
+    UpdateError,
+    is_lack_of_memory,
+    place_in_termvol,
+)
+from termvol.warehouse.errors import WarehouseError
+from termvol.warehouse.garbage import abandoned_drafts
+from termvol.warehouse.home import Home
+from termvol.warehouse.integrity import damage_message, damaged_parts
+from termvol.warehouse.manifest import Manifest, Part, Subject, Version
+from termvol.warehouse.salvage import with_sound_history
+from termvol.warehouse.scratch import remove_abandoned_scratch
 
 _LAST_GOOD_IS_DAMAGED = "A file of its last good version is damaged, so it is not published."
 
 
 @dataclass
 class Ledger:
+    """Several threads write to it at once, each under the name of its own dataset or study."""
+
     home: Home
     previous: Manifest  # what may be carried over
     published: Manifest  # what readers see, in the database that this run replaces
@@ -28,8 +36,7 @@ class Ledger:
     refusals: list[Part] = field(default_factory=list)  # validations of what was not accepted
     damage: list[str] = field(default_factory=list)  # files that this run has to make again
     rebuilt: dict[str, Version] = field(default_factory=dict)  # in place of a damaged version
-    fits_computed: int = 0
-    fits_reused: int = 0
+    computed: dict[str, int] = field(default_factory=dict)  # the new fits of each that succeeded
 
     def last_good(self, name: str, kind: str) -> Version | None:
         return self.rebuilt.get(name) or self.previous.version_of(name, kind)
@@ -49,8 +56,7 @@ class Ledger:
     def succeed(self, name: str, version: Version, fits_computed: int = 0) -> None:
         self.attempted.append(name)
         self.subjects[name] = Subject(kind=version.kind, status="current", version=version)
-        self.fits_computed += fits_computed
-        self.fits_reused += version.fits - fits_computed
+        self.computed[name] = fits_computed
 
     def fail(self, name: str, kind: str, error: BaseException) -> None:
         message = describe(error)
@@ -102,7 +108,7 @@ class Ledger:
         """An input as this run leaves it. Raises if it could not be brought up to date."""
         subject = self.subjects[name]
         if subject.status != "current" or subject.version is None:
-            raise UpdateError(f'its input "{name}" could not be updated.')
+            raise InputFailed(f'its input "{name}" could not be updated.')
         return subject.version
 
     def has_moved(self, name: str) -> bool:
@@ -110,6 +116,14 @@ class Ledger:
         version = self.current(name)
         before = self.published.version_of(name, version.kind)
         return before is None or sorted(before.data) != sorted(version.data)
+
+    @property
+    def fits_computed(self) -> int:
+        return sum(self.computed.values())
+
+    @property
+    def fits_reused(self) -> int:
+        return sum(self.current(name).fits for name in self.computed) - self.fits_computed
 
     @property
     def problems(self) -> dict[str, str]:
@@ -133,6 +147,7 @@ def open_ledger(home: Home, as_of: date | None) -> Ledger:
     published = home.read_manifest()
     for draft in abandoned_drafts(home):
         draft.unlink(missing_ok=True)
+    remove_abandoned_scratch()
     if as_of:  # a look at the past must not fall back on today's results
         earlier = [run for run in home.archive() if run.as_of == as_of]
         shown = earlier[-1] if earlier and home.database(as_of).exists() else Manifest()
@@ -144,12 +159,10 @@ def open_ledger(home: Home, as_of: date | None) -> Ledger:
 
 def describe(error: BaseException) -> str:
     """One line for a person. Prefect's log of the task has the traceback."""
-    if isinstance(error, UpdateError | WarehouseError):
+    if isinstance(error, UpdateError | TaskEnded | WarehouseError):
         return str(error)
     if isinstance(error, OSError) and error.strerror:
         return f"{error.filename}: {error.strerror}." if error.filename else f"{error.strerror}."
-    if isinstance(error, BrokenExecutor) or type(error).__name__ == "KilledWorker":
-        return "a worker died, perhaps for lack of memory. The next run carries on from there."
-    if isinstance(error, MemoryError):
+    if is_lack_of_memory(error):
         return "there is not enough memory. Set fewer workers."
     return f"unexpected {type(error).__name__}{place_in_termvol(error)}: {error}"

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from datetime import date
 from typing import TypeVar
 
-from warehouse.home import Home
-from warehouse.manifest import Stored
-from warehouse.memory import memory_path, recall, remember
+from termvol.warehouse.home import Home
+from termvol.warehouse.manifest import Stored
+from termvol.warehouse.memory import memory_path, recall, remember
 
 StoredT = TypeVar("StoredT", bound=Stored)
 

@@ -6,13 +6,13 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
-from expectations.checks import Finding, Severity
-from expectations.outcomes import Outcome, combined
-from tasks.errors import UpdateError
-from tasks.runs.run import Run
-from warehouse.manifest import Part
-from warehouse.parquet import write_part
-from warehouse.tables.audit import VALIDATIONS
+from termvol.expectations.checks import Finding, Severity
+from termvol.expectations.outcomes import Outcome, combined
+from termvol.tasks.errors import UpdateError
+from termvol.tasks.runs.run import Run
+from termvol.warehouse.manifest import Part
+from termvol.warehouse.parquet import write_part
+from termvol.warehouse.tables.audit import VALIDATIONS
 
 MOST_CHARACTERS = 120  # of an observed value
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 
-from tasks.errors import UpdateError
+from termvol.tasks.errors import UpdateError
 
 # For each topic, what was inferred of it, and the first file of which it was.
 Inferred = Mapping[str, Mapping[str, str]]

@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from tasks.calendars import sessions
-from tasks.sources.evidence import behind_others, is_like_split
+from termvol.tasks.calendars import sessions
+from termvol.tasks.sources.evidence import behind_others, is_like_split
 
 MINUTE = 60_000_000  # microseconds
 LARGEST_MOVE = 0.4  # in logs, from one bar to the next or overnight

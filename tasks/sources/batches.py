@@ -4,28 +4,28 @@ from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
 
-from expectations.checks import run_checks
-from tasks.errors import UpdateError
-from tasks.runs.code_hash import code_hash
-from tasks.runs.run import Run
-from tasks.sources import load
-from tasks.sources.merging import Merger
-from tasks.sources.outline import Outliner
-from tasks.sources.settings import Dataset
-from tasks.sources.snapshots import Snapshot
-from tasks.sources.staging import stage, stage_all
-from warehouse.manifest import Version
+from termvol.expectations.checks import run_checks
+from termvol.tasks.runs.code_hash import code_hash
+from termvol.tasks.runs.run import Run
+from termvol.tasks.sources import load
+from termvol.tasks.sources.merging import Merger
+from termvol.tasks.sources.outline import Outliner
+from termvol.tasks.sources.reading.dates import AmbiguousDates
+from termvol.tasks.sources.reading.macro import ShiftedVintage
+from termvol.tasks.sources.settings import Dataset
+from termvol.tasks.sources.snapshots import Snapshot
+from termvol.tasks.sources.staging import stage, stage_all
+from termvol.warehouse.manifest import Version
 
 SECONDS_PER_BATCH = 3.0
 SECONDS_PER_FILE = 0.03
 BYTES_PER_SECOND = 10e6
-SECONDS_TO_CHECK = 1.5
 SECONDS_PER_MONTH, BARS_PER_SECOND = 0.15, 1e6
 MOST_BATCHES_OF_MONTHS = 32  # since each looks up every file again
 
 
 class FileBatch:
-    """Not a dataclass, because Prefect would walk through one's fields in search of futures."""
+    """Files to read into staged Parquet."""
 
     def __init__(self, dataset: Dataset, first: int) -> None:
         self.dataset = dataset
@@ -42,8 +42,8 @@ class FileBatch:
         """How many rows each partition gains. Those of bars are their months."""
         rows: Counter[str] = Counter()
         for snapshot in self.files:
-            # What a refusal means depends on the other files, so the dataset's task decides.
-            with suppress(UpdateError):
+            # These two are no refusals until the dataset's task has seen the other files.
+            with suppress(AmbiguousDates, ShiftedVintage):
                 for part in stage(run, self.dataset, snapshot).parts:
                     rows[str(part.partition)] += part.rows
         return rows
@@ -63,11 +63,10 @@ class MonthBatch:
         return " to ".join(dict.fromkeys([self.months[0], self.months[-1]]))
 
     def check(self, run: Run, name: str) -> None:
-        with suppress(UpdateError):  # the dataset's task will meet it too, and record it
-            staged = stage_all(run, self.dataset, self.files)
-            merger = Merger(run, name, self.dataset, staged, run_checks)
-            for month in self.months:
-                Outliner(run, self.dataset).keeps(merger.month_of_bars(month).parts)
+        staged = stage_all(run, self.dataset, self.files)
+        merger = Merger(run, name, self.dataset, staged, run_checks)
+        for month in self.months:
+            Outliner(run, self.dataset).keeps(merger.month_of_bars(month).parts)
 
 
 def changed_files(snapshots: Sequence[Snapshot], previous: Version | None) -> list[Snapshot]:

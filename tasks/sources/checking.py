@@ -8,25 +8,25 @@ from unicodedata import normalize
 
 import pandas as pd
 
-from expectations import inputs as suites
-from expectations.checks import CannotRun, Check, Finding, declared_checks, run_checks
-from expectations.outcomes import Outcome
-from expectations.series import SERIES_CHECKS
-from expectations.user_suite import BrokenSuite, suite_checks
-from tasks.errors import UpdateError
-from tasks.runs.validations import Audit
-from tasks.sources.merging import Merged
-from tasks.sources.outline import Outliner
-from tasks.sources.reading.series import quoted
-from tasks.sources.revisions import describe, find_revisions, series_names
-from tasks.sources.screening import Judge, Tally
-from tasks.sources.snapshots import Snapshot
-from tasks.sources.stored import time_column
-from warehouse.manifest import Part, Stored
-from warehouse.parquet import batches, to_frame, write_part
-from warehouse.symbol_ranges import EVERY_SYMBOL, read_among
-from warehouse.tables import TABLES
-from warehouse.tables.inputs import REVISIONS
+from termvol.expectations import inputs as suites
+from termvol.expectations.checks import CannotRun, Check, Finding, declared_checks, run_checks
+from termvol.expectations.outcomes import Outcome
+from termvol.expectations.series import SERIES_CHECKS
+from termvol.expectations.user_suite import BrokenSuite, suite_checks
+from termvol.tasks.errors import UpdateError
+from termvol.tasks.runs.validations import Audit
+from termvol.tasks.sources.merging import Merged
+from termvol.tasks.sources.outline import Outliner
+from termvol.tasks.sources.reading.series import quoted
+from termvol.tasks.sources.revisions import describe, find_revisions, series_names
+from termvol.tasks.sources.screening import Judge, Tally
+from termvol.tasks.sources.snapshots import Snapshot
+from termvol.tasks.sources.stored import time_column
+from termvol.warehouse.manifest import Part, Stored
+from termvol.warehouse.parquet import batches, to_frame, write_part
+from termvol.warehouse.symbol_ranges import EVERY_SYMBOL, read_among
+from termvol.warehouse.tables import TABLES
+from termvol.warehouse.tables.inputs import REVISIONS
 
 BARS_FOR_A_SUITE_AT_ONCE = 5_000_000
 

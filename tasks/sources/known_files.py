@@ -9,9 +9,9 @@ import time
 from collections.abc import Sequence
 from pathlib import Path
 
-from tasks.runs.run import Run
-from tasks.sources.snapshots import Snapshot, keep_file
-from warehouse.manifest import content_key
+from termvol.tasks.runs.run import Run
+from termvol.tasks.sources.snapshots import Snapshot, keep_file
+from termvol.warehouse.manifest import content_key
 
 # A file may be written again within the tick of a coarse clock, which would leave its times alone.
 SECONDS_TO_SETTLE = 2

@@ -5,25 +5,25 @@ from datetime import date
 
 import pandas as pd
 
-from expectations.checks import run_checks
-from tasks.errors import UpdateError
-from tasks.runs.code_hash import code_hash
-from tasks.runs.run import Run
-from tasks.runs.validations import Audit
-from tasks.sources.checking import DatasetChecks
-from tasks.sources.evidence import is_in_future
-from tasks.sources.history.continuing import Continued, continued
-from tasks.sources.history.readings import Reading, readings_of, record
-from tasks.sources.merging import Merged, Merger
-from tasks.sources.outline import Outliner
-from tasks.sources.screening import Judge
-from tasks.sources.settings import Dataset
-from tasks.sources.snapshots import LACKS_NEWEST, Snapshot
-from tasks.sources.splits import with_splits
-from tasks.sources.staging import Staged, stage_all
-from warehouse.integrity import damaged_parts
-from warehouse.manifest import Version, content_key
-from warehouse.tables.audit import QUARANTINE
+from termvol.expectations.checks import run_checks
+from termvol.tasks.errors import UpdateError
+from termvol.tasks.runs.code_hash import code_hash
+from termvol.tasks.runs.run import Run
+from termvol.tasks.runs.validations import Audit
+from termvol.tasks.sources.checking import DatasetChecks
+from termvol.tasks.sources.evidence import is_in_future
+from termvol.tasks.sources.history.continuing import Continued, continued
+from termvol.tasks.sources.history.readings import Reading, readings_of, record
+from termvol.tasks.sources.merging import Merged, Merger
+from termvol.tasks.sources.outline import Outliner
+from termvol.tasks.sources.screening import Judge
+from termvol.tasks.sources.settings import Dataset
+from termvol.tasks.sources.snapshots import LACKS_NEWEST, Snapshot
+from termvol.tasks.sources.splits import with_splits
+from termvol.tasks.sources.staging import Staged, stage_all
+from termvol.warehouse.integrity import damaged_parts
+from termvol.warehouse.manifest import Version, content_key
+from termvol.warehouse.tables.audit import QUARANTINE
 
 MOST_NOTES = 14
 

@@ -7,21 +7,21 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from tasks.runs.code_hash import code_hash
-from tasks.runs.run import Run
-from tasks.sources.reading.series import quoted
-from tasks.sources.screening import Judge, Screened, Tally, screen
-from tasks.sources.settings import Dataset
-from tasks.sources.staging import ROWS, STAGED, VINTAGES, Staged, read_staged, staged_frame
-from tasks.sources.stored import write_frames, write_rows
-from tasks.sources.vintages import TRANSFORM_DAY, Fold, Vintages, dates_of, standing_runs
-from warehouse.manifest import Part, Stored, content_key
-from warehouse.parquet import write_part
-from warehouse.schema import Table
-from warehouse.symbol_ranges import EVERY_SYMBOL, SymbolRange, symbol_ranges
-from warehouse.tables import TABLES
-from warehouse.tables.audit import QUARANTINE
-from warehouse.tables.inputs import BARS, MACRO, MACRO_TRANSFORMS
+from termvol.tasks.runs.code_hash import code_hash
+from termvol.tasks.runs.run import Run
+from termvol.tasks.sources.reading.series import quoted
+from termvol.tasks.sources.screening import Judge, Screened, Tally, screen
+from termvol.tasks.sources.settings import Dataset
+from termvol.tasks.sources.staging import ROWS, STAGED, VINTAGES, Staged, read_staged, staged_frame
+from termvol.tasks.sources.stored import write_frames, write_rows
+from termvol.tasks.sources.vintages import TRANSFORM_DAY, Fold, Vintages, dates_of, standing_runs
+from termvol.warehouse.manifest import Part, Stored, content_key
+from termvol.warehouse.parquet import write_part
+from termvol.warehouse.schema import Table
+from termvol.warehouse.symbol_ranges import EVERY_SYMBOL, SymbolRange, symbol_ranges
+from termvol.warehouse.tables import TABLES
+from termvol.warehouse.tables.audit import QUARANTINE
+from termvol.warehouse.tables.inputs import BARS, MACRO, MACRO_TRANSFORMS
 
 
 @dataclass

@@ -7,19 +7,19 @@ from functools import partial
 import pandas as pd
 import pyarrow as pa
 
-from tasks.calendars import sessions
-from tasks.runs.code_hash import code_hash
-from tasks.runs.run import Run
-from tasks.sources.bar_days import day_evidence, summarise_days
-from tasks.sources.evidence import series_evidence
-from tasks.sources.settings import Dataset
-from tasks.sources.staging import STAGED, read_staged
-from tasks.sources.stored import read_rows, series_of, time_column
-from warehouse.manifest import Part, Stored, content_key
-from warehouse.parquet import write_part
-from warehouse.symbol_ranges import EVERY_SYMBOL, SymbolRange, ranges_of
-from warehouse.tables import TABLES
-from warehouse.tables.inputs import BARS, MACRO
+from termvol.tasks.calendars import sessions
+from termvol.tasks.runs.code_hash import code_hash
+from termvol.tasks.runs.run import Run
+from termvol.tasks.sources.bar_days import day_evidence, summarise_days
+from termvol.tasks.sources.evidence import series_evidence
+from termvol.tasks.sources.settings import Dataset
+from termvol.tasks.sources.staging import STAGED, read_staged
+from termvol.tasks.sources.stored import read_rows, series_of, time_column
+from termvol.warehouse.manifest import Part, Stored, content_key
+from termvol.warehouse.parquet import write_part
+from termvol.warehouse.symbol_ranges import EVERY_SYMBOL, SymbolRange, ranges_of
+from termvol.warehouse.tables import TABLES
+from termvol.warehouse.tables.inputs import BARS, MACRO
 
 _OUTLINE, _SESSIONS = "outline", "sessions"
 

@@ -1,21 +1,21 @@
 """Loads files into a home that is thrown away, to show what a refresh would store."""
 
-import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from expectations.inputs import judge_bounds
-from tasks.runs.run import Run
-from tasks.sources.load import load
-from tasks.sources.pull import pull
-from tasks.sources.settings import Dataset
-from warehouse.home import Home
-from warehouse.manifest import Version
-from warehouse.parquet import read_arrow
-from warehouse.schema import Table
+from termvol.expectations.inputs import judge_bounds
+from termvol.tasks.runs.run import Run
+from termvol.tasks.sources.load import load
+from termvol.tasks.sources.pull import pull
+from termvol.tasks.sources.settings import Dataset
+from termvol.warehouse.home import Home
+from termvol.warehouse.manifest import Version
+from termvol.warehouse.parquet import read_arrow
+from termvol.warehouse.schema import Table
+from termvol.warehouse.scratch import scratch_folder
 
 
 @dataclass(frozen=True)
@@ -33,8 +33,8 @@ class Preview:
 
 @contextmanager
 def previewing(dataset: Dataset, folder: Path) -> Iterator[Preview]:
-    with tempfile.TemporaryDirectory(prefix="termvol-") as root:
-        run = Run(Home(Path(root)), "preview")
+    with scratch_folder() as root:
+        run = Run(Home(root), "preview")
         yield Preview(
             run.home, load(run, "preview", dataset, pull(run, dataset, folder), None, judge_bounds)
         )

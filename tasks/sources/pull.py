@@ -3,13 +3,13 @@
 import glob
 from pathlib import Path
 
-from tasks.errors import UpdateError
-from tasks.runs.run import Run
-from tasks.sources.known_files import keep_files
-from tasks.sources.settings import Dataset
-from tasks.sources.snapshots import Snapshot, keep_file, located
-from tasks.sources.splits import pull_splits
-from warehouse.manifest import Version
+from termvol.tasks.errors import UpdateError
+from termvol.tasks.runs.run import Run
+from termvol.tasks.sources.known_files import keep_files
+from termvol.tasks.sources.settings import Dataset
+from termvol.tasks.sources.snapshots import Snapshot, keep_file, located
+from termvol.tasks.sources.splits import pull_splits
+from termvol.warehouse.manifest import Version
 
 
 def pull(
@@ -28,7 +28,7 @@ def pull(
 
 def _rows(run: Run, dataset: Dataset, folder: Path, previous: Version | None) -> list[Snapshot]:
     if not dataset.path:
-        from tasks.sources.services.catalog import download
+        from termvol.tasks.sources.services.catalog import download
 
         return download(run, dataset, previous)
     patterns = dataset.path

@@ -6,19 +6,19 @@ from pathlib import Path
 
 import pandas as pd
 
-from tasks.errors import UpdateError
-from tasks.sources.reading.archives import Member, members
-from tasks.sources.reading.bars import read_bars
-from tasks.sources.reading.daily import read_daily
-from tasks.sources.reading.events import read_events
-from tasks.sources.reading.formats import tables_of
-from tasks.sources.reading.layout import NoTable
-from tasks.sources.reading.macro import read_macro
-from tasks.sources.reading.reader import Reader, Remarks
-from tasks.sources.reading.sheets import Sheet, the_data_sheet
-from tasks.sources.reading.table import Table
-from tasks.sources.reading.yields import read_yields
-from tasks.sources.settings import (
+from termvol.tasks.errors import UpdateError
+from termvol.tasks.sources.reading.archives import Member, members
+from termvol.tasks.sources.reading.bars import read_bars
+from termvol.tasks.sources.reading.daily import read_daily
+from termvol.tasks.sources.reading.events import read_events
+from termvol.tasks.sources.reading.formats import tables_of
+from termvol.tasks.sources.reading.layout import NoTable
+from termvol.tasks.sources.reading.macro import read_macro
+from termvol.tasks.sources.reading.reader import Reader, Remarks
+from termvol.tasks.sources.reading.sheets import Sheet, the_data_sheet
+from termvol.tasks.sources.reading.table import Table
+from termvol.tasks.sources.reading.yields import read_yields
+from termvol.tasks.sources.settings import (
     BarsDataset,
     DailyDataset,
     Dataset,

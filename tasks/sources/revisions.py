@@ -3,12 +3,12 @@
 import numpy as np
 import pandas as pd
 
-from tasks.sources.evidence import SERIES_KEYS
-from warehouse.home import Home
-from warehouse.manifest import Part, Stored
-from warehouse.parquet import to_frame
-from warehouse.schema import Table
-from warehouse.symbol_ranges import ranges_of, read_among
+from termvol.tasks.sources.evidence import SERIES_KEYS
+from termvol.warehouse.home import Home
+from termvol.warehouse.manifest import Part, Stored
+from termvol.warehouse.parquet import to_frame
+from termvol.warehouse.schema import Table
+from termvol.warehouse.symbol_ranges import ranges_of, read_among
 
 VALUE_COLUMN = {
     "yields": "yield_pct",

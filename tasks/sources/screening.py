@@ -8,13 +8,13 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from expectations.checks import Check, Finding
-from expectations.inputs import FEW_ROWS, READABLE, ROW_CHECKS
-from expectations.outcomes import Outcome, combined
-from tasks.sources.reading.daily import is_variance
-from tasks.sources.reading.prices import OHLC
-from warehouse.manifest import Record
-from warehouse.schema import Table
+from termvol.expectations.checks import Check, Finding
+from termvol.expectations.inputs import FEW_ROWS, READABLE, ROW_CHECKS
+from termvol.expectations.outcomes import Outcome, combined
+from termvol.tasks.sources.reading.daily import is_variance
+from termvol.tasks.sources.reading.prices import OHLC
+from termvol.warehouse.manifest import Record
+from termvol.warehouse.schema import Table
 
 Judge = Callable[[pd.DataFrame, Sequence[Check]], list[Finding]]
 

@@ -7,9 +7,9 @@ from zoneinfo import available_timezones
 
 from pydantic import Field, field_validator, model_validator
 
-from models.names import unknown_name
-from tasks.calendars import DEFAULT_CALENDAR, calendar_names
-from tasks.fields import PeriodStart, Positive, Section, Several
+from termvol.models.names import unknown_name
+from termvol.tasks.calendars import DEFAULT_CALENDAR, calendar_names
+from termvol.tasks.fields import PeriodStart, Positive, Section, Several
 
 DateOrder = Literal["mdy", "dmy", "ymd"]
 Name = Annotated[str, Field(min_length=1)]

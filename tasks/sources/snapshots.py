@@ -6,10 +6,10 @@ import shutil
 from pathlib import Path
 from typing import Literal
 
-from tasks.errors import TransientError, UpdateError
-from tasks.sources.reading import limits
-from warehouse.home import Home, file_sha256, move_into_place
-from warehouse.manifest import Record
+from termvol.tasks.errors import TransientError, UpdateError
+from termvol.tasks.sources.reading import limits
+from termvol.warehouse.home import Home, file_sha256, move_into_place
+from termvol.warehouse.manifest import Record
 
 LACKS_NEWEST = "lacks the newest period"  # among a version's inputs, and so in the summary
 

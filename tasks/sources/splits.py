@@ -7,21 +7,21 @@ from pathlib import Path
 
 import pandas as pd
 
-from models.names import listed
-from models.prices.stated import as_spelt_in, read_ratio
-from tasks.errors import UpdateError
-from tasks.runs.run import Run
-from tasks.sources.reading.archives import members
-from tasks.sources.reading.formats import tables_of
-from tasks.sources.reading.prices import SYMBOL_NAMES
-from tasks.sources.reading.reader import Reader, Remarks
-from tasks.sources.reading.series import days_of
-from tasks.sources.settings import DailyDataset, Dataset
-from tasks.sources.snapshots import Snapshot, keep_file, located
-from warehouse.manifest import Version
-from warehouse.parquet import write_part
-from warehouse.symbol_ranges import rows_by_symbol
-from warehouse.tables.prices import SPLITS
+from termvol.models.names import listed
+from termvol.models.prices.stated import as_spelt_in, read_ratio
+from termvol.tasks.errors import UpdateError
+from termvol.tasks.runs.run import Run
+from termvol.tasks.sources.reading.archives import members
+from termvol.tasks.sources.reading.formats import tables_of
+from termvol.tasks.sources.reading.prices import SYMBOL_NAMES
+from termvol.tasks.sources.reading.reader import Reader, Remarks
+from termvol.tasks.sources.reading.series import days_of
+from termvol.tasks.sources.settings import DailyDataset, Dataset
+from termvol.tasks.sources.snapshots import Snapshot, keep_file, located
+from termvol.warehouse.manifest import Version
+from termvol.warehouse.parquet import write_part
+from termvol.warehouse.symbol_ranges import rows_by_symbol
+from termvol.warehouse.tables.prices import SPLITS
 
 COLUMNS = ["symbol", "date", "ratio"]
 RATIO_NAMES = ("ratio", "split_ratio")
@@ -78,8 +78,8 @@ def with_splits(
 def _from_vendor(run: Run, dataset: Dataset) -> list[Snapshot]:
     if not dataset.source or dataset.option("adjusted"):
         return []
-    from tasks.sources.services.download import Download  # slow to import
-    from tasks.sources.services.vendor_splits import LISTS, vendor_splits
+    from termvol.tasks.sources.services.download import Download  # slow to import
+    from termvol.tasks.sources.services.vendor_splits import LISTS, vendor_splits
 
     return vendor_splits(Download(run, dataset)) if dataset.source in LISTS else []
 

@@ -8,24 +8,24 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from tasks.calendars import holidays_known_until, month_is_over
-from tasks.errors import UpdateError
-from tasks.runs.code_hash import code_hash
-from tasks.runs.run import Run
-from tasks.sources.agreement import check_agreement
-from tasks.sources.read import FileReader, Piece
-from tasks.sources.reading.dates import AmbiguousDates
-from tasks.sources.reading.macro import ShiftedVintage
-from tasks.sources.reading.reader import OtherUnits
-from tasks.sources.settings import Dataset
-from tasks.sources.snapshots import Snapshot
-from tasks.sources.vintages import TRANSFORM_DAY, Fold, Vintages
-from warehouse.home import Home
-from warehouse.manifest import Part, Stored, content_key
-from warehouse.parquet import write_part
-from warehouse.schema import Table
-from warehouse.symbol_ranges import EVERY_SYMBOL, SymbolRange, read_range
-from warehouse.tables import TABLES
+from termvol.tasks.calendars import holidays_known_until, month_is_over
+from termvol.tasks.errors import UpdateError
+from termvol.tasks.runs.code_hash import code_hash
+from termvol.tasks.runs.run import Run
+from termvol.tasks.sources.agreement import check_agreement
+from termvol.tasks.sources.read import FileReader, Piece
+from termvol.tasks.sources.reading.dates import AmbiguousDates
+from termvol.tasks.sources.reading.macro import ShiftedVintage
+from termvol.tasks.sources.reading.reader import OtherUnits
+from termvol.tasks.sources.settings import Dataset
+from termvol.tasks.sources.snapshots import Snapshot
+from termvol.tasks.sources.vintages import TRANSFORM_DAY, Fold, Vintages
+from termvol.warehouse.home import Home
+from termvol.warehouse.manifest import Part, Stored, content_key
+from termvol.warehouse.parquet import write_part
+from termvol.warehouse.schema import Table
+from termvol.warehouse.symbol_ranges import EVERY_SYMBOL, SymbolRange, read_range
+from termvol.warehouse.tables import TABLES
 
 STAGED = Table("staged", "Rows as they were read; never published", key=(), columns=())
 ROWS, VINTAGES, UNDATED = "rows", "vintages", "undated"  # partitions, beside the months of bars

@@ -5,13 +5,13 @@ from collections.abc import Iterable
 import pandas as pd
 import pyarrow as pa
 
-from tasks.sources.evidence import SERIES_KEYS
-from tasks.sources.revisions import series_names
-from warehouse.home import Home
-from warehouse.manifest import Part
-from warehouse.parquet import arrow_schema, write_pieces
-from warehouse.schema import Table
-from warehouse.symbol_ranges import EVERY_SYMBOL, SymbolRange, read_among
+from termvol.tasks.sources.evidence import SERIES_KEYS
+from termvol.tasks.sources.revisions import series_names
+from termvol.warehouse.home import Home
+from termvol.warehouse.manifest import Part
+from termvol.warehouse.parquet import arrow_schema, write_pieces
+from termvol.warehouse.schema import Table
+from termvol.warehouse.symbol_ranges import EVERY_SYMBOL, SymbolRange, read_among
 
 # The column that settings such as `symbols` choose by.
 SERIES_COLUMN = {

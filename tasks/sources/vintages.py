@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from tasks.sources.reading.grid import Flags, Ints
+from termvol.tasks.sources.reading.grid import Flags, Ints
 
 # A series' transformation code is folded as if it were its value on this day.
 TRANSFORM_DAY = pd.Timestamp("1699-12-31")

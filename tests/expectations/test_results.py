@@ -7,12 +7,12 @@ import pandas as pd
 import pyarrow as pa
 import pytest
 
-from expectations.checks import run_checks
-from expectations.inputs import judge_bounds
-from expectations.results import result_checks
+from termvol.expectations.checks import run_checks
+from termvol.expectations.inputs import judge_bounds
+from termvol.expectations.results import result_checks
+from termvol.warehouse.parquet import write_part
+from termvol.warehouse.tables.results import FORECASTS
 from tests.simulated import write_yields, yields
-from warehouse.parquet import write_part
-from warehouse.tables.results import FORECASTS
 
 
 @pytest.mark.parametrize(
@@ -38,7 +38,7 @@ def test_a_study_with_a_repeated_key_is_not_published(published):
         return write_part(home, table, pa.concat_tables([rows] * (1 + (table.name == "scores"))))
 
     write_yields(published, yields("2010-01"))
-    with mock.patch("tasks.studies.framework.gathering.write_part", twice):
+    with mock.patch("termvol.tasks.studies.framework.gathering.write_part", twice):
         failures = published.refresh(quick=False).failures
     assert "scores row" in failures[0] and "repeats" in failures[0]
     assert published.value("SELECT max(origin)::VARCHAR FROM forecasts") == "2009-12-31"

@@ -6,9 +6,9 @@ from unittest import mock
 
 import pytest
 
-from expectations.checks import great_expectations
-from expectations.outcomes import expectation_type
-from flows.config_file import SettingsError
+from termvol.expectations.checks import great_expectations
+from termvol.expectations.outcomes import expectation_type
+from termvol.flows.config_file import SettingsError
 from tests.simulated import write_yields, yields
 
 MARKUP = "<img src=x onerror=alert(1)>"
@@ -102,7 +102,9 @@ def test_the_saved_suite_and_result_load_in_great_expectations(checked):
 
 def test_data_docs_are_built_only_for_what_was_validated(checked):
     before = {path: path.stat().st_mtime_ns for path in checked.home.data_docs.parent.iterdir()}
-    with mock.patch("tasks.report.data_docs.great_expectations", side_effect=AssertionError):
+    with mock.patch(
+        "termvol.tasks.report.data_docs.great_expectations", side_effect=AssertionError
+    ):
         checked.refresh(report=True, quick=False)
     assert {path: path.stat().st_mtime_ns for path in before} == before
     write_yields(checked, yields("2010-01"))

@@ -5,7 +5,7 @@ from datetime import date
 import pandas as pd
 import pytest
 
-from tasks.studies.inputs.schedules import Schedules
+from termvol.tasks.studies.inputs.schedules import Schedules
 from tests.models.yields.simulated import dns_yields, macro_levels, write_yields
 
 AS_OF = date(1997, 3, 31)

@@ -10,12 +10,17 @@ from unittest import mock
 
 import pytest
 
-from flows import retention
-from flows.config_file import SettingsError
-from flows.environment import prepare_for_prefect
-from flows.prefect_settings import CLIENT_PASSWORD, SERVER_PASSWORD, leave_profile, share_password
-from models.compiled_cache import private_folder
-from tasks.sources.services.http import Client
+from termvol.flows import retention
+from termvol.flows.config_file import SettingsError
+from termvol.flows.server.client import prepare_for_prefect
+from termvol.flows.server.profile import (
+    CLIENT_PASSWORD,
+    SERVER_PASSWORD,
+    leave_profile,
+    share_password,
+)
+from termvol.models.compiled_cache import private_folder
+from termvol.tasks.sources.services.http import Client
 from tests.pipeline import ROOT
 
 
@@ -120,15 +125,16 @@ def test_a_password_that_prefect_could_never_accept_is_refused(environment):
 
 def test_kernels_are_cached_where_neither_the_install_nor_home_can_be_written(tmp_path):
     # Files stand where folders would be made, which stops root too.
-    package = tmp_path / "install" / "models"
+    package = tmp_path / "install/termvol/models"
     for source in (ROOT / "models").rglob("*.py"):
         copy = package / source.relative_to(ROOT / "models")
         copy.parent.mkdir(parents=True, exist_ok=True)
         copy.write_bytes(source.read_bytes())
         (copy.parent / "__pycache__").touch()
+    (package.parent / "__init__.py").touch()
     (tmp_path / "home").touch()
-    places = {"HOME": tmp_path / "home", "TMPDIR": tmp_path, "PYTHONPATH": package.parent}
-    script = "import numba, models.state_space.kernel; print(numba.config.CACHE_DIR)"
+    places = {"HOME": tmp_path / "home", "TMPDIR": tmp_path, "PYTHONPATH": tmp_path / "install"}
+    script = "import numba, termvol.models.state_space.kernel; print(numba.config.CACHE_DIR)"
     result = subprocess.run(
         [sys.executable, "-c", script], env=places, cwd=tmp_path, capture_output=True, text=True
     )

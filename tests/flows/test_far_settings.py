@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from flows.config_file import SettingsError
-from flows.settings import validated
-from models.portfolio.covariance import lead_lag
-from tasks.studies.kinds import study_class
+from termvol.flows.config_file import SettingsError
+from termvol.flows.settings import validated
+from termvol.models.portfolio.covariance import lead_lag
+from termvol.tasks.studies.kinds import study_class
 from tests.simulated import edit_settings
 
 

@@ -28,7 +28,7 @@ def assert_equals_a_rebuild(project, tmp_path):
 
 def test_with_nothing_changed_nothing_is_fitted_or_validated(published):
     assert counts(published) == (54, 0)
-    with mock.patch("expectations.checks._engine", side_effect=AssertionError):
+    with mock.patch("termvol.expectations.checks._engine", side_effect=AssertionError):
         assert not published.refresh().failures
     assert counts(published) == (0, 54)
     assert published.value(f"SELECT count(*) FROM validations WHERE {THIS_RUN}") == 0

@@ -4,7 +4,7 @@ import asyncio
 
 import pytest
 
-from flows.server_guard import OwnPagesOnly
+from termvol.flows.server.guard import OwnPagesOnly
 
 OWN = "127.0.0.1:4200"
 

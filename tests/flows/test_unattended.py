@@ -7,9 +7,9 @@ from unittest import mock
 import pandas as pd
 import pytest
 
+from termvol.warehouse.errors import WarehouseError
+from termvol.warehouse.manifest import content_key
 from tests.simulated import edit_settings, write_bars, write_yields, yields
-from warehouse.errors import WarehouseError
-from warehouse.manifest import content_key
 
 RATES = '[datasets.rates]\nkind = "yields"\npath = "rates.csv"\n'
 STUDY = """
@@ -92,7 +92,7 @@ def test_unchanged_is_said_of_what_readers_see(small):
     assert state(small.refresh(), "rates") == "loaded"
 
     write_yields(small, yields("2010-03"))
-    full_disk = mock.patch("tasks.runs.commit.publish", side_effect=WarehouseError("full"))
+    full_disk = mock.patch("termvol.tasks.runs.commit.publish", side_effect=WarehouseError("full"))
     with full_disk, pytest.raises(WarehouseError):
         small.refresh()
     summary = small.refresh()

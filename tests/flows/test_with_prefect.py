@@ -7,7 +7,7 @@ import subprocess
 import sys
 from base64 import b64encode
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing, suppress
+from contextlib import closing
 
 import httpx
 import psutil
@@ -15,7 +15,7 @@ import pytest
 from websockets.exceptions import InvalidStatus
 from websockets.sync.client import connect
 
-from tests.pipeline import assert_same_results, wait_for
+from tests.pipeline import assert_all_end, assert_same_results, wait_for
 from tests.simulated import edit_settings, small_project, with_a_users_modules
 
 BUSY = ["PENDING", "RUNNING"]
@@ -56,16 +56,6 @@ class Prefect:
 
 def log_of(project):
     return (project.folder / "command.log").read_text()
-
-
-def assert_all_end(processes):
-    def has_ended(process):
-        with suppress(psutil.NoSuchProcess):
-            return process.status() == psutil.STATUS_ZOMBIE
-        return True
-
-    assert processes
-    wait_for(lambda: all(map(has_ended, processes)), seconds=30)
 
 
 @pytest.fixture(scope="module")
@@ -140,6 +130,45 @@ def test_a_wrong_password_is_called_401_and_names_its_setting(served, published)
     assert "guess" not in result.stderr
 
 
+SCRIPT = """
+import os, termvol
+from prefect import flow
+
+@flow
+def nightly():
+    return termvol.refresh("termvol.toml")
+
+print(nightly().lines[0], os.getpid())
+"""
+WHERE_AM_I = """
+import os
+class Model:
+    def fit(self, yields):
+        self.width, self.parameters = yields.shape[1], {"pid": os.getpid()}
+    def forecast(self, horizons):
+        return [[5] * self.width] * len(horizons)
+"""
+
+
+@pytest.mark.parametrize("engine", ["auto", "threads"])
+def test_a_script_with_no_main_guard_runs_it_inside_its_own_flow(served, tmp_path, engine):
+    _, prefect, _ = served
+    project = small_project(tmp_path, f'engine = "{engine}"\n')
+    edit_settings(project, '"ar", "ns2-3-var"', '"models.mine:Model"')
+    (tmp_path / "models").mkdir()
+    (tmp_path / "models/mine.py").write_text(WHERE_AM_I)
+    (tmp_path / "nightly.py").write_text(SCRIPT)
+    environment = {"HOME": str(tmp_path), "DO_NOT_TRACK": "1", **prefect.environment}
+    [line] = subprocess.check_output(
+        [sys.executable, "nightly.py"], cwd=tmp_path, env=environment, text=True
+    ).splitlines()
+    assert line.startswith("rates (yields): loaded")
+    fitted_in = project.query("SELECT value FROM parameters WHERE name = 'pid'")["value"]
+    assert set(fitted_in == int(line.split()[-1])) == {engine == "threads"}
+    of_the_run = {"flow_run_id": {"any_": [project.value("SELECT flow_run_id FROM runs")]}}
+    wait_for(lambda: "curve: done" in str(prefect.list("logs", logs=of_the_run)), 30)
+
+
 def test_processes_survive_a_kill_and_give_the_same_numbers(served, first_run, tmp_path):
     _, prefect, _ = served
     project = with_a_users_modules(small_project(tmp_path, 'engine = "processes"\nworkers = 2\n'))
@@ -192,7 +221,7 @@ def test_a_scheduled_run_fires_and_shows_its_work(served, scheduled, first_run):
     wait_for(lambda: "'publish'" in str(prefect.of_run("task_runs", scheduled["id"])), 30)
     tasks = {task["name"]: task for task in prefect.of_run("task_runs", scheduled["id"])}
     assert {"pull rates", "curve: ar on yield, 2008-2009", "publish"} <= set(tasks)
-    assert tasks["read and validate rates"]["id"] in str(tasks["plan curve"]["task_inputs"])
+    assert tasks["dataset rates"]["id"] in str(tasks["study curve"]["task_inputs"])
     artifacts = {a["key"]: a["data"] for a in prefect.of_run("artifacts", scheduled["id"])}
     assert "ns2-3-var" in artifacts["termvol-leaderboard"]
     assert "| rates |" in artifacts["termvol-validation"]
@@ -300,3 +329,5 @@ def test_a_damaged_prefect_history_does_not_stop_a_refresh(published):
     assert result.returncode == 0, result.stderr
     assert "Fits: 0 computed, 36 reused, 0 failed" in result.stdout
     assert history.read_bytes().startswith(b"SQLite")
+    [set_aside] = history.parent.glob("set-aside-*-prefect.db")
+    assert f"is damaged, and was set aside as {set_aside.name}" in result.stderr

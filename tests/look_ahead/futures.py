@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from tasks.studies.kinds import study_class
+from termvol.tasks.studies.kinds import study_class
 
 
 def cut(rows, origin, has_future, periods=1):

@@ -1,4 +1,4 @@
-from models.nonlinear_yields.out_of_sample import COMPARED
+from termvol.models.nonlinear_yields.out_of_sample import COMPARED
 from tests.look_ahead.futures import cut, every_model
 from tests.models.yields.simulated import dns_yields, write_yields
 

@@ -3,7 +3,7 @@ import json
 import numpy as np
 import pandas as pd
 
-from tasks.calendars import sessions
+from termvol.tasks.calendars import sessions
 from tests.look_ahead.futures import cut, every_model
 
 

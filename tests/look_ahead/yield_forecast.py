@@ -1,6 +1,6 @@
 import json
 
-from tasks.studies.kinds import study_class
+from termvol.tasks.studies.kinds import study_class
 from tests.look_ahead.futures import cut, every_model
 from tests.models.yields.simulated import dns_yields, macro_levels, vix_closes, write_yields
 

@@ -2,8 +2,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from models import fit_curves, forecaster
-from models.yields.catalog import MODELS
+from termvol.models import fit_curves, forecaster
+from termvol.models.yields.catalog import MODELS
 from tests.models.yields.simulated import dns_yields, macro_levels, vix_closes
 
 YIELDS = dns_yields(72)

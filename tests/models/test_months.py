@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from models.months import last_of_month, mean_of_month
+from termvol.models.months import last_of_month, mean_of_month
 
 DAYS = pd.DatetimeIndex(["2020-01-02", "2020-01-30", "2020-02-14", "2020-05-01"], name="date")
 ROWS = pd.DataFrame({"a": [1.0, np.nan, 3, 4], "b": [5.0, 6, np.nan, 8]}, DAYS.as_unit("ms"))

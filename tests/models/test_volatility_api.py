@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from models import realized_measures, variance_forecaster
+from termvol.models import realized_measures, variance_forecaster
 from tests.simulated_bars import bar_frame
 from tests.variance_histories import leveraged
 

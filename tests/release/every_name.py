@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from tasks.calendars import sessions
+from termvol.tasks.calendars import sessions
 from tests.models.yields.simulated import dns_yields, macro_levels, vix_closes, write_yields
 from tests.pipeline import Project
 from tests.simulated_bars import bar_frame

@@ -12,11 +12,12 @@ from typing import Literal, get_args, get_origin, get_type_hints
 import typer
 
 import models
-from flows.cli import app
+import termvol
 from flows.refresh import refresh
-from flows.settings import Pipeline
-from tasks.sources.settings import DATASET_KINDS
-from tasks.studies.kinds import STUDY_KINDS, model_catalog, study_class
+from termvol.flows.cli.commands import app
+from termvol.flows.settings import Pipeline
+from termvol.tasks.sources.settings import DATASET_KINDS
+from termvol.tasks.studies.kinds import STUDY_KINDS, model_catalog, study_class
 from tests.models.yields.simulated import dns_yields
 from tests.release.every_name import every_name_project
 
@@ -95,6 +96,9 @@ def python_api():
     fit = forecaster.fit(yields)
     for name in models.__all__:
         yield from _signature(f"python models.{name}", getattr(models, name))
+    for name in termvol.__all__:
+        member = getattr(termvol, name)
+        yield from _signature(f"python termvol.{name}", getattr(member, "fn", member))
     yield from _signature("python flows.refresh.refresh", refresh.fn)
     of_variance = models.variance_forecaster("rw")
     for result in (models.fit_curves(yields), forecaster, of_variance, fit, fit.forecast([1])):

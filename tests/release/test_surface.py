@@ -8,10 +8,10 @@ from pathlib import Path
 
 import pytest
 
-from tasks.studies.terms import declared_terms
+from termvol.tasks.studies.terms import declared_terms
+from termvol.warehouse.terms import STORED_IN
 from tests.release.every_name import every_name_project
 from tests.release.surface import REQUIRES, STORED_NAMES, surface
-from warehouse.terms import STORED_IN
 
 RELEASES = sorted(Path(__file__).parent.glob("*.txt"))
 

@@ -4,7 +4,7 @@ import exchange_calendars
 import pandas as pd
 import pytest
 
-from tasks.calendars import sessions
+from termvol.tasks.calendars import sessions
 
 
 @pytest.mark.parametrize("name", ["XNYS", "XTKS"])

@@ -9,10 +9,10 @@ import sys
 import duckdb
 import pyarrow.parquet as pq
 
+from termvol.warehouse.locks import writer_lock
+from termvol.warehouse.tables import TABLES
+from termvol.warehouse.views import VIEWS
 from tests.simulated import add_a_month, write_yields, yields
-from warehouse.locks import writer_lock
-from warehouse.tables import TABLES
-from warehouse.views import VIEWS
 
 # Each was tried in that release, which has no if(), for one.
 FUNCTIONS_OF_DUCKDB_1_0 = {

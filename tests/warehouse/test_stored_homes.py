@@ -16,11 +16,11 @@ import duckdb
 import pandas as pd
 import pytest
 
+from termvol.warehouse.home import file_sha256
+from termvol.warehouse.manifest import FORMAT_VERSION
+from termvol.warehouse.tables import TABLES
 from tests.models.yields.simulated import macro_levels
 from tests.simulated import SMALL_SETTINGS, add_a_month, small_project, write_yields, yields
-from warehouse.home import file_sha256
-from warehouse.manifest import FORMAT_VERSION
-from warehouse.tables import TABLES
 
 HOMES = Path(__file__).with_name("stored_homes")
 STORED = [*(f"format-{version}" for version in range(1, FORMAT_VERSION + 1)), "14ac894"]

@@ -3,7 +3,7 @@
 import importlib
 import pkgutil
 
-from warehouse.schema import Table
+from termvol.warehouse.schema import Table
 
 TABLES: dict[str, Table] = {
     table.name: table

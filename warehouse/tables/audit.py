@@ -1,8 +1,8 @@
 """The tables that say what ran, on what, and what was wrong with it."""
 
-from warehouse.schema import Column, Table
-from warehouse.tables.inputs import DATASET
-from warehouse.tables.results import STUDY
+from termvol.warehouse.schema import Column, Table
+from termvol.warehouse.tables.inputs import DATASET
+from termvol.warehouse.tables.results import STUDY
 
 RUNS = Table(
     "runs",

@@ -1,6 +1,6 @@
 """The tables that datasets fill."""
 
-from warehouse.schema import Column, Table
+from termvol.warehouse.schema import Column, Table
 
 DATASET = Column("dataset", "VARCHAR", "The dataset's name in the settings")
 SYMBOL = Column("symbol", "VARCHAR", "The instrument")

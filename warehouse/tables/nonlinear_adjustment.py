@@ -1,8 +1,8 @@
 """The table that only the study of nonlinear adjustment fills."""
 
-from warehouse.schema import Column, Table
-from warehouse.tables.inputs import MATURITY
-from warehouse.tables.results import MODEL, RUN_ID, STUDY
+from termvol.warehouse.schema import Column, Table
+from termvol.warehouse.tables.inputs import MATURITY
+from termvol.warehouse.tables.results import MODEL, RUN_ID, STUDY
 
 _POINTS = "percentage points"
 

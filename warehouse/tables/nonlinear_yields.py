@@ -1,8 +1,8 @@
 """The table of yields as functions of the short rate and its variance."""
 
-from warehouse.schema import Column, Table
-from warehouse.tables.inputs import MATURITY
-from warehouse.tables.results import MODEL, RUN_ID, STUDY
+from termvol.warehouse.schema import Column, Table
+from termvol.warehouse.tables.inputs import MATURITY
+from termvol.warehouse.tables.results import MODEL, RUN_ID, STUDY
 
 CONDITIONAL_MEANS = Table(
     "conditional_means",

@@ -1,8 +1,8 @@
 """The tables of portfolios' returns and weights."""
 
-from warehouse.schema import Column, Table
-from warehouse.tables.inputs import SYMBOL
-from warehouse.tables.results import RUN_ID, STUDY
+from termvol.warehouse.schema import Column, Table
+from termvol.warehouse.tables.inputs import SYMBOL
+from termvol.warehouse.tables.results import RUN_ID, STUDY
 
 _STRATEGY_KEY = ("study", "portfolio", "estimator", "minutes", "holding_days", "date")
 _STRATEGY = (

@@ -1,8 +1,8 @@
 """The tables of stated splits, and of what studies made of doubtful prices."""
 
-from warehouse.schema import Column, Table
-from warehouse.tables.inputs import DATASET, SYMBOL
-from warehouse.tables.results import RUN_ID, STUDY
+from termvol.warehouse.schema import Column, Table
+from termvol.warehouse.tables.inputs import DATASET, SYMBOL
+from termvol.warehouse.tables.results import RUN_ID, STUDY
 
 SPLITS = Table(
     "splits",

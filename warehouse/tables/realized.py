@@ -1,8 +1,8 @@
 """The table behind signature plots."""
 
-from warehouse.schema import Column, Table
-from warehouse.tables.inputs import SYMBOL
-from warehouse.tables.results import MINUTES, RUN_ID, STUDY, VARIANCE_UNIT
+from termvol.warehouse.schema import Column, Table
+from termvol.warehouse.tables.inputs import SYMBOL
+from termvol.warehouse.tables.results import MINUTES, RUN_ID, STUDY, VARIANCE_UNIT
 
 SIGNATURE = Table(
     "signature",

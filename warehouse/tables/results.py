@@ -1,7 +1,7 @@
 """The tables that studies fill."""
 
-from warehouse.schema import Column, Table
-from warehouse.tables.inputs import MATURITY, SYMBOL
+from termvol.warehouse.schema import Column, Table
+from termvol.warehouse.tables.inputs import MATURITY, SYMBOL
 
 STUDY = Column("study", "VARCHAR", "The study's name in the settings")
 MODEL = Column("model", "VARCHAR", "The model's name, as in the table models")

@@ -1,8 +1,8 @@
 """The table of simulated yield curves."""
 
-from warehouse.schema import Column, Table
-from warehouse.tables.inputs import MATURITY
-from warehouse.tables.results import RUN_ID, STUDY
+from termvol.warehouse.schema import Column, Table
+from termvol.warehouse.tables.inputs import MATURITY
+from termvol.warehouse.tables.results import RUN_ID, STUDY
 
 SCENARIOS = Table(
     "scenarios",

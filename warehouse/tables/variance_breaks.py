@@ -1,8 +1,8 @@
 """The table of breaks in variance."""
 
-from warehouse.schema import Column, Table
-from warehouse.tables.inputs import SYMBOL
-from warehouse.tables.results import RUN_ID, STUDY, VARIANCE_UNIT
+from termvol.warehouse.schema import Column, Table
+from termvol.warehouse.tables.inputs import SYMBOL
+from termvol.warehouse.tables.results import RUN_ID, STUDY, VARIANCE_UNIT
 
 VARIANCE_BREAKS = Table(
     "variance_breaks",

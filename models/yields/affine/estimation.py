@@ -16,14 +16,14 @@ from functools import partial
 
 import numpy as np
 
-from models.contract import Estimate, Flags, Floats, History, Prediction, named
-from models.curves.affine import yield_coefficients
-from models.curves.loadings import DIEBOLD_LI_DECAY_MONTHS, NELSON_SIEGEL
-from models.macro.factors import MacroFactors, fit_macro_factors
-from models.statistics.autoregression import Autoregression, fit_var
-from models.statistics.principal_components import component_labels, principal_directions
-from models.statistics.regression import Regression, least_squares, with_constant
-from models.yields.panels import COMPONENTS, maturities_of, maturity_labels, usable_columns
+from termvol.models.contract import Estimate, Flags, Floats, History, Prediction, named
+from termvol.models.curves.affine import yield_coefficients
+from termvol.models.curves.loadings import DIEBOLD_LI_DECAY_MONTHS, NELSON_SIEGEL
+from termvol.models.macro.factors import MacroFactors, fit_macro_factors
+from termvol.models.statistics.autoregression import Autoregression, fit_var
+from termvol.models.statistics.principal_components import component_labels, principal_directions
+from termvol.models.statistics.regression import Regression, least_squares, with_constant
+from termvol.models.yields.panels import COMPONENTS, maturities_of, maturity_labels, usable_columns
 
 MOST_EVALUATIONS = 400
 GOOD_FIT = 1.5  # times the error of unrestricted regressions; a worse fit tries another start

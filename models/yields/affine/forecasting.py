@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from models.contract import Estimate, History, Model, Parameters, Prediction
-from models.yields.affine.estimation import fit_affine
-from models.yields.macro_form import with_macro
-from models.yields.panels import at_every_maturity, yield_moments
+from termvol.models.contract import Estimate, History, Model, Parameters, Prediction
+from termvol.models.yields.affine.estimation import fit_affine
+from termvol.models.yields.macro_form import with_macro
+from termvol.models.yields.panels import at_every_maturity, yield_moments
 
 
 @dataclass(frozen=True, kw_only=True)

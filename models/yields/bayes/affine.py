@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from models.contract import Estimate, History, Parameters, Prediction
-from models.statistics.autoregression import lagged
-from models.statistics.regression import least_squares, with_constant
-from models.yields.affine.estimation import fit_affine
-from models.yields.bayes.predictive import (
+from termvol.models.contract import Estimate, History, Parameters, Prediction
+from termvol.models.statistics.autoregression import lagged
+from termvol.models.statistics.regression import least_squares, with_constant
+from termvol.models.yields.affine.estimation import fit_affine
+from termvol.models.yields.bayes.predictive import (
     Bayesian,
     at_horizons,
     matvec,
@@ -17,7 +17,7 @@ from models.yields.bayes.predictive import (
     simulate,
     summarise,
 )
-from models.yields.macro_form import with_macro
+from termvol.models.yields.macro_form import with_macro
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -9,15 +9,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from models.contract import Estimate, Floats, History, Parameters, Prediction, named
-from models.macro.factors import MacroFactors, fit_macro_factors
-from models.statistics.autoregression import lagged
-from models.statistics.principal_components import component_labels, principal_directions
-from models.statistics.regression import with_constant
-from models.yields.bayes.conjugate import NormalInverseWishart
-from models.yields.bayes.predictive import Bayesian, at_horizons, simulate, summarise
-from models.yields.macro_form import with_macro
-from models.yields.panels import COMPONENTS, maturity_labels, usable_columns
+from termvol.models.contract import Estimate, Floats, History, Parameters, Prediction, named
+from termvol.models.macro.factors import MacroFactors, fit_macro_factors
+from termvol.models.statistics.autoregression import lagged
+from termvol.models.statistics.principal_components import component_labels, principal_directions
+from termvol.models.statistics.regression import with_constant
+from termvol.models.yields.bayes.conjugate import NormalInverseWishart
+from termvol.models.yields.bayes.predictive import Bayesian, at_horizons, simulate, summarise
+from termvol.models.yields.macro_form import with_macro
+from termvol.models.yields.panels import COMPONENTS, maturity_labels, usable_columns
 
 AR_PRIOR_VARIANCE = 0.01
 LARGEST_PRIOR_ROOT = 0.99

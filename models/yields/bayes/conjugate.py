@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from models.contract import Floats
-from models.statistics.regression import least_squares
+from termvol.models.contract import Floats
+from termvol.models.statistics.regression import least_squares
 
 PRIOR_DEGREES = 20  # beyond those that the covariance needs to have a mean
 VAR_PRIOR_VARIANCE = 1.0  # of a VAR's coefficient, over that of its equation's error

@@ -22,7 +22,7 @@ With n maturities and K factors, the arrays have the long axis last:
 import numpy as np
 from numba import njit
 
-from models.contract import Floats
+from termvol.models.contract import Floats
 
 
 @njit(cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "contract"})

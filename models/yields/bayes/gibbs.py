@@ -18,12 +18,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from models.contract import Floats
-from models.curves.loadings import DIEBOLD_LI_DECAY_MONTHS, NELSON_SIEGEL
-from models.statistics.autoregression import lagged
-from models.statistics.cross_sections import fit_factors
-from models.statistics.regression import with_constant
-from models.yields.bayes.conjugate import PRIOR_DEGREES, VAR_PRIOR_VARIANCE, NormalInverseWishart
+from termvol.models.contract import Floats
+from termvol.models.curves.loadings import DIEBOLD_LI_DECAY_MONTHS, NELSON_SIEGEL
+from termvol.models.statistics.autoregression import lagged
+from termvol.models.statistics.cross_sections import fit_factors
+from termvol.models.statistics.regression import with_constant
+from termvol.models.yields.bayes.conjugate import (
+    PRIOR_DEGREES,
+    VAR_PRIOR_VARIANCE,
+    NormalInverseWishart,
+)
 
 DECAY_EDGES = np.linspace(3.34, 33.45, 301)  # a uniform prior: the hump lies at 6 to 60 months
 FIRST_STATE_VARIANCE = 100.0  # of each factor in the first month, whose mean is zero
@@ -89,7 +93,7 @@ class FactorLaw(NamedTuple):
 
     @classmethod
     def of(cls, draw: Draw, sample: Sample) -> "FactorLaw":
-        from models.yields.bayes.sweep_kernel import factor_law  # numba is slow to import
+        from termvol.models.yields.bayes.sweep_kernel import factor_law  # numba is slow to import
 
         return cls(_FIRST_PRECISION, *factor_law(draw.b, draw.root, sample.exogenous))
 
@@ -131,7 +135,7 @@ class Sampler:
 
     def run(self, draw: Draw, count: int, rng: np.random.Generator) -> list[Draw]:
         """The `count` draws that follow `draw`."""
-        from models.yields.bayes.sweep_kernel import draw_decay, draw_var, squared_errors
+        from termvol.models.yields.bayes.sweep_kernel import draw_decay, draw_var, squared_errors
 
         sample, w, prior_products = self.sample, self.anchoring, self.prior.products
         var_degrees = self.prior.degrees + sample.filled.shape[1] - 1
@@ -171,7 +175,7 @@ class Sampler:
 
         It is  months ln |A| - (sum (y[t] - G u[t])² / h + sum v[t]'v[t] + f[1]'f[1] / 100) / 2.
         """
-        from models.yields.bayes.decay_kernel import squares_by_cell
+        from termvol.models.yields.bayes.decay_kernel import squares_by_cell
 
         filled, quoted, _ = self.sample
         arguments: list[Any] = [*self._grid, filled, quoted, h, anchors, *law]
@@ -182,7 +186,7 @@ def draw_factors(
     sample: Sample, loadings: Floats, h: Floats, law: FactorLaw, rng: np.random.Generator
 ) -> Floats:
     """One path of the factors, (K, months), given the parameters and all the yields."""
-    from models.state_space.smoother import draw_states
+    from termvol.models.state_space.smoother import draw_states
 
     normals = rng.standard_normal((sample.filled.shape[1], K))
     arguments: list[Any] = [(0,) * K, sample.filled, sample.quoted, loadings, h, *law, normals]

@@ -5,13 +5,21 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from models.contract import Estimate, Floats, History, Parameters, Prediction, named
-from models.curves.loadings import NELSON_SIEGEL
-from models.macro.factors import fit_macro_factors
-from models.statistics.autoregression import Autoregression
-from models.yields.bayes.diagnostics import mixing
-from models.yields.bayes.gibbs import Draw, FactorLaw, K, Sample, Sampler, draw_factors, loadings_at
-from models.yields.bayes.predictive import (
+from termvol.models.contract import Estimate, Floats, History, Parameters, Prediction, named
+from termvol.models.curves.loadings import NELSON_SIEGEL
+from termvol.models.macro.factors import fit_macro_factors
+from termvol.models.statistics.autoregression import Autoregression
+from termvol.models.yields.bayes.diagnostics import mixing
+from termvol.models.yields.bayes.gibbs import (
+    Draw,
+    FactorLaw,
+    K,
+    Sample,
+    Sampler,
+    draw_factors,
+    loadings_at,
+)
+from termvol.models.yields.bayes.predictive import (
     Bayesian,
     at_horizons,
     matvec,
@@ -19,8 +27,8 @@ from models.yields.bayes.predictive import (
     simulate,
     summarise,
 )
-from models.yields.macro_form import with_macro
-from models.yields.panels import curve_of, maturities_of, maturity_labels
+from termvol.models.yields.macro_form import with_macro
+from termvol.models.yields.panels import curve_of, maturities_of, maturity_labels
 
 CHAIN_STARTS = (12.0, 22.0)  # the decay that each chain starts from
 HIGHEST_R_HAT = 1.1

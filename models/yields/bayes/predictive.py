@@ -9,12 +9,12 @@ from typing import Self
 
 import numpy as np
 
-from models.contract import QUANTILE_LEVELS, Flags, Floats, Model, Prediction
-from models.macro.factors import LAGS, MacroFactors
-from models.statistics.autoregression import lagged
-from models.statistics.regression import with_constant
-from models.yields.bayes.conjugate import VAR_PRIOR_VARIANCE, NormalInverseWishart
-from models.yields.panels import at_every_maturity
+from termvol.models.contract import QUANTILE_LEVELS, Flags, Floats, Model, Prediction
+from termvol.models.macro.factors import LAGS, MacroFactors
+from termvol.models.statistics.autoregression import lagged
+from termvol.models.statistics.regression import with_constant
+from termvol.models.yields.bayes.conjugate import VAR_PRIOR_VARIANCE, NormalInverseWishart
+from termvol.models.yields.panels import at_every_maturity
 
 _SIGNS = np.array([1.0, -1.0])[:, None, None]
 

@@ -14,7 +14,7 @@ import math
 import numpy as np
 from numba import njit
 
-from models.contract import Floats
+from termvol.models.contract import Floats
 
 K = 3  # level, slope and curvature
 

@@ -5,13 +5,13 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 import pandas as pd
 
-from models.attempt import FIT_ERRORS
-from models.description import BenchmarkTest, Description, Score
-from models.statistics.regression import least_squares, with_constant
-from models.statistics.restrictions import likelihood_ratio
-from models.statistics.verdict import Verdict
-from models.yields.filtered.drivers import monthly_vix
-from models.yields.newest_fit import NewestFits
+from termvol.models.attempt import FIT_ERRORS
+from termvol.models.description import BenchmarkTest, Description, Score
+from termvol.models.statistics.regression import least_squares, with_constant
+from termvol.models.statistics.restrictions import likelihood_ratio
+from termvol.models.statistics.verdict import Verdict
+from termvol.models.yields.filtered.drivers import monthly_vix
+from termvol.models.yields.newest_fit import NewestFits
 
 ONE_SHOCK, TWO_SHOCKS = "dns-garch", "dns-2garch"
 # Table IV: each benchmark, and the models that extend it.

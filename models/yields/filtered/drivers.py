@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from models.contract import Floats, History
-from models.macro.panel import as_published, monthly_levels
-from models.months import last_by_period
+from termvol.models.contract import Floats, History
+from termvol.models.macro.panel import as_published, monthly_levels
+from termvol.models.months import last_by_period
 
 # Each driver's series in FRED or FRED-MD; the first that the dataset has is used.
 MACRO_SERIES = {

@@ -5,24 +5,32 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from models.contract import Deferred, Estimate, Floats, History, Model, Parameters, Prediction
-from models.curves.loadings import SHAPE_CODES
-from models.macro.factors import MacroFactors, fit_macro_factors, no_factors
-from models.statistics.autoregression import Autoregression
-from models.statistics.maximise import sandwich_errors
-from models.yields.filtered.drivers import MACRO_SERIES, variance_drivers
-from models.yields.filtered.likelihood import YieldLikelihood
-from models.yields.filtered.parameterisation import DECAY_BOUNDS_MONTHS
-from models.yields.filtered.search import search
-from models.yields.filtered.specification import (
+from termvol.models.contract import (
+    Deferred,
+    Estimate,
+    Floats,
+    History,
+    Model,
+    Parameters,
+    Prediction,
+)
+from termvol.models.curves.loadings import SHAPE_CODES
+from termvol.models.macro.factors import MacroFactors, fit_macro_factors, no_factors
+from termvol.models.statistics.autoregression import Autoregression
+from termvol.models.statistics.maximise import sandwich_errors
+from termvol.models.yields.filtered.drivers import MACRO_SERIES, variance_drivers
+from termvol.models.yields.filtered.likelihood import YieldLikelihood
+from termvol.models.yields.filtered.parameterisation import DECAY_BOUNDS_MONTHS
+from termvol.models.yields.filtered.search import search
+from termvol.models.yields.filtered.specification import (
     Dynamics,
     NaturalParameters,
     OneStepSpecification,
     YieldPanel,
 )
-from models.yields.filtered.volatility import GAMMA2, Volatility, persistence
-from models.yields.macro_form import with_macro
-from models.yields.panels import curve_of, maturities_of, maturity_labels
+from termvol.models.yields.filtered.volatility import GAMMA2, Volatility, persistence
+from termvol.models.yields.macro_form import with_macro
+from termvol.models.yields.panels import curve_of, maturities_of, maturity_labels
 
 
 @dataclass(frozen=True, kw_only=True)

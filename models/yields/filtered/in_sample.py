@@ -5,15 +5,15 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from models.contract import Floats
-from models.curves.fit_errors import fit_error_scores
-from models.description import DatedValues, Description, Score
-from models.state_space.system import Filtered, StateSpace
-from models.yields.filtered.comparisons import likelihood_ratios, regressions_on_vix
-from models.yields.filtered.forecasting import OneStep
-from models.yields.filtered.volatility import Shocks, Volatility
-from models.yields.newest_fit import NewestFit, NewestFits
-from models.yields.panels import curve_of
+from termvol.models.contract import Floats
+from termvol.models.curves.fit_errors import fit_error_scores
+from termvol.models.description import DatedValues, Description, Score
+from termvol.models.state_space.system import Filtered, StateSpace
+from termvol.models.yields.filtered.comparisons import likelihood_ratios, regressions_on_vix
+from termvol.models.yields.filtered.forecasting import OneStep
+from termvol.models.yields.filtered.volatility import Shocks, Volatility
+from termvol.models.yields.newest_fit import NewestFit, NewestFits
+from termvol.models.yields.panels import curve_of
 
 NEWS = np.arange(-3, 3.1, 0.5)  # the shocks on the news impact curve, in standard deviations
 
@@ -105,6 +105,6 @@ def _shock_series(
 
 def _news_impact(omega: float, weights: Floats, in_logs: bool, s: float) -> list[float]:
     """Next month's variance after each shock of NEWS, when this month's variance is s."""
-    from models.state_space.kernel import next_variance
+    from termvol.models.state_space.kernel import next_variance
 
     return [next_variance(omega, weights, in_logs, x, 0.0, s).value for x in NEWS * np.sqrt(s)]

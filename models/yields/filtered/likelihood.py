@@ -11,13 +11,17 @@ from functools import cached_property
 
 import numpy as np
 
-from models.contract import Floats
-from models.state_space.system import Filtered, StateSpace, run_filter, score
-from models.statistics.cross_sections import fit_factors
-from models.yields.filtered.no_arbitrage import Adjustment, yield_adjustment
-from models.yields.filtered.parameterisation import NaturalScore, Parameterisation
-from models.yields.filtered.specification import NaturalParameters, OneStepSpecification, YieldPanel
-from models.yields.filtered.volatility import ShockScore, Volatility
+from termvol.models.contract import Floats
+from termvol.models.state_space.system import Filtered, StateSpace, run_filter, score
+from termvol.models.statistics.cross_sections import fit_factors
+from termvol.models.yields.filtered.no_arbitrage import Adjustment, yield_adjustment
+from termvol.models.yields.filtered.parameterisation import NaturalScore, Parameterisation
+from termvol.models.yields.filtered.specification import (
+    NaturalParameters,
+    OneStepSpecification,
+    YieldPanel,
+)
+from termvol.models.yields.filtered.volatility import ShockScore, Volatility
 
 LARGEST_ROOT = 1 - 1e-9  # of Phi, in a stationary model
 

@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from models.contract import Floats
-from models.curves.loadings import NELSON_SIEGEL
-from models.curves.units import PERCENT_A_YEAR
+from termvol.models.contract import Floats
+from termvol.models.curves.loadings import NELSON_SIEGEL
+from termvol.models.curves.units import PERCENT_A_YEAR
 
 # Gauss-Legendre quadrature, moved from (-1, 1) to (0, 1).
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(24)

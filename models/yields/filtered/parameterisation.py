@@ -13,10 +13,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from models.contract import Floats
-from models.curves.loadings import LEAST_RATIO
-from models.yields.filtered.specification import NaturalParameters, OneStepSpecification, YieldPanel
-from models.yields.filtered.volatility import ShockScore
+from termvol.models.contract import Floats
+from termvol.models.curves.loadings import LEAST_RATIO
+from termvol.models.yields.filtered.specification import (
+    NaturalParameters,
+    OneStepSpecification,
+    YieldPanel,
+)
+from termvol.models.yields.filtered.volatility import ShockScore
 
 LEAST_VARIANCE = 1e-10  # of a measurement error; without it, exact curves have no maximum
 DECAY_BOUNDS_MONTHS = (1.0, 200.0)

@@ -11,13 +11,23 @@ from operator import attrgetter
 
 import numpy as np
 
-from models.contract import Floats
-from models.statistics.autoregression import fit_separate_ars, fit_var
-from models.statistics.cross_sections import fit_factors
-from models.statistics.maximise import Optimum, maximise
-from models.yields.filtered.likelihood import YieldLikelihood, spectral_radius
-from models.yields.filtered.specification import NaturalParameters, OneStepSpecification, YieldPanel
-from models.yields.filtered.volatility import GAMMA0, GAMMA1, Shocks, Volatility, persistence
+from termvol.models.contract import Floats
+from termvol.models.statistics.autoregression import fit_separate_ars, fit_var
+from termvol.models.statistics.cross_sections import fit_factors
+from termvol.models.statistics.maximise import Optimum, maximise
+from termvol.models.yields.filtered.likelihood import YieldLikelihood, spectral_radius
+from termvol.models.yields.filtered.specification import (
+    NaturalParameters,
+    OneStepSpecification,
+    YieldPanel,
+)
+from termvol.models.yields.filtered.volatility import (
+    GAMMA0,
+    GAMMA1,
+    Shocks,
+    Volatility,
+    persistence,
+)
 
 MARGIN = 0.1  # by which a starting value is moved off a bound
 LARGEST_START_ROOT = 0.97  # of Phi

@@ -14,10 +14,10 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from models.contract import Floats, Parameters, named
-from models.curves.loadings import DIEBOLD_LI_DECAY_MONTHS, NELSON_SIEGEL, Shape
-from models.statistics.autoregression import named_lower
-from models.yields.filtered.volatility import Shocks, Volatility
+from termvol.models.contract import Floats, Parameters, named
+from termvol.models.curves.loadings import DIEBOLD_LI_DECAY_MONTHS, NELSON_SIEGEL, Shape
+from termvol.models.statistics.autoregression import named_lower
+from termvol.models.yields.filtered.volatility import Shocks, Volatility
 
 SECOND_CURVATURE_DECAY_MONTHS = 9.73  # De Pooter (2007), figure 5.1
 

@@ -20,7 +20,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 from scipy.special import ndtr
 
-from models.contract import Floats, Parameters, named
+from termvol.models.contract import Floats, Parameters, named
 
 GAMMA0 = 1e-4
 WEIGHT_NAMES = ("gamma1", "psi", "gamma2")

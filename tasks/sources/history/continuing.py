@@ -4,17 +4,17 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 
-from expectations import inputs as suites
-from tasks.sources.checking import DatasetChecks
-from tasks.sources.history.joining import Join, Joined
-from tasks.sources.history.losses import lost_history
-from tasks.sources.history.macro import has_vintages
-from tasks.sources.history.past import Past, Recollection
-from tasks.sources.history.readings import REQUESTING, SELECTING, Reading, changed_settings
-from tasks.sources.history.splices import disagreement
-from tasks.sources.reading.series import quoted
-from warehouse.integrity import damage_message, damaged_parts
-from warehouse.manifest import Part, Version
+from termvol.expectations import inputs as suites
+from termvol.tasks.sources.checking import DatasetChecks
+from termvol.tasks.sources.history.joining import Join, Joined
+from termvol.tasks.sources.history.losses import lost_history
+from termvol.tasks.sources.history.macro import has_vintages
+from termvol.tasks.sources.history.past import Past, Recollection
+from termvol.tasks.sources.history.readings import REQUESTING, SELECTING, Reading, changed_settings
+from termvol.tasks.sources.history.splices import disagreement
+from termvol.tasks.sources.reading.series import quoted
+from termvol.warehouse.integrity import damage_message, damaged_parts
+from termvol.warehouse.manifest import Part, Version
 
 
 @dataclass(frozen=True)

@@ -12,13 +12,13 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from tasks.sources.history.macro import joined_macro, joined_transforms
-from tasks.sources.outline import Outliner
-from tasks.sources.stored import read_rows, series_of, time_column, write_frames, write_rows
-from warehouse.manifest import Part, content_key
-from warehouse.symbol_ranges import SymbolRange
-from warehouse.tables import TABLES
-from warehouse.tables.inputs import MACRO, MACRO_TRANSFORMS
+from termvol.tasks.sources.history.macro import joined_macro, joined_transforms
+from termvol.tasks.sources.outline import Outliner
+from termvol.tasks.sources.stored import read_rows, series_of, time_column, write_frames, write_rows
+from termvol.warehouse.manifest import Part, content_key
+from termvol.warehouse.symbol_ranges import SymbolRange
+from termvol.warehouse.tables import TABLES
+from termvol.warehouse.tables.inputs import MACRO, MACRO_TRANSFORMS
 
 # A first date is taken for a slip if the next comes a year later, and after this many usual steps.
 STEPS_AFTER_A_STRAY_DATE = 20

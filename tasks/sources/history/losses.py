@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from tasks.sources.history.joining import Join
-from tasks.sources.history.macro import has_vintages
+from termvol.tasks.sources.history.joining import Join
+from termvol.tasks.sources.history.macro import has_vintages
 
 FEWEST_DATES_OF_A_SPAN = 3
 

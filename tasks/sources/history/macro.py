@@ -6,7 +6,7 @@ publisher did not give it.
 
 import pandas as pd
 
-from tasks.sources.vintages import standing_runs
+from termvol.tasks.sources.vintages import standing_runs
 
 
 def has_vintages(rows: pd.DataFrame) -> pd.Series:

@@ -7,27 +7,27 @@ from dataclasses import dataclass, field
 import pandas as pd
 from pydantic import ValidationError
 
-from expectations.inputs import judge_bounds
-from tasks.errors import UpdateError
-from tasks.sources.history.joining import Join
-from tasks.sources.history.readings import (
+from termvol.expectations.inputs import judge_bounds
+from termvol.tasks.errors import UpdateError
+from termvol.tasks.sources.history.joining import Join
+from termvol.tasks.sources.history.readings import (
     GENERAL,
     REQUESTING,
     Reading,
     changed_settings,
     readings_of,
 )
-from tasks.sources.merging import Merger
-from tasks.sources.outline import Outliner
-from tasks.sources.settings import Dataset
-from tasks.sources.snapshots import Snapshot
-from tasks.sources.staging import stage_all
-from tasks.sources.stored import SERIES_COLUMN, read_rows, time_column, write_frames
-from warehouse.integrity import damaged_parts
-from warehouse.manifest import Part, Version
-from warehouse.symbol_ranges import ranges_of
-from warehouse.tables import TABLES
-from warehouse.tables.inputs import BARS, MACRO_TRANSFORMS
+from termvol.tasks.sources.merging import Merger
+from termvol.tasks.sources.outline import Outliner
+from termvol.tasks.sources.settings import Dataset
+from termvol.tasks.sources.snapshots import Snapshot
+from termvol.tasks.sources.staging import stage_all
+from termvol.tasks.sources.stored import SERIES_COLUMN, read_rows, time_column, write_frames
+from termvol.warehouse.integrity import damaged_parts
+from termvol.warehouse.manifest import Part, Version
+from termvol.warehouse.symbol_ranges import ranges_of
+from termvol.warehouse.tables import TABLES
+from termvol.warehouse.tables.inputs import BARS, MACRO_TRANSFORMS
 
 
 @dataclass(frozen=True)

@@ -7,13 +7,13 @@ from collections.abc import Mapping, Sequence
 from datetime import date
 from typing import Any
 
-from tasks.runs.run import Run
-from tasks.sources.settings import DATASET_KINDS, Dataset
-from tasks.sources.snapshots import Snapshot
-from tasks.sources.staging import NOT_ABOUT_READING
-from warehouse.home import Home
-from warehouse.manifest import Stored, Version, content_key
-from warehouse.memory import read_stored
+from termvol.tasks.runs.run import Run
+from termvol.tasks.sources.settings import DATASET_KINDS, Dataset
+from termvol.tasks.sources.snapshots import Snapshot
+from termvol.tasks.sources.staging import NOT_ABOUT_READING
+from termvol.warehouse.home import Home
+from termvol.warehouse.manifest import Stored, Version, content_key
+from termvol.warehouse.memory import read_stored
 
 # Settings that choose among the rows, and so apply to earlier files too.
 SELECTING = {"start", "series", "symbols", "maturities", "releases"}

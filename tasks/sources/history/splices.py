@@ -5,11 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from tasks.sources.evidence import SERIES_KEYS
-from tasks.sources.history.joining import Join
-from tasks.sources.history.macro import has_vintages
-from tasks.sources.revisions import VALUE_COLUMN, series_names
-from tasks.sources.stored import series_of, time_column
+from termvol.tasks.sources.evidence import SERIES_KEYS
+from termvol.tasks.sources.history.joining import Join
+from termvol.tasks.sources.history.macro import has_vintages
+from termvol.tasks.sources.revisions import VALUE_COLUMN, series_names
+from termvol.tasks.sources.stored import series_of, time_column
 
 # How far two downloads of one series may differ: a yield in points, the others in proportion.
 YIELD_POINTS, PRICE_SHARE, MACRO_SHARE = 0.011, 0.0002, 0.005

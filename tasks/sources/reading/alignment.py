@@ -11,8 +11,8 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from tasks.calendars import calendar_timezone, sessions
-from tasks.sources.reading.clocks import Times
+from termvol.tasks.calendars import calendar_timezone, sessions
+from termvol.tasks.sources.reading.clocks import Times
 
 SLOT = 15 * 60_000_000  # microseconds
 SLOTS = 96

@@ -13,9 +13,9 @@ from fnmatch import fnmatchcase
 from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
-from tasks.errors import UpdateError
-from tasks.scratch import scratch_folder
-from tasks.sources.reading import limits
+from termvol.tasks.errors import UpdateError
+from termvol.tasks.sources.reading import limits
+from termvol.warehouse.scratch import scratch_folder
 
 _COMPRESSED: dict[bytes, Callable[..., Any]] = {
     b"\x1f\x8b": gzip.open,
@@ -53,7 +53,7 @@ def members(path: Path, name: str, pattern: str | None) -> Iterator[Member]:
     if size > limits.FILE_BYTES:
         raise limits.too_large(name, "the file", limits.FILE_BYTES)
     with scratch_folder() as folder:
-        unpacker = _Unpacker(name, size, Path(folder), pattern)
+        unpacker = _Unpacker(name, size, folder, pattern)
         found = False
         try:
             for member in unpacker.walk(Member(name, path), depth=0):

@@ -7,10 +7,10 @@ from zoneinfo import available_timezones
 import numpy as np
 import pandas as pd
 
-from tasks.calendars import calendar_timezone, sessions
-from tasks.sources.reading.alignment import Alignment
-from tasks.sources.reading.clocks import Stamps, Times
-from tasks.sources.reading.prices import (
+from termvol.tasks.calendars import calendar_timezone, sessions
+from termvol.tasks.sources.reading.alignment import Alignment
+from termvol.tasks.sources.reading.clocks import Stamps, Times
+from termvol.tasks.sources.reading.prices import (
     OHLC,
     Field,
     default_symbol,
@@ -18,10 +18,10 @@ from tasks.sources.reading.prices import (
     symbol_column,
     warn_if_too_large,
 )
-from tasks.sources.reading.reader import Reader
-from tasks.sources.reading.series import VALUE_NAMES, quoted
-from tasks.sources.reading.table import Body, key
-from tasks.sources.settings import BarsDataset
+from termvol.tasks.sources.reading.reader import Reader
+from termvol.tasks.sources.reading.series import VALUE_NAMES, quoted
+from termvol.tasks.sources.reading.table import Body, key
+from termvol.tasks.sources.settings import BarsDataset
 
 VALUES = (*OHLC, "volume")
 MINUTE = 60_000_000  # microseconds

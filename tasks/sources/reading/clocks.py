@@ -10,8 +10,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from tasks.sources.reading.grid import as_text, matches
-from tasks.sources.reading.numbers import parse_numbers
+from termvol.tasks.sources.reading.grid import as_text, matches
+from termvol.tasks.sources.reading.numbers import parse_numbers
 
 Times = NDArray[np.datetime64]
 UNIT = "datetime64[us]"

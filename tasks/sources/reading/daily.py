@@ -6,17 +6,17 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from tasks.sources.reading.clocks import Times
-from tasks.sources.reading.layout import NoTable
-from tasks.sources.reading.prices import (
+from termvol.tasks.sources.reading.clocks import Times
+from termvol.tasks.sources.reading.layout import NoTable
+from termvol.tasks.sources.reading.prices import (
     Field,
     default_symbol,
     find_fields,
     symbol_column,
     warn_if_too_large,
 )
-from tasks.sources.reading.reader import OtherUnits, Reader
-from tasks.sources.reading.series import (
+from termvol.tasks.sources.reading.reader import OtherUnits, Reader
+from termvol.tasks.sources.reading.series import (
     VALUE_NAMES,
     Series,
     days_of,
@@ -25,8 +25,8 @@ from tasks.sources.reading.series import (
     quoted,
     without_marks_for_missing,
 )
-from tasks.sources.reading.table import Body, key
-from tasks.sources.settings import DailyDataset
+from termvol.tasks.sources.reading.table import Body, key
+from termvol.tasks.sources.settings import DailyDataset
 
 # The names of three families of fields, each of which has its own unit.
 _QUARTICITY = re.compile(r"(med|min|tr)?(rq|tpq|qq).*|.*quarticity.*")

@@ -12,11 +12,19 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from tasks.errors import UpdateError
-from tasks.sources.reading.clocks import NAT, UNIT, Stamps, Times, at_time, clock_text, since_1970
-from tasks.sources.reading.grid import Flags, as_text, matches
-from tasks.sources.reading.numbers import parse_numbers
-from tasks.sources.reading.periods import as_quarters, refuse_fiscal_years, shortest_period
+from termvol.tasks.errors import UpdateError
+from termvol.tasks.sources.reading.clocks import (
+    NAT,
+    UNIT,
+    Stamps,
+    Times,
+    at_time,
+    clock_text,
+    since_1970,
+)
+from termvol.tasks.sources.reading.grid import Flags, as_text, matches
+from termvol.tasks.sources.reading.numbers import parse_numbers
+from termvol.tasks.sources.reading.periods import as_quarters, refuse_fiscal_years, shortest_period
 
 FIRST_YEAR, LAST_YEAR = 1700, 2200
 

@@ -5,10 +5,10 @@ import re
 import numpy as np
 import pandas as pd
 
-from tasks.sources.reading.reader import Reader
-from tasks.sources.reading.series import days_of, quoted
-from tasks.sources.reading.table import Body, key, share_matching
-from tasks.sources.settings import EventsDataset
+from termvol.tasks.sources.reading.reader import Reader
+from termvol.tasks.sources.reading.series import days_of, quoted
+from termvol.tasks.sources.reading.table import Body, key, share_matching
+from termvol.tasks.sources.settings import EventsDataset
 
 _EVENT_NAMES = (
     *("event", "event_name", "event_type", "release_name", "release", "announcement", "type"),

@@ -11,19 +11,19 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from tasks.errors import UpdateError
-from tasks.sources.reading import limits
-from tasks.sources.reading.archives import Member
-from tasks.sources.reading.dates import month_number
-from tasks.sources.reading.grid import as_text
-from tasks.sources.reading.layout import NoTable, find_tables
-from tasks.sources.reading.numbers import MISSING, NUMERIC
-from tasks.sources.reading.periods import refuse_a_wrapped_year
-from tasks.sources.reading.replies import Document, read_json, read_xml
-from tasks.sources.reading.table import Body, Table, joined, key, share_matching, unnamed
-from tasks.sources.reading.text import detect_encoding, text_grid
-from tasks.sources.reading.workbook import sheet_grids
-from tasks.sources.settings import Dataset
+from termvol.tasks.errors import UpdateError
+from termvol.tasks.sources.reading import limits
+from termvol.tasks.sources.reading.archives import Member
+from termvol.tasks.sources.reading.dates import month_number
+from termvol.tasks.sources.reading.grid import as_text
+from termvol.tasks.sources.reading.layout import NoTable, find_tables
+from termvol.tasks.sources.reading.numbers import MISSING, NUMERIC
+from termvol.tasks.sources.reading.periods import refuse_a_wrapped_year
+from termvol.tasks.sources.reading.replies import Document, read_json, read_xml
+from termvol.tasks.sources.reading.table import Body, Table, joined, key, share_matching, unnamed
+from termvol.tasks.sources.reading.text import detect_encoding, text_grid
+from termvol.tasks.sources.reading.workbook import sheet_grids
+from termvol.tasks.sources.settings import Dataset
 
 BATCH_CELLS = 3_000_000
 FEWEST_MONTHS = 3  # of columns beside years, such as "Mar,Jun,Sep,Dec"

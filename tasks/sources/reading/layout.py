@@ -11,15 +11,19 @@ from itertools import chain, takewhile, zip_longest
 import numpy as np
 import pyarrow as pa
 
-from tasks.errors import UpdateError
-from tasks.sources.reading import limits
-from tasks.sources.reading.dates import NUMERIC_DATE, is_text_date
-from tasks.sources.reading.grid import Flags, Grid, Rows, matches
-from tasks.sources.reading.numbers import CUT_OFF, NUMERIC, seems_cut_off
-from tasks.sources.reading.sieve import NO_LABEL, Anchor, Sieve, is_header, last_filled
-from tasks.sources.reading.table import DATE_NAMES, Table, key, unnamed
-from tasks.sources.reading.text import SPACES
-from tasks.sources.reading.years_across import find_years_across, with_years_down, without_flags
+from termvol.tasks.errors import UpdateError
+from termvol.tasks.sources.reading import limits
+from termvol.tasks.sources.reading.dates import NUMERIC_DATE, is_text_date
+from termvol.tasks.sources.reading.grid import Flags, Grid, Rows, matches
+from termvol.tasks.sources.reading.numbers import CUT_OFF, NUMERIC, seems_cut_off
+from termvol.tasks.sources.reading.sieve import NO_LABEL, Anchor, Sieve, is_header, last_filled
+from termvol.tasks.sources.reading.table import DATE_NAMES, Table, key, unnamed
+from termvol.tasks.sources.reading.text import SPACES
+from termvol.tasks.sources.reading.years_across import (
+    find_years_across,
+    with_years_down,
+    without_flags,
+)
 
 SAMPLE_CELLS = 4000
 MOST_ROWS_ABOVE = 2000

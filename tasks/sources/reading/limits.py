@@ -1,6 +1,6 @@
 """The most that is read. A table other than bars loads within 4 GB at any one limit."""
 
-from tasks.errors import UpdateError
+from termvol.tasks.errors import UpdateError
 
 MB = 1024**2
 GB = 1024**3

@@ -7,11 +7,11 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from tasks.sources.reading.clocks import Times
-from tasks.sources.reading.dates import month_end
-from tasks.sources.reading.layout import NoTable
-from tasks.sources.reading.reader import Reader
-from tasks.sources.reading.series import (
+from termvol.tasks.sources.reading.clocks import Times
+from termvol.tasks.sources.reading.dates import month_end
+from termvol.tasks.sources.reading.layout import NoTable
+from termvol.tasks.sources.reading.reader import Reader
+from termvol.tasks.sources.reading.series import (
     SERIES_NAMES,
     Series,
     days_of,
@@ -23,8 +23,8 @@ from tasks.sources.reading.series import (
     quoted,
     without_marks_for_missing,
 )
-from tasks.sources.reading.table import Body, key
-from tasks.sources.settings import MacroDataset
+from termvol.tasks.sources.reading.table import Body, key
+from termvol.tasks.sources.settings import MacroDataset
 
 _FROM_NAMES = (
     *("known_from", "realtime_start", "realtime_start_date", "vintage", "vintage_date"),

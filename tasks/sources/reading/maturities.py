@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections.abc import Sequence
 
-from tasks.sources.reading.numbers import parse_number
+from termvol.tasks.sources.reading.numbers import parse_number
 
 DAYS_A_MONTH = 365.25 / 12
 MOST_MONTHS = 1200

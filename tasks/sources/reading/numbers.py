@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from tasks.sources.reading.grid import EMPTY, Flags, as_text, flags, matches
+from termvol.tasks.sources.reading.grid import EMPTY, Flags, as_text, flags, matches
 
 FEWEST_TO_COMPARE = 3
 

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from tasks.errors import UpdateError
-from tasks.sources.reading.clocks import UNIT, Times
-from tasks.sources.reading.grid import Ints, matches
+from termvol.tasks.errors import UpdateError
+from termvol.tasks.sources.reading.clocks import UNIT, Times
+from termvol.tasks.sources.reading.grid import Ints, matches
 
 ROMAN_QUARTERS = {"i": 1, "ii": 2, "iii": 3, "iv": 4}
 FEWEST_QUARTERS = 6  # that show the numbers 1 to 4 to be no months

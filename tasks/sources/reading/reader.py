@@ -10,19 +10,19 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from models.names import unknown_name
-from tasks.errors import UpdateError
-from tasks.sources.reading.clocks import Stamps
-from tasks.sources.reading.dates import (
+from termvol.models.names import unknown_name
+from termvol.tasks.errors import UpdateError
+from termvol.tasks.sources.reading.clocks import Stamps
+from termvol.tasks.sources.reading.dates import (
     CLOCK,
     DateReader,
     from_parts,
     is_text_date,
     month_number,
 )
-from tasks.sources.reading.grid import as_text, flags, matches
-from tasks.sources.reading.layout import NoTable
-from tasks.sources.reading.numbers import (
+from termvol.tasks.sources.reading.grid import as_text, flags, matches
+from termvol.tasks.sources.reading.layout import NoTable
+from termvol.tasks.sources.reading.numbers import (
     CUT_OFF,
     MISSING,
     NUMERIC,
@@ -31,9 +31,9 @@ from tasks.sources.reading.numbers import (
     parse_numbers,
     points_may_group,
 )
-from tasks.sources.reading.periods import ROMAN_QUARTERS, as_quarters, with_years_filled
-from tasks.sources.reading.table import DATE_NAMES, Body, Table, joined, key, share_matching
-from tasks.sources.settings import Dataset
+from termvol.tasks.sources.reading.periods import ROMAN_QUARTERS, as_quarters, with_years_filled
+from termvol.tasks.sources.reading.table import DATE_NAMES, Body, Table, joined, key, share_matching
+from termvol.tasks.sources.settings import Dataset
 
 # Keys of the setting `columns` that name a part of the layout, and not a series.
 ROLES = (

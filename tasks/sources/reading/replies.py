@@ -10,8 +10,8 @@ from xml.etree import ElementTree
 
 import pyarrow as pa
 
-from tasks.errors import UpdateError
-from tasks.sources.reading.dates import is_text_date
+from termvol.tasks.errors import UpdateError
+from termvol.tasks.sources.reading.dates import is_text_date
 
 Record = dict[str, Any]
 

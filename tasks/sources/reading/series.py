@@ -7,12 +7,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from tasks.sources.reading import limits
-from tasks.sources.reading.clocks import Times
-from tasks.sources.reading.grid import Ints
-from tasks.sources.reading.periods import is_summary_of_others
-from tasks.sources.reading.reader import Reader
-from tasks.sources.reading.table import Body, key
+from termvol.tasks.sources.reading import limits
+from termvol.tasks.sources.reading.clocks import Times
+from termvol.tasks.sources.reading.grid import Ints
+from termvol.tasks.sources.reading.periods import is_summary_of_others
+from termvol.tasks.sources.reading.reader import Reader
+from termvol.tasks.sources.reading.table import Body, key
 
 VALUE_NAMES = ("obs_value", "obsvalue", "value", "values", "val", "wert", "valeur", "valor")
 SERIES_NAMES = (

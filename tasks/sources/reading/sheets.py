@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from tasks.errors import UpdateError
-from tasks.sources.reading.numbers import MISSING, NUMERIC
-from tasks.sources.reading.reader import Reader, Remarks
-from tasks.sources.reading.series import quoted
-from tasks.sources.reading.table import share_matching
+from termvol.tasks.errors import UpdateError
+from termvol.tasks.sources.reading.numbers import MISSING, NUMERIC
+from termvol.tasks.sources.reading.reader import Reader, Remarks
+from termvol.tasks.sources.reading.series import quoted
+from termvol.tasks.sources.reading.table import share_matching
 
 FEWEST_ROWS_OF_A_RIVAL = 5
 

@@ -8,12 +8,12 @@ from itertools import chain
 import numpy as np
 import pyarrow as pa
 
-from tasks.errors import UpdateError
-from tasks.sources.reading.dates import NUMERIC_DATE, is_text_date
-from tasks.sources.reading.grid import Flags, Grid, Ints, Rows, matches
-from tasks.sources.reading.numbers import CUT_OFF, NUMERIC, seems_cut_off
-from tasks.sources.reading.table import DATE_NAMES, Body, Table, key
-from tasks.sources.reading.text import SPACES
+from termvol.tasks.errors import UpdateError
+from termvol.tasks.sources.reading.dates import NUMERIC_DATE, is_text_date
+from termvol.tasks.sources.reading.grid import Flags, Grid, Ints, Rows, matches
+from termvol.tasks.sources.reading.numbers import CUT_OFF, NUMERIC, seems_cut_off
+from termvol.tasks.sources.reading.table import DATE_NAMES, Body, Table, key
+from termvol.tasks.sources.reading.text import SPACES
 
 NO_LABEL = re.compile(r"[-=_*#:`~ ]*|#[A-Z/0]+[!?]?")  # a rule, or a spreadsheet's error
 _SUMMARY = re.compile(

@@ -13,7 +13,7 @@ from string import ascii_uppercase
 from typing import IO
 from xml.etree import ElementTree
 
-from tasks.sources.reading import limits
+from termvol.tasks.sources.reading import limits
 
 SMALL_AREA = 1_000_000  # cells; a sheet of fewer is left as it is
 WIDEST_GAP = 20  # empty rows or columns; a wider gap is narrowed to this

@@ -9,9 +9,9 @@ from functools import lru_cache
 import numpy as np
 import pyarrow as pa
 
-from tasks.errors import UpdateError
-from tasks.sources.reading import limits
-from tasks.sources.reading.grid import Flags, Ints, as_text, matches, trimmed
+from termvol.tasks.errors import UpdateError
+from termvol.tasks.sources.reading import limits
+from termvol.tasks.sources.reading.grid import Flags, Ints, as_text, matches, trimmed
 
 # In order of preference.
 DATE_NAMES = (

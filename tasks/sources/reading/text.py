@@ -11,11 +11,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from tasks.errors import UpdateError
-from tasks.sources.reading import limits
-from tasks.sources.reading.dates import NUMERIC_DATE, is_text_date
-from tasks.sources.reading.grid import Grid, Rows, matches
-from tasks.sources.reading.numbers import NUMERIC
+from termvol.tasks.errors import UpdateError
+from termvol.tasks.sources.reading import limits
+from termvol.tasks.sources.reading.dates import NUMERIC_DATE, is_text_date
+from termvol.tasks.sources.reading.grid import Grid, Rows, matches
+from termvol.tasks.sources.reading.numbers import NUMERIC
 
 CHUNK_CHARACTERS = 16 * limits.MB
 SPACES = " "

@@ -11,12 +11,12 @@ from pathlib import Path
 import numpy as np
 from python_calamine import CalamineError, CalamineWorkbook, SheetVisibleEnum
 
-from models.names import unknown_name
-from tasks.errors import UpdateError
-from tasks.sources.reading import limits
-from tasks.sources.reading.grid import Grid, Rows
-from tasks.sources.reading.sparse_sheets import closed_up
-from tasks.sources.reading.table import key
+from termvol.models.names import unknown_name
+from termvol.tasks.errors import UpdateError
+from termvol.tasks.sources.reading import limits
+from termvol.tasks.sources.reading.grid import Grid, Rows
+from termvol.tasks.sources.reading.sparse_sheets import closed_up
+from termvol.tasks.sources.reading.table import key
 
 
 def sheet_grids(path: Path, name: str, wanted: Sequence[str | int] | None) -> Iterator[Grid]:

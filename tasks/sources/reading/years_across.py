@@ -10,12 +10,12 @@ from itertools import zip_longest
 
 import numpy as np
 
-from tasks.errors import UpdateError
-from tasks.sources.reading.dates import month_number
-from tasks.sources.reading.grid import Flags, Rows
-from tasks.sources.reading.numbers import MISSING, NUMERIC
-from tasks.sources.reading.periods import ROMAN_QUARTERS, refuse_a_wrapped_year
-from tasks.sources.reading.table import key
+from termvol.tasks.errors import UpdateError
+from termvol.tasks.sources.reading.dates import month_number
+from termvol.tasks.sources.reading.grid import Flags, Rows
+from termvol.tasks.sources.reading.numbers import MISSING, NUMERIC
+from termvol.tasks.sources.reading.periods import ROMAN_QUARTERS, refuse_a_wrapped_year
+from termvol.tasks.sources.reading.table import key
 
 FEWEST_YEARS = 3
 MOST_ROWS_ABOVE = 30

@@ -5,9 +5,9 @@ import re
 import numpy as np
 import pandas as pd
 
-from tasks.sources.reading.reader import OtherUnits, Reader
-from tasks.sources.reading.table import key
-from tasks.sources.settings import YieldsDataset
+from termvol.tasks.sources.reading.reader import OtherUnits, Reader
+from termvol.tasks.sources.reading.table import key
+from termvol.tasks.sources.settings import YieldsDataset
 
 _BASIS_POINTS = re.compile(r"basis[ _]?(points|punkte)|(?<![a-z])bps?(?![a-z])", re.IGNORECASE)
 

@@ -8,13 +8,17 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from tasks.sources.reading import maturities as labels
-from tasks.sources.reading.clocks import Times
-from tasks.sources.reading.curve_meaning import names_no_yield, note_real_or_nominal, require_yields
-from tasks.sources.reading.dates import month_end
-from tasks.sources.reading.layout import NoTable
-from tasks.sources.reading.reader import Reader
-from tasks.sources.reading.series import (
+from termvol.tasks.sources.reading import maturities as labels
+from termvol.tasks.sources.reading.clocks import Times
+from termvol.tasks.sources.reading.curve_meaning import (
+    names_no_yield,
+    note_real_or_nominal,
+    require_yields,
+)
+from termvol.tasks.sources.reading.dates import month_end
+from termvol.tasks.sources.reading.layout import NoTable
+from termvol.tasks.sources.reading.reader import Reader
+from termvol.tasks.sources.reading.series import (
     SERIES_NAMES,
     VALUE_NAMES,
     Series,
@@ -26,9 +30,9 @@ from tasks.sources.reading.series import (
     picked,
     quoted,
 )
-from tasks.sources.reading.table import DATE_NAMES, Body, key, spelling
-from tasks.sources.reading.yield_units import in_percent
-from tasks.sources.settings import YieldsDataset
+from termvol.tasks.sources.reading.table import DATE_NAMES, Body, key, spelling
+from termvol.tasks.sources.reading.yield_units import in_percent
+from termvol.tasks.sources.settings import YieldsDataset
 
 FROM_PARAMETERS = (1, 3, 6, 12, 24, 36, 48, 60, 72, 84, 96, 108, 120)
 MOST_NAMES_ADVISED = 15

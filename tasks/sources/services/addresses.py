@@ -4,8 +4,8 @@ import re
 from collections.abc import Sequence
 from urllib.parse import parse_qsl, unquote, urlsplit
 
-from tasks.sources.services.download import Download, whole_zip
-from tasks.sources.snapshots import Snapshot, keep_reply
+from termvol.tasks.sources.services.download import Download, whole_zip
+from termvol.tasks.sources.snapshots import Snapshot, keep_reply
 
 PER_MINUTE = 60
 LONGEST_NAME = 60

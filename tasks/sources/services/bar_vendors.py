@@ -6,16 +6,16 @@ from datetime import UTC, date, datetime, time, timedelta
 from functools import partial
 from urllib.parse import parse_qsl, quote, urlsplit
 
-from tasks.sources.services.download import (
+from termvol.tasks.sources.services.download import (
     Download,
     key_from_environment,
     months,
     today,
     whole_json,
 )
-from tasks.sources.services.http import Client, Refused
-from tasks.sources.snapshots import Snapshot
-from warehouse.manifest import Stored
+from termvol.tasks.sources.services.http import Client, Refused
+from termvol.tasks.sources.snapshots import Snapshot
+from termvol.warehouse.manifest import Stored
 
 ALPACA = "https://data.alpaca.markets"
 POLYGON = "https://api.massive.com"

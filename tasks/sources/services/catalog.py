@@ -2,17 +2,17 @@
 
 from collections.abc import Callable
 
-from tasks.errors import UpdateError
-from tasks.runs.run import Run
-from tasks.sources.services.addresses import files_at_addresses
-from tasks.sources.services.bar_vendors import alpaca, polygon
-from tasks.sources.services.download import Download
-from tasks.sources.services.fred import fred
-from tasks.sources.services.fred_md import fred_md
-from tasks.sources.services.public_files import cboe, gsw, spf, treasury, treasury_real
-from tasks.sources.settings import Dataset
-from tasks.sources.snapshots import Snapshot
-from warehouse.manifest import Version
+from termvol.tasks.errors import UpdateError
+from termvol.tasks.runs.run import Run
+from termvol.tasks.sources.services.addresses import files_at_addresses
+from termvol.tasks.sources.services.bar_vendors import alpaca, polygon
+from termvol.tasks.sources.services.download import Download
+from termvol.tasks.sources.services.fred import fred
+from termvol.tasks.sources.services.fred_md import fred_md
+from termvol.tasks.sources.services.public_files import cboe, gsw, spf, treasury, treasury_real
+from termvol.tasks.sources.settings import Dataset
+from termvol.tasks.sources.snapshots import Snapshot
+from termvol.warehouse.manifest import Version
 
 SERVICES: dict[str, Callable[[Download], list[Snapshot]]] = {
     "fred": fred,

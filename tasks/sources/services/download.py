@@ -11,13 +11,13 @@ from dataclasses import dataclass, field
 from datetime import UTC, date, datetime, timedelta
 from typing import Any
 
-from tasks.errors import UpdateError
-from tasks.runs.run import Run
-from tasks.sources.services.http import Client, CutOff
-from tasks.sources.settings import Dataset
-from tasks.sources.snapshots import Snapshot, keep_reply
-from warehouse.manifest import Stored, Version, content_key
-from warehouse.memory import recall
+from termvol.tasks.errors import UpdateError
+from termvol.tasks.runs.run import Run
+from termvol.tasks.sources.services.http import Client, CutOff
+from termvol.tasks.sources.settings import Dataset
+from termvol.tasks.sources.snapshots import Snapshot, keep_reply
+from termvol.warehouse.manifest import Stored, Version, content_key
+from termvol.warehouse.memory import recall
 
 
 class Pulled(Stored):

@@ -3,8 +3,8 @@
 import re
 from datetime import date, timedelta
 
-from tasks.errors import UpdateError
-from tasks.sources.services.download import (
+from termvol.tasks.errors import UpdateError
+from termvol.tasks.sources.services.download import (
     Download,
     has_dated_rows,
     key_from_environment,
@@ -12,8 +12,8 @@ from tasks.sources.services.download import (
     whole_csv,
     whole_json,
 )
-from tasks.sources.services.http import NO_ANSWER, Client, CutOff, Refused
-from tasks.sources.snapshots import Snapshot
+from termvol.tasks.sources.services.http import NO_ANSWER, Client, CutOff, Refused
+from termvol.tasks.sources.snapshots import Snapshot
 
 GRAPHS = "https://fred.stlouisfed.org"
 API = "https://api.stlouisfed.org"

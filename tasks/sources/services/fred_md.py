@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 from datetime import date
 from functools import partial
 
-from tasks.errors import UpdateError
-from tasks.sources.services.download import (
+from termvol.tasks.errors import UpdateError
+from termvol.tasks.sources.services.download import (
     Download,
     Pulled,
     months,
@@ -17,9 +17,9 @@ from tasks.sources.services.download import (
     whole_csv,
     whole_zip,
 )
-from tasks.sources.services.http import Client, Refused
-from tasks.sources.snapshots import Snapshot
-from warehouse.memory import keys_under
+from termvol.tasks.sources.services.http import Client, Refused
+from termvol.tasks.sources.snapshots import Snapshot
+from termvol.warehouse.memory import keys_under
 
 ST_LOUIS = "https://www.stlouisfed.org/-/media/project/frbstl/stlouisfed/research/fred-md"
 PER_MINUTE = 600

@@ -14,9 +14,9 @@ from urllib.parse import quote_plus, urlsplit
 
 import httpx
 
-from tasks.errors import UpdateError
-from tasks.sources.reading import limits
-from tasks.sources.reading.formats import is_web_page
+from termvol.tasks.errors import UpdateError
+from termvol.tasks.sources.reading import limits
+from termvol.tasks.sources.reading.formats import is_web_page
 
 ATTEMPTS = 6
 ATTEMPTS_UNREACHABLE = 2

@@ -5,9 +5,15 @@ from datetime import date
 from functools import partial
 from urllib.parse import quote
 
-from tasks.sources.services.download import Download, has_dated_rows, today, whole_csv, whole_zip
-from tasks.sources.services.http import Client, CutOff, Refused
-from tasks.sources.snapshots import Snapshot
+from termvol.tasks.sources.services.download import (
+    Download,
+    has_dated_rows,
+    today,
+    whole_csv,
+    whole_zip,
+)
+from termvol.tasks.sources.services.http import Client, CutOff, Refused
+from termvol.tasks.sources.snapshots import Snapshot
 
 TREASURY = "https://home.treasury.gov/resource-center/data-chart-center/interest-rates"
 FEDERAL_RESERVE = "https://www.federalreserve.gov/data/yield-curve-tables"

@@ -7,11 +7,11 @@ from collections.abc import Callable, Iterator
 from datetime import date
 from urllib.parse import parse_qsl, urlsplit
 
-from tasks.errors import UpdateError
-from tasks.sources.services.bar_vendors import alpaca_client, polygon_client, symbols_of
-from tasks.sources.services.download import Download, snapshots_of, today, whole_json
-from tasks.sources.services.http import Client
-from tasks.sources.snapshots import Snapshot
+from termvol.tasks.errors import UpdateError
+from termvol.tasks.sources.services.bar_vendors import alpaca_client, polygon_client, symbols_of
+from termvol.tasks.sources.services.download import Download, snapshots_of, today, whole_json
+from termvol.tasks.sources.services.http import Client
+from termvol.tasks.sources.snapshots import Snapshot
 
 WHAT = "the splits"
 EARLIEST = "1990-01-01"  # before any bar that either vendor has

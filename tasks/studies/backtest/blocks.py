@@ -13,17 +13,17 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from models.backtest.driver import Backtest, Block
-from models.contract import Digests, Flags, Ints, Parameters
-from tasks.studies.backtest.rows import OutcomeRows
-from tasks.studies.backtest.sample import Sample
-from tasks.studies.framework.context import Context
-from tasks.studies.framework.output import Output
-from tasks.studies.framework.reuse import Memo, stored_versions
-from warehouse.manifest import Part
-from warehouse.parquet import read_arrow, write_part
-from warehouse.schema import Table
-from warehouse.tables.results import FITS, FORECASTS, PARAMETERS, SERIES
+from termvol.models.backtest.driver import Backtest, Block
+from termvol.models.contract import Digests, Flags, Ints, Parameters
+from termvol.tasks.studies.backtest.rows import OutcomeRows
+from termvol.tasks.studies.backtest.sample import Sample
+from termvol.tasks.studies.framework.context import Context
+from termvol.tasks.studies.framework.output import Output
+from termvol.tasks.studies.framework.reuse import Memo, stored_versions
+from termvol.warehouse.manifest import Part
+from termvol.warehouse.parquet import read_arrow, write_part
+from termvol.warehouse.schema import Table
+from termvol.warehouse.tables.results import FITS, FORECASTS, PARAMETERS, SERIES
 
 # The tables that a block fills, and the column that has the origin.
 _ORIGIN_COLUMNS = {FITS: "origin", PARAMETERS: "origin", FORECASTS: "origin", SERIES: "date"}

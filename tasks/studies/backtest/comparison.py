@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from models.contract import Floats
-from tasks.studies.framework.results import Labels, Results
+from termvol.models.contract import Floats
+from termvol.tasks.studies.framework.results import Labels, Results
 
 BENCHMARK = "rw"  # what each forecasting kind calls its random walk
 HAR = "har"  # the bar to clear for a variance, since every model beats the random walk

@@ -1,8 +1,8 @@
 """Rough guesses of a backtest's time. They decide how work is split and stored, and no result."""
 
-from models.backtest.driver import Backtest
-from models.backtest.timeline import Observations
-from models.contract import Model
+from termvol.models.backtest.driver import Backtest
+from termvol.models.backtest.timeline import Observations
+from termvol.models.contract import Model
 
 SECONDS_PER_JOB = 3.0  # long enough to hide a task's overhead, short enough to share out evenly
 SECONDS_PER_BATCH = 10.0  # of symbols; each batch pays again to set up the checks of its rows

@@ -5,12 +5,16 @@ from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from models.backtest.driver import Backtest, Block
-from tasks.studies.backtest.blocks import BlockStore
-from tasks.studies.backtest.costs import SECONDS_PER_JOB, seconds_per_origin, years_per_block
-from tasks.studies.backtest.sample import Sample
-from tasks.studies.framework.context import Context
-from tasks.studies.framework.output import Output
+from termvol.models.backtest.driver import Backtest, Block
+from termvol.tasks.studies.backtest.blocks import BlockStore
+from termvol.tasks.studies.backtest.costs import (
+    SECONDS_PER_JOB,
+    seconds_per_origin,
+    years_per_block,
+)
+from termvol.tasks.studies.backtest.sample import Sample
+from termvol.tasks.studies.framework.context import Context
+from termvol.tasks.studies.framework.output import Output
 
 VARIABLES_REMEMBERED = 4
 

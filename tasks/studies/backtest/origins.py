@@ -6,8 +6,8 @@ from datetime import date
 
 import pandas as pd
 
-from models.contract import Model
-from tasks.errors import UpdateError
+from termvol.models.contract import Model
+from termvol.tasks.errors import UpdateError
 
 
 @dataclass(frozen=True)

@@ -7,8 +7,8 @@ from typing import Annotated
 import pandas as pd
 from pydantic import AfterValidator
 
-from tasks.fields import PeriodEnd, PeriodStart
-from tasks.studies.framework.results import WHOLE_SAMPLE
+from termvol.tasks.fields import PeriodEnd, PeriodStart
+from termvol.tasks.studies.framework.results import WHOLE_SAMPLE
 
 DEFAULT_YEARS = 5
 

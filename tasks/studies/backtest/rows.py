@@ -9,12 +9,12 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
-from models.backtest.outcomes import Outcomes
-from models.backtest.timeline import Days
-from models.contract import QUANTILE_LEVELS, Floats, Ints, Prediction
-from warehouse.parquet import to_arrow
-from warehouse.schema import Table
-from warehouse.tables.results import FITS, FORECASTS, PARAMETERS, QUANTILES, SERIES
+from termvol.models.backtest.outcomes import Outcomes
+from termvol.models.backtest.timeline import Days
+from termvol.models.contract import QUANTILE_LEVELS, Floats, Ints, Prediction
+from termvol.warehouse.parquet import to_arrow
+from termvol.warehouse.schema import Table
+from termvol.warehouse.tables.results import FITS, FORECASTS, PARAMETERS, QUANTILES, SERIES
 
 assert list(QUANTILES.values()) == list(QUANTILE_LEVELS)
 

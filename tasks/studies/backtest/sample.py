@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from models.backtest.timeline import Timeline
-from models.contract import Floats
-from tasks.errors import UpdateError
+from termvol.models.backtest.timeline import Timeline
+from termvol.models.contract import Floats
+from termvol.tasks.errors import UpdateError
 
 
 def require_room(last: pd.Timestamp, horizon: int, days_needed: float) -> None:

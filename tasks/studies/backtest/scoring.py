@@ -9,14 +9,19 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from models.contract import Floats, Model
-from models.evaluation import multiple
-from models.evaluation.densities import DensityScores, density_scores, pit_shares, uniformity_tests
-from models.evaluation.diebold_mariano import diebold_mariano
-from models.evaluation.resampling import Resampling
-from tasks.studies.backtest.comparison import BENCHMARK, Comparison, against
-from tasks.studies.framework.results import Results
-from warehouse.tables.results import QUANTILES
+from termvol.models.contract import Floats, Model
+from termvol.models.evaluation import multiple
+from termvol.models.evaluation.densities import (
+    DensityScores,
+    density_scores,
+    pit_shares,
+    uniformity_tests,
+)
+from termvol.models.evaluation.diebold_mariano import diebold_mariano
+from termvol.models.evaluation.resampling import Resampling
+from termvol.tasks.studies.backtest.comparison import BENCHMARK, Comparison, against
+from termvol.tasks.studies.framework.results import Results
+from termvol.warehouse.tables.results import QUANTILES
 
 ENOUGH_HELD_OUT = 60  # origins, for a test on them alone to have some power
 _CONFIDENCE_SETS: dict[str, multiple.Statistic] = {

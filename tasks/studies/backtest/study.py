@@ -10,33 +10,39 @@ from typing import ClassVar, Self
 import pandas as pd
 from pydantic import Field, PrivateAttr, ValidationInfo, field_validator, model_validator
 
-from models.backtest.driver import Backtest
-from models.contract import Model
-from models.evaluation.resampling import ROTATIONS, Bootstrap, Resampling
-from models.names import unknown_name
-from tasks.errors import UpdateError
-from tasks.fields import Count, Inference, PeriodEnd, Several
-from tasks.studies.backtest import costs
-from tasks.studies.backtest.blocks import BlockStore
-from tasks.studies.backtest.comparison import BENCHMARK, Comparison, comparisons, shared_forecasts
-from tasks.studies.backtest.fitting import Fitting, MissingWork, remembered
-from tasks.studies.backtest.origins import Origins
-from tasks.studies.backtest.periods import Span, by_period
-from tasks.studies.backtest.sample import Sample
-from tasks.studies.backtest.user_models import (
-    UserModelError,
+from termvol.models.backtest.driver import Backtest
+from termvol.models.contract import Model
+from termvol.models.evaluation.resampling import ROTATIONS, Bootstrap, Resampling
+from termvol.models.names import unknown_name
+from termvol.tasks.errors import UpdateError, UserModelError
+from termvol.tasks.fields import Count, Inference, PeriodEnd, Several
+from termvol.tasks.studies.backtest import costs
+from termvol.tasks.studies.backtest.blocks import BlockStore
+from termvol.tasks.studies.backtest.comparison import (
+    BENCHMARK,
+    Comparison,
+    comparisons,
+    shared_forecasts,
+)
+from termvol.tasks.studies.backtest.fitting import Fitting, MissingWork, remembered
+from termvol.tasks.studies.backtest.origins import Origins
+from termvol.tasks.studies.backtest.periods import Span, by_period
+from termvol.tasks.studies.backtest.sample import Sample
+from termvol.tasks.studies.backtest.user_models import (
+    CodeVersion,
     is_user_model,
     load_user_model,
-    user_code_hash,
+    require_user_module,
+    user_code_version,
 )
-from tasks.studies.framework.context import Context
-from tasks.studies.framework.gathering import Gatherer
-from tasks.studies.framework.keys import result_key
-from tasks.studies.framework.output import Output
-from tasks.studies.framework.results import WHOLE_SAMPLE, Results
-from tasks.studies.framework.study import Batch, Job, ModelEntry, Plan, Study, fit_warnings
-from warehouse.parquet import read_arrow
-from warehouse.tables.results import FITS, FORECASTS, PARAMETERS, SERIES
+from termvol.tasks.studies.framework.context import Context
+from termvol.tasks.studies.framework.gathering import Gatherer
+from termvol.tasks.studies.framework.keys import result_key
+from termvol.tasks.studies.framework.output import Output
+from termvol.tasks.studies.framework.results import WHOLE_SAMPLE, Results
+from termvol.tasks.studies.framework.study import Batch, Job, ModelEntry, Plan, Study, fit_warnings
+from termvol.warehouse.parquet import read_arrow
+from termvol.warehouse.tables.results import FITS, FORECASTS, PARAMETERS, SERIES
 
 # With no more variables than this, slow models' years are shared out too, to keep every core busy.
 FEW_VARIABLES = 32
@@ -78,7 +84,7 @@ class ForecastStudy(Study):
     block_length: ClassVar[int] = 12  # of the papers' bootstrap, on average
 
     _folder: Path = PrivateAttr(default_factory=Path.cwd)  # where a user's models are looked for
-    _user_code: dict[str, str] = PrivateAttr(default_factory=dict)  # hashes, by model
+    _user_code: dict[str, CodeVersion] = PrivateAttr(default_factory=dict)  # by model
 
     @abstractmethod
     def variables(self, context: Context) -> list[str]:
@@ -124,12 +130,28 @@ class ForecastStudy(Study):
 
     def find_model(self, name: str) -> Model:
         if is_user_model(name):
-            return load_user_model(name, self._folder, self._user_code_hash(name))
+            return load_user_model(name, self._folder, self._code_version(name))
         return self.known_models[name].configured(refit_every=self.refit_every)
 
+    def check_models(self) -> None:
+        """Raise a ValueError if the settings do not suit the models that they name."""
+        for name in self.fitted_names():
+            for role in self.find_model(name).needs:
+                if role in self.input_kinds and role not in self.input_names:
+                    raise ValueError(f"{name} needs {role}. {self.lacks(role)}")
+
+    def user_models(self) -> list[str]:
+        return list(filter(is_user_model, self.fitted_names()))
+
+    def with_user_models_imported(self) -> Self:
+        try:
+            self.check_models()
+        except ValueError as error:
+            raise UserModelError(str(error)) from error
+        return self
+
     def outside_code(self) -> str:
-        names = filter(is_user_model, self.fitted_names())
-        return "".join(map(self._user_code_hash, names))
+        return "".join(self._code_version(name).hash for name in self.user_models())
 
     @classmethod
     def catalog(cls) -> list[ModelEntry]:
@@ -256,16 +278,16 @@ class ForecastStudy(Study):
     def _resampling(self) -> Resampling:
         return Bootstrap(self.block_length) if self.inference == "paper" else ROTATIONS
 
-    def _user_code_hash(self, name: str) -> str:
-        """Taken once, as the settings are read, so that all of a run's keys name the same code."""
+    def _code_version(self, name: str) -> CodeVersion:
+        """Taken once, as the run begins, so that all of a run's keys name the same code."""
         if name not in self._user_code:
-            self._user_code[name] = user_code_hash(name, self._folder)
+            self._user_code[name] = user_code_version(name, self._folder)
         return self._user_code[name]
 
     def _code_of(self, model: Model, sample: Sample) -> str:
         """The code of the model, of what cuts its inputs at an origin, and of what stores it."""
         sources = [type(source) for source in sample.timeline.sources(model.inputs).values()]
-        users = self._user_code_hash(model.name) if is_user_model(model.name) else None
+        users = self._code_version(model.name).hash if is_user_model(model.name) else None
         return result_key(type(model), sources, BlockStore, users)
 
     def _evaluate(self, context: Context, fitting: Fitting, fitted: Output) -> Results:
@@ -350,10 +372,11 @@ class ForecastStudy(Study):
         return names
 
     @model_validator(mode="after")
-    def _named_inputs_are_set(self, info: ValidationInfo) -> Self:
+    def _models_suit_the_settings(self, info: ValidationInfo) -> Self:
+        """Reading the settings runs none of the user's code, so that check is left to a worker."""
         self._folder = (info.context or {}).get("folder", self._folder)
-        for name in self.fitted_names():
-            for role in self.find_model(name).needs:
-                if role in self.input_kinds and role not in self.input_names:
-                    raise ValueError(f"{name} needs {role}. {self.lacks(role)}")
+        for name in self.user_models():
+            require_user_module(name, self._folder)
+        if not self.user_models():
+            self.check_models()
         return self

@@ -3,17 +3,17 @@
 import ast
 import importlib.util
 import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from functools import lru_cache
+from importlib.machinery import ModuleSpec, PathFinder
 from pathlib import Path
 
-from tasks.runs.code_hash import code_hash, source_file, without_docstrings
-from tasks.studies.backtest import libraries
-from warehouse.manifest import content_key
+from termvol.tasks.runs.code_hash import INSTALLATION, code_hash, source_file, without_docstrings
+from termvol.tasks.studies.backtest import libraries
+from termvol.warehouse.manifest import content_key
 
-_OUR_ROOT = Path(__file__).resolve().parents[3]
-_OUR_PACKAGES = ("flows", "tasks", "models", "expectations", "warehouse")
+_RELEASED_MODELS = (INSTALLATION / "models.py").resolve()  # which serves `from models import`
 _IMPORTING_CALLS = ("import_module", "__import__")
 
 
@@ -22,18 +22,21 @@ class UserCode:
     key: str  # a hash of the rest, in which no path has a part
     files: Mapping[Path, str]  # a hash of each, less its comments and docstrings
     libraries: Mapping[str, Mapping[str, str]]  # as `libraries.versions` gives them
+    unfound: frozenset[str]  # the top-level names that it imports and that are not installed
 
 
-def read_user_code(module: str, folder: Path) -> UserCode:
+def read_user_code(module: str, folder: Path, ignored: Collection[str] = ()) -> UserCode:
     """A module, with all that it imports, however deeply.
 
     A library counts by its version, and anything else by its source: the files of `folder`, the
     module's own package, and what is on PYTHONPATH or installed as editable.
+    The top-level packages in `ignored` are not looked for outside `folder`.
     """
     files: dict[Path, str] = {}
     hashes: list[tuple[str, str]] = []
     packages: dict[str, Path] = {}  # from outside the folder, with the folder that holds each
     seen: set[str] = set()
+    unfound: set[str] = set()
     waiting = [module]
     providers: dict[str, list[str]] = {}
     while waiting:
@@ -42,16 +45,23 @@ def read_user_code(module: str, folder: Path) -> UserCode:
             continue
         seen.add(name)
         package = name.partition(".")[0]
-        roots = [] if _is_ours(package, folder) else [folder]
-        if root := packages.get(package) or installed_root(package, folder):
+        if package == "termvol":
+            hashes.append((name, code_hash(name)))
+            continue
+        if name == "models":
+            hashes.append((name, code_hash("termvol.models")))
+        roots = [folder]
+        root = (
+            None if package in ignored else packages.get(package) or installed_root(package, folder)
+        )
+        if root:
             packages[package] = root
-            if _is_ours(package, root):
-                hashes.append((name, code_hash(name)))
-            else:
-                if package not in providers:
-                    providers[package] = libraries.providers(package, root)
-                if not providers[package] or package == module.partition(".")[0]:
-                    roots.append(root)
+            if package not in providers:
+                providers[package] = libraries.providers(package, root)
+            if not providers[package] or package == module.partition(".")[0]:
+                roots.append(root)
+        else:
+            unfound.add(package)
         for file in filter(None, (source_file(root, name) for root in roots)):
             parent = name.rpartition(".")[0]
             holder = name if file.name == "__init__.py" else parent
@@ -59,7 +69,7 @@ def read_user_code(module: str, folder: Path) -> UserCode:
             hashes.append((name, files[file]))
             waiting += [parent, *imported]
     versions = libraries.versions(name for names in providers.values() for name in names)
-    return UserCode(content_key(sorted(hashes), versions), files, versions)
+    return UserCode(content_key(sorted(hashes), versions), files, versions, frozenset(unfound))
 
 
 def installed_root(package: str, folder: Path) -> Path | None:
@@ -67,17 +77,19 @@ def installed_root(package: str, folder: Path) -> Path | None:
     if package in sys.stdlib_module_names:
         return None
     try:
-        spec = importlib.util.find_spec(package)
+        spec = _users_models() if package == "models" else importlib.util.find_spec(package)
     except ValueError:  # a module that was made by hand, such as __main__
         return None
     places = spec and (spec.submodule_search_locations or [spec.origin or ""])
     roots = (Path(place).parent.resolve() for place in places or () if place)
     folder = folder.resolve()
-    return next((root for root in roots if root != folder or _is_ours(package, root)), None)
+    return next((root for root in roots if root != folder), None)
 
 
-def _is_ours(package: str, root: Path) -> bool:
-    return package in _OUR_PACKAGES and root.resolve() == _OUR_ROOT
+def _users_models() -> ModuleSpec | None:
+    """A user's own `models`, whether or not termvol's module of that name has given way to it."""
+    specs = filter(None, (PathFinder.find_spec("models", [entry]) for entry in sys.path))
+    return next((s for s in specs if Path(s.origin or "").resolve() != _RELEASED_MODELS), None)
 
 
 @lru_cache(maxsize=4096)

@@ -13,10 +13,10 @@ from contextlib import suppress
 from importlib.machinery import EXTENSION_SUFFIXES
 from pathlib import Path
 
-from tasks.errors import UpdateError
-from tasks.runs.code_hash import source_file
-from tasks.studies.backtest.libraries import installed, packages_of, replaced_since
-from tasks.studies.backtest.user_code import UserCode, read_user_code
+from termvol.tasks.errors import UpdateError
+from termvol.tasks.runs.code_hash import source_file
+from termvol.tasks.studies.backtest.libraries import installed, packages_of, replaced_since
+from termvol.tasks.studies.backtest.user_code import UserCode, read_user_code
 
 # A file in the folder is imported as part of this package, so that it may be called models.py.
 _PRIVATE_PACKAGE = "termvol_user"
@@ -26,24 +26,43 @@ class UserImports:
     """Remembers what the process has imported for users' models, and drops what is out of date."""
 
     def __init__(self) -> None:
-        self.lock = threading.RLock()  # to be held from `read` to `load`
+        self._lock = threading.RLock()
         self._folder: Path | None = None
-        self._added_to_path = False
+        self._added_paths: set[str] = set()  # to sys.path: the folder, and what its modules add
         self._keys: dict[str, str] = {}  # by module
         self._files: dict[Path, str] = {}
         self._libraries: dict[str, Mapping[str, str]] = {}
         self._installed_at_first = installed()
-        self.may_hold_resources = False  # threads or open files, which a fork would lack
 
-    def read(self, module: str, folder: Path) -> UserCode:
-        with self.lock:
+    def load(
+        self, module: str, folder: Path, ignored: Collection[str] = ()
+    ) -> tuple[types.ModuleType, UserCode]:
+        """The module as it is on disk, and the code that it runs, as `read_user_code` gives it.
+
+        Raises an UpdateError if only a new process could run that code.
+        """
+        with self._lock:
             if folder != self._folder:
                 self._move_to(folder)
             importlib.invalidate_caches()
-            return read_user_code(module, folder)
+            code = read_user_code(module, folder, ignored)
+            self._forget_what_changed(module, code)
+            is_first_import = module not in self._keys
+            self._remember(module, code)
+            path_before = set(sys.path)
+            try:
+                imported = _import(module, folder)
+            except BaseException:
+                del self._keys[module]
+                raise
+            finally:
+                self._added_paths |= set(sys.path) - path_before
+            if is_first_import:  # it may have added to sys.path, where more of its code lies
+                code = read_user_code(module, folder, ignored)
+                self._remember(module, code)
+            return imported, code
 
-    def load(self, module: str, folder: Path, code: UserCode) -> types.ModuleType:
-        """The module, running `code`. Raises an UpdateError if only a new process could."""
+    def _forget_what_changed(self, module: str, code: UserCode) -> None:
         upgraded = self._upgraded(code)
         self._forget_libraries(upgraded)
         is_edited = any(self._files.get(file, now) != now for file, now in code.files.items())
@@ -51,14 +70,11 @@ class UserImports:
             self._forget_files()
         for file in code.files.keys() - self._files.keys():
             _drop_stale_bytecode(file)
+
+    def _remember(self, module: str, code: UserCode) -> None:
         self._keys[module] = code.key
         self._files.update(code.files)
         self._libraries.update(code.libraries)
-
-        held_before = _threads_and_files()
-        imported = _import(module, folder)
-        self.may_hold_resources |= not _threads_and_files() <= held_before
-        return imported
 
     def _upgraded(self, code: UserCode) -> list[str]:
         """The libraries that the process may hold in another version than is on disk."""
@@ -73,11 +89,9 @@ class UserImports:
     def _move_to(self, folder: Path) -> None:
         """Another project may have modules of the same names."""
         self._forget_files()
-        if self._added_to_path and str(self._folder) in sys.path:
-            sys.path.remove(str(self._folder))
-        self._folder, self._added_to_path = folder, str(folder) not in sys.path
-        if self._added_to_path:
-            sys.path.append(str(folder))  # last, so that its files shadow nothing
+        sys.path[:] = [entry for entry in sys.path if entry not in self._added_paths]
+        self._folder, self._added_paths = folder, {str(folder)} - set(sys.path)
+        sys.path.extend(self._added_paths)  # last, so that its files shadow nothing
 
     def _forget_files(self) -> None:
         """All of them, since one that is unchanged may hold names from one that has changed."""
@@ -109,11 +123,6 @@ def _import(module: str, folder: Path) -> types.ModuleType:
         sys.modules[_PRIVATE_PACKAGE] = types.ModuleType(_PRIVATE_PACKAGE)
         sys.modules[_PRIVATE_PACKAGE].__path__ = [str(folder)]
     return importlib.import_module(f"{_PRIVATE_PACKAGE}.{module}")
-
-
-def _threads_and_files() -> set[Path]:
-    """Those of this process, a library's own threads included. Empty but on Linux."""
-    return {*Path("/proc/self/task").glob("*"), *Path("/proc/self/fd").glob("*")}
 
 
 def _loaded_files() -> dict[str, str]:

@@ -2,44 +2,57 @@
 
 import re
 from pathlib import Path
+from types import ModuleType
+from typing import NamedTuple
 
-from models.user import UserModel
-from tasks.errors import UpdateError
-from tasks.runs.code_hash import source_file
-from tasks.studies.backtest.user_code import installed_root
-from tasks.studies.backtest.user_imports import IMPORTS
+from termvol.models.user import UserModel
+from termvol.tasks.errors import UpdateError, UserModelError
+from termvol.tasks.runs.code_hash import source_file
+from termvol.tasks.studies.backtest.user_code import UserCode, installed_root
+from termvol.tasks.studies.backtest.user_imports import IMPORTS
 
 _NAME = re.compile(r"(\w+(?:\.\w+)*):(\w+)")
 
 
-class UserModelError(UpdateError, ValueError):
-    """An error of settings as they are read, and the study's failure on a worker."""
+class CodeVersion(NamedTuple):
+    """A user's code as a run found it when it began."""
+
+    hash: str  # of the model's module and of all that it imports, less comments
+    # What the module could not import then. A fit may add to sys.path, and must not move the hash.
+    unfound: frozenset[str]
 
 
 def is_user_model(name: str) -> bool:
     return ":" in name
 
 
-def load_user_model(name: str, folder: Path, code_hash: str) -> UserModel:
-    """The model whose `user_code_hash` the run took as it began, and never another.
+def require_user_module(name: str, folder: Path) -> None:
+    """Raise unless the model's module exists. None of its code is run."""
+    module, _ = _split(name)
+    root = installed_root(module.partition(".")[0], folder)
+    if not (source_file(folder, module) or (root and source_file(root, module))):
+        wanted = folder.joinpath(*module.split(".")).with_suffix(".py")
+        raise UserModelError(f"{name}: there is no file {wanted}, and no installed module {module}")
+
+
+def user_code_version(name: str, folder: Path) -> CodeVersion:
+    """Import the model's module, since only that shows where all of its code lies."""
+    _, code = _import(name, folder, frozenset())
+    return CodeVersion(code.key, code.unfound)
+
+
+def load_user_model(name: str, folder: Path, version: CodeVersion) -> UserModel:
+    """The model in this version of its code, and never another.
 
     Raises a UserModelError that says what is wrong with the name or the class.
     """
-    module_name, class_name = _split(name)
-    with IMPORTS.lock:
-        code = IMPORTS.read(module_name, folder)
-        if code.key != code_hash:
-            raise UserModelError(
-                f"{name}: its files or libraries changed during the run, or a worker has other "
-                "versions of them. Refresh again once they are the same everywhere."
-            )
-        try:
-            module = IMPORTS.load(module_name, folder, code)
-        except UpdateError as error:
-            raise UserModelError(f"{name}: {error}") from None
-        except (Exception, SystemExit) as error:
-            problem = f"importing it raised {type(error).__name__}: {error}"
-            raise UserModelError(f"{name}: {problem}") from error
+    _, class_name = _split(name)
+    module, code = _import(name, folder, version.unfound)
+    if code.key != version.hash:
+        raise UserModelError(
+            f"{name}: its files or libraries changed during the run, or a worker has other "
+            "versions of them. Refresh again once they are the same everywhere."
+        )
     factory = getattr(module, class_name, None)
     if not isinstance(factory, type):
         raise UserModelError(f"{name}: {module.__file__} has no class {class_name}")
@@ -60,15 +73,15 @@ def load_user_model(name: str, folder: Path, code_hash: str) -> UserModel:
     )
 
 
-def user_code_hash(name: str, folder: Path) -> str:
-    """A hash of the model's module and of all that it imports, less comments."""
+def _import(name: str, folder: Path, ignored: frozenset[str]) -> tuple[ModuleType, UserCode]:
     module, _ = _split(name)
-    code = IMPORTS.read(module, folder)
-    root = installed_root(module.partition(".")[0], folder)
-    if not (source_file(folder, module) or (root and source_file(root, module))):
-        wanted = folder.joinpath(*module.split(".")).with_suffix(".py")
-        raise UserModelError(f"{name}: there is no file {wanted}, and no installed module {module}")
-    return code.key
+    try:
+        return IMPORTS.load(module, folder, ignored)
+    except UpdateError as error:
+        raise UserModelError(f"{name}: {error}") from None
+    except (Exception, SystemExit) as error:
+        problem = f"importing it raised {type(error).__name__}: {error}"
+        raise UserModelError(f"{name}: {problem}") from error
 
 
 def _split(name: str) -> tuple[str, str]:

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import pandas as pd
 import pyarrow as pa
 
-from tasks.runs.run import Run
-from tasks.studies.framework.output import Output
-from tasks.studies.framework.results import Results
-from warehouse.manifest import Part, Stored, Version
-from warehouse.parquet import Filters, read_frame, read_in_pieces, write_part
-from warehouse.schema import Table
+from termvol.tasks.runs.run import Run
+from termvol.tasks.studies.framework.output import Output
+from termvol.tasks.studies.framework.results import Results
+from termvol.warehouse.manifest import Part, Stored, Version
+from termvol.warehouse.parquet import Filters, read_frame, read_in_pieces, write_part
+from termvol.warehouse.schema import Table
 
 
 @dataclass(frozen=True)

@@ -2,8 +2,8 @@
 
 import pandas as pd
 
-from models.description import Description, Score
-from tasks.studies.framework.results import Results
+from termvol.models.description import Description, Score
+from termvol.tasks.studies.framework.results import Results
 
 
 def add_description(results: Results, description: Description) -> None:

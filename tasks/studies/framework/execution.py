@@ -4,18 +4,18 @@ from collections.abc import Callable, Iterable, Sequence
 
 import pandas as pd
 
-from expectations.checks import run_checks
-from expectations.results import result_checks
-from tasks.runs.code_hash import code_hash
-from tasks.runs.run import Run
-from tasks.runs.validations import Audit, Tally
-from tasks.studies.framework.context import Context
-from tasks.studies.framework.output import Output
-from tasks.studies.framework.study import Batch, Plan, Study
-from warehouse.manifest import Part, Version, content_key
-from warehouse.parquet import batches, read_categorical
-from warehouse.schema import Table
-from warehouse.tables import TABLES
+from termvol.expectations.checks import run_checks
+from termvol.expectations.results import result_checks
+from termvol.tasks.runs.code_hash import code_hash
+from termvol.tasks.runs.run import Run
+from termvol.tasks.runs.validations import Audit, Tally
+from termvol.tasks.studies.framework.context import Context
+from termvol.tasks.studies.framework.output import Output
+from termvol.tasks.studies.framework.study import Batch, Plan, Study
+from termvol.warehouse.manifest import Part, Version, content_key
+from termvol.warehouse.parquet import batches, read_categorical
+from termvol.warehouse.schema import Table
+from termvol.warehouse.tables import TABLES
 
 ROWS_CHECKED_AT_ONCE = 1_500_000
 

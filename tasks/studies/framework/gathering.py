@@ -4,11 +4,11 @@ from collections import defaultdict
 
 import pyarrow as pa
 
-from tasks.studies.framework.context import Context
-from tasks.studies.framework.output import Output
-from tasks.studies.framework.results import Results
-from warehouse.parquet import write_part
-from warehouse.schema import Table
+from termvol.tasks.studies.framework.context import Context
+from termvol.tasks.studies.framework.output import Output
+from termvol.tasks.studies.framework.results import Results
+from termvol.warehouse.parquet import write_part
+from termvol.warehouse.schema import Table
 
 MOST_ROWS_HELD = 2_000_000  # of all tables together
 

@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 from pydantic import BaseModel
 
-from models.digests import frame_digest
-from tasks.runs.code_hash import code_hash
-from warehouse.manifest import content_key
+from termvol.models.digests import frame_digest
+from termvol.tasks.runs.code_hash import code_hash
+from termvol.warehouse.manifest import content_key
 
 
 @runtime_checkable

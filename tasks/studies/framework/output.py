@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from typing import Any
 
-from warehouse.manifest import Stored
+from termvol.warehouse.manifest import Stored
 
 
 class Output(Stored):

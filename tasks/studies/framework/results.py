@@ -11,12 +11,12 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from models.attempt import FitSummary, attempt
-from models.contract import Floats
-from models.statistics.verdict import Verdict
-from warehouse.parquet import to_arrow, to_frame
-from warehouse.schema import Table
-from warehouse.tables.results import FITS, PARAMETERS, SCORES, SERIES, TESTS
+from termvol.models.attempt import FitSummary, attempt
+from termvol.models.contract import Floats
+from termvol.models.statistics.verdict import Verdict
+from termvol.warehouse.parquet import to_arrow, to_frame
+from termvol.warehouse.schema import Table
+from termvol.warehouse.tables.results import FITS, PARAMETERS, SCORES, SERIES, TESTS
 
 WHOLE_SAMPLE = "all"  # the `period` of a score or a test that is of no sub-period
 

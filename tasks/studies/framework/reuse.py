@@ -12,14 +12,14 @@ from typing import Concatenate, ParamSpec
 import numpy as np
 import pandas as pd
 
-from models.digests import row_hashes
-from tasks.studies.framework.context import Context
-from tasks.studies.framework.keys import result_key
-from tasks.studies.framework.output import Output
-from tasks.studies.framework.results import Destination, Results, joined
-from warehouse.manifest import content_key
-from warehouse.memory import keys_under
-from warehouse.tables import TABLES
+from termvol.models.digests import row_hashes
+from termvol.tasks.studies.framework.context import Context
+from termvol.tasks.studies.framework.keys import result_key
+from termvol.tasks.studies.framework.output import Output
+from termvol.tasks.studies.framework.results import Destination, Results, joined
+from termvol.warehouse.manifest import content_key
+from termvol.warehouse.memory import keys_under
+from termvol.warehouse.tables import TABLES
 
 VERSIONS_SEARCHED = 8  # newest first, for the one that shares most fits
 

@@ -8,12 +8,12 @@ from typing import ClassVar, NamedTuple, Self
 import pandas as pd
 from pydantic import Field, model_validator
 
-from tasks.errors import UpdateError
-from tasks.fields import PeriodEnd, PeriodStart, Section
-from tasks.studies.framework.context import Context
-from tasks.studies.framework.output import Output
-from warehouse.parquet import batches, read_frame
-from warehouse.tables.results import FITS
+from termvol.tasks.errors import UpdateError
+from termvol.tasks.fields import PeriodEnd, PeriodStart, Section
+from termvol.tasks.studies.framework.context import Context
+from termvol.tasks.studies.framework.output import Output
+from termvol.warehouse.parquet import batches, read_frame
+from termvol.warehouse.tables.results import FITS
 
 FITS_READ_AT_ONCE = 500_000
 
@@ -27,10 +27,7 @@ class ModelEntry(NamedTuple):
 
 
 class Job:
-    """One task's worth of work. It may run in another process, so `work` must pickle.
-
-    Not a dataclass, because Prefect would walk through one's fields in search of futures.
-    """
+    """One task's worth of work. It may run in another process, so `work` must pickle."""
 
     def __init__(self, label: str, work: Callable[[], Output], seconds: float = 1.0) -> None:
         self.label = label
@@ -93,6 +90,14 @@ class Study(Section, ABC):
     def catalog(cls) -> list[ModelEntry]:
         """The models that the kind offers."""
         return []
+
+    def user_models(self) -> list[str]:
+        """The models that the study runs and that are not termvol's."""
+        return []
+
+    def with_user_models_imported(self) -> Self:
+        """The study, knowing its `outside_code`. Raises a UserModelError if a model is wrong."""
+        return self
 
     def outside_code(self) -> str:
         """A hash of any code that the study runs and that is not termvol's."""

@@ -9,16 +9,16 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from models.bars.grid import Bars, LastClose, PriceGrid
-from models.bars.screening import Screened, screen
-from models.contract import Flags
-from models.prices.holes import LONGEST_HALT_DAYS
-from models.prices.splits import Splits
-from tasks.calendars import sessions
-from tasks.studies.framework.context import Context
-from tasks.studies.inputs.returns import known_splits
-from warehouse.manifest import Part
-from warehouse.symbol_ranges import (
+from termvol.models.bars.grid import Bars, LastClose, PriceGrid
+from termvol.models.bars.screening import Screened, screen
+from termvol.models.contract import Flags
+from termvol.models.prices.holes import LONGEST_HALT_DAYS
+from termvol.models.prices.splits import Splits
+from termvol.tasks.calendars import sessions
+from termvol.tasks.studies.framework.context import Context
+from termvol.tasks.studies.inputs.returns import known_splits
+from termvol.warehouse.manifest import Part
+from termvol.warehouse.symbol_ranges import (
     EVERY_SYMBOL,
     SymbolRange,
     read_range,

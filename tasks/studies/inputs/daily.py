@@ -8,17 +8,17 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from models.names import unknown_name
-from models.prices.daily import daily_returns, squared_returns
-from models.prices.findings import Finding, Reason
-from models.prices.holes import LONGEST_HALT_DAYS, days_since_last, require_daily
-from tasks.errors import UpdateError
-from tasks.studies.framework.context import Context
-from tasks.studies.inputs.returns import known_splits
-from warehouse.parquet import Filters, write_part
-from warehouse.schema import Table
-from warehouse.tables.inputs import DAILY
-from warehouse.tables.results import REALIZED
+from termvol.models.names import unknown_name
+from termvol.models.prices.daily import daily_returns, squared_returns
+from termvol.models.prices.findings import Finding, Reason
+from termvol.models.prices.holes import LONGEST_HALT_DAYS, days_since_last, require_daily
+from termvol.tasks.errors import UpdateError
+from termvol.tasks.studies.framework.context import Context
+from termvol.tasks.studies.inputs.returns import known_splits
+from termvol.warehouse.parquet import Filters, write_part
+from termvol.warehouse.schema import Table
+from termvol.warehouse.tables.inputs import DAILY
+from termvol.warehouse.tables.results import REALIZED
 
 # The names that publishers give to the fields that models read.
 ALIASES = {

@@ -6,13 +6,13 @@ from dataclasses import replace
 
 import pandas as pd
 
-from models.backtest.timeline import Observations, Source
-from models.backtest.vintages import Revisions
-from models.months import last_of_month, mean_of_month
-from models.names import unknown_name
-from tasks.errors import UpdateError
-from tasks.studies.framework.context import Context
-from warehouse.tables.inputs import DAILY, MACRO, MACRO_TRANSFORMS
+from termvol.models.backtest.timeline import Observations, Source
+from termvol.models.backtest.vintages import Revisions
+from termvol.models.months import last_of_month, mean_of_month
+from termvol.models.names import unknown_name
+from termvol.tasks.errors import UpdateError
+from termvol.tasks.studies.framework.context import Context
+from termvol.warehouse.tables.inputs import DAILY, MACRO, MACRO_TRANSFORMS
 
 _KNOWN = ["series", "known_from", "known_until"]
 

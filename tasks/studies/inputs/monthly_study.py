@@ -3,11 +3,11 @@
 import pandas as pd
 from pydantic import Field
 
-from models.months import longest_run
-from tasks.errors import UpdateError
-from tasks.fields import PeriodEnd
-from tasks.studies.framework.study import Study
-from tasks.studies.inputs.yields import Basis
+from termvol.models.months import longest_run
+from termvol.tasks.errors import UpdateError
+from termvol.tasks.fields import PeriodEnd
+from termvol.tasks.studies.framework.study import Study
+from termvol.tasks.studies.inputs.yields import Basis
 
 
 class MonthlyStudy(Study):

@@ -5,10 +5,10 @@ from datetime import date
 
 import pandas as pd
 
-from models.names import listed
-from tasks.errors import UpdateError
-from tasks.studies.framework.context import Context
-from warehouse.tables.inputs import MACRO
+from termvol.models.names import listed
+from termvol.tasks.errors import UpdateError
+from termvol.tasks.studies.framework.context import Context
+from termvol.warehouse.tables.inputs import MACRO
 
 MOST_NAMES = 8  # to list in a message
 

@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from models.names import listed
-from models.prices.findings import Finding, Reason
-from models.prices.holes import LONGEST_HALT_DAYS
-from models.prices.splits import Splits, StatedSplit
-from tasks.studies.framework.context import Context
-from tasks.studies.framework.output import Output
-from tasks.studies.framework.results import Results
-from warehouse.tables.prices import PRICE_ADJUSTMENTS, SPLITS
+from termvol.models.names import listed
+from termvol.models.prices.findings import Finding, Reason
+from termvol.models.prices.holes import LONGEST_HALT_DAYS
+from termvol.models.prices.splits import Splits, StatedSplit
+from termvol.tasks.studies.framework.context import Context
+from termvol.tasks.studies.framework.output import Output
+from termvol.tasks.studies.framework.results import Results
+from termvol.warehouse.tables.prices import PRICE_ADJUSTMENTS, SPLITS
 
 SOURCES_OF_INDICES = ("cboe", "fred")  # which never split
 

@@ -5,8 +5,8 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from models.volatility.schedule import Schedule, calendar_dummies, event_dummies
-from tasks.calendars import DEFAULT_CALENDAR, next_trading_days, sessions
+from termvol.models.volatility.schedule import Schedule, calendar_dummies, event_dummies
+from termvol.tasks.calendars import DEFAULT_CALENDAR, next_trading_days, sessions
 
 CHAPTER_EVENTS = ("jobs", "ppi", "cpi", "fomc")
 UNSCHEDULED = "_unscheduled"

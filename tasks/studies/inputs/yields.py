@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from models.curves.bootstrap import par_from_discount, zeros_from_discount, zeros_from_par
-from models.months import last_of_month
-from models.yields.ragged import first_full_row, nearly_complete_panel
-from tasks.calendars import month_is_over, week_is_over
-from tasks.errors import UpdateError
-from tasks.studies.framework.context import Context
-from warehouse.tables.inputs import YIELDS
+from termvol.models.curves.bootstrap import par_from_discount, zeros_from_discount, zeros_from_par
+from termvol.models.months import last_of_month
+from termvol.models.yields.ragged import first_full_row, nearly_complete_panel
+from termvol.tasks.calendars import month_is_over, week_is_over
+from termvol.tasks.errors import UpdateError
+from termvol.tasks.studies.framework.context import Context
+from termvol.warehouse.tables.inputs import YIELDS
 
 MOST_MATURITIES = 20  # to list in a message
 

@@ -8,7 +8,7 @@ import pkgutil
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from tasks.studies.framework.study import Study
+    from termvol.tasks.studies.framework.study import Study
 
 STUDY_KINDS = sorted(module.name for module in pkgutil.iter_modules(__path__) if module.ispkg)
 

@@ -8,8 +8,8 @@ import importlib
 import pkgutil
 from importlib.util import find_spec
 
-from tasks.studies import kinds
-from warehouse.terms import Term
+from termvol.tasks.studies import kinds
+from termvol.warehouse.terms import Term
 
 
 def declared_terms() -> list[Term]:

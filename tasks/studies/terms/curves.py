@@ -1,6 +1,6 @@
 """The names that fitted curves store, in curve_fit and for a yield model's newest fit."""
 
-from warehouse.terms import NO_UNIT, PERCENT_A_YEAR, POINTS, metric, series
+from termvol.warehouse.terms import NO_UNIT, PERCENT_A_YEAR, POINTS, metric, series
 
 _FILTERED = (
     "In an ns1, dns or afns model it is estimated from the yields up to that "

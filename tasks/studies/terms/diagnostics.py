@@ -1,6 +1,6 @@
 """Tests of a regression's errors and of cointegration, which several kinds store."""
 
-from warehouse.terms import test
+from termvol.warehouse.terms import test
 
 _ARCH = (
     "The null is that squared errors do not depend on their own past. A large statistic says that "

@@ -1,6 +1,6 @@
 """The scores and tests of forecasts that several kinds of study store."""
 
-from warehouse.terms import NO_UNIT, POINTS, SHARE, Term, metric, test
+from termvol.warehouse.terms import NO_UNIT, POINTS, SHARE, Term, metric, test
 
 RATIO = "ratio"
 

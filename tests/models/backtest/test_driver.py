@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from models.attempt import FitSummary
-from models.backtest.driver import Backtest
-from models.backtest.timeline import Observations, Timeline
-from models.backtest.vintages import Revisions
-from models.contract import Estimate, Model, Prediction
+from termvol.models.attempt import FitSummary
+from termvol.models.backtest.driver import Backtest
+from termvol.models.backtest.timeline import Observations, Timeline
+from termvol.models.backtest.vintages import Revisions
+from termvol.models.contract import Estimate, Model, Prediction
 
 COUNTS = pd.DataFrame({12.0: np.arange(40.0)}, pd.date_range("2000-01-31", periods=40, freq="ME"))
 

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from models.backtest.driver import Backtest
-from models.backtest.timeline import Observations, Timeline
-from models.volatility.catalog import MODELS
-from models.volatility.schedule import Schedule
-from tasks.studies.backtest.rows import OutcomeRows
+from termvol.models.backtest.driver import Backtest
+from termvol.models.backtest.timeline import Observations, Timeline
+from termvol.models.volatility.catalog import MODELS
+from termvol.models.volatility.schedule import Schedule
+from termvol.tasks.studies.backtest.rows import OutcomeRows
 from tests.variance_histories import leveraged
 
 HORIZONS = [1, 5]

@@ -2,9 +2,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from models.bars.grid import Bars
-from models.bars.screening import screen
-from tasks.calendars import sessions
+from termvol.models.bars.grid import Bars
+from termvol.models.bars.screening import screen
+from termvol.tasks.calendars import sessions
 from tests.simulated_bars import bar_frame
 
 SOUND = bar_frame("2021-03-01", "2021-03-03")  # 78 bars a day

@@ -2,8 +2,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from models.curves.bootstrap import par_from_discount, zeros_from_discount, zeros_from_par
-from tasks.studies.inputs.yields import zero_yields
+from termvol.models.curves.bootstrap import par_from_discount, zeros_from_discount, zeros_from_par
+from termvol.tasks.studies.inputs.yields import zero_yields
 
 
 def true_zeros(months):

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 from statsmodels.tsa.stattools import acf
 
-from models.curves.fit_errors import fit_error_scores, pooled_rmse
+from termvol.models.curves.fit_errors import fit_error_scores, pooled_rmse
 
 
 def test_autocorrelations_are_statsmodels_and_gaps_are_not_counted():

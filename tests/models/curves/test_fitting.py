@@ -4,9 +4,9 @@ import pytest
 from scipy.integrate import quad
 from scipy.optimize import brute
 
-from models import fit_curves
-from models.curves.fitting import DE_POOTER_BOUNDS, fit_panel
-from models.curves.loadings import SHAPES
+from termvol.models import fit_curves
+from termvol.models.curves.fitting import DE_POOTER_BOUNDS, fit_panel
+from termvol.models.curves.loadings import SHAPES
 from tests.models.yields.simulated import dns_yields
 
 MATURITIES = np.array([1.0, 3, 6, 12, 24, 36, 60, 84, 120, 240, 360])

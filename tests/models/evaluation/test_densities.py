@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from models.contract import QUANTILE_LEVELS
-from models.evaluation.densities import density_scores, uniformity_tests
+from termvol.models.contract import QUANTILE_LEVELS
+from termvol.models.evaluation.densities import density_scores, uniformity_tests
 
 
 def test_a_normal_forecast_gets_its_closed_forms():

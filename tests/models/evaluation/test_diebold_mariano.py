@@ -3,8 +3,8 @@ import pytest
 import statsmodels.api as sm
 from scipy import stats
 
-from models.evaluation.diebold_mariano import diebold_mariano
-from models.evaluation.resampling import Bootstrap
+from termvol.models.evaluation.diebold_mariano import diebold_mariano
+from termvol.models.evaluation.resampling import Bootstrap
 
 LOSS, BENCHMARK = np.random.default_rng(0).chisquare(3, size=(2, 80))
 PAPERS = Bootstrap()

@@ -3,8 +3,8 @@ import pytest
 import statsmodels.api as sm
 from statsmodels.stats.diagnostic import acorr_breusch_godfrey
 
-from models.evaluation.efficiency import robust_regression
-from models.statistics.serial_correlation import serial_correlation
+from termvol.models.evaluation.efficiency import robust_regression
+from termvol.models.statistics.serial_correlation import serial_correlation
 
 
 @pytest.fixture

@@ -3,15 +3,15 @@ import pytest
 from arch.bootstrap import MCS, SPA
 from statsmodels.stats.multitest import multipletests
 
-from models.evaluation.diebold_mariano import diebold_mariano
-from models.evaluation.multiple import (
+from termvol.models.evaluation.diebold_mariano import diebold_mariano
+from termvol.models.evaluation.multiple import (
     holm,
     model_confidence_set,
     pairwise_reality_checks,
     reality_check,
     superior_predictive_ability,
 )
-from models.evaluation.resampling import ROTATIONS, Bootstrap, Rotations
+from termvol.models.evaluation.resampling import ROTATIONS, Bootstrap, Rotations
 
 BOOTSTRAP = Bootstrap(block_length=6, draws=300, seed=3)
 STATISTICS = ["range", "semi_quadratic"]

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from models.evaluation import multiple
-from models.evaluation.diebold_mariano import diebold_mariano
-from models.evaluation.resampling import ROTATIONS, Bootstrap
+from termvol.models.evaluation import multiple
+from termvol.models.evaluation.diebold_mariano import diebold_mariano
+from termvol.models.evaluation.resampling import ROTATIONS, Bootstrap
 
 MODELS, PERSISTENCE, BURN_IN = 6, 0.9, 60
 

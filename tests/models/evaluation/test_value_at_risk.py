@@ -3,7 +3,7 @@ import pytest
 from scipy.stats import norm
 from scipy.stats import t as student
 
-from models.evaluation import value_at_risk as risk
+from termvol.models.evaluation import value_at_risk as risk
 
 
 @pytest.mark.parametrize(

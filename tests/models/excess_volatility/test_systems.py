@@ -6,12 +6,16 @@ from scipy.stats import multivariate_normal, norm
 from statsmodels.stats.sandwich_covariance import S_hac_simple
 from statsmodels.tsa.api import VAR
 
-from models.excess_volatility.bounds import bound_deviations, variance_bounds
-from models.excess_volatility.comparison import compare_volatilities
-from models.excess_volatility.diagnostics import causality_tests, residual_tests, velocity_tests
-from models.excess_volatility.present_value import PresentValue
-from models.excess_volatility.systems import VELOCITY, fit_system
-from models.excess_volatility.volatility import stable_draws, volatilities
+from termvol.models.excess_volatility.bounds import bound_deviations, variance_bounds
+from termvol.models.excess_volatility.comparison import compare_volatilities
+from termvol.models.excess_volatility.diagnostics import (
+    causality_tests,
+    residual_tests,
+    velocity_tests,
+)
+from termvol.models.excess_volatility.present_value import PresentValue
+from termvol.models.excess_volatility.systems import VELOCITY, fit_system
+from termvol.models.excess_volatility.volatility import stable_draws, volatilities
 
 VALUE = PresentValue(3, 120, 0.994)
 

@@ -3,9 +3,9 @@ import pandas as pd
 import pytest
 import statsmodels.api as sm
 
-from models.contract import History
-from models.macro.factors import _fit, fit_macro_factors
-from models.macro.panel import stationary_panel, without_outliers
+from termvol.models.contract import History
+from termvol.models.macro.factors import _fit, fit_macro_factors
+from termvol.models.macro.panel import stationary_panel, without_outliers
 from tests.models.yields.simulated import dns_yields, macro_levels
 
 YIELDS, LEVELS = dns_yields(), macro_levels(series=30)

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from models.nonlinear_adjustment.regressors import RATES, EstimationSample, regressors
+from termvol.models.nonlinear_adjustment.regressors import RATES, EstimationSample, regressors
 
 C = np.array([[0.03, 0, 0], [0.02, 0.025, 0], [0.01, 0.015, 0.02]])
 A = np.array([[0.35, 0.05, 0], [0.0, 0.3, 0.05], [0.05, 0, 0.25]])

@@ -2,13 +2,13 @@ import numpy as np
 import pytest
 from scipy.stats import multivariate_normal
 
-from models.nonlinear_adjustment.bekk import Bekk
-from models.nonlinear_adjustment.bekk_likelihood import BekkLikelihood
-from models.nonlinear_adjustment.bekk_systems import bekk
-from models.nonlinear_adjustment.ecm_garch import ecm_garch
-from models.nonlinear_adjustment.general_to_specific import general_to_specific
-from models.nonlinear_adjustment.nech import _restrictions, nech, nech_restricted
-from models.nonlinear_adjustment.regressors import NONLINEAR
+from termvol.models.nonlinear_adjustment.bekk import Bekk
+from termvol.models.nonlinear_adjustment.bekk_likelihood import BekkLikelihood
+from termvol.models.nonlinear_adjustment.bekk_systems import bekk
+from termvol.models.nonlinear_adjustment.ecm_garch import ecm_garch
+from termvol.models.nonlinear_adjustment.general_to_specific import general_to_specific
+from termvol.models.nonlinear_adjustment.nech import _restrictions, nech, nech_restricted
+from termvol.models.nonlinear_adjustment.regressors import NONLINEAR
 from tests.models.nonlinear_adjustment import simulated
 from tests.models.nonlinear_adjustment.simulated import A, B, C, adjusting_rates, sample_of
 

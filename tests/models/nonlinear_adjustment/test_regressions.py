@@ -8,16 +8,19 @@ from statsmodels.stats.diagnostic import recursive_olsresiduals
 from statsmodels.tsa.api import VAR, VECM
 from statsmodels.tsa.stattools import kpss
 
-from models.nonlinear_adjustment.accuracy import prewhitened_diebold_mariano
-from models.nonlinear_adjustment.diagnostics import harvey_collier
-from models.nonlinear_adjustment.ecm import ecm
-from models.nonlinear_adjustment.general_to_specific import RobustEquation, general_to_specific
-from models.nonlinear_adjustment.johansen import fit_johansen, spreads_test
-from models.nonlinear_adjustment.linear import vector_autoregression
-from models.nonlinear_adjustment.regressors import NONLINEAR, EstimationSample, regressors
-from models.nonlinear_adjustment.spreads import grid_within_hull, within_hull
-from models.statistics.cointegration import Johansen
-from models.statistics.unit_roots import (
+from termvol.models.nonlinear_adjustment.accuracy import prewhitened_diebold_mariano
+from termvol.models.nonlinear_adjustment.diagnostics import harvey_collier
+from termvol.models.nonlinear_adjustment.ecm import ecm
+from termvol.models.nonlinear_adjustment.general_to_specific import (
+    RobustEquation,
+    general_to_specific,
+)
+from termvol.models.nonlinear_adjustment.johansen import fit_johansen, spreads_test
+from termvol.models.nonlinear_adjustment.linear import vector_autoregression
+from termvol.models.nonlinear_adjustment.regressors import NONLINEAR, EstimationSample, regressors
+from termvol.models.nonlinear_adjustment.spreads import grid_within_hull, within_hull
+from termvol.models.statistics.cointegration import Johansen
+from termvol.models.statistics.unit_roots import (
     KSS_LEVELS,
     KSS_QUANTILES,
     adf_with_earlier_lags,

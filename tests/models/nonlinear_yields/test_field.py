@@ -5,9 +5,14 @@ import pytest
 from scipy.special import softmax
 from scipy.stats import multivariate_normal, multivariate_t
 
-from models.nonlinear_yields.field import correlation, correlations, linearity_test, usual_theta
-from models.nonlinear_yields.posterior import at_points, sample_posteriors
-from models.statistics.regression import with_constant
+from termvol.models.nonlinear_yields.field import (
+    correlation,
+    correlations,
+    linearity_test,
+    usual_theta,
+)
+from termvol.models.nonlinear_yields.posterior import at_points, sample_posteriors
+from termvol.models.statistics.regression import with_constant
 
 RANDOM = np.random.default_rng(0)
 X = RANDOM.uniform(0, 3, (80, 2))

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 import statsmodels.api as sm
 
-from models.nonlinear_yields.cuts import cut_points
-from models.nonlinear_yields.out_of_sample import predict_held_out
-from models.nonlinear_yields.specifications import Thresholds
+from termvol.models.nonlinear_yields.cuts import cut_points
+from termvol.models.nonlinear_yields.out_of_sample import predict_held_out
+from termvol.models.nonlinear_yields.specifications import Thresholds
 
 RANDOM = np.random.default_rng(0)
 X = np.column_stack([RANDOM.uniform(1, 10, 200), RANDOM.exponential(0.8, 200)])

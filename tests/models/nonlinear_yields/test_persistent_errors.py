@@ -1,8 +1,8 @@
 import numpy as np
 from scipy.signal import lfilter
 
-from models.nonlinear_yields.field import linearity_test
-from models.statistics.regression import with_constant
+from termvol.models.nonlinear_yields.field import linearity_test
+from termvol.models.statistics.regression import with_constant
 
 
 def verdicts_on_a_linear_model(persistence):

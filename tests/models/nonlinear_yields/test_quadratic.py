@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from models.nonlinear_yields.quadratic import QuadraticModel
+from termvol.models.nonlinear_yields.quadratic import QuadraticModel
 
 YEARS = np.array([0.25, 1, 5, 10])
 

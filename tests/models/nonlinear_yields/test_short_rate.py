@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from models.nonlinear_yields.short_rate import fit_short_rate
+from termvol.models.nonlinear_yields.short_rate import fit_short_rate
 
 
 def test_simulated_parameters_are_recovered():

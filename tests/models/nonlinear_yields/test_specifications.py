@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
 
-from models.nonlinear_yields.specifications import Thresholds, fit_specification
+from termvol.models.nonlinear_yields.specifications import Thresholds, fit_specification
 
 RANDOM = np.random.default_rng(0)
 X = np.column_stack([RANDOM.uniform(1, 10, 200), RANDOM.exponential(0.8, 200)])

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from models.portfolio import covariance
-from models.portfolio.market import Market
+from termvol.models.portfolio import covariance
+from termvol.models.portfolio.market import Market
 from tests.simulated_bars import grid_of
 
 DAYS, N = 400, 390

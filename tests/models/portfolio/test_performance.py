@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.optimize import brentq
 
-from models.portfolio import performance as worth
+from termvol.models.portfolio import performance as worth
 
 
 def means(returns):

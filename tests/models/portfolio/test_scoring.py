@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from models.portfolio.scoring import StrategyDays, holding_fees, score_strategies
-from models.portfolio.simulation import Trades
+from termvol.models.portfolio.scoring import StrategyDays, holding_fees, score_strategies
+from termvol.models.portfolio.simulation import Trades
 
 N = 1000
 

@@ -5,10 +5,10 @@ import pytest
 from scipy.optimize import minimize_scalar
 from scipy.stats import multivariate_normal
 
-from models.portfolio.absences import Absences
-from models.portfolio.forecast import CANDIDATES
-from models.portfolio.simulation import Day, Simulation
-from models.portfolio.strategy import Rules
+from termvol.models.portfolio.absences import Absences
+from termvol.models.portfolio.forecast import CANDIDATES
+from termvol.models.portfolio.simulation import Day, Simulation
+from termvol.models.portfolio.strategy import Rules
 from tests.simulated_bars import grid_of
 
 RULES = Rules(("min_variance",), (1,), bar_minutes=65, burn_in=30, decay=0.95)

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog, minimize
 
-from models.portfolio.book import Book
-from models.portfolio.forecast import cholesky
-from models.portfolio.weights import against_last, least_variance
+from termvol.models.portfolio.book import Book
+from termvol.models.portfolio.forecast import cholesky
+from termvol.models.portfolio.weights import against_last, least_variance
 
 RANDOM = np.random.default_rng(0)
 RETURNS = RANDOM.standard_normal((40, 6)) + RANDOM.standard_normal((40, 1)) * np.arange(6)

@@ -2,9 +2,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from models.prices.daily import daily_returns, squared_returns
-from models.prices.holes import require_daily
-from models.prices.splits import Splits
+from termvol.models.prices.daily import daily_returns, squared_returns
+from termvol.models.prices.holes import require_daily
+from termvol.models.prices.splits import Splits
 
 DAYS = pd.bdate_range("2021-01-04", periods=120)
 RETURNS = pd.Series(np.random.default_rng(0).normal(0, 1, len(DAYS)), DAYS)

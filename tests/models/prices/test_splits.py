@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from models.prices.splits import Gaps, Splits, StatedSplit
+from termvol.models.prices.splits import Gaps, Splits, StatedSplit
 
 DAY = pd.Timestamp("2021-03-08")  # a Monday
 

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from models.realized.measures import Sampling
-from models.realized.signature import SIGNATURE_MINUTES, signature, signature_means
+from termvol.models.realized.measures import Sampling
+from termvol.models.realized.signature import SIGNATURE_MINUTES, signature, signature_means
 from tests.simulated_bars import grid_of
 
 DAYS, N = 1500, 390

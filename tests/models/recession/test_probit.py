@@ -3,8 +3,8 @@ import pytest
 from scipy.stats import mannwhitneyu
 from statsmodels.discrete.discrete_model import Probit
 
-from models.recession.accuracy import area_under_curve
-from models.recession.probit import count_recessions, fit_probit
+from termvol.models.recession.accuracy import area_under_curve
+from termvol.models.recession.probit import count_recessions, fit_probit
 
 RANDOM = np.random.default_rng(0)
 SLOPE = RANDOM.normal(1.5, 1.2, 400)

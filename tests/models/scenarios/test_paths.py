@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 
-from models import forecaster
-from models.contract import QUANTILE_LEVELS, History
-from models.scenarios.dependence import Copula
-from models.scenarios.paths import Cell, joint_forecast
-from models.yields.catalog import MODELS
+from termvol.models import forecaster
+from termvol.models.contract import QUANTILE_LEVELS, History
+from termvol.models.scenarios.dependence import Copula
+from termvol.models.scenarios.paths import Cell, joint_forecast
+from termvol.models.yields.catalog import MODELS
 from tests.models.yields.simulated import dns_yields
 
 YIELDS = dns_yields(150)

@@ -3,8 +3,8 @@ import pandas as pd
 import pytest
 from scipy.stats import multivariate_normal, norm
 
-from models.shadow_rate.forwards import MONTHS_AHEAD, forward_rates
-from models.shadow_rate.wu_xia import ShadowModel, estimate
+from termvol.models.shadow_rate.forwards import MONTHS_AHEAD, forward_rates
+from termvol.models.shadow_rate.wu_xia import ShadowModel, estimate
 
 BOUND = -0.5
 TRUE = ShadowModel(

@@ -3,12 +3,12 @@ import pytest
 import statsmodels.api as sm
 from statsmodels.tsa.stattools import acovf
 
-from models.statistics.long_run_variance import (
+from termvol.models.statistics.long_run_variance import (
     long_run_variance,
     newey_west_covariance,
     unweighted_long_run_variance,
 )
-from models.statistics.regression import least_squares, with_constant
+from termvol.models.statistics.regression import least_squares, with_constant
 
 NOISE = np.random.default_rng(0).standard_normal((2, 400))
 MOVING_AVERAGE = np.convolve(NOISE[0], [1, 0.7, 0.4], "same")

@@ -3,7 +3,7 @@ import pytest
 import statsmodels.api as sm
 from scipy.signal import lfilter
 
-from models.statistics.orders import best_order, less_autoregression
+from termvol.models.statistics.orders import best_order, less_autoregression
 
 
 def weak_third_lag(seed):

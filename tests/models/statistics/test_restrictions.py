@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import statsmodels.api as sm
 
-from models.statistics.restrictions import likelihood_ratio, wald, wald_f
+from termvol.models.statistics.restrictions import likelihood_ratio, wald, wald_f
 
 X = sm.add_constant(np.random.default_rng(0).standard_normal((60, 3)))
 Y = X @ [1, 0.5, 0.2, 0.1] + np.random.default_rng(1).standard_normal(60)

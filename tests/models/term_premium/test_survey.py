@@ -1,7 +1,7 @@
 import numpy as np
 from scipy.optimize import least_squares
 
-from models.term_premium.survey import QUESTIONS, SURVEY_ERROR, Answers, anchor
+from termvol.models.term_premium.survey import QUESTIONS, SURVEY_ERROR, Answers, anchor
 from tests.models.yields.simulated import dns_yields
 
 X = dns_yields(180)[[3, 24, 120]].to_numpy()

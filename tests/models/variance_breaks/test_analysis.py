@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from models.variance_breaks.analysis import SearchSettings, analyse_breaks
-from models.variance_breaks.regimes import Regimes
+from termvol.models.variance_breaks.analysis import SearchSettings, analyse_breaks
+from termvol.models.variance_breaks.regimes import Regimes
 
 SETTINGS = SearchSettings(
     methods=("sequential", "icss"),

@@ -3,9 +3,14 @@ import pytest
 from scipy.special import kolmogi, kolmogorov
 from statsmodels.stats.sandwich_covariance import S_hac_simple
 
-from models.variance_breaks.cusum import SCALINGS, cusum_of_squares, variance_of_squares
-from models.variance_breaks.response_surface import LEVELS, critical_values, p_value
-from models.variance_breaks.search import Segments, icss_breaks, masked_breaks, sequential_breaks
+from termvol.models.variance_breaks.cusum import SCALINGS, cusum_of_squares, variance_of_squares
+from termvol.models.variance_breaks.response_surface import LEVELS, critical_values, p_value
+from termvol.models.variance_breaks.search import (
+    Segments,
+    icss_breaks,
+    masked_breaks,
+    sequential_breaks,
+)
 from tests.variance_processes import garch
 
 

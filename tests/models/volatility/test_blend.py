@@ -5,10 +5,10 @@ import pandas as pd
 import pytest
 import statsmodels.api as sm
 
-from models.contract import History
-from models.evaluation.losses import qlike
-from models.volatility import blend
-from models.volatility.catalog import MODELS
+from termvol.models.contract import History
+from termvol.models.evaluation.losses import qlike
+from termvol.models.volatility import blend
+from termvol.models.volatility.catalog import MODELS
 from tests.variance_histories import AHEAD, history_of, leveraged
 
 BLEND = MODELS["blend"]

@@ -1,7 +1,7 @@
 import pytest
 
-from models.volatility.catalog import MODELS
-from tasks.runs.code_hash import dependencies
+from termvol.models.volatility.catalog import MODELS
+from termvol.tasks.runs.code_hash import dependencies
 
 MODEL_FILES = {type(model).__module__ for model in MODELS.values()}
 

@@ -3,9 +3,9 @@ import pandas as pd
 import pytest
 from arch import arch_model
 
-from models.volatility.catalog import MODELS
-from models.volatility.garch import Garch
-from models.volatility.garch_likelihood import fit_garch
+from termvol.models.volatility.catalog import MODELS
+from termvol.models.volatility.garch import Garch
+from termvol.models.volatility.garch_likelihood import fit_garch
 from tests.variance_histories import history_of, schedules
 from tests.variance_processes import garch
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from models.volatility.descriptives import descriptive_statistics
+from termvol.models.volatility.descriptives import descriptive_statistics
 from tests.variance_histories import leveraged
 
 

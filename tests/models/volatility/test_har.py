@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 import statsmodels.api as sm
 
-from models.volatility.catalog import MODELS
+from termvol.models.volatility.catalog import MODELS
 from tests.variance_histories import history_of, leveraged
 
 

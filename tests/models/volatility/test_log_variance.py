@@ -8,10 +8,10 @@ from scipy.optimize import least_squares
 from scipy.signal import lfilter
 from scipy.special import binom
 
-from models.contract import History
-from models.volatility import log_variance
-from models.volatility.catalog import MODELS
-from models.volatility.lag_polynomials import kernel_trend
+from termvol.models.contract import History
+from termvol.models.volatility import log_variance
+from termvol.models.volatility.catalog import MODELS
+from termvol.models.volatility.lag_polynomials import kernel_trend
 from tests.variance_histories import history_of, leveraged
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from models.yields.bayes.gibbs import DECAY_EDGES, Draw
+from termvol.models.yields.bayes.gibbs import DECAY_EDGES, Draw
 from tests.models.yields.simulated import nelson_siegel
 
 

@@ -2,9 +2,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from models import forecaster
-from models.curves.affine import yield_coefficients
-from models.term_premium.acm import decompose, monthly_grid, smoothed
+from termvol.models import forecaster
+from termvol.models.curves.affine import yield_coefficients
+from termvol.models.term_premium.acm import decompose, monthly_grid, smoothed
 from tests.models.yields.simulated import MATURITIES, month_ends, nelson_siegel
 
 MONTHS = np.arange(1.0, 121)

@@ -3,14 +3,21 @@ import pytest
 from scipy import stats
 from statsmodels.tsa.arima_process import arma_generate_sample
 
-from models import forecaster
-from models.contract import QUANTILE_LEVELS, History
-from models.statistics.regression import with_constant
-from models.yields.bayes.conjugate import NormalInverseWishart
-from models.yields.bayes.diagnostics import mixing
-from models.yields.bayes.gibbs import DECAY_EDGES, Draw, FactorLaw, Sample, Sampler, draw_factors
-from models.yields.bayes.predictive import summarise
-from models.yields.catalog import MODELS
+from termvol.models import forecaster
+from termvol.models.contract import QUANTILE_LEVELS, History
+from termvol.models.statistics.regression import with_constant
+from termvol.models.yields.bayes.conjugate import NormalInverseWishart
+from termvol.models.yields.bayes.diagnostics import mixing
+from termvol.models.yields.bayes.gibbs import (
+    DECAY_EDGES,
+    Draw,
+    FactorLaw,
+    Sample,
+    Sampler,
+    draw_factors,
+)
+from termvol.models.yields.bayes.predictive import summarise
+from termvol.models.yields.catalog import MODELS
 from tests.models.yields import simulated
 from tests.models.yields.gibbs_twin import plain_sweep
 from tests.models.yields.simulated import MATURITIES, dns_yields, macro_levels, nelson_siegel

@@ -4,13 +4,13 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from models import forecaster
-from models.backtest.driver import Backtest
-from models.backtest.timeline import Observations
-from models.contract import History
-from models.yields.blend import BlendRecord, YieldBlend
-from models.yields.catalog import MODELS
-from models.yields.ragged import RaggedTimeline
+from termvol.models import forecaster
+from termvol.models.backtest.driver import Backtest
+from termvol.models.backtest.timeline import Observations
+from termvol.models.contract import History
+from termvol.models.yields.blend import BlendRecord, YieldBlend
+from termvol.models.yields.catalog import MODELS
+from termvol.models.yields.ragged import RaggedTimeline
 from tests.models.yields.simulated import MATURITIES, dns_yields, month_ends, nelson_siegel
 
 

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from models.contract import QUANTILE_LEVELS
-from models.yields.combinations import COMBINATIONS, Members
+from termvol.models.contract import QUANTILE_LEVELS
+from termvol.models.yields.combinations import COMBINATIONS, Members
 
 HORIZON = 3
 

@@ -4,9 +4,9 @@ import pytest
 import statsmodels.api as sm
 from scipy import stats
 
-from models.yields.catalog import MODELS
-from models.yields.filtered.comparisons import likelihood_ratios, volatility_regressions
-from models.yields.newest_fit import NewestFit, NewestFits
+from termvol.models.yields.catalog import MODELS
+from termvol.models.yields.filtered.comparisons import likelihood_ratios, volatility_regressions
+from termvol.models.yields.newest_fit import NewestFit, NewestFits
 from tests.models.yields.simulated import month_ends
 
 

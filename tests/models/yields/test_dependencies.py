@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import pytest
 
-from models.names import by_name
-from models.yields.catalog import MODELS
-from tasks.runs.code_hash import dependencies
+from termvol.models.names import by_name
+from termvol.models.yields.catalog import MODELS
+from termvol.tasks.runs.code_hash import dependencies
 
 
 @pytest.mark.parametrize(
@@ -27,18 +27,20 @@ from tasks.runs.code_hash import dependencies
 )
 def test_an_edit_refits_only_the_models_that_use_the_file(edited, refitted):
     code = {name: dependencies(type(model).__module__) for name, model in MODELS.items()}
-    found = {name for name in MODELS if f"models.{edited}" in code[name]}
+    found = {name for name in MODELS if f"termvol.models.{edited}" in code[name]}
     assert found == {name for name in MODELS if re.fullmatch(refitted, name)}
 
 
 def test_an_edit_to_the_macro_factors_leaves_the_benchmark_and_the_blend_alone():
     for name, is_refitted in {"rw": False, "blend": False, "var-x": True}.items():
         code = dependencies(type(MODELS[name]).__module__)
-        assert ("models.macro.factors" in code) == is_refitted
+        assert ("termvol.models.macro.factors" in code) == is_refitted
 
 
 def test_the_term_premium_uses_no_forecasting_model():
-    assert not [name for name in dependencies("models.term_premium.acm") if ".yields." in name]
+    assert not [
+        name for name in dependencies("termvol.models.term_premium.acm") if ".yields." in name
+    ]
 
 
 def test_two_models_cannot_share_a_name():

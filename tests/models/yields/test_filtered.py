@@ -4,14 +4,14 @@ import pytest
 from scipy import stats
 from scipy.linalg import solve_discrete_lyapunov
 
-from models import forecaster
-from models.contract import History
-from models.yields.catalog import MODELS
-from models.yields.filtered.forecasting import OneStep
-from models.yields.filtered.likelihood import YieldLikelihood
-from models.yields.filtered.no_arbitrage import yield_adjustment
-from models.yields.filtered.specification import NaturalParameters, YieldPanel
-from models.yields.filtered.volatility import Shocks, Volatility
+from termvol.models import forecaster
+from termvol.models.contract import History
+from termvol.models.yields.catalog import MODELS
+from termvol.models.yields.filtered.forecasting import OneStep
+from termvol.models.yields.filtered.likelihood import YieldLikelihood
+from termvol.models.yields.filtered.no_arbitrage import yield_adjustment
+from termvol.models.yields.filtered.specification import NaturalParameters, YieldPanel
+from termvol.models.yields.filtered.volatility import Shocks, Volatility
 from tests.models.yields import simulated
 from tests.models.yields.simulated import MATURITIES, dns_yields, nelson_siegel
 from tests.models.yields.statsmodels_twin import FACTORS, StatsmodelsDns

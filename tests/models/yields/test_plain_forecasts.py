@@ -8,9 +8,9 @@ import pytest
 from scipy import optimize, stats
 from statsmodels.tsa.api import VAR
 
-from models import forecaster
-from models.contract import History
-from models.macro.factors import fit_macro_factors
+from termvol.models import forecaster
+from termvol.models.contract import History
+from termvol.models.macro.factors import fit_macro_factors
 from tests.models.yields.simulated import MATURITIES, dns_yields, macro_levels, nelson_siegel
 
 YIELDS, LEVELS, HORIZON = dns_yields(), macro_levels(), 12

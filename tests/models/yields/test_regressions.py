@@ -5,9 +5,9 @@ import pytest
 import statsmodels.api as sm
 from statsmodels.tsa.api import VAR, AutoReg
 
-from models import fit_curves, forecaster
-from models.contract import History
-from models.macro.factors import fit_macro_factors
+from termvol.models import fit_curves, forecaster
+from termvol.models.contract import History
+from termvol.models.macro.factors import fit_macro_factors
 from tests.models.yields.simulated import MATURITIES, dns_yields, macro_levels, nelson_siegel
 
 YIELDS, MACRO = dns_yields(), macro_levels()

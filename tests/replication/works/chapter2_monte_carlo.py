@@ -20,8 +20,8 @@ from functools import partial
 
 import numpy as np
 
-from models.variance_breaks.cusum import SCALINGS
-from models.variance_breaks.search import Segments, sequential_breaks
+from termvol.models.variance_breaks.cusum import SCALINGS
+from termvol.models.variance_breaks.search import Segments, sequential_breaks
 from tests import variance_processes as processes
 from tests.replication.figure import Figure
 

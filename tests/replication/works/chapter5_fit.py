@@ -8,8 +8,8 @@ reference, the restricted ones to no more than the paper's error, and the free o
 
 import numpy as np
 
-from models import fit_curves
-from models.curves.loadings import SHAPE_CODES
+from termvol.models import fit_curves
+from termvol.models.curves.loadings import SHAPE_CODES
 from tests.replication.figure import Figure
 
 MATURITIES = (3, 6, 12, 24, 60, 120)

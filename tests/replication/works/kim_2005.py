@@ -10,7 +10,7 @@ from tests.pipeline import ROOT
 from tests.replication.figure import Figure
 
 SLOW = True
-SAMPLE = ROOT / "flows/sample/yields.csv"
+SAMPLE = ROOT / "flows/cli/sample/yields.csv"
 # The paper's figure, and the reference
 SHORT_RATE = {
     "c": (0.141, 0.147),

@@ -21,15 +21,15 @@ out. So are its DF-GLS statistics, whose lags it does not give.
 import numpy as np
 import pandas as pd
 
-from models.nonlinear_adjustment.ecm import ecm
-from models.nonlinear_adjustment.regressors import (
+from termvol.models.nonlinear_adjustment.ecm import ecm
+from termvol.models.nonlinear_adjustment.regressors import (
     LINEAR,
     NONLINEAR,
     RATES,
     EstimationSample,
     regressors,
 )
-from tasks.studies.kinds.nonlinear_adjustment.study import PAPER_DUMMIES
+from termvol.tasks.studies.kinds.nonlinear_adjustment.study import PAPER_DUMMIES
 from tests.replication.figure import Figure
 
 MATURITIES = (3, 24, 120)

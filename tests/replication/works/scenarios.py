@@ -11,7 +11,7 @@ outcomes.
 import numpy as np
 import pandas as pd
 
-from models.scenarios.paths import joint_forecast
+from termvol.models.scenarios.paths import joint_forecast
 from tests.replication.figure import Figure
 
 SLOW = True

@@ -14,7 +14,7 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from tasks.studies.inputs.yields import zero_yields
+from termvol.tasks.studies.inputs.yields import zero_yields
 from tests.replication.figure import Figure
 
 SLOW = True

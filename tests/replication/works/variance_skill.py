@@ -8,11 +8,11 @@ origins from 2015 to 2022, which take in the crash of 2020. No paper has these f
 import numpy as np
 import pandas as pd
 
-from models.backtest.driver import Backtest
-from models.backtest.timeline import Observations, Timeline
-from models.evaluation.losses import qlike
-from models.statistics.moving_averages import leading_mean
-from models.volatility.catalog import MODELS
+from termvol.models.backtest.driver import Backtest
+from termvol.models.backtest.timeline import Observations, Timeline
+from termvol.models.evaluation.losses import qlike
+from termvol.models.statistics.moving_averages import leading_mean
+from termvol.models.volatility.catalog import MODELS
 from tests.replication.figure import Figure
 
 SLOW = True

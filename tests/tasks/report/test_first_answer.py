@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from models.evaluation.multiple import CONSTANT_DIFFERENCE
-from models.evaluation.resampling import ROTATIONS
-from models.yields.catalog import MODELS
-from tasks.report.forecasts import Contenders
-from tasks.studies.backtest import scoring
-from tasks.studies.framework.results import Results
-from warehouse.tables.results import TESTS
+from termvol.models.evaluation.multiple import CONSTANT_DIFFERENCE
+from termvol.models.evaluation.resampling import ROTATIONS
+from termvol.models.yields.catalog import MODELS
+from termvol.tasks.report.forecasts import Contenders
+from termvol.tasks.studies.backtest import scoring
+from termvol.tasks.studies.framework.results import Results
+from termvol.warehouse.tables.results import TESTS
 
 
 def answer(tests, horizons=(1,), doubts=(), **settings):

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from benchmarks.daily_panel import simulated_symbol
-from tasks.report import changes
+from termvol.tasks.report import changes
 from tests.pipeline import Project
 from tests.simulated import edit_settings, write_yields, yields
 from tests.tasks.report.test_opening import part

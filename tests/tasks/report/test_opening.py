@@ -6,7 +6,7 @@ from datetime import date
 
 import pytest
 
-from tasks.report.page import NOT_DRAWN, write_report
+from termvol.tasks.report.page import NOT_DRAWN, write_report
 from tests.pipeline import Project
 from tests.simulated import write_yields, yields
 

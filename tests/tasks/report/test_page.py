@@ -12,9 +12,9 @@ import pandas as pd
 import pytest
 
 from benchmarks.daily_panel import simulated_symbol
-from tasks.report.page import NOT_DRAWN
-from tasks.report.traces import MOST_POINTS, band, line
-from tasks.studies.kinds import STUDY_KINDS
+from termvol.tasks.report.page import NOT_DRAWN
+from termvol.tasks.report.traces import MOST_POINTS, band, line
+from termvol.tasks.studies.kinds import STUDY_KINDS
 from tests.pipeline import Project
 from tests.simulated import edit_settings, small_project, write_yields, yields
 

@@ -8,16 +8,14 @@ import shutil
 import time
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
-from unittest import mock
 
 import pytest
 
-from tasks.runs import code_hash
-from tasks.runs.code_hash import without_docstrings
+from termvol.tasks.runs import code_hash
+from termvol.tasks.runs.code_hash import without_docstrings
+from termvol.warehouse.tables import results
 from tests.models.yields.simulated import dns_yields, macro_levels, write_yields
 from tests.pipeline import ROOT, Project
-from warehouse.home import Home
-from warehouse.tables import results
 
 SETTINGS = """
 [datasets]
@@ -71,15 +69,13 @@ def fitted(tmp_path_factory):
 def forget_hashes():
     for cached in (code_hash.code_hash, code_hash._dependency, code_hash._source_file):
         cached.cache_clear()
-    code_hash._parsed.clear()
 
 
 @pytest.fixture
 def source(tmp_path, monkeypatch):
-    copy = tmp_path / "source"
-    for package in code_hash._PACKAGES:
-        shutil.copytree(ROOT / package, copy / package, ignore=shutil.ignore_patterns("__py*"))
-    monkeypatch.setattr(code_hash, "_ROOT", copy)
+    copy = tmp_path / "source/termvol"
+    shutil.copytree(ROOT / "src/termvol", copy, ignore=shutil.ignore_patterns("__py*"))
+    monkeypatch.setattr(code_hash, "INSTALLATION", copy.parent)
     forget_hashes()
     yield copy
     forget_hashes()
@@ -128,16 +124,16 @@ def test_an_edit_refits_only_the_models_that_use_the_file(file, expected, fitted
 def test_a_columns_type_is_part_of_a_key_and_its_comment_is_not(
     edit, changes_keys, source, monkeypatch
 ):
-    before = code_hash.code_hash("tasks.studies.backtest.blocks")
+    before = code_hash.code_hash("termvol.tasks.studies.backtest.blocks")
     columns = (*results.FITS.columns[:-1], replace(results.FITS.columns[-1], **edit))
     monkeypatch.setattr(results, "FITS", replace(results.FITS, columns=columns))
     forget_hashes()
-    assert (code_hash.code_hash("tasks.studies.backtest.blocks") != before) == changes_keys
+    assert (code_hash.code_hash("termvol.tasks.studies.backtest.blocks") != before) == changes_keys
 
 
 def test_a_library_is_part_of_the_keys_of_the_code_that_imports_it():
-    assert "daqp" in code_hash.dependencies("models.volatility.plain_garch")
-    assert "arch" not in code_hash.dependencies("models.volatility.har")
+    assert "daqp" in code_hash.dependencies("termvol.models.volatility.plain_garch")
+    assert "arch" not in code_hash.dependencies("termvol.models.volatility.har")
 
 
 def test_two_threads_can_read_code_at_once():
@@ -160,33 +156,3 @@ def test_two_threads_can_read_code_at_once():
 
     with ThreadPoolExecutor(2) as pool:
         assert list(pool.map(read, (0, 5))) == [500, 500]
-
-
-def test_what_was_parsed_is_kept_only_while_the_sources_and_the_record_are_the_same(tmp_path):
-    home, source = Home(tmp_path / "home"), tmp_path / "models" / "one.py"
-    source.parent.mkdir()
-
-    def fingerprint(parse=code_hash.without_docstrings, meanwhile=lambda: None):
-        """As a new process finds it."""
-        with (
-            mock.patch.multiple(code_hash, _ROOT=tmp_path, _parsed={}, without_docstrings=parse),
-            mock.patch.object(code_hash, "_source_file", lambda module: source),
-            code_hash.parsing_once(home),
-        ):
-            meanwhile()
-            return code_hash._dependency.__wrapped__("models.one").fingerprint
-
-    source.write_text("x = 1")
-    first = fingerprint()
-    assert fingerprint(parse=None) == first
-    record = home.root / "hashes" / "code.json"
-    record.write_text(record.read_text().replace(first, "damaged"))
-    assert fingerprint() == first
-    source.write_text("x = 2")
-    assert fingerprint() != first
-
-    # An edit while the command starts, which is then taken back.
-    source.write_text("x = 1")
-    assert fingerprint(meanwhile=lambda: source.write_text("x = 3")) != first
-    source.write_text("x = 1")
-    assert fingerprint() == first

@@ -3,7 +3,7 @@ import re
 
 import pytest
 
-from tasks.sources.services import http
+from termvol.tasks.sources.services import http
 from tests.tasks.sources.server import Server
 from tests.tasks.sources.store import Store
 

@@ -5,14 +5,14 @@ from itertools import count
 import numpy as np
 import pandas as pd
 
-from expectations.inputs import judge_bounds
-from tasks.runs.run import Run
-from tasks.sources.load import load
-from tasks.sources.pull import pull
-from tasks.sources.settings import DATASET_KINDS
-from warehouse.home import Home
-from warehouse.parquet import read_frame
-from warehouse.tables import TABLES
+from termvol.expectations.inputs import judge_bounds
+from termvol.tasks.runs.run import Run
+from termvol.tasks.sources.load import load
+from termvol.tasks.sources.pull import pull
+from termvol.tasks.sources.settings import DATASET_KINDS
+from termvol.warehouse.home import Home
+from termvol.warehouse.parquet import read_frame
+from termvol.warehouse.tables import TABLES
 
 
 class Store:

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 from openpyxl import Workbook
 
-from tasks.errors import UpdateError
+from termvol.tasks.errors import UpdateError
 
 
 def workbook(**sheets):

@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 from openpyxl import Workbook
 
-from tasks.errors import UpdateError
-from tasks.sources.reading import limits
+from termvol.tasks.errors import UpdateError
+from termvol.tasks.sources.reading import limits
 from tests.tasks.sources.store import curve, panel
 
 CLEAN = curve().to_csv()

@@ -2,8 +2,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tasks.errors import UpdateError
-from tasks.sources import merging, staging
+from termvol.tasks.errors import UpdateError
+from termvol.tasks.sources import merging, staging
 from tests.tasks.sources.store import bars, in_zone
 
 NEW_YORK = "America/New_York"
@@ -163,7 +163,7 @@ def test_a_month_is_stored_the_same_however_the_files_were_cut(store, monkeypatc
     )
     store.read("bars", frame.to_csv())
     whole = store.version.parts_of("bars")
-    monkeypatch.setattr("tasks.sources.reading.formats.BATCH_CELLS", 1)
+    monkeypatch.setattr("termvol.tasks.sources.reading.formats.BATCH_CELLS", 1)
     store.read("bars", frame.sort_index().to_parquet())
     assert store.version.parts_of("bars") == whole
 

@@ -4,11 +4,11 @@ import socket
 import pytest
 from typer.testing import CliRunner
 
-from flows.cli import app
-from flows.config_file import SettingsError
-from flows.settings import load_settings
-from flows.source_commands import preview
-from tasks.sources.settings import DATASET_KINDS
+from termvol.flows.cli.commands import app
+from termvol.flows.cli.source_commands import preview
+from termvol.flows.config_file import SettingsError
+from termvol.flows.settings import load_settings
+from termvol.tasks.sources.settings import DATASET_KINDS
 from tests.tasks.sources.store import curve
 
 

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tasks.calendars import month_is_over, next_trading_days, sessions
-from tasks.errors import UpdateError
-from tasks.studies.inputs.yields import month_ends
+from termvol.tasks.calendars import month_is_over, next_trading_days, sessions
+from termvol.tasks.errors import UpdateError
+from termvol.tasks.studies.inputs.yields import month_ends
 from tests.tasks.sources.store import bars, curve, in_zone, panel
 from tests.tasks.sources.test_advice import assert_has_row, table, workbook
 

@@ -9,9 +9,9 @@ from datetime import date, timedelta
 import pandas as pd
 import pytest
 
-from tasks.errors import UpdateError
-from tasks.sources.services import bar_vendors
-from tasks.sources.settings import YieldsDataset
+from termvol.tasks.errors import UpdateError
+from termvol.tasks.sources.services import bar_vendors
+from termvol.tasks.sources.settings import YieldsDataset
 from tests.tasks.sources.server import WEB_PAGE, Reply, Server
 from tests.tasks.sources.store import bars, curve, fred_md, panel
 

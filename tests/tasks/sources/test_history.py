@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tasks.errors import UpdateError
+from termvol.tasks.errors import UpdateError
+from termvol.warehouse.manifest import FORMAT_VERSION
 from tests.simulated import write_yields, yields
 from tests.tasks.sources.store import Store, bars, curve, fred_md, in_zone, panel
 from tests.warehouse.test_stored_homes import HOMES
-from warehouse.manifest import FORMAT_VERSION
 
 MIRROR = 'history = "mirror"'
 

@@ -6,10 +6,10 @@ from unittest import mock
 import pandas as pd
 import pytest
 
-from tasks.errors import UpdateError
-from tasks.sources import known_files, snapshots, staging
-from tasks.sources.batches import MonthBatch
-from tasks.sources.screening import screen
+from termvol.tasks.errors import UpdateError
+from termvol.tasks.sources import known_files, snapshots, staging
+from termvol.tasks.sources.batches import MonthBatch
+from termvol.tasks.sources.screening import screen
 from tests.pipeline import Project
 from tests.simulated_bars import bar_frame
 from tests.tasks.sources.store import curve, fred_md
@@ -65,8 +65,8 @@ def test_files_that_are_read_in_batches_are_read_once_and_alike(project, store):
         store.write(f"v/{month + 1}.csv", fred_md(str(month), revision=number))
     project.configure('datasets.test = { kind = "macro", path = "v/*.csv" }')
     with (
-        mock.patch("tasks.sources.batches.SECONDS_PER_BATCH", 0.05),
-        mock.patch("tasks.sources.batches.stage", wraps=staging.stage) as in_batches,
+        mock.patch("termvol.tasks.sources.batches.SECONDS_PER_BATCH", 0.05),
+        mock.patch("termvol.tasks.sources.batches.stage", wraps=staging.stage) as in_batches,
         mock.patch.object(staging, "_stage", wraps=staging._stage) as read,
     ):
         assert not project.refresh().failures
@@ -91,11 +91,11 @@ def test_months_of_bars_that_are_checked_in_batches_are_checked_once_and_alike(t
 
     by_one_task = loaded(Project(tmp_path / "one"))
     with (
-        mock.patch("tasks.sources.batches.SECONDS_PER_BATCH", 0.17),
+        mock.patch("termvol.tasks.sources.batches.SECONDS_PER_BATCH", 0.17),
         mock.patch.object(
             MonthBatch, "check", autospec=True, side_effect=MonthBatch.check
         ) as batch,
-        mock.patch("tasks.sources.merging.screen", wraps=screen) as screened,
+        mock.patch("termvol.tasks.sources.merging.screen", wraps=screen) as screened,
     ):
         in_batches = loaded(Project(tmp_path / "several"))
     labels = [call.args[0].label for call in batch.call_args_list]

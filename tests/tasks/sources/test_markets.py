@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from typer.testing import CliRunner
 
-from flows.cli import app
-from flows.settings import load_settings
+from termvol.flows.cli.commands import app
+from termvol.flows.settings import load_settings
 from tests.tasks.sources.markets import PUBLISHERS, made_up_curve
 from tests.tasks.sources.store import panel
 

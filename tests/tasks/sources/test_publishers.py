@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 from openpyxl import Workbook
 
-from tasks.errors import UpdateError
-from tasks.sources.reading.maturities import maturity_in
+from termvol.tasks.errors import UpdateError
+from termvol.tasks.sources.reading.maturities import maturity_in
 
 ECB = "YC.B.U2.EUR.4F.G_N_A.SV_C_YM"
 BUNDESBANK = "BBSIS.D.I.ZST.ZI.EUR.S1311.B.A604.{}.R.A.A._Z._Z.A"

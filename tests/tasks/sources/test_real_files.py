@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tasks.errors import UpdateError
+from termvol.tasks.errors import UpdateError
 from tests.tasks.sources.store import panel
 
 H15 = [1, 3, 6, 12, 24, 36, 60, 84, 120, 240, 360]

@@ -235,6 +235,6 @@ def test_downloads_joined_end_to_end_give_the_same_rows(store):
 
 
 def test_a_large_file_reads_the_same_in_chunks(store, monkeypatch):
-    monkeypatch.setattr("tasks.sources.reading.text.CHUNK_CHARACTERS", 700)
+    monkeypatch.setattr("termvol.tasks.sources.reading.text.CHUNK_CHARACTERS", 700)
     frame = clean("bars")
     assert_reads_as(store, frame.to_csv(), "bars", frame)

@@ -7,10 +7,10 @@ from datetime import date, timedelta
 import pandas as pd
 import pytest
 
-from tasks.errors import UpdateError
-from tasks.sources.services import bar_vendors, download, fred_md, public_files
-from tasks.sources.settings import YieldsDataset
-from tasks.sources.snapshots import LACKS_NEWEST
+from termvol.tasks.errors import UpdateError
+from termvol.tasks.sources.services import bar_vendors, download, fred_md, public_files
+from termvol.tasks.sources.settings import YieldsDataset
+from termvol.tasks.sources.snapshots import LACKS_NEWEST
 from tests.tasks.sources import store as samples
 from tests.tasks.sources.server import WEB_PAGE, Reply
 from tests.tasks.sources.store import bars, curve, panel

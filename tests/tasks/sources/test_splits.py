@@ -1,14 +1,14 @@
 import pandas as pd
 import pytest
 
-from tasks.errors import UpdateError
-from tasks.runs.run import Run
-from tasks.sources.settings import BarsDataset
-from tasks.sources.splits import pull_splits, with_splits
-from tasks.studies.framework.context import Context
-from tasks.studies.inputs.returns import known_splits
+from termvol.tasks.errors import UpdateError
+from termvol.tasks.runs.run import Run
+from termvol.tasks.sources.settings import BarsDataset
+from termvol.tasks.sources.splits import pull_splits, with_splits
+from termvol.tasks.studies.framework.context import Context
+from termvol.tasks.studies.inputs.returns import known_splits
+from termvol.warehouse.manifest import Version
 from tests.tasks.sources.server import Reply
-from warehouse.manifest import Version
 
 PRICES = "date,symbol,close\n" + "".join(f"2021-03-0{d},NA,{50 + d}\n" for d in range(1, 6))
 HEADER = "symbol,date,ratio\n"

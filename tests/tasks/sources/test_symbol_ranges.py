@@ -4,9 +4,9 @@ from unittest import mock
 
 import pandas as pd
 
+from termvol.warehouse import symbol_ranges
 from tests.pipeline import Project
 from tests.simulated_bars import bar_frame
-from warehouse import symbol_ranges
 
 SETTINGS = """
     datasets.b = { kind = "bars", path = "b.csv", SYMBOLS }

@@ -3,7 +3,7 @@
 import pandas as pd
 import pytest
 
-from tasks.errors import UpdateError
+from termvol.tasks.errors import UpdateError
 from tests.tasks.sources.store import curve
 from tests.tasks.sources.test_advice import first_setting, table
 

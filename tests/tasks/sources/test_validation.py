@@ -2,8 +2,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from expectations.checks import run_checks
-from tasks.errors import UpdateError
+from termvol.expectations.checks import run_checks
+from termvol.tasks.errors import UpdateError
 from tests.tasks.sources.store import bars, curve
 
 

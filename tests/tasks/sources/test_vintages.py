@@ -5,8 +5,8 @@ from datetime import date
 import pandas as pd
 import pytest
 
-from tasks.errors import UpdateError
-from tasks.sources import staging, vintages
+from termvol.tasks.errors import UpdateError
+from termvol.tasks.sources import staging, vintages
 from tests.tasks.sources.store import fred_md
 
 # By vintage. UNRATE is dropped for a month, CPI joins, and INDPRO's code changes.

@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from models import fit_curves
+from termvol.models import fit_curves
 from tests.models.yields.simulated import MATURITIES, dns_yields, write_yields
 
 YIELDS = dns_yields(70).round(6)

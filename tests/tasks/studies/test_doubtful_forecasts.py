@@ -5,9 +5,9 @@ import re
 import pandas as pd
 import pytest
 
-from models import fit_curves
-from models.curves.loadings import NELSON_SIEGEL
-from models.yields.outlandish import allowed_range
+from termvol.models import fit_curves
+from termvol.models.curves.loadings import NELSON_SIEGEL
+from termvol.models.yields.outlandish import allowed_range
 from tests.models.yields.simulated import dns_yields, month_ends, write_yields
 
 CRISIS = """

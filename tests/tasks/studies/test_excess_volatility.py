@@ -3,10 +3,10 @@ import pandas as pd
 import pytest
 from arch.unitroot import PhillipsPerron
 
-from flows.config_file import SettingsError
+from termvol.flows.config_file import SettingsError
 from tests.pipeline import ROOT
 
-SAMPLE = ROOT / "flows/sample"
+SAMPLE = ROOT / "flows/cli/sample"
 
 
 def configured(project, study, hole=slice("1970-10-01", "1970-10-01")):
@@ -75,10 +75,11 @@ def test_a_hole_in_a_macro_series_is_bridged_whole_or_not_at_all(project, last_m
     assert fit["origin"].tolist() == [pd.Timestamp(origin)]
 
 
-def test_a_short_sample_keeps_what_it_can_support_and_says_why_not_the_rest(project, caplog):
+def test_a_short_sample_keeps_what_it_can_support_and_says_why_not_the_rest(project):
     study = 'macro = "economy"\nstart = "1980-01"\nend = "1987-12"\nmaturities = [3, 60]'
-    assert configured(project, study).refresh().failures == []
-    assert 'Set output = "<series>"' in caplog.text
+    summary = configured(project, study).refresh()
+    assert summary.failures == []
+    assert 'Set output = "<series>"' in "".join(summary.lines)
     fits = project.query("SELECT * FROM fits").set_index("model")
     assert fits["status"].to_dict() == {"ex-post": "ok", "a": "failed", "c": "failed"}
     assert "need 102 months" in fits.loc["a", "message"]

@@ -5,9 +5,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from models.yields.sampling import autocorrelation_of_averages, is_mostly_monthly
-from tasks.report.published import Published
-from tasks.studies.kinds.yield_forecast.section import headline
+from termvol.models.yields.sampling import autocorrelation_of_averages, is_mostly_monthly
+from termvol.tasks.report.published import Published
+from termvol.tasks.studies.kinds.yield_forecast.section import headline
 from tests.models.yields.simulated import dns_yields, macro_levels, write_yields
 
 DAYS = pd.bdate_range("2004-01-01", "2023-12-31")

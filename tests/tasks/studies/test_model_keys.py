@@ -2,11 +2,11 @@
 
 import pytest
 
-from models.nonlinear_adjustment.catalog import MODELS
-from tasks.runs.code_hash import dependencies
+from termvol.models.nonlinear_adjustment.catalog import MODELS
+from termvol.tasks.runs.code_hash import dependencies
 
-KINDS = "tasks.studies.kinds"
-REUSE = "tasks.studies.framework.reuse"  # which is part of every key
+KINDS = "termvol.tasks.studies.kinds"
+REUSE = "termvol.tasks.studies.framework.reuse"  # which is part of every key
 
 
 @pytest.mark.parametrize(
@@ -24,7 +24,7 @@ def test_nonlinear_adjustment_refits_only_the_models_of_an_edited_file(edited, r
         work = f"{KINDS}.nonlinear_adjustment.estimation"
         return dependencies(REUSE, work, estimator.__module__)
 
-    module = f"models.nonlinear_adjustment.{edited}"
+    module = f"termvol.models.nonlinear_adjustment.{edited}"
     assert {name for name, model in MODELS.items() if module in code(model)} == refitted
 
 
@@ -39,4 +39,6 @@ def test_nonlinear_adjustment_refits_only_the_models_of_an_edited_file(edited, r
 def test_nonlinear_yields_refits_only_the_models_of_an_edited_file(edited, refitted):
     works = ("short_rate", "specifications", "random_fields", "out_of_sample", "quadratic")
     code = {work: dependencies(REUSE, f"{KINDS}.nonlinear_yields.{work}") for work in works}
-    assert {work for work in works if f"models.nonlinear_yields.{edited}" in code[work]} == refitted
+    assert {
+        work for work in works if f"termvol.models.nonlinear_yields.{edited}" in code[work]
+    } == refitted

@@ -2,8 +2,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from flows.config_file import SettingsError
-from tasks.studies.inputs.yields import week_ends
+from termvol.flows.config_file import SettingsError
+from termvol.tasks.studies.inputs.yields import week_ends
 from tests.models.nonlinear_adjustment.simulated import adjusting_rates
 
 RATES = adjusting_rates(330).set_axis(["3M", "2Y", "10Y"], axis=1)

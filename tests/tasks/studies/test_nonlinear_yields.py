@@ -3,10 +3,10 @@ import pandas as pd
 import pytest
 import statsmodels.api as sm
 
-from flows.config_file import SettingsError
+from termvol.flows.config_file import SettingsError
 from tests.pipeline import ROOT
 
-SAMPLE = ROOT / "flows/sample/yields.csv"
+SAMPLE = ROOT / "flows/cli/sample/yields.csv"
 VASICEK = "state = [0.05], delta0 = 0, delta1 = [1], phi = [[0]], xi = [0.01], theta = [[-0.2]]"
 
 

@@ -8,9 +8,9 @@ import pytest
 from scipy.stats import norm
 from statsmodels.discrete.discrete_model import Probit
 
-from flows.config_file import SettingsError
-from flows.settings import validated
-from tasks.studies.kinds import study_class
+from termvol.flows.config_file import SettingsError
+from termvol.flows.settings import validated
+from termvol.tasks.studies.kinds import study_class
 from tests.models.yields.simulated import dns_yields, write_yields
 from tests.pipeline import Project
 from tests.simulated_outlook import recessions, surveys

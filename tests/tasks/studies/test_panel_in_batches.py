@@ -6,9 +6,9 @@ import pandas as pd
 import pytest
 
 from benchmarks.daily_panel import simulated_symbol
-from tasks.studies.backtest import costs
-from tasks.studies.backtest.study import ForecastStudy
-from tasks.studies.inputs import daily
+from termvol.tasks.studies.backtest import costs
+from termvol.tasks.studies.backtest.study import ForecastStudy
+from termvol.tasks.studies.inputs import daily
 from tests.pipeline import Project, assert_same_results
 
 SETTINGS = """
@@ -52,7 +52,7 @@ def test_each_symbol_issues_from_its_own_newest_origin(in_one_batch):
 def test_a_batch_for_each_symbol_gives_the_same_after_a_failure(in_one_batch, project, monkeypatch):
     monkeypatch.setattr(costs, "SECONDS_PER_BATCH", 0.01)
     monkeypatch.setattr(daily, "ROWS_SPLIT_AT_ONCE", 100)
-    monkeypatch.setattr("warehouse.parquet.ROWS_IN_A_PIECE", 300)
+    monkeypatch.setattr("termvol.warehouse.parquet.ROWS_IN_A_PIECE", 300)
     project, evaluate, evaluated = panel(project.folder), ForecastStudy._evaluate, []
 
     def fail_once_on_c(study, context, fitting, fitted):

@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from flows.config_file import SettingsError
+from termvol.flows.config_file import SettingsError
 from tests.pipeline import Project
 from tests.simulated_bars import bar_frame
 
@@ -117,7 +117,7 @@ def test_every_estimator_runs_and_two_scale_only_where_there_is_a_finer_one(done
 
 
 def test_a_new_month_computes_only_itself_and_gives_the_numbers_of_a_full_run(project, monkeypatch):
-    from models.portfolio.simulation import Simulation
+    from termvol.models.portfolio.simulation import Simulation
 
     bars = BARS[(BARS["symbol"] != "C") | (BARS["timestamp"] > "2021-12-02")]
     configured(project, QUICK, bars[bars["timestamp"] < "2021-11-17 17:00"]).refresh()

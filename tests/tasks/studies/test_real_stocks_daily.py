@@ -5,9 +5,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tasks.report.opening import skill_answer
-from tasks.report.published import Published
-from tasks.studies.kinds.volatility_forecast.section import headline, items
+from termvol.tasks.report.opening import skill_answer
+from termvol.tasks.report.published import Published
+from termvol.tasks.studies.kinds.volatility_forecast.section import headline, items
 from tests.pipeline import Project
 
 DAYS = pd.bdate_range(end="2023-12-29", periods=330, name="date")

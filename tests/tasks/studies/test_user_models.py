@@ -9,8 +9,9 @@ from textwrap import dedent
 
 import pytest
 
-from flows.settings import load_settings
-from tasks.errors import UpdateError
+from termvol.flows.config_file import SettingsError
+from termvol.flows.settings import load_settings
+from termvol.tasks.errors import UpdateError
 from tests.pipeline import Project
 from tests.simulated import write_yields, yields
 
@@ -98,8 +99,8 @@ def test_an_upgraded_library_with_compiled_code_asks_for_a_restart(project, inst
     compiled.__file__ = f"kernel{EXTENSION_SUFFIXES[0]}"
     monkeypatch.setitem(sys.modules, compiled.__name__, compiled)
     install("desk_fast", "1.1", "LEVEL = 2")
-    result = project.invoke("refresh")
-    assert (result.returncode, "Restart the workers" in result.stderr) == (2, True)
+    with pytest.raises(SettingsError, match="Restart the workers"):
+        project.refresh()
 
 
 @pytest.mark.parametrize(
@@ -138,7 +139,7 @@ def test_code_that_changes_during_a_run_is_not_stored_under_the_runs_key(project
     with_model(
         project, "from helper import LEVEL", f"open({str(helper)!r}, 'w').write('LEVEL = 2')"
     )
-    study = load_settings(project.config).studies["s"]
+    study = load_settings(project.config).studies["s"].with_user_models_imported()
     assert "changed during the run" in project.refresh().failures[0]
     with pytest.raises(UpdateError, match="changed during the run"):
         study.find_model(NAME)
@@ -163,3 +164,41 @@ def test_a_failure_of_the_machine_is_tried_again_and_a_bug_is_not(
 
     monkeypatch.delenv("AILING")
     assert (refreshed(project), project.value(failed)) == (after, 1 - after[1])
+
+
+ADDS_TO_PATH = "import os, sys; sys.path.insert(0, os.path.join(os.path.dirname(__file__), 'lib'))"
+
+
+def test_a_helper_that_the_model_puts_on_the_path_is_used_and_watched(project):
+    helper = with_model(project, f"{ADDS_TO_PATH}; from shelved import LEVEL").folder / "lib"
+    helper.mkdir()
+    for level, fits in ((1, 4), (1, 0), (22, 2)):
+        (helper / "shelved.py").write_text(f"LEVEL = {level}")
+        assert refreshed(project) == ([level], fits)
+
+
+def test_a_fit_may_add_to_the_path_too(project):
+    with_model(project, "", f"{ADDS_TO_PATH}; global LEVEL; from late import LEVEL")
+    (project.folder / "lib").mkdir()
+    (project.folder / "lib/late.py").write_text("LEVEL = 3")
+    assert refreshed(project) == ([3], 4)
+
+
+@pytest.mark.parametrize(
+    ("source", "problem"),
+    [
+        ("class Other: ...", "has no class Constant"),
+        ("import not_installed", "importing it raised ModuleNotFoundError"),
+        ("class Constant:\n  needs = 'vix'\n  def fit(self): ...", 'needs vix. Set vix = "'),
+    ],
+)
+def test_a_wrong_model_is_an_error_of_the_settings_and_nothing_runs(project, source, problem):
+    (with_model(project, "").folder / "mine.py").write_text(source)
+    with pytest.raises(SettingsError, match=problem):
+        project.refresh()
+    assert not (project.home.root / "runs").exists()
+
+
+def test_reading_the_settings_runs_none_of_the_users_code(project):
+    with_model(project, "raise SystemExit")
+    assert load_settings(project.config).studies["s"].user_models() == [NAME]

@@ -54,10 +54,10 @@ def test_too_few_returns_are_refused_with_the_reason(project):
     assert "needs 100 returns" in str(write_prices(project, returns).refresh().failures)
 
 
-def test_a_break_so_large_that_garch_hides_it_is_found_with_a_warning(project, caplog):
+def test_a_break_so_large_that_garch_hides_it_is_found_with_a_warning(project):
     z = np.random.default_rng(1).standard_normal(3000)
-    write_prices(project, {"TRIPLED": z * np.repeat([1, 3], 1500)}).refresh()
-    assert "dated on raw returns" in caplog.text
+    summary = write_prices(project, {"TRIPLED": z * np.repeat([1, 3], 1500)}).refresh()
+    assert "dated on raw returns" in "".join(summary.lines)
     stored = "SELECT variance_after FROM variance_breaks WHERE method = 'sequential'"
     assert project.value(stored) == pytest.approx(9, rel=0.1)
     project.configure(SETTINGS + "    unmask = false").refresh()

@@ -4,8 +4,8 @@ import pytest
 import statsmodels.api as sm
 from scipy.stats import norm
 
-from tasks.calendars import sessions
-from tasks.studies.inputs.schedules import Schedules, recognised_calendar
+from termvol.tasks.calendars import sessions
+from termvol.tasks.studies.inputs.schedules import Schedules, recognised_calendar
 from tests.pipeline import Project
 from tests.simulated_bars import bar_frame
 from tests.variance_histories import leveraged

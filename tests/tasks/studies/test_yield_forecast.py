@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from flows.config_file import SettingsError
-from flows.settings import load_settings
-from models import forecaster
+from termvol.flows.config_file import SettingsError
+from termvol.flows.settings import load_settings
+from termvol.models import forecaster
 from tests.models.yields.simulated import dns_yields, macro_levels, write_yields
 from tests.pipeline import ROOT, Project
 

@@ -2,8 +2,8 @@
 
 import pandas as pd
 
-from models.breakeven.forward import FIVE_YEARS, TEN_YEARS, five_year_five_year
-from tasks.studies.framework.results import Results
+from termvol.models.breakeven.forward import FIVE_YEARS, TEN_YEARS, five_year_five_year
+from termvol.tasks.studies.framework.results import Results
 
 MODEL = "breakeven"
 

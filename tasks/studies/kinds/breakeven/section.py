@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from tasks.report import wording
-from tasks.report.content import CellTable, Chart, Item, number
-from tasks.report.published import StudyResults
-from tasks.report.standing import TEN_YEARS, Figure, nearest, newest
-from tasks.report.traces import lines
+from termvol.tasks.report import wording
+from termvol.tasks.report.content import CellTable, Chart, Item, number
+from termvol.tasks.report.published import StudyResults
+from termvol.tasks.report.standing import TEN_YEARS, Figure, nearest, newest
+from termvol.tasks.report.traces import lines
 
 TITLE = "Breakeven inflation"
 PLACE = 32

@@ -6,15 +6,15 @@ from typing import ClassVar, NamedTuple, Self
 import pandas as pd
 from pydantic import Field, model_validator
 
-from tasks.errors import UpdateError
-from tasks.studies.framework.context import Context
-from tasks.studies.framework.output import Output
-from tasks.studies.framework.reuse import once
-from tasks.studies.framework.study import Job, ModelEntry, Plan, Study
-from tasks.studies.inputs.outlook import is_real
-from tasks.studies.inputs.yields import list_maturities, zero_yields
-from tasks.studies.kinds.breakeven.rates import MODEL, add_breakevens
-from warehouse.tables.inputs import YIELDS
+from termvol.tasks.errors import UpdateError
+from termvol.tasks.studies.framework.context import Context
+from termvol.tasks.studies.framework.output import Output
+from termvol.tasks.studies.framework.reuse import once
+from termvol.tasks.studies.framework.study import Job, ModelEntry, Plan, Study
+from termvol.tasks.studies.inputs.outlook import is_real
+from termvol.tasks.studies.inputs.yields import list_maturities, zero_yields
+from termvol.tasks.studies.kinds.breakeven.rates import MODEL, add_breakevens
+from termvol.warehouse.tables.inputs import YIELDS
 
 # Two nominal curves of one market differ by less than this, in percentage points.
 LEAST_USUAL_BREAKEVEN = 0.3

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from models.attempt import FitSummary, Status, attempt
-from models.curves.fitting import Curves, DecayBounds, fit_panel
-from models.curves.loadings import SHAPES
-from tasks.studies.framework.results import Results
-from warehouse.tables.results import CURVES
+from termvol.models.attempt import FitSummary, Status, attempt
+from termvol.models.curves.fitting import Curves, DecayBounds, fit_panel
+from termvol.models.curves.loadings import SHAPES
+from termvol.tasks.studies.framework.results import Results
+from termvol.warehouse.tables.results import CURVES
 
 VARIABLE = "yield"
 

@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from tasks.report import wording
-from tasks.report.content import Chart, Item
-from tasks.report.published import StudyResults
-from tasks.report.standing import nearest
-from tasks.report.traces import BLUE, GREY, VERMILION, line, lines, points
+from termvol.tasks.report import wording
+from termvol.tasks.report.content import Chart, Item
+from termvol.tasks.report.published import StudyResults
+from termvol.tasks.report.standing import nearest
+from termvol.tasks.report.traces import BLUE, GREY, VERMILION, line, lines, points
 
 TITLE = "Fitted curves"
 PLACE = 20

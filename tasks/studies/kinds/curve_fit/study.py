@@ -6,29 +6,29 @@ from typing import ClassVar, Literal, Self
 import pandas as pd
 from pydantic import Field, field_validator, model_validator
 
-from models.curves.fit_errors import fit_error_scores, pooled_rmse
-from models.curves.fitting import check_decays
-from models.curves.loadings import SHAPES
-from models.description import Description
-from models.names import require_known
-from tasks.errors import UpdateError
-from tasks.fields import Positive, Several
-from tasks.studies.framework.context import Context
-from tasks.studies.framework.descriptions import add_description
-from tasks.studies.framework.output import Output
-from tasks.studies.framework.results import Results
-from tasks.studies.framework.reuse import once_per_date
-from tasks.studies.framework.study import Job, ModelEntry, Plan, Study
-from tasks.studies.inputs.yields import (
+from termvol.models.curves.fit_errors import fit_error_scores, pooled_rmse
+from termvol.models.curves.fitting import check_decays
+from termvol.models.curves.loadings import SHAPES
+from termvol.models.description import Description
+from termvol.models.names import require_known
+from termvol.tasks.errors import UpdateError
+from termvol.tasks.fields import Positive, Several
+from termvol.tasks.studies.framework.context import Context
+from termvol.tasks.studies.framework.descriptions import add_description
+from termvol.tasks.studies.framework.output import Output
+from termvol.tasks.studies.framework.results import Results
+from termvol.tasks.studies.framework.reuse import once_per_date
+from termvol.tasks.studies.framework.study import Job, ModelEntry, Plan, Study
+from termvol.tasks.studies.inputs.yields import (
     Basis,
     list_maturities,
     month_ends,
     read_yields,
     require_maturities,
 )
-from tasks.studies.kinds.curve_fit.curves import VARIABLE, CurveMethod, fit_dates
-from warehouse.tables.inputs import YIELDS
-from warehouse.tables.results import CURVES, FITS
+from termvol.tasks.studies.kinds.curve_fit.curves import VARIABLE, CurveMethod, fit_dates
+from termvol.warehouse.tables.inputs import YIELDS
+from termvol.warehouse.tables.results import CURVES, FITS
 
 SECONDS_PER_CURVE = 2e-4
 SVENSSON_QUOTES = 6  # one for each of its factors and decays

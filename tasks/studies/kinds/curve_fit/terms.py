@@ -1,6 +1,6 @@
 """The names that only a curve_fit study stores."""
 
-from warehouse.terms import POINTS, series
+from termvol.warehouse.terms import POINTS, series
 
 TERMS = (
     series(

@@ -2,10 +2,10 @@
 
 import pandas as pd
 
-from models.excess_volatility.bounds import variance_bounds
-from models.excess_volatility.present_value import PresentValue
-from models.statistics.unit_roots import phillips_perron
-from tasks.studies.framework.results import Results
+from termvol.models.excess_volatility.bounds import variance_bounds
+from termvol.models.excess_volatility.present_value import PresentValue
+from termvol.models.statistics.unit_roots import phillips_perron
+from termvol.tasks.studies.framework.results import Results
 
 EX_POST = "ex-post"
 UNIT_ROOT_LAGS = {"phillips_perron": 12, "phillips_perron_no_lags": 0}

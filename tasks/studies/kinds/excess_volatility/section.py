@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from tasks.report.content import Cell, CellTable, Chart, Item, number
-from tasks.report.published import StudyResults
-from tasks.report.traces import BLUE, VERMILION, Trace, band, line, lines
+from termvol.tasks.report.content import Cell, CellTable, Chart, Item, number
+from termvol.tasks.report.published import StudyResults
+from termvol.tasks.report.traces import BLUE, VERMILION, Trace, band, line, lines
 
 TITLE = "Excess volatility of the long rate"
 PLACE = 100

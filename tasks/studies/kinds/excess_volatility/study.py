@@ -8,20 +8,20 @@ import numpy as np
 import pandas as pd
 from pydantic import Field, field_validator, model_validator
 
-from models.excess_volatility.present_value import PresentValue
-from models.excess_volatility.systems import FORMS
-from models.months import bridged, longest_run
-from models.names import require_known
-from tasks.errors import UpdateError
-from tasks.fields import Count, Draws, Several
-from tasks.studies.framework.context import Context
-from tasks.studies.framework.output import Output
-from tasks.studies.framework.reuse import once
-from tasks.studies.framework.study import Job, ModelEntry, Plan
-from tasks.studies.inputs.macro import latest_levels
-from tasks.studies.inputs.monthly_study import MonthlyStudy, span
-from tasks.studies.inputs.yields import monthly_yields, require_maturities
-from tasks.studies.kinds.excess_volatility import bounds, systems
+from termvol.models.excess_volatility.present_value import PresentValue
+from termvol.models.excess_volatility.systems import FORMS
+from termvol.models.months import bridged, longest_run
+from termvol.models.names import require_known
+from termvol.tasks.errors import UpdateError
+from termvol.tasks.fields import Count, Draws, Several
+from termvol.tasks.studies.framework.context import Context
+from termvol.tasks.studies.framework.output import Output
+from termvol.tasks.studies.framework.reuse import once
+from termvol.tasks.studies.framework.study import Job, ModelEntry, Plan
+from termvol.tasks.studies.inputs.macro import latest_levels
+from termvol.tasks.studies.inputs.monthly_study import MonthlyStudy, span
+from termvol.tasks.studies.inputs.yields import monthly_yields, require_maturities
+from termvol.tasks.studies.kinds.excess_volatility import bounds, systems
 
 MODELS = {
     "a": "VAR of the two rates, both stationary",

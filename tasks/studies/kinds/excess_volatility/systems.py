@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from models.contract import Floats
-from models.excess_volatility.comparison import VolatilityBand, compare_volatilities
-from models.excess_volatility.present_value import PresentValue
-from tasks.studies.framework.results import Results
+from termvol.models.contract import Floats
+from termvol.models.excess_volatility.comparison import VolatilityBand, compare_volatilities
+from termvol.models.excess_volatility.present_value import PresentValue
+from termvol.tasks.studies.framework.results import Results
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,6 @@
 """The names that an excess_volatility study stores. More are in tasks.studies.terms.diagnostics."""
 
-from warehouse.terms import PERCENT_A_YEAR, POINTS, SHARE, series, test
+from termvol.warehouse.terms import PERCENT_A_YEAR, POINTS, SHARE, series, test
 
 _SHOCKS = "`variable` is the shocks that count: total, transitory or permanent"
 _VOLATILITY = (

@@ -8,15 +8,19 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
-from models.attempt import FIT_ERRORS
-from models.nonlinear_adjustment.bekk import Bekk
-from models.nonlinear_adjustment.fitted import AdjustmentFit, ChangeSystem, coefficient_frame
-from models.nonlinear_adjustment.regressors import LINEAR, EstimationSample, TooFewPeriods
-from models.nonlinear_adjustment.spreads import grid_within_hull
-from models.nonlinear_adjustment.three_rates import ThreeRates
-from tasks.studies.framework.output import Output
-from tasks.studies.framework.results import Results
-from warehouse.tables.nonlinear_adjustment import ADJUSTMENT_SURFACES
+from termvol.models.attempt import FIT_ERRORS
+from termvol.models.nonlinear_adjustment.bekk import Bekk
+from termvol.models.nonlinear_adjustment.fitted import (
+    AdjustmentFit,
+    ChangeSystem,
+    coefficient_frame,
+)
+from termvol.models.nonlinear_adjustment.regressors import LINEAR, EstimationSample, TooFewPeriods
+from termvol.models.nonlinear_adjustment.spreads import grid_within_hull
+from termvol.models.nonlinear_adjustment.three_rates import ThreeRates
+from termvol.tasks.studies.framework.output import Output
+from termvol.tasks.studies.framework.results import Results
+from termvol.warehouse.tables.nonlinear_adjustment import ADJUSTMENT_SURFACES
 
 BAND_ERRORS = 1.96  # standard errors on each side of a 95% band
 

@@ -6,20 +6,20 @@ from itertools import permutations
 import numpy as np
 import pandas as pd
 
-from models.evaluation import accuracy
-from models.evaluation.diebold_mariano import diebold_mariano
-from models.nonlinear_adjustment.accuracy import prewhitened_diebold_mariano
-from models.nonlinear_adjustment.catalog import MODELS
-from models.nonlinear_adjustment.fitted import ChangeSystem
-from models.nonlinear_adjustment.one_step import OneStepMoments
-from models.nonlinear_adjustment.regressors import RATES
-from models.nonlinear_adjustment.three_rates import HeldFit, ThreeRates
-from models.yields.outlandish import allowed_range
-from tasks.studies.backtest.comparison import BENCHMARK, comparisons, shared_forecasts
-from tasks.studies.backtest.rows import PREDICTED, predicted_columns
-from tasks.studies.backtest.scoring import score_with_ratio
-from tasks.studies.framework.results import Results
-from warehouse.tables.results import FORECASTS
+from termvol.models.evaluation import accuracy
+from termvol.models.evaluation.diebold_mariano import diebold_mariano
+from termvol.models.nonlinear_adjustment.accuracy import prewhitened_diebold_mariano
+from termvol.models.nonlinear_adjustment.catalog import MODELS
+from termvol.models.nonlinear_adjustment.fitted import ChangeSystem
+from termvol.models.nonlinear_adjustment.one_step import OneStepMoments
+from termvol.models.nonlinear_adjustment.regressors import RATES
+from termvol.models.nonlinear_adjustment.three_rates import HeldFit, ThreeRates
+from termvol.models.yields.outlandish import allowed_range
+from termvol.tasks.studies.backtest.comparison import BENCHMARK, comparisons, shared_forecasts
+from termvol.tasks.studies.backtest.rows import PREDICTED, predicted_columns
+from termvol.tasks.studies.backtest.scoring import score_with_ratio
+from termvol.tasks.studies.framework.results import Results
+from termvol.warehouse.tables.results import FORECASTS
 
 
 def add_forecasts(results: Results, held: HeldFit, system: ChangeSystem) -> None:

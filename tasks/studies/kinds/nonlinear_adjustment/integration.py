@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from models.attempt import attempt
-from models.nonlinear_adjustment.johansen import rate_cointegration
-from models.nonlinear_adjustment.regressors import RATES
-from models.nonlinear_adjustment.three_rates import ThreeRates
-from models.statistics.unit_roots import adf_with_earlier_lags, unit_root_tests
-from models.statistics.verdict import Verdict
-from tasks.studies.framework.results import Results
+from termvol.models.attempt import attempt
+from termvol.models.nonlinear_adjustment.johansen import rate_cointegration
+from termvol.models.nonlinear_adjustment.regressors import RATES
+from termvol.models.nonlinear_adjustment.three_rates import ThreeRates
+from termvol.models.statistics.unit_roots import adf_with_earlier_lags, unit_root_tests
+from termvol.models.statistics.verdict import Verdict
+from termvol.tasks.studies.framework.results import Results
 
 
 class Lags(NamedTuple):

@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from tasks.report import wording
-from tasks.report.content import Cell, CellTable, Chart, Item, number
-from tasks.report.published import StudyResults
-from tasks.report.traces import BLUE, band, line, lines, surface
+from termvol.tasks.report import wording
+from termvol.tasks.report.content import Cell, CellTable, Chart, Item, number
+from termvol.tasks.report.published import StudyResults
+from termvol.tasks.report.traces import BLUE, band, line, lines, surface
 
 TITLE = "Nonlinear adjustment"
 PLACE = 80

@@ -10,22 +10,22 @@ import numpy as np
 import pandas as pd
 from pydantic import Field, model_validator
 
-from models.names import require_known
-from models.nonlinear_adjustment.catalog import MODELS
-from models.nonlinear_adjustment.regressors import DUMMY, RATES
-from models.nonlinear_adjustment.three_rates import HeldFit, ThreeRates
-from models.statistics.orders import Criterion, best_order
-from models.statistics.unit_roots import LEAST_PERIODS
-from tasks.errors import UpdateError
-from tasks.fields import Inference, PeriodEnd, Positive, Several
-from tasks.studies.backtest.comparison import BENCHMARK
-from tasks.studies.framework.context import Context
-from tasks.studies.framework.output import Output
-from tasks.studies.framework.results import Results
-from tasks.studies.framework.reuse import once
-from tasks.studies.framework.study import Job, ModelEntry, Plan, Study
-from tasks.studies.inputs.refits import stretches
-from tasks.studies.inputs.yields import (
+from termvol.models.names import require_known
+from termvol.models.nonlinear_adjustment.catalog import MODELS
+from termvol.models.nonlinear_adjustment.regressors import DUMMY, RATES
+from termvol.models.nonlinear_adjustment.three_rates import HeldFit, ThreeRates
+from termvol.models.statistics.orders import Criterion, best_order
+from termvol.models.statistics.unit_roots import LEAST_PERIODS
+from termvol.tasks.errors import UpdateError
+from termvol.tasks.fields import Inference, PeriodEnd, Positive, Several
+from termvol.tasks.studies.backtest.comparison import BENCHMARK
+from termvol.tasks.studies.framework.context import Context
+from termvol.tasks.studies.framework.output import Output
+from termvol.tasks.studies.framework.results import Results
+from termvol.tasks.studies.framework.reuse import once
+from termvol.tasks.studies.framework.study import Job, ModelEntry, Plan, Study
+from termvol.tasks.studies.inputs.refits import stretches
+from termvol.tasks.studies.inputs.yields import (
     Basis,
     list_maturities,
     month_ends,
@@ -34,7 +34,7 @@ from tasks.studies.inputs.yields import (
     select_sample,
     week_ends,
 )
-from tasks.studies.kinds.nonlinear_adjustment import estimation, forecasts, integration
+from termvol.tasks.studies.kinds.nonlinear_adjustment import estimation, forecasts, integration
 
 PAPER_MATURITIES = (3, 24, 120)
 # The weeks of Black Monday, and of and after the attack on the World Trade Center.

@@ -3,7 +3,7 @@
 More are in tasks.studies.terms.diagnostics.
 """
 
-from warehouse.terms import POINTS, series, test
+from termvol.warehouse.terms import POINTS, series, test
 
 _TESTED = (
     "`variable` is yield, at `maturity_months`, or a spread such as spread_120_3, which is the "

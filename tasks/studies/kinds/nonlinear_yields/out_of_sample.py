@@ -6,13 +6,17 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from models.attempt import attempt
-from models.nonlinear_yields.out_of_sample import BENCHMARK, HeldOutPredictions, predict_held_out
-from models.nonlinear_yields.short_rate import fit_short_rate
-from models.nonlinear_yields.specifications import Thresholds
-from models.yields.outlandish import allowed_range
-from tasks.studies.framework.results import Results
-from tasks.studies.inputs.monthly_study import span
+from termvol.models.attempt import attempt
+from termvol.models.nonlinear_yields.out_of_sample import (
+    BENCHMARK,
+    HeldOutPredictions,
+    predict_held_out,
+)
+from termvol.models.nonlinear_yields.short_rate import fit_short_rate
+from termvol.models.nonlinear_yields.specifications import Thresholds
+from termvol.models.yields.outlandish import allowed_range
+from termvol.tasks.studies.framework.results import Results
+from termvol.tasks.studies.inputs.monthly_study import span
 
 
 class Fold(NamedTuple):

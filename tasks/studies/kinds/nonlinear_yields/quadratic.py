@@ -2,11 +2,11 @@
 
 import pandas as pd
 
-from models.contract import Floats, named
-from models.nonlinear_yields.quadratic import QuadraticModel
-from tasks.studies.framework.results import Results
-from tasks.studies.kinds.nonlinear_yields.labels import yield_variable
-from warehouse.tables.results import CURVES
+from termvol.models.contract import Floats, named
+from termvol.models.nonlinear_yields.quadratic import QuadraticModel
+from termvol.tasks.studies.framework.results import Results
+from termvol.tasks.studies.kinds.nonlinear_yields.labels import yield_variable
+from termvol.warehouse.tables.results import CURVES
 
 MODEL = "qtsm"
 

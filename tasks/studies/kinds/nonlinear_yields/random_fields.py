@@ -2,13 +2,13 @@
 
 import pandas as pd
 
-from models.attempt import FitSummary, attempt
-from models.contract import Floats
-from models.nonlinear_yields.cuts import cut_points
-from models.nonlinear_yields.posterior import sample_posteriors
-from tasks.studies.framework.results import Results
-from tasks.studies.kinds.nonlinear_yields.labels import yield_variable
-from warehouse.tables.nonlinear_yields import CONDITIONAL_MEANS
+from termvol.models.attempt import FitSummary, attempt
+from termvol.models.contract import Floats
+from termvol.models.nonlinear_yields.cuts import cut_points
+from termvol.models.nonlinear_yields.posterior import sample_posteriors
+from termvol.tasks.studies.framework.results import Results
+from termvol.tasks.studies.kinds.nonlinear_yields.labels import yield_variable
+from termvol.warehouse.tables.nonlinear_yields import CONDITIONAL_MEANS
 
 LIKELIHOOD, BAYES = "random-field", "random-field-bayes"
 

@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from models.contract import Floats
-from models.nonlinear_yields.short_rate import NAMES, fit_factors
-from tasks.studies.framework.output import Output
-from tasks.studies.framework.results import Results
+from termvol.models.contract import Floats
+from termvol.models.nonlinear_yields.short_rate import NAMES, fit_factors
+from termvol.tasks.studies.framework.output import Output
+from termvol.tasks.studies.framework.results import Results
 
 MODEL = "level-garch"
 

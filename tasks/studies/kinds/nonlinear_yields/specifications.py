@@ -4,13 +4,13 @@ from collections.abc import Mapping
 
 import pandas as pd
 
-from models.contract import Floats, named
-from models.nonlinear_yields.cuts import cut_points
-from models.nonlinear_yields.field import linearity_test
-from models.nonlinear_yields.specifications import TERMS, Thresholds, fit_specification
-from tasks.studies.framework.results import Results
-from tasks.studies.kinds.nonlinear_yields.labels import yield_variable
-from warehouse.tables.nonlinear_yields import CONDITIONAL_MEANS
+from termvol.models.contract import Floats, named
+from termvol.models.nonlinear_yields.cuts import cut_points
+from termvol.models.nonlinear_yields.field import linearity_test
+from termvol.models.nonlinear_yields.specifications import TERMS, Thresholds, fit_specification
+from termvol.tasks.studies.framework.results import Results
+from termvol.tasks.studies.kinds.nonlinear_yields.labels import yield_variable
+from termvol.warehouse.tables.nonlinear_yields import CONDITIONAL_MEANS
 
 CHARTED = "c"  # the specification that is drawn beside the random field
 

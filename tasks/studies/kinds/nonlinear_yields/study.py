@@ -7,31 +7,31 @@ import numpy as np
 import pandas as pd
 from pydantic import Field, model_validator
 
-from models.nonlinear_yields.quadratic import QuadraticModel
-from models.nonlinear_yields.specifications import Thresholds
-from tasks.errors import UpdateError
-from tasks.fields import Draws, Positive, Section, Several
-from tasks.studies.framework.context import Context
-from tasks.studies.framework.output import Output
-from tasks.studies.framework.reuse import once
-from tasks.studies.framework.study import Job, ModelEntry, Plan
-from tasks.studies.inputs.monthly_study import MonthlyStudy, span
-from tasks.studies.inputs.refits import stretches
-from tasks.studies.inputs.yields import (
+from termvol.models.nonlinear_yields.quadratic import QuadraticModel
+from termvol.models.nonlinear_yields.specifications import Thresholds
+from termvol.tasks.errors import UpdateError
+from termvol.tasks.fields import Draws, Positive, Section, Several
+from termvol.tasks.studies.framework.context import Context
+from termvol.tasks.studies.framework.output import Output
+from termvol.tasks.studies.framework.reuse import once
+from termvol.tasks.studies.framework.study import Job, ModelEntry, Plan
+from termvol.tasks.studies.inputs.monthly_study import MonthlyStudy, span
+from termvol.tasks.studies.inputs.refits import stretches
+from termvol.tasks.studies.inputs.yields import (
     list_maturities,
     monthly_yields,
     quoted_from,
     require_maturities,
     select_sample,
 )
-from tasks.studies.kinds.nonlinear_yields import (
+from termvol.tasks.studies.kinds.nonlinear_yields import (
     out_of_sample,
     quadratic,
     random_fields,
     short_rate,
     specifications,
 )
-from tasks.studies.kinds.nonlinear_yields.out_of_sample import Fold
+from termvol.tasks.studies.kinds.nonlinear_yields.out_of_sample import Fold
 
 PAPER_MATURITIES = (3, 6, 12, 60, 120)
 LEAST_MONTHS = 60

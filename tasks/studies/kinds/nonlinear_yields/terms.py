@@ -1,6 +1,6 @@
 """The names that a nonlinear_yields study stores, besides those of forecasts."""
 
-from warehouse.terms import PERCENT_A_YEAR, series, test
+from termvol.warehouse.terms import PERCENT_A_YEAR, series, test
 
 TERMS = (
     series(

@@ -11,21 +11,21 @@ from zipfile import BadZipFile
 import numpy as np
 import pandas as pd
 
-from models.bars.grid import PriceGrid
-from models.portfolio.market import DailyPanel
-from models.portfolio.simulation import Day, Simulation
-from models.portfolio.strategy import Rules
-from models.prices.findings import Finding
-from tasks.studies.framework.context import Context
-from tasks.studies.framework.output import Output
-from tasks.studies.framework.results import Results
-from tasks.studies.framework.reuse import Memo
-from tasks.studies.inputs.bars import BarMonth, GridReader
-from tasks.studies.inputs.returns import add_findings
-from tasks.studies.kinds.portfolio.rows import return_rows, series_rows, weight_rows
-from warehouse.home import move_into_place
-from warehouse.tables.portfolio import PORTFOLIO_RETURNS, PORTFOLIO_WEIGHTS
-from warehouse.tables.results import SERIES
+from termvol.models.bars.grid import PriceGrid
+from termvol.models.portfolio.market import DailyPanel
+from termvol.models.portfolio.simulation import Day, Simulation
+from termvol.models.portfolio.strategy import Rules
+from termvol.models.prices.findings import Finding
+from termvol.tasks.studies.framework.context import Context
+from termvol.tasks.studies.framework.output import Output
+from termvol.tasks.studies.framework.results import Results
+from termvol.tasks.studies.framework.reuse import Memo
+from termvol.tasks.studies.inputs.bars import BarMonth, GridReader
+from termvol.tasks.studies.inputs.returns import add_findings
+from termvol.tasks.studies.kinds.portfolio.rows import return_rows, series_rows, weight_rows
+from termvol.warehouse.home import move_into_place
+from termvol.warehouse.tables.portfolio import PORTFOLIO_RETURNS, PORTFOLIO_WEIGHTS
+from termvol.warehouse.tables.results import SERIES
 
 CHECKPOINTS_KEPT = 2
 DAILY_WEIGHTS = "daily"  # the partition of the weights of a month's days but its last

@@ -1,10 +1,10 @@
 """What the flags that the strategies raised day by day come to."""
 
-from tasks.studies.framework.context import Context
-from tasks.studies.framework.output import Output
-from tasks.studies.framework.results import Results
-from warehouse.parquet import Filters
-from warehouse.tables.results import SERIES
+from termvol.tasks.studies.framework.context import Context
+from termvol.tasks.studies.framework.output import Output
+from termvol.tasks.studies.framework.results import Results
+from termvol.warehouse.parquet import Filters
+from termvol.warehouse.tables.results import SERIES
 
 NOTED = {
     "repaired": "a day's two-scale matrix was no covariance and was repaired",

@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from models.contract import Floats, Ints
-from models.portfolio.simulation import EQUAL_WEIGHT, Day, Simulation
+from termvol.models.contract import Floats, Ints
+from termvol.models.portfolio.simulation import EQUAL_WEIGHT, Day, Simulation
 
 
 def model_name(estimator: str | None, minutes: int | None) -> str:

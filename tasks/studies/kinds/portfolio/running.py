@@ -3,15 +3,15 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from models.names import listed
-from models.portfolio.simulation import Simulation
-from tasks.calendars import next_trading_days
-from tasks.studies.framework.context import Context
-from tasks.studies.framework.output import Output
-from tasks.studies.framework.results import Results
-from tasks.studies.kinds.portfolio.chain import Month, SimulationSettings, run_chain
-from tasks.studies.kinds.portfolio.rows import dated_weight_rows
-from warehouse.tables.portfolio import COMING_WEIGHTS
+from termvol.models.names import listed
+from termvol.models.portfolio.simulation import Simulation
+from termvol.tasks.calendars import next_trading_days
+from termvol.tasks.studies.framework.context import Context
+from termvol.tasks.studies.framework.output import Output
+from termvol.tasks.studies.framework.results import Results
+from termvol.tasks.studies.kinds.portfolio.chain import Month, SimulationSettings, run_chain
+from termvol.tasks.studies.kinds.portfolio.rows import dated_weight_rows
+from termvol.warehouse.tables.portfolio import COMING_WEIGHTS
 
 
 @dataclass(frozen=True)

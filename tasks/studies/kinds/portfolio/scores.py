@@ -4,12 +4,12 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from models.portfolio.estimators import DAILY_ESTIMATOR, DAILY_MINUTES
-from models.portfolio.scoring import MIN_DAYS, StrategyDays, holding_fees, score_strategies
-from models.portfolio.simulation import EQUAL_WEIGHT
-from models.portfolio.strategy import ACTIVE
-from tasks.studies.framework.results import Results
-from tasks.studies.kinds.portfolio.rows import model_name
+from termvol.models.portfolio.estimators import DAILY_ESTIMATOR, DAILY_MINUTES
+from termvol.models.portfolio.scoring import MIN_DAYS, StrategyDays, holding_fees, score_strategies
+from termvol.models.portfolio.simulation import EQUAL_WEIGHT
+from termvol.models.portfolio.strategy import ACTIVE
+from termvol.tasks.studies.framework.results import Results
+from termvol.tasks.studies.kinds.portfolio.rows import model_name
 
 BASE = model_name(DAILY_ESTIMATOR, DAILY_MINUTES)
 

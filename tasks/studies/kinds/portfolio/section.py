@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from models.portfolio.strategy import ACTIVE
-from tasks.report import wording
-from tasks.report.content import CellTable, Chart, Item, number
-from tasks.report.published import StudyResults
-from tasks.report.traces import GREY, Trace, band, line, lines
+from termvol.models.portfolio.strategy import ACTIVE
+from termvol.tasks.report import wording
+from termvol.tasks.report.content import CellTable, Chart, Item, number
+from termvol.tasks.report.published import StudyResults
+from termvol.tasks.report.traces import GREY, Trace, band, line, lines
 
 TITLE = "Portfolios"
 PLACE = 70

@@ -6,24 +6,29 @@ from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
-from models.names import require_known, unknown_name
-from models.portfolio.estimators import DAILY_ESTIMATOR, DAILY_MINUTES, ESTIMATORS
-from models.portfolio.simulation import EQUAL_WEIGHT
-from models.portfolio.strategy import ACTIVE, Rules
-from tasks.errors import UpdateError
-from tasks.fields import Count, Positive, Several
-from tasks.studies.framework.context import Context
-from tasks.studies.framework.output import Output
-from tasks.studies.framework.results import Results
-from tasks.studies.framework.study import Job, ModelEntry, Plan, Study
-from tasks.studies.inputs.returns import add_findings, telling_adjustments
-from tasks.studies.inputs.schedules import days_a_year
-from tasks.studies.kinds.portfolio.chain import SimulationSettings
-from tasks.studies.kinds.portfolio.flags import tell_of_flags
-from tasks.studies.kinds.portfolio.running import InSample, run_estimator
-from tasks.studies.kinds.portfolio.scores import score_portfolios
-from tasks.studies.kinds.portfolio.survey import Survey, calendar_of, survey_bars, survey_daily
-from warehouse.tables.portfolio import PORTFOLIO_RETURNS
+from termvol.models.names import require_known, unknown_name
+from termvol.models.portfolio.estimators import DAILY_ESTIMATOR, DAILY_MINUTES, ESTIMATORS
+from termvol.models.portfolio.simulation import EQUAL_WEIGHT
+from termvol.models.portfolio.strategy import ACTIVE, Rules
+from termvol.tasks.errors import UpdateError
+from termvol.tasks.fields import Count, Positive, Several
+from termvol.tasks.studies.framework.context import Context
+from termvol.tasks.studies.framework.output import Output
+from termvol.tasks.studies.framework.results import Results
+from termvol.tasks.studies.framework.study import Job, ModelEntry, Plan, Study
+from termvol.tasks.studies.inputs.returns import add_findings, telling_adjustments
+from termvol.tasks.studies.inputs.schedules import days_a_year
+from termvol.tasks.studies.kinds.portfolio.chain import SimulationSettings
+from termvol.tasks.studies.kinds.portfolio.flags import tell_of_flags
+from termvol.tasks.studies.kinds.portfolio.running import InSample, run_estimator
+from termvol.tasks.studies.kinds.portfolio.scores import score_portfolios
+from termvol.tasks.studies.kinds.portfolio.survey import (
+    Survey,
+    calendar_of,
+    survey_bars,
+    survey_daily,
+)
+from termvol.warehouse.tables.portfolio import PORTFOLIO_RETURNS
 
 PORTFOLIOS = ("min_variance", "target_return", *ACTIVE, EQUAL_WEIGHT)
 DECAY_METHODS = ("likelihood", "performance", "in_sample")

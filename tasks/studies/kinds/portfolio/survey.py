@@ -5,21 +5,21 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from models.names import listed, unknown_name
-from models.portfolio.estimators import DAILY_MINUTES
-from models.portfolio.market import DailyPanel
-from models.prices.daily import PRICE_FIELDS, daily_returns
-from models.prices.findings import Finding, Reason
-from models.prices.holes import require_daily
-from tasks.errors import UpdateError
-from tasks.studies.framework.context import Context
-from tasks.studies.inputs.bars import BarMonth, GridReader, bar_months
-from tasks.studies.inputs.daily import CLOSES, since_start
-from tasks.studies.inputs.returns import known_splits
-from tasks.studies.inputs.schedules import recognised_calendar
-from tasks.studies.kinds.portfolio.chain import DailyMonth
-from warehouse.parquet import Filters
-from warehouse.tables.inputs import DAILY
+from termvol.models.names import listed, unknown_name
+from termvol.models.portfolio.estimators import DAILY_MINUTES
+from termvol.models.portfolio.market import DailyPanel
+from termvol.models.prices.daily import PRICE_FIELDS, daily_returns
+from termvol.models.prices.findings import Finding, Reason
+from termvol.models.prices.holes import require_daily
+from termvol.tasks.errors import UpdateError
+from termvol.tasks.studies.framework.context import Context
+from termvol.tasks.studies.inputs.bars import BarMonth, GridReader, bar_months
+from termvol.tasks.studies.inputs.daily import CLOSES, since_start
+from termvol.tasks.studies.inputs.returns import known_splits
+from termvol.tasks.studies.inputs.schedules import recognised_calendar
+from termvol.tasks.studies.kinds.portfolio.chain import DailyMonth
+from termvol.warehouse.parquet import Filters
+from termvol.warehouse.tables.inputs import DAILY
 
 NO_SESSION = "no session of bars lies between start and end."
 

@@ -3,7 +3,7 @@
 In its rows `model` is the strategy, such as realized-5 for an estimator and a sampling interval.
 """
 
-from warehouse.terms import (
+from termvol.warehouse.terms import (
     DAILY_VARIANCE,
     FLAG,
     NO_UNIT,

@@ -5,15 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from models.bars.grid import PriceGrid
-from models.contract import Flags, Floats
-from models.realized.measures import Sampling
-from models.realized.signature import SIGNATURE_MINUTES, signature_means
-from tasks.studies.framework.results import Results
-from tasks.studies.inputs.bars import BarMonth, GridReader
-from tasks.studies.inputs.returns import add_findings
-from warehouse.tables.realized import SIGNATURE
-from warehouse.tables.results import REALIZED
+from termvol.models.bars.grid import PriceGrid
+from termvol.models.contract import Flags, Floats
+from termvol.models.realized.measures import Sampling
+from termvol.models.realized.signature import SIGNATURE_MINUTES, signature_means
+from termvol.tasks.studies.framework.results import Results
+from termvol.tasks.studies.inputs.bars import BarMonth, GridReader
+from termvol.tasks.studies.inputs.returns import add_findings
+from termvol.warehouse.tables.realized import SIGNATURE
+from termvol.warehouse.tables.results import REALIZED
 
 
 @dataclass(frozen=True)

@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from tasks.report.content import CellTable, Chart, Item, number
-from tasks.report.published import StudyResults
-from tasks.report.traces import VERMILION, Trace, line, lines, points
-from tasks.report.volatility import VOLATILITY, annualised, year_of
+from termvol.tasks.report.content import CellTable, Chart, Item, number
+from termvol.tasks.report.published import StudyResults
+from termvol.tasks.report.traces import VERMILION, Trace, line, lines, points
+from termvol.tasks.report.volatility import VOLATILITY, annualised, year_of
 
 TITLE = "Realized volatility"
 PLACE = 50

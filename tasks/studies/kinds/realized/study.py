@@ -7,22 +7,26 @@ from typing import ClassVar
 import pandas as pd
 from pydantic import Field, field_validator
 
-from models.names import require_known
-from models.prices.findings import Finding, Reason
-from models.prices.holes import LONGEST_HALT_DAYS
-from models.realized.measures import MEASURES, POOR_COVERAGE
-from tasks.errors import UpdateError
-from tasks.fields import Count, Several
-from tasks.studies.framework.context import Context
-from tasks.studies.framework.output import Output
-from tasks.studies.framework.results import Results
-from tasks.studies.framework.reuse import once
-from tasks.studies.framework.study import Job, Plan, Study
-from tasks.studies.inputs.bars import BarMonth, GridReader, bar_months
-from tasks.studies.inputs.returns import add_findings, named_days, telling_adjustments
-from tasks.studies.kinds.realized.month import Measurement, measure_month, unfinished_partition
-from warehouse.parquet import Filters
-from warehouse.tables.results import REALIZED
+from termvol.models.names import require_known
+from termvol.models.prices.findings import Finding, Reason
+from termvol.models.prices.holes import LONGEST_HALT_DAYS
+from termvol.models.realized.measures import MEASURES, POOR_COVERAGE
+from termvol.tasks.errors import UpdateError
+from termvol.tasks.fields import Count, Several
+from termvol.tasks.studies.framework.context import Context
+from termvol.tasks.studies.framework.output import Output
+from termvol.tasks.studies.framework.results import Results
+from termvol.tasks.studies.framework.reuse import once
+from termvol.tasks.studies.framework.study import Job, Plan, Study
+from termvol.tasks.studies.inputs.bars import BarMonth, GridReader, bar_months
+from termvol.tasks.studies.inputs.returns import add_findings, named_days, telling_adjustments
+from termvol.tasks.studies.kinds.realized.month import (
+    Measurement,
+    measure_month,
+    unfinished_partition,
+)
+from termvol.warehouse.parquet import Filters
+from termvol.warehouse.tables.results import REALIZED
 
 ALWAYS_STORED = ("coverage", "poor_coverage")
 BARS_PER_SECOND = 5e6

@@ -1,6 +1,6 @@
 """The names that a realized study stores."""
 
-from warehouse.terms import DAILY_VARIANCE, FLAG, NO_UNIT, PERCENT, SHARE, measure
+from termvol.warehouse.terms import DAILY_VARIANCE, FLAG, NO_UNIT, PERCENT, SHARE, measure
 
 PRICE = "that of the bars' prices"
 

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from models.contract import Floats
-from tasks.errors import UpdateError
-from tasks.studies.framework.context import Context
-from tasks.studies.framework.results import Results
-from tasks.studies.inputs.outlook import list_names, macro_rows, macro_series_names
+from termvol.models.contract import Floats
+from termvol.tasks.errors import UpdateError
+from termvol.tasks.studies.framework.context import Context
+from termvol.tasks.studies.framework.results import Results
+from termvol.tasks.studies.inputs.outlook import list_names, macro_rows, macro_series_names
 
 NAMES = ("usrec", "nber_rec")  # FRED's and the New York Fed's, which are the same series
 LAG_MONTHS = 24  # the NBER has taken up to 21 to date a turning point

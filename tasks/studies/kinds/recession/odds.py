@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from models.contract import Floats
-from models.evaluation.diebold_mariano import diebold_mariano
-from models.recession.accuracy import area_under_curve, squared_errors
-from models.recession.probit import MONTHS_AHEAD, Probit, fit_probit
-from tasks.studies.framework.results import Results
+from termvol.models.contract import Floats
+from termvol.models.evaluation.diebold_mariano import diebold_mariano
+from termvol.models.recession.accuracy import area_under_curve, squared_errors
+from termvol.models.recession.probit import MONTHS_AHEAD, Probit, fit_probit
+from termvol.tasks.studies.framework.results import Results
 
 WHOLE_SAMPLE_MODEL, REALTIME_MODEL = "probit", "probit-realtime"
 _UNKNOWN = "?"

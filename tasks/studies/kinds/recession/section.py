@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from models.recession.probit import MONTHS_AHEAD
-from tasks.report.content import Cell, CellTable, Chart, Item, number
-from tasks.report.published import StudyResults
-from tasks.report.standing import Figure
-from tasks.report.traces import GREY, line, lines
+from termvol.models.recession.probit import MONTHS_AHEAD
+from termvol.tasks.report.content import Cell, CellTable, Chart, Item, number
+from termvol.tasks.report.published import StudyResults
+from termvol.tasks.report.standing import Figure
+from termvol.tasks.report.traces import GREY, line, lines
 
 TITLE = "Recession odds"
 PLACE = 34

@@ -3,13 +3,13 @@
 import numpy as np
 import pandas as pd
 
-from models.curves.bootstrap import par_from_discount
-from models.months import mean_of_month
-from tasks.errors import UpdateError
-from tasks.studies.framework.context import Context
-from tasks.studies.framework.results import Results
-from tasks.studies.inputs.yields import list_maturities, month_ends
-from warehouse.tables.inputs import YIELDS
+from termvol.models.curves.bootstrap import par_from_discount
+from termvol.models.months import mean_of_month
+from termvol.tasks.errors import UpdateError
+from termvol.tasks.studies.framework.context import Context
+from termvol.tasks.studies.framework.results import Results
+from termvol.tasks.studies.inputs.yields import list_maturities, month_ends
+from termvol.warehouse.tables.inputs import YIELDS
 
 BILL, BOND = 3.0, 120.0  # months of maturity
 MONTHS_OF_HABIT = 12  # over which a series shows how many quotes a month of it has

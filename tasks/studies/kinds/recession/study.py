@@ -7,21 +7,21 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from models.contract import Flags
-from models.recession.probit import MONTHS_AHEAD, count_recessions, probability
-from tasks.errors import UpdateError
-from tasks.fields import PeriodEnd, Several
-from tasks.studies.framework.context import Context
-from tasks.studies.framework.output import Output
-from tasks.studies.framework.results import Results
-from tasks.studies.framework.reuse import once, once_per_date
-from tasks.studies.framework.study import Job, ModelEntry, Plan, Study
-from tasks.studies.inputs.outlook import last_fitted_month, require_nominal
-from tasks.studies.kinds.recession import odds
-from tasks.studies.kinds.recession.chronology import LAG_MONTHS, Chronology, read_chronology
-from tasks.studies.kinds.recession.odds import REALTIME_MODEL, WHOLE_SAMPLE_MODEL
-from tasks.studies.kinds.recession.slope import monthly_slope
-from warehouse.tables.results import PARAMETERS
+from termvol.models.contract import Flags
+from termvol.models.recession.probit import MONTHS_AHEAD, count_recessions, probability
+from termvol.tasks.errors import UpdateError
+from termvol.tasks.fields import PeriodEnd, Several
+from termvol.tasks.studies.framework.context import Context
+from termvol.tasks.studies.framework.output import Output
+from termvol.tasks.studies.framework.results import Results
+from termvol.tasks.studies.framework.reuse import once, once_per_date
+from termvol.tasks.studies.framework.study import Job, ModelEntry, Plan, Study
+from termvol.tasks.studies.inputs.outlook import last_fitted_month, require_nominal
+from termvol.tasks.studies.kinds.recession import odds
+from termvol.tasks.studies.kinds.recession.chronology import LAG_MONTHS, Chronology, read_chronology
+from termvol.tasks.studies.kinds.recession.odds import REALTIME_MODEL, WHOLE_SAMPLE_MODEL
+from termvol.tasks.studies.kinds.recession.slope import monthly_slope
+from termvol.warehouse.tables.results import PARAMETERS
 
 LEAST_MONTHS = 60  # that have a slope and, a year later, an outcome
 RECESSIONS_TO_START = 2  # that probit-realtime must know of

@@ -1,6 +1,6 @@
 """The names that a recession study stores."""
 
-from warehouse.terms import FLAG, NO_UNIT, POINTS, SHARE, metric, series, test
+from termvol.warehouse.terms import FLAG, NO_UNIT, POINTS, SHARE, metric, series, test
 
 _SAMPLE = "It is out of sample for probit-realtime only"
 

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from models.scenarios.paths import Cell, JointForecast, joint_forecast
-from tasks.errors import UpdateError
-from tasks.studies.framework.results import Results
-from warehouse.tables.scenarios import SCENARIOS
+from termvol.models.scenarios.paths import Cell, JointForecast, joint_forecast
+from termvol.tasks.errors import UpdateError
+from termvol.tasks.studies.framework.results import Results
+from termvol.warehouse.tables.scenarios import SCENARIOS
 
 MODEL = "blend"
 FAR_IN_THE_TAIL = 3.1  # a normal score that one path in a thousand passes

@@ -8,18 +8,18 @@ from typing import Annotated, Any, ClassVar
 import pandas as pd
 from pydantic import Field, field_validator
 
-from models.scenarios.paths import LEAST_MONTHS, Cell
-from models.yields.catalog import MODELS
-from models.yields.ragged import USUAL_MATURITIES, nearly_complete_panel
-from tasks.errors import UpdateError
-from tasks.fields import Count, Positive, Several
-from tasks.studies.framework.context import Context
-from tasks.studies.framework.output import Output
-from tasks.studies.framework.reuse import once
-from tasks.studies.framework.study import Job, ModelEntry, Plan, Study
-from tasks.studies.inputs.yields import Basis, list_maturities, monthly_yields, quoted_from
-from tasks.studies.kinds.scenarios.simulation import MODEL, Request, add_paths
-from warehouse.manifest import content_key
+from termvol.models.scenarios.paths import LEAST_MONTHS, Cell
+from termvol.models.yields.catalog import MODELS
+from termvol.models.yields.ragged import USUAL_MATURITIES, nearly_complete_panel
+from termvol.tasks.errors import UpdateError
+from termvol.tasks.fields import Count, Positive, Several
+from termvol.tasks.studies.framework.context import Context
+from termvol.tasks.studies.framework.output import Output
+from termvol.tasks.studies.framework.reuse import once
+from termvol.tasks.studies.framework.study import Job, ModelEntry, Plan, Study
+from termvol.tasks.studies.inputs.yields import Basis, list_maturities, monthly_yields, quoted_from
+from termvol.tasks.studies.kinds.scenarios.simulation import MODEL, Request, add_paths
+from termvol.warehouse.manifest import content_key
 
 MOST_MONTHS = 120
 MOST_ROWS = 20_000_000

@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from models.shadow_rate.wu_xia import ShadowModel, estimate
-from tasks.studies.framework.context import Context
-from tasks.studies.framework.output import Output
-from tasks.studies.framework.results import Results
-from tasks.studies.framework.reuse import once
+from termvol.models.shadow_rate.wu_xia import ShadowModel, estimate
+from termvol.tasks.studies.framework.context import Context
+from termvol.tasks.studies.framework.output import Output
+from termvol.tasks.studies.framework.results import Results
+from termvol.tasks.studies.framework.reuse import once
 
 MODEL = "wu-xia"
 POOR_FIT = 0.25  # percent; the Federal Reserve's curve has 0.09

@@ -2,10 +2,10 @@
 
 from collections.abc import Iterator
 
-from tasks.report.content import Chart, Item
-from tasks.report.published import StudyResults
-from tasks.report.standing import Figure, newest
-from tasks.report.traces import BLUE, VERMILION, band, line
+from termvol.tasks.report.content import Chart, Item
+from termvol.tasks.report.published import StudyResults
+from termvol.tasks.report.standing import Figure, newest
+from termvol.tasks.report.traces import BLUE, VERMILION, band, line
 
 TITLE = "Shadow rate"
 PLACE = 36

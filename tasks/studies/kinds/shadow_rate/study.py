@@ -7,17 +7,17 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from models.shadow_rate.forwards import LEAST_QUOTES, MONTHS_AHEAD, forward_rates
-from tasks.errors import UpdateError
-from tasks.fields import PeriodEnd
-from tasks.studies.framework.context import Context
-from tasks.studies.framework.output import Output
-from tasks.studies.framework.study import Job, ModelEntry, Plan, Study
-from tasks.studies.inputs.monthly_study import span
-from tasks.studies.inputs.outlook import last_fitted_month, require_nominal
-from tasks.studies.inputs.yields import list_maturities, monthly_yields
-from tasks.studies.kinds.shadow_rate.filtering import MODEL, shadow_rates
-from warehouse.tables.inputs import YIELDS
+from termvol.models.shadow_rate.forwards import LEAST_QUOTES, MONTHS_AHEAD, forward_rates
+from termvol.tasks.errors import UpdateError
+from termvol.tasks.fields import PeriodEnd
+from termvol.tasks.studies.framework.context import Context
+from termvol.tasks.studies.framework.output import Output
+from termvol.tasks.studies.framework.study import Job, ModelEntry, Plan, Study
+from termvol.tasks.studies.inputs.monthly_study import span
+from termvol.tasks.studies.inputs.outlook import last_fitted_month, require_nominal
+from termvol.tasks.studies.inputs.yields import list_maturities, monthly_yields
+from termvol.tasks.studies.kinds.shadow_rate.filtering import MODEL, shadow_rates
+from termvol.warehouse.tables.inputs import YIELDS
 
 LEAST_MONTHS = 60
 MOST_YEARS = 45  # that one set of parameters is trusted to describe

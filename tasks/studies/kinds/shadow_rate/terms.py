@@ -1,6 +1,6 @@
 """The names that a shadow_rate study stores."""
 
-from warehouse.terms import PERCENT_A_YEAR, series
+from termvol.warehouse.terms import PERCENT_A_YEAR, series
 
 TERMS = (
     series(

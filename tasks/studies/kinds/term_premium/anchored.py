@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from models.contract import Floats
-from models.term_premium.acm import LONGEST_MONTHS, monthly_curves
-from models.term_premium.survey import BILL_MONTHS, QUESTIONS, Answers, Expectations, anchor
-from tasks.studies.framework.results import Results
-from tasks.studies.kinds.term_premium.premia import Method, add_series
+from termvol.models.contract import Floats
+from termvol.models.term_premium.acm import LONGEST_MONTHS, monthly_curves
+from termvol.models.term_premium.survey import BILL_MONTHS, QUESTIONS, Answers, Expectations, anchor
+from termvol.tasks.studies.framework.results import Results
+from termvol.tasks.studies.kinds.term_premium.premia import Method, add_series
 
 SURVEY_MODEL, SURVEY_REALTIME_MODEL = "survey", "survey-realtime"
 MIDDLE_MONTHS = 24  # the maturity of the state's second yield

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from models.contract import Floats
-from models.term_premium.acm import Decomposition, decompose, monthly_curves
-from tasks.studies.framework.results import Results
+from termvol.models.contract import Floats
+from termvol.models.term_premium.acm import Decomposition, decompose, monthly_curves
+from termvol.tasks.studies.framework.results import Results
 
 WHOLE_SAMPLE_MODEL, REALTIME_MODEL = "acm", "acm-realtime"
 SERIES_NAMES = ("term_premium", "risk_neutral_yield", "fitted_yield")

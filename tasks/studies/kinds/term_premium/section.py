@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator
 
-from tasks.report import wording
-from tasks.report.content import Chart, Item
-from tasks.report.published import StudyResults
-from tasks.report.standing import TEN_YEARS, Figure, nearest, newest
-from tasks.report.traces import lines
+from termvol.tasks.report import wording
+from termvol.tasks.report.content import Chart, Item
+from termvol.tasks.report.published import StudyResults
+from termvol.tasks.report.standing import TEN_YEARS, Figure, nearest, newest
+from termvol.tasks.report.traces import lines
 
 TITLE = "Term premium"
 PLACE = 30

@@ -7,21 +7,21 @@ from typing import ClassVar, Literal, NamedTuple, Self
 import pandas as pd
 from pydantic import Field, model_validator
 
-from models.term_premium.acm import LONGEST_MONTHS, monthly_curves
-from models.term_premium.survey import ANCHOR
-from tasks.errors import UpdateError
-from tasks.fields import Count, PeriodEnd, Several
-from tasks.studies.framework.context import Context
-from tasks.studies.framework.output import Output
-from tasks.studies.framework.results import Results
-from tasks.studies.framework.reuse import once, once_per_date
-from tasks.studies.framework.study import Job, ModelEntry, Plan, Study
-from tasks.studies.inputs.outlook import require_nominal
-from tasks.studies.inputs.yields import list_maturities, monthly_yields
-from tasks.studies.kinds.term_premium import anchored, premia
-from tasks.studies.kinds.term_premium.anchored import SURVEY_MODEL, SURVEY_REALTIME_MODEL
-from tasks.studies.kinds.term_premium.premia import REALTIME_MODEL, WHOLE_SAMPLE_MODEL
-from tasks.studies.kinds.term_premium.surveys import (
+from termvol.models.term_premium.acm import LONGEST_MONTHS, monthly_curves
+from termvol.models.term_premium.survey import ANCHOR
+from termvol.tasks.errors import UpdateError
+from termvol.tasks.fields import Count, PeriodEnd, Several
+from termvol.tasks.studies.framework.context import Context
+from termvol.tasks.studies.framework.output import Output
+from termvol.tasks.studies.framework.results import Results
+from termvol.tasks.studies.framework.reuse import once, once_per_date
+from termvol.tasks.studies.framework.study import Job, ModelEntry, Plan, Study
+from termvol.tasks.studies.inputs.outlook import require_nominal
+from termvol.tasks.studies.inputs.yields import list_maturities, monthly_yields
+from termvol.tasks.studies.kinds.term_premium import anchored, premia
+from termvol.tasks.studies.kinds.term_premium.anchored import SURVEY_MODEL, SURVEY_REALTIME_MODEL
+from termvol.tasks.studies.kinds.term_premium.premia import REALTIME_MODEL, WHOLE_SAMPLE_MODEL
+from termvol.tasks.studies.kinds.term_premium.surveys import (
     LEAST_SURVEYS,
     first_anchored_month,
     read_surveys,

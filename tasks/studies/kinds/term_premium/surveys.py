@@ -3,12 +3,12 @@
 import numpy as np
 import pandas as pd
 
-from models.curves.bootstrap import zeros_from_discount
-from models.term_premium.survey import ANCHOR, BILL_MONTHS, QUESTIONS
-from tasks.errors import UpdateError
-from tasks.studies.framework.context import Context
-from tasks.studies.framework.results import Results
-from tasks.studies.inputs.outlook import list_names, macro_rows, macro_series_names
+from termvol.models.curves.bootstrap import zeros_from_discount
+from termvol.models.term_premium.survey import ANCHOR, BILL_MONTHS, QUESTIONS
+from termvol.tasks.errors import UpdateError
+from termvol.tasks.studies.framework.context import Context
+from termvol.tasks.studies.framework.results import Results
+from termvol.tasks.studies.inputs.outlook import list_names, macro_rows, macro_series_names
 
 HIGHEST_DECIMAL, HIGHEST_PERCENT = 0.15, 30  # for the usual answer about ten years
 LEAST_SURVEYS = 3  # of ANCHOR, for any fit

@@ -1,6 +1,6 @@
 """The names that a term_premium study stores."""
 
-from warehouse.terms import PERCENT_A_YEAR, POINTS, series
+from termvol.warehouse.terms import PERCENT_A_YEAR, POINTS, series
 
 TERMS = (
     series(

@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from models.statistics.verdict import Verdict
-from models.variance_breaks.analysis import SearchSettings, Segmentation, analyse_breaks
-from tasks.studies.framework.results import Results
-from warehouse.tables.variance_breaks import VARIANCE_BREAKS
+from termvol.models.statistics.verdict import Verdict
+from termvol.models.variance_breaks.analysis import SearchSettings, Segmentation, analyse_breaks
+from termvol.tasks.studies.framework.results import Results
+from termvol.warehouse.tables.variance_breaks import VARIANCE_BREAKS
 
 
 def search_symbol(

@@ -5,10 +5,10 @@ from functools import partial
 
 import pandas as pd
 
-from tasks.report.content import CellTable, Chart, Item, number
-from tasks.report.published import StudyResults
-from tasks.report.traces import GREY, VERMILION, line
-from tasks.report.volatility import annualised, year_of
+from termvol.tasks.report.content import CellTable, Chart, Item, number
+from termvol.tasks.report.published import StudyResults
+from termvol.tasks.report.traces import GREY, VERMILION, line
+from termvol.tasks.report.volatility import annualised, year_of
 
 TITLE = "Breaks in variance"
 PLACE = 60

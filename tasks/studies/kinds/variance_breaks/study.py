@@ -7,21 +7,21 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from models.statistics.orders import Criterion, best_order, less_autoregression
-from models.variance_breaks.analysis import SearchSettings
-from models.variance_breaks.cusum import Scaling
-from models.variance_breaks.response_surface import SIZES
-from tasks.errors import UpdateError
-from tasks.fields import Count, Several
-from tasks.studies.framework.context import Context
-from tasks.studies.framework.output import Output
-from tasks.studies.framework.results import Results
-from tasks.studies.framework.reuse import once
-from tasks.studies.framework.study import Job, ModelEntry, Plan, Study
-from tasks.studies.inputs.daily import chosen_symbols, daily_series
-from tasks.studies.inputs.returns import add_findings, telling_adjustments
-from tasks.studies.kinds.variance_breaks.rows import search_symbol
-from warehouse.tables.variance_breaks import VARIANCE_BREAKS
+from termvol.models.statistics.orders import Criterion, best_order, less_autoregression
+from termvol.models.variance_breaks.analysis import SearchSettings
+from termvol.models.variance_breaks.cusum import Scaling
+from termvol.models.variance_breaks.response_surface import SIZES
+from termvol.tasks.errors import UpdateError
+from termvol.tasks.fields import Count, Several
+from termvol.tasks.studies.framework.context import Context
+from termvol.tasks.studies.framework.output import Output
+from termvol.tasks.studies.framework.results import Results
+from termvol.tasks.studies.framework.reuse import once
+from termvol.tasks.studies.framework.study import Job, ModelEntry, Plan, Study
+from termvol.tasks.studies.inputs.daily import chosen_symbols, daily_series
+from termvol.tasks.studies.inputs.returns import add_findings, telling_adjustments
+from termvol.tasks.studies.kinds.variance_breaks.rows import search_symbol
+from termvol.warehouse.tables.variance_breaks import VARIANCE_BREAKS
 
 MIN_RETURNS = 2 * SIZES[0]  # twice the shortest sample that has critical values
 SYMBOLS_PER_JOB = 10

@@ -1,6 +1,6 @@
 """The names that a variance_breaks study stores."""
 
-from warehouse.terms import PERCENT, Term, series, test
+from termvol.warehouse.terms import PERCENT, Term, series, test
 
 
 def _cusum(scaling: str, assumption: str) -> Term:

@@ -6,16 +6,16 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
-from models.contract import Floats
-from models.evaluation import accuracy, efficiency
-from models.evaluation.diebold_mariano import diebold_mariano
-from models.evaluation.losses import qlike, squared_error
-from models.evaluation.multiple import superior_predictive_ability
-from models.evaluation.resampling import Resampling
-from models.volatility.catalog import MODELS
-from tasks.studies.backtest import scoring
-from tasks.studies.backtest.comparison import BENCHMARK, HAR, Comparison
-from tasks.studies.framework.results import WHOLE_SAMPLE, Results
+from termvol.models.contract import Floats
+from termvol.models.evaluation import accuracy, efficiency
+from termvol.models.evaluation.diebold_mariano import diebold_mariano
+from termvol.models.evaluation.losses import qlike, squared_error
+from termvol.models.evaluation.multiple import superior_predictive_ability
+from termvol.models.evaluation.resampling import Resampling
+from termvol.models.volatility.catalog import MODELS
+from termvol.tasks.studies.backtest import scoring
+from termvol.tasks.studies.backtest.comparison import BENCHMARK, HAR, Comparison
+from termvol.tasks.studies.framework.results import WHOLE_SAMPLE, Results
 
 ROLLING_DAYS = 250
 MOST_PAIRED = 16  # models; with more, each is paired with the most accurate few only

@@ -4,12 +4,12 @@ from typing import Protocol, runtime_checkable
 
 import pandas as pd
 
-from models.contract import History, Model
-from models.statistics.verdict import Verdict
-from models.volatility.descriptives import descriptive_statistics
-from models.volatility.news_impact import news_impact
-from tasks.studies.backtest.sample import Sample
-from tasks.studies.framework.results import Results
+from termvol.models.contract import History, Model
+from termvol.models.statistics.verdict import Verdict
+from termvol.models.volatility.descriptives import descriptive_statistics
+from termvol.models.volatility.news_impact import news_impact
+from termvol.tasks.studies.backtest.sample import Sample
+from termvol.tasks.studies.framework.results import Results
 
 
 @runtime_checkable

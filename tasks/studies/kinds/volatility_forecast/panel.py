@@ -4,14 +4,14 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from models.evaluation.multiple import holm
-from models.statistics.verdict import LEVEL
-from tasks.report import wording
-from tasks.report.content import Cell, CellTable, number
-from tasks.report.forecasts import RECOMMENDED
-from tasks.report.published import StudyResults
-from tasks.report.volatility import annualised, year_of
-from tasks.studies.backtest.comparison import BENCHMARK, HAR
+from termvol.models.evaluation.multiple import holm
+from termvol.models.statistics.verdict import LEVEL
+from termvol.tasks.report import wording
+from termvol.tasks.report.content import Cell, CellTable, number
+from termvol.tasks.report.forecasts import RECOMMENDED
+from termvol.tasks.report.published import StudyResults
+from termvol.tasks.report.volatility import annualised, year_of
+from termvol.tasks.studies.backtest.comparison import BENCHMARK, HAR
 
 DAYS_BEHIND = 7  # the others' newest origin, for a symbol to count as having stopped
 TIMES_USUAL = 2  # its median volatility, for a forecast to count as high

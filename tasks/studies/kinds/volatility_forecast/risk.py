@@ -7,14 +7,14 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from models.contract import Floats
-from models.evaluation import value_at_risk as risk
-from models.prices.holes import LONGEST_HALT_DAYS
-from tasks.studies.backtest.comparison import Comparison, comparisons, shared_forecasts
-from tasks.studies.backtest.periods import by_period
-from tasks.studies.framework.results import WHOLE_SAMPLE, Results
-from tasks.studies.kinds.volatility_forecast.sample import VarianceSample
-from warehouse.tables.results import SERIES
+from termvol.models.contract import Floats
+from termvol.models.evaluation import value_at_risk as risk
+from termvol.models.prices.holes import LONGEST_HALT_DAYS
+from termvol.tasks.studies.backtest.comparison import Comparison, comparisons, shared_forecasts
+from termvol.tasks.studies.backtest.periods import by_period
+from termvol.tasks.studies.framework.results import WHOLE_SAMPLE, Results
+from termvol.tasks.studies.kinds.volatility_forecast.sample import VarianceSample
+from termvol.warehouse.tables.results import SERIES
 
 Method = Literal["historical", "normal"]
 

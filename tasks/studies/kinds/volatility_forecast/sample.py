@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from models.names import listed, unknown_name
-from models.prices.findings import Finding
-from models.prices.holes import LONGEST_HALT_DAYS, days_since_last
-from tasks.calendars import next_trading_days
-from tasks.errors import UpdateError
-from tasks.studies.backtest.sample import Sample
-from tasks.studies.inputs.daily import RANGE_VARIANCE, SQUARED_RETURN
+from termvol.models.names import listed, unknown_name
+from termvol.models.prices.findings import Finding
+from termvol.models.prices.holes import LONGEST_HALT_DAYS, days_since_last
+from termvol.tasks.calendars import next_trading_days
+from termvol.tasks.errors import UpdateError
+from termvol.tasks.studies.backtest.sample import Sample
+from termvol.tasks.studies.inputs.daily import RANGE_VARIANCE, SQUARED_RETURN
 
 DEFAULT_MEASURES = ("rv", RANGE_VARIANCE, SQUARED_RETURN)  # the first that a symbol has
 LIKE_A_VARIANCE = re.compile(r"(^|_)((med|min)?(rv|rk|bv|bpv|rsv)\d*|var|squared?)(_|$)|variance")

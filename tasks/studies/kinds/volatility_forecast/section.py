@@ -6,18 +6,18 @@ from functools import partial
 
 import pandas as pd
 
-from models.statistics.verdict import LEVEL
-from tasks.report import wording
-from tasks.report.content import CellTable, Chart, Item, number
-from tasks.report.forecasts import Contenders
-from tasks.report.opening import Answer
-from tasks.report.published import StudyResults
-from tasks.report.standing import Figure
-from tasks.report.traces import BLUE, GREY, VERMILION, line, points
-from tasks.report.volatility import VOLATILITY
-from tasks.studies.backtest.comparison import BENCHMARK, HAR
-from tasks.studies.inputs.daily import RANGE_VARIANCE, SQUARED_RETURN
-from tasks.studies.kinds.volatility_forecast import panel
+from termvol.models.statistics.verdict import LEVEL
+from termvol.tasks.report import wording
+from termvol.tasks.report.content import CellTable, Chart, Item, number
+from termvol.tasks.report.forecasts import Contenders
+from termvol.tasks.report.opening import Answer
+from termvol.tasks.report.published import StudyResults
+from termvol.tasks.report.standing import Figure
+from termvol.tasks.report.traces import BLUE, GREY, VERMILION, line, points
+from termvol.tasks.report.volatility import VOLATILITY
+from termvol.tasks.studies.backtest.comparison import BENCHMARK, HAR
+from termvol.tasks.studies.inputs.daily import RANGE_VARIANCE, SQUARED_RETURN
+from termvol.tasks.studies.kinds.volatility_forecast import panel
 
 TITLE = "Volatility forecasts"
 PLACE = 40

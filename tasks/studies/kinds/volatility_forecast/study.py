@@ -7,43 +7,43 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from models.backtest.timeline import Observations, Source, Timeline
-from models.contract import Model
-from models.evaluation.resampling import Resampling
-from models.names import listed, unknown_name
-from models.prices.findings import Finding, Reason
-from models.statistics.moving_averages import leading_mean
-from models.statistics.orders import Criterion
-from models.volatility.catalog import MODELS
-from models.volatility.har_extensions import FELL_BACK
-from tasks.calendars import days_searched, next_trading_days
-from tasks.errors import UpdateError
-from tasks.fields import Count, DaysAhead, PeriodStart, Several
-from tasks.studies.backtest.comparison import Comparison
-from tasks.studies.backtest.sample import Sample, require_room
-from tasks.studies.backtest.study import ForecastStudy
-from tasks.studies.framework.context import Context
-from tasks.studies.framework.output import Output
-from tasks.studies.framework.results import Results
-from tasks.studies.inputs.daily import (
+from termvol.models.backtest.timeline import Observations, Source, Timeline
+from termvol.models.contract import Model
+from termvol.models.evaluation.resampling import Resampling
+from termvol.models.names import listed, unknown_name
+from termvol.models.prices.findings import Finding, Reason
+from termvol.models.statistics.moving_averages import leading_mean
+from termvol.models.statistics.orders import Criterion
+from termvol.models.volatility.catalog import MODELS
+from termvol.models.volatility.har_extensions import FELL_BACK
+from termvol.tasks.calendars import days_searched, next_trading_days
+from termvol.tasks.errors import UpdateError
+from termvol.tasks.fields import Count, DaysAhead, PeriodStart, Several
+from termvol.tasks.studies.backtest.comparison import Comparison
+from termvol.tasks.studies.backtest.sample import Sample, require_room
+from termvol.tasks.studies.backtest.study import ForecastStudy
+from termvol.tasks.studies.framework.context import Context
+from termvol.tasks.studies.framework.output import Output
+from termvol.tasks.studies.framework.results import Results
+from termvol.tasks.studies.inputs.daily import (
     RANGE_VARIANCE,
     chosen_symbols,
     daily_series,
     split_by_symbols,
 )
-from tasks.studies.inputs.returns import add_findings, telling_adjustments
-from tasks.studies.inputs.schedules import Schedules, default_events, recognised_calendar
-from tasks.studies.kinds.volatility_forecast import diagnostics, risk
-from tasks.studies.kinds.volatility_forecast.accuracy import score_accuracy, test_accuracy
-from tasks.studies.kinds.volatility_forecast.sample import (
+from termvol.tasks.studies.inputs.returns import add_findings, telling_adjustments
+from termvol.tasks.studies.inputs.schedules import Schedules, default_events, recognised_calendar
+from termvol.tasks.studies.kinds.volatility_forecast import diagnostics, risk
+from termvol.tasks.studies.kinds.volatility_forecast.accuracy import score_accuracy, test_accuracy
+from termvol.tasks.studies.kinds.volatility_forecast.sample import (
     DEFAULT_MEASURES,
     LIKE_A_VARIANCE,
     VarianceSample,
     chosen_measure,
     early_ends,
 )
-from warehouse.tables.inputs import EVENTS
-from warehouse.tables.results import SERIES
+from termvol.warehouse.tables.inputs import EVENTS
+from termvol.warehouse.tables.results import SERIES
 
 # The inputs that a model may need, and the daily field that each is.
 FIELDS = {"returns": "return", "quarticity": "quarticity", "semivariance_down": "semivariance_down"}

@@ -1,7 +1,7 @@
 """The names that only a volatility_forecast study stores."""
 
-from tasks.studies.terms.forecasts import RATIO, comparison_tests, with_ratio
-from warehouse.terms import (
+from termvol.tasks.studies.terms.forecasts import RATIO, comparison_tests, with_ratio
+from termvol.warehouse.terms import (
     DAILY_VARIANCE,
     FLAG,
     NO_UNIT,

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from models.evaluation import accuracy
-from models.evaluation.resampling import Resampling
-from models.yields.catalog import MODELS
-from tasks.studies.backtest import scoring
-from tasks.studies.backtest.comparison import Comparison
-from tasks.studies.framework.results import WHOLE_SAMPLE, Results
+from termvol.models.evaluation import accuracy
+from termvol.models.evaluation.resampling import Resampling
+from termvol.models.yields.catalog import MODELS
+from termvol.tasks.studies.backtest import scoring
+from termvol.tasks.studies.backtest.comparison import Comparison
+from termvol.tasks.studies.framework.results import WHOLE_SAMPLE, Results
 
 ROLLING_MONTHS = 60
 

@@ -5,13 +5,13 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from models.contract import Floats
-from models.yields.combinations import Combination, Members
-from tasks.studies.backtest.comparison import BENCHMARK
-from tasks.studies.backtest.rows import PREDICTED, predicted_columns
-from tasks.studies.backtest.sample import Sample
-from tasks.studies.framework.results import Results
-from warehouse.tables.results import SERIES
+from termvol.models.contract import Floats
+from termvol.models.yields.combinations import Combination, Members
+from termvol.tasks.studies.backtest.comparison import BENCHMARK
+from termvol.tasks.studies.backtest.rows import PREDICTED, predicted_columns
+from termvol.tasks.studies.backtest.sample import Sample
+from termvol.tasks.studies.framework.results import Results
+from termvol.warehouse.tables.results import SERIES
 
 
 def combined_forecasts(

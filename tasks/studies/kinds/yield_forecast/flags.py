@@ -2,11 +2,11 @@
 
 import pandas as pd
 
-from models.yields.outlandish import allowed_range
-from models.yields.sampling import autocorrelation_of_averages, is_mostly_monthly
-from tasks.studies.backtest.sample import Sample
-from tasks.studies.framework.results import Results
-from warehouse.tables.results import SERIES
+from termvol.models.yields.outlandish import allowed_range
+from termvol.models.yields.sampling import autocorrelation_of_averages, is_mostly_monthly
+from termvol.tasks.studies.backtest.sample import Sample
+from termvol.tasks.studies.framework.results import Results
+from termvol.warehouse.tables.results import SERIES
 
 OUTLANDISH = "outlandish"
 

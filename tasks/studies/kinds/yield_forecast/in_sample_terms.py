@@ -1,6 +1,15 @@
 """The names that a yield_forecast study stores about its models' newest fits."""
 
-from warehouse.terms import NO_UNIT, PERCENT_A_YEAR, POINTS, SHARE, Term, metric, series, test
+from termvol.warehouse.terms import (
+    NO_UNIT,
+    PERCENT_A_YEAR,
+    POINTS,
+    SHARE,
+    Term,
+    metric,
+    series,
+    test,
+)
 
 _SHOCK_UNIT = "the shock's own scale, which common_loading turns into percentage points"
 _VARIANCE_UNIT = "the square of the shock's own scale"

@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 
-from models.backtest.driver import Backtest
-from models.yields import in_sample
-from models.yields.newest_fit import NewestFit, NewestFits
-from tasks.studies.framework.descriptions import add_description
-from tasks.studies.framework.results import Results
-from warehouse.tables.results import FITS, PARAMETERS
+from termvol.models.backtest.driver import Backtest
+from termvol.models.yields import in_sample
+from termvol.models.yields.newest_fit import NewestFit, NewestFits
+from termvol.tasks.studies.framework.descriptions import add_description
+from termvol.tasks.studies.framework.results import Results
+from termvol.warehouse.tables.results import FITS, PARAMETERS
 
 
 def describe_newest_fits(backtests: Sequence[Backtest], results: Results) -> None:

@@ -4,13 +4,13 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from models.yields.sampling import is_mostly_monthly
-from tasks.report import wording
-from tasks.report.content import Cell, CellTable, Chart, Item
-from tasks.report.forecasts import Contenders
-from tasks.report.published import StudyResults
-from tasks.report.standing import TEN_YEARS, Figure, nearest, yield_name
-from tasks.report.traces import GREY, line, lines
+from termvol.models.yields.sampling import is_mostly_monthly
+from termvol.tasks.report import wording
+from termvol.tasks.report.content import Cell, CellTable, Chart, Item
+from termvol.tasks.report.forecasts import Contenders
+from termvol.tasks.report.published import StudyResults
+from termvol.tasks.report.standing import TEN_YEARS, Figure, nearest, yield_name
+from termvol.tasks.report.traces import GREY, line, lines
 
 TITLE = "Yield forecasts"
 PLACE = 10

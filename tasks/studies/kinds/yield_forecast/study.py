@@ -2,26 +2,26 @@
 
 from collections.abc import Mapping, Sequence
 from itertools import groupby
-from typing import ClassVar, Self
+from typing import ClassVar
 
 import pandas as pd
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, field_validator
 
-from models.backtest.timeline import Observations, Source, Timeline
-from models.contract import Model
-from models.evaluation.resampling import Resampling
-from models.yields.catalog import MODELS
-from models.yields.combinations import COMBINATIONS, POOLS, Combination
-from models.yields.ragged import RaggedTimeline
-from tasks.fields import MonthsAhead, Positive, Several
-from tasks.studies.backtest.comparison import BENCHMARK, Comparison
-from tasks.studies.backtest.sample import Sample, require_room
-from tasks.studies.backtest.study import ForecastStudy
-from tasks.studies.framework.context import Context
-from tasks.studies.framework.results import Results
-from tasks.studies.framework.study import ModelEntry
-from tasks.studies.inputs.macro import hindsight_warning, macro_sources, vix_source
-from tasks.studies.inputs.yields import (
+from termvol.models.backtest.timeline import Observations, Source, Timeline
+from termvol.models.contract import Model
+from termvol.models.evaluation.resampling import Resampling
+from termvol.models.yields.catalog import MODELS
+from termvol.models.yields.combinations import COMBINATIONS, POOLS, Combination
+from termvol.models.yields.ragged import RaggedTimeline
+from termvol.tasks.fields import MonthsAhead, Positive, Several
+from termvol.tasks.studies.backtest.comparison import BENCHMARK, Comparison
+from termvol.tasks.studies.backtest.sample import Sample, require_room
+from termvol.tasks.studies.backtest.study import ForecastStudy
+from termvol.tasks.studies.framework.context import Context
+from termvol.tasks.studies.framework.results import Results
+from termvol.tasks.studies.framework.study import ModelEntry
+from termvol.tasks.studies.inputs.macro import hindsight_warning, macro_sources, vix_source
+from termvol.tasks.studies.inputs.yields import (
     Basis,
     list_maturities,
     month_ends,
@@ -30,10 +30,10 @@ from tasks.studies.inputs.yields import (
     require_maturities,
     select_sample,
 )
-from tasks.studies.kinds.yield_forecast.accuracy import score_curve, test_curve
-from tasks.studies.kinds.yield_forecast.combining import combined_forecasts
-from tasks.studies.kinds.yield_forecast.flags import flag_outlandish, warn_of_sampling
-from tasks.studies.kinds.yield_forecast.newest_fits import describe_newest_fits
+from termvol.tasks.studies.kinds.yield_forecast.accuracy import score_curve, test_curve
+from termvol.tasks.studies.kinds.yield_forecast.combining import combined_forecasts
+from termvol.tasks.studies.kinds.yield_forecast.flags import flag_outlandish, warn_of_sampling
+from termvol.tasks.studies.kinds.yield_forecast.newest_fits import describe_newest_fits
 
 NEVER_MEMBERS = (*COMBINATIONS, "blend")
 
@@ -177,8 +177,8 @@ class YieldForecast(ForecastStudy):
             raise ValueError(f"{combinations[0]} is a combination, so it cannot be a member of one")
         return cls._models_are_known(names)
 
-    @model_validator(mode="after")
-    def _combinations_have_members(self) -> Self:
+    def check_models(self) -> None:
+        super().check_models()
         pools = self._pools()
         if self.members and not pools:
             raise ValueError('members is set, but models lists no combination, such as "fc-ew"')
@@ -188,7 +188,6 @@ class YieldForecast(ForecastStudy):
                     f"{combination.name} combines rw with the study's {POOLS[combination.pool]}, "
                     "and there are none. Add some to models or members"
                 )
-        return self
 
 
 def _fitted_maturities(timeline: Timeline, position: int) -> Sequence[float]:

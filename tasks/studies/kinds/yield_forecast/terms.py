@@ -1,8 +1,8 @@
 """The names that only a yield_forecast study stores."""
 
-from tasks.studies.kinds.yield_forecast import in_sample_terms
-from tasks.studies.terms.forecasts import with_ratio
-from warehouse.terms import POINTS, SHARE, metric, series
+from termvol.tasks.studies.kinds.yield_forecast import in_sample_terms
+from termvol.tasks.studies.terms.forecasts import with_ratio
+from termvol.warehouse.terms import POINTS, SHARE, metric, series
 
 TERMS = (
     *in_sample_terms.TERMS,

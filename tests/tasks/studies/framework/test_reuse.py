@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from models.attempt import FitSummary
-from tasks.runs.run import Run
-from tasks.studies.framework.context import Context
-from tasks.studies.framework.keys import result_key
-from tasks.studies.framework.reuse import once, once_per_date
-from warehouse.home import Home
-from warehouse.tables.results import FITS, SERIES
+from termvol.models.attempt import FitSummary
+from termvol.tasks.runs.run import Run
+from termvol.tasks.studies.framework.context import Context
+from termvol.tasks.studies.framework.keys import result_key
+from termvol.tasks.studies.framework.reuse import once, once_per_date
+from termvol.warehouse.home import Home
+from termvol.warehouse.tables.results import FITS, SERIES
 
 DATA = pd.DataFrame({"x": np.arange(30.0)}, pd.date_range("2000-01-31", periods=30, freq="ME"))
 

@@ -1,0 +1,1 @@
+"""The termvol command."""

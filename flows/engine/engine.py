@@ -1,0 +1,164 @@
+"""Submits Prefect tasks as workers fall free, and gives each task the means to do its work.
+
+Every task runs on one of Prefect's threads in the flow's process, where it costs milliseconds, and
+hands its work to the workers that the setting `engine` chooses.
+"""
+
+import multiprocessing
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import partial
+from typing import Any, Protocol, TypeVar
+
+from prefect import Task, get_run_logger
+from prefect.futures import PrefectFuture
+from prefect.utilities.annotations import quote
+from threadpoolctl import threadpool_limits
+
+from termvol.flows.engine.capacity import usable_cores, usable_workers
+from termvol.flows.engine.limits import SECONDS_BETWEEN_CHECKS, Limits
+from termvol.flows.engine.processes import Processes
+from termvol.flows.engine.threads import Threads
+from termvol.flows.engine.worker_process import import_libraries
+from termvol.flows.settings import Settings
+from termvol.tasks.errors import TaskEnded
+from termvol.warehouse.scratch import remove_abandoned_scratch
+
+T = TypeVar("T")
+
+
+class Workers(Protocol):
+    def capacity(self) -> int:
+        """How many pieces of work it should be given at a time."""
+
+    def call(self, work: Callable[[], T], limits: Limits) -> T:
+        """What `work` returns. Raises TaskEnded if its worker dies or it meets a limit."""
+
+    def close(self) -> None:
+        """End the workers, and any work that they are doing."""
+
+
+class Engine:
+    def __init__(self, workers: Workers, limits: Limits) -> None:
+        self.workers = workers
+        self.limits = limits
+        self.tasks_known = self.tasks_done = 0
+        self._running = 0
+        self._has_changed = threading.Condition()
+
+    @contextmanager
+    def task_group(self, expected: int = 1) -> Iterator["TaskGroup"]:
+        """Tasks that stand or fall together. Leaving it waits for them, and raises any failure."""
+        group = TaskGroup(self)
+        self._count(expected)
+        try:
+            yield group
+        finally:
+            for future in group.futures:
+                future.wait()
+            self._count(len(group.futures) - expected)
+            group.raise_first_failure()  # which is the cause of any other
+
+    def on_a_thread(self, work: Callable[..., T], /, *arguments: object) -> T:
+        """Execute work that mostly waits, as a download does, without taking a worker."""
+        return Threads(1).call(partial(work, *arguments), self.limits)
+
+    def untimed(self, work: Callable[..., T], /, *arguments: object) -> T:
+        """Execute work that belongs to the whole run, and that must not outlast it."""
+        if isinstance(self.workers, Processes):  # no other workers can be made to stop
+            return self.workers.call(partial(work, *arguments), self.limits.untimed())
+        return work(*arguments)
+
+    def reserve_worker(self) -> None:
+        """Wait until one is free, so that Prefect never shows a queued task as running."""
+        with self._has_changed:
+            self.limits.check()
+            while self._running >= self.workers.capacity():
+                self._has_changed.wait(SECONDS_BETWEEN_CHECKS)
+                self.limits.check()
+            self._running += 1
+
+    def release_worker(self, was_used: bool) -> None:
+        with self._has_changed:
+            self._running -= 1
+            self.tasks_done += was_used
+            self._has_changed.notify()
+
+    def _count(self, tasks: int) -> None:
+        with self._has_changed:
+            self.tasks_known += tasks
+
+
+class TaskGroup:
+    """After a failure it submits no more. After a crash or a hang it also ends those that run."""
+
+    def __init__(self, engine: Engine) -> None:
+        self.futures: list[PrefectFuture[Any]] = []
+        self._engine = engine
+        self._limits = replace(engine.limits, group_given_up=threading.Event())
+        self._errors: list[BaseException] = []
+
+    def submit(
+        self, task: Task[..., T], *arguments: object, after: Iterable[object] = ()
+    ) -> PrefectFuture[T]:
+        """Submit a task of tasks/steps.py. The futures in `after` are its edges in the graph."""
+        self.raise_first_failure()
+        self._engine.reserve_worker()
+        try:
+            self.raise_first_failure()
+            # Quoted, or Prefect would search every argument for futures.
+            future = task.submit(self._execute, *map(quote, arguments), wait_for=list(after))
+        except BaseException:
+            self._engine.release_worker(was_used=False)
+            raise
+        future.add_done_callback(lambda _: self._engine.release_worker(was_used=True))
+        self.futures.append(future)
+        return future
+
+    def raise_first_failure(self) -> None:
+        if self._errors:
+            raise self._errors[0]
+
+    def _execute(self, work: Callable[..., T], /, *arguments: object) -> T:
+        try:
+            return self._engine.workers.call(partial(work, *arguments), self._limits)
+        except BaseException as error:
+            self._errors.append(error)
+            if isinstance(error, TaskEnded):
+                self._limits.group_given_up.set()
+            raise
+
+
+@contextmanager
+def running_engine(settings: Settings) -> Iterator[Engine]:
+    """However the block is left, no work goes on in a process that termvol started."""
+    limits = Limits(seconds=60 * settings.pipeline.task_timeout_minutes)
+    workers = _start_workers(settings)
+    try:
+        with threadpool_limits(1):  # the workers already fill the cores
+            yield Engine(workers, limits)
+    finally:
+        limits.run_stopped.set()
+        workers.close()
+        remove_abandoned_scratch()  # of the workers that were killed
+
+
+def _start_workers(settings: Settings) -> Workers:
+    pipeline = settings.pipeline
+    warm_up = partial(import_libraries, *sorted({s.kind for s in settings.studies.values()}))
+    count = pipeline.workers or (usable_workers() if pipeline.engine == "auto" else usable_cores())
+    if pipeline.engine == "dask":
+        from termvol.flows.engine.cluster import Cluster
+
+        address = pipeline.dask_address
+        return Cluster(address, pipeline.workers if address else count, warm_up)
+    if pipeline.engine == "threads":
+        return Threads(count)
+    if multiprocessing.current_process().daemon:  # as a worker of Celery or Dask is
+        get_run_logger().warning(
+            'A daemonic process may start no workers, so this run is as with engine = "threads".'
+        )
+        return Threads(count)
+    return Processes(count, warm_up)

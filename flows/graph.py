@@ -1,0 +1,163 @@
+"""A task for each dataset and study, which starts as soon as its own inputs have ended.
+
+These tasks are the graph that Prefect's UI shows. The steps of each are nested inside it.
+"""
+
+import logging
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from graphlib import TopologicalSorter
+from queue import Empty, SimpleQueue
+
+from prefect import get_run_logger, task
+from prefect.futures import PrefectFuture
+from prefect.states import Cancelled, Completed, Failed, State
+from prefect.transactions import CommitMode, transaction
+
+from termvol.flows.datasets import rebuild_if_damaged, update_dataset
+from termvol.flows.engine.engine import Engine
+from termvol.flows.progress import show_progress, tell
+from termvol.flows.settings import Settings
+from termvol.flows.studies import update_study
+from termvol.tasks.errors import InputFailed
+from termvol.tasks.runs.ledger import Ledger
+from termvol.tasks.runs.run import Run
+from termvol.tasks.steps import UNCACHED
+
+SECONDS_BETWEEN_PROGRESS = 0.25
+MOST_WARNINGS_LOGGED = 50  # of one dataset or study; a panel may have one for every symbol
+
+
+@dataclass(frozen=True)
+class Refresh:
+    """What the tasks of the graph share."""
+
+    run: Run
+    settings: Settings
+    selected: Collection[str]
+    unimportable: Mapping[str, Exception]  # the studies whose models crashed or hung on import
+    ledger: Ledger
+    engine: Engine
+
+
+class Node:
+    """A dataset or study in the graph.
+
+    Its task returns it, whatever the state, and Prefect draws an edge to each task that waits for
+    that result. A future would not do, since Prefect starts no task after one that was skipped.
+    """
+
+    def __init__(self, refresh: Refresh, name: str) -> None:
+        self.refresh = refresh
+        self.name = name
+        self.role = "dataset" if name in refresh.settings.datasets else "study"
+
+
+def update_all(refresh: Refresh) -> list[Node]:
+    """Enter every dataset and study in the ledger. Returns those that no study reads."""
+    settings = refresh.settings
+    inputs = {name: settings.inputs_of(name) for name in [*settings.datasets, *settings.studies]}
+    nodes = {name: Node(refresh, name) for name in inputs}
+    order = TopologicalSorter(inputs)
+    order.prepare()
+    running: dict[PrefectFuture[State], str] = {}
+    ended: SimpleQueue[PrefectFuture[State]] = SimpleQueue()
+    while order.is_active():
+        for name in order.get_ready():
+            upstream = [nodes[source] for source in inputs[name]]
+            future = update.submit(nodes[name], wait_for=upstream, return_state=False)
+            running[future] = name
+            future.add_done_callback(ended.put)
+        try:
+            future = ended.get(timeout=SECONDS_BETWEEN_PROGRESS)
+        except Empty:
+            show_progress(running.values(), refresh.engine.tasks_done, refresh.engine.tasks_known)
+            continue
+        name = running.pop(future)
+        if name not in refresh.ledger.subjects:  # even its failure could not be recorded
+            future.result()
+        order.done(name)
+    read = {source for sources in inputs.values() for source in sources}
+    return [node for name, node in nodes.items() if name not in read]
+
+
+@task(task_run_name="{node.role} {node.name}", **UNCACHED)
+def update(node: Node) -> State:
+    """Bring one dataset or study up to date, or keep its last good version."""
+    refresh, name = node.refresh, node.name
+    ledger = refresh.ledger
+    # Otherwise Prefect would call the finished steps "rolled back" when a later one fails.
+    with transaction(commit_mode=CommitMode.EAGER):
+        if name not in refresh.selected:
+            return _leave_out(node)
+        try:
+            _bring_up_to_date(refresh, name)
+        except Exception as error:
+            return _keep_last_good(node, error)
+
+    _log_warnings(name, ledger.current(name).warnings)
+    if overdue := ledger.overdue.get(name):
+        tell(f"{name}: too old", logging.ERROR, detail=overdue)
+        return Failed(data=node, message=f"It is published, but {overdue}")
+    outcome = "done" if ledger.has_moved(name) else "unchanged"
+    tell(f"{name}: {outcome}")
+    return Completed(data=node, message=outcome)
+
+
+def _bring_up_to_date(refresh: Refresh, name: str) -> None:
+    run, settings, ledger = refresh.run, refresh.settings, refresh.ledger
+    if dataset := settings.datasets.get(name):
+        previous = ledger.history_of(name, dataset.kind)
+        folder = settings.config.parent
+        ledger.succeed(name, update_dataset(refresh.engine, run, name, dataset, folder, previous))
+        ledger.check_age(name, dataset.max_age_days, run.as_of or datetime.now(UTC).date())
+    elif name in refresh.unimportable:
+        raise refresh.unimportable[name]
+    else:
+        study = settings.studies[name]
+        inputs = {role: ledger.current(source) for role, source in study.input_names.items()}
+        previous = ledger.last_good(name, study.kind)
+        ledger.succeed(name, *update_study(refresh.engine, run, name, study, inputs, previous))
+
+
+def _keep_last_good(node: Node, error: Exception) -> State:
+    refresh, name = node.refresh, node.name
+    _repair(node)
+    refresh.ledger.fail(name, refresh.settings.kind_of(name), error)
+    message = refresh.ledger.failures[name]
+    if isinstance(error, InputFailed):
+        tell(f"{name}: skipped", logging.WARNING, detail=message)
+        return Cancelled(name="Skipped", data=node, message=message)
+    tell(f"{name}: failed", logging.ERROR, detail=message)
+    return Failed(data=node, message=message)
+
+
+def _leave_out(node: Node) -> State:
+    refresh, name = node.refresh, node.name
+    settings, ledger = refresh.settings, refresh.ledger
+    kind = settings.kind_of(name)
+    _repair(node)
+    version = ledger.last_good(name, kind)
+    is_as_set = name not in refresh.unimportable and (
+        version is None or settings.are_those_of(name, version)
+    )
+    ledger.leave(name, kind, settings.inputs_of(name), is_as_set)
+    if name in ledger.failures:
+        return Failed(data=node, message=ledger.failures[name])
+    return Cancelled(name="Skipped", data=node, message="It was left out by --only.")
+
+
+def _repair(node: Node) -> None:
+    """A dataset whose last good version is to stand must have all of its files."""
+    refresh = node.refresh
+    if dataset := refresh.settings.datasets.get(node.name):
+        rebuild_if_damaged(refresh.engine, refresh.run, node.name, dataset, refresh.ledger)
+
+
+def _log_warnings(name: str, warnings: tuple[str, ...]) -> None:
+    log = get_run_logger()
+    for warning in warnings[:MOST_WARNINGS_LOGGED]:
+        log.warning("%s: %s", name, warning)
+    if (hidden := len(warnings) - MOST_WARNINGS_LOGGED) > 0:
+        log.warning("%s: and %d more warnings, which are in the database.", name, hidden)

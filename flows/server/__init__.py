@@ -1,0 +1,1 @@
+"""Prefect's server: finding one, running our own, and serving the schedule on it."""

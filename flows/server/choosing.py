@@ -1,0 +1,90 @@
+"""Finds the Prefect server for a command: the user's, that of termvol serve, or a temporary one.
+
+Choose it before importing Prefect, which reads its settings once.
+"""
+
+import atexit
+import os
+from dataclasses import dataclass
+from urllib.parse import urlsplit
+
+from filelock import FileLock, Timeout
+
+from termvol.flows.server.client import (
+    point_prefect_at,
+    prefect_folder,
+    prepare_for_prefect,
+    require_entry,
+)
+from termvol.flows.server.own import OwnServer
+from termvol.flows.server.profile import API_URL, users_folder
+from termvol.warehouse.errors import WarehouseError
+from termvol.warehouse.home import Home
+
+
+@dataclass(frozen=True)
+class RunningServer:
+    """One that somebody else started."""
+
+    api_url: str
+    has_stopped: bool = False  # not ours to watch
+
+    @property
+    def address(self) -> str:
+        """Where its UI is, less any credentials."""
+        parts = urlsplit(self.api_url)
+        return f"{parts.scheme}://{parts.netloc.rpartition('@')[2]}"
+
+    def wait(self) -> None:
+        require_entry(self.address)
+
+    def tidy(self) -> None:
+        """Its files are its owner's to look after."""
+
+
+Server = RunningServer | OwnServer
+
+
+def server_for_refresh(home: Home) -> Server:
+    prepare_for_prefect()
+    if os.environ.get(API_URL):
+        return _users_server(home)
+    if address := _served_at(home):
+        return RunningServer(point_prefect_at(address, home, is_ours=False))
+    return OwnServer(home, port=0, temporary=True)
+
+
+def server_for_schedule(home: Home, port: int) -> Server:
+    prepare_for_prefect()
+    if os.environ.get(API_URL):
+        return _users_server(home)
+    if address := _served_at(home):
+        raise WarehouseError(f"{home.root} is already served, at {address}.")
+    server = OwnServer(home, port, temporary=False)
+    home.write_text(prefect_folder(home) / "serve.txt", server.address)
+    lock = _serving_lock(home)
+    lock.acquire()
+    atexit.register(lock.release)
+    return server
+
+
+def _users_server(home: Home) -> RunningServer:
+    """The user's profile applies. Prefect wants a folder of its own even if there is none."""
+    folder = users_folder()
+    if not (os.access(folder, os.R_OK | os.X_OK) or os.access(folder.parent, os.W_OK)):
+        prefect_folder(home).mkdir(parents=True, exist_ok=True)
+        os.environ["PREFECT_HOME"] = str(prefect_folder(home))
+    return RunningServer(os.environ[API_URL])
+
+
+def _served_at(home: Home) -> str | None:
+    """The address of this home's termvol serve, if one is running."""
+    try:
+        with _serving_lock(home).acquire(blocking=False):
+            return None
+    except Timeout:
+        return (prefect_folder(home) / "serve.txt").read_text()
+
+
+def _serving_lock(home: Home) -> FileLock:
+    return FileLock(prefect_folder(home) / "serve.lock")

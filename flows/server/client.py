@@ -1,0 +1,121 @@
+"""Sets this process up as a client of a server, before Prefect is imported."""
+
+import logging
+import os
+import warnings
+from http import HTTPStatus
+from pathlib import Path
+
+import httpx
+
+from termvol.flows.config_file import SettingsError
+from termvol.flows.server.profile import API_URL, CLIENT_PASSWORD, leave_profile, share_password
+from termvol.models.compiled_cache import private_folder
+from termvol.warehouse.errors import WarehouseError
+from termvol.warehouse.home import Home
+
+CONSOLE_LEVEL = "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL"
+
+_UNLESS_SET = {
+    # The console gets our messages; Prefect's own, tracebacks included, go to its server.
+    CONSOLE_LEVEL: "CRITICAL",
+    "PREFECT_LOGGING_INTERNAL_LEVEL": "CRITICAL",
+}
+_NOT_LET_IN = (HTTPStatus.UNAUTHORIZED, HTTPStatus.FORBIDDEN)
+_LOOPBACK_NAMES = ("127.0.0.1", "localhost", "::1")
+_PROXY_SETTINGS = ("http_proxy", "https_proxy", "all_proxy")
+_PROXY_SCHEMES = ("http", "https", "socks5", "socks5h")
+
+
+def prepare_for_prefect() -> None:
+    """For the commands that run the flow, and so talk to servers."""
+    for name, value in _UNLESS_SET.items():
+        os.environ.setdefault(name, value)
+    _leave_failures_to_the_command()
+    _require_usable_proxies()
+    _reach_loopback_directly()
+    _replace_unusable_home()
+
+
+def _leave_failures_to_the_command() -> None:
+    """It names a failing server or machine in one line, which the libraries would bury."""
+    logging.raiseExceptions = False
+    logging.getLogger("concurrent.futures").disabled = True
+    warnings.filterwarnings("ignore", "coroutine .* was never awaited", RuntimeWarning)
+
+
+def prefect_folder(home: Home) -> Path:
+    return home.root / "prefect"
+
+
+def point_prefect_at(address: str, home: Home, is_ours: bool) -> str:
+    share_password(leave_profile(), is_ours)
+    os.environ["PREFECT_HOME"] = str(prefect_folder(home))
+    os.environ[API_URL] = f"{address}/api"
+    # The bare address leads to the new UI, but the links that Prefect makes from it do not.
+    os.environ.setdefault("PREFECT_UI_URL", f"{address}/v2")
+    # A server on loopback is soon back or never, and by default a request is tried for a minute.
+    os.environ.setdefault("PREFECT_CLIENT_MAX_RETRIES", "2")
+    return os.environ[API_URL]
+
+
+def require_entry(address: str) -> None:
+    """Raise unless the server answers, and lets this process in."""
+    from prefect import get_client
+
+    with get_client(sync_client=True) as client:
+        error = client.api_healthcheck()
+        try:
+            if error is None:
+                client.hello()  # unlike the check of health, this needs the password
+        except httpx.HTTPStatusError as refusal:
+            error = refusal if refusal.response.status_code in _NOT_LET_IN else None
+        except httpx.HTTPError as failure:
+            error = failure
+    if error is None:
+        return
+    if not isinstance(error, httpx.HTTPStatusError):
+        problem = f"does not answer. Start it, or unset {API_URL} to use a temporary one"
+    else:
+        problem = f"answered {error.response.status_code} {error.response.reason_phrase}. "
+        if error.response.status_code in _NOT_LET_IN:
+            problem += f"Set {CLIENT_PASSWORD} to its user:password, or PREFECT_API_KEY to its key"
+        else:
+            problem += f"Check {API_URL}, which for a server of your own ends in /api"
+    raise WarehouseError(
+        f"Prefect's server at {address} {problem}. What was published is unchanged."
+    )
+
+
+def _require_usable_proxies() -> None:
+    """httpx fails on a kind of proxy that it lacks, even where no request would go through it."""
+    if "*" in _direct_hosts():
+        return
+    for setting in _PROXY_SETTINGS:
+        name = setting if setting in os.environ else setting.upper()
+        scheme, has_scheme, rest = os.environ.get(name, "").partition("://")
+        if scheme.lower() == "socks" and has_scheme:  # as desktops write it
+            os.environ[name] = f"socks5://{rest}"
+        elif has_scheme and scheme.lower() not in _PROXY_SCHEMES:
+            raise SettingsError(
+                f"{name}: a {scheme} proxy cannot be used. Name one of {', '.join(_PROXY_SCHEMES)}."
+            )
+
+
+def _direct_hosts() -> list[str]:
+    listed = os.environ.get("no_proxy") or os.environ.get("NO_PROXY") or ""
+    return [host.strip() for host in listed.split(",") if host.strip()]
+
+
+def _reach_loopback_directly() -> None:
+    hosts = _direct_hosts()
+    direct = ["*"] if "*" in hosts else list(dict.fromkeys([*hosts, *_LOOPBACK_NAMES]))
+    os.environ["no_proxy"] = ",".join(direct)
+
+
+def _replace_unusable_home() -> None:
+    """Libraries look there for settings as they are imported, and fail if they may not look."""
+    try:
+        Path("~/.prefect").expanduser().exists()
+    except (PermissionError, RuntimeError):  # it is another user's, or this user has none
+        os.environ["HOME"] = str(private_folder())

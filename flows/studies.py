@@ -1,0 +1,76 @@
+"""The steps of one study: plan, fit, score and validate."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from functools import partial
+
+from termvol.flows.config_file import SettingsError
+from termvol.flows.engine.engine import Engine
+from termvol.flows.settings import Settings
+from termvol.tasks.errors import UserModelError
+from termvol.tasks.runs.run import Run
+from termvol.tasks.steps import conclude_batch, finish_study, import_models, plan_study, run_job
+from termvol.tasks.studies.framework.execution import StudyRun
+from termvol.tasks.studies.framework.output import Output
+from termvol.tasks.studies.framework.study import Batch, Job, Plan, Study
+from termvol.warehouse.manifest import Version
+
+
+def import_user_models(engine: Engine, settings: Settings) -> tuple[Settings, dict[str, Exception]]:
+    """Finish checking the settings, by importing users' models where a crash does no harm.
+
+    Returns the settings with the version of that code, and the error of each study whose import
+    crashed or hung. A model that is merely wrong is an error of the settings.
+    """
+    studies, unimportable = dict(settings.studies), {}
+    for name, study in settings.studies.items():
+        if not study.user_models():
+            continue
+        try:
+            with engine.task_group() as tasks:
+                studies[name] = tasks.submit(import_models, name, study).result()
+        except UserModelError as error:
+            problem = str(error).removesuffix(".")
+            raise SettingsError(f"{settings.config}, [studies.{name}]: {problem}.") from None
+        except Exception as error:
+            unimportable[name] = error
+    return replace(settings, studies=studies), unimportable
+
+
+def update_study(
+    engine: Engine,
+    run: Run,
+    name: str,
+    settings: Study,
+    inputs: dict[str, Version],
+    previous: Version | None,
+) -> tuple[Version, int]:
+    """The study's validated results, and how many of its fits this run computed."""
+    study = StudyRun(run, name, settings, inputs, previous)
+    if version := study.recall():
+        return version, 0
+    with engine.task_group() as tasks:
+        planned = tasks.submit(plan_study, study)
+        plan = planned.result()
+
+    jobs = _longest_first([*plan.jobs, *(job for batch in plan.batches for job in batch.jobs)])
+    with engine.task_group(expected=len(jobs) + len(plan.batches) + 1) as tasks:
+        fitted = {job: tasks.submit(run_job, name, job, after=[planned]) for job in jobs}
+
+        def output_of(work: Plan | Batch) -> Output:
+            return Output.merged([work.ready, *(fitted[job].result() for job in work.jobs)])
+
+        scored = []
+        for batch in plan.batches:
+            after = [planned, *(fitted[job] for job in batch.jobs)]
+            conclusion = study.conclusion_of(batch)
+            scored.append(tasks.submit(conclude_batch, conclusion, output_of(batch), after=after))
+
+        finish = partial(study.finish, output_of(plan), [future.result() for future in scored])
+        last = [planned, *(fitted[job] for job in plan.jobs), *scored]
+        return tasks.submit(finish_study, name, finish, after=last).result()
+
+
+def _longest_first(jobs: Iterable[Job]) -> list[Job]:
+    """In that order no worker is left idle beside a long job at the end."""
+    return sorted(jobs, key=lambda job: -job.seconds)
