@@ -11,6 +11,7 @@ from termvol.tasks.errors import UpdateError
 from termvol.tasks.runs.ledger import Ledger
 from termvol.tasks.runs.run import Run
 from termvol.tasks.sources.batches import batches_to_check, batches_to_read, changed_files
+from termvol.tasks.sources.load import is_unchanged
 from termvol.tasks.sources.settings import Dataset
 from termvol.tasks.sources.snapshots import Snapshot
 from termvol.tasks.steps import (
@@ -28,6 +29,8 @@ def update_dataset(
 ) -> Version:
     pulled = pull_dataset.submit(engine.on_a_thread, run, name, dataset, folder, previous)
     snapshots = pulled.result()
+    if previous and is_unchanged(run, dataset, snapshots, previous):
+        return previous
     prepared = _read_in_batches(engine, run, name, dataset, snapshots, previous, pulled)
     with engine.task_group() as tasks:
         arguments = run, name, dataset, snapshots, previous

@@ -1,6 +1,6 @@
 """How a table is declared. Its Arrow schema, comments, checks and reference page follow."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Literal
 
 SqlType = Literal["VARCHAR", "DOUBLE", "BIGINT", "BOOLEAN", "DATE", "TIMESTAMPTZ"]
@@ -10,9 +10,8 @@ SqlType = Literal["VARCHAR", "DOUBLE", "BIGINT", "BOOLEAN", "DATE", "TIMESTAMPTZ
 class Column:
     name: str
     type: SqlType
-    # The repr is part of a result's key, so it leaves out the words.
-    description: str = field(repr=False)
-    unit: str | None = field(default=None, repr=False)
+    description: str
+    unit: str | None = None
     nullable: bool = False
     allowed: tuple[str, ...] = ()
 
@@ -29,7 +28,7 @@ class Column:
 @dataclass(frozen=True)
 class Table:
     name: str
-    description: str = field(repr=False)
+    description: str
     key: tuple[str, ...]
     columns: tuple[Column, ...]
     known_on: str | None = None  # the column that tells when a row became known, for --as-of

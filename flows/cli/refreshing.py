@@ -6,15 +6,18 @@ import sys
 from datetime import date
 from pathlib import Path
 from types import FrameType
-from typing import NoReturn
+from typing import TYPE_CHECKING, NoReturn
 
 from termvol.flows.cli.failures import describe_failure, lack_of_space
-from termvol.flows.config_file import SettingsError
+from termvol.flows.config_file import SettingsError, find_home
 from termvol.flows.server.choosing import Server, server_for_refresh
-from termvol.flows.settings import Settings, load_settings
-from termvol.flows.summary import RefreshFailed, Summary
+from termvol.flows.server.client import prefect_folder
 from termvol.warehouse.errors import WarehouseError
+from termvol.warehouse.home import Home
 from termvol.warehouse.locks import writer_lock
+
+if TYPE_CHECKING:
+    from termvol.flows.summary import Summary
 
 # As the interpreter exits, Prefect tries for minutes to send what its server has not received.
 SECONDS_TO_EXIT = 4
@@ -28,11 +31,16 @@ def run_refresh(config: Path, as_of: date | None, only: list[str] | None, full: 
     """Returns only if everything was published."""
     handler_before = signal.signal(signal.SIGTERM, _raise_terminated)
     try:
-        settings = load_settings(config)
-        settings.select(only)
-        settings.home.read_manifest()
-        with writer_lock(settings.home):
-            summary = _run_flow(settings, server_for_refresh(settings.home), as_of, only, full)
+        # The settings take a second to check, in which the server can start. But wrong ones
+        # must make no new home.
+        home = find_home(config)
+        if not prefect_folder(home).exists():
+            _check_settings(config, only)
+        home.read_manifest()
+        with writer_lock(home):
+            server = server_for_refresh(home)
+            _check_settings(config, only)
+            summary = _run_flow(config, home, server, as_of, only, full)
     except KeyboardInterrupt as interruption:
         number = signal.SIGTERM if isinstance(interruption, Terminated) else signal.SIGINT
         _exit_soon("Interrupted. The next run reuses the work that was finished.", 128 + number)
@@ -43,36 +51,42 @@ def run_refresh(config: Path, as_of: date | None, only: list[str] | None, full: 
         sys.exit(1)
 
 
+def _check_settings(config: Path, only: list[str] | None) -> None:
+    from termvol.flows.settings import load_settings
+
+    load_settings(config).select(only)
+
+
 def _run_flow(
-    settings: Settings, server: Server, as_of: date | None, only: list[str] | None, full: bool
-) -> Summary:
+    config: Path, home: Home, server: Server, as_of: date | None, only: list[str] | None, full: bool
+) -> "Summary":
     # Prefect reads its settings as it is imported, so that waits until the server is chosen.
     from termvol.flows.cli.console import showing_progress
     from termvol.flows.progress import console
-    from termvol.flows.refresh import refresh
+    from termvol.flows.refresh import RefreshFailed, refresh
 
-    published_before = settings.home.last_published()
+    published_before = home.last_published()
     try:
         with showing_progress() as display:
             console.info("Starting Prefect")
             server.wait()
-            return refresh(str(settings.config), as_of, only, full)
+            return refresh(str(config.resolve()), as_of, only, full)
     except RefreshFailed as failure:
         return failure.summary
     except Exception as error:
-        if isinstance(error, SettingsError | WarehouseError) and not lack_of_space(settings.home):
+        if isinstance(error, SettingsError | WarehouseError) and not lack_of_space(home):
             raise  # it says all that there is to say
-        cause = describe_failure(error, settings.home)
+        cause = describe_failure(error, home)
         if display.summary:
             _print_summary(display.summary)
             outcome = "The run is published, but Prefect's history does not have its end."
             _exit_soon(f"{cause} {outcome}", int(bool(display.summary.failures)))
-        if settings.home.last_published() != published_before:
+        if home.last_published() != published_before:
             _exit_soon(f"{cause} The run is published, and termvol report writes its report.", 1)
         _exit_soon(f"{cause} What was published is unchanged.", 1)
 
 
-def _print_summary(summary: Summary) -> None:
+def _print_summary(summary: "Summary") -> None:
     print(*summary.lines, sep="\n", flush=True)
     if summary.failures:
         print("", *summary.failures, sep="\n", file=sys.stderr)

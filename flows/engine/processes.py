@@ -3,6 +3,7 @@
 Each worker is a pool of one, since loky gives up a whole pool when one of its processes dies.
 """
 
+import math
 import os
 import re
 import signal
@@ -69,7 +70,8 @@ class Processes:
         self._count = count
         self._warm_up = warm_up
         self._lock = threading.Lock()
-        self._idle = [Worker(warm_up) for _ in range(min(count, WORKERS_STARTED_AT_ONCE))]
+        self._idle: list[Worker] = []
+        self._has_started = False
         self._busy: set[Worker] = set()
 
     def capacity(self) -> int:
@@ -101,10 +103,17 @@ class Processes:
     def _take(self, limits: Limits) -> Worker:
         with self._lock:
             limits.check()  # so that none starts after `close`
+            # Work with no time limit can import what it needs. In a run with nothing new, that is
+            # all the work there is.
+            is_timed = math.isfinite(limits.seconds)
+            if is_timed and not self._has_started:
+                self._has_started = True
+                count = min(self._count, WORKERS_STARTED_AT_ONCE)
+                self._idle += [Worker(self._warm_up) for _ in range(count)]
             # One that was killed while it was idle must not cost a task.
             while self._idle and not self._idle[-1].is_alive():
                 self._idle.pop().kill()
-            worker = self._idle.pop() if self._idle else Worker(self._warm_up)
+            worker = self._idle.pop() if self._idle else Worker(self._warm_up if is_timed else int)
             self._busy.add(worker)
             return worker
 

@@ -7,6 +7,7 @@ import subprocess
 import sys
 from collections.abc import Callable
 from functools import cache
+from importlib import import_module
 from multiprocessing.connection import Connection
 from typing import TypeVar
 
@@ -50,11 +51,11 @@ def import_libraries(*kinds: str) -> None:
     from threadpoolctl import threadpool_limits
 
     from termvol.expectations.checks import great_expectations
-    from termvol.tasks.runs.code_hash import code_hash
-    from termvol.tasks.sources import load
     from termvol.tasks.studies.kinds import study_class
 
-    code_hash(load.__name__, *(study_class(kind).__module__ for kind in kinds))
+    import_module("termvol.tasks.sources.load")
+    for kind in kinds:
+        study_class(kind)
     with great_expectations():
         threadpool_limits(1)
 

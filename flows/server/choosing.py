@@ -6,20 +6,23 @@ Choose it before importing Prefect, which reads its settings once.
 import atexit
 import os
 from dataclasses import dataclass
+from http import HTTPStatus
 from urllib.parse import urlsplit
 
+import httpx
 from filelock import FileLock, Timeout
 
 from termvol.flows.server.client import (
     point_prefect_at,
     prefect_folder,
     prepare_for_prefect,
-    require_entry,
 )
 from termvol.flows.server.own import OwnServer
-from termvol.flows.server.profile import API_URL, users_folder
+from termvol.flows.server.profile import API_URL, CLIENT_PASSWORD, users_folder
 from termvol.warehouse.errors import WarehouseError
 from termvol.warehouse.home import Home
+
+_NOT_LET_IN = (HTTPStatus.UNAUTHORIZED, HTTPStatus.FORBIDDEN)
 
 
 @dataclass(frozen=True)
@@ -36,7 +39,7 @@ class RunningServer:
         return f"{parts.scheme}://{parts.netloc.rpartition('@')[2]}"
 
     def wait(self) -> None:
-        require_entry(self.address)
+        _require_entry(self.address)
 
     def tidy(self) -> None:
         """Its files are its owner's to look after."""
@@ -75,6 +78,34 @@ def _users_server(home: Home) -> RunningServer:
         prefect_folder(home).mkdir(parents=True, exist_ok=True)
         os.environ["PREFECT_HOME"] = str(prefect_folder(home))
     return RunningServer(os.environ[API_URL])
+
+
+def _require_entry(address: str) -> None:
+    """Raise unless the server answers, and lets this process in."""
+    from prefect import get_client
+
+    with get_client(sync_client=True) as client:
+        error = client.api_healthcheck()
+        try:
+            if error is None:
+                client.hello()  # unlike the check of health, this needs the password
+        except httpx.HTTPStatusError as refusal:
+            error = refusal if refusal.response.status_code in _NOT_LET_IN else None
+        except httpx.HTTPError as failure:
+            error = failure
+    if error is None:
+        return
+    if not isinstance(error, httpx.HTTPStatusError):
+        problem = f"does not answer. Start it, or unset {API_URL} to use a temporary one"
+    else:
+        problem = f"answered {error.response.status_code} {error.response.reason_phrase}. "
+        if error.response.status_code in _NOT_LET_IN:
+            problem += f"Set {CLIENT_PASSWORD} to its user:password, or PREFECT_API_KEY to its key"
+        else:
+            problem += f"Check {API_URL}, which for a server of your own ends in /api"
+    raise WarehouseError(
+        f"Prefect's server at {address} {problem}. What was published is unchanged."
+    )
 
 
 def _served_at(home: Home) -> str | None:

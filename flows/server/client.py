@@ -3,15 +3,10 @@
 import logging
 import os
 import warnings
-from http import HTTPStatus
 from pathlib import Path
 
-import httpx
-
 from termvol.flows.config_file import SettingsError
-from termvol.flows.server.profile import API_URL, CLIENT_PASSWORD, leave_profile, share_password
-from termvol.models.compiled_cache import private_folder
-from termvol.warehouse.errors import WarehouseError
+from termvol.flows.server.profile import API_URL, leave_profile, share_password
 from termvol.warehouse.home import Home
 
 CONSOLE_LEVEL = "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL"
@@ -21,7 +16,6 @@ _UNLESS_SET = {
     CONSOLE_LEVEL: "CRITICAL",
     "PREFECT_LOGGING_INTERNAL_LEVEL": "CRITICAL",
 }
-_NOT_LET_IN = (HTTPStatus.UNAUTHORIZED, HTTPStatus.FORBIDDEN)
 _LOOPBACK_NAMES = ("127.0.0.1", "localhost", "::1")
 _PROXY_SETTINGS = ("http_proxy", "https_proxy", "all_proxy")
 _PROXY_SCHEMES = ("http", "https", "socks5", "socks5h")
@@ -59,34 +53,6 @@ def point_prefect_at(address: str, home: Home, is_ours: bool) -> str:
     return os.environ[API_URL]
 
 
-def require_entry(address: str) -> None:
-    """Raise unless the server answers, and lets this process in."""
-    from prefect import get_client
-
-    with get_client(sync_client=True) as client:
-        error = client.api_healthcheck()
-        try:
-            if error is None:
-                client.hello()  # unlike the check of health, this needs the password
-        except httpx.HTTPStatusError as refusal:
-            error = refusal if refusal.response.status_code in _NOT_LET_IN else None
-        except httpx.HTTPError as failure:
-            error = failure
-    if error is None:
-        return
-    if not isinstance(error, httpx.HTTPStatusError):
-        problem = f"does not answer. Start it, or unset {API_URL} to use a temporary one"
-    else:
-        problem = f"answered {error.response.status_code} {error.response.reason_phrase}. "
-        if error.response.status_code in _NOT_LET_IN:
-            problem += f"Set {CLIENT_PASSWORD} to its user:password, or PREFECT_API_KEY to its key"
-        else:
-            problem += f"Check {API_URL}, which for a server of your own ends in /api"
-    raise WarehouseError(
-        f"Prefect's server at {address} {problem}. What was published is unchanged."
-    )
-
-
 def _require_usable_proxies() -> None:
     """httpx fails on a kind of proxy that it lacks, even where no request would go through it."""
     if "*" in _direct_hosts():
@@ -118,4 +84,6 @@ def _replace_unusable_home() -> None:
     try:
         Path("~/.prefect").expanduser().exists()
     except (PermissionError, RuntimeError):  # it is another user's, or this user has none
+        from termvol.models.compiled_cache import private_folder  # slow, and rarely needed
+
         os.environ["HOME"] = str(private_folder())

@@ -13,8 +13,6 @@ from datetime import UTC, datetime
 from importlib.metadata import version
 from pathlib import Path
 
-from termvol.models.compiled_cache import users_cache_folder
-
 _SIGNS_OF_DAMAGE = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
 
 
@@ -24,9 +22,13 @@ class HistoryFile:
         # It stands from when the file is begun until a server has started on it.
         self._unfinished = folder / "unfinished"
 
+    @property
+    def is_new(self) -> bool:
+        return self._unfinished.exists()
+
     def prepare(self) -> None:
         """Begin a new file if there is none, or only one that a killed run left half made."""
-        if self.path.exists() and not self._unfinished.exists():
+        if self.path.exists() and not self.is_new:
             return
         self._unfinished.touch()
         for file in self._files():
@@ -35,7 +37,7 @@ class HistoryFile:
             shutil.copyfile(_empty_copy(), self.path)
 
     def note_started(self, is_fit_to_copy: bool) -> None:
-        if self._unfinished.exists():
+        if self.is_new:
             if is_fit_to_copy:
                 with suppress(OSError, RuntimeError, sqlite3.Error):  # the cache is not writable
                     self._keep_empty_copy()
@@ -43,7 +45,7 @@ class HistoryFile:
 
     def set_aside_if_damaged(self) -> bool:
         """For when a server would not start on it. Returns whether a new file may help."""
-        if self._unfinished.exists():  # it has no history, and the empty copy may be at fault
+        if self.is_new:  # it has no history, and the empty copy may be at fault
             with suppress(OSError, RuntimeError):
                 _empty_copy().unlink()
                 return True
@@ -84,4 +86,6 @@ class HistoryFile:
 
 def _empty_copy() -> Path:
     """Raises a RuntimeError if the user has no home."""
+    from termvol.models.compiled_cache import users_cache_folder  # slow, and only for a new home
+
     return users_cache_folder().expanduser() / "termvol" / f"prefect-{version('prefect')}.db"

@@ -18,7 +18,6 @@ from termvol.flows.server.client import (
     CONSOLE_LEVEL,
     point_prefect_at,
     prefect_folder,
-    require_entry,
 )
 from termvol.flows.server.history_file import HistoryFile
 from termvol.warehouse.errors import WarehouseError
@@ -95,7 +94,6 @@ class OwnServer:
             threading.Thread(target=self._restart_when_it_dies, daemon=True).start()
         else:
             self._socket.close()
-        require_entry(self.address)
 
     def tidy(self) -> None:
         trim_log(self._log)
@@ -110,6 +108,8 @@ class OwnServer:
             database = quote(os.fsencode(self._history.path))
             settings["PREFECT_SERVER_DATABASE_CONNECTION_URL"] = f"sqlite+aiosqlite:///{database}"
         descriptor = self._socket.fileno()
+        if self._history and self._history.is_new and self._temporary:
+            settings["PREFECT_SERVER_SERVICES_DB_VACUUM_ENABLED"] = "false"  # nothing is old
         role = "temporary" if self._temporary else "full"
         with self._log.open("ab") as log:
             self._log_start = log.tell()

@@ -1,7 +1,4 @@
-"""In-sample results of a study's newest fits, from each family of yield models that has some.
-
-No model imports this or what it lists, so a change to these results refits nothing.
-"""
+"""In-sample results of a study's newest fits, from each family of yield models that has some."""
 
 from collections.abc import Iterator
 

@@ -7,7 +7,6 @@ from contextlib import suppress
 from termvol.expectations.checks import run_checks
 from termvol.tasks.runs.code_hash import code_hash
 from termvol.tasks.runs.run import Run
-from termvol.tasks.sources import load
 from termvol.tasks.sources.merging import Merger
 from termvol.tasks.sources.outline import Outliner
 from termvol.tasks.sources.reading.dates import AmbiguousDates
@@ -71,7 +70,7 @@ class MonthBatch:
 
 def changed_files(snapshots: Sequence[Snapshot], previous: Version | None) -> list[Snapshot]:
     """Those that the stored version has not read, or has read with other code."""
-    is_alike = previous and previous.code == code_hash(load.__name__)
+    is_alike = previous and previous.code == code_hash()
     known = previous.inputs if previous and is_alike else {}
     return [snapshot for snapshot in snapshots if known.get(snapshot.name) != snapshot.sha256]
 

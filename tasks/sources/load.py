@@ -37,29 +37,20 @@ def load(
     judge: Judge = run_checks,
 ) -> Version:
     """Read, validate and store a dataset, unless these very files have been before."""
-    inputs = {snapshot.name: snapshot.sha256 for snapshot in snapshots}
-    if not dataset.path:  # a source that has stopped sends the same bytes, and must be noticed
-        inputs["checked on"] = str(date.today())
-    if doubts := [text for snapshot in snapshots for text in snapshot.warnings]:
-        inputs["warned of"] = content_key(doubts)  # what a service held back changes no bytes
-    if any(snapshot.lacks_newest for snapshot in snapshots):
-        inputs[LACKS_NEWEST] = ""
-    blank = Version(
-        kind=dataset.kind,
-        run_id=run.run_id,
-        settings=dataset.model_dump(mode="json"),
-        inputs=inputs,
-        code=code_hash(__name__),
-        keeps=tuple(path for snapshot in snapshots for path in (snapshot.path, *snapshot.keeps)),
-    )
-    is_same = previous and not run.full and _origin(previous) == _origin(blank)
-    if previous and is_same and not damaged_parts(run.home, previous.parts):
+    if previous and is_unchanged(run, dataset, snapshots, previous):
         return previous
+    blank = _blank_version(run, dataset, snapshots)
     # What --full accepted must not be taken by a later run as having been checked.
     before = previous and (previous.content, previous.readings, previous.code)
     key = "datasets/" + content_key(name, _origin(blank), before, run.full)
     update = _Update(run, name, dataset, previous, judge)
     return run.once(key, Version, lambda: update.version(snapshots, blank))
+
+
+def is_unchanged(run: Run, dataset: Dataset, snapshots: list[Snapshot], previous: Version) -> bool:
+    """Whether the stored version is whole, and was made from these files, settings and code."""
+    is_same = _origin(previous) == _origin(_blank_version(run, dataset, snapshots))
+    return is_same and not run.full and not damaged_parts(run.home, previous.parts)
 
 
 def rebuild(run: Run, name: str, damaged: Version) -> Version:
@@ -68,6 +59,25 @@ def rebuild(run: Run, name: str, damaged: Version) -> Version:
     if not (reading.snapshots and all(each.is_intact(run.home) for each in reading.snapshots)):
         raise UpdateError("its raw copies are damaged too.")
     return load(run, name, reading.dataset, list(reading.snapshots), damaged)
+
+
+def _blank_version(run: Run, dataset: Dataset, snapshots: list[Snapshot]) -> Version:
+    """A version that says what it is made from, and has no rows yet."""
+    inputs = {snapshot.name: snapshot.sha256 for snapshot in snapshots}
+    if not dataset.path:  # a source that has stopped sends the same bytes, and must be noticed
+        inputs["checked on"] = str(date.today())
+    if doubts := [text for snapshot in snapshots for text in snapshot.warnings]:
+        inputs["warned of"] = content_key(doubts)  # what a service held back changes no bytes
+    if any(snapshot.lacks_newest for snapshot in snapshots):
+        inputs[LACKS_NEWEST] = ""
+    return Version(
+        kind=dataset.kind,
+        run_id=run.run_id,
+        settings=dataset.model_dump(mode="json"),
+        inputs=inputs,
+        code=code_hash(),
+        keeps=tuple(path for snapshot in snapshots for path in (snapshot.path, *snapshot.keeps)),
+    )
 
 
 def _origin(version: Version) -> str:

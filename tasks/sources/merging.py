@@ -67,7 +67,7 @@ class Merger:
         files = [each for each in self.staged if each.partition(month)]
         reach = sorted((last, file) for each in files for file, last in each.reach.items())
         ingredients = [part.sha256 for part in parts], reach, self.name
-        key = "months/" + content_key(ingredients, code_hash(__name__))
+        key = "months/" + content_key(ingredients, code_hash())
         return self.run.once(key, Month, partial(self._month, month, parts))
 
     def _parts(self, partition: str) -> list[Part]:
@@ -143,7 +143,7 @@ class Merger:
     def _vintages(self, merged: Merged) -> Vintages | None:
         """Folds only the files that follow the longest run of files folded before."""
         files = [each for each in self.staged if each.vintage_days]
-        keys = ["folds/" + code_hash(__name__)]
+        keys = ["folds/" + code_hash()]
         for each in files:
             keys.append(
                 "folds/"

@@ -86,7 +86,7 @@ class Outliner:
     def _month(self, part: Part) -> Stored:
         if part not in self._months:
             calendar = self.dataset.option("calendar")
-            key = "outlines/" + content_key(part.sha256, calendar, code_hash(__name__))
+            key = "outlines/" + content_key(part.sha256, calendar, code_hash())
             self._months[part] = self.run.once(key, Stored, partial(self._summarise, part))
         return self._months[part]
 

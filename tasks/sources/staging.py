@@ -133,7 +133,7 @@ def stage(run: Run, dataset: Dataset, snapshot: Snapshot, date_order: str | None
     date_order = "mdy" if dataset.source in _MONTH_FIRST else date_order
     settings = dataset.model_dump(mode="json", exclude=NOT_ABOUT_READING)
     what = (snapshot.sha256, snapshot.name, snapshot.label, date_order)
-    key = "staged/" + content_key(what, settings, code_hash(__name__))
+    key = "staged/" + content_key(what, settings, code_hash())
     return run.once(key, Staged, partial(_stage, run.home, dataset, snapshot, date_order))
 
 

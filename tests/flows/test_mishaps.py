@@ -211,7 +211,7 @@ def test_a_server_that_cannot_start_names_the_cause_and_leaves_a_sound_history(t
 
 
 def test_a_new_home_copies_an_empty_history_less_its_key_to_secrets(tmp_path, monkeypatch):
-    monkeypatch.setattr("termvol.flows.server.history_file.users_cache_folder", lambda: tmp_path)
+    monkeypatch.setattr("termvol.models.compiled_cache.users_cache_folder", lambda: tmp_path)
     first, second = (HistoryFile(Project(tmp_path / name).folder) for name in "ab")
     first.prepare()
     with closing(sqlite3.connect(first.path)) as made:

@@ -2,7 +2,6 @@
 
 import termvol.flows.refresh  # noqa: F401
 import tests.flows.victim  # noqa: F401
-from termvol.tasks.runs.code_hash import code_hash
-from termvol.tasks.studies.kinds import STUDY_KINDS, study_class
+from termvol.tasks.studies.kinds import model_catalog
 
-code_hash("termvol.tasks.steps", *(study_class(kind).__module__ for kind in STUDY_KINDS))
+model_catalog()

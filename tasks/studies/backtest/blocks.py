@@ -1,7 +1,4 @@
-"""Stores a backtest block by block, and carries warm starts on from the origins that it reuses.
-
-What this module imports is part of every fit's key, so it imports no scoring and no model.
-"""
+"""Stores a backtest block by block, and carries warm starts on from the origins that it reuses."""
 
 import base64
 import hashlib

@@ -3,18 +3,21 @@
 import ast
 import importlib.util
 import sys
+import threading
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from functools import lru_cache
 from importlib.machinery import ModuleSpec, PathFinder
 from pathlib import Path
 
-from termvol.tasks.runs.code_hash import INSTALLATION, code_hash, source_file, without_docstrings
+from termvol.tasks.runs.code_hash import PACKAGE
 from termvol.tasks.studies.backtest import libraries
 from termvol.warehouse.manifest import content_key
 
-_RELEASED_MODELS = (INSTALLATION / "models.py").resolve()  # which serves `from models import`
+_RELEASED_MODELS = (PACKAGE.parent / "models.py").resolve()  # which serves `from models import`
 _IMPORTING_CALLS = ("import_module", "__import__")
+# Python 3.11 counts a tree's depth in one place for all threads, and fails if two parse at once.
+_PARSING = threading.Lock()
 
 
 @dataclass(frozen=True)
@@ -45,11 +48,8 @@ def read_user_code(module: str, folder: Path, ignored: Collection[str] = ()) -> 
             continue
         seen.add(name)
         package = name.partition(".")[0]
-        if package == "termvol":
-            hashes.append((name, code_hash(name)))
+        if package == "termvol":  # whose code is in every key already
             continue
-        if name == "models":
-            hashes.append((name, code_hash("termvol.models")))
         roots = [folder]
         root = (
             None if package in ignored else packages.get(package) or installed_root(package, folder)
@@ -70,6 +70,12 @@ def read_user_code(module: str, folder: Path, ignored: Collection[str] = ()) -> 
             waiting += [parent, *imported]
     versions = libraries.versions(name for names in providers.values() for name in names)
     return UserCode(content_key(sorted(hashes), versions), files, versions, frozenset(unfound))
+
+
+def source_file(root: Path, module: str) -> Path | None:
+    path = root.joinpath(*module.split("."))
+    candidates = (path / "__init__.py", path.with_name(f"{path.name}.py"))
+    return next((file for file in candidates if file.is_file()), None)
 
 
 def installed_root(package: str, folder: Path) -> Path | None:
@@ -100,6 +106,20 @@ def _read(source: bytes, package: str) -> tuple[str, tuple[str, ...]]:
     except (SyntaxError, ValueError) as error:  # importing the file reports it
         return content_key(str(error)), ()
     return content_key(ast.dump(tree)), tuple(_imports(tree, package))
+
+
+def without_docstrings(source: bytes) -> ast.Module:
+    """The syntax tree, which has no comments or layout, less every statement that is only text."""
+    with _PARSING:
+        tree = ast.parse(source)
+    for node in ast.walk(tree):
+        if isinstance(body := getattr(node, "body", None), list):
+            body[:] = [s for s in body if not (isinstance(s, ast.Expr) and _is_text(s.value))]
+    return tree
+
+
+def _is_text(node: ast.expr) -> bool:
+    return isinstance(node, ast.Constant) and isinstance(node.value, str)
 
 
 def _imports(tree: ast.Module, package: str) -> Iterator[str]:

@@ -14,9 +14,8 @@ from importlib.machinery import EXTENSION_SUFFIXES
 from pathlib import Path
 
 from termvol.tasks.errors import UpdateError
-from termvol.tasks.runs.code_hash import source_file
 from termvol.tasks.studies.backtest.libraries import installed, packages_of, replaced_since
-from termvol.tasks.studies.backtest.user_code import UserCode, read_user_code
+from termvol.tasks.studies.backtest.user_code import UserCode, read_user_code, source_file
 
 # A file in the folder is imported as part of this package, so that it may be called models.py.
 _PRIVATE_PACKAGE = "termvol_user"

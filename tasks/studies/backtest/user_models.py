@@ -7,8 +7,7 @@ from typing import NamedTuple
 
 from termvol.models.user import UserModel
 from termvol.tasks.errors import UpdateError, UserModelError
-from termvol.tasks.runs.code_hash import source_file
-from termvol.tasks.studies.backtest.user_code import UserCode, installed_root
+from termvol.tasks.studies.backtest.user_code import UserCode, installed_root, source_file
 from termvol.tasks.studies.backtest.user_imports import IMPORTS
 
 _NAME = re.compile(r"(\w+(?:\.\w+)*):(\w+)")

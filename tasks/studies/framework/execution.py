@@ -50,7 +50,7 @@ class StudyRun:
             run_id=run.run_id,
             settings=inherited | study.model_dump(mode="json"),
             inputs={study.input_names[role]: version.content for role, version in inputs.items()},
-            code=code_hash(type(study).__module__, __name__) + study.outside_code(),
+            code=code_hash() + study.outside_code(),
         )
         blank = self._blank
         is_alike = previous is not None and previous.code == blank.code and not run.full

@@ -24,12 +24,11 @@ class Keyed(Protocol):
 
 
 def result_key(*ingredients: object) -> str:
-    """Changes if and only if one of the ingredients does.
+    """Changes if and only if one of the ingredients does, or termvol's code.
 
-    A function or a class stands for the code of its module, and of all that the module imports.
-    An object stands for its class and its fields.
+    A function or a class stands for its name, and an object for its class and its fields.
     """
-    return content_key(_plain(ingredients))
+    return content_key(_plain(ingredients), code_hash())
 
 
 def _plain(value: object) -> object:
@@ -52,7 +51,7 @@ def _plain(value: object) -> object:
         case np.ndarray():
             return [value.shape, frame_digest(pd.DataFrame(value.ravel()))]
         case FunctionType() | type() if "<" not in value.__qualname__:  # no closure or lambda
-            return [value.__qualname__, code_hash(value.__module__)]
+            return [value.__module__, value.__qualname__]
         case MethodType():
             return _plain((value.__func__, value.__self__))
         case partial():

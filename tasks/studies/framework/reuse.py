@@ -55,11 +55,7 @@ def once(
     *arguments: P.args,
     **keywords: P.kwargs,
 ) -> Output:
-    """What `work(results, *arguments)` collects, computed only if no run has done so.
-
-    The key covers the module of `work` with all that it imports. So keep `work` out of study.py,
-    which imports every model of the kind.
-    """
+    """What `work(results, *arguments)` collects, computed only if no run has done so."""
     memo = Memo.of(context, work, arguments, keywords)
     if found := memo.find():
         return found

@@ -1,7 +1,6 @@
 """Every name that studies store in `scores`, `tests`, `series` and `realized`, declared once.
 
 A name that one kind stores is in that kind's terms.py. One that several store is in a module here.
-No study imports either, so that rewording a meaning refits nothing.
 """
 
 import importlib

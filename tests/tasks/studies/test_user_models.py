@@ -3,7 +3,9 @@
 import os
 import shutil
 import sys
+import time
 import types
+from concurrent.futures import ThreadPoolExecutor
 from importlib.machinery import EXTENSION_SUFFIXES
 from textwrap import dedent
 
@@ -12,6 +14,7 @@ import pytest
 from termvol.flows.config_file import SettingsError
 from termvol.flows.settings import load_settings
 from termvol.tasks.errors import UpdateError
+from termvol.tasks.studies.backtest.user_code import without_docstrings
 from tests.pipeline import Project
 from tests.simulated import write_yields, yields
 
@@ -202,3 +205,25 @@ def test_a_wrong_model_is_an_error_of_the_settings_and_nothing_runs(project, sou
 def test_reading_the_settings_runs_none_of_the_users_code(project):
     with_model(project, "raise SystemExit")
     assert load_settings(project.config).studies["s"].user_models() == [NAME]
+
+
+def test_two_threads_can_read_code_at_once():
+    class Garbage:
+        """Collecting it lets the other thread in, while a tree is half built."""
+
+        def __init__(self):
+            self.cycle = self
+
+        def __del__(self):
+            time.sleep(0.001)
+
+    def read(depth):
+        if depth:
+            return read(depth - 1)
+        for _ in range(10):
+            Garbage()
+            tree = without_docstrings(b"x = [(1, 2)]\n" * 500)
+        return len(tree.body)
+
+    with ThreadPoolExecutor(2) as pool:
+        assert list(pool.map(read, (0, 5))) == [500, 500]

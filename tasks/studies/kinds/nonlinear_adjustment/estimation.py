@@ -1,7 +1,4 @@
-"""One model's fit as rows, and as the state that a later run forecasts from.
-
-The model comes as an argument and is not imported, so that a fit's key covers no other model.
-"""
+"""One model's fit as rows, and as the state that a later run forecasts from."""
 
 from collections.abc import Callable
 
