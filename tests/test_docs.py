@@ -188,6 +188,7 @@ def test_the_settings_in_sentences_are_valid():
 @each_block("python", leave_out=RECIPES)
 def test_python_runs_on_the_demo(block, demo, tmp_path, monkeypatch, capsys):
     (tmp_path / "data").symlink_to(demo.folder / "data")
+    (tmp_path / "termvol.toml").symlink_to(demo.config)
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "argv", ["alert.py", "http://127.0.0.1/alert"])
     # Prefect checks the alert as it is built. Only storing it needs a server.

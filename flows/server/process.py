@@ -20,9 +20,9 @@ def serve(descriptor: int, temporary: bool) -> None:
     def stop_with_parent() -> None:
         os.read(sys.stdin.fileno(), 1)
         time.sleep(SECONDS_TO_RECORD)
-        if server:
+        if server and server.started:
             server.should_exit = True
-        time.sleep(SECONDS_TO_STOP if server else 0)
+            time.sleep(SECONDS_TO_STOP)
         os._exit(0)
 
     threading.Thread(target=stop_with_parent, daemon=True).start()

@@ -47,9 +47,8 @@ class Bekk:
 
     def filter(self, errors: Floats) -> BekkPath:
         """Run the recursion over `errors`, which is periods by equations."""
-        from termvol.models.nonlinear_adjustment.bekk_kernel import (
-            forward,  # numba is slow to import
-        )
+        # numba is slow to import.
+        from termvol.models.nonlinear_adjustment.bekk_kernel import forward
 
         errors = np.array(errors, order="C")
         periods, n = errors.shape

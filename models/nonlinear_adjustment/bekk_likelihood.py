@@ -66,9 +66,8 @@ class BekkLikelihood:
 
             by_M = -x'(by_e + by_news A),    by_C = 2 by_level C,    by_A = by_news' e
         """
-        from termvol.models.nonlinear_adjustment.bekk_kernel import (
-            backward,  # numba is slow to import
-        )
+        # numba is slow to import.
+        from termvol.models.nonlinear_adjustment.bekk_kernel import backward
 
         coefficients, model = self.unpack(theta)
         e = np.array(self.y - self.x @ coefficients, order="C")
