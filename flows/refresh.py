@@ -12,6 +12,7 @@ from termvol.flows.graph import Refresh, update_all
 from termvol.flows.history import mark_crashed, show_artifacts
 from termvol.flows.progress import log_summary, tell
 from termvol.flows.retention import collect_if_served
+from termvol.flows.server.ephemeral import surviving_ctrl_c
 from termvol.flows.settings import load_settings
 from termvol.flows.studies import import_user_models
 from termvol.flows.summary import RefreshFailed, Summary, summarise
@@ -43,7 +44,7 @@ def refresh(
     """
     settings = load_settings(Path(config))
     selected = settings.select(only)
-    with writer_lock(settings.home), running_engine(settings) as engine:
+    with surviving_ctrl_c(), writer_lock(settings.home), running_engine(settings) as engine:
         settings, unimportable = import_user_models(engine, settings)
         ledger = open_ledger(settings.home, as_of)
         run, record = begin_run(settings.home, as_of, full, flow_run.id)

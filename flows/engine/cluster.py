@@ -1,17 +1,20 @@
 """Work on a Dask cluster: someone else's, or one that is started for the run."""
 
+import logging
 import os
 from collections.abc import Callable
+from concurrent.futures import Future, wait
 from contextlib import suppress
+from functools import partial
 from typing import TypeVar
 from uuid import uuid4
 
 from distributed import Client, KilledWorker, Variable, get_worker
 
 from termvol.flows.engine import worker_process
-from termvol.flows.engine.limits import Limits, Stopped, current_task
+from termvol.flows.engine.limits import SECONDS_BETWEEN_CHECKS, Limits, Stopped, current_task
 from termvol.flows.engine.threads import in_background
-from termvol.tasks.errors import TaskEnded, WorkerDied
+from termvol.tasks.errors import TaskEnded, TaskTimedOut, WorkerDied
 from termvol.warehouse.errors import WarehouseError
 
 T = TypeVar("T")
@@ -24,7 +27,7 @@ class Cluster:
         self, address: str | None, count: int | None, warm_up: Callable[[], object]
     ) -> None:
         self._count = count
-        self._warm_up = warm_up
+        self._warm_up = warm_up if address else partial(_warm_up_locally, warm_up)
         self._client = _connect(address) if address else _start_locally(count)
 
     def capacity(self) -> int:
@@ -35,21 +38,18 @@ class Cluster:
         key = f"termvol-{uuid4().hex}"
         future = self._client.submit(_announce_and_do, key, self._warm_up, work, key=key)
         ended = in_background(future.result)
-        announced, worker = Variable(key, self._client), None
+        announced = Variable(key, self._client)
         try:
-            while not (ended.done() or worker):  # the time limit counts from when it is taken
-                limits.check()
-                with suppress(TimeoutError):
-                    worker = announced.get(timeout=1)
-            return limits.result_of(ended)
+            return self._result_of(ended, announced, limits)
         except KilledWorker as error:
             raise WorkerDied(
                 f"a worker died each time that Dask ran {current_task()}. Its log may say why."
             ) from error
         except TaskEnded:
             future.cancel()
-            with suppress(Exception):  # only a worker with a nanny can be restarted
-                self._client.restart_workers([worker] if worker else [], SECONDS_TO_RESTART)
+            if worker := self._live_worker(announced):
+                with suppress(Exception):  # only a worker with a nanny can be restarted
+                    self._client.restart_workers([worker], SECONDS_TO_RESTART)
             raise
         finally:
             if limits.run_stopped.is_set():  # any error is then that of the closed client
@@ -58,6 +58,26 @@ class Cluster:
 
     def close(self) -> None:
         self._client.close()
+
+    def _result_of(self, ended: Future[T], announced: Variable, limits: Limits) -> T:
+        """The time limit counts from when a worker takes the task, and anew if that one dies."""
+        while True:
+            worker = None
+            while not (ended.done() or (worker := self._live_worker(announced))):
+                limits.check()
+                wait([ended], SECONDS_BETWEEN_CHECKS)
+            try:
+                return limits.result_of(ended)
+            except TaskTimedOut:
+                if worker == self._live_worker(announced):
+                    raise
+
+    def _live_worker(self, announced: Variable) -> str | None:
+        try:
+            worker = announced.get(timeout=SECONDS_BETWEEN_CHECKS)
+        except TimeoutError:
+            return None
+        return worker if worker in self._client.nthreads() else None
 
 
 def _connect(address: str) -> Client:
@@ -75,10 +95,16 @@ def _start_locally(count: int | None) -> Client:
     return Client(
         n_workers=count,
         threads_per_worker=1,
+        silence_logs=logging.ERROR,
         dashboard_address=None,
         set_as_default=False,
         env={name: os.environ.get(name, value) for name, value in numerical.items()},
     )
+
+
+def _warm_up_locally(warm_up: Callable[[], object]) -> None:
+    worker_process.tie_children_to_worker()
+    warm_up()
 
 
 def _announce_and_do(key: str, warm_up: Callable[[], object], work: Callable[[], T]) -> T:

@@ -55,15 +55,17 @@ class Engine:
         self._count(expected)
         try:
             yield group
+        except Exception:  # and not a signal, which must wait for nothing
+            group.wait()
+            raise
+        else:
+            group.wait()
         finally:
-            for future in group.futures:
-                future.wait()
             self._count(len(group.futures) - expected)
-            group.raise_first_failure()  # which is the cause of any other
 
     def on_a_thread(self, work: Callable[..., T], /, *arguments: object) -> T:
         """Execute work that mostly waits, as a download does, without taking a worker."""
-        return Threads(1).call(partial(work, *arguments), self.limits)
+        return Threads(1, warm_up=int).call(partial(work, *arguments), self.limits)
 
     def untimed(self, work: Callable[..., T], /, *arguments: object) -> T:
         """Execute work that belongs to the whole run, and that must not outlast it."""
@@ -104,10 +106,10 @@ class TaskGroup:
         self, task: Task[..., T], *arguments: object, after: Iterable[object] = ()
     ) -> PrefectFuture[T]:
         """Submit a task of tasks/steps.py. The futures in `after` are its edges in the graph."""
-        self.raise_first_failure()
+        self._raise_first_failure()
         self._engine.reserve_worker()
         try:
-            self.raise_first_failure()
+            self._raise_first_failure()
             # Quoted, or Prefect would search every argument for futures.
             future = task.submit(self._execute, *map(quote, arguments), wait_for=list(after))
         except BaseException:
@@ -117,7 +119,13 @@ class TaskGroup:
         self.futures.append(future)
         return future
 
-    def raise_first_failure(self) -> None:
+    def wait(self) -> None:
+        for future in self.futures:
+            future.wait()
+        self._raise_first_failure()
+
+    def _raise_first_failure(self) -> None:
+        """It is the cause of any later one."""
         if self._errors:
             raise self._errors[0]
 
@@ -155,10 +163,10 @@ def _start_workers(settings: Settings) -> Workers:
         address = pipeline.dask_address
         return Cluster(address, pipeline.workers if address else count, warm_up)
     if pipeline.engine == "threads":
-        return Threads(count)
+        return Threads(count, warm_up)
     if multiprocessing.current_process().daemon:  # as a worker of Celery or Dask is
         get_run_logger().warning(
             'A daemonic process may start no workers, so this run is as with engine = "threads".'
         )
-        return Threads(count)
+        return Threads(count, warm_up)
     return Processes(count, warm_up)

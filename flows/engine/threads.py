@@ -15,13 +15,15 @@ T = TypeVar("T")
 
 
 class Threads:
-    def __init__(self, count: int) -> None:
+    def __init__(self, count: int, warm_up: Callable[[], object]) -> None:
         self._count = count
+        self._warm_up = warm_up
 
     def capacity(self) -> int:
         return self._count
 
     def call(self, work: Callable[[], T], limits: Limits) -> T:
+        limits.untimed().result_of(in_background(self._warm_up))
         return limits.result_of(in_background(work))
 
     def close(self) -> None:

@@ -37,12 +37,22 @@ def tie_to_lifeline(lifeline: Connection) -> None:
 
     The system closes that end even when the flow's process is killed.
     """
-    os.setsid()  # a group to kill, which Ctrl-C does not reach
     with lifeline:
-        command = [sys.executable, "-I", "-S", "-c", _WATCHDOG, str(os.getpid())]
-        subprocess.Popen(command, stdin=lifeline.fileno())
+        _lead_a_watched_group(lifeline.fileno())
     # A model's own pool must start its processes as it would in any script, and not loky's way.
     multiprocessing.set_start_method(None, force=True)
+
+
+@cache
+def tie_children_to_worker() -> subprocess.Popen[bytes]:
+    """Kill all that this process starts when it dies. The cache keeps the watchdog's pipe open."""
+    return _lead_a_watched_group(subprocess.PIPE)
+
+
+def _lead_a_watched_group(lifeline: int) -> subprocess.Popen[bytes]:
+    os.setsid()  # a group to kill, which Ctrl-C does not reach
+    command = [sys.executable, "-I", "-S", "-c", _WATCHDOG, str(os.getpid())]
+    return subprocess.Popen(command, stdin=lifeline)
 
 
 @cache

@@ -153,8 +153,13 @@ def test_the_wait_for_a_thread_ends_at_any_limit(event, error):
         released.wait()
 
     with pytest.raises(error):
-        Threads(1).call(hang, limits)
+        Threads(1, warm_up=int).call(hang, limits)
     released.set()
+
+
+def test_importing_the_libraries_is_no_part_of_a_threads_time():
+    threads = Threads(1, warm_up=partial(time.sleep, 1.5))
+    assert threads.call(os.getpid, Limits(seconds=1.2)) == os.getpid()
 
 
 def test_dask_ends_a_task_past_its_limit_and_names_one_that_kills_its_workers():
@@ -163,15 +168,18 @@ def test_dask_ends_a_task_past_its_limit_and_names_one_that_kills_its_workers():
 
     from termvol.flows.engine.cluster import Cluster
 
-    with dask.config.set({"distributed.scheduler.allowed-failures": 0}):
+    with dask.config.set({"distributed.scheduler.allowed-failures": 1}):
         cluster = Cluster(None, 1, warm_up=int)
     try:
         worker = psutil.Process(cluster.call(os.getpid, NO_LIMITS))
+        child = psutil.Process(
+            cluster.call(lambda: subprocess.Popen(["sleep", "99"]).pid, NO_LIMITS)
+        )
         with pytest.raises(TaskTimedOut):
             cluster.call(partial(time.sleep, 3600), Limits(seconds=0.3))
-        assert_all_end([worker])
+        assert_all_end([worker, child])
         with pytest.raises(WorkerDied, match="each time that Dask ran"):
-            cluster.call(partial(os._exit, 1), NO_LIMITS)
+            cluster.call(partial(os._exit, 1), Limits(seconds=1.5))
         assert cluster.call(os.getpid, NO_LIMITS) != os.getpid()
     finally:
         cluster.close()

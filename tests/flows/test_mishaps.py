@@ -2,6 +2,7 @@
 
 import json
 import logging
+import os
 import signal
 import sqlite3
 import subprocess
@@ -149,11 +150,16 @@ def test_prefects_log_has_each_message_at_its_level(troubled):
 
 
 @pytest.mark.parametrize(
-    ("number", "engine"),
-    [(signal.SIGTERM, "auto"), (signal.SIGINT, "auto"), (signal.SIGINT, "threads")],
+    ("number", "engine", "model"),
+    [
+        (signal.SIGTERM, "auto", "stuck:OnImport"),
+        (signal.SIGINT, "auto", "mine:Hangs"),
+        (signal.SIGINT, "threads", "mine:Hangs"),
+    ],
 )
-def test_the_first_signal_ends_a_hung_run_and_all_its_processes(project, number, engine):
-    with_models(project).configure(f'engine = "{engine}"\n{RATES}{study("s", "mine:Hangs")}')
+def test_the_first_signal_ends_a_hung_run_and_all_its_processes(project, number, engine, model):
+    with_models(project).configure(f'engine = "{engine}"\n{RATES}{study("s", model)}')
+    (project.folder / "stuck.py").write_text("import time; open('hanging', 'w'); time.sleep(3600)")
     with subprocess.Popen(
         [TERMVOL, "refresh"],
         cwd=project.folder,
@@ -169,6 +175,36 @@ def test_the_first_signal_ends_a_hung_run_and_all_its_processes(project, number,
         assert run.stderr.read().endswith("The next run reuses the work that was finished.\n")
     assert project.invoke("gc").returncode == 0
     assert history(project, "SELECT state_name FROM flow_run") == [("Crashed",)]
+
+
+NOTEBOOK = """
+import termvol
+from prefect import flow
+try:
+    termvol.refresh()
+except KeyboardInterrupt:
+    print(flow(lambda: "a later flow runs")())
+"""
+
+
+def test_ctrl_c_in_a_script_with_no_server_leaves_prefect_usable(project):
+    with_models(project).configure(RATES + study("s", "mine:Hangs"))
+    environment = {
+        "HOME": str(project.folder),
+        "DO_NOT_TRACK": "1",
+        "PREFECT_SERVER_EPHEMERAL_STARTUP_TIMEOUT_SECONDS": "120",
+    }
+    with subprocess.Popen(
+        [sys.executable, "-c", NOTEBOOK],
+        cwd=project.folder,
+        env=environment,
+        stdout=subprocess.PIPE,
+        start_new_session=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as run:
+        wait_for((project.folder / "hanging").exists)
+        os.killpg(run.pid, signal.SIGINT)  # as a terminal does
+        assert run.communicate(timeout=120)[0] == b"a later flow runs\n"
 
 
 def test_slow_downloads_hold_up_no_load_and_a_dead_server_costs_one_line(project):
