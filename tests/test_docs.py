@@ -157,7 +157,9 @@ def test_the_commands_and_queries_in_sentences_are_understood(demo):
         for placeholder, value in PLACEHOLDERS.items():
             span = span.replace(placeholder, value)
         program, command, *words = shlex.split(span)
-        if program == "termvol" and not words:
+        if span == "termvol --version":
+            assert app([command], standalone_mode=False) == 0
+        elif program == "termvol" and not words:
             assert command in termvol_commands()
         else:
             parse(program, command, *words, *(["SELECT 1"] if command == "query" else []))

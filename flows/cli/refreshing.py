@@ -1,5 +1,6 @@
 """Runs the flow for the command: finds it a server, shows its progress, and says how it ended."""
 
+import atexit
 import os
 import signal
 import sys
@@ -29,6 +30,8 @@ class Terminated(KeyboardInterrupt):
 
 def run_refresh(config: Path, as_of: date | None, only: list[str] | None, full: bool) -> None:
     """Returns only if everything was published."""
+    # The alarm of `_exit_soon` would kill the process once Python has dropped its handlers.
+    atexit.register(signal.alarm, 0)
     handler_before = signal.signal(signal.SIGTERM, _raise_terminated)
     try:
         # The settings take a second to check, in which the server can start. But wrong ones

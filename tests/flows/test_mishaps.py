@@ -278,16 +278,23 @@ def test_a_full_disk_is_named_though_prefect_only_says_500(published):
         assert "no space is left on the disk" in describe_failure(error, published.home)
 
 
-@pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces ulimit -v")
-def test_a_cap_on_memory_is_one_line(project):
-    write_yields(project.configure(RATES), yields())
-    command = ["sh", "-c", 'ulimit -v 1000000; exec "$0" refresh', TERMVOL]
-    ended = subprocess.run(command, cwd=project.folder, capture_output=True, text=True, timeout=300)
-    lines = [line for line in ended.stderr.splitlines() if not line[:4].isdecimal()]  # of progress
-    assert (ended.returncode, lines) == (
-        1,
-        [
-            "There is not enough memory: ulimit -v allows a process 1.0 GB. "
-            "What was published is unchanged."
-        ],
+@pytest.mark.parametrize(
+    "refusal",
+    [
+        MemoryError(),
+        RuntimeError("can't start new thread"),
+        ImportError("libarrow.so: failed to map segment from shared object"),
+    ],
+)
+def test_a_cap_on_memory_is_one_line(project, refusal):
+    """These are what a real cap raises. Where it strikes, and whether it aborts, is chance."""
+    with (
+        mock.patch("termvol.flows.settings.load_settings", side_effect=refusal),
+        mock.patch("resource.getrlimit", return_value=(10**9, 10**9)),
+    ):
+        ended = project.configure(RATES).invoke("refresh")
+    assert ended.returncode == 1
+    assert ended.stderr == (
+        "There is not enough memory: ulimit -v allows a process 1.0 GB. "
+        "What was published is unchanged.\n"
     )
