@@ -2,7 +2,7 @@
 
 python -m benchmarks.bench_panel [SYMBOLS] [--dask] [--new-month] [--keep FOLDER]
 
-Set TERMVOL_RELEASE to the `termvol` command of an earlier release to time its cold run too.
+Set TERMVOL_RELEASE to the `termvol` command of an earlier release to compare cold runs instead.
 """
 
 import argparse
@@ -15,8 +15,8 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from benchmarks.daily_panel import LAST_DAY, SETTINGS, write_panel
-from benchmarks.watched import Watched, watched_refresh
-from tests.pipeline import Project
+from benchmarks.watched import in_turns, watched_refresh
+from tests.pipeline import TERMVOL, Project
 
 DASK_WORKERS = 2
 A_MONTH_EARLIER = "2024-11-30"
@@ -42,11 +42,14 @@ def dask_cluster() -> Iterator[tuple[str, list[int]]]:
                 worker.wait()
 
 
-def cold_run_of(command: Path, symbols: int, last_day: str) -> Watched:
+def compare_with(release: Path, symbols: int) -> None:
     with tempfile.TemporaryDirectory() as folder:
-        project = Project(folder).configure(SETTINGS)
-        write_panel(project.folder, symbols, last_day)
-        return watched_refresh(project, command)
+        projects = [Project(Path(folder, name)).configure(SETTINGS) for name in ("ours", "theirs")]
+        for project in projects:
+            write_panel(project.folder, symbols)
+        ours, theirs = in_turns(dict(zip(projects, (TERMVOL, release), strict=True)))
+    print(f"termvol: {ours}", f"The release: {theirs}", sep="\n")
+    print(f"termvol takes {ours.seconds / theirs.seconds:.2f} times as long")
 
 
 def main() -> None:
@@ -62,6 +65,9 @@ def main() -> None:
     arguments = parser.parse_args()
     if arguments.keep and arguments.keep.exists() and any(arguments.keep.iterdir()):
         parser.error(f"{arguments.keep} is not empty, so the run would not be a cold one")
+    if release := os.environ.get("TERMVOL_RELEASE"):
+        compare_with(Path(release), arguments.symbols)
+        return
 
     with ExitStack() as stack:
         project = Project(arguments.keep or stack.enter_context(tempfile.TemporaryDirectory()))
@@ -73,12 +79,10 @@ def main() -> None:
         runs = {"Cold": LAST_DAY}
         if arguments.new_month:
             runs = {"Cold": A_MONTH_EARLIER, "A new month": LAST_DAY}
-        seconds = {}
         for label, last_day in runs.items():
             write_panel(project.folder, arguments.symbols, last_day)
             run = watched_refresh(project, others=workers)
             print(f"{label}, {arguments.symbols} symbols: {run}", flush=True)
-            seconds[label] = run.seconds
 
         symbols = project.value("SELECT count(DISTINCT variable) FROM leaderboard")
         assert symbols == arguments.symbols, f"only {symbols} symbols were scored"
@@ -88,10 +92,6 @@ def main() -> None:
             f"the database has {home.database().stat().st_size / 1e6:,.0f} MB, "
             f"and the report {home.report().stat().st_size / 1e6:.1f} MB"
         )
-    if release := os.environ.get("TERMVOL_RELEASE"):
-        theirs = cold_run_of(Path(release), arguments.symbols, runs["Cold"])
-        print(f"The release, cold: {theirs}")
-        print(f"termvol takes {seconds['Cold'] / theirs.seconds:.2f} times as long")
 
 
 if __name__ == "__main__":

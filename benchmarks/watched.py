@@ -1,18 +1,22 @@
 """A refresh through a `termvol` command, with the time and memory of every process that works."""
 
 import os
+import signal
 import subprocess
 import time
 from collections.abc import Iterable
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
+from threading import Lock
 
 import psutil
 
 from tests.pipeline import TERMVOL, Project
 
 SECONDS_BETWEEN_LOOKS = 0.1
+LOOKS_IN_A_TURN = 150
 
 
 @dataclass(frozen=True)
@@ -29,9 +33,15 @@ class Watched:
 
 
 def watched_refresh(
-    project: Project, command: Path = TERMVOL, others: Iterable[int] = ()
+    project: Project,
+    command: Path = TERMVOL,
+    others: Iterable[int] = (),
+    turn: "Lock | None" = None,
 ) -> Watched:
-    """`others` are the ids of processes that work for it and are not its own, as Dask's are."""
+    """`others` are the ids of processes that work for it and are not its own, as Dask's are.
+
+    With `turn`, a lock that the caller holds, it is paused now and then for another that waits.
+    """
     hidden = {"PREFECT_API_URL", "PYTHONPATH", "NPY_DISABLE_CPU_FEATURES"}  # as for a user
     environment = {name: value for name, value in os.environ.items() if name not in hidden}
     helpers = [psutil.Process(pid) for pid in others]
@@ -52,9 +62,23 @@ def watched_refresh(
                     peak = max(peak, _most_memory(member))
                     cpu[member.pid] = sum(member.cpu_times()[:2])
             looks += 1
+            if turn and looks % LOOKS_IN_A_TURN == 0:
+                began += _give_way(turn, [parent, *family])
             time.sleep(SECONDS_BETWEEN_LOOKS)
     assert process.returncode == 0, log.read_text()
     return Watched(time.perf_counter() - began, sum(cpu.values()) - cpu_before, peak)
+
+
+def in_turns(commands: dict[Project, Path]) -> list[Watched]:
+    """Long refreshes that have the machine by turns, since its speed drifts."""
+    turn = Lock()
+
+    def watch(project: Project) -> Watched:
+        with turn:
+            return watched_refresh(project, commands[project], turn=turn)
+
+    with ThreadPoolExecutor(len(commands)) as threads:
+        return list(threads.map(watch, commands))
 
 
 def printed_refresh(project: Project, label: str) -> float:
@@ -62,6 +86,23 @@ def printed_refresh(project: Project, label: str) -> float:
     run = watched_refresh(project)
     print(f"{label}: {run}", flush=True)
     return run.cpu_seconds
+
+
+def _give_way(turn: Lock, processes: list[psutil.Process]) -> float:
+    """Returns the seconds for which the processes were paused."""
+
+    def send(number: int) -> None:
+        for process in processes:
+            with suppress(psutil.NoSuchProcess):
+                process.send_signal(number)
+
+    send(signal.SIGSTOP)
+    paused = time.perf_counter()
+    turn.release()
+    time.sleep(SECONDS_BETWEEN_LOOKS)
+    turn.acquire()
+    send(signal.SIGCONT)
+    return time.perf_counter() - paused
 
 
 def _most_memory(process: psutil.Process) -> int:
