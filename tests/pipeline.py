@@ -8,7 +8,7 @@ import sys
 import threading
 import time
 from contextlib import contextmanager, nullcontext, redirect_stderr, redirect_stdout, suppress
-from functools import cache, partial
+from functools import cache
 from pathlib import Path
 from textwrap import dedent
 from unittest import mock
@@ -17,11 +17,8 @@ import duckdb
 import pandas as pd
 import psutil
 
-from termvol.expectations.checks import run_checks
-from termvol.expectations.inputs import judge_bounds
 from termvol.flows.cli.commands import main
 from termvol.flows.config_file import find_home
-from termvol.tasks.sources.load import load
 from termvol.warehouse.database import literal
 from termvol.warehouse.tables import TABLES
 from termvol.warehouse.terms import STORED_IN
@@ -54,19 +51,15 @@ class Project:
         """The flow's own code, task after task. Returns its summary, failures included.
 
         Whatever the test is about, it fails if a study stores a name that `terms` lacks.
-        If `quick`, the preview's plain checks stand in for Great Expectations, and the database has
-        no comments: the two would take most of a small refresh.
+        If `quick`, the database has no comments, which would take much of a small refresh.
         """
         from termvol.flows.refresh import RefreshFailed, refresh
         from tests.without_prefect import tasks_as_plain_calls
 
-        judge = judge_bounds if quick else run_checks
         no_comments = mock.patch("termvol.warehouse.database._add_comments", lambda *_: None)
         no_report = mock.patch("termvol.flows.refresh.report_run", return_value=[])
         with (
             tasks_as_plain_calls(),
-            mock.patch("termvol.tasks.steps.load", partial(load, judge=judge)),
-            mock.patch("termvol.tasks.studies.framework.execution.run_checks", judge),
             no_comments if quick else nullcontext(),
             nullcontext() if report else no_report,
         ):
