@@ -1,6 +1,6 @@
 """Overlapping holdings (section 4.3.3): a portfolio is bought each day and left for some days."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -8,7 +8,7 @@ import numpy as np
 from termvol.models.contract import Flags, Floats, Ints
 
 
-@dataclass
+@dataclass(frozen=True)
 class Book:
     """The positions of several portfolios, each under several holding periods.
 
@@ -28,11 +28,16 @@ class Book:
             drifted=np.zeros((portfolios, len(holding_days), 0)),
         )
 
-    def widen(self, n_symbols: int) -> None:
-        if extra := n_symbols - self.tranches.shape[2]:
-            padding = ((0, 0), (0, 0), (0, extra))
-            self.tranches = np.pad(self.tranches, padding)
-            self.drifted = np.pad(self.drifted, padding)
+    @property
+    def has_traded(self) -> bool:
+        return self.tranches.shape[1] > 0
+
+    def widened(self, n_symbols: int) -> Self:
+        """The same positions, with none in the symbols that are new."""
+        padding = ((0, 0), (0, 0), (0, n_symbols - self.tranches.shape[2]))
+        return replace(
+            self, tranches=np.pad(self.tranches, padding), drifted=np.pad(self.drifted, padding)
+        )
 
     def free_share(self, is_stuck: Flags) -> Floats:
         """The share of wealth outside the stuck symbols, as portfolios by holding periods."""
@@ -53,25 +58,18 @@ class Book:
         wanted += wanted[:, :, is_stuck].sum(axis=2, keepdims=True) * new[:, None]
         return np.where(is_stuck, self.drifted, self.free_share(is_stuck)[:, :, None] * wanted)
 
-    def trade(self, new: Floats, is_stuck: Flags, returns: Floats) -> tuple[Floats, Floats]:
-        """Buy `new`, and earn a day's simple percent returns.
-
-        Gives the weights held, and the turnover, sum |held - drifted|, as portfolios by holding
-        periods. The turnover of the first day is NaN.
-        """
-        is_first_day = self.tranches.shape[1] == 0
-        held = self.weights(new, is_stuck)
+    def turnover(self, held: Floats) -> Floats:
+        """sum |held - drifted|, as portfolios by holding periods. That of the first day is NaN."""
         turnover = np.abs(held - self.drifted).sum(axis=2)
-        self.tranches = _drift(self._with(new), returns)
-        self.drifted = _drift(held, returns)
-        return held, np.full_like(turnover, np.nan) if is_first_day else turnover
+        return turnover if self.has_traded else np.full_like(turnover, np.nan)
 
-    def wait(self, returns: Floats) -> tuple[Floats, Floats]:
-        """As `trade`, for a day on which all that is held is stuck."""
-        held = self.drifted
-        self.tranches = _drift(self.tranches, returns)
-        self.drifted = _drift(held, returns)
-        return held, np.zeros(held.shape[:2])
+    def after_day(self, new: Floats | None, held: Floats, returns: Floats) -> Self:
+        """The book at the next close, once `held` has earned these simple percent returns.
+
+        `new` is the day's tranche, or None if nothing could be bought.
+        """
+        tranches = self.tranches if new is None else self._with(new)
+        return replace(self, tranches=_drift(tranches, returns), drifted=_drift(held, returns))
 
     def _with(self, new: Floats) -> Floats:
         tranches = np.concatenate([new[:, None], self.tranches], axis=1)

@@ -5,33 +5,36 @@
 V is a day's covariance matrix and S its forecast, both in percent squared per day.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 
 from termvol.models.contract import Flags, Floats, Ints
 
-CANDIDATES = np.geomspace(0.002, 0.4, 13)  # of alpha
-PROVISIONAL_DECAY = 0.97  # until enough days have been scored to estimate one
 # Under this eigenvalue of the correlation matrix, a portfolio's low risk is an artefact: there are
 # more symbols than returns, or two funds are the same. The same amount then goes on the diagonal.
 LEAST_EIGENVALUE = 1e-3
 
 
-@dataclass
+def discounted(sums: Floats, today: Floats | Flags | float, alphas: Floats) -> Floats:
+    """exp(-alpha) (sums + alpha today): a day of the recursion, with a row for each alpha."""
+    updated = np.multiply.outer(alphas, today)
+    updated += sums
+    np.multiply(updated.T, np.exp(-alphas), out=updated.T)
+    return updated
+
+
+@dataclass(frozen=True)
 class Recursion:
-    """Every array has a leading row for each candidate alpha."""
+    """The forecast of each candidate alpha. Every array has a leading row for each."""
 
     alphas: Floats
     sums: Floats  # S, as candidates by symbols by symbols
     presence: Floats  # the same recursion on 1 for each symbol that traded
     weight: Floats  # and on 1 every day
     noise: Floats  # and on 1 / (the day's effective returns), with squared weights
-    loglik: Floats  # of the days that have been scored
-    active_loglik: Floats  # the same, of returns less the benchmark's
     returns_seen: int = 0  # intraday and overnight, in all the matrices so far
-    days_scored: int = 0
 
     @classmethod
     def empty(cls, alphas: Floats) -> Self:
@@ -42,25 +45,28 @@ class Recursion:
             presence=np.zeros((n, 0)),
             weight=np.zeros(n),
             noise=np.zeros(n),
-            loglik=np.zeros(n),
-            active_loglik=np.zeros(n),
         )
 
-    def widen(self, n_symbols: int) -> None:
-        if extra := n_symbols - self.presence.shape[1]:
-            self.sums = np.pad(self.sums, ((0, 0), (0, extra), (0, extra)))
-            self.presence = np.pad(self.presence, ((0, 0), (0, extra)))
+    def widened(self, n_symbols: int) -> Self:
+        """The same forecasts, with zeros for the symbols that are new."""
+        new = (0, n_symbols - self.presence.shape[1])
+        return replace(
+            self,
+            sums=np.pad(self.sums, ((0, 0), new, new)),
+            presence=np.pad(self.presence, ((0, 0), new)),
+        )
 
-    def update(self, matrix: Floats, traded: Flags, returns: int, effective_returns: float) -> None:
-        """Take in one day's V, which was made from that many returns."""
-        decays = np.exp(-self.alphas)
-        for sums, alpha, decay in zip(self.sums, self.alphas, decays, strict=True):
-            sums += alpha * matrix
-            sums *= decay
-        self.presence = decays[:, None] * (self.presence + self.alphas[:, None] * traded)
-        self.weight = decays * (self.weight + self.alphas)
-        self.noise = decays**2 * (self.noise + self.alphas**2 / effective_returns)
-        self.returns_seen += returns
+    def updated(self, V: Floats, traded: Flags, n_returns: int, effective_returns: float) -> Self:
+        """The forecasts after one more day, whose V was made from `n_returns` returns."""
+        alphas = self.alphas
+        return replace(
+            self,
+            sums=discounted(self.sums, V, alphas),
+            presence=discounted(self.presence, traded, alphas),
+            weight=discounted(self.weight, 1.0, alphas),
+            noise=np.exp(-alphas) ** 2 * (self.noise + alphas**2 / effective_returns),
+            returns_seen=self.returns_seen + n_returns,
+        )
 
     def covariances(self, candidates: slice, symbols: Ints) -> Floats:
         """S of these candidates and symbols, in which a symbol's missing days are zeros."""
@@ -85,16 +91,6 @@ class Recursion:
         share = float(position % 1)
         shares = np.array([1 - share, share] if share > 1e-9 else [1.0])
         return slice(lower, lower + len(shares)), shares
-
-    def most_likely_alpha(self, active: bool = False) -> float:
-        """The peak of a parabola through the best candidate's likelihood and its neighbours'."""
-        loglik = self.active_loglik if active and self.active_loglik.any() else self.loglik
-        best = int(loglik.argmax())
-        if best in (0, len(self.alphas) - 1):
-            return float(self.alphas[best])
-        below, at, above = loglik[best - 1 : best + 2]
-        shift = (above - below) / (2 * (2 * at - below - above))
-        return float(self.alphas[best] * (self.alphas[1] / self.alphas[0]) ** shift)
 
 
 def cholesky(covariance: Floats) -> tuple[Floats, bool]:

@@ -1,7 +1,7 @@
 """A changing list of symbols, session by session: who traded, at what prices, for what return."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -33,6 +33,7 @@ class Session:
     """One day of every symbol seen so far. A symbol that has no return for the day has zeros."""
 
     date: pd.Timestamp
+    symbols: np.ndarray
     path: Floats  # percent log prices over the open, a row per bar from the open
     night: Floats  # the percent log return from the last close to the open, less any split
     traded: Flags  # those with a return for the day, from which a covariance may learn
@@ -55,9 +56,9 @@ class Session:
         return 100 * np.expm1((self.log_returns + self.across_hole) / 100)
 
 
-@dataclass
+@dataclass(frozen=True)
 class Market:
-    """Symbols keep the position that they get on first appearing."""
+    """Each symbol's last close. Symbols keep the position that they get on first appearing."""
 
     symbols: np.ndarray = field(default_factory=lambda: np.empty(0, dtype=str))
     last_close: Floats = field(default_factory=lambda: np.empty(0))
@@ -67,94 +68,122 @@ class Market:
     def newest_date(self) -> pd.Timestamp:
         return pd.DatetimeIndex(self.last_date).max()
 
-    def admit(self, symbols: list[str]) -> Ints:
-        """Add those that are new, and give the position of each."""
+    def with_symbols(self, symbols: list[str]) -> Self:
+        """The same market, and after its symbols those of these that it lacks."""
         new = np.array(sorted(set(symbols) - set(self.symbols.tolist())), dtype=str)
-        self.symbols = np.concatenate([self.symbols, new])
-        self.last_close = np.append(self.last_close, np.full(len(new), np.nan))
-        self.last_date = np.append(self.last_date, np.full(len(new), NEVER))
-        return pd.Index(self.symbols).get_indexer(symbols)
-
-    def sessions(
-        self, prices: PriceGrid | DailyPanel, bar_minutes: int
-    ) -> Iterator[Session | pd.Timestamp]:
-        """Each session in which a symbol has a return, or the date of one that is passed over.
-
-        That is one which most symbols have not finished. Its return joins the next night's.
-        """
-        positions = self.admit(list(prices.symbols))
-        if isinstance(prices, DailyPanel):
-            days: Iterator[Session | pd.Timestamp] = self._of_panel(prices, positions)
-        else:
-            days = self._of_grid(prices, positions, bar_minutes)
-        return (day for day in days if not isinstance(day, Session) or day.priced.any())
-
-    def _of_panel(self, panel: DailyPanel, positions: Ints) -> Iterator[Session]:
-        for date, moves in zip(panel.moves.index, panel.moves.to_numpy(), strict=True):
-            has_price = ~np.isnan(moves)
-            present = positions[has_price]
-            night = np.where(np.isnat(self.last_date[present]), np.nan, moves[has_price])
-            yield self._advance(date, present, np.zeros((1, len(present))), night, [])
-
-    def _of_grid(
-        self, grid: PriceGrid, positions: Ints, bar_minutes: int
-    ) -> Iterator[Session | pd.Timestamp]:
-        prices = grid.by_symbol(grid.prices)
-        unfinished = grid.by_symbol(grid.unfinished())
-        for day, date in enumerate(grid.dates[1:], start=1):
-            rows = np.flatnonzero(grid.by_symbol(grid.present)[:, day])
-            if 2 * unfinished[:, day].sum() > len(rows):
-                yield date
-                continue
-            length = grid.length[day]
-            slots = np.append(np.arange(0, length, bar_minutes), length)
-            day_prices = prices[rows, day][:, slots].T
-            # One price all day and night is a halt, not a calm.
-            moved = (day_prices != self.last_close[positions[rows]]).any(axis=0)
-            rows, day_prices = rows[moved], day_prices[:, moved]
-            present, logs = positions[rows], 100 * np.log(day_prices)
-            gaps = Gaps(
-                symbols=self.symbols[present],
-                since=self.last_date[present],
-                dates=np.full(len(present), date.to_datetime64()),
-                returns=logs[0] - 100 * np.log(self.last_close[present]),
-                sd=grid.by_symbol(grid.session_sds)[rows, day],
-                is_intraday=True,
-                follows_halt=self._missed_last_session(present),
-            )
-            moves = grid.splits.take_out(gaps)
-            # A move that is left out counts as none, since the position goes on.
-            night = np.where(np.isnan(gaps.returns), np.nan, np.nan_to_num(moves.returns))
-            self.last_close[present] = day_prices[-1]
-            yield self._advance(date, present, logs - logs[0], night, list(moves.findings()))
-
-    def _missed_last_session(self, symbols: Ints) -> Flags:
-        return self.last_date[symbols] < self.newest_date.to_datetime64()
-
-    def _advance(
-        self, date: pd.Timestamp, present: Ints, path: Floats, night: Floats, found: list[Finding]
-    ) -> Session:
-        """Move on to this day. `path` and `night` are of those `present`; a first night is NaN."""
-        since = self.last_date[present]
-        days = (date.to_datetime64() - since) / np.timedelta64(1, "D")
-        is_back = days > LONGEST_HALT_DAYS
-        is_daily = ~np.isnan(night) & ~is_back
-        for i in np.flatnonzero(is_back | self._missed_last_session(present)):
-            reason = Reason.HOLE if is_back[i] else Reason.HALT
-            found.append(Finding(str(self.symbols[present[i]]), date, reason, days[i]))
-        self.last_date[present] = date.to_datetime64()
-
-        def of_all(values: np.ndarray, which: Flags) -> np.ndarray:
-            spread = np.zeros((*values.shape[:-1], len(self.symbols)), values.dtype)
-            spread[..., present[which]] = values[..., which]
-            return spread
-
-        return Session(
-            date,
-            path=of_all(path, is_daily),
-            night=of_all(night, is_daily),
-            traded=of_all(is_daily, is_daily),
-            across_hole=of_all(night + path[-1], is_back),
-            priced=of_all(is_daily | is_back, is_daily | is_back),
-            findings=found,
+        return replace(
+            self,
+            symbols=np.concatenate([self.symbols, new]),
+            last_close=np.append(self.last_close, np.full(len(new), np.nan)),
+            last_date=np.append(self.last_date, np.full(len(new), NEVER)),
         )
+
+    def after_close(self, date: pd.Timestamp, present: Ints, closes: Floats | float) -> Self:
+        """The market once the symbols at the positions `present` have closed on this date."""
+        last_close, last_date = self.last_close.copy(), self.last_date.copy()
+        last_close[present] = closes
+        last_date[present] = date.to_datetime64()
+        return replace(self, last_close=last_close, last_date=last_date)
+
+    def missed_last_session(self, positions: Ints) -> Flags:
+        return self.last_date[positions] < self.newest_date.to_datetime64()
+
+
+@dataclass(frozen=True)
+class Sessions:
+    """Some days of prices, cut into sessions."""
+
+    market: Market  # after the last of them
+    sessions: list[Session]
+    # The days that most symbols have not finished. The return of each joins the next night's.
+    passed_over: list[pd.Timestamp]
+
+
+def read_sessions(market: Market, prices: PriceGrid | DailyPanel, bar_minutes: int) -> Sessions:
+    """The sessions after the market's last close, less those in which nothing has a return."""
+    market = market.with_symbols(list(prices.symbols))
+    positions = pd.Index(market.symbols).get_indexer(list(prices.symbols))
+    if isinstance(prices, DailyPanel):
+        read = _read_panel(market, prices, positions)
+    else:
+        read = _read_grid(market, prices, positions, bar_minutes)
+    return replace(read, sessions=[each for each in read.sessions if each.priced.any()])
+
+
+def _read_panel(market: Market, panel: DailyPanel, positions: Ints) -> Sessions:
+    sessions = []
+    for date, moves in zip(panel.moves.index, panel.moves.to_numpy(), strict=True):
+        has_price = ~np.isnan(moves)
+        present = positions[has_price]
+        night = np.where(np.isnat(market.last_date[present]), np.nan, moves[has_price])
+        sessions.append(_session(market, date, present, np.zeros((1, len(present))), night, []))
+        market = market.after_close(date, present, closes=np.nan)  # a panel has only moves
+    return Sessions(market, sessions, passed_over=[])
+
+
+def _read_grid(market: Market, grid: PriceGrid, positions: Ints, bar_minutes: int) -> Sessions:
+    prices = grid.by_symbol(grid.prices)
+    unfinished = grid.by_symbol(grid.unfinished())
+    sessions, passed_over = [], []
+    for day, date in enumerate(grid.dates[1:], start=1):
+        rows = np.flatnonzero(grid.by_symbol(grid.present)[:, day])
+        if 2 * unfinished[:, day].sum() > len(rows):
+            passed_over.append(date)
+            continue
+        length = grid.length[day]
+        slots = np.append(np.arange(0, length, bar_minutes), length)
+        day_prices = prices[rows, day][:, slots].T
+        # One price all day and night is a halt, not a calm.
+        moved = (day_prices != market.last_close[positions[rows]]).any(axis=0)
+        rows, day_prices = rows[moved], day_prices[:, moved]
+        present, logs = positions[rows], 100 * np.log(day_prices)
+        gaps = Gaps(
+            symbols=market.symbols[present],
+            since=market.last_date[present],
+            dates=np.full(len(present), date.to_datetime64()),
+            returns=logs[0] - 100 * np.log(market.last_close[present]),
+            sd=grid.by_symbol(grid.session_sds)[rows, day],
+            is_intraday=True,
+            follows_halt=market.missed_last_session(present),
+        )
+        moves = grid.splits.take_out(gaps)
+        # A move that is left out counts as none, since the position goes on.
+        night = np.where(np.isnan(gaps.returns), np.nan, np.nan_to_num(moves.returns))
+        splits = list(moves.findings())
+        sessions.append(_session(market, date, present, logs - logs[0], night, splits))
+        market = market.after_close(date, present, closes=day_prices[-1])
+    return Sessions(market, sessions, passed_over)
+
+
+def _session(
+    market: Market,
+    date: pd.Timestamp,
+    present: Ints,
+    path: Floats,
+    night: Floats,
+    splits: list[Finding],
+) -> Session:
+    """A day of all symbols, from `path` and `night` of those `present`. A first night is NaN."""
+    days_away = (date.to_datetime64() - market.last_date[present]) / np.timedelta64(1, "D")
+    is_back = days_away > LONGEST_HALT_DAYS
+    is_daily = ~np.isnan(night) & ~is_back
+    findings = list(splits)
+    for i in np.flatnonzero(is_back | market.missed_last_session(present)):
+        reason = Reason.HOLE if is_back[i] else Reason.HALT
+        findings.append(Finding(str(market.symbols[present[i]]), date, reason, days_away[i]))
+
+    def of_all(values: np.ndarray, which: Flags) -> np.ndarray:
+        spread = np.zeros((*values.shape[:-1], len(market.symbols)), values.dtype)
+        spread[..., present[which]] = values[..., which]
+        return spread
+
+    return Session(
+        date,
+        market.symbols,
+        path=of_all(path, is_daily),
+        night=of_all(night, is_daily),
+        traded=of_all(is_daily, is_daily),
+        across_hole=of_all(night + path[-1], is_back),
+        priced=of_all(is_daily | is_back, is_daily | is_back),
+        findings=findings,
+    )

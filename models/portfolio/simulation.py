@@ -1,20 +1,25 @@
 """Walks strategies through the sessions. A day's weights are fixed before it is seen.
 
-All that it knows of the past is in a few arrays, so it can be stored and carried on a month later.
+    state = simulation.start()
+    for prices in months:
+        state, days, passed_over = simulation.run(state, prices)
+
+A `Simulation` has only settings. All that it knows of the past is in the `SimulationState`.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, fields
-from typing import Any, NamedTuple
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from termvol.models.bars.grid import PriceGrid
-from termvol.models.contract import Flags, Floats, Ints
+from termvol.models.contract import Floats
 from termvol.models.portfolio.book import Book
 from termvol.models.portfolio.covariance import DailyCovariance
-from termvol.models.portfolio.market import DailyPanel, Market, Session
+from termvol.models.portfolio.market import DailyPanel, Market, Session, read_sessions
+from termvol.models.portfolio.state import PastReturns, SimulationState
 from termvol.models.portfolio.strategy import Choice, Rules, Strategy, Universe
 
 EQUAL_WEIGHT = "equal_weight"
@@ -59,142 +64,75 @@ class DailyFigure(NamedTuple):
 
 @dataclass(frozen=True)
 class Day:
+    """A session, and what the portfolios did in it."""
+
     session: Session
     trades: Trades | None  # None during the burn-in
     figures: list[DailyFigure]
 
 
-@dataclass
-class PastReturns:
-    """Each array has a value for each symbol."""
-
-    days: Ints = field(default_factory=lambda: np.empty(0, dtype=int))  # that have a return
-    total_return: Floats = field(default_factory=lambda: np.empty(0))  # their sum, in percent
-    priced_last: Flags = field(default_factory=lambda: np.empty(0, dtype=bool))
-    # The same two sums over the days on which portfolios were held.
-    days_held: Ints = field(default_factory=lambda: np.empty(0, dtype=int))
-    return_held: Floats = field(default_factory=lambda: np.empty(0))
-
-    def widen(self, n_symbols: int) -> None:
-        padding = (0, n_symbols - len(self.days))
-        self.days = np.pad(self.days, padding)
-        self.total_return = np.pad(self.total_return, padding)
-        self.priced_last = np.pad(self.priced_last, padding)
-        self.days_held = np.pad(self.days_held, padding)
-        self.return_held = np.pad(self.return_held, padding)
-
-
+@dataclass(frozen=True)
 class Simulation:
     """One estimator's strategies, one for each sampling interval, and perhaps equal weights."""
 
-    def __init__(
-        self, rules: Rules, estimator: str, minutes: Sequence[int], equal_weight: bool = False
-    ) -> None:
-        self.rules = rules
-        self.strategies = [Strategy(estimator, interval, rules) for interval in minutes]
-        self.holdings = [Holding(p, estimator, m) for m in minutes for p in rules.portfolios]
-        if equal_weight:
-            self.holdings.append(Holding(EQUAL_WEIGHT))
-        self.market = Market()
-        self._equal_weight = equal_weight
-        self._past = PastReturns()
-        self._book = Book.empty(len(self.holdings), rules.holding_days)
-
-    def run(self, prices: PriceGrid | DailyPanel) -> Iterator[Day | pd.Timestamp]:
-        """Each session's outcome, or the date of one that had to be passed over."""
-        self.market.admit(list(prices.symbols))
-        n_symbols = len(self.market.symbols)
-        self._past.widen(n_symbols)
-        self._book.widen(n_symbols)
-        for strategy in self.strategies:
-            strategy.widen(n_symbols)
-        for session in self.market.sessions(prices, self.rules.bar_minutes):
-            yield self._step(session) if isinstance(session, Session) else session
-
-    def coming_weights(self) -> Floats | None:
-        """What the next session will hold, shaped as a day's weights. None during the burn-in."""
-        if universe := self._universe():
-            return self._book.weights(self._choose(universe)[0], ~self._past.priced_last)
-        return self._book.drifted if self._has_started else None
-
-    def stuck_since(self) -> dict[str, pd.Timestamp]:
-        """The day of the last price of each symbol that is held, but had none at the last close."""
-        is_stuck = self._book.drifted.any(axis=(0, 1)) & ~self._past.priced_last
-        symbols, dates = self.market.symbols[is_stuck], self.market.last_date[is_stuck]
-        return dict(zip(symbols.tolist(), pd.DatetimeIndex(dates), strict=True))
-
-    def means_while_held(self) -> dict[str, float]:
-        """Each symbol's mean return after the burn-in, in percent a day."""
-        means = self._past.return_held / np.maximum(self._past.days_held, 1)
-        return dict(zip(self.market.symbols.tolist(), means.tolist(), strict=True))
-
-    def state(self) -> dict[str, np.ndarray]:
-        """All that the simulation has learnt, as named arrays for `restore`."""
-        return {
-            f"{label}.{each.name}": np.asarray(getattr(part, each.name))
-            for label, part in self._changing_parts().items()
-            for each in fields(part)
-        }
-
-    def restore(self, state: Mapping[str, np.ndarray]) -> None:
-        for label, part in self._changing_parts().items():
-            for each in fields(part):
-                values = state[f"{label}.{each.name}"]
-                setattr(part, each.name, values if values.ndim else values.item())
-
-    def _changing_parts(self) -> dict[str, Any]:
-        """The dataclasses that a session changes. Their fields are arrays and counts."""
-        parts = {"market": self.market, "past": self._past, "book": self._book}
-        for strategy in self.strategies:
-            parts[f"recursion{strategy.minutes}"] = strategy.recursion
-            parts[f"absences{strategy.minutes}"] = strategy.absences
-            parts[f"earnings{strategy.minutes}"] = strategy.earnings
-        return parts
-
-    def _step(self, session: Session) -> Day:
-        """Trade on what was known before the session, and only then learn from it."""
-        returns = session.returns
-        trades = None
-        figures: list[DailyFigure] = []
-        if universe := self._universe():
-            bought, choices = self._choose(universe)
-            held = self._book.trade(bought, ~self._past.priced_last, session.booked)
-            trades = self._trades(*held, session)
-            for holding, choice in zip(self.holdings, choices, strict=False):  # less equal weights
-                figures += _choice_figures(holding, choice)
-            for strategy in self.strategies:
-                strategy.score(session, universe)
-        elif self._has_started:
-            trades = self._trades(*self._book.wait(session.booked), session)
-        if trades:
-            self._past.days_held += session.traded
-            self._past.return_held += returns
-
-        n_traded = int(session.traded.sum())
-        for strategy in self.strategies if n_traded else ():
-            label = Holding(COVARIANCE, strategy.estimator, strategy.minutes)
-            figures += _matrix_figures(label, strategy.learn(session), n_traded)
-        self._past.days += session.traded
-        self._past.total_return += returns
-        self._past.priced_last = session.priced
-        return Day(session, trades, figures)
+    rules: Rules
+    estimator: str
+    minutes: tuple[int, ...]
+    equal_weight: bool = False
 
     @property
-    def _has_started(self) -> bool:
-        return self._book.tranches.shape[1] > 0
+    def strategies(self) -> list[Strategy]:
+        return [Strategy(self.estimator, interval, self.rules) for interval in self.minutes]
 
-    def _universe(self) -> Universe | None:
+    @property
+    def holdings(self) -> list[Holding]:
+        """Every portfolio of every strategy, in the order of the rows of weights."""
+        portfolios = self.rules.portfolios
+        chosen = [Holding(p, self.estimator, m) for m in self.minutes for p in portfolios]
+        return [*chosen, Holding(EQUAL_WEIGHT)] if self.equal_weight else chosen
+
+    def start(self) -> SimulationState:
+        """The state before any price has been seen."""
+        book = Book.empty(len(self.holdings), self.rules.holding_days)
+        strategies = tuple(strategy.start() for strategy in self.strategies)
+        return SimulationState(Market(), PastReturns(), book, strategies)
+
+    def run(
+        self, state: SimulationState, prices: PriceGrid | DailyPanel
+    ) -> tuple[SimulationState, list[Day], list[pd.Timestamp]]:
+        """The state after these prices, their sessions' outcomes, and the dates passed over."""
+        read = read_sessions(state.market, prices, self.rules.bar_minutes)
+        state = state.with_market(read.market)  # of which the days below see only the symbols
+        days = []
+        for session in read.sessions:
+            # Trade on what was known before the session, and only then learn from it.
+            universe = self._universe(state)
+            state, trades, choices = self._trade(state, session, universe)
+            state, matrix_figures = self._learn(state, session, universe)
+            figures: list[DailyFigure] = []
+            for holding, choice in zip(self.holdings, choices, strict=False):  # less equal weights
+                figures += _choice_figures(holding, choice)
+            days.append(Day(session, trades, figures + matrix_figures))
+        return state, days, read.passed_over
+
+    def coming_weights(self, state: SimulationState) -> Floats | None:
+        """What the next session will hold, shaped as a day's weights. None during the burn-in."""
+        if universe := self._universe(state):
+            bought, _ = self._choose(state, universe)
+            return state.book.weights(bought, state.past.is_stuck)
+        return state.book.drifted if state.book.has_traded else None
+
+    def _universe(self, state: SimulationState) -> Universe | None:
         """The symbols that had a price at the last close, and have a burn-in behind them.
 
         There is none until half of the symbols, and the benchmark, have their burn-in.
         """
-        rules, past = self.rules, self._past
-        symbols = self.market.symbols
+        rules, past, symbols = self.rules, state.past, state.market.symbols
         is_benchmark = symbols == (rules.benchmark or "")
         burnt_in = past.days >= rules.burn_in
         trading = past.priced_last & ~is_benchmark
         eligible = np.flatnonzero(trading & burnt_in)
-        too_few_to_start = not self._has_started and 2 * len(eligible) < trading.sum()
+        too_few_to_start = not state.book.has_traded and 2 * len(eligible) < trading.sum()
         awaits_benchmark = rules.benchmark and not burnt_in[is_benchmark].any()
         if len(eligible) == 0 or too_few_to_start or awaits_benchmark:
             return None
@@ -204,23 +142,56 @@ class Simulation:
             means = past.total_return / np.maximum(past.days, 1)
         return Universe(eligible, int(is_benchmark.argmax()) if rules.benchmark else None, means)
 
-    def _choose(self, universe: Universe) -> tuple[Floats, list[Choice]]:
+    def _choose(self, state: SimulationState, universe: Universe) -> tuple[Floats, list[Choice]]:
         """The day's new portfolios, as holdings by symbols, and the choices behind them."""
-        free_shares = self._book.free_share(~self._past.priced_last).max(axis=1)
+        free_shares = state.book.free_share(state.past.is_stuck).max(axis=1)
+        n = len(self.rules.portfolios)
         choices: list[Choice] = []
-        for strategy in self.strategies:
-            choices += strategy.choose(universe, free_shares[len(choices) :])
-        bought = np.zeros((len(self.holdings), len(self.market.symbols)))
+        for i, strategy in enumerate(self.strategies):
+            shares = free_shares[i * n : (i + 1) * n]
+            choices += strategy.choose(state.strategies[i], universe, shares)
+        bought = np.zeros((len(free_shares), len(state.market.symbols)))
         for row, choice in enumerate(choices):
             bought[row, universe.symbols] = choice.weights
-        if self._equal_weight:
+        if self.equal_weight:
             bought[-1, universe.symbols] = 1 / len(universe.symbols)
         return bought, choices
 
-    def _trades(self, weights: Floats, turnover: Floats, session: Session) -> Trades:
-        is_benchmark = (self.market.symbols == (self.rules.benchmark or "")) & session.traded
+    def _trade(
+        self, state: SimulationState, session: Session, universe: Universe | None
+    ) -> tuple[SimulationState, Trades | None, list[Choice]]:
+        """Buy the day's portfolios, if there is anything to buy, and earn the day's returns."""
+        book = state.book
+        if universe:
+            bought, choices = self._choose(state, universe)
+            held = book.weights(bought, state.past.is_stuck)
+        elif book.has_traded:
+            bought, choices, held = None, [], book.drifted
+        else:
+            return state, None, []
+        is_benchmark = (session.symbols == (self.rules.benchmark or "")) & session.traded
         benchmark_return = session.returns[is_benchmark].item() if is_benchmark.any() else np.nan
-        return Trades(weights, weights @ session.booked, turnover, benchmark_return)
+        trades = Trades(held, held @ session.booked, book.turnover(held), benchmark_return)
+        return replace(state, book=book.after_day(bought, held, session.booked)), trades, choices
+
+    def _learn(
+        self, state: SimulationState, session: Session, universe: Universe | None
+    ) -> tuple[SimulationState, list[DailyFigure]]:
+        """Score the day's forecasts, and then add the day to the next ones."""
+        n_traded = int(session.traded.sum())
+        learnt = []
+        figures: list[DailyFigure] = []
+        for strategy, known in zip(self.strategies, state.strategies, strict=True):
+            if universe:
+                known = strategy.score(known, session, universe)
+            if n_traded:
+                day = strategy.measure(session)
+                known = strategy.learn(known, session, day.matrix)
+                label = Holding(COVARIANCE, strategy.estimator, strategy.minutes)
+                figures += _matrix_figures(label, day, n_traded)
+            learnt.append(known)
+        past = state.past.updated(session, was_invested=state.book.has_traded)
+        return replace(state, past=past, strategies=tuple(learnt)), figures
 
 
 def _choice_figures(holding: Holding, choice: Choice) -> Iterator[DailyFigure]:

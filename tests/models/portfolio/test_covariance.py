@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from termvol.models.portfolio import covariance
-from termvol.models.portfolio.market import Market
+from termvol.models.portfolio.market import Market, read_sessions
 from tests.simulated_bars import grid_of
 
 DAYS, N = 400, 390
@@ -26,7 +26,7 @@ def sessions(noise=0.0, chance=1.0):
     prices += np.sqrt(noise) * random.standard_normal(prices.shape)
     traded = random.random((2, DAYS, N)) < chance
     traded[..., [0, -1]] = True
-    return list(Market().sessions(grid_of(prices, traded), 1))
+    return read_sessions(Market(), grid_of(prices, traded), 1).sessions
 
 
 @pytest.fixture(scope="module")

@@ -1,13 +1,15 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.optimize import minimize_scalar
 from scipy.stats import multivariate_normal
 
 from termvol.models.portfolio.absences import Absences
-from termvol.models.portfolio.forecast import CANDIDATES
-from termvol.models.portfolio.simulation import Day, Simulation
+from termvol.models.portfolio.decay import CANDIDATES, most_likely_decay
+from termvol.models.portfolio.market import DailyPanel
+from termvol.models.portfolio.simulation import Simulation
 from termvol.models.portfolio.strategy import Rules
 from tests.simulated_bars import grid_of
 
@@ -20,9 +22,9 @@ def prices_of(steps):
 
 
 def run(steps, rules=RULES, estimator="realized", minutes=65, traded=None):
-    simulation = Simulation(rules, estimator, [minutes])
-    days = list(simulation.run(grid_of(prices_of(steps), traded, 65)))
-    return simulation, [day for day in days if isinstance(day, Day) and day.trades]
+    simulation = Simulation(rules, estimator, (minutes,))
+    state, days, _ = simulation.run(simulation.start(), grid_of(prices_of(steps), traded, 65))
+    return state, [day for day in days if day.trades]
 
 
 def weights(days):
@@ -59,8 +61,8 @@ def test_the_estimated_decay_maximises_the_chapters_likelihood(drifting):
         return -sum(multivariate_normal.logpdf(r, cov=sigma) for sigma, r in pairs)
 
     theirs = minimize_scalar(minus_loglik, bounds=(0.01, 0.2), options={"xatol": 1e-3}).x
-    simulation, _ = run(drifting, replace(RULES, decay="likelihood", training_days=20))
-    alpha = -np.log(simulation.strategies[0].likeliest_decay())
+    state, _ = run(drifting, replace(RULES, decay="likelihood", training_days=20))
+    alpha = -np.log(most_likely_decay(state.strategies[0].scores))
     assert alpha == pytest.approx(theirs, rel=0.05)
     assert alpha == pytest.approx(0.05, abs=0.02)
 
@@ -95,11 +97,32 @@ def test_a_days_weights_ignore_that_day_and_all_after_it(estimator, decay):
     steps = factor_steps(50, 5)
     changed = np.concatenate([steps[:45], 3 * factor_steps(5, 5, seed=1)])
     before, after = (
-        np.array([day.trades.weights for day in run(own, rules, estimator, 130)[1]])
-        for own in (steps, changed)
+        np.array([day.trades.weights for day in run(sample, rules, estimator, 130)[1]])
+        for sample in (steps, changed)
     )
     np.testing.assert_array_equal(before[:-4], after[:-4])
     assert not np.allclose(before[-4], after[-4])
+
+
+@pytest.mark.parametrize("decay", [0.95, "likelihood", "performance"])
+def test_a_stored_state_carries_on_as_if_never_stopped_and_is_left_unchanged(decay, tmp_path):
+    moves = pd.DataFrame(factor_steps(80, 4).sum(axis=1), pd.bdate_range("2021-01-04", periods=80))
+    moves.columns = list("ABCD")
+    moves.iloc[48:53, 0] = np.nan
+    early, late = DailyPanel(moves.iloc[:50, :3]), DailyPanel(moves.iloc[50:])  # D starts late
+    rules = replace(RULES, decay=decay, burn_in=10, training_days=5, holding_days=(1, 5))
+    simulation = Simulation(rules, "shrinkage", (390,), equal_weight=True)
+    state, _, _ = simulation.run(simulation.start(), early)
+    np.savez(tmp_path / "state.npz", allow_pickle=False, **state.to_arrays())
+    with np.load(tmp_path / "state.npz") as stored:
+        restored = simulation.start().with_arrays(stored)
+    for array in state.to_arrays().values():
+        array.setflags(write=False)
+
+    for prices in (late, DailyPanel(late.moves[["A", "B", "C"]])):
+        direct, resumed = (simulation.run(start, prices)[0] for start in (state, restored))
+        np.testing.assert_equal(resumed.to_arrays(), direct.to_arrays())
+    np.testing.assert_equal(restored.to_arrays(), state.to_arrays())
 
 
 def test_a_symbol_is_held_only_after_its_burn_in_and_is_stuck_once_it_ends():
@@ -156,8 +179,7 @@ def test_missing_days_are_filled_with_returns_that_follow_the_market():
     absences, alpha = Absences.empty(1), np.array([0.05])
     for day, (r, has) in enumerate(zip(returns, traded, strict=True)):
         n = 3 if day < 10 else 4  # the last symbol is not even known at first
-        absences.widen(n)
-        absences.update(np.outer(r[:n], r[:n]), has[:n], alpha)
+        absences = absences.widened(n).updated(np.outer(r[:n], r[:n]), has[:n], alpha)
 
     w = (alpha * np.exp(-alpha * np.arange(30, 0, -1)))[:, None]
     count = traded.sum(axis=1, keepdims=True)
@@ -186,8 +208,8 @@ def test_tracking_portfolios_take_the_decay_that_suits_returns_less_the_benchmar
     rules = replace(RULES, portfolios=("min_variance", "tracking_error"), benchmark=benchmark)
 
     def decays(**changes):
-        simulation, days = run(steps, replace(rules, **changes))
-        return simulation, [figure.value for figure in days[-1].figures if figure.name == "decay"]
+        state, days = run(steps, replace(rules, **changes))
+        return state, [figure.value for figure in days[-1].figures if figure.name == "decay"]
 
     def minus_loglik(alpha):
         less = np.array([[1, 0, -1], [0, 1, -1]])
@@ -199,9 +221,10 @@ def test_tracking_portfolios_take_the_decay_that_suits_returns_less_the_benchmar
     around = losses.argmin() + np.array([-1, 0, 1])
     a, b, _ = np.polyfit(np.log(CANDIDATES[around]), losses[around], 2)
     theirs = np.exp(-b / (2 * a))
-    simulation, (total, active) = decays(decay="likelihood", training_days=20)
+    state, (total, active) = decays(decay="likelihood", training_days=20)
     assert total < active
     assert -np.log(active) == pytest.approx(theirs, rel=0.02)
-    assert simulation.strategies[0].likeliest_decay(active=True) == pytest.approx(active, abs=0.005)
+    likeliest = most_likely_decay(state.strategies[0].scores, active=True)
+    assert likeliest == pytest.approx(active, abs=0.005)
     given = decays(known_decays={65: 0.9}, known_active_decays={65: 0.98})[1]
     assert given == pytest.approx([0.9, 0.98])

@@ -66,14 +66,15 @@ def test_twin_funds_share_one_funds_weight_and_a_sound_matrix_is_untouched():
 
 
 def test_overlapping_holdings_average_portfolios_that_drift_with_prices():
-    book = Book.empty(1, (1, 2))
-    book.widen(2)
-    _, turnover = book.trade(np.array([[0.5, 0.5]]), np.zeros(2, bool), np.array([50.0, -50.0]))
-    assert np.isnan(turnover).all()
-    held, turnover = book.trade(np.array([[0.25, 0.75]]), np.zeros(2, bool), np.zeros(2))
+    book, none_stuck = Book.empty(1, (1, 2)).widened(2), np.zeros(2, bool)
+    first, second = np.array([[0.5, 0.5]]), np.array([[0.25, 0.75]])
+    held = book.weights(first, none_stuck)
+    assert np.isnan(book.turnover(held)).all()
+    book = book.after_day(first, held, np.array([50.0, -50.0]))
+    held = book.weights(second, none_stuck)
     np.testing.assert_allclose(held[0], [[0.25, 0.75], [0.5, 0.5]])  # the first is now 3 to 1
-    np.testing.assert_allclose(turnover[0], [1, 0.5])
-    held, _ = book.trade(np.array([[1.0, 0.0]]), np.zeros(2, bool), np.zeros(2))
+    np.testing.assert_allclose(book.turnover(held)[0], [1, 0.5])
+    held = book.after_day(second, held, np.zeros(2)).weights(np.array([[1.0, 0.0]]), none_stuck)
     np.testing.assert_allclose(held[0, 1], [0.625, 0.375])
 
 

@@ -125,7 +125,9 @@ def test_a_new_month_computes_only_itself_and_gives_the_numbers_of_a_full_run(pr
 
     months, run = [], Simulation.run
     monkeypatch.setattr(
-        Simulation, "run", lambda self, grid: months.append(grid.dates[-1].month) or run(self, grid)
+        Simulation,
+        "run",
+        lambda self, state, grid: months.append(grid.dates[-1].month) or run(self, state, grid),
     )
     assert configured(project, QUICK, bars).refresh().failures == []
     assert months == [11, 12]

@@ -14,6 +14,7 @@ import pandas as pd
 from termvol.models.bars.grid import PriceGrid
 from termvol.models.portfolio.market import DailyPanel
 from termvol.models.portfolio.simulation import Day, Simulation
+from termvol.models.portfolio.state import SimulationState
 from termvol.models.portfolio.strategy import Rules
 from termvol.models.prices.findings import Finding
 from termvol.tasks.studies.framework.context import Context
@@ -56,7 +57,8 @@ class SimulationSettings:
 
 @dataclass(frozen=True)
 class ChainResult:
-    simulation: Simulation  # as the last month leaves it
+    simulation: Simulation
+    state: SimulationState  # as the last month leaves it
     output: Output
     days_passed_over: list[str]
 
@@ -77,18 +79,18 @@ def run_chain(
         settings.rules, settings.estimator, settings.minutes, settings.equal_weight
     )
     first_missing = next((i for i in range(len(months)) if i not in outputs), len(months))
-    months_done = _resume(simulation, memos[:first_missing])
+    state, months_done = _resume(simulation, memos[:first_missing])
     reader = GridReader(context, settings.symbols)
     for i in range(months_done, len(months)):
         month = months[i]
         prices = month.panel if isinstance(month, DailyMonth) else reader.grid(month)
-        outcomes = list(simulation.run(prices)) if prices else []
+        state, days, passed_over = simulation.run(state, prices) if prices else (state, [], [])
         if i >= len(months) - CHECKPOINTS_KEPT:
-            _save_checkpoint(simulation, memos[i])
+            _save_checkpoint(state, memos[i])
         if i not in outputs:
-            results = _month_results(simulation, month, outcomes, i >= first_detailed)
+            results = _month_results(simulation, month, days, passed_over, i >= first_detailed)
             if settings.records_findings:
-                add_findings(results, _findings(prices, outcomes), month.name)
+                add_findings(results, _findings(prices, days), month.name)
             outputs[i] = memos[i].keep(context.store(results))
 
     in_order = [
@@ -98,6 +100,7 @@ def run_chain(
     checkpoints = Output(keeps=tuple(map(_checkpoint_path, memos[-CHECKPOINTS_KEPT:])))
     return ChainResult(
         simulation,
+        state,
         Output.merged([*in_order, checkpoints]),
         days_passed_over=[day for month in in_order for day in month.state["days_passed_over"]],
     )
@@ -114,9 +117,12 @@ def _memos(context: Context, months: Sequence[Month], settings: SimulationSettin
 
 
 def _month_results(
-    simulation: Simulation, month: Month, outcomes: list[Day | pd.Timestamp], detailed: bool
+    simulation: Simulation,
+    month: Month,
+    days: list[Day],
+    passed_over: list[pd.Timestamp],
+    detailed: bool,
 ) -> Results:
-    days = [day for day in outcomes if isinstance(day, Day)]
     held = [day for day in days if day.trades]
     results = Results()
     if simulation.holdings:  # a pass that only estimates from the whole sample has none
@@ -128,15 +134,13 @@ def _month_results(
             results.add(PORTFOLIO_WEIGHTS, weight_rows(simulation, held[:-1]), DAILY_WEIGHTS)
     results.state.update(
         has_daily_weights=detailed,
-        days_passed_over=[f"{day:%Y-%m-%d}" for day in outcomes if not isinstance(day, Day)],
+        days_passed_over=[f"{day:%Y-%m-%d}" for day in passed_over],
     )
     return results
 
 
-def _findings(
-    prices: PriceGrid | DailyPanel | None, outcomes: list[Day | pd.Timestamp]
-) -> list[Finding]:
-    found = [each for day in outcomes if isinstance(day, Day) for each in day.session.findings]
+def _findings(prices: PriceGrid | DailyPanel | None, days: list[Day]) -> list[Finding]:
+    found = [each for day in days for each in day.session.findings]
     return [*prices.set_aside, *found] if isinstance(prices, PriceGrid) else found
 
 
@@ -150,23 +154,22 @@ def _checkpoint_path(memo: Memo) -> str:
     return f"memory/{memo.key}"
 
 
-def _save_checkpoint(simulation: Simulation, memo: Memo) -> None:
+def _save_checkpoint(state: SimulationState, memo: Memo) -> None:
     home = memo.context.run.home
     with home.draft() as draft:
         with draft.open("wb") as file:
-            np.savez(file, allow_pickle=False, **simulation.state())
+            np.savez(file, allow_pickle=False, **state.to_arrays())
         move_into_place(draft, home.root / _checkpoint_path(memo))
 
 
-def _resume(simulation: Simulation, memos: list[Memo]) -> int:
-    """Restore the latest checkpoint among these months, and say how many months it covers."""
+def _resume(simulation: Simulation, memos: list[Memo]) -> tuple[SimulationState, int]:
+    """The state at the latest checkpoint among these months, and how many months it covers."""
     for months_done in range(len(memos), 0, -1):
         memo = memos[months_done - 1]
         try:
             with (memo.context.run.home.root / _checkpoint_path(memo)).open("rb") as file:
-                state = dict(np.load(file))
+                arrays = dict(np.load(file))
         except (OSError, ValueError, EOFError, BadZipFile):
             continue  # one that is missing or damaged only means starting earlier
-        simulation.restore(state)
-        return months_done
-    return 0
+        return simulation.start().with_arrays(arrays), months_done
+    return simulation.start(), 0

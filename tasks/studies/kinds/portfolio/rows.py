@@ -30,16 +30,16 @@ def return_rows(simulation: Simulation, days: list[Day]) -> pd.DataFrame:
 def weight_rows(simulation: Simulation, days: list[Day]) -> pd.DataFrame:
     """The rows of portfolio_weights, for days that all have trades. A zero weight has no row."""
     weights = np.stack([day.trades.weights for day in days if day.trades], axis=2)
-    return dated_weight_rows(simulation, weights, _dates(days))
+    return dated_weight_rows(simulation, weights, _dates(days), days[-1].session.symbols)
 
 
 def dated_weight_rows(
-    simulation: Simulation, weights: Floats, dates: pd.DatetimeIndex
+    simulation: Simulation, weights: Floats, dates: pd.DatetimeIndex, symbols: np.ndarray
 ) -> pd.DataFrame:
     """`weights` is holdings by holding periods by dates by symbols."""
     holding, period, day, symbol = np.nonzero(weights)
     values = {
-        "symbol": pd.Categorical.from_codes(symbol, simulation.market.symbols.tolist()),
+        "symbol": pd.Categorical.from_codes(symbol, symbols.tolist()),
         "weight": weights[holding, period, day, symbol],
     }
     return pd.DataFrame(_labels(simulation, dates[day], holding, period) | values)

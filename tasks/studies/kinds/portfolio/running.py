@@ -4,7 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from termvol.models.names import listed
+from termvol.models.portfolio.decay import most_likely_decay
 from termvol.models.portfolio.simulation import Simulation
+from termvol.models.portfolio.state import SimulationState
 from termvol.tasks.calendars import next_trading_days
 from termvol.tasks.studies.framework.context import Context
 from termvol.tasks.studies.framework.output import Output
@@ -41,22 +43,23 @@ def run_estimator(
         )
         whole = run_chain(context, months, estimating, detailed_months)
         first_pass = Output(keeps=whole.output.keeps)
+        strategies = dict(zip(estimating.minutes, whole.state.strategies, strict=True))
         rules = replace(
             settings.rules,
-            known_decays={s.minutes: s.likeliest_decay() for s in whole.simulation.strategies},
+            known_decays={m: most_likely_decay(s.scores) for m, s in strategies.items()},
             known_active_decays={
-                s.minutes: s.likeliest_decay(active=True) for s in whole.simulation.strategies
+                m: most_likely_decay(s.scores, active=True) for m, s in strategies.items()
             },
-            known_means=whole.simulation.means_while_held() if in_sample.means else {},
+            known_means=whole.state.means_while_held() if in_sample.means else {},
         )
         settings = replace(settings, rules=rules)
 
     chain = run_chain(context, months, settings, detailed_months)
     results = Results()
-    _add_coming_day(results, chain.simulation, calendar)
+    _add_coming_day(results, chain.simulation, chain.state, calendar)
     if days := chain.days_passed_over:
         results.warn(f"Days that most symbols have not finished are left out: {listed(days)}.")
-    if settings.records_findings and (stuck := chain.simulation.stuck_since()):
+    if settings.records_findings and (stuck := chain.state.stuck_since()):
         names = [f"{symbol} since {day:%Y-%m-%d}" for symbol, day in stuck.items()]
         results.warn(
             f"Positions are carried at their last price, having had none: {listed(names)}. They "
@@ -65,8 +68,11 @@ def run_estimator(
     return Output.merged([chain.output, first_pass, context.store(results)])
 
 
-def _add_coming_day(results: Results, simulation: Simulation, calendar: str | None) -> None:
-    weights = simulation.coming_weights()
+def _add_coming_day(
+    results: Results, simulation: Simulation, state: SimulationState, calendar: str | None
+) -> None:
+    weights = simulation.coming_weights(state)
     if weights is not None and simulation.holdings:
-        day = next_trading_days(calendar, simulation.market.newest_date, 1)
-        results.add(COMING_WEIGHTS, dated_weight_rows(simulation, weights[:, :, None], day))
+        day = next_trading_days(calendar, state.market.newest_date, 1)
+        rows = dated_weight_rows(simulation, weights[:, :, None], day, state.market.symbols)
+        results.add(COMING_WEIGHTS, rows)
