@@ -1,7 +1,6 @@
 """Runs named Great Expectations checks on a frame."""
 
 import logging
-import os
 import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -17,7 +16,8 @@ Severity = Literal["warning", "quarantine", "blocking"]
 
 # A Great Expectations context is global to its process, and not safe to share between threads.
 _ONE_AT_A_TIME = threading.Lock()
-_RESULT_FORMAT = {"result_format": "COMPLETE", "return_unexpected_index_query": False}
+_COUNT_ROWS = {"result_format": "BASIC"}
+_LIST_ROWS = {"result_format": "COMPLETE", "return_unexpected_index_query": False}
 _BRIEF = (
     *("element_count", "missing_count", "unexpected_count"),
     *("partial_unexpected_list", "observed_value"),
@@ -117,7 +117,32 @@ def declared_checks(table: Table, frame: pd.DataFrame) -> list[Check]:
 
 
 def run_checks(frame: pd.DataFrame, checks: Sequence[Check]) -> list[Finding]:
-    """Validate the frame, whose index must be of unique whole numbers, against one suite."""
+    """Validate the frame, whose index must be of unique whole numbers, against one suite.
+
+    Listing the rows that fail adds half to the cost of an expectation, even if there are none. So
+    the suite only counts them, and an expectation that has some is run again to list them.
+    """
+    findings = _validate(frame, checks, _COUNT_ROWS)
+    for place, finding in enumerate(findings):
+        if "unexpected_count" in finding.result and finding.unexpected_count:
+            columns = _columns_read(frame, finding.check)
+            [findings[place]] = _validate(columns, [finding.check], _LIST_ROWS)
+    return findings
+
+
+def _columns_read(frame: pd.DataFrame, check: Check) -> pd.DataFrame:
+    """Narrow the frame for a check of rows, since the library hashes all that it is given."""
+    arguments = check.arguments
+    names = [arguments[key] for key in ("column", "column_A", "column_B") if key in arguments]
+    names += arguments.get("column_list", [])
+    if not names or "row_condition" in arguments:
+        return frame
+    return frame[list(dict.fromkeys(names))]
+
+
+def _validate(
+    frame: pd.DataFrame, checks: Sequence[Check], result_format: dict[str, Any]
+) -> list[Finding]:
     if not checks:
         return []
     with great_expectations() as (gx, batches):
@@ -127,8 +152,8 @@ def run_checks(frame: pd.DataFrame, checks: Sequence[Check]) -> list[Finding]:
         ]
         suite = gx.ExpectationSuite(name="termvol", expectations=expectations)
         batch = batches.get_batch(batch_parameters={"dataframe": frame})
-        outcome = batch.validate(suite, result_format=dict(_RESULT_FORMAT))
-    results = {result.expectation_config.meta["place"]: result for result in outcome.results}
+        validated = batch.validate(suite, result_format=dict(result_format))
+    results = {result.expectation_config.meta["place"]: result for result in validated.results}
     return [_finding(check, results[place]) for place, check in enumerate(checks)]
 
 
@@ -156,24 +181,21 @@ def great_expectations() -> Iterator[tuple[Any, Any]]:
 
 @cache
 def _engine() -> tuple[Any, Any]:
-    os.environ["GX_ANALYTICS_ENABLED"] = "false"
+    """Import the library, and make the one context that this process uses."""
     import great_expectations as gx  # takes seconds
-    from great_expectations.data_context.types import base
-    from great_expectations.execution_engine import pandas_execution_engine
-    from great_expectations.expectations import expectation
+    from great_expectations.data_context.types.base import (
+        DataContextConfig,
+        InMemoryStoreBackendDefaults,
+        ProgressBarsConfig,
+    )
 
-    # It would hash every frame twice, for a fingerprint that nothing here reads.
-    pandas_execution_engine.HASH_THRESHOLD = 0
-    # And it would spell the same few class names in snake case, thousands of times.
-    expectation.camel_to_snake = cache(expectation.camel_to_snake)
     logging.getLogger("great_expectations").setLevel(logging.ERROR)
-    # By default it makes a temporary folder for Data Docs, which a killed worker would leave.
-    stores = base.InMemoryStoreBackendDefaults(init_temp_docs_sites=False)
-    context = gx.get_context(
-        base.DataContextConfig(store_backend_defaults=stores), mode="ephemeral"
+    config = DataContextConfig(
+        # By default it makes a temporary folder for Data Docs, which a killed worker would leave.
+        store_backend_defaults=InMemoryStoreBackendDefaults(init_temp_docs_sites=False),
+        analytics_enabled=False,
+        progress_bars=ProgressBarsConfig(globally=False, metric_calculations=False),
     )
-    context.variables.progress_bars = base.ProgressBarsConfig(
-        globally=False, metric_calculations=False
-    )
+    context = gx.get_context(config, mode="ephemeral")
     frames = context.data_sources.add_pandas("termvol").add_dataframe_asset("frame")
     return gx, frames.add_batch_definition_whole_dataframe("whole")

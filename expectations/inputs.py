@@ -3,10 +3,7 @@
 from collections.abc import Sequence
 from datetime import date
 
-import numpy as np
-import pandas as pd
-
-from termvol.expectations.checks import Check, Finding, absent, at_least, between, never
+from termvol.expectations.checks import Check, absent, at_least, between, never
 
 LOWEST_YIELD_PCT, HIGHEST_YIELD_PCT = -10, 200
 MOST_QUARANTINED = 0.05  # of the rows, once more than FEW_ROWS are
@@ -46,8 +43,8 @@ _YIELD_RANGE = between(
 
 # Checks that set single rows aside. The first that a row fails gives its reason.
 ROW_CHECKS: dict[str, list[Check]] = {
-    kind: [READABLE, *own, NO_CONFLICTS, NOT_SUPERSEDED]
-    for kind, own in {
+    kind: [READABLE, *of_values, NO_CONFLICTS, NOT_SUPERSEDED]
+    for kind, of_values in {
         "yields": [_YIELD_RANGE],
         "macro": [],
         "bars": _of_prices(("open", "high", "low", "close"), "volume"),
@@ -98,39 +95,3 @@ def up_to_date(oldest: date) -> Check:
     problem = "the source seems to have stopped updating"
     arguments = {"column": "date", "min_value": oldest}
     return Check("source_updates", "warning", problem, "ExpectColumnMaxToBeBetween", arguments)
-
-
-def judge_bounds(frame: pd.DataFrame, checks: Sequence[Check]) -> list[Finding]:
-    """The verdicts of `run_checks` on termvol's own checks, without the seconds of its import."""
-    findings = []
-    for check in checks:
-        rows = tuple(frame.index[_failing_rows(frame, check)])
-        counts = {"element_count": len(frame), "unexpected_count": len(rows)}
-        findings.append(Finding(check, not rows, len(rows), rows, counts))
-    return findings
-
-
-def _failing_rows(frame: pd.DataFrame, check: Check) -> pd.Series:
-    arguments = check.arguments
-    values = frame.get(arguments.get("column"))
-    match check.expectation:
-        case "ExpectColumnValuesToBeBetween":
-            values = values.astype(float)
-            least, most = arguments.get("min_value", -np.inf), arguments.get("max_value", np.inf)
-            too_low = values <= least if arguments.get("strict_min") else values < least
-            return too_low | (values > most)
-        case "ExpectColumnValuesToBeInSet":
-            return values.notna() & ~values.isin(arguments["value_set"])
-        case "ExpectColumnValuesToBeNull":
-            return values.notna()
-        case "ExpectColumnValuesToNotBeNull":
-            return values.isna()
-        case "ExpectColumnValuesToBeUnique":
-            return values.duplicated(keep=False)
-        case "ExpectCompoundColumnsToBeUnique":
-            return frame.duplicated(arguments["column_list"], keep=False)
-        case "ExpectColumnPairValuesAToBeGreaterThanB":
-            return frame[arguments["column_A"]] < frame[arguments["column_B"]]
-        case "ExpectColumnMaxToBeBetween":
-            return (values == values.max()) & (values < arguments["min_value"])
-    raise NotImplementedError(check.expectation)

@@ -10,9 +10,11 @@ from typing import Any
 import pandas as pd
 
 from termvol.expectations.checks import CannotRun, Check, great_expectations, run_checks
+from termvol.expectations.outcomes import expectation_type
 from termvol.warehouse.schema import Table
 
 MOST_CHARACTERS = 120
+_NOT_ARGUMENTS = ("type", "kwargs", "success_on_last_run", "expectation_context")
 _EXAMPLES = {
     "VARCHAR": ["a", "b"],
     "DOUBLE": [1.0, 2.0],
@@ -56,13 +58,7 @@ def suite_checks(document: bytes, table: Table) -> tuple[Check, ...]:
 def _check(configuration: Any, table: Table, seen: Counter[str]) -> Check:
     if not (isinstance(configuration, dict) and "type" in configuration):
         raise ValueError('it has no "type", as a suite of Great Expectations 1 gives each')
-    with great_expectations() as (gx, _):
-        from great_expectations.expectations import expectation_configuration as saved
-
-        expectation = saved.ExpectationConfiguration(**configuration).to_domain_obj()
-    class_name = type(expectation).__name__
-    if not hasattr(gx.expectations, class_name):
-        raise ValueError(f"{class_name} is not one of Great Expectations' own")
+    expectation = _expectation(configuration)
 
     ignored = ("batch_id", "result_format", "catch_exceptions")
     arguments = {k: v for k, v in configuration.get("kwargs", {}).items() if k not in ignored}
@@ -79,9 +75,20 @@ def _check(configuration: Any, table: Table, seen: Counter[str]) -> Check:
         name,
         "blocking" if is_critical else "warning",
         f"the suite's {name} failed" + (f": {explanation}" if explanation else ""),
-        class_name,
+        type(expectation).__name__,
         arguments,
     )
+
+
+def _expectation(configuration: dict[str, Any]) -> Any:
+    """Build the library's object from its saved form. It raises if an argument is wrong."""
+    saved_type = configuration["type"]
+    beside_kwargs = {k: v for k, v in configuration.items() if k not in _NOT_ARGUMENTS}
+    with great_expectations() as (gx, _):
+        for name, expectation_class in vars(gx.expectations).items():
+            if expectation_type(name) == saved_type:
+                return expectation_class(**beside_kwargs | configuration.get("kwargs", {}))
+    raise ValueError(f"{saved_type} is not one of Great Expectations' own")
 
 
 def _with_times(arguments: dict[str, Any], column_type: str) -> dict[str, Any]:

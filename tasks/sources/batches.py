@@ -4,7 +4,6 @@ from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
 
-from termvol.expectations.checks import run_checks
 from termvol.tasks.runs.code_hash import code_hash
 from termvol.tasks.runs.run import Run
 from termvol.tasks.sources.merging import Merger
@@ -63,7 +62,7 @@ class MonthBatch:
 
     def check(self, run: Run, name: str) -> None:
         staged = stage_all(run, self.dataset, self.files)
-        merger = Merger(run, name, self.dataset, staged, run_checks)
+        merger = Merger(run, name, self.dataset, staged)
         for month in self.months:
             Outliner(run, self.dataset).keeps(merger.month_of_bars(month).parts)
 

@@ -19,7 +19,7 @@ from termvol.tasks.sources.merging import Merged
 from termvol.tasks.sources.outline import Outliner
 from termvol.tasks.sources.reading.series import quoted
 from termvol.tasks.sources.revisions import describe, find_revisions, series_names
-from termvol.tasks.sources.screening import Judge, Tally
+from termvol.tasks.sources.screening import Tally
 from termvol.tasks.sources.snapshots import Snapshot
 from termvol.tasks.sources.stored import time_column
 from termvol.warehouse.manifest import Part, Stored
@@ -34,7 +34,6 @@ BARS_FOR_A_SUITE_AT_ONCE = 5_000_000
 @dataclass(frozen=True)
 class DatasetChecks:
     outliner: Outliner
-    judge: Judge
     audit: Audit
 
     @property
@@ -44,7 +43,7 @@ class DatasetChecks:
     def one(self, check: Check, value: object, example: str = "") -> None:
         """Check a single value that describes the whole update."""
         frame = pd.DataFrame({check.arguments["column"]: [value]})
-        for finding in self.judge(frame, [check]):
+        for finding in run_checks(frame, [check]):
             self.audit.enter(finding, example or str(value), [Outcome.of(finding)])
 
     def refusal(self, message: str) -> UpdateError:
@@ -83,12 +82,12 @@ class DatasetChecks:
         if self.kind != "bars":
             rows = self.outliner.current_rows(parts).assign(dataset=self.audit.subject)
             checks = declared_checks(TABLES[self.kind], rows)
-            self.audit.add(self.judge(rows, checks), partial(self._locate, rows))
+            self.audit.add(run_checks(rows, checks), partial(self._locate, rows))
         if len(evidence := self.outliner.evidence(parts)):
             checks = SERIES_CHECKS[self.kind]
             measures = evidence[[check.arguments["column"] for check in checks]]
             measures = measures.astype(dict.fromkeys(measures.select_dtypes(bool), float))
-            self.audit.add(self.judge(measures, checks), partial(self._locate, evidence))
+            self.audit.add(run_checks(measures, checks), partial(self._locate, evidence))
 
         doubts = [d.removesuffix(".") for d in dict.fromkeys([*doubts, *_spelt_twice(evidence)])]
         more = f"; and {len(doubts) - 3:,} more" if len(doubts) > 3 else ""

@@ -5,7 +5,6 @@ from datetime import date
 
 import pandas as pd
 
-from termvol.expectations.checks import run_checks
 from termvol.tasks.errors import UpdateError
 from termvol.tasks.runs.code_hash import code_hash
 from termvol.tasks.runs.run import Run
@@ -16,7 +15,6 @@ from termvol.tasks.sources.history.continuing import Continued, continued
 from termvol.tasks.sources.history.readings import Reading, readings_of, record
 from termvol.tasks.sources.merging import Merged, Merger
 from termvol.tasks.sources.outline import Outliner
-from termvol.tasks.sources.screening import Judge
 from termvol.tasks.sources.settings import Dataset
 from termvol.tasks.sources.snapshots import LACKS_NEWEST, Snapshot
 from termvol.tasks.sources.splits import with_splits
@@ -29,12 +27,7 @@ MOST_NOTES = 14
 
 
 def load(
-    run: Run,
-    name: str,
-    dataset: Dataset,
-    snapshots: list[Snapshot],
-    previous: Version | None,
-    judge: Judge = run_checks,
+    run: Run, name: str, dataset: Dataset, snapshots: list[Snapshot], previous: Version | None
 ) -> Version:
     """Read, validate and store a dataset, unless these very files have been before."""
     if previous and is_unchanged(run, dataset, snapshots, previous):
@@ -43,7 +36,7 @@ def load(
     # What --full accepted must not be taken by a later run as having been checked.
     before = previous and (previous.content, previous.readings, previous.code)
     key = "datasets/" + content_key(name, _origin(blank), before, run.full)
-    update = _Update(run, name, dataset, previous, judge)
+    update = _Update(run, name, dataset, previous)
     return run.once(key, Version, lambda: update.version(snapshots, blank))
 
 
@@ -90,7 +83,6 @@ class _Update:
     name: str
     dataset: Dataset
     previous: Version | None
-    judge: Judge
 
     def version(self, snapshots: list[Snapshot], blank: Version) -> Version:
         run, name, dataset = self.run, self.name, self.dataset
@@ -99,12 +91,12 @@ class _Update:
             for role in ("rows", "splits", "expectations")
         )
         outliner = Outliner(run, dataset)
-        checks = DatasetChecks(outliner, self.judge, Audit(run, name))
+        checks = DatasetChecks(outliner, Audit(run, name))
         try:
             staged = stage_all(run, dataset, files)
         except UpdateError as error:
             raise checks.refusal(str(error)) from None
-        merged = Merger(run, name, dataset, staged, self.judge).merge()
+        merged = Merger(run, name, dataset, staged).merge()
         checks.rows(merged, sum(each.rows_read for each in staged), files[0].name)
 
         present = Reading(settings=blank.settings, snapshots=tuple(snapshots))

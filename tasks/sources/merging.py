@@ -10,7 +10,7 @@ import pandas as pd
 from termvol.tasks.runs.code_hash import code_hash
 from termvol.tasks.runs.run import Run
 from termvol.tasks.sources.reading.series import quoted
-from termvol.tasks.sources.screening import Judge, Screened, Tally, screen
+from termvol.tasks.sources.screening import Screened, Tally, screen
 from termvol.tasks.sources.settings import Dataset
 from termvol.tasks.sources.staging import ROWS, STAGED, VINTAGES, Staged, read_staged, staged_frame
 from termvol.tasks.sources.stored import write_frames, write_rows
@@ -43,7 +43,6 @@ class Merger:
     name: str
     dataset: Dataset
     staged: Sequence[Staged]
-    judge: Judge
 
     def merge(self) -> Merged:
         if self.dataset.kind == "bars":
@@ -77,7 +76,7 @@ class Merger:
         self, table: Table, parts: list[Part], among: SymbolRange = EVERY_SYMBOL
     ) -> Screened:
         reach = {file: last for each in self.staged for file, last in each.reach.items()}
-        return screen(staged_frame(self.run.home, parts, among), table, reach, self.judge)
+        return screen(staged_frame(self.run.home, parts, among), table, reach)
 
     def _quarantined(self, screened: Screened) -> list[Part]:
         return [self._write(QUARANTINE, screened.quarantine)] if len(screened.quarantine) else []

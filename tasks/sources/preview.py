@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from termvol.expectations.inputs import judge_bounds
 from termvol.tasks.runs.run import Run
 from termvol.tasks.sources.load import load
 from termvol.tasks.sources.pull import pull
@@ -35,6 +34,5 @@ class Preview:
 def previewing(dataset: Dataset, folder: Path) -> Iterator[Preview]:
     with scratch_folder() as root:
         run = Run(Home(root), "preview")
-        yield Preview(
-            run.home, load(run, "preview", dataset, pull(run, dataset, folder), None, judge_bounds)
-        )
+        snapshots = pull(run, dataset, folder)
+        yield Preview(run.home, load(run, "preview", dataset, snapshots, None))

@@ -2,21 +2,19 @@
 
 import json
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from termvol.expectations.checks import Check, Finding
+from termvol.expectations.checks import Check, run_checks
 from termvol.expectations.inputs import FEW_ROWS, READABLE, ROW_CHECKS
 from termvol.expectations.outcomes import Outcome, combined
 from termvol.tasks.sources.reading.daily import is_variance
 from termvol.tasks.sources.reading.prices import OHLC
 from termvol.warehouse.manifest import Record
 from termvol.warehouse.schema import Table
-
-Judge = Callable[[pd.DataFrame, Sequence[Check]], list[Finding]]
 
 _NOT_COMPARED = ("dataset", "known_until", "quote")
 
@@ -45,7 +43,7 @@ class Screened:
     tally: Tally
 
 
-def screen(rows: pd.DataFrame, table: Table, reach: Mapping[str, str], judge: Judge) -> Screened:
+def screen(rows: pd.DataFrame, table: Table, reach: Mapping[str, str]) -> Screened:
     """`reach` is each file's last date, which tells the later of two downloads."""
     key = list(table.key[1:])
     rows = rows.sort_values(key, kind="stable", ignore_index=True)
@@ -54,7 +52,7 @@ def screen(rows: pd.DataFrame, table: Table, reach: Mapping[str, str], judge: Ju
         rows, rows["problem"].isna().to_numpy(), table, reach
     )
     evidence = evidence.assign(is_in_conflict=1.0 * in_conflict, is_superseded=1.0 * superseded)
-    findings = judge(evidence, ROW_CHECKS[table.name])
+    findings = run_checks(evidence, ROW_CHECKS[table.name])
 
     reasons: dict[int, Check] = {}
     for finding in reversed(findings):

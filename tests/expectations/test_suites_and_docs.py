@@ -64,6 +64,7 @@ def test_a_suite_warns_or_blocks_by_its_severity(checked):
         (None, "No such file"),
         ("{", "not JSON"),
         ('{"type": "expect_miracles", "kwargs": {}}', "expect_miracles"),
+        ('{"type": "expect_column_to_exist", "kwargs": {"column": "date"}, "sever": 1}', "sever"),
         ('{"expectation_type": "expect_column_to_exist"}', 'no "type"'),
         ('{"type": "expect_column_values_to_be_between", "kwargs": {}}', "column"),
         ('{"type": "expect_column_values_to_not_be_null", "kwargs": {"column": "y"}}', "yield_pct"),

@@ -7,7 +7,6 @@ from dataclasses import dataclass, field
 import pandas as pd
 from pydantic import ValidationError
 
-from termvol.expectations.inputs import judge_bounds
 from termvol.tasks.errors import UpdateError
 from termvol.tasks.sources.history.joining import Join
 from termvol.tasks.sources.history.readings import (
@@ -93,7 +92,7 @@ class Recollection:
                 if not all(snapshot.is_intact(run.home) for snapshot in snapshots):
                     return None
                 staged = stage_all(run, dataset, snapshots)
-                source = Merger(run, self.name, dataset, staged, judge_bounds).merge().parts
+                source = Merger(run, self.name, dataset, staged).merge().parts
                 if any(part.table == dataset.kind for part in source):
                     when = (reading.read_on, beginnings, reading.is_full)
                     join = Join(self.name, self.outliner, parts, source, *when)

@@ -5,7 +5,6 @@ from itertools import count
 import numpy as np
 import pandas as pd
 
-from termvol.expectations.inputs import judge_bounds
 from termvol.tasks.runs.run import Run
 from termvol.tasks.sources.load import load
 from termvol.tasks.sources.pull import pull
@@ -28,13 +27,13 @@ class Store:
         path.write_bytes(content if isinstance(content, bytes) else content.encode(encoding))
         return name
 
-    def update(self, kind, path=None, full=False, judge=judge_bounds, **settings):
+    def update(self, kind, path=None, full=False, **settings):
         """Load on top of the last version, and give the stored rows."""
         place = {} if path is None else {"path": path if isinstance(path, list) else str(path)}
         dataset = DATASET_KINDS[kind](kind=kind, **place, **settings)
         run = Run(self.home, f"run{next(self._runs)}", full=full)
         snapshots = pull(run, dataset, self.folder, self.version)
-        self.version = load(run, "test", dataset, snapshots, self.version, judge)
+        self.version = load(run, "test", dataset, snapshots, self.version)
         return self.table(kind)
 
     def load(self, kind, path=None, **settings):

@@ -2,7 +2,6 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from termvol.expectations.checks import run_checks
 from termvol.tasks.errors import UpdateError
 from tests.tasks.sources.store import bars, curve
 
@@ -79,18 +78,6 @@ def test_new_days_are_no_revision_but_changed_and_withdrawn_ones_are(store):
     store.update("yields", store.write("y.csv", frame.to_csv()))
     assert "1 changed and 1 withdrawn of 120 months, 2019-01-21 to 2019-01-22" in store.warnings
     assert store.table("revisions").iloc[0].tolist() == ["120 months", frame.index[5], old, 2.5]
-
-
-@pytest.mark.parametrize("kind", ["yields", "bars"])
-def test_a_preview_judges_as_great_expectations_does(store, kind):
-    frame = curve(100) if kind == "yields" else bars()
-    frame.iloc[50, 2] += 4
-    frame.iloc[60, 0] = 0 if kind == "bars" else 500
-    quick = store.read(kind, frame.to_csv())
-    failed = store.failed
-    pd.testing.assert_frame_equal(store.load(kind, "file.csv", full=True, judge=run_checks), quick)
-    assert store.failed == failed
-    assert len(failed) == 2
 
 
 def test_data_health_shows_each_dataset_and_a_blocked_one_keeps_its_rows(project):
