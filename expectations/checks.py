@@ -18,7 +18,7 @@ Severity = Literal["warning", "quarantine", "blocking"]
 _ONE_AT_A_TIME = threading.Lock()
 _COUNT_ROWS = {"result_format": "BASIC"}
 _LIST_ROWS = {"result_format": "COMPLETE", "return_unexpected_index_query": False}
-_BRIEF = (
+_DETAILS = (
     *("element_count", "missing_count", "unexpected_count"),
     *("partial_unexpected_list", "observed_value"),
 )
@@ -39,29 +39,34 @@ class Check:
 
 
 @dataclass(frozen=True)
-class Finding:
+class CheckResult:
+    """Whether a frame passed one check, and which of its rows did not."""
+
     check: Check
     success: bool
     unexpected_count: int = 0
     rows: tuple[int, ...] = ()  # index labels of the rows that failed
-    result: dict[str, Any] = field(default_factory=dict)  # as Great Expectations gives it, in brief
+    details: dict[str, Any] = field(default_factory=dict)  # the `_DETAILS` of the library's result
 
 
 def between(
     name: str, severity: Severity, problem: str, column: str, **bounds: float | bool
 ) -> Check:
-    """Takes min_value, max_value, strict_min, strict_max and mostly. Nulls pass."""
+    """Check that a column's values are within bounds. Nulls pass.
+
+    The bounds are `min_value`, `max_value`, `strict_min`, `strict_max` and `mostly`.
+    """
     arguments = {"column": column, **bounds}
     return Check(name, severity, problem, "ExpectColumnValuesToBeBetween", arguments)
 
 
 def never(name: str, severity: Severity, problem: str, column: str) -> Check:
-    """The column flags the rows that have the problem."""
+    """Check that no row has a 1 in a column of flags."""
     return between(name, severity, problem, column, max_value=0)
 
 
 def within_limit(name: str, problem: str, column: str) -> Check:
-    """The column is a size over the most that ordinary data reaches."""
+    """Warn of values over 1, in a column of sizes divided by the most that is ordinary."""
     return between(name, "warning", problem, column, max_value=1)
 
 
@@ -73,7 +78,7 @@ def one_of(
 
 
 def absent(name: str, severity: Severity, problem: str, column: str) -> Check:
-    """The column says what is wrong with a row, and is null for a sound one."""
+    """Check that a column of complaints is null in every row."""
     return Check(name, severity, problem, "ExpectColumnValuesToBeNull", {"column": column})
 
 
@@ -97,7 +102,7 @@ def unique(name: str, severity: Severity, problem: str, columns: Sequence[str]) 
 
 
 def declared_checks(table: Table, frame: pd.DataFrame) -> list[Check]:
-    """What the table's declaration promises: its key, required columns and allowed values."""
+    """List the checks of a table's declaration: its key, required columns and allowed values."""
     key = [name for name in table.key if name in frame]
     checks = [unique(f"{table.name}.key", "blocking", f"{', '.join(key)} repeats", key)]
     for column in table.columns:
@@ -116,18 +121,18 @@ def declared_checks(table: Table, frame: pd.DataFrame) -> list[Check]:
     return checks
 
 
-def run_checks(frame: pd.DataFrame, checks: Sequence[Check]) -> list[Finding]:
+def run_checks(frame: pd.DataFrame, checks: Sequence[Check]) -> list[CheckResult]:
     """Validate the frame, whose index must be of unique whole numbers, against one suite.
 
     Listing the rows that fail adds half to the cost of an expectation, even if there are none. So
     the suite only counts them, and an expectation that has some is run again to list them.
     """
-    findings = _validate(frame, checks, _COUNT_ROWS)
-    for place, finding in enumerate(findings):
-        if "unexpected_count" in finding.result and finding.unexpected_count:
-            columns = _columns_read(frame, finding.check)
-            [findings[place]] = _validate(columns, [finding.check], _LIST_ROWS)
-    return findings
+    results = _validate(frame, checks, _COUNT_ROWS)
+    for place, result in enumerate(results):
+        if "unexpected_count" in result.details and result.unexpected_count:
+            columns = _columns_read(frame, result.check)
+            [results[place]] = _validate(columns, [result.check], _LIST_ROWS)
+    return results
 
 
 def _columns_read(frame: pd.DataFrame, check: Check) -> pd.DataFrame:
@@ -142,7 +147,7 @@ def _columns_read(frame: pd.DataFrame, check: Check) -> pd.DataFrame:
 
 def _validate(
     frame: pd.DataFrame, checks: Sequence[Check], result_format: dict[str, Any]
-) -> list[Finding]:
+) -> list[CheckResult]:
     if not checks:
         return []
     with great_expectations() as (gx, batches):
@@ -153,28 +158,28 @@ def _validate(
         suite = gx.ExpectationSuite(name="termvol", expectations=expectations)
         batch = batches.get_batch(batch_parameters={"dataframe": frame})
         validated = batch.validate(suite, result_format=dict(result_format))
-    results = {result.expectation_config.meta["place"]: result for result in validated.results}
-    return [_finding(check, results[place]) for place, check in enumerate(checks)]
+    by_place = {result.expectation_config.meta["place"]: result for result in validated.results}
+    return [_check_result(check, by_place[place]) for place, check in enumerate(checks)]
 
 
 class CannotRun(RuntimeError):
     """An expectation raised, which must never count as a verdict on the data."""
 
 
-def _finding(check: Check, result: Any) -> Finding:
+def _check_result(check: Check, result: Any) -> CheckResult:
     errors = [result.exception_info, *result.exception_info.values()]
     for error in errors:
         if hasattr(error, "get") and error.get("raised_exception"):
             raise CannotRun(f"{check.name} cannot run: {error['exception_message']}")
     rows = tuple(result.result.get("unexpected_index_list") or ())
     count = result.result.get("unexpected_count", int(not result.success))
-    brief = {name: result.result[name] for name in _BRIEF if name in result.result}
-    return Finding(check, bool(result.success), int(count or 0), rows, brief)
+    details = {name: result.result[name] for name in _DETAILS if name in result.result}
+    return CheckResult(check, bool(result.success), int(count or 0), rows, details)
 
 
 @contextmanager
 def great_expectations() -> Iterator[tuple[Any, Any]]:
-    """The library and a definition of batches, for one thread at a time."""
+    """Lend the library and its batch definition for frames to one thread at a time."""
     with _ONE_AT_A_TIME:
         yield _engine()
 

@@ -10,7 +10,7 @@ from typing import Any
 import pandas as pd
 
 from termvol.expectations.checks import CannotRun, Check, great_expectations, run_checks
-from termvol.expectations.outcomes import expectation_type
+from termvol.expectations.records import expectation_type
 from termvol.warehouse.schema import Table
 
 MOST_CHARACTERS = 120

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
-from termvol.expectations.checks import Finding, Severity
-from termvol.expectations.outcomes import Outcome, combined
+from termvol.expectations.checks import CheckResult, Severity
+from termvol.expectations.records import ValidationRecord, combined
 from termvol.tasks.errors import UpdateError
 from termvol.tasks.runs.run import Run
 from termvol.warehouse.manifest import Part
@@ -24,7 +24,7 @@ class Tally:
     success: bool = True
     count: int = 0
     example: str = ""
-    outcomes: tuple[Outcome, ...] = ()
+    outcomes: tuple[ValidationRecord, ...] = ()
 
     @property
     def message(self) -> str | None:
@@ -43,19 +43,21 @@ class Audit:
     subject: str
     tallies: dict[str, Tally] = field(default_factory=dict)
 
-    def add(self, findings: Iterable[Finding], locate: Callable[[int], str]) -> None:
+    def add(self, results: Iterable[CheckResult], locate: Callable[[int], str]) -> None:
         """`locate` says in words where a row of the checked frame came from."""
-        for finding in findings:
-            has_example = finding.rows and not finding.success
-            example = locate(finding.rows[0]) if has_example else ""
-            if not has_example and "observed_value" in finding.result:
-                example = f"the value is {finding.result['observed_value']}"[:MOST_CHARACTERS]
-            self.enter(finding, example, [Outcome.of(finding)])
+        for result in results:
+            has_example = result.rows and not result.success
+            example = locate(result.rows[0]) if has_example else ""
+            if not has_example and "observed_value" in result.details:
+                example = f"the value is {result.details['observed_value']}"[:MOST_CHARACTERS]
+            self.enter(result, example, [ValidationRecord.of(result)])
 
-    def enter(self, finding: Finding, example: str, outcomes: Sequence[Outcome]) -> None:
-        check, count = finding.check, finding.unexpected_count
+    def enter(
+        self, result: CheckResult, example: str, outcomes: Sequence[ValidationRecord]
+    ) -> None:
+        check, count = result.check, result.unexpected_count
         found = Tally(
-            check.severity, check.problem, finding.success, count, example, tuple(outcomes)
+            check.severity, check.problem, result.success, count, example, tuple(outcomes)
         )
         self.absorb({check.name: found})
 

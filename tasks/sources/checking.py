@@ -9,8 +9,8 @@ from unicodedata import normalize
 import pandas as pd
 
 from termvol.expectations import inputs as suites
-from termvol.expectations.checks import CannotRun, Check, Finding, declared_checks, run_checks
-from termvol.expectations.outcomes import Outcome
+from termvol.expectations.checks import CannotRun, Check, CheckResult, declared_checks, run_checks
+from termvol.expectations.records import ValidationRecord
 from termvol.expectations.series import SERIES_CHECKS
 from termvol.expectations.user_suite import BrokenSuite, suite_checks
 from termvol.tasks.errors import UpdateError
@@ -43,8 +43,8 @@ class DatasetChecks:
     def one(self, check: Check, value: object, example: str = "") -> None:
         """Check a single value that describes the whole update."""
         frame = pd.DataFrame({check.arguments["column"]: [value]})
-        for finding in run_checks(frame, [check]):
-            self.audit.enter(finding, example or str(value), [Outcome.of(finding)])
+        for result in run_checks(frame, [check]):
+            self.audit.enter(result, example or str(value), [ValidationRecord.of(result)])
 
     def refusal(self, message: str) -> UpdateError:
         self.one(suites.FILES_READABLE, message.removesuffix("."))
@@ -61,8 +61,8 @@ class DatasetChecks:
         for name, check in {check.name: check for check in suites.ROW_CHECKS[self.kind]}.items():
             failed = tally.failed.get(name, 0)
             outcomes = [o for o in tally.outcomes if o.configuration["meta"]["check"] == name]
-            finding = Finding(check, not failed, failed)
-            self.audit.enter(finding, tally.examples.get(name, ""), outcomes)
+            result = CheckResult(check, not failed, failed)
+            self.audit.enter(result, tally.examples.get(name, ""), outcomes)
         if not rows_read:
             narrowed = [s for s in ("series", "symbols", "maturities") if dataset.option(s)]
             under = f" under the setting {narrowed[0]}" if narrowed and not dataset.source else ""

@@ -10,7 +10,7 @@ import pandas as pd
 
 from termvol.expectations.checks import Check, run_checks
 from termvol.expectations.inputs import FEW_ROWS, READABLE, ROW_CHECKS
-from termvol.expectations.outcomes import Outcome, combined
+from termvol.expectations.records import ValidationRecord, combined
 from termvol.tasks.sources.reading.daily import is_variance
 from termvol.tasks.sources.reading.prices import OHLC
 from termvol.warehouse.manifest import Record
@@ -25,7 +25,7 @@ class Tally(Record):
     duplicates: int = 0
     failed: dict[str, int] = {}  # noqa: RUF012  # by check
     examples: dict[str, str] = {}  # noqa: RUF012
-    outcomes: tuple[Outcome, ...] = ()  # of each expectation
+    outcomes: tuple[ValidationRecord, ...] = ()  # of each expectation
 
     def __add__(self, other: "Tally") -> "Tally":
         return Tally(
@@ -73,7 +73,7 @@ def screen(rows: pd.DataFrame, table: Table, reach: Mapping[str, str]) -> Screen
         duplicates=int(is_repeat.sum()),
         failed=dict(Counter(check.name for check in checks)),
         examples={name: _place(rows, label, key) for name, label in examples.items()},
-        outcomes=tuple(map(Outcome.of, findings)),
+        outcomes=tuple(map(ValidationRecord.of, findings)),
     )
     is_good = ~is_repeat
     is_good[labels] = False

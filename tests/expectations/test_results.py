@@ -27,8 +27,8 @@ from tests.simulated import write_yields, yields
 def test_a_bad_forecast_fails_its_check_and_no_other(first_run, column, value, check):
     rows = first_run.query("SELECT * FROM forecasts")
     rows.loc[5, column] = value
-    findings = run_checks(rows, result_checks(FORECASTS, rows))
-    assert [(f.check.name, f.rows) for f in findings if not f.success] == [(check, (5,))]
+    results = run_checks(rows, result_checks(FORECASTS, rows))
+    assert [(f.check.name, f.rows) for f in results if not f.success] == [(check, (5,))]
 
 
 def test_a_study_with_a_repeated_key_is_not_published(published):

@@ -7,7 +7,7 @@ from unittest import mock
 import pytest
 
 from termvol.expectations.checks import great_expectations
-from termvol.expectations.outcomes import expectation_type
+from termvol.expectations.records import expectation_type
 from termvol.flows.config_file import SettingsError
 from tests.simulated import write_yields, yields
 

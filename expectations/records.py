@@ -1,4 +1,4 @@
-"""What one expectation found, in a form that can be stored, and added up over pieces of data."""
+"""Validation results as JSON, to be stored and to be added up over batches of rows."""
 
 import json
 import re
@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from termvol.expectations.checks import Finding
+from termvol.expectations.checks import CheckResult
 from termvol.warehouse.manifest import Record
 
 MOST_EXAMPLES = 10
@@ -16,32 +16,34 @@ _SEVERITIES = {"warning": "warning", "quarantine": "warning", "blocking": "criti
 _COUNTS = ("element_count", "missing_count", "unexpected_count")
 
 
-class Outcome(Record):
+class ValidationRecord(Record):
+    """One expectation and its result, under the names that Great Expectations saves them."""
+
     configuration: dict[str, Any]
     success: bool
     result: dict[str, Any]
 
     @classmethod
-    def of(cls, finding: Finding) -> "Outcome":
-        check = finding.check
+    def of(cls, checked: CheckResult) -> "ValidationRecord":
+        check = checked.check
         configuration = {
             "type": expectation_type(check.expectation),
             "kwargs": check.arguments,
             "meta": {"check": check.name, "failure": check.problem},
             "severity": _SEVERITIES[check.severity],
         }
-        result = dict(finding.result)
+        result = dict(checked.details)
         if examples := result.get("partial_unexpected_list"):
             result["partial_unexpected_list"] = [
                 ", ".join(map(str, each.values())) if isinstance(each, dict) else each
                 for each in examples[:MOST_EXAMPLES]
             ]
         return cls(
-            configuration=_as_json(configuration), success=finding.success, result=_as_json(result)
+            configuration=_as_json(configuration), success=checked.success, result=_as_json(result)
         )
 
-    def __add__(self, other: "Outcome") -> "Outcome":
-        """An observed value is that of the first piece to fail."""
+    def __add__(self, other: "ValidationRecord") -> "ValidationRecord":
+        """Add the counts of two batches. The examples are those of the first batch to fail."""
         first, second = (other, self) if self.success and not other.success else (self, other)
         result = second.result | first.result
         for name in (name for name in _COUNTS if name in result):
@@ -49,7 +51,7 @@ class Outcome(Record):
         return first.model_copy(update={"result": result})
 
     def as_result(self) -> dict[str, Any]:
-        """As an ExpectationValidationResult is saved."""
+        """Give the JSON of the library's ExpectationValidationResult."""
         result = dict(self.result)
         if (count := result.get("unexpected_count")) is not None:
             checked = (result.get("element_count") or 0) - (result.get("missing_count") or 0)
@@ -62,17 +64,17 @@ def expectation_type(class_name: str) -> str:
     return re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])", "_", class_name).lower()
 
 
-def combined(outcomes: Iterable[Outcome]) -> tuple[Outcome, ...]:
-    """One outcome for each expectation."""
-    totals: dict[str, Outcome] = {}
-    for outcome in outcomes:
-        key = json.dumps(outcome.configuration, sort_keys=True)
-        totals[key] = totals[key] + outcome if key in totals else outcome
+def combined(records: Iterable[ValidationRecord]) -> tuple[ValidationRecord, ...]:
+    """Add up the records of several batches, to one for each expectation."""
+    totals: dict[str, ValidationRecord] = {}
+    for record in records:
+        key = json.dumps(record.configuration, sort_keys=True)
+        totals[key] = totals[key] + record if key in totals else record
     return tuple(totals.values())
 
 
 def _as_json(value: dict[str, Any]) -> dict[str, Any]:
-    """Dates become text, and so do the infinities and NaN, which JSON lacks."""
+    """Turn what JSON lacks into text: dates, infinities and NaN."""
 
     def plain(item: object) -> object:
         return item.tolist() if isinstance(item, np.generic | np.ndarray) else str(item)
