@@ -15,7 +15,7 @@ P = ParamSpec("P")
 T = TypeVar("T")
 
 
-class PassingFailure(ValueError):
+class TransientFitError(ValueError):
     """A fit failed for a reason outside its data and its code, such as a lack of memory."""
 
 
@@ -37,7 +37,7 @@ class Attempt(Generic[T]):
     value: T | None
     error: str | None
     seconds: float
-    may_pass: bool = False  # whether the same fit might succeed another time
+    is_transient: bool = False  # whether the same fit might succeed another time
 
 
 def attempt(fit: Callable[P, T], *arguments: P.args, **keywords: P.kwargs) -> Attempt[T]:
@@ -46,7 +46,7 @@ def attempt(fit: Callable[P, T], *arguments: P.args, **keywords: P.kwargs) -> At
         value = fit(*arguments, **keywords)
     except FIT_ERRORS as error:
         seconds = time.perf_counter() - began
-        return Attempt(None, str(error), seconds, may_pass=isinstance(error, PassingFailure))
+        return Attempt(None, str(error), seconds, is_transient=isinstance(error, TransientFitError))
     return Attempt(value, None, time.perf_counter() - began)
 
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from termvol.models.attempt import PassingFailure
+from termvol.models.attempt import TransientFitError
 from termvol.models.contract import Estimate, Floats, History, Model, Parameters, Prediction
 
 # These tell of the machine, and not of the data or the model.
@@ -56,11 +56,11 @@ def _as_failure_of(method: str) -> Iterator[None]:
     try:
         yield
     except (Exception, SystemExit) as error:
-        kind = PassingFailure if _may_pass(error) else ValueError
+        kind = TransientFitError if _is_transient(error) else ValueError
         raise kind(f"{method} raised {type(error).__name__}: {error}") from error
 
 
-def _may_pass(error: BaseException) -> bool:
+def _is_transient(error: BaseException) -> bool:
     """Whether it, or an error that led to it, is one of the machine's."""
     chain = [error]
     while (cause := chain[-1].__cause__ or chain[-1].__context__) and cause not in chain:

@@ -241,7 +241,9 @@ def _success(
 
 def _failure(step: Step, tried: Attempt[Any]) -> Outcomes:
     summary = FitSummary("failed", tried.error)
-    return Outcomes(np.array([step.position]), summary, tried.seconds, may_pass=tried.may_pass)
+    return Outcomes(
+        np.array([step.position]), summary, tried.seconds, is_transient=tried.is_transient
+    )
 
 
 def _hash(*ingredients: object) -> str:

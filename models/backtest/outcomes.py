@@ -27,7 +27,7 @@ class Outcomes:
     std_errors: Mapping[str, float] | Mapping[str, Floats] = field(default_factory=dict)
     n_obs: Ints | None = None  # of each origin, where the summary cannot say it for all
     realtime: bool = True
-    may_pass: bool = False  # they failed, but might not another time
+    is_transient: bool = False  # they failed, but might not another time
 
 
 def require_sound(prediction: Prediction) -> None:

@@ -58,7 +58,9 @@ class BlockStore:
         parts = [self._write(table, block, earlier, reused, fresh) for table in _ORIGIN_COLUMNS]
 
         # These are stored for this run, and no later one finds them.
-        to_retry = [position for each in outcomes if each.may_pass for position in each.positions]
+        to_retry = [
+            position for each in outcomes if each.is_transient for position in each.positions
+        ]
         keys = block.keys[~np.isin(block.positions, to_retry)]
         output = Output(
             parts=tuple(filter(None, parts)),
