@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from termvol.tasks.sources.evidence import LONGEST_HOLIDAY_DAYS
+from termvol.tasks.sources.quality_metrics import LONGEST_HOLIDAY_DAYS
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 BLUE, VERMILION, GREEN, GREY = "#0072B2", "#D55E00", "#009E73", "#6b7480"

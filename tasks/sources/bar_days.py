@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from termvol.tasks.calendars import sessions
-from termvol.tasks.sources.evidence import behind_others, is_like_split
+from termvol.tasks.sources.quality_metrics import behind_others, is_like_split
 
 MINUTE = 60_000_000  # microseconds
 LARGEST_MOVE = 0.4  # in logs, from one bar to the next or overnight
@@ -84,7 +84,7 @@ def _is_stale(bars: pd.DataFrame, inside: np.ndarray, moves: np.ndarray) -> np.n
     return (moves == 0) & ~has_range
 
 
-def day_evidence(summaries: pd.DataFrame, calendar: str) -> pd.DataFrame:
+def session_metrics(summaries: pd.DataFrame, calendar: str) -> pd.DataFrame:
     days = summaries.groupby(["symbol", "date"]).agg(_COMBINED).reset_index()
     symbol = days["symbol"]
     length = days["length"].where(np.isfinite(days["length"]))

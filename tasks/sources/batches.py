@@ -7,7 +7,7 @@ from contextlib import suppress
 from termvol.tasks.runs.code_hash import code_hash
 from termvol.tasks.runs.run import Run
 from termvol.tasks.sources.merging import Merger
-from termvol.tasks.sources.outline import Outliner
+from termvol.tasks.sources.part_reader import PartReader
 from termvol.tasks.sources.reading.dates import AmbiguousDates
 from termvol.tasks.sources.reading.macro import ShiftedVintage
 from termvol.tasks.sources.settings import Dataset
@@ -64,7 +64,7 @@ class MonthBatch:
         staged = stage_all(run, self.dataset, self.files)
         merger = Merger(run, name, self.dataset, staged)
         for month in self.months:
-            Outliner(run, self.dataset).keeps(merger.month_of_bars(month).parts)
+            PartReader(run, self.dataset).keeps(merger.month_of_bars(month).parts)
 
 
 def changed_files(snapshots: Sequence[Snapshot], previous: Version | None) -> list[Snapshot]:

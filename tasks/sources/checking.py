@@ -16,10 +16,10 @@ from termvol.expectations.user_suite import BrokenSuite, suite_checks
 from termvol.tasks.errors import UpdateError
 from termvol.tasks.runs.validations import Audit
 from termvol.tasks.sources.merging import Merged
-from termvol.tasks.sources.outline import Outliner
+from termvol.tasks.sources.part_reader import PartReader
 from termvol.tasks.sources.reading.series import quoted
 from termvol.tasks.sources.revisions import describe, find_revisions, series_names
-from termvol.tasks.sources.screening import Tally
+from termvol.tasks.sources.screening import ScreeningSummary
 from termvol.tasks.sources.snapshots import Snapshot
 from termvol.tasks.sources.stored import time_column
 from termvol.warehouse.manifest import Part, Stored
@@ -33,12 +33,12 @@ BARS_FOR_A_SUITE_AT_ONCE = 5_000_000
 
 @dataclass(frozen=True)
 class DatasetChecks:
-    outliner: Outliner
+    part_reader: PartReader
     audit: Audit
 
     @property
     def kind(self) -> str:
-        return self.outliner.dataset.kind
+        return self.part_reader.dataset.kind
 
     def one(self, check: Check, value: object, example: str = "") -> None:
         """Check a single value that describes the whole update."""
@@ -57,19 +57,19 @@ class DatasetChecks:
     def rows(self, merged: Merged, rows_read: int, file: str) -> None:
         """Enter the checks that ran on the files, perhaps in an earlier run. Raises if too many
         rows failed them."""
-        tally, dataset = merged.tally, self.outliner.dataset
+        screening, dataset = merged.screening, self.part_reader.dataset
         for name, check in {check.name: check for check in suites.ROW_CHECKS[self.kind]}.items():
-            failed = tally.failed.get(name, 0)
-            outcomes = [o for o in tally.outcomes if o.configuration["meta"]["check"] == name]
+            failed = screening.failed.get(name, 0)
+            outcomes = [o for o in screening.outcomes if o.configuration["meta"]["check"] == name]
             result = CheckResult(check, not failed, failed)
-            self.audit.enter(result, tally.examples.get(name, ""), outcomes)
+            self.audit.enter(result, screening.examples.get(name, ""), outcomes)
         if not rows_read:
             narrowed = [s for s in ("series", "symbols", "maturities") if dataset.option(s)]
             under = f" under the setting {narrowed[0]}" if narrowed and not dataset.source else ""
             raise self.refusal(f"{file} has no values{under}.")
-        bad = sum(n for name, n in tally.failed.items() if name != suites.NOT_SUPERSEDED.name)
+        bad = sum(n for name, n in screening.failed.items() if name != suites.NOT_SUPERSEDED.name)
         is_empty = not any(part.table == self.kind for part in merged.parts)
-        example = f"{bad:,} of {rows_read:,} values cannot be used ({self._commonest(tally)})"
+        example = f"{bad:,} of {rows_read:,} values cannot be used ({self._commonest(screening)})"
         self.one(suites.few_quarantined(rows_read), rows_read if is_empty else bad, example)
         self.stop_if_blocked()
 
@@ -80,20 +80,20 @@ class DatasetChecks:
     def whole(self, parts: list[Part], doubts: Sequence[str]) -> None:
         """The checks of the whole history, kept rows included."""
         if self.kind != "bars":
-            rows = self.outliner.current_rows(parts).assign(dataset=self.audit.subject)
+            rows = self.part_reader.current_rows(parts).assign(dataset=self.audit.subject)
             checks = declared_checks(TABLES[self.kind], rows)
             self.audit.add(run_checks(rows, checks), partial(self._locate, rows))
-        if len(evidence := self.outliner.evidence(parts)):
+        if len(metrics := self.part_reader.quality_metrics(parts)):
             checks = SERIES_CHECKS[self.kind]
-            measures = evidence[[check.arguments["column"] for check in checks]]
+            measures = metrics[[check.arguments["column"] for check in checks]]
             measures = measures.astype(dict.fromkeys(measures.select_dtypes(bool), float))
-            self.audit.add(run_checks(measures, checks), partial(self._locate, evidence))
+            self.audit.add(run_checks(measures, checks), partial(self._locate, metrics))
 
-        doubts = [d.removesuffix(".") for d in dict.fromkeys([*doubts, *_spelt_twice(evidence)])]
+        doubts = [d.removesuffix(".") for d in dict.fromkeys([*doubts, *_spelt_twice(metrics)])]
         more = f"; and {len(doubts) - 3:,} more" if len(doubts) > 3 else ""
         self.one(suites.UNDERSTOOD, len(doubts), "; ".join(doubts[:3]) + more)
-        if not self.outliner.dataset.path and self.kind != "events" and len(evidence):
-            newest = evidence.loc[evidence["date"].idxmax()]
+        if not self.part_reader.dataset.path and self.kind != "events" and len(metrics):
+            newest = metrics.loc[metrics["date"].idxmax()]
             step = 1 if pd.isna(newest["step"]) else newest["step"]
             oldest = date.today() - timedelta(days=14 if step < 5 else 2.5 * step + 45)
             last = newest["date"].date()
@@ -106,7 +106,7 @@ class DatasetChecks:
             checks = suite_checks((home.root / suite.path).read_bytes(), table)
             for batch in batches(own, BARS_FOR_A_SUITE_AT_ONCE):
                 is_large = sum(part.rows for part in batch) > BARS_FOR_A_SUITE_AT_ONCE
-                for among in self.outliner.ranges(*batch) if is_large else [EVERY_SYMBOL]:
+                for among in self.part_reader.ranges(*batch) if is_large else [EVERY_SYMBOL]:
                     rows = to_frame(read_among(home, table, batch, among, table.names))
                     self.audit.add(run_checks(rows, checks), partial(self._locate, rows))
         except (BrokenSuite, CannotRun) as error:
@@ -123,9 +123,9 @@ class DatasetChecks:
             return []
         return [write_part(home, REVISIONS, found.assign(dataset=self.audit.subject))]
 
-    def _commonest(self, tally: Tally) -> str:
-        worst = max(suites.ROW_CHECKS[self.kind], key=lambda c: tally.failed.get(c.name, 0))
-        example = tally.examples.get(worst.name, "")
+    def _commonest(self, screening: ScreeningSummary) -> str:
+        worst = max(suites.ROW_CHECKS[self.kind], key=lambda c: screening.failed.get(c.name, 0))
+        example = screening.examples.get(worst.name, "")
         return example if worst is suites.READABLE else f"{example}: {worst.problem}"
 
     def _locate(self, rows: pd.DataFrame, label: int) -> str:
@@ -134,10 +134,10 @@ class DatasetChecks:
         return f"{series}, {day:%Y-%m-%d}"
 
 
-def _spelt_twice(evidence: pd.DataFrame) -> list[str]:
+def _spelt_twice(metrics: pd.DataFrame) -> list[str]:
     """Some vendors do tell BCpC from BCPC, so names are never joined."""
-    columns = [name for name in ("symbol", "series", "event") if name in evidence]
+    columns = [name for name in ("symbol", "series", "event") if name in metrics]
     spellings: dict[str, list[str]] = {}
-    for name in evidence[columns[0]].unique() if columns else ():
+    for name in metrics[columns[0]].unique() if columns else ():
         spellings.setdefault(normalize("NFKC", name).casefold().rstrip("."), []).append(name)
     return [f"{quoted(names)} are kept apart" for names in spellings.values() if len(names) > 1]

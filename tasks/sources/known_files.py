@@ -10,14 +10,14 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from termvol.tasks.runs.run import Run
-from termvol.tasks.sources.snapshots import Snapshot, keep_file
+from termvol.tasks.sources.snapshots import Snapshot, snapshot_file
 from termvol.warehouse.manifest import content_key
 
 # A file may be written again within the tick of a coarse clock, which would leave its times alone.
 SECONDS_TO_SETTLE = 2
 
 
-def keep_files(run: Run, patterns: Sequence[str], paths: dict[str, Path]) -> list[Snapshot]:
+def snapshot_files(run: Run, patterns: Sequence[str], paths: dict[str, Path]) -> list[Snapshot]:
     """Raw copies of the files that the patterns match, by name. A full run trusts no times."""
     home = run.home
     record = home.root / "hashes" / f"{content_key(list(patterns))}.json"
@@ -29,7 +29,7 @@ def keep_files(run: Run, patterns: Sequence[str], paths: dict[str, Path]) -> lis
         sha256, *stamps = known.get(name) or [""]
         snapshot = Snapshot(name=name, sha256=str(sha256))
         if not stamp or stamps != [stamp, _stamp(home.root / snapshot.path)]:
-            snapshot = keep_file(home, name, path)
+            snapshot = snapshot_file(home, name, path)
         snapshots.append(snapshot)
         if stamp and max(stamp[-2:]) < settled_by:
             found[name] = [snapshot.sha256, stamp, _stamp(home.root / snapshot.path)]

@@ -10,11 +10,11 @@ from termvol.tasks.runs.code_hash import code_hash
 from termvol.tasks.runs.run import Run
 from termvol.tasks.runs.validations import Audit
 from termvol.tasks.sources.checking import DatasetChecks
-from termvol.tasks.sources.evidence import is_in_future
-from termvol.tasks.sources.history.continuing import Continued, continued
+from termvol.tasks.sources.history.extending import ExtendedHistory, extend_history
 from termvol.tasks.sources.history.readings import Reading, readings_of, record
 from termvol.tasks.sources.merging import Merged, Merger
-from termvol.tasks.sources.outline import Outliner
+from termvol.tasks.sources.part_reader import PartReader
+from termvol.tasks.sources.quality_metrics import is_in_future
 from termvol.tasks.sources.settings import Dataset
 from termvol.tasks.sources.snapshots import LACKS_NEWEST, Snapshot
 from termvol.tasks.sources.splits import with_splits
@@ -35,14 +35,14 @@ def load(
     blank = _blank_version(run, dataset, snapshots)
     # What --full accepted must not be taken by a later run as having been checked.
     before = previous and (previous.content, previous.readings, previous.code)
-    key = "datasets/" + content_key(name, _origin(blank), before, run.full)
+    key = "datasets/" + content_key(name, _provenance(blank), before, run.full)
     update = _Update(run, name, dataset, previous)
     return run.once(key, Version, lambda: update.version(snapshots, blank))
 
 
 def is_unchanged(run: Run, dataset: Dataset, snapshots: list[Snapshot], previous: Version) -> bool:
     """Whether the stored version is whole, and was made from these files, settings and code."""
-    is_same = _origin(previous) == _origin(_blank_version(run, dataset, snapshots))
+    is_same = _provenance(previous) == _provenance(_blank_version(run, dataset, snapshots))
     return is_same and not run.full and not damaged_parts(run.home, previous.parts)
 
 
@@ -73,7 +73,7 @@ def _blank_version(run: Run, dataset: Dataset, snapshots: list[Snapshot]) -> Ver
     )
 
 
-def _origin(version: Version) -> str:
+def _provenance(version: Version) -> str:
     return content_key(version.settings, list(version.inputs.items()), version.code)
 
 
@@ -90,8 +90,8 @@ class _Update:
             [snapshot for snapshot in snapshots if snapshot.role == role]
             for role in ("rows", "splits", "expectations")
         )
-        outliner = Outliner(run, dataset)
-        checks = DatasetChecks(outliner, Audit(run, name))
+        part_reader = PartReader(run, dataset)
+        checks = DatasetChecks(part_reader, Audit(run, name))
         try:
             staged = stage_all(run, dataset, files)
         except UpdateError as error:
@@ -100,7 +100,7 @@ class _Update:
         checks.rows(merged, sum(each.rows_read for each in staged), files[0].name)
 
         present = Reading(settings=blank.settings, snapshots=tuple(snapshots))
-        whole = continued(name, checks, self.previous, merged.parts, present, blank.code)
+        whole = extend_history(name, checks, self.previous, merged.parts, present, blank.code)
         doubts = [text for snapshot in files for text in snapshot.warnings]
         doubts += [*(text for each in staged for text in each.warnings), *merged.warnings]
         checks.whole(whole.parts, [*doubts, *whole.doubts])
@@ -113,10 +113,10 @@ class _Update:
         reused = [*(path for each in staged for path in each.keeps), *merged.keeps]
         results = {
             "parts": (checks.audit.conclude(), *quarantine, *whole.parts, *revisions),
-            "keeps": (*blank.keeps, *reused, *outliner.keeps(whole.parts), *readings),
+            "keeps": (*blank.keeps, *reused, *part_reader.keeps(whole.parts), *readings),
             "notes": _notes(staged, merged, whole),
             "warnings": checks.audit.messages("warning", "quarantine"),
-            "last_date": _last_date(dataset, outliner.outline(whole.parts)["date"]),
+            "last_date": _last_date(dataset, part_reader.day_summary(whole.parts)["date"]),
             "kept_rows": whole.kept_rows,
             "readings": readings,
         }
@@ -129,11 +129,11 @@ def _last_date(dataset: Dataset, dates: pd.Series) -> date:
     return (dates if dataset.kind == "events" or believable.empty else believable).max().date()
 
 
-def _notes(staged: list[Staged], merged: Merged, whole: Continued) -> tuple[str, ...]:
+def _notes(staged: list[Staged], merged: Merged, whole: ExtendedHistory) -> tuple[str, ...]:
     notes = list(dict.fromkeys(note for each in staged for note in each.notes))
     if len(notes) > MOST_NOTES:  # of many files, what the last one was found to be
         notes = [f"{len(staged):,} files", *staged[-1].notes[:MOST_NOTES]]
     notes += merged.notes
-    if merged.tally.duplicates:
-        notes.append(f"{merged.tally.duplicates:,} exact duplicates dropped")
+    if merged.screening.duplicates:
+        notes.append(f"{merged.screening.duplicates:,} exact duplicates dropped")
     return (*notes, *whole.notes)

@@ -10,11 +10,17 @@ import pandas as pd
 from termvol.tasks.runs.code_hash import code_hash
 from termvol.tasks.runs.run import Run
 from termvol.tasks.sources.reading.series import quoted
-from termvol.tasks.sources.screening import Screened, Tally, screen
+from termvol.tasks.sources.screening import ScreenedRows, ScreeningSummary, screen
 from termvol.tasks.sources.settings import Dataset
 from termvol.tasks.sources.staging import ROWS, STAGED, VINTAGES, Staged, read_staged, staged_frame
 from termvol.tasks.sources.stored import write_frames, write_rows
-from termvol.tasks.sources.vintages import TRANSFORM_DAY, Fold, Vintages, dates_of, standing_runs
+from termvol.tasks.sources.vintages import (
+    TRANSFORM_DAY,
+    VintageMerger,
+    Vintages,
+    dates_of,
+    unrevised_runs,
+)
 from termvol.warehouse.manifest import Part, Stored, content_key
 from termvol.warehouse.parquet import write_part
 from termvol.warehouse.schema import Table
@@ -28,13 +34,13 @@ from termvol.warehouse.tables.inputs import BARS, MACRO, MACRO_TRANSFORMS
 class Merged:
     parts: list[Part] = field(default_factory=list)
     keeps: list[str] = field(default_factory=list)
-    tally: Tally = field(default_factory=Tally)
+    screening: ScreeningSummary = field(default_factory=ScreeningSummary)
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
 
 class Month(Stored):
-    tally: Tally
+    screening: ScreeningSummary
 
 
 @dataclass(frozen=True)
@@ -52,7 +58,7 @@ class Merger:
         rows = pd.DataFrame()
         if parts := self._parts(ROWS):
             screened = self._screen(table, parts)
-            rows, merged.tally = screened.good, screened.tally
+            rows, merged.screening = screened.good, screened.screening
             merged.parts += self._quarantined(screened)
         if table is MACRO:
             rows = self._macro(rows, merged)
@@ -61,11 +67,13 @@ class Merger:
         return merged
 
     def month_of_bars(self, month: str) -> Month:
-        """Screened and stored, unless its staged rows have been before."""
+        """ScreenedRows and stored, unless its staged rows have been before."""
         parts = self._parts(month)
         files = [each for each in self.staged if each.partition(month)]
-        reach = sorted((last, file) for each in files for file, last in each.reach.items())
-        ingredients = [part.sha256 for part in parts], reach, self.name
+        last_dates = sorted(
+            (last, file) for each in files for file, last in each.last_dates.items()
+        )
+        ingredients = [part.sha256 for part in parts], last_dates, self.name
         key = "months/" + content_key(ingredients, code_hash())
         return self.run.once(key, Month, partial(self._month, month, parts))
 
@@ -74,11 +82,11 @@ class Merger:
 
     def _screen(
         self, table: Table, parts: list[Part], among: SymbolRange = EVERY_SYMBOL
-    ) -> Screened:
-        reach = {file: last for each in self.staged for file, last in each.reach.items()}
-        return screen(staged_frame(self.run.home, parts, among), table, reach)
+    ) -> ScreenedRows:
+        last_dates = {file: last for each in self.staged for file, last in each.last_dates.items()}
+        return screen(staged_frame(self.run.home, parts, among), table, last_dates)
 
-    def _quarantined(self, screened: Screened) -> list[Part]:
+    def _quarantined(self, screened: ScreenedRows) -> list[Part]:
         return [self._write(QUARANTINE, screened.quarantine)] if len(screened.quarantine) else []
 
     def _write(self, table: Table, rows: pd.DataFrame, partition: str | None = None) -> Part:
@@ -90,24 +98,24 @@ class Merger:
             done = self.month_of_bars(month)
             merged.parts += done.parts
             merged.keeps += done.keeps
-            merged.tally += done.tally
+            merged.screening += done.screening
         return merged
 
     def _month(self, month: str, staged: list[Part]) -> Month:
         parts: list[Part] = []
-        tallies: list[Tally] = []
+        screenings: list[ScreeningSummary] = []
 
         def good_rows(among: SymbolRange) -> pd.DataFrame:
             screened = self._screen(BARS, staged, among)
             parts.extend(self._quarantined(screened))
-            tallies.append(screened.tally)
+            screenings.append(screened.screening)
             return screened.good
 
         home = self.run.home
         frames = map(good_rows, symbol_ranges(home, staged))
         if (bars := write_frames(home, self.name, BARS, frames, month)).rows:
             parts.append(bars)
-        return Month(parts=tuple(parts), tally=sum(tallies[1:], tallies[0]))
+        return Month(parts=tuple(parts), screening=sum(screenings[1:], screenings[0]))
 
     def _macro(self, plain: pd.DataFrame, merged: Merged) -> pd.DataFrame:
         """A row per revision. The transformation codes are stored on the way."""
@@ -148,24 +156,24 @@ class Merger:
                 "folds/"
                 + content_key(keys[-1], each.partition(VINTAGES)[0].sha256, each.vintage_days)
             )
-        fold, done = Fold(), 0
+        merger, done = VintageMerger(), 0
         for count in range(len(files), 1, -1):
             if found := self.run.recall(keys[count], Staged):
-                fold = Fold(list(found.warnings))
-                fold.add(self._read_vintages(found), "")
+                merger = VintageMerger(list(found.warnings))
+                merger.add(self._read_vintages(found), "")
                 merged.keeps += found.keeps if count >= len(files) - 1 else ()
                 done = count
                 break
         for count, each in enumerate(files[done:], done + 1):
-            fold.add(self._read_vintages(each), next(iter(each.reach)))
+            merger.add(self._read_vintages(each), next(iter(each.last_dates)))
             # The last file may be a current.csv, which the next download replaces.
-            if count > max(1, len(files) - 2) and (vintages := fold.result()):
+            if count > max(1, len(files) - 2) and (vintages := merger.result()):
                 part = write_part(self.run.home, STAGED, vintages.to_arrow(), VINTAGES)
                 days = tuple(vintages.days.tolist())
-                record = Staged(parts=(part,), vintage_days=days, warnings=tuple(fold.warnings))
+                record = Staged(parts=(part,), vintage_days=days, warnings=tuple(merger.warnings))
                 merged.keeps += self.run.remember(keys[count], record).keeps
-        merged.warnings += fold.warnings
-        return fold.result()
+        merged.warnings += merger.warnings
+        return merger.result()
 
     def _read_vintages(self, staged: Staged) -> Vintages:
         table = read_staged(self.run.home, staged.partition(VINTAGES))
@@ -174,7 +182,7 @@ class Merger:
 
 def _as_revisions(rows: pd.DataFrame, merged: Merged) -> pd.DataFrame:
     """A value lasts until the next vintage of its period, and equal vintages are one row."""
-    has_vintages = rows["origin"] == "vintages"
+    has_vintages = rows["read_from"] == "vintages"
     is_undated_twin = ~has_vintages & rows["series"].isin(rows.loc[has_vintages, "series"].unique())
     if is_undated_twin.any():
         names = sorted(rows.loc[is_undated_twin, "series"].unique())
@@ -186,7 +194,7 @@ def _as_revisions(rows: pd.DataFrame, merged: Merged) -> pd.DataFrame:
     since, until = rows["known_from"].to_numpy(), rows["known_until"].to_numpy().copy()
     same_cell = (series[1:] == series[:-1]) & (date[1:] == date[:-1])
     until[:-1] = np.where(same_cell, np.fmin(until[:-1], since[1:]), until[:-1])
-    first, last = standing_runs(same_cell, since, until, rows["value"].to_numpy())
+    first, last = unrevised_runs(same_cell, since, until, rows["value"].to_numpy())
     return rows[first].assign(known_until=until[last])
 
 

@@ -5,9 +5,9 @@ from pathlib import Path
 
 from termvol.tasks.errors import UpdateError
 from termvol.tasks.runs.run import Run
-from termvol.tasks.sources.known_files import keep_files
+from termvol.tasks.sources.known_files import snapshot_files
 from termvol.tasks.sources.settings import Dataset
-from termvol.tasks.sources.snapshots import Snapshot, keep_file, located
+from termvol.tasks.sources.snapshots import Snapshot, located, snapshot_file
 from termvol.tasks.sources.splits import pull_splits
 from termvol.warehouse.manifest import Version
 
@@ -21,7 +21,7 @@ def pull(
     """
     snapshots = [*_rows(run, dataset, folder, previous), *pull_splits(run, dataset, folder)]
     if name := dataset.expectations:
-        suite = keep_file(run.home, name, located(folder, name))
+        suite = snapshot_file(run.home, name, located(folder, name))
         snapshots.append(suite.model_copy(update={"role": "expectations"}))
     return snapshots
 
@@ -33,7 +33,7 @@ def _rows(run: Run, dataset: Dataset, folder: Path, previous: Version | None) ->
         return download(run, dataset, previous)
     patterns = dataset.path
     names = dict.fromkeys(name for pattern in patterns for name in _matches(pattern, folder))
-    return keep_files(run, patterns, {name: located(folder, name) for name in names})
+    return snapshot_files(run, patterns, {name: located(folder, name) for name in names})
 
 
 def _matches(pattern: str, folder: Path) -> list[str]:

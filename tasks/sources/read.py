@@ -14,9 +14,9 @@ from termvol.tasks.sources.reading.events import read_events
 from termvol.tasks.sources.reading.formats import tables_of
 from termvol.tasks.sources.reading.layout import NoTable
 from termvol.tasks.sources.reading.macro import read_macro
+from termvol.tasks.sources.reading.raw_table import RawTable
 from termvol.tasks.sources.reading.reader import Reader, Remarks
 from termvol.tasks.sources.reading.sheets import Sheet, the_data_sheet
-from termvol.tasks.sources.reading.table import Table
 from termvol.tasks.sources.reading.yields import read_yields
 from termvol.tasks.sources.settings import (
     BarsDataset,
@@ -31,7 +31,7 @@ SAME_YIELD_PCT = 1e-4  # a hundredth of a basis point
 
 
 @dataclass(frozen=True)
-class Piece:
+class ParsedRows:
     """Rows with the table's columns, the file's `row`, and the `problem` of any unreadable one."""
 
     file: str
@@ -47,7 +47,7 @@ class FileReader:
     date_order: str | None = None  # as the dataset's other files have it
     remarks: Remarks = field(default_factory=Remarks)
 
-    def pieces(self, path: Path, name: str) -> Iterator[Piece]:
+    def pieces(self, path: Path, name: str) -> Iterator[ParsedRows]:
         skipped: list[NoTable] = []
         has_table = False
         for member in members(path, name, self.dataset.member):
@@ -62,7 +62,7 @@ class FileReader:
             raise skipped[0]
         self.remarks.warnings += [f"Left out: {error}" for error in skipped]
 
-    def _member(self, member: Member) -> Iterator[Piece]:
+    def _member(self, member: Member) -> Iterator[ParsedRows]:
         tables = tables_of(member, self.dataset)
         has_several = len({table.sheet for table in tables}) > 1
         if has_several and not self.dataset.sheet:
@@ -73,15 +73,15 @@ class FileReader:
         is_one_curve = has_several and self.dataset.kind == "yields"
         yield from _without_near_repeats(pieces) if is_one_curve else pieces
 
-    def _reader(self, member: Member, table: Table, remarks: Remarks, by_sheet: bool) -> Reader:
+    def _reader(self, member: Member, table: RawTable, remarks: Remarks, by_sheet: bool) -> Reader:
         name = f'{member.name}, sheet "{table.sheet}"' if by_sheet else member.name
         stem = table.sheet if by_sheet else self.label or member.stem
         return Reader(table, name, stem, self.dataset, remarks, self.date_order)
 
-    def _one_sheet(self, member: Member, tables: list[Table]) -> list[Piece]:
+    def _one_sheet(self, member: Member, tables: list[RawTable]) -> list[ParsedRows]:
         """The rows of the one sheet that holds such data."""
         sheets = {table.sheet: Sheet(table.sheet) for table in tables}
-        pieces: dict[str, list[Piece]] = {}
+        pieces: dict[str, list[ParsedRows]] = {}
         no_tables = []
         for table in tables:
             sheet = sheets[table.sheet]
@@ -104,7 +104,7 @@ class FileReader:
         return pieces[sheet.title]
 
 
-def _without_near_repeats(pieces: Iterator[Piece]) -> Iterator[Piece]:
+def _without_near_repeats(pieces: Iterator[ParsedRows]) -> Iterator[ParsedRows]:
     """The Bank of England has the same yields on two sheets, equal but for their last digits."""
     key = ["date", "maturity_months"]
     earlier = pd.DataFrame()
@@ -120,17 +120,17 @@ def _without_near_repeats(pieces: Iterator[Piece]) -> Iterator[Piece]:
         yield replace(piece, rows=rows)
 
 
-def _read(reader: Reader) -> Iterator[Piece]:
+def _read(reader: Reader) -> Iterator[ParsedRows]:
     match dataset := reader.dataset:
         case YieldsDataset():
-            yield Piece(reader.name, read_yields(reader, dataset))
+            yield ParsedRows(reader.name, read_yields(reader, dataset))
         case MacroDataset():
             macro = read_macro(reader, dataset)
-            yield Piece(reader.name, macro.rows, macro.vintage, macro.transforms)
+            yield ParsedRows(reader.name, macro.rows, macro.vintage, macro.transforms)
         case DailyDataset():
-            yield Piece(reader.name, read_daily(reader, dataset))
+            yield ParsedRows(reader.name, read_daily(reader, dataset))
         case EventsDataset():
-            yield Piece(reader.name, read_events(reader, dataset))
+            yield ParsedRows(reader.name, read_events(reader, dataset))
         case BarsDataset():
-            yield from (Piece(reader.name, rows) for rows in read_bars(reader, dataset))
+            yield from (ParsedRows(reader.name, rows) for rows in read_bars(reader, dataset))
     reader.remarks.notes[:0] = reader.table.notes

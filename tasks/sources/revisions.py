@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from termvol.tasks.sources.evidence import SERIES_KEYS
+from termvol.tasks.sources.quality_metrics import SERIES_KEYS
 from termvol.warehouse.home import Home
 from termvol.warehouse.manifest import Part, Stored
 from termvol.warehouse.parquet import to_frame

@@ -19,7 +19,7 @@ from termvol.warehouse.schema import Table
 _NOT_COMPARED = ("dataset", "known_until", "quote")
 
 
-class Tally(Record):
+class ScreeningSummary(Record):
     """What screening some rows came to."""
 
     duplicates: int = 0
@@ -27,8 +27,8 @@ class Tally(Record):
     examples: dict[str, str] = {}  # noqa: RUF012
     outcomes: tuple[ValidationRecord, ...] = ()  # of each expectation
 
-    def __add__(self, other: "Tally") -> "Tally":
-        return Tally(
+    def __add__(self, other: "ScreeningSummary") -> "ScreeningSummary":
+        return ScreeningSummary(
             duplicates=self.duplicates + other.duplicates,
             failed=dict(Counter(self.failed) + Counter(other.failed)),
             examples=other.examples | self.examples,
@@ -37,19 +37,19 @@ class Tally(Record):
 
 
 @dataclass(frozen=True)
-class Screened:
+class ScreenedRows:
     good: pd.DataFrame  # in the order of the key
     quarantine: pd.DataFrame
-    tally: Tally
+    screening: ScreeningSummary
 
 
-def screen(rows: pd.DataFrame, table: Table, reach: Mapping[str, str]) -> Screened:
-    """`reach` is each file's last date, which tells the later of two downloads."""
+def screen(rows: pd.DataFrame, table: Table, last_dates: Mapping[str, str]) -> ScreenedRows:
+    """`last_dates` is each file's last date, which tells the later of two downloads."""
     key = list(table.key[1:])
     rows = rows.sort_values(key, kind="stable", ignore_index=True)
     evidence = _evidence(rows, table.name)
     is_repeat, in_conflict, superseded = _repeats(
-        rows, rows["problem"].isna().to_numpy(), table, reach
+        rows, rows["problem"].isna().to_numpy(), table, last_dates
     )
     evidence = evidence.assign(is_in_conflict=1.0 * in_conflict, is_superseded=1.0 * superseded)
     findings = run_checks(evidence, ROW_CHECKS[table.name])
@@ -69,7 +69,7 @@ def screen(rows: pd.DataFrame, table: Table, reach: Mapping[str, str]) -> Screen
     examples = {}
     for label, check in reversed(list(zip(labels, checks, strict=True))):
         examples[check.name] = label
-    tally = Tally(
+    screening = ScreeningSummary(
         duplicates=int(is_repeat.sum()),
         failed=dict(Counter(check.name for check in checks)),
         examples={name: _place(rows, label, key) for name, label in examples.items()},
@@ -77,7 +77,9 @@ def screen(rows: pd.DataFrame, table: Table, reach: Mapping[str, str]) -> Screen
     )
     is_good = ~is_repeat
     is_good[labels] = False
-    return Screened(rows if is_good.all() else rows[is_good], quarantine.drop_duplicates(), tally)
+    return ScreenedRows(
+        rows if is_good.all() else rows[is_good], quarantine.drop_duplicates(), screening
+    )
 
 
 def _evidence(rows: pd.DataFrame, kind: str) -> pd.DataFrame:
@@ -103,7 +105,7 @@ def _evidence(rows: pd.DataFrame, kind: str) -> pd.DataFrame:
 
 
 def _repeats(
-    rows: pd.DataFrame, is_sound: np.ndarray, table: Table, reach: Mapping[str, str]
+    rows: pd.DataFrame, is_sound: np.ndarray, table: Table, last_dates: Mapping[str, str]
 ) -> np.ndarray:
     """Which rows repeat another exactly, contradict another, or give way to a later download."""
     key = list(table.key[1:])
@@ -114,11 +116,13 @@ def _repeats(
     if shared.empty:
         return flags
     values = [name for name in table.names if name not in (*key, *_NOT_COMPARED)]
-    shared = shared.assign(reach=shared["file"].astype(str).map(reach), **shared[values].round(10))
+    shared = shared.assign(
+        last_dates=shared["file"].astype(str).map(last_dates), **shared[values].round(10)
+    )
     # Of equal rows the later download's stays, and so does a vintage that is known to have ended.
     last = ["known_until"] if "known_until" in shared else []
     shared = shared.sort_values(
-        [*last, "reach"], ascending=[*[True] * len(last), False], kind="stable"
+        [*last, "last_dates"], ascending=[*[True] * len(last), False], kind="stable"
     )
     is_repeat = shared.duplicated([*key, *values])
     flags[0, shared.index[is_repeat]] = True
@@ -126,16 +130,19 @@ def _repeats(
     distinct = shared[~is_repeat]
     rivals = distinct[distinct.duplicated(key, keep=False)]
     groups = rivals.groupby(key, observed=True)
-    is_revision = groups["reach"].transform("nunique") == groups["reach"].transform("size")
-    is_revision &= groups["origin"].transform("nunique") <= 1
+    is_revision = groups["last_dates"].transform("nunique") == groups["last_dates"].transform(
+        "size"
+    )
+    is_revision &= groups["read_from"].transform("nunique") <= 1
     # Files that disagree on most of what they share are not two downloads of one series.
     overlap = len(shared.drop_duplicates(key))
     if groups.ngroups > max(overlap / 2, FEW_ROWS):
         is_revision[:] = False
     flags[1, rivals.index[~is_revision]] = True
-    flags[2, rivals.index[is_revision & (rivals["reach"] < groups["reach"].transform("max"))]] = (
-        True
-    )
+    flags[
+        2,
+        rivals.index[is_revision & (rivals["last_dates"] < groups["last_dates"].transform("max"))],
+    ] = True
     return flags
 
 

@@ -37,7 +37,7 @@ def located(folder: Path, name: str) -> Path:
     return folder / os.path.expanduser(name)  # noqa: PTH111  # Path's method would raise
 
 
-def keep_file(home: Home, name: str, path: Path) -> Snapshot:
+def snapshot_file(home: Home, name: str, path: Path) -> Snapshot:
     try:
         if path.stat().st_size > limits.FILE_BYTES:
             raise limits.too_large(name, "the file", limits.FILE_BYTES)
@@ -55,7 +55,7 @@ def keep_file(home: Home, name: str, path: Path) -> Snapshot:
     return snapshot
 
 
-def keep_reply(home: Home, name: str, body: bytes, label: str | None = None) -> Snapshot:
+def snapshot_reply(home: Home, name: str, body: bytes, label: str | None = None) -> Snapshot:
     snapshot = Snapshot(name=name, sha256=hashlib.sha256(body).hexdigest(), label=label)
     if not snapshot.is_intact(home):
         with home.draft() as draft:

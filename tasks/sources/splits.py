@@ -17,7 +17,7 @@ from termvol.tasks.sources.reading.prices import SYMBOL_NAMES
 from termvol.tasks.sources.reading.reader import Reader, Remarks
 from termvol.tasks.sources.reading.series import days_of
 from termvol.tasks.sources.settings import DailyDataset, Dataset
-from termvol.tasks.sources.snapshots import Snapshot, keep_file, located
+from termvol.tasks.sources.snapshots import Snapshot, located, snapshot_file
 from termvol.warehouse.manifest import Version
 from termvol.warehouse.parquet import write_part
 from termvol.warehouse.symbol_ranges import rows_by_symbol
@@ -39,7 +39,7 @@ def pull_splits(run: Run, dataset: Dataset, folder: Path) -> list[Snapshot]:
     if name == "detect":
         snapshots = _from_vendor(run, dataset)
     elif (path := located(folder, name)).is_file():
-        snapshots = [keep_file(run.home, name, path)]
+        snapshots = [snapshot_file(run.home, name, path)]
     else:
         raise UpdateError(
             f'splits = "{name}": no such file (looked for {path}). Give a file, "detect" or "none".'

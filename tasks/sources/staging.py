@@ -13,13 +13,13 @@ from termvol.tasks.errors import UpdateError
 from termvol.tasks.runs.code_hash import code_hash
 from termvol.tasks.runs.run import Run
 from termvol.tasks.sources.agreement import check_agreement
-from termvol.tasks.sources.read import FileReader, Piece
+from termvol.tasks.sources.read import FileReader, ParsedRows
 from termvol.tasks.sources.reading.dates import AmbiguousDates
 from termvol.tasks.sources.reading.macro import ShiftedVintage
 from termvol.tasks.sources.reading.reader import OtherUnits
 from termvol.tasks.sources.settings import Dataset
 from termvol.tasks.sources.snapshots import Snapshot
-from termvol.tasks.sources.vintages import TRANSFORM_DAY, Fold, Vintages
+from termvol.tasks.sources.vintages import TRANSFORM_DAY, VintageMerger, Vintages
 from termvol.warehouse.home import Home
 from termvol.warehouse.manifest import Part, Stored, content_key
 from termvol.warehouse.parquet import write_part
@@ -56,7 +56,7 @@ class Staged(Stored):
     warnings: tuple[str, ...] = ()
     found: tuple[str, ...] = ()  # the keys of `columns` that the file has
     inferred: dict[str, dict[str, str]] = {}  # noqa: RUF012  # see agreement.py
-    reach: dict[str, str] = {}  # noqa: RUF012  # the last date of each file in it
+    last_dates: dict[str, str] = {}  # noqa: RUF012  # the last date of each file in it
     vintage_days: tuple[int, ...] = ()
 
     def partition(self, name: str) -> list[Part]:
@@ -113,7 +113,7 @@ def _about_units(refusal: OtherUnits, in_percent: list[str]) -> UpdateError:
 
 def _notes_on_the_end(home: Home, dataset: Dataset, files: list[Staged]) -> list[str]:
     """What studies will make of the last date, where that may surprise."""
-    reaches = [last for each in files for last in each.reach.values()]
+    reaches = [last for each in files for last in each.last_dates.values()]
     if not reaches:
         return []
     last = pd.Timestamp(max(reaches)).normalize()
@@ -144,37 +144,37 @@ def _stage(home: Home, dataset: Dataset, snapshot: Snapshot, date_order: str | N
     time = "bar_end" if dataset.kind == "bars" else "date"
     parts: list[Part] = []
     held: list[pa.Table] = []
-    reach: dict[str, str] = {}
-    fold = Fold()
+    last_dates: dict[str, str] = {}
+    merger = VintageMerger()
     rows_read = 0
     for piece in reader.pieces(home.root / snapshot.path, snapshot.name):
         rows_read += len(piece.rows)
         if pd.notna(last := piece.rows[time].max()):
-            reach[piece.file] = max(reach.get(piece.file, ""), str(last))
-        rows = _without_vintage(piece, fold) if dataset.kind == "macro" else piece.rows
+            last_dates[piece.file] = max(last_dates.get(piece.file, ""), str(last))
+        rows = _without_vintage(piece, merger) if dataset.kind == "macro" else piece.rows
         if dataset.kind == "bars":
             parts += _by_month(home, _to_arrow(dataset.kind, piece.file, rows), rows[time])
         elif len(rows):
             held.append(_to_arrow(dataset.kind, piece.file, rows))
     if held:
         parts.append(write_part(home, STAGED, pa.concat_tables(held).unify_dictionaries(), ROWS))
-    if vintages := fold.result():
+    if vintages := merger.result():
         parts.append(write_part(home, STAGED, vintages.to_arrow(), VINTAGES))
     remarks = reader.remarks
     return Staged(
         parts=tuple(parts),
         rows_read=rows_read,
         notes=tuple(dict.fromkeys(remarks.notes)),
-        warnings=tuple(dict.fromkeys([*remarks.warnings, *fold.warnings])),
+        warnings=tuple(dict.fromkeys([*remarks.warnings, *merger.warnings])),
         found=tuple(sorted(remarks.found)),
         inferred=remarks.inferred,
-        reach=reach,
+        last_dates=last_dates,
         vintage_days=tuple(vintages.days.tolist()) if vintages else (),
     )
 
 
-def _without_vintage(piece: Piece, fold: Fold) -> pd.DataFrame:
-    """The piece's rows and codes. The sound rows of a whole vintage go to the fold instead."""
+def _without_vintage(piece: ParsedRows, merger: VintageMerger) -> pd.DataFrame:
+    """The piece's rows and codes. The sound rows of a whole vintage go to the merger instead."""
     rows = piece.rows
     if piece.vintage is None:
         first = rows.groupby("series", observed=True).head(1)
@@ -186,7 +186,7 @@ def _without_vintage(piece: Piece, fold: Fold) -> pd.DataFrame:
     is_sound = rows["problem"].isna().to_numpy()
     sound = rows if is_sound.all() else rows[is_sound]
     vintage, in_conflict = Vintages.of(sound, piece.transforms, piece.vintage)
-    fold.add(vintage, piece.file)
+    merger.add(vintage, piece.file)
     return rows.iloc[np.append(np.flatnonzero(~is_sound), np.flatnonzero(is_sound)[in_conflict])]
 
 
@@ -198,7 +198,7 @@ def _to_arrow(kind: str, file: str, rows: pd.DataFrame) -> pa.Table:
         )
     columns["file"] = pa.DictionaryArray.from_arrays(np.zeros(len(rows), np.int32), [file])
     columns["row"] = pa.array(rows["row"].to_numpy(), pa.int64())
-    for name in ("problem", "origin"):
+    for name in ("problem", "read_from"):
         has_text = name in rows and rows[name].notna().any()
         columns[name] = _array(rows[name], _TEXT) if has_text else pa.nulls(len(rows), _TEXT)
     return pa.table(columns)

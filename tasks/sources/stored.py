@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import pandas as pd
 import pyarrow as pa
 
-from termvol.tasks.sources.evidence import SERIES_KEYS
+from termvol.tasks.sources.quality_metrics import SERIES_KEYS
 from termvol.tasks.sources.revisions import series_names
 from termvol.warehouse.home import Home
 from termvol.warehouse.manifest import Part

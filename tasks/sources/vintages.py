@@ -93,7 +93,7 @@ class Vintages:
         cell, since, until, value = (np.concatenate(each) for each in zip(*pieces, strict=True))
         order = np.argsort(cell, kind="stable")  # the stretches are in order of time already
         cell, since, until, value = cell[order], since[order], until[order], value[order]
-        first, last = standing_runs(np.diff(cell) == 0, since, until, value)
+        first, last = unrevised_runs(np.diff(cell) == 0, since, until, value)
         return Vintages(names, days, cell[first], since[first], until[last], value[first])
 
     def _between(self, names: np.ndarray, start: int, end: int) -> tuple[np.ndarray, ...]:
@@ -105,7 +105,7 @@ class Vintages:
         return cell, since[rows], until[rows], self.value[rows]
 
 
-def standing_runs(
+def unrevised_runs(
     same_cell: Flags, since: np.ndarray, until: np.ndarray, value: np.ndarray
 ) -> tuple[Flags, Flags]:
     """The first and the last row of each run of rows over which one value stood unrevised."""
@@ -114,7 +114,7 @@ def standing_runs(
 
 
 @dataclass
-class Fold:
+class VintageMerger:
     """Merges as a binary counter adds, so that each row is merged a few times and not hundreds."""
 
     warnings: list[str] = field(default_factory=list)

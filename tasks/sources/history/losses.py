@@ -3,15 +3,15 @@
 import numpy as np
 import pandas as pd
 
-from termvol.tasks.sources.history.joining import Join
 from termvol.tasks.sources.history.macro import has_vintages
+from termvol.tasks.sources.history.splicing import Splice
 
 FEWEST_DATES_OF_A_SPAN = 3
 
 
-def lost_history(join: Join) -> str | None:
+def lost_history(join: Splice) -> str | None:
     """What is lost, in words. A date or two that are withdrawn are only a revision."""
-    kind = join.outliner.dataset.kind
+    kind = join.part_reader.dataset.kind
     stored, source = join.stored_days, join.source_days
     lost = stored[~(stored["is_kept"] | stored["is_in_source"])]
     if kind == "events":  # a schedule may move a date, and drop those that are still to come
@@ -24,7 +24,7 @@ def lost_history(join: Join) -> str | None:
     if receded := _receded("the last date", stored.loc[believable, "last"], source["last"]):
         return receded
     if kind == "macro":
-        before, now = join.outliner.rows(join.stored), join.outliner.rows(join.source)
+        before, now = join.part_reader.rows(join.stored), join.part_reader.rows(join.source)
         if now["known_from"].min() > before["known_from"].max() and has_vintages(now).all():
             return None  # a later vintage takes nothing from the stored ones
         if vintages := _lost_vintages(before, now):

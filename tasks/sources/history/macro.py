@@ -6,7 +6,7 @@ publisher did not give it.
 
 import pandas as pd
 
-from termvol.tasks.sources.vintages import standing_runs
+from termvol.tasks.sources.vintages import unrevised_runs
 
 
 def has_vintages(rows: pd.DataFrame) -> pd.Series:
@@ -82,5 +82,5 @@ def _together(
     rows = rows.sort_values([*cell, "known_from"], ignore_index=True)
     same_cell = rows.duplicated(cell).to_numpy()[1:]
     since, until = rows["known_from"].to_numpy(), rows["known_until"].to_numpy()
-    first, last = standing_runs(same_cell, since, until, rows[value].to_numpy())
+    first, last = unrevised_runs(same_cell, since, until, rows[value].to_numpy())
     return rows[first].assign(known_until=until[last])

@@ -28,7 +28,7 @@ class Reading(Stored):
 
     settings: dict[str, Any] = {}  # noqa: RUF012
     snapshots: tuple[Snapshot, ...] = ()
-    # As `Join` and `Joined` have them:
+    # As `Splice` and `Spliced` have them:
     read_on: date = date(2000, 1, 1)  # of one that has nothing before it, any day will do
     is_full: bool = False
     beginnings: dict[str, str] = {}  # noqa: RUF012

@@ -18,9 +18,9 @@ from termvol.tasks.sources.reading.prices import (
     symbol_column,
     warn_if_too_large,
 )
+from termvol.tasks.sources.reading.raw_table import Body, key
 from termvol.tasks.sources.reading.reader import Reader
 from termvol.tasks.sources.reading.series import VALUE_NAMES, quoted
-from termvol.tasks.sources.reading.table import Body, key
 from termvol.tasks.sources.settings import BarsDataset
 
 VALUES = (*OHLC, "volume")

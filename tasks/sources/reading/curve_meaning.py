@@ -4,9 +4,9 @@ import re
 from collections.abc import Sequence
 
 from termvol.tasks.sources.reading.maturities import is_real, quote_in
+from termvol.tasks.sources.reading.raw_table import key
 from termvol.tasks.sources.reading.reader import Reader
 from termvol.tasks.sources.reading.series import Series
-from termvol.tasks.sources.reading.table import key
 
 # These are matched against keys, in which an underscore stands between words.
 _SAYS_YIELDS = re.compile(r"(^|_)(yields?|spot|zeros?|par)(_|$)")

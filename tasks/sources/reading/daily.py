@@ -15,6 +15,7 @@ from termvol.tasks.sources.reading.prices import (
     symbol_column,
     warn_if_too_large,
 )
+from termvol.tasks.sources.reading.raw_table import Body, key
 from termvol.tasks.sources.reading.reader import OtherUnits, Reader
 from termvol.tasks.sources.reading.series import (
     VALUE_NAMES,
@@ -25,7 +26,6 @@ from termvol.tasks.sources.reading.series import (
     quoted,
     without_marks_for_missing,
 )
-from termvol.tasks.sources.reading.table import Body, key
 from termvol.tasks.sources.settings import DailyDataset
 
 # The names of three families of fields, each of which has its own unit.
@@ -80,7 +80,7 @@ def read_daily(reader: Reader, dataset: DailyDataset) -> pd.DataFrame:
     _check_prices(reader, rows)
     reader.note(f"symbol {quoted(list(rows['symbol'].unique()))}")
     reader.note(f"fields {quoted(list(rows['field'].unique()), 20)}")
-    return rows.assign(value=_in_percent(reader, dataset, rows), origin="")
+    return rows.assign(value=_in_percent(reader, dataset, rows), read_from="")
 
 
 def _require_one_stock_a_ticker(reader: Reader, body: Body, symbols: int | None) -> None:

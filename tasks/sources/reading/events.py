@@ -5,9 +5,9 @@ import re
 import numpy as np
 import pandas as pd
 
+from termvol.tasks.sources.reading.raw_table import Body, key, share_matching
 from termvol.tasks.sources.reading.reader import Reader
 from termvol.tasks.sources.reading.series import days_of, quoted
-from termvol.tasks.sources.reading.table import Body, key, share_matching
 from termvol.tasks.sources.settings import EventsDataset
 
 _EVENT_NAMES = (

@@ -19,8 +19,15 @@ from termvol.tasks.sources.reading.grid import as_text
 from termvol.tasks.sources.reading.layout import NoTable, find_tables
 from termvol.tasks.sources.reading.numbers import MISSING, NUMERIC
 from termvol.tasks.sources.reading.periods import refuse_a_wrapped_year
+from termvol.tasks.sources.reading.raw_table import (
+    Body,
+    RawTable,
+    joined,
+    key,
+    share_matching,
+    unnamed,
+)
 from termvol.tasks.sources.reading.replies import Document, read_json, read_xml
-from termvol.tasks.sources.reading.table import Body, Table, joined, key, share_matching, unnamed
 from termvol.tasks.sources.reading.text import detect_encoding, text_grid
 from termvol.tasks.sources.reading.workbook import sheet_grids
 from termvol.tasks.sources.settings import Dataset
@@ -36,18 +43,18 @@ def is_web_page(text: str) -> bool:
     return text.lstrip("\ufeff \t\r\n").startswith("<") and bool(_WEB_PAGE.search(text[:2000]))
 
 
-def tables_of(member: Member, dataset: Dataset) -> list[Table]:
+def tables_of(member: Member, dataset: Dataset) -> list[RawTable]:
     return [_with_months_down(table, member.name, dataset) for table in _tables(member, dataset)]
 
 
-def _is_by_year(table: Table) -> bool:
+def _is_by_year(table: RawTable) -> bool:
     bodies = list(islice(table.bodies, 1))
     table.bodies = chain(bodies, table.bodies)
     years = (body.columns[table.date_column or 0] for body in bodies)
     return any(share_matching(cells, r"\d{4}") > 0.9 for cells in years)
 
 
-def _numbered(table: Table, pattern: str, count: int) -> dict[int, int]:
+def _numbered(table: RawTable, pattern: str, count: int) -> dict[int, int]:
     """The columns that are numbered 1 to `count` beside years, if none has another number."""
     found = {n: re.fullmatch(pattern, key(label)) for n, label in enumerate(table.names[:20])}
     numbered = sorted((int(number[1]), column) for column, number in found.items() if number)
@@ -56,7 +63,7 @@ def _numbered(table: Table, pattern: str, count: int) -> dict[int, int]:
     return dict(numbered)
 
 
-def _period_columns(table: Table, name: str, dataset: Dataset) -> tuple[str, dict[int, int]]:
+def _period_columns(table: RawTable, name: str, dataset: Dataset) -> tuple[str, dict[int, int]]:
     """Whether a year's columns are each a month or a quarter, and the column of each number."""
     numbers = [month_number(label) for label in table.names[:20]]
     months = {month: numbers.index(month) for month in numbers if month}
@@ -70,7 +77,7 @@ def _period_columns(table: Table, name: str, dataset: Dataset) -> tuple[str, dic
     return "quarter", _numbered(table, r"q(?:tr|uarter)?_?(\d)", 4)
 
 
-def _with_months_down(table: Table, name: str, dataset: Dataset) -> Table:
+def _with_months_down(table: RawTable, name: str, dataset: Dataset) -> RawTable:
     """A row for each year and a column for each month or quarter, as one column of values."""
     period, periods = _period_columns(table, name, dataset)
     if not periods:
@@ -92,7 +99,7 @@ def _with_months_down(table: Table, name: str, dataset: Dataset) -> Table:
     return replace(table, names=names, header=[names], bodies=iter([stacked]), date_column=0)
 
 
-def _tables(member: Member, dataset: Dataset) -> list[Table]:
+def _tables(member: Member, dataset: Dataset) -> list[RawTable]:
     path, name = member.path, member.name
     with path.open("rb") as file:
         start = file.read(limits.MB)
@@ -130,7 +137,7 @@ def _unwrapped(text: str) -> str:
     return re.sub(r"\A(\ufeff|\s|(//|```).*\n)*", "", text).rstrip().removesuffix("```")
 
 
-def _sheets(member: Member, dataset: Dataset) -> list[Table]:
+def _sheets(member: Member, dataset: Dataset) -> list[RawTable]:
     tables = []
     for grid in sheet_grids(member.path, member.name, dataset.sheet):
         try:
@@ -143,7 +150,7 @@ def _sheets(member: Member, dataset: Dataset) -> list[Table]:
     return tables
 
 
-def _document(document: Document, name: str, form: str) -> Table:
+def _document(document: Document, name: str, form: str) -> RawTable:
     if not document.records:
         says = f' It says: "{document.complaint}"' if document.complaint else ""
         raise NoTable(f"{name} holds no records.{says}")
@@ -154,10 +161,12 @@ def _document(document: Document, name: str, form: str) -> Table:
         raise limits.too_many(name, "cells", limits.CELLS)
     body = Body(np.arange(1, len(document.records) + 1), [document.column(n) for n in names])
     header = [] if names[:1] == [unnamed(0)] else [names]
-    return Table(names, iter([body]), header, facts=document.facts, notes=[form], row_word="record")
+    return RawTable(
+        names, iter([body]), header, facts=document.facts, notes=[form], row_word="record"
+    )
 
 
-def _parquet(path: Path, name: str) -> Table:
+def _parquet(path: Path, name: str) -> RawTable:
     try:
         fields = pq.read_schema(path)
     except (pa.ArrowException, OSError):
@@ -171,7 +180,7 @@ def _parquet(path: Path, name: str) -> Table:
     depth = max(map(len, levels), default=1)
     header = [[(each + [""] * depth)[level] for each in levels] for level in range(depth)]
     names = [label or unnamed(column) for column, label in enumerate(header[0])]
-    return Table(names, _batches(path, name, plain), header, notes=["Parquet"], row_word="row")
+    return RawTable(names, _batches(path, name, plain), header, notes=["Parquet"], row_word="row")
 
 
 def _levels(label: str) -> list[str]:

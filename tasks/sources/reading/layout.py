@@ -16,8 +16,14 @@ from termvol.tasks.sources.reading import limits
 from termvol.tasks.sources.reading.dates import NUMERIC_DATE, is_text_date
 from termvol.tasks.sources.reading.grid import Flags, Grid, Rows, matches
 from termvol.tasks.sources.reading.numbers import CUT_OFF, NUMERIC, seems_cut_off
-from termvol.tasks.sources.reading.sieve import NO_LABEL, Anchor, Sieve, is_header, last_filled
-from termvol.tasks.sources.reading.table import DATE_NAMES, Table, key, unnamed
+from termvol.tasks.sources.reading.raw_table import DATE_NAMES, RawTable, key, unnamed
+from termvol.tasks.sources.reading.row_filter import (
+    NO_LABEL,
+    DateColumn,
+    RowFilter,
+    is_header,
+    last_filled,
+)
 from termvol.tasks.sources.reading.text import SPACES
 from termvol.tasks.sources.reading.years_across import (
     find_years_across,
@@ -38,7 +44,7 @@ class NoTable(UpdateError):
     """There is no dated table here, as on a workbook's sheet of notes."""
 
 
-def find_tables(grid: Grid, name: str) -> list[Table]:
+def find_tables(grid: Grid, name: str) -> list[RawTable]:
     """The grid's table; or several, where each has its own dates and they stand side by side."""
     rows = next(grid.chunks, None)
     if rows is None or not rows.is_filled.any():
@@ -59,17 +65,17 @@ def find_tables(grid: Grid, name: str) -> list[Table]:
         notes = [*grid.notes, "dates run across"]
         grid = replace(grid, notes=notes, separator=None, ends_abruptly=False)
         if years:
-            return [_table(rows, Anchor(0, is_numeric=True), grid, name)]
+            return [_table(rows, DateColumn(0, is_numeric=True), grid, name)]
         sample = _sample(rows)
         is_date = is_text_date(sample.cells)
-    table = _table(rows, _anchor(sample, is_date, name), grid, name)
+    table = _table(rows, _date_column(sample, is_date, name), grid, name)
     starts = _side_by_side(table, sample, is_date)
     if len(starts) == 1:
         return [table]
     cells = _all_cells(rows, grid, name)
     grid = replace(grid, notes=[*grid.notes, f"{len(starts)} tables side by side"])
     return [
-        _table(Rows.of([row[start:end] for row in cells]), Anchor(0, False), grid, name)
+        _table(Rows.of([row[start:end] for row in cells]), DateColumn(0, False), grid, name)
         for start, end in zip(starts, [*starts[1:], None], strict=True)
     ]
 
@@ -101,7 +107,7 @@ def _dates_run_across(sample: Rows, is_date: Flags) -> bool:
     return len(set(sample.row(int(across.argmax())))) >= across.max()
 
 
-def _anchor(sample: Rows, is_date: Flags, name: str) -> Anchor:
+def _date_column(sample: Rows, is_date: Flags, name: str) -> DateColumn:
     width = int(sample.widths.max())
     columns = sample.column_of_cell
     is_date = _without_metadata(sample, is_date)
@@ -135,7 +141,7 @@ def _anchor(sample: Rows, is_date: Flags, name: str) -> Anchor:
         if each.any()
     )
     column = int(np.flatnonzero(candidates)[0])
-    return Anchor(column, is_numeric=bool(numeric[column] > text[column]))
+    return DateColumn(column, is_numeric=bool(numeric[column] > text[column]))
 
 
 def _without_metadata(sample: Rows, is_date: Flags) -> Flags:
@@ -147,7 +153,7 @@ def _without_metadata(sample: Rows, is_date: Flags) -> Flags:
     return is_date & (sample.row_of_cell >= own_rows[0])
 
 
-def _side_by_side(table: Table, sample: Rows, is_date: Flags) -> list[int]:
+def _side_by_side(table: RawTable, sample: Rows, is_date: Flags) -> list[int]:
     """The columns at which a block of dates and values begins."""
     first = table.date_column or 0
     hits = np.bincount(sample.column_of_cell[is_date], minlength=len(table.names))
@@ -168,34 +174,34 @@ def _side_by_side(table: Table, sample: Rows, is_date: Flags) -> list[int]:
     return [first, *others]
 
 
-def _table(rows: Rows, anchor: Anchor, grid: Grid, name: str) -> Table:
-    dated = anchor.marks(rows)
+def _table(rows: Rows, dates: DateColumn, grid: Grid, name: str) -> RawTable:
+    dated = dates.marks(rows)
     if not dated.any():
         raise NoTable(f"{name} has no rows with a date.")
-    start = _first_data_row(rows, dated, anchor)
+    start = _first_data_row(rows, dated, dates)
     dated[:start] = False
     in_use = np.zeros(int(rows.widths.max()), dtype=bool)
     in_use[rows.column_of_cell[rows.is_filled & dated[rows.row_of_cell]]] = True
     above = [rows.row(n) for n in range(max(0, start - MOST_ROWS_ABOVE), start)]
     usual_width = int(np.bincount(rows.widths[dated]).argmax())
-    header, preamble = _split_above(above, in_use, anchor.column)
-    header = [_aligned(row, usual_width, anchor.column, grid.separator) for row in header]
-    names = _names_row(header, anchor.column)
-    width = max(last_filled(names) + 1, usual_width, *(map(len, header)), anchor.column + 1)
+    header, preamble = _split_above(above, in_use, dates.column)
+    header = [_aligned(row, usual_width, dates.column, grid.separator) for row in header]
+    names = _names_row(header, dates.column)
+    width = max(last_filled(names) + 1, usual_width, *(map(len, header)), dates.column + 1)
     if grid.separator == SPACES and not usual_width <= len(names) <= rows.widths[dated].max():
         header, names = [], []  # words that do not match the values one for one name nothing
         width = int(rows.widths[dated].max())
     header = [(row + [""] * width)[:width] for row in header]
     names = (names + [""] * width)[:width]
-    _spread_groups(header, names, anchor.column)
+    _spread_groups(header, names, dates.column)
 
     notes = [*grid.notes, f"data from line {rows.lines[start]}" + ("" if header else ", no header")]
-    table = Table(
+    table = RawTable(
         names=[label or unnamed(column) for column, label in enumerate(names)],
         bodies=iter(()),
         header=header,
         preamble=[row for row in preamble if any(row)],
-        date_column=anchor.column,
+        date_column=dates.column,
         notes=notes,
         sheet=grid.sheet,
         separator=grid.separator,
@@ -203,28 +209,28 @@ def _table(rows: Rows, anchor: Anchor, grid: Grid, name: str) -> Table:
     )
     # A row that is longer than the header's names has slipped, as by an unquoted comma.
     named_width = max((last_filled(row) + 1 for row in header), default=0)
-    sieve = Sieve(table, anchor, grid, name, usual_width, named_width or width)
-    table.bodies = sieve.bodies(rows, start)
+    row_filter = RowFilter(table, dates, grid, name, usual_width, named_width or width)
+    table.bodies = row_filter.bodies(rows, start)
     return table
 
 
-def _first_data_row(rows: Rows, dated: Flags, anchor: Anchor) -> int:
+def _first_data_row(rows: Rows, dated: Flags, dates: DateColumn) -> int:
     """The first dated row that is not a line of the preamble, such as "Updated, 2024-01-31"."""
     filled = rows.count(rows.is_filled)
     candidates = np.flatnonzero(dated)
     usual = np.median(filled[candidates])
 
     def is_preamble(row: int) -> bool:
-        if matches(rows.take(np.array([row])).cells, NUMERIC).sum() > anchor.is_numeric:
+        if matches(rows.take(np.array([row])).cells, NUMERIC).sum() > dates.is_numeric:
             return False
         later = [n for n in range(row + 1, min(row + 40, candidates[-1])) if filled[n]]
         undated = [n for n in later if not dated[n] and dated[row:n].sum() <= 5]
-        if any(is_header(rows.row(n), anchor.column) for n in undated):
+        if any(is_header(rows.row(n), dates.column) for n in undated):
             return True
         return bool(undated) and undated[0] == later[0] and filled[row] < usual
 
     first = next((row for row in candidates[:20] if not is_preamble(row)), candidates[0])
-    is_mistyped = first > 1 and _is_like_data(rows.row(first - 1), anchor.column, usual)
+    is_mistyped = first > 1 and _is_like_data(rows.row(first - 1), dates.column, usual)
     return int(first - is_mistyped)
 
 

@@ -10,6 +10,7 @@ import pandas as pd
 from termvol.tasks.sources.reading.clocks import Times
 from termvol.tasks.sources.reading.dates import month_end
 from termvol.tasks.sources.reading.layout import NoTable
+from termvol.tasks.sources.reading.raw_table import Body, key
 from termvol.tasks.sources.reading.reader import Reader
 from termvol.tasks.sources.reading.series import (
     SERIES_NAMES,
@@ -23,7 +24,6 @@ from termvol.tasks.sources.reading.series import (
     quoted,
     without_marks_for_missing,
 )
-from termvol.tasks.sources.reading.table import Body, key
 from termvol.tasks.sources.settings import MacroDataset
 
 _FROM_NAMES = (
@@ -86,7 +86,7 @@ def read_macro(reader: Reader, dataset: MacroDataset) -> MacroRows:
     series = [named[n][1] for n in keep]
     rows = melt(reader, body, days, series)
     rows = without_marks_for_missing(reader, rows)
-    rows = rows.assign(series=each_text(rows, names), origin="")
+    rows = rows.assign(series=each_text(rows, names), read_from="")
     period_months = np.maximum(_period_months(rows, days, found[0].rows is None), spelt_months)
     if vintages[0] is None and since is None and len(set(names)) < len(names):
         _require_one_column_each(reader, rows, series)
@@ -105,10 +105,10 @@ def read_macro(reader: Reader, dataset: MacroDataset) -> MacroRows:
         vintage = _fred_md_vintage(reader, last_day.max(), period_months.max())
         return MacroRows(rows.assign(known_from=vintage, known_until=pd.NaT), vintage, transforms)
     if vintages[0] is not None:
-        rows = _between_vintages(rows, names, vintages).assign(origin="vintages")
+        rows = _between_vintages(rows, names, vintages).assign(read_from="vintages")
         reader.note(f"{len(set(vintages)):,} vintages, a column each")
     elif since is not None and not _is_one_day(reader, body, since, until):
-        rows = _with_stated_days(reader, body, rows, since, until).assign(origin="vintages")
+        rows = _with_stated_days(reader, body, rows, since, until).assign(read_from="vintages")
         reader.note(f"{rows['known_from'].nunique():,} vintages")
     elif dataset.source == "spf":
         months_late = np.where(last_day < FIRST_PROMPT_SURVEY, 2, 0)

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from termvol.tasks.sources.reading.raw_table import key, share_matching
 from termvol.tasks.sources.reading.reader import Reader
-from termvol.tasks.sources.reading.table import key, share_matching
 
 OHLC = ("open", "high", "low", "close")
 LARGEST_PRICE = 1e8

@@ -32,7 +32,14 @@ from termvol.tasks.sources.reading.numbers import (
     points_may_group,
 )
 from termvol.tasks.sources.reading.periods import ROMAN_QUARTERS, as_quarters, with_years_filled
-from termvol.tasks.sources.reading.table import DATE_NAMES, Body, Table, joined, key, share_matching
+from termvol.tasks.sources.reading.raw_table import (
+    DATE_NAMES,
+    Body,
+    RawTable,
+    joined,
+    key,
+    share_matching,
+)
 from termvol.tasks.sources.settings import Dataset
 
 # Keys of the setting `columns` that name a part of the layout, and not a series.
@@ -73,7 +80,7 @@ class Remarks:
 class Reader:
     def __init__(
         self,
-        table: Table,
+        table: RawTable,
         name: str,
         stem: str,
         dataset: Dataset,

@@ -11,8 +11,8 @@ from termvol.tasks.sources.reading import limits
 from termvol.tasks.sources.reading.clocks import Times
 from termvol.tasks.sources.reading.grid import Ints
 from termvol.tasks.sources.reading.periods import is_summary_of_others
+from termvol.tasks.sources.reading.raw_table import Body, key
 from termvol.tasks.sources.reading.reader import Reader
-from termvol.tasks.sources.reading.table import Body, key
 
 VALUE_NAMES = ("obs_value", "obsvalue", "value", "values", "val", "wert", "valeur", "valor")
 SERIES_NAMES = (

@@ -15,8 +15,8 @@ from termvol.models.names import unknown_name
 from termvol.tasks.errors import UpdateError
 from termvol.tasks.sources.reading import limits
 from termvol.tasks.sources.reading.grid import Grid, Rows
+from termvol.tasks.sources.reading.raw_table import key
 from termvol.tasks.sources.reading.sparse_sheets import closed_up
-from termvol.tasks.sources.reading.table import key
 
 
 def sheet_grids(path: Path, name: str, wanted: Sequence[str | int] | None) -> Iterator[Grid]:

@@ -15,7 +15,7 @@ from termvol.tasks.sources.reading.dates import month_number
 from termvol.tasks.sources.reading.grid import Flags, Rows
 from termvol.tasks.sources.reading.numbers import MISSING, NUMERIC
 from termvol.tasks.sources.reading.periods import ROMAN_QUARTERS, refuse_a_wrapped_year
-from termvol.tasks.sources.reading.table import key
+from termvol.tasks.sources.reading.raw_table import key
 
 FEWEST_YEARS = 3
 MOST_ROWS_ABOVE = 30

@@ -5,8 +5,8 @@ import re
 import numpy as np
 import pandas as pd
 
+from termvol.tasks.sources.reading.raw_table import key
 from termvol.tasks.sources.reading.reader import OtherUnits, Reader
-from termvol.tasks.sources.reading.table import key
 from termvol.tasks.sources.settings import YieldsDataset
 
 _BASIS_POINTS = re.compile(r"basis[ _]?(points|punkte)|(?<![a-z])bps?(?![a-z])", re.IGNORECASE)

@@ -17,6 +17,7 @@ from termvol.tasks.sources.reading.curve_meaning import (
 )
 from termvol.tasks.sources.reading.dates import month_end
 from termvol.tasks.sources.reading.layout import NoTable
+from termvol.tasks.sources.reading.raw_table import DATE_NAMES, Body, key, spelling
 from termvol.tasks.sources.reading.reader import Reader
 from termvol.tasks.sources.reading.series import (
     SERIES_NAMES,
@@ -30,7 +31,6 @@ from termvol.tasks.sources.reading.series import (
     picked,
     quoted,
 )
-from termvol.tasks.sources.reading.table import DATE_NAMES, Body, key, spelling
 from termvol.tasks.sources.reading.yield_units import in_percent
 from termvol.tasks.sources.settings import YieldsDataset
 
@@ -98,7 +98,7 @@ def read_yields(reader: Reader, dataset: YieldsDataset) -> pd.DataFrame:
     return rows.assign(
         yield_pct=in_percent(reader, dataset, rows),
         quote=_quotes(reader, dataset, body, yields, rows),
-        origin=each_text(rows, [key(one.series.name) for one in yields]),
+        read_from=each_text(rows, [key(one.series.name) for one in yields]),
     )
 
 
@@ -403,4 +403,4 @@ def _from_parameters(
         f"zero yields at {len(months)} maturities, from Svensson parameters (decays in years)"
     )
     percent = in_percent(reader, dataset, rows)
-    return rows.assign(yield_pct=percent, quote="zero", origin="parameters")
+    return rows.assign(yield_pct=percent, quote="zero", read_from="parameters")

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from urllib.parse import parse_qsl, unquote, urlsplit
 
 from termvol.tasks.sources.services.download import Download, whole_zip
-from termvol.tasks.sources.snapshots import Snapshot, keep_reply
+from termvol.tasks.sources.snapshots import Snapshot, snapshot_reply
 
 PER_MINUTE = 60
 LONGEST_NAME = 60
@@ -28,7 +28,7 @@ def files_at_addresses(download: Download) -> list[Snapshot]:
         client = download.connect(host, f"{parts.scheme}://{parts.netloc}", PER_MINUTE)
         path = parts._replace(scheme="", netloc="", fragment="").geturl()
         body = client.get(file, path, None, whole_zip)
-        snapshots.append(keep_reply(download.run.home, name, body, _label(address, addresses)))
+        snapshots.append(snapshot_reply(download.run.home, name, body, _label(address, addresses)))
     return snapshots
 
 

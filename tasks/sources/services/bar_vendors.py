@@ -72,7 +72,7 @@ def _alpaca_month(
         if "bars" not in reply:
             raise client.refusal(what, str(reply.get("message", "the reply has no bars")))
         if isinstance(reply["bars"], dict) and any(reply["bars"].values()):
-            snapshots.append(download.keep(f"{what} page {len(snapshots) + 1}.json", body))
+            snapshots.append(download.snapshot(f"{what} page {len(snapshots) + 1}.json", body))
             absent -= {symbol.upper() for symbol, bars in reply["bars"].items() if bars}
         if not (token := reply.get("next_page_token")):
             break
@@ -151,7 +151,9 @@ def _polygon_month(
             is_forbidden = reply.get("status") == "NOT_AUTHORIZED"
             raise client.refusal(what, str(said), 403 if is_forbidden else 200)
         if reply.get("results"):
-            snapshots.append(download.keep(f"{what} page {len(snapshots) + 1}.json", body, symbol))
+            snapshots.append(
+                download.snapshot(f"{what} page {len(snapshots) + 1}.json", body, symbol)
+            )
         if not (address := reply.get("next_url")):
             return snapshots
         if address in followed:

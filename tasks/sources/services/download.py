@@ -15,7 +15,7 @@ from termvol.tasks.errors import UpdateError
 from termvol.tasks.runs.run import Run
 from termvol.tasks.sources.services.http import Client, CutOff
 from termvol.tasks.sources.settings import Dataset
-from termvol.tasks.sources.snapshots import Snapshot, keep_reply
+from termvol.tasks.sources.snapshots import Snapshot, snapshot_reply
 from termvol.warehouse.manifest import Stored, Version, content_key
 from termvol.warehouse.memory import recall
 
@@ -57,8 +57,8 @@ class Download:
         self.clients.append(client)
         return client
 
-    def keep(self, name: str, body: bytes, label: str | None = None) -> Snapshot:
-        return keep_reply(self.run.home, f"{self.dataset.source}/{name}", body, label)
+    def snapshot(self, name: str, body: bytes, label: str | None = None) -> Snapshot:
+        return snapshot_reply(self.run.home, f"{self.dataset.source}/{name}", body, label)
 
     def key(self, *request: object) -> str:
         return "pulls/" + content_key(self.dataset.source, self.dataset.base_url, request)

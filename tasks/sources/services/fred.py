@@ -52,7 +52,7 @@ def _graph(download: Download, client: Client, series: str) -> Snapshot:
         raise UpdateError(f"{error} Or set FRED_API_KEY, to use FRED's API.") from None
     if not has_dated_rows(body):
         raise client.refusal(series, "the reply has no observations")
-    return download.keep(f"{series}.csv", body, series)
+    return download.snapshot(f"{series}.csv", body, series)
 
 
 class _Series:
@@ -107,7 +107,7 @@ class _Series:
                 since = f" since {window[0]}" if window and window != ALL_TIME else ""
                 page = f" page {len(snapshots) + 1}" if snapshots else ""
                 snapshots.append(
-                    self.download.keep(f"{self.series}{since}{page}.json", body, self.series)
+                    self.download.snapshot(f"{self.series}{since}{page}.json", body, self.series)
                 )
             offset += received
         if not snapshots and window in (None, ALL_TIME):
@@ -123,9 +123,9 @@ def _release_dates(download: Download) -> list[Snapshot]:
     for event, release in download.dataset.option("releases").items():
         parameters = {"rid": str(release), "ff": "txt"}
         body = client.get(f"release {release}", "/release/downloaddates", parameters, _whole_list)
-        snapshots.append(download.keep(f"{event} release dates.txt", body, event))
+        snapshots.append(download.snapshot(f"{event} release dates.txt", body, event))
         if api and (coming := _coming_dates(download, api, key, release)):
-            snapshots.append(download.keep(f"{event} coming dates.json", coming, event))
+            snapshots.append(download.snapshot(f"{event} coming dates.json", coming, event))
             body = coming
         if not any(day > str(today()) for day in _listed_dates(body)):
             past_only.append(event)

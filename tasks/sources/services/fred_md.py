@@ -105,7 +105,7 @@ def _optional(client: Client, path: str, check: Callable[[bytes], None]) -> byte
 
 def _archive(download: Download, client: Client, name: str) -> list[Snapshot]:
     body = _optional(client, name, whole_zip)
-    return [download.keep(name, body)] if body.startswith(b"PK") else []
+    return [download.snapshot(name, body)] if body.startswith(b"PK") else []
 
 
 def _vintage(download: Download, client: Client, month: date, sent: _Sent) -> list[Snapshot]:
@@ -117,7 +117,7 @@ def _vintage(download: Download, client: Client, month: date, sent: _Sent) -> li
             download.warnings.append(f"FRED-MD: {name} holds vintage {vintage}, and is left out.")
         elif _is_sound(download, name, body, sent):
             sent.sound.add(vintage)
-            return [download.keep(f"{vintage}.csv", body)]
+            return [download.snapshot(f"{vintage}.csv", body)]
     return []
 
 
@@ -128,7 +128,7 @@ def _once_current(download: Download, client: Client, sent: _Sent) -> dict[str, 
     if (vintage := _vintage_of(body)) and _is_sound(download, "current.csv", body, sent):
         sent.sound.add(vintage)
         download.remember(
-            f"{folder}/{vintage}", [download.keep(f"{vintage} current.csv", body)], True
+            f"{folder}/{vintage}", [download.snapshot(f"{vintage} current.csv", body)], True
         )
     # Those that came from another address cannot be had again.
     kept = map(_CURRENT_RECORD.fullmatch, download.previous.keeps if download.previous else ())

@@ -72,7 +72,7 @@ def _year(download: Download, client: Client, curve: str, year: int) -> list[Sna
         raise client.refusal(str(year), "the reply holds nominal yields, not real ones")
     if curve == _PAR_CURVE and re.search(rb'^\W*Date"?,"?5 YR|<d:TC_', body[:5000]):
         raise client.refusal(str(year), "the reply holds real yields, not nominal ones")
-    return [download.keep(name, body)] if has_dated_rows(body) else []
+    return [download.snapshot(name, body)] if has_dated_rows(body) else []
 
 
 def _whole_feed(body: bytes) -> None:
@@ -83,7 +83,7 @@ def _whole_feed(body: bytes) -> None:
 def gsw(download: Download) -> list[Snapshot]:
     client = download.connect("The Federal Reserve", FEDERAL_RESERVE, PER_MINUTE)
     return [
-        download.keep(
+        download.snapshot(
             "feds200628.csv", client.get("the zero curve", "/feds200628.csv", None, whole_csv)
         )
     ]
@@ -96,7 +96,7 @@ def spf(download: Download) -> list[Snapshot]:
     for variable in download.dataset.option("series") or SURVEYED_RATES:
         name = f"Mean_{quote(variable.upper(), safe='')}_Level.xlsx"
         body = client.get(variable, f"/data-files/files/{name}", None, whole_zip)
-        snapshots.append(download.keep(name, body, variable))
+        snapshots.append(download.snapshot(name, body, variable))
     return snapshots
 
 
@@ -106,5 +106,5 @@ def cboe(download: Download) -> list[Snapshot]:
     snapshots = []
     for index in dataset.option("symbols") or [dataset.option("symbol") or "VIX"]:
         body = client.get(index, f"/{quote(index, safe='')}_History.csv", None, whole_csv)
-        snapshots.append(download.keep(f"{index}_History.csv", body, index))
+        snapshots.append(download.snapshot(f"{index}_History.csv", body, index))
     return snapshots

@@ -37,7 +37,7 @@ def vendor_splits(download: Download) -> list[Snapshot]:
     else:
         text = io.StringIO()
         csv.writer(text).writerows([("symbol", "date", "ratio"), *splits])
-        snapshot = download.keep("splits.csv", text.getvalue().encode())
+        snapshot = download.snapshot("splits.csv", text.getvalue().encode())
         return snapshots_of(download.remember(key, [snapshot], is_settled=False))
     finally:
         for client in download.clients:
@@ -46,7 +46,10 @@ def vendor_splits(download: Download) -> list[Snapshot]:
     if earlier := download.earlier(key):
         [snapshot], instead = snapshots_of(earlier), "the last list is used, and may lack new ones"
     else:
-        snapshot, instead = download.keep("splits.csv", b""), "they are inferred from the prices"
+        snapshot, instead = (
+            download.snapshot("splits.csv", b""),
+            "they are inferred from the prices",
+        )
     warning = f"{reason}. So {instead}. You can set splits to a file of them."
     return [snapshot.model_copy(update={"warnings": (warning,)})]
 

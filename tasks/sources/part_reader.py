@@ -10,8 +10,8 @@ import pyarrow as pa
 from termvol.tasks.calendars import sessions
 from termvol.tasks.runs.code_hash import code_hash
 from termvol.tasks.runs.run import Run
-from termvol.tasks.sources.bar_days import day_evidence, summarise_days
-from termvol.tasks.sources.evidence import series_evidence
+from termvol.tasks.sources.bar_days import session_metrics, summarise_days
+from termvol.tasks.sources.quality_metrics import series_metrics
 from termvol.tasks.sources.settings import Dataset
 from termvol.tasks.sources.staging import STAGED, read_staged
 from termvol.tasks.sources.stored import read_rows, series_of, time_column
@@ -25,14 +25,14 @@ _OUTLINE, _SESSIONS = "outline", "sessions"
 
 
 @dataclass
-class Outliner:
+class PartReader:
     run: Run
     dataset: Dataset
     _months: dict[Part, Stored] = field(default_factory=dict)
     _vintages: dict[tuple[Part, ...], pd.DataFrame] = field(default_factory=dict)
     _outlines: dict[Part, pd.DataFrame] = field(default_factory=dict)
 
-    def outline(self, parts: Iterable[Part]) -> pd.DataFrame:
+    def day_summary(self, parts: Iterable[Part]) -> pd.DataFrame:
         """For each `series` and `date`: the number of `rows`, and the `first` and `last` times."""
         pieces = [self._of_part(part) for part in parts if part.table == self.dataset.kind]
         if not pieces:
@@ -57,16 +57,16 @@ class Outliner:
             return rows[rows["known_until"].isna()].reset_index(drop=True)
         return rows
 
-    def evidence(self, parts: list[Part]) -> pd.DataFrame:
+    def quality_metrics(self, parts: list[Part]) -> pd.DataFrame:
         """The measures that the checks of a whole history bound."""
         kind, calendar = self.dataset.kind, self.dataset.option("calendar")
         if kind != BARS.name:
-            return series_evidence(kind, self.current_rows(parts), _trades_on_weekends(calendar))
+            return series_metrics(kind, self.current_rows(parts), _trades_on_weekends(calendar))
         months = (self._month(part) for part in parts if part.table == kind)
         days = [part for month in months for part in month.parts if part.partition == _SESSIONS]
         if not days:
             return pd.DataFrame()
-        return day_evidence(read_staged(self.run.home, days).to_pandas(), calendar)
+        return session_metrics(read_staged(self.run.home, days).to_pandas(), calendar)
 
     def keeps(self, parts: Iterable[Part]) -> list[str]:
         """What spares the next run from reading these parts again."""

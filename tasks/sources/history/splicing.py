@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from termvol.tasks.sources.history.macro import joined_macro, joined_transforms
-from termvol.tasks.sources.outline import Outliner
+from termvol.tasks.sources.part_reader import PartReader
 from termvol.tasks.sources.stored import read_rows, series_of, time_column, write_frames, write_rows
 from termvol.warehouse.manifest import Part, content_key
 from termvol.warehouse.symbol_ranges import SymbolRange
@@ -26,18 +26,18 @@ _DAYS_IN_A_KEY = 2**20
 
 
 @dataclass(frozen=True)
-class Joined:
+class Spliced:
     parts: list[Part]
     kept_rows: int
     extent: str  # a hash of which series the source has, and where they and its vintages begin
 
 
 @dataclass(frozen=True)
-class Join:
+class Splice:
     """The parts that were `stored`, and those of the `source` as it was `read_on` a day."""
 
     name: str
-    outliner: Outliner
+    part_reader: PartReader
     stored: Sequence[Part]
     source: Sequence[Part]
     read_on: date
@@ -46,7 +46,7 @@ class Join:
 
     @cached_property
     def source_days(self) -> pd.DataFrame:
-        return self.outliner.outline(self.source)
+        return self.part_reader.day_summary(self.source)
 
     @cached_property
     def stored_days(self) -> pd.DataFrame:
@@ -71,26 +71,26 @@ class Join:
         """Whether `is_full` made a difference."""
         return bool(self._withdrawn or len(self._stray_keys))
 
-    def joined(self) -> Joined:
-        kind = self.outliner.dataset.kind
+    def joined(self) -> Spliced:
+        kind = self.part_reader.dataset.kind
         extent = content_key(self.beginnings, list(self._source_firsts.items()))
         if kind == MACRO.name:
             return self._macro(extent)
         parts = {part.partition: part for part in self.source if part.table == kind}
         source_rows = sum(part.rows for part in parts.values())
         for part in (part for part in self.stored if part.table == kind):
-            days = self.outliner.outline([part])
+            days = self.part_reader.day_summary([part])
             is_kept = self._is_kept(days["series"], days["first"])
             if is_kept.all() and part.partition not in parts:
                 parts[part.partition] = part  # a whole month of bars, which need not be read
             elif is_kept.any():
                 parts[part.partition] = self._partition(part, parts.get(part.partition))
         in_order = sorted(parts.values(), key=lambda part: part.partition or "")
-        return Joined(in_order, sum(part.rows for part in in_order) - source_rows, extent)
+        return Spliced(in_order, sum(part.rows for part in in_order) - source_rows, extent)
 
     @cached_property
     def _stored_days(self) -> pd.DataFrame:
-        return self.outliner.outline(self.stored)
+        return self.part_reader.day_summary(self.stored)
 
     @cached_property
     def _names(self) -> pd.Index:
@@ -104,7 +104,7 @@ class Join:
     def _begins(self) -> pd.Series:
         """For each series of the source, its first time that is not before it last began."""
         days, firsts = self.source_days, self._source_firsts
-        if self.outliner.dataset.kind == "events":  # one that is still to come may be moved
+        if self.part_reader.dataset.kind == "events":  # one that is still to come may be moved
             return pd.Series(min(firsts.min(), pd.Timestamp(self.read_on)), firsts.index)
         before = _first_times(self._stored_days).to_dict() | dict(self.began)
         began = pd.Series(
@@ -147,7 +147,7 @@ class Join:
 
     def _is_kept(self, series: pd.Series, times: pd.Series) -> np.ndarray:
         """Which stored rows stay. A day that the source has is the source's, from its first bar."""
-        is_events = self.outliner.dataset.kind == "events"
+        is_events = self.part_reader.dataset.kind == "events"
         for_absent = pd.Timestamp(self.read_on if is_events else "2262-01-01")
         ends = [pd.NaT if name in self._withdrawn else for_absent for name in self.absent]
         begins = pd.DatetimeIndex([*self._begins, *ends]).to_numpy()[self._places(series)]
@@ -157,33 +157,33 @@ class Join:
         return (times.to_numpy() < begins) & ~is_replaced & ~_is_among(keys, self._stray_keys)
 
     def _kept(self, rows: pd.DataFrame) -> np.ndarray:
-        kind = self.outliner.dataset.kind
+        kind = self.part_reader.dataset.kind
         return self._is_kept(series_of(kind, rows), rows[time_column(kind)])
 
     def _partition(self, stored: Part, source: Part | None) -> Part:
-        table, outliner = TABLES[stored.table], self.outliner
+        table, part_reader = TABLES[stored.table], self.part_reader
         key = list(table.key[1:])
 
         def joined(among: SymbolRange) -> pd.DataFrame:
-            rows = outliner.rows([stored], among)
+            rows = part_reader.rows([stored], among)
             rows = rows[self._kept(rows)] if len(rows) else rows
             if source is None:
                 return rows
-            rows = pd.concat([rows, outliner.rows([source], among)])
+            rows = pd.concat([rows, part_reader.rows([source], among)])
             return rows.drop_duplicates(key, keep="last").sort_values(key)
 
-        frames = map(joined, outliner.ranges(*filter(None, (stored, source))))
-        return write_frames(outliner.run.home, self.name, table, frames, stored.partition)
+        frames = map(joined, part_reader.ranges(*filter(None, (stored, source))))
+        return write_frames(part_reader.run.home, self.name, table, frames, stored.partition)
 
-    def _macro(self, extent: str) -> Joined:
-        home = self.outliner.run.home
-        stored, source = self.outliner.rows(self.stored), self.outliner.rows(self.source)
+    def _macro(self, extent: str) -> Spliced:
+        home = self.part_reader.run.home
+        stored, source = self.part_reader.rows(self.stored), self.part_reader.rows(self.source)
         first_vintages = source.groupby("series", observed=True)["known_from"].min()
         extent = content_key(extent, list(first_vintages.items()))
         rows = joined_macro(stored, source, pd.Series(self._kept(stored), stored.index))
         if rows is source:
             tables = (MACRO.name, MACRO_TRANSFORMS.name)
-            return Joined([part for part in self.source if part.table in tables], 0, extent)
+            return Spliced([part for part in self.source if part.table in tables], 0, extent)
         stored_codes = read_rows(home, MACRO_TRANSFORMS, self.stored)
         source_codes = read_rows(home, MACRO_TRANSFORMS, self.source)
         current = set(rows.loc[rows["known_until"].isna(), "series"].unique())
@@ -193,7 +193,7 @@ class Join:
         parts = [write_rows(home, self.name, t, frame) for t, frame in frames.items() if len(frame)]
         # A value that stood unrevised into the source's first vintage is kept too, as one row.
         is_earlier = rows["known_from"] < first_vintages.min()
-        return Joined(parts, max(len(rows) - len(source), int(is_earlier.sum())), extent)
+        return Spliced(parts, max(len(rows) - len(source), int(is_earlier.sum())), extent)
 
 
 def _first_times(days: pd.DataFrame) -> pd.Series:

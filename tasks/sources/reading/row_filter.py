@@ -12,7 +12,7 @@ from termvol.tasks.errors import UpdateError
 from termvol.tasks.sources.reading.dates import NUMERIC_DATE, is_text_date
 from termvol.tasks.sources.reading.grid import Flags, Grid, Ints, Rows, matches
 from termvol.tasks.sources.reading.numbers import CUT_OFF, NUMERIC, seems_cut_off
-from termvol.tasks.sources.reading.table import DATE_NAMES, Body, Table, key
+from termvol.tasks.sources.reading.raw_table import DATE_NAMES, Body, RawTable, key
 from termvol.tasks.sources.reading.text import SPACES
 
 NO_LABEL = re.compile(r"[-=_*#:`~ ]*|#[A-Z/0]+[!?]?")  # a rule, or a spreadsheet's error
@@ -23,7 +23,7 @@ _SUMMARY = re.compile(
 
 
 @dataclass(frozen=True)
-class Anchor:
+class DateColumn:
     """The column whose dates mark the rows of data."""
 
     column: int
@@ -43,11 +43,11 @@ def last_filled(row: list[str]) -> int:
 
 
 @dataclass
-class Sieve:
+class RowFilter:
     """Gives the rows under a header that names `named_width` columns, chunk by chunk."""
 
-    table: Table
-    anchor: Anchor
+    table: RawTable
+    dates: DateColumn
     grid: Grid
     name: str
     usual_width: int
@@ -69,12 +69,12 @@ class Sieve:
 
     def _mark_if_cut_off(self, columns: list[pa.Array], last: int) -> None:
         """A file that ends in "…,5" with no line end, under a column of such as 5.2523."""
-        if last < len(columns) and last != self.anchor.column and seems_cut_off(columns[last]):
+        if last < len(columns) and last != self.dates.column and seems_cut_off(columns[last]):
             marked = pa.array([columns[last][-1].as_py() + CUT_OFF])
             columns[last] = pa.concat_arrays([columns[last][:-1], marked])
 
     def _data_rows(self, rows: Rows, start: int) -> Ints:
-        keep = self.anchor.marks(rows)
+        keep = self.dates.marks(rows)
         keep[:start] = False
         last_dated = np.flatnonzero(keep).max(initial=-1)
         undated = np.flatnonzero(~keep & (rows.count(rows.is_filled) > 0))
@@ -85,7 +85,7 @@ class Sieve:
         numbers = others.count(matches(others.cells, NUMERIC))
         for place, row in enumerate(undated):
             cells = others.row(place)
-            corner = "".join(cells[self.anchor.column : self.anchor.column + 1])
+            corner = "".join(cells[self.dates.column : self.dates.column + 1])
             if self._repeats_header(cells):
                 if self._years_follow(rows, keep, int(row)):
                     self.table.notes.append(f"the years from line {rows.lines[row]} left out")
@@ -118,17 +118,17 @@ class Sieve:
 
     def _years_follow(self, rows: Rows, dated: Flags, header: int) -> bool:
         """Kenneth French's files of months end with a second table, of whole years."""
-        if not self.anchor.is_numeric or not dated[:header].any() or not dated[header:].any():
+        if not self.dates.is_numeric or not dated[:header].any() or not dated[header:].any():
             return False
-        is_year = matches(rows.column(self.anchor.column, np.arange(len(rows))), r"\d{4}")
+        is_year = matches(rows.column(self.dates.column, np.arange(len(rows))), r"\d{4}")
         above, below = is_year[:header][dated[:header]], is_year[header:][dated[header:]]
         return bool(below.all() and not above.any())
 
     def _starts_a_table(self, cells: list[str], numbers: int) -> bool:
         filled = sum(map(bool, cells))
-        if is_header(cells, self.anchor.column):
+        if is_header(cells, self.dates.column):
             return filled > 1
-        is_blank_corner = not "".join(cells[self.anchor.column : self.anchor.column + 1])
+        is_blank_corner = not "".join(cells[self.dates.column : self.dates.column + 1])
         has_maturities = sum(bool(re.search(r"\d", cell)) for cell in cells) >= max(2, filled)
         return is_blank_corner and has_maturities and not numbers
 

@@ -8,7 +8,6 @@ import pandas as pd
 from pydantic import ValidationError
 
 from termvol.tasks.errors import UpdateError
-from termvol.tasks.sources.history.joining import Join
 from termvol.tasks.sources.history.readings import (
     GENERAL,
     REQUESTING,
@@ -16,8 +15,9 @@ from termvol.tasks.sources.history.readings import (
     changed_settings,
     readings_of,
 )
+from termvol.tasks.sources.history.splicing import Splice
 from termvol.tasks.sources.merging import Merger
-from termvol.tasks.sources.outline import Outliner
+from termvol.tasks.sources.part_reader import PartReader
 from termvol.tasks.sources.settings import Dataset
 from termvol.tasks.sources.snapshots import Snapshot
 from termvol.tasks.sources.staging import stage_all
@@ -30,7 +30,7 @@ from termvol.warehouse.tables.inputs import BARS, MACRO_TRANSFORMS
 
 
 @dataclass(frozen=True)
-class Past:
+class StoredHistory:
     parts: Sequence[Part] = ()
     readings: Sequence[Reading] = ()
     beginnings: Mapping[str, str] = field(default_factory=dict)
@@ -39,23 +39,23 @@ class Past:
 
 
 @dataclass(frozen=True)
-class Recollection:
+class HistoryReplay:
     name: str
-    outliner: Outliner
+    part_reader: PartReader
     previous: Version
 
-    def pasts(self, snapshots: Sequence[Snapshot], code: str) -> Iterator[Past]:
+    def pasts(self, snapshots: Sequence[Snapshot], code: str) -> Iterator[StoredHistory]:
         """Each way to read the stored history, the likeliest first. The last is as it is stored.
 
         A setting that changes alone corrects how every file is read. One that changes together
         with the files may describe only the new ones.
         """
-        run, previous = self.outliner.run, self.previous
+        run, previous = self.part_reader.run, self.previous
         tables = (previous.kind, MACRO_TRANSFORMS.name)
         stored = [part for part in previous.parts if part.table in tables]
         damaged = damaged_parts(run.home, stored)
         readings = readings_of(run.home, previous)
-        changes = changed_settings(previous.settings, self.outliner.dataset)
+        changes = changed_settings(previous.settings, self.part_reader.dataset)
         every = {name: value for name, value in changes.items() if name not in REQUESTING}
         general = {name: value for name, value in every.items() if name in GENERAL}
 
@@ -70,11 +70,11 @@ class Recollection:
                     yield past
         intact = [part for part in stored if part not in damaged]
         parts = self._selected(intact) if general else intact
-        yield Past(parts, readings, readings[-1].beginnings, damaged)
+        yield StoredHistory(parts, readings, readings[-1].beginnings, damaged)
 
-    def _replayed(self, readings: Sequence[Reading]) -> Past | None:
+    def _replayed(self, readings: Sequence[Reading]) -> StoredHistory | None:
         """None if a raw copy is lost, or cannot be read so."""
-        run = self.outliner.run
+        run = self.part_reader.run
         if not all(reading.snapshots for reading in readings):
             return None
         parts: list[Part] = []
@@ -95,19 +95,19 @@ class Recollection:
                 source = Merger(run, self.name, dataset, staged).merge().parts
                 if any(part.table == dataset.kind for part in source):
                     when = (reading.read_on, beginnings, reading.is_full)
-                    join = Join(self.name, self.outliner, parts, source, *when)
+                    join = Splice(self.name, self.part_reader, parts, source, *when)
                     parts, beginnings = join.joined().parts, join.beginnings
-            return Past(self._selected(parts), readings, beginnings, is_read_again=True)
+            return StoredHistory(self._selected(parts), readings, beginnings, is_read_again=True)
         return None
 
     def _selected(self, parts: Sequence[Part]) -> list[Part]:
         """The parts, less the rows that `start`, `symbols` and the like leave out."""
-        dataset, home = self.outliner.dataset, self.outliner.run.home
+        dataset, home = self.part_reader.dataset, self.part_reader.run.home
         selected = []
         for part in parts:
             table = TABLES[part.table]
             if table is BARS:  # most months are left whole, and need not be read
-                days = self.outliner.outline([part]).rename(columns={"series": "symbol"})
+                days = self.part_reader.day_summary([part]).rename(columns={"series": "symbol"})
                 if len(_selected_rows(dataset, days.assign(bar_end=days["first"]))) == len(days):
                     selected.append(part)
                     continue

@@ -19,7 +19,7 @@ _WEEKDAYS = ["Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday",
 _SPLIT_RATIOS = np.log([1.5, 2, 3, 4, 5, 6, 7, 8, 10, 12, 15, 20, 25, 30, 40, 50, 100])
 
 
-def series_evidence(kind: str, rows: pd.DataFrame, trades_on_weekends: bool) -> pd.DataFrame:
+def series_metrics(kind: str, rows: pd.DataFrame, trades_on_weekends: bool) -> pd.DataFrame:
     keys = SERIES_KEYS[kind]
     rows = rows.sort_values([*keys, "date"], kind="stable", ignore_index=True)
     series = rows.groupby(keys, observed=True, sort=False).ngroup()
@@ -31,7 +31,7 @@ def series_evidence(kind: str, rows: pd.DataFrame, trades_on_weekends: bool) -> 
     spacing = np.where(is_regular & (step > 25), days, step)
     keeps_to_weekdays = ((step < 5) | (kind == "events")) & (not trades_on_weekends)
     weekday = rows["date"].dt.day_of_week.where(keeps_to_weekdays, -1)
-    evidence = rows[[*keys, "date"]].assign(
+    metrics = rows[[*keys, "date"]].assign(
         step=step,
         gap=days / np.where(step < 5, LONGEST_HOLIDAY_DAYS, 1.8 * spacing),
         weekday=pd.Categorical.from_codes(weekday, _WEEKDAYS),
@@ -39,12 +39,12 @@ def series_evidence(kind: str, rows: pd.DataFrame, trades_on_weekends: bool) -> 
         is_in_future=is_in_future(rows["date"]),
     )
     if kind == "yields":
-        return evidence.assign(**_yield_evidence(rows, series, days))
+        return metrics.assign(**_yield_metrics(rows, series, days))
     if kind == "daily":
-        return evidence.assign(
-            **_price_evidence(rows, series), is_not_daily=_is_not_daily(rows["symbol"], step)
+        return metrics.assign(
+            **_price_metrics(rows, series), is_not_daily=_is_not_daily(rows["symbol"], step)
         )
-    return evidence
+    return metrics
 
 
 def _is_not_daily(symbols: pd.Series, step: pd.Series) -> pd.Series:
@@ -76,7 +76,7 @@ def _run_lengths(is_unchanged: pd.Series) -> pd.Series:
     return run.groupby(run).transform("size").where(run != run.shift(-1))
 
 
-def _yield_evidence(rows: pd.DataFrame, series: pd.Series, days: pd.Series) -> dict[str, pd.Series]:
+def _yield_metrics(rows: pd.DataFrame, series: pd.Series, days: pd.Series) -> dict[str, pd.Series]:
     level = rows["yield_pct"]
     before = level.groupby(series).shift()
     calm = np.minimum(level.abs(), before.abs())
@@ -124,7 +124,7 @@ def _is_off_the_curve(rows: pd.DataFrame, series: pd.Series, days: pd.Series) ->
     return stays_far | (shorter.isna() & breaks_away)
 
 
-def _price_evidence(rows: pd.DataFrame, series: pd.Series) -> dict[str, pd.Series]:
+def _price_metrics(rows: pd.DataFrame, series: pd.Series) -> dict[str, pd.Series]:
     is_close = rows["field"].isin(["close", "adj_close"])
     change = np.log(rows["value"].where(is_close)).groupby(series).diff()
     usual = change.abs().groupby(series).transform("median")

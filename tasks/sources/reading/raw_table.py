@@ -66,7 +66,7 @@ class Body:
 
 
 @dataclass
-class Table:
+class RawTable:
     names: list[str]  # "column 3" where the file gives none
     bodies: Iterator[Body]
     header: list[list[str]] = field(default_factory=list)  # all its rows, the names' included

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from termvol.tasks.sources.evidence import SERIES_KEYS
-from termvol.tasks.sources.history.joining import Join
 from termvol.tasks.sources.history.macro import has_vintages
+from termvol.tasks.sources.history.splicing import Splice
+from termvol.tasks.sources.quality_metrics import SERIES_KEYS
 from termvol.tasks.sources.revisions import VALUE_COLUMN, series_names
 from termvol.tasks.sources.stored import series_of, time_column
 
@@ -17,9 +17,9 @@ YIELD_POINTS, PRICE_SHARE, MACRO_SHARE = 0.011, 0.0002, 0.005
 FEW_DATES, ROUGH_POINTS, ROUGH_SHARE = 2, 0.25, 0.05
 
 
-def disagreement(join: Join) -> str | None:
+def disagreement(join: Splice) -> str | None:
     """The first series with rows to keep of which over half of the shared values differ."""
-    kind = join.outliner.dataset.kind
+    kind = join.part_reader.dataset.kind
     days = join.stored_days
     spliced = list(days.loc[days["is_kept"], "series"].unique())
     if kind == "events" or not (len(spliced) or kind == "macro"):
@@ -36,14 +36,14 @@ def disagreement(join: Join) -> str | None:
     return _worst(kind, pd.concat(counts)) if counts else None
 
 
-def _shared_partitions(join: Join) -> Iterator[tuple[pd.DataFrame, pd.DataFrame]]:
+def _shared_partitions(join: Splice) -> Iterator[tuple[pd.DataFrame, pd.DataFrame]]:
     """The stored rows and the source's, piece by piece, of the partitions that both have."""
-    outliner, kind = join.outliner, join.outliner.dataset.kind
+    part_reader, kind = join.part_reader, join.part_reader.dataset.kind
     stored = {part.partition: part for part in join.stored if part.table == kind}
     for part in join.source:
         if part.table == kind and (old := stored.get(part.partition)):
-            for among in outliner.ranges(old, part):
-                yield outliner.rows([old], among), outliner.rows([part], among)
+            for among in part_reader.ranges(old, part):
+                yield part_reader.rows([old], among), part_reader.rows([part], among)
 
 
 def _comparable_vintages(

@@ -6,19 +6,19 @@ from datetime import UTC, datetime
 
 from termvol.expectations import inputs as suites
 from termvol.tasks.sources.checking import DatasetChecks
-from termvol.tasks.sources.history.joining import Join, Joined
 from termvol.tasks.sources.history.losses import lost_history
 from termvol.tasks.sources.history.macro import has_vintages
-from termvol.tasks.sources.history.past import Past, Recollection
+from termvol.tasks.sources.history.overlap import disagreement
 from termvol.tasks.sources.history.readings import REQUESTING, SELECTING, Reading, changed_settings
-from termvol.tasks.sources.history.splices import disagreement
+from termvol.tasks.sources.history.replay import HistoryReplay, StoredHistory
+from termvol.tasks.sources.history.splicing import Splice, Spliced
 from termvol.tasks.sources.reading.series import quoted
 from termvol.warehouse.integrity import damage_message, damaged_parts
 from termvol.warehouse.manifest import Part, Version
 
 
 @dataclass(frozen=True)
-class Continued:
+class ExtendedHistory:
     parts: list[Part]  # of the kept rows and the source's together
     readings: Sequence[Reading]
     replaces: Sequence[Part] = ()  # what was stored
@@ -31,8 +31,8 @@ class Continued:
 class _Trial:
     """What would come of continuing one reading of the past."""
 
-    past: Past
-    join: Join
+    past: StoredHistory
+    join: Splice
     lost: str | None
     disagreement: str | None
     rows_before: int  # in the span that the source still covers
@@ -44,29 +44,31 @@ class _Trial:
         return not (self.lost or self.disagreement or has_shrunk or self.past.damaged)
 
 
-def continued(
+def extend_history(
     name: str,
     checks: DatasetChecks,
     previous: Version | None,
     source: list[Part],
     present: Reading,
     code: str,
-) -> Continued:
-    outliner, today = checks.outliner, datetime.now(UTC).date()
+) -> ExtendedHistory:
+    part_reader, today = checks.part_reader, datetime.now(UTC).date()
 
-    def afresh(replaces: Sequence[Part]) -> Continued:
+    def afresh(replaces: Sequence[Part]) -> ExtendedHistory:
         """What the source has, as if nothing had been stored."""
-        alone = Join(name, outliner, (), source, today)
+        alone = Splice(name, part_reader, (), source, today)
         joined = alone.joined()
-        return Continued(joined.parts, [_as_joined(present, alone, joined)], replaces)
+        return ExtendedHistory(joined.parts, [_as_joined(present, alone, joined)], replaces)
 
     if previous is None:
         return afresh(())
 
-    changes = set(changed_settings(previous.settings, outliner.dataset))
+    changes = set(changed_settings(previous.settings, part_reader.dataset))
     trials = []
-    for past in Recollection(name, outliner, previous).pasts(present.snapshots, code):
-        join = Join(name, outliner, past.parts, source, today, past.beginnings, outliner.run.full)
+    for past in HistoryReplay(name, part_reader, previous).pasts(present.snapshots, code):
+        join = Splice(
+            name, part_reader, past.parts, source, today, past.beginnings, part_reader.run.full
+        )
         trials.append(_try(past, join, changes))
         if trials[-1].is_sound:
             break
@@ -74,11 +76,11 @@ def continued(
     _enter(checks, trial)
 
     stored = previous.parts_of(previous.kind)
-    replaces = trial.past.parts if damaged_parts(outliner.run.home, stored) else stored
-    if outliner.dataset.history == "mirror":
+    replaces = trial.past.parts if damaged_parts(part_reader.run.home, stored) else stored
+    if part_reader.dataset.history == "mirror":
         return afresh(replaces)
     joined = trial.join.joined()
-    is_narrowed = any(outliner.dataset.option(setting) for setting in SELECTING)
+    is_narrowed = any(part_reader.dataset.option(setting) for setting in SELECTING)
     if not (joined.kept_rows or is_narrowed):  # no earlier reading has anything more to give
         return replace(afresh(replaces), parts=joined.parts)
 
@@ -87,13 +89,15 @@ def continued(
     if changes or last.is_full or last.extent != latest.extent:
         earlier.append(last)
     if not joined.kept_rows:
-        return Continued(joined.parts, [*earlier, latest], replaces)
+        return ExtendedHistory(joined.parts, [*earlier, latest], replaces)
     notes = [f"{joined.kept_rows:,} earlier rows kept, which the source no longer has"]
     doubts = list(_doubts(trial, changes))
-    return Continued(joined.parts, [*earlier, latest], replaces, joined.kept_rows, notes, doubts)
+    return ExtendedHistory(
+        joined.parts, [*earlier, latest], replaces, joined.kept_rows, notes, doubts
+    )
 
 
-def _as_joined(reading: Reading, join: Join, joined: Joined) -> Reading:
+def _as_joined(reading: Reading, join: Splice, joined: Spliced) -> Reading:
     facts = {
         "read_on": join.read_on,
         "is_full": join.drops_rows,
@@ -106,7 +110,7 @@ def _as_joined(reading: Reading, join: Join, joined: Joined) -> Reading:
 
 def _doubts(trial: _Trial, changes: set[str]) -> Iterator[str]:
     """What to be wary of in an update that keeps rows."""
-    join, kind = trial.join, trial.join.outliner.dataset.kind
+    join, kind = trial.join, trial.join.part_reader.dataset.kind
     stored, source = join.stored_days, join.source_days
     changed = ", ".join(sorted(changes))
     if changes and not stored["is_in_source"].any():
@@ -123,7 +127,7 @@ def _doubts(trial: _Trial, changes: set[str]) -> Iterator[str]:
         renamed = "If a file's new name made a new symbol, set symbol. " * (
             kind in ("bars", "daily")
         )
-        if kind != "macro" or not has_vintages(join.outliner.rows(join.source)).all():
+        if kind != "macro" or not has_vintages(join.part_reader.rows(join.source)).all():
             yield (
                 f"the source no longer has {quoted(gone)}, whose stored rows stay. {renamed}To "
                 'drop them, choose the others in the settings, or set history = "mirror"'
@@ -134,8 +138,8 @@ def _doubts(trial: _Trial, changes: set[str]) -> Iterator[str]:
             yield f"the kept days have about {before:,.0f} bars each, and the source's {now:,.0f}"
 
 
-def _try(past: Past, join: Join, changes: set[str]) -> _Trial:
-    dataset, is_full = join.outliner.dataset, join.outliner.run.full
+def _try(past: StoredHistory, join: Splice, changes: set[str]) -> _Trial:
+    dataset, is_full = join.part_reader.dataset, join.part_reader.run.full
     # A macro series has as many rows as revisions, so its periods are counted.
     size = len if dataset.kind == "macro" else lambda days: int(days["rows"].sum())
     stored = join.stored_days
@@ -154,7 +158,7 @@ def _try(past: Past, join: Join, changes: set[str]) -> _Trial:
 
 
 def _enter(checks: DatasetChecks, trial: _Trial) -> None:
-    run, keeps = checks.outliner.run, checks.outliner.dataset.history == "keep"
+    run, keeps = checks.part_reader.run, checks.part_reader.dataset.history == "keep"
     if keeps:
         checks.one(suites.ONE_SERIES, trial.disagreement)
     if not run.full:
