@@ -33,7 +33,7 @@ def main() -> None:
             window = bars["timestamp"].between(end - pd.Timedelta(days=60), end)
             bars[window].to_parquet(project.folder / "stocks.parquet", index=False)
             began = time.process_time()
-            assert project.refresh(report=True, quick=False).failures == []
+            assert project.refresh(report=True).failures == []
             assert project.invoke("gc").returncode == 0
             seconds.append(time.process_time() - began)
             if run in SHOWN:

@@ -27,14 +27,14 @@ from termvol.warehouse.manifest import Version
 def update_dataset(
     engine: Engine, run: Run, name: str, dataset: Dataset, folder: Path, previous: Version | None
 ) -> Version:
-    pulled = pull_dataset.submit(engine.on_a_thread, run, name, dataset, folder, previous)
+    pulled = engine.submit_download(pull_dataset, run, name, dataset, folder, previous)
     snapshots = pulled.result()
     if previous and is_unchanged(run, dataset, snapshots, previous):
         return previous
     prepared = _read_in_batches(engine, run, name, dataset, snapshots, previous, pulled)
     with engine.task_group() as tasks:
         arguments = run, name, dataset, snapshots, previous
-        return tasks.submit(load_dataset, *arguments, after=prepared or [pulled]).result()
+        return tasks.submit(load_dataset, *arguments, wait_for=prepared or [pulled]).result()
 
 
 def rebuild_if_damaged(
@@ -61,11 +61,13 @@ def _read_in_batches(
     files = batches_to_read(run, dataset, changed_files(snapshots, previous))
     try:
         with engine.task_group(expected=len(files)) as tasks:
-            read = [tasks.submit(read_files, run, name, each, after=[pulled]) for each in files]
+            read = [tasks.submit(read_files, run, name, each, wait_for=[pulled]) for each in files]
         new_rows = sum((future.result() for future in read), Counter[str]())
         months = batches_to_check(dataset, snapshots, new_rows)
         with engine.task_group(expected=len(months)) as tasks:
-            checked = [tasks.submit(check_months, run, name, each, after=read) for each in months]
+            checked = [
+                tasks.submit(check_months, run, name, each, wait_for=read) for each in months
+            ]
     except UpdateError:  # loading meets the same refusal, and records it among the checks
         return []
     return [*(checked or read)]

@@ -66,7 +66,7 @@ def update_all(refresh: Refresh) -> list[Node]:
     while order.is_active():
         for name in order.get_ready():
             upstream = [nodes[source] for source in inputs[name]]
-            future = update.submit(nodes[name], wait_for=upstream, return_state=False)
+            future = refresh.engine.orchestrator.submit(update, nodes[name], wait_for=upstream)
             running[future] = name
             future.add_done_callback(ended.put)
         try:

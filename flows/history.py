@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from contextlib import suppress
+from datetime import date
 from typing import Any
 from uuid import UUID
 
@@ -14,7 +15,7 @@ from prefect.states import Crashed
 
 from termvol.tasks.report.wording import readable
 from termvol.tasks.runs.journal import read_records
-from termvol.tasks.runs.run import Run
+from termvol.warehouse.home import Home
 from termvol.warehouse.query import open_published
 
 MOST_ROWS = 200
@@ -52,30 +53,30 @@ _ARTIFACTS = {
 }
 
 
-def show_artifacts(run: Run) -> None:
+def show_artifacts(home: Home, as_of: date | None) -> None:
     """The run is published by now, so a server that fails to store them does not fail it."""
     try:
-        _create_artifacts(run)
+        _create_artifacts(home, as_of)
     except httpx.HTTPError as error:
         get_run_logger().warning("The artifacts could not be stored: %s", error)
 
 
-def _create_artifacts(run: Run) -> None:
-    with open_published(run.home, run.home.database(run.as_of)) as connection:
+def _create_artifacts(home: Home, as_of: date | None) -> None:
+    with open_published(home, home.database(as_of)) as connection:
         for key, (description, sql) in _ARTIFACTS.items():
             rows = connection.execute(sql).fetchmany(MOST_ROWS)
             columns = [column[0] for column in connection.description]
             table = _markdown(columns, rows) if rows else "None."
-            if key == "validation" and run.as_of is None:
+            if key == "validation" and as_of is None:
                 # A browser will not follow a link from a web page to a file, so it is spelt out.
-                address = run.home.data_docs.as_uri()
+                address = home.data_docs.as_uri()
                 table = f"Great Expectations' [Data Docs]({address}): `{address}`\n\n{table}"
             create_markdown_artifact(table, key=f"termvol-{key}", description=description)
 
 
-def mark_crashed(run: Run) -> None:
+def mark_crashed(home: Home) -> None:
     """A killed run cannot tell Prefect, where it would show as running for ever."""
-    earlier = [record for record in read_records(run.home) if record.run_id != run.run_id]
+    earlier = read_records(home)
     if not (earlier and earlier[-1].status == "interrupted" and earlier[-1].flow_run_id):
         return
     flow_run_id = UUID(earlier[-1].flow_run_id)

@@ -5,15 +5,14 @@ from pathlib import Path
 
 from prefect import flow
 from prefect.runtime import flow_run
-from prefect.utilities.annotations import quote
 
-from termvol.flows.engine.engine import running_engine
+from termvol.flows.engine.engine import Engine, running_engine
 from termvol.flows.graph import Refresh, update_all
 from termvol.flows.history import mark_crashed, show_artifacts
 from termvol.flows.progress import log_summary, tell
 from termvol.flows.retention import collect_if_served
 from termvol.flows.server.ephemeral import surviving_ctrl_c
-from termvol.flows.settings import load_settings
+from termvol.flows.settings import Settings, load_settings
 from termvol.flows.studies import import_user_models
 from termvol.flows.summary import RefreshFailed, Summary, summarise
 from termvol.tasks.runs.journal import begin_run
@@ -45,25 +44,34 @@ def refresh(
     settings = load_settings(Path(config))
     selected = settings.select(only)
     with surviving_ctrl_c(), writer_lock(settings.home), running_engine(settings) as engine:
-        settings, unimportable = import_user_models(engine, settings)
-        ledger = open_ledger(settings.home, as_of)
-        run, record = begin_run(settings.home, as_of, full, flow_run.id)
-        mark_crashed(run)
-
-        # Each dataset: pull, then read and validate. Each study: plan, fit, score and validate.
-        updated = update_all(Refresh(run, settings, selected, unimportable, ledger, engine))
-        tell("Publishing")
-        datasets = list(settings.datasets)
-        published = publish_run(
-            engine.untimed, run, record, quote(ledger), datasets, wait_for=updated
-        )
-        undrawn = report_run(engine.untimed, run, wait_for=[published])
-        summary = summarise(run, settings, ledger, undrawn)
-        log_summary(summary)
-        show_artifacts(run)
-        if collected := collect_if_served(settings.config, settings.home):
-            tell(collected)
-
-    if ledger.problems:
+        mark_crashed(settings.home)
+        summary = run_pipeline(engine, settings, selected, as_of, full)
+        show_artifacts(settings.home, as_of)
+    if summary.failures:
         raise RefreshFailed(summary)
+    return summary
+
+
+def run_pipeline(
+    engine: Engine, settings: Settings, selected: set[str], as_of: date | None, full: bool
+) -> Summary:
+    """Update the selected datasets and studies, and publish. The caller holds the writer lock.
+
+    Every task goes through `engine`, so a test can pass one that runs them in place.
+    """
+    settings, unimportable = import_user_models(engine, settings)
+    ledger = open_ledger(settings.home, as_of)
+    run, record = begin_run(settings.home, as_of, full, flow_run.id)
+
+    # Each dataset: pull, then read and validate. Each study: plan, fit, score and validate.
+    updated = update_all(Refresh(run, settings, selected, unimportable, ledger, engine))
+    tell("Publishing")
+    datasets = list(settings.datasets)
+    published = engine.run_untimed(publish_run, run, record, ledger, datasets, wait_for=updated)
+    undrawn = engine.run_untimed(report_run, run, wait_for=[published])
+
+    summary = summarise(run, settings, ledger, undrawn)
+    log_summary(summary)
+    if collected := collect_if_served(settings.config, settings.home):
+        tell(collected)
     return summary

@@ -55,20 +55,22 @@ def update_study(
 
     jobs = _longest_first([*plan.jobs, *(job for batch in plan.batches for job in batch.jobs)])
     with engine.task_group(expected=len(jobs) + len(plan.batches) + 1) as tasks:
-        fitted = {job: tasks.submit(run_job, name, job, after=[planned]) for job in jobs}
+        fitted = {job: tasks.submit(run_job, name, job, wait_for=[planned]) for job in jobs}
 
         def output_of(work: Plan | Batch) -> Output:
             return Output.merged([work.ready, *(fitted[job].result() for job in work.jobs)])
 
         scored = []
         for batch in plan.batches:
-            after = [planned, *(fitted[job] for job in batch.jobs)]
+            upstream = [planned, *(fitted[job] for job in batch.jobs)]
             conclusion = study.conclusion_of(batch)
-            scored.append(tasks.submit(conclude_batch, conclusion, output_of(batch), after=after))
+            scored.append(
+                tasks.submit(conclude_batch, conclusion, output_of(batch), wait_for=upstream)
+            )
 
         finish = partial(study.finish, output_of(plan), [future.result() for future in scored])
         last = [planned, *(fitted[job] for job in plan.jobs), *scored]
-        return tasks.submit(finish_study, name, finish, after=last).result()
+        return tasks.submit(finish_study, name, finish, wait_for=last).result()
 
 
 def _longest_first(jobs: Iterable[Job]) -> list[Job]:

@@ -1,3 +1,5 @@
+import random
+from contextlib import closing
 from unittest import mock
 
 import pytest
@@ -27,9 +29,17 @@ LONGEST_FILES = (
 )
 
 
+def pytest_addoption(parser):
+    parser.addoption("--shuffle", type=int, metavar="SEED", help="Run the tests in a random order.")
+
+
 @pytest.hookimpl(trylast=True)
-def pytest_collection_modifyitems(items):
+def pytest_collection_modifyitems(config, items):
+    """Order the files. A file's tests stay together, since they share its fixtures."""
     places = {name: place for place, name in enumerate(LONGEST_FILES)}
+    if (seed := config.getoption("shuffle")) is not None:
+        random.Random(seed).shuffle(items)
+        places = {item.path.name: place for place, item in enumerate(items)}
     items.sort(key=lambda item: (places.get(item.path.name, len(places)), item.path))
 
 
@@ -49,22 +59,48 @@ def shared():
     return folder
 
 
+@pytest.fixture(scope="session")
+def prefect_server():
+    """A Prefect server on loopback, for the flows that run in this process."""
+    from prefect.testing.utilities import prefect_test_harness
+
+    with prefect_test_harness(server_startup_timeout=300):
+        yield
+
+
+@pytest.fixture(scope="session")
+def worker_processes(prefect_server):
+    """Two workers of the default engine, kept from one refresh to the next."""
+    from termvol.flows.engine.processes import Processes
+    from termvol.flows.engine.worker_process import import_libraries
+
+    with closing(Processes(2, warm_up=import_libraries)) as processes:
+        yield processes
+
+
 @pytest.fixture
-def project(tmp_path):
-    return Project(tmp_path)
+def processes(request):
+    """The workers for a test that is marked `on_prefect`. Any other refreshes in place."""
+    is_marked = request.node.get_closest_marker("on_prefect")
+    return request.getfixturevalue("worker_processes") if is_marked else None
+
+
+@pytest.fixture
+def project(tmp_path, processes):
+    return Project(tmp_path, processes)
 
 
 @pytest.fixture(scope="session")
 def first_run(tmp_path_factory):
     """A small project after one refresh. Not to be changed: `published` is a copy."""
     project = small_project(tmp_path_factory.mktemp("first_run"))
-    assert not project.refresh(quick=False).failures
+    assert not project.refresh().failures
     return project
 
 
 @pytest.fixture
-def published(first_run, tmp_path):
-    return first_run.copy(tmp_path / "project")
+def published(first_run, tmp_path, processes):
+    return Project(first_run.copy(tmp_path / "project").folder, processes)
 
 
 @pytest.fixture(scope="session")

@@ -1,4 +1,4 @@
-"""Runs the pipeline for a test: in this process with no Prefect server, or as the real command."""
+"""Runs the pipeline for a test: in place, on Prefect with worker processes, or as the command."""
 
 import io
 import os
@@ -7,7 +7,7 @@ import subprocess
 import sys
 import threading
 import time
-from contextlib import contextmanager, nullcontext, redirect_stderr, redirect_stdout, suppress
+from contextlib import contextmanager, redirect_stderr, redirect_stdout, suppress
 from functools import cache
 from pathlib import Path
 from textwrap import dedent
@@ -32,9 +32,10 @@ def shared_folder():
 
 
 class Project:
-    """A user's folder, with its termvol.toml."""
+    """A user's folder, with its termvol.toml. Given worker `processes`, it refreshes on Prefect."""
 
-    def __init__(self, folder):
+    def __init__(self, folder, processes=None):
+        self.processes = processes
         self.folder = Path(folder)
         self.folder.mkdir(parents=True, exist_ok=True)
         self.config = self.folder / "termvol.toml"
@@ -47,26 +48,18 @@ class Project:
         self.config.write_text(dedent(settings), encoding="utf-8")
         return self
 
-    def refresh(self, as_of=None, only=None, full=False, report=False, quick=True):
-        """The flow's own code, task after task. Returns its summary, failures included.
+    def refresh(self, as_of=None, only=None, full=False, report=False):
+        """Run the pipeline, and return its summary, failures included.
 
+        In place, it draws the report only if `report` is set.
         Whatever the test is about, it fails if a study stores a name that `terms` lacks.
-        If `quick`, the database has no comments, which would take much of a small refresh.
         """
-        from termvol.flows.refresh import RefreshFailed, refresh
-        from tests.without_prefect import tasks_as_plain_calls
+        from tests.engines import run_in_place, run_on_prefect  # Prefect is slow to import
 
-        no_comments = mock.patch("termvol.warehouse.database._add_comments", lambda *_: None)
-        no_report = mock.patch("termvol.flows.refresh.report_run", return_value=[])
-        with (
-            tasks_as_plain_calls(),
-            no_comments if quick else nullcontext(),
-            nullcontext() if report else no_report,
-        ):
-            try:
-                summary = refresh.fn(str(self.config), as_of, only, full)
-            except RefreshFailed as failure:
-                summary = failure.summary
+        if self.processes:
+            summary = run_on_prefect(self.processes, self.config, as_of, only, full)
+        else:
+            summary = run_in_place(self.config, as_of, only, full, report)
         assert self.undeclared_names(as_of) == [], "declare these in the kind's terms.py"
         return summary
 
@@ -97,7 +90,7 @@ class Project:
         return frames
 
     def copy(self, folder):
-        return Project(shutil.copytree(self.folder, folder))
+        return Project(shutil.copytree(self.folder, folder), self.processes)
 
     def invoke(self, *arguments):
         """A command that needs no Prefect, in this process."""

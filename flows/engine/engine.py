@@ -14,11 +14,11 @@ from typing import Any, Protocol, TypeVar
 
 from prefect import Task, get_run_logger
 from prefect.futures import PrefectFuture
-from prefect.utilities.annotations import quote
 from threadpoolctl import threadpool_limits
 
 from termvol.flows.engine.capacity import usable_cores, usable_workers
 from termvol.flows.engine.limits import SECONDS_BETWEEN_CHECKS, Limits
+from termvol.flows.engine.orchestrator import Orchestrator
 from termvol.flows.engine.processes import Processes
 from termvol.flows.engine.threads import Threads
 from termvol.flows.engine.worker_process import import_libraries
@@ -41,7 +41,10 @@ class Workers(Protocol):
 
 
 class Engine:
-    def __init__(self, workers: Workers, limits: Limits) -> None:
+    """Runs the tasks of tasks/steps.py: the orchestrator starts each, and a worker does it."""
+
+    def __init__(self, orchestrator: Orchestrator, workers: Workers, limits: Limits) -> None:
+        self.orchestrator = orchestrator
         self.workers = workers
         self.limits = limits
         self.tasks_known = self.tasks_done = 0
@@ -63,15 +66,13 @@ class Engine:
         finally:
             self._count(len(group.futures) - expected)
 
-    def on_a_thread(self, work: Callable[..., T], /, *arguments: object) -> T:
-        """Execute work that mostly waits, as a download does, without taking a worker."""
-        return Threads(1, warm_up=int).call(partial(work, *arguments), self.limits)
+    def submit_download(self, task: Task[..., T], *arguments: object) -> PrefectFuture[T]:
+        """Submit a task that mostly waits. It does its work on a thread, and takes no worker."""
+        return self.orchestrator.submit(task, self._execute_on_a_thread, *arguments)
 
-    def untimed(self, work: Callable[..., T], /, *arguments: object) -> T:
-        """Execute work that belongs to the whole run, and that must not outlast it."""
-        if isinstance(self.workers, Processes):  # no other workers can be made to stop
-            return self.workers.call(partial(work, *arguments), self.limits.untimed())
-        return work(*arguments)
+    def run_untimed(self, task: Task[..., T], *arguments: object, wait_for: Iterable[object]) -> T:
+        """Run a task of the whole run, which has no time limit but must not outlast the run."""
+        return self.orchestrator.call(task, self._execute_untimed, *arguments, wait_for=wait_for)
 
     def reserve_worker(self) -> None:
         """Wait until one is free, so that Prefect never shows a queued task as running."""
@@ -88,6 +89,14 @@ class Engine:
             self.tasks_done += was_used
             self._has_changed.notify()
 
+    def _execute_on_a_thread(self, work: Callable[..., T], /, *arguments: object) -> T:
+        return Threads(1, warm_up=int).call(partial(work, *arguments), self.limits)
+
+    def _execute_untimed(self, work: Callable[..., T], /, *arguments: object) -> T:
+        if isinstance(self.workers, Processes):  # no other workers can be made to stop
+            return self.workers.call(partial(work, *arguments), self.limits.untimed())
+        return work(*arguments)
+
     def _count(self, tasks: int) -> None:
         with self._has_changed:
             self.tasks_known += tasks
@@ -103,15 +112,15 @@ class TaskGroup:
         self._errors: list[BaseException] = []
 
     def submit(
-        self, task: Task[..., T], *arguments: object, after: Iterable[object] = ()
+        self, task: Task[..., T], *arguments: object, wait_for: Iterable[object] = ()
     ) -> PrefectFuture[T]:
-        """Submit a task of tasks/steps.py. The futures in `after` are its edges in the graph."""
+        """Submit a task of tasks/steps.py. The futures in `wait_for` are upstream of it."""
         self._raise_first_failure()
         self._engine.reserve_worker()
         try:
             self._raise_first_failure()
-            # Quoted, or Prefect would search every argument for futures.
-            future = task.submit(self._execute, *map(quote, arguments), wait_for=list(after))
+            orchestrator = self._engine.orchestrator
+            future = orchestrator.submit(task, self._execute, *arguments, wait_for=wait_for)
         except BaseException:
             self._engine.release_worker(was_used=False)
             raise
@@ -146,7 +155,7 @@ def running_engine(settings: Settings) -> Iterator[Engine]:
     workers = _start_workers(settings)
     try:
         with threadpool_limits(1):  # the workers already fill the cores
-            yield Engine(workers, limits)
+            yield Engine(Orchestrator(), workers, limits)
     finally:
         limits.run_stopped.set()
         workers.close()

@@ -37,7 +37,7 @@ def test_a_study_with_a_repeated_key_is_not_published(published):
 
     write_yields(published, yields("2010-01"))
     with mock.patch("termvol.tasks.studies.framework.gathering.write_part", twice):
-        failures = published.refresh(quick=False).failures
+        failures = published.refresh().failures
     assert "scores row" in failures[0] and "repeats" in failures[0]
     assert published.value("SELECT max(origin)::VARCHAR FROM forecasts") == "2009-12-31"
     assert published.value("SELECT expectation FROM validations WHERE NOT success") == "scores.key"

@@ -37,7 +37,7 @@ def save_suite(project, highest, severity):
 def checked(project):
     write_yields(project, yields())
     save_suite(project, 6, "warning")
-    assert project.configure(SETTINGS).refresh(report=True, quick=False).failures == []
+    assert project.configure(SETTINGS).refresh(report=True).failures == []
     return project
 
 
@@ -50,7 +50,7 @@ def test_a_suite_warns_or_blocks_by_its_severity(checked):
 
     save_suite(checked, 6, "critical")
     write_yields(checked, yields("2010-01"))
-    assert "between(yield_pct) failed" in checked.refresh(report=True, quick=False).failures[0]
+    assert "between(yield_pct) failed" in checked.refresh(report=True).failures[0]
     assert checked.query("SELECT status, n_rows FROM data_health").values.tolist() == [
         ["blocked", 960]
     ]
@@ -106,10 +106,10 @@ def test_data_docs_are_built_only_for_what_was_validated(checked):
     with mock.patch(
         "termvol.tasks.report.data_docs.great_expectations", side_effect=AssertionError
     ):
-        checked.refresh(report=True, quick=False)
+        checked.refresh(report=True)
     assert {path: path.stat().st_mtime_ns for path in before} == before
     write_yields(checked, yields("2010-01"))
-    checked.refresh(report=True, quick=False)
+    checked.refresh(report=True)
     assert len(set(checked.home.data_docs.parent.iterdir()) & set(before)) == 1
 
 

@@ -20,6 +20,7 @@ from termvol.flows.engine.capacity import usable_cores, usable_workers
 from termvol.flows.engine.limits import Limits, Stopped
 from termvol.flows.engine.processes import Processes
 from termvol.flows.engine.threads import Threads
+from termvol.flows.refresh import refresh
 from termvol.models.statistics.regression import with_constant
 from termvol.tasks.errors import TaskEnded, TaskTimedOut, UpdateError, WorkerDied
 from termvol.tasks.runs.ledger import describe
@@ -199,19 +200,22 @@ database.build_database(None, None, [], Path("why?.duckdb"), None)
 }
 
 
-@pytest.mark.parametrize("doing", KILLED_WHILE)
-def test_the_next_run_removes_the_temporary_folders_of_a_killed_one(published, monkeypatch, doing):
+@pytest.mark.usefixtures("prefect_server")
+def test_the_next_run_removes_the_temporary_folders_of_killed_ones(published, monkeypatch):
     temporary = published.folder / "temporary"
     temporary.mkdir()
     (published.folder / "rates.gz").write_bytes(gzip.compress(b"date,10Y"))
     prelude = "import os\nfrom pathlib import Path\ndef die(*_): os.kill(os.getpid(), 9)\n"
-    command = [sys.executable, "-c", prelude + KILLED_WHILE[doing]]
-    ended = subprocess.run(command, cwd=published.folder, env={"TMPDIR": str(temporary)})
-    assert ended.returncode == -signal.SIGKILL and list(temporary.glob("*/*"))
+    for doing, script in KILLED_WHILE.items():
+        left_before = set(temporary.glob("*/*"))
+        command = [sys.executable, "-c", prelude + script]
+        ended = subprocess.run(command, cwd=published.folder, env={"TMPDIR": str(temporary)})
+        assert ended.returncode == -signal.SIGKILL
+        assert set(temporary.glob("*/*")) - left_before, doing
 
     monkeypatch.setattr("tempfile.tempdir", str(temporary))
     with scratch_folder() as in_use:
-        published.refresh()
+        refresh(published.config)
         assert list(temporary.iterdir()) == [in_use]
 
 

@@ -3,6 +3,8 @@
 from datetime import date
 from unittest import mock
 
+import pytest
+
 from tests.pipeline import assert_same_results
 from tests.simulated import add_a_month, edit_settings, write_bars, write_yields, yields
 
@@ -34,6 +36,7 @@ def test_with_nothing_changed_nothing_is_fitted_or_validated(published):
     assert published.value(f"SELECT count(*) FROM validations WHERE {THIS_RUN}") == 0
 
 
+@pytest.mark.on_prefect
 def test_a_new_month_costs_one_origin_and_one_month_of_bars(published, tmp_path):
     write_bars(published, "2022-03-31")
     add_a_month(published)
@@ -45,6 +48,7 @@ def test_a_new_month_costs_one_origin_and_one_month_of_bars(published, tmp_path)
     assert_equals_a_rebuild(published, tmp_path)
 
 
+@pytest.mark.on_prefect
 def test_a_revision_redoes_only_the_origins_that_saw_it(published, tmp_path):
     revised = yields()
     revised.loc["2009-11-30", "24M"] += 0.05
@@ -54,6 +58,7 @@ def test_a_revision_redoes_only_the_origins_that_saw_it(published, tmp_path):
     assert_equals_a_rebuild(published, tmp_path)
 
 
+@pytest.mark.on_prefect
 def test_a_revision_to_a_maturity_that_no_study_uses_redoes_nothing(published):
     revised = yields()
     revised.loc["2005-01-31", "6M"] += 0.05
@@ -62,12 +67,14 @@ def test_a_revision_to_a_maturity_that_no_study_uses_redoes_nothing(published):
     assert counts(published) == (0, 54)
 
 
+@pytest.mark.on_prefect
 def test_a_new_model_is_the_only_one_fitted(published):
     edit_settings(published, '"ar",', '"ar", "ns2-2-ar",')
     published.refresh()
     assert recomputed(published, "model") == ["ns2-2-ar"]
 
 
+@pytest.mark.on_prefect
 def test_warm_starts_and_random_draws_do_not_depend_on_when_they_ran(published, tmp_path):
     edit_settings(published, '"ar", "ns2-3-var"', '"dns", "bayes-ar"')
     edit_settings(published, "2008-07", "2009-10")
@@ -78,6 +85,7 @@ def test_warm_starts_and_random_draws_do_not_depend_on_when_they_ran(published, 
     assert_equals_a_rebuild(published, tmp_path)
 
 
+@pytest.mark.on_prefect
 def test_an_issued_forecast_stays_as_it_was_after_a_revision(published):
     sql = (
         "SELECT * FROM forecasts_issued WHERE run_id = (SELECT min(run_id) FROM runs) ORDER BY ALL"
@@ -93,6 +101,7 @@ def test_an_issued_forecast_stays_as_it_was_after_a_revision(published):
     assert published.value(f"{versions} AND maturity_months = 3") == 2
 
 
+@pytest.mark.on_prefect
 def test_only_refreshes_what_is_named_and_marks_what_it_leaves_behind(published):
     write_yields(published, yields("2010-01"))
     assert not published.refresh(only=["rates"]).failures
@@ -102,6 +111,7 @@ def test_only_refreshes_what_is_named_and_marks_what_it_leaves_behind(published)
     assert states.to_dict() == {"curve": "stale", "measures": "current"}
 
 
+@pytest.mark.on_prefect
 def test_as_of_hides_the_future_and_leaves_the_live_database_alone(published):
     before, day = published.home.database().read_bytes(), date(2009, 6, 30)
     published.refresh(as_of=day, only=["curve"])
@@ -113,6 +123,7 @@ def test_as_of_hides_the_future_and_leaves_the_live_database_alone(published):
     assert "2009-06-30" in answer.stdout
 
 
+@pytest.mark.on_prefect
 def test_every_result_traces_to_its_run_inputs_settings_and_code(published):
     add_a_month(published)
     traced = published.query(

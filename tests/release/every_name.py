@@ -138,7 +138,7 @@ def every_name_project(folder):
     bars["close"] *= np.where(bars["symbol"] == "B", bounce, 1)
     is_unlisted = (bars["symbol"] == "C") & (bars["timestamp"] < "2021-01-12")
     bars[~is_unlisted].to_parquet(folder / "bars.parquet")
-    assert project.refresh(quick=False).failures == []
+    assert project.refresh().failures == []
     return project
 
 

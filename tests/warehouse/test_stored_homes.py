@@ -122,13 +122,13 @@ def store_a_home(name):
         (project.folder / "news.csv").write_text("date,event\n2022-01-07,jobs\n2022-02-04,jobs\n")
         bars = pd.read_parquet(project.folder / "stocks.parquet").query("symbol == 'SIMULATED-A'")
         bars.head(5 * 78).to_parquet(project.folder / "stocks.parquet")
-        project.refresh(quick=False)
+        project.refresh()
         add_a_month(project)
         write_yields(project, yields("2010-06"))
-        assert project.refresh(quick=False).failures == []
+        assert project.refresh().failures == []
         assert project.invoke("rollback").returncode == 0
         write_yields(project, yields("2010-03")["2005":])
-        assert project.refresh(quick=False).failures == []
+        assert project.refresh().failures == []
         columns = {name: table.names for name, table in TABLES.items() if name != "publication"}
         expected = {"columns": columns, "contents": contents(project, columns)}
         (project.folder / "expected.json").write_text(json.dumps(expected))

@@ -83,7 +83,7 @@ def test_months_of_bars_that_are_checked_in_batches_are_checked_once_and_alike(t
         for symbol, rows in bars.groupby("symbol"):
             rows.to_csv(project.folder / f"{symbol}.csv", index=False)
         project.configure('datasets.b = { kind = "bars", path = "*.csv" }')
-        assert not project.refresh(quick=False).failures
+        assert not project.refresh().failures
         checks = "SELECT * EXCLUDE (run_id) FROM validations"
         return [
             project.query(f"{sql} ORDER BY ALL") for sql in ("FROM bars", "FROM quarantine", checks)
