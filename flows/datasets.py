@@ -27,6 +27,7 @@ from termvol.warehouse.manifest import Version
 def update_dataset(
     engine: Engine, run: Run, name: str, dataset: Dataset, folder: Path, previous: Version | None
 ) -> Version:
+    """Pull a dataset and return its new version, or `previous` if nothing has changed."""
     pulled = engine.submit_download(pull_dataset, run, name, dataset, folder, previous)
     snapshots = pulled.result()
     if previous and is_unchanged(run, dataset, snapshots, previous):
@@ -57,7 +58,7 @@ def _read_in_batches(
     previous: Version | None,
     pulled: PrefectFuture[list[Snapshot]],
 ) -> list[PrefectFuture[Counter[str]] | PrefectFuture[None]]:
-    """Share a large update among the workers. Loading it then finds that work done."""
+    """Read and validate a large update in parallel, which fills the cache for `load_dataset`."""
     files = batches_to_read(run, dataset, changed_files(snapshots, previous))
     try:
         with engine.task_group(expected=len(files)) as tasks:

@@ -17,7 +17,7 @@ from prefect.transactions import CommitMode, transaction
 
 from termvol.flows.datasets import rebuild_if_damaged, update_dataset
 from termvol.flows.engine.engine import Engine
-from termvol.flows.progress import show_progress, tell
+from termvol.flows.progress import log_status, show_progress
 from termvol.flows.settings import Settings
 from termvol.flows.studies import update_study
 from termvol.tasks.errors import InputFailed
@@ -30,13 +30,13 @@ MOST_WARNINGS_LOGGED = 50  # of one dataset or study; a panel may have one for e
 
 
 @dataclass(frozen=True)
-class Refresh:
+class GraphContext:
     """What the tasks of the graph share."""
 
     run: Run
     settings: Settings
     selected: Collection[str]
-    unimportable: Mapping[str, Exception]  # the studies whose models crashed or hung on import
+    import_errors: Mapping[str, Exception]  # the studies whose models crashed or hung on import
     ledger: Ledger
     engine: Engine
 
@@ -48,17 +48,20 @@ class Node:
     that result. A future would not do, since Prefect starts no task after one that was skipped.
     """
 
-    def __init__(self, refresh: Refresh, name: str) -> None:
-        self.refresh = refresh
+    def __init__(self, context: GraphContext, name: str) -> None:
+        self.context = context
         self.name = name
-        self.role = "dataset" if name in refresh.settings.datasets else "study"
+        self.role = "dataset" if name in context.settings.datasets else "study"
 
 
-def update_all(refresh: Refresh) -> list[Node]:
-    """Enter every dataset and study in the ledger. Returns those that no study reads."""
-    settings = refresh.settings
+def run_graph(context: GraphContext) -> list[Node]:
+    """Update every dataset and study in order of dependency, and record each in the ledger.
+
+    Returns the leaves of the graph: the nodes that no study reads.
+    """
+    settings = context.settings
     inputs = {name: settings.inputs_of(name) for name in [*settings.datasets, *settings.studies]}
-    nodes = {name: Node(refresh, name) for name in inputs}
+    nodes = {name: Node(context, name) for name in inputs}
     order = TopologicalSorter(inputs)
     order.prepare()
     running: dict[PrefectFuture[State], str] = {}
@@ -66,16 +69,16 @@ def update_all(refresh: Refresh) -> list[Node]:
     while order.is_active():
         for name in order.get_ready():
             upstream = [nodes[source] for source in inputs[name]]
-            future = refresh.engine.orchestrator.submit(update, nodes[name], wait_for=upstream)
+            future = context.engine.orchestrator.submit(update, nodes[name], wait_for=upstream)
             running[future] = name
             future.add_done_callback(ended.put)
         try:
             future = ended.get(timeout=SECONDS_BETWEEN_PROGRESS)
         except Empty:
-            show_progress(running.values(), refresh.engine.tasks_done, refresh.engine.tasks_known)
+            show_progress(running.values(), context.engine.tasks_done, context.engine.tasks_total)
             continue
         name = running.pop(future)
-        if name not in refresh.ledger.subjects:  # even its failure could not be recorded
+        if name not in context.ledger.subjects:  # even its failure could not be recorded
             future.result()
         order.done(name)
     read = {source for sources in inputs.values() for source in sources}
@@ -85,74 +88,76 @@ def update_all(refresh: Refresh) -> list[Node]:
 @task(task_run_name="{node.role} {node.name}", **UNCACHED)
 def update(node: Node) -> State:
     """Bring one dataset or study up to date, or keep its last good version."""
-    refresh, name = node.refresh, node.name
-    ledger = refresh.ledger
+    context, name = node.context, node.name
+    ledger = context.ledger
     # Otherwise Prefect would call the finished steps "rolled back" when a later one fails.
     with transaction(commit_mode=CommitMode.EAGER):
-        if name not in refresh.selected:
-            return _leave_out(node)
+        if name not in context.selected:
+            return _skip_unselected(node)
         try:
-            _bring_up_to_date(refresh, name)
+            _bring_up_to_date(context, name)
         except Exception as error:
             return _keep_last_good(node, error)
 
     _log_warnings(name, ledger.current(name).warnings)
     if overdue := ledger.overdue.get(name):
-        tell(f"{name}: too old", logging.ERROR, detail=overdue)
+        log_status(f"{name}: too old", logging.ERROR, detail=overdue)
         return Failed(data=node, message=f"It is published, but {overdue}")
     outcome = "done" if ledger.has_moved(name) else "unchanged"
-    tell(f"{name}: {outcome}")
+    log_status(f"{name}: {outcome}")
     return Completed(data=node, message=outcome)
 
 
-def _bring_up_to_date(refresh: Refresh, name: str) -> None:
-    run, settings, ledger = refresh.run, refresh.settings, refresh.ledger
+def _bring_up_to_date(context: GraphContext, name: str) -> None:
+    run, settings, ledger = context.run, context.settings, context.ledger
     if dataset := settings.datasets.get(name):
         previous = ledger.history_of(name, dataset.kind)
         folder = settings.config.parent
-        ledger.succeed(name, update_dataset(refresh.engine, run, name, dataset, folder, previous))
+        ledger.succeed(name, update_dataset(context.engine, run, name, dataset, folder, previous))
         ledger.check_age(name, dataset.max_age_days, run.as_of or datetime.now(UTC).date())
-    elif name in refresh.unimportable:
-        raise refresh.unimportable[name]
+    elif name in context.import_errors:
+        raise context.import_errors[name]
     else:
         study = settings.studies[name]
         inputs = {role: ledger.current(source) for role, source in study.input_names.items()}
         previous = ledger.last_good(name, study.kind)
-        ledger.succeed(name, *update_study(refresh.engine, run, name, study, inputs, previous))
+        ledger.succeed(name, *update_study(context.engine, run, name, study, inputs, previous))
 
 
 def _keep_last_good(node: Node, error: Exception) -> State:
-    refresh, name = node.refresh, node.name
-    _repair(node)
-    refresh.ledger.fail(name, refresh.settings.kind_of(name), error)
-    message = refresh.ledger.failures[name]
+    """Record a failure. The last good version stays published."""
+    context, name = node.context, node.name
+    _rebuild_damaged_dataset(node)
+    context.ledger.fail(name, context.settings.kind_of(name), error)
+    message = context.ledger.failures[name]
     if isinstance(error, InputFailed):
-        tell(f"{name}: skipped", logging.WARNING, detail=message)
+        log_status(f"{name}: skipped", logging.WARNING, detail=message)
         return Cancelled(name="Skipped", data=node, message=message)
-    tell(f"{name}: failed", logging.ERROR, detail=message)
+    log_status(f"{name}: failed", logging.ERROR, detail=message)
     return Failed(data=node, message=message)
 
 
-def _leave_out(node: Node) -> State:
-    refresh, name = node.refresh, node.name
-    settings, ledger = refresh.settings, refresh.ledger
+def _skip_unselected(node: Node) -> State:
+    """Record a dataset or study that --only leaves out, and whether it is now stale."""
+    context, name = node.context, node.name
+    settings, ledger = context.settings, context.ledger
     kind = settings.kind_of(name)
-    _repair(node)
+    _rebuild_damaged_dataset(node)
     version = ledger.last_good(name, kind)
-    is_as_set = name not in refresh.unimportable and (
-        version is None or settings.are_those_of(name, version)
+    matches_settings = name not in context.import_errors and (
+        version is None or settings.matches_version(name, version)
     )
-    ledger.leave(name, kind, settings.inputs_of(name), is_as_set)
+    ledger.leave(name, kind, settings.inputs_of(name), matches_settings)
     if name in ledger.failures:
         return Failed(data=node, message=ledger.failures[name])
     return Cancelled(name="Skipped", data=node, message="It was left out by --only.")
 
 
-def _repair(node: Node) -> None:
-    """A dataset whose last good version is to stand must have all of its files."""
-    refresh = node.refresh
-    if dataset := refresh.settings.datasets.get(node.name):
-        rebuild_if_damaged(refresh.engine, refresh.run, node.name, dataset, refresh.ledger)
+def _rebuild_damaged_dataset(node: Node) -> None:
+    """Restore any damaged file of a dataset that will be published at its last good version."""
+    context = node.context
+    if dataset := context.settings.datasets.get(node.name):
+        rebuild_if_damaged(context.engine, context.run, node.name, dataset, context.ledger)
 
 
 def _log_warnings(name: str, warnings: tuple[str, ...]) -> None:

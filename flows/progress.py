@@ -1,4 +1,4 @@
-"""What a refresh says as it goes: to Prefect's log of the run, and to the command's console."""
+"""Logs the progress of a refresh, to Prefect and to the command's console."""
 
 import logging
 from collections.abc import Iterable
@@ -14,8 +14,8 @@ console.addHandler(logging.NullHandler())
 console.propagate = False
 
 
-def tell(message: str, level: int = logging.INFO, detail: str = "") -> None:
-    """The console leaves the `detail` to the summary."""
+def log_status(message: str, level: int = logging.INFO, detail: str = "") -> None:
+    """Log a line to Prefect and to the console. Only Prefect gets the `detail`."""
     get_run_logger().log(level, "%s", f"{message}: {detail}" if detail else message)
     console.log(level, "%s", message)
 
@@ -26,7 +26,7 @@ def show_progress(busy: Iterable[str], done: int, total: int) -> None:
 
 
 def log_summary(summary: Summary) -> None:
-    """The warnings of each dataset and study are left out, since its own task has logged them."""
+    """Log the summary, less the warnings that each dataset's or study's task has logged already."""
     log = get_run_logger()
     warnings = [line for line in summary.lines if line.lstrip().startswith("warning")]
     log.info("%s", "\n".join(line for line in summary.lines if line not in warnings))

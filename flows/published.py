@@ -38,7 +38,7 @@ def connect(
 
 
 def published_database(home: Home, as_of: date | None) -> Path:
-    """The file, made again first if it is the live one and no longer matches the home."""
+    """Return the database's path. The live one is rebuilt first if it differs from the manifest."""
     if as_of is None:
         return current_database(home, declared_terms())
     if not home.database(as_of).exists():

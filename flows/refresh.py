@@ -7,11 +7,11 @@ from prefect import flow
 from prefect.runtime import flow_run
 
 from termvol.flows.engine.engine import Engine, running_engine
-from termvol.flows.graph import Refresh, update_all
-from termvol.flows.history import mark_crashed, show_artifacts
-from termvol.flows.progress import log_summary, tell
-from termvol.flows.retention import collect_if_served
-from termvol.flows.server.ephemeral import surviving_ctrl_c
+from termvol.flows.graph import GraphContext, run_graph
+from termvol.flows.prefect_ui import mark_killed_run_crashed, publish_artifacts
+from termvol.flows.progress import log_status, log_summary
+from termvol.flows.retention import collect_garbage_if_served
+from termvol.flows.server.ephemeral import restart_server_after_ctrl_c
 from termvol.flows.settings import Settings, load_settings
 from termvol.flows.studies import import_user_models
 from termvol.flows.summary import RefreshFailed, Summary, summarise
@@ -38,15 +38,19 @@ def refresh(
     Args:
         config: The settings file.
         as_of: Use only what was known on this day, and publish to as-of/DATE.duckdb.
-        only: Refresh just these datasets and studies, with their inputs.
+        only: GraphContext just these datasets and studies, with their inputs.
         full: Reuse nothing from earlier runs.
     """
     settings = load_settings(Path(config))
     selected = settings.select(only)
-    with surviving_ctrl_c(), writer_lock(settings.home), running_engine(settings) as engine:
-        mark_crashed(settings.home)
+    with (
+        restart_server_after_ctrl_c(),
+        writer_lock(settings.home),
+        running_engine(settings) as engine,
+    ):
+        mark_killed_run_crashed(settings.home)
         summary = run_pipeline(engine, settings, selected, as_of, full)
-        show_artifacts(settings.home, as_of)
+        publish_artifacts(settings.home, as_of)
     if summary.failures:
         raise RefreshFailed(summary)
     return summary
@@ -59,19 +63,19 @@ def run_pipeline(
 
     Every task goes through `engine`, so a test can pass one that runs them in place.
     """
-    settings, unimportable = import_user_models(engine, settings)
+    settings, import_errors = import_user_models(engine, settings)
     ledger = open_ledger(settings.home, as_of)
     run, record = begin_run(settings.home, as_of, full, flow_run.id)
 
     # Each dataset: pull, then read and validate. Each study: plan, fit, score and validate.
-    updated = update_all(Refresh(run, settings, selected, unimportable, ledger, engine))
-    tell("Publishing")
+    updated = run_graph(GraphContext(run, settings, selected, import_errors, ledger, engine))
+    log_status("Publishing")
     datasets = list(settings.datasets)
     published = engine.run_untimed(publish_run, run, record, ledger, datasets, wait_for=updated)
-    undrawn = engine.run_untimed(report_run, run, wait_for=[published])
+    report_errors = engine.run_untimed(report_run, run, wait_for=[published])
 
-    summary = summarise(run, settings, ledger, undrawn)
+    summary = summarise(run, settings, ledger, report_errors)
     log_summary(summary)
-    if collected := collect_if_served(settings.config, settings.home):
-        tell(collected)
+    if collected := collect_garbage_if_served(settings.config, settings.home):
+        log_status(collected)
     return summary

@@ -14,8 +14,8 @@ SECONDS_OF_PREFECT_HISTORY = 365 * 24 * 3600
 LOG_BYTES = 1_000_000
 
 
-def collect_if_served(config: Path, home: Home) -> str | None:
-    """Do as termvol gc does, and say what came of it. The caller holds the writer lock."""
+def collect_garbage_if_served(config: Path, home: Home) -> str | None:
+    """Run termvol gc if termvol serve started this run, and return its message. Needs the lock."""
     if os.environ.get(SERVED_CONFIG) != str(config):
         return None
     try:
@@ -36,7 +36,7 @@ def trim_log(log: Path) -> None:
         log.with_name(f"{log.name}.1").write_bytes(end)
 
 
-def drop_old_histories(folder: Path) -> None:
+def remove_old_damaged_databases(folder: Path) -> None:
     """Remove the databases that were set aside as damaged, once all their runs are too old."""
     for file in folder.glob("set-aside-*-prefect.db*"):
         if file.stat().st_mtime < time.time() - SECONDS_OF_PREFECT_HISTORY:

@@ -25,7 +25,7 @@ SectionT = TypeVar("SectionT", bound=Section)
 
 
 class Pipeline(Section):
-    """The top of the file."""
+    """The settings at the top of termvol.toml, with its datasets and studies as raw tables."""
 
     home: str = Field(DEFAULT_HOME, description="The warehouse's folder, relative to this file")
     engine: Literal["auto", "threads", "processes", "dask"] = Field(
@@ -73,6 +73,8 @@ class Pipeline(Section):
 
 @dataclass(frozen=True)
 class Settings:
+    """A whole termvol.toml, validated."""
+
     config: Path
     home: Home
     pipeline: Pipeline
@@ -80,7 +82,7 @@ class Settings:
     studies: Mapping[str, Study]
 
     def select(self, only: Collection[str] | None) -> set[str]:
-        """The names to refresh: those asked for and all that they read, or else everything."""
+        """Return the names to refresh: those in `only` with their inputs, or else all."""
         names = [*self.datasets, *self.studies]
         selected: set[str] = set()
         waiting = list(only or names)
@@ -95,7 +97,7 @@ class Settings:
     def kind_of(self, name: str) -> str:
         return (self.datasets.get(name) or self.studies[name]).kind
 
-    def are_those_of(self, name: str, version: Version) -> bool:
+    def matches_version(self, name: str, version: Version) -> bool:
         """Whether the version was made with these settings, and with the user's code as it is."""
         section = self.datasets.get(name) or self.studies[name]
         for setting, value in section.model_dump(mode="json").items():

@@ -22,7 +22,7 @@ def import_user_models(engine: Engine, settings: Settings) -> tuple[Settings, di
     Returns the settings with the version of that code, and the error of each study whose import
     crashed or hung. A model that is merely wrong is an error of the settings.
     """
-    studies, unimportable = dict(settings.studies), {}
+    studies, import_errors = dict(settings.studies), {}
     for name, study in settings.studies.items():
         if not study.user_models():
             continue
@@ -33,8 +33,8 @@ def import_user_models(engine: Engine, settings: Settings) -> tuple[Settings, di
             problem = str(error).removesuffix(".")
             raise SettingsError(f"{settings.config}, [studies.{name}]: {problem}.") from None
         except Exception as error:
-            unimportable[name] = error
-    return replace(settings, studies=studies), unimportable
+            import_errors[name] = error
+    return replace(settings, studies=studies), import_errors
 
 
 def update_study(
@@ -45,7 +45,7 @@ def update_study(
     inputs: dict[str, Version],
     previous: Version | None,
 ) -> tuple[Version, int]:
-    """The study's validated results, and how many of its fits this run computed."""
+    """Run a study. Returns its validated results, and how many fits this run computed."""
     study = StudyRun(run, name, settings, inputs, previous)
     if version := study.recall():
         return version, 0
@@ -74,5 +74,5 @@ def update_study(
 
 
 def _longest_first(jobs: Iterable[Job]) -> list[Job]:
-    """In that order no worker is left idle beside a long job at the end."""
+    """Sort jobs by their expected time, so that no worker is idle beside a long one at the end."""
     return sorted(jobs, key=lambda job: -job.seconds)

@@ -24,12 +24,14 @@ _WINNERS = """
 
 @dataclass(frozen=True)
 class Summary:
+    """What the command prints: `lines` on stdout, and `failures` on stderr."""
+
     lines: list[str]
     failures: list[str]
 
 
 class RefreshFailed(Exception):
-    """Something kept its last good version, or is too old. The rest is published."""
+    """A dataset or study failed, or its data is too old. The rest is published."""
 
     def __init__(self, summary: Summary) -> None:
         super().__init__(summary)
@@ -42,8 +44,8 @@ class RefreshFailed(Exception):
         return f"RefreshFailed({str(self)!r})"
 
 
-def summarise(run: Run, settings: Settings, ledger: Ledger, undrawn: list[str]) -> Summary:
-    """`undrawn` names the parts of the report that failed."""
+def summarise(run: Run, settings: Settings, ledger: Ledger, report_errors: list[str]) -> Summary:
+    """Describe each dataset and study of a published run, with its warnings and failures."""
     database = run.home.database(run.as_of)
     with open_published(run.home, database) as connection:
         extents = connection.execute(
@@ -84,7 +86,7 @@ def summarise(run: Run, settings: Settings, ledger: Ledger, undrawn: list[str]) 
             "file uses this home, give each a home of its own."
         )
     lines += [f"warning, at the start of this run: {message}" for message in ledger.damage]
-    lines += [f"warning, of the report: {problem}." for problem in undrawn]
+    lines += [f"warning, of the report: {problem}." for problem in report_errors]
     lines += [
         "",
         f"Fits: {ledger.fits_computed:,} computed, {ledger.fits_reused:,} reused, "

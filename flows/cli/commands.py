@@ -13,7 +13,7 @@ import typer
 
 from termvol import __version__
 from termvol.flows.cli.environment import prepare_environment
-from termvol.flows.cli.failures import lack_of_memory
+from termvol.flows.cli.failures import describe_out_of_memory
 from termvol.flows.cli.output import print_rows
 from termvol.flows.cli.source_commands import app as source_commands
 from termvol.flows.config_file import SettingsError, find_home
@@ -46,8 +46,8 @@ def _date(explanation: str) -> Any:
     return typer.Option(formats=["%Y-%m-%d"], metavar="DATE", help=explanation)
 
 
-def _print_version(is_asked: bool) -> None:
-    if is_asked:
+def _print_version(is_set: bool) -> None:
+    if is_set:
         print(f"termvol {__version__}")
         raise typer.Exit
 
@@ -160,8 +160,8 @@ def serve(
     """Run the schedule, with Prefect's server and UI."""
     import asyncio
 
-    from termvol.flows.server.choosing import server_for_schedule
     from termvol.flows.server.client import CONSOLE_LEVEL
+    from termvol.flows.server.selection import server_for_schedule
     from termvol.flows.settings import load_settings
 
     settings = load_settings(config)
@@ -170,7 +170,7 @@ def serve(
     server = server_for_schedule(settings.home, port)
     from termvol.flows.server.serve import serve_schedule
 
-    server.wait()
+    server.wait_until_ready()
     asyncio.run(serve_schedule(settings, server))
 
 
@@ -209,7 +209,7 @@ def gc(
 def _refresh(
     config: Path, as_of: date | None = None, only: list[str] | None = None, full: bool = False
 ) -> None:
-    from termvol.flows.cli.refreshing import run_refresh
+    from termvol.flows.cli.refresh_command import run_refresh
 
     run_refresh(config, as_of, only, full)
 
@@ -228,9 +228,9 @@ def main() -> None:
         place = f"{error.filename}: " if error.filename else ""
         _stop(f"{place}{error.strerror or error}. What was published is unchanged.", status=1)
     except Exception as error:
-        if not (lack := lack_of_memory(error)):
+        if not (message := describe_out_of_memory(error)):
             raise
-        _stop(f"{lack} What was published is unchanged.", status=1)
+        _stop(f"{message} What was published is unchanged.", status=1)
 
 
 def _stop(message: str, status: int) -> NoReturn:

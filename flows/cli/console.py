@@ -16,7 +16,7 @@ SECONDS_BETWEEN_LINES = 15
 
 
 class Display(logging.Handler):
-    """It does not own the bar, because Prefect closes every handler as it sets up its log."""
+    """Shows log records. The caller closes the bar, since Prefect closes handlers early."""
 
     def __init__(self, bar: bars.Progress | None) -> None:
         super().__init__()

@@ -14,7 +14,7 @@ SIMULATED_SYMBOLS = ("SIMULATED-A", "SIMULATED-B", "SIMULATED-C", "SIMULATED-D")
 
 
 def write_demo(folder: Path) -> Path:
-    """Returns the settings file. Edits to an earlier demo are kept; other settings are refused."""
+    """Write the demo, keeping edits to an earlier one's settings. Returns the settings file."""
     config, inputs = folder / "termvol.toml", folder / "sample"
     settings = (SAMPLE / "termvol.toml").read_text(encoding="utf-8")
     if not config.exists():

@@ -4,7 +4,7 @@ import os
 
 from termvol.flows.engine.worker_process import NUMERICAL_SETTINGS
 
-_ALWAYS = {
+_FORCED_ENVIRONMENT = {
     "PREFECT_SERVER_ANALYTICS_ENABLED": "false",
     "PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY": "false",
     "DO_NOT_TRACK": "1",
@@ -15,6 +15,6 @@ _ALWAYS = {
 
 
 def prepare_environment() -> None:
-    os.environ.update(_ALWAYS)
+    os.environ.update(_FORCED_ENVIRONMENT)
     for name, value in NUMERICAL_SETTINGS.items():
         os.environ.setdefault(name, value)

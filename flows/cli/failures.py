@@ -7,7 +7,7 @@ from contextlib import suppress
 from termvol.tasks.errors import is_lack_of_memory
 from termvol.warehouse.home import Home
 
-BYTES_OF_A_FULL_DISK = 5_000_000
+LEAST_FREE_BYTES = 5_000_000
 
 
 def describe_failure(error: BaseException, home: Home) -> str:
@@ -15,8 +15,8 @@ def describe_failure(error: BaseException, home: Home) -> str:
 
     from termvol.tasks.runs.ledger import describe
 
-    if lack := lack_of_space(home) or lack_of_memory(error):
-        return lack
+    if message := describe_full_disk(home) or describe_out_of_memory(error):
+        return message
     if isinstance(error, httpx.HTTPStatusError):
         reply = f"{error.response.status_code} {error.response.reason_phrase}"
         return f"Prefect's server answered {reply}."
@@ -25,15 +25,15 @@ def describe_failure(error: BaseException, home: Home) -> str:
     return f"The run stopped: {describe(error).splitlines()[0].removesuffix('.')}."
 
 
-def lack_of_space(home: Home) -> str | None:
-    """Prefect's server reports a full disk only as an error of its own."""
+def describe_full_disk(home: Home) -> str | None:
+    """Say that the disk is full, if it is. Prefect's server reports that only as an error 500."""
     with suppress(OSError):
-        if (free := shutil.disk_usage(home.root).free) < BYTES_OF_A_FULL_DISK:
+        if (free := shutil.disk_usage(home.root).free) < LEAST_FREE_BYTES:
             return f"{home.root}: no space is left on the disk ({free:,} bytes are free)."
     return None
 
 
-def lack_of_memory(error: BaseException) -> str | None:
+def describe_out_of_memory(error: BaseException) -> str | None:
     if not is_lack_of_memory(error):
         return None
     limit, _ = resource.getrlimit(resource.RLIMIT_AS)

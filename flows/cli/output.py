@@ -39,8 +39,8 @@ def _print_table(columns: Sequence[str], rows: Iterable[Row]) -> None:
 
 def _print_csv(columns: Sequence[str], rows: Iterable[Row]) -> None:
     writer = csv.writer(sys.stdout, lineterminator="\n")
-    writer.writerow(map(_inert, columns))
-    writer.writerows(map(_inert, row) for row in rows)
+    writer.writerow(map(_escape_formula, columns))
+    writer.writerows(map(_escape_formula, row) for row in rows)
 
 
 def _print_json(columns: Sequence[str], rows: Iterable[Row]) -> None:
@@ -56,7 +56,7 @@ def _is_number(value: Any) -> bool:
     return isinstance(value, int | float | Decimal) and not isinstance(value, bool)
 
 
-def _inert(value: Any) -> Any:
+def _escape_formula(value: Any) -> Any:
     """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
     return f"'{value}" if isinstance(value, str) and value.startswith(_FORMULA_STARTS) else value
 

@@ -1,4 +1,4 @@
-"""The commands that come before a first refresh."""
+"""The commands init and preview, which come before a first refresh."""
 
 import sys
 import tomllib
@@ -132,20 +132,20 @@ def preview(
             lines += [f"Warning: {warning}" for warning in version.warnings]
             for file, row, reason, _ in islice(shown.rows(QUARANTINE), MOST_QUARANTINED_SHOWN):
                 lines.append(f"Set aside: {file}, line {row}: {reason}.")
-            _tell(*lines)
+            _print_to_stderr(*lines)
     except UpdateError as error:
-        _tell(str(error))
+        _print_to_stderr(str(error))
         raise typer.Exit(1) from None
 
 
-def _tell(*lines: str) -> None:
+def _print_to_stderr(*lines: str) -> None:
     sys.stdout.flush()
     for line in lines:  # a file's control characters must not reach the terminal
         print("".join(c if c.isprintable() else " " for c in line), file=sys.stderr)
 
 
 def _setting(name: str, value: Any) -> Any:
-    """A flag as the settings file would have it: lists split at commas, A=B as a table."""
+    """Convert a flag to a setting's value: lists split at commas, A=B as a table."""
     if not isinstance(value, list | tuple) or name == "sheet":
         return value
     try:

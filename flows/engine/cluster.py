@@ -12,7 +12,7 @@ from uuid import uuid4
 from distributed import Client, KilledWorker, Variable, get_worker
 
 from termvol.flows.engine import worker_process
-from termvol.flows.engine.limits import SECONDS_BETWEEN_CHECKS, Limits, Stopped, current_task
+from termvol.flows.engine.limits import SECONDS_BETWEEN_CHECKS, Limits, RunInterrupted, current_task
 from termvol.flows.engine.threads import in_background
 from termvol.tasks.errors import TaskEnded, TaskTimedOut, WorkerDied
 from termvol.warehouse.errors import WarehouseError
@@ -31,50 +31,50 @@ class Cluster:
         self._client = _connect(address) if address else _start_locally(count)
 
     def capacity(self) -> int:
-        """A cluster may change size, and one that adapts grows only if a task is waiting."""
+        """Allow one task more than the cluster has threads, so that an adaptive one can grow."""
         return self._count or sum(self._client.nthreads().values()) + 1
 
     def call(self, work: Callable[[], T], limits: Limits) -> T:
         key = f"termvol-{uuid4().hex}"
-        future = self._client.submit(_announce_and_do, key, self._warm_up, work, key=key)
+        future = self._client.submit(_register_and_execute, key, self._warm_up, work, key=key)
         ended = in_background(future.result)
-        announced = Variable(key, self._client)
+        worker_address = Variable(key, self._client)
         try:
-            return self._result_of(ended, announced, limits)
+            return self._result_of(ended, worker_address, limits)
         except KilledWorker as error:
             raise WorkerDied(
                 f"a worker died each time that Dask ran {current_task()}. Its log may say why."
             ) from error
         except TaskEnded:
             future.cancel()
-            if worker := self._live_worker(announced):
+            if worker := self._live_worker(worker_address):
                 with suppress(Exception):  # only a worker with a nanny can be restarted
                     self._client.restart_workers([worker], SECONDS_TO_RESTART)
             raise
         finally:
             if limits.run_stopped.is_set():  # any error is then that of the closed client
-                raise Stopped
-            announced.delete()
+                raise RunInterrupted
+            worker_address.delete()
 
     def close(self) -> None:
         self._client.close()
 
-    def _result_of(self, ended: Future[T], announced: Variable, limits: Limits) -> T:
-        """The time limit counts from when a worker takes the task, and anew if that one dies."""
+    def _result_of(self, ended: Future[T], worker_address: Variable, limits: Limits) -> T:
+        """Wait for the result. The timeout starts when a worker takes the task, or retakes it."""
         while True:
             worker = None
-            while not (ended.done() or (worker := self._live_worker(announced))):
+            while not (ended.done() or (worker := self._live_worker(worker_address))):
                 limits.check()
                 wait([ended], SECONDS_BETWEEN_CHECKS)
             try:
                 return limits.result_of(ended)
             except TaskTimedOut:
-                if worker == self._live_worker(announced):
+                if worker == self._live_worker(worker_address):
                     raise
 
-    def _live_worker(self, announced: Variable) -> str | None:
+    def _live_worker(self, worker_address: Variable) -> str | None:
         try:
-            worker = announced.get(timeout=SECONDS_BETWEEN_CHECKS)
+            worker = worker_address.get(timeout=SECONDS_BETWEEN_CHECKS)
         except TimeoutError:
             return None
         return worker if worker in self._client.nthreads() else None
@@ -103,11 +103,12 @@ def _start_locally(count: int | None) -> Client:
 
 
 def _warm_up_locally(warm_up: Callable[[], object]) -> None:
-    worker_process.tie_children_to_worker()
+    worker_process.kill_children_on_exit()
     warm_up()
 
 
-def _announce_and_do(key: str, warm_up: Callable[[], object], work: Callable[[], T]) -> T:
+def _register_and_execute(key: str, warm_up: Callable[[], object], work: Callable[[], T]) -> T:
+    """Publish this worker's address under `key`, so that it can be restarted, and do the work."""
     warm_up()
     Variable(key).set(get_worker().address)
-    return worker_process.do(work)
+    return worker_process.execute(work)

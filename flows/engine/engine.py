@@ -30,11 +30,13 @@ T = TypeVar("T")
 
 
 class Workers(Protocol):
+    """A pool of processes, threads or Dask workers."""
+
     def capacity(self) -> int:
-        """How many pieces of work it should be given at a time."""
+        """Return how many tasks the workers can run at a time."""
 
     def call(self, work: Callable[[], T], limits: Limits) -> T:
-        """What `work` returns. Raises TaskEnded if its worker dies or it meets a limit."""
+        """Return the result of `work`. Raises TaskEnded if its worker dies or meets a limit."""
 
     def close(self) -> None:
         """End the workers, and any work that they are doing."""
@@ -47,15 +49,15 @@ class Engine:
         self.orchestrator = orchestrator
         self.workers = workers
         self.limits = limits
-        self.tasks_known = self.tasks_done = 0
+        self.tasks_total = self.tasks_done = 0
         self._running = 0
-        self._has_changed = threading.Condition()
+        self._changed = threading.Condition()
 
     @contextmanager
     def task_group(self, expected: int = 1) -> Iterator["TaskGroup"]:
-        """Tasks that stand or fall together. Leaving it waits for them, and raises any failure."""
+        """Open a group of about `expected` tasks. On exit, wait for them and raise any failure."""
         group = TaskGroup(self)
-        self._count(expected)
+        self._add_to_total(expected)
         try:
             yield group
         except Exception:  # and not a signal, which must wait for nothing
@@ -64,7 +66,7 @@ class Engine:
         else:
             group.wait()
         finally:
-            self._count(len(group.futures) - expected)
+            self._add_to_total(len(group.futures) - expected)
 
     def submit_download(self, task: Task[..., T], *arguments: object) -> PrefectFuture[T]:
         """Submit a task that mostly waits. It does its work on a thread, and takes no worker."""
@@ -75,19 +77,19 @@ class Engine:
         return self.orchestrator.call(task, self._execute_untimed, *arguments, wait_for=wait_for)
 
     def reserve_worker(self) -> None:
-        """Wait until one is free, so that Prefect never shows a queued task as running."""
-        with self._has_changed:
+        """Wait for a free worker, so that Prefect never shows a queued task as running."""
+        with self._changed:
             self.limits.check()
             while self._running >= self.workers.capacity():
-                self._has_changed.wait(SECONDS_BETWEEN_CHECKS)
+                self._changed.wait(SECONDS_BETWEEN_CHECKS)
                 self.limits.check()
             self._running += 1
 
     def release_worker(self, was_used: bool) -> None:
-        with self._has_changed:
+        with self._changed:
             self._running -= 1
             self.tasks_done += was_used
-            self._has_changed.notify()
+            self._changed.notify()
 
     def _execute_on_a_thread(self, work: Callable[..., T], /, *arguments: object) -> T:
         return Threads(1, warm_up=int).call(partial(work, *arguments), self.limits)
@@ -97,18 +99,21 @@ class Engine:
             return self.workers.call(partial(work, *arguments), self.limits.untimed())
         return work(*arguments)
 
-    def _count(self, tasks: int) -> None:
-        with self._has_changed:
-            self.tasks_known += tasks
+    def _add_to_total(self, tasks: int) -> None:
+        with self._changed:
+            self.tasks_total += tasks
 
 
 class TaskGroup:
-    """After a failure it submits no more. After a crash or a hang it also ends those that run."""
+    """Tasks that succeed or fail together.
+
+    After one fails, no more are submitted. After one crashes or hangs, the running ones are ended.
+    """
 
     def __init__(self, engine: Engine) -> None:
         self.futures: list[PrefectFuture[Any]] = []
         self._engine = engine
-        self._limits = replace(engine.limits, group_given_up=threading.Event())
+        self._limits = replace(engine.limits, group_cancelled=threading.Event())
         self._errors: list[BaseException] = []
 
     def submit(
@@ -134,7 +139,7 @@ class TaskGroup:
         self._raise_first_failure()
 
     def _raise_first_failure(self) -> None:
-        """It is the cause of any later one."""
+        """Raise the group's first error, which is the cause of any later one."""
         if self._errors:
             raise self._errors[0]
 
@@ -144,13 +149,13 @@ class TaskGroup:
         except BaseException as error:
             self._errors.append(error)
             if isinstance(error, TaskEnded):
-                self._limits.group_given_up.set()
+                self._limits.group_cancelled.set()
             raise
 
 
 @contextmanager
 def running_engine(settings: Settings) -> Iterator[Engine]:
-    """However the block is left, no work goes on in a process that termvol started."""
+    """Provide the engine that the settings choose, and kill its worker processes on exit."""
     limits = Limits(seconds=60 * settings.pipeline.task_timeout_minutes)
     workers = _start_workers(settings)
     try:

@@ -1,4 +1,4 @@
-"""The three things that end the wait for a task's work before it is done."""
+"""What cuts a task short: its timeout, an interrupted run, or a cancelled task group."""
 
 import math
 import time
@@ -16,7 +16,7 @@ T = TypeVar("T")
 SECONDS_BETWEEN_CHECKS = 0.2
 
 
-class Stopped(KeyboardInterrupt):
+class RunInterrupted(KeyboardInterrupt):
     """The run was interrupted. No task may take that for a failure of its own, and carry on."""
 
 
@@ -24,18 +24,20 @@ class Stopped(KeyboardInterrupt):
 class Limits:
     seconds: float = math.inf
     run_stopped: Event = field(default_factory=Event)
-    group_given_up: Event = field(default_factory=Event)
+    group_cancelled: Event = field(default_factory=Event)
 
     def untimed(self) -> Self:
         return replace(self, seconds=math.inf)
 
     def check(self) -> None:
+        """Raise if the run was interrupted or the task's group was cancelled."""
         if self.run_stopped.is_set():
-            raise Stopped
-        if self.group_given_up.is_set():
+            raise RunInterrupted
+        if self.group_cancelled.is_set():
             raise TaskEnded(f"{current_task()} was ended, since one beside it crashed or hung.")
 
     def result_of(self, future: Future[T]) -> T:
+        """Wait for the future's result, or raise at the timeout or an interruption."""
         deadline = time.monotonic() + self.seconds
         while not wait([future], SECONDS_BETWEEN_CHECKS).done:
             self.check()
@@ -43,10 +45,10 @@ class Limits:
                 minutes = f"task_timeout_minutes is {self.seconds / 60:g}"
                 raise TaskTimedOut(f"{current_task()} timed out: {minutes}.")
         if self.run_stopped.is_set():  # which may be what ended the work
-            raise Stopped
+            raise RunInterrupted
         return future.result()
 
 
 def current_task() -> str:
-    """The Prefect task that this thread is running, as a message names it."""
+    """Name the Prefect task that this thread is running, for an error message."""
     return f'the task "{task_run.name}"'

@@ -25,9 +25,9 @@ T = TypeVar("T")
 # The others start when there is work for them, since each holds its own copy of the libraries.
 WORKERS_STARTED_AT_ONCE = 4
 SECONDS_TO_ANSWER = 3
-_UNLESS_SET = {
+_DEFAULT_ENVIRONMENT = {
     **worker_process.NUMERICAL_SETTINGS,
-    # A crash is told in one line. Set this to 1 for the Python frames as well.
+    # A crash is reported in one line. Set this to 1 for the Python frames as well.
     "PYTHONFAULTHANDLER": "",
     # loky would take a large study's data for a leak, and restart the worker after every task.
     "LOKY_MAX_MEMORY_LEAK_SIZE": "1e15",
@@ -38,21 +38,21 @@ class Worker:
     """A process that does one piece of work at a time, and ends with all that it has started."""
 
     def __init__(self, warm_up: Callable[[], object]) -> None:
-        theirs, self._lifeline = Pipe(duplex=False)
+        worker_end, self._parent_end = Pipe(duplex=False)
         self._executor = ProcessPoolExecutor(
             max_workers=1,
-            initializer=worker_process.tie_to_lifeline,
-            initargs=(theirs,),
-            env={name: os.environ.get(name, value) for name, value in _UNLESS_SET.items()},
+            initializer=worker_process.exit_with_parent,
+            initargs=(worker_end,),
+            env={name: os.environ.get(name, value) for name, value in _DEFAULT_ENVIRONMENT.items()},
         )
-        with theirs:
+        with worker_end:
             self.warmed_up = self.submit(warm_up)
 
     def submit(self, work: Callable[[], T]) -> Future[T]:
-        return self._executor.submit(worker_process.do, work)
+        return self._executor.submit(worker_process.execute, work)
 
     def is_alive(self) -> bool:
-        """For a worker that has no task. One that is still starting is taken to be."""
+        """Ping an idle worker. One that is still starting counts as alive."""
         try:
             if self.warmed_up.done():
                 self.submit(int).result(SECONDS_TO_ANSWER)
@@ -61,11 +61,13 @@ class Worker:
         return True
 
     def kill(self) -> None:
-        self._lifeline.close()
+        self._parent_end.close()
         self._executor.shutdown(kill_workers=True)
 
 
 class Processes:
+    """The default workers. Each runs `warm_up` once, and is replaced after a crash or a hang."""
+
     def __init__(self, count: int, warm_up: Callable[[], object]) -> None:
         self._count = count
         self._warm_up = warm_up
@@ -78,20 +80,20 @@ class Processes:
         return self._count
 
     def call(self, work: Callable[[], T], limits: Limits) -> T:
-        worker = self._take(limits)
-        is_sound = False
+        worker = self._acquire(limits)
+        is_healthy = False
         try:
             limits.untimed().result_of(worker.warmed_up)  # which is no part of the task's time
-            is_sound = True
+            is_healthy = True
             return limits.result_of(worker.submit(work))
         except BrokenExecutor as error:
-            is_sound = False
-            raise WorkerDied(_cause_of_death(error)) from error
+            is_healthy = False
+            raise WorkerDied(_describe_exit(error)) from error
         except (TaskEnded, MemoryError, KeyboardInterrupt):
-            is_sound = False
+            is_healthy = False
             raise
         finally:
-            self._give_back(worker, is_sound)
+            self._release(worker, is_healthy)
 
     def close(self) -> None:
         with self._lock:
@@ -100,7 +102,7 @@ class Processes:
             self._idle.clear()
             self._busy.clear()
 
-    def _take(self, limits: Limits) -> Worker:
+    def _acquire(self, limits: Limits) -> Worker:
         with self._lock:
             limits.check()  # so that none starts after `close`
             # Work with no time limit can import what it needs. In a run with nothing new, that is
@@ -117,18 +119,18 @@ class Processes:
             self._busy.add(worker)
             return worker
 
-    def _give_back(self, worker: Worker, is_sound: bool) -> None:
+    def _release(self, worker: Worker, is_healthy: bool) -> None:
         with self._lock:
             if worker in self._busy:  # or else `close` has killed it
                 self._busy.remove(worker)
-                if is_sound:
+                if is_healthy:
                     self._idle.append(worker)
                 else:
                     worker.kill()
 
 
-def _cause_of_death(error: BrokenExecutor) -> str:
-    """loky gives the exit code only in its message, as in {SIGSEGV(-11)} or {EXIT(3)}."""
+def _describe_exit(error: BrokenExecutor) -> str:
+    """Say why a worker died, from the exit code in loky's message, such as {SIGSEGV(-11)}."""
     place = f"a worker died in {current_task()}"
     match = re.search(r"\{\w+\((-?\d+)\)", str(error))
     if not match:

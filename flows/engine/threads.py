@@ -1,6 +1,6 @@
 """Work on threads of the flow's own process.
 
-A thread cannot be killed. One whose work is given up is left to run, and ends with the process.
+A thread cannot be killed. One whose work is cancelled is left to run, and ends with the process.
 """
 
 import threading
@@ -27,7 +27,7 @@ class Threads:
         return limits.result_of(in_background(work))
 
     def close(self) -> None:
-        """Nothing can be ended."""
+        """Do nothing, since a thread cannot be killed."""
 
 
 def in_background(work: Callable[[], T]) -> Future[T]:

@@ -32,27 +32,28 @@ os.killpg(0, signal.SIGKILL)
 """
 
 
-def tie_to_lifeline(lifeline: Connection) -> None:
-    """Kill this process and all that it starts, when it dies or the lifeline's other end closes.
+def exit_with_parent(parent_pipe: Connection) -> None:
+    """Kill this process and its children when it dies or the parent closes the pipe.
 
-    The system closes that end even when the flow's process is killed.
+    The system closes the pipe even when the flow's process is killed.
     """
-    with lifeline:
-        _lead_a_watched_group(lifeline.fileno())
+    with parent_pipe:
+        _start_watchdog(parent_pipe.fileno())
     # A model's own pool must start its processes as it would in any script, and not loky's way.
     multiprocessing.set_start_method(None, force=True)
 
 
 @cache
-def tie_children_to_worker() -> subprocess.Popen[bytes]:
+def kill_children_on_exit() -> subprocess.Popen[bytes]:
     """Kill all that this process starts when it dies. The cache keeps the watchdog's pipe open."""
-    return _lead_a_watched_group(subprocess.PIPE)
+    return _start_watchdog(subprocess.PIPE)
 
 
-def _lead_a_watched_group(lifeline: int) -> subprocess.Popen[bytes]:
+def _start_watchdog(parent_pipe: int) -> subprocess.Popen[bytes]:
+    """Lead a new process group, and start the process that kills it when the pipe closes."""
     os.setsid()  # a group to kill, which Ctrl-C does not reach
     command = [sys.executable, "-I", "-S", "-c", _WATCHDOG, str(os.getpid())]
-    return subprocess.Popen(command, stdin=lifeline)
+    return subprocess.Popen(command, stdin=parent_pipe)
 
 
 @cache
@@ -70,8 +71,8 @@ def import_libraries(*kinds: str) -> None:
         threadpool_limits(1)
 
 
-def do(work: Callable[[], T]) -> T:
-    """Do the work, and make any error fit to send back."""
+def execute(work: Callable[[], T]) -> T:
+    """Do the work, and make sure that any error can be pickled for the flow's process."""
     from termvol.tasks.errors import place_in_termvol
 
     try:

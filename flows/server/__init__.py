@@ -1,1 +1,1 @@
-"""Prefect's server: finding one, running our own, and serving the schedule on it."""
+"""Prefect's server: finding one, starting one, and serving the schedule on it."""

@@ -6,12 +6,12 @@ import warnings
 from pathlib import Path
 
 from termvol.flows.config_file import SettingsError
-from termvol.flows.server.profile import API_URL, leave_profile, share_password
+from termvol.flows.server.profile import API_URL, disable_profile, share_password
 from termvol.warehouse.home import Home
 
 CONSOLE_LEVEL = "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL"
 
-_UNLESS_SET = {
+_DEFAULT_ENVIRONMENT = {
     # The console gets our messages; Prefect's own, tracebacks included, go to its server.
     CONSOLE_LEVEL: "CRITICAL",
     "PREFECT_LOGGING_INTERNAL_LEVEL": "CRITICAL",
@@ -22,17 +22,17 @@ _PROXY_SCHEMES = ("http", "https", "socks5", "socks5h")
 
 
 def prepare_for_prefect() -> None:
-    """For the commands that run the flow, and so talk to servers."""
-    for name, value in _UNLESS_SET.items():
+    """Set up logging, proxies and HOME for a command that runs the flow."""
+    for name, value in _DEFAULT_ENVIRONMENT.items():
         os.environ.setdefault(name, value)
-    _leave_failures_to_the_command()
+    _silence_library_errors()
     _require_usable_proxies()
-    _reach_loopback_directly()
+    _bypass_proxy_for_loopback()
     _replace_unusable_home()
 
 
-def _leave_failures_to_the_command() -> None:
-    """It names a failing server or machine in one line, which the libraries would bury."""
+def _silence_library_errors() -> None:
+    """Mute the libraries' tracebacks, which would bury the command's one line on a failure."""
     logging.raiseExceptions = False
     logging.getLogger("concurrent.futures").disabled = True
     warnings.filterwarnings("ignore", "coroutine .* was never awaited", RuntimeWarning)
@@ -42,8 +42,8 @@ def prefect_folder(home: Home) -> Path:
     return home.root / "prefect"
 
 
-def point_prefect_at(address: str, home: Home, is_ours: bool) -> str:
-    share_password(leave_profile(), is_ours)
+def point_prefect_at(address: str, home: Home, is_managed: bool) -> str:
+    share_password(disable_profile(), is_managed)
     os.environ["PREFECT_HOME"] = str(prefect_folder(home))
     os.environ[API_URL] = f"{address}/api"
     # The bare address leads to the new UI, but the links that Prefect makes from it do not.
@@ -54,8 +54,8 @@ def point_prefect_at(address: str, home: Home, is_ours: bool) -> str:
 
 
 def _require_usable_proxies() -> None:
-    """httpx fails on a kind of proxy that it lacks, even where no request would go through it."""
-    if "*" in _direct_hosts():
+    """Refuse a kind of proxy that httpx lacks, since httpx fails on it even when it is unused."""
+    if "*" in _no_proxy_hosts():
         return
     for setting in _PROXY_SETTINGS:
         name = setting if setting in os.environ else setting.upper()
@@ -68,19 +68,19 @@ def _require_usable_proxies() -> None:
             )
 
 
-def _direct_hosts() -> list[str]:
+def _no_proxy_hosts() -> list[str]:
     listed = os.environ.get("no_proxy") or os.environ.get("NO_PROXY") or ""
     return [host.strip() for host in listed.split(",") if host.strip()]
 
 
-def _reach_loopback_directly() -> None:
-    hosts = _direct_hosts()
+def _bypass_proxy_for_loopback() -> None:
+    hosts = _no_proxy_hosts()
     direct = ["*"] if "*" in hosts else list(dict.fromkeys([*hosts, *_LOOPBACK_NAMES]))
     os.environ["no_proxy"] = ",".join(direct)
 
 
 def _replace_unusable_home() -> None:
-    """Libraries look there for settings as they are imported, and fail if they may not look."""
+    """Point HOME at a private folder if it is unreadable, since libraries read it on import."""
     try:
         Path("~/.prefect").expanduser().exists()
     except (PermissionError, RuntimeError):  # it is another user's, or this user has none

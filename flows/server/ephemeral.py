@@ -8,7 +8,7 @@ from prefect.client.base import ServerType
 
 
 @contextmanager
-def surviving_ctrl_c() -> Iterator[None]:
+def restart_server_after_ctrl_c() -> Iterator[None]:
     """Start that server again after Ctrl-C, which reaches it too.
 
     Prefect would otherwise try for a minute to record the interruption, and every later flow of

@@ -23,7 +23,7 @@ _ORIGIN = re.compile(r"https?://(?P<host>[^/*]+)")
 _POLICY_VIOLATION = 1008
 
 
-class OwnPagesOnly:
+class SameOriginOnly:
     """ASGI middleware. `trusted_origins` are further addresses of the UI, as behind a proxy."""
 
     def __init__(self, app: ASGIApp, trusted_origins: Iterable[str] = ()) -> None:
@@ -48,10 +48,12 @@ class OwnPagesOnly:
             return "This server answers only to the names 127.0.0.1 and localhost."
 
         if "origin" in headers:
-            own = {f"http://{name}{loopback['port'] or ''}" for name in _NAMES} if loopback else ()
+            same_origins = (
+                {f"http://{name}{loopback['port'] or ''}" for name in _NAMES} if loopback else ()
+            )
             origin = ",".join(headers.getlist("origin")).lower()
-            is_welcome = origin in own or origin in self._trusted_origins
+            is_allowed = origin in same_origins or origin in self._trusted_origins
         else:
-            is_from_elsewhere = headers.get("sec-fetch-site") in ("cross-site", "same-site")
-            is_welcome = not is_from_elsewhere or headers.get("sec-fetch-dest") == "document"
-        return None if is_welcome else "This server takes no request from another site's page."
+            is_cross_site = headers.get("sec-fetch-site") in ("cross-site", "same-site")
+            is_allowed = not is_cross_site or headers.get("sec-fetch-dest") == "document"
+        return None if is_allowed else "This server takes no request from another site's page."

@@ -30,20 +30,20 @@ def serve(descriptor: int, temporary: bool) -> None:
     from prefect.server.api.server import create_app
     from prefect.settings import get_current_settings
 
-    from termvol.flows.server.guard import OwnPagesOnly
+    from termvol.flows.server.guard import SameOriginOnly
 
     if temporary:
-        _also_forget_old_runs()
+        _enable_vacuum()
     trusted = get_current_settings().server.api.cors_allowed_origins.split(",")
-    app = OwnPagesOnly(create_app(ephemeral=temporary), trusted)
+    app = SameOriginOnly(create_app(ephemeral=temporary), trusted)
     settings = uvicorn.Config(app, log_level="error", lifespan="on", timeout_graceful_shutdown=2)
     server = uvicorn.Server(settings)
     server.run(sockets=[socket.socket(fileno=descriptor)])
     os._exit(0 if server.started else 1)
 
 
-def _also_forget_old_runs() -> None:
-    """Prefect does that only in a full server, which a home that cron refreshes never has."""
+def _enable_vacuum() -> None:
+    """Have a temporary server delete old runs too, since a home that cron runs has no other."""
     from prefect.server.services import db_vacuum
     from prefect.server.services.perpetual_services import get_perpetual_services
 

@@ -11,25 +11,28 @@ from termvol.flows.config_file import SettingsError
 API_URL = "PREFECT_API_URL"
 CLIENT_PASSWORD = "PREFECT_API_AUTH_STRING"
 SERVER_PASSWORD = "PREFECT_SERVER_API_AUTH_STRING"
-_OF_EVERY_NEW_PROFILE = ("PREFECT_SERVER_EPHEMERAL_ENABLED", "PREFECT_SERVER_ALLOW_EPHEMERAL_MODE")
+_DEFAULT_PROFILE_SETTINGS = (
+    "PREFECT_SERVER_EPHEMERAL_ENABLED",
+    "PREFECT_SERVER_ALLOW_EPHEMERAL_MODE",
+)
 
 
-def leave_profile() -> dict[str, Any]:
-    """Turn from the user's profile, which is about another server, and say so. Returns it."""
+def disable_profile() -> dict[str, Any]:
+    """Stop Prefect from using the user's profile, warn of what is ignored, and return it."""
     path = Path(os.environ.pop("PREFECT_PROFILES_PATH", "") or users_folder() / "profiles.toml")
     profiles = _read_toml(path)
     name = os.environ.pop("PREFECT_PROFILE", "") or profiles.get("active")
     profile = _entry(profiles, "profiles", str(name)) or {}
-    if ignored := set(profile) - {CLIENT_PASSWORD, SERVER_PASSWORD, *_OF_EVERY_NEW_PROFILE}:
-        _say_ignored(f'Prefect\'s profile "{name}" ({path})', sorted(ignored))
+    if ignored := set(profile) - {CLIENT_PASSWORD, SERVER_PASSWORD, *_DEFAULT_PROFILE_SETTINGS}:
+        _warn_ignored(f'Prefect\'s profile "{name}" ({path})', sorted(ignored))
     for file in _files_with_an_address():
-        _say_ignored(file, [API_URL])
+        _warn_ignored(file, [API_URL])
     return profile
 
 
-def share_password(profile: dict[str, Any], is_ours: bool) -> None:
-    """Prefect has a setting for its server and one for its clients. Here either does for both."""
-    names = (SERVER_PASSWORD, CLIENT_PASSWORD) if is_ours else (CLIENT_PASSWORD, SERVER_PASSWORD)
+def share_password(profile: dict[str, Any], is_managed: bool) -> None:
+    """Give Prefect's server and its clients one password, from the setting of either."""
+    names = (SERVER_PASSWORD, CLIENT_PASSWORD) if is_managed else (CLIENT_PASSWORD, SERVER_PASSWORD)
     # They are taken out, since Prefect's server would demand an empty one that no client sends.
     given = [(name, os.environ.pop(name, "")) for name in names]
     given += [(name, str(profile.get(name, ""))) for name in names]
@@ -46,7 +49,7 @@ def users_folder() -> Path:
 
 
 def _files_with_an_address() -> list[str]:
-    """Those of the working folder from which Prefect would take its server."""
+    """List the files of the working folder from which Prefect would take a server's address."""
     from dotenv import dotenv_values
 
     try:
@@ -62,7 +65,7 @@ def _files_with_an_address() -> list[str]:
     return [file for file, address in addresses.items() if address]
 
 
-def _say_ignored(place: str, names: list[str]) -> None:
+def _warn_ignored(place: str, names: list[str]) -> None:
     print(
         f"{place}: {', '.join(names)} ignored, since termvol runs a server of its own. "
         f"To use yours, set {API_URL} in the environment.",

@@ -10,7 +10,7 @@ from prefect.types.entrypoint import EntrypointType
 
 from termvol.flows.refresh import refresh
 from termvol.flows.retention import SERVED_CONFIG
-from termvol.flows.server.choosing import Server
+from termvol.flows.server.selection import Server
 from termvol.flows.settings import Settings
 from termvol.warehouse.errors import WarehouseError
 
@@ -44,7 +44,7 @@ async def serve_schedule(settings: Settings, server: Server) -> None:
         flush=True,
     )
     while not (stop.is_set() or serving.done() or server.has_stopped):
-        server.tidy()
+        server.trim_log()
         await asyncio.sleep(0.2)
     if not serving.done():
         await runner.astop()

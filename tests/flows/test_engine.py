@@ -17,7 +17,7 @@ import psutil
 import pytest
 
 from termvol.flows.engine.capacity import usable_cores, usable_workers
-from termvol.flows.engine.limits import Limits, Stopped
+from termvol.flows.engine.limits import Limits, RunInterrupted
 from termvol.flows.engine.processes import Processes
 from termvol.flows.engine.threads import Threads
 from termvol.flows.refresh import refresh
@@ -89,8 +89,8 @@ def test_a_task_past_its_limit_is_killed_and_starting_up_does_not_count():
 
 def test_a_models_own_pool_neither_hides_its_workers_death_nor_outlives_it(pool, tmp_path):
     def die_with_a_pool():
-        own = ProcessPoolExecutor(1)
-        (tmp_path / "child").write_text(str(own.submit(os.getpid).result()))
+        models_pool = ProcessPoolExecutor(1)
+        (tmp_path / "child").write_text(str(models_pool.submit(os.getpid).result()))
         os.kill(os.getpid(), signal.SIGKILL)
 
     with pytest.raises(WorkerDied, match="SIGKILL"):
@@ -143,7 +143,8 @@ def test_errors_come_back_with_their_place_and_the_worker_goes_on(pool):
 
 
 @pytest.mark.parametrize(
-    ("event", "error"), [("run_stopped", Stopped), ("group_given_up", TaskEnded), (None, TaskEnded)]
+    ("event", "error"),
+    [("run_stopped", RunInterrupted), ("group_cancelled", TaskEnded), (None, TaskEnded)],
 )
 def test_the_wait_for_a_thread_ends_at_any_limit(event, error):
     limits, released = Limits(seconds=3600 if event else 0.1), threading.Event()

@@ -16,7 +16,7 @@ from termvol.flows.server.client import prepare_for_prefect
 from termvol.flows.server.profile import (
     CLIENT_PASSWORD,
     SERVER_PASSWORD,
-    leave_profile,
+    disable_profile,
     share_password,
 )
 from termvol.models.compiled_cache import private_folder
@@ -88,12 +88,12 @@ def test_a_profile_gives_its_password_and_the_rest_is_said_to_be_ignored(
         profiles.work.PREFECT_API_URL = "http://127.0.0.1:9/api"
         profiles.work.{SERVER_PASSWORD} = "me:hidden"
     """)
-    leave_profile()
+    disable_profile()
     assert capsys.readouterr().err == ""
 
     environment["PREFECT_PROFILE"] = "work"
     (tmp_path / ".env").write_text("PREFECT_API_URL=http://127.0.0.1:9/api")
-    share_password(leave_profile(), is_ours=True)
+    share_password(disable_profile(), is_managed=True)
     of_profile, of_dotenv = capsys.readouterr().err.splitlines()
     assert '"work"' in of_profile and "PREFECT_API_URL ignored" in of_profile
     assert "hidden" not in of_profile
@@ -102,7 +102,7 @@ def test_a_profile_gives_its_password_and_the_rest_is_said_to_be_ignored(
 
 
 @pytest.mark.parametrize(
-    ("server", "client", "is_ours", "expected"),
+    ("server", "client", "is_managed", "expected"),
     [
         ("a:1", "", False, "a:1"),
         ("", "b:2", True, "b:2"),
@@ -111,16 +111,16 @@ def test_a_profile_gives_its_password_and_the_rest_is_said_to_be_ignored(
         ("", "", True, None),
     ],
 )
-def test_either_password_does_for_both(environment, server, client, is_ours, expected):
+def test_either_password_does_for_both(environment, server, client, is_managed, expected):
     environment.update({SERVER_PASSWORD: server, CLIENT_PASSWORD: client})
-    share_password({}, is_ours)
+    share_password({}, is_managed)
     assert environment.get(SERVER_PASSWORD) == environment.get(CLIENT_PASSWORD) == expected
 
 
 def test_a_password_that_prefect_could_never_accept_is_refused(environment):
     environment[SERVER_PASSWORD] = "me:wörd"
     with pytest.raises(SettingsError, match=f"{SERVER_PASSWORD}: .* ASCII"):
-        share_password({}, is_ours=True)
+        share_password({}, is_managed=True)
 
 
 def test_kernels_are_cached_where_neither_the_install_nor_home_can_be_written(tmp_path):
@@ -171,7 +171,7 @@ def test_the_servers_log_is_cut_while_it_is_open_and_old_histories_go(tmp_path):
     for name, days in ages.items():
         (tmp_path / name).touch()
         os.utime(tmp_path / name, (0, time.time() - days * 86400))
-    retention.drop_old_histories(tmp_path)
+    retention.remove_old_damaged_databases(tmp_path)
     assert {file.name for file in tmp_path.glob("*.db")} == {"set-aside-2-prefect.db", "prefect.db"}
 
 

@@ -15,7 +15,7 @@ import psutil
 import pytest
 
 from termvol.flows.cli.failures import describe_failure
-from termvol.flows.server.history_file import HistoryFile
+from termvol.flows.server.database import ServerDatabase
 from tests.pipeline import TERMVOL, Project, assert_all_end, wait_for
 from tests.simulated import write_yields, yields
 from tests.tasks.sources.server import Server
@@ -241,21 +241,21 @@ def test_a_server_that_cannot_start_names_the_cause_and_leaves_a_sound_history(t
     ended = project.command("refresh", PREFECT_SERVER_DATABASE_CONNECTION_URL=address)
     assert ended.returncode == 1 and "hidden" not in ended.stderr
     assert "did not start on the database of PREFECT_SERVER_DATABASE_CONN" in ended.stderr
-    assert not HistoryFile(project.home.root / "prefect").set_aside_if_damaged()
+    assert not ServerDatabase(project.home.root / "prefect").set_aside_if_damaged()
     assert not list(project.home.root.glob("prefect/set-aside*"))
     assert history(project, "SELECT count(*) FROM flow_run") == [(1,)]
 
 
 def test_a_new_home_copies_an_empty_history_less_its_key_to_secrets(tmp_path, monkeypatch):
     monkeypatch.setattr("termvol.models.compiled_cache.users_cache_folder", lambda: tmp_path)
-    first, second = (HistoryFile(Project(tmp_path / name).folder) for name in "ab")
+    first, second = (ServerDatabase(Project(tmp_path / name).folder) for name in "ab")
     first.prepare()
     with closing(sqlite3.connect(first.path)) as made:
         made.executescript(
             "CREATE TABLE flow_run (id); CREATE TABLE configuration (key, value);"
             "INSERT INTO configuration VALUES ('ENCRYPTION_KEY', 'a secret')"
         )
-    first.note_started(is_fit_to_copy=True)
+    first.mark_started(save_as_template=True)
     first.prepare()
     assert b"a secret" in first.path.read_bytes()
 

@@ -4,7 +4,7 @@ import asyncio
 
 import pytest
 
-from termvol.flows.server.guard import OwnPagesOnly
+from termvol.flows.server.guard import SameOriginOnly
 
 OWN = "127.0.0.1:4200"
 
@@ -19,7 +19,7 @@ def is_let_in(kind, headers, trusted=("*",)):
         sent.append(message)
 
     raw = [(name.encode(), value.encode()) for name, value in headers]
-    asyncio.run(OwnPagesOnly(app, trusted)({"type": kind, "headers": raw}, None, send))
+    asyncio.run(SameOriginOnly(app, trusted)({"type": kind, "headers": raw}, None, send))
     if not reached:
         assert sent[0].get("status") == 403 or sent[0]["type"] == "websocket.close"
     return bool(reached)

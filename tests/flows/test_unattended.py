@@ -112,14 +112,14 @@ def test_only_marks_a_study_whose_settings_changed_as_stale(small):
 def test_a_second_settings_file_is_told_what_it_removed(small):
     month(small, "2009-12")
     month(small, "2010-01", first="2008")
-    own = small.config.read_text()
+    first_settings = small.config.read_text()
     small.configure(RATES.replace("datasets.rates", "datasets.other"))
     assert "not being in termvol.toml: rates, curve." in "".join(small.refresh().lines)
     small.invoke("rollback")
     assert small.value("SELECT count(*) FROM forecasts WHERE study = 'curve'") > 0
 
     small.refresh()
-    small.configure(own).refresh()
+    small.configure(first_settings).refresh()
     assert small.value("SELECT min(date)::VARCHAR FROM yields") == "2000-01-31"
 
 

@@ -104,11 +104,11 @@ def scheduled(served, schedule_watch):
 
 def test_the_server_refuses_other_sites_and_anyone_without_the_password(served):
     _, prefect, _ = served
-    runs, own = "/api/flow_runs/filter", prefect.address.replace("127.0.0.1", "localhost")
+    runs, local = "/api/flow_runs/filter", prefect.address.replace("127.0.0.1", "localhost")
     assert prefect.client.post(runs, headers={"Origin": "https://example.org"}).status_code == 403
     assert prefect.client.post(runs, headers={"Host": "example.org"}).status_code == 403
     assert prefect.client.post(runs, auth=None).status_code == 401
-    welcome = prefect.client.post(runs, headers={"Origin": own, "Host": own.partition("//")[2]})
+    welcome = prefect.client.post(runs, headers={"Origin": local, "Host": local.partition("//")[2]})
     assert (welcome.status_code, welcome.headers.get("access-control-allow-origin")) == (200, None)
 
     events = prefect.address.replace("http", "ws") + "/api/events/out"

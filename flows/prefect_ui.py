@@ -1,4 +1,4 @@
-"""What a data engineer sees of a run in Prefect's UI, besides its tasks and logs."""
+"""What Prefect's UI shows besides tasks and logs: a run's artifacts, and that one was killed."""
 
 import re
 from collections.abc import Sequence
@@ -24,14 +24,14 @@ _ARTIFACTS = {
     "validation": (
         "The checks of what is published, and of what this run refused",
         """
-        WITH standing AS (
+        WITH published_runs AS (
             SELECT dataset AS subject, run_id FROM datasets
             UNION SELECT study, run_id FROM studies
             UNION SELECT subject, run_id FROM validations SEMI JOIN publication USING (run_id)
         )
         SELECT subject, count(*) AS checks, count(*) FILTER (NOT success) AS failed,
             string_agg(severity || ': ' || message, ' ' ORDER BY severity) AS findings
-        FROM validations SEMI JOIN standing USING (subject, run_id)
+        FROM validations SEMI JOIN published_runs USING (subject, run_id)
         GROUP BY subject ORDER BY failed DESC, subject
         """,
     ),
@@ -53,8 +53,8 @@ _ARTIFACTS = {
 }
 
 
-def show_artifacts(home: Home, as_of: date | None) -> None:
-    """The run is published by now, so a server that fails to store them does not fail it."""
+def publish_artifacts(home: Home, as_of: date | None) -> None:
+    """Store tables of checks, revisions and ranks in Prefect. A failure is only a warning."""
     try:
         _create_artifacts(home, as_of)
     except httpx.HTTPError as error:
@@ -74,8 +74,8 @@ def _create_artifacts(home: Home, as_of: date | None) -> None:
             create_markdown_artifact(table, key=f"termvol-{key}", description=description)
 
 
-def mark_crashed(home: Home) -> None:
-    """A killed run cannot tell Prefect, where it would show as running for ever."""
+def mark_killed_run_crashed(home: Home) -> None:
+    """Mark the last run Crashed in Prefect if it was killed, or it would show as running."""
     earlier = read_records(home)
     if not (earlier and earlier[-1].status == "interrupted" and earlier[-1].flow_run_id):
         return

@@ -9,10 +9,10 @@ from pathlib import Path
 from types import FrameType
 from typing import TYPE_CHECKING, NoReturn
 
-from termvol.flows.cli.failures import describe_failure, lack_of_space
+from termvol.flows.cli.failures import describe_failure, describe_full_disk
 from termvol.flows.config_file import SettingsError, find_home
-from termvol.flows.server.choosing import Server, server_for_refresh
 from termvol.flows.server.client import prefect_folder
+from termvol.flows.server.selection import Server, server_for_refresh
 from termvol.warehouse.errors import WarehouseError
 from termvol.warehouse.home import Home
 from termvol.warehouse.locks import writer_lock
@@ -29,7 +29,7 @@ class Terminated(KeyboardInterrupt):
 
 
 def run_refresh(config: Path, as_of: date | None, only: list[str] | None, full: bool) -> None:
-    """Returns only if everything was published."""
+    """Run the flow and print its summary. Exits with a failing status unless all was published."""
     # The alarm of `_exit_soon` would kill the process once Python has dropped its handlers.
     atexit.register(signal.alarm, 0)
     handler_before = signal.signal(signal.SIGTERM, _raise_terminated)
@@ -72,12 +72,12 @@ def _run_flow(
     try:
         with showing_progress() as display:
             console.info("Starting Prefect")
-            server.wait()
+            server.wait_until_ready()
             return refresh(str(config.resolve()), as_of, only, full)
     except RefreshFailed as failure:
         return failure.summary
     except Exception as error:
-        if isinstance(error, SettingsError | WarehouseError) and not lack_of_space(home):
+        if isinstance(error, SettingsError | WarehouseError) and not describe_full_disk(home):
             raise  # it says all that there is to say
         cause = describe_failure(error, home)
         if display.summary:
@@ -100,6 +100,7 @@ def _raise_terminated(number: int, frame: FrameType | None) -> NoReturn:
 
 
 def _exit_soon(message: str, status: int) -> NoReturn:
+    """Print the message and exit, by force if Prefect's clean-up takes too long."""
     print(message, file=sys.stderr, flush=True)
     signal.signal(signal.SIGALRM, lambda *_: os._exit(status))
     signal.alarm(SECONDS_TO_EXIT)

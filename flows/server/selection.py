@@ -17,35 +17,35 @@ from termvol.flows.server.client import (
     prefect_folder,
     prepare_for_prefect,
 )
-from termvol.flows.server.own import OwnServer
+from termvol.flows.server.managed import ManagedServer
 from termvol.flows.server.profile import API_URL, CLIENT_PASSWORD, users_folder
 from termvol.warehouse.errors import WarehouseError
 from termvol.warehouse.home import Home
 
-_NOT_LET_IN = (HTTPStatus.UNAUTHORIZED, HTTPStatus.FORBIDDEN)
+_ACCESS_DENIED = (HTTPStatus.UNAUTHORIZED, HTTPStatus.FORBIDDEN)
 
 
 @dataclass(frozen=True)
-class RunningServer:
-    """One that somebody else started."""
+class ExternalServer:
+    """A Prefect server that another process started."""
 
     api_url: str
     has_stopped: bool = False  # not ours to watch
 
     @property
     def address(self) -> str:
-        """Where its UI is, less any credentials."""
+        """The address of the server's UI, without credentials."""
         parts = urlsplit(self.api_url)
         return f"{parts.scheme}://{parts.netloc.rpartition('@')[2]}"
 
-    def wait(self) -> None:
-        _require_entry(self.address)
+    def wait_until_ready(self) -> None:
+        _check_access(self.address)
 
-    def tidy(self) -> None:
-        """Its files are its owner's to look after."""
+    def trim_log(self) -> None:
+        """Do nothing, since the log is not termvol's."""
 
 
-Server = RunningServer | OwnServer
+Server = ExternalServer | ManagedServer
 
 
 def server_for_refresh(home: Home) -> Server:
@@ -53,8 +53,8 @@ def server_for_refresh(home: Home) -> Server:
     if os.environ.get(API_URL):
         return _users_server(home)
     if address := _served_at(home):
-        return RunningServer(point_prefect_at(address, home, is_ours=False))
-    return OwnServer(home, port=0, temporary=True)
+        return ExternalServer(point_prefect_at(address, home, is_managed=False))
+    return ManagedServer(home, port=0, temporary=True)
 
 
 def server_for_schedule(home: Home, port: int) -> Server:
@@ -63,7 +63,7 @@ def server_for_schedule(home: Home, port: int) -> Server:
         return _users_server(home)
     if address := _served_at(home):
         raise WarehouseError(f"{home.root} is already served, at {address}.")
-    server = OwnServer(home, port, temporary=False)
+    server = ManagedServer(home, port, temporary=False)
     home.write_text(prefect_folder(home) / "serve.txt", server.address)
     lock = _serving_lock(home)
     lock.acquire()
@@ -71,16 +71,16 @@ def server_for_schedule(home: Home, port: int) -> Server:
     return server
 
 
-def _users_server(home: Home) -> RunningServer:
-    """The user's profile applies. Prefect wants a folder of its own even if there is none."""
+def _users_server(home: Home) -> ExternalServer:
+    """Use the server at PREFECT_API_URL, and give Prefect a home folder if it cannot make one."""
     folder = users_folder()
     if not (os.access(folder, os.R_OK | os.X_OK) or os.access(folder.parent, os.W_OK)):
         prefect_folder(home).mkdir(parents=True, exist_ok=True)
         os.environ["PREFECT_HOME"] = str(prefect_folder(home))
-    return RunningServer(os.environ[API_URL])
+    return ExternalServer(os.environ[API_URL])
 
 
-def _require_entry(address: str) -> None:
+def _check_access(address: str) -> None:
     """Raise unless the server answers, and lets this process in."""
     from prefect import get_client
 
@@ -90,7 +90,7 @@ def _require_entry(address: str) -> None:
             if error is None:
                 client.hello()  # unlike the check of health, this needs the password
         except httpx.HTTPStatusError as refusal:
-            error = refusal if refusal.response.status_code in _NOT_LET_IN else None
+            error = refusal if refusal.response.status_code in _ACCESS_DENIED else None
         except httpx.HTTPError as failure:
             error = failure
     if error is None:
@@ -99,7 +99,7 @@ def _require_entry(address: str) -> None:
         problem = f"does not answer. Start it, or unset {API_URL} to use a temporary one"
     else:
         problem = f"answered {error.response.status_code} {error.response.reason_phrase}. "
-        if error.response.status_code in _NOT_LET_IN:
+        if error.response.status_code in _ACCESS_DENIED:
             problem += f"Set {CLIENT_PASSWORD} to its user:password, or PREFECT_API_KEY to its key"
         else:
             problem += f"Check {API_URL}, which for a server of your own ends in /api"
