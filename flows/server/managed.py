@@ -117,7 +117,7 @@ class ManagedServer:
             settings["PREFECT_SERVER_SERVICES_DB_VACUUM_ENABLED"] = "false"  # nothing is old
         role = "temporary" if self._temporary else "full"
         with self._log.open("ab") as log:
-            self._log_start = log.log_status()
+            self._log_start = log.tell()
             self._process = subprocess.Popen(
                 [sys.executable, "-m", "termvol.flows.server.process", str(descriptor), role],
                 env=settings | dict(os.environ) | {CONSOLE_LEVEL: "ERROR"},
