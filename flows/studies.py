@@ -11,7 +11,7 @@ from termvol.tasks.errors import UserModelError
 from termvol.tasks.runs.run import Run
 from termvol.tasks.steps import conclude_batch, finish_study, import_models, plan_study, run_job
 from termvol.tasks.studies.framework.execution import StudyRun
-from termvol.tasks.studies.framework.output import Output
+from termvol.tasks.studies.framework.stored_results import StoredResults
 from termvol.tasks.studies.framework.study import Batch, Job, Plan, Study
 from termvol.warehouse.manifest import Version
 
@@ -57,8 +57,8 @@ def update_study(
     with engine.task_group(expected=len(jobs) + len(plan.batches) + 1) as tasks:
         fitted = {job: tasks.submit(run_job, name, job, wait_for=[planned]) for job in jobs}
 
-        def output_of(work: Plan | Batch) -> Output:
-            return Output.merged([work.ready, *(fitted[job].result() for job in work.jobs)])
+        def output_of(work: Plan | Batch) -> StoredResults:
+            return StoredResults.merged([work.ready, *(fitted[job].result() for job in work.jobs)])
 
         scored = []
         for batch in plan.batches:

@@ -17,7 +17,6 @@ from termvol.models.attempt import FitSummary, status_of
 Floats = NDArray[np.floating]
 Ints = NDArray[np.int64]
 Flags = NDArray[np.bool_]
-Digests = NDArray[np.uint64]
 Parameters = Mapping[str, float]
 
 QUANTILE_LEVELS = np.array([0.05, 0.10, 0.25, 0.75, 0.90, 0.95])

@@ -20,7 +20,7 @@ from termvol.tasks.sources.pull import pull
 from termvol.tasks.sources.settings import Dataset
 from termvol.tasks.sources.snapshots import Snapshot
 from termvol.tasks.studies.framework.execution import Checked, Conclusion, StudyRun
-from termvol.tasks.studies.framework.output import Output
+from termvol.tasks.studies.framework.stored_results import StoredResults
 from termvol.tasks.studies.framework.study import Job, Plan, Study
 from termvol.warehouse.manifest import Manifest, Version
 
@@ -91,12 +91,12 @@ def plan_study(execute: Execute, study: StudyRun) -> Plan:
 
 
 @task(task_run_name="{study}: {job.label}", **UNCACHED)
-def run_job(execute: Execute, study: str, job: Job) -> Output:
+def run_job(execute: Execute, study: str, job: Job) -> StoredResults:
     return execute(job.work)
 
 
 @task(task_run_name="score and validate {batch.study}: {batch.label}", **UNCACHED)
-def conclude_batch(execute: Execute, batch: Conclusion, output: Output) -> Checked:
+def conclude_batch(execute: Execute, batch: Conclusion, output: StoredResults) -> Checked:
     return execute(batch.work, output)
 
 

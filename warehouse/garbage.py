@@ -8,7 +8,6 @@ from pathlib import Path
 
 from termvol.warehouse.home import Home
 from termvol.warehouse.manifest import Manifest, Stored
-from termvol.warehouse.memory import read_stored
 
 # Only files named as termvol names them are ever removed: a home may hold a user's files too.
 _CONTENT_FOLDERS = ("parquet", "raw", "memory")
@@ -78,9 +77,9 @@ def _reachable(home: Home, roots: Iterable[Stored]) -> set[str]:
     while waiting:
         stored = waiting.pop()
         needed.update(part.path for part in stored.parts)
-        for path in set(stored.keeps) - needed:
+        for path in set(stored.references) - needed:
             needed.add(path)
-            if path.startswith("memory/") and (record := read_stored(home, path, Stored)):
+            if path.startswith("memory/") and (record := home.read_record(path, Stored)):
                 waiting.append(record)
     return needed
 

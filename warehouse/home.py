@@ -1,6 +1,5 @@
 """The folder that holds a warehouse, and how its files are replaced without ever being partial."""
 
-import hashlib
 import json
 import os
 import uuid
@@ -9,9 +8,14 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
+from typing import TypeVar
+
+from pydantic import ValidationError
 
 from termvol.warehouse.errors import WarehouseError
-from termvol.warehouse.manifest import FORMAT_VERSION, Manifest
+from termvol.warehouse.manifest import FORMAT_VERSION, Manifest, Record
+
+RecordT = TypeVar("RecordT", bound=Record)
 
 
 @dataclass(frozen=True)
@@ -61,6 +65,13 @@ class Home:
         """The manifest of each run that published and has not been collected, oldest first."""
         return list(filter(None, map(self._parse, sorted(self.root.glob("manifests/*.json")))))
 
+    def read_record(self, path: str, kind: type[RecordT]) -> RecordT | None:
+        """Read a JSON file of the home. One that is missing or damaged is None."""
+        try:
+            return kind.model_validate_json((self.root / path).read_bytes())
+        except (FileNotFoundError, ValidationError):
+            return None
+
     def _parse(self, path: Path) -> Manifest | None:
         try:
             document = json.loads(path.read_bytes())
@@ -106,11 +117,6 @@ def move_into_place(draft: Path, path: Path, is_durable: bool = True) -> None:
     draft.replace(path)
     if is_durable:
         _flush(path.parent)
-
-
-def file_sha256(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def _flush(path: Path) -> None:

@@ -4,15 +4,16 @@ from collections.abc import Iterable
 from functools import lru_cache
 from pathlib import Path
 
+from termvol.hashing import file_sha256
 from termvol.warehouse.errors import WarehouseError
-from termvol.warehouse.home import Home, file_sha256
+from termvol.warehouse.home import Home
 from termvol.warehouse.manifest import Part
 
 REMEDY = "Restore it from a backup, or run termvol refresh to make it again."
 
 
 def damaged_parts(home: Home, parts: Iterable[Part]) -> list[Part]:
-    return [part for part in parts if not _is_intact(home, part)]
+    return [part for part in parts if not has_hash(home.root / part.path, part.sha256)]
 
 
 def require_intact(home: Home, parts: Iterable[Part]) -> None:
@@ -25,11 +26,10 @@ def damage_message(home: Home, part: Part) -> str:
     return f"{path} is {'damaged' if path.exists() else 'missing'}."
 
 
-def _is_intact(home: Home, part: Part) -> bool:
-    path = home.root / part.path
+def has_hash(path: Path, sha256: str) -> bool:
     try:
         status = path.stat()
-        return _sha256(path, status.st_ino, status.st_size, status.st_ctime_ns) == part.sha256
+        return _sha256(path, status.st_ino, status.st_size, status.st_ctime_ns) == sha256
     except OSError:
         return False
 

@@ -1,25 +1,26 @@
 """What a run publishes: references to immutable Parquet files, and where they came from."""
 
-import hashlib
-import json
 from datetime import date
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, ConfigDict
+from pydantic import AliasChoices, BaseModel, ConfigDict, Field
+
+from termvol.hashing import content_hash
 
 # Format 2 adds fields that have defaults, so format 1 is read as it is. An earlier termvol must not
 # refresh it, which would drop the kept history.
 FORMAT_VERSION = 2
 
 
-def content_key(*ingredients: object) -> str:
-    """A hash of JSON-like values that is the same in every process and on every machine."""
-    text = json.dumps(ingredients, sort_keys=True, default=str)
-    return hashlib.sha256(text.encode()).hexdigest()[:32]
+# Paths of files in the home, which gc spares. Stored homes call the field "keeps".
+References = Annotated[
+    tuple[str, ...],
+    Field(validation_alias=AliasChoices("references", "keeps"), serialization_alias="keeps"),
+]
 
 
 class Record(BaseModel):
-    model_config = ConfigDict(frozen=True)
+    model_config = ConfigDict(frozen=True, serialize_by_alias=True)
 
 
 class Part(Record):
@@ -36,10 +37,10 @@ class Part(Record):
 
 
 class Stored(Record):
-    """Anything that is remembered under a content key and points at files of the home."""
+    """A record that points at files of the home, such as an entry of the cache."""
 
     parts: tuple[Part, ...] = ()
-    keeps: tuple[str, ...] = ()  # raw copies and remembered results that the next run may reuse
+    references: References = ()  # the raw copies and cache entries that the next run may reuse
 
     def parts_of(self, table: str) -> list[Part]:
         return [part for part in self.parts if part.table == table]
@@ -73,7 +74,7 @@ class Version(Stored):
     def content(self) -> str:
         """Changes when anything that a study could read from it changes."""
         settings = {name: v for name, v in self.settings.items() if name not in _ABOUT_UPDATES}
-        return content_key(self.data, settings)
+        return content_hash(self.data, settings)
 
 
 _ABOUT_THE_DATA = ("validations", "quarantine", "revisions")
@@ -123,4 +124,4 @@ class Manifest(Record):
     def digest(self) -> str:
         # The database of an earlier format was stamped without the fields that came later.
         is_earlier = self.format_version < FORMAT_VERSION
-        return content_key(self.model_dump(mode="json", exclude_unset=is_earlier))
+        return content_hash(self.model_dump(mode="json", exclude_unset=is_earlier))

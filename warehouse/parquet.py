@@ -9,8 +9,9 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from termvol.hashing import file_sha256
 from termvol.warehouse.errors import WarehouseError
-from termvol.warehouse.home import Home, file_sha256, move_into_place
+from termvol.warehouse.home import Home, move_into_place
 from termvol.warehouse.integrity import REMEDY, damage_message
 from termvol.warehouse.manifest import Part
 from termvol.warehouse.schema import SqlType, Table

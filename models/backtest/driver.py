@@ -8,7 +8,6 @@ A model may offer to work on many origins at once. Whatever origin that does not
 whose fit fails, is then taken on its own, so that both ways end in the same rows.
 """
 
-import hashlib
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import groupby
@@ -17,11 +16,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from termvol.hashing import Hashes, combine_hashes, content_hash, integer_hash
 from termvol.models.attempt import Attempt, FitSummary, attempt
 from termvol.models.backtest.outcomes import Outcomes, plainly_sound, require_sound, widened
-from termvol.models.backtest.timeline import Timeline
-from termvol.models.contract import Digests, Estimate, History, Ints, Model, Parameters, Prediction
-from termvol.models.digests import mixed, text_digest
+from termvol.models.backtest.refits import refit_of_each
+from termvol.models.backtest.timeline import Timeline, origin_seed
+from termvol.models.contract import Estimate, History, Ints, Model, Parameters, Prediction
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ class Block:
     span: int  # the first year that it could have, which names it however the sample grows
     positions: Ints  # among the timeline's dates
     years: Ints  # in which the origin's cycle starts
-    keys: Digests  # one changes if and only if something that the result depends on does
+    keys: Hashes  # one changes if and only if something that the result depends on does
     timelines: Sequence[Timeline]  # as they were chosen
 
 
@@ -49,12 +49,12 @@ class Backtest:
     first_position: int  # of the first origin, among the timeline's dates
     horizons: Sequence[int]
     name: str = ""  # of the study and variable; with the model and origin it gives the seed
-    code: str = ""  # a hash of the code that the model runs
+    code: str = ""  # a hash of the code of a user's model
 
     @property
     def identity(self) -> str:
         """What every origin's result depends on, besides the data."""
-        return _hash(self.name, repr(self.model), self.code, list(self.horizons))
+        return content_hash(self.name, repr(self.model), self.code, list(self.horizons))
 
     @property
     def positions(self) -> Ints:
@@ -65,7 +65,7 @@ class Backtest:
     def blocks(self, years_each: int = 1) -> list[Block]:
         """Each has the years that are the same when divided by `years_each`, and rounded down."""
         positions = self.positions
-        refits = positions[self._refit_of_each(len(positions))]
+        refits = positions[refit_of_each(len(positions), self.model.refit_every)]
         years = self.timeline.target.days[refits].astype("datetime64[Y]").astype(int) + 1970
         spans = years // years_each * years_each
         return [
@@ -112,29 +112,25 @@ class Backtest:
         return Step(position, self.timeline.dates[position], timeline)
 
     def history(self, step: Step) -> History:
-        seed = int(_hash(self.name, self.model.name, step.origin.date())[:8], 16)
+        seed = origin_seed(self.name, self.model.name, step.origin)
         return step.timeline.history(step.position, self.model.inputs, seed)
 
-    def _refit_of_each(self, count: int) -> Ints:
-        """For so many origins from a refit on, the place among them of each one's refit."""
-        return np.arange(count) // self.model.refit_every * self.model.refit_every
-
     def _block(self, span: int, positions: Ints, years: Ints) -> Block:
-        model, refits = self.model, self._refit_of_each(len(positions))
+        model, refits = self.model, refit_of_each(len(positions), self.model.refit_every)
         # Held parameters belong to the maturities that they were fitted on.
         chosen_at = positions if model.takes_every_maturity else positions[refits]
         timelines = [self.timeline.chosen_at(position, model) for position in chosen_at.tolist()]
         data = np.empty(len(positions), dtype=np.uint64)
         for _, alike in groupby(range(len(positions)), key=lambda place: id(timelines[place])):
             places = list(alike)
-            data[places] = timelines[places[0]].digests(positions[places], model.inputs)
+            data[places] = timelines[places[0]].hashes(positions[places], model.inputs)
 
         of_refits = data.copy()
         if model.warm_starts:  # a refit then depends on the year's earlier ones too
             for year in np.unique(years):
                 chain = np.unique(refits[years == year])
                 of_refits[chain] = np.cumsum(data[chain])
-        keys = mixed(text_digest(self.identity), data, of_refits[refits])
+        keys = combine_hashes(integer_hash(self.identity), data, of_refits[refits])
         return Block(span, positions, years, keys, timelines)
 
     def _step(self, block: Block, place: int) -> Step:
@@ -244,7 +240,3 @@ def _failure(step: Step, tried: Attempt[Any]) -> Outcomes:
     return Outcomes(
         np.array([step.position]), summary, tried.seconds, is_transient=tried.is_transient
     )
-
-
-def _hash(*ingredients: object) -> str:
-    return hashlib.blake2b(repr(ingredients).encode(), digest_size=16).hexdigest()

@@ -1,32 +1,45 @@
 """All of a study's data, from which the driver cuts what was known at each origin."""
 
+import hashlib
+from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Protocol
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from termvol.models.contract import Digests, Floats, Histories, History, Ints, Model
-from termvol.models.digests import mixed, row_hashes, text_digest
+from termvol.hashing import Hashes, combine_hashes, integer_hash, row_hashes
+from termvol.models.contract import Floats, Histories, History, Ints, Model
 
 Days = NDArray[np.datetime64]  # in nanoseconds
 
 
-class Source(Protocol):
-    """An input that can say what was known of it over a window that ends at an origin."""
-
-    def known(self, first: pd.Timestamp, origin: pd.Timestamp) -> pd.DataFrame: ...
-
-    def digests(self, firsts: Days, origins: Days) -> Digests:
-        """For each of many windows, in order, a hash that changes if and only if `known` does."""
-
-    def is_realtime(self, origin: pd.Timestamp) -> bool: ...
+def origin_seed(study: str, model: str, origin: pd.Timestamp) -> int:
+    """Derive a fit's seed, which is the same in any run. Published draws depend on this rule."""
+    labels = repr((study, model, origin.date()))
+    return int(hashlib.blake2b(labels.encode(), digest_size=16).hexdigest()[:8], 16)
 
 
-class Observations:
+class Source(ABC):
+    """An input that can say what was known of it at an origin. Only `known` must be written."""
+
+    @abstractmethod
+    def known(self, first: pd.Timestamp, origin: pd.Timestamp) -> pd.DataFrame:
+        """Copy what was known at the origin, for the window that begins at `first`."""
+
+    def hashes(self, firsts: Days, origins: Days) -> Hashes:
+        """Hash what was known for each of many windows. A subclass may have a quicker way."""
+        windows = zip(pd.DatetimeIndex(firsts), pd.DatetimeIndex(origins), strict=True)
+        return np.array([integer_hash(self.known(*window))[0] for window in windows], np.uint64)
+
+    def is_realtime(self, origin: pd.Timestamp) -> bool:
+        """Say whether `known` is what was published then, and not a later stand-in for it."""
+        return True
+
+
+class Observations(Source):
     """Dated rows of numbers, each known from its date and never revised."""
 
     def __init__(self, frame: pd.DataFrame) -> None:
@@ -36,12 +49,9 @@ class Observations:
         start, stop = self.rows(first.to_datetime64(), origin.to_datetime64())
         return self.frame.iloc[start:stop].copy()  # a view would reach the later rows
 
-    def digests(self, firsts: Days, origins: Days) -> Digests:
+    def hashes(self, firsts: Days, origins: Days) -> Hashes:
         starts, stops = self.rows(firsts, origins)
         return self._hash_sums[stops] - self._hash_sums[starts]
-
-    def is_realtime(self, origin: pd.Timestamp) -> bool:
-        return True
 
     def coming(self, origins: Days) -> Floats | None:
         """What each origin knows of the days after it, which for all but a schedule is nothing."""
@@ -63,9 +73,23 @@ class Observations:
         return self.frame.to_numpy()
 
     @cached_property
-    def _hash_sums(self) -> Digests:
-        """Running sums of row hashes, so that any window's digest is one subtraction."""
+    def _hash_sums(self) -> Hashes:
+        """Running sums of row hashes, so that any window's hash is one subtraction."""
         return np.append(np.uint64(0), np.cumsum(row_hashes(self.frame)))
+
+
+class Derived(Observations):
+    """Rows that were each computed from the row of the same date in `source`, such as curves.
+
+    They are hashed by their source, since a longer sample may round their last digit otherwise.
+    """
+
+    def __init__(self, frame: pd.DataFrame, source: pd.DataFrame) -> None:
+        super().__init__(frame)
+        self._source = Observations(source)
+
+    def hashes(self, firsts: Days, origins: Days) -> Hashes:
+        return self._source.hashes(firsts, origins)
 
 
 @dataclass(frozen=True)
@@ -117,11 +141,13 @@ class Timeline:
         values = self.target.values[rows].copy()
         return Histories(values, positions - self.first_row, past, coming, columns)
 
-    def digests(self, positions: Ints, inputs: Iterable[str]) -> Digests:
+    def hashes(self, positions: Ints, inputs: Iterable[str]) -> Hashes:
         """For each origin, a hash that changes if and only if its history does."""
         windows = self.target.days[self._first_rows(positions)], self.target.days[positions]
         sources: dict[str, Source] = {"": self.target, **self.sources(inputs)}
-        return mixed(text_digest(*sources), *(each.digests(*windows) for each in sources.values()))
+        return combine_hashes(
+            integer_hash(*sources), *(each.hashes(*windows) for each in sources.values())
+        )
 
     def _first_rows(self, positions: Ints | int) -> Ints:
         return np.maximum(self.first_row, positions + 1 - (self.window or positions + 1))

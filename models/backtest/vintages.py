@@ -9,14 +9,13 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from termvol.models.backtest.timeline import Days
-from termvol.models.contract import Digests
-from termvol.models.digests import mixed, row_hashes
+from termvol.hashing import Hashes, combine_hashes, row_hashes
+from termvol.models.backtest.timeline import Days, Source
 
 MONTHS_BEFORE_WINDOW = 16  # for annual growth rates and their changes
 
 
-class Revisions:
+class Revisions(Source):
     """Rows of series, value, known_from and known_until (exclusive; NaT while current).
 
     With a `date` column, `known` is a frame of dates by series. Without, it has a single row.
@@ -45,7 +44,7 @@ class Revisions:
         dates = pd.DatetimeIndex(days[has_date].astype("datetime64[D]").astype("datetime64[s]"))
         return pd.DataFrame(values[has_date][:, has_series], dates, self._series[has_series])
 
-    def digests(self, firsts: Days, origins: Days) -> Digests:
+    def hashes(self, firsts: Days, origins: Days) -> Hashes:
         """A row is visible from one run of origins: its hash enters a running sum, and leaves."""
         days = np.maximum(_whole_days(origins), _day(self.first_vintage))
         enters, leaves = days.searchsorted(self._from), days.searchsorted(self._until)
@@ -59,7 +58,7 @@ class Revisions:
         np.add.at(changes, enters[seen], self._row_hashes[seen])
         np.subtract.at(changes, leaves[seen], self._row_hashes[seen])
         realtime = origins >= self.first_vintage.to_datetime64()
-        return mixed(np.cumsum(changes[:-1]), realtime.astype(np.uint64))
+        return combine_hashes(np.cumsum(changes[:-1]), realtime.astype(np.uint64))
 
     def is_realtime(self, origin: pd.Timestamp) -> bool:
         return origin >= self.first_vintage

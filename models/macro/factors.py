@@ -4,7 +4,6 @@ They enter a yield model as X[t] = (M[t], M[t-1]), and yields do not feed back. 
 macro data has no factors, so the same arithmetic serves it with arrays of width zero.
 """
 
-import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
@@ -12,6 +11,7 @@ from functools import lru_cache
 import numpy as np
 import pandas as pd
 
+from termvol.hashing import content_hash
 from termvol.models.contract import Floats, History, named
 from termvol.models.macro.panel import stationary_panel
 from termvol.models.statistics.autoregression import Autoregression, companion, lagged
@@ -112,29 +112,17 @@ def fit_macro_factors(history: History) -> MacroFactors:
     """
     if "macro" not in history.inputs:
         return no_factors(len(history.target))
-    remembered = _remembered(_digest(history))
+    inputs = history.inputs["macro"], history.inputs.get("macro_transforms")
+    remembered = _remembered(content_hash(history.target.index, inputs))
     if not remembered:
         remembered.append(_fit(history))
     return replace(remembered[0], fitted_on=history)
 
 
 @lru_cache(maxsize=REMEMBERED_ORIGINS)
-def _remembered(digest: bytes) -> list[MacroFactors]:
-    """A place for the factors of the data with this digest. The data itself is not kept."""
+def _remembered(data_hash: str) -> list[MacroFactors]:
+    """A place for the factors of the data with this hash. The data itself is not kept."""
     return []
-
-
-def _digest(history: History) -> bytes:
-    """A hash of all that the factors depend on: the target's dates and the macro inputs."""
-    macro = history.inputs["macro"]
-    transforms = history.inputs.get("macro_transforms", pd.DataFrame())
-    labels = [(frame.shape, frame.columns.tolist()) for frame in (macro, transforms)]
-    digest = hashlib.sha256(repr((labels, transforms.to_numpy().tolist())).encode())
-    for dates in (history.target.index, macro.index):
-        digest.update(repr((dates.dtype, len(dates))).encode())
-        digest.update(dates.asi8.tobytes())
-    digest.update(macro.to_numpy(dtype=float).tobytes())
-    return digest.digest()
 
 
 def _fit(history: History) -> MacroFactors:

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import pandas as pd
 
+from termvol.models.backtest.refits import Refit
 from termvol.models.contract import Flags
 from termvol.models.nonlinear_adjustment.regressors import LINEAR, EstimationSample, regressors
 from termvol.models.nonlinear_adjustment.spreads import within_hull
@@ -41,14 +42,13 @@ class HeldFit:
     """The sample of one fit, and the origins from which its parameters forecast."""
 
     data: ThreeRates
-    first_origin: pd.Timestamp
-    next_refit: pd.Timestamp  # origins end before it
+    refit: Refit
 
     @cached_property
     def origins(self) -> pd.Series:
         """The origins, indexed by the periods that they forecast."""
         before = self.data.rates.index.to_series().shift()
-        return before[before.between(self.first_origin, self.next_refit, inclusive="left")]
+        return before[self.refit.is_held_at(before)]
 
     def has_unseen_spreads(self) -> Flags:
         """For each forecast, whether it starts from spreads outside the estimation sample's."""

@@ -5,9 +5,9 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
+from termvol.hashing import Hashes, combine_hashes
 from termvol.models.backtest.timeline import Days, Observations
-from termvol.models.contract import Digests, Floats, Ints
-from termvol.models.digests import mixed
+from termvol.models.contract import Floats, Ints
 
 WEEKDAYS = {"monday": 0, "tuesday": 1, "thursday": 3, "friday": 4}
 WEDNESDAY = 2
@@ -32,10 +32,10 @@ class Schedule(Observations):
         values = np.concatenate([self.values[past], self._planned.values[coming]])
         return pd.DataFrame(values, dates, self.frame.columns, copy=False)
 
-    def digests(self, firsts: Days, origins: Days) -> Digests:
+    def hashes(self, firsts: Days, origins: Days) -> Hashes:
         first_ahead, last_ahead = self._planned.days[self._coming_rows(origins)[:, [0, -1]]].T
-        ahead = self._planned.digests(first_ahead, last_ahead)
-        return mixed(super().digests(firsts, origins), ahead)
+        ahead = self._planned.hashes(first_ahead, last_ahead)
+        return combine_hashes(super().hashes(firsts, origins), ahead)
 
     def coming(self, origins: Days) -> Floats:
         """The planned dummies, as origins by days ahead by dummies."""

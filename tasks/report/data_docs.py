@@ -18,9 +18,9 @@ import pandas as pd
 from jinja2 import Environment, PackageLoader
 
 from termvol.expectations.checks import great_expectations
+from termvol.hashing import content_hash
 from termvol.tasks.report.published import Published
 from termvol.warehouse.home import Home
-from termvol.warehouse.manifest import content_key
 
 # The checks of each published version, and of the last update to be refused since it was made.
 _STANDING = """
@@ -55,7 +55,7 @@ class Validation:
     @property
     def stem(self) -> str:
         readable = self.subject if re.fullmatch(r"\w[\w-]{0,40}", self.subject, re.A) else "checks"
-        return f"{readable}-{content_key(self.subject, self.run_id)[:12]}"
+        return f"{readable}-{content_hash(self.subject, self.run_id)[:12]}"
 
     @cached_property
     def failed(self) -> list[dict[str, Any]]:

@@ -1,22 +1,26 @@
-"""A hash of the code that can change a result: all of termvol, and its numerical libraries."""
+"""A hash of the code that can change a result: all of termvol, and the libraries that it needs."""
 
+import os
+import re
 from functools import cache
 from importlib import metadata
 from pathlib import Path
 
-from termvol.warehouse.home import file_sha256
-from termvol.warehouse.manifest import content_key
+from termvol.hashing import content_hash, file_sha256
 
 PACKAGE = Path(__file__).parents[2]
-_FOLDERS = ("tasks", "models", "expectations", "warehouse")  # flows/ only says what runs when
-_LIBRARIES = (
-    *("numpy", "scipy", "pandas", "numba", "statsmodels", "arch"),
-    *("pyarrow", "exchange_calendars", "python_calamine", "daqp"),
-)
 
 
 @cache
 def code_hash() -> str:
-    files = sorted(file for folder in _FOLDERS for file in (PACKAGE / folder).rglob("*.py"))
-    sources = [(str(file.relative_to(PACKAGE)), file_sha256(file)) for file in files]
-    return content_key(sources, [metadata.version(library) for library in _LIBRARIES])
+    """Hash every Python file of the package, and the version of each library that it requires."""
+    sources = {
+        str(Path(folder, name).relative_to(PACKAGE)): file_sha256(Path(folder, name))
+        for folder, _, names in os.walk(PACKAGE, followlinks=True)  # a checkout has links
+        for name in names
+        if name.endswith(".py")
+    }
+    # A requirement with a semicolon is optional, and may not be installed.
+    required = [line for line in metadata.requires("termvol") or () if ";" not in line]
+    libraries = [re.split(r"[^\w.-]", line)[0] for line in required]
+    return content_hash(sources, {library: metadata.version(library) for library in libraries})

@@ -64,7 +64,7 @@ class MonthBatch:
         staged = stage_all(run, self.dataset, self.files)
         merger = Merger(run, name, self.dataset, staged)
         for month in self.months:
-            PartReader(run, self.dataset).keeps(merger.month_of_bars(month).parts)
+            PartReader(run, self.dataset).references(merger.month_of_bars(month).parts)
 
 
 def changed_files(snapshots: Sequence[Snapshot], previous: Version | None) -> list[Snapshot]:

@@ -9,9 +9,9 @@ import time
 from collections.abc import Sequence
 from pathlib import Path
 
+from termvol.hashing import content_hash
 from termvol.tasks.runs.run import Run
 from termvol.tasks.sources.snapshots import Snapshot, snapshot_file
-from termvol.warehouse.manifest import content_key
 
 # A file may be written again within the tick of a coarse clock, which would leave its times alone.
 SECONDS_TO_SETTLE = 2
@@ -20,7 +20,7 @@ SECONDS_TO_SETTLE = 2
 def snapshot_files(run: Run, patterns: Sequence[str], paths: dict[str, Path]) -> list[Snapshot]:
     """Raw copies of the files that the patterns match, by name. A full run trusts no times."""
     home = run.home
-    record = home.root / "hashes" / f"{content_key(list(patterns))}.json"
+    record = home.root / "hashes" / f"{content_hash(list(patterns))}.json"
     known = {} if run.full else _read(record)
     settled_by = time.time_ns() - SECONDS_TO_SETTLE * 10**9
     snapshots, found = [], {}

@@ -5,7 +5,9 @@ from datetime import date
 
 import pandas as pd
 
+from termvol.hashing import content_hash
 from termvol.tasks.errors import UpdateError
+from termvol.tasks.runs.cache import cache_key
 from termvol.tasks.runs.code_hash import code_hash
 from termvol.tasks.runs.run import Run
 from termvol.tasks.runs.validations import Audit
@@ -20,7 +22,7 @@ from termvol.tasks.sources.snapshots import LACKS_NEWEST, Snapshot
 from termvol.tasks.sources.splits import with_splits
 from termvol.tasks.sources.staging import Staged, stage_all
 from termvol.warehouse.integrity import damaged_parts
-from termvol.warehouse.manifest import Version, content_key
+from termvol.warehouse.manifest import Version
 from termvol.warehouse.tables.audit import QUARANTINE
 
 MOST_NOTES = 14
@@ -35,9 +37,9 @@ def load(
     blank = _blank_version(run, dataset, snapshots)
     # What --full accepted must not be taken by a later run as having been checked.
     before = previous and (previous.content, previous.readings, previous.code)
-    key = "datasets/" + content_key(name, _provenance(blank), before, run.full)
+    key = cache_key(load, name, _provenance(blank), before, run.full)
     update = _Update(run, name, dataset, previous)
-    return run.once(key, Version, lambda: update.version(snapshots, blank))
+    return run.cache.get_or_compute(key, Version, lambda: update.version(snapshots, blank))
 
 
 def is_unchanged(run: Run, dataset: Dataset, snapshots: list[Snapshot], previous: Version) -> bool:
@@ -60,7 +62,7 @@ def _blank_version(run: Run, dataset: Dataset, snapshots: list[Snapshot]) -> Ver
     if not dataset.path:  # a source that has stopped sends the same bytes, and must be noticed
         inputs["checked on"] = str(date.today())
     if doubts := [text for snapshot in snapshots for text in snapshot.warnings]:
-        inputs["warned of"] = content_key(doubts)  # what a service held back changes no bytes
+        inputs["warned of"] = content_hash(doubts)  # what a service held back changes no bytes
     if any(snapshot.lacks_newest for snapshot in snapshots):
         inputs[LACKS_NEWEST] = ""
     return Version(
@@ -69,12 +71,14 @@ def _blank_version(run: Run, dataset: Dataset, snapshots: list[Snapshot]) -> Ver
         settings=dataset.model_dump(mode="json"),
         inputs=inputs,
         code=code_hash(),
-        keeps=tuple(path for snapshot in snapshots for path in (snapshot.path, *snapshot.keeps)),
+        references=tuple(
+            path for snapshot in snapshots for path in (snapshot.path, *snapshot.references)
+        ),
     )
 
 
 def _provenance(version: Version) -> str:
-    return content_key(version.settings, list(version.inputs.items()), version.code)
+    return content_hash(version.settings, list(version.inputs.items()), version.code)
 
 
 @dataclass(frozen=True)
@@ -110,10 +114,15 @@ class _Update:
 
         quarantine = [part for part in merged.parts if part.table == QUARANTINE.name]
         readings = record(run, whole.readings)
-        reused = [*(path for each in staged for path in each.keeps), *merged.keeps]
+        reused = [*(path for each in staged for path in each.references), *merged.references]
         results = {
             "parts": (checks.audit.conclude(), *quarantine, *whole.parts, *revisions),
-            "keeps": (*blank.keeps, *reused, *part_reader.keeps(whole.parts), *readings),
+            "references": (
+                *blank.references,
+                *reused,
+                *part_reader.references(whole.parts),
+                *readings,
+            ),
             "notes": _notes(staged, merged, whole),
             "warnings": checks.audit.messages("warning", "quarantine"),
             "last_date": _last_date(dataset, part_reader.day_summary(whole.parts)["date"]),

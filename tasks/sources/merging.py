@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from termvol.tasks.runs.code_hash import code_hash
+from termvol.tasks.runs.cache import cache_key
 from termvol.tasks.runs.run import Run
 from termvol.tasks.sources.reading.series import quoted
 from termvol.tasks.sources.screening import ScreenedRows, ScreeningSummary, screen
@@ -21,7 +21,7 @@ from termvol.tasks.sources.vintages import (
     dates_of,
     unrevised_runs,
 )
-from termvol.warehouse.manifest import Part, Stored, content_key
+from termvol.warehouse.manifest import Part, Stored
 from termvol.warehouse.parquet import write_part
 from termvol.warehouse.schema import Table
 from termvol.warehouse.symbol_ranges import EVERY_SYMBOL, SymbolRange, symbol_ranges
@@ -33,7 +33,7 @@ from termvol.warehouse.tables.inputs import BARS, MACRO, MACRO_TRANSFORMS
 @dataclass
 class Merged:
     parts: list[Part] = field(default_factory=list)
-    keeps: list[str] = field(default_factory=list)
+    references: list[str] = field(default_factory=list)
     screening: ScreeningSummary = field(default_factory=ScreeningSummary)
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
@@ -73,9 +73,8 @@ class Merger:
         last_dates = sorted(
             (last, file) for each in files for file, last in each.last_dates.items()
         )
-        ingredients = [part.sha256 for part in parts], last_dates, self.name
-        key = "months/" + content_key(ingredients, code_hash())
-        return self.run.once(key, Month, partial(self._month, month, parts))
+        key = cache_key(Month, [part.sha256 for part in parts], last_dates, self.name)
+        return self.run.cache.get_or_compute(key, Month, partial(self._month, month, parts))
 
     def _parts(self, partition: str) -> list[Part]:
         return [part for each in self.staged for part in each.partition(partition)]
@@ -97,7 +96,7 @@ class Merger:
         for month in sorted({str(part.partition) for each in self.staged for part in each.parts}):
             done = self.month_of_bars(month)
             merged.parts += done.parts
-            merged.keeps += done.keeps
+            merged.references += done.references
             merged.screening += done.screening
         return merged
 
@@ -150,18 +149,15 @@ class Merger:
     def _vintages(self, merged: Merged) -> Vintages | None:
         """Folds only the files that follow the longest run of files folded before."""
         files = [each for each in self.staged if each.vintage_days]
-        keys = ["folds/" + code_hash()]
+        keys = [cache_key(VintageMerger)]
         for each in files:
-            keys.append(
-                "folds/"
-                + content_key(keys[-1], each.partition(VINTAGES)[0].sha256, each.vintage_days)
-            )
+            keys.append(cache_key(keys[-1], each.partition(VINTAGES)[0].sha256, each.vintage_days))
         merger, done = VintageMerger(), 0
         for count in range(len(files), 1, -1):
-            if found := self.run.recall(keys[count], Staged):
+            if found := self.run.cache.get(keys[count], Staged):
                 merger = VintageMerger(list(found.warnings))
                 merger.add(self._read_vintages(found), "")
-                merged.keeps += found.keeps if count >= len(files) - 1 else ()
+                merged.references += found.references if count >= len(files) - 1 else ()
                 done = count
                 break
         for count, each in enumerate(files[done:], done + 1):
@@ -171,7 +167,7 @@ class Merger:
                 part = write_part(self.run.home, STAGED, vintages.to_arrow(), VINTAGES)
                 days = tuple(vintages.days.tolist())
                 record = Staged(parts=(part,), vintage_days=days, warnings=tuple(merger.warnings))
-                merged.keeps += self.run.remember(keys[count], record).keeps
+                merged.references += self.run.cache.put(keys[count], record).references
         merged.warnings += merger.warnings
         return merger.result()
 

@@ -8,14 +8,14 @@ import pandas as pd
 import pyarrow as pa
 
 from termvol.tasks.calendars import sessions
-from termvol.tasks.runs.code_hash import code_hash
+from termvol.tasks.runs.cache import cache_key
 from termvol.tasks.runs.run import Run
 from termvol.tasks.sources.bar_days import session_metrics, summarise_days
 from termvol.tasks.sources.quality_metrics import series_metrics
 from termvol.tasks.sources.settings import Dataset
 from termvol.tasks.sources.staging import STAGED, read_staged
 from termvol.tasks.sources.stored import read_rows, series_of, time_column
-from termvol.warehouse.manifest import Part, Stored, content_key
+from termvol.warehouse.manifest import Part, Stored
 from termvol.warehouse.parquet import write_part
 from termvol.warehouse.symbol_ranges import EVERY_SYMBOL, SymbolRange, ranges_of
 from termvol.warehouse.tables import TABLES
@@ -68,10 +68,13 @@ class PartReader:
             return pd.DataFrame()
         return session_metrics(read_staged(self.run.home, days).to_pandas(), calendar)
 
-    def keeps(self, parts: Iterable[Part]) -> list[str]:
+    def references(self, parts: Iterable[Part]) -> list[str]:
         """What spares the next run from reading these parts again."""
         return [
-            path for part in parts if part.table == BARS.name for path in self._month(part).keeps
+            path
+            for part in parts
+            if part.table == BARS.name
+            for path in self._month(part).references
         ]
 
     def _of_part(self, part: Part) -> pd.DataFrame:
@@ -86,8 +89,10 @@ class PartReader:
     def _month(self, part: Part) -> Stored:
         if part not in self._months:
             calendar = self.dataset.option("calendar")
-            key = "outlines/" + content_key(part.sha256, calendar, code_hash())
-            self._months[part] = self.run.once(key, Stored, partial(self._summarise, part))
+            key = cache_key("outline", part.sha256, calendar)
+            self._months[part] = self.run.cache.get_or_compute(
+                key, Stored, partial(self._summarise, part)
+            )
         return self._months[part]
 
     def _summarise(self, part: Part) -> Stored:

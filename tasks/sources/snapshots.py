@@ -6,10 +6,11 @@ import shutil
 from pathlib import Path
 from typing import Literal
 
+from termvol.hashing import file_sha256
 from termvol.tasks.errors import TransientError, UpdateError
 from termvol.tasks.sources.reading import limits
-from termvol.warehouse.home import Home, file_sha256, move_into_place
-from termvol.warehouse.manifest import Record
+from termvol.warehouse.home import Home, move_into_place
+from termvol.warehouse.manifest import Record, References
 
 LACKS_NEWEST = "lacks the newest period"  # among a version's inputs, and so in the summary
 
@@ -18,7 +19,7 @@ class Snapshot(Record):
     name: str  # what messages call it
     sha256: str
     label: str | None = None  # the series, symbol or event that a reply was asked for
-    keeps: tuple[str, ...] = ()  # the record that spares the next run its download
+    references: References = ()  # the record that spares the next run its download
     warnings: tuple[str, ...] = ()
     lacks_newest: bool = False  # the pull that it came from could not have the newest period
     role: Literal["rows", "splits", "expectations"] = "rows"  # what the dataset reads from it

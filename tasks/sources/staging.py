@@ -10,7 +10,7 @@ import pyarrow.parquet as pq
 
 from termvol.tasks.calendars import holidays_known_until, month_is_over
 from termvol.tasks.errors import UpdateError
-from termvol.tasks.runs.code_hash import code_hash
+from termvol.tasks.runs.cache import cache_key
 from termvol.tasks.runs.run import Run
 from termvol.tasks.sources.agreement import check_agreement
 from termvol.tasks.sources.read import FileReader, ParsedRows
@@ -21,7 +21,7 @@ from termvol.tasks.sources.settings import Dataset
 from termvol.tasks.sources.snapshots import Snapshot
 from termvol.tasks.sources.vintages import TRANSFORM_DAY, VintageMerger, Vintages
 from termvol.warehouse.home import Home
-from termvol.warehouse.manifest import Part, Stored, content_key
+from termvol.warehouse.manifest import Part, Stored
 from termvol.warehouse.parquet import write_part
 from termvol.warehouse.schema import Table
 from termvol.warehouse.symbol_ranges import EVERY_SYMBOL, SymbolRange, read_range
@@ -133,8 +133,10 @@ def stage(run: Run, dataset: Dataset, snapshot: Snapshot, date_order: str | None
     date_order = "mdy" if dataset.source in _MONTH_FIRST else date_order
     settings = dataset.model_dump(mode="json", exclude=NOT_ABOUT_READING)
     what = (snapshot.sha256, snapshot.name, snapshot.label, date_order)
-    key = "staged/" + content_key(what, settings, code_hash())
-    return run.once(key, Staged, partial(_stage, run.home, dataset, snapshot, date_order))
+    key = cache_key(stage, what, settings)
+    return run.cache.get_or_compute(
+        key, Staged, partial(_stage, run.home, dataset, snapshot, date_order)
+    )
 
 
 def _stage(home: Home, dataset: Dataset, snapshot: Snapshot, date_order: str | None) -> Staged:

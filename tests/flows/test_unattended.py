@@ -7,8 +7,8 @@ from unittest import mock
 import pandas as pd
 import pytest
 
+from termvol.hashing import content_hash
 from termvol.warehouse.errors import WarehouseError
-from termvol.warehouse.manifest import content_key
 from tests.simulated import edit_settings, write_bars, write_yields, yields
 
 RATES = '[datasets.rates]\nkind = "yields"\npath = "rates.csv"\n'
@@ -170,7 +170,7 @@ def test_a_manifest_of_format_1_keeps_the_digest_that_its_database_has(small):
     document = json.loads(small.home.manifest.read_text()) | {"format_version": 1}
     del document["rolled_back"]
     small.home.manifest.write_text(json.dumps(document))
-    assert small.home.read_manifest().digest == content_key(document)
+    assert small.home.read_manifest().digest == content_hash(document)
 
 
 def test_a_date_mistyped_into_the_future_does_not_hide_a_dead_feed(project):

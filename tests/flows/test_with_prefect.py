@@ -173,7 +173,7 @@ def test_processes_survive_a_kill_and_give_the_same_numbers(served, first_run, t
     _, prefect, _ = served
     project = with_a_users_modules(small_project(tmp_path, 'engine = "processes"\nworkers = 2\n'))
     process = project.start("refresh", **prefect.environment)
-    wait_for(lambda: list(project.home.root.glob("memory/datasets/*")))  # which a task writes
+    wait_for(lambda: list(project.home.root.glob("memory/cache/*")))  # which a task writes
     assert "is locked by process" in project.invoke("refresh").stderr
     workers = psutil.Process(process.pid).children(recursive=True)
     process.kill()

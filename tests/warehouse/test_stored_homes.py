@@ -16,7 +16,7 @@ import duckdb
 import pandas as pd
 import pytest
 
-from termvol.warehouse.home import file_sha256
+from termvol.hashing import file_sha256
 from termvol.warehouse.manifest import FORMAT_VERSION
 from termvol.warehouse.tables import TABLES
 from tests.models.yields.simulated import macro_levels

@@ -7,13 +7,13 @@ from collections.abc import Mapping, Sequence
 from datetime import date
 from typing import Any
 
+from termvol.hashing import content_hash
 from termvol.tasks.runs.run import Run
 from termvol.tasks.sources.settings import DATASET_KINDS, Dataset
 from termvol.tasks.sources.snapshots import Snapshot
 from termvol.tasks.sources.staging import NOT_ABOUT_READING
 from termvol.warehouse.home import Home
-from termvol.warehouse.manifest import Stored, Version, content_key
-from termvol.warehouse.memory import read_stored
+from termvol.warehouse.manifest import Stored, Version
 
 # Settings that choose among the rows, and so apply to earlier files too.
 SELECTING = {"start", "series", "symbols", "maturities", "releases"}
@@ -65,7 +65,7 @@ def readings_of(home: Home, version: Version) -> list[Reading]:
     """One whose record is lost has no snapshots."""
     if not version.readings:
         return [_from_format_1(home, version)]
-    return [read_stored(home, path, Reading) or Reading() for path in version.readings]
+    return [home.read_record(path, Reading) or Reading() for path in version.readings]
 
 
 def record(run: Run, readings: Sequence[Reading]) -> tuple[str, ...]:
@@ -73,15 +73,15 @@ def record(run: Run, readings: Sequence[Reading]) -> tuple[str, ...]:
     paths = []
     for reading in readings:
         raw = tuple(snapshot.path for snapshot in reading.snapshots)
-        reading = reading.model_copy(update={"keeps": raw})
-        key = "readings/" + content_key(reading.model_dump(mode="json"))
-        paths.append(run.once(key, Reading, reading.model_copy).keeps[-1])
+        reading = reading.model_copy(update={"references": raw})
+        key = "readings/" + content_hash(reading.model_dump(mode="json"))
+        paths.append(run.cache.get_or_compute(key, Reading, reading.model_copy).references[-1])
     return tuple(paths)
 
 
 def _from_format_1(home: Home, version: Version) -> Reading:
     """Its version names the files, and the records of its downloads have their labels."""
-    pulls = (read_stored(home, path, Reading) for path in version.keeps if "/pulls/" in path)
+    pulls = (home.read_record(path, Reading) for path in version.references if "/pulls/" in path)
     labels = {s.name: s.label for pull in pulls if pull for s in pull.snapshots}
     snapshots = tuple(
         Snapshot(name=name, sha256=sha256, label=labels.get(name))

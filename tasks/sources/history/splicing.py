@@ -12,10 +12,11 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from termvol.hashing import content_hash
 from termvol.tasks.sources.history.macro import joined_macro, joined_transforms
 from termvol.tasks.sources.part_reader import PartReader
 from termvol.tasks.sources.stored import read_rows, series_of, time_column, write_frames, write_rows
-from termvol.warehouse.manifest import Part, content_key
+from termvol.warehouse.manifest import Part
 from termvol.warehouse.symbol_ranges import SymbolRange
 from termvol.warehouse.tables import TABLES
 from termvol.warehouse.tables.inputs import MACRO, MACRO_TRANSFORMS
@@ -73,7 +74,7 @@ class Splice:
 
     def joined(self) -> Spliced:
         kind = self.part_reader.dataset.kind
-        extent = content_key(self.beginnings, list(self._source_firsts.items()))
+        extent = content_hash(self.beginnings, list(self._source_firsts.items()))
         if kind == MACRO.name:
             return self._macro(extent)
         parts = {part.partition: part for part in self.source if part.table == kind}
@@ -179,7 +180,7 @@ class Splice:
         home = self.part_reader.run.home
         stored, source = self.part_reader.rows(self.stored), self.part_reader.rows(self.source)
         first_vintages = source.groupby("series", observed=True)["known_from"].min()
-        extent = content_key(extent, list(first_vintages.items()))
+        extent = content_hash(extent, list(first_vintages.items()))
         rows = joined_macro(stored, source, pd.Series(self._kept(stored), stored.index))
         if rows is source:
             tables = (MACRO.name, MACRO_TRANSFORMS.name)

@@ -182,8 +182,10 @@ def _default_start(download: Download) -> date:
     belongs to this dataset alone, and outlasts a change of address, symbols or vendor.
     """
     start = today().replace(year=today().year - 1, day=1)
-    for path in download.previous.keeps if download.previous else ():
+    for path in download.previous.references if download.previous else ():
         if found := _START_RECORD.fullmatch(path):
             start = min(start, date.fromisoformat(found[1]))
-    download.keeps += download.run.remember(f"{download.key('start')}/{start}", Stored()).keeps
+    download.references += download.run.cache.put(
+        f"{download.key('start')}/{start}", Stored()
+    ).references
     return start

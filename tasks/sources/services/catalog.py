@@ -43,7 +43,7 @@ def download(run: Run, dataset: Dataset, previous: Version | None = None) -> lis
     first, *others = snapshots
     about_all = {
         "warnings": (*first.warnings, *job.warnings),
-        "keeps": (*first.keeps, *job.keeps),
+        "references": (*first.references, *job.references),
         "lacks_newest": job.lacks_newest,
     }
     return [first.model_copy(update=about_all), *others]

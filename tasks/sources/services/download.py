@@ -11,13 +11,14 @@ from dataclasses import dataclass, field
 from datetime import UTC, date, datetime, timedelta
 from typing import Any
 
+from termvol.hashing import content_hash
 from termvol.tasks.errors import UpdateError
+from termvol.tasks.runs.cache import Cache
 from termvol.tasks.runs.run import Run
 from termvol.tasks.sources.services.http import Client, CutOff
 from termvol.tasks.sources.settings import Dataset
 from termvol.tasks.sources.snapshots import Snapshot, snapshot_reply
-from termvol.warehouse.manifest import Stored, Version, content_key
-from termvol.warehouse.memory import recall
+from termvol.warehouse.manifest import Stored, Version
 
 
 class Pulled(Stored):
@@ -35,7 +36,7 @@ class Download:
     dataset: Dataset
     warnings: list[str] = field(default_factory=list)
     clients: list[Client] = field(default_factory=list)
-    keeps: list[str] = field(default_factory=list)
+    references: list[str] = field(default_factory=list)
     previous: Version | None = None  # the dataset as it is stored
     lacks_newest: bool = False
 
@@ -61,17 +62,17 @@ class Download:
         return snapshot_reply(self.run.home, f"{self.dataset.source}/{name}", body, label)
 
     def key(self, *request: object) -> str:
-        return "pulls/" + content_key(self.dataset.source, self.dataset.base_url, request)
+        return "pulls/" + content_hash(self.dataset.source, self.dataset.base_url, request)
 
     def earlier(self, key: str) -> Pulled | None:
-        found = recall(self.run.home, key, Pulled)
+        found = Cache(self.run.home).get(key, Pulled)
         is_intact = found and all(each.is_intact(self.run.home) for each in found.snapshots)
         return found if is_intact else None
 
     def remember(self, key: str, snapshots: list[Snapshot], is_settled: bool) -> Pulled:
-        keeps = tuple(snapshot.path for snapshot in snapshots)
-        pulled = Pulled(snapshots=tuple(snapshots), is_settled=is_settled, keeps=keeps)
-        return self.run.remember(key, pulled)
+        paths = tuple(snapshot.path for snapshot in snapshots)
+        pulled = Pulled(snapshots=tuple(snapshots), is_settled=is_settled, references=paths)
+        return self.run.cache.put(key, pulled)
 
     def period(
         self,
@@ -106,8 +107,8 @@ class Download:
 
 
 def snapshots_of(pulled: Pulled) -> list[Snapshot]:
-    record = pulled.keeps[-1:]
-    return [snapshot.model_copy(update={"keeps": record}) for snapshot in pulled.snapshots]
+    record = pulled.references[-1:]
+    return [snapshot.model_copy(update={"references": record}) for snapshot in pulled.snapshots]
 
 
 def months(first: date, last: date) -> Iterator[tuple[date, date]]:

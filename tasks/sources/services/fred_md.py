@@ -19,7 +19,6 @@ from termvol.tasks.sources.services.download import (
 )
 from termvol.tasks.sources.services.http import Client, Refused
 from termvol.tasks.sources.snapshots import Snapshot
-from termvol.warehouse.memory import keys_under
 
 ST_LOUIS = "https://www.stlouisfed.org/-/media/project/frbstl/stlouisfed/research/fred-md"
 PER_MINUTE = 600
@@ -131,8 +130,8 @@ def _once_current(download: Download, client: Client, sent: _Sent) -> dict[str, 
             f"{folder}/{vintage}", [download.snapshot(f"{vintage} current.csv", body)], True
         )
     # Those that came from another address cannot be had again.
-    kept = map(_CURRENT_RECORD.fullmatch, download.previous.keeps if download.previous else ())
-    keys = [*(record[1] for record in kept if record), *keys_under(download.run.home, folder)]
+    kept = map(_CURRENT_RECORD.fullmatch, download.previous.references if download.previous else ())
+    keys = [*(record[1] for record in kept if record), *download.run.cache.keys_under(folder)]
     found = {key.rpartition("/")[2]: download.earlier(key) for key in keys}
     return {
         vintage: snapshots_of(pulled)

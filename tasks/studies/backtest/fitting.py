@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from termvol.models.backtest.driver import Backtest, Block
-from termvol.tasks.studies.backtest.blocks import BlockStore
+from termvol.tasks.studies.backtest.blocks import CachedBlock
 from termvol.tasks.studies.backtest.costs import (
     SECONDS_PER_JOB,
     seconds_per_origin,
@@ -14,7 +14,7 @@ from termvol.tasks.studies.backtest.costs import (
 )
 from termvol.tasks.studies.backtest.sample import Sample
 from termvol.tasks.studies.framework.context import Context
-from termvol.tasks.studies.framework.output import Output
+from termvol.tasks.studies.framework.stored_results import StoredResults
 
 VARIABLES_REMEMBERED = 4
 
@@ -37,46 +37,47 @@ class Fitting:
     _blocks: dict[str, list[Block]] = field(default_factory=dict)  # by model
     _lock: threading.Lock = field(default_factory=threading.Lock)
 
-    def survey(self) -> tuple[Output, list[MissingWork]]:
+    def survey(self) -> tuple[StoredResults, list[MissingWork]]:
         """The blocks that are stored whole, and the others in groups of a few seconds."""
-        found: list[Output] = []
+        found: list[StoredResults] = []
         work: list[MissingWork] = []
         for backtest in self.backtests:
-            store, missing = BlockStore(self.context, self.sample, backtest), []
+            missing = []
             for block in self._blocks_of(backtest):
-                if stored := store.find(block):
+                if stored := block.cache.find():
                     found.append(stored)
                 else:
                     missing.append(block)
-            work += self._grouped(store, missing)
-        return Output.merged(found), work
+            work += self._grouped(backtest, missing)
+        return StoredResults.merged(found), work
 
-    def fit(self, model: str, spans: Collection[int], confirm: Callable[[], object]) -> Output:
+    def fit(
+        self, model: str, spans: Collection[int], confirm: Callable[[], object]
+    ) -> StoredResults:
         """Some blocks of one model. `confirm` raises if the fits must not be stored after all."""
         backtest = next(each for each in self.backtests if each.model.name == model)
-        store = BlockStore(self.context, self.sample, backtest)
-        blocks = [block for block in self._blocks_of(backtest) if block.span in spans]
-        return Output.merged([store.compute(block, confirm) for block in blocks])
+        blocks = [each for each in self._blocks_of(backtest) if each.block.span in spans]
+        return StoredResults.merged([block.fit(confirm) for block in blocks])
 
-    def _blocks_of(self, backtest: Backtest) -> list[Block]:
+    def _blocks_of(self, backtest: Backtest) -> list[CachedBlock]:
         with self._lock:
             if (name := backtest.model.name) not in self._blocks:
                 years = years_per_block(backtest, self.periods_per_year)
                 self._blocks[name] = backtest.blocks(years)
-            return self._blocks[name]
+        return [CachedBlock(self.context, self.sample, backtest, b) for b in self._blocks[name]]
 
-    def _grouped(self, store: BlockStore, missing: list[Block]) -> Iterator[MissingWork]:
-        model = store.backtest.model.name
+    def _grouped(self, backtest: Backtest, missing: list[CachedBlock]) -> Iterator[MissingWork]:
+        model = backtest.model.name
         spans: list[int] = []
         years: list[int] = []
         seconds = 0.0
-        for block in missing:
-            _, is_done = store.closest(block)
+        for each in missing:
+            block, is_done = each.block, each.cache.is_stored
             to_fit = block.positions if is_done.all() else block.positions[~is_done]
             spans.append(block.span)
             years += [self.sample.timeline.dates[position].year for position in to_fit[[0, -1]]]
-            seconds += (~is_done).sum() * seconds_per_origin(store.backtest)
-            if seconds >= SECONDS_PER_JOB / 2 or block is missing[-1]:
+            seconds += (~is_done).sum() * seconds_per_origin(backtest)
+            if seconds >= SECONDS_PER_JOB / 2 or each is missing[-1]:
                 when = "-".join(map(str, sorted({years[0], years[-1]})))
                 label = f"{model} on {self.sample.variable}, {when}"
                 yield MissingWork(label, model, tuple(spans), float(seconds))

@@ -17,7 +17,6 @@ from termvol.models.names import unknown_name
 from termvol.tasks.errors import UpdateError, UserModelError
 from termvol.tasks.fields import Count, Inference, PeriodEnd, Several
 from termvol.tasks.studies.backtest import costs
-from termvol.tasks.studies.backtest.blocks import BlockStore
 from termvol.tasks.studies.backtest.comparison import (
     BENCHMARK,
     Comparison,
@@ -37,9 +36,8 @@ from termvol.tasks.studies.backtest.user_models import (
 )
 from termvol.tasks.studies.framework.context import Context
 from termvol.tasks.studies.framework.gathering import Gatherer
-from termvol.tasks.studies.framework.keys import result_key
-from termvol.tasks.studies.framework.output import Output
 from termvol.tasks.studies.framework.results import WHOLE_SAMPLE, Results
+from termvol.tasks.studies.framework.stored_results import StoredResults
 from termvol.tasks.studies.framework.study import Batch, Job, ModelEntry, Plan, Study, fit_warnings
 from termvol.warehouse.parquet import read_arrow
 from termvol.warehouse.tables.results import FITS, FORECASTS, PARAMETERS, SERIES
@@ -164,7 +162,7 @@ class ForecastStudy(Study):
         """
         variables = self.variables(context)
         first = self._first_usable(context, variables)
-        ready = Output(notes=self._describe(first.sample, first.backtests, len(variables)))
+        ready = StoredResults(notes=self._describe(first.sample, first.backtests, len(variables)))
         to_fit = sum(map(costs.seconds_to_fit, first.backtests))
         to_score = costs.SECONDS_TO_SCORE_A_VARIABLE
         to_score += sum(map(costs.seconds_to_score, first.backtests))
@@ -183,9 +181,11 @@ class ForecastStudy(Study):
                 batches.append(Batch(label, conclude, len(group) * (to_fit + to_score)))
         return Plan([], ready, batches)
 
-    def finish(self, context: Context, output: Output) -> Output:
+    def finish(self, context: Context, output: StoredResults) -> StoredResults:
         """Trouble in fitting is told before whatever the batches found."""
-        return Output.merged([Output(warnings=tuple(fit_warnings(context, output))), output])
+        return StoredResults.merged(
+            [StoredResults(warnings=tuple(fit_warnings(context, output))), output]
+        )
 
     def backtests(self, context: Context, sample: Sample) -> list[Backtest]:
         models = self._default_models(sample) if self.models is None else self._named_models(sample)
@@ -197,7 +197,7 @@ class ForecastStudy(Study):
                 first,
                 sorted(self.horizons),
                 name=repr((context.name, sample.variable)),
-                code=self._code_of(model, sample),
+                code=self._code_version(model.name).hash if is_user_model(model.name) else "",
             )
             for model, first in zip(models, firsts, strict=True)
         ]
@@ -221,23 +221,23 @@ class ForecastStudy(Study):
                 problems.append(f"{variable}: {error}" if len(variables) > 1 else str(error))
         raise UpdateError(problems[0] if problems else "its input has no rows in the sample.")
 
-    def _fit_jobs(self, context: Context, variable: str) -> tuple[list[Job], Output]:
+    def _fit_jobs(self, context: Context, variable: str) -> tuple[list[Job], StoredResults]:
         """The jobs that fit what is missing of a variable, and what is stored of it."""
         try:
             stored, missing = self._fitting(context, variable).survey()
         except UpdateError:
-            return [], Output()  # its batch says why
+            return [], StoredResults()  # its batch says why
         fit = partial(self._fit, context, variable)
         return [Job(work.label, partial(fit, work), work.seconds) for work in missing], stored
 
-    def _fit(self, context: Context, variable: str, work: MissingWork) -> Output:
+    def _fit(self, context: Context, variable: str, work: MissingWork) -> StoredResults:
         # A user's model may import as it fits, so it is found again to see that it is the same.
         confirm = partial(self.find_model, work.model)
         return self._fitting(context, variable).fit(work.model, work.spans, confirm)
 
     def _conclude(
-        self, context: Context, variables: Sequence[str], is_fitted: bool, fitted: Output
-    ) -> Output:
+        self, context: Context, variables: Sequence[str], is_fitted: bool, fitted: StoredResults
+    ) -> StoredResults:
         """Gather the blocks into one file for each table, with the actuals, scores and tests.
 
         If jobs have `fitted` the batch, it is of one variable. Otherwise it is fitted here.
@@ -249,16 +249,16 @@ class ForecastStudy(Study):
             except UserModelError:
                 raise
             except UpdateError as error:
-                outputs.append(Output(warnings=(f"{variable}: {error}",)))
+                outputs.append(StoredResults(warnings=(f"{variable}: {error}",)))
                 continue
             if not is_fitted:
                 stored, missing = fitting.survey()
-                fitted = Output.merged(
+                fitted = StoredResults.merged(
                     [stored, *(self._fit(context, variable, w) for w in missing)]
                 )
             gatherer.add(self._evaluate(context, fitting, fitted))
             outputs.append(fitted.model_copy(update={"parts": ()}))
-        return Output.merged([*outputs, gatherer.finish()])
+        return StoredResults.merged([*outputs, gatherer.finish()])
 
     def _first_positions(self, sample: Sample, models: list[Model]) -> list[int]:
         dates = sample.timeline.target.frame.index
@@ -284,16 +284,12 @@ class ForecastStudy(Study):
             self._user_code[name] = user_code_version(name, self._folder)
         return self._user_code[name]
 
-    def _code_of(self, model: Model, sample: Sample) -> str:
-        """The code of the model, of what cuts its inputs at an origin, and of what stores it."""
-        sources = [type(source) for source in sample.timeline.sources(model.inputs).values()]
-        users = self._code_version(model.name).hash if is_user_model(model.name) else None
-        return result_key(type(model), sources, BlockStore, users)
-
-    def _evaluate(self, context: Context, fitting: Fitting, fitted: Output) -> Results:
+    def _evaluate(self, context: Context, fitting: Fitting, fitted: StoredResults) -> Results:
         """All of a variable's rows, from its stored blocks."""
         # In one order, whichever of them were reused and whichever job ended first.
-        blocks = Output(parts=tuple(sorted(fitted.parts, key=lambda part: str(part.partition))))
+        blocks = StoredResults(
+            parts=tuple(sorted(fitted.parts, key=lambda part: str(part.partition)))
+        )
         sample = fitting.sample
         results = Results().about(variable=sample.variable)
         for table in (FITS, PARAMETERS, SERIES):

@@ -10,9 +10,9 @@ from functools import lru_cache
 from importlib.machinery import ModuleSpec, PathFinder
 from pathlib import Path
 
+from termvol.hashing import content_hash
 from termvol.tasks.runs.code_hash import PACKAGE
 from termvol.tasks.studies.backtest import libraries
-from termvol.warehouse.manifest import content_key
 
 _RELEASED_MODELS = (PACKAGE.parent / "models.py").resolve()  # which serves `from models import`
 _IMPORTING_CALLS = ("import_module", "__import__")
@@ -69,7 +69,7 @@ def read_user_code(module: str, folder: Path, ignored: Collection[str] = ()) -> 
             hashes.append((name, files[file]))
             waiting += [parent, *imported]
     versions = libraries.versions(name for names in providers.values() for name in names)
-    return UserCode(content_key(sorted(hashes), versions), files, versions, frozenset(unfound))
+    return UserCode(content_hash(sorted(hashes), versions), files, versions, frozenset(unfound))
 
 
 def source_file(root: Path, module: str) -> Path | None:
@@ -104,8 +104,8 @@ def _read(source: bytes, package: str) -> tuple[str, tuple[str, ...]]:
     try:
         tree = without_docstrings(source)
     except (SyntaxError, ValueError) as error:  # importing the file reports it
-        return content_key(str(error)), ()
-    return content_key(ast.dump(tree)), tuple(_imports(tree, package))
+        return content_hash(str(error)), ()
+    return content_hash(ast.dump(tree)), tuple(_imports(tree, package))
 
 
 def without_docstrings(source: bytes) -> ast.Module:

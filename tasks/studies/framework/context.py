@@ -3,12 +3,13 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 
 from termvol.tasks.runs.run import Run
-from termvol.tasks.studies.framework.output import Output
 from termvol.tasks.studies.framework.results import Results
+from termvol.tasks.studies.framework.stored_results import StoredResults
 from termvol.warehouse.manifest import Part, Stored, Version
 from termvol.warehouse.parquet import Filters, read_frame, read_in_pieces, write_part
 from termvol.warehouse.schema import Table
@@ -21,6 +22,11 @@ class Context:
     inputs: Mapping[str, Version]  # by the setting that names each one, such as "yields"
     start: pd.Timestamp | None = None
     end: pd.Timestamp | None = None  # the earlier of the study's end and the run's as-of date
+
+    @property
+    def labels(self) -> dict[str, str]:
+        """The columns that are the same in all the rows that this run of the study makes."""
+        return {"study": self.name, "run_id": self.run.run_id}
 
     def read(
         self,
@@ -53,7 +59,11 @@ class Context:
         """Rows that have been stored, such as those of the study's own jobs."""
         return read_frame(self.run.home, table, stored.parts, columns, filters)
 
-    def store(self, results: Results) -> Output:
+    def read_arrays(self, stored: StoredResults) -> dict[str, np.ndarray]:
+        """Read back what was put in `Results.arrays`."""
+        return self.run.cache.read_arrays(stored)
+
+    def store(self, results: Results) -> StoredResults:
         """Write what was collected, in the order of each table's key.
 
         A partition is written in the order that it came, since it may have millions of rows.
@@ -63,12 +73,12 @@ class Context:
             if partition is None:
                 rows = rows.sort_values([name for name in table.key if name in rows])
             parts.append(self.write(table, rows, partition))
-        return Output(
+        return StoredResults(
             parts=tuple(parts),
             fits_computed=results.fit_count,
             notes=results.notes,
             warnings=results.warnings,
-            state=results.state,
+            arrays_file=self.run.cache.write_arrays(results.arrays) if results.arrays else None,
         )
 
     def write(self, table: Table, rows: pd.DataFrame, partition: str | None = None) -> Part:

@@ -5,8 +5,8 @@ from collections import defaultdict
 import pyarrow as pa
 
 from termvol.tasks.studies.framework.context import Context
-from termvol.tasks.studies.framework.output import Output
 from termvol.tasks.studies.framework.results import Results
+from termvol.tasks.studies.framework.stored_results import StoredResults
 from termvol.warehouse.parquet import write_part
 from termvol.warehouse.schema import Table
 
@@ -17,23 +17,22 @@ class Gatherer:
     def __init__(self, context: Context) -> None:
         self._context = context
         self._held: dict[Table, list[pa.Table]] = defaultdict(list)
-        self._outputs: list[Output] = []
+        self._outputs: list[StoredResults] = []
 
     def add(self, results: Results) -> None:
         """Take the rows, notes and warnings. The rows keep the order in which they came."""
-        labels = {"study": self._context.name, "run_id": self._context.run.run_id}
-        for table, rows in results.arrow_tables(labels).items():
+        for table, rows in results.arrow_tables(self._context.labels).items():
             self._held[table].append(rows)
-        self._outputs.append(Output(notes=results.notes, warnings=results.warnings))
+        self._outputs.append(StoredResults(notes=results.notes, warnings=results.warnings))
         if sum(len(rows) for pieces in self._held.values() for rows in pieces) > MOST_ROWS_HELD:
             self._write()
 
-    def finish(self) -> Output:
+    def finish(self) -> StoredResults:
         self._write()
-        return Output.merged(self._outputs)
+        return StoredResults.merged(self._outputs)
 
     def _write(self) -> None:
         while self._held:
             table, pieces = self._held.popitem()
             part = write_part(self._context.run.home, table, pa.concat_tables(pieces))
-            self._outputs.append(Output(parts=(part,)))
+            self._outputs.append(StoredResults(parts=(part,)))

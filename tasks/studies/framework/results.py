@@ -68,7 +68,7 @@ class _Collected:
     records: dict[Table, list[dict[str, Any]]] = field(default_factory=lambda: defaultdict(list))
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
-    state: dict[str, Any] = field(default_factory=dict)
+    arrays: dict[str, np.ndarray] = field(default_factory=dict)
     fits: int = 0
 
 
@@ -136,6 +136,11 @@ class Results:
                 columns[column] = numbers.to_numpy(dtype=float).ravel()
         self._add(SERIES, pd.DataFrame(columns).dropna(subset="value"), None, name=name)
 
+    def series_value(self, name: str, value: float) -> None:
+        """Add one row to `series`, dated and placed by the labels. NaN has no row."""
+        if not math.isnan(value):
+            self._record(SERIES, [{"name": name, "value": value}])
+
     def score(self, metric: str, value: float, n: int) -> None:
         """A row of `scores`, unless the value is not finite. `n` counts what was scored."""
         if np.isfinite(value):
@@ -191,9 +196,9 @@ class Results:
         return self._collected.fits
 
     @property
-    def state(self) -> dict[str, Any]:
-        """JSON to fill in, which is stored as `Output.state`."""
-        return self._collected.state
+    def arrays(self) -> dict[str, np.ndarray]:
+        """Arrays to cache beside the rows, such as a fit that later work starts from."""
+        return self._collected.arrays
 
     def rows(self, table: Table) -> pd.DataFrame:
         """All that has been collected for a table outside partitions, with every column."""

@@ -11,7 +11,7 @@ from pydantic import Field, model_validator
 from termvol.tasks.errors import UpdateError
 from termvol.tasks.fields import PeriodEnd, PeriodStart, Section
 from termvol.tasks.studies.framework.context import Context
-from termvol.tasks.studies.framework.output import Output
+from termvol.tasks.studies.framework.stored_results import StoredResults
 from termvol.warehouse.parquet import batches, read_frame
 from termvol.warehouse.tables.results import FITS
 
@@ -29,7 +29,7 @@ class ModelEntry(NamedTuple):
 class Job:
     """One task's worth of work. It may run in another process, so `work` must pickle."""
 
-    def __init__(self, label: str, work: Callable[[], Output], seconds: float = 1.0) -> None:
+    def __init__(self, label: str, work: Callable[[], StoredResults], seconds: float = 1.0) -> None:
         self.label = label
         self.work = work
         self.seconds = seconds  # a rough guess: the longest jobs start first
@@ -46,22 +46,24 @@ class Batch:
     def __init__(
         self,
         label: str,
-        conclude: Callable[[Output], Output],
+        conclude: Callable[[StoredResults], StoredResults],
         seconds: float,
         jobs: Sequence[Job] = (),
-        ready: Output | None = None,
+        ready: StoredResults | None = None,
     ) -> None:
         self.label = label
         self.conclude = conclude
         self.seconds = seconds  # of concluding
         self.jobs = jobs
-        self.ready = ready or Output()
+        self.ready = ready or StoredResults()
 
 
 @dataclass(frozen=True)
 class Plan:
     jobs: Sequence[Job]
-    ready: Output = field(default_factory=Output)  # reused results, and notes on the defaults
+    ready: StoredResults = field(
+        default_factory=StoredResults
+    )  # reused results, and notes on the defaults
     batches: Sequence[Batch] = ()
 
 
@@ -107,12 +109,12 @@ class Study(Section, ABC):
     def plan(self, context: Context) -> Plan:
         """Check that the inputs will do, raising UpdateError if not, and list the jobs."""
 
-    def finish(self, context: Context, output: Output) -> Output:
+    def finish(self, context: Context, output: StoredResults) -> StoredResults:
         """Turn the outputs of the plan, its jobs and its batches, merged, into what is published.
 
         By default that is the same rows, with a warning for each model that had trouble fitting.
         """
-        return output.telling(warnings=fit_warnings(context, output))
+        return output.with_messages(warnings=fit_warnings(context, output))
 
     @model_validator(mode="after")
     def _start_is_before_end(self) -> Self:
@@ -121,7 +123,7 @@ class Study(Section, ABC):
         return self
 
 
-def fit_warnings(context: Context, output: Output) -> list[str]:
+def fit_warnings(context: Context, output: StoredResults) -> list[str]:
     """A sentence for each model with failed or unconverged rows of `fits`. Raises if all failed."""
     columns = ["model", "status", "origin", "message"]
     pieces = batches(output.parts_of(FITS.name), FITS_READ_AT_ONCE)

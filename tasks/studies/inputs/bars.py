@@ -115,7 +115,7 @@ class GridReader:
         self._symbols = symbols  # those to keep; None is all
         self._last_month: dict[tuple[Part, SymbolRange], _BarFile] = {}
 
-    def key_ingredients(self) -> object:
+    def hashed_parts(self) -> object:
         return self._symbols
 
     def grids(self, month: BarMonth) -> Iterator[PriceGrid]:

@@ -70,7 +70,7 @@ def split_by_symbols(
         for own, places in zip(parts, of_batches, strict=True):
             if len(places):
                 own.append(write_part(context.run.home, table, rows.take(places)))
-    versions = [whole.model_copy(update={"parts": tuple(own), "keeps": ()}) for own in parts]
+    versions = [whole.model_copy(update={"parts": tuple(own), "references": ()}) for own in parts]
     return [replace(context, inputs={**context.inputs, role: version}) for version in versions]
 
 

@@ -10,8 +10,8 @@ from termvol.models.prices.findings import Finding, Reason
 from termvol.models.prices.holes import LONGEST_HALT_DAYS
 from termvol.models.prices.splits import Splits, StatedSplit
 from termvol.tasks.studies.framework.context import Context
-from termvol.tasks.studies.framework.output import Output
 from termvol.tasks.studies.framework.results import Results
+from termvol.tasks.studies.framework.stored_results import StoredResults
 from termvol.warehouse.tables.prices import PRICE_ADJUSTMENTS, SPLITS
 
 SOURCES_OF_INDICES = ("cboe", "fred")  # which never split
@@ -152,7 +152,7 @@ def add_findings(
         results.add(PRICE_ADJUSTMENTS, frame, partition)
 
 
-def telling_adjustments(context: Context, output: Output) -> Output:
+def telling_adjustments(context: Context, output: StoredResults) -> StoredResults:
     """The output, with a note or a warning for each reason among its rows of price_adjustments."""
     rows = context.read_stored(PRICE_ADJUSTMENTS, output, ["reason", "symbol", "date"])
     notes, warnings = [], []
@@ -163,7 +163,7 @@ def telling_adjustments(context: Context, output: Output) -> Output:
             notes.append(text)
         else:
             warnings.append(f"{text}. {words.advice}".strip())
-    return output.telling(notes, warnings)
+    return output.with_messages(notes, warnings)
 
 
 def named_days(days: pd.DataFrame) -> str:

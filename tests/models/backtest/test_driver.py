@@ -110,7 +110,7 @@ def test_revisions_give_the_vintage_of_the_origin_or_else_the_first(origin, know
     assert source.is_realtime(span[1]) == realtime
     first_only = Revisions(rows.iloc[:2].assign(known_until=pd.NaT), source.first_vintage)
     windows = [pd.DatetimeIndex([day]).to_numpy("datetime64[ns]") for day in span]
-    assert (source.digests(*windows) == first_only.digests(*windows)) == (7 not in known)
+    assert (source.hashes(*windows) == first_only.hashes(*windows)) == (7 not in known)
 
 
 def test_a_revised_inputs_digest_changes_with_what_is_known_in_a_rolling_window():
@@ -125,8 +125,8 @@ def test_a_revised_inputs_digest_changes_with_what_is_known_in_a_rolling_window(
         sources[0].known(*window).equals(sources[1].known(*window))
         for window in zip(*windows, strict=True)
     ]
-    digests = [
-        each.digests(*(days.to_numpy("datetime64[ns]") for days in windows)) for each in sources
+    hashes = [
+        each.hashes(*(days.to_numpy("datetime64[ns]") for days in windows)) for each in sources
     ]
-    assert np.equal(*digests).tolist() == is_same
+    assert np.equal(*hashes).tolist() == is_same
     assert 0 < sum(is_same) < len(is_same)

@@ -7,9 +7,9 @@ import pandas as pd
 from pydantic import Field, model_validator
 
 from termvol.tasks.errors import UpdateError
+from termvol.tasks.studies.framework.caching import cached
 from termvol.tasks.studies.framework.context import Context
-from termvol.tasks.studies.framework.output import Output
-from termvol.tasks.studies.framework.reuse import once
+from termvol.tasks.studies.framework.stored_results import StoredResults
 from termvol.tasks.studies.framework.study import Job, ModelEntry, Plan, Study
 from termvol.tasks.studies.inputs.outlook import is_real
 from termvol.tasks.studies.inputs.yields import list_maturities, zero_yields
@@ -94,8 +94,8 @@ class Breakeven(Study):
             f"maturities {list_maturities(breakevens.columns)} months",
             f"of yields quoted as {' and '.join(conventions.unique())}",
         )
-        work = partial(once, context, add_breakevens, breakevens, conventions == "zero")
-        return Plan([Job(MODEL, work)], Output(notes=notes, warnings=tuple(warnings)))
+        work = partial(cached, context, add_breakevens, breakevens, conventions == "zero")
+        return Plan([Job(MODEL, work)], StoredResults(notes=notes, warnings=tuple(warnings)))
 
     def _curve(self, context: Context, role: str) -> Curve:
         name = self.input_names[role]

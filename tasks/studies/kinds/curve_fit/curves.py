@@ -24,12 +24,9 @@ class CurveMethod:
     are_zeros: bool  # only then does a curve give zero yields and forward rates
 
 
-def fit_dates(
-    results: Results, yields: pd.DataFrame, dates: pd.DatetimeIndex, method: CurveMethod
-) -> None:
-    """A curve for each of `dates`. They are fitted as one batch, and share its time equally."""
+def fit_dates(results: Results, panel: pd.DataFrame, method: CurveMethod) -> None:
+    """Fit a curve to each date. They are fitted as one batch, and share its time equally."""
     results = results.about(model=method.model, variable=VARIABLE)
-    panel = yields.loc[dates]
     observed = panel.to_numpy(dtype=float)
     tau = panel.columns.to_numpy(dtype=float)
     shape = SHAPES[method.model]
@@ -49,7 +46,7 @@ def fit_dates(
     results.add(CURVES, _curve_rows(panel, curves, method.are_zeros))
     values = np.column_stack([curves.factors, curves.decays, curves.rmse(observed, tau)])
     for name, column in zip((*shape.factors, *shape.decays, "rmse_pct"), values.T, strict=True):
-        results.series(name, pd.Series(column, dates))
+        results.series(name, pd.Series(column, panel.index))
 
 
 def _curve_rows(panel: pd.DataFrame, curves: Curves, are_zeros: bool) -> pd.DataFrame:

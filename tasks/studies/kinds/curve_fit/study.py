@@ -15,10 +15,10 @@ from termvol.tasks.errors import UpdateError
 from termvol.tasks.fields import Positive, Several
 from termvol.tasks.studies.framework.context import Context
 from termvol.tasks.studies.framework.descriptions import add_description
-from termvol.tasks.studies.framework.output import Output
 from termvol.tasks.studies.framework.results import Results
-from termvol.tasks.studies.framework.reuse import once_per_date
+from termvol.tasks.studies.framework.stored_results import StoredResults
 from termvol.tasks.studies.framework.study import Job, ModelEntry, Plan, Study
+from termvol.tasks.studies.framework.walk import fit_each_date
 from termvol.tasks.studies.inputs.yields import (
     Basis,
     list_maturities,
@@ -89,13 +89,11 @@ class CurveFitStudy(Study):
         jobs = []
         for name in names:
             method = CurveMethod(name, self.decay_months, self.decay_bounds_months, are_zeros)
-            work = partial(
-                once_per_date, context, fit_dates, panel, panel.index, method, uses_past=False
-            )
+            work = partial(fit_each_date, context, panel, partial(fit_dates, method=method))
             jobs.append(Job(name, work, seconds=len(panel) * SECONDS_PER_CURVE))
-        return Plan(jobs, Output(notes=tuple(notes)))
+        return Plan(jobs, StoredResults(notes=tuple(notes)))
 
-    def finish(self, context: Context, output: Output) -> Output:
+    def finish(self, context: Context, output: StoredResults) -> StoredResults:
         """Warn of the dates that have no curve, and score the errors of those that have."""
         fits = context.read_stored(FITS, output, ["model", "origin", "status", "message"])
         failed = fits[fits["status"] == "failed"]
@@ -116,7 +114,7 @@ class CurveFitStudy(Study):
             errors = quoted.pivot(index="date", columns="maturity_months", values="error")
             for scores in (fit_error_scores(errors), {"fit_error_rmse": pooled_rmse(errors)}):
                 add_description(results, Description(model, scores=scores))
-        return Output.merged([output, context.store(results)])
+        return StoredResults.merged([output, context.store(results)])
 
     def _panel(self, context: Context) -> pd.DataFrame:
         """The yields to fit, by date and maturity."""

@@ -14,9 +14,9 @@ from termvol.models.months import bridged, longest_run
 from termvol.models.names import require_known
 from termvol.tasks.errors import UpdateError
 from termvol.tasks.fields import Count, Draws, Several
+from termvol.tasks.studies.framework.caching import cached
 from termvol.tasks.studies.framework.context import Context
-from termvol.tasks.studies.framework.output import Output
-from termvol.tasks.studies.framework.reuse import once
+from termvol.tasks.studies.framework.stored_results import StoredResults
 from termvol.tasks.studies.framework.study import Job, ModelEntry, Plan
 from termvol.tasks.studies.inputs.macro import latest_levels
 from termvol.tasks.studies.inputs.monthly_study import MonthlyStudy, span
@@ -90,13 +90,13 @@ class ExcessVolatility(MonthlyStudy):
                 notes.append(f"with macro series {span(with_macro)}")
                 samples |= dict.fromkeys(need_macro, with_macro)
 
-        jobs = [Job("bounds", partial(once, context, bounds.without_a_var, rates, present_value))]
+        jobs = [Job("bounds", partial(cached, context, bounds.without_a_var, rates, present_value))]
         for name, sample in samples.items():
             lags = self.lags or FORMS[name].paper_lags
             method = systems.VarSettings(name, lags, present_value, self.horizons, self.draws)
-            jobs.append(Job(f"model {name}", partial(once, context, systems.fit, sample, method)))
+            jobs.append(Job(f"model {name}", partial(cached, context, systems.fit, sample, method)))
         notes.append(f"models {', '.join(samples)}")
-        return Plan(jobs, Output(notes=tuple(notes), warnings=tuple(warnings)))
+        return Plan(jobs, StoredResults(notes=tuple(notes), warnings=tuple(warnings)))
 
     def _rates(self, context: Context) -> pd.DataFrame:
         """The short and the long rate, in that order."""

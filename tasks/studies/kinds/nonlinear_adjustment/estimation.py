@@ -1,4 +1,4 @@
-"""One model's fit as rows, and as the state that a later run forecasts from."""
+"""One model's fit as rows, and as the arrays that a later run forecasts from."""
 
 from collections.abc import Callable
 
@@ -15,7 +15,7 @@ from termvol.models.nonlinear_adjustment.fitted import (
 from termvol.models.nonlinear_adjustment.regressors import LINEAR, EstimationSample, TooFewPeriods
 from termvol.models.nonlinear_adjustment.spreads import grid_within_hull
 from termvol.models.nonlinear_adjustment.three_rates import ThreeRates
-from termvol.tasks.studies.framework.output import Output
+from termvol.tasks.runs.cache import Arrays
 from termvol.tasks.studies.framework.results import Results
 from termvol.warehouse.tables.nonlinear_adjustment import ADJUSTMENT_SURFACES
 
@@ -65,22 +65,20 @@ def refit(
 
 
 def _keep_system(results: Results, fit: AdjustmentFit) -> None:
-    errors = fit.system.errors
-    results.state["system"] = {
-        "terms": fit.system.coefficients.index.tolist(),
-        "coefficients": fit.system.coefficients.to_numpy().tolist(),
-        "errors": [matrix.tolist() for matrix in (errors.c, errors.a, errors.b, errors.first)],
-    }
+    coefficients, errors = fit.system.coefficients, fit.system.errors
+    results.arrays.update(
+        terms=coefficients.index.to_numpy(dtype=str),
+        coefficients=coefficients.to_numpy(dtype=float),
+        errors=np.stack([errors.c, errors.a, errors.b, errors.first]),
+    )
 
 
-def system_from(output: Output) -> ChangeSystem | None:
-    """The fitted system, from the output of `estimate` or `refit`. None if the fit failed."""
-    state = output.state.get("system")
-    if state is None:
+def system_from(arrays: Arrays) -> ChangeSystem | None:
+    """Rebuild a fit from the arrays that `estimate` or `refit` left. A failed fit left none."""
+    if not arrays:
         return None
-    coefficients = coefficient_frame(np.array(state["coefficients"], dtype=float), state["terms"])
-    c, a, b, first = np.array(state["errors"], dtype=float)
-    return ChangeSystem(coefficients, Bekk(c, a, b, first))
+    coefficients = coefficient_frame(arrays["coefficients"], arrays["terms"].tolist())
+    return ChangeSystem(coefficients, Bekk(*arrays["errors"]))
 
 
 def _add_adjustment(results: Results, fit: AdjustmentFit, data: ThreeRates) -> None:

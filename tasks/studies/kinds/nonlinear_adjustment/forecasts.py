@@ -67,7 +67,7 @@ def add_scores(results: Results, held: Sequence[HeldFit], as_the_paper: bool) ->
     forecasts, newest = results.rows(FORECASTS), held[-1].data
     for fit in held:
         if (fit.data.maturities, fit.data.frequency) != (newest.maturities, newest.frequency):
-            forecasts = forecasts[forecasts["origin"] >= fit.next_refit]
+            forecasts = forecasts[forecasts["origin"] >= fit.refit.next_date]
     if forecasts["actual"].isna().all():
         return
     by_rate = comparisons(shared_forecasts(forecasts, results))

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from pydantic import Field, model_validator
 
+from termvol.models.backtest.refits import Refit, calendar_refits
 from termvol.models.names import require_known
 from termvol.models.nonlinear_adjustment.catalog import MODELS
 from termvol.models.nonlinear_adjustment.regressors import DUMMY, RATES
@@ -19,12 +20,11 @@ from termvol.models.statistics.unit_roots import LEAST_PERIODS
 from termvol.tasks.errors import UpdateError
 from termvol.tasks.fields import Inference, PeriodEnd, Positive, Several
 from termvol.tasks.studies.backtest.comparison import BENCHMARK
+from termvol.tasks.studies.framework.caching import cached
 from termvol.tasks.studies.framework.context import Context
-from termvol.tasks.studies.framework.output import Output
 from termvol.tasks.studies.framework.results import Results
-from termvol.tasks.studies.framework.reuse import once
+from termvol.tasks.studies.framework.stored_results import StoredResults
 from termvol.tasks.studies.framework.study import Job, ModelEntry, Plan, Study
-from termvol.tasks.studies.inputs.refits import stretches
 from termvol.tasks.studies.inputs.yields import (
     Basis,
     list_maturities,
@@ -142,13 +142,13 @@ class NonlinearAdjustment(Study):
         levels = _PERIOD_ENDS[frequency](yields, context.end)[list(data.maturities.values())]
         earlier = levels[levels.index < data.start].set_axis(list(RATES), axis=1)
         lags = integration.Lags(kpss_lags, order, self.adf_lags)
-        tests = partial(once, context, integration.add_tests, data.until_origin(), earlier, lags)
+        tests = partial(cached, context, integration.add_tests, data.until_origin(), earlier, lags)
 
         if self.first_origin:
-            held = [HeldFit(data, data.origin, data.rates.index[-1])]
+            held = [HeldFit(data, Refit(data.origin, data.rates.index[-1]))]
         elif held := list(self._refits(context, yields, data.origin)):
             notes.append(
-                f"forecasts from {held[0].first_origin:%Y-%m-%d}, with parameters last fitted up "
+                f"forecasts from {held[0].refit.date:%Y-%m-%d}, with parameters last fitted up "
                 f"to {held[-1].data.origin:%Y-%m-%d}"
             )
         work = partial(self._fit_and_forecast, context, data, held)
@@ -156,7 +156,9 @@ class NonlinearAdjustment(Study):
             Job("unit roots and cointegration", tests),
             Job("fits and forecasts", work, seconds=6 + 3 * len(held)),
         ]
-        return Plan(jobs, Output(notes=tuple(notes), warnings=tuple(self._warnings(data, held))))
+        return Plan(
+            jobs, StoredResults(notes=tuple(notes), warnings=tuple(self._warnings(data, held)))
+        )
 
     def _warnings(self, data: ThreeRates, held: Sequence[HeldFit]) -> Iterator[str]:
         sample = data.sample
@@ -180,13 +182,13 @@ class NonlinearAdjustment(Study):
     ) -> Iterator[HeldFit]:
         """Those that the data of their time allowed, each with the defaults of that time."""
         first = quoted_from(yields, self.start).index[0]
-        for stretch in stretches(first, last, FIRST_REFITS_MONTHS, REFIT_EVERY_MONTHS):
+        for refit in calendar_refits(first, last, FIRST_REFITS_MONTHS, REFIT_EVERY_MONTHS):
             try:
-                data = self._three_rates(context, yields, stretch.fitted_until)
+                data = self._three_rates(context, yields, refit.date)
             except UpdateError:
                 continue
             if len(data.sample) >= LEAST_PERIODS:
-                yield HeldFit(data, *stretch)
+                yield HeldFit(data, refit)
 
     def _three_rates(
         self, context: Context, yields: pd.DataFrame, origin: pd.Timestamp | None
@@ -230,28 +232,28 @@ class NonlinearAdjustment(Study):
 
     def _fit_and_forecast(
         self, context: Context, data: ThreeRates, held: Sequence[HeldFit]
-    ) -> Output:
+    ) -> StoredResults:
         """A fit is kept for as long as its sample stands, so a new week costs only the filter."""
         results = Results().about(variable="yield")
         outputs = []
         for model in dict.fromkeys([BENCHMARK, *self.models]):
             estimator, rows = MODELS[model].fit, results.about(model=model)
-            fit = once(context, estimation.estimate, model, estimator, data.until_origin())
-            if system := estimation.system_from(fit):
+            fit = cached(context, estimation.estimate, model, estimator, data.until_origin())
+            if system := estimation.system_from(context.read_arrays(fit)):
                 forecasts.add_covariances(rows, data, system)
             outputs.append(fit)
             for each in held:
                 if not self.first_origin:
-                    fit = once(
+                    fit = cached(
                         context, estimation.refit, model, estimator, each.data.until_origin()
                     )
                     outputs.append(fit)
-                if system := estimation.system_from(fit):
+                if system := estimation.system_from(context.read_arrays(fit)):
                     forecasts.add_forecasts(rows, each, system)
         if held:
             forecasts.warn_of_missing(results, held[-1])
             forecasts.add_scores(results, held, as_the_paper=self.inference == "paper")
-        return Output.merged([*outputs, context.store(results)])
+        return StoredResults.merged([*outputs, context.store(results)])
 
 
 def _nearest(available: pd.Index) -> list[float]:

@@ -1,11 +1,8 @@
 """The fit of the short rate's GARCH, as rows, and the two factors that it leaves for the others."""
 
-import numpy as np
 import pandas as pd
 
-from termvol.models.contract import Floats
 from termvol.models.nonlinear_yields.short_rate import NAMES, fit_factors
-from termvol.tasks.studies.framework.output import Output
 from termvol.tasks.studies.framework.results import Results
 
 MODEL = "level-garch"
@@ -17,11 +14,4 @@ def fit(results: Results, rate: pd.Series) -> None:
         values = dict(zip(NAMES, garch.model.theta, strict=True))
         results.parameters(values, dict(zip(NAMES, garch.std_errors, strict=True)))
         results.series("variance", pd.Series(garch.variances, rate.index[1:]))
-        results.state["factors"] = garch.factors.tolist()
-
-
-def factors_from(output: Output) -> Floats | None:
-    """Each month but the first by (r, v), from the output of `fit`. None if the fit failed."""
-    if "factors" not in output.state:
-        return None
-    return np.array(output.state["factors"], dtype=float)
+        results.arrays["factors"] = garch.factors  # each month but the first, by (r, v)

@@ -7,16 +7,16 @@ import numpy as np
 import pandas as pd
 from pydantic import Field, model_validator
 
+from termvol.models.backtest.refits import calendar_refits
 from termvol.models.nonlinear_yields.quadratic import QuadraticModel
 from termvol.models.nonlinear_yields.specifications import Thresholds
 from termvol.tasks.errors import UpdateError
 from termvol.tasks.fields import Draws, Positive, Section, Several
+from termvol.tasks.studies.framework.caching import cached
 from termvol.tasks.studies.framework.context import Context
-from termvol.tasks.studies.framework.output import Output
-from termvol.tasks.studies.framework.reuse import once
+from termvol.tasks.studies.framework.stored_results import StoredResults
 from termvol.tasks.studies.framework.study import Job, ModelEntry, Plan
 from termvol.tasks.studies.inputs.monthly_study import MonthlyStudy, span
-from termvol.tasks.studies.inputs.refits import stretches
 from termvol.tasks.studies.inputs.yields import (
     list_maturities,
     monthly_yields,
@@ -135,19 +135,19 @@ class NonlinearYields(MonthlyStudy):
         if self.quadratic:
             model, state = self.quadratic.model(), np.array(self.quadratic.state)
             months = sample.columns.to_numpy(dtype=float)
-            work = partial(once, context, quadratic.price, model, state, months, sample.index[-1])
+            work = partial(cached, context, quadratic.price, model, state, months, sample.index[-1])
             jobs.append(Job(quadratic.MODEL, work))
 
         if folds := self._folds(monthly, sample):
             thresholds = self._thresholds(monthly)
-            work = partial(once, context, out_of_sample.compare, folds, thresholds)
+            work = partial(cached, context, out_of_sample.compare, folds, thresholds)
             jobs.append(Job("out of sample", work))
             later = pd.concat([fold.later for fold in folds])
             refits = "" if self.first_origin else f", refitted every {HELD_OUT_MONTHS} months"
             notes.append(f"out of sample {span(later)}{refits}")
         else:
             notes.append("too few months for an out-of-sample comparison")
-        return Plan(jobs, Output(notes=tuple(notes)))
+        return Plan(jobs, StoredResults(notes=tuple(notes)))
 
     def _chosen_maturities(self, known: pd.DataFrame) -> list[float]:
         """The short rate's, then those of the yields to explain."""
@@ -163,11 +163,10 @@ class NonlinearYields(MonthlyStudy):
         else:
             monthly, folds = quoted_from(monthly, None), []
             first, last = monthly.index[[0, -1]]
-            for stretch in stretches(first, last, [LEAST_MONTHS], HELD_OUT_MONTHS):
-                known = monthly.loc[: stretch.fitted_until]
-                yields = monthly.loc[: stretch.next_refit, self._chosen_maturities(known)]
-                fitted = _unbroken(yields[: len(known)][::-1])[::-1]
-                folds.append(Fold(fitted, _unbroken(yields[len(known) :])))
+            for refit in calendar_refits(first, last, [LEAST_MONTHS], HELD_OUT_MONTHS):
+                yields = monthly[self._chosen_maturities(refit.known(monthly))]
+                fitted = _unbroken(refit.known(yields)[::-1])[::-1]
+                folds.append(Fold(fitted, _unbroken(refit.held_out(yields))))
         return [
             fold
             for fold in folds
@@ -181,16 +180,16 @@ class NonlinearYields(MonthlyStudy):
 
         return {m: Thresholds(intercept(m), self.threshold_slope, self.threshold) for m in sample}
 
-    def _estimate(self, context: Context, sample: pd.DataFrame) -> Output:
+    def _estimate(self, context: Context, sample: pd.DataFrame) -> StoredResults:
         """The short rate's GARCH, then the regressions on the two factors that it gives."""
-        garch = once(context, short_rate.fit, sample.iloc[:, 0])
-        factors = short_rate.factors_from(garch)
+        garch = cached(context, short_rate.fit, sample.iloc[:, 0])
+        factors = context.read_arrays(garch).get("factors")
         if factors is None:
             return garch
         yields = sample.iloc[1:, 1:]  # the first month has no factors
-        regressions = once(context, specifications.fit, factors, yields, self._thresholds(sample))
-        fields = once(context, random_fields.fit, factors, yields, self.draws)
-        return Output.merged([garch, regressions, fields])
+        regressions = cached(context, specifications.fit, factors, yields, self._thresholds(sample))
+        fields = cached(context, random_fields.fit, factors, yields, self.draws)
+        return StoredResults.merged([garch, regressions, fields])
 
 
 def _unbroken(yields: pd.DataFrame) -> pd.DataFrame:

@@ -1,8 +1,8 @@
 """What the flags that the strategies raised day by day come to."""
 
 from termvol.tasks.studies.framework.context import Context
-from termvol.tasks.studies.framework.output import Output
 from termvol.tasks.studies.framework.results import Results
+from termvol.tasks.studies.framework.stored_results import StoredResults
 from termvol.warehouse.parquet import Filters
 from termvol.warehouse.tables.results import SERIES
 
@@ -14,7 +14,7 @@ NOTED = {
 EVERY_DAY = "mean_variance"  # a series that each strategy has on each day
 
 
-def tell_of_flags(results: Results, context: Context, output: Output) -> None:
+def tell_of_flags(results: Results, context: Context, output: StoredResults) -> None:
     wanted: Filters = [("name", "in", [*NOTED, "over_cap", EVERY_DAY])]
     rows = context.read_stored(SERIES, output, ["name", "model", "date"], wanted)
     days = rows.groupby("name")["date"].nunique()

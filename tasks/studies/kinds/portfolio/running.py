@@ -9,9 +9,9 @@ from termvol.models.portfolio.simulation import Simulation
 from termvol.models.portfolio.state import SimulationState
 from termvol.tasks.calendars import next_trading_days
 from termvol.tasks.studies.framework.context import Context
-from termvol.tasks.studies.framework.output import Output
 from termvol.tasks.studies.framework.results import Results
-from termvol.tasks.studies.kinds.portfolio.chain import Month, SimulationSettings, run_chain
+from termvol.tasks.studies.framework.stored_results import StoredResults
+from termvol.tasks.studies.kinds.portfolio.months import Month, SimulationSettings, simulate_months
 from termvol.tasks.studies.kinds.portfolio.rows import dated_weight_rows
 from termvol.warehouse.tables.portfolio import COMING_WEIGHTS
 
@@ -31,8 +31,8 @@ def run_estimator(
     in_sample: InSample,
     detailed_months: int,
     calendar: str | None,
-) -> Output:
-    first_pass = Output()
+) -> StoredResults:
+    first_pass = StoredResults()
     if in_sample.decay or in_sample.means:
         estimating = replace(
             settings,
@@ -41,8 +41,8 @@ def run_estimator(
             equal_weight=False,
             records_findings=False,
         )
-        whole = run_chain(context, months, estimating, detailed_months)
-        first_pass = Output(keeps=whole.output.keeps)
+        whole = simulate_months(context, months, estimating, detailed_months)
+        first_pass = StoredResults(references=whole.stored.references)
         strategies = dict(zip(estimating.minutes, whole.state.strategies, strict=True))
         rules = replace(
             settings.rules,
@@ -54,18 +54,18 @@ def run_estimator(
         )
         settings = replace(settings, rules=rules)
 
-    chain = run_chain(context, months, settings, detailed_months)
+    simulated = simulate_months(context, months, settings, detailed_months)
     results = Results()
-    _add_coming_day(results, chain.simulation, chain.state, calendar)
-    if days := chain.days_passed_over:
+    _add_coming_day(results, simulated.simulation, simulated.state, calendar)
+    if days := simulated.days_passed_over:
         results.warn(f"Days that most symbols have not finished are left out: {listed(days)}.")
-    if settings.records_findings and (stuck := chain.state.stuck_since()):
+    if settings.records_findings and (stuck := simulated.state.stuck_since()):
         names = [f"{symbol} since {day:%Y-%m-%d}" for symbol, day in stuck.items()]
         results.warn(
             f"Positions are carried at their last price, having had none: {listed(names)}. They "
             "earn nothing, and cannot be sold, until they trade again."
         )
-    return Output.merged([chain.output, first_pass, context.store(results)])
+    return StoredResults.merged([simulated.stored, first_pass, context.store(results)])
 
 
 def _add_coming_day(

@@ -13,13 +13,13 @@ from termvol.models.portfolio.strategy import ACTIVE, Rules
 from termvol.tasks.errors import UpdateError
 from termvol.tasks.fields import Count, Positive, Several
 from termvol.tasks.studies.framework.context import Context
-from termvol.tasks.studies.framework.output import Output
 from termvol.tasks.studies.framework.results import Results
+from termvol.tasks.studies.framework.stored_results import StoredResults
 from termvol.tasks.studies.framework.study import Job, ModelEntry, Plan, Study
 from termvol.tasks.studies.inputs.returns import add_findings, telling_adjustments
 from termvol.tasks.studies.inputs.schedules import days_a_year
-from termvol.tasks.studies.kinds.portfolio.chain import SimulationSettings
 from termvol.tasks.studies.kinds.portfolio.flags import tell_of_flags
+from termvol.tasks.studies.kinds.portfolio.months import SimulationSettings
 from termvol.tasks.studies.kinds.portfolio.running import InSample, run_estimator
 from termvol.tasks.studies.kinds.portfolio.scores import score_portfolios
 from termvol.tasks.studies.kinds.portfolio.survey import (
@@ -170,9 +170,9 @@ class Portfolio(Study):
                 f"daily weights are kept for the last {detailed_months} months (max_weights)"
             )
         warnings = (*self._in_sample_warnings(), *survey.warnings, *interval_warnings)
-        return Plan(jobs, context.store(results).telling(warnings=warnings))
+        return Plan(jobs, context.store(results).with_messages(warnings=warnings))
 
-    def finish(self, context: Context, output: Output) -> Output:
+    def finish(self, context: Context, output: StoredResults) -> StoredResults:
         returns = context.read_stored(PORTFOLIO_RETURNS, output)
         if returns.empty:
             raise UpdateError(
@@ -185,7 +185,7 @@ class Portfolio(Study):
         results.note(f"held from {days.min():%Y-%m-%d} to {days.max():%Y-%m-%d}")
         results.note(f"{year} trading days to a year")
         tell_of_flags(results, context, output)
-        return telling_adjustments(context, Output.merged([output, context.store(results)]))
+        return telling_adjustments(context, StoredResults.merged([output, context.store(results)]))
 
     @property
     def _portfolios(self) -> tuple[str, ...]:

@@ -17,7 +17,7 @@ from termvol.tasks.studies.inputs.bars import BarMonth, GridReader, bar_months
 from termvol.tasks.studies.inputs.daily import CLOSES, since_start
 from termvol.tasks.studies.inputs.returns import known_splits
 from termvol.tasks.studies.inputs.schedules import recognised_calendar
-from termvol.tasks.studies.kinds.portfolio.chain import DailyMonth
+from termvol.tasks.studies.kinds.portfolio.months import DailyMonth
 from termvol.warehouse.parquet import Filters
 from termvol.warehouse.tables.inputs import DAILY
 

@@ -13,10 +13,10 @@ from termvol.models.prices.holes import LONGEST_HALT_DAYS
 from termvol.models.realized.measures import MEASURES, POOR_COVERAGE
 from termvol.tasks.errors import UpdateError
 from termvol.tasks.fields import Count, Several
+from termvol.tasks.studies.framework.caching import cached
 from termvol.tasks.studies.framework.context import Context
-from termvol.tasks.studies.framework.output import Output
 from termvol.tasks.studies.framework.results import Results
-from termvol.tasks.studies.framework.reuse import once
+from termvol.tasks.studies.framework.stored_results import StoredResults
 from termvol.tasks.studies.framework.study import Job, Plan, Study
 from termvol.tasks.studies.inputs.bars import BarMonth, GridReader, bar_months
 from termvol.tasks.studies.inputs.returns import add_findings, named_days, telling_adjustments
@@ -56,13 +56,13 @@ class Realized(Study):
             work = partial(_measure_months, context, months, wanted)
             jobs.append(Job(f"measures of {period}", work, seconds))
         notes = (f"sampled every {', '.join(map(str, self.minutes))} minutes",)
-        return Plan(jobs, Output(notes=notes))
+        return Plan(jobs, StoredResults(notes=notes))
 
-    def finish(self, context: Context, output: Output) -> Output:
+    def finish(self, context: Context, output: StoredResults) -> StoredResults:
         # A session cut short is unfinished in the newest month, and merely poor once time moves on.
         months = bar_months(context)
         held_back = unfinished_partition(months[-1]) if months else None
-        waiting = Output(parts=tuple(p for p in output.parts if p.partition == held_back))
+        waiting = StoredResults(parts=tuple(p for p in output.parts if p.partition == held_back))
         published = output.model_copy(
             update={"parts": tuple(p for p in output.parts if p.partition != held_back)}
         )
@@ -76,8 +76,10 @@ class Realized(Study):
             notes.append(f"not yet measured, being unfinished: {named_days(unfinished)}")
         flags: Filters = [("measure", "==", "poor_coverage")]
         days = context.read_stored(REALIZED, published, ["symbol", "date", "value"], flags)
-        published = Output.merged([published, context.store(_holes(days))])
-        return telling_adjustments(context, published.telling(notes, _poor_coverage_warnings(days)))
+        published = StoredResults.merged([published, context.store(_holes(days))])
+        return telling_adjustments(
+            context, published.with_messages(notes, _poor_coverage_warnings(days))
+        )
 
     @field_validator("measures")
     @classmethod
@@ -92,9 +94,11 @@ def _period_of_job(month: BarMonth) -> str:
     return month.name if is_large else month.name[:4]
 
 
-def _measure_months(context: Context, months: list[BarMonth], wanted: Measurement) -> Output:
+def _measure_months(context: Context, months: list[BarMonth], wanted: Measurement) -> StoredResults:
     reader = GridReader(context)
-    return Output.merged(once(context, measure_month, reader, month, wanted) for month in months)
+    return StoredResults.merged(
+        cached(context, measure_month, reader, month, wanted) for month in months
+    )
 
 
 def _poor_coverage_warnings(days: pd.DataFrame) -> list[str]:

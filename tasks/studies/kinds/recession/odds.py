@@ -1,56 +1,65 @@
 """The fits of `probit` and `probit-realtime`, their probabilities and their scores, as rows."""
 
+from dataclasses import dataclass
+
 import numpy as np
 import pandas as pd
 
-from termvol.models.contract import Floats
+from termvol.models.backtest.timeline import Observations, Source, Timeline
+from termvol.models.contract import Floats, History
 from termvol.models.evaluation.diebold_mariano import diebold_mariano
 from termvol.models.recession.accuracy import area_under_curve, squared_errors
 from termvol.models.recession.probit import MONTHS_AHEAD, Probit, fit_probit
+from termvol.tasks.studies.framework.context import Context
 from termvol.tasks.studies.framework.results import Results
+from termvol.tasks.studies.framework.stored_results import StoredResults
+from termvol.tasks.studies.framework.walk import walk_forward
 
 WHOLE_SAMPLE_MODEL, REALTIME_MODEL = "probit", "probit-realtime"
-_UNKNOWN = "?"
-
-
-def as_text(outcomes: Floats) -> str:
-    """Months of recession as "0011??", so that what an origin knew is one cell of its row."""
-    return "".join(np.select([outcomes == 0, outcomes == 1], ["0", "1"], _UNKNOWN))
-
-
-def _from_text(text: str) -> Floats:
-    marks = np.array(list(text))
-    return np.select([marks == "0", marks == "1"], [0.0, 1.0], np.nan)
 
 
 def whole_sample(results: Results, slope: pd.Series, outcomes: pd.Series) -> None:
-    """One fit. `outcomes` is dated as `slope`, and is of twelve months later or else NaN."""
+    """Make one fit. `outcomes` is dated as `slope`, and is of twelve months later or else NaN."""
     last = outcomes.last_valid_index() + pd.offsets.MonthEnd(MONTHS_AHEAD)
     results = results.about(model=WHOLE_SAMPLE_MODEL, variable="yield", origin=last)
-    if (fit := _add_fit(results, slope.to_numpy(), outcomes.to_numpy())) and fit.beta > 0:
-        results.warn(
-            "In this sample a steeper curve raises the odds of a recession, against the usual "
-            "finding. Check that the yields and the recessions are of one country."
-        )
+    if fit := results.fit(_fit, History(slope.to_frame(), {"outcomes": outcomes.to_frame()})):
+        _add_parameters(results, fit)
+        if fit.beta > 0:
+            results.warn(
+                "In this sample a steeper curve raises the odds of a recession, against the usual "
+                "finding. Check that the yields and the recessions are of one country."
+            )
 
 
-def in_real_time(results: Results, known: pd.DataFrame, origins: pd.DatetimeIndex) -> None:
-    """A fit at each origin. `known` has each month's `slope`, and the `outcomes` announced by then.
+def in_real_time(
+    context: Context, slope: pd.Series, announced: Floats, origins: pd.DatetimeIndex
+) -> StoredResults:
+    """Make a fit at each origin, on the outcomes that had been announced by then."""
+    outcomes = _AnnouncedOutcomes(slope.index, announced)
+    timeline = Timeline(Observations(slope.to_frame()), {"outcomes": outcomes})
+    return walk_forward(
+        context, timeline, origins, _fit, _add_parameters, model=REALTIME_MODEL, variable="yield"
+    )
 
-    Those are `as_text`, with a character for each month's slope from the first.
-    """
-    slope = known["slope"].to_numpy()
-    for origin in origins:
-        outcomes = _from_text(known.at[origin, "outcomes"])
-        own = results.about(model=REALTIME_MODEL, variable="yield", origin=origin)
-        _add_fit(own, slope[: len(outcomes)], outcomes)
+
+@dataclass(frozen=True)
+class _AnnouncedOutcomes(Source):
+    months: pd.DatetimeIndex
+    announced: Floats  # origins by the months of the slope that each outcome followed; else NaN
+
+    def known(self, first: pd.Timestamp, origin: pd.Timestamp) -> pd.DataFrame:
+        row = self.months.get_loc(origin)
+        return pd.DataFrame(self.announced[row, : row + 1], self.months[: row + 1], copy=True)
 
 
-def _add_fit(results: Results, slope: Floats, outcomes: Floats) -> Probit | None:
+def _fit(history: History) -> Probit:
+    slope, outcomes = history.values[:, 0], history.column("outcomes")
     paired = ~np.isnan(slope + outcomes)
-    if fit := results.fit(fit_probit, slope[paired], outcomes[paired]):
-        results.parameters({"alpha": fit.alpha, "beta": fit.beta, "base_rate": fit.base_rate})
-    return fit
+    return fit_probit(slope[paired], outcomes[paired])
+
+
+def _add_parameters(results: Results, fit: Probit) -> None:
+    results.parameters({"alpha": fit.alpha, "beta": fit.beta, "base_rate": fit.base_rate})
 
 
 def add_scores(results: Results, forecasts: pd.DataFrame, is_out_of_sample: bool) -> None:

@@ -11,10 +11,10 @@ from termvol.models.contract import Flags
 from termvol.models.recession.probit import MONTHS_AHEAD, count_recessions, probability
 from termvol.tasks.errors import UpdateError
 from termvol.tasks.fields import PeriodEnd, Several
+from termvol.tasks.studies.framework.caching import cached
 from termvol.tasks.studies.framework.context import Context
-from termvol.tasks.studies.framework.output import Output
 from termvol.tasks.studies.framework.results import Results
-from termvol.tasks.studies.framework.reuse import once, once_per_date
+from termvol.tasks.studies.framework.stored_results import StoredResults
 from termvol.tasks.studies.framework.study import Job, ModelEntry, Plan, Study
 from termvol.tasks.studies.inputs.outlook import last_fitted_month, require_nominal
 from termvol.tasks.studies.kinds.recession import odds
@@ -71,7 +71,7 @@ class Recession(Study):
         jobs = []
         if WHOLE_SAMPLE_MODEL in self.models:
             fitted = slice(None, outcomes.last_valid_index())
-            work = partial(once, context, odds.whole_sample, slope[fitted], outcomes[fitted])
+            work = partial(cached, context, odds.whole_sample, slope[fitted], outcomes[fitted])
             jobs.append(Job(WHOLE_SAMPLE_MODEL, work))
             if context.run.as_of and chronology.first_vintage is None:
                 remarks.warn(
@@ -81,9 +81,11 @@ class Recession(Study):
                 )
         if REALTIME_MODEL in self.models:
             jobs += self._realtime_jobs(context, slope, chronology, is_fitted, remarks)
-        return Plan(jobs, Output(notes=remarks.notes, warnings=(*warnings, *remarks.warnings)))
+        return Plan(
+            jobs, StoredResults(notes=remarks.notes, warnings=(*warnings, *remarks.warnings))
+        )
 
-    def finish(self, context: Context, output: Output) -> Output:
+    def finish(self, context: Context, output: StoredResults) -> StoredResults:
         """The probabilities follow from the stored parameters, and are dated a year after them."""
         output = super().finish(context, output)
         unheard = Results()  # the plan has said all this
@@ -100,13 +102,13 @@ class Recession(Study):
                     "base_rate": fits["base_rate"],
                 }
             ).set_axis(fits.index + A_YEAR_ON)
-            own = results.about(model=str(model))
-            own.series("in_recession", record.loc[forecasts.index[0] : forecasts.index[-1]])
-            own.series("recession_slope", slope[fits.index])
-            own = own.about(horizon=MONTHS_AHEAD)
-            own.series("recession_probability", forecasts["probability"])
-            odds.add_scores(own, forecasts.assign(outcome=record), model == REALTIME_MODEL)
-        return Output.merged([output, context.store(results)])
+            of_model = results.about(model=str(model))
+            of_model.series("in_recession", record.loc[forecasts.index[0] : forecasts.index[-1]])
+            of_model.series("recession_slope", slope[fits.index])
+            ahead = of_model.about(horizon=MONTHS_AHEAD)
+            ahead.series("recession_probability", forecasts["probability"])
+            odds.add_scores(ahead, forecasts.assign(outcome=record), model == REALTIME_MODEL)
+        return StoredResults.merged([output, context.store(results)])
 
     def _realtime_jobs(
         self,
@@ -134,10 +136,7 @@ class Recession(Study):
             remarks.warn(lack)
             return []
         remarks.note(f"{REALTIME_MODEL} from the yields of {origins[0]:%Y-%m}")
-        texts = [odds.as_text(row[: month + 1]) for month, row in enumerate(announced)]
-        known = pd.DataFrame({"slope": slope, "outcomes": texts})
-        work = partial(once_per_date, context, odds.in_real_time, known, origins, uses_past=True)
-        return [Job(REALTIME_MODEL, work)]
+        return [Job(REALTIME_MODEL, partial(odds.in_real_time, context, slope, announced, origins))]
 
 
 def _record(context: Context, chronology: Chronology) -> pd.Series:

@@ -8,18 +8,18 @@ from typing import Annotated, Any, ClassVar
 import pandas as pd
 from pydantic import Field, field_validator
 
+from termvol.hashing import content_hash
 from termvol.models.scenarios.paths import LEAST_MONTHS, Cell
 from termvol.models.yields.catalog import MODELS
 from termvol.models.yields.ragged import USUAL_MATURITIES, nearly_complete_panel
 from termvol.tasks.errors import UpdateError
 from termvol.tasks.fields import Count, Positive, Several
+from termvol.tasks.studies.framework.caching import cached
 from termvol.tasks.studies.framework.context import Context
-from termvol.tasks.studies.framework.output import Output
-from termvol.tasks.studies.framework.reuse import once
+from termvol.tasks.studies.framework.stored_results import StoredResults
 from termvol.tasks.studies.framework.study import Job, ModelEntry, Plan, Study
 from termvol.tasks.studies.inputs.yields import Basis, list_maturities, monthly_yields, quoted_from
 from termvol.tasks.studies.kinds.scenarios.simulation import MODEL, Request, add_paths
-from termvol.warehouse.manifest import content_key
 
 MOST_MONTHS = 120
 MOST_ROWS = 20_000_000
@@ -70,7 +70,7 @@ class Scenarios(Study):
                 "Set fewer paths, months or maturities."
             )
 
-        seed = int(content_key(context.name, MODEL, origin.date())[:8], 16)
+        seed = int(content_hash(context.name, MODEL, origin.date())[:8], 16)
         given = self._given_cells(origin)
         request = Request(core or maturities, maturities, self.months, self.paths, given, seed)
         notes = [
@@ -79,8 +79,8 @@ class Scenarios(Study):
         ]
         if given:
             notes.append(f"through {len(given)} given {'figures' if len(given) > 1 else 'figure'}")
-        ready = Output(notes=tuple(notes), warnings=self._warnings(yields, core))
-        return Plan([Job(MODEL, partial(once, context, add_paths, yields, request))], ready)
+        ready = StoredResults(notes=tuple(notes), warnings=self._warnings(yields, core))
+        return Plan([Job(MODEL, partial(cached, context, add_paths, yields, request))], ready)
 
     def _maturities(self, yields: pd.DataFrame) -> tuple[float, ...]:
         """Those that get paths, which include all that `given` names."""

@@ -11,7 +11,7 @@ from termvol.models.shadow_rate.forwards import LEAST_QUOTES, MONTHS_AHEAD, forw
 from termvol.tasks.errors import UpdateError
 from termvol.tasks.fields import PeriodEnd
 from termvol.tasks.studies.framework.context import Context
-from termvol.tasks.studies.framework.output import Output
+from termvol.tasks.studies.framework.stored_results import StoredResults
 from termvol.tasks.studies.framework.study import Job, ModelEntry, Plan, Study
 from termvol.tasks.studies.inputs.monthly_study import span
 from termvol.tasks.studies.inputs.outlook import last_fitted_month, require_nominal
@@ -79,7 +79,9 @@ class ShadowRate(Study):
             f"forward rates {ahead} months ahead",
         )
         work = partial(shadow_rates, context, forwards, last_fitted, self.lower_bound)
-        return Plan([Job(MODEL, work, seconds=3)], Output(notes=notes, warnings=tuple(warnings)))
+        return Plan(
+            [Job(MODEL, work, seconds=3)], StoredResults(notes=notes, warnings=tuple(warnings))
+        )
 
     def _bound_warnings(self, forwards: pd.DataFrame, fitted: pd.DataFrame) -> list[str]:
         """The model has no rate under the bound, and takes one for a very low shadow rate."""

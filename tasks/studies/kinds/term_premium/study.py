@@ -7,14 +7,14 @@ from typing import ClassVar, Literal, NamedTuple, Self
 import pandas as pd
 from pydantic import Field, model_validator
 
-from termvol.models.term_premium.acm import LONGEST_MONTHS, monthly_curves
+from termvol.models.term_premium.acm import LONGEST_MONTHS
 from termvol.models.term_premium.survey import ANCHOR
 from termvol.tasks.errors import UpdateError
 from termvol.tasks.fields import Count, PeriodEnd, Several
+from termvol.tasks.studies.framework.caching import cached
 from termvol.tasks.studies.framework.context import Context
-from termvol.tasks.studies.framework.output import Output
 from termvol.tasks.studies.framework.results import Results
-from termvol.tasks.studies.framework.reuse import once, once_per_date
+from termvol.tasks.studies.framework.stored_results import StoredResults
 from termvol.tasks.studies.framework.study import Job, ModelEntry, Plan, Study
 from termvol.tasks.studies.inputs.outlook import require_nominal
 from termvol.tasks.studies.inputs.yields import list_maturities, monthly_yields
@@ -38,8 +38,8 @@ ACM_MODELS = (WHOLE_SAMPLE_MODEL, REALTIME_MODEL)
 SURVEY_MODELS = (SURVEY_MODEL, SURVEY_REALTIME_MODEL)
 
 
-class Spell(NamedTuple):
-    """Real-time origins that share a method, and the yields that they are fitted on."""
+class DateRange(NamedTuple):
+    """A run of origins that share a method, and the yields that they are fitted on."""
 
     zeros: pd.DataFrame
     origins: pd.DatetimeIndex
@@ -97,7 +97,7 @@ class TermPremium(Study):
         zeros = monthly_yields(context, "zero")
         longest = self._longest_maturity(zeros)
         method = self._method(longest)
-        curves = monthly_curves(zeros, longest, self.factors, self.smooth).dropna()
+        curves = method.curves(zeros).dropna()
         months = curves.index
         if len(months) < LEAST_MONTHS:
             raise UpdateError(
@@ -110,30 +110,32 @@ class TermPremium(Study):
         remarks.note(f"maturities {list_maturities(method.stored_months)} months")
         defaults = [*ACM_MODELS, *SURVEY_MODELS] if self.survey else ACM_MODELS
         models: Sequence[str] = self.models or defaults
-        sample = Spell(zeros.loc[months[0] : months[-1]], months, method)
-        spells = []
+        sample = DateRange(zeros.loc[months[0] : months[-1]], months, method)
+        date_ranges = []
         if {REALTIME_MODEL, SURVEY_REALTIME_MODEL} & set(models):
             self._check_first_origin(months)
-            spells = list(self._spells(zeros))
+            date_ranges = list(self._date_ranges(zeros))
 
         jobs = []
         if WHOLE_SAMPLE_MODEL in models:
-            work = partial(once, context, premia.whole_sample, sample.zeros, method)
+            work = partial(cached, context, premia.whole_sample, sample.zeros, method)
             jobs.append(Job(WHOLE_SAMPLE_MODEL, work))
         if REALTIME_MODEL in models:
-            jobs += _realtime_jobs(context, REALTIME_MODEL, premia.in_real_time, spells, remarks)
+            jobs += _realtime_jobs(
+                context, REALTIME_MODEL, premia.in_real_time, date_ranges, remarks
+            )
         if set(ACM_MODELS) & set(models):
             _warn_of_a_short_sample(curves, remarks)
         if set(SURVEY_MODELS) & set(models):
-            jobs += self._survey_jobs(context, models, sample, spells, remarks)
-        return Plan(jobs, Output(notes=remarks.notes, warnings=remarks.warnings))
+            jobs += self._survey_jobs(context, models, sample, date_ranges, remarks)
+        return Plan(jobs, StoredResults(notes=remarks.notes, warnings=remarks.warnings))
 
     def _survey_jobs(
         self,
         context: Context,
         models: Sequence[str],
-        sample: Spell,
-        spells: list[Spell],
+        sample: DateRange,
+        date_ranges: list[DateRange],
         remarks: Results,
     ) -> list[Job]:
         require_nominal(context, "the survey forecasts")
@@ -151,15 +153,15 @@ class TermPremium(Study):
         remark_on_surveys(surveys, sample.origins, remarks)
 
         whole = anchored.whole_sample if SURVEY_MODEL in models else anchored.check_surveys
-        panel = anchored.with_surveys(sample.zeros, surveys)
-        jobs = [Job(SURVEY_MODEL, partial(once, context, whole, panel, sample.method))]
+        work = partial(cached, context, whole, sample.zeros, surveys, sample.method)
+        jobs = [Job(SURVEY_MODEL, work)]
         if SURVEY_REALTIME_MODEL in models:
             late = [
-                Spell(anchored.with_surveys(zeros, surveys), origins[origins >= first], method)
-                for zeros, origins, method in spells
+                DateRange(zeros, origins[origins >= first], method)
+                for zeros, origins, method in date_ranges
                 if origins[-1] >= first
             ]
-            fit = anchored.in_real_time
+            fit = partial(anchored.in_real_time, surveys=surveys)
             jobs += _realtime_jobs(context, SURVEY_REALTIME_MODEL, fit, late, remarks)
         return jobs
 
@@ -168,8 +170,8 @@ class TermPremium(Study):
         priced = tuple(maturity for maturity in stored if maturity <= longest)
         return premia.Method(longest, self.factors, self.smooth, priced)
 
-    def _spells(self, zeros: pd.DataFrame) -> Iterator[Spell]:
-        """The real-time origins, split where the long end that had been quoted so far changes."""
+    def _date_ranges(self, zeros: pd.DataFrame) -> Iterator[DateRange]:
+        """Split the real-time origins where the long end that had been quoted so far changes."""
         wanted = max([LONGEST_MONTHS, *(self.maturities or ())])
         seen = zeros.notna().cummax().mul(zeros.columns.to_numpy(dtype=float))
         long_end = seen.where(seen >= wanted).min(axis=1).fillna(seen.max(axis=1))
@@ -178,13 +180,12 @@ class TermPremium(Study):
         ):
             method = self._method(min(wanted, int(maturity)))
             known = zeros.loc[: dates.index[-1], :maturity]
-            curves = monthly_curves(known, method.longest_months, self.factors, self.smooth)
-            months = curves.dropna().index
+            months = method.curves(known).dropna().index
             origins = months[LEAST_MONTHS - 1 :].intersection(dates.index)
             if self.first_origin:
                 origins = origins[origins >= pd.Timestamp(self.first_origin)]
             if len(origins) and method.stored_months:
-                yield Spell(known.loc[months[0] : months[-1]], origins, method)
+                yield DateRange(known.loc[months[0] : months[-1]], origins, method)
 
     def _longest_maturity(self, zeros: pd.DataFrame) -> int:
         """The longest that the model prices, in months: ten years, unless a longer is stored."""
@@ -214,17 +215,21 @@ class TermPremium(Study):
 
 
 def _realtime_jobs(
-    context: Context, model: str, fit: Callable[..., None], spells: list[Spell], remarks: Results
+    context: Context,
+    model: str,
+    fit: Callable[..., StoredResults],
+    date_ranges: list[DateRange],
+    remarks: Results,
 ) -> list[Job]:
-    if spells:
-        remarks.note(f"{model} from {spells[0].origins[0]:%Y-%m-%d}")
+    if date_ranges:
+        remarks.note(f"{model} from {date_ranges[0].origins[0]:%Y-%m-%d}")
     return [
         Job(
-            f"{model} from {spell.origins[0]:%Y-%m}",
-            partial(once_per_date, context, fit, *spell, uses_past=True),
-            len(spell.origins) * SECONDS_PER_FIT,
+            f"{model} from {date_range.origins[0]:%Y-%m}",
+            partial(fit, context, *date_range),
+            len(date_range.origins) * SECONDS_PER_FIT,
         )
-        for spell in spells
+        for date_range in date_ranges
     ]
 
 

@@ -13,10 +13,10 @@ from termvol.models.variance_breaks.cusum import Scaling
 from termvol.models.variance_breaks.response_surface import SIZES
 from termvol.tasks.errors import UpdateError
 from termvol.tasks.fields import Count, Several
+from termvol.tasks.studies.framework.caching import cached
 from termvol.tasks.studies.framework.context import Context
-from termvol.tasks.studies.framework.output import Output
 from termvol.tasks.studies.framework.results import Results
-from termvol.tasks.studies.framework.reuse import once
+from termvol.tasks.studies.framework.stored_results import StoredResults
 from termvol.tasks.studies.framework.study import Job, ModelEntry, Plan, Study
 from termvol.tasks.studies.inputs.daily import chosen_symbols, daily_series
 from termvol.tasks.studies.inputs.returns import add_findings, telling_adjustments
@@ -90,15 +90,15 @@ class VarianceBreaks(Study):
             jobs.append(Job(f"breaks in {group[0]}{others}", partial(self._search, context, group)))
         return Plan(jobs)
 
-    def finish(self, context: Context, output: Output) -> Output:
+    def finish(self, context: Context, output: StoredResults) -> StoredResults:
         if not output.parts:
             problem = "its input has no rows in the sample."
             raise UpdateError(output.warnings[0] if output.warnings else problem)
         counts = context.read_stored(VARIANCE_BREAKS, output)["method"].value_counts()
         notes = [f"breaks by {method}: {counts.get(method, 0)}" for method in self.methods]
-        return telling_adjustments(context, output.telling(notes))
+        return telling_adjustments(context, output.with_messages(notes))
 
-    def _search(self, context: Context, symbols: list[str]) -> Output:
+    def _search(self, context: Context, symbols: list[str]) -> StoredResults:
         settings = SearchSettings(
             methods=self.methods,
             standardize=self.standardize,
@@ -114,16 +114,16 @@ class VarianceBreaks(Study):
                 series = daily_series(context, "daily", symbol)
                 returns = self._returns(context, series.fields)
             except UpdateError as error:  # one symbol must not hold up the others
-                outputs.append(Output(warnings=(f"{symbol}: {error}",)))
+                outputs.append(StoredResults(warnings=(f"{symbol}: {error}",)))
             else:
                 if self.order_by:
                     values = returns.to_numpy()
                     order = best_order(values[:, None], range(MOST_LAGS + 1), self.order_by)
                     returns = pd.Series(less_autoregression(values, order), returns.index[order:])
                     adjustments.note(f"{symbol}: AR({order}) by {self.order_by}")
-                outputs.append(once(context, search_symbol, symbol, returns, settings))
+                outputs.append(cached(context, search_symbol, symbol, returns, settings))
                 add_findings(adjustments, series.findings)
-        return Output.merged([*outputs, context.store(adjustments)])
+        return StoredResults.merged([*outputs, context.store(adjustments)])
 
     def _returns(self, context: Context, fields: pd.DataFrame) -> pd.Series:
         if "return" not in fields:

@@ -23,8 +23,8 @@ from termvol.tasks.studies.backtest.comparison import Comparison
 from termvol.tasks.studies.backtest.sample import Sample, require_room
 from termvol.tasks.studies.backtest.study import ForecastStudy
 from termvol.tasks.studies.framework.context import Context
-from termvol.tasks.studies.framework.output import Output
 from termvol.tasks.studies.framework.results import Results
+from termvol.tasks.studies.framework.stored_results import StoredResults
 from termvol.tasks.studies.inputs.daily import (
     RANGE_VARIANCE,
     chosen_symbols,
@@ -193,7 +193,7 @@ class VolatilityForecast(ForecastStudy):
         for comparison in comparisons:
             test_accuracy(results.about(**comparison.labels), comparison, resampling)
 
-    def finish(self, context: Context, output: Output) -> Output:
+    def finish(self, context: Context, output: StoredResults) -> StoredResults:
         output = super().finish(context, output)
         flags = context.read_stored(SERIES, output, ["model", "date"], [("name", "==", FELL_BACK)])
         warnings = [
@@ -201,7 +201,7 @@ class VolatilityForecast(ForecastStudy):
             f"{days.max():%Y-%m-%d}, and falls back on har there (series {FELL_BACK})."
             for model, days in flags.groupby("model")["date"]
         ]
-        return telling_adjustments(context, output.telling(warnings=warnings))
+        return telling_adjustments(context, output.with_messages(warnings=warnings))
 
     def _is_usable(self, fields: pd.DataFrame, measure: str) -> pd.Series:
         # A variance of zero is a day with no data, not a calm one.

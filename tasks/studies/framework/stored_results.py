@@ -1,0 +1,46 @@
+"""What a study's work leaves in the store."""
+
+from collections.abc import Iterable
+from typing import Self
+
+from termvol.tasks.runs.cache import StoredWithArrays
+
+
+class StoredResults(StoredWithArrays):
+    """The files that a `Results` was written to, with its notes and warnings."""
+
+    fits_computed: int = 0
+    fits_reused: int = 0
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    needs_retry: bool = False  # some fits failed for a transient cause, so it is not cached
+
+    @classmethod
+    def merged(cls, pieces: Iterable["StoredResults"]) -> "StoredResults":
+        """Join several into one, in which each note or warning stands once. It has no arrays."""
+        pieces = list(pieces)
+        return StoredResults(
+            parts=tuple(part for piece in pieces for part in piece.parts),
+            references=tuple(path for piece in pieces for path in piece.references),
+            fits_computed=sum(piece.fits_computed for piece in pieces),
+            fits_reused=sum(piece.fits_reused for piece in pieces),
+            notes=tuple(dict.fromkeys(note for piece in pieces for note in piece.notes)),
+            warnings=tuple(dict.fromkeys(text for piece in pieces for text in piece.warnings)),
+            needs_retry=any(piece.needs_retry for piece in pieces),
+        )
+
+    @property
+    def fits(self) -> int:
+        return self.fits_computed + self.fits_reused
+
+    def with_messages(
+        self, notes: Iterable[str] = (), warnings: Iterable[str] = ()
+    ) -> "StoredResults":
+        """Make a copy that has these notes and warnings too."""
+        messages = StoredResults(notes=tuple(notes), warnings=tuple(warnings))
+        return StoredResults.merged([self, messages])
+
+    def as_reused(self, but_for: int = 0) -> Self:
+        """Make a copy whose fits count as reused, but for so many that this run computed."""
+        counts = {"fits_computed": but_for, "fits_reused": self.fits - but_for}
+        return self.model_copy(update=counts)
