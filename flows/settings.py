@@ -105,7 +105,7 @@ class Settings:
             is_known = setting in version.settings or setting in section.model_fields_set
             if is_known and version.settings.get(setting) != value:
                 return False
-        return name in self.datasets or version.code.endswith(self.studies[name].outside_code())
+        return name in self.datasets or version.code.endswith(self.studies[name].user_code_hash())
 
     def inputs_of(self, name: str) -> list[str]:
         return list(self.studies[name].input_names.values()) if name in self.studies else []

@@ -9,7 +9,7 @@ from termvol.flows.engine.engine import Engine
 from termvol.flows.settings import Settings
 from termvol.tasks.errors import UserModelError
 from termvol.tasks.runs.run import Run
-from termvol.tasks.steps import conclude_batch, finish_study, import_models, plan_study, run_job
+from termvol.tasks.steps import finish_batch, finish_study, import_models, plan_study, run_job
 from termvol.tasks.studies.framework.execution import StudyRun
 from termvol.tasks.studies.framework.stored_results import StoredResults
 from termvol.tasks.studies.framework.study import Batch, Job, Plan, Study
@@ -47,7 +47,7 @@ def update_study(
 ) -> tuple[Version, int]:
     """Run a study. Returns its validated results, and how many fits this run computed."""
     study = StudyRun(run, name, settings, inputs, previous)
-    if version := study.recall():
+    if version := study.cached_version():
         return version, 0
     with engine.task_group() as tasks:
         planned = tasks.submit(plan_study, study)
@@ -57,18 +57,18 @@ def update_study(
     with engine.task_group(expected=len(jobs) + len(plan.batches) + 1) as tasks:
         fitted = {job: tasks.submit(run_job, name, job, wait_for=[planned]) for job in jobs}
 
-        def output_of(work: Plan | Batch) -> StoredResults:
-            return StoredResults.merged([work.ready, *(fitted[job].result() for job in work.jobs)])
+        def results_of(work: Plan | Batch) -> StoredResults:
+            return StoredResults.merged([work.stored, *(fitted[job].result() for job in work.jobs)])
 
         scored = []
         for batch in plan.batches:
             upstream = [planned, *(fitted[job] for job in batch.jobs)]
-            conclusion = study.conclusion_of(batch)
+            batch_run = study.batch_run(batch)
             scored.append(
-                tasks.submit(conclude_batch, conclusion, output_of(batch), wait_for=upstream)
+                tasks.submit(finish_batch, batch_run, results_of(batch), wait_for=upstream)
             )
 
-        finish = partial(study.finish, output_of(plan), [future.result() for future in scored])
+        finish = partial(study.finish, results_of(plan), [future.result() for future in scored])
         last = [planned, *(fitted[job] for job in plan.jobs), *scored]
         return tasks.submit(finish_study, name, finish, wait_for=last).result()
 

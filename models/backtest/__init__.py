@@ -1,1 +1,1 @@
-"""The one driver that owns origins, windows, refits and the cut at what was known."""
+"""Origins, windows, refits and what was known then, and the driver that walks a model by them."""

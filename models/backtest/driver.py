@@ -18,7 +18,7 @@ import pandas as pd
 
 from termvol.hashing import Hashes, combine_hashes, content_hash, integer_hash
 from termvol.models.attempt import Attempt, FitSummary, attempt
-from termvol.models.backtest.outcomes import Outcomes, plainly_sound, require_sound, widened
+from termvol.models.backtest.origin_fits import OriginFits, plainly_sound, require_sound, widened
 from termvol.models.backtest.refits import refit_of_each
 from termvol.models.backtest.timeline import Timeline, origin_seed
 from termvol.models.contract import Estimate, History, Ints, Model, Parameters, Prediction
@@ -58,12 +58,12 @@ class Backtest:
 
     @property
     def positions(self) -> Ints:
-        """Those of the origins. A date on which nothing is observed is none."""
+        """The origins' positions among the dates. A date with no observation is no origin."""
         observed = np.flatnonzero(~np.isnan(self.timeline.target.values).all(axis=1))
         return observed[observed >= self.first_position]
 
     def blocks(self, years_each: int = 1) -> list[Block]:
-        """Each has the years that are the same when divided by `years_each`, and rounded down."""
+        """Split the origins into blocks of so many calendar years, by the date of their refit."""
         positions = self.positions
         refits = positions[refit_of_each(len(positions), self.model.refit_every)]
         years = self.timeline.target.days[refits].astype("datetime64[Y]").astype(int) + 1970
@@ -73,8 +73,8 @@ class Backtest:
             for span in np.unique(spans).tolist()
         ]
 
-    def run(self, block: Block, done: Mapping[int, Parameters | None]) -> Iterator[Outcomes]:
-        """Outcomes of the origins whose positions are not in `done`, in no set order.
+    def run(self, block: Block, done: Mapping[int, Parameters | None]) -> Iterator[OriginFits]:
+        """Fit and forecast at the origins whose positions are not in `done`, in no set order.
 
         `done` gives the parameters of each finished origin, or None where it was not `ok`.
         """
@@ -93,9 +93,9 @@ class Backtest:
         has_missing = np.logical_or.reduceat(is_missing, firsts)
         for first in firsts if self.model.warm_starts else firsts[has_missing]:
             refit = self._step(block, first)
-            own_chain = block.years[first], id(refit.timeline)
-            if own_chain != chain:  # other maturities have other parameters
-                start, chain = None, own_chain
+            this_chain = block.years[first], id(refit.timeline)
+            if this_chain != chain:  # other maturities have other parameters
+                start, chain = None, this_chain
             if not has_missing[first // every]:
                 start = done[refit.position]
                 continue
@@ -104,7 +104,7 @@ class Backtest:
             cycle = self._run_cycle(block, refit, held, start if self.model.warm_starts else None)
             start = _next_start(cycle[0]) if self.model.warm_starts else None
             wanted = cycle if is_missing[first] else cycle[1:]
-            yield from (outcomes for outcomes in wanted if len(outcomes.positions))
+            yield from (fits for fits in wanted if len(fits.positions))
 
     def newest_refit(self) -> Step:
         position = int(self.positions[:: self.model.refit_every][-1])
@@ -137,8 +137,8 @@ class Backtest:
         position = int(block.positions[place])
         return Step(position, self.timeline.dates[position], block.timelines[place])
 
-    def _fit_together(self, timeline: Timeline, positions: Ints) -> Outcomes | None:
-        """Those of the origins that a model which is refitted at each can settle all at once."""
+    def _fit_together(self, timeline: Timeline, positions: Ints) -> OriginFits | None:
+        """Fit many origins at once, if the model can. Any that it leaves are fitted one by one."""
         model = self.model
         positions = positions[positions + 1 - timeline.first_row >= model.min_observations]
         if not (model.takes_many_origins and model.refit_every == 1 and len(positions)):
@@ -153,7 +153,7 @@ class Backtest:
         if not settled.any():
             return None
         given, every = timeline.target.frame.columns, self.timeline.target.frame.columns
-        return Outcomes(
+        return OriginFits(
             positions[settled],
             FitSummary(n_params=fits.n_params),
             tried.seconds,
@@ -165,8 +165,8 @@ class Backtest:
 
     def _run_cycle(
         self, block: Block, refit: Step, places: Ints, start: Parameters | None
-    ) -> list[Outcomes]:
-        """The refit's outcome, and then those of the held origins at `places` in the block."""
+    ) -> list[OriginFits]:
+        """Refit, and forecast from there and from the held origins at `places` in the block."""
         history = self.history(refit)
         tried = attempt(self._estimate, history, start)
         positions, refit_day = block.positions[places], f"{refit.origin:%Y-%m-%d}"
@@ -178,9 +178,10 @@ class Backtest:
         held = replace(estimate, message=f"parameters held from {refit_day}")
         if together := self._forecast_together(np.append(refit.position, positions), estimate):
             assert together.value
-            own = np.array([refit.position])
             each = together.seconds / (1 + len(places))
-            first = _success(own, estimate, together.value.at(slice(1)), each)
+            first = _success(
+                np.array([refit.position]), estimate, together.value.at(slice(1)), each
+            )
             rest = [
                 _success(positions, held, together.value.at(slice(1, None)), each * len(places))
             ]
@@ -204,7 +205,7 @@ class Backtest:
         tried = attempt(estimate.predict_many, histories, self.horizons)
         return tried if tried.value and plainly_sound(tried.value).all() else None
 
-    def _forecast(self, step: Step, history: History, estimate: Estimate) -> Outcomes:
+    def _forecast(self, step: Step, history: History, estimate: Estimate) -> OriginFits:
         tried = attempt(self._sound_prediction, estimate, history)
         if tried.value is None:
             return _failure(step, tried)
@@ -220,8 +221,8 @@ class Backtest:
         return widened(prediction, history.target.columns, self.timeline.target.frame.columns)
 
 
-def _next_start(refit: Outcomes) -> Parameters | None:
-    """The parameters as they come back from storage, so that a resumed run starts alike."""
+def _next_start(refit: OriginFits) -> Parameters | None:
+    """Give the parameters as they come back from storage, so that a resumed run starts alike."""
     if refit.summary.status != "ok":
         return None
     return {name: float(value) for name, value in refit.parameters.items() if np.isfinite(value)}
@@ -229,14 +230,14 @@ def _next_start(refit: Outcomes) -> Parameters | None:
 
 def _success(
     positions: Ints, fit: Estimate, prediction: Prediction, seconds: float, realtime: bool = True
-) -> Outcomes:
-    return Outcomes(
+) -> OriginFits:
+    return OriginFits(
         positions, fit.summary, seconds, prediction, fit.parameters, fit.std_errors, None, realtime
     )
 
 
-def _failure(step: Step, tried: Attempt[Any]) -> Outcomes:
+def _failure(step: Step, tried: Attempt[Any]) -> OriginFits:
     summary = FitSummary("failed", tried.error)
-    return Outcomes(
+    return OriginFits(
         np.array([step.position]), summary, tried.seconds, is_transient=tried.is_transient
     )

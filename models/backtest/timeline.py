@@ -1,4 +1,4 @@
-"""All of a study's data, from which the driver cuts what was known at each origin."""
+"""All of a study's data, from which what was known at each origin is cut."""
 
 import hashlib
 from abc import ABC, abstractmethod
@@ -60,7 +60,7 @@ class Observations(Source):
     def rows(
         self, firsts: Days | np.datetime64, origins: Days | np.datetime64
     ) -> tuple[Ints, Ints]:
-        """Where each window starts and stops."""
+        """Find the rows at which each window starts and stops."""
         starts = self.days.searchsorted(np.asarray(firsts, self.days.dtype))
         return starts, self.days.searchsorted(np.asarray(origins, self.days.dtype), side="right")
 
@@ -94,7 +94,15 @@ class Derived(Observations):
 
 @dataclass(frozen=True)
 class Timeline:
-    """What is forecast, and the other inputs by role, over a study's whole sample."""
+    """What is forecast, and the other inputs by role, over a study's whole sample.
+
+    An origin is a row of the target, given by its position. With the origin at position 4:
+
+        position        0  1  2  3  4  5  6
+        expanding       x  x  x  x  x
+        window = 3            x  x  x
+        first_row = 1      x  x  x  x
+    """
 
     target: Observations
     inputs: Mapping[str, Source] = field(default_factory=dict)
@@ -106,10 +114,11 @@ class Timeline:
         return list(self.target.frame.index)
 
     def chosen_at(self, position: int, model: Model) -> "Timeline":
-        """What the model is given there. A subclass may choose that from the data so far."""
+        """Choose the timeline that a model sees at an origin. A subclass may choose its columns."""
         return self
 
     def history(self, position: int, inputs: Iterable[str], seed: int) -> History:
+        """Copy what was known at an origin, of the target and of the named inputs."""
         first, origin = self.dates[self._first_rows(position)], self.dates[position]
         sources = self.sources(inputs)
         return History(
@@ -120,7 +129,7 @@ class Timeline:
         )
 
     def histories(self, positions: Ints, inputs: Iterable[str]) -> Histories | None:
-        """Those of many origins at once.
+        """Cut the histories of many origins at once, as arrays.
 
         There are none in a rolling window, where a subclass chooses anew at each origin, or with an
         input that is revised or has other dates than the target.
@@ -142,7 +151,7 @@ class Timeline:
         return Histories(values, positions - self.first_row, past, coming, columns)
 
     def hashes(self, positions: Ints, inputs: Iterable[str]) -> Hashes:
-        """For each origin, a hash that changes if and only if its history does."""
+        """Give each origin a hash that changes if and only if its history does."""
         windows = self.target.days[self._first_rows(positions)], self.target.days[positions]
         sources: dict[str, Source] = {"": self.target, **self.sources(inputs)}
         return combine_hashes(

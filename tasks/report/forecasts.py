@@ -232,7 +232,7 @@ class Contenders:
             "A line that stays below 1 did not owe its rank to one episode.",
             "Date",
             f"Loss ÷ {self.to_beat.removeprefix('the ')}'s",
-            {self.ahead(h): lines(own, "model") for h, own in rows.groupby("horizon")},
+            {self.ahead(h): lines(group, "model") for h, group in rows.groupby("horizon")},
             reference=1,
         )
 
@@ -243,8 +243,8 @@ class Contenders:
         shares = self.in_order(shares[shares["metric"].str.fullmatch(r"pit_\d+")])
         views = {
             self.ahead(horizon): [
-                bars(10 * own["metric"].str[4:].astype(int) - 5, 100 * own["value"], model)
-                for model, own in rows.groupby("model", sort=False)
+                bars(10 * group["metric"].str[4:].astype(int) - 5, 100 * group["value"], model)
+                for model, group in rows.groupby("model", sort=False)
             ]
             for horizon, rows in shares.groupby("horizon")
         }

@@ -75,10 +75,10 @@ def latest_curve(published: Published) -> Chart:
     views = {
         dataset: [
             line(q["maturity_months"] / 12, q["yield_pct"], f"{day:%Y-%m-%d}", dash=dash)
-            for (age, day), q in own.groupby(["age", "date"])
+            for (age, day), q in of_dataset.groupby(["age", "date"])
             for dash in ["dash" if age else "solid"]
         ]
-        for dataset, own in rows.groupby("dataset")
+        for dataset, of_dataset in rows.groupby("dataset")
     }
     newest_first = rows.groupby("dataset")["date"].max().sort_values(ascending=False).index
     return Chart(

@@ -87,8 +87,8 @@ def _render(
     studies = sorted(published.studies(), key=_place)
     tops = [_Top() for _ in studies]
     sections = list(threads.map(_section, studies, tops))
-    for own in tops:
-        top.add(own)
+    for of_study in tops:
+        top.add(of_study)
     sections.append(PageSection("Data health", "", opening.health_items(published)))
     if charts := shown(top.charts):
         sections.insert(0, PageSection("The outlook", "", charts))

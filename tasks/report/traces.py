@@ -57,10 +57,15 @@ def lines(
     rows: pd.DataFrame, by: str, x: str = "date", y: str = "value", name: Callable[..., str] = str
 ) -> list[Trace]:
     """A line for each value of `by`, in the order that they first appear."""
-    groups = (own.sort_values(x) for _, own in rows.groupby(by, sort=False))
+    groups = (group.sort_values(x) for _, group in rows.groupby(by, sort=False))
     return [
-        line(own[x], own[y], name(own[by].iloc[0]), dash=DASHES[i // len(COLOURS) % len(DASHES)])
-        for i, own in enumerate(groups)
+        line(
+            group[x],
+            group[y],
+            name(group[by].iloc[0]),
+            dash=DASHES[i // len(COLOURS) % len(DASHES)],
+        )
+        for i, group in enumerate(groups)
     ]
 
 

@@ -36,7 +36,7 @@ def test_a_study_with_a_repeated_key_is_not_published(published):
         return write_part(home, table, pa.concat_tables([rows] * (1 + (table.name == "scores"))))
 
     write_yields(published, yields("2010-01"))
-    with mock.patch("termvol.tasks.studies.framework.gathering.write_part", twice):
+    with mock.patch("termvol.tasks.studies.framework.buffered_writer.write_part", twice):
         failures = published.refresh().failures
     assert "scores row" in failures[0] and "repeats" in failures[0]
     assert published.value("SELECT max(origin)::VARCHAR FROM forecasts") == "2009-12-31"

@@ -9,7 +9,7 @@ import pandas as pd
 from termvol.models.backtest.driver import Backtest, Block
 from termvol.models.contract import Parameters
 from termvol.tasks.runs.cache import cache_key
-from termvol.tasks.studies.backtest.rows import OutcomeRows
+from termvol.tasks.studies.backtest.rows import FitRows
 from termvol.tasks.studies.backtest.sample import Sample
 from termvol.tasks.studies.framework.caching import DatedCache
 from termvol.tasks.studies.framework.context import Context
@@ -40,15 +40,15 @@ class CachedBlock:
 
         `confirm` is called between the two, and raises if the fits must not be stored.
         """
-        outcomes = list(self.backtest.run(self.block, self._stored_parameters()))
+        fits = list(self.backtest.run(self.block, self._stored_parameters()))
         confirm()
         days = self.sample.timeline.target.days
         labels = {"model": self.backtest.model.name, "variable": self.sample.variable}
-        rows = OutcomeRows(
+        rows = FitRows(
             self.context.labels | labels, days, self.backtest.horizons, self.sample.maturities
         )
-        to_retry = [day for each in outcomes if each.is_transient for day in days[each.positions]]
-        return self.cache.store(rows.tables(outcomes), to_retry)
+        to_retry = [day for each in fits if each.is_transient for day in days[each.positions]]
+        return self.cache.store(rows.tables(fits), to_retry)
 
     def _stored_parameters(self) -> dict[int, Parameters | None]:
         """Read each stored origin's parameters, by position, if the next fit starts from them."""

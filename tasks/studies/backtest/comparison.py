@@ -15,7 +15,7 @@ _CELL = ["horizon", "maturity_months", "origin"]
 
 
 def against(name: str, benchmark: str) -> str:
-    """The stored name of a ratio or a test, which ends in its benchmark unless that is rw."""
+    """Give a ratio or a test its stored name, which ends in its benchmark unless that is rw."""
     return name if benchmark == BENCHMARK else f"{name}_{benchmark}"
 
 
@@ -39,11 +39,11 @@ class Comparison:
 
     @property
     def actual(self) -> Floats:
-        """One column, to broadcast against `mean`."""
+        """What happened, as one column to broadcast against `mean`."""
         return self.columns["actual"][:, :1]
 
     def frame(self, values: Floats) -> pd.DataFrame:
-        """An array of origins by models, labelled as `mean` is."""
+        """Label an array of origins by models as `mean` is labelled."""
         return pd.DataFrame(values, self.mean.index, self.models)
 
     @property
@@ -53,7 +53,7 @@ class Comparison:
 
 
 def shared_forecasts(forecasts: pd.DataFrame, results: Results) -> pd.DataFrame:
-    """Those of one variable's rows of `forecasts` that have an actual, and that every model made.
+    """Select one variable's forecasts that have an actual, and that every model made.
 
     A model with forecasts at under half of the origins is left out with a warning, or it would take
     the other models' origins with it.
@@ -72,7 +72,7 @@ def shared_forecasts(forecasts: pd.DataFrame, results: Results) -> pd.DataFrame:
 
 
 def comparisons(shared: pd.DataFrame) -> list[Comparison]:
-    """The comparisons among `shared_forecasts`, in order of horizon and then of maturity."""
+    """Split `shared_forecasts` into comparisons, in order of horizon and then of maturity."""
     if shared.empty:
         return []
     codes, names = pd.factorize(shared["model"], sort=True)

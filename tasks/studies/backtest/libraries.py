@@ -12,7 +12,7 @@ from packaging.utils import canonicalize_name
 
 
 def providers(package: str, root: Path) -> list[str]:
-    """The distributions that installed a top-level package in the folder `root`.
+    """Name the distributions that installed a top-level package in the folder `root`.
 
     One that is being developed in place has none, since its version says nothing of its code.
     """
@@ -27,7 +27,7 @@ def providers(package: str, root: Path) -> list[str]:
 
 
 def versions(distributions: Iterable[str]) -> dict[str, dict[str, str]]:
-    """For each distribution and each that it needs: its version, and those of all that it needs."""
+    """Map each distribution, and each that it needs, to the versions of it and all it needs."""
     version: dict[str, str] = {}
     needs: dict[str, list[str]] = {}
     waiting = list(distributions)
@@ -49,7 +49,7 @@ def versions(distributions: Iterable[str]) -> dict[str, dict[str, str]]:
 
 
 def packages_of(distribution: str) -> set[str]:
-    """The top-level packages that a distribution installs."""
+    """Name the top-level packages that a distribution installs."""
     found = {
         package
         for package, names in _distributions_by_package().items()
@@ -59,7 +59,7 @@ def packages_of(distribution: str) -> set[str]:
 
 
 def installed() -> frozenset[Path]:
-    """The record of each distribution, which is named like numpy-2.1.0.dist-info."""
+    """List the record of each installed distribution, which is named like numpy-2.1.0.dist-info."""
     records: list[Path] = []
     for folder in sys.path:
         with suppress(OSError):
@@ -68,13 +68,13 @@ def installed() -> frozenset[Path]:
 
 
 def replaced_since(earlier: frozenset[Path]) -> set[str]:
-    """The distributions whose records, of an earlier `installed`, are gone."""
+    """Name the distributions whose records, of an earlier `installed`, are gone."""
     gone = (record for record in earlier if not record.exists())
     return {canonicalize_name(record.name.partition("-")[0]) for record in gone}
 
 
 def _required(distribution: metadata.Distribution) -> list[str]:
-    """Less what only an extra or another platform asks for."""
+    """List what a distribution requires, less what only an extra or another platform does."""
     names = set()
     for line in distribution.requires or ():
         with suppress(InvalidRequirement):
@@ -90,5 +90,5 @@ def _distributions_by_package() -> Mapping[str, list[str]]:
 
 @lru_cache(maxsize=1)
 def _scan(records: frozenset[Path]) -> Mapping[str, list[str]]:
-    """It reads every distribution's list of files, so it is done again only after an install."""
+    """Map packages to distributions. That is slow, so it is done again only after an install."""
     return metadata.packages_distributions()

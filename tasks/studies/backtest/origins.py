@@ -19,7 +19,7 @@ class Origins:
     period_name: str
 
     def first_position(self, dates: pd.DatetimeIndex, models: Sequence[Model]) -> int:
-        """Among `dates`. Raises an UpdateError if a model would have too little history there."""
+        """Find the first origin among `dates`. Raises if a model has too little history there."""
         most_demanding = max(models, key=lambda model: model.min_observations)
         needed = most_demanding.min_observations
         need = f"{most_demanding.name} needs {needed} {self.period_name} of history"
@@ -42,6 +42,6 @@ class Origins:
         return position
 
     def longest_history(self, dates: pd.DatetimeIndex) -> int:
-        """The most periods that the settings allow a model at the first origin."""
+        """Count the most periods that the settings allow a model at the first origin."""
         position = int(dates.searchsorted(pd.Timestamp(self.first_origin or dates[-1])))
         return min(position + 1, self.window or len(dates))

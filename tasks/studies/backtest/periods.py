@@ -25,7 +25,7 @@ Span = Annotated[tuple[PeriodStart, PeriodEnd], AfterValidator(_in_order)]
 def by_period(
     forecasts: pd.DataFrame, spans: Sequence[tuple[date, date]] | None
 ) -> Iterator[tuple[str, pd.DataFrame]]:
-    """The whole, then each span with the forecasts whose targets lie in it."""
+    """Yield all the forecasts, then those whose targets lie in each span, with its label."""
     yield WHOLE_SAMPLE, forecasts
     targets = forecasts["target"]
     spans = _calendar_spans(targets) if spans is None else spans
@@ -34,7 +34,7 @@ def by_period(
 
 
 def label(first: date, last: date) -> str:
-    """As short as is exact: 1995/1999, 1994-01/2000-06 or 2020-02-20/2020-04-30."""
+    """Name a span as briefly as is exact: 1995/1999, 1994-01/2000-06 or 2020-02-20/2020-04-30."""
     whole_months = first.day == 1 and pd.Timestamp(last).is_month_end
     whole_years = whole_months and (first.month, last.month) == (1, 12)
     style = "%Y-%m-%d"

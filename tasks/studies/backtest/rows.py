@@ -1,4 +1,4 @@
-"""A backtest's outcomes as rows of the result tables.
+"""A backtest's fits as rows of the result tables.
 
 A symbol has hundreds of thousands, so they go straight from arrays to Arrow's columns.
 """
@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
-from termvol.models.backtest.outcomes import Outcomes
+from termvol.models.backtest.origin_fits import OriginFits
 from termvol.models.backtest.timeline import Days
 from termvol.models.contract import QUANTILE_LEVELS, Floats, Ints, Prediction
 from termvol.warehouse.parquet import to_arrow
@@ -25,7 +25,7 @@ Columns = dict[str, np.ndarray | pa.Array]
 
 
 def predicted_columns(prediction: Prediction) -> Floats:
-    """A column for each of `PREDICTED`, and a row for each cell of the prediction's mean."""
+    """Lay a prediction out with a row for each cell, and a column for each of `PREDICTED`."""
     stacked = np.full((len(PREDICTED), *prediction.mean.shape), np.nan)
     stacked[0] = prediction.mean
     if prediction.sd is not None:
@@ -36,55 +36,57 @@ def predicted_columns(prediction: Prediction) -> Floats:
 
 
 @dataclass(frozen=True)
-class OutcomeRows:
-    """Lays out the outcomes of one model on one variable."""
+class FitRows:
+    """Lays out the fits of one model on one variable."""
 
     labels: Mapping[str, str]  # the columns that are the same in every row
     days: Days  # the timeline's
     horizons: Sequence[int]
     maturities: Floats
 
-    def tables(self, outcomes: Sequence[Outcomes]) -> dict[Table, pa.Table]:
-        """Rows of `fits`, `parameters`, `forecasts` and `series`, where there are any."""
+    def tables(self, fits: Sequence[OriginFits]) -> dict[Table, pa.Table]:
+        """Make the rows of `fits`, `parameters`, `forecasts` and `series`, where there are any."""
         columns = {
-            FITS: self._fits(outcomes),
-            PARAMETERS: self._parameters(outcomes),
-            FORECASTS: self._forecasts(outcomes),
-            SERIES: self._extras(outcomes),
+            FITS: self._fits(fits),
+            PARAMETERS: self._parameters(fits),
+            FORECASTS: self._forecasts(fits),
+            SERIES: self._extras(fits),
         }
-        return {table: to_arrow(table, own, self.labels) for table, own in columns.items() if own}
+        return {
+            table: to_arrow(table, rows, self.labels) for table, rows in columns.items() if rows
+        }
 
-    def _fits(self, outcomes: Sequence[Outcomes]) -> Columns:
-        if not outcomes:
+    def _fits(self, fits: Sequence[OriginFits]) -> Columns:
+        if not fits:
             return {}
-        counts = [len(each.positions) for each in outcomes]
-        of_row = np.repeat(np.arange(len(outcomes)), counts)
+        counts = [len(each.positions) for each in fits]
+        of_row = np.repeat(np.arange(len(fits)), counts)
         columns: Columns = {
-            name: pa.array([getattr(each.summary, name) for each in outcomes], from_pandas=True)
+            name: pa.array([getattr(each.summary, name) for each in fits], from_pandas=True)
             for name in ("status", "message", "loglik", "n_params")
         }
         columns = {name: values.take(of_row) for name, values in columns.items()}
         n_obs = [
             np.full(count, each.summary.n_obs, float) if each.n_obs is None else each.n_obs
-            for each, count in zip(outcomes, counts, strict=True)
+            for each, count in zip(fits, counts, strict=True)
         ]
-        seconds = np.array([each.seconds for each in outcomes]) / np.maximum(counts, 1)
+        seconds = np.array([each.seconds for each in fits]) / np.maximum(counts, 1)
         return columns | {
-            "origin": self._dates(np.concatenate([each.positions for each in outcomes])),
+            "origin": self._dates(np.concatenate([each.positions for each in fits])),
             "n_obs": np.concatenate(n_obs),
             "seconds": seconds[of_row],
         }
 
-    def _parameters(self, outcomes: Sequence[Outcomes]) -> Columns:
-        """A value that is not finite has no row, and such an error is null."""
+    def _parameters(self, fits: Sequence[OriginFits]) -> Columns:
+        """Lay out the parameters. One that is not finite has no row, and such an error is null."""
         names: dict[str, int] = {}
         positions, codes, values, errors = [], [], [], []
-        for each in (each for each in outcomes if each.parameters):
-            own, count = sorted(each.parameters), len(each.positions)
-            positions.append(each.positions.repeat(len(own)))
-            codes.append(np.tile([names.setdefault(name, len(names)) for name in own], count))
-            values.append(_origin_by_origin(each.parameters, own, count))
-            errors.append(_origin_by_origin(each.std_errors, own, count))
+        for each in (each for each in fits if each.parameters):
+            in_order, count = sorted(each.parameters), len(each.positions)
+            positions.append(each.positions.repeat(len(in_order)))
+            codes.append(np.tile([names.setdefault(name, len(names)) for name in in_order], count))
+            values.append(_origin_by_origin(each.parameters, in_order, count))
+            errors.append(_origin_by_origin(each.std_errors, in_order, count))
         if not names:
             return {}
         value, error = np.concatenate(values), np.concatenate(errors)
@@ -96,8 +98,8 @@ class OutcomeRows:
             "std_error": np.where(np.isfinite(error), error, np.nan)[kept],
         }
 
-    def _forecasts(self, outcomes: Sequence[Outcomes]) -> Columns:
-        made = [(each, each.prediction) for each in outcomes if each.prediction]
+    def _forecasts(self, fits: Sequence[OriginFits]) -> Columns:
+        made = [(each, each.prediction) for each in fits if each.prediction]
         if not made:
             return {}
         values = np.concatenate([predicted_columns(prediction) for _, prediction in made])
@@ -110,10 +112,10 @@ class OutcomeRows:
         kept = ~np.isnan(columns["mean"])
         return {name: column[kept] for name, column in columns.items()}
 
-    def _extras(self, outcomes: Sequence[Outcomes]) -> Columns:
+    def _extras(self, fits: Sequence[OriginFits]) -> Columns:
         extras = [
             (each.positions, name, values.ravel())
-            for each in outcomes
+            for each in fits
             if each.prediction
             for name, values in each.prediction.extras.items()
         ]
@@ -127,7 +129,7 @@ class OutcomeRows:
         return named | {name: column[kept] for name, column in columns.items()}
 
     def _cells(self, positions: Ints, date_column: str) -> dict[str, np.ndarray]:
-        """A row for each origin, horizon and maturity, in the order of a prediction's cells."""
+        """Label a row for each origin, horizon and maturity, in the order of a prediction."""
         horizons = np.repeat(self.horizons, len(self.maturities))
         return {
             date_column: self._dates(positions).repeat(len(horizons)),
@@ -142,7 +144,7 @@ class OutcomeRows:
 def _origin_by_origin(
     by_name: Mapping[str, float] | Mapping[str, Floats], names: Sequence[str], count: int
 ) -> Floats:
-    """The values of `names` at the first of so many origins, then at the next. A gap is NaN."""
+    """List the values of `names` at the first origin, then at the next. A gap is NaN."""
     values = np.full((count, len(names)), np.nan)
     given = dict(by_name)
     if any(isinstance(value, np.ndarray) for value in given.values()):

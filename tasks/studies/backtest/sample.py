@@ -29,7 +29,7 @@ class Sample:
     calendar: pd.DatetimeIndex  # the timeline's dates, then enough future ones for every target
     notes: tuple[str, ...] = ()
 
-    def with_outcomes(self, forecasts: pd.DataFrame) -> pd.DataFrame:
+    def with_actuals(self, forecasts: pd.DataFrame) -> pd.DataFrame:
         """Add `target` and `actual`, which are no part of a fit because they come later."""
         position = self.calendar.get_indexer(forecasts["origin"])
         horizon = forecasts["horizon"].to_numpy(dtype=int)

@@ -31,12 +31,12 @@ _CONFIDENCE_SETS: dict[str, multiple.Statistic] = {
 
 
 def score_with_ratio(results: Results, metric: str, by_model: pd.Series, n: int) -> None:
-    """The metric, and as `metric`_ratio each model's value over the benchmark's."""
+    """Add the metric, and as `metric`_ratio each model's value over the benchmark's."""
     _score_with_ratio(results, metric, by_model.index.tolist(), by_model.to_numpy(), n)
 
 
 def series_with_ratio(results: Results, name: str, by_model: pd.DataFrame) -> None:
-    """Dates by models as a series, and as `name`_ratio each model's over the benchmark's."""
+    """Add dates by models as a series, and as `name`_ratio each model's over the benchmark's."""
     by_model = by_model.rename_axis(columns="model")
     results.series(name, by_model)
     if BENCHMARK in by_model:
@@ -47,7 +47,7 @@ def series_with_ratio(results: Results, name: str, by_model: pd.DataFrame) -> No
 def compare_with_benchmark(
     results: Results, losses: pd.DataFrame, horizon: int, resampling: Resampling, suffix: str = ""
 ) -> None:
-    """`diebold_mariano` and `reality_check` for each model. `suffix` ends the tests' names."""
+    """Add `diebold_mariano` and `reality_check` for each model. `suffix` ends their names."""
     losses = _defined(losses)
     if BENCHMARK not in losses:
         return
@@ -64,7 +64,7 @@ def compare_with_benchmark(
 def compare_all(
     results: Results, losses: pd.DataFrame, horizon: int, resampling: Resampling, suffix: str = ""
 ) -> None:
-    """The tests of `compare_with_benchmark`, and those that allow for how many models were tried.
+    """Test each model against the benchmark, and then all, allowing for how many were tried.
 
     `reality_check_all` and `spa` name no model; `mcs` and `mcs_semi_quadratic` no benchmark.
     """
@@ -93,7 +93,7 @@ def test_held_out(
     models: Mapping[str, Model],
     benchmark: str = BENCHMARK,
 ) -> None:
-    """`spa_held_out`: SPA with no credit for the years on which a model was designed.
+    """Add `spa_held_out`, which is SPA with no credit for the years on which a model was designed.
 
     `losses` is indexed by origin. Those years are left out, or else the model is, if that would
     leave too few origins. The message says which. Another `benchmark` ends the test's name.
@@ -132,7 +132,7 @@ def test_held_out(
 def score_densities(
     results: Results, comparisons: Sequence[Comparison], in_logs: bool = False
 ) -> None:
-    """CRPS, log score, coverage and PIT at one horizon, for each maturity and pooled over them.
+    """Add CRPS, log score, coverage and PIT at one horizon, for each maturity and pooled.
 
     A model is scored only if it gave quantiles at every origin.
     """
@@ -150,7 +150,7 @@ def score_densities(
 
 
 def test_calibration(results: Results, comparison: Comparison, in_logs: bool = False) -> None:
-    """`pit_uniform`, for each model that gave quantiles at every origin."""
+    """Add `pit_uniform` for each model that gave quantiles at every origin."""
     pit = _density_scores(comparison, in_logs).pit
     scored = ~np.isnan(pit).any(axis=0)
     verdicts = uniformity_tests(pit[:, scored], comparison.horizon)
@@ -159,13 +159,13 @@ def test_calibration(results: Results, comparison: Comparison, in_logs: bool = F
 
 
 def _defined(losses: pd.DataFrame) -> pd.DataFrame:
-    """Less any model with a loss that is not defined, such as QLIKE of a negative variance."""
+    """Drop any model with a loss that is not defined, such as QLIKE of a negative variance."""
     defined = np.isfinite(losses.to_numpy()).all(axis=0)
     return losses if defined.all() else losses.loc[:, defined]
 
 
 def _density_scores(comparison: Comparison, in_logs: bool) -> DensityScores:
-    """Many models give no quantiles, and are not worked on."""
+    """Score each model's quantiles. Many models give none, and get NaN with no work."""
     quantiles = np.stack([comparison.columns[name] for name in QUANTILES], axis=-1)
     has_any = ~np.isnan(quantiles).all(axis=(0, 2))
     quantiles, actual = quantiles[:, has_any], comparison.actual

@@ -23,7 +23,6 @@ from termvol.tasks.studies.backtest.comparison import (
     comparisons,
     shared_forecasts,
 )
-from termvol.tasks.studies.backtest.fitting import Fitting, MissingWork, remembered
 from termvol.tasks.studies.backtest.origins import Origins
 from termvol.tasks.studies.backtest.periods import Span, by_period
 from termvol.tasks.studies.backtest.sample import Sample
@@ -34,8 +33,13 @@ from termvol.tasks.studies.backtest.user_models import (
     require_user_module,
     user_code_version,
 )
+from termvol.tasks.studies.backtest.variable import (
+    MissingBlocks,
+    VariableBacktests,
+    shared_in_process,
+)
+from termvol.tasks.studies.framework.buffered_writer import BufferedWriter
 from termvol.tasks.studies.framework.context import Context
-from termvol.tasks.studies.framework.gathering import Gatherer
 from termvol.tasks.studies.framework.results import WHOLE_SAMPLE, Results
 from termvol.tasks.studies.framework.stored_results import StoredResults
 from termvol.tasks.studies.framework.study import Batch, Job, ModelEntry, Plan, Study, fit_warnings
@@ -86,11 +90,11 @@ class ForecastStudy(Study):
 
     @abstractmethod
     def variables(self, context: Context) -> list[str]:
-        """What is forecast, each on its own: the yield curve, or every symbol."""
+        """List what is forecast, each on its own: the yield curve, or every symbol."""
 
     @abstractmethod
     def sample(self, context: Context, variable: str) -> Sample:
-        """The variable's data. Raises an UpdateError if it will not do."""
+        """Read the variable's data. Raises an UpdateError if it will not do."""
 
     @abstractmethod
     def score(self, comparisons: list[Comparison], results: Results) -> None:
@@ -98,32 +102,32 @@ class ForecastStudy(Study):
 
     @abstractmethod
     def test(self, comparisons: list[Comparison], results: Results, resampling: Resampling) -> None:
-        """Add the tests likewise. Only the sub-periods that the settings name are tested."""
+        """Add the tests of one variable, over the whole sample or a sub-period that is set."""
 
     def extend(
         self, context: Context, sample: Sample, forecasts: pd.DataFrame, results: Results
     ) -> pd.DataFrame:
-        """Called once with all of a variable's forecasts; returns those to store and score.
+        """Take all of a variable's forecasts, and return those to store and score.
 
-        The place to derive forecasts, or to add series, scores and tests that compare no models.
+        This is the place to derive forecasts, or to add rows that compare no models.
         Float columns that it adds reach the comparisons, and are not stored.
         """
         return forecasts
 
-    def narrowed(self, context: Context, batches: Sequence[Sequence[str]]) -> list[Context]:
-        """A context for each batch of variables, whose inputs need have the rows of no other."""
+    def contexts_for(self, context: Context, batches: Sequence[Sequence[str]]) -> list[Context]:
+        """Make a context for each batch of variables, whose inputs need have only its rows."""
         return [context] * len(batches)
 
-    def lacks(self, role: str) -> str:
-        """How to provide an input that a model needs."""
+    def advice_for_missing(self, role: str) -> str:
+        """Say how to provide an input that a model needs."""
         return f'Set {role} = "<dataset>".'
 
     def fitted_names(self) -> list[str]:
-        """The models that the settings name and that the driver runs."""
+        """List the models that the settings name, less those that are derived from others."""
         return [name for name in self.models or () if name not in self.derived_models]
 
     def suits(self, model: Model, sample: Sample) -> bool:
-        """Whether the inputs can support a model of the default list."""
+        """Say whether the inputs can support a model of the default list."""
         return all(role in sample.timeline.inputs for role in model.needs)
 
     def find_model(self, name: str) -> Model:
@@ -136,7 +140,7 @@ class ForecastStudy(Study):
         for name in self.fitted_names():
             for role in self.find_model(name).needs:
                 if role in self.input_kinds and role not in self.input_names:
-                    raise ValueError(f"{name} needs {role}. {self.lacks(role)}")
+                    raise ValueError(f"{name} needs {role}. {self.advice_for_missing(role)}")
 
     def user_models(self) -> list[str]:
         return list(filter(is_user_model, self.fitted_names()))
@@ -148,7 +152,7 @@ class ForecastStudy(Study):
             raise UserModelError(str(error)) from error
         return self
 
-    def outside_code(self) -> str:
+    def user_code_hash(self) -> str:
         return "".join(self._code_version(name).hash for name in self.user_models())
 
     @classmethod
@@ -156,36 +160,35 @@ class ForecastStudy(Study):
         return [ModelEntry(m.name, m.description, m.reference) for m in cls.known_models.values()]
 
     def plan(self, context: Context) -> Plan:
-        """Batches of variables, each of which is fitted, scored and validated on its own.
+        """Split the variables into batches, which are each fitted, scored and validated apart.
 
         The first variable that will do stands for all in the notes and in the guess of the time.
         """
         variables = self.variables(context)
         first = self._first_usable(context, variables)
-        ready = StoredResults(notes=self._describe(first.sample, first.backtests, len(variables)))
+        notes = self._describe(first.sample, first.backtests, len(variables))
         to_fit = sum(map(costs.seconds_to_fit, first.backtests))
         to_score = costs.SECONDS_TO_SCORE_A_VARIABLE
         to_score += sum(map(costs.seconds_to_score, first.backtests))
         is_slow = to_fit > costs.SECONDS_PER_BATCH
-        shares_fits = len(variables) == 1 or (is_slow and len(variables) <= FEW_VARIABLES)
+        has_fit_jobs = len(variables) == 1 or (is_slow and len(variables) <= FEW_VARIABLES)
 
-        size = 1 if shares_fits else costs.variables_per_batch(len(variables), to_fit + to_score)
+        size = 1 if has_fit_jobs else costs.variables_per_batch(len(variables), to_fit + to_score)
         groups = [variables[start : start + size] for start in range(0, len(variables), size)]
         batches = []
-        for group, own in zip(groups, self.narrowed(context, groups), strict=True):
+        for group, of_group in zip(groups, self.contexts_for(context, groups), strict=True):
             label = " to ".join(dict.fromkeys([group[0], group[-1]]))
-            conclude = partial(self._conclude, own, group, shares_fits)
-            if shares_fits:
-                batches.append(Batch(label, conclude, to_score, *self._fit_jobs(own, group[0])))
+            finish = partial(self._finish_batch, of_group, group, has_fit_jobs)
+            if has_fit_jobs:
+                batches.append(Batch(label, finish, *self._fit_jobs(of_group, group[0])))
             else:
-                batches.append(Batch(label, conclude, len(group) * (to_fit + to_score)))
-        return Plan([], ready, batches)
+                batches.append(Batch(label, finish))
+        return Plan([], StoredResults(notes=notes), batches)
 
-    def finish(self, context: Context, output: StoredResults) -> StoredResults:
-        """Trouble in fitting is told before whatever the batches found."""
-        return StoredResults.merged(
-            [StoredResults(warnings=tuple(fit_warnings(context, output))), output]
-        )
+    def finish(self, context: Context, stored: StoredResults) -> StoredResults:
+        """Put the warnings of failed fits before those of the batches."""
+        of_fits = StoredResults(warnings=tuple(fit_warnings(context, stored)))
+        return StoredResults.merged([of_fits, stored])
 
     def backtests(self, context: Context, sample: Sample) -> list[Backtest]:
         models = self._default_models(sample) if self.models is None else self._named_models(sample)
@@ -202,63 +205,64 @@ class ForecastStudy(Study):
             for model, first in zip(models, firsts, strict=True)
         ]
 
-    def _fitting(self, context: Context, variable: str) -> Fitting:
-        """Raises an UpdateError if the variable will not do."""
+    def _backtests_of(self, context: Context, variable: str) -> VariableBacktests:
+        """Prepare every model's backtest on a variable. Raises an UpdateError if it will not do."""
 
-        def prepare() -> Fitting:
+        def prepare() -> VariableBacktests:
             sample = self.sample(context, variable)
-            return Fitting(context, sample, self.backtests(context, sample), self.periods_per_year)
+            return VariableBacktests(
+                context, sample, self.backtests(context, sample), self.periods_per_year
+            )
 
-        return remembered(context, variable, prepare)
+        return shared_in_process(context, variable, prepare)
 
-    def _first_usable(self, context: Context, variables: Sequence[str]) -> Fitting:
-        """One short history in a panel of symbols must not hold up the others."""
+    def _first_usable(self, context: Context, variables: Sequence[str]) -> VariableBacktests:
+        """Find the first variable that will do, since one short history must not stop a panel."""
         problems = []
         for variable in variables:
             try:
-                return self._fitting(context, variable)
+                return self._backtests_of(context, variable)
             except UpdateError as error:
                 problems.append(f"{variable}: {error}" if len(variables) > 1 else str(error))
         raise UpdateError(problems[0] if problems else "its input has no rows in the sample.")
 
     def _fit_jobs(self, context: Context, variable: str) -> tuple[list[Job], StoredResults]:
-        """The jobs that fit what is missing of a variable, and what is stored of it."""
+        """List the jobs that fit what the cache lacks of a variable, with what the cache has."""
         try:
-            stored, missing = self._fitting(context, variable).survey()
+            stored, missing = self._backtests_of(context, variable).cached_and_missing()
         except UpdateError:
             return [], StoredResults()  # its batch says why
         fit = partial(self._fit, context, variable)
         return [Job(work.label, partial(fit, work), work.seconds) for work in missing], stored
 
-    def _fit(self, context: Context, variable: str, work: MissingWork) -> StoredResults:
+    def _fit(self, context: Context, variable: str, work: MissingBlocks) -> StoredResults:
         # A user's model may import as it fits, so it is found again to see that it is the same.
         confirm = partial(self.find_model, work.model)
-        return self._fitting(context, variable).fit(work.model, work.spans, confirm)
+        return self._backtests_of(context, variable).fit(work.model, work.spans, confirm)
 
-    def _conclude(
-        self, context: Context, variables: Sequence[str], is_fitted: bool, fitted: StoredResults
+    def _finish_batch(
+        self, context: Context, variables: Sequence[str], has_fit_jobs: bool, fitted: StoredResults
     ) -> StoredResults:
-        """Gather the blocks into one file for each table, with the actuals, scores and tests.
+        """Score the batch's variables, and write one file for each table in place of the blocks.
 
-        If jobs have `fitted` the batch, it is of one variable. Otherwise it is fitted here.
+        A batch with jobs is of one variable, which they have `fitted`. Any other is fitted here.
         """
-        gatherer, outputs = Gatherer(context), []
+        writer, pieces = BufferedWriter(context), []
         for variable in variables:
             try:
-                fitting = self._fitting(context, variable)
+                of_variable = self._backtests_of(context, variable)
             except UserModelError:
                 raise
             except UpdateError as error:
-                outputs.append(StoredResults(warnings=(f"{variable}: {error}",)))
+                pieces.append(StoredResults(warnings=(f"{variable}: {error}",)))
                 continue
-            if not is_fitted:
-                stored, missing = fitting.survey()
-                fitted = StoredResults.merged(
-                    [stored, *(self._fit(context, variable, w) for w in missing)]
-                )
-            gatherer.add(self._evaluate(context, fitting, fitted))
-            outputs.append(fitted.model_copy(update={"parts": ()}))
-        return StoredResults.merged([*outputs, gatherer.finish()])
+            if not has_fit_jobs:
+                cached, missing = of_variable.cached_and_missing()
+                fresh = [self._fit(context, variable, blocks) for blocks in missing]
+                fitted = StoredResults.merged([cached, *fresh])
+            writer.add(self._evaluate(context, of_variable, fitted))
+            pieces.append(fitted.model_copy(update={"parts": ()}))
+        return StoredResults.merged([*pieces, writer.close()])
 
     def _first_positions(self, sample: Sample, models: list[Model]) -> list[int]:
         dates = sample.timeline.target.frame.index
@@ -279,34 +283,38 @@ class ForecastStudy(Study):
         return Bootstrap(self.block_length) if self.inference == "paper" else ROTATIONS
 
     def _code_version(self, name: str) -> CodeVersion:
-        """Taken once, as the run begins, so that all of a run's keys name the same code."""
+        """Hash a user's model once, as the run begins, so that all its keys name the same code."""
         if name not in self._user_code:
             self._user_code[name] = user_code_version(name, self._folder)
         return self._user_code[name]
 
-    def _evaluate(self, context: Context, fitting: Fitting, fitted: StoredResults) -> Results:
-        """All of a variable's rows, from its stored blocks."""
+    def _evaluate(
+        self, context: Context, of_variable: VariableBacktests, fitted: StoredResults
+    ) -> Results:
+        """Collect a variable's rows from its stored blocks, and add actuals, scores and tests."""
         # In one order, whichever of them were reused and whichever job ended first.
         blocks = StoredResults(
             parts=tuple(sorted(fitted.parts, key=lambda part: str(part.partition)))
         )
-        sample = fitting.sample
+        sample = of_variable.sample
         results = Results().about(variable=sample.variable)
         for table in (FITS, PARAMETERS, SERIES):
             results.start_with(table, read_arrow(context.run.home, table, blocks.parts))
         if blocks.rows_of(FORECASTS.name):
-            forecasts = sample.with_outcomes(context.read_stored(FORECASTS, blocks))
+            forecasts = sample.with_actuals(context.read_stored(FORECASTS, blocks))
             forecasts = self.extend(context, sample, forecasts, results)
-            self._score_and_test(fitting, forecasts, results)
+            self._score_and_test(of_variable, forecasts, results)
         return results
 
-    def _score_and_test(self, fitting: Fitting, forecasts: pd.DataFrame, results: Results) -> None:
-        sample = fitting.sample
+    def _score_and_test(
+        self, of_variable: VariableBacktests, forecasts: pd.DataFrame, results: Results
+    ) -> None:
+        sample = of_variable.sample
         # A derived forecast is this run's, and a fitted one that of the run that fitted it.
-        run_ids = forecasts["run_id"].fillna(fitting.context.run.run_id)
+        run_ids = forecasts["run_id"].fillna(of_variable.context.run.run_id)
         rows = forecasts.filter(FORECASTS.names).drop(columns="study")
         results.add(FORECASTS, rows.assign(run_id=run_ids))
-        last_to_start = max(backtest.first_position for backtest in fitting.backtests)
+        last_to_start = max(backtest.first_position for backtest in of_variable.backtests)
         all_have_begun = forecasts["origin"] >= sample.timeline.dates[last_to_start]
         shared = shared_forecasts(forecasts[all_have_begun], results)
         if shared.empty:
@@ -335,7 +343,9 @@ class ForecastStudy(Study):
         models = [self.find_model(name) for name in names]
         for model in models:
             if absent := [role for role in model.needs if role not in sample.timeline.inputs]:
-                raise UpdateError(f"{model.name} needs {absent[0]}. {self.lacks(absent[0])}")
+                raise UpdateError(
+                    f"{model.name} needs {absent[0]}. {self.advice_for_missing(absent[0])}"
+                )
         return models
 
     def _describe(
@@ -369,7 +379,7 @@ class ForecastStudy(Study):
 
     @model_validator(mode="after")
     def _models_suit_the_settings(self, info: ValidationInfo) -> Self:
-        """Reading the settings runs none of the user's code, so that check is left to a worker."""
+        """Check termvol's models. A worker checks a user's, since this must run no user's code."""
         self._folder = (info.context or {}).get("folder", self._folder)
         for name in self.user_models():
             require_user_module(name, self._folder)

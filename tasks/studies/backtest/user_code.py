@@ -29,7 +29,7 @@ class UserCode:
 
 
 def read_user_code(module: str, folder: Path, ignored: Collection[str] = ()) -> UserCode:
-    """A module, with all that it imports, however deeply.
+    """Find and hash a module and all that it imports, however deeply.
 
     A library counts by its version, and anything else by its source: the files of `folder`, the
     module's own package, and what is on PYTHONPATH or installed as editable.
@@ -79,7 +79,7 @@ def source_file(root: Path, module: str) -> Path | None:
 
 
 def installed_root(package: str, folder: Path) -> Path | None:
-    """The folder that holds a top-level package, unless that is `folder` or Python's own."""
+    """Find the folder that holds a top-level package, unless that is `folder` or Python's own."""
     if package in sys.stdlib_module_names:
         return None
     try:
@@ -93,14 +93,14 @@ def installed_root(package: str, folder: Path) -> Path | None:
 
 
 def _users_models() -> ModuleSpec | None:
-    """A user's own `models`, whether or not termvol's module of that name has given way to it."""
+    """Find a user's own `models`, even where termvol's module of that name has not given way."""
     specs = filter(None, (PathFinder.find_spec("models", [entry]) for entry in sys.path))
     return next((s for s in specs if Path(s.origin or "").resolve() != _RELEASED_MODELS), None)
 
 
 @lru_cache(maxsize=4096)
 def _read(source: bytes, package: str) -> tuple[str, tuple[str, ...]]:
-    """The hash of a file of `package`, and every name in it that might be an imported module."""
+    """Hash a file of `package`, and list every name in it that might be an imported module."""
     try:
         tree = without_docstrings(source)
     except (SyntaxError, ValueError) as error:  # importing the file reports it
@@ -109,7 +109,7 @@ def _read(source: bytes, package: str) -> tuple[str, tuple[str, ...]]:
 
 
 def without_docstrings(source: bytes) -> ast.Module:
-    """The syntax tree, which has no comments or layout, less every statement that is only text."""
+    """Parse a file, which drops its comments and layout, and drop its docstrings too."""
     with _PARSING:
         tree = ast.parse(source)
     for node in ast.walk(tree):

@@ -36,7 +36,7 @@ class UserImports:
     def load(
         self, module: str, folder: Path, ignored: Collection[str] = ()
     ) -> tuple[types.ModuleType, UserCode]:
-        """The module as it is on disk, and the code that it runs, as `read_user_code` gives it.
+        """Import the module as it is on disk, and return it with the code that it runs.
 
         Raises an UpdateError if only a new process could run that code.
         """
@@ -76,7 +76,7 @@ class UserImports:
         self._libraries.update(code.libraries)
 
     def _upgraded(self, code: UserCode) -> list[str]:
-        """The libraries that the process may hold in another version than is on disk."""
+        """Name the libraries that the process may hold in another version than is on disk."""
         # One that no user's model has needed yet may have been imported for termvol's own.
         replaced = replaced_since(self._installed_at_first)
         return [
@@ -86,14 +86,14 @@ class UserImports:
         ]
 
     def _move_to(self, folder: Path) -> None:
-        """Another project may have modules of the same names."""
+        """Leave the last project's folder for another, which may have modules of the same names."""
         self._forget_files()
         sys.path[:] = [entry for entry in sys.path if entry not in self._added_paths]
         self._folder, self._added_paths = folder, {str(folder)} - set(sys.path)
         sys.path.extend(self._added_paths)  # last, so that its files shadow nothing
 
     def _forget_files(self) -> None:
-        """All of them, since one that is unchanged may hold names from one that has changed."""
+        """Unload all the user's files, since an unchanged one may hold names from a changed one."""
         files = set(map(str, self._files))
         loaded = (name for name, file in _loaded_files().items() if file in files)
         _forget({_PRIVATE_PACKAGE, *(name.partition(".")[0] for name in loaded)})
@@ -125,7 +125,7 @@ def _import(module: str, folder: Path) -> types.ModuleType:
 
 
 def _loaded_files() -> dict[str, str]:
-    """By the name of each imported module. `getattr` would wake those that load lazily."""
+    """Map each imported module to its file, without waking those that load lazily."""
     files = {}
     for name, module in list(sys.modules.items()):
         with suppress(AttributeError):
@@ -141,7 +141,7 @@ def _forget(packages: Collection[str]) -> None:
 
 
 def _drop_stale_bytecode(file: Path) -> None:
-    """Python trusts bytecode if the source has the same size and second, as quick edits do."""
+    """Remove bytecode that Python would trust after an edit of the same size in the same second."""
     bytecode = Path(importlib.util.cache_from_source(str(file)))
     with suppress(OSError):
         if file.stat().st_ctime_ns >= bytecode.stat().st_mtime_ns:

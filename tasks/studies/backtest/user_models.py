@@ -35,13 +35,13 @@ def require_user_module(name: str, folder: Path) -> None:
 
 
 def user_code_version(name: str, folder: Path) -> CodeVersion:
-    """Import the model's module, since only that shows where all of its code lies."""
+    """Hash a model's code. That imports it, since only then is it known where all of it lies."""
     _, code = _import(name, folder, frozenset())
     return CodeVersion(code.key, code.unfound)
 
 
 def load_user_model(name: str, folder: Path, version: CodeVersion) -> UserModel:
-    """The model in this version of its code, and never another.
+    """Load the model in this version of its code, and never in another.
 
     Raises a UserModelError that says what is wrong with the name or the class.
     """

@@ -1,1 +1,1 @@
-"""What every study shares: its contract, the collector of its rows, and the reuse of results."""
+"""What every study shares: its contract, the collector of its rows, its cache and its walk."""

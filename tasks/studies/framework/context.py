@@ -1,4 +1,4 @@
-"""A study's way to its inputs and to the store."""
+"""How a study reads its inputs and stores its results."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -17,9 +17,11 @@ from termvol.warehouse.schema import Table
 
 @dataclass(frozen=True)
 class Context:
+    """One study's inputs in one run. A role is the setting that names an input, as "yields"."""
+
     run: Run
     name: str
-    inputs: Mapping[str, Version]  # by the setting that names each one, such as "yields"
+    inputs: Mapping[str, Version]  # by role
     start: pd.Timestamp | None = None
     end: pd.Timestamp | None = None  # the earlier of the study's end and the run's as-of date
 
@@ -35,8 +37,10 @@ class Context:
         columns: Sequence[str] | None = None,
         filters: Filters | None = None,
     ) -> pd.DataFrame:
-        """Rows of an input, less those known only after `end`. Rows before `start` are there."""
-        return self.read_stored(table, self.inputs[role], columns, self._known(table, filters))
+        """Read an input, less the rows known only after `end`. Rows before `start` are there."""
+        return self.read_stored(
+            table, self.inputs[role], columns, self._known_by_end(table, filters)
+        )
 
     def read_in_pieces(
         self,
@@ -45,9 +49,11 @@ class Context:
         columns: Sequence[str] | None = None,
         filters: Filters | None = None,
     ) -> Iterator[pa.Table]:
-        """The rows of `read` a few at a time, for an input that may not fit in memory."""
+        """Read an input as `read` does, but piece by piece, since it may not fit in memory."""
         parts = self.inputs[role].parts
-        return read_in_pieces(self.run.home, table, parts, columns, self._known(table, filters))
+        return read_in_pieces(
+            self.run.home, table, parts, columns, self._known_by_end(table, filters)
+        )
 
     def read_stored(
         self,
@@ -56,7 +62,7 @@ class Context:
         columns: Sequence[str] | None = None,
         filters: Filters | None = None,
     ) -> pd.DataFrame:
-        """Rows that have been stored, such as those of the study's own jobs."""
+        """Read rows that have been stored, such as those of the study's own jobs."""
         return read_frame(self.run.home, table, stored.parts, columns, filters)
 
     def read_arrays(self, stored: StoredResults) -> dict[str, np.ndarray]:
@@ -88,7 +94,7 @@ class Context:
         rows = rows.assign(study=self.name, run_id=run_ids)
         return write_part(self.run.home, table, rows, partition)
 
-    def _known(self, table: Table, filters: Filters | None) -> Filters:
+    def _known_by_end(self, table: Table, filters: Filters | None) -> Filters:
         filters = list(filters or [])
         if self.end is not None and table.known_on:
             next_day = self.end + pd.Timedelta(days=1)

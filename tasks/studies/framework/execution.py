@@ -1,6 +1,7 @@
-"""The steps that every study goes through, whatever its kind."""
+"""The steps that every study goes through, whatever its kind: plan, finish and validate."""
 
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
 
 import pandas as pd
 
@@ -13,7 +14,7 @@ from termvol.tasks.runs.validations import Audit, Tally
 from termvol.tasks.studies.framework.context import Context
 from termvol.tasks.studies.framework.stored_results import StoredResults
 from termvol.tasks.studies.framework.study import Batch, Plan, Study
-from termvol.warehouse.manifest import Part, Version
+from termvol.warehouse.manifest import Part, Stored, Version
 from termvol.warehouse.parquet import batches, read_categorical
 from termvol.warehouse.schema import Table
 from termvol.warehouse.tables import TABLES
@@ -21,14 +22,14 @@ from termvol.warehouse.tables import TABLES
 ROWS_CHECKED_AT_ONCE = 1_500_000
 
 
-class Checked(StoredResults):
-    """A batch's results, with what the checks found in them."""
+class ValidatedResults(StoredResults):
+    """A batch's results, with what each check found in them."""
 
-    tallies: dict[str, Tally] = {}  # noqa: RUF012
+    checks: dict[str, Tally] = {}  # noqa: RUF012
 
 
 class StudyRun:
-    """One study in one refresh. Holds references only, so it travels to any worker."""
+    """One study in one refresh. It holds no data, so it can be sent to any worker."""
 
     def __init__(
         self,
@@ -46,87 +47,80 @@ class StudyRun:
         # A study that reads this one needs the exchange's calendar too.
         calendars = [c for version in inputs.values() if (c := version.settings.get("calendar"))]
         inherited = {"calendar": calendars[0]} if calendars else {}
-        self._blank = Version(
+        self._without_results = version = Version(
             kind=study.kind,
             run_id=run.run_id,
             settings=inherited | study.model_dump(mode="json"),
-            inputs={study.input_names[role]: version.content for role, version in inputs.items()},
-            code=code_hash() + study.outside_code(),
+            inputs={study.input_names[role]: each.content for role, each in inputs.items()},
+            code=code_hash() + study.user_code_hash(),
         )
-        blank = self._blank
-        is_alike = previous is not None and previous.code == blank.code and not run.full
-        self._validated = set(previous.parts) if previous and is_alike else set()
+        has_same_checks = previous is not None and previous.code == version.code and not run.full
+        self._validated_before = set(previous.parts) if previous and has_same_checks else set()
         # The as-of date chooses the vintages, also for a study that ends before it.
         self._key = cache_key(
-            name, blank.settings, blank.inputs, blank.code, self.context.end, run.as_of
+            name, version.settings, version.inputs, version.code, self.context.end, run.as_of
         )
 
-    def recall(self) -> Version | None:
-        """The finished study, if an earlier run had the same inputs, settings and code."""
+    def cached_version(self) -> Version | None:
+        """Find the finished study, if an earlier run had the same inputs, settings and code."""
         return self.context.run.cache.get(self._key, Version)
 
     def plan(self) -> Plan:
         return self.study.plan(self.context)
 
-    def conclusion_of(self, batch: Batch) -> "Conclusion":
+    def batch_run(self, batch: Batch) -> "BatchRun":
         key = cache_key(self._key, batch.label)
-        return Conclusion(self.context.run, self.name, batch.label, batch.conclude, key)
+        return BatchRun(self.context.run, self.name, batch.label, batch.finish, key)
 
     def finish(
-        self, output: StoredResults, concluded: Sequence[Checked] = ()
+        self, of_jobs: StoredResults, of_batches: Sequence[ValidatedResults] = ()
     ) -> tuple[Version, int]:
-        """The study's validated results, and how many of its fits this run computed."""
-        output = self.study.finish(self.context, StoredResults.merged([output, *concluded]))
+        """Finish and validate the study. Returns its version, and the count of this run's fits."""
+        stored = self.study.finish(self.context, StoredResults.merged([of_jobs, *of_batches]))
         audit = Audit(self.context.run, self.name)
-        for batch in concluded:
-            audit.absorb(batch.tallies)
-        checked = self._validated.union(*(batch.parts for batch in concluded))
-        _validate(audit, (part for part in output.parts if part not in checked))
+        for batch in of_batches:
+            audit.absorb(batch.checks)
+        validated = self._validated_before.union(*(batch.parts for batch in of_batches))
+        _validate(audit, (part for part in stored.parts if part not in validated))
         results = {
-            "parts": (*output.parts, audit.conclude()),
-            "references": output.references,
-            "notes": output.notes,
-            "warnings": output.warnings + audit.messages("warning"),
-            "fits": output.fits,
+            "parts": (*stored.parts, audit.conclude()),
+            "references": stored.references,
+            "notes": stored.notes,
+            "warnings": stored.warnings + audit.messages("warning"),
+            "fits": stored.fits,
         }
-        version = self._blank.model_copy(update=results)
-        if not output.needs_retry:
+        version = self._without_results.model_copy(update=results)
+        if not stored.needs_retry:
             version = self.context.run.cache.put(self._key, version)
-        return version, output.fits_computed
+        return version, stored.fits_computed
 
 
-class Conclusion:
-    """The last task of one batch. It carries nothing of the other batches to its worker."""
+@dataclass(frozen=True)
+class BatchRun:
+    """One batch in one refresh. It carries nothing of the other batches to its worker."""
 
-    def __init__(
-        self,
-        run: Run,
-        study: str,
-        label: str,
-        conclude: Callable[[StoredResults], StoredResults],
-        key: str,
-    ) -> None:
-        self.study = study
-        self.label = label
-        self._run = run
-        self._conclude = conclude
-        self._key = key
+    run: Run
+    study: str
+    label: str
+    finish_batch: Callable[[StoredResults], StoredResults]
+    key: str
 
-    def work(self, output: StoredResults) -> Checked:
-        """The batch's results and their checks, which are not redone after a run was cut short."""
-        if found := self._run.cache.get(self._key, Checked):
-            return found.as_reused(but_for=output.fits_computed)
-        output = self._conclude(output)
-        audit = Audit(self._run, self.study)
-        _validate(audit, output.parts)
-        checked = Checked(**dict(output), tallies=audit.tallies)
-        return checked if checked.needs_retry else self._run.cache.put(self._key, checked)
+    def finish(self, of_jobs: StoredResults) -> ValidatedResults:
+        """Finish and validate the batch, unless a run that was cut short got that far."""
+        if found := self.run.cache.get(self.key, ValidatedResults):
+            return found.as_reused(but_for=of_jobs.fits_computed)
+        stored = self.finish_batch(of_jobs)
+        audit = Audit(self.run, self.study)
+        _validate(audit, stored.parts)
+        validated = ValidatedResults(**dict(stored), checks=audit.tallies)
+        return validated if stored.needs_retry else self.run.cache.put(self.key, validated)
 
 
 def _validate(audit: Audit, parts: Iterable[Part]) -> None:
-    fresh = StoredResults(parts=tuple(parts))
-    for table in dict.fromkeys(part.table for part in fresh.parts):
-        for some in batches(fresh.parts_of(table), ROWS_CHECKED_AT_ONCE):
+    """Run each table's expectations on its files, a bounded number of rows at a time."""
+    files = Stored(parts=tuple(parts))
+    for table in dict.fromkeys(part.table for part in files.parts):
+        for some in batches(files.parts_of(table), ROWS_CHECKED_AT_ONCE):
             _validate_together(audit, TABLES[table], some)
 
 

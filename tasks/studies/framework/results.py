@@ -57,7 +57,7 @@ class _Piece(NamedTuple):
     rows: pd.DataFrame
     labels: dict[str, Any]
 
-    def whole(self) -> pd.DataFrame:
+    def with_labels(self) -> pd.DataFrame:
         return self.rows.assign(**self.labels)
 
 
@@ -99,7 +99,7 @@ class Results:
         return tried.value
 
     def record_fit(self, summary: FitSummary, seconds: float) -> None:
-        """A row of `fits`, for a fit that was timed elsewhere or as one of a batch."""
+        """Add a row to `fits`, for a fit that was timed elsewhere or as one of a batch."""
         if missing := [name for name in FITS.key[1:] if name not in self.labels]:
             raise TypeError(f"a fit needs the label {missing[0]}: give it to Results.about")
         self._collected.fits += 1
@@ -108,7 +108,7 @@ class Results:
     def parameters(
         self, values: Mapping[str, float], std_errors: Mapping[str, float] | None = None
     ) -> None:
-        """Rows of `parameters`. A value that is not finite has none."""
+        """Add rows to `parameters`. A value that is not finite has no row."""
         errors = {name: error for name, error in (std_errors or {}).items() if np.isfinite(error)}
         rows = (
             {"name": name, "value": float(value), "std_error": errors.get(name, np.nan)}
@@ -120,7 +120,7 @@ class Results:
     def series(
         self, name: str, values: Values, lower: Values | None = None, upper: Values | None = None
     ) -> None:
-        """Rows of `series`, with a band of the same shape if there is one. A gap has no row.
+        """Add rows to `series`, with a band of the same shape if there is one. A gap has no row.
 
         An index of dates fills the column `date`. Any other axis is named after the column that it
         fills, such as `maturity_months`, `horizon` or `model`.
@@ -142,16 +142,16 @@ class Results:
             self._record(SERIES, [{"name": name, "value": value}])
 
     def score(self, metric: str, value: float, n: int) -> None:
-        """A row of `scores`, unless the value is not finite. `n` counts what was scored."""
+        """Add a row to `scores`, unless the value is not finite. `n` counts what was scored."""
         if np.isfinite(value):
             self._record(SCORES, [{"metric": metric, "value": value, "n": n}])
 
     def score_models(self, metric: str, by_model: pd.Series, n: int) -> None:
-        """`score` for each model in the index."""
+        """Add a row to `scores` for each model in the index."""
         self.score_each(metric, by_model.index.tolist(), by_model.to_numpy(), n)
 
     def score_each(self, metric: str, models: Sequence[str], values: Floats, n: int) -> None:
-        """`score_models` of plain arrays, which is quicker where there are thousands."""
+        """Add a row to `scores` for each model, from an array, which is quicker than a Series."""
         rows = (
             {"model": model, "metric": metric, "value": value, "n": n}
             for model, value in zip(models, values.tolist(), strict=True)
@@ -160,19 +160,19 @@ class Results:
         self._record(SCORES, rows)
 
     def test(self, name: str, verdict: Verdict, benchmark: str | None = None) -> None:
-        """A row of `tests`. A verdict that there is no test has its row too."""
+        """Add a row to `tests`. A verdict that there is no test has its row too."""
         row = {"test": name, "benchmark": benchmark, "rejected": verdict.rejected}
         self._record(TESTS, [row | vars(verdict)])
 
     def add(self, table: Table, rows: pd.DataFrame, partition: str | None = None) -> None:
-        """Rows of any table. The labels fill the columns that they lack.
+        """Add rows to any table. The labels fill the columns that they lack.
 
         A partition is a file of its own, which a study can later keep or leave out.
         """
         self._add(table, rows.assign(), partition)  # a copy, which the caller cannot change
 
     def start_with(self, table: Table, stored: pa.Table) -> None:
-        """Rows as they were read from the store, to stand before those that are collected."""
+        """Put rows that were read from the store before those that are collected."""
         self._collected.stored[table] = stored
 
     def note(self, text: str) -> None:
@@ -201,23 +201,23 @@ class Results:
         return self._collected.arrays
 
     def rows(self, table: Table) -> pd.DataFrame:
-        """All that has been collected for a table outside partitions, with every column."""
+        """Return all that has been collected for a table outside partitions, with every column."""
         self._flush()
         frames = self._frames(Destination(table)) or [pd.DataFrame()]
-        return joined(frames).reindex(columns=table.names)
+        return _joined(frames).reindex(columns=table.names)
 
     def tables(self) -> dict[Destination, pd.DataFrame]:
         self._flush()
         places = [*map(Destination, self._collected.stored), *self._collected.pieces]
-        return {place: joined(self._frames(place)) for place in places}
+        return {place: _joined(self._frames(place)) for place in places}
 
     def arrow_tables(self, labels: Mapping[str, Any]) -> dict[Table, pa.Table]:
-        """Each table's rows in its declared types, with `labels` for the columns that they lack."""
+        """Convert each table's rows to its declared types. `labels` fill the columns they lack."""
         self._flush()
         tables = defaultdict(list, {t: [rows] for t, rows in self._collected.stored.items()})
         for (table, _), pieces in self._collected.pieces.items():
-            tables[table] += [to_arrow(table, rows, {**labels, **own}) for rows, own in pieces]
-        joined_tables = {table: pa.concat_tables(own) for table, own in tables.items()}
+            tables[table] += [to_arrow(table, p.rows, {**labels, **p.labels}) for p in pieces]
+        joined_tables = {table: pa.concat_tables(each) for table, each in tables.items()}
         return {table: rows for table, rows in joined_tables.items() if len(rows)}
 
     def _add(self, table: Table, rows: pd.DataFrame, partition: str | None, **more: str) -> None:
@@ -227,7 +227,7 @@ class Results:
             self._collected.pieces[Destination(table, partition)].append(piece)
 
     def _frames(self, place: Destination) -> list[pd.DataFrame]:
-        frames = [piece.whole() for piece in self._collected.pieces.get(place, ())]
+        frames = [piece.with_labels() for piece in self._collected.pieces.get(place, ())]
         if place.partition is None and place.table in self._collected.stored:
             frames.insert(0, to_frame(self._collected.stored[place.table]))
         return frames
@@ -237,7 +237,7 @@ class Results:
         return {name: value for name, value in self.labels.items() if name in columns}
 
     def _record(self, table: Table, rows: Iterable[dict[str, Any]]) -> None:
-        """Single rows wait as dicts, because a frame for each would take most of a study's time."""
+        """Hold single rows as dicts, because a frame for each would take most of a study's time."""
         labels = self._labels_of(table)
         self._collected.records[table] += [labels | row for row in rows]
 
@@ -248,8 +248,8 @@ class Results:
         self._collected.records.clear()
 
 
-def joined(frames: list[pd.DataFrame]) -> pd.DataFrame:
-    """One frame of all the rows. A column that is empty in one must not decide the type of all."""
+def _joined(frames: list[pd.DataFrame]) -> pd.DataFrame:
+    """Join frames. A column that is empty in one must not decide the type of all."""
     if len(frames) == 1:
         return frames[0]
     return pd.concat([frame.dropna(axis=1, how="all") for frame in frames], ignore_index=True)

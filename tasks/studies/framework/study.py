@@ -35,35 +35,27 @@ class Job:
         self.seconds = seconds  # a rough guess: the longest jobs start first
 
 
+@dataclass(frozen=True)
 class Batch:
-    """A part of a study that ends in a task of its own, which also validates what it stores.
+    """A part of a study, such as some symbols, that is finished and validated by a task of its own.
 
-    `conclude` is given the merged outputs of the batch's `jobs`, after `ready`, and returns what is
-    to be published in their place. It must depend on nothing but the study and the `label`, under
-    which a run that was cut short finds its result again.
+    `finish` is given what is `stored` already and what the `jobs` store, merged, and returns what
+    is to be published in their place. It must depend on nothing but the study and the `label`,
+    under which a run that was cut short finds its result again.
     """
 
-    def __init__(
-        self,
-        label: str,
-        conclude: Callable[[StoredResults], StoredResults],
-        seconds: float,
-        jobs: Sequence[Job] = (),
-        ready: StoredResults | None = None,
-    ) -> None:
-        self.label = label
-        self.conclude = conclude
-        self.seconds = seconds  # of concluding
-        self.jobs = jobs
-        self.ready = ready or StoredResults()
+    label: str
+    finish: Callable[[StoredResults], StoredResults]
+    jobs: Sequence[Job] = ()
+    stored: StoredResults = field(default_factory=StoredResults)
 
 
 @dataclass(frozen=True)
 class Plan:
+    """The work that a study has to do. Jobs and batches run side by side, in any order."""
+
     jobs: Sequence[Job]
-    ready: StoredResults = field(
-        default_factory=StoredResults
-    )  # reused results, and notes on the defaults
+    stored: StoredResults = field(default_factory=StoredResults)  # the plan's own rows and notes
     batches: Sequence[Batch] = ()
 
 
@@ -90,31 +82,31 @@ class Study(Section, ABC):
 
     @classmethod
     def catalog(cls) -> list[ModelEntry]:
-        """The models that the kind offers."""
+        """List the models that the kind offers."""
         return []
 
     def user_models(self) -> list[str]:
-        """The models that the study runs and that are not termvol's."""
+        """Name the models that the study runs and that are not termvol's."""
         return []
 
     def with_user_models_imported(self) -> Self:
-        """The study, knowing its `outside_code`. Raises a UserModelError if a model is wrong."""
+        """Import the user's models and hash their code. Raises a UserModelError if one is wrong."""
         return self
 
-    def outside_code(self) -> str:
-        """A hash of any code that the study runs and that is not termvol's."""
+    def user_code_hash(self) -> str:
+        """Hash any code that the study runs and that is not termvol's."""
         return ""
 
     @abstractmethod
     def plan(self, context: Context) -> Plan:
         """Check that the inputs will do, raising UpdateError if not, and list the jobs."""
 
-    def finish(self, context: Context, output: StoredResults) -> StoredResults:
-        """Turn the outputs of the plan, its jobs and its batches, merged, into what is published.
+    def finish(self, context: Context, stored: StoredResults) -> StoredResults:
+        """Turn all that the plan, its jobs and its batches stored into what is published.
 
         By default that is the same rows, with a warning for each model that had trouble fitting.
         """
-        return output.with_messages(warnings=fit_warnings(context, output))
+        return stored.with_messages(warnings=fit_warnings(context, stored))
 
     @model_validator(mode="after")
     def _start_is_before_end(self) -> Self:
@@ -123,14 +115,14 @@ class Study(Section, ABC):
         return self
 
 
-def fit_warnings(context: Context, output: StoredResults) -> list[str]:
-    """A sentence for each model with failed or unconverged rows of `fits`. Raises if all failed."""
+def fit_warnings(context: Context, stored: StoredResults) -> list[str]:
+    """Write a warning for each model with failed or unconverged fits. Raises if all failed."""
     columns = ["model", "status", "origin", "message"]
-    pieces = batches(output.parts_of(FITS.name), FITS_READ_AT_ONCE)
-    tallies = [_tally(read_frame(context.run.home, FITS, own, columns)) for own in pieces]
-    if not tallies:
+    pieces = batches(stored.parts_of(FITS.name), FITS_READ_AT_ONCE)
+    counts = [_count_by_status(read_frame(context.run.home, FITS, p, columns)) for p in pieces]
+    if not counts:
         return []
-    fits = _tally(pd.concat(tallies, ignore_index=True))
+    fits = _count_by_status(pd.concat(counts, ignore_index=True))
     if (fits["status"] == "failed").all():
         raise UpdateError(f"every fit failed: {str(fits['message'].iloc[-1]).rstrip('.')}.")
     totals = fits.groupby("model")["count"].sum()
@@ -144,8 +136,8 @@ def fit_warnings(context: Context, output: StoredResults) -> list[str]:
     return warnings
 
 
-def _tally(fits: pd.DataFrame) -> pd.DataFrame:
-    """The newest row of each model and status, with the `count` of those that it stands for."""
+def _count_by_status(fits: pd.DataFrame) -> pd.DataFrame:
+    """Keep the newest row of each model and status, with the `count` of all such rows."""
     fits = fits if "count" in fits else fits.assign(count=1)
     groups = fits.groupby(["model", "status"], sort=False)
     return fits.loc[groups["origin"].idxmax()].assign(count=groups["count"].sum().to_numpy())

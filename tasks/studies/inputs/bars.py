@@ -132,11 +132,13 @@ class GridReader:
         ]
         closes = {s: close for file in before for s, close in file.last_closes().items()}
         until = _microseconds(hours["close"].max()) if month.last else None
-        own = {(p, among): self._read(p, among, calendar, closes, until) for p in month.parts}
-        self._last_month = {} if month.last else own
+        this_month = {
+            (p, among): self._read(p, among, calendar, closes, until) for p in month.parts
+        }
+        self._last_month = {} if month.last else this_month
 
         since = _microseconds(hours["open"].min())
-        files = [*(file.take(file.bars.end > since) for file in before), *own.values()]
+        files = [*(file.take(file.bars.end > since) for file in before), *this_month.values()]
         found = {symbol for file in files for symbol in file.symbols}
         symbols = pd.Index(sorted(found.intersection(self._symbols or found)))
         if symbols.empty:
@@ -144,11 +146,11 @@ class GridReader:
         grid = PriceGrid.of([_recoded(file, symbols) for file in files], list(symbols), hours)
         set_aside = [
             finding
-            for file in own.values()
+            for file in this_month.values()
             for finding in file.screened.findings(file.symbols, grid)
             if finding.symbol in symbols and not (month.first and finding.date < month.first)
         ]
-        earlier = _earlier_closes(grid, [*before, *own.values()], month.calendar)
+        earlier = _earlier_closes(grid, [*before, *this_month.values()], month.calendar)
         return replace(grid, splits=month.splits, earlier=earlier, set_aside=set_aside)
 
     def first_with_bars(self, months: Sequence[BarMonth]) -> PriceGrid | None:

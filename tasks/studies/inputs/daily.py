@@ -67,10 +67,12 @@ def split_by_symbols(
         order = np.argsort(numbers, kind="stable")
         ends = numbers[order].searchsorted(np.arange(len(batches)), side="right")
         *of_batches, _unwanted = np.split(order, ends)
-        for own, places in zip(parts, of_batches, strict=True):
+        for of_batch, places in zip(parts, of_batches, strict=True):
             if len(places):
-                own.append(write_part(context.run.home, table, rows.take(places)))
-    versions = [whole.model_copy(update={"parts": tuple(own), "references": ()}) for own in parts]
+                of_batch.append(write_part(context.run.home, table, rows.take(places)))
+    versions = [
+        whole.model_copy(update={"parts": tuple(of_batch), "references": ()}) for of_batch in parts
+    ]
     return [replace(context, inputs={**context.inputs, role: version}) for version in versions]
 
 

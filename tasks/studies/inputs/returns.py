@@ -152,9 +152,9 @@ def add_findings(
         results.add(PRICE_ADJUSTMENTS, frame, partition)
 
 
-def telling_adjustments(context: Context, output: StoredResults) -> StoredResults:
-    """The output, with a note or a warning for each reason among its rows of price_adjustments."""
-    rows = context.read_stored(PRICE_ADJUSTMENTS, output, ["reason", "symbol", "date"])
+def with_adjustment_messages(context: Context, stored: StoredResults) -> StoredResults:
+    """Add a note or a warning for each reason among the stored rows of price_adjustments."""
+    rows = context.read_stored(PRICE_ADJUSTMENTS, stored, ["reason", "symbol", "date"])
     notes, warnings = [], []
     for reason, days in rows.drop_duplicates().groupby("reason"):
         words = _WORDS[Reason(reason)]
@@ -163,7 +163,7 @@ def telling_adjustments(context: Context, output: StoredResults) -> StoredResult
             notes.append(text)
         else:
             warnings.append(f"{text}. {words.advice}".strip())
-    return output.with_messages(notes, warnings)
+    return stored.with_messages(notes, warnings)
 
 
 def named_days(days: pd.DataFrame) -> str:

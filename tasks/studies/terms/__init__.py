@@ -13,6 +13,6 @@ from termvol.warehouse.terms import Term
 
 def declared_terms() -> list[Term]:
     shared = [f"{__name__}.{module.name}" for module in pkgutil.iter_modules(__path__)]
-    own = [f"{kinds.__name__}.{kind}.terms" for kind in kinds.STUDY_KINDS]
-    modules = [importlib.import_module(name) for name in shared + own if find_spec(name)]
+    of_kinds = [f"{kinds.__name__}.{kind}.terms" for kind in kinds.STUDY_KINDS]
+    modules = [importlib.import_module(name) for name in shared + of_kinds if find_spec(name)]
     return [term for module in modules for term in module.TERMS]

@@ -11,7 +11,7 @@ from termvol.models.backtest.driver import Backtest
 from termvol.models.backtest.timeline import Observations, Timeline
 from termvol.models.volatility.catalog import MODELS
 from termvol.models.volatility.schedule import Schedule
-from termvol.tasks.studies.backtest.rows import OutcomeRows
+from termvol.tasks.studies.backtest.rows import FitRows
 from tests.variance_histories import leveraged
 
 HORIZONS = [1, 5]
@@ -39,7 +39,7 @@ def rows(backtest, done=()):
     """Each table's rows, and the most origins that were settled together."""
     [block] = backtest.blocks(years_each=10_000)
     outcomes = list(backtest.run(block, dict.fromkeys(done)))
-    layout = OutcomeRows({}, backtest.timeline.target.days, HORIZONS, np.array([np.nan]))
+    layout = FitRows({}, backtest.timeline.target.days, HORIZONS, np.array([np.nan]))
     tables = {
         table.name: own.to_pandas()
         .drop(columns="seconds", errors="ignore")

@@ -125,7 +125,7 @@ def test_an_edited_helper_runs_anew_in_the_same_process(project, monkeypatch, he
         file.write_text(f"LEVEL = {level}")
         os.utime(file, (1e9, 1e9))  # the same size and time, so that old bytecode would pass
         assert level_of(project) == level
-        keys.append(load_settings(project.config).studies["s"].outside_code())
+        keys.append(load_settings(project.config).studies["s"].user_code_hash())
     assert keys[0] == keys[2] != keys[1]
 
 

@@ -93,9 +93,9 @@ class CurveFitStudy(Study):
             jobs.append(Job(name, work, seconds=len(panel) * SECONDS_PER_CURVE))
         return Plan(jobs, StoredResults(notes=tuple(notes)))
 
-    def finish(self, context: Context, output: StoredResults) -> StoredResults:
+    def finish(self, context: Context, stored: StoredResults) -> StoredResults:
         """Warn of the dates that have no curve, and score the errors of those that have."""
-        fits = context.read_stored(FITS, output, ["model", "origin", "status", "message"])
+        fits = context.read_stored(FITS, stored, ["model", "origin", "status", "message"])
         failed = fits[fits["status"] == "failed"]
         if len(failed) == len(fits):
             raise UpdateError(f"no date could be fitted: {failed['message'].iloc[-1]}.")
@@ -108,13 +108,13 @@ class CurveFitStudy(Study):
             )
 
         columns = ["model", "date", "maturity_months", "observed_pct", "fitted_pct"]
-        for model, rows in context.read_stored(CURVES, output, columns).groupby("model"):
+        for model, rows in context.read_stored(CURVES, stored, columns).groupby("model"):
             quoted = rows.dropna(subset="observed_pct")
             quoted = quoted.assign(error=quoted["observed_pct"] - quoted["fitted_pct"])
             errors = quoted.pivot(index="date", columns="maturity_months", values="error")
             for scores in (fit_error_scores(errors), {"fit_error_rmse": pooled_rmse(errors)}):
                 add_description(results, Description(model, scores=scores))
-        return StoredResults.merged([output, context.store(results)])
+        return StoredResults.merged([stored, context.store(results)])
 
     def _panel(self, context: Context) -> pd.DataFrame:
         """The yields to fit, by date and maturity."""

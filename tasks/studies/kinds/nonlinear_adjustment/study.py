@@ -235,25 +235,25 @@ class NonlinearAdjustment(Study):
     ) -> StoredResults:
         """A fit is kept for as long as its sample stands, so a new week costs only the filter."""
         results = Results().about(variable="yield")
-        outputs = []
+        pieces = []
         for model in dict.fromkeys([BENCHMARK, *self.models]):
             estimator, rows = MODELS[model].fit, results.about(model=model)
             fit = cached(context, estimation.estimate, model, estimator, data.until_origin())
             if system := estimation.system_from(context.read_arrays(fit)):
                 forecasts.add_covariances(rows, data, system)
-            outputs.append(fit)
+            pieces.append(fit)
             for each in held:
                 if not self.first_origin:
                     fit = cached(
                         context, estimation.refit, model, estimator, each.data.until_origin()
                     )
-                    outputs.append(fit)
+                    pieces.append(fit)
                 if system := estimation.system_from(context.read_arrays(fit)):
                     forecasts.add_forecasts(rows, each, system)
         if held:
             forecasts.warn_of_missing(results, held[-1])
             forecasts.add_scores(results, held, as_the_paper=self.inference == "paper")
-        return StoredResults.merged([*outputs, context.store(results)])
+        return StoredResults.merged([*pieces, context.store(results)])
 
 
 def _nearest(available: pd.Index) -> list[float]:

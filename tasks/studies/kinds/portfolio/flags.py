@@ -14,9 +14,9 @@ NOTED = {
 EVERY_DAY = "mean_variance"  # a series that each strategy has on each day
 
 
-def tell_of_flags(results: Results, context: Context, output: StoredResults) -> None:
+def warn_of_flags(results: Results, context: Context, stored: StoredResults) -> None:
     wanted: Filters = [("name", "in", [*NOTED, "over_cap", EVERY_DAY])]
-    rows = context.read_stored(SERIES, output, ["name", "model", "date"], wanted)
+    rows = context.read_stored(SERIES, stored, ["name", "model", "date"], wanted)
     days = rows.groupby("name")["date"].nunique()
     for name in sorted(set(NOTED) & set(days.index)):
         results.note(f"on {days[name]:,} days {NOTED[name]} (series {name})")

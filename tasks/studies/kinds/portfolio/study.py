@@ -16,9 +16,9 @@ from termvol.tasks.studies.framework.context import Context
 from termvol.tasks.studies.framework.results import Results
 from termvol.tasks.studies.framework.stored_results import StoredResults
 from termvol.tasks.studies.framework.study import Job, ModelEntry, Plan, Study
-from termvol.tasks.studies.inputs.returns import add_findings, telling_adjustments
+from termvol.tasks.studies.inputs.returns import add_findings, with_adjustment_messages
 from termvol.tasks.studies.inputs.schedules import days_a_year
-from termvol.tasks.studies.kinds.portfolio.flags import tell_of_flags
+from termvol.tasks.studies.kinds.portfolio.flags import warn_of_flags
 from termvol.tasks.studies.kinds.portfolio.months import SimulationSettings
 from termvol.tasks.studies.kinds.portfolio.running import InSample, run_estimator
 from termvol.tasks.studies.kinds.portfolio.scores import score_portfolios
@@ -172,8 +172,8 @@ class Portfolio(Study):
         warnings = (*self._in_sample_warnings(), *survey.warnings, *interval_warnings)
         return Plan(jobs, context.store(results).with_messages(warnings=warnings))
 
-    def finish(self, context: Context, output: StoredResults) -> StoredResults:
-        returns = context.read_stored(PORTFOLIO_RETURNS, output)
+    def finish(self, context: Context, stored: StoredResults) -> StoredResults:
+        returns = context.read_stored(PORTFOLIO_RETURNS, stored)
         if returns.empty:
             raise UpdateError(
                 "no day is left after the burn-in. Lower burn_in, or give it more days of prices."
@@ -184,8 +184,10 @@ class Portfolio(Study):
         days = returns["date"]
         results.note(f"held from {days.min():%Y-%m-%d} to {days.max():%Y-%m-%d}")
         results.note(f"{year} trading days to a year")
-        tell_of_flags(results, context, output)
-        return telling_adjustments(context, StoredResults.merged([output, context.store(results)]))
+        warn_of_flags(results, context, stored)
+        return with_adjustment_messages(
+            context, StoredResults.merged([stored, context.store(results)])
+        )
 
     @property
     def _portfolios(self) -> tuple[str, ...]:

@@ -79,8 +79,8 @@ def survey_daily(
 
     splits = known_splits(context, "daily")
     moves, findings = {}, []
-    for symbol, own in rows[rows["symbol"].isin(symbols_read or found)].groupby("symbol"):
-        fields = own.pivot(index="date", columns="field", values="value")
+    for symbol, of_symbol in rows[rows["symbol"].isin(symbols_read or found)].groupby("symbol"):
+        fields = of_symbol.pivot(index="date", columns="field", values="value")
         try:
             require_daily(pd.DatetimeIndex(fields.loc[context.start :].index))
         except ValueError as error:
@@ -96,8 +96,8 @@ def survey_daily(
     days = pd.DatetimeIndex(panel.index)
 
     months = [
-        DailyMonth(str(month), DailyPanel(own.dropna(axis=1, how="all")))
-        for month, own in panel.groupby(days.to_period("M"))
+        DailyMonth(str(month), DailyPanel(moves.dropna(axis=1, how="all")))
+        for month, moves in panel.groupby(days.to_period("M"))
     ]
     calendar = calendar_of(context)
     findings = since_start(context, findings)

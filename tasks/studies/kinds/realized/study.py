@@ -19,7 +19,7 @@ from termvol.tasks.studies.framework.results import Results
 from termvol.tasks.studies.framework.stored_results import StoredResults
 from termvol.tasks.studies.framework.study import Job, Plan, Study
 from termvol.tasks.studies.inputs.bars import BarMonth, GridReader, bar_months
-from termvol.tasks.studies.inputs.returns import add_findings, named_days, telling_adjustments
+from termvol.tasks.studies.inputs.returns import add_findings, named_days, with_adjustment_messages
 from termvol.tasks.studies.kinds.realized.month import (
     Measurement,
     measure_month,
@@ -58,17 +58,17 @@ class Realized(Study):
         notes = (f"sampled every {', '.join(map(str, self.minutes))} minutes",)
         return Plan(jobs, StoredResults(notes=notes))
 
-    def finish(self, context: Context, output: StoredResults) -> StoredResults:
+    def finish(self, context: Context, stored: StoredResults) -> StoredResults:
         # A session cut short is unfinished in the newest month, and merely poor once time moves on.
         months = bar_months(context)
         held_back = unfinished_partition(months[-1]) if months else None
-        waiting = StoredResults(parts=tuple(p for p in output.parts if p.partition == held_back))
-        published = output.model_copy(
-            update={"parts": tuple(p for p in output.parts if p.partition != held_back)}
+        waiting = StoredResults(parts=tuple(p for p in stored.parts if p.partition == held_back))
+        published = stored.model_copy(
+            update={"parts": tuple(p for p in stored.parts if p.partition != held_back)}
         )
         if not published.parts_of(REALIZED.name):
             problem = "no finished session of bars lies between start and end."
-            raise UpdateError(output.warnings[0] if output.warnings else problem)
+            raise UpdateError(stored.warnings[0] if stored.warnings else problem)
 
         notes = []
         unfinished = context.read_stored(REALIZED, waiting, ["symbol", "date"]).drop_duplicates()
@@ -77,7 +77,7 @@ class Realized(Study):
         flags: Filters = [("measure", "==", "poor_coverage")]
         days = context.read_stored(REALIZED, published, ["symbol", "date", "value"], flags)
         published = StoredResults.merged([published, context.store(_holes(days))])
-        return telling_adjustments(
+        return with_adjustment_messages(
             context, published.with_messages(notes, _poor_coverage_warnings(days))
         )
 

@@ -85,14 +85,14 @@ class Recession(Study):
             jobs, StoredResults(notes=remarks.notes, warnings=(*warnings, *remarks.warnings))
         )
 
-    def finish(self, context: Context, output: StoredResults) -> StoredResults:
+    def finish(self, context: Context, stored: StoredResults) -> StoredResults:
         """The probabilities follow from the stored parameters, and are dated a year after them."""
-        output = super().finish(context, output)
+        stored = super().finish(context, stored)
         unheard = Results()  # the plan has said all this
         slope = monthly_slope(context, unheard).dropna()
         record = _record(context, read_chronology(context, unheard))
         results = Results().about(variable="yield")
-        for model, rows in context.read_stored(PARAMETERS, output).groupby("model"):
+        for model, rows in context.read_stored(PARAMETERS, stored).groupby("model"):
             fits = rows.pivot(index="origin", columns="name", values="value")
             if model == WHOLE_SAMPLE_MODEL:
                 fits = fits.iloc[[0] * len(slope)].set_axis(slope.index)
@@ -108,7 +108,7 @@ class Recession(Study):
             ahead = of_model.about(horizon=MONTHS_AHEAD)
             ahead.series("recession_probability", forecasts["probability"])
             odds.add_scores(ahead, forecasts.assign(outcome=record), model == REALTIME_MODEL)
-        return StoredResults.merged([output, context.store(results)])
+        return StoredResults.merged([stored, context.store(results)])
 
     def _realtime_jobs(
         self,

@@ -29,10 +29,12 @@ def standing(study: StudyResults) -> Iterator[Figure]:
     for family, suffix in FAMILIES.items():
         # At the newest date the two estimates have the same data, so either will do.
         for model in (family, f"{family}-realtime"):
-            if len(own := rows[rows["model"] == model]):
-                [months] = nearest(own["maturity_months"].unique().tolist(), [TEN_YEARS])
+            if len(of_model := rows[rows["model"] == model]):
+                [months] = nearest(of_model["maturity_months"].unique().tolist(), [TEN_YEARS])
                 label = f"{wording.maturity(months)} term premium{suffix}"
-                yield newest(own[own["maturity_months"] == months], study, label, f"model {model}")
+                yield newest(
+                    of_model[of_model["maturity_months"] == months], study, label, f"model {model}"
+                )
                 break
 
 
@@ -41,8 +43,8 @@ def items(study: StudyResults) -> Iterator[Item]:
     longest_first = list(rows.groupby("maturity_months"))[::-1]
     # Every third is enough to see how the premium grows with maturity.
     shown = {
-        wording.maturity(months): own
-        for months, own in longest_first[:: 1 + len(longest_first) // 4]
+        wording.maturity(months): group
+        for months, group in longest_first[:: 1 + len(longest_first) // 4]
     }
     yield Chart(
         "What a yield is made of",
@@ -51,8 +53,8 @@ def items(study: StudyResults) -> Iterator[Item]:
         "Date",
         "Percent a year",
         {
-            label: lines(own[own["model"] == "acm"], "name", name=PARTS.__getitem__)
-            for label, own in shown.items()
+            label: lines(group[group["model"] == "acm"], "name", name=PARTS.__getitem__)
+            for label, group in shown.items()
         },
     )
     yield Chart(
@@ -62,8 +64,8 @@ def items(study: StudyResults) -> Iterator[Item]:
         "Date",
         "Percent a year",
         {
-            label: lines(own[own["model"] == "survey"], "name", name=PARTS.__getitem__)
-            for label, own in shown.items()
+            label: lines(group[group["model"] == "survey"], "name", name=PARTS.__getitem__)
+            for label, group in shown.items()
         },
     )
     yield Chart(
@@ -72,7 +74,9 @@ def items(study: StudyResults) -> Iterator[Item]:
         "Date",
         "Term premium (%)",
         {
-            label: lines(own[own["name"] == "term_premium"], "model", name=ESTIMATES.__getitem__)
-            for label, own in shown.items()
+            label: lines(
+                group[group["name"] == "term_premium"], "model", name=ESTIMATES.__getitem__
+            )
+            for label, group in shown.items()
         },
     )

@@ -19,7 +19,7 @@ from termvol.tasks.studies.framework.results import Results
 from termvol.tasks.studies.framework.stored_results import StoredResults
 from termvol.tasks.studies.framework.study import Job, ModelEntry, Plan, Study
 from termvol.tasks.studies.inputs.daily import chosen_symbols, daily_series
-from termvol.tasks.studies.inputs.returns import add_findings, telling_adjustments
+from termvol.tasks.studies.inputs.returns import add_findings, with_adjustment_messages
 from termvol.tasks.studies.kinds.variance_breaks.rows import search_symbol
 from termvol.warehouse.tables.variance_breaks import VARIANCE_BREAKS
 
@@ -90,13 +90,13 @@ class VarianceBreaks(Study):
             jobs.append(Job(f"breaks in {group[0]}{others}", partial(self._search, context, group)))
         return Plan(jobs)
 
-    def finish(self, context: Context, output: StoredResults) -> StoredResults:
-        if not output.parts:
+    def finish(self, context: Context, stored: StoredResults) -> StoredResults:
+        if not stored.parts:
             problem = "its input has no rows in the sample."
-            raise UpdateError(output.warnings[0] if output.warnings else problem)
-        counts = context.read_stored(VARIANCE_BREAKS, output)["method"].value_counts()
+            raise UpdateError(stored.warnings[0] if stored.warnings else problem)
+        counts = context.read_stored(VARIANCE_BREAKS, stored)["method"].value_counts()
         notes = [f"breaks by {method}: {counts.get(method, 0)}" for method in self.methods]
-        return telling_adjustments(context, output.with_messages(notes))
+        return with_adjustment_messages(context, stored.with_messages(notes))
 
     def _search(self, context: Context, symbols: list[str]) -> StoredResults:
         settings = SearchSettings(
@@ -108,22 +108,22 @@ class VarianceBreaks(Study):
             min_distance=self.min_distance,
             max_breaks=self.max_breaks,
         )
-        outputs, adjustments = [], Results()
+        pieces, adjustments = [], Results()
         for symbol in symbols:
             try:
                 series = daily_series(context, "daily", symbol)
                 returns = self._returns(context, series.fields)
             except UpdateError as error:  # one symbol must not hold up the others
-                outputs.append(StoredResults(warnings=(f"{symbol}: {error}",)))
+                pieces.append(StoredResults(warnings=(f"{symbol}: {error}",)))
             else:
                 if self.order_by:
                     values = returns.to_numpy()
                     order = best_order(values[:, None], range(MOST_LAGS + 1), self.order_by)
                     returns = pd.Series(less_autoregression(values, order), returns.index[order:])
                     adjustments.note(f"{symbol}: AR({order}) by {self.order_by}")
-                outputs.append(cached(context, search_symbol, symbol, returns, settings))
+                pieces.append(cached(context, search_symbol, symbol, returns, settings))
                 add_findings(adjustments, series.findings)
-        return StoredResults.merged([*outputs, context.store(adjustments)])
+        return StoredResults.merged([*pieces, context.store(adjustments)])
 
     def _returns(self, context: Context, fields: pd.DataFrame) -> pd.Series:
         if "return" not in fields:

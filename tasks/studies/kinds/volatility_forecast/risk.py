@@ -33,8 +33,8 @@ def days_at_risk(
     scale = risk.return_variance_scale(measure, sample.returns.reindex(measure.index))
     days = _days(sample)
     frames = []
-    for model, own in forecasts[forecasts["horizon"] == 1].groupby("model"):
-        variances = own.set_index("origin")["mean"] * scale
+    for model, of_model in forecasts[forecasts["horizon"] == 1].groupby("model"):
+        variances = of_model.set_index("origin")["mean"] * scale
         sd = np.sqrt(variances.where(variances > 0).reindex(days["made"]).to_numpy())
         rows, sd = days[~np.isnan(sd)], sd[~np.isnan(sd)]
         if rows.empty:
@@ -74,8 +74,8 @@ def backtest_risk(
     shared = shared_forecasts(rows, Results())  # a model that is left out has its warning already
     if shared.empty:
         return
-    for period, own in by_period(shared, subperiods):
-        for comparison in comparisons(own):
+    for period, of_period in by_period(shared, subperiods):
+        for comparison in comparisons(of_period):
             if len(comparison.mean) >= MIN_DAYS:
                 labelled = results.about(period=period).about(**comparison.labels)
                 _score(labelled, comparison, tail)

@@ -32,9 +32,9 @@ class VarianceSample(Sample):
     measure_from_prices: str | None  # the default measure, if it is not rv
     early_ends: list[str]  # a warning for each field that stops long before the symbol's rows do
 
-    def with_outcomes(self, forecasts: pd.DataFrame) -> pd.DataFrame:
+    def with_actuals(self, forecasts: pd.DataFrame) -> pd.DataFrame:
         """A forecast from just before a hole keeps the target that it had, and gets no actual."""
-        forecasts = super().with_outcomes(forecasts)
+        forecasts = super().with_actuals(forecasts)
         days = pd.DatetimeIndex(self.timeline.target.frame.index)
         for horizon in self.actuals:
             rows = forecasts["horizon"] == horizon

@@ -137,10 +137,10 @@ def _record(models: Contenders) -> Chart:
     rows = models.rows("forecasts", model=models.recommended).sort_values("target")
     views = {
         models.ahead(horizon): [
-            line(own["target"], models.in_percent(own["actual"]), "Realized", GREY, width=1),
-            line(own["target"], models.in_percent(own["mean"]), models.recommended, BLUE),
+            line(group["target"], models.in_percent(group["actual"]), "Realized", GREY, width=1),
+            line(group["target"], models.in_percent(group["mean"]), models.recommended, BLUE),
         ]
-        for horizon, own in rows.groupby("horizon")
+        for horizon, group in rows.groupby("horizon")
     }
     return Chart(
         models.titled("Realized volatility and its forecasts"),
@@ -155,8 +155,10 @@ def _record(models: Contenders) -> Chart:
 def _breaches(models: Contenders) -> Chart:
     rows = models.rows("series", name=["value_at_risk", "var_breach"], model=models.leaders)
     views = {}
-    for model, own in models.in_order(rows).groupby("model", sort=False):
-        limit, breach = (own[own["name"] == name] for name in ("value_at_risk", "var_breach"))
+    for model, of_model in models.in_order(rows).groupby("model", sort=False):
+        limit, breach = (
+            of_model[of_model["name"] == name] for name in ("value_at_risk", "var_breach")
+        )
         views[model] = [
             line(limit["date"], limit["value"], "Value at risk", BLUE, width=1),
             points(breach["date"], breach["value"], "Return on a breach", VERMILION, symbol="x"),

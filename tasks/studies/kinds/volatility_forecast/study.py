@@ -31,7 +31,7 @@ from termvol.tasks.studies.inputs.daily import (
     daily_series,
     split_by_symbols,
 )
-from termvol.tasks.studies.inputs.returns import add_findings, telling_adjustments
+from termvol.tasks.studies.inputs.returns import add_findings, with_adjustment_messages
 from termvol.tasks.studies.inputs.schedules import Schedules, default_events, recognised_calendar
 from termvol.tasks.studies.kinds.volatility_forecast import diagnostics, risk
 from termvol.tasks.studies.kinds.volatility_forecast.accuracy import score_accuracy, test_accuracy
@@ -98,12 +98,12 @@ class VolatilityForecast(ForecastStudy):
     periods_per_year = 252
     block_length = 20
 
-    def lacks(self, role: str) -> str:
+    def advice_for_missing(self, role: str) -> str:
         if role == "returns":
             return f'Give "{self.realized}" a close or a return field.'
         if role in FIELDS:
             return f'Give "{self.realized}" a {role} field, or compute it from bars.'
-        return super().lacks(role)
+        return super().advice_for_missing(role)
 
     def find_model(self, name: str) -> Model:
         return super().find_model(name).configured(order_by=self.order_by)
@@ -111,7 +111,7 @@ class VolatilityForecast(ForecastStudy):
     def variables(self, context: Context) -> list[str]:
         return chosen_symbols(context, "realized", self.symbols)
 
-    def narrowed(self, context: Context, batches: Sequence[Sequence[str]]) -> list[Context]:
+    def contexts_for(self, context: Context, batches: Sequence[Sequence[str]]) -> list[Context]:
         return split_by_symbols(context, "realized", batches, self.minutes)
 
     def sample(self, context: Context, variable: str) -> VarianceSample:
@@ -193,15 +193,15 @@ class VolatilityForecast(ForecastStudy):
         for comparison in comparisons:
             test_accuracy(results.about(**comparison.labels), comparison, resampling)
 
-    def finish(self, context: Context, output: StoredResults) -> StoredResults:
-        output = super().finish(context, output)
-        flags = context.read_stored(SERIES, output, ["model", "date"], [("name", "==", FELL_BACK)])
+    def finish(self, context: Context, stored: StoredResults) -> StoredResults:
+        stored = super().finish(context, stored)
+        flags = context.read_stored(SERIES, stored, ["model", "date"], [("name", "==", FELL_BACK)])
         warnings = [
             f"{model} left the range of its sample at {days.nunique():,} origins, the last on "
             f"{days.max():%Y-%m-%d}, and falls back on har there (series {FELL_BACK})."
             for model, days in flags.groupby("model")["date"]
         ]
-        return telling_adjustments(context, output.with_messages(warnings=warnings))
+        return with_adjustment_messages(context, stored.with_messages(warnings=warnings))
 
     def _is_usable(self, fields: pd.DataFrame, measure: str) -> pd.Series:
         # A variance of zero is a day with no data, not a calm one.

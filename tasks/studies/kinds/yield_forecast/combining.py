@@ -44,7 +44,7 @@ def combined_forecasts(
             made[PREDICTED] = predicted_columns(combination.combine(members, weights))
             with_hindsight = rows.loc[~rows["realtime"].astype(bool), "origin"]
             made["realtime"] = ~made["origin"].isin(with_hindsight)
-            combined.append(sample.with_outcomes(made.dropna(subset="mean")))
+            combined.append(sample.with_actuals(made.dropna(subset="mean")))
     return combined
 
 

@@ -129,7 +129,7 @@ def _by_maturity(models: Contenders) -> Chart:
         "The leading models' RMSE over the random walk's. Below 1 beats it.",
         "Maturity (years)",
         "RMSE ÷ random walk's",
-        {models.ahead(h): lines(own, "model", "years") for h, own in rows.groupby("horizon")},
+        {models.ahead(h): lines(group, "model", "years") for h, group in rows.groupby("horizon")},
         reference=1,
     )
 
@@ -145,10 +145,10 @@ def _weights(models: Contenders) -> Chart:
         models.study.name,
     )
     views = {}
-    for (model, horizon), own in rows.groupby(["model", "horizon"], dropna=False):
-        heaviest = own.groupby("member")["value"].mean().nlargest(MOST_MEMBERS).index
+    for (model, horizon), group in rows.groupby(["model", "horizon"], dropna=False):
+        heaviest = group.groupby("member")["value"].mean().nlargest(MOST_MEMBERS).index
         label = model if pd.isna(horizon) else f"{model}, {models.ahead(horizon)}"
-        views[label] = lines(own.set_index("member").loc[heaviest].reset_index(), "member")
+        views[label] = lines(group.set_index("member").loc[heaviest].reset_index(), "member")
     return Chart(
         "Combination weights",
         "Each member's weight at each origin, averaged over maturities, from errors known by then.",
@@ -166,7 +166,7 @@ def _common_volatility(models: Contenders) -> Chart:
         "newest fit. Its scale is the model's own: read its peaks, not its level.",
         "Date",
         "Standard deviation (% points)",
-        {m: [line(own["date"], own["value"] ** 0.5, m)] for m, own in rows.groupby("model")},
+        {m: [line(group["date"], group["value"] ** 0.5, m)] for m, group in rows.groupby("model")},
     )
 
 

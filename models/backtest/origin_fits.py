@@ -13,7 +13,7 @@ LARGEST_FORECAST = 1e30  # beyond it, the scores of every model would overflow
 
 
 @dataclass(frozen=True)
-class Outcomes:
+class OriginFits:
     """Origins whose fits ended alike. They have a prediction unless the summary says they failed.
 
     A parameter or an error is one number for all of the origins, or an array with one for each.

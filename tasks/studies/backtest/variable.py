@@ -1,4 +1,4 @@
-"""One variable's backtests: what is stored of them already, and the fitting of the rest."""
+"""The backtests of one variable: which blocks the cache has, and jobs that fit the others."""
 
 import threading
 from collections.abc import Callable, Collection, Iterator, Sequence
@@ -16,11 +16,11 @@ from termvol.tasks.studies.backtest.sample import Sample
 from termvol.tasks.studies.framework.context import Context
 from termvol.tasks.studies.framework.stored_results import StoredResults
 
-VARIABLES_REMEMBERED = 4
+VARIABLES_IN_MEMORY = 4
 
 
-class MissingWork(NamedTuple):
-    """Blocks of one model that are to be fitted together."""
+class MissingBlocks(NamedTuple):
+    """Blocks of one model that one job is to fit."""
 
     label: str
     model: str
@@ -29,7 +29,9 @@ class MissingWork(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Fitting:
+class VariableBacktests:
+    """Every model's backtest on the yield curve, or on one symbol."""
+
     context: Context
     sample: Sample
     backtests: Sequence[Backtest]
@@ -37,24 +39,24 @@ class Fitting:
     _blocks: dict[str, list[Block]] = field(default_factory=dict)  # by model
     _lock: threading.Lock = field(default_factory=threading.Lock)
 
-    def survey(self) -> tuple[StoredResults, list[MissingWork]]:
-        """The blocks that are stored whole, and the others in groups of a few seconds."""
-        found: list[StoredResults] = []
-        work: list[MissingWork] = []
+    def cached_and_missing(self) -> tuple[StoredResults, list[MissingBlocks]]:
+        """Find the blocks that the cache has whole, and group the others into short jobs."""
+        cached: list[StoredResults] = []
+        jobs: list[MissingBlocks] = []
         for backtest in self.backtests:
             missing = []
             for block in self._blocks_of(backtest):
                 if stored := block.cache.find():
-                    found.append(stored)
+                    cached.append(stored)
                 else:
                     missing.append(block)
-            work += self._grouped(backtest, missing)
-        return StoredResults.merged(found), work
+            jobs += self._group_into_jobs(backtest, missing)
+        return StoredResults.merged(cached), jobs
 
     def fit(
         self, model: str, spans: Collection[int], confirm: Callable[[], object]
     ) -> StoredResults:
-        """Some blocks of one model. `confirm` raises if the fits must not be stored after all."""
+        """Fit some blocks of one model. `confirm` raises if the fits must not be stored."""
         backtest = next(each for each in self.backtests if each.model.name == model)
         blocks = [each for each in self._blocks_of(backtest) if each.block.span in spans]
         return StoredResults.merged([block.fit(confirm) for block in blocks])
@@ -66,37 +68,41 @@ class Fitting:
                 self._blocks[name] = backtest.blocks(years)
         return [CachedBlock(self.context, self.sample, backtest, b) for b in self._blocks[name]]
 
-    def _grouped(self, backtest: Backtest, missing: list[CachedBlock]) -> Iterator[MissingWork]:
+    def _group_into_jobs(
+        self, backtest: Backtest, missing: list[CachedBlock]
+    ) -> Iterator[MissingBlocks]:
         model = backtest.model.name
         spans: list[int] = []
-        years: list[int] = []
+        years: list[int] = []  # of the origins to fit, for the job's label
         seconds = 0.0
         for each in missing:
-            block, is_done = each.block, each.cache.is_stored
-            to_fit = block.positions if is_done.all() else block.positions[~is_done]
+            block, is_stored = each.block, each.cache.is_stored
+            to_fit = block.positions if is_stored.all() else block.positions[~is_stored]
             spans.append(block.span)
             years += [self.sample.timeline.dates[position].year for position in to_fit[[0, -1]]]
-            seconds += (~is_done).sum() * seconds_per_origin(backtest)
+            seconds += (~is_stored).sum() * seconds_per_origin(backtest)
             if seconds >= SECONDS_PER_JOB / 2 or each is missing[-1]:
                 when = "-".join(map(str, sorted({years[0], years[-1]})))
                 label = f"{model} on {self.sample.variable}, {when}"
-                yield MissingWork(label, model, tuple(spans), float(seconds))
+                yield MissingBlocks(label, model, tuple(spans), float(seconds))
                 spans, years, seconds = [], [], 0.0
 
 
-_recent: dict[tuple[object, ...], Fitting] = {}
-_recent_lock = threading.Lock()
+_in_memory: dict[tuple[object, ...], VariableBacktests] = {}
+_in_memory_lock = threading.Lock()
 
 
-def remembered(context: Context, variable: str, prepare: Callable[[], Fitting]) -> Fitting:
-    """What `prepare` gives, which the tasks of one run that meet in a process then share."""
+def shared_in_process(
+    context: Context, variable: str, prepare: Callable[[], VariableBacktests]
+) -> VariableBacktests:
+    """Call `prepare` once for all of a run's tasks on this variable that meet in one process."""
     key = (context.run, context.name, variable)
-    with _recent_lock:
-        found = _recent.get(key)
+    with _in_memory_lock:
+        found = _in_memory.get(key)
     if found is None:
         found = prepare()
-        with _recent_lock:
-            _recent[key] = found
-            for stale in list(_recent)[:-VARIABLES_REMEMBERED]:
-                del _recent[stale]
+        with _in_memory_lock:
+            _in_memory[key] = found
+            for oldest in list(_in_memory)[:-VARIABLES_IN_MEMORY]:
+                del _in_memory[oldest]
     return found
