@@ -60,7 +60,7 @@ class DatasetChecks:
         screening, dataset = merged.screening, self.part_reader.dataset
         for name, check in {check.name: check for check in suites.ROW_CHECKS[self.kind]}.items():
             failed = screening.failed.get(name, 0)
-            outcomes = [o for o in screening.outcomes if o.configuration["meta"]["check"] == name]
+            outcomes = [o for o in screening.records if o.configuration["meta"]["check"] == name]
             result = CheckResult(check, not failed, failed)
             self.audit.enter(result, screening.examples.get(name, ""), outcomes)
         if not rows_read:

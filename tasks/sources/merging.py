@@ -58,7 +58,7 @@ class Merger:
         rows = pd.DataFrame()
         if parts := self._parts(ROWS):
             screened = self._screen(table, parts)
-            rows, merged.screening = screened.good, screened.screening
+            rows, merged.screening = screened.good, screened.summary
             merged.parts += self._quarantined(screened)
         if table is MACRO:
             rows = self._macro(rows, merged)
@@ -107,7 +107,7 @@ class Merger:
         def good_rows(among: SymbolRange) -> pd.DataFrame:
             screened = self._screen(BARS, staged, among)
             parts.extend(self._quarantined(screened))
-            screenings.append(screened.screening)
+            screenings.append(screened.summary)
             return screened.good
 
         home = self.run.home

@@ -1,38 +1,46 @@
-"""Sorts the rows that were read into those to store and those to set aside."""
+"""Sorts the rows that were read into those to store and those to set aside.
+
+The first rule that applies to a row decides:
+
+1. An exact duplicate of another row is dropped, and only counted.
+2. A row that fails a check of `ROW_CHECKS` goes to the table `quarantine`, under the first that it
+   fails: it is unreadable, has an impossible value, is in conflict, or is superseded.
+3. Any other row is stored.
+
+duplicates.py says which rows are exact duplicates, in conflict or superseded.
+"""
 
 import json
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-import numpy as np
 import pandas as pd
 
-from termvol.expectations.checks import Check, run_checks
-from termvol.expectations.inputs import FEW_ROWS, READABLE, ROW_CHECKS
+from termvol.expectations.checks import Check, CheckResult, run_checks
+from termvol.expectations.inputs import READABLE, ROW_CHECKS
 from termvol.expectations.records import ValidationRecord, combined
+from termvol.tasks.sources.duplicates import find_duplicates
 from termvol.tasks.sources.reading.daily import is_variance
 from termvol.tasks.sources.reading.prices import OHLC
 from termvol.warehouse.manifest import Record
 from termvol.warehouse.schema import Table
 
-_NOT_COMPARED = ("dataset", "known_until", "quote")
-
 
 class ScreeningSummary(Record):
-    """What screening some rows came to."""
+    """How many rows were dropped or set aside, and why. Those of several batches add up."""
 
     duplicates: int = 0
-    failed: dict[str, int] = {}  # noqa: RUF012  # by check
-    examples: dict[str, str] = {}  # noqa: RUF012
-    outcomes: tuple[ValidationRecord, ...] = ()  # of each expectation
+    failed: dict[str, int] = {}  # noqa: RUF012  # the rows set aside, by the check's name
+    examples: dict[str, str] = {}  # noqa: RUF012  # the file and line of the first of them
+    records: tuple[ValidationRecord, ...] = ()
 
     def __add__(self, other: "ScreeningSummary") -> "ScreeningSummary":
         return ScreeningSummary(
             duplicates=self.duplicates + other.duplicates,
             failed=dict(Counter(self.failed) + Counter(other.failed)),
             examples=other.examples | self.examples,
-            outcomes=combined([*self.outcomes, *other.outcomes]),
+            records=combined([*self.records, *other.records]),
         )
 
 
@@ -40,131 +48,106 @@ class ScreeningSummary(Record):
 class ScreenedRows:
     good: pd.DataFrame  # in the order of the key
     quarantine: pd.DataFrame
-    screening: ScreeningSummary
+    summary: ScreeningSummary
 
 
 def screen(rows: pd.DataFrame, table: Table, last_dates: Mapping[str, str]) -> ScreenedRows:
-    """`last_dates` is each file's last date, which tells the later of two downloads."""
+    """Apply the rules above to staged rows. `last_dates` has each file's last date, by its name."""
     key = list(table.key[1:])
     rows = rows.sort_values(key, kind="stable", ignore_index=True)
-    evidence = _evidence(rows, table.name)
-    is_repeat, in_conflict, superseded = _repeats(
-        rows, rows["problem"].isna().to_numpy(), table, last_dates
+    duplicates = find_duplicates(rows, table, last_dates)
+    to_check = _columns_to_check(rows, table.name).assign(
+        is_in_conflict=rows.index.isin(duplicates.in_conflict).astype(float),
+        is_superseded=rows.index.isin(duplicates.superseded).astype(float),
     )
-    evidence = evidence.assign(is_in_conflict=1.0 * in_conflict, is_superseded=1.0 * superseded)
-    findings = run_checks(evidence, ROW_CHECKS[table.name])
+    results = run_checks(to_check, ROW_CHECKS[table.name])
 
-    reasons: dict[int, Check] = {}
-    for finding in reversed(findings):
-        reasons |= dict.fromkeys(finding.rows, finding.check)
-    labels = sorted(label for label in reasons if not is_repeat[label])
-    bad = rows.loc[labels]
-    checks = [reasons[label] for label in labels]
-    quarantine = bad[["file", "row"]].assign(
-        reason=[
-            p if c is READABLE else c.problem for c, p in zip(checks, bad["problem"], strict=True)
-        ],
-        record=_records(bad[table.names[1:]]),
+    failures = _first_failures(results).drop(duplicates.exact, errors="ignore")
+    check_names = failures.map(lambda check: check.name)
+    first_of_each = check_names.drop_duplicates()
+    summary = ScreeningSummary(
+        duplicates=len(duplicates.exact),
+        failed=Counter(check_names),
+        examples={name: _file_and_line(rows, label, key) for label, name in first_of_each.items()},
+        records=tuple(map(ValidationRecord.of, results)),
     )
-    examples = {}
-    for label, check in reversed(list(zip(labels, checks, strict=True))):
-        examples[check.name] = label
-    screening = ScreeningSummary(
-        duplicates=int(is_repeat.sum()),
-        failed=dict(Counter(check.name for check in checks)),
-        examples={name: _place(rows, label, key) for name, label in examples.items()},
-        outcomes=tuple(map(ValidationRecord.of, findings)),
-    )
-    is_good = ~is_repeat
-    is_good[labels] = False
+    left_out = duplicates.exact.union(failures.index)
     return ScreenedRows(
-        rows if is_good.all() else rows[is_good], quarantine.drop_duplicates(), screening
+        good=rows.drop(left_out) if len(left_out) else rows,
+        quarantine=_quarantine(rows.loc[failures.index], failures.tolist(), table),
+        summary=summary,
     )
 
 
-def _evidence(rows: pd.DataFrame, kind: str) -> pd.DataFrame:
-    """The columns that the checks name. A row of `daily` is one field of one day."""
-    evidence = rows[["problem"]].copy()
-    if kind == "yields":
-        evidence["yield_pct"] = rows["yield_pct"]
-    elif kind == "bars":
-        evidence[[*OHLC, "volume"]] = rows[[*OHLC, "volume"]]
-    elif kind == "daily":
-        field, value = rows["field"], rows["value"]
-        sizes = [name for name in field.cat.categories if name == "volume" or is_variance(name)]
-        day = [rows["symbol"], rows["date"], rows["file"], rows["row"]]
-        high, low = (
-            value.where(field == name).groupby(day, observed=True, dropna=False).transform("max")
-            for name in ("high", "low")
-        )
-        is_of_the_range = field.isin([*OHLC, "adj_close", "volume"])
-        evidence["price"] = value.where(field.isin([*OHLC, "adj_close"]))
-        evidence["high"], evidence["low"] = high.where(is_of_the_range), low
-        evidence["volume_or_variance"] = value.where(field.isin(sizes))
-    return evidence
+def _columns_to_check(rows: pd.DataFrame, kind: str) -> pd.DataFrame:
+    """Give the columns that `ROW_CHECKS` names for this kind of dataset."""
+    if kind == "daily":
+        return _daily_columns_to_check(rows)
+    values = {"yields": ["yield_pct"], "bars": [*OHLC, "volume"]}.get(kind, [])
+    return rows[["problem", *values]]
 
 
-def _repeats(
-    rows: pd.DataFrame, is_sound: np.ndarray, table: Table, last_dates: Mapping[str, str]
-) -> np.ndarray:
-    """Which rows repeat another exactly, contradict another, or give way to a later download."""
-    key = list(table.key[1:])
-    flags = np.zeros((3, len(rows)), dtype=bool)
-    columns = [rows[n].cat.codes if rows[n].dtype == "category" else rows[n] for n in key]
-    same = np.all([c.to_numpy()[1:] == c.to_numpy()[:-1] for c in columns], axis=0)
-    shared = rows[(np.append(same, False) | np.append(False, same)) & is_sound]
-    if shared.empty:
-        return flags
-    values = [name for name in table.names if name not in (*key, *_NOT_COMPARED)]
-    shared = shared.assign(
-        last_dates=shared["file"].astype(str).map(last_dates), **shared[values].round(10)
+def _daily_columns_to_check(rows: pd.DataFrame) -> pd.DataFrame:
+    """Spread `value` over a column for each check, null where the row's field is another.
+
+    A row of `daily` is one field of one day. Each price and the volume carry the high and the low
+    of their line in the file, so that all of them are set aside if the high is below the low.
+    """
+    field, value = rows["field"], rows["value"]
+    line = [rows["symbol"], rows["date"], rows["file"], rows["row"]]
+
+    def of_the_line(name: str) -> pd.Series:
+        by_line = value.where(field == name).groupby(line, observed=True, dropna=False)
+        return by_line.transform("max")
+
+    is_price = field.isin([*OHLC, "adj_close"])
+    is_volume = field == "volume"
+    variances = [name for name in field.cat.categories if is_variance(name)]
+    return rows[["problem"]].assign(
+        price=value.where(is_price),
+        high=of_the_line("high").where(is_price | is_volume),
+        low=of_the_line("low"),
+        volume_or_variance=value.where(is_volume | field.isin(variances)),
     )
-    # Of equal rows the later download's stays, and so does a vintage that is known to have ended.
-    last = ["known_until"] if "known_until" in shared else []
-    shared = shared.sort_values(
-        [*last, "last_dates"], ascending=[*[True] * len(last), False], kind="stable"
-    )
-    is_repeat = shared.duplicated([*key, *values])
-    flags[0, shared.index[is_repeat]] = True
-
-    distinct = shared[~is_repeat]
-    rivals = distinct[distinct.duplicated(key, keep=False)]
-    groups = rivals.groupby(key, observed=True)
-    is_revision = groups["last_dates"].transform("nunique") == groups["last_dates"].transform(
-        "size"
-    )
-    is_revision &= groups["read_from"].transform("nunique") <= 1
-    # Files that disagree on most of what they share are not two downloads of one series.
-    overlap = len(shared.drop_duplicates(key))
-    if groups.ngroups > max(overlap / 2, FEW_ROWS):
-        is_revision[:] = False
-    flags[1, rivals.index[~is_revision]] = True
-    flags[
-        2,
-        rivals.index[is_revision & (rivals["last_dates"] < groups["last_dates"].transform("max"))],
-    ] = True
-    return flags
 
 
-def _records(rows: pd.DataFrame) -> list[str]:
+def _first_failures(results: Sequence[CheckResult]) -> pd.Series:
+    """Give the first check that each failing row fails, by ascending index label."""
+    labels = pd.Index([label for result in results for label in result.rows], dtype=int)
+    checks = [result.check for result in results for _ in result.rows]
+    return pd.Series(checks, labels, dtype=object)[~labels.duplicated()].sort_index()
+
+
+def _quarantine(bad: pd.DataFrame, checks: Sequence[Check], table: Table) -> pd.DataFrame:
+    """Make the rows of `quarantine` from the bad rows, and the check that each one failed."""
+    reasons = [
+        problem if check is READABLE else check.problem
+        for check, problem in zip(checks, bad["problem"], strict=True)
+    ]
+    records = [_as_json(record) for record in bad[table.names[1:]].to_dict("records")]
+    return bad[["file", "row"]].assign(reason=reasons, record=records).drop_duplicates()
+
+
+def _as_json(record: Mapping[str, object]) -> str:
     def plain(value: object) -> object:
         if pd.isna(value):
             return None
-        return (
-            value.isoformat().removesuffix("T00:00:00")
-            if isinstance(value, pd.Timestamp)
-            else value
-        )
+        if isinstance(value, pd.Timestamp):
+            return value.isoformat().removesuffix("T00:00:00")
+        return value
 
-    records = rows.to_dict("records")
-    return [json.dumps({k: plain(v) for k, v in r.items()}, ensure_ascii=False) for r in records]
+    return json.dumps({name: plain(value) for name, value in record.items()}, ensure_ascii=False)
 
 
-def _place(rows: pd.DataFrame, label: int, key: list[str]) -> str:
+def _file_and_line(rows: pd.DataFrame, label: int, key: list[str]) -> str:
+    """Say where a row came from, with why it is unreadable or where its key comes again."""
     row = rows.loc[label]
     place = f"{row['file']}, line {row['row']}"
     if pd.notna(row["problem"]):
         return f"{place}, {row['problem']}"
-    near = rows.loc[max(0, label - 1) : label + 1].drop(label)
-    twins = near[(near[key] == row[key]).all(axis=1)]
-    return place + "".join(f" and {t.file}, line {t.row}" for t in twins.head(1).itertuples())
+    neighbours = rows.loc[max(0, label - 1) : label + 1].drop(label)
+    same_key = neighbours[(neighbours[key] == row[key]).all(axis=1)]
+    if same_key.empty:
+        return place
+    other = same_key.iloc[0]
+    return f"{place} and {other['file']}, line {other['row']}"
