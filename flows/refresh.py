@@ -38,7 +38,7 @@ def refresh(
     Args:
         config: The settings file.
         as_of: Use only what was known on this day, and publish to as-of/DATE.duckdb.
-        only: GraphContext just these datasets and studies, with their inputs.
+        only: Refresh just these datasets and studies, with their inputs.
         full: Reuse nothing from earlier runs.
     """
     settings = load_settings(Path(config))

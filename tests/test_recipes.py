@@ -5,6 +5,7 @@ import shutil
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 
 from tests.pipeline import ROOT, Project
@@ -13,8 +14,11 @@ from tests.tasks.sources.server import Server
 
 REFRESH = """
 import sys
+from pathlib import Path
 from tests.pipeline import Project
+from tests.test_no_look_ahead import test_forecasts_ignore_everything_after_the_origin
 assert Project(sys.argv[1]).refresh(report=True).failures == []
+test_forecasts_ignore_everything_after_the_origin("steepness", Path(sys.argv[1]).with_name("twice"))
 """
 # The steps that the page gives in words: the file, what is there, and what takes its place.
 EDITS = [
@@ -48,8 +52,9 @@ def test_a_new_model_kind_and_source_reach_the_database_and_the_report(tmp_path,
     shutil.copytree(ROOT / "tests", source.with_name("tests"), ignore=compiled)
     page = (ROOT / "docs/architecture.md").read_text()
     for name, code in re.findall(r"```python\n# (\S+)\n(.*?)```", page, re.S):
-        (source / name).parent.mkdir(exist_ok=True)
-        (source / name).write_text(code)
+        path = (source.parent if name.startswith("tests/") else source) / name
+        path.parent.mkdir(exist_ok=True)
+        path.write_text(code)
     for name, old, new in EDITS:
         text = (source / name).read_text()
         assert old in text
@@ -74,6 +79,8 @@ def test_a_new_model_kind_and_source_reach_the_database_and_the_report(tmp_path,
 
     forecast = "SELECT mean FROM forecasts WHERE model = 'mean' AND maturity_months = 3 LIMIT 1"
     assert project.value(forecast) == pytest.approx(yields()["3M"].mean())
-    spreads = project.query("SELECT value FROM series WHERE name = 'steepness' ORDER BY date")
-    assert spreads["value"].tolist() == pytest.approx((yields()["120M"] - yields()["3M"]).tolist())
-    assert "Below zero, the curve is inverted." in project.home.report().read_text()
+    slope = (yields()["120M"] - yields()["3M"]).to_numpy()
+    expected = np.polyval(np.polyfit(slope[:-12], slope[12:], 1), slope[-1])
+    assert project.value("SELECT arg_max(value, date) FROM series") == pytest.approx(expected)
+    assert project.value("SELECT n FROM scores WHERE study = 'steepness'") == len(slope) - 59 - 12
+    assert "Below zero, the curve inverts." in project.home.report().read_text()
