@@ -7,7 +7,7 @@ import numpy as np
 from termvol.models.contract import Estimate, History, Model, Parameters
 from termvol.models.volatility.daily_returns import ScaledForecast, returns_and_scale
 from termvol.models.volatility.dummies import dummies, estimable
-from termvol.models.volatility.garch_likelihood import fit_garch
+from termvol.models.volatility.garch_fit import fit_garch
 
 SCHEDULES = ("calendar", "events")
 # Dummies that were harmless in the sample can take a calmer day's variance to nothing. So no
@@ -37,14 +37,7 @@ class DummyGarch(Model):
         fit = fit_garch(returns, z, self.leverage)
 
         garch = fit.model
-        parameters = {
-            "mu": garch.mu,
-            "omega": garch.omega,
-            "alpha[1]": garch.alpha,
-            "beta[1]": garch.beta,
-        }
-        if self.leverage:
-            parameters["gamma[1]"] = garch.gamma
+        parameters = dict(fit.parameters)
         for column, delta in zip(kept, garch.delta, strict=True):
             parameters[f"delta[{names[column]}]"] = delta
         floor = float(np.quantile(garch.variances(returns, z), LEAST_FORECAST_QUANTILE))

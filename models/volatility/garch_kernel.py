@@ -1,10 +1,11 @@
 """The compiled likelihood of a GJR-GARCH(1,1), with its exact first and second derivatives.
 
-    h[t] = omega + rise max(e[t-1], 0)^2 + fall min(e[t-1], 0)^2 + beta h[t-1],    e = r - mu
-    L = sum(ln h + e^2 / h) / 2
+    h[t] = omega + delta'z[t] + rise max(e[t-1], 0)^2 + fall min(e[t-1], 0)^2 + beta h[t-1]
+    L = sum(ln v + e^2 / v) / 2,    e = r - mu
 
-theta is (mu, omega, rise, fall, beta), so that rise is alpha and fall is alpha + gamma. Before the
-sample, h is the backcast and each of the two squares is half of it, as in arch.
+theta is (mu, omega, rise, fall, beta, delta...), so that rise is alpha and fall is alpha + gamma.
+Before the sample, h is the backcast and each of the two squares is half of it, as in arch. A dummy
+can take h to zero or below, so L has v = max(h, floor) in its place. The recursion goes on from h.
 """
 
 import numpy as np
@@ -12,16 +13,16 @@ from numba import njit
 
 from termvol.models.contract import Floats
 
-MU, OMEGA, RISE, FALL, BETA = range(5)
-# After the rows of d, those of each day's (1 - q) / 2h, (2q - 1) / 2h², 1 / h and e / h.
-SLOPE, CURVATURE, INVERSE, SHOCK = range(5, 9)
+MU, OMEGA, RISE, FALL, BETA, DELTA = range(6)  # DELTA is the first of the dummies' coefficients
+# The rows of each day's l_h, l_hh, v_h / v, e / v, and the last term of l_hh.
+SLOPE, CURVATURE, RELATIVE, SHOCK, CORNER = range(5)
 DAYS_IN_A_PRODUCT = 16  # so that a logarithm is seldom taken; h lies between 1e-8 and 1e8
 
 _compiled = njit(cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "contract"})
 
 
 def losses(thetas: Floats, returns: Floats, backcast: float) -> Floats:
-    """L at each column of `thetas`, which share one mu, for returns of unit variance."""
+    """L at each column of `thetas`, which share one mu and have no dummies."""
     space = np.empty((3, thetas.shape[1]))
     _fill_losses(np.ascontiguousarray(thetas), returns, backcast, space)
     return space[0] / 2
@@ -30,34 +31,60 @@ def losses(thetas: Floats, returns: Floats, backcast: float) -> Floats:
 class Derivatives:
     """L at theta, and its derivatives.
 
-    With d = dh/dtheta, and q = e^2 / h, a day's term l of L has
+    With d = dh/dtheta, q = e^2 / v, and subscripts for derivatives by h, a day's term l of L has
 
-        dl  = (1 - q) / 2h d - e/h u,    where u is 1 for mu and 0 for the others,
-        d²l = (2q - 1) / 2h² d d' + (1 - q) / 2h D + e/h² (u d' + d u') + u u' / h,
+        l_h  = (1 - q) v_h / 2v,    l_hh = (q - 1/2) (v_h / v)² + (1 - q) v_hh / 2v,
+        dl   = l_h d - e/v u,       where u is 1 for mu and 0 for the others,
+        d²l  = l_hh d d' + l_h D + e v_h / v² (u d' + d u') + u u' / v,
 
     in which D is the second derivative of h. Both d and D follow the recursion of h itself.
     """
 
-    def __init__(self, theta: Floats, returns: Floats, backcast: float) -> None:
-        self._days = np.empty((9, len(returns)))
-        self.gradient, self.hessian = np.empty(5), np.zeros((5, 5))
+    def __init__(
+        self,
+        theta: Floats,
+        returns: Floats,
+        z: Floats,
+        backcast: float,
+        floor: float,
+        rounding: float,
+    ) -> None:
+        """`z` is dummies by days. `rounding` smooths the floor's corner, as in `_floored`."""
+        size, n = len(theta), len(returns)
+        self.d, self._days = np.empty((size, n)), np.empty((5, n))
+        self.gradient, self.hessian = np.empty(size), np.zeros((size, size))
         self.loss = _fill_derivatives(
-            theta, returns, backcast, self._days, self.gradient, self.hessian
+            theta,
+            returns,
+            z,
+            backcast,
+            floor,
+            rounding,
+            self.d,
+            self._days,
+            self.gradient,
+            self.hessian,
         )
 
     @property
     def scores(self) -> Floats:
         """Each day's dl, as parameters by days."""
-        scores = self._days[:5] * self._days[SLOPE]
+        scores = self.d * self._days[SLOPE]
         scores[MU] -= self._days[SHOCK]
         return scores
 
     @property
     def information(self) -> Floats:
-        """The expectation of the Hessian, which is never indefinite: sum(d d' / 2h² + u u' / h)."""
-        relative = self._days[:5] * self._days[INVERSE]
+        """A stand-in for the Hessian that is never indefinite.
+
+        Above the floor it is the Hessian's expectation, sum(d d' / 2h² + u u' / h). To that is
+        added the curvature of the floor's corner, on the days where it is positive.
+        """
+        relative = self.d * self._days[RELATIVE]
         information = relative @ relative.T / 2
-        information[MU, MU] += self._days[INVERSE].sum()
+        if len(self.d) > DELTA:  # only a model with dummies has a floor
+            information += self.d * self._days[CORNER].clip(0) @ self.d.T
+        information[MU, MU] += self._days[RELATIVE].sum()
         return information
 
 
@@ -84,10 +111,31 @@ def _fill_losses(thetas: Floats, returns: Floats, backcast: float, space: Floats
 
 
 @_compiled
+def _floored(h: float, floor: float, rounding: float) -> tuple[float, float, float]:
+    """v = (h + floor + sqrt((h - floor)² + rounding²)) / 2, and its two derivatives by h.
+
+    As the rounding goes to zero, v goes to max(h, floor).
+    """
+    if rounding == 0:
+        return (h, 1.0, 0.0) if h > floor else (floor, 0.0, 0.0)
+    root = np.sqrt((h - floor) ** 2 + rounding**2)
+    return (h + floor + root) / 2, (1 + (h - floor) / root) / 2, rounding**2 / (2 * root**3)
+
+
+@_compiled
 def _fill_derivatives(
-    theta: Floats, returns: Floats, backcast: float, days: Floats, gradient: Floats, hessian: Floats
+    theta: Floats,
+    returns: Floats,
+    z: Floats,
+    backcast: float,
+    floor: float,
+    rounding: float,
+    d: Floats,
+    days: Floats,
+    gradient: Floats,
+    hessian: Floats,
 ) -> float:
-    """Returns L, and fills the last three arrays, of which `hessian` must start at zero."""
+    """Returns L, and fills the last four arrays, of which `hessian` must start at zero."""
     mu, omega, rise, fall, beta = theta[MU], theta[OMEGA], theta[RISE], theta[FALL], theta[BETA]
     n = len(returns)
     h, up, down = backcast, backcast / 2, backcast / 2  # yesterday's h and squares
@@ -111,15 +159,19 @@ def _fill_derivatives(
         d_fall = down + beta * d_fall
         d_beta = h + beta * d_beta
         h = omega + rise * up + fall * down + beta * h
+        for k in range(len(z)):
+            h += theta[DELTA + k] * z[k, t]
 
         e = returns[t] - mu
-        inverse = 1 / h
+        v, v_h, v_hh = _floored(h, floor, rounding)
+        inverse = 1 / v
         q = e * e * inverse
-        by_h = (1 - q) * inverse / 2
-        days[MU, t], days[OMEGA, t], days[RISE, t] = d_mu, d_omega, d_rise
-        days[FALL, t], days[BETA, t] = d_fall, d_beta
-        days[SLOPE, t], days[CURVATURE, t] = by_h, (q - 0.5) * inverse * inverse
-        days[INVERSE, t], days[SHOCK, t] = inverse, e * inverse
+        by_v, relative = (1 - q) * inverse / 2, v_h * inverse
+        by_h, corner = by_v * v_h, by_v * v_hh
+        d[MU, t], d[OMEGA, t], d[RISE, t] = d_mu, d_omega, d_rise
+        d[FALL, t], d[BETA, t] = d_fall, d_beta
+        days[SLOPE, t], days[CURVATURE, t] = by_h, (q - 0.5) * relative * relative + corner
+        days[RELATIVE, t], days[SHOCK, t], days[CORNER, t] = relative, e * inverse, corner
         hessian[MU, MU] += by_h * mu_mu + inverse
         hessian[RISE, MU] += by_h * mu_rise
         hessian[FALL, MU] += by_h * mu_fall
@@ -129,7 +181,7 @@ def _fill_derivatives(
         hessian[BETA, FALL] += by_h * fall_beta
         hessian[BETA, BETA] += by_h * beta_beta
         loss += q
-        product *= h
+        product *= v
         if t % DAYS_IN_A_PRODUCT == 0:
             loss += np.log(product)
             product = 1.0
@@ -137,16 +189,25 @@ def _fill_derivatives(
         e_down = e - e_up
         up, down, response = e_up * e_up, e_down * e_down, rise if e >= 0 else fall
 
-    for i in range(5):
+    for k in range(len(z)):
+        d_delta = delta_beta = total = 0.0
+        for t in range(n):
+            delta_beta = d_delta + beta * delta_beta
+            d_delta = z[k, t] + beta * d_delta
+            d[DELTA + k, t] = d_delta
+            total += days[SLOPE, t] * delta_beta
+        hessian[DELTA + k, BETA] = total
+
+    for i in range(len(theta)):
         slope = with_mu = 0.0
         for t in range(n):
-            slope += days[i, t] * days[SLOPE, t] - (days[SHOCK, t] if i == MU else 0.0)
-            with_mu += days[i, t] * days[INVERSE, t] * days[SHOCK, t]
+            slope += d[i, t] * days[SLOPE, t] - (days[SHOCK, t] if i == MU else 0.0)
+            with_mu += d[i, t] * days[RELATIVE, t] * days[SHOCK, t]
         gradient[i] = slope
         hessian[i, MU] += 2 * with_mu if i == MU else with_mu
         for j in range(i + 1):
             total = hessian[i, j]
             for t in range(n):
-                total += days[i, t] * days[j, t] * days[CURVATURE, t]
+                total += d[i, t] * d[j, t] * days[CURVATURE, t]
             hessian[i, j] = hessian[j, i] = total
     return (loss + np.log(product)) / 2

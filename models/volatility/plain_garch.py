@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from termvol.models.contract import Estimate, History, Model, Parameters
 from termvol.models.volatility.daily_returns import ScaledForecast, returns_and_scale
-from termvol.models.volatility.garch_newton import fit_plain_garch
+from termvol.models.volatility.garch_fit import fit_garch
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -22,7 +22,7 @@ class PlainGarch(Model):
 
     def estimate(self, history: History, start: Parameters | None = None) -> Estimate:
         returns, scale = returns_and_scale(history)
-        fit = fit_plain_garch(returns, self.leverage)
+        fit = fit_garch(returns, leverage=self.leverage)
         forecast = ScaledForecast(fit.model, scale)
         return Estimate(
             fit.parameters | {"scale": scale},

@@ -2,10 +2,12 @@ import numpy as np
 import pandas as pd
 import pytest
 from arch import arch_model
+from scipy.optimize import minimize
 
 from termvol.models.volatility.catalog import MODELS
-from termvol.models.volatility.garch import Garch
-from termvol.models.volatility.garch_likelihood import fit_garch
+from termvol.models.volatility.garch import Garch, backcast
+from termvol.models.volatility.garch_fit import FLOOR, fit_garch
+from termvol.models.volatility.garch_kernel import Derivatives
 from tests.variance_histories import history_of, schedules
 from tests.variance_processes import garch
 
@@ -84,6 +86,60 @@ def test_a_dummy_in_the_variance_is_recovered_and_forecast(name):
     assert fit.parameters["delta[jobs]"] == pytest.approx(1.5, abs=0.35)
     assert fit.parameters["beta[1]"] == pytest.approx(0.6, abs=0.1)
     assert fit.predict(history, [1]).mean.item() == pytest.approx(h, rel=0.15)
+
+
+def plain_loss(theta, returns, z, floor, rounding=0.0):
+    """The kernel's L, day by day. theta is (mu, omega, rise, fall, beta, delta...)."""
+    mu, omega, rise, fall, beta, *delta = theta
+    h, loss = backcast(returns), 0.0
+    news = (rise + fall) / 2 * h
+    for e, shift in zip(returns - mu, z @ delta, strict=True):
+        h = omega + shift + news + beta * h
+        v = (h + floor + np.hypot(h - floor, rounding)) / 2
+        loss += (np.log(v) + e**2 / v) / 2
+        news = (rise if e > 0 else fall) * e**2
+    return loss
+
+
+@pytest.mark.parametrize("rounding", [0.0, 0.1])
+def test_the_derivatives_with_dummies_and_a_floor_agree_with_differences(returns, rounding):
+    r, z = returns[:300], schedules(280)["calendar"].to_numpy()[:, :2]
+    theta, floor = np.array([0.05, 0.1, 0.04, 0.15, 0.8, -0.3, 0.1]), 0.5  # it binds on some days
+    steps = 1e-6 * np.eye(len(theta))
+
+    def kernel(at):
+        return Derivatives(at, r, z.T.copy(), backcast(r), floor, rounding)
+
+    def loss(at):
+        return plain_loss(at, r, z, floor, rounding)
+
+    assert kernel(theta).loss == pytest.approx(loss(theta))
+    assert loss(theta) != pytest.approx(plain_loss(theta, r, z, floor=0))
+    gradient = [(loss(theta + s) - loss(theta - s)) / 2e-6 for s in steps]
+    hessian = [(kernel(theta + s).gradient - kernel(theta - s).gradient) / 2e-6 for s in steps]
+    np.testing.assert_allclose(kernel(theta).gradient, gradient, rtol=1e-5)
+    np.testing.assert_allclose(kernel(theta).hessian, hessian, rtol=1e-5)
+
+
+@pytest.mark.parametrize("start", [0, 250, 500])
+def test_a_maximum_with_days_on_the_floor_cannot_be_bettered_nearby(returns, start):
+    r, z = returns[start : start + 250].copy(), schedules(230)["calendar"].to_numpy()[:, :4]
+    r[z[:, 0] == 1] *= 0.05  # Mondays hardly move
+    fit, floor = fit_garch(r, z), FLOOR * r.var()
+    model = fit.model
+    assert fit.converged
+    assert model.variances(r, z).min() == pytest.approx(floor)
+
+    def loss(free):
+        mu, omega, alpha, *rest = free
+        return plain_loss([mu, omega, alpha, alpha, *rest], r, z, floor)
+
+    ours = [model.mu, model.omega, model.alpha, model.beta, *model.delta]
+    assert fit.loglik == pytest.approx(-loss(ours) - len(r) * np.log(2 * np.pi) / 2)
+    bounds = [(None, None), (1e-8, None), (0, 1), (0, 1), *[(None, None)] * 4]
+    stationary = {"type": "ineq", "fun": lambda free: 1 - free[2] - free[3]}
+    theirs = minimize(loss, ours, bounds=bounds, constraints=stationary)
+    assert theirs.fun > loss(ours) - 1e-5
 
 
 def test_a_missing_return_counts_as_its_expectation(returns):
