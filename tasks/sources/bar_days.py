@@ -26,8 +26,11 @@ _COMBINED = {
 }
 
 
-def summarise_days(bars: pd.DataFrame, calendar: str) -> pd.DataFrame:
-    """Of bars in the order of symbol and time. Times are in minutes since the open."""
+def summarise_sessions(bars: pd.DataFrame, calendar: str) -> pd.DataFrame:
+    """Summarise each symbol's sessions, from bars in the order of symbol and time.
+
+    Times are in minutes since the open.
+    """
     margin = pd.Timedelta(days=2)
     hours = sessions(calendar, bars["bar_end"].min() - margin, bars["bar_end"].max() + margin)
     opens, closes = (pd.DatetimeIndex(hours[e]).as_unit("us").asi8 for e in ("open", "close"))
@@ -46,14 +49,14 @@ def summarise_days(bars: pd.DataFrame, calendar: str) -> pd.DataFrame:
     gaps = np.diff(ends[inside], prepend=0).astype(float)
     moves = np.abs(np.diff(np.log(close), prepend=0.0))
     gaps[firsts], moves[firsts] = np.inf, np.nan
-    own = session[inside][firsts]
+    of_day = session[inside][firsts]
     first, last = inside[firsts], inside[lasts]
     # The close may cut a day's last bar short, as 18:45 does one of 30 minutes.
-    is_cut = (ends[last] == closes[own]) & (lasts - firsts > 1)
+    is_cut = (ends[last] == closes[of_day]) & (lasts - firsts > 1)
     gaps[lasts[is_cut]] = np.inf
     length = np.minimum.reduceat(gaps, firsts)
 
-    def is_next_door(row: np.ndarray, neighbour: np.ndarray) -> np.ndarray:
+    def is_adjacent(row: np.ndarray, neighbour: np.ndarray) -> np.ndarray:
         near = neighbour.clip(0, len(ends) - 1)
         return (symbol[near] == symbol[row]) & (np.abs(ends[near] - ends[row]) == length)
 
@@ -61,15 +64,15 @@ def summarise_days(bars: pd.DataFrame, calendar: str) -> pd.DataFrame:
     return pd.DataFrame(
         {
             "symbol": bars["symbol"].cat.categories[symbol[first]],
-            "date": hours.index[own],
+            "date": hours.index[of_day],
             "bars": lasts - firsts + 1,
             "length": length / MINUTE,
-            "session": (closes - opens)[own] / MINUTE - lunch[own],
-            "close_at": (closes - opens)[own] / MINUTE,
-            "first_end": (ends[first] - opens[own]) / MINUTE,
-            "last_end": (ends[last] - opens[own]) / MINUTE,
-            "before_open": is_next_door(first, first - 1).astype(int),
-            "after_close": is_next_door(last, last + 1).astype(int),
+            "session": (closes - opens)[of_day] / MINUTE - lunch[of_day],
+            "close_at": (closes - opens)[of_day] / MINUTE,
+            "first_end": (ends[first] - opens[of_day]) / MINUTE,
+            "last_end": (ends[last] - opens[of_day]) / MINUTE,
+            "before_open": is_adjacent(first, first - 1).astype(int),
+            "after_close": is_adjacent(last, last + 1).astype(int),
             "stale_bars": np.add.reduceat(_is_stale(bars, inside, moves).astype(int), firsts),
             "move": np.fmax.reduceat(moves, firsts),
             "first_price": np.where(np.isnan(first_open), close[firsts], first_open),
@@ -79,12 +82,13 @@ def summarise_days(bars: pd.DataFrame, calendar: str) -> pd.DataFrame:
 
 
 def _is_stale(bars: pd.DataFrame, inside: np.ndarray, moves: np.ndarray) -> np.ndarray:
-    """A bar that repeats the last close, and shows no range of trading either."""
+    """Flag the bars that repeat the last close, and show no range of trading either."""
     has_range = (bars["high"].to_numpy() > bars["low"].to_numpy())[inside]
     return (moves == 0) & ~has_range
 
 
 def session_metrics(summaries: pd.DataFrame, calendar: str) -> pd.DataFrame:
+    """Compute the columns that the checks of bars name, from every month's summary of sessions."""
     days = summaries.groupby(["symbol", "date"]).agg(_COMBINED).reset_index()
     symbol = days["symbol"]
     length = days["length"].where(np.isfinite(days["length"]))

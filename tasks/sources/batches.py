@@ -1,4 +1,4 @@
-"""Shares a dataset's new files and months among tasks. Its own task then finds that work done."""
+"""Shares a dataset's new files and months among tasks, which cache their work for its load."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -37,7 +37,7 @@ class FileBatch:
         return f"files {self.first} to {last}" if last > self.first else f"file {last}"
 
     def read(self, run: Run) -> Counter[str]:
-        """How many rows each partition gains. Those of bars are their months."""
+        """Stage the files, and count the rows of each partition. Those of bars are months."""
         rows: Counter[str] = Counter()
         for snapshot in self.files:
             # These two are no refusals until the dataset's task has seen the other files.
@@ -48,7 +48,7 @@ class FileBatch:
 
 
 class MonthBatch:
-    """Months of bars to screen, store and outline."""
+    """Months of bars to screen, store and summarise."""
 
     def __init__(self, dataset: Dataset, snapshots: Sequence[Snapshot]) -> None:
         self.dataset = dataset
@@ -64,18 +64,18 @@ class MonthBatch:
         staged = stage_all(run, self.dataset, self.files)
         merger = Merger(run, name, self.dataset, staged)
         for month in self.months:
-            PartReader(run, self.dataset).references(merger.month_of_bars(month).parts)
+            PartReader(run, name, self.dataset).references(merger.month_of_bars(month).parts)
 
 
 def changed_files(snapshots: Sequence[Snapshot], previous: Version | None) -> list[Snapshot]:
-    """Those that the stored version has not read, or has read with other code."""
+    """List the raw copies that the stored version has not read, or has read with other code."""
     is_alike = previous and previous.code == code_hash()
     known = previous.inputs if previous and is_alike else {}
     return [snapshot for snapshot in snapshots if known.get(snapshot.name) != snapshot.sha256]
 
 
 def batches_to_read(run: Run, dataset: Dataset, changed: Sequence[Snapshot]) -> list[FileBatch]:
-    """Empty if the dataset's own task can do it, or if the run is to reuse nothing."""
+    """Group files into tasks. There are none if the load is quick alone, or reuses nothing."""
     batches: list[FileBatch] = []
     for number, snapshot in enumerate(_of_rows(changed), 1):
         if not batches or batches[-1].seconds >= SECONDS_PER_BATCH:
@@ -92,7 +92,7 @@ def batches_to_read(run: Run, dataset: Dataset, changed: Sequence[Snapshot]) -> 
 def batches_to_check(
     dataset: Dataset, snapshots: Sequence[Snapshot], new_rows: Counter[str]
 ) -> list[MonthBatch]:
-    """`new_rows` is what the batches of files read. Empty if the dataset's own task can do it."""
+    """Group months of bars into tasks, by their `new_rows`. There are none if one would do."""
     if dataset.kind != "bars":
         return []
     seconds = {month: SECONDS_PER_MONTH + n / BARS_PER_SECOND for month, n in new_rows.items()}

@@ -1,7 +1,13 @@
-"""Raw copies in, a checked version of a dataset out."""
+"""Turns raw copies into a validated version of a dataset.
 
-from dataclasses import dataclass
+staging.py    parses each raw copy into Parquet, once
+merging.py    puts the files' rows together, and screening.py sets the bad ones aside
+history/      adds the stored rows that the source no longer has
+checking.py   validates the whole, and lists what was revised
+"""
+
 from datetime import date
+from functools import partial
 
 import pandas as pd
 
@@ -11,9 +17,9 @@ from termvol.tasks.runs.cache import cache_key
 from termvol.tasks.runs.code_hash import code_hash
 from termvol.tasks.runs.run import Run
 from termvol.tasks.runs.validations import Audit
-from termvol.tasks.sources.checking import DatasetChecks
+from termvol.tasks.sources.checking import DatasetValidator
 from termvol.tasks.sources.history.extending import ExtendedHistory, extend_history
-from termvol.tasks.sources.history.readings import Reading, readings_of, record
+from termvol.tasks.sources.history.readings import Reading, readings_of, store_readings
 from termvol.tasks.sources.merging import Merged, Merger
 from termvol.tasks.sources.part_reader import PartReader
 from termvol.tasks.sources.quality_metrics import is_in_future
@@ -38,8 +44,8 @@ def load(
     # What --full accepted must not be taken by a later run as having been checked.
     before = previous and (previous.content, previous.readings, previous.code)
     key = cache_key(load, name, _provenance(blank), before, run.full)
-    update = _Update(run, name, dataset, previous)
-    return run.cache.get_or_compute(key, Version, lambda: update.version(snapshots, blank))
+    update = partial(_update, PartReader(run, name, dataset), snapshots, previous, blank)
+    return run.cache.get_or_compute(key, Version, update)
 
 
 def is_unchanged(run: Run, dataset: Dataset, snapshots: list[Snapshot], previous: Version) -> bool:
@@ -49,7 +55,7 @@ def is_unchanged(run: Run, dataset: Dataset, snapshots: list[Snapshot], previous
 
 
 def rebuild(run: Run, name: str, damaged: Version) -> Version:
-    """The same version again, from its raw copies, when a file of it is damaged."""
+    """Make a version again from its raw copies, when a file of it is damaged."""
     reading = readings_of(run.home, damaged)[-1]
     if not (reading.snapshots and all(each.is_intact(run.home) for each in reading.snapshots)):
         raise UpdateError("its raw copies are damaged too.")
@@ -57,12 +63,12 @@ def rebuild(run: Run, name: str, damaged: Version) -> Version:
 
 
 def _blank_version(run: Run, dataset: Dataset, snapshots: list[Snapshot]) -> Version:
-    """A version that says what it is made from, and has no rows yet."""
+    """Start a version that says what it is made from, and has no rows yet."""
     inputs = {snapshot.name: snapshot.sha256 for snapshot in snapshots}
     if not dataset.path:  # a source that has stopped sends the same bytes, and must be noticed
         inputs["checked on"] = str(date.today())
-    if doubts := [text for snapshot in snapshots for text in snapshot.warnings]:
-        inputs["warned of"] = content_hash(doubts)  # what a service held back changes no bytes
+    if warnings := [text for snapshot in snapshots for text in snapshot.warnings]:
+        inputs["warned of"] = content_hash(warnings)  # what a service held back changes no bytes
     if any(snapshot.lacks_newest for snapshot in snapshots):
         inputs[LACKS_NEWEST] = ""
     return Version(
@@ -78,71 +84,63 @@ def _blank_version(run: Run, dataset: Dataset, snapshots: list[Snapshot]) -> Ver
 
 
 def _provenance(version: Version) -> str:
+    """Hash the settings, files and code that a version is made from."""
     return content_hash(version.settings, list(version.inputs.items()), version.code)
 
 
-@dataclass(frozen=True)
-class _Update:
-    run: Run
-    name: str
-    dataset: Dataset
-    previous: Version | None
+def _update(
+    reader: PartReader, snapshots: list[Snapshot], previous: Version | None, blank: Version
+) -> Version:
+    """Stage and screen the raw copies, extend the stored history with them, and validate it."""
+    run, name, dataset = reader.run, reader.name, reader.dataset
+    files, splits, suites = (
+        [snapshot for snapshot in snapshots if snapshot.role == role]
+        for role in ("rows", "splits", "expectations")
+    )
+    validator = DatasetValidator(reader, Audit(run, name))
+    try:
+        staged = stage_all(run, dataset, files)
+    except UpdateError as error:
+        raise validator.refusal(str(error)) from None
+    merged = Merger(run, name, dataset, staged).merge()
+    validator.check_rows(merged, sum(each.rows_read for each in staged), files[0].name)
 
-    def version(self, snapshots: list[Snapshot], blank: Version) -> Version:
-        run, name, dataset = self.run, self.name, self.dataset
-        files, splits, suites = (
-            [snapshot for snapshot in snapshots if snapshot.role == role]
-            for role in ("rows", "splits", "expectations")
-        )
-        part_reader = PartReader(run, dataset)
-        checks = DatasetChecks(part_reader, Audit(run, name))
-        try:
-            staged = stage_all(run, dataset, files)
-        except UpdateError as error:
-            raise checks.refusal(str(error)) from None
-        merged = Merger(run, name, dataset, staged).merge()
-        checks.rows(merged, sum(each.rows_read for each in staged), files[0].name)
+    reading = Reading(settings=blank.settings, snapshots=tuple(snapshots))
+    history = extend_history(validator, previous, merged.parts, reading)
+    warnings = [text for snapshot in files for text in snapshot.warnings]
+    warnings += [text for each in staged for text in each.warnings]
+    validator.check_history(history.parts, [*warnings, *merged.warnings, *history.warnings])
+    for suite in suites:
+        validator.check_user_suite(suite, history.parts)
+    revisions = validator.check_revisions(history.replaced, history.parts)
 
-        present = Reading(settings=blank.settings, snapshots=tuple(snapshots))
-        whole = extend_history(name, checks, self.previous, merged.parts, present, blank.code)
-        doubts = [text for snapshot in files for text in snapshot.warnings]
-        doubts += [*(text for each in staged for text in each.warnings), *merged.warnings]
-        checks.whole(whole.parts, [*doubts, *whole.doubts])
-        for suite in suites:
-            checks.users_suite(suite, whole.parts)
-        revisions = checks.revisions(whole.replaces, whole.parts)
-
-        quarantine = [part for part in merged.parts if part.table == QUARANTINE.name]
-        readings = record(run, whole.readings)
-        reused = [*(path for each in staged for path in each.references), *merged.references]
-        results = {
-            "parts": (checks.audit.conclude(), *quarantine, *whole.parts, *revisions),
-            "references": (
-                *blank.references,
-                *reused,
-                *part_reader.references(whole.parts),
-                *readings,
-            ),
-            "notes": _notes(staged, merged, whole),
-            "warnings": checks.audit.messages("warning", "quarantine"),
-            "last_date": _last_date(dataset, part_reader.day_summary(whole.parts)["date"]),
-            "kept_rows": whole.kept_rows,
-            "readings": readings,
-        }
-        return with_splits(run, name, dataset, splits, blank.model_copy(update=results))
+    quarantine = [part for part in merged.parts if part.table == QUARANTINE.name]
+    readings = store_readings(run, history.readings)
+    references = [path for entry in (blank, *staged) for path in entry.references]
+    references += [*merged.references, *reader.references(history.parts), *readings]
+    results = {
+        "parts": (validator.audit.conclude(), *quarantine, *history.parts, *revisions),
+        "references": tuple(references),
+        "notes": _notes(staged, merged, history),
+        "warnings": validator.audit.messages("warning", "quarantine"),
+        "last_date": _last_date(dataset, reader.day_summary(history.parts)["date"]),
+        "kept_rows": history.kept_rows,
+        "readings": readings,
+    }
+    return with_splits(run, name, dataset, splits, blank.model_copy(update=results))
 
 
 def _last_date(dataset: Dataset, dates: pd.Series) -> date:
-    """A date that was mistyped into the future must not hide the age of the rest."""
+    """Give the newest date, passing over any that was mistyped into the future."""
     believable = dates[~is_in_future(dates)]
     return (dates if dataset.kind == "events" or believable.empty else believable).max().date()
 
 
-def _notes(staged: list[Staged], merged: Merged, whole: ExtendedHistory) -> tuple[str, ...]:
+def _notes(staged: list[Staged], merged: Merged, history: ExtendedHistory) -> tuple[str, ...]:
     notes = list(dict.fromkeys(note for each in staged for note in each.notes))
     if len(notes) > MOST_NOTES:  # of many files, what the last one was found to be
         notes = [f"{len(staged):,} files", *staged[-1].notes[:MOST_NOTES]]
     notes += merged.notes
     if merged.screening.duplicates:
         notes.append(f"{merged.screening.duplicates:,} exact duplicates dropped")
-    return (*notes, *whole.notes)
+    return (*notes, *history.notes)

@@ -1,1 +1,13 @@
-"""Stored rows that the source no longer offers: which to keep, and when to refuse an update."""
+"""Keeps the stored rows that a source no longer offers, and refuses updates that would harm them.
+
+Many sources offer only a rolling window, so the home may have the only copy of what came before.
+Start at extending.py, which calls the others. The words used here:
+
+stored rows   The dataset's last version.
+source rows   What this run read from the files or the service.
+beginning     The time from which a series is taken from the source.
+kept rows     The stored rows from before that time, which stay.
+splice        The kept rows followed by the source rows: the new version.
+reading       The record of one run's raw copies and settings.
+replay        Reading and splicing those raw copies again, in order, to rebuild the stored rows.
+"""

@@ -1,17 +1,25 @@
-"""Continues the stored history with what the source has now, or blocks the update."""
+"""Extends the stored history with what the source has now, or blocks the update."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 
+import pandas as pd
+
 from termvol.expectations import inputs as suites
-from termvol.tasks.sources.checking import DatasetChecks
-from termvol.tasks.sources.history.losses import lost_history
+from termvol.tasks.sources.checking import DatasetValidator
+from termvol.tasks.sources.history.losses import find_loss
 from termvol.tasks.sources.history.macro import has_vintages
-from termvol.tasks.sources.history.overlap import disagreement
-from termvol.tasks.sources.history.readings import REQUESTING, SELECTING, Reading, changed_settings
-from termvol.tasks.sources.history.replay import HistoryReplay, StoredHistory
+from termvol.tasks.sources.history.overlap import find_disagreement
+from termvol.tasks.sources.history.readings import (
+    FILTER_SETTINGS,
+    REQUEST_SETTINGS,
+    Reading,
+    changed_settings,
+)
+from termvol.tasks.sources.history.replay import StoredHistory, candidate_histories
 from termvol.tasks.sources.history.splicing import Splice, Spliced
+from termvol.tasks.sources.part_reader import PartReader
 from termvol.tasks.sources.reading.series import quoted
 from termvol.warehouse.integrity import damage_message, damaged_parts
 from termvol.warehouse.manifest import Part, Version
@@ -19,152 +27,175 @@ from termvol.warehouse.manifest import Part, Version
 
 @dataclass(frozen=True)
 class ExtendedHistory:
-    parts: list[Part]  # of the kept rows and the source's together
-    readings: Sequence[Reading]
-    replaces: Sequence[Part] = ()  # what was stored
+    parts: list[Part]  # of the kept rows and the source rows together
+    readings: Sequence[Reading]  # whose replay gives those rows
+    replaced: Sequence[Part] = ()  # the stored rows, in which to look for revisions
     kept_rows: int = 0
     notes: Sequence[str] = ()
-    doubts: Sequence[str] = ()
+    warnings: Sequence[str] = ()
 
 
 @dataclass(frozen=True)
-class _Trial:
-    """What would come of continuing one reading of the past."""
+class _Candidate:
+    """One way to read the stored history, spliced to the source, with what the checks need."""
 
-    past: StoredHistory
-    join: Splice
-    lost: str | None
+    history: StoredHistory
+    splice: Splice
+    loss: str | None
     disagreement: str | None
-    rows_before: int  # in the span that the source still covers
+    rows_before: int  # stored, in the span that the source still covers
     rows_now: int
 
     @property
-    def is_sound(self) -> bool:
+    def would_pass(self) -> bool:
         has_shrunk = self.rows_now < suites.LEAST_HISTORY_KEPT * self.rows_before
-        return not (self.lost or self.disagreement or has_shrunk or self.past.damaged)
+        return not (self.loss or self.disagreement or has_shrunk or self.history.damaged)
 
 
 def extend_history(
-    name: str,
-    checks: DatasetChecks,
-    previous: Version | None,
-    source: list[Part],
-    present: Reading,
-    code: str,
+    validator: DatasetValidator, previous: Version | None, source: list[Part], reading: Reading
 ) -> ExtendedHistory:
-    part_reader, today = checks.part_reader, datetime.now(UTC).date()
+    """Splice the `source` rows of this run's `reading` to those of the `previous` version.
 
-    def afresh(replaces: Sequence[Part]) -> ExtendedHistory:
-        """What the source has, as if nothing had been stored."""
-        alone = Splice(name, part_reader, (), source, today)
-        joined = alone.joined()
-        return ExtendedHistory(joined.parts, [_as_joined(present, alone, joined)], replaces)
-
+    Raises an UpdateError if that would lose stored history, or join two different series.
+    """
+    reader = validator.reader
+    source_alone = Splice(reader, stored=(), source=source, read_on=datetime.now(UTC).date())
     if previous is None:
-        return afresh(())
+        return _without_history(source_alone, reading, replaced=())
 
-    changes = set(changed_settings(previous.settings, part_reader.dataset))
-    trials = []
-    for past in HistoryReplay(name, part_reader, previous).pasts(present.snapshots, code):
-        join = Splice(
-            name, part_reader, past.parts, source, today, past.beginnings, part_reader.run.full
-        )
-        trials.append(_try(past, join, changes))
-        if trials[-1].is_sound:
-            break
-    trial = trials[-1] if trials[-1].is_sound else trials[0]
-    _enter(checks, trial)
+    changes = set(changed_settings(previous.settings, reader.dataset))
+    histories = candidate_histories(reader, previous, reading.snapshots)
+    chosen = _first_to_pass(_candidate(history, source_alone, changes) for history in histories)
+    _validate(validator, chosen)
 
     stored = previous.parts_of(previous.kind)
-    replaces = trial.past.parts if damaged_parts(part_reader.run.home, stored) else stored
-    if part_reader.dataset.history == "mirror":
-        return afresh(replaces)
-    joined = trial.join.joined()
-    is_narrowed = any(part_reader.dataset.option(setting) for setting in SELECTING)
-    if not (joined.kept_rows or is_narrowed):  # no earlier reading has anything more to give
-        return replace(afresh(replaces), parts=joined.parts)
+    replaced = chosen.history.parts if damaged_parts(reader.run.home, stored) else stored
+    if reader.dataset.history == "mirror":
+        return _without_history(source_alone, reading, replaced)
+    spliced = chosen.splice.write()
+    is_filtered = any(reader.dataset.option(setting) for setting in FILTER_SETTINGS)
+    if not (spliced.kept_rows or is_filtered):  # no earlier reading has anything more to give
+        return replace(_without_history(source_alone, reading, replaced), parts=spliced.parts)
 
-    latest = _as_joined(present, trial.join, joined)
-    *earlier, last = trial.past.readings
-    if changes or last.is_full or last.extent != latest.extent:
-        earlier.append(last)
-    if not joined.kept_rows:
-        return ExtendedHistory(joined.parts, [*earlier, latest], replaces)
-    notes = [f"{joined.kept_rows:,} earlier rows kept, which the source no longer has"]
-    doubts = list(_doubts(trial, changes))
+    latest = _with_splice(reading, chosen.splice, spliced)
+    readings = _readings_to_replay(chosen.history.readings, latest, changes)
+    if not spliced.kept_rows:
+        return ExtendedHistory(spliced.parts, readings, replaced)
     return ExtendedHistory(
-        joined.parts, [*earlier, latest], replaces, joined.kept_rows, notes, doubts
+        spliced.parts,
+        readings,
+        replaced,
+        spliced.kept_rows,
+        notes=[f"{spliced.kept_rows:,} earlier rows kept, which the source no longer has"],
+        warnings=list(_warnings(chosen, changes)),
     )
 
 
-def _as_joined(reading: Reading, join: Splice, joined: Spliced) -> Reading:
-    facts = {
-        "read_on": join.read_on,
-        "is_full": join.drops_rows,
-        "beginnings": join.beginnings,
-        "absent": tuple(join.absent),
-        "extent": joined.extent,
+def _without_history(
+    source_alone: Splice, reading: Reading, replaced: Sequence[Part]
+) -> ExtendedHistory:
+    """Take the source rows as the whole history, as if nothing had been stored."""
+    spliced = source_alone.write()
+    return ExtendedHistory(spliced.parts, [_with_splice(reading, source_alone, spliced)], replaced)
+
+
+def _candidate(history: StoredHistory, source_alone: Splice, changes: set[str]) -> _Candidate:
+    """Measure what splicing the source to this history would lose or contradict."""
+    reader = source_alone.reader
+    is_full = reader.run.full
+    splice = replace(
+        source_alone, stored=history.parts, earlier_beginnings=history.beginnings, is_full=is_full
+    )
+    stored = splice.stored_days
+    is_in_span = stored["date"] >= splice.source_days["date"].min()
+    is_newly_absent = stored["series"].isin(set(splice.absent) - set(history.readings[-1].absent))
+    expected = stored[~stored["is_kept"] | (is_newly_absent & is_in_span)]
+    fewer_are_meant = is_full or changes & (REQUEST_SETTINGS - {"source"})
+    return _Candidate(
+        history,
+        splice,
+        loss=None if is_full else find_loss(splice),
+        disagreement=find_disagreement(splice) if reader.dataset.history == "keep" else None,
+        rows_before=0 if fewer_are_meant else _count_rows(reader, expected),
+        rows_now=_count_rows(reader, splice.source_days),
+    )
+
+
+def _count_rows(reader: PartReader, days: pd.DataFrame) -> int:
+    """Count the rows of a day summary. A macro period counts once, however often it is revised."""
+    return len(days) if reader.dataset.kind == "macro" else int(days["rows"].sum())
+
+
+def _first_to_pass(candidates: Iterator[_Candidate]) -> _Candidate:
+    """Choose the first candidate that would pass the checks, or else the likeliest, to blame."""
+    likeliest = next(candidates)
+    if likeliest.would_pass:
+        return likeliest
+    return next((candidate for candidate in candidates if candidate.would_pass), likeliest)
+
+
+def _validate(validator: DatasetValidator, candidate: _Candidate) -> None:
+    """Run the checks that guard stored history, and raise if one fails."""
+    run = validator.reader.run
+    keeps_history = validator.reader.dataset.history == "keep"
+    if keeps_history:
+        validator.check_value(suites.ONE_SERIES, candidate.disagreement)
+    if not run.full:
+        validator.check_value(suites.DATES_KEPT, candidate.loss)
+        before, now = candidate.rows_before, candidate.rows_now
+        validator.check_value(suites.not_shrunk(before), now, f"{before:,} rows became {now:,}")
+        if keeps_history and candidate.history.damaged:
+            damage = damage_message(run.home, candidate.history.damaged[0])
+            validator.check_value(suites.HISTORY_READABLE, damage.rstrip("."))
+    validator.stop_if_blocked()
+
+
+def _with_splice(reading: Reading, splice: Splice, spliced: Spliced) -> Reading:
+    """Add to a reading what a replay needs in order to splice it in the same way."""
+    how_spliced = {
+        "read_on": splice.read_on,
+        "is_full": splice.full_drops_rows,
+        "beginnings": splice.beginnings,
+        "absent": tuple(splice.absent),
+        "extent": spliced.extent,
     }
-    return reading.model_copy(update=facts)
+    return reading.model_copy(update=how_spliced)
 
 
-def _doubts(trial: _Trial, changes: set[str]) -> Iterator[str]:
-    """What to be wary of in an update that keeps rows."""
-    join, kind = trial.join, trial.join.part_reader.dataset.kind
-    stored, source = join.stored_days, join.source_days
+def _readings_to_replay(
+    readings: Sequence[Reading], latest: Reading, changes: set[str]
+) -> list[Reading]:
+    """Append the latest reading, in place of the one before it if it covers all of that one."""
+    *earlier, last = readings
+    is_covered = last.extent == latest.extent and not last.is_full and not changes
+    return [*earlier, latest] if is_covered else [*readings, latest]
+
+
+def _warnings(candidate: _Candidate, changes: set[str]) -> Iterator[str]:
+    """Say what to be wary of in an update that keeps rows."""
+    splice, kind = candidate.splice, candidate.splice.kind
+    stored, source = splice.stored_days, splice.source_days
     changed = ", ".join(sorted(changes))
     if changes and not stored["is_in_source"].any():
         yield (
             f"{changed} changed, and the source shares no date with the rows that are kept. If "
             'they are other data, set history = "mirror"'
         )
-    if changes - REQUESTING and not trial.past.is_read_again:
+    if changes - REQUEST_SETTINGS and not candidate.history.is_replayed:
         yield f"{changed} changed, and the kept rows could not be read again, so they are as before"
 
     # Once the source's window has passed a series by, there is nothing more to say of it.
     is_recent = stored["is_kept"] & (stored["date"] >= source["date"].min())
-    if gone := sorted(set(stored.loc[is_recent, "series"].unique()) & set(join.absent)):
-        renamed = "If a file's new name made a new symbol, set symbol. " * (
-            kind in ("bars", "daily")
+    gone = sorted(set(stored.loc[is_recent, "series"].unique()) & set(splice.absent))
+    if gone and not (kind == "macro" and has_vintages(splice.reader.rows(splice.source)).all()):
+        has_symbols = kind in ("bars", "daily")
+        renamed = "If a file's new name made a new symbol, set symbol. " if has_symbols else ""
+        yield (
+            f"the source no longer has {quoted(gone)}, whose stored rows stay. {renamed}To "
+            'drop them, choose the others in the settings, or set history = "mirror"'
         )
-        if kind != "macro" or not has_vintages(join.part_reader.rows(join.source)).all():
-            yield (
-                f"the source no longer has {quoted(gone)}, whose stored rows stay. {renamed}To "
-                'drop them, choose the others in the settings, or set history = "mirror"'
-            )
     if kind == "bars":
         before, now = stored.loc[stored["is_kept"], "rows"].median(), source["rows"].median()
         if not 0.5 < before / now < 2:
             yield f"the kept days have about {before:,.0f} bars each, and the source's {now:,.0f}"
-
-
-def _try(past: StoredHistory, join: Splice, changes: set[str]) -> _Trial:
-    dataset, is_full = join.part_reader.dataset, join.part_reader.run.full
-    # A macro series has as many rows as revisions, so its periods are counted.
-    size = len if dataset.kind == "macro" else lambda days: int(days["rows"].sum())
-    stored = join.stored_days
-    is_in_span = stored["date"] >= join.source_days["date"].min()
-    is_newly_absent = stored["series"].isin(set(join.absent) - set(past.readings[-1].absent))
-    shared = stored[~stored["is_kept"] | (is_newly_absent & is_in_span)]
-    fewer_are_meant = is_full or changes & (REQUESTING - {"source"})
-    return _Trial(
-        past,
-        join,
-        lost=None if is_full else lost_history(join),
-        disagreement=disagreement(join) if dataset.history == "keep" else None,
-        rows_before=0 if fewer_are_meant else size(shared),
-        rows_now=size(join.source_days),
-    )
-
-
-def _enter(checks: DatasetChecks, trial: _Trial) -> None:
-    run, keeps = checks.part_reader.run, checks.part_reader.dataset.history == "keep"
-    if keeps:
-        checks.one(suites.ONE_SERIES, trial.disagreement)
-    if not run.full:
-        checks.one(suites.DATES_KEPT, trial.lost)
-        example = f"{trial.rows_before:,} rows became {trial.rows_now:,}"
-        checks.one(suites.not_shrunk(trial.rows_before), trial.rows_now, example)
-        for part in trial.past.damaged[:1] if keeps else ():
-            checks.one(suites.HISTORY_READABLE, damage_message(run.home, part).rstrip("."))
-    checks.stop_if_blocked()

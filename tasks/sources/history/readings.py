@@ -1,6 +1,6 @@
 """The raw copies that a dataset's rows came from, so that kept rows can be read again.
 
-A version lists its readings, oldest first. Joining each to those before it gives its rows.
+A version lists its readings, oldest first. Splicing each to those before it gives its rows.
 """
 
 from collections.abc import Mapping, Sequence
@@ -16,11 +16,11 @@ from termvol.warehouse.home import Home
 from termvol.warehouse.manifest import Stored, Version
 
 # Settings that choose among the rows, and so apply to earlier files too.
-SELECTING = {"start", "series", "symbols", "maturities", "releases"}
-# Settings that describe no file in particular, and so do too.
-GENERAL = SELECTING | {"lag_months", "transforms"}
+FILTER_SETTINGS = {"start", "series", "symbols", "maturities", "releases"}
+# Those, and the other settings that describe no file in particular.
+DATASET_WIDE_SETTINGS = FILTER_SETTINGS | {"lag_months", "transforms"}
 # Settings that say what was asked of a service, which no later change can alter.
-REQUESTING = {"source", "minutes", "feed", "adjusted"}
+REQUEST_SETTINGS = {"source", "minutes", "feed", "adjusted"}
 
 
 class Reading(Stored):
@@ -28,15 +28,16 @@ class Reading(Stored):
 
     settings: dict[str, Any] = {}  # noqa: RUF012
     snapshots: tuple[Snapshot, ...] = ()
-    # As `Splice` and `Spliced` have them:
+    # How it was spliced to the readings before it:
     read_on: date = date(2000, 1, 1)  # of one that has nothing before it, any day will do
-    is_full: bool = False
-    beginnings: dict[str, str] = {}  # noqa: RUF012
-    absent: tuple[str, ...] = ()
-    extent: str = ""
+    is_full: bool = False  # --full dropped rows that would otherwise have been kept
+    beginnings: dict[str, str] = {}  # noqa: RUF012  # by series
+    absent: tuple[str, ...] = ()  # the stored series that the source lacked
+    extent: str = ""  # a hash of the source's series and first dates
 
     @property
     def dataset(self) -> Dataset:
+        """The stored settings as an object, less any that this version of termvol lacks."""
         kind = DATASET_KINDS[self.settings["kind"]]
         given = {
             name: value
@@ -46,14 +47,18 @@ class Reading(Stored):
         return kind.model_validate(given)
 
     def with_changes(self, before: Mapping[str, Any], changes: Mapping[str, Any]) -> "Reading":
-        """A setting that this reading had a value of its own for stays as it is."""
+        """Apply changed settings to this reading, where it had the value from `before` the change.
+
+        If `stamp` changes from "start" to "end", a reading with "start" follows. One that an
+        earlier vendor's files gave a different value stays as it is.
+        """
         followed = {k: v for k, v in changes.items() if self.settings.get(k) == before.get(k)}
         return self.model_copy(update={"settings": self.settings | followed})
 
 
 def changed_settings(before: Mapping[str, Any], dataset: Dataset) -> dict[str, Any]:
-    """The new value of each setting that can change which rows a file gives, or what they hold."""
-    ignored = NOT_ABOUT_READING - GENERAL
+    """Give the new value of each changed setting that can alter the rows read from a file."""
+    ignored = NOT_ABOUT_READING - DATASET_WIDE_SETTINGS
     return {
         name: value
         for name, value in dataset.model_dump(mode="json", exclude=ignored).items()
@@ -62,13 +67,13 @@ def changed_settings(before: Mapping[str, Any], dataset: Dataset) -> dict[str, A
 
 
 def readings_of(home: Home, version: Version) -> list[Reading]:
-    """One whose record is lost has no snapshots."""
+    """Load a version's readings. One whose record is lost comes back with no snapshots."""
     if not version.readings:
         return [_from_format_1(home, version)]
     return [home.read_record(path, Reading) or Reading() for path in version.readings]
 
 
-def record(run: Run, readings: Sequence[Reading]) -> tuple[str, ...]:
+def store_readings(run: Run, readings: Sequence[Reading]) -> tuple[str, ...]:
     """Store the readings, each of which keeps its raw copies from gc, and give their paths."""
     paths = []
     for reading in readings:
@@ -80,7 +85,7 @@ def record(run: Run, readings: Sequence[Reading]) -> tuple[str, ...]:
 
 
 def _from_format_1(home: Home, version: Version) -> Reading:
-    """Its version names the files, and the records of its downloads have their labels."""
+    """Make up the reading that format 1 did not store, from the version's files and downloads."""
     pulls = (home.read_record(path, Reading) for path in version.references if "/pulls/" in path)
     labels = {s.name: s.label for pull in pulls if pull for s in pull.snapshots}
     snapshots = tuple(

@@ -1,16 +1,17 @@
-"""The stored history, as today's settings and code would have it."""
+"""Rebuilds the stored rows from their raw copies, after a change of settings or code, or damage."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from typing import Any
 
 import pandas as pd
 from pydantic import ValidationError
 
 from termvol.tasks.errors import UpdateError
+from termvol.tasks.runs.code_hash import code_hash
 from termvol.tasks.sources.history.readings import (
-    GENERAL,
-    REQUESTING,
+    DATASET_WIDE_SETTINGS,
+    REQUEST_SETTINGS,
     Reading,
     changed_settings,
     readings_of,
@@ -31,103 +32,123 @@ from termvol.warehouse.tables.inputs import BARS, MACRO_TRANSFORMS
 
 @dataclass(frozen=True)
 class StoredHistory:
-    parts: Sequence[Part] = ()
-    readings: Sequence[Reading] = ()
-    beginnings: Mapping[str, str] = field(default_factory=dict)
-    damaged: Sequence[Part] = ()  # stored files that could not be made again
-    is_read_again: bool = False
+    """The rows of a dataset's last version, as they are stored or as a replay gives them."""
+
+    parts: Sequence[Part]
+    readings: Sequence[Reading]
+    beginnings: Mapping[str, str]
+    damaged: Sequence[Part] = ()  # stored files that `parts` lacks
+    is_replayed: bool = False
 
 
-@dataclass(frozen=True)
-class HistoryReplay:
-    name: str
-    part_reader: PartReader
-    previous: Version
+def candidate_histories(
+    reader: PartReader, previous: Version, snapshots: Sequence[Snapshot]
+) -> Iterator[StoredHistory]:
+    """Yield each way to read the stored history under today's settings, the likeliest first.
 
-    def pasts(self, snapshots: Sequence[Snapshot], code: str) -> Iterator[StoredHistory]:
-        """Each way to read the stored history, the likeliest first. The last is as it is stored.
+    `snapshots` are this run's raw copies. The last way, and usually the only one, is to take the
+    rows as they are stored.
+    """
+    home = reader.run.home
+    stored = [p for p in previous.parts if p.table in (previous.kind, MACRO_TRANSFORMS.name)]
+    damaged = damaged_parts(home, stored)
+    readings = readings_of(home, previous)
+    changed = changed_settings(previous.settings, reader.dataset)
+    changes = {name: value for name, value in changed.items() if name not in REQUEST_SETTINGS}
 
-        A setting that changes alone corrects how every file is read. One that changes together
-        with the files may describe only the new ones.
-        """
-        run, previous = self.part_reader.run, self.previous
-        tables = (previous.kind, MACRO_TRANSFORMS.name)
-        stored = [part for part in previous.parts if part.table in tables]
-        damaged = damaged_parts(run.home, stored)
-        readings = readings_of(run.home, previous)
-        changes = changed_settings(previous.settings, self.part_reader.dataset)
-        every = {name: value for name, value in changes.items() if name not in REQUESTING}
-        general = {name: value for name, value in every.items() if name in GENERAL}
+    if changes or damaged or previous.code != code_hash():
+        has_every_earlier_file = _hashes(snapshots) >= _hashes(readings[-1].snapshots)
+        for applied in _changes_to_try(changes, has_every_earlier_file):
+            amended = [reading.with_changes(previous.settings, applied) for reading in readings]
+            if history := _replay(reader, amended):
+                yield history
+    parts = [part for part in stored if part not in damaged]
+    if DATASET_WIDE_SETTINGS.intersection(changes):
+        parts = _filter_parts(reader, parts)
+    yield StoredHistory(parts, readings, readings[-1].beginnings, damaged)
 
-        if every or damaged or previous.code != code:
-            now, before = ({each.sha256 for each in s} for s in (snapshots, readings[-1].snapshots))
-            # No overlap could show that the earlier files have the new `quote` too.
-            testable = {name: value for name, value in every.items() if name != "quote"}
-            choices = [every, general] if now >= before else [general, testable]
-            for choice in choices[: 1 if choices[0] == choices[1] else 2]:
-                changed = [reading.with_changes(previous.settings, choice) for reading in readings]
-                if past := self._replayed(changed):
-                    yield past
-        intact = [part for part in stored if part not in damaged]
-        parts = self._selected(intact) if general else intact
-        yield StoredHistory(parts, readings, readings[-1].beginnings, damaged)
 
-    def _replayed(self, readings: Sequence[Reading]) -> StoredHistory | None:
-        """None if a raw copy is lost, or cannot be read so."""
-        run = self.part_reader.run
-        if not all(reading.snapshots for reading in readings):
-            return None
-        parts: list[Part] = []
-        beginnings: dict[str, str] = {}
-        with suppress(UpdateError, ValidationError):
-            for reading in readings:
-                dataset = reading.dataset
-                chosen = dataset.source and (dataset.option("series") or dataset.option("symbols"))
-                snapshots = [
-                    snapshot
-                    for snapshot in reading.snapshots
-                    if snapshot.role == "rows"
-                    and not (chosen and snapshot.label and snapshot.label not in chosen)
-                ]
-                if not all(snapshot.is_intact(run.home) for snapshot in snapshots):
-                    return None
-                staged = stage_all(run, dataset, snapshots)
-                source = Merger(run, self.name, dataset, staged).merge().parts
-                if any(part.table == dataset.kind for part in source):
-                    when = (reading.read_on, beginnings, reading.is_full)
-                    join = Splice(self.name, self.part_reader, parts, source, *when)
-                    parts, beginnings = join.joined().parts, join.beginnings
-            return StoredHistory(self._selected(parts), readings, beginnings, is_read_again=True)
+def _hashes(snapshots: Sequence[Snapshot]) -> set[str]:
+    return {snapshot.sha256 for snapshot in snapshots}
+
+
+def _changes_to_try(changes: dict[str, Any], has_every_earlier_file: bool) -> list[dict[str, Any]]:
+    """List the sets of changed settings that may be meant for earlier files, the likeliest first.
+
+    Say that `units` changes from "percent" to "decimal":
+
+        the files stay    It corrects how they were read, so try it on the earlier files first.
+        the files change  It may describe only the new ones, so try it on the earlier files last.
+    """
+    dataset_wide = {name: v for name, v in changes.items() if name in DATASET_WIDE_SETTINGS}
+    if has_every_earlier_file:
+        first, second = changes, dataset_wide
+    else:
+        # No overlap could show that the earlier files have the new `quote` too.
+        first, second = dataset_wide, {name: v for name, v in changes.items() if name != "quote"}
+    return [first] if first == second else [first, second]
+
+
+def _replay(reader: PartReader, readings: Sequence[Reading]) -> StoredHistory | None:
+    """Read and splice each reading in turn. Gives None if a raw copy is lost or is refused."""
+    run = reader.run
+    if not all(reading.snapshots for reading in readings):
+        return None
+    parts: list[Part] = []
+    beginnings: dict[str, str] = {}
+    try:
+        for reading in readings:
+            dataset = reading.dataset
+            snapshots = _snapshots_to_read(dataset, reading.snapshots)
+            if not all(snapshot.is_intact(run.home) for snapshot in snapshots):
+                return None
+            staged = stage_all(run, dataset, snapshots)
+            source = Merger(run, reader.name, dataset, staged).merge().parts
+            if any(part.table == dataset.kind for part in source):
+                splice = Splice(reader, parts, source, reading.read_on, beginnings, reading.is_full)
+                parts, beginnings = splice.write().parts, splice.beginnings
+        return StoredHistory(_filter_parts(reader, parts), readings, beginnings, is_replayed=True)
+    except (UpdateError, ValidationError):
         return None
 
-    def _selected(self, parts: Sequence[Part]) -> list[Part]:
-        """The parts, less the rows that `start`, `symbols` and the like leave out."""
-        dataset, home = self.part_reader.dataset, self.part_reader.run.home
-        selected = []
-        for part in parts:
-            table = TABLES[part.table]
-            if table is BARS:  # most months are left whole, and need not be read
-                days = self.part_reader.day_summary([part]).rename(columns={"series": "symbol"})
-                if len(_selected_rows(dataset, days.assign(bar_end=days["first"]))) == len(days):
-                    selected.append(part)
-                    continue
-            frames = (
-                _selected_rows(dataset, read_rows(home, table, [part], among))
-                for among in ranges_of(home, table, [part])
-            )
-            if (narrowed := write_frames(home, self.name, table, frames, part.partition)).rows:
-                selected.append(narrowed)
-        return selected
+
+def _snapshots_to_read(dataset: Dataset, snapshots: Sequence[Snapshot]) -> list[Snapshot]:
+    """Pick the raw copies of rows, less a service's replies for series that are not wanted now."""
+    of_rows = [snapshot for snapshot in snapshots if snapshot.role == "rows"]
+    wanted = dataset.option("series") or dataset.option("symbols")
+    if not (dataset.source and wanted):
+        return of_rows
+    return [snapshot for snapshot in of_rows if not snapshot.label or snapshot.label in wanted]
 
 
-def _selected_rows(dataset: Dataset, rows: pd.DataFrame) -> pd.DataFrame:
-    chosen = dataset.option(
-        {"yields": "maturities", "macro": "series"}.get(dataset.kind, "symbols")
-    )
-    if dataset.source and dataset.kind != "yields" and not chosen:
-        chosen = dataset.option("series") or dataset.option("releases")
-    if chosen:
-        rows = rows[rows[SERIES_COLUMN[dataset.kind]].isin(list(chosen))]
+def _filter_parts(reader: PartReader, parts: Sequence[Part]) -> list[Part]:
+    """Write the parts again without the rows that `start`, `symbols` and the like leave out."""
+    dataset, home = reader.dataset, reader.run.home
+    filtered = []
+    for part in parts:
+        table = TABLES[part.table]
+        if table is BARS:  # most months are left whole, and need not be read
+            days = reader.day_summary([part]).rename(columns={"series": "symbol"})
+            if len(_filter_rows(dataset, days.assign(bar_end=days["first"]))) == len(days):
+                filtered.append(part)
+                continue
+        frames = (
+            _filter_rows(dataset, read_rows(home, table, [part], among))
+            for among in ranges_of(home, table, [part])
+        )
+        if (narrowed := write_frames(home, reader.name, table, frames, part.partition)).rows:
+            filtered.append(narrowed)
+    return filtered
+
+
+def _filter_rows(dataset: Dataset, rows: pd.DataFrame) -> pd.DataFrame:
+    """Pick the rows of the series that the settings name, from their `start` on."""
+    setting = {"yields": "maturities", "macro": "series"}.get(dataset.kind, "symbols")
+    wanted = dataset.option(setting)
+    if dataset.source and dataset.kind != "yields" and not wanted:
+        wanted = dataset.option("series") or dataset.option("releases")
+    if wanted:
+        rows = rows[rows[SERIES_COLUMN[dataset.kind]].isin(list(wanted))]
     if dataset.start is None:
         return rows
     start, time = pd.Timestamp(dataset.start), time_column(dataset.kind)
