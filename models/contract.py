@@ -178,7 +178,6 @@ class Model(ABC):
     fits_constant_data: ClassVar[bool] = False  # whether a target that never moves will do
     # Whether a maturity may start late or have long gaps, and new ones may come between refits.
     takes_every_maturity: ClassVar[bool] = False
-    seconds_per_fit: ClassVar[float] = 0.002  # roughly; only decides how work is split
     # Whether it has `estimate_many` or its estimates have `predict_many`, as its refits call for.
     takes_many_origins: ClassVar[bool] = False
 

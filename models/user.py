@@ -21,8 +21,6 @@ class UserModel(Model):
 
     factory: Callable[[], Any] = field(repr=False)
 
-    seconds_per_fit = 0.05
-
     def configured(self, **settings: object) -> "UserModel":
         return self  # it cannot hold its parameters, so `refit_every` does not apply
 

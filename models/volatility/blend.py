@@ -59,7 +59,6 @@ class VarianceBlend(Model):
 
     uses: tuple[str, ...] = ("returns", *SCHEDULES)
     refit_every: int = 20
-    seconds_per_fit = 0.006
     takes_many_origins = True
 
     def estimate(self, history: History, start: Parameters | None = None) -> Estimate:

@@ -25,7 +25,6 @@ class DummyGarch(Model):
     leverage: bool
     needs: tuple[str, ...] = ("returns", *SCHEDULES)
     refit_every: int = 20
-    seconds_per_fit = 0.05
 
     def estimate(self, history: History, start: Parameters | None = None) -> Estimate:
         returns, scale = returns_and_scale(history)

@@ -35,7 +35,6 @@ class Har(Model):
     Each horizon has its own regression; the stored parameters are those of h = 1.
     """
 
-    seconds_per_fit = 0.0007
     takes_many_origins = True
 
     def daily_terms(self, history: History | Histories) -> dict[str, Floats]:

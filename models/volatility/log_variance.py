@@ -57,7 +57,6 @@ class LogVariance(Model):
     suffix: str
     order_by: Criterion | None = None  # chooses the lags of a long-memory model, at each refit
     refit_every: int = 20
-    seconds_per_fit = 0.03
 
     def with_chosen_order(self, history: History) -> Self:
         """With long memory every order has a residual for each day, so they can be compared."""

@@ -17,7 +17,6 @@ class PlainGarch(Model):
     leverage: bool
     needs: tuple[str, ...] = ("returns",)
     refit_every: int = 20
-    seconds_per_fit = 0.002
     takes_many_origins = True
 
     def estimate(self, history: History, start: Parameters | None = None) -> Estimate:

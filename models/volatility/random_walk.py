@@ -20,7 +20,6 @@ from termvol.models.contract import (
 class VarianceRandomWalk(Model):
     """Every coming day is like the last: the forecast of mean(RV[t+1..t+h]) is RV[t]."""
 
-    seconds_per_fit = 0.0002
     takes_many_origins = True
 
     def estimate(self, history: History, start: Parameters | None = None) -> Estimate:

@@ -30,7 +30,6 @@ class RiskMetrics(Model):
     """h[t+1] = 0.94 h[t] + 0.06 r[t]^2, with r in percent. Only the scale is estimated."""
 
     needs: tuple[str, ...] = ("returns",)
-    seconds_per_fit = 0.0005
     takes_many_origins = True
 
     def estimate(self, history: History, start: Parameters | None = None) -> Estimate:

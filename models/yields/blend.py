@@ -177,7 +177,6 @@ class YieldBlend(Model):
     fits_constant_data = True
     takes_every_maturity = True
     takes_many_origins = True
-    seconds_per_fit = 0.015
 
     def estimate(self, history: History, start: Parameters | None = None) -> Estimate:
         skill = BlendRecord(history.target, history.inputs.get("core")).skill()[-1:, 0]

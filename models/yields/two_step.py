@@ -35,8 +35,6 @@ class TwoStep(Model):
     decay_months: float | None  # None: estimated
     uses: tuple[str, ...] = ("curve",)
 
-    seconds_per_fit = 0.005
-
     @property
     def least_maturities(self) -> int:
         return len(self.shape.factors)

@@ -15,8 +15,6 @@ from termvol.models.yields.panels import at_every_maturity, yield_moments
 class Affine(Model):
     """y[t] = a + b'f[t] + e[t], where no arbitrage ties a and b to the dynamics of the state f."""
 
-    seconds_per_fit = 0.02
-
     def estimate(self, history: History, start: Parameters | None = None) -> Estimate:
         fit = fit_affine(history, self.min_observations)
         a, b = fit.coefficients[:, 0], fit.coefficients[:, 1:]

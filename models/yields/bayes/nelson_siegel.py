@@ -42,8 +42,6 @@ class BayesianNelsonSiegel(Bayesian):
     burn_in: int = 150  # for each chain
     uses: tuple[str, ...] = ("curve",)
 
-    seconds_per_fit = 0.2
-
     def estimate(self, history: History, start: Parameters | None = None) -> Estimate:
         curve = curve_of(history)
         macro = fit_macro_factors(history)

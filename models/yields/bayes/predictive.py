@@ -24,8 +24,6 @@ class Bayesian(Model):
     prior_months: int = 120  # priors are centred on so many, from the start of the sample
     draws: int = 1000
 
-    seconds_per_fit = 0.025
-
     def with_first_history(self, periods: int) -> Self:
         """Priors are centred on what was known at the first origin."""
         return replace(self, prior_months=periods)

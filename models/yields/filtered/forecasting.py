@@ -46,7 +46,6 @@ class OneStep(Model):
     uses: tuple[str, ...] = ("curve",)
 
     warm_starts = True
-    seconds_per_fit = 0.05
 
     def estimate(self, history: History, start: Parameters | None = None) -> Estimate:
         specification = self.specification
@@ -124,8 +123,6 @@ class OneStep(Model):
 @dataclass(frozen=True, kw_only=True)
 class CommonVolatility(OneStep):
     """A model with common shocks, whose many starts make it slower to fit."""
-
-    seconds_per_fit = 0.5
 
 
 def _bounds_reached(values: NaturalParameters, in_logs: bool) -> str | None:

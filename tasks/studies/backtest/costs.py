@@ -14,10 +14,37 @@ SECONDS_TO_SCORE_A_VARIABLE, SECONDS_TO_SCORE_A_FORECAST = 0.3, 0.00002
 # A model that can fit so many years in one job has one block for all of them.
 ALL_YEARS_FROM, ALL_YEARS = 25, 10_000
 
+# One fit, by the name of the model's class or of a class that it extends.
+SECONDS_PER_FIT = {
+    "Model": 0.002,  # any that is not below
+    "UserModel": 0.05,
+    # Yields
+    "TwoStep": 0.005,
+    "YieldBlend": 0.015,
+    "Affine": 0.02,
+    "Bayesian": 0.025,
+    "OneStep": 0.05,
+    "BayesianNelsonSiegel": 0.2,
+    "CommonVolatility": 0.5,
+    # Variances
+    "VarianceRandomWalk": 0.0002,
+    "RiskMetrics": 0.0005,
+    "Har": 0.0007,
+    "VarianceBlend": 0.006,
+    "LogVariance": 0.03,
+    "DummyGarch": 0.05,
+}
+
+
+def seconds_per_fit(model: Model) -> float:
+    """The guess for the model's class, or else for the nearest of its bases that has one."""
+    names = (each.__name__ for each in type(model).__mro__)
+    return next(SECONDS_PER_FIT[name] for name in names if name in SECONDS_PER_FIT)
+
 
 def seconds_per_origin(backtest: Backtest) -> float:
     model = backtest.model
-    per_fit = model.seconds_per_fit / model.refit_every
+    per_fit = seconds_per_fit(model) / model.refit_every
     sources = backtest.timeline.sources(model.needs).values()
     if not all(isinstance(source, Observations) for source in sources):
         per_fit += SECONDS_PER_VINTAGE
