@@ -1,21 +1,29 @@
-"""Finds numba a place for compiled kernels. With none, it refuses even to define them."""
+"""Defines compiled kernels, and finds numba a place to cache them."""
 
 import os
 import stat
 import sys
 import tempfile
+from collections.abc import Callable
+from importlib import import_module
 from pathlib import Path
+from typing import Any
 
 
-def ensure_cache_folder() -> None:
-    """Where neither the installation nor the user's cache can be written, use a temporary one."""
+def jit(*signature: str, **options: Any) -> Callable[[Callable[..., Any]], Any]:
+    """numba's `njit`, for a function that is cached on disk and releases the GIL.
+
+    numba makes the cache's folder as the function is defined, and refuses to define it if there is
+    nowhere to write. So a module of kernels is imported where it is used, and where neither the
+    installation nor the user's cache can be written, a temporary folder is used.
+    """
+    numba: Any = import_module("numba")  # slow to import, and its settings are not typed
+
     beside_source = Path(__file__).parent / "__pycache__"
-    candidates = (os.environ.get("NUMBA_CACHE_DIR"), beside_source, users_cache_folder())
-    if any(can_write(folder) for folder in candidates if folder):
-        return
-    os.environ["NUMBA_CACHE_DIR"] = str(private_folder() / "numba")
-    if numba := sys.modules.get("numba"):
-        numba.config.reload_config()
+    candidates = (numba.config.CACHE_DIR, beside_source, users_cache_folder())
+    if not any(can_write(folder) for folder in candidates if folder):
+        numba.config.CACHE_DIR = str(private_folder() / "numba")
+    return numba.njit(*signature, cache=True, nogil=True, **options)
 
 
 def users_cache_folder() -> Path:

@@ -1,15 +1,15 @@
 """The compiled loops over bars. A row is one symbol's session, and a slot one minute of it."""
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
+from termvol.models.compiled_cache import jit
 from termvol.models.contract import Flags, Floats, Ints
 
 MINUTE = 60_000_000  # times are microseconds
 
 
-@njit(cache=True, nogil=True)
+@jit()
 def place_bars(
     symbol: NDArray[np.int32],
     end: Ints,
@@ -50,7 +50,7 @@ def place_bars(
     return outside[:n_outside]
 
 
-@njit(cache=True, nogil=True)
+@jit()
 def fill_forward(prices: Floats, traded: Flags, length: Ints, stale_bars: int, stale: int) -> Ints:
     """Give every slot the previous tick, and strike stale runs from `traded`.
 
@@ -85,7 +85,7 @@ def fill_forward(prices: Floats, traded: Flags, length: Ints, stale_bars: int, s
     return extent
 
 
-@njit(cache=True, nogil=True)
+@jit()
 def price_relatives(prices: Floats, traded: Flags, minutes: int, relatives: Floats) -> Ints:
     """Write p[i] / p[i-1] over the intervals that have a bar, from the left; count them by row."""
     width = prices.shape[1] - 1

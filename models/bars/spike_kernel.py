@@ -8,9 +8,9 @@ the next bar opens where the last one closed.
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
+from termvol.models.compiled_cache import jit
 from termvol.models.contract import Flags, Floats, Ints
 
 SOUND, SPIKE, UNCONFIRMED, FALSE_OPEN = range(4)
@@ -44,7 +44,7 @@ class _Series(NamedTuple):
     in_session: Flags
 
 
-@njit(cache=True, nogil=True)
+@jit()
 def find_spikes(
     symbol: NDArray[np.int32],
     end: Ints,
@@ -68,7 +68,7 @@ def find_spikes(
     return verdicts
 
 
-@njit(cache=True, nogil=True)
+@jit()
 def _judge(bars: _Series, before: float, verdicts: NDArray[np.int8]) -> None:
     """`before` is always the last sound close."""
     resume = 0
@@ -92,7 +92,7 @@ def _judge(bars: _Series, before: float, verdicts: NDArray[np.int8]) -> None:
             before = close
 
 
-@njit(cache=True, nogil=True)
+@jit()
 def _false_run(bars: _Series, i: int, before: float) -> tuple[int, int]:
     """How many bars from the ith on are false, and the verdict on them."""
     close = bars.close
@@ -134,7 +134,7 @@ def _false_run(bars: _Series, i: int, before: float) -> tuple[int, int]:
     return 0, SPIKE
 
 
-@njit(cache=True, nogil=True)
+@jit()
 def _is_undone_by_next(bars: _Series, i: int, before: float) -> bool:
     jump = np.log(bars.close[i] / before)
     if _follows_pause(bars, i + 1) or abs(np.log(bars.close[i + 1] / before) / jump) > UNDONE:
@@ -143,7 +143,7 @@ def _is_undone_by_next(bars: _Series, i: int, before: float) -> bool:
     return _exceeds(bars, jump, DISOWNED if is_disowned else TRADED, i, i + 1)
 
 
-@njit(cache=True, nogil=True)
+@jit()
 def _is_false_open(bars: _Series, i: int, before: float) -> bool:
     """An open far from both its own close and the one before."""
     jump = np.log(bars.open[i] / bars.close[i])
@@ -152,13 +152,13 @@ def _is_false_open(bars: _Series, i: int, before: float) -> bool:
     return np.isnan(before) and _exceeds(bars, jump, LASTING, i, i)
 
 
-@njit(cache=True, nogil=True)
+@jit()
 def _follows_pause(bars: _Series, i: int) -> bool:
     """Also true of the first bar, and of the place after the last."""
     return i == 0 or i == len(bars.end) or bars.end[i] - bars.end[i - 1] > PAUSE
 
 
-@njit(cache=True, nogil=True)
+@jit()
 def _exceeds(
     bars: _Series, jump: float, least: tuple[float, float], enters: int, leaves: int
 ) -> bool:
@@ -194,7 +194,7 @@ def _exceeds(
     return abs(jump) >= least[1] * SD_PER_MEDIAN * median
 
 
-@njit("int64(float64[::1], int64, float64)", cache=True, nogil=True)
+@jit("int64(float64[::1], int64, float64)")
 def _insert(ordered: Floats, count: int, value: float) -> int:
     """Add a value to the first `count`, which stay in order. np.median is slow to compile."""
     place = count

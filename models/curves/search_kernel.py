@@ -21,8 +21,8 @@ With k factors and n maturities, the arrays that recur are:
 import math
 
 import numpy as np
-from numba import njit
 
+from termvol.models.compiled_cache import jit
 from termvol.models.contract import Floats
 from termvol.models.curves.loadings import CURVATURE, FAST_CURVATURE, FAST_SLOPE
 
@@ -39,7 +39,7 @@ DIFFERENCE = 1e-5  # the step in u or v that gives second derivatives
 TOLERANCE = 1e-8  # of the squared error, relative
 COLLINEAR = 1e-18  # a loading with a smaller squared distance from the others is left out
 
-_compiled = njit(cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "contract"})
+_compiled = jit(error_model="numpy", fastmath={"reassoc", "contract"})
 
 
 @_compiled

@@ -11,12 +11,12 @@ With v = H⁻¹ e, the derivative of the log likelihood by H[t] is
 import math
 
 import numpy as np
-from numba import njit
 
+from termvol.models.compiled_cache import jit
 from termvol.models.contract import Floats
 
 
-@njit(cache=True, nogil=True)
+@jit()
 def _multiply(left: Floats, right: Floats, product: Floats) -> None:
     for i in range(len(left)):
         for j in range(len(left)):
@@ -26,7 +26,7 @@ def _multiply(left: Floats, right: Floats, product: Floats) -> None:
             product[i, j] = total
 
 
-@njit(cache=True, nogil=True)
+@jit()
 def _invert(matrix: Floats) -> float:
     """In place, by sweeps. Gives the log determinant, or NaN if it is not positive definite."""
     n, log_determinant = len(matrix), 0.0
@@ -47,7 +47,7 @@ def _invert(matrix: Floats) -> float:
     return log_determinant
 
 
-@njit(cache=True, nogil=True)
+@jit()
 def forward(
     e: Floats,
     news: Floats,
@@ -79,7 +79,7 @@ def forward(
         logliks[t] = -total / 2
 
 
-@njit(cache=True, nogil=True)
+@jit()
 def backward(
     e: Floats,
     news: Floats,

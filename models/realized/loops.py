@@ -1,12 +1,12 @@
 """The compiled loop of subsampled variance. Rows and slots are those of a PriceGrid."""
 
 import numpy as np
-from numba import njit
 
+from termvol.models.compiled_cache import jit
 from termvol.models.contract import Floats, Ints
 
 
-@njit(cache=True, nogil=True)
+@jit()
 def mean_square_change(
     log_prices: Floats, start: Ints, stop: Ints, step: Ints, lag: Ints
 ) -> Floats:

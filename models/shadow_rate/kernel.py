@@ -11,14 +11,13 @@ Everything is a loop over numbers, which compiles several times faster than arra
 
 import math
 
-from numba import njit
-
+from termvol.models.compiled_cache import jit
 from termvol.models.contract import Floats
 
 STATES = 3
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@jit(error_model="numpy")
 def extended_filter(
     f: Floats,  # (months, n), with NaN for a gap
     bound: float,

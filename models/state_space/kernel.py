@@ -37,14 +37,14 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from termvol.models.compiled_cache import jit
 from termvol.models.contract import Floats
 
 LOG_TWO_PI = math.log(2 * math.pi)
 MEAN_ABSOLUTE_NORMAL = math.sqrt(2 / math.pi)
 
-_compiled = njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract"})
+_compiled = jit(error_model="numpy", fastmath={"contract"})
 
 
 class NextVariance(NamedTuple):

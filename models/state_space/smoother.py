@@ -22,14 +22,14 @@ Going back, each state is drawn given the next, from standard normal draws e:
 import math
 
 import numpy as np
-from numba import njit
 
+from termvol.models.compiled_cache import jit
 from termvol.models.contract import Floats
 
 SETTLED = 1e-14  # a precision that has moved by less, relatively, keeps its L and E
 
 
-@njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract"})
+@jit(error_model="numpy", fastmath={"contract"})
 def draw_states(
     width: tuple[int, ...],
     filled: Floats,

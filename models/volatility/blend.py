@@ -30,7 +30,6 @@ from termvol.models.contract import (
     Prediction,
 )
 from termvol.models.statistics.moving_averages import leading_mean
-from termvol.models.volatility.blend_kernel import fitted_variances, least_qlike, weighted_means
 from termvol.models.volatility.dummies import dummies
 from termvol.models.volatility.har import HAR
 
@@ -178,6 +177,8 @@ class _Regressors:
         return _Regressors({name: x[:, days] for name, x in self.x.items()}, self.floor[days])
 
     def mean_of_members(self, coefficients: dict[str, Floats]) -> Floats:
+        from termvol.models.volatility.blend_kernel import fitted_variances  # slow to import
+
         total = np.zeros(len(self.floor))
         for member, power in MEMBERS.items():
             total += fitted_variances(coefficients[member], self.x[member], self.floor, power)
@@ -196,6 +197,8 @@ class _HorizonFit:
 
     @classmethod
     def of(cls, regressors: _Regressors, variance: Floats, horizon: int) -> Self:
+        from termvol.models.volatility.blend_kernel import least_qlike
+
         days = slice(WARM_UP_DAYS, -horizon)
         outcome = leading_mean(variance, horizon)[days]
         known = regressors.on(days)
@@ -228,6 +231,8 @@ def _seasonal_effects(y: Floats, z: Floats) -> Floats:
     Every series is first taken less its own weighted mean up to the day before, so that the slow
     swings of variance are no part of the error.
     """
+    from termvol.models.volatility.blend_kernel import weighted_means
+
     series = np.vstack([y, z.T])
     half_lives = (VARIANCE_HALF_LIVES[1],) * len(series)
     surprises = series[:, 1:] - weighted_means(series, _decays(half_lives))[:, :-1]
@@ -244,6 +249,8 @@ def _returns(history: History | Histories) -> Floats:
 
 def _weighted(x: Floats, half_lives: tuple[int, ...]) -> Floats:
     """The exponentially weighted means of x up to each day, as half-lives by days."""
+    from termvol.models.volatility.blend_kernel import weighted_means
+
     return weighted_means(np.tile(x, (len(half_lives), 1)), _decays(half_lives))
 
 

@@ -8,15 +8,15 @@ that fill arrays which they are given, because anything more takes seconds longe
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from termvol.models.compiled_cache import jit
 from termvol.models.contract import Floats
 
 MOST_STEPS, LONGEST_STEP, TOLERANCE = 100, 0.7, 1e-3  # steps are in logs of the fitted variance
 LEAST_PIVOT = 1e-13  # of its diagonal element; under it, a regressor repeats the earlier ones
 PRODUCT_RANGE = 1e100  # within which a product of variances waits for its logarithm
 
-_compiled = njit(cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "contract"})
+_compiled = jit(error_model="numpy", fastmath={"reassoc", "contract"})
 
 
 class MemberFit(NamedTuple):

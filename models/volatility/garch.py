@@ -8,7 +8,6 @@ h, omega and delta are in the square of the unit of the returns r.
 from dataclasses import dataclass, field
 
 import numpy as np
-from numba import njit
 
 from termvol.models.contract import Floats, Ints
 
@@ -62,6 +61,8 @@ class Garch:
         return np.maximum(paths, self.floor)
 
     def _filtered(self, returns: Floats, z: Floats | None, ahead: int, before: float) -> Floats:
+        from termvol.models.volatility.garch_kernel import linear_recursion  # slow to import
+
         n = len(returns)
         n_days = n + ahead
         shocks = returns - self.mu
@@ -100,17 +101,3 @@ def _backcasts(returns: Floats, counts: Ints) -> Floats:
     weights = BACKCAST_DECAY**days * (days < counts[:, None])
     total = np.where(counts > 0, weights.sum(axis=1), np.nan)
     return (weights * (first - means[:, None]) ** 2).sum(axis=1) / total
-
-
-def linear_recursion(inputs: Floats, beta: float, before: float) -> Floats:
-    """h[t] = inputs[t] + beta h[t-1], from h[-1] = before."""
-    h = np.array(inputs, dtype=float)
-    _recur_in_place(h, float(beta), float(before))
-    return h
-
-
-@njit(cache=True, nogil=True)
-def _recur_in_place(h: Floats, beta: float, before: float) -> None:
-    for t in range(len(h)):
-        before = h[t] + beta * before
-        h[t] = before

@@ -12,7 +12,7 @@ day that can be taken to the floor makes a local maximum, and the highest may no
 from dataclasses import dataclass, replace
 from functools import cache
 from itertools import product
-from typing import NamedTuple, Self
+from typing import TYPE_CHECKING, NamedTuple, Self
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -20,7 +20,9 @@ from scipy.linalg.lapack import dposv, dpotrf
 
 from termvol.models.contract import Flags, Floats
 from termvol.models.volatility.garch import Garch, backcast
-from termvol.models.volatility.garch_kernel import Derivatives, losses
+
+if TYPE_CHECKING:
+    from termvol.models.volatility.garch_kernel import Derivatives
 
 NAMES = ("mu", "omega", "alpha[1]", "gamma[1]", "beta[1]")
 START_ALPHAS = START_GAMMAS = (0.01, 0.05, 0.1, 0.2)
@@ -56,7 +58,7 @@ class GarchFit:
 
 class _Maximum(NamedTuple):
     free: Floats  # the parameters that the model has: those of `NAMES`, then delta
-    derivatives: Derivatives
+    derivatives: "Derivatives"
     converged: bool
 
 
@@ -170,6 +172,8 @@ class _Search:
 
         A short or a calm sample often has several. A long one leaves most starts hopeless.
         """
+        from termvol.models.volatility.garch_kernel import losses  # numba is slow to import
+
         thetas = self.to_theta @ grid.reshape(-1, grid.shape[-1]).T
         at_starts = losses(thetas, self.returns, self.backcast).reshape(len(grid), -1)
         best, starts = None, []
@@ -212,7 +216,7 @@ class _Search:
             free, here = free + share * step, there
         return _Maximum(free, here, converged=False)
 
-    def _step(self, free: Floats, gradient: Floats, here: Derivatives) -> Floats | None:
+    def _step(self, free: Floats, gradient: Floats, here: "Derivatives") -> Floats | None:
         """The minimum of the quadratic within the limits, in units that give it a unit diagonal."""
         import daqp
 
@@ -236,7 +240,7 @@ class _Search:
         )
         return step * scale if status > 0 else None
 
-    def _curvature(self, here: Derivatives, is_at_limit: Flags) -> Floats:
+    def _curvature(self, here: "Derivatives", is_at_limit: Flags) -> Floats:
         """The Hessian if it is positive along the limits that hold, or else its expectation."""
         hessian = self.to_theta.T @ here.hessian @ self.to_theta
         if dpotrf(hessian)[1] == 0:
@@ -249,6 +253,8 @@ class _Search:
         information = self.to_theta.T @ here.information @ self.to_theta
         return information + RIDGE * np.eye(len(information))
 
-    def derivatives(self, free: Floats) -> Derivatives:
+    def derivatives(self, free: Floats) -> "Derivatives":
+        from termvol.models.volatility.garch_kernel import Derivatives
+
         theta = self.to_theta @ free
         return Derivatives(theta, self.returns, self.z, self.backcast, self.floor, self.rounding)

@@ -9,8 +9,8 @@ can take h to zero or below, so L has v = max(h, floor) in its place. The recurs
 """
 
 import numpy as np
-from numba import njit
 
+from termvol.models.compiled_cache import jit
 from termvol.models.contract import Floats
 
 MU, OMEGA, RISE, FALL, BETA, DELTA = range(6)  # DELTA is the first of the dummies' coefficients
@@ -18,7 +18,14 @@ MU, OMEGA, RISE, FALL, BETA, DELTA = range(6)  # DELTA is the first of the dummi
 SLOPE, CURVATURE, RELATIVE, SHOCK, CORNER = range(5)
 DAYS_IN_A_PRODUCT = 16  # so that a logarithm is seldom taken; h lies between 1e-8 and 1e8
 
-_compiled = njit(cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "contract"})
+_compiled = jit(error_model="numpy", fastmath={"reassoc", "contract"})
+
+
+def linear_recursion(inputs: Floats, beta: float, before: float) -> Floats:
+    """h[t] = inputs[t] + beta h[t-1], from h[-1] = before."""
+    h = np.array(inputs, dtype=float)
+    _recur_in_place(h, float(beta), float(before))
+    return h
 
 
 def losses(thetas: Floats, returns: Floats, backcast: float) -> Floats:
@@ -86,6 +93,13 @@ class Derivatives:
             information += self.d * self._days[CORNER].clip(0) @ self.d.T
         information[MU, MU] += self._days[RELATIVE].sum()
         return information
+
+
+@jit()
+def _recur_in_place(h: Floats, beta: float, before: float) -> None:
+    for t in range(len(h)):
+        before = h[t] + beta * before
+        h[t] = before
 
 
 @_compiled

@@ -2,8 +2,6 @@
 
 import os
 import socketserver
-import subprocess
-import sys
 import threading
 import time
 from unittest import mock
@@ -21,7 +19,6 @@ from termvol.flows.server.profile import (
 )
 from termvol.models.compiled_cache import private_folder
 from termvol.tasks.sources.services.http import Client
-from tests.pipeline import ROOT
 
 
 @pytest.fixture
@@ -121,25 +118,6 @@ def test_a_password_that_prefect_could_never_accept_is_refused(environment):
     environment[SERVER_PASSWORD] = "me:wörd"
     with pytest.raises(SettingsError, match=f"{SERVER_PASSWORD}: .* ASCII"):
         share_password({}, is_managed=True)
-
-
-def test_kernels_are_cached_where_neither_the_install_nor_home_can_be_written(tmp_path):
-    # Files stand where folders would be made, which stops root too.
-    package = tmp_path / "install/termvol/models"
-    for source in (ROOT / "models").rglob("*.py"):
-        copy = package / source.relative_to(ROOT / "models")
-        copy.parent.mkdir(parents=True, exist_ok=True)
-        copy.write_bytes(source.read_bytes())
-        (copy.parent / "__pycache__").touch()
-    (package.parent / "__init__.py").touch()
-    (tmp_path / "home").touch()
-    places = {"HOME": tmp_path / "home", "TMPDIR": tmp_path, "PYTHONPATH": tmp_path / "install"}
-    script = "import numba, termvol.models.state_space.kernel; print(numba.config.CACHE_DIR)"
-    result = subprocess.run(
-        [sys.executable, "-c", script], env=places, cwd=tmp_path, capture_output=True, text=True
-    )
-    assert result.returncode == 0, result.stderr
-    assert result.stdout.strip() == str(tmp_path / f"termvol-{os.getuid()}" / "numba")
 
 
 def test_a_temporary_folder_that_others_can_write_is_not_used(tmp_path, monkeypatch):

@@ -20,12 +20,12 @@ With n maturities and K factors, the arrays have the long axis last:
 """
 
 import numpy as np
-from numba import njit
 
+from termvol.models.compiled_cache import jit
 from termvol.models.contract import Floats
 
 
-@njit(cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "contract"})
+@jit(error_model="numpy", fastmath={"reassoc", "contract"})
 def squares_by_cell(
     to_factors: Floats,
     to_curve: Floats,

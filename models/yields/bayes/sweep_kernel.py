@@ -12,13 +12,13 @@ The months are the last axis, so that the compiler can work on several at once:
 import math
 
 import numpy as np
-from numba import njit
 
+from termvol.models.compiled_cache import jit
 from termvol.models.contract import Floats
 
 K = 3  # level, slope and curvature
 
-_compiled = njit(cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "contract"})
+_compiled = jit(error_model="numpy", fastmath={"reassoc", "contract"})
 
 
 @_compiled
