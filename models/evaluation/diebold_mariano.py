@@ -37,9 +37,9 @@ def diebold_mariano(
 
     if not isinstance(resampling, Rotations):
         return _harvey_leybourne_newbold(d, horizon)
-    summary = resampling.summary(d[:, None], horizon)
-    statistic = float(resampling.t(summary)[0])
-    return Verdict(statistic, float(2 * stdtr(len(summary) - 1, -abs(statistic))))
+    means = resampling.means(d[:, None], horizon)
+    statistic = float(means.t[0])
+    return Verdict(statistic, float(2 * stdtr(len(means.errors), -abs(statistic))))
 
 
 def _harvey_leybourne_newbold(d: Floats, horizon: int) -> Verdict:

@@ -1,7 +1,6 @@
 import numpy as np
 import pytest
 from arch.bootstrap import MCS, SPA
-from statsmodels.stats.multitest import multipletests
 
 from termvol.models.evaluation.diebold_mariano import diebold_mariano
 from termvol.models.evaluation.multiple import (
@@ -131,6 +130,6 @@ def test_under_twelve_forecasts_or_four_horizons_there_is_no_test(losses, n, hor
     assert None not in p_values(verdicts(losses[: n + 1]))
 
 
-def test_holms_p_values_agree_with_statsmodels():
-    raw = np.array([0.041, 0.016, 0.6, 0.045])
-    assert holm(raw) == pytest.approx(multipletests(raw, method="holm")[1])
+def test_holm_multiplies_the_ith_least_p_value_by_the_number_left_and_keeps_the_order():
+    assert holm(np.array([0.04, 0.01, 0.6, 0.03])) == pytest.approx([0.09, 0.04, 0.6, 0.09])
+    assert len(holm(np.empty(0))) == 0

@@ -140,8 +140,9 @@ def verdict(study: StudyResults, count: int) -> str:
         return f"It cannot be said: add {HAR} to the study's models."
     if tests.empty:
         return f"It cannot be said: no symbol has enough forecasts of {HAR} and a rival to test."
-    # Each symbol's smallest p-value, allowing for its horizons.
-    p_values = tests.groupby("variable")["p_value"].agg(lambda p: holm(p.to_numpy()).min())
+    # Each symbol's smallest p-value, allowing for its horizons: the first step of Holm's method.
+    by_symbol = tests.groupby("variable")["p_value"]
+    p_values = (by_symbol.min() * by_symbol.size()).clip(upper=1)
     beaten, tested = int((p_values < LEVEL).sum()), len(p_values)
     if not beaten:
         text = f"No: any gain could be luck, for each of the {tested:,} symbols tested."
