@@ -1,6 +1,6 @@
 """A normal copula over months and maturities, with the correlation of past forecast errors.
 
-    R = (1 - OWN) (w E'E + (1 - w) T ⊗ F'F) + OWN I
+    R = (1 - NUGGET) (w E'E + (1 - w) T ⊗ F'F) + NUGGET I
 
 A row of E is one past origin's errors at every horizon and maturity, and a row of F its errors one
 month ahead. Their columns have length one. T[h, k] = √(min(h, k) / max(h, k)) is the correlation of
@@ -18,8 +18,8 @@ import numpy as np
 from termvol.models.contract import Floats, Ints
 
 PRIOR_SPANS = 2
-# The share of a variance that is the yield's own, so that neighbours can be given any figures.
-OWN = 1e-3
+# The share of a variance that is independent noise, so that neighbours can be given any figures.
+NUGGET = 1e-3
 
 
 @dataclass(frozen=True)
@@ -46,8 +46,8 @@ class Copula:
         ]
         walk = np.stack(steps, axis=1).cumsum(axis=1) / np.sqrt(np.arange(1, months + 1))[:, None]
         shared = np.sqrt(self.weight) * past + np.sqrt(1 - self.weight) * walk
-        own = random.standard_normal((paths, months, maturities))
-        return np.sqrt(1 - OWN) * shared + np.sqrt(self._own_variance) * own
+        noise = random.standard_normal((paths, months, maturities))
+        return np.sqrt(1 - NUGGET) * shared + np.sqrt(self._noise_variance) * noise
 
     def correlations_with(self, months: Ints, columns: Ints) -> Floats:
         """The rows of R for some cells, counted from zero, as (cells, months, maturities)."""
@@ -56,7 +56,7 @@ class Copula:
         in_time = np.sqrt(np.minimum.outer(months + 1, h) / np.maximum.outer(months + 1, h))
         across = self.one_month[:, columns].T @ self.one_month
         walk = in_time[:, :, None] * across[:, None, :]
-        rows = (1 - OWN) * (self.weight * past + (1 - self.weight) * walk)
+        rows = (1 - NUGGET) * (self.weight * past + (1 - self.weight) * walk)
         rows[np.arange(len(months)), months, columns] = 1
         return rows
 
@@ -67,7 +67,7 @@ class Copula:
         return draws + np.tensordot(pulls.T, rows, axes=1)
 
     @property
-    def _own_variance(self) -> Floats:
+    def _noise_variance(self) -> Floats:
         """What each cell lacks of a variance of one."""
         past, walk = (self.whole_paths**2).sum(axis=0), (self.one_month**2).sum(axis=0)
-        return 1 - (1 - OWN) * (self.weight * past + (1 - self.weight) * walk)
+        return 1 - (1 - NUGGET) * (self.weight * past + (1 - self.weight) * walk)
