@@ -61,16 +61,16 @@ def find_spikes(
     first = 0
     for stop in range(1, len(close) + 1):
         if stop == len(close) or symbol[stop] != symbol[first]:
-            own = slice(first, stop)
-            bars = _Series(end[own], opening[own], close[own], in_session[own])
-            _judge(bars, previous[symbol[first]], verdicts[own])
+            rows = slice(first, stop)
+            bars = _Series(end[rows], opening[rows], close[rows], in_session[rows])
+            _mark_false_bars(bars, previous[symbol[first]], verdicts[rows])
             first = stop
     return verdicts
 
 
 @jit()
-def _judge(bars: _Series, before: float, verdicts: NDArray[np.int8]) -> None:
-    """`before` is always the last sound close."""
+def _mark_false_bars(bars: _Series, before: float, verdicts: NDArray[np.int8]) -> None:
+    """Fill in the verdicts on one symbol's bars. `before` is always the last sound close."""
     resume = 0
     for i in range(len(bars.close)):
         if i < resume:

@@ -89,8 +89,8 @@ def holding_fees(
     if len(shared) < MIN_DAYS:
         return
     longer, shorter = (
-        _ReturnSample(own.loc[shared], each.turnover.loc[shared], each.year)
-        for own, each in zip(returns, (days, shortest), strict=True)
+        _ReturnSample(earned.loc[shared], each.turnover.loc[shared], each.year)
+        for earned, each in zip(returns, (days, shortest), strict=True)
     )
     for gamma in RISK_AVERSIONS:
         for cost in dict.fromkeys([0, *costs]):

@@ -69,8 +69,8 @@ def realized_measures(
 
     known = _checked_splits(splits, rows["symbol"].unique().tolist())
     frames, findings = {}, []
-    for symbol, own in rows.groupby("symbol"):
-        grid = replace(_grid(str(symbol), own, hours, least_covered), splits=known)
+    for symbol, symbol_rows in rows.groupby("symbol"):
+        grid = replace(_grid(str(symbol), symbol_rows, hours, least_covered), splits=known)
         sampling = Sampling(grid, int(minutes))
         finished = grid.present & ~grid.unfinished()
         values = {name: sampling.measure(name) for name in names}

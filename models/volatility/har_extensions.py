@@ -29,11 +29,11 @@ class _ExtendedHar(Har):
         far in either direction.
         """
         rv = history.values[:, 0]
-        own = self._regress(history, least=-np.inf)
+        extended = self._regress(history, least=-np.inf)
         plain = cache(lambda: HAR.estimate(history))
 
         def predict(later: History, horizons: Sequence[int]) -> Prediction:
-            mean = own.predict(later, horizons).mean
+            mean = extended.predict(later, horizons).mean
             is_outside = (mean < rv.min()) | (mean > rv.max())
             if not is_outside.any():
                 return Prediction(mean)
@@ -43,7 +43,7 @@ class _ExtendedHar(Har):
         falls_back = FELL_BACK in predict(history, [1]).extras
         message = "the one-day forecast left the sample's range, and is that of har"
         return replace(
-            own, predict=predict, predict_many=None, message=message if falls_back else None
+            extended, predict=predict, predict_many=None, message=message if falls_back else None
         )
 
     def estimate_many(self, histories: Histories, horizons: Sequence[int]) -> Estimates | None:
@@ -51,14 +51,14 @@ class _ExtendedHar(Har):
         if any(np.isnan(histories.column(role)).any() for role in self.needs):
             return None  # a gap is filled anew at each origin, from that origin's sample
         rv, ends = histories.values[:, 0], histories.ends
-        own = self._regress_many(histories, [1, *horizons], least=np.full(len(ends), -np.inf))
-        if own is None:
+        extended = self._regress_many(histories, [1, *horizons], least=np.full(len(ends), -np.inf))
+        if extended is None:
             return None
         lowest, highest = np.minimum.accumulate(rv)[ends], np.maximum.accumulate(rv)[ends]
-        mean = own.prediction.mean
+        mean = extended.prediction.mean
         is_inside = (lowest <= mean.min(axis=(1, 2))) & (mean.max(axis=(1, 2)) <= highest)
         mean = np.where(is_inside[:, None, None], mean[:, 1:], np.nan)
-        return replace(own, prediction=Prediction(mean))
+        return replace(extended, prediction=Prediction(mean))
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -68,7 +68,7 @@ class Draw(NamedTuple):
         return [Draw._make(fields) for fields in zip(*self, strict=True)]
 
 
-class Sample(NamedTuple):
+class KernelData(NamedTuple):
     """The data as the kernels take it, with the months last."""
 
     filled: Floats  # y, of (n, months), with zero for a gap
@@ -76,7 +76,7 @@ class Sample(NamedTuple):
     exogenous: Floats  # z, which is zero before the macro data begins
 
     @classmethod
-    def of(cls, yields: Floats, exogenous: Floats) -> "Sample":
+    def of(cls, yields: Floats, exogenous: Floats) -> "KernelData":
         """From arrays with a row for each month, and NaN for a gap."""
         arrays = np.nan_to_num(yields), ~np.isnan(yields), np.nan_to_num(exogenous)
         return cls._make(map(_first_axis_last, arrays))
@@ -92,7 +92,7 @@ class FactorLaw(NamedTuple):
     link: Floats
 
     @classmethod
-    def of(cls, draw: Draw, sample: Sample) -> "FactorLaw":
+    def of(cls, draw: Draw, sample: KernelData) -> "FactorLaw":
         from termvol.models.yields.bayes.sweep_kernel import factor_law  # numba is slow to import
 
         return cls(_FIRST_PRECISION, *factor_law(draw.b, draw.root, sample.exogenous))
@@ -106,7 +106,7 @@ class Sampler:
 
     def __init__(self, yields: Floats, tau: Floats, exogenous: Floats, prior_months: int) -> None:
         self.tau = np.array(tau)  # numba would compile again for an array that is read-only
-        self.sample = Sample.of(yields, exogenous)
+        self.sample = KernelData.of(yields, exogenous)
 
         usual_loadings = loadings_at(tau, np.array(DIEBOLD_LI_DECAY_MONTHS))
         factors = fit_factors(yields[:prior_months], usual_loadings)
@@ -183,7 +183,7 @@ class Sampler:
 
 
 def draw_factors(
-    sample: Sample, loadings: Floats, h: Floats, law: FactorLaw, rng: np.random.Generator
+    sample: KernelData, loadings: Floats, h: Floats, law: FactorLaw, rng: np.random.Generator
 ) -> Floats:
     """One path of the factors, (K, months), given the parameters and all the yields."""
     from termvol.models.state_space.smoother import draw_states

@@ -12,7 +12,7 @@ from termvol.models.yields.bayes.gibbs import (
     DECAY_EDGES,
     Draw,
     FactorLaw,
-    Sample,
+    KernelData,
     Sampler,
     draw_factors,
 )
@@ -104,7 +104,7 @@ def test_carter_kohn_draws_have_the_smoothed_moments():
         np.r_[np.log(20), simulated.MEAN, simulated.PHI.ravel(), root, np.sqrt(h)], cov_type="none"
     )
     b = np.vstack([twin["state_intercept"], simulated.PHI.T]).copy(order="C")
-    sample = Sample.of(yields.to_numpy(), np.empty((8, 0)))
+    sample = KernelData.of(yields.to_numpy(), np.empty((8, 0)))
     law = FactorLaw.of(Draw(np.array(20.0), b, simulated.ROOT.copy(), h, np.zeros(3)), sample)
     rng, design = np.random.default_rng(0), nelson_siegel()
     draws = np.array([draw_factors(sample, design, h, law, rng).T for _ in range(4000)])
