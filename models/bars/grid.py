@@ -11,7 +11,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from termvol.models.contract import Flags, Floats, Ints
-from termvol.models.prices.findings import Finding
+from termvol.models.prices.findings import PriceFinding
 from termvol.models.prices.splits import Splits
 
 # A feed that repeats its last price for this long has stopped; a quiet market does not.
@@ -84,7 +84,7 @@ class PriceGrid:
     splits: Splits = field(default_factory=Splits)
     # Of each symbol that lacks the first session, but traded shortly before it.
     earlier: Mapping[str, LastClose] = field(default_factory=dict)
-    set_aside: Sequence[Finding] = ()  # the false bars that it is without
+    set_aside: Sequence[PriceFinding] = ()  # the false bars that it is without
 
     @classmethod
     def of(cls, pieces: Sequence[Bars], symbols: Sequence[str], sessions: pd.DataFrame) -> Self:

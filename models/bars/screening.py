@@ -8,17 +8,17 @@ import pandas as pd
 
 from termvol.models.bars.grid import CLOSE, OPEN, Bars, PriceGrid, read_only
 from termvol.models.contract import Flags, Floats, Ints
-from termvol.models.prices.findings import Finding, Reason
+from termvol.models.prices.findings import PriceFinding, Reason
 
 OUTSIDE = 1.001  # by less than this factor, a price outside its bar's range is a matter of rounding
 
 
 @dataclass(frozen=True)
-class Screened:
+class ScreenedBars:
     sound: Bars
     false: dict[Reason, Bars]  # under FALSE_OPEN, bars that stay but lose their open
 
-    def findings(self, symbols: Sequence[str], grid: PriceGrid) -> Iterator[Finding]:
+    def findings(self, symbols: Sequence[str], grid: PriceGrid) -> Iterator[PriceFinding]:
         """Each is dated on the grid's nearest session. `symbols` names the bars' numbers."""
         midnights = (grid.hours[:-1, CLOSE] + grid.hours[1:, OPEN]) // 2
         for reason, bars in self.false.items():
@@ -26,12 +26,12 @@ class Screened:
             ends = pd.to_datetime(bars.end, unit="us", utc=True)
             prices = bars.open if reason is Reason.FALSE_OPEN else bars.close
             for symbol, date, price, end in zip(bars.symbol, dates, prices, ends, strict=True):
-                yield Finding(symbols[symbol], date, reason, float(price), end)
+                yield PriceFinding(symbols[symbol], date, reason, float(price), end)
 
 
 def screen(
     bars: Bars, high: Floats, low: Floats, sessions: pd.DataFrame, previous: Floats
-) -> Screened:
+) -> ScreenedBars:
     """`bars` are in order of symbol and time. `high` and `low` are NaN where there is none.
 
     `sessions` has the `open` and `close` of all that they lie in. `previous` has each symbol's
@@ -57,7 +57,7 @@ def screen(
         read_only(previous),
     )
     if not (verdicts.any() or open_outside.any()):
-        return Screened(bars, false)
+        return ScreenedBars(bars, false)
 
     stays = (verdicts == spike_kernel.SOUND) | (verdicts == spike_kernel.FALSE_OPEN)
     false_open = stays & (open_outside | (verdicts == spike_kernel.FALSE_OPEN))
@@ -65,7 +65,7 @@ def screen(
     false[Reason.UNCONFIRMED] = bars.take(verdicts == spike_kernel.UNCONFIRMED)
     false[Reason.FALSE_OPEN] = bars.take(false_open)
     sound = replace(bars, open=np.where(false_open, np.nan, bars.open))
-    return Screened(sound.take(stays), false)
+    return ScreenedBars(sound.take(stays), false)
 
 
 def _in_session(ends: Ints, sessions: pd.DataFrame) -> Flags:

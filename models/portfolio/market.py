@@ -8,7 +8,7 @@ import pandas as pd
 
 from termvol.models.bars.grid import PriceGrid
 from termvol.models.contract import Flags, Floats, Ints
-from termvol.models.prices.findings import Finding, Reason
+from termvol.models.prices.findings import PriceFinding, Reason
 from termvol.models.prices.holes import LONGEST_HALT_DAYS
 from termvol.models.prices.splits import Gaps
 
@@ -39,7 +39,7 @@ class Session:
     traded: Flags  # those with a return for the day, from which a covariance may learn
     across_hole: Floats  # the percent log return of one that is back after a hole
     priced: Flags  # those that may be bought or sold at the close
-    findings: list[Finding]
+    findings: list[PriceFinding]
 
     @property
     def log_returns(self) -> Floats:
@@ -161,7 +161,7 @@ def _session(
     present: Ints,
     path: Floats,
     night: Floats,
-    splits: list[Finding],
+    splits: list[PriceFinding],
 ) -> Session:
     """A day of all symbols, from `path` and `night` of those `present`. A first night is NaN."""
     days_away = (date.to_datetime64() - market.last_date[present]) / np.timedelta64(1, "D")
@@ -170,7 +170,7 @@ def _session(
     findings = list(splits)
     for i in np.flatnonzero(is_back | market.missed_last_session(present)):
         reason = Reason.HOLE if is_back[i] else Reason.HALT
-        findings.append(Finding(str(market.symbols[present[i]]), date, reason, days_away[i]))
+        findings.append(PriceFinding(str(market.symbols[present[i]]), date, reason, days_away[i]))
 
     def of_all(values: np.ndarray, which: Flags) -> np.ndarray:
         spread = np.zeros((*values.shape[:-1], len(market.symbols)), values.dtype)

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from termvol.models.contract import Flags, Floats
-from termvol.models.prices.findings import Finding, Reason
+from termvol.models.prices.findings import PriceFinding, Reason
 from termvol.models.prices.holes import days_since_last
 from termvol.models.prices.splits import LARGE_PCT, UNLIKELY_PCT, Gaps, Moves, Splits
 
@@ -35,7 +35,7 @@ class DailyReturns:
     held: pd.Series  # since the last such day, however long ago; NaN if unknown or left out
     spans_hole: pd.Series
     range_variance: pd.Series  # of the whole day, in percent squared; NaN without a sound range
-    findings: list[Finding]
+    findings: list[PriceFinding]
 
     @property
     def daily(self) -> pd.Series:
@@ -46,12 +46,12 @@ def daily_returns(symbol: str, fields: pd.DataFrame, splits: Splits) -> DailyRet
     """`fields` has days in order by any of PRICE_FIELDS. Each may be missing on any day."""
     prices = fields.reindex(columns=PRICE_FIELDS).astype(float)
     logs = 100 * np.log(prices.where(prices > 0)).dropna(subset=["close", "adj_close"], how="all")
-    findings: list[Finding] = []
+    findings: list[PriceFinding] = []
 
     def set_aside(logs: pd.DataFrame, is_false: Flags, reason: Reason) -> pd.DataFrame:
         false = prices.loc[logs.index[is_false]]
         closes = false["close"].fillna(false["adj_close"])
-        findings.extend(Finding(symbol, day, reason, close) for day, close in closes.items())
+        findings.extend(PriceFinding(symbol, day, reason, close) for day, close in closes.items())
         return logs[~is_false]
 
     logs = set_aside(logs, _is_outside_range(logs), Reason.OUTSIDE_RANGE)
@@ -75,7 +75,7 @@ def daily_returns(symbol: str, fields: pd.DataFrame, splits: Splits) -> DailyRet
         Reason.HOLE: pd.Series(moves.gaps.days, logs.index)[spans_hole],
         Reason.FALSE_RANGE: (logs["high"] - logs["low"])[has_false_range],
     }.items():
-        findings.extend(Finding(symbol, day, reason, value) for day, value in values.items())
+        findings.extend(PriceFinding(symbol, day, reason, value) for day, value in values.items())
     return DailyReturns(held, spans_hole, variance, findings)
 
 

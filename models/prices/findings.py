@@ -29,7 +29,7 @@ class Reason(StrEnum):
     NO_VARIANCE = "no_variance"
 
 
-class Finding(NamedTuple):
+class PriceFinding(NamedTuple):
     symbol: str
     date: pd.Timestamp
     reason: Reason

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from termvol.models.contract import Flags, Floats
-from termvol.models.prices.findings import Finding, Reason
+from termvol.models.prices.findings import PriceFinding, Reason
 from termvol.models.prices.holes import LONGEST_HALT_DAYS
 
 _WHOLE = np.array([*range(2, 11), 12, 15, 16, 20, 25, 30, 35, 40, 50, 60, 80, 100, 200])
@@ -82,12 +82,12 @@ class Moves:
     ratios: Floats  # of the split that was taken out; NaN without one
     reasons: dict[Reason, Flags]
 
-    def findings(self, among: Flags | bool = True) -> Iterator[Finding]:
+    def findings(self, among: Flags | bool = True) -> Iterator[PriceFinding]:
         for reason, applies in self.reasons.items():
             values = self.ratios if reason in _SPLITS_TAKEN_OUT else self.gaps.returns
             for i in np.flatnonzero(applies & among):
                 date = pd.Timestamp(self.gaps.dates[i])
-                yield Finding(str(self.gaps.symbols[i]), date, reason, float(values[i]))
+                yield PriceFinding(str(self.gaps.symbols[i]), date, reason, float(values[i]))
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from termvol.models.bars.screening import screen
 from termvol.models.bars.sessions import exchange_sessions
 from termvol.models.frames import with_dates
 from termvol.models.names import listed, unknown_name
-from termvol.models.prices.findings import Finding, Reason
+from termvol.models.prices.findings import PriceFinding, Reason
 from termvol.models.prices.splits import Splits, StatedSplit
 from termvol.models.prices.stated import as_spelt_in, read_ratio
 from termvol.models.realized.measures import MEASURES, Sampling
@@ -177,7 +177,7 @@ def _checked_splits(splits: str | pd.DataFrame, symbols: list[str]) -> Splits:
     return Splits("known", tuple(StatedSplit(*row) for row in rows.itertuples(index=False)))
 
 
-def _warn_of(findings: list[Finding]) -> None:
+def _warn_of(findings: list[PriceFinding]) -> None:
     if findings := [each for each in findings if each.reason is not Reason.STATED_SPLIT]:
         named = [f"{f.reason} {f.symbol} on {f.date:%Y-%m-%d}".replace("  ", " ") for f in findings]
         warnings.warn(f"Found in the prices: {listed(list(dict.fromkeys(named)))}", stacklevel=3)

@@ -9,7 +9,7 @@ import pandas as pd
 
 from termvol.models.bars.grid import CLOSE, PriceGrid
 from termvol.models.contract import Flags, Floats, Ints
-from termvol.models.prices.findings import Finding, Reason
+from termvol.models.prices.findings import PriceFinding, Reason
 from termvol.models.prices.splits import Gaps, Moves
 
 NIGHT_INTERVAL = 30 * 60_000_000  # De Pooter (2007), equation 3.1, in microseconds
@@ -48,13 +48,15 @@ class Nights:
         """New shares for one old; NaN without a split."""
         return self.moves.ratios
 
-    def halts(self, among: Flags) -> Iterator[Finding]:
+    def halts(self, among: Flags) -> Iterator[PriceFinding]:
         """Of these rows, those whose return reaches back over a session without bars."""
         gaps = self.moves.gaps
         days = gaps.days
         is_halt = among & gaps.follows_halt & ~np.isnan(self.returns)
         for i in np.flatnonzero(is_halt):
-            yield Finding(str(gaps.symbols[i]), pd.Timestamp(gaps.dates[i]), Reason.HALT, days[i])
+            yield PriceFinding(
+                str(gaps.symbols[i]), pd.Timestamp(gaps.dates[i]), Reason.HALT, days[i]
+            )
 
     def variance(self, grid: PriceGrid) -> Floats:
         """The sum of squared half-hour returns, in percent squared.

@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from termvol.models.bars.grid import Bars, LastClose, PriceGrid
-from termvol.models.bars.screening import Screened, screen
+from termvol.models.bars.screening import ScreenedBars, screen
 from termvol.models.contract import Flags
 from termvol.models.prices.holes import LONGEST_HALT_DAYS
 from termvol.models.prices.splits import Splits
@@ -93,7 +93,7 @@ def bar_months(context: Context) -> list[BarMonth]:
 
 class _BarFile(NamedTuple):
     symbols: list[str]  # what the numbers in `bars.symbol` stand for
-    screened: Screened
+    screened: ScreenedBars
 
     @property
     def bars(self) -> Bars:
@@ -187,7 +187,7 @@ class GridReader:
         if until is not None:
             table = table.filter(table["bar_end"].to_numpy().view(np.int64) <= until)
         if not len(table):
-            return _BarFile([], Screened(Bars.none(), {}))
+            return _BarFile([], ScreenedBars(Bars.none(), {}))
         symbol = table["symbol"].unify_dictionaries().combine_chunks()
         codes, used = pd.factorize(symbol.indices.to_numpy())  # the dictionary may name others
         symbols = symbol.dictionary.take(used).to_pylist()

@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 
 from termvol.models.names import unknown_name
 from termvol.models.prices.daily import daily_returns, squared_returns
-from termvol.models.prices.findings import Finding, Reason
+from termvol.models.prices.findings import PriceFinding, Reason
 from termvol.models.prices.holes import LONGEST_HALT_DAYS, days_since_last, require_daily
 from termvol.tasks.errors import UpdateError
 from termvol.tasks.studies.framework.context import Context
@@ -95,7 +95,7 @@ def _table(context: Context, role: str) -> Table:
 @dataclass(frozen=True)
 class DailySeries:
     fields: pd.DataFrame  # days by fields, with `return` in percent if there is a way to it
-    findings: list[Finding]  # from the study's start on
+    findings: list[PriceFinding]  # from the study's start on
 
 
 def daily_series(
@@ -106,7 +106,7 @@ def daily_series(
     The fields of a realized study are its measures at `minutes`, by default its longest interval.
     Raises an UpdateError if the rows are not of consecutive days.
     """
-    findings: list[Finding] = []
+    findings: list[PriceFinding] = []
     if context.inputs[role].kind == "daily":
         fields, findings = _dataset_fields(context, role, symbol)
     else:
@@ -126,11 +126,13 @@ def require_consecutive_days(context: Context, days: pd.DatetimeIndex) -> None:
         ) from None
 
 
-def since_start(context: Context, findings: Iterable[Finding]) -> list[Finding]:
+def since_start(context: Context, findings: Iterable[PriceFinding]) -> list[PriceFinding]:
     return [each for each in findings if context.start is None or each.date >= context.start]
 
 
-def _dataset_fields(context: Context, role: str, symbol: str) -> tuple[pd.DataFrame, list[Finding]]:
+def _dataset_fields(
+    context: Context, role: str, symbol: str
+) -> tuple[pd.DataFrame, list[PriceFinding]]:
     rows = context.read(role, DAILY, ["date", "field", "value"], [("symbol", "==", symbol)])
     fields = rows.pivot(index="date", columns="field", values="value")
     for name, aliases in ALIASES.items():
@@ -140,7 +142,7 @@ def _dataset_fields(context: Context, role: str, symbol: str) -> tuple[pd.DataFr
     days = pd.DatetimeIndex(fields.index)
     gaps = pd.Series(days_since_last(days), days)
     holes = gaps[gaps > LONGEST_HALT_DAYS]
-    findings = [Finding(symbol, day, Reason.HOLE, gap) for day, gap in holes.items()]
+    findings = [PriceFinding(symbol, day, Reason.HOLE, gap) for day, gap in holes.items()]
     if "return" in fields:
         fields.loc[holes.index, "return"] = np.nan
     if not _first_present(fields, CLOSES):

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from termvol.models.names import listed
-from termvol.models.prices.findings import Finding, Reason
+from termvol.models.prices.findings import PriceFinding, Reason
 from termvol.models.prices.holes import LONGEST_HALT_DAYS
 from termvol.models.prices.splits import Splits, StatedSplit
 from termvol.tasks.studies.framework.context import Context
@@ -135,7 +135,7 @@ def known_splits(context: Context, role: str) -> Splits:
 
 
 def add_findings(
-    results: Results, findings: Iterable[Finding], partition: str | None = None
+    results: Results, findings: Iterable[PriceFinding], partition: str | None = None
 ) -> None:
     """Rows of price_adjustments."""
     rows = [

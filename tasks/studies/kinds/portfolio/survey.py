@@ -9,7 +9,7 @@ from termvol.models.names import listed, unknown_name
 from termvol.models.portfolio.estimators import DAILY_MINUTES
 from termvol.models.portfolio.market import DailyPanel
 from termvol.models.prices.daily import PRICE_FIELDS, daily_returns
-from termvol.models.prices.findings import Finding, Reason
+from termvol.models.prices.findings import PriceFinding, Reason
 from termvol.models.prices.holes import require_daily
 from termvol.tasks.errors import UpdateError
 from termvol.tasks.studies.framework.context import Context
@@ -31,7 +31,7 @@ class Survey:
     n_symbols: int  # that may be held
     bar_minutes: int  # in the first month, so that later bars cannot change earlier results
     calendar: str | None  # None is every weekday
-    findings: Sequence[Finding] = ()  # those that are not made month by month
+    findings: Sequence[PriceFinding] = ()  # those that are not made month by month
     warnings: tuple[str, ...] = ()
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 from pydantic import Field, field_validator
 
 from termvol.models.names import require_known
-from termvol.models.prices.findings import Finding, Reason
+from termvol.models.prices.findings import PriceFinding, Reason
 from termvol.models.prices.holes import LONGEST_HALT_DAYS
 from termvol.models.realized.measures import MEASURES, POOR_COVERAGE
 from termvol.tasks.errors import UpdateError
@@ -117,7 +117,9 @@ def _holes(days: pd.DataFrame) -> Results:
     days["gap"] = days.groupby("symbol")["date"].diff().dt.days
     holes = days[days["gap"] > LONGEST_HALT_DAYS].itertuples(index=False)
     results = Results()
-    add_findings(results, (Finding(symbol, day, Reason.HOLE, gap) for symbol, day, gap in holes))
+    add_findings(
+        results, (PriceFinding(symbol, day, Reason.HOLE, gap) for symbol, day, gap in holes)
+    )
     return results
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from termvol.models.names import listed, unknown_name
-from termvol.models.prices.findings import Finding
+from termvol.models.prices.findings import PriceFinding
 from termvol.models.prices.holes import LONGEST_HALT_DAYS, days_since_last
 from termvol.tasks.calendars import next_trading_days
 from termvol.tasks.errors import UpdateError
@@ -27,7 +27,7 @@ MOST_NEGATIVE = 0.2  # of the days; an estimator that allows for noise may give 
 class VarianceSample(Sample):
     returns: pd.Series  # percent, also of the days that are left out; NaN where there is none
     exchange: str | None  # the calendar of the coming days; None is every weekday
-    findings: list[Finding]
+    findings: list[PriceFinding]
     passed_over: list[str]  # fields that look like a better measure than the default
     measure_from_prices: str | None  # the default measure, if it is not rv
     early_ends: list[str]  # a warning for each field that stops long before the symbol's rows do

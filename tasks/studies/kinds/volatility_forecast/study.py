@@ -11,7 +11,7 @@ from termvol.models.backtest.timeline import Observations, Source, Timeline
 from termvol.models.contract import Model
 from termvol.models.evaluation.resampling import Resampling
 from termvol.models.names import listed, unknown_name
-from termvol.models.prices.findings import Finding, Reason
+from termvol.models.prices.findings import PriceFinding, Reason
 from termvol.models.statistics.moving_averages import leading_mean
 from termvol.models.statistics.orders import Criterion
 from termvol.models.volatility.catalog import MODELS
@@ -148,7 +148,7 @@ class VolatilityForecast(ForecastStudy):
             exchange=calendar,
             findings=[
                 *series.findings,
-                *(Finding(variable, day, Reason.NO_VARIANCE) for day in left_out),
+                *(PriceFinding(variable, day, Reason.NO_VARIANCE) for day in left_out),
             ],
             passed_over=list(others) if is_from_prices else [],
             measure_from_prices=measure if is_from_prices else None,
