@@ -103,7 +103,7 @@ def update(node: Node) -> State:
     if overdue := ledger.overdue.get(name):
         log_status(f"{name}: too old", logging.ERROR, detail=overdue)
         return Failed(data=node, message=f"It is published, but {overdue}")
-    outcome = "done" if ledger.has_moved(name) else "unchanged"
+    outcome = "done" if ledger.has_changed(name) else "unchanged"
     log_status(f"{name}: {outcome}")
     return Completed(data=node, message=outcome)
 
@@ -111,9 +111,11 @@ def update(node: Node) -> State:
 def _bring_up_to_date(context: GraphContext, name: str) -> None:
     run, settings, ledger = context.run, context.settings, context.ledger
     if dataset := settings.datasets.get(name):
-        previous = ledger.history_of(name, dataset.kind)
+        previous = ledger.last_stored(name, dataset.kind)
         folder = settings.config.parent
-        ledger.succeed(name, update_dataset(context.engine, run, name, dataset, folder, previous))
+        ledger.record_success(
+            name, update_dataset(context.engine, run, name, dataset, folder, previous)
+        )
         ledger.check_age(name, dataset.max_age_days, run.as_of or datetime.now(UTC).date())
     elif name in context.import_errors:
         raise context.import_errors[name]
@@ -121,14 +123,16 @@ def _bring_up_to_date(context: GraphContext, name: str) -> None:
         study = settings.studies[name]
         inputs = {role: ledger.current(source) for role, source in study.input_names.items()}
         previous = ledger.last_good(name, study.kind)
-        ledger.succeed(name, *update_study(context.engine, run, name, study, inputs, previous))
+        ledger.record_success(
+            name, *update_study(context.engine, run, name, study, inputs, previous)
+        )
 
 
 def _keep_last_good(node: Node, error: Exception) -> State:
     """Record a failure. The last good version stays published."""
     context, name = node.context, node.name
     _rebuild_damaged_dataset(node)
-    context.ledger.fail(name, context.settings.kind_of(name), error)
+    context.ledger.record_failure(name, context.settings.kind_of(name), error)
     message = context.ledger.failures[name]
     if isinstance(error, InputFailed):
         log_status(f"{name}: skipped", logging.WARNING, detail=message)
@@ -147,7 +151,7 @@ def _skip_unselected(node: Node) -> State:
     matches_settings = name not in context.import_errors and (
         version is None or settings.matches_version(name, version)
     )
-    ledger.leave(name, kind, settings.inputs_of(name), matches_settings)
+    ledger.carry_over(name, kind, settings.inputs_of(name), matches_settings)
     if name in ledger.failures:
         return Failed(data=node, message=ledger.failures[name])
     return Cancelled(name="Skipped", data=node, message="It was left out by --only.")

@@ -64,7 +64,7 @@ def summarise(run: Run, settings: Settings, ledger: Ledger, report_errors: list[
         if version is None or name in ledger.failures or name not in ledger.attempted:
             continue
         verb = "loaded" if name in settings.datasets else "computed"
-        state = verb if ledger.has_moved(name) else "unchanged"
+        state = verb if ledger.has_changed(name) else "unchanged"
         if LACKS_NEWEST in version.inputs:
             state = f"{verb}, but {LACKS_NEWEST}"
         extent = dict(extents).get(name)

@@ -48,7 +48,7 @@ class TaskTimedOut(TaskEnded, TimeoutError):
 
 
 def is_lack_of_memory(error: BaseException | None) -> bool:
-    """Whether it is that, or an error that led to it is."""
+    """Say whether this error, or one that led to it, is a lack of memory."""
     while error:
         words = str(error).lower()
         if isinstance(error, MemoryError) or any(sign in words for sign in _SIGNS_OF_NO_MEMORY):
@@ -58,7 +58,7 @@ def is_lack_of_memory(error: BaseException | None) -> bool:
 
 
 def place_in_termvol(error: BaseException) -> str:
-    """The innermost line of termvol's own code that the error passed through.
+    """Name the innermost line of termvol's own code that the error passed through.
 
     The error remembers it, since its traceback will not travel with it from a worker process.
     """

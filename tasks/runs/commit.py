@@ -23,22 +23,23 @@ from termvol.warehouse.tables.results import FORECASTS, FORECASTS_ISSUED, MODELS
 
 
 def commit(run: Run, record: RunRecord, ledger: Ledger, dataset_names: Collection[str]) -> Manifest:
+    """Publish a run: write its log tables, replace the manifest, and rebuild the database."""
     home = run.home
     datasets = {name: s for name, s in ledger.subjects.items() if name in dataset_names}
     studies = {name: s for name, s in ledger.subjects.items() if name not in dataset_names}
     manifest = Manifest(run_id=run.run_id, as_of=run.as_of, datasets=datasets, studies=studies)
-    record = _concluded(record, ledger)
+    record = _finished_record(record, ledger)
     history = ledger.previous.log
-    checks = [*history, *manifest.parts_of(VALIDATIONS.name), *ledger.refusals]
+    checks = [*history, *manifest.parts_of(VALIDATIONS.name), *ledger.failed_validations]
     refreshed = [ledger.current(name) for name in ledger.attempted if name not in ledger.failures]
-    runs = _runs(home, history, record)
+    runs = _write_runs(home, history, record)
     log = (
         write_part(home, MODELS, pd.DataFrame(model_catalog(), columns=MODELS.names)),
-        _states(home, DATASETS, datasets),
-        _states(home, STUDIES, studies),
+        _write_statuses(home, DATASETS, datasets),
+        _write_statuses(home, STUDIES, studies),
         runs,
-        _merged(home, VALIDATIONS, read_frame(home, VALIDATIONS, checks)),
-        *_issued(run, ledger.previous.parts_of(FORECASTS_ISSUED.name), refreshed),
+        _write_distinct(home, VALIDATIONS, read_frame(home, VALIDATIONS, checks)),
+        *_write_issued_forecasts(run, ledger.previous.parts_of(FORECASTS_ISSUED.name), refreshed),
     )
     manifest = manifest.model_copy(
         update={"log": log, "rolled_back": _rolled_back(run, ledger, runs)}
@@ -48,28 +49,28 @@ def commit(run: Run, record: RunRecord, ledger: Ledger, dataset_names: Collectio
     return manifest
 
 
-def _concluded(record: RunRecord, ledger: Ledger) -> RunRecord:
+def _finished_record(record: RunRecord, ledger: Ledger) -> RunRecord:
     failures = " ".join(f"{name}: {message}" for name, message in ledger.problems.items())
-    outcome = {
+    ending = {
         "status": "failed" if failures else "ok",
         "message": failures or None,
         "seconds": (datetime.now(UTC) - record.started_at).total_seconds(),
         "fits_computed": ledger.fits_computed,
         "fits_reused": ledger.fits_reused,
     }
-    return record.model_copy(update=outcome)
+    return record.model_copy(update=ending)
 
 
-def _runs(home: Home, history: Collection[Part], record: RunRecord) -> Part:
+def _write_runs(home: Home, history: Collection[Part], record: RunRecord) -> Part:
     # What was published outranks the journal, which a run updates only after it has published.
     this_run = to_arrow(RUNS, pd.DataFrame([dict(record)]))
     journal = to_arrow(RUNS, pd.DataFrame([dict(entry) for entry in read_records(home)]))
     rows = pa.concat_tables([this_run, read_arrow(home, RUNS, history), journal])
-    return _merged(home, RUNS, rows.to_pandas())
+    return _write_distinct(home, RUNS, rows.to_pandas())
 
 
 def _rolled_back(run: Run, ledger: Ledger, runs: Part) -> tuple[str, ...]:
-    """The runs that published, and that the one which this run replaces does not follow from."""
+    """List the runs that published and were undone: the published run does not follow from them."""
     if run.as_of:
         return ()
     rows = read_frame(run.home, RUNS, [runs])
@@ -78,12 +79,12 @@ def _rolled_back(run: Run, ledger: Ledger, runs: Part) -> tuple[str, ...]:
     return tuple(run_id for run_id in earlier if not ledger.previous.follows_from(run_id))
 
 
-def _merged(home: Home, table: Table, rows: pd.DataFrame) -> Part:
+def _write_distinct(home: Home, table: Table, rows: pd.DataFrame) -> Part:
     key = list(table.key)
     return write_part(home, table, rows.drop_duplicates(key).sort_values(key))
 
 
-def _states(home: Home, table: Table, subjects: Mapping[str, Subject]) -> Part:
+def _write_statuses(home: Home, table: Table, subjects: Mapping[str, Subject]) -> Part:
     rows = []
     for name, subject in subjects.items():
         row = {table.key[0]: name, **subject.model_dump(exclude={"version"})}
@@ -104,10 +105,12 @@ def _states(home: Home, table: Table, subjects: Mapping[str, Subject]) -> Part:
     return write_part(home, table, pd.DataFrame(rows))
 
 
-def _issued(run: Run, before: list[Part], versions: Collection[Version]) -> list[Part]:
-    """All that was issued, and the newest origin's forecasts, stamped with this run.
+def _write_issued_forecasts(
+    run: Run, before: list[Part], versions: Collection[Version]
+) -> list[Part]:
+    """Add the newest origin's forecasts, stamped with this run, to those that were issued before.
 
-    A year's issues share a file. A look at the past issues none.
+    A year's issues share a file. An --as-of run issues none.
     """
     pieces = []
     for version in versions if run.as_of is None else ():
@@ -127,7 +130,7 @@ def _issued(run: Run, before: list[Part], versions: Collection[Version]) -> list
 
 
 def _from_newest_origins(forecasts: pa.Table) -> pa.Table:
-    """Each variable's rows of its own newest origin."""
+    """Select each variable's rows of its own newest origin."""
     newest = forecasts.group_by("variable").aggregate([("origin", "max")])
     of_row = newest["origin_max"].take(pc.index_in(forecasts["variable"], newest["variable"]))
     return forecasts.filter(pc.equal(forecasts["origin"], of_row))

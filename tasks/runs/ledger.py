@@ -24,7 +24,10 @@ _LAST_GOOD_IS_DAMAGED = "A file of its last good version is damaged, so it is no
 
 @dataclass
 class Ledger:
-    """Several threads write to it at once, each under the name of its own dataset or study."""
+    """The status and version of each dataset and study, from which the run's manifest is made.
+
+    Several threads write to it at once, each under the name of its own dataset or study.
+    """
 
     home: Home
     previous: Manifest  # what may be carried over
@@ -33,16 +36,19 @@ class Ledger:
     failures: dict[str, str] = field(default_factory=dict)
     overdue: dict[str, str] = field(default_factory=dict)  # published, but older than allowed
     attempted: list[str] = field(default_factory=list)
-    refusals: list[Part] = field(default_factory=list)  # validations of what was not accepted
+    failed_validations: list[Part] = field(
+        default_factory=list
+    )  # of the versions that were rejected
     damage: list[str] = field(default_factory=list)  # files that this run has to make again
     rebuilt: dict[str, Version] = field(default_factory=dict)  # in place of a damaged version
     computed: dict[str, int] = field(default_factory=dict)  # the new fits of each that succeeded
 
     def last_good(self, name: str, kind: str) -> Version | None:
+        """Find the version that stays published if this run cannot update it."""
         return self.rebuilt.get(name) or self.previous.version_of(name, kind)
 
-    def history_of(self, name: str, kind: str) -> Version | None:
-        """A dataset's last version, also if a later run left it out of what is published."""
+    def last_stored(self, name: str, kind: str) -> Version | None:
+        """Find a dataset's last version, also if a later run left it out of what is published."""
         if version := self.last_good(name, kind):
             return version
         live = self.home.read_manifest()
@@ -53,12 +59,12 @@ class Ledger:
     def is_damaged(self, version: Version | None) -> bool:
         return bool(version and damaged_parts(self.home, version.parts))
 
-    def succeed(self, name: str, version: Version, fits_computed: int = 0) -> None:
+    def record_success(self, name: str, version: Version, fits_computed: int = 0) -> None:
         self.attempted.append(name)
         self.subjects[name] = Subject(kind=version.kind, status="current", version=version)
         self.computed[name] = fits_computed
 
-    def fail(self, name: str, kind: str, error: BaseException) -> None:
+    def record_failure(self, name: str, kind: str, error: BaseException) -> None:
         message = describe(error)
         version = self.last_good(name, kind)
         if self.is_damaged(version):
@@ -69,9 +75,10 @@ class Ledger:
             kind=kind, status="kept" if version else "missing", version=version, message=message
         )
         if isinstance(error, UpdateError) and error.validations:
-            self.refusals.append(error.validations)
+            self.failed_validations.append(error.validations)
 
     def check_age(self, name: str, max_age_days: int | None, today: date) -> None:
+        """Record a dataset as overdue if its newest observation is older than allowed."""
         last_date = self.current(name).last_date
         if max_age_days is None or last_date is None:
             return
@@ -81,18 +88,20 @@ class Ledger:
                 f"is {max_age_days:,}."
             )
 
-    def leave(self, name: str, kind: str, inputs: Iterable[str], is_as_set: bool) -> None:
+    def carry_over(
+        self, name: str, kind: str, inputs: Iterable[str], has_same_settings: bool
+    ) -> None:
         """Carry over something that this run was not asked to refresh.
 
-        `is_as_set` says whether its last good version was made with today's settings.
+        `has_same_settings` says whether its last good version was made with today's settings.
         """
         version = self.last_good(name, kind)
         if version is None:
             subject = Subject(kind=kind, status="missing", message="It has not been refreshed yet.")
         elif self.is_damaged(version):
-            self.fail(name, kind, UpdateError("it was left out by --only."))
+            self.record_failure(name, kind, UpdateError("it was left out by --only."))
             return
-        elif not is_as_set:
+        elif not has_same_settings:
             message = "Its settings, or the code of your own model, changed after it was made."
             subject = Subject(kind=kind, status="stale", version=version, message=message)
         elif changed := [i for i in inputs if version.inputs.get(i) != self._content(i)]:
@@ -105,14 +114,14 @@ class Ledger:
         self.subjects[name] = subject
 
     def current(self, name: str) -> Version:
-        """An input as this run leaves it. Raises if it could not be brought up to date."""
+        """Get an input's version after this run. Raises if it could not be brought up to date."""
         subject = self.subjects[name]
         if subject.status != "current" or subject.version is None:
             raise InputFailed(f'its input "{name}" could not be updated.')
         return subject.version
 
-    def has_moved(self, name: str) -> bool:
-        """Whether its numbers differ from those that readers see."""
+    def has_changed(self, name: str) -> bool:
+        """Say whether a dataset's or a study's numbers differ from those that readers see."""
         version = self.current(name)
         before = self.published.version_of(name, version.kind)
         return before is None or sorted(before.data) != sorted(version.data)
@@ -143,12 +152,12 @@ class Ledger:
 
 
 def open_ledger(home: Home, as_of: date | None) -> Ledger:
-    """Start from what is published, having noted any damage and cleared up after killed runs."""
+    """Start a ledger from what is published. Note any damage, and clear up after killed runs."""
     published = home.read_manifest()
     for draft in abandoned_drafts(home):
         draft.unlink(missing_ok=True)
     remove_abandoned_scratch()
-    if as_of:  # a look at the past must not fall back on today's results
+    if as_of:  # an --as-of run must not fall back on today's results
         earlier = [run for run in home.archive() if run.as_of == as_of]
         shown = earlier[-1] if earlier and home.database(as_of).exists() else Manifest()
         return Ledger(home, Manifest(datasets=published.datasets), shown)
@@ -158,7 +167,7 @@ def open_ledger(home: Home, as_of: date | None) -> Ledger:
 
 
 def describe(error: BaseException) -> str:
-    """One line for a person. Prefect's log of the task has the traceback."""
+    """Describe an error in one line. Prefect's log of the task has the traceback."""
     if isinstance(error, UpdateError | TaskEnded | WarehouseError):
         return str(error)
     if isinstance(error, OSError) and error.strerror:

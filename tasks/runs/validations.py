@@ -1,4 +1,4 @@
-"""Turns what the checks found into rows of `validations`, warnings, or a refusal."""
+"""Turns what the checks found into rows of `validations`, warnings, or an error."""
 
 import json
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -18,13 +18,15 @@ MOST_CHARACTERS = 120  # of an observed value
 
 
 @dataclass
-class Tally:
+class CheckTotals:
+    """What one check found, over all the pieces of data that it ran on."""
+
     severity: Severity
     problem: str
     success: bool = True
-    count: int = 0
+    count: int = 0  # of the rows that failed
     example: str = ""
-    outcomes: tuple[ValidationRecord, ...] = ()
+    records: tuple[ValidationRecord, ...] = ()
 
     @property
     def message(self) -> str | None:
@@ -36,51 +38,52 @@ class Tally:
 
 
 @dataclass
-class Audit:
+class ValidationLog:
     """The checks of one dataset or study. A check that ran on several pieces is one row."""
 
     run: Run
     subject: str
-    tallies: dict[str, Tally] = field(default_factory=dict)
+    checks: dict[str, CheckTotals] = field(default_factory=dict)
 
     def add(self, results: Iterable[CheckResult], locate: Callable[[int], str]) -> None:
-        """`locate` says in words where a row of the checked frame came from."""
+        """Log the checks of one frame. `locate` says in words where a row of it came from."""
         for result in results:
             has_example = result.rows and not result.success
             example = locate(result.rows[0]) if has_example else ""
             if not has_example and "observed_value" in result.details:
                 example = f"the value is {result.details['observed_value']}"[:MOST_CHARACTERS]
-            self.enter(result, example, [ValidationRecord.of(result)])
+            self.add_result(result, example, [ValidationRecord.of(result)])
 
-    def enter(
-        self, result: CheckResult, example: str, outcomes: Sequence[ValidationRecord]
+    def add_result(
+        self, result: CheckResult, example: str, records: Sequence[ValidationRecord]
     ) -> None:
         check, count = result.check, result.unexpected_count
-        found = Tally(
-            check.severity, check.problem, result.success, count, example, tuple(outcomes)
+        found = CheckTotals(
+            check.severity, check.problem, result.success, count, example, tuple(records)
         )
-        self.absorb({check.name: found})
+        self.merge({check.name: found})
 
-    def absorb(self, tallies: Mapping[str, Tally]) -> None:
-        """Add what the same checks found on another piece."""
-        for name, other in tallies.items():
-            tally = self.tallies.setdefault(name, Tally(other.severity, other.problem))
-            if tally.success and not other.success:
-                tally.problem, tally.example = other.problem, other.example
-            tally.success &= other.success
-            tally.count += other.count
-            tally.outcomes = combined([*tally.outcomes, *other.outcomes])
+    def merge(self, checks: Mapping[str, CheckTotals]) -> None:
+        """Add what the same checks found on another piece of the data."""
+        for name, other in checks.items():
+            totals = self.checks.setdefault(name, CheckTotals(other.severity, other.problem))
+            if totals.success and not other.success:
+                totals.problem, totals.example = other.problem, other.example
+            totals.success &= other.success
+            totals.count += other.count
+            totals.records = combined([*totals.records, *other.records])
 
     def messages(self, *severities: Severity) -> tuple[str, ...]:
-        tallies = [tally for tally in self.tallies.values() if tally.severity in severities]
-        return tuple(tally.message for tally in tallies if tally.message)
+        """List the message of each failed check that has one of these severities."""
+        checks = [totals for totals in self.checks.values() if totals.severity in severities]
+        return tuple(totals.message for totals in checks if totals.message)
 
-    def conclude(self) -> Part:
-        """Store the outcomes. Raises if a blocking check failed."""
+    def store(self) -> Part:
+        """Write the rows of `validations`. Raises if a blocking check failed."""
         rows = []
-        for name, tally in self.tallies.items():
-            verdict = (tally.severity, tally.success, tally.count, tally.message)
-            results = json.dumps([outcome.as_result() for outcome in tally.outcomes])
+        for name, totals in self.checks.items():
+            verdict = (totals.severity, totals.success, totals.count, totals.message)
+            results = json.dumps([record.as_result() for record in totals.records])
             rows.append((self.run.run_id, self.subject, name, *verdict, results))
         part = write_part(self.run.home, VALIDATIONS, pd.DataFrame(rows, columns=VALIDATIONS.names))
         if blocking := self.messages("blocking"):

@@ -1,4 +1,4 @@
-"""Validates one update of a dataset, and enters each result in its audit."""
+"""Validates one update of a dataset, and logs each check's result."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -14,7 +14,7 @@ from termvol.expectations.records import ValidationRecord
 from termvol.expectations.series import SERIES_CHECKS
 from termvol.expectations.user_suite import BrokenSuite, suite_checks
 from termvol.tasks.errors import UpdateError
-from termvol.tasks.runs.validations import Audit
+from termvol.tasks.runs.validations import ValidationLog
 from termvol.tasks.sources.merging import Merged
 from termvol.tasks.sources.part_reader import PartReader
 from termvol.tasks.sources.reading.series import quoted
@@ -34,7 +34,7 @@ BARS_FOR_A_SUITE_AT_ONCE = 5_000_000
 @dataclass(frozen=True)
 class DatasetValidator:
     reader: PartReader
-    audit: Audit
+    log: ValidationLog
 
     @property
     def kind(self) -> str:
@@ -44,13 +44,13 @@ class DatasetValidator:
         """Check a single value that describes the whole update."""
         frame = pd.DataFrame({check.arguments["column"]: [value]})
         for result in run_checks(frame, [check]):
-            self.audit.enter(result, example or str(value), [ValidationRecord.of(result)])
+            self.log.add_result(result, example or str(value), [ValidationRecord.of(result)])
 
     def refusal(self, message: str) -> UpdateError:
         """Record that a file is refused, and give the error to raise."""
         self.check_value(suites.FILES_READABLE, message.removesuffix("."))
         try:
-            self.audit.conclude()
+            self.log.store()
         except UpdateError as recorded:
             return UpdateError(message, recorded.validations)
         return UpdateError(message)
@@ -62,7 +62,7 @@ class DatasetValidator:
             failed = screening.failed.get(name, 0)
             records = [r for r in screening.records if r.configuration["meta"]["check"] == name]
             result = CheckResult(check, not failed, failed)
-            self.audit.enter(result, screening.examples.get(name, ""), records)
+            self.log.add_result(result, screening.examples.get(name, ""), records)
         if not rows_read:
             narrowed = [s for s in ("series", "symbols", "maturities") if dataset.option(s)]
             under = f" under the setting {narrowed[0]}" if narrowed and not dataset.source else ""
@@ -76,27 +76,27 @@ class DatasetValidator:
         self.stop_if_blocked()
 
     def stop_if_blocked(self) -> None:
-        if self.audit.messages("blocking"):
-            self.audit.conclude()
+        if self.log.messages("blocking"):
+            self.log.store()
 
     def check_history(self, parts: list[Part], warnings: Sequence[str]) -> None:
         """Check the whole history, kept rows included, and enter the `warnings` from reading it."""
         if self.kind != "bars":
-            rows = self.reader.current_rows(parts).assign(dataset=self.audit.subject)
+            rows = self.reader.current_rows(parts).assign(dataset=self.log.subject)
             checks = declared_checks(TABLES[self.kind], rows)
-            self.audit.add(run_checks(rows, checks), partial(self._locate, rows))
+            self.log.add(run_checks(rows, checks), partial(self._locate, rows))
         if len(metrics := self.reader.quality_metrics(parts)):
             checks = SERIES_CHECKS[self.kind]
             checked = metrics[[check.arguments["column"] for check in checks]]
             checked = checked.astype(dict.fromkeys(checked.select_dtypes(bool), float))
-            self.audit.add(run_checks(checked, checks), partial(self._locate, metrics))
+            self.log.add(run_checks(checked, checks), partial(self._locate, metrics))
         self._check_understood([*warnings, *_spelt_twice(metrics)])
         if not self.reader.dataset.path and self.kind != "events" and len(metrics):
             self._check_freshness(metrics)
 
     def check_user_suite(self, suite: Snapshot, parts: list[Part]) -> None:
         """Run the suite that the setting `expectations` names, on the whole history."""
-        home, table = self.audit.run.home, TABLES[self.kind]
+        home, table = self.log.run.home, TABLES[self.kind]
         of_table = [part for part in parts if part.table == table.name]
         try:
             checks = suite_checks((home.root / suite.path).read_bytes(), table)
@@ -104,7 +104,7 @@ class DatasetValidator:
                 is_large = sum(part.rows for part in batch) > BARS_FOR_A_SUITE_AT_ONCE
                 for among in self.reader.symbol_ranges(*batch) if is_large else [EVERY_SYMBOL]:
                     rows = to_frame(read_among(home, table, batch, among, table.names))
-                    self.audit.add(run_checks(rows, checks), partial(self._locate, rows))
+                    self.log.add(run_checks(rows, checks), partial(self._locate, rows))
         except (BrokenSuite, CannotRun) as error:
             raise self.refusal(f"{suite.name}: {str(error).rstrip('.')}.") from None
 
@@ -112,12 +112,12 @@ class DatasetValidator:
         """Warn of stored values that change, and give the part that lists them."""
         if not stored:
             return []
-        home = self.audit.run.home
+        home = self.log.run.home
         found = find_revisions(home, TABLES[self.kind], Stored(parts=tuple(stored)), parts)
         self.check_value(suites.UNREVISED, len(found), describe(found) if len(found) else "")
         if found.empty:
             return []
-        return [write_part(home, REVISIONS, found.assign(dataset=self.audit.subject))]
+        return [write_part(home, REVISIONS, found.assign(dataset=self.log.subject))]
 
     def _check_understood(self, warnings: Sequence[str]) -> None:
         distinct = [text.removesuffix(".") for text in dict.fromkeys(warnings)]

@@ -16,7 +16,7 @@ from termvol.tasks.errors import UpdateError
 from termvol.tasks.runs.cache import cache_key
 from termvol.tasks.runs.code_hash import code_hash
 from termvol.tasks.runs.run import Run
-from termvol.tasks.runs.validations import Audit
+from termvol.tasks.runs.validations import ValidationLog
 from termvol.tasks.sources.checking import DatasetValidator
 from termvol.tasks.sources.history.extending import ExtendedHistory, extend_history
 from termvol.tasks.sources.history.readings import Reading, readings_of, store_readings
@@ -97,7 +97,7 @@ def _update(
         [snapshot for snapshot in snapshots if snapshot.role == role]
         for role in ("rows", "splits", "expectations")
     )
-    validator = DatasetValidator(reader, Audit(run, name))
+    validator = DatasetValidator(reader, ValidationLog(run, name))
     try:
         staged = stage_all(run, dataset, files)
     except UpdateError as error:
@@ -119,10 +119,10 @@ def _update(
     references = [path for entry in (blank, *staged) for path in entry.references]
     references += [*merged.references, *reader.references(history.parts), *readings]
     results = {
-        "parts": (validator.audit.conclude(), *quarantine, *history.parts, *revisions),
+        "parts": (validator.log.store(), *quarantine, *history.parts, *revisions),
         "references": tuple(references),
         "notes": _notes(staged, merged, history),
-        "warnings": validator.audit.messages("warning", "quarantine"),
+        "warnings": validator.log.messages("warning", "quarantine"),
         "last_date": _last_date(dataset, reader.day_summary(history.parts)["date"]),
         "kept_rows": history.kept_rows,
         "readings": readings,

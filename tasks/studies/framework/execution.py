@@ -10,7 +10,7 @@ from termvol.expectations.results import result_checks
 from termvol.tasks.runs.cache import cache_key
 from termvol.tasks.runs.code_hash import code_hash
 from termvol.tasks.runs.run import Run
-from termvol.tasks.runs.validations import Audit, Tally
+from termvol.tasks.runs.validations import CheckTotals, ValidationLog
 from termvol.tasks.studies.framework.context import Context
 from termvol.tasks.studies.framework.stored_results import StoredResults
 from termvol.tasks.studies.framework.study import Batch, Plan, Study
@@ -25,7 +25,7 @@ ROWS_CHECKED_AT_ONCE = 1_500_000
 class ValidatedResults(StoredResults):
     """A batch's results, with what each check found in them."""
 
-    checks: dict[str, Tally] = {}  # noqa: RUF012
+    checks: dict[str, CheckTotals] = {}  # noqa: RUF012
 
 
 class StudyRun:
@@ -77,16 +77,16 @@ class StudyRun:
     ) -> tuple[Version, int]:
         """Finish and validate the study. Returns its version, and the count of this run's fits."""
         stored = self.study.finish(self.context, StoredResults.merged([of_jobs, *of_batches]))
-        audit = Audit(self.context.run, self.name)
+        log = ValidationLog(self.context.run, self.name)
         for batch in of_batches:
-            audit.absorb(batch.checks)
+            log.merge(batch.checks)
         validated = self._validated_before.union(*(batch.parts for batch in of_batches))
-        _validate(audit, (part for part in stored.parts if part not in validated))
+        _validate(log, (part for part in stored.parts if part not in validated))
         results = {
-            "parts": (*stored.parts, audit.conclude()),
+            "parts": (*stored.parts, log.store()),
             "references": stored.references,
             "notes": stored.notes,
-            "warnings": stored.warnings + audit.messages("warning"),
+            "warnings": stored.warnings + log.messages("warning"),
             "fits": stored.fits,
         }
         version = self._without_results.model_copy(update=results)
@@ -110,25 +110,25 @@ class BatchRun:
         if found := self.run.cache.get(self.key, ValidatedResults):
             return found.as_reused(but_for=of_jobs.fits_computed)
         stored = self.finish_batch(of_jobs)
-        audit = Audit(self.run, self.study)
-        _validate(audit, stored.parts)
-        validated = ValidatedResults(**dict(stored), checks=audit.tallies)
+        log = ValidationLog(self.run, self.study)
+        _validate(log, stored.parts)
+        validated = ValidatedResults(**dict(stored), checks=log.checks)
         return validated if stored.needs_retry else self.run.cache.put(self.key, validated)
 
 
-def _validate(audit: Audit, parts: Iterable[Part]) -> None:
+def _validate(log: ValidationLog, parts: Iterable[Part]) -> None:
     """Run each table's expectations on its files, a bounded number of rows at a time."""
     files = Stored(parts=tuple(parts))
     for table in dict.fromkeys(part.table for part in files.parts):
         for some in batches(files.parts_of(table), ROWS_CHECKED_AT_ONCE):
-            _validate_together(audit, TABLES[table], some)
+            _validate_together(log, TABLES[table], some)
 
 
-def _validate_together(audit: Audit, table: Table, parts: list[Part]) -> None:
-    rows = read_categorical(audit.run.home, table, parts)
+def _validate_together(log: ValidationLog, table: Table, parts: list[Part]) -> None:
+    rows = read_categorical(log.run.home, table, parts)
 
     def locate(label: int) -> str:
         key = ", ".join(str(value) for value in rows.loc[label, list(table.key)].dropna())
         return f"{table.name} row ({key})"
 
-    audit.add(run_checks(rows, result_checks(table, rows)), locate)
+    log.add(run_checks(rows, result_checks(table, rows)), locate)
