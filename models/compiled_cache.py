@@ -27,7 +27,7 @@ def jit(*signature: str, **options: Any) -> Callable[[Callable[..., Any]], Any]:
 
 
 def users_cache_folder() -> Path:
-    """It may begin with a ~."""
+    """The folder for this user's caches, which may begin with a ~."""
     if sys.platform == "darwin":
         return Path("~/Library/Caches")
     return Path(os.environ.get("XDG_CACHE_HOME") or "~/.cache")

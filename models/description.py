@@ -22,7 +22,7 @@ class DatedValues:
 
     @classmethod
     def normal(cls, mean: pd.Series | pd.DataFrame, sd: Floats) -> Self:
-        """With the 95% band of a normal distribution. `sd` has the shape of `mean`."""
+        """A series with the 95% band of a normal distribution. `sd` has the shape of `mean`."""
         half_width = BAND_SDS * sd
         return cls(mean, mean - half_width, mean + half_width)
 

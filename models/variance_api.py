@@ -150,7 +150,7 @@ def _checked_variances(variances: pd.Series) -> pd.Series:
 
 
 def _checked_series(role: str, values: pd.Series | pd.DataFrame) -> pd.Series:
-    """As floats in date order, with no gaps."""
+    """A user's series as floats in date order, with no gaps."""
     if isinstance(values, pd.DataFrame) and values.shape[1] == 1:
         values = values.iloc[:, 0]
     if not isinstance(values, pd.Series):

@@ -88,7 +88,10 @@ class PriceGrid:
 
     @classmethod
     def of(cls, pieces: Sequence[Bars], symbols: Sequence[str], sessions: pd.DataFrame) -> Self:
-        """`sessions` has UTC `open` and `close`, and perhaps `break_start` and `break_end`."""
+        """Lay the bars on a grid of each session's minutes.
+
+        `sessions` has UTC `open` and `close`, and perhaps `break_start` and `break_end`.
+        """
         from termvol.models.bars import loops  # numba is slow to import
 
         hours = _hours(sessions)
@@ -161,7 +164,10 @@ class PriceGrid:
         return values.reshape(len(self.symbols), len(self.dates), *values.shape[1:])
 
     def returns(self, minutes: int) -> Returns:
-        """From the first bar's open, then between the last closes of intervals of `minutes`."""
+        """Each session's percent log returns over intervals of `minutes`.
+
+        From the first bar's open, then between the last closes of intervals of `minutes`.
+        """
         from termvol.models.bars import loops
 
         values = np.ones((len(self.prices), math.ceil(self.length.max() / minutes)))

@@ -19,7 +19,7 @@ class ScreenedBars:
     false: dict[Reason, Bars]  # under FALSE_OPEN, bars that stay but lose their open
 
     def findings(self, symbols: Sequence[str], grid: PriceGrid) -> Iterator[PriceFinding]:
-        """Each is dated on the grid's nearest session. `symbols` names the bars' numbers."""
+        """A finding for each false bar, on the nearest session. `symbols` names their numbers."""
         midnights = (grid.hours[:-1, CLOSE] + grid.hours[1:, OPEN]) // 2
         for reason, bars in self.false.items():
             dates = grid.dates[np.searchsorted(midnights, bars.end)]
@@ -32,7 +32,9 @@ class ScreenedBars:
 def screen(
     bars: Bars, high: Floats, low: Floats, sessions: pd.DataFrame, previous: Floats
 ) -> ScreenedBars:
-    """`bars` are in order of symbol and time. `high` and `low` are NaN where there is none.
+    """Split bars into the sound and the false.
+
+    `bars` are in order of symbol and time. `high` and `low` are NaN where there is none.
 
     `sessions` has the `open` and `close` of all that they lie in. `previous` has each symbol's
     close before these bars, or NaN.

@@ -6,7 +6,7 @@ FIVE_YEARS, TEN_YEARS = 60, 120  # in months
 
 
 def five_year_five_year(breakevens: pd.DataFrame, is_continuous: pd.Series) -> pd.Series:
-    """From breakevens b in percent, as dates by maturities in months.
+    """The five-year breakeven five years ahead, from breakevens b in percent by maturity.
 
     On the dates that are compounded continuously it is 2 b₁₀ - b₅. Others are compounded once a
     year, as FRED's T5YIFR is: ((1 + b₁₀)¹⁰ / (1 + b₅)⁵)^⅕ - 1.

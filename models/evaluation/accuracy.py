@@ -53,7 +53,7 @@ def _mean_squares(errors: pd.DataFrame) -> Floats:
 
 
 def _means(values: Floats) -> Floats:
-    """Of each column, less its gaps. A study takes thousands, and pandas is ten times slower."""
+    """Each column's mean, less its gaps. A study takes thousands; pandas is ten times slower."""
     with np.errstate(invalid="ignore"):
         return np.nansum(values, axis=0) / (~np.isnan(values)).sum(axis=0)
 

@@ -51,7 +51,9 @@ class DensityScores:
 
 
 def density_scores(quantiles: Floats, actual: Floats) -> DensityScores:
-    """`quantiles` has a last axis for QUANTILE_LEVELS; `actual`, y, broadcasts against the rest.
+    """The PIT, log score and CRPS of forecasts that are given as quantiles.
+
+    `quantiles` has a last axis for QUANTILE_LEVELS; `actual`, y, broadcasts against the rest.
 
     On each of the five segments, q(z) - y = intercept + slope z. With z* the root of that:
 

@@ -166,5 +166,5 @@ def shortfall_test(returns: Floats, var: Floats, shortfall: Floats) -> Verdict:
 
 
 def _best_loglik(x: int, n: int) -> float:
-    """Of x successes in n trials, at the observed rate."""
+    """The log likelihood of x successes in n trials, at the observed rate."""
     return float(xlogy(x, x / n) + xlogy(n - x, 1 - x / n)) if n else 0.0

@@ -41,7 +41,7 @@ class VarianceBounds:
 
 
 def variance_bounds(short: Floats, long: Floats, present_value: PresentValue) -> VarianceBounds:
-    """Both bounds, from the short and the long rate of each month, in percent."""
+    """Both variance bounds, from the short and the long rate of each month, in percent."""
     rational = present_value.of(short)
     if len(rational) < LEAST_MONTHS:
         needed = len(present_value.weights) + LEAST_MONTHS - 1

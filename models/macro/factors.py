@@ -138,7 +138,7 @@ def _fit(history: History) -> MacroFactors:
 
 
 def _informative_series(panel: pd.DataFrame) -> pd.DataFrame:
-    """Those that vary, and that cover half of the months that the best-covered one does."""
+    """The series that vary, and cover half of the months that the best-covered one does."""
     values = panel.to_numpy()
     counts = (~np.isnan(values)).sum(axis=0)
     is_covered = counts >= max(counts.max(initial=0) / 2, MIN_OBSERVATIONS / 2)

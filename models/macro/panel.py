@@ -118,7 +118,10 @@ def _usual_code(name: object) -> int:
 
 
 def _stationary(values: Floats, codes: Floats) -> Floats:
-    """Where FRED-MD takes monthly differences, first or second, the chapter takes an annual one."""
+    """Each series in the level, log or annual change that its FRED-MD code calls for.
+
+    Where FRED-MD takes monthly differences, first or second, the chapter takes an annual one.
+    """
     is_in_logs = (codes >= LOG) & ~(values <= 0).any(axis=0)  # as codes 4 to 7 are
     levels = np.log(values, out=values.copy(order="K"), where=is_in_logs)
     changes = np.full_like(levels, np.nan)

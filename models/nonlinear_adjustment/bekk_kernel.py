@@ -28,7 +28,7 @@ def _multiply(left: Floats, right: Floats, product: Floats) -> None:
 
 @jit()
 def _invert(matrix: Floats) -> float:
-    """In place, by sweeps. Gives the log determinant, or NaN if it is not positive definite."""
+    """Invert in place, by sweeps. Gives the log determinant, or NaN if not positive definite."""
     n, log_determinant = len(matrix), 0.0
     for k in range(n):
         pivot = matrix[k, k]

@@ -135,5 +135,5 @@ class BekkLikelihood:
         return (selection @ stacked.coefficients).T
 
     def robust_covariance(self, theta: Floats) -> Floats:
-        """Of theta: the sandwich of Bollerslev and Wooldridge (1992), on the observed Hessian."""
+        """Theta's sandwich covariance (Bollerslev and Wooldridge 1992), on the observed Hessian."""
         return sandwich_covariance(self, theta, lambda point: point)

@@ -36,7 +36,10 @@ class QuadraticCurve:
 
 @dataclass(frozen=True)
 class QuadraticModel:
-    """With n factors, delta1, xi and kappa0 have n elements, and the matrices are n by n."""
+    """The parameters of a quadratic model of the term structure.
+
+    With n factors, delta1, xi and kappa0 have n elements, and the matrices are n by n.
+    """
 
     delta0: float
     delta1: Floats

@@ -43,7 +43,10 @@ class DailyReturns:
 
 
 def daily_returns(symbol: str, fields: pd.DataFrame, splits: Splits) -> DailyReturns:
-    """`fields` has days in order by any of PRICE_FIELDS. Each may be missing on any day."""
+    """One symbol's daily returns, with splits taken out and false prices set aside.
+
+    `fields` has days in order by any of PRICE_FIELDS. Each may be missing on any day.
+    """
     prices = fields.reindex(columns=PRICE_FIELDS).astype(float)
     logs = 100 * np.log(prices.where(prices > 0)).dropna(subset=["close", "adj_close"], how="all")
     findings: list[PriceFinding] = []
@@ -86,7 +89,7 @@ def squared_returns(returns: pd.Series) -> pd.Series:
 
 
 def _gaps(symbol: str, logs: pd.DataFrame) -> Gaps:
-    """From each day to the next: in adjusted closes if both days have one, and else in closes."""
+    """The moves between days: in adjusted closes if both days have one, and else in closes."""
     adjusted = logs["adj_close"].diff().mask(_is_rebased(logs))
     returns = adjusted.fillna(logs["close"].diff())
     # A crash shows in the day's own range (Parkinson 1980), and a split does not.
@@ -118,7 +121,7 @@ def _is_rebased(logs: pd.DataFrame) -> pd.Series:
 
 
 def _usual_sd(returns: pd.Series) -> Floats:
-    """From the mean absolute return before each day: of the last weeks, or days if that is more."""
+    """Each day's usual sd, from the mean absolute return of the last weeks, or days if more."""
     sizes = returns.abs().where(returns.abs() < LARGE_PCT).shift()
     usual = sizes.rolling(USUAL_DAYS, min_periods=RECENT_DAYS).mean()
     sd = np.sqrt(np.pi / 2) * np.fmax(usual, sizes.rolling(RECENT_DAYS).mean())

@@ -49,7 +49,7 @@ class Nights:
         return self.moves.ratios
 
     def halts(self, among: Flags) -> Iterator[PriceFinding]:
-        """Of these rows, those whose return reaches back over a session without bars."""
+        """The rows, among these, whose return reaches back over a session without bars."""
         gaps = self.moves.gaps
         days = gaps.days
         is_halt = among & gaps.follows_halt & ~np.isnan(self.returns)

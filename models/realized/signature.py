@@ -14,7 +14,7 @@ COVERED_MINUTES = 30  # a session counts if it has a bar in every interval of th
 
 @dataclass(frozen=True)
 class SignatureMeans:
-    """Both arrays are symbols by SIGNATURE_MINUTES."""
+    """Mean realized variance by sampling interval, as symbols by SIGNATURE_MINUTES."""
 
     mean_rv: Floats  # in percent squared per day; NaN where no session counts
     days: Ints  # the sessions in each mean

@@ -6,7 +6,7 @@ from termvol.models.contract import Floats
 
 
 def squared_errors(probability: Floats, in_recession: Floats) -> Floats:
-    """Their mean is the score of Brier (1950)."""
+    """Squared errors of probabilities, whose mean is the score of Brier (1950)."""
     return (probability - in_recession) ** 2
 
 

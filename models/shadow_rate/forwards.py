@@ -52,7 +52,7 @@ def _of_full_rows(zeros: Floats, tau: Floats) -> Floats:
 
 
 def _publishers_forwards(zeros: Floats, tau: Floats) -> Floats:
-    """Those of a free Svensson curve plus a spline through its errors. NaN if those are large."""
+    """Forwards of a free Svensson curve plus a spline through its errors; NaN if those are big."""
     # What has died out before the first quote cannot be seen in the quotes.
     bounds = DecayBounds(max(tau[0] / 4, SHORTEST_DECAY), LONGEST_DECAY)
     curves = fit_panel(zeros, tau, SVENSSON, bounds=bounds)

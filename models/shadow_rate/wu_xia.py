@@ -87,7 +87,7 @@ class ShadowModel:
         }
 
     def filtered(self, forwards: Floats, bound: float) -> Filtered:
-        """`forwards` is (months, MONTHS_AHEAD), with NaN for a gap."""
+        """Filter the shadow rate from `forwards`: (months, MONTHS_AHEAD), with NaN for a gap."""
         b = _loadings(self.q1, self.q2)
         shocks = b @ self.root
         before = MONTHS_AHEAD - 1
@@ -156,7 +156,7 @@ def _loadings(q1: float, q2: float) -> Floats:
 
 
 def _start(forwards: Floats, q1: float, q2: float) -> ShadowModel:
-    """With no bound and no convexity, each month's factors follow by least squares."""
+    """Starting values, from the least-squares factors of a model with no bound or convexity."""
     b = _loadings(q1, q2)[MONTHS_AHEAD]
     delta0 = float(np.nanmax(forwards[:, 3:]))
     x = fit_factors(forwards - delta0, b)

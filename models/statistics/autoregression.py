@@ -65,7 +65,10 @@ class Autoregression:
     def parameters(
         self, labels: Sequence[str], diagonal: bool, exogenous: Sequence[str] = ()
     ) -> dict[str, float]:
-        """By name, with `labels` for x and `exogenous` for z. `diagonal` is of phi and q."""
+        """The coefficients by name.
+
+        By name, with `labels` for x and `exogenous` for z. `diagonal` is of phi and q.
+        """
         parameters = named("mu", self.mu, labels)
         if diagonal:
             parameters |= named("phi", np.diag(self.phi), labels)

@@ -30,7 +30,7 @@ def information(residuals: Floats, coefficients: int, criterion: Criterion) -> f
 def best_order(
     series: Floats, orders: Sequence[int], criterion: Criterion, dummies: Floats | None = None
 ) -> int:
-    """Of a VAR with a constant in `series`, which is periods by variables.
+    """The best order of a VAR with a constant in `series`, which is periods by variables.
 
     Every order is fitted on the periods that the longest can use.
     """

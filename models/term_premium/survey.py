@@ -80,7 +80,7 @@ def anchor(x: Floats, answers: list[Answers]) -> Expectations:
         return np.concatenate([(thetas - estimate.ravel()) @ whiten.T, of_surveys], axis=-1)
 
     def jacobian(theta: Floats) -> Floats:
-        """By a complex step in each parameter at once, which is exact for a polynomial."""
+        """The residuals' derivatives, by a complex step, which is exact for a polynomial."""
         return residuals(theta + 1e-20j * np.eye(len(theta))).imag.T / 1e-20
 
     mean = np.nanmean(x, axis=0)

@@ -50,7 +50,7 @@ class BreakAnalysis:
 
 
 def analyse_breaks(returns: Floats, settings: SearchSettings) -> BreakAnalysis:
-    """`returns` has a value for each day, in percent. Their mean is taken out first."""
+    """Search daily percent returns for breaks in variance, after taking out their mean."""
     y = returns - returns.mean()
     raw = Segments(y, standardize=False)
     garch = Segments(y, standardize=True)

@@ -11,7 +11,7 @@ from termvol.models.contract import Floats, Ints
 
 @dataclass(frozen=True)
 class Regimes:
-    """Both arrays have a value for each regime, in order of time."""
+    """The length and the variance of each stretch between breaks, in order of time."""
 
     lengths: Ints  # in days
     variances: Floats  # mean(y^2), in the square of the returns' unit

@@ -63,7 +63,7 @@ class Coefficients:
         return np.convolve(fractional_difference(self.d, n), phi)[:n]
 
     def moved(self, step: Floats, long_memory: bool) -> "Coefficients":
-        """These plus a step, which is ordered as a, delta, beta and then d."""
+        """The coefficients plus a step, which is ordered as a, delta, beta and then d."""
         edges = np.cumsum([len(self.a), len(self.delta), len(self.beta)])
         a, delta, beta, d = np.split(step, edges)
         new_d = float(np.clip(self.d + d[0], *D_BOUNDS)) if long_memory else 0.0

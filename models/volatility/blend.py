@@ -255,7 +255,7 @@ def _weighted(x: Floats, half_lives: tuple[int, ...]) -> Floats:
 
 
 def _weighted_at(days: Ints, x: Floats, half_lives: tuple[int, ...]) -> Floats:
-    """The same on some days only, each from the `MEMORY_DAYS` up to it."""
+    """Exponentially weighted means of x on some days, each from the `MEMORY_DAYS` up to it."""
     padded = np.concatenate([np.zeros(MEMORY_DAYS - 1), x])
     sums = _weights(half_lives) @ sliding_window_view(padded, MEMORY_DAYS)[days].T
     return sums / (1 - _decays(half_lives)[:, None] ** np.minimum(days + 1, MEMORY_DAYS))

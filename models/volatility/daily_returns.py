@@ -31,7 +31,7 @@ class ScaledForecast:
         return Prediction(self.scale * means[np.array(horizons) - 1, None])
 
     def from_many(self, histories: Histories, horizons: Sequence[int]) -> Prediction:
-        """The same forecast from many origins, of a recursion that has no dummies."""
+        """Forecast from many origins at once, with a recursion that has no dummies."""
         days = max(horizons)
         paths = self.recursion.expected_paths(histories.column("returns"), histories.ends, days)
         means = np.cumsum(paths, axis=1) / np.arange(1, days + 1)

@@ -106,7 +106,7 @@ class Har(Model):
         )
 
     def _regressors(self, history: History | Histories) -> tuple[list[str], Floats]:
-        """Their names, and regressors by days, from the first day that has a month behind it."""
+        """The regressors' names, and their values by day, from the first with a month behind it."""
         rv = history.values[:, 0]
         terms = {
             "const": np.ones(len(rv)),

@@ -59,7 +59,10 @@ class LogVariance(Model):
     refit_every: int = 20
 
     def with_chosen_order(self, history: History) -> Self:
-        """With long memory every order has a residual for each day, so they can be compared."""
+        """The model with the number of lags that `order_by` prefers.
+
+        With long memory every order has a residual for each day, so they can be compared.
+        """
         criterion = self.order_by
         if criterion is None or not self.dynamics.long_memory:
             return self

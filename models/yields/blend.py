@@ -170,7 +170,10 @@ class BlendRecord:
 
 @dataclass(frozen=True, kw_only=True)
 class YieldBlend(Model):
-    """It has nothing to hold between refits, so `refit_every` does not change its forecasts."""
+    """The blend as a forecasting model.
+
+    It has nothing to hold between refits, so `refit_every` does not change its forecasts.
+    """
 
     uses: tuple[str, ...] = ("core",)
 

@@ -75,7 +75,7 @@ class RaggedTimeline(Timeline):
 
     @cached_property
     def _panels(self) -> dict[int, Panel]:
-        """Those chosen so far, by position. Every model asks for the same ones."""
+        """The panels chosen so far, by position. Every model asks for the same ones."""
         return {}
 
     @cached_property

@@ -17,7 +17,7 @@ def is_mostly_monthly(dates: pd.DatetimeIndex) -> bool:
 
 
 def autocorrelation_of_averages(monthly: pd.DataFrame) -> float | None:
-    """That of the long yield's changes, if it is as high as averaging would make it; else None.
+    """The autocorrelation of the long yield's changes, if as high as averaging makes it, or None.
 
     `monthly` is months by ascending maturities. Short yields follow policy, and persist anyway.
     """

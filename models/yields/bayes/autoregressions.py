@@ -45,7 +45,7 @@ class BayesianAr(Bayesian):
         labels = maturity_labels(history.target.columns[usable])
 
         def by_name(b: Floats) -> dict[str, float]:
-            """`b` has a column for each maturity."""
+            """The coefficients by name, from a `b` that has a column for each maturity."""
             psi = named("psi", b[PHI + 1 :].T, labels, macro.labels)
             return named("mu", b[MU], labels) | named("phi", b[PHI], labels) | psi
 
@@ -56,7 +56,7 @@ class BayesianAr(Bayesian):
         return Estimate(parameters, predict, len(history.target) - 1, std_errors=by_name(sds))
 
     def _ar_posterior(self, y: Floats, macro: MacroFactors) -> NormalInverseWishart:
-        """`y` is one maturity's yields, as (months, 1)."""
+        """The posterior of an AR(1) of one maturity's yields, `y`, which is (months, 1)."""
         x = with_constant(lagged(y, [1]), macro.regressors)
         early = np.flatnonzero(~np.isnan(y[:, 0]))[: self.prior_months]
         prior = NormalInverseWishart.centred_on(y[early], x[early], AR_PRIOR_VARIANCE)
@@ -96,7 +96,7 @@ class BayesianVar(Bayesian):
         labels = maturity_labels(history.target.columns[usable])
 
         def by_name(b: Floats) -> dict[str, float]:
-            """`b` has a column for each maturity."""
+            """The coefficients by name, from a `b` that has a column for each maturity."""
             mu, phi, psi = np.split(b, [1, 1 + k])
             return (
                 named("mu", mu[0], labels)

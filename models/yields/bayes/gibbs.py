@@ -77,7 +77,7 @@ class KernelData(NamedTuple):
 
     @classmethod
     def of(cls, yields: Floats, exogenous: Floats) -> "KernelData":
-        """From arrays with a row for each month, and NaN for a gap."""
+        """Convert arrays with a row for each month, and NaN for a gap."""
         arrays = np.nan_to_num(yields), ~np.isnan(yields), np.nan_to_num(exogenous)
         return cls._make(map(_first_axis_last, arrays))
 
@@ -92,10 +92,10 @@ class FactorLaw(NamedTuple):
     link: Floats
 
     @classmethod
-    def of(cls, draw: Draw, sample: KernelData) -> "FactorLaw":
+    def of(cls, draw: Draw, data: KernelData) -> "FactorLaw":
         from termvol.models.yields.bayes.sweep_kernel import factor_law  # numba is slow to import
 
-        return cls(_FIRST_PRECISION, *factor_law(draw.b, draw.root, sample.exogenous))
+        return cls(_FIRST_PRECISION, *factor_law(draw.b, draw.root, data.exogenous))
 
 
 class Sampler:
@@ -106,11 +106,11 @@ class Sampler:
 
     def __init__(self, yields: Floats, tau: Floats, exogenous: Floats, prior_months: int) -> None:
         self.tau = np.array(tau)  # numba would compile again for an array that is read-only
-        self.sample = KernelData.of(yields, exogenous)
+        self.data = KernelData.of(yields, exogenous)
 
         usual_loadings = loadings_at(tau, np.array(DIEBOLD_LI_DECAY_MONTHS))
         factors = fit_factors(yields[:prior_months], usual_loadings)
-        regressors = with_constant(lagged(factors, [1]), self.sample.exogenous.T[:prior_months])
+        regressors = with_constant(lagged(factors, [1]), self.data.exogenous.T[:prior_months])
         self.prior = NormalInverseWishart.centred_on(factors, regressors, VAR_PRIOR_VARIANCE)
         squares = np.ma.masked_invalid(yields[:prior_months] - factors @ usual_loadings.T) ** 2
         self.prior_h = squares.mean(axis=0).filled(squares.mean()) + 1e-6
@@ -137,17 +137,17 @@ class Sampler:
         """The `count` draws that follow `draw`."""
         from termvol.models.yields.bayes.sweep_kernel import draw_decay, draw_var, squared_errors
 
-        sample, w, prior_products = self.sample, self.anchoring, self.prior.products
-        var_degrees = self.prior.degrees + sample.filled.shape[1] - 1
-        h_degrees = PRIOR_DEGREES + sample.quoted.sum(axis=1)
+        data, w, prior_products = self.data, self.anchoring, self.prior.products
+        var_degrees = self.prior.degrees + data.filled.shape[1] - 1
+        h_degrees = PRIOR_DEGREES + data.quoted.sum(axis=1)
         if np.ptp(h_degrees) == 0:  # NumPy takes longer to check an array than to draw from it
             h_degrees = h_degrees[0]
         h_scale = PRIOR_DEGREES * self.prior_h
         loadings = loadings_at(self.tau, draw.decay)
         draws = []
         for _ in range(count):
-            law = FactorLaw.of(draw, sample)
-            factors = draw_factors(sample, loadings, draw.h, law, rng)
+            law = FactorLaw.of(draw, data)
+            factors = draw_factors(data, loadings, draw.h, law, rng)
 
             # Griddy Gibbs (Ritter and Tanner 1992). The factors move with the decay.
             anchors = w @ loadings @ factors
@@ -160,9 +160,9 @@ class Sampler:
             for i in range(K):
                 bartlett[i, i] = math.sqrt(rng.chisquare(var_degrees - i))
             normals = rng.standard_normal(draw.b.shape)
-            b, root = draw_var(prior_products, factors, sample.exogenous, bartlett, normals)
+            b, root = draw_var(prior_products, factors, data.exogenous, bartlett, normals)
 
-            squares = squared_errors(sample.filled, sample.quoted, loadings, factors)
+            squares = squared_errors(data.filled, data.quoted, loadings, factors)
             h = (h_scale + squares) / rng.chisquare(h_degrees, len(squares))
             draw = Draw(np.array(decay), b, root, h, factors[:, -1].copy())
             draws.append(draw)
@@ -177,19 +177,19 @@ class Sampler:
         """
         from termvol.models.yields.bayes.decay_kernel import squares_by_cell
 
-        filled, quoted, _ = self.sample
+        filled, quoted, _ = self.data
         arguments: list[Any] = [*self._grid, filled, quoted, h, anchors, *law]
         return self._log_jacobian - squares_by_cell(*arguments) / 2
 
 
 def draw_factors(
-    sample: KernelData, loadings: Floats, h: Floats, law: FactorLaw, rng: np.random.Generator
+    data: KernelData, loadings: Floats, h: Floats, law: FactorLaw, rng: np.random.Generator
 ) -> Floats:
     """One path of the factors, (K, months), given the parameters and all the yields."""
     from termvol.models.state_space.smoother import draw_states
 
-    normals = rng.standard_normal((sample.filled.shape[1], K))
-    arguments: list[Any] = [(0,) * K, sample.filled, sample.quoted, loadings, h, *law, normals]
+    normals = rng.standard_normal((data.filled.shape[1], K))
+    arguments: list[Any] = [(0,) * K, data.filled, data.quoted, loadings, h, *law, normals]
     return draw_states(*arguments)
 
 

@@ -63,8 +63,8 @@ class BayesianNelsonSiegel(Bayesian):
             current = macro.at(history)
             last = draws.last
             if history.target.index[-1] != origin:  # the draws are held; the factors move on
-                sample = KernelData.of(curve_of(history).to_numpy(dtype=float), current.regressors)
-                last = np.array([_last_factors(sample, tau, d, rng) for d in draws.unstacked()])
+                data = KernelData.of(curve_of(history).to_numpy(dtype=float), current.regressors)
+                last = np.array([_last_factors(data, tau, d, rng) for d in draws.unstacked()])
             macro_states = self.macro_paths(macro, current, max(horizons), rng)
             factors = at_horizons(simulate(draws.b, draws.root, last, macro_states, rng), horizons)
             wanted = maturities_of(history.target)
@@ -100,10 +100,10 @@ class BayesianNelsonSiegel(Bayesian):
         return stacked
 
 
-def _last_factors(sample: KernelData, tau: Floats, draw: Draw, rng: np.random.Generator) -> Floats:
+def _last_factors(data: KernelData, tau: Floats, draw: Draw, rng: np.random.Generator) -> Floats:
     """The last month of a path that is drawn with the parameters of `draw`."""
     loadings = loadings_at(tau, draw.decay)
-    return draw_factors(sample, loadings, draw.h, FactorLaw.of(draw, sample), rng)[:, -1]
+    return draw_factors(data, loadings, draw.h, FactorLaw.of(draw, data), rng)[:, -1]
 
 
 def _parameter_values(chains: Draw) -> Floats:

@@ -77,7 +77,7 @@ class Volatility:
         return ("", "_second")[: self.count]
 
     def unpack(self, theta: Floats) -> Shocks:
-        """From the shocks' part of theta."""
+        """The shocks' loadings and weights, from their part of theta."""
         loadings, r, root_phi = self._split(theta)
         if self.in_logs:
             weights = np.column_stack([r[:, :GAMMA2], np.tanh(r[:, GAMMA2])])
@@ -168,7 +168,7 @@ class Volatility:
         return np.array(path)
 
     def parameters(self, shocks: Shocks, labels: Sequence[str]) -> dict[str, float]:
-        """Those that are estimated, by name. `labels` names what the shocks load on."""
+        """The estimated parameters, by name. `labels` names what the shocks load on."""
         parameters: dict[str, float] = {}
         for j, suffix in enumerate(self.suffixes):
             parameters |= named(f"loading{suffix}", shocks.loadings[j], labels)

@@ -122,7 +122,7 @@ def test_the_decays_conditional_is_the_joint_density_with_its_jacobian():
         design = nelson_siegel(decay=DECAY_EDGES[cell : cell + 2].mean())
         to_factors = np.linalg.inv(sampler.anchoring @ design)
         b = anchors @ to_factors.T
-        shocks = b[1:] - with_constant(b[:-1], sampler.sample.exogenous.T[1:]) @ draw.b
+        shocks = b[1:] - with_constant(b[:-1], sampler.data.exogenous.T[1:]) @ draw.b
         return (
             stats.norm(b @ design.T, np.sqrt(draw.h)).logpdf(yields).sum()
             + stats.multivariate_normal(cov=draw.root @ draw.root.T).logpdf(shocks).sum()
@@ -130,7 +130,7 @@ def test_the_decays_conditional_is_the_joint_density_with_its_jacobian():
             + 40 * np.linalg.slogdet(to_factors)[1]
         )
 
-    ours = sampler.log_decay_density(anchors.T.copy(), FactorLaw.of(draw, sampler.sample), draw.h)
+    ours = sampler.log_decay_density(anchors.T.copy(), FactorLaw.of(draw, sampler.data), draw.h)
     assert ours[250] - ours[100] == pytest.approx(joint(250) - joint(100), abs=1e-5)
 
 
