@@ -19,6 +19,7 @@ demo: $(INSTALLED)
 	$(BIN)/termvol demo
 
 # The tests start many processes, and with no bytecode each would compile termvol again.
+# --no-loadscope-reorder keeps the longest files first, for speed: the tests pass in any order.
 test: $(INSTALLED)
 	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
 
@@ -35,7 +36,7 @@ docs: $(INSTALLED)
 replicate: $(INSTALLED)
 	PYTHONPATH=. $(BIN)/python -m tests.replication.pages $(WORKS)
 
-# Recomputes the README's figures of skill, and fails if one has moved.
+# Recomputes the README's figures of skill, and fails if one has moved or the files are missing.
 skill: $(INSTALLED)
 	PYTHONPATH=. $(BIN)/python -m tests.replication.skill
 

@@ -45,7 +45,6 @@ names. Those files are not part of this project.
 
 class Row(NamedTuple):
     label: str
-    ours: float
     verdict: str
 
 
@@ -60,10 +59,7 @@ def rows_of(name):
     """The figures on a work's page."""
     table = (PAGES / f"{name}.md").read_text(encoding="utf-8").partition(HEADER)[2]
     lines = [line.split("|") for line in table.splitlines() if line.startswith("|")]
-    return [
-        Row(label.strip(), float(ours), verdict.strip())
-        for _, label, _, _, ours, _, verdict, _ in lines
-    ]
+    return [Row(label.strip(), verdict.strip()) for _, label, _, _, _, _, verdict, _ in lines]
 
 
 def index():

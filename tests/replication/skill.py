@@ -26,9 +26,8 @@ ROWS = {
 ROUNDING = 0.0056  # of two decimals, from a page's three
 
 
-def disagreements(values):
+def disagreements(values, readme):
     """The README's figures that are not `values`, which are by label."""
-    readme = (ROOT / "README.md").read_text(encoding="utf-8")
     found = []
     for start, (label, horizons) in ROWS.items():
         [cells] = re.findall(rf"(?m)^\| {re.escape(start)}[^|]*\|(.*)\|$", readme)
@@ -47,14 +46,14 @@ def recomputed(name):
 
 def main():
     if not (shared_folder() / "data").is_dir():
-        print(f"Skipped: there are no real files in {shared_folder()}. Set TERMVOL_SHARED.")
-        return
+        sys.exit(f"Nothing was checked: {shared_folder()} has no real files. Set TERMVOL_SHARED.")
     values, problems = {}, []
     with ProcessPoolExecutor(len(WORKS)) as pool:
         for ours, surprising in pool.map(recomputed, WORKS):
             values |= ours
             problems += surprising
-    sys.exit("\n".join(problems + disagreements(values)) or None)
+    readme = (ROOT / "README.md").read_text(encoding="utf-8")
+    sys.exit("\n".join(problems + disagreements(values, readme)) or None)
 
 
 if __name__ == "__main__":

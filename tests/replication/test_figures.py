@@ -21,6 +21,8 @@ def test_published_figures_hold(name, shared, project):
     figures = list(load_work(name).figures(shared, project))
     assert any(figure.verdict == MET for figure in figures)
     assert surprises(figures, known_misses(name)) == []
+    on_the_page = [(row.label, row.verdict) for row in pages.rows_of(name)]
+    assert [(figure.label, figure.verdict) for figure in figures] == on_the_page
 
 
 @pytest.mark.parametrize(
@@ -47,14 +49,21 @@ def test_a_known_miss_is_pinned_to_its_value():
     assert found(1.08, pinned) == found(1.43, pinned) == found(1.05, {}) == 1
 
 
-@pytest.mark.parametrize("name", work_names())
-def test_a_pages_misses_are_the_pinned_ones(name):
-    missed = {row.label: row.ours for row in pages.rows_of(name) if row.verdict == MISSED}
-    assert missed == known_misses(name)
-
-
-def test_the_index_and_the_readmes_skill_are_those_of_the_pages():
+def test_the_index_is_generated_from_the_pages_as_they_are():
     assert (pages.PAGES / "README.md").read_text(encoding="utf-8") == pages.index()
-    on_the_pages = {row.label: row.ours for name in skill.WORKS for row in pages.rows_of(name)}
-    assert skill.disagreements(on_the_pages) == []
-    assert skill.disagreements({label: value + 0.02 for label, value in on_the_pages.items()})
+
+
+def test_a_figure_of_skill_that_has_moved_by_a_digit_is_named():
+    rows = skill.ROWS.items()
+    readme = "".join(f"| {start} |{' 0.95 |' * len(horizons)}\n" for start, (_, horizons) in rows)
+    values = {f"{label}, h = {h}": 0.954 for _, (label, horizons) in rows for h in horizons}
+    assert skill.disagreements(values, readme) == []
+    values["S&P 500: QLIKE ÷ `har`, h = 5"] = 0.96
+    [moved] = skill.disagreements(values, readme)
+    assert moved.startswith("S&P 500: QLIKE ÷ `har`, h = 5: 0.960, and the README has 0.95")
+
+
+def test_make_skill_fails_when_it_has_nothing_to_check(tmp_path, monkeypatch):
+    monkeypatch.setenv("TERMVOL_SHARED", str(tmp_path))
+    with pytest.raises(SystemExit, match="Nothing was checked"):
+        skill.main()
