@@ -2,12 +2,13 @@
 
 import re
 import signal
+import socket
 import sqlite3
 import subprocess
 import sys
 from base64 import b64encode
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing
+from contextlib import closing, contextmanager
 
 import httpx
 import psutil
@@ -58,28 +59,33 @@ def log_of(project):
     return (project.folder / "command.log").read_text()
 
 
+@contextmanager
+def serving(project, **environment):
+    """The process of termvol serve and its address, once it is ready."""
+    process = project.start("serve", "--port", 0, **environment)
+    try:
+        ready = wait_for(lambda: process.poll() or re.search(r"UI: (\S+)", log_of(project)))
+        assert process.poll() is None, log_of(project)
+        yield process, ready[1]
+    finally:
+        process.terminate()
+        process.wait(60)
+
+
 @pytest.fixture(scope="module")
 def served(tmp_path_factory):
     """termvol serve on a project, with a schedule of every minute, a password and a proxy."""
     folder = tmp_path_factory.mktemp("served") / ODD_NAME
     project = with_a_users_modules(small_project(folder, 'schedule = "* * * * *"\n'))
     project.home.write_text(project.home.root / UNNEEDED_FILE, "of no run")
-    process = project.start(
-        "serve", "--port", 0, PREFECT_SERVER_API_AUTH_STRING=PASSWORD, **DEAD_PROXY
-    )
-    try:
-        ready = wait_for(lambda: process.poll() or re.search(r"UI: (\S+)", log_of(project)))
-        assert process.poll() is None, log_of(project)
-        yield project, Prefect(ready[1]), process
-    finally:
-        process.terminate()
-        process.wait(60)
+    with serving(project, PREFECT_SERVER_API_AUTH_STRING=PASSWORD, **DEAD_PROXY) as (_, address):
+        yield project, Prefect(address)
 
 
 @pytest.fixture(scope="module", autouse=True)
 def schedule_watch(served):
     """Pauses the schedule once it has fired, to free the cores. Tests go on while it waits."""
-    _, prefect, _ = served
+    _, prefect = served
 
     def first_run_id():
         [run] = wait_for(lambda: prefect.scheduled_runs(BEGUN), every=0.5)
@@ -95,15 +101,15 @@ def schedule_watch(served):
 @pytest.fixture(scope="module")
 def scheduled(served, schedule_watch):
     """The first run that the schedule fires, once it has ended."""
-    _, prefect, _ = served
+    _, prefect = served
     return prefect.of_run("flow_runs", schedule_watch.result())[0]
 
 
-# These come first because they need no scheduled run, and so fill the wait for the next minute.
+# The tests that need no scheduled run come first only to fill the wait for the next minute.
 
 
 def test_the_server_refuses_other_sites_and_anyone_without_the_password(served):
-    _, prefect, _ = served
+    _, prefect = served
     runs, local = "/api/flow_runs/filter", prefect.address.replace("127.0.0.1", "localhost")
     assert prefect.client.post(runs, headers={"Origin": "https://example.org"}).status_code == 403
     assert prefect.client.post(runs, headers={"Host": "example.org"}).status_code == 403
@@ -112,8 +118,8 @@ def test_the_server_refuses_other_sites_and_anyone_without_the_password(served):
     assert (welcome.status_code, welcome.headers.get("access-control-allow-origin")) == (200, None)
 
     events = prefect.address.replace("http", "ws") + "/api/events/out"
-    with connect(events, origin=prefect.address, subprotocols=["prefect"], proxy=None) as socket:
-        assert socket.subprotocol == "prefect"
+    with connect(events, origin=prefect.address, subprotocols=["prefect"], proxy=None) as stream:
+        assert stream.subprotocol == "prefect"
     with (
         pytest.raises(InvalidStatus, match="403"),
         connect(events, origin="https://example.org", subprotocols=["prefect"], proxy=None),
@@ -122,7 +128,7 @@ def test_the_server_refuses_other_sites_and_anyone_without_the_password(served):
 
 
 def test_a_wrong_password_is_called_401_and_names_its_setting(served, published):
-    _, prefect, _ = served
+    _, prefect = served
     wrong = prefect.environment | {"PREFECT_API_AUTH_STRING": "analyst:guess"}
     result = published.command("refresh", **wrong)
     assert result.returncode == 1
@@ -152,7 +158,7 @@ class Model:
 
 @pytest.mark.parametrize("engine", ["auto", "threads"])
 def test_a_script_with_no_main_guard_runs_it_inside_its_own_flow(served, tmp_path, engine):
-    _, prefect, _ = served
+    _, prefect = served
     project = small_project(tmp_path, f'engine = "{engine}"\n')
     edit_settings(project, '"ar", "ns2-3-var"', '"models.mine:Model"')
     (tmp_path / "models").mkdir()
@@ -170,7 +176,7 @@ def test_a_script_with_no_main_guard_runs_it_inside_its_own_flow(served, tmp_pat
 
 
 def test_processes_survive_a_kill_and_give_the_same_numbers(served, first_run, tmp_path):
-    _, prefect, _ = served
+    _, prefect = served
     project = with_a_users_modules(small_project(tmp_path, 'engine = "processes"\nworkers = 2\n'))
     process = project.start("refresh", **prefect.environment)
     wait_for(lambda: list(project.home.root.glob("memory/cache/*")))  # which a task writes
@@ -188,7 +194,7 @@ def test_processes_survive_a_kill_and_give_the_same_numbers(served, first_run, t
 
 def test_dask_gives_the_same_numbers_though_a_worker_dies(served, first_run, tmp_path):
     distributed = pytest.importorskip("distributed", reason="needs the extra dask")
-    _, prefect, _ = served
+    _, prefect = served
     options = {"n_workers": 0, "host": "127.0.0.1", "protocol": "tcp", "dashboard_address": None}
     with distributed.LocalCluster(**options) as cluster:
         address = cluster.scheduler_address
@@ -212,7 +218,7 @@ def test_dask_gives_the_same_numbers_though_a_worker_dies(served, first_run, tmp
 
 
 def test_a_scheduled_run_fires_and_shows_its_work(served, scheduled, first_run):
-    project, prefect, _ = served
+    project, prefect = served
     assert (scheduled["auto_scheduled"], scheduled["state_type"]) == (True, "COMPLETED")
     assert {"as_of", "only", "full"} <= set(scheduled["parameters"])
     assert project.value("SELECT arg_min(flow_run_id, run_id) FROM runs") == scheduled["id"]
@@ -231,7 +237,7 @@ def test_a_scheduled_run_fires_and_shows_its_work(served, scheduled, first_run):
 
 
 def test_a_scheduled_run_collects_garbage_and_all_stays_in_the_home(served, scheduled):
-    project, _, _ = served
+    project, _ = served
     assert not (project.home.root / UNNEEDED_FILE).exists()
     assert "Removed 1 files" in log_of(project)
     assert (project.home.root / "prefect" / "prefect.db").exists()
@@ -239,14 +245,15 @@ def test_a_scheduled_run_collects_garbage_and_all_stays_in_the_home(served, sche
 
 
 def test_the_address_and_the_links_open_the_new_ui(served, scheduled):
-    project, prefect, _ = served
+    project, prefect = served
     page = prefect.client.get("/", headers={"Accept": "text/html"}, follow_redirects=True)
     assert (page.url.path.rstrip("/"), "/v2/assets/" in page.text) == ("/v2", True)
     assert f"{prefect.address}/v2/runs/flow-run/{scheduled['id']}" in log_of(project)
 
 
 def test_a_failed_refresh_shows_as_failed_and_records_no_key(served, scheduled):
-    project, prefect, _ = served
+    """It uses the served home, and so its server. No result there changes."""
+    project, prefect = served
     (project.folder / "rates.csv").unlink()
     key = "0123456789abcdef" * 2
     wrong_place = f'kind = "macro", source = "fred", series = "CPI", base_url = "{prefect.address}"'
@@ -266,23 +273,23 @@ def test_a_failed_refresh_shows_as_failed_and_records_no_key(served, scheduled):
     assert prefect.state(project.value("SELECT arg_max(flow_run_id, run_id) FROM runs")) == "FAILED"
 
 
-def test_a_second_serve_is_refused_and_the_first_stops_cleanly(served, scheduled):
-    project, prefect, process = served
-    second = project.command("serve", "--port", 0)
-    assert (second.returncode, prefect.address in second.stderr) == (1, True)
-    children = psutil.Process(process.pid).children(recursive=True)
-    process.send_signal(signal.SIGTERM)
-    assert process.wait(60) == 0
-    assert_all_end(children)
+def test_a_second_serve_is_refused_and_the_first_stops_cleanly(published):
+    with serving(published) as (process, address):
+        second = published.command("serve", "--port", 0)
+        assert (second.returncode, address in second.stderr) == (1, True)
+        children = psutil.Process(process.pid).children(recursive=True)
+        process.send_signal(signal.SIGTERM)
+        assert process.wait(60) == 0
+        assert_all_end(children)
 
 
-def test_a_server_that_does_not_answer_is_named(served, published):
-    _, prefect, process = served
-    process.terminate()
-    process.wait(60)
-    result = published.command("refresh", **prefect.environment)
+def test_a_server_that_does_not_answer_is_named(published):
+    with socket.socket() as not_listening:
+        not_listening.bind(("127.0.0.1", 0))
+        address = f"http://127.0.0.1:{not_listening.getsockname()[1]}"
+        result = published.command("refresh", PREFECT_API_URL=f"{address}/api")
     assert result.returncode == 1
-    assert f"{prefect.address} does not answer" in result.stderr
+    assert f"{address} does not answer" in result.stderr
 
 
 def test_the_temporary_server_is_guarded_too_and_forgets_runs_after_a_year(
