@@ -23,7 +23,7 @@ LONGEST_FILES = (
     "test_unattended.py",
     "test_page.py",
     "test_markets.py",
-    "test_defaults_use_no_hindsight.py",
+    "test_the_past_does_not_move.py",
     "test_recipes.py",
     "test_surface.py",
 )

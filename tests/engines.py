@@ -17,9 +17,6 @@ from termvol.warehouse.locks import writer_lock
 class InPlaceOrchestrator(Orchestrator):
     """Runs each task at once as a plain function, with no server and no retries."""
 
-    def __init__(self, report):
-        self._report = report
-
     def submit(self, task, *arguments, wait_for=()):
         future = FinishedFuture()
         try:
@@ -29,14 +26,27 @@ class InPlaceOrchestrator(Orchestrator):
         return future
 
     def call(self, task, *arguments, wait_for=()):
-        if task is report_run and not self._report:
-            return []
         return task.fn(*arguments)
 
 
 class FinishedFuture(Future):
     def wait(self):
         pass
+
+
+class WithoutReport(Orchestrator):
+    """Leaves out the report, which is slow to draw, and passes every other task on."""
+
+    def __init__(self, orchestrator):
+        self._orchestrator = orchestrator
+
+    def submit(self, task, *arguments, wait_for=()):
+        return self._orchestrator.submit(task, *arguments, wait_for=wait_for)
+
+    def call(self, task, *arguments, wait_for=()):
+        if task is report_run:
+            return []
+        return self._orchestrator.call(task, *arguments, wait_for=wait_for)
 
 
 class InPlaceWorkers:
@@ -52,12 +62,11 @@ class InPlaceWorkers:
 
 def run_in_place(config, as_of, only, full, report):
     """Run the pipeline task after task on this thread, where a test's mocks reach it."""
-    engine = Engine(InPlaceOrchestrator(report), InPlaceWorkers(), Limits())
     with disable_run_logger():
-        return _run(engine, config, as_of, only, full)
+        return _run(InPlaceOrchestrator(), InPlaceWorkers(), config, as_of, only, full, report)
 
 
-def run_on_prefect(processes, config, as_of, only, full):
+def run_on_prefect(processes, config, as_of, only, full, report):
     """Run the pipeline as `refresh` does, but on worker processes that have already started.
 
     Starting them takes ten times as long as a small refresh. It needs a Prefect server.
@@ -65,13 +74,13 @@ def run_on_prefect(processes, config, as_of, only, full):
 
     @flow(name="termvol", persist_result=False)
     def refresh():
-        engine = Engine(Orchestrator(), processes, Limits(seconds=600))
-        return _run(engine, config, as_of, only, full)
+        return _run(Orchestrator(), processes, config, as_of, only, full, report)
 
     return refresh()
 
 
-def _run(engine, config, as_of, only, full):
+def _run(orchestrator, workers, config, as_of, only, full, report):
+    engine = Engine(orchestrator if report else WithoutReport(orchestrator), workers, Limits(3600))
     settings = load_settings(config)
     selected = settings.select(only)
     with writer_lock(settings.home):

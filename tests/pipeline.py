@@ -51,13 +51,12 @@ class Project:
     def refresh(self, as_of=None, only=None, full=False, report=False):
         """Run the pipeline, and return its summary, failures included.
 
-        In place, it draws the report only if `report` is set.
         Whatever the test is about, it fails if a study stores a name that `terms` lacks.
         """
         from tests.engines import run_in_place, run_on_prefect  # Prefect is slow to import
 
         if self.processes:
-            summary = run_on_prefect(self.processes, self.config, as_of, only, full)
+            summary = run_on_prefect(self.processes, self.config, as_of, only, full, report)
         else:
             summary = run_in_place(self.config, as_of, only, full, report)
         assert self.undeclared_names(as_of) == [], "declare these in the kind's terms.py"

@@ -1,131 +1,196 @@
-"""With every setting at its default, later data changes nothing that was forecast or bought.
+"""With every setting at its default, later data changes no earlier forecast, weight or stored row.
 
-The files are real and ragged. One project has them as they stood on a day, and one has more.
+One project has an experiment's files as they stood on a day, and another has them whole. Each
+experiment's future tempts a default that is chosen from the whole sample.
 """
+
+import json
+from dataclasses import dataclass, field
 
 import pandas as pd
 import pytest
 
 from termvol.tasks.studies.kinds import STUDY_KINDS, study_class
 from tests.pipeline import Project
+from tests.simulated_bars import bar_frame
+from tests.simulated_markets import stock_prices, treasury_yields
+from tests.simulated_outlook import recessions
 
-H15_MONTHS = [1, 3, 6, 12, 24, 36, 60, 84, 120, 240, 360]
+DATASET_KINDS = {
+    "yields": "yields",
+    "real": "yields",
+    "recessions": "macro",
+    "realized": "daily",
+    "bars": "bars",
+}
+STORED = {
+    "yields": "FROM yields WHERE date <= $day",
+    "macro": "FROM macro WHERE date <= $day",
+    "daily": "FROM daily WHERE date <= $day",
+    "bars": "FROM bars WHERE bar_end::DATE <= $day",
+}
 # With no calendar, the date of a daily target is not known until it comes.
-FORECASTS = "SELECT * EXCLUDE (target, actual, run_id) FROM forecasts WHERE origin <= ?"
-SERIES = "SELECT * EXCLUDE (run_id) FROM series WHERE date <= ?"
+FORECASTS = "SELECT * EXCLUDE (target, actual, run_id) FROM forecasts WHERE origin <= $day"
 
 
-def h15(shared):
-    path = shared / "data/yields/FRB_H15.csv"
-    rows = pd.read_csv(path, skiprows=5, index_col=0, parse_dates=True, na_values="ND")
-    return rows.set_axis([f"{months}M" for months in H15_MONTHS], axis=1).rename_axis("date")
+def rows_until_the_day(table):
+    return f"SELECT * EXCLUDE (run_id) FROM {table} WHERE date <= $day"
 
 
-def yield_forecast(shared):
+@dataclass(frozen=True)
+class Experiment:
+    inputs: dict  # the rows of each dataset, by the setting that names it
+    day: str
+    queries: list
+    settings: dict = field(default_factory=dict)
+
+
+def yield_forecast():
     """The 20-year yield ends in 1986. The bills, from 1981, come to have half of the sample."""
-    return h15(shared).loc["1979":"1987"], "1983-12-31", "yields", "", FORECASTS
+    return Experiment({"yields": treasury_yields().loc["1979":"1987"]}, "1983-12-31", [FORECASTS])
 
 
-def term_premium(shared):
-    """Here the yields beyond seven years begin only after the day."""
-    yields = h15(shared).loc["1982":"1992"]
-    yields.loc[:"1988", ["120M", "240M", "360M"]] = None
-    return yields, "1988-06-30", "yields", "", f"{SERIES} AND model = 'acm-realtime'"
+def term_premium():
+    """The yields beyond seven years begin only after the day."""
+    yields = treasury_yields().loc["1982":"1990"]
+    yields.loc[:"1987", ["120M", "240M", "360M"]] = None
+    real_time = f"{rows_until_the_day('series')} AND model = 'acm-realtime'"
+    return Experiment({"yields": yields}, "1987-09-30", [real_time])
 
 
-def nonlinear_yields(shared):
+def nonlinear_yields():
     """Only its predictions: its other series are of the whole sample. The bills begin in 1981."""
-    predictions = f"{SERIES} AND name = 'prediction'"
-    yields = h15(shared).loc["1977":"1986", ["3M", "12M", "120M"]]
-    return yields, "1983-12-31", "yields", "draws = 100, ", predictions
+    yields = treasury_yields().loc["1977":"1986", ["3M", "12M", "120M"]]
+    predictions = f"{rows_until_the_day('series')} AND name = 'prediction'"
+    return Experiment({"yields": yields}, "1983-12-31", [predictions], {"draws": 100})
 
 
-def nonlinear_adjustment(shared):
+def nonlinear_adjustment():
     """The 3-month bill, from 1981, comes to be the whole sample's default short rate."""
-    settings = 'models = ["dvar", "c2"], '
-    return h15(shared).loc["1977":"1987"], "1983-12-30", "yields", settings, FORECASTS
+    inputs = {"yields": treasury_yields().loc["1977":"1987"]}
+    return Experiment(inputs, "1983-12-30", [FORECASTS], {"models": ["dvar", "c2"]})
 
 
-def recession(shared):
-    """A probability is dated a year after its origin. The recession of 2008 comes after the day."""
-    usrec = pd.read_csv(shared / "data/outlook/USREC.csv", index_col=0, parse_dates=True)
-    rows = h15(shared)[["3M", "120M"]].join(usrec.iloc[:, 0].rename("USREC"), how="outer")
+def recession():
+    """A probability is dated a year after its origin. A recession comes after the day."""
+    yields = treasury_yields().loc["1982":"2000", ["3M", "120M"]]
+    usrec = recessions(yields.set_axis([3, 120], axis=1).resample("ME").mean())
+    usrec["1998-01":"1999-06"] = 1
     odds = (
-        "SELECT * EXCLUDE (run_id) FROM series WHERE date <= ?::DATE + INTERVAL 1 YEAR "
+        "SELECT * EXCLUDE (run_id) FROM series WHERE date <= $day::DATE + INTERVAL 1 YEAR "
         "AND model = 'probit-realtime' AND name = 'recession_probability'"
     )
-    return rows.rename_axis("date").loc["1981":"2010"], "2007-12-31", "yields", "", odds
+    return Experiment({"yields": yields, "recessions": usrec}, "1997-10-31", [odds])
 
 
-def scenarios(shared):
+def scenarios():
     """Paths start from the newest month, so `end` holds the origin still. The 20-year then ends."""
     day = "1986-06-30"
-    paths = "SELECT * EXCLUDE (run_id) FROM scenarios WHERE date > ?"
-    return h15(shared).loc["1977":"1990"], day, "yields", f'end = "{day}", ', paths
+    paths = "SELECT * EXCLUDE (run_id) FROM scenarios WHERE date > $day"
+    return Experiment({"yields": treasury_yields().loc["1977":"1990"]}, day, [paths], {"end": day})
 
 
-def volatility_forecast(shared):
-    """Holidays are empty rows, and the day comes before the GARCH has its hundred."""
-    prices = pd.read_csv(shared / "data/daily/BVSP.csv", index_col=0, parse_dates=True)
-    return prices.loc["2010-01":"2010-08"], "2010-05-14", "daily", "", FORECASTS
+def volatility_forecast():
+    """São Paulo's holidays are empty rows, and the day comes before the GARCH has its hundred."""
+    prices = stock_prices("INDEX", "2010-01-01", "2010-08-31", calendar="BVMF")
+    prices = prices.drop(columns="symbol").asfreq("B")
+    return Experiment({"realized": prices}, "2010-05-14", [FORECASTS])
 
 
-def portfolio(shared):
-    bars = pd.read_parquet(shared / "data/bars/panel_5min_2025_2026.parquet")
-    bars = bars[bars["symbol"].isin(["AAPL", "XOM", "LUNR"])].set_index("timestamp")
-    weights = "SELECT * EXCLUDE (run_id) FROM portfolio_weights WHERE date <= ?"
-    return bars.sort_index().loc[:"2025-10"], "2025-09-30", "bars", "", weights
+def ragged_bars():
+    """THIN trades in two bars of three, and LATE is listed after September."""
+    bars = bar_frame("2025-07-21", "2025-10-31", ("A", "B", "THIN", "LATE"))
+    is_missing = (bars["symbol"] == "THIN") & (bars.index % 3 == 0)
+    is_missing |= (bars["symbol"] == "LATE") & (bars["timestamp"] < "2025-10-01")
+    return bars[~is_missing].set_index("timestamp")
+
+
+def portfolio():
+    queries = [rows_until_the_day("portfolio_weights"), rows_until_the_day("portfolio_returns")]
+    return Experiment({"bars": ragged_bars()}, "2025-09-30", queries)
+
+
+def realized():
+    """The day is in the middle of a month, which is the unit of this study's work."""
+    return Experiment({"bars": ragged_bars()}, "2025-09-17", [rows_until_the_day("realized")])
+
+
+def curve_fit():
+    """The bills begin after the day."""
+    yields = treasury_yields().loc["1981-06":"1981-10"]
+    queries = [rows_until_the_day("curves"), rows_until_the_day("series")]
+    return Experiment({"yields": yields}, "1981-08-14", queries)
+
+
+def breakeven():
+    """The real 7-year yield begins after the day."""
+    nominal = treasury_yields().loc["2003"]
+    real = nominal[["60M", "84M", "120M"]] - 2.5
+    real.loc[:"2003-08", "84M"] = None
+    inputs = {"yields": nominal, "real": real}
+    return Experiment(inputs, "2003-06-17", [rows_until_the_day("series")])
 
 
 EXPERIMENTS = {
     experiment.__name__: experiment
     for experiment in (
-        *(yield_forecast, term_premium, nonlinear_yields, nonlinear_adjustment),
-        *(recession, scenarios, volatility_forecast, portfolio),
+        *(yield_forecast, term_premium, nonlinear_yields, nonlinear_adjustment, recession),
+        *(scenarios, volatility_forecast, portfolio, realized, curve_fit, breakeven),
     )
 }
 
 
-def run(folder, kind, rows, dataset, settings=""):
-    project = Project(folder)
-    more_datasets = ""
-    if "USREC" in rows:
-        rows["USREC"].dropna().to_csv(project.folder / "usrec.csv")
-        rows = rows.drop(columns="USREC").dropna(how="all")
-        more_datasets = 'datasets.nber = { kind = "macro", path = "usrec.csv" }'
-        settings += 'recessions = "nber", '
-    rows.to_csv(project.folder / "data.csv")
-    role = "realized" if dataset == "daily" else dataset
-    project.configure(f"""
-        datasets.real = {{ kind = "{dataset}", path = "data.csv" }}
-        {more_datasets}
-        studies.s = {{ {settings}kind = "{kind}", {role} = "real" }}
-    """)
-    assert project.refresh().failures == []
-    return project
+def refresh_study(project, kind, inputs, settings):
+    datasets, study = [], ["[studies.s]", f'kind = "{kind}"']
+    for role, rows in inputs.items():
+        rows.to_csv(project.folder / f"{role}.csv")
+        datasets += [f"[datasets.{role}]", f'kind = "{DATASET_KINDS[role]}"']
+        datasets += [f'path = "{role}.csv"']
+        study += [f'{role} = "{role}"']
+    study += [f"{name} = {json.dumps(value)}" for name, value in settings.items()]
+    assert project.configure("\n".join(datasets + study)).refresh().failures == []
+
+
+def assert_the_past_stays(kind, experiment, folder, processes=None):
+    day, whole = experiment.day, experiment.inputs
+    then, now = Project(folder / "then", processes), Project(folder / "now", processes)
+    known = {role: rows.loc[:day] for role, rows in whole.items()}
+    refresh_study(then, kind, known, experiment.settings)
+    refresh_study(now, kind, whole, experiment.settings)
+
+    for sql in [*experiment.queries, *(STORED[DATASET_KINDS[role]] for role in whole)]:
+        before, after = (each.query(f"{sql} ORDER BY ALL", {"day": day}) for each in (then, now))
+        assert len(before) > 50, sql
+        pd.testing.assert_frame_equal(before, after, rtol=1e-9, atol=1e-12, obj=sql)
 
 
 def test_every_kind_that_forecasts_or_trades_has_an_experiment():
-    assert set(EXPERIMENTS) == {k for k in STUDY_KINDS if not study_class(k).only_describes}
+    assert set(EXPERIMENTS) >= {k for k in STUDY_KINDS if not study_class(k).only_describes}
 
 
 @pytest.mark.parametrize("kind", EXPERIMENTS)
-def test_the_past_does_not_move(kind, shared, tmp_path):
-    rows, day, dataset, settings, sql = EXPERIMENTS[kind](shared)
-    then, now = (
-        run(tmp_path / name, kind, known, dataset, settings).query(f"{sql} ORDER BY ALL", [day])
-        for name, known in (("then", rows.loc[:day]), ("now", rows))
-    )
-    assert len(then) > 50
-    pd.testing.assert_frame_equal(then, now, rtol=1e-9, atol=1e-12)
+def test_the_past_does_not_move(kind, tmp_path, worker_processes):
+    assert_the_past_stays(kind, EXPERIMENTS[kind](), tmp_path, worker_processes)
 
 
-def test_rw_and_blend_forecast_every_maturity_that_is_quoted_with_enough_history(shared, tmp_path):
-    """The 1-month yield begins in 2001-07, and here the 30-year stops as it did in 2002."""
-    yields = h15(shared).loc["1997-06":"2003"]
-    yields.loc["2002-03":, "360M"] = None
-    settings = 'models = ["blend", "ns1-3-ar", "fc-ew"], horizons = 1, refit_every = 5, '
-    project = run(tmp_path, "yield_forecast", yields, "yields", settings)
+@pytest.mark.xfail(
+    strict=True,
+    raises=AssertionError,
+    reason="the calendar is recognised from the first 100 days, and origins begin before that",
+)
+def test_a_day_off_the_calendar_moves_no_earlier_forecast(tmp_path):
+    """Memorial Day is the 100th row, and until then the days are New York's."""
+    prices = stock_prices("INDEX", "2010-01-07", "2010-06-01")
+    prices = prices.rename({pd.Timestamp("2010-06-01"): pd.Timestamp("2010-05-31")})
+    experiment = Experiment({"realized": prices}, "2010-05-28", [FORECASTS])
+    assert_the_past_stays("volatility_forecast", experiment, tmp_path)
+
+
+def test_rw_and_blend_forecast_every_maturity_that_is_quoted_with_enough_history(project):
+    """The 1-month yield begins in 2001-07, and the 30-year stops after 2002-02."""
+    yields = treasury_yields().loc["1997-06":"2003"]
+    settings = {"models": ["blend", "ns1-3-ar", "fc-ew"], "horizons": 1, "refit_every": 5}
+    refresh_study(project, "yield_forecast", {"yields": yields}, settings)
     spans = project.query("""
         SELECT model, maturity_months, strftime(min(origin), '%Y-%m') AS first,
             strftime(max(origin), '%Y-%m') AS last, count(*) = count(q05) AS has_bands

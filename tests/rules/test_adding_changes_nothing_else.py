@@ -1,0 +1,136 @@
+"""A further model, symbol or optional input leaves the others' results as they were."""
+
+import pandas as pd
+import pytest
+
+from termvol.warehouse.tables import TABLES
+from tests.models.yields.simulated import dns_yields, macro_levels, vix_closes, write_yields
+from tests.pipeline import Project
+from tests.simulated_bars import bar_frame
+from tests.simulated_markets import stock_prices
+from tests.simulated_outlook import surveys
+
+pytestmark = pytest.mark.on_prefect
+
+MONTHS = 72
+DATASETS = """
+datasets.rates = { kind = "yields", path = "rates.csv", quote = "zero" }
+datasets.stocks = { kind = "daily", path = "stocks.csv" }
+datasets.bars = { kind = "bars", path = "bars.parquet" }
+datasets.economy = { kind = "macro", path = "economy.csv" }
+datasets.spf = { kind = "macro", path = "spf.csv" }
+datasets.vix = { kind = "daily", path = "vix.csv" }
+datasets.news = { kind = "events", path = "news.csv" }
+"""
+STUDIES = {
+    "curve": 'kind = "yield_forecast"\nyields = "rates"',
+    "fitted": 'kind = "curve_fit"\nyields = "rates"',
+    "premium": 'kind = "term_premium"\nyields = "rates"',
+    "risk": 'kind = "volatility_forecast"\nrealized = "stocks"',
+    "breaks": 'kind = "variance_breaks"\ndaily = "stocks"',
+    "measures": 'kind = "realized"\nbars = "bars"',
+}
+# The rule exempts ranks and tests of the whole set of models.
+OF_THE_WHOLE_SET = "rank|mcs|spa|reality_check_all|holm"
+
+
+def refresh_with(project, additions, has_another_symbol=False):
+    """Refresh the studies that `additions` names, each with its further settings."""
+    folder = project.folder
+    write_yields(folder / "rates.csv", dns_yields(MONTHS))
+    macro_levels(MONTHS).to_csv(folder / "economy.csv", index_label="date")
+    surveys(dns_yields(MONTHS)).to_csv(folder / "spf.csv", index_label="date")
+    vix_closes(MONTHS).rename("close").to_csv(folder / "vix.csv", index_label="date")
+    stocks = stock_prices("B", "2020-07-01", "2021-03-31")
+    news = pd.DataFrame({"date": stocks.index[7::21], "event": "jobs"})
+    news.to_csv(folder / "news.csv", index=False)
+    bars = bar_frame("2021-01-11", "2021-02-12", ("B", "C"))
+    if has_another_symbol:  # which sorts first, begins earlier, ends later and has fewer fields
+        other = stock_prices("A", "2020-05-01", "2021-04-30")
+        stocks = pd.concat([other[["symbol", "close"]], stocks])
+        bars = pd.concat([bar_frame("2021-01-04", "2021-02-19", ("A",), seed=1), bars])
+    stocks.to_csv(folder / "stocks.csv")
+    bars.to_parquet(folder / "bars.parquet", index=False)
+    studies = [f"[studies.{name}]\n{STUDIES[name]}\n{more}\n" for name, more in additions.items()]
+    assert project.configure(DATASETS + "".join(studies)).refresh(only=[*additions]).failures == []
+    return project
+
+
+@pytest.fixture(scope="module")
+def defaults(tmp_path_factory, worker_processes):
+    project = Project(tmp_path_factory.mktemp("defaults"), worker_processes)
+    studies = dict.fromkeys(["curve", "premium", "risk", "breaks", "measures"], "")
+    return refresh_with(project, studies).results()
+
+
+def assert_only_adds_rows(results_before, project, exempt=()):
+    """Each study of the project has more rows than before, and every earlier row as it was.
+
+    `exempt` has pairs of a study and a model whose rows may change.
+    """
+    results = project.results()
+    for study in project.query("SELECT study FROM studies WHERE status = 'current'")["study"]:
+        rows_before = rows_after = 0
+        for table, rows in results_before.items():
+            before, after = (each[each["study"] == study] for each in (rows, results[table]))
+            rows_before += len(before)
+            rows_after += len(after)
+            kept = without_exempt_rows(before, [model for of, model in exempt if of == study])
+            if len(kept):
+                key = list(TABLES[table].key)
+                matched = kept[key].merge(after, how="left", on=key)[list(kept)]
+                pd.testing.assert_frame_equal(
+                    kept, matched, rtol=1e-9, atol=1e-12, obj=f"{table} of {study}"
+                )
+        assert 0 < rows_before < rows_after, study
+
+
+def without_exempt_rows(rows, models):
+    for column in {"metric", "test"} & set(rows):
+        rows = rows[~rows[column].str.contains(OF_THE_WHOLE_SET)]
+    for column in {"model", "benchmark"} & set(rows):
+        rows = rows[~rows[column].isin(models)]
+    return rows.reset_index(drop=True)
+
+
+def test_a_further_model_changes_no_other(tmp_path, worker_processes):
+    """The first origins are set, because of the fault that the next test shows."""
+    fewer, more = (Project(tmp_path / name, worker_processes) for name in ("fewer", "more"))
+    settings = {
+        "curve": 'first_origin = "1994-01"\n',
+        "risk": 'first_origin = "2021-01"\n',
+        "fitted": "",
+        "breaks": "",
+    }
+    before = refresh_with(fewer, settings).results()
+    settings["curve"] += 'models = ["ns2-4-var", "ar", "ns2-3-ar", "ns2-3-var", "blend"]'
+    settings["risk"] += 'models = ["garch", "har", "riskmetrics", "gjr-garch", "blend"]'
+    settings["fitted"] += 'models = ["bliss", "nelson-siegel", "svensson"]'
+    settings["breaks"] += 'methods = ["icss", "sequential"]'
+    assert_only_adds_rows(before, refresh_with(more, settings))
+
+
+@pytest.mark.xfail(
+    strict=True,
+    raises=AssertionError,
+    reason="every named model starts where the one that needs the most history can",
+)
+def test_a_model_that_needs_more_history_takes_no_origin_from_the_others(tmp_path):
+    before = refresh_with(Project(tmp_path / "fewer"), {"curve": 'models = ["rw"]'}).results()
+    more = refresh_with(Project(tmp_path / "more"), {"curve": 'models = ["rw", "ns2-3-var"]'})
+    assert_only_adds_rows(before, more)
+
+
+def test_a_further_symbol_changes_no_other(defaults, project):
+    additions = dict.fromkeys(["risk", "breaks", "measures"], "")
+    assert_only_adds_rows(defaults, refresh_with(project, additions, has_another_symbol=True))
+
+
+def test_an_optional_input_changes_no_model_that_does_not_read_it(defaults, project):
+    additions = {
+        "curve": 'macro = "economy"\nvix = "vix"',
+        "premium": 'survey = "spf"',
+        "risk": 'events = "news"',
+    }
+    read_the_events = [("risk", "blend"), ("risk", "descriptives")]
+    assert_only_adds_rows(defaults, refresh_with(project, additions), exempt=read_the_events)
