@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from termvol.models.curves.loadings import SVENSSON
 from termvol.tasks.sources.reading import maturities as labels
 from termvol.tasks.sources.reading.clocks import Times
 from termvol.tasks.sources.reading.curve_meaning import (
@@ -378,20 +379,17 @@ def _quote(reader: Reader, dataset: YieldsDataset, one: _Yield) -> str:
 def _from_parameters(
     reader: Reader, dataset: YieldsDataset, body: Body, days: Times
 ) -> pd.DataFrame:
-    """Zero yields of Svensson's curve, or with no second hump of Nelson and Siegel's."""
+    """Compute zero yields from Svensson's parameters, or Nelson and Siegel's if beta3 is absent."""
     columns = [reader.table.find([name]) for name in _PARAMETERS]
     cells = melt(reader, body, days, [Series(n, ()) for n in columns if n is not None])
     by_row = cells.pivot(index="place", columns="which", values="value").reindex(columns=range(6))
     beta0, beta1, beta2, tau1, beta3, tau2 = (by_row[n].to_numpy()[:, None] for n in range(6))
     months = np.array(dataset.maturities or FROM_PARAMETERS, dtype=float)
 
-    def loadings(tau_years: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        x = months / 12 / np.where(tau_years > 0, tau_years, np.nan)
-        slope = -np.expm1(-x) / x
-        return slope, slope - np.exp(-x)
-
-    slope, hump = loadings(tau1)
-    second_hump = np.where(np.nan_to_num(beta3) == 0, 0, beta3 * loadings(tau2)[1])
+    tau_years = np.column_stack([tau1, tau2])
+    decay_months = 12 * np.where(tau_years > 0, tau_years, np.nan)
+    _, slope, hump, hump2 = np.moveaxis(SVENSSON.loadings(months, decay_months), -1, 0)
+    second_hump = np.where(np.nan_to_num(beta3) == 0, 0, beta3 * hump2)
     zeros = beta0 + beta1 * slope + beta2 * hump + second_hump
     about = cells.groupby("place")[["date", "row", "problem"]].first()
     rows = about.iloc[np.repeat(np.arange(len(about)), len(months))].reset_index(drop=True)
