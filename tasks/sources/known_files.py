@@ -4,51 +4,74 @@ As in git, a file is unchanged if its inode, size and times are. Programs can se
 modification, but not that of the last change.
 """
 
-import json
 import time
 from collections.abc import Sequence
 from pathlib import Path
+from typing import NamedTuple
 
-from termvol.hashing import content_hash
+from termvol.tasks.runs.cache import cache_key
 from termvol.tasks.runs.run import Run
 from termvol.tasks.sources.snapshots import Snapshot, snapshot_file
+from termvol.warehouse.home import Home
+from termvol.warehouse.manifest import Record, Stored
 
 # A file may be written again within the tick of a coarse clock, which would leave its times alone.
 SECONDS_TO_SETTLE = 2
 
 
+class FileStatus(NamedTuple):
+    inode: int
+    size: int
+    modified_ns: int
+    changed_ns: int
+
+
+class KnownFile(Record):
+    """An input file's hash, and its status and its raw copy's when that was computed."""
+
+    sha256: str
+    status: FileStatus
+    copy_status: FileStatus | None
+
+
+class KnownFiles(Stored):
+    files: dict[str, KnownFile] = {}  # noqa: RUF012  # by name
+
+
 def snapshot_files(run: Run, patterns: Sequence[str], paths: dict[str, Path]) -> list[Snapshot]:
-    """Raw copies of the files that the patterns match, by name. A full run trusts no times."""
-    home = run.home
-    record = home.root / "hashes" / f"{content_hash(list(patterns))}.json"
-    known = {} if run.full else _read(record)
+    """Make a raw copy of each file in `paths`, unless the cache knows that it has one."""
+    home, key = run.home, cache_key(KnownFiles, patterns)
+    entry = run.cache.get(key, KnownFiles)
     settled_by = time.time_ns() - SECONDS_TO_SETTLE * 10**9
-    snapshots, found = [], {}
+    snapshots, settled = [], {}
     for name, path in paths.items():
-        stamp = _stamp(path)
-        sha256, *stamps = known.get(name) or [""]
-        snapshot = Snapshot(name=name, sha256=str(sha256))
-        if not stamp or stamps != [stamp, _stamp(home.root / snapshot.path)]:
-            snapshot = snapshot_file(home, name, path)
+        status = _status(path)
+        known = entry.files.get(name) if entry else None
+        snapshot = _known_snapshot(home, name, known, status) or snapshot_file(home, name, path)
         snapshots.append(snapshot)
-        if stamp and max(stamp[-2:]) < settled_by:
-            found[name] = [snapshot.sha256, stamp, _stamp(home.root / snapshot.path)]
-    if found != known:
-        home.write_text(record, json.dumps(found))
-    return snapshots
+        if status and max(status.modified_ns, status.changed_ns) < settled_by:
+            of_copy = _status(home.root / snapshot.path)
+            settled[name] = KnownFile(sha256=snapshot.sha256, status=status, copy_status=of_copy)
+    if entry is None or entry.files != settled:
+        entry = run.cache.put(key, KnownFiles(files=settled))
+    # The dataset's version takes over this reference, which spares the entry from gc.
+    first, *others = snapshots
+    return [first.model_copy(update={"references": entry.references}), *others]
 
 
-def _stamp(path: Path) -> list[int] | None:
+def _known_snapshot(
+    home: Home, name: str, known: KnownFile | None, status: FileStatus | None
+) -> Snapshot | None:
+    """Give the earlier raw copy, if neither it nor the input file has changed since."""
+    if known is None or known.status != status:
+        return None
+    snapshot = Snapshot(name=name, sha256=known.sha256)
+    return snapshot if _status(home.root / snapshot.path) == known.copy_status else None
+
+
+def _status(path: Path) -> FileStatus | None:
     try:
         status = path.stat()
     except OSError:
         return None
-    return [status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns]
-
-
-def _read(record: Path) -> dict[str, list[object]]:
-    """Nothing depends on the record, so one that is missing or damaged is an empty one."""
-    try:
-        return {name: list(entry) for name, entry in json.loads(record.read_bytes()).items()}
-    except (OSError, ValueError, AttributeError, TypeError):
-        return {}
+    return FileStatus(status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns)

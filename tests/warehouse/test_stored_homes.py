@@ -135,7 +135,6 @@ def store_a_home(name):
         # These name the machine that made them, and are made again.
         project.home.database().unlink()
         (project.home.root / "writer.txt").unlink()
-        shutil.rmtree(project.home.root / "hashes")
         shutil.rmtree(project.home.report().parent)
         with tarfile.open(HOMES / f"{name}.tar.xz", "x:xz") as archive:
             archive.add(folder, ".")

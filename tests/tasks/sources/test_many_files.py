@@ -31,6 +31,14 @@ def test_an_unchanged_file_is_not_hashed_again_unless_the_run_is_full(settled):
             settled.update("yields", "file.csv", full=True)
 
 
+def test_gc_spares_the_hashes_of_a_stored_versions_files(settled):
+    for entry in settled.home.root.glob("memory/cache/*.json"):
+        if entry.relative_to(settled.home.root).as_posix() not in settled.version.references:
+            entry.unlink()
+    with mock.patch.object(snapshots, "file_sha256", **NEVER):
+        assert len(settled.update("yields", "file.csv")) == 160
+
+
 def test_a_file_that_was_just_written_is_not_trusted_to_stay(store):
     store.read("yields", curve().to_csv())
     with mock.patch.object(snapshots, "file_sha256", **NEVER), pytest.raises(AssertionError):
@@ -50,10 +58,10 @@ def test_an_edit_that_keeps_the_size_and_the_time_is_seen(settled):
 
 def test_a_raw_copy_that_rots_is_never_read(settled):
     [raw] = settled.home.root.glob("raw/*")
-    stamps = {raw: known_files._stamp(raw)}
+    statuses = {raw: known_files._status(raw)}
     raw.write_bytes(raw.read_bytes().replace(b"2.4", b"2.9"))
-    stamp = known_files._stamp
-    with mock.patch.object(known_files, "_stamp", lambda path: stamps.get(path) or stamp(path)):
+    status = known_files._status
+    with mock.patch.object(known_files, "_status", lambda path: statuses.get(path) or status(path)):
         with pytest.raises(UpdateError, match=r"file\.csv: its raw copy is damaged.*--full"):
             settled.update("yields", "file.csv", decimal_mark=".")
         rows = settled.update("yields", "file.csv", full=True, decimal_mark=".")
