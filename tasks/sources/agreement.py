@@ -12,8 +12,8 @@ def check_agreement(of_each_file: Iterable[Inferred]) -> list[str]:
     """Refuse files that cannot be one dataset. Returns the warnings of those that may be."""
     topics: dict[str, dict[str, str]] = {}
     for inferred in of_each_file:
-        for topic, findings in inferred.items():
-            topics[topic] = {**findings, **topics.get(topic, {})}
+        for topic, conclusions in inferred.items():
+            topics[topic] = {**conclusions, **topics.get(topic, {})}
 
     def both(topic: str, one: str, other: str) -> tuple[str, str] | None:
         files = topics.get(topic, {})

@@ -32,6 +32,8 @@ from termvol.warehouse.tables.inputs import BARS, MACRO, MACRO_TRANSFORMS
 
 @dataclass
 class Merged:
+    """The source rows of a dataset as stored parts, with what merging them found."""
+
     parts: list[Part] = field(default_factory=list)
     references: list[str] = field(default_factory=list)
     screening: ScreeningSummary = field(default_factory=ScreeningSummary)
@@ -40,11 +42,15 @@ class Merged:
 
 
 class Month(Stored):
+    """The cache entry of one month of screened bars."""
+
     screening: ScreeningSummary
 
 
 @dataclass(frozen=True)
 class Merger:
+    """Puts the staged rows of a dataset's files together, screens them and stores them."""
+
     run: Run
     name: str
     dataset: Dataset
@@ -67,7 +73,7 @@ class Merger:
         return merged
 
     def month_of_bars(self, month: str) -> Month:
-        """ScreenedRows and stored, unless its staged rows have been before."""
+        """Screen and store one month, unless the cache has it for the same staged rows."""
         parts = self._parts(month)
         files = [each for each in self.staged if each.partition(month)]
         last_dates = sorted(
@@ -117,7 +123,7 @@ class Merger:
         return Month(parts=tuple(parts), screening=sum(screenings[1:], screenings[0]))
 
     def _macro(self, plain: pd.DataFrame, merged: Merged) -> pd.DataFrame:
-        """A row per revision. The transformation codes are stored on the way."""
+        """Make a row for each revision, and store the transformation codes on the way."""
         pieces = [_as_revisions(plain, merged)] if len(plain) else []
         if vintages := self._vintages(merged):
             if pieces and (both := sorted(set(pieces[0]["series"]) & set(vintages.names))):
@@ -138,16 +144,18 @@ class Merger:
             if unknown := sorted(set(chosen) - set(rows["series"].unique())):
                 merged.warnings.append(f"transforms: there is no series {quoted(unknown)}.")
             since = rows["known_from"].min()
-            own = pd.DataFrame({"series": list(chosen), "transform": list(chosen.values())})
-            own = own.assign(known_from=since, known_until=np.datetime64("NaT", "us"))
-            codes = pd.concat([codes[~codes["series"].isin(chosen)], own])
+            of_settings = pd.DataFrame({"series": list(chosen), "transform": list(chosen.values())})
+            of_settings = of_settings.assign(
+                known_from=since, known_until=np.datetime64("NaT", "us")
+            )
+            codes = pd.concat([codes[~codes["series"].isin(chosen)], of_settings])
         merged.notes.append(f"{rows['series'].nunique():,} series")
         if len(codes):
             merged.parts.append(self._write(MACRO_TRANSFORMS, codes))
         return rows
 
     def _vintages(self, merged: Merged) -> Vintages | None:
-        """Folds only the files that follow the longest run of files folded before."""
+        """Merge the files of whole vintages, from the longest run of them that is cached."""
         files = [each for each in self.staged if each.vintage_days]
         keys = [cache_key(VintageMerger)]
         for each in files:
@@ -177,7 +185,7 @@ class Merger:
 
 
 def _as_revisions(rows: pd.DataFrame, merged: Merged) -> pd.DataFrame:
-    """A value lasts until the next vintage of its period, and equal vintages are one row."""
+    """End each value at the next vintage of its period, and make equal vintages one row."""
     has_vintages = rows["read_from"] == "vintages"
     is_undated_twin = ~has_vintages & rows["series"].isin(rows.loc[has_vintages, "series"].unique())
     if is_undated_twin.any():
@@ -199,6 +207,5 @@ def _describe_vintages(vintages: Vintages) -> str:
     if len(months) == 1:
         return f"one vintage, {months[0]}"
     absent = len(pd.period_range(months[0], months[-1])) - len(months)
-    return f"{len(months)} vintages, {months[0]} to {months[-1]}" + f", {absent} absent" * (
-        absent > 0
-    )
+    span = f"{len(months)} vintages, {months[0]} to {months[-1]}"
+    return f"{span}, {absent} absent" if absent > 0 else span

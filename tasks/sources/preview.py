@@ -23,7 +23,7 @@ class Preview:
     version: Version
 
     def rows(self, table: Table) -> Iterator[tuple[Any, ...]]:
-        """The stored rows, less the dataset's name."""
+        """Yield the stored rows, without the dataset's name."""
         for part in self.version.parts_of(table.name):
             stored = read_arrow(self.home, table, [part], table.names[1:])
             for batch in stored.to_batches(10_000):

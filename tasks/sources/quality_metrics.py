@@ -1,4 +1,4 @@
-"""Measures of a history that the checks bound: jumps, stale runs, gaps and the like.
+"""Quality metrics of a history, which its checks bound: jumps, stale runs, gaps and the like.
 
 A size is given over the most that ordinary data reaches, so that more than 1 is worth a warning.
 """
@@ -20,6 +20,7 @@ _SPLIT_RATIOS = np.log([1.5, 2, 3, 4, 5, 6, 7, 8, 10, 12, 15, 20, 25, 30, 40, 50
 
 
 def series_metrics(kind: str, rows: pd.DataFrame, trades_on_weekends: bool) -> pd.DataFrame:
+    """Compute for each row the columns that the checks of a whole history name."""
     keys = SERIES_KEYS[kind]
     rows = rows.sort_values([*keys, "date"], kind="stable", ignore_index=True)
     series = rows.groupby(keys, observed=True, sort=False).ngroup()
@@ -56,13 +57,14 @@ def _is_not_daily(symbols: pd.Series, step: pd.Series) -> pd.Series:
 def behind_others(
     dates: pd.Series, series: pd.Series, step: pd.Series | int, kind: str
 ) -> pd.Series:
+    """Measure, at each series' last row, how long before the others it ends, over a limit."""
     is_last = series != series.shift(-1)
     allowed = np.maximum(400 if kind == "macro" else 31, 3 * step)
     return ((dates.max() - dates).dt.days / allowed).where(is_last)
 
 
 def is_like_split(log_ratio: pd.Series) -> pd.Series:
-    """Near a ratio that companies split by, give or take a night's move."""
+    """Whether a price moved by about a ratio that companies split by."""
     size = log_ratio.abs().to_numpy()
     is_near = np.zeros(len(size), dtype=bool)
     for ratio in _SPLIT_RATIOS:
@@ -71,7 +73,7 @@ def is_like_split(log_ratio: pd.Series) -> pd.Series:
 
 
 def _run_lengths(is_unchanged: pd.Series) -> pd.Series:
-    """At the last row of each run of equal values, how many there were."""
+    """Give the length of each run of equal values, at its last row."""
     run = (~is_unchanged).cumsum()
     return run.groupby(run).transform("size").where(run != run.shift(-1))
 
@@ -88,12 +90,12 @@ def _yield_metrics(rows: pd.DataFrame, series: pd.Series, days: pd.Series) -> di
     # A run is long if it is most unlikely, given how often the yield stood still before.
     stillness = is_unchanged.rolling(250, min_periods=1).mean().mask(is_unchanged).ffill()
     stillness = stillness.clip(np.where(level.abs() < 1, 0.8, 0.2), 0.97)
-    own_run = _run_lengths(is_unchanged) / (np.log(1e-12) / np.log(stillness))
+    maturity_run = _run_lengths(is_unchanged) / (np.log(1e-12) / np.log(stillness))
     dates = rows["date"]
     quotes = is_unchanged.groupby(dates).size()
     curve_run = _run_lengths(is_unchanged.groupby(dates).all() & (quotes >= 3)) / 5
     is_first = ~dates.duplicated()
-    stale_run = np.fmax(own_run, dates.map(curve_run).where(is_first))
+    stale_run = np.fmax(maturity_run, dates.map(curve_run).where(is_first))
 
     factor = np.log10((level / before.where(before != 0)).abs().where(level != 0)).abs()
     is_hundredfold = ((factor - 2).abs() < 0.12).groupby(dates).mean() > 0.7

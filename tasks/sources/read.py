@@ -42,17 +42,19 @@ class ParsedRows:
 
 @dataclass(frozen=True)
 class FileReader:
+    """Unpacks one raw copy, finds its tables, and parses them for the dataset's kind."""
+
     dataset: Dataset
     label: str | None = None  # for a series that the file leaves nameless
     date_order: str | None = None  # as the dataset's other files have it
     remarks: Remarks = field(default_factory=Remarks)
 
-    def pieces(self, path: Path, name: str) -> Iterator[ParsedRows]:
+    def parse(self, path: Path, name: str) -> Iterator[ParsedRows]:
         skipped: list[NoTable] = []
         has_table = False
         for member in members(path, name, self.dataset.member):
             try:
-                yield from (piece for piece in self._member(member) if len(piece.rows))
+                yield from (parsed for parsed in self._member(member) if len(parsed.rows))
                 has_table = True
             except NoTable as error:
                 if not member.packed:
@@ -69,7 +71,7 @@ class FileReader:
             yield from self._one_sheet(member, tables)
             return
         readers = (self._reader(member, table, self.remarks, has_several) for table in tables)
-        pieces = (piece for reader in readers for piece in _read(reader))
+        pieces = (parsed for reader in readers for parsed in _read(reader))
         is_one_curve = has_several and self.dataset.kind == "yields"
         yield from _without_near_repeats(pieces) if is_one_curve else pieces
 
@@ -79,7 +81,7 @@ class FileReader:
         return Reader(table, name, stem, self.dataset, remarks, self.date_order)
 
     def _one_sheet(self, member: Member, tables: list[RawTable]) -> list[ParsedRows]:
-        """The rows of the one sheet that holds such data."""
+        """Read every sheet, and give the rows of the one that holds such data."""
         sheets = {table.sheet: Sheet(table.sheet) for table in tables}
         pieces: dict[str, list[ParsedRows]] = {}
         no_tables = []
@@ -87,14 +89,14 @@ class FileReader:
             sheet = sheets[table.sheet]
             try:
                 sheet.readers.append(self._reader(member, table, sheet.remarks, by_sheet=False))
-                own = list(_read(sheet.readers[-1]))
+                of_table = list(_read(sheet.readers[-1]))
             except NoTable as error:
                 no_tables.append((sheet.rows, error))
                 continue
             except UpdateError as error:
-                sheet.refusal, own = error, []
-            sheet.values += sum(len(piece.rows) for piece in own)
-            pieces.setdefault(sheet.title, []).extend(own)
+                sheet.refusal, of_table = error, []
+            sheet.values += sum(len(parsed.rows) for parsed in of_table)
+            pieces.setdefault(sheet.title, []).extend(of_table)
         if not pieces:
             raise max(no_tables, key=lambda refusal: refusal[0])[1]
         sheet = the_data_sheet([sheets[title] for title in pieces], member.name)
@@ -105,11 +107,14 @@ class FileReader:
 
 
 def _without_near_repeats(pieces: Iterator[ParsedRows]) -> Iterator[ParsedRows]:
-    """The Bank of England has the same yields on two sheets, equal but for their last digits."""
+    """Drop the yields that an earlier sheet has too, equal but for their last digits.
+
+    The Bank of England's workbooks have such sheets.
+    """
     key = ["date", "maturity_months"]
     earlier = pd.DataFrame()
-    for piece in pieces:
-        rows = piece.rows
+    for parsed in pieces:
+        rows = parsed.rows
         if len(rows) and len(earlier):
             twins = rows[key].merge(earlier.drop_duplicates(key), how="left")["yield_pct"]
             distance = abs(rows["yield_pct"].to_numpy() - twins.to_numpy())
@@ -117,7 +122,7 @@ def _without_near_repeats(pieces: Iterator[ParsedRows]) -> Iterator[ParsedRows]:
         if len(rows):
             sound = rows.loc[rows["problem"].isna(), [*key, "yield_pct"]]
             earlier = pd.concat([earlier, sound]) if len(earlier) else sound
-        yield replace(piece, rows=rows)
+        yield replace(parsed, rows=rows)
 
 
 def _read(reader: Reader) -> Iterator[ParsedRows]:

@@ -20,7 +20,7 @@ VALUE_COLUMN = {
 
 
 def find_revisions(home: Home, table: Table, previous: Stored, parts: list[Part]) -> pd.DataFrame:
-    """Rows of `revisions`. A partition whose file is the same is not read."""
+    """Compare two versions, as rows of `revisions`. An unchanged partition is not read."""
     new_parts = {part.partition: part for part in parts if part.table == table.name}
     pieces = []
     for old in previous.parts_of(table.name):
@@ -64,7 +64,7 @@ def _compare(table: Table, before: pd.DataFrame, after: pd.DataFrame) -> pd.Data
 def _current_as_before(
     before: pd.DataFrame, after: pd.DataFrame
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The old current values, and what the new rows say of that same day.
+    """Give the old current values, and what the new rows say was known on that same day.
 
     A later vintage thus revises nothing, unless the vintage that it replaces is gone.
     """
@@ -83,6 +83,7 @@ def series_names(kind: str, rows: pd.DataFrame) -> pd.Series:
 
 
 def describe(revisions: pd.DataFrame) -> str:
+    """Count the revisions in words, with their series and dates."""
     withdrawn = int(revisions["new_value"].isna().sum())
     filled = int(revisions["old_value"].isna().sum())
     changed = len(revisions) - withdrawn - filled

@@ -16,6 +16,8 @@ LACKS_NEWEST = "lacks the newest period"  # among a version's inputs, and so in 
 
 
 class Snapshot(Record):
+    """The raw copy of one file or reply."""
+
     name: str  # what messages call it
     sha256: str
     label: str | None = None  # the series, symbol or event that a reply was asked for
@@ -34,11 +36,12 @@ class Snapshot(Record):
 
 
 def located(folder: Path, name: str) -> Path:
-    """As in a shell, a leading ~ that names no user is part of the name."""
+    """Resolve a path of the settings. As in a shell, a ~ that names no user stays as it is."""
     return folder / os.path.expanduser(name)  # noqa: PTH111  # Path's method would raise
 
 
 def snapshot_file(home: Home, name: str, path: Path) -> Snapshot:
+    """Copy a file into the home under its hash, unless an intact copy is there."""
     try:
         if path.stat().st_size > limits.FILE_BYTES:
             raise limits.too_large(name, "the file", limits.FILE_BYTES)
@@ -57,6 +60,7 @@ def snapshot_file(home: Home, name: str, path: Path) -> Snapshot:
 
 
 def snapshot_reply(home: Home, name: str, body: bytes, label: str | None = None) -> Snapshot:
+    """Write a reply into the home under its hash, unless an intact copy is there."""
     snapshot = Snapshot(name=name, sha256=hashlib.sha256(body).hexdigest(), label=label)
     if not snapshot.is_intact(home):
         with home.draft() as draft:

@@ -85,7 +85,7 @@ def _from_vendor(run: Run, dataset: Dataset) -> list[Snapshot]:
 
 
 def _read(path: Path, name: str, date_order: str | None, known: set[str]) -> pd.DataFrame:
-    """In any format that a dataset may have. One bad row refuses it: a split must not be lost."""
+    """Read a file of splits, in any format. One bad row refuses it: no split may be lost."""
     splits: dict[tuple[str, pd.Timestamp], float] = {}
     if not (path.stat().st_size < 100 and _HEADER_ALONE.fullmatch(path.read_bytes())):
         settings = DailyDataset.model_validate({"kind": "daily", "path": name})
@@ -105,7 +105,7 @@ def _add_rows(
         raise reader.refuse(
             f"no column is named {'ratio' if ratios is None else 'symbol'}. {LAYOUT}"
         )
-    body = reader.whole()
+    body = reader.whole_body()
     # A first or last row with a bad date looks like more of the header, or like a footnote.
     skipped = [note for note in reader.table.notes if "skipped" in note]
     if len(reader.table.header) > 1:

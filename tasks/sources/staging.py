@@ -51,6 +51,8 @@ _MONTH_FIRST = ("treasury", "treasury-real", "cboe", "fred-md")
 
 
 class Staged(Stored):
+    """The cache entry of one parsed raw copy: its rows, and what was found out about it."""
+
     rows_read: int = 0
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
@@ -64,6 +66,7 @@ class Staged(Stored):
 
 
 def stage_all(run: Run, dataset: Dataset, snapshots: Sequence[Snapshot]) -> list[Staged]:
+    """Stage every raw copy of a dataset, and refuse files that cannot belong together."""
     staged: dict[int, Staged] = {}
     ambiguous: dict[int, AmbiguousDates] = {}
     in_other_units: list[OtherUnits] = []
@@ -112,11 +115,11 @@ def _about_units(refusal: OtherUnits, in_percent: list[str]) -> UpdateError:
 
 
 def _notes_on_the_end(home: Home, dataset: Dataset, files: list[Staged]) -> list[str]:
-    """What studies will make of the last date, where that may surprise."""
-    reaches = [last for each in files for last in each.last_dates.values()]
-    if not reaches:
+    """Say what studies will make of the last date, where that may surprise."""
+    ends = [last for each in files for last in each.last_dates.values()]
+    if not ends:
         return []
-    last = pd.Timestamp(max(reaches)).normalize()
+    last = pd.Timestamp(max(ends)).normalize()
     calendar = dataset.option("calendar")
     if calendar and (end := holidays_known_until(calendar)) and last > end - NEAR_CALENDARS_END:
         return [f"{calendar}'s holidays are known to {end:%F}; after that, every weekday trades"]
@@ -130,13 +133,13 @@ def _notes_on_the_end(home: Home, dataset: Dataset, files: list[Staged]) -> list
 
 
 def stage(run: Run, dataset: Dataset, snapshot: Snapshot, date_order: str | None = None) -> Staged:
+    """Parse one raw copy into Parquet, unless the cache has it under the same settings."""
     date_order = "mdy" if dataset.source in _MONTH_FIRST else date_order
     settings = dataset.model_dump(mode="json", exclude=NOT_ABOUT_READING)
     what = (snapshot.sha256, snapshot.name, snapshot.label, date_order)
     key = cache_key(stage, what, settings)
-    return run.cache.get_or_compute(
-        key, Staged, partial(_stage, run.home, dataset, snapshot, date_order)
-    )
+    parse = partial(_stage, run.home, dataset, snapshot, date_order)
+    return run.cache.get_or_compute(key, Staged, parse)
 
 
 def _stage(home: Home, dataset: Dataset, snapshot: Snapshot, date_order: str | None) -> Staged:
@@ -149,15 +152,15 @@ def _stage(home: Home, dataset: Dataset, snapshot: Snapshot, date_order: str | N
     last_dates: dict[str, str] = {}
     merger = VintageMerger()
     rows_read = 0
-    for piece in reader.pieces(home.root / snapshot.path, snapshot.name):
-        rows_read += len(piece.rows)
-        if pd.notna(last := piece.rows[time].max()):
-            last_dates[piece.file] = max(last_dates.get(piece.file, ""), str(last))
-        rows = _without_vintage(piece, merger) if dataset.kind == "macro" else piece.rows
+    for parsed in reader.parse(home.root / snapshot.path, snapshot.name):
+        rows_read += len(parsed.rows)
+        if pd.notna(last := parsed.rows[time].max()):
+            last_dates[parsed.file] = max(last_dates.get(parsed.file, ""), str(last))
+        rows = _without_vintage(parsed, merger) if dataset.kind == "macro" else parsed.rows
         if dataset.kind == "bars":
-            parts += _by_month(home, _to_arrow(dataset.kind, piece.file, rows), rows[time])
+            parts += _by_month(home, _to_arrow(dataset.kind, parsed.file, rows), rows[time])
         elif len(rows):
-            held.append(_to_arrow(dataset.kind, piece.file, rows))
+            held.append(_to_arrow(dataset.kind, parsed.file, rows))
     if held:
         parts.append(write_part(home, STAGED, pa.concat_tables(held).unify_dictionaries(), ROWS))
     if vintages := merger.result():
@@ -175,20 +178,20 @@ def _stage(home: Home, dataset: Dataset, snapshot: Snapshot, date_order: str | N
     )
 
 
-def _without_vintage(piece: ParsedRows, merger: VintageMerger) -> pd.DataFrame:
-    """The piece's rows and codes. The sound rows of a whole vintage go to the merger instead."""
-    rows = piece.rows
-    if piece.vintage is None:
+def _without_vintage(parsed: ParsedRows, merger: VintageMerger) -> pd.DataFrame:
+    """Give the rows and codes to stage. A whole vintage's readable rows go to `merger`."""
+    rows = parsed.rows
+    if parsed.vintage is None:
         first = rows.groupby("series", observed=True).head(1)
-        first = first[first["series"].isin(piece.transforms)]
-        codes = first["series"].astype(str).map(piece.transforms).astype(float)
+        first = first[first["series"].isin(parsed.transforms)]
+        codes = first["series"].astype(str).map(parsed.transforms).astype(float)
         since = rows["known_from"].min()
         coded = first.assign(date=TRANSFORM_DAY, value=codes, known_from=since, problem=None)
         return pd.concat([rows, coded.assign(known_until=pd.NaT)]) if len(coded) else rows
     is_sound = rows["problem"].isna().to_numpy()
     sound = rows if is_sound.all() else rows[is_sound]
-    vintage, in_conflict = Vintages.of(sound, piece.transforms, piece.vintage)
-    merger.add(vintage, piece.file)
+    vintage, in_conflict = Vintages.of(sound, parsed.transforms, parsed.vintage)
+    merger.add(vintage, parsed.file)
     return rows.iloc[np.append(np.flatnonzero(~is_sound), np.flatnonzero(is_sound)[in_conflict])]
 
 
@@ -200,7 +203,7 @@ def _to_arrow(kind: str, file: str, rows: pd.DataFrame) -> pa.Table:
         )
     columns["file"] = pa.DictionaryArray.from_arrays(np.zeros(len(rows), np.int32), [file])
     columns["row"] = pa.array(rows["row"].to_numpy(), pa.int64())
-    for name in ("problem", "read_from"):
+    for name in ("problem", "read_from"):  # the latter: which column or layout gave the value
         has_text = name in rows and rows[name].notna().any()
         columns[name] = _array(rows[name], _TEXT) if has_text else pa.nulls(len(rows), _TEXT)
     return pa.table(columns)
@@ -216,8 +219,8 @@ def _by_month(home: Home, rows: pa.Table, ends: pd.Series) -> list[Part]:
     codes, distinct = pd.factorize(months.astype(np.int64))
     parts = []
     for code, month in enumerate(distinct.astype("datetime64[M]")):
-        own = rows if len(distinct) == 1 else rows.take(np.flatnonzero(codes == code))
-        parts.append(write_part(home, STAGED, own, UNDATED if np.isnat(month) else str(month)))
+        of_month = rows if len(distinct) == 1 else rows.take(np.flatnonzero(codes == code))
+        parts.append(write_part(home, STAGED, of_month, UNDATED if np.isnat(month) else str(month)))
     return parts
 
 
@@ -229,7 +232,7 @@ def read_staged(home: Home, parts: Iterable[Part]) -> pa.Table:
 def staged_frame(
     home: Home, parts: Iterable[Part], among: SymbolRange = EVERY_SYMBOL
 ) -> pd.DataFrame:
-    """Text comes as categories, in sorted order."""
+    """Read staged rows as a frame, with text as categories in sorted order."""
     if among == EVERY_SYMBOL:
         staged = read_staged(home, parts)
     else:

@@ -28,7 +28,7 @@ def time_column(kind: str) -> str:
 
 
 def series_of(kind: str, rows: pd.DataFrame) -> pd.Series:
-    """Each row's series, as a category that messages can name. Each has its own span of time."""
+    """Name each row's series, as a category: a maturity, or a symbol and field, and so on."""
     groups = rows.groupby(SERIES_KEYS[kind], observed=True)
     names = series_names(kind, groups.size().index.to_frame(index=False))
     codes, distinct = pd.factorize(names)
@@ -38,7 +38,7 @@ def series_of(kind: str, rows: pd.DataFrame) -> pd.Series:
 def read_rows(
     home: Home, table: Table, parts: Iterable[Part], among: SymbolRange = EVERY_SYMBOL
 ) -> pd.DataFrame:
-    """The rows less the dataset's name. Categories are in sorted order."""
+    """Read stored rows without the dataset's name. Categories are in sorted order."""
     stored = read_among(home, table, parts, among, table.names[1:])
     arrays = {name: _for_pandas(stored[name]) for name in stored.column_names}
     rows = pa.table(arrays).unify_dictionaries().to_pandas(use_threads=False)
@@ -56,7 +56,7 @@ def write_rows(
 def write_frames(
     home: Home, dataset: str, table: Table, frames: Iterable[pd.DataFrame], partition: str | None
 ) -> Part:
-    """One part of all the frames, which are made and written one after the other."""
+    """Write the frames as one part, holding only one of them in memory at a time."""
     schema = arrow_schema(table)
 
     def typed(rows: pd.DataFrame) -> pa.Table:

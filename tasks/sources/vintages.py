@@ -1,7 +1,12 @@
-"""Folds whole vintages into a row per revision.
+"""Merges whole vintages into a row per revision.
 
 A set of vintages says what was known at each of its days. Two sets merge by giving each stretch of
 time to the set with the latest vintage, and then joining the stretches over which a value stood.
+
+    vintage   value of one period        value   since    until
+    Jan 31    100                        100     Jan 31   Mar 31
+    Feb 29    100                   ->   101     Mar 31   (current)
+    Mar 31    101
 """
 
 from dataclasses import dataclass, field
@@ -12,7 +17,7 @@ import pyarrow as pa
 
 from termvol.tasks.sources.reading.grid import Flags, Ints
 
-# A series' transformation code is folded as if it were its value on this day.
+# A series' transformation code is merged as if it were its value on this day.
 TRANSFORM_DAY = pd.Timestamp("1699-12-31")
 
 _BITS = 20  # of a day's number, counted from TRANSFORM_DAY
@@ -80,7 +85,7 @@ class Vintages:
         return set(zip(self.names[cells >> _BITS], cells & _CURRENT, self.value[rows], strict=True))
 
     def merged(self, later: "Vintages") -> "Vintages":
-        """Where both have a vintage of one day, that of `later` counts."""
+        """Merge with a `later` set, whose vintage counts where both have one of the same day."""
         names = np.union1d(self.names, later.names)
         days = np.union1d(self.days, later.days)
         is_later = np.isin(days, later.days)
@@ -108,14 +113,18 @@ class Vintages:
 def unrevised_runs(
     same_cell: Flags, since: np.ndarray, until: np.ndarray, value: np.ndarray
 ) -> tuple[Flags, Flags]:
-    """The first and the last row of each run of rows over which one value stood unrevised."""
+    """Flag the first and the last row of each run of rows over which a value was not revised."""
     goes_on = same_cell & (value[1:] == value[:-1]) & (since[1:] == until[:-1])
     return np.append(True, ~goes_on)[: len(value)], np.append(~goes_on, True)[: len(value)]
 
 
 @dataclass
 class VintageMerger:
-    """Merges as a binary counter adds, so that each row is merged a few times and not hundreds."""
+    """Merges sets of vintages, one after another, into one.
+
+    It merges sets of equal size, as a binary counter carries, so that each row is merged a few
+    times and not hundreds.
+    """
 
     warnings: list[str] = field(default_factory=list)
     _stack: list[Vintages] = field(default_factory=list)

@@ -23,12 +23,16 @@ EARLIEST, LATEST = -22, 16  # extended hours, in slots before the open and after
 
 
 @dataclass(frozen=True)
-class Misfit:
+class Misalignment:
+    """How bars miss the sessions, in words. One that is not certain is only a warning."""
+
     text: str
     is_certain: bool = True
 
 
 class Alignment:
+    """Counts a file's bars, batch by batch, by their time relative to the sessions."""
+
     def __init__(self, calendar: str) -> None:
         self.calendar = calendar
         # By week: bars, then volume, in each slot.
@@ -86,27 +90,36 @@ class Alignment:
         local = instants.tz_convert(calendar_timezone(self.calendar)).tz_localize(None)
         self.days_off.update(local.normalize().difference(trading_days).date)
 
-    def finding(self, is_zone_assumed: bool) -> Misfit | None:
+    def misalignment(self, is_zone_assumed: bool) -> Misalignment | None:
         if not self.weeks:
-            return Misfit(f"{self.calendar} has no sessions on these days.") if self.total else None
+            return (
+                Misalignment(f"{self.calendar} has no sessions on these days.")
+                if self.total
+                else None
+            )
         length = int(np.median(list(self.session_slots.values())))
         if length > SLOTS - 8:  # a market that hardly closes gives nothing to go by
             return None
         counts, volumes = sum(self.weeks.values(), np.zeros((2, SLOTS)))
         regular = _inside(counts, 0, length)
         if regular[0] == 0:
-            return Misfit(f"no bar lies in a session of {self.calendar}.")
+            return Misalignment(f"no bar lies in a session of {self.calendar}.")
         if counts.sum() < ENOUGH_BARS:
             return None
         if (shift := _block_shift(counts, length)) is not None:
-            return Misfit(f"the bars {self._lie(shift)}.")
-        misfit = self._extended(counts, volumes, length, is_zone_assumed) or self._odd_weeks()
-        if is_zone_assumed and not (misfit and misfit.is_certain):
-            return self._other_hours(counts, volumes, length) or misfit
-        return misfit
+            return Misalignment(f"the bars {self._lie(shift)}.")
+        misalignment = self._extended(counts, volumes, length, is_zone_assumed) or self._odd_weeks()
+        if is_zone_assumed and not (misalignment and misalignment.is_certain):
+            return self._other_hours(counts, volumes, length) or misalignment
+        return misalignment
 
-    def _other_hours(self, counts: np.ndarray, volumes: np.ndarray, length: int) -> Misfit | None:
-        """Another exchange's day, as Moscow's 10:00 to 18:45, can fit within extended hours."""
+    def _other_hours(
+        self, counts: np.ndarray, volumes: np.ndarray, length: int
+    ) -> Misalignment | None:
+        """Detect bars that keep other hours than this calendar's, day after day.
+
+        Another exchange's day, as Moscow's 10:00 to 18:45, can fit within extended hours.
+        """
         spans = np.array(list(self.spans.values())).reshape(-1, 3)
         if len(spans) < FEWEST_DAYS:
             return None
@@ -121,38 +134,47 @@ class Alignment:
             f"the open of {self.calendar} to {overhang / 4:.2g} h after its close"
         )
         if first >= 1 and overhang >= 4:
-            return Misfit(f"{text}.")
+            return Misalignment(f"{text}.")
         # In extended hours volume falls away. A day of over ten hours has them in any case.
         after = slice(length + 1, length + LATEST)
         rates = [volumes[s].sum() / max(counts[s].sum(), 1) for s in (after, slice(length))]
         if last - first <= 40 and rates[0] >= 0.5 * rates[1]:
-            return Misfit(f"{text}, and no fall in volume marks that close.", is_certain=False)
+            return Misalignment(
+                f"{text}, and no fall in volume marks that close.", is_certain=False
+            )
         return None
 
     def _extended(
         self, counts: np.ndarray, volumes: np.ndarray, length: int, is_zone_assumed: bool
-    ) -> Misfit | None:
+    ) -> Misalignment | None:
         allowed = _inside(counts, EARLIEST, length + LATEST)
         busy = _inside(volumes, 0, length)
         shift = _best(busy)
         gain = busy[shift] - busy[0]
         if allowed.max() < 0.97:
             if is_zone_assumed:
-                return Misfit(
+                return Misalignment(
                     f"the bars run round the clock, so {self.calendar}'s sessions cannot confirm "
                     'their zone. (For a currency pair, calendar = "24/5".)'
                 )
             if gain > 0.25:
-                return Misfit(f"the busiest hours {self._lie(shift)}.", is_certain=False)
+                return Misalignment(f"the busiest hours {self._lie(shift)}.", is_certain=False)
             return None
         if allowed[0] < 0.98 and allowed.max() - allowed[0] > 0.015:
-            return Misfit(f"the bars, extended hours included, {self._lie(_best(allowed + busy))}.")
+            return Misalignment(
+                f"the bars, extended hours included, {self._lie(_best(allowed + busy))}."
+            )
         if gain > 0.08 and allowed[shift] >= allowed[0] - 0.002:
-            return Misfit(f"the busiest hours {self._lie(shift)}.", is_certain=counts.sum() > 200)
+            return Misalignment(
+                f"the busiest hours {self._lie(shift)}.", is_certain=counts.sum() > 200
+            )
         return None
 
-    def _odd_weeks(self) -> Misfit | None:
-        """A zone whose clocks change on other days than the stamps' fits in most weeks only."""
+    def _odd_weeks(self) -> Misalignment | None:
+        """Detect single weeks whose bars are shifted against the sessions.
+
+        A zone whose clocks change on other days than the stamps' fits in most weeks only.
+        """
         odd = {}
         for week, (counts, volumes) in sorted(self.weeks.items()):
             length = self.session_slots[week]
@@ -171,7 +193,7 @@ class Alignment:
         monday = np.datetime64(7 * week - 3, "D")
         when = f"in {len(odd)} of {len(self.weeks)} weeks, first that of {monday}"
         text = f"{when}, the bars {self._lie(shift)}."
-        return Misfit(text, is_certain=abs(_signed(shift)) == 4 or len(odd) > 1)
+        return Misalignment(text, is_certain=abs(_signed(shift)) == 4 or len(odd) > 1)
 
     def _lie(self, shift: int) -> str:
         hours = _signed(shift) / 4
@@ -198,7 +220,7 @@ def _block_shift(counts: np.ndarray, length: int) -> int | None:
 
 
 def _best(shares: np.ndarray) -> int:
-    """The best shift, and of equal ones the least."""
+    """Choose the shift with the largest share, and of equal ones the least."""
     tied = np.flatnonzero(shares >= shares.max() - 1e-9)
     return int(min(tied, key=lambda shift: abs(_signed(int(shift)))))
 

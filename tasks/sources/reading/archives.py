@@ -49,6 +49,7 @@ class Member:
 
 
 def members(path: Path, name: str, pattern: str | None) -> Iterator[Member]:
+    """Yield the plain files in an archive, or the file itself if it is no archive."""
     size = path.stat().st_size
     if size > limits.FILE_BYTES:
         raise limits.too_large(name, "the file", limits.FILE_BYTES)

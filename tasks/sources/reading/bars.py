@@ -74,7 +74,7 @@ def read_bars(reader: Reader, dataset: BarsDataset) -> Iterator[pd.DataFrame]:
 
 
 def _refuse_trades(reader: Reader, rows: pd.DataFrame) -> None:
-    """Trades have one price each, and share their stamps."""
+    """Refuse a file of single trades, which have one price each and share their stamps."""
     if rows["high"].notna().any():
         return
     prices = rows[["symbol", "stamp", "close"]].dropna().drop_duplicates()
@@ -214,15 +214,18 @@ class _Clock:
             usual = np.add.reduceat(is_step & (gaps == self.length), bounds[:-1])
             for day in np.flatnonzero(usual < np.diff(bounds) / 2):
                 rows = slice(bounds[day], bounds[day + 1])
-                own = gaps[rows][is_step[rows]]
-                if len(own) >= 12 and (own == own.min()).mean() > 0.9:
-                    lengths[rows] = own.min()
+                day_gaps = gaps[rows][is_step[rows]]
+                if len(day_gaps) >= 12 and (day_gaps == day_gaps.min()).mean() > 0.9:
+                    lengths[rows] = day_gaps.min()
         # Some vendors begin a day of hourly bars with the half hour from 09:30.
         lengths = np.where(is_step & (gaps >= 15 * MINUTE), np.minimum(lengths, gaps), lengths)
         return lengths[np.argsort(order)]
 
     def _check_length(self, length: int, gaps: np.ndarray, micros: np.ndarray) -> None:
-        """A few bars of a thin market may lie any number of bars apart."""
+        """Refuse or warn if too few stamps show the length of a bar.
+
+        A few bars of a thin market may lie any number of bars apart.
+        """
         if (gaps == length).sum() >= ENOUGH_GAPS or length <= MINUTE:
             return
         is_usual = HOUR % length == 0 or length % HOUR == 0
@@ -234,7 +237,7 @@ class _Clock:
             self.reader.warn(f"{doubt}. If its bars are shorter, set bar_minutes.")
 
     def _cut_at_close(self, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
-        """An hourly bar that starts at 15:30 ends when the exchange closes."""
+        """End each bar no later than the close, as an hourly one that starts at 15:30."""
         first, last = (
             pd.Timestamp(edge, unit="us") for edge in (starts.min() - DAY, ends.max() + DAY)
         )
@@ -244,8 +247,8 @@ class _Clock:
 
     def judge(self, alignment: Alignment) -> None:
         is_assumed = not self.has_own_zone and self.dataset.timezone is None
-        finding = alignment.finding(is_assumed)
-        if finding is None:
+        misalignment = alignment.misalignment(is_assumed)
+        if misalignment is None:
             return
         if self.has_own_zone:
             advice = (
@@ -257,9 +260,9 @@ class _Clock:
                 f"The stamps were read as {self.zone}. Set timezone to their zone, or calendar "
                 "to their market."
             )
-        if finding.is_certain:
-            raise self.reader.refuse(f"{finding.text} {advice}")
-        self.reader.warn(f"{finding.text} {advice}")
+        if misalignment.is_certain:
+            raise self.reader.refuse(f"{misalignment.text} {advice}")
+        self.reader.warn(f"{misalignment.text} {advice}")
 
 
 def _usual_gap(gaps: np.ndarray) -> int:

@@ -40,7 +40,7 @@ def names_no_yield(text: str) -> bool:
 
 
 def require_yields(reader: Reader, series: Sequence[Series]) -> None:
-    """Columns of maturities hold no yields under a title such as "UK nominal forward curve"."""
+    """Refuse a table whose title, such as "UK nominal forward curve", says it has no yields."""
     headings = _headings(reader)
     says_yields = any(_SAYS_YIELDS.search(key(heading)) for heading in headings)
     for heading in headings:

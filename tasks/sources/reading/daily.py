@@ -21,9 +21,9 @@ from termvol.tasks.sources.reading.series import (
     VALUE_NAMES,
     Series,
     days_of,
-    each_text,
     melt,
     quoted,
+    text_per_row,
     without_marks_for_missing,
 )
 from termvol.tasks.sources.settings import DailyDataset
@@ -45,7 +45,7 @@ def is_variance(field: str) -> bool:
 
 
 def read_daily(reader: Reader, dataset: DailyDataset) -> pd.DataFrame:
-    body = reader.whole()
+    body = reader.whole_body()
     days = days_of(reader, body)
     symbols = symbol_column(reader)
     _require_one_stock_a_ticker(reader, body, symbols)
@@ -60,8 +60,8 @@ def read_daily(reader: Reader, dataset: DailyDataset) -> pd.DataFrame:
     rows = without_marks_for_missing(reader, rows)
     places = rows["place"].to_numpy()
     fallback = default_symbol(reader)
-    rows["symbol"] = each_text(rows, [field.symbol or fallback for field in fields])
-    rows["field"] = each_text(rows, [field.name for field in fields])
+    rows["symbol"] = text_per_row(rows, [field.symbol or fallback for field in fields])
+    rows["field"] = text_per_row(rows, [field.name for field in fields])
     if symbols is not None:
         texts = body.text(symbols).to_pandas()
         if key(reader.table.names[symbols]) == "permno":
@@ -84,7 +84,10 @@ def read_daily(reader: Reader, dataset: DailyDataset) -> pd.DataFrame:
 
 
 def _require_one_stock_a_ticker(reader: Reader, body: Body, symbols: int | None) -> None:
-    """CRSP gives one ticker to a company's classes of shares, and later to other companies."""
+    """Refuse a file in which one ticker stands for several securities.
+
+    CRSP gives one ticker to a company's classes of shares, and later to other companies.
+    """
     permnos = reader.table.find(["permno"])
     if symbols is None or permnos is None or "symbol" in reader.mapped:
         return
@@ -134,22 +137,25 @@ def _fields(reader: Reader, dataset: DailyDataset, symbols: int | None) -> list[
         Field(
             field.column,
             "return"
-            if _changes_sign(own) or (has_returns and _is_riskless(field, own))
+            if _changes_sign(of_field) or (has_returns and _is_riskless(field, of_field))
             else "close",
             reader.table.names[field.column],
         )
-        for field, own in zip(fields, values, strict=True)
+        for field, of_field in zip(fields, values, strict=True)
     ]
 
 
 def _changes_sign(values: np.ndarray) -> bool:
-    """Returns change sign about every other day."""
+    """Whether the values change sign as often as returns do, about every other day."""
     signs = np.sign(values)
     return bool((signs[1:] * signs[:-1] < 0).sum() > 0.25 * len(signs))
 
 
 def _is_riskless(field: Field, values: np.ndarray) -> bool:
-    """Beside returns, the riskless one keeps its sign. Unlike a price it can be zero."""
+    """Whether a column beside returns is the riskless one.
+
+    That keeps its sign, but unlike a price it can be zero.
+    """
     is_named_so = re.fullmatch(r"rf|risk_?(free|less)(_.*)?", field.name)
     return bool(is_named_so or ((values <= 0).any() and not (np.abs(values) > 2).any()))
 
@@ -157,7 +163,7 @@ def _is_riskless(field: Field, values: np.ndarray) -> bool:
 def _warn_if_one_symbols_prices(
     reader: Reader, fields: list[Field], values: list[np.ndarray]
 ) -> None:
-    """Open, high, low and close in a language that we lack look like four symbols."""
+    """Warn if four symbols look like one's open, high, low and close, in another language."""
     prices = np.column_stack(values[:4])
     prices = prices[~np.isnan(prices).any(axis=1)]
     if prices.shape[1] < 4 or len(prices) < 3 or prices.min() <= 0:
@@ -175,13 +181,19 @@ def _warn_if_one_symbols_prices(
 
 
 def _is_the_return(field: Field, fields: list[Field]) -> bool:
-    """Of CRSP's two, RET has the dividends that RETX lacks."""
+    """Whether this is the one field to take as the return.
+
+    Of CRSP's two, RET has the dividends that RETX lacks.
+    """
     returns = [f for f in fields if _RETURN.fullmatch(f.name) and f.name != "open_to_close"]
     return ([f for f in returns if not f.name.endswith("retx")] or returns) == [field]
 
 
 def _by_crsps_conventions(reader: Reader, rows: pd.DataFrame) -> pd.DataFrame:
-    """A minus marks a midpoint of bid and ask. Prices of 0 and codes of -44 to -99 are none."""
+    """Make CRSP's negative prices positive, and drop its codes for missing values.
+
+    A minus marks a midpoint of bid and ask. Prices of 0 and codes of -44 to -99 are none.
+    """
     is_price = rows["field"].isin([*_LEVELS, "bidlo", "askhi", "altprc"])
     has_codes = rows["field"].isin(["return", "retx", "dlret", "dlretx", "volume"])
     is_code = has_codes & rows["value"].isin(range(-99, -43, 11))
@@ -206,7 +218,7 @@ def _check_prices(reader: Reader, rows: pd.DataFrame) -> None:
 
 
 def _without_zeros_for_missing(reader: Reader, rows: pd.DataFrame) -> pd.DataFrame:
-    """Long histories give 0 for the open, high and low of years that have a close only."""
+    """Drop opens, highs and lows of 0, which long histories give in years with only a close."""
     is_zero = rows["field"].isin(_LEVELS[:3]) & (rows["value"] == 0) & rows["problem"].isna()
     if is_zero.sum() < 20:
         return rows
@@ -215,7 +227,7 @@ def _without_zeros_for_missing(reader: Reader, rows: pd.DataFrame) -> pd.DataFra
 
 
 def _scale(field: str) -> float:
-    """What the field's values are multiplied by, if they are decimals."""
+    """Give what the field's values are multiplied by, if they are decimals."""
     field = field.lower()
     if _QUARTICITY.fullmatch(field):
         return 1e8

@@ -135,7 +135,7 @@ class DateReader:
         return Stamps(stamps.wall[rows], stamps.utc[rows])
 
     def _days(self, texts: list[str]) -> Times:
-        readings = [_readings(text) for text in texts]
+        readings = [_parses_by_order(text) for text in texts]
         read = [text for text, reading in zip(texts, readings, strict=True) if reading]
         refuse_fiscal_years(texts, self.place)
         self.period_months = shortest_period(read) or self.period_months
@@ -147,7 +147,10 @@ class DateReader:
         return _as_days(days).astype(UNIT)
 
     def _refuse_half_converted(self, plain: list[date], texts: dict[str, dict[str, date]]) -> None:
-        """A spreadsheet in the wrong locale swaps what dates it can, and leaves the rest."""
+        """Refuse a column that has dates up to the 12th of a month, and text for later days.
+
+        A spreadsheet in the wrong locale swaps what dates it can, and leaves the rest.
+        """
         could_swap = len(plain) > 1 and all(day.day <= 12 for day in plain)
         could_not = not any({"mdy", "dmy"} <= set(reading) for reading in texts.values())
         if could_swap and len(texts) > 1 and could_not:
@@ -227,12 +230,19 @@ class DateReader:
         name, micros = next(unit for limit, unit in _UNIX if size < limit)
         self._note(f"dates as Unix {name}")
         instants = numbers * micros
-        own = np.select([numbers < limit for limit, _ in _UNIX], [unit[1] for _, unit in _UNIX])
+        micros_by_row = np.select(
+            [numbers < limit for limit, _ in _UNIX], [unit[1] for _, unit in _UNIX]
+        )
         # Near 1970 a number's size does not tell its unit. From 1980 on it does.
-        is_recent = (numbers * own > _MICROS_TO_1980) & (numbers * own < _MICROS_TO_2100)
-        if is_recent[np.isfinite(numbers)].mean() > 0.99 and (own[is_recent] != micros).any():
+        is_recent = (numbers * micros_by_row > _MICROS_TO_1980) & (
+            numbers * micros_by_row < _MICROS_TO_2100
+        )
+        if (
+            is_recent[np.isfinite(numbers)].mean() > 0.99
+            and (micros_by_row[is_recent] != micros).any()
+        ):
             self._note("Unix times in more than one unit")
-            instants = np.where(is_recent, numbers * own, instants)
+            instants = np.where(is_recent, numbers * micros_by_row, instants)
         times = since_1970(np.round(instants / 1e3) * 1e3)
         return Stamps(times, times)
 
@@ -258,7 +268,7 @@ def is_text_date(cells: pa.Array) -> Flags:
     worded = np.flatnonzero(found)[matches(cells.filter(found), f"[^:]*{_LETTER}{{3}}.*")]
     if len(worded):
         distinct = pc.extract_regex(cells.take(worded), _STAMP).field("day").dictionary_encode()
-        is_day = [bool(_readings(text)) for text in distinct.dictionary.to_pylist()]
+        is_day = [bool(_parses_by_order(text)) for text in distinct.dictionary.to_pylist()]
         found[worded] = np.array(is_day)[distinct.indices.to_numpy()]
     return found
 
@@ -288,7 +298,7 @@ def month_number(word: str) -> int | None:
 
 
 @lru_cache(maxsize=65536)
-def _readings(text: str) -> dict[str, date]:
+def _parses_by_order(text: str) -> dict[str, date]:
     """The day under each order that gives one. The key is "" if the order is plain to see."""
     text = unicodedata.normalize("NFKC", text).lower().replace("元", "1")
     if era := re.fullmatch(rf"({'|'.join(_ERAS)})(\d\d?)[.年](\d\d?)[.月](\d\d?)日?", text):
@@ -330,13 +340,13 @@ def _valid(candidates: dict[str, tuple[str, str, str]]) -> dict[str, date]:
 
 
 def _full_year(year: str) -> int:
-    """Two digits mean the latest such year that is at most five years ahead."""
+    """Expand two digits to the latest such year that is at most five years ahead."""
     latest = date.today().year + 5
     return int(year) if len(year) == 4 else latest - (latest - int(year)) % 100
 
 
 def _as_days(days: Sequence[date | None]) -> Times:
-    """Arrow converts dates twenty times as fast as NumPy."""
+    """Convert dates to an array through Arrow, which is twenty times as fast as NumPy."""
     return pa.array(days, pa.date32()).to_numpy(zero_copy_only=False)
 
 
@@ -369,7 +379,7 @@ def _span(swapped: pd.DatetimeIndex) -> int:
 
 
 def _plain_iso(column: pa.Array) -> Stamps | None:
-    """The quick way, for a column that is all ISO 8601 with no zone, or all in UTC."""
+    """Parse quickly a column that is all ISO 8601 with no zone, or all in UTC."""
     start = column[:20]
     is_utc = matches(start, r".*(z|\+00:?00)").all() and matches(column, r".*(z|\+00:?00)").all()
     kind = pa.timestamp("us", "UTC" if is_utc else None)
@@ -395,7 +405,10 @@ def _naive(times: Times) -> Stamps:
 
 
 def _from_years(numbers: np.ndarray) -> Times:
-    """1990; 1990.01 to 1990.12 for months; 1990.1 to 1990.4 for quarters; or a year's fraction."""
+    """Read numbers as years, or as periods within them.
+
+    1990; 1990.01 to 1990.12 for months; 1990.1 to 1990.4 for quarters; or a year's fraction.
+    """
     year = np.floor(numbers)
     fraction = numbers - year
     hundredths = np.round(100 * fraction, 4)

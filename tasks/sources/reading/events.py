@@ -30,13 +30,13 @@ _KNOWN = {
 
 
 def event_name(label: str) -> str | None:
-    """jobs, cpi, ppi, fomc and its kin, for the many names that they go by."""
+    """Give an event's standard name, such as jobs, cpi, ppi or fomc, for any of its usual ones."""
     found = (name for name, pattern in _KNOWN.items() if re.search(pattern, key(label)))
     return next(found, None) or None
 
 
 def read_events(reader: Reader, dataset: EventsDataset) -> pd.DataFrame:
-    body = reader.whole()
+    body = reader.whole_body()
     names = _name_column(reader, dataset)
     by_column = {n: event_name(name) for n, name in enumerate(reader.table.names)}
     by_column = {n: name for n, name in by_column.items() if name and names is None}
@@ -102,7 +102,7 @@ def _only_name(reader: Reader, dataset: EventsDataset) -> str | None:
 
 
 def _mark_before_their_period(reader: Reader, body: Body, rows: pd.DataFrame) -> None:
-    """No figure is released before the month that it describes has begun."""
+    """Set the `problem` of a release that is dated before the month that it reports on."""
     column = reader.table.find(_PERIOD_NAMES)
     if column is None or column in reader.date_columns:
         return

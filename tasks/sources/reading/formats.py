@@ -22,7 +22,7 @@ from termvol.tasks.sources.reading.periods import refuse_a_wrapped_year
 from termvol.tasks.sources.reading.raw_table import (
     Body,
     RawTable,
-    joined,
+    concatenate_bodies,
     key,
     share_matching,
     unnamed,
@@ -78,12 +78,12 @@ def _period_columns(table: RawTable, name: str, dataset: Dataset) -> tuple[str, 
 
 
 def _with_months_down(table: RawTable, name: str, dataset: Dataset) -> RawTable:
-    """A row for each year and a column for each month or quarter, as one column of values."""
+    """Reshape a row for each year and a column for each month or quarter into one column."""
     period, periods = _period_columns(table, name, dataset)
     if not periods:
         return table
     table.notes.append(f"a column for each {period}")
-    body, years = joined(table.bodies, name), table.date_column or 0
+    body, years = concatenate_bodies(table.bodies, name), table.date_column or 0
     columns = [
         pa.concat_arrays([as_text(body.columns[years])] * len(periods)),
         pa.array(np.repeat(list(periods), len(body))),
@@ -133,7 +133,7 @@ def _whole_text(member: Member, encoding: str) -> str:
 
 
 def _unwrapped(text: str) -> str:
-    """Without the comments or the code fence that a document may have been pasted with."""
+    """Strip the comments or the code fence that a document may have been pasted with."""
     return re.sub(r"\A(\ufeff|\s|(//|```).*\n)*", "", text).rstrip().removesuffix("```")
 
 
@@ -184,7 +184,7 @@ def _parquet(path: Path, name: str) -> RawTable:
 
 
 def _levels(label: str) -> list[str]:
-    """pandas stores a column of several header rows as "('Close', 'AAPL')"."""
+    """Split a label into its header rows, which pandas stores as "('Close', 'AAPL')"."""
     if re.fullmatch(r"\('[^'\\]*'(, '[^'\\]*')+\)", label):
         return list(ast.literal_eval(label))
     return ["" if label.startswith("__index_level_") else label.strip()]

@@ -145,12 +145,12 @@ def _date_column(sample: Rows, is_date: Flags, name: str) -> DateColumn:
 
 
 def _without_metadata(sample: Rows, is_date: Flags) -> Flags:
-    """Dates in a row such as "Series Start,2019-03-01,2019-03-01" above the table mark no data."""
+    """Unflag the dates above the table, as in the row "Series Start,2019-03-01,2019-03-01"."""
     if not is_date.any():
         return is_date
     counts = np.bincount(sample.column_of_cell[is_date])
-    own_rows = sample.row_of_cell[is_date & (sample.column_of_cell == counts.argmax())]
-    return is_date & (sample.row_of_cell >= own_rows[0])
+    dated_rows = sample.row_of_cell[is_date & (sample.column_of_cell == counts.argmax())]
+    return is_date & (sample.row_of_cell >= dated_rows[0])
 
 
 def _side_by_side(table: RawTable, sample: Rows, is_date: Flags) -> list[int]:
@@ -235,7 +235,7 @@ def _first_data_row(rows: Rows, dated: Flags, dates: DateColumn) -> int:
 
 
 def _is_like_data(row: list[str], date_column: int, usual_cells: float) -> bool:
-    """A first row of data whose date is mistyped is no header."""
+    """Whether a row looks like data with a mistyped date, and so is no header."""
     corner = "".join(row[date_column : date_column + 1])
     decimals = sum(bool(re.fullmatch(r"-?\d+[.,]\d+", cell)) for cell in row)
     return bool(re.match(r"\d+\W?\w+\W?\d", corner)) and decimals >= (usual_cells - 1) / 2
@@ -244,7 +244,10 @@ def _is_like_data(row: list[str], date_column: int, usual_cells: float) -> bool:
 def _split_above(
     above: list[list[str]], in_use: Flags, date_column: int
 ) -> tuple[list[list[str]], list[list[str]]]:
-    """The header is the last rows that have cells over the columns in use."""
+    """Split the rows above the data into the header and the preamble.
+
+    The header is the last rows that have cells over the columns in use.
+    """
     value_columns = set(np.flatnonzero(in_use)) - {date_column}
     header: list[list[str]] = []
     preamble: list[list[str]] = []
@@ -270,7 +273,10 @@ def _split_above(
 
 
 def _names_dates(row: list[str], date_column: int) -> bool:
-    """Not so the ONS's "Release date,17-01-2024", which is about the series below it."""
+    """Whether a row has the name of the column of dates.
+
+    The ONS's "Release date,17-01-2024" has not: it is about the series below it.
+    """
     if not is_header(row, date_column):
         return False
     others = [cell for cell in row[date_column + 1 :] if cell]
@@ -287,7 +293,7 @@ def _uncommented(row: list[str]) -> list[str]:
 
 
 def _aligned(row: list[str], width: int, date_column: int, separator: str | None) -> list[str]:
-    """A header that is a cell too long or too short at its start, moved over the data."""
+    """Move a header over the data, if it is a cell too long or too short at its start."""
     while last_filled(row) >= width and row[:2] == ["", ""]:
         row = row[1:]
     lacks_corner = len(row) == width - 1 and date_column == 0 and separator is not None
@@ -314,7 +320,10 @@ def _names_row(header: list[list[str]], date_column: int) -> list[str]:
 
 
 def _spread_groups(header: list[list[str]], names: list[str], date_column: int) -> None:
-    """A merged cell above the names, such as "Forward", is written over its first column only."""
+    """Repeat each merged cell of the header over all of its columns.
+
+    A merged cell above the names, such as "Forward", is written over its first column only.
+    """
     for row in takewhile(lambda row: row[date_column + 1 :] != names[date_column + 1 :], header):
         if any(row[date_column + 1 : date_column + 2]):
             for column in range(date_column + 2, len(row)):

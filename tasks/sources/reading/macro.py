@@ -16,12 +16,12 @@ from termvol.tasks.sources.reading.series import (
     SERIES_NAMES,
     Series,
     days_of,
-    each,
-    each_text,
     find_series,
     melt,
+    per_row,
     picked,
     quoted,
+    text_per_row,
     without_marks_for_missing,
 )
 from termvol.tasks.sources.settings import MacroDataset
@@ -53,7 +53,7 @@ class MacroRows:
 
 
 def read_macro(reader: Reader, dataset: MacroDataset) -> MacroRows:
-    body = reader.whole()
+    body = reader.whole_body()
     days = days_of(reader, body)
     spelt_months = reader.dates.period_months
     since = reader.role("known_from", _FROM_NAMES)
@@ -86,7 +86,7 @@ def read_macro(reader: Reader, dataset: MacroDataset) -> MacroRows:
     series = [named[n][1] for n in keep]
     rows = melt(reader, body, days, series)
     rows = without_marks_for_missing(reader, rows)
-    rows = rows.assign(series=each_text(rows, names), read_from="")
+    rows = rows.assign(series=text_per_row(rows, names), read_from="")
     period_months = np.maximum(_period_months(rows, days, found[0].rows is None), spelt_months)
     if vintages[0] is None and since is None and len(set(names)) < len(names):
         _require_one_column_each(reader, rows, series)
@@ -124,7 +124,10 @@ def read_macro(reader: Reader, dataset: MacroDataset) -> MacroRows:
 
 
 def _require_every_name(reader: Reader) -> None:
-    """FRED-MD's 2026-08 lost a name from its header, so later columns stood under wrong ones."""
+    """Refuse a vintage whose header lacks a name.
+
+    FRED-MD's 2026-08 lost a name from its header, so later columns stood under wrong ones.
+    """
     table = reader.table
     last_named = max(filter(table.is_named, range(len(table.names))))
     if any(map(reader.has_values, range(last_named + 1, len(table.names)))):
@@ -135,12 +138,12 @@ def _require_every_name(reader: Reader) -> None:
 
 
 def _require_one_column_each(reader: Reader, rows: pd.DataFrame, series: list[Series]) -> None:
-    columns = pd.Series(each(rows, [one.column for one in series]), rows.index)
+    columns = pd.Series(per_row(rows, [one.column for one in series]), rows.index)
     by_name = columns.groupby(rows["series"], observed=True).nunique()
     for name in by_name.index[by_name > 1]:
-        own = rows[rows["series"] == name]
-        if (own.groupby("place")["value"].nunique() > 1).mean() > 0.5:
-            numbers = sorted(set(columns[own.index] + 1))
+        of_name = rows[rows["series"] == name]
+        if (of_name.groupby("place")["value"].nunique() > 1).mean() > 0.5:
+            numbers = sorted(set(columns[of_name.index] + 1))
             raise reader.refuse(
                 f'columns {numbers[0]} and {numbers[1]} are both named "{name}". Choose the series '
                 f'by number, as in columns = {{ "{name}" = {numbers[0]} }}.'
@@ -148,7 +151,10 @@ def _require_one_column_each(reader: Reader, rows: pd.DataFrame, series: list[Se
 
 
 def _require_surveyed_variable(reader: Reader, names: list[str]) -> None:
-    """Mean_TBILL_Level.xlsx has TBILL1 to TBILL6 and TBILLA to TBILLD, and BILL10's only BILL10."""
+    """Refuse a workbook of the survey that holds another variable than was asked for.
+
+    Mean_TBILL_Level.xlsx has TBILL1 to TBILL6 and TBILLA to TBILLD, and BILL10's only BILL10.
+    """
     variable = reader.stem.upper()
     if not all(re.fullmatch(rf"{re.escape(variable)}[1-6A-D]?", name.upper()) for name in names):
         raise reader.refuse(f"it holds {quoted(names, 3)}, and not the survey's {variable}.")
@@ -164,8 +170,11 @@ def _is_survey(reader: Reader) -> bool:
 
 
 def _is_first_quarters_answer(rows: pd.DataFrame, names: list[str]) -> np.ndarray:
-    """In a copy of the survey, such as a CSV file, only their names tell these from years."""
-    is_asked_yearly = each(rows, [name.upper() in FIRST_QUARTER_QUESTIONS for name in names])
+    """Flag the survey's answers to questions that it asks in first quarters only.
+
+    In a copy of the survey, such as a CSV file, only their names tell these from years.
+    """
+    is_asked_yearly = per_row(rows, [name.upper() in FIRST_QUARTER_QUESTIONS for name in names])
     if not is_asked_yearly.any():
         return is_asked_yearly
     return is_asked_yearly & (rows["date"].dt.quarter == 1).to_numpy()
@@ -183,9 +192,9 @@ def _named(
     if reader.picks_series:
         return list(picked(reader, found).items())
     if len(found) == 1 and label_column is None:
-        own = found[0].name if found[0].rows is None else ""
+        in_header = found[0].name if found[0].rows is None else ""
         given = dataset.series if dataset.series and not dataset.source else ()
-        return [(own or (given[0] if len(given) == 1 else reader.stem), found[0])]
+        return [(in_header or (given[0] if len(given) == 1 else reader.stem), found[0])]
     if not reader.table.header:
         raise reader.refuse('it has no header. Name its columns: columns = ["date", "CPI", …].')
     is_long = len({one.column for one in found}) == 1
@@ -199,7 +208,10 @@ def _named(
 
 
 def _without_vintages(names: list[str]) -> tuple[list[str], list[pd.Timestamp | None]]:
-    """ALFRED's PAYEMS_20210205 and the Philadelphia Fed's ROUTPUT65Q4 are a name and a vintage."""
+    """Split the columns' names into series and vintages, if they all have both.
+
+    ALFRED's PAYEMS_20210205 and the Philadelphia Fed's ROUTPUT65Q4 are a name and a vintage.
+    """
     alfred = [found for name in names if (found := _ALFRED_COLUMN.fullmatch(name))]
     if alfred and len(alfred) == len(names):
         days = pd.to_datetime(["".join(found.groups()[1:]) for found in alfred], errors="coerce")
@@ -212,7 +224,10 @@ def _without_vintages(names: list[str]) -> tuple[list[str], list[pd.Timestamp | 
 
 
 def _philadelphia_vintage(found: re.Match[str]) -> pd.Timestamp:
-    """They begin in the 1960s, and a quarter's is taken in its middle month."""
+    """Date a vintage of the Philadelphia Fed, such as 65Q4, at a month's end.
+
+    They begin in the 1960s, and a quarter's is taken in its middle month.
+    """
     year, number = 1960 + (int(found[2]) - 60) % 100, int(found[4])
     month = number if found[3] == "M" else 3 * number - 1
     return pd.Timestamp(year, 1, 1) + pd.offsets.MonthEnd(month)
@@ -247,15 +262,17 @@ def _to_periods(rows: pd.DataFrame, days: Times, length: np.ndarray) -> Times:
     for months in (months for months in pd.unique(length) if months > 0):
         month = days.astype("datetime64[M]")
         first = month - (month.astype(np.int64) % months).astype("timedelta64[M]")
-        own = length == months
-        first_days[own] = first.astype(days.dtype)[place[own]]
-        last_days[own] = month_end(first, months - 1)[place[own]]
+        has_length = length == months
+        first_days[has_length] = first.astype(days.dtype)[place[has_length]]
+        last_days[has_length] = month_end(first, months - 1)[place[has_length]]
     rows["date"] = first_days
     return last_days
 
 
 def _fred_md_vintage(reader: Reader, last_day: np.datetime64, period_months: int) -> pd.Timestamp:
-    """Vintage YYYY-MM ends in the month before, and is known from the last day of YYYY-MM.
+    """Give the day from which a FRED-MD file was known.
+
+    Vintage YYYY-MM ends in the month before, and is known from the last day of YYYY-MM.
 
     Three vintages of FRED-QD end in each quarter. One that is not named is taken for the last.
     """
@@ -304,13 +321,13 @@ def _between_vintages(
         ordered.assign(until=ordered.groupby("series")["since"].shift(-1)), how="left"
     )
     return rows.assign(
-        known_from=each(rows, columns["since"].to_numpy()),
-        known_until=each(rows, columns["until"].to_numpy()),
+        known_from=per_row(rows, columns["since"].to_numpy()),
+        known_until=per_row(rows, columns["until"].to_numpy()),
     )
 
 
 def _is_one_day(reader: Reader, body: Body, since: int, until: int | None) -> bool:
-    """A plain reply of FRED's API dates every value to the day of the request."""
+    """Whether all values are dated to one day, as a plain reply of FRED's API has them."""
     facts = reader.table.facts
     if until is None or facts.get("realtime_start") != facts.get("realtime_end"):
         return False

@@ -86,7 +86,7 @@ def _plain(label: str) -> str:
 
 
 def in_months(amount: float, unit: str) -> float:
-    """Bills of 13 weeks or 91 days are 3 months, and 0.0833 years is 1."""
+    """Convert a maturity to months: 13 weeks or 91 days are 3, and 0.0833 years is 1."""
     if unit in ("years", "months"):
         months = amount * (12 if unit == "years" else 1)
         return (
@@ -152,7 +152,9 @@ def bare_number(label: str) -> float | None:
 
 
 def parameters_among(names: Sequence[str]) -> set[str]:
-    """T1, tau2 and R2 are a fitted curve's decays and fit, and so is X1 beside B1 and B2.
+    """Pick the names that are a fitted curve's parameters, and not maturities.
+
+    T1, tau2 and R2 are a fitted curve's decays and fit, and so is X1 beside B1 and B2.
 
     Among t3, t6 and t12, t1 is a yield.
     """
@@ -196,7 +198,7 @@ def doubt_about_months(numbers: Sequence[float]) -> str | None:
 
 
 def is_no_yield(label: str) -> bool:
-    """Forward rates, spreads, term premia, baskets of maturities and columns of flags."""
+    """Whether a label names a forward rate, a spread, a term premium, a basket or a flag."""
     return bool(_NOT_A_YIELD.search(_plain(label)) or _RANGE.search(_plain(label)))
 
 

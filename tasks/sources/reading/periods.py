@@ -27,7 +27,10 @@ def shortest_period(labels: Sequence[str]) -> int:
 
 
 def refuse_fiscal_years(labels: Sequence[str], place: str) -> None:
-    """2005-06 before 2006-07 is no June, and does not say when its year begins."""
+    """Refuse labels of fiscal years.
+
+    2005-06 before 2006-07 is no June, and does not say when its year begins.
+    """
     spans = [found for label in labels if (found := _TWO_YEARS.fullmatch(label))]
     if len(spans) > 1 and all((int(span[1]) + 1) % 100 == int(span[2]) for span in spans):
         raise UpdateError(
@@ -37,12 +40,7 @@ def refuse_fiscal_years(labels: Sequence[str], place: str) -> None:
 
 
 def with_years_filled(year: np.ndarray, month: np.ndarray, is_blank: np.ndarray) -> np.ndarray:
-    """A year that is written at its first row only, if the months then run in order.
-
-    2019,Dec,101.5
-    2020,Jan,101.7
-        ,Feb,101.9
-    """
+    """Fill in a year that is written at its first row only, if the months then run in order."""
     filled = np.where(is_blank, pd.Series(year).ffill(), year)
     months = 12 * filled + month
     steps = np.diff(months[~np.isnan(months)])
@@ -50,10 +48,7 @@ def with_years_filled(year: np.ndarray, month: np.ndarray, is_blank: np.ndarray)
 
 
 def is_summary_of_others(rows: pd.DataFrame, labels: pa.Array) -> np.ndarray:
-    """Of rows of `melt`, the years and quarters of a series that also has their months.
-
-    The ONS puts all three in one column: 2019, then 2019 Q1, then 2019 JAN.
-    """
+    """Flag, in rows of `melt`, the years and quarters of a series that also has months."""
     is_year, is_quarter = matches(labels, "[0-9]{4}"), matches(labels, r".*(\dq|q\d).*")
     lengths: Ints = np.select([is_year, is_quarter], [12, 3], 1)[rows["place"].to_numpy()]
     if len(np.unique(lengths)) < 2:
@@ -70,7 +65,10 @@ def is_summary_of_others(rows: pd.DataFrame, labels: pa.Array) -> np.ndarray:
 
 
 def refuse_a_wrapped_year(months: Sequence[int], place: str) -> None:
-    """Under or beside one year, April to March does not say which months are of another."""
+    """Refuse a year whose months run over its end.
+
+    Under or beside one year, April to March does not say which months are of another.
+    """
     turns = np.flatnonzero(np.diff(months) < 0)
     if len(months) > 2 and len(turns) == 1 and months[-1] < months[0]:
         raise UpdateError(

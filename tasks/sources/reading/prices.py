@@ -64,7 +64,7 @@ def default_symbol(reader: Reader) -> str:
 
 
 def find_fields(reader: Reader, symbols: int | None) -> list[Field]:
-    """Every column of numbers. One that is no price keeps its own name."""
+    """List every column of numbers as a field. One that is no price keeps its name."""
     columns = reader.value_columns([symbols])
     if not reader.table.header and not reader.chosen:
         return _by_position(reader, columns)
@@ -128,7 +128,10 @@ def _symbol_above(reader: Reader, column: int, fields: list[str]) -> str | None:
 
 
 def _by_position(reader: Reader, columns: list[int]) -> list[Field]:
-    """With no header: a close alone, or open, high, low, close and volume if the numbers agree."""
+    """Name the fields of a file with no header.
+
+    They are a close alone, or open, high, low, close and volume if the numbers agree.
+    """
     numbers = {n: reader.numbers(reader.first.columns[n]).values for n in columns}
     columns = [n for n in columns if not np.isnan(numbers[n]).all()]
     if len(columns) == 1:

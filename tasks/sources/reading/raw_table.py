@@ -48,7 +48,7 @@ def spelling(label: str) -> str:
 
 @dataclass(frozen=True)
 class Body:
-    """Some of a table's data rows."""
+    """A chunk of a table's data rows, column by column, with each row's line in the file."""
 
     lines: Ints
     columns: list[pa.Array]
@@ -67,6 +67,8 @@ class Body:
 
 @dataclass
 class RawTable:
+    """A table as a file has it: its header, and its rows of data in chunks, not yet parsed."""
+
     names: list[str]  # "column 3" where the file gives none
     bodies: Iterator[Body]
     header: list[list[str]] = field(default_factory=list)  # all its rows, the names' included
@@ -128,7 +130,8 @@ def unnamed(column: int) -> str:
     return f"column {column + 1}"
 
 
-def joined(bodies: Iterable[Body], name: str) -> Body:
+def concatenate_bodies(bodies: Iterable[Body], name: str) -> Body:
+    """Put the chunks together. Refuses a table with no rows, or with too many cells."""
     held: list[Body] = []
     cells = 0
     for body in bodies:
@@ -146,7 +149,10 @@ def joined(bodies: Iterable[Body], name: str) -> Body:
 
 
 def share_matching(column: pa.Array, pattern: str, ignoring: str = "") -> float:
-    """Of up to 300 cells from all over a column, less those to ignore. NaN if none is left."""
+    """Give the share of a column's cells that match a pattern, or NaN if it has none.
+
+    It samples about 300 cells from all over the column, and skips those that match `ignoring`.
+    """
     filled = column.drop_null()
     if pa.types.is_string(column.type):
         filled = filled.filter(pa.compute.not_equal(filled, ""))

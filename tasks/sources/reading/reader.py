@@ -36,7 +36,7 @@ from termvol.tasks.sources.reading.raw_table import (
     DATE_NAMES,
     Body,
     RawTable,
-    joined,
+    concatenate_bodies,
     key,
     share_matching,
 )
@@ -66,7 +66,7 @@ class Remarks:
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     found: set[str] = field(default_factory=set)  # the keys of `columns` that it has
-    # What the dataset's other files must agree with: by topic and finding, the first such file.
+    # What the dataset's other files must agree with: by topic and conclusion, the first such file.
     inferred: dict[str, dict[str, str]] = field(default_factory=dict)
 
     def add(self, other: "Remarks") -> None:
@@ -78,6 +78,8 @@ class Remarks:
 
 
 class Reader:
+    """Parses one raw table's dates and numbers, and collects the remarks on its file."""
+
     def __init__(
         self,
         table: RawTable,
@@ -107,13 +109,14 @@ class Reader:
     def warn(self, text: str) -> None:
         self.remarks.warnings.append(f"{self.name}: {text}")
 
-    def infer(self, topic: str, finding: str) -> None:
-        self.remarks.inferred.setdefault(topic, {}).setdefault(finding, self.name)
+    def infer(self, topic: str, conclusion: str) -> None:
+        self.remarks.inferred.setdefault(topic, {}).setdefault(conclusion, self.name)
 
     def refuse(self, text: str) -> UpdateError:
         return UpdateError(f"{self.name}: {text}")
 
     def bodies(self) -> Iterator[Body]:
+        """Yield the chunks of data rows that the setting `where` selects."""
         wanted = {self.require(name): cell for name, cell in (self.dataset.where or {}).items()}
         for body in chain([self.first], self.table.bodies):
             for column, cell in wanted.items():
@@ -124,8 +127,9 @@ class Reader:
             if len(body):
                 yield body
 
-    def whole(self) -> Body:
-        return joined(self.bodies(), self.name + (" under where" if self.dataset.where else ""))
+    def whole_body(self) -> Body:
+        name = f"{self.name} under where" if self.dataset.where else self.name
+        return concatenate_bodies(self.bodies(), name)
 
     def require(self, label: str) -> int:
         column = self.table.locate(label)
@@ -199,7 +203,10 @@ class Reader:
         return stamps
 
     def _quarters_if_numbered(self, stamps: Stamps, labels: pa.Array) -> Stamps:
-        """In "2019:4" before "2020:1" the 4 is no April."""
+        """Take periods as quarters if they run from 1 to 4 each year.
+
+        In "2019:4" before "2020:1" the 4 is no April.
+        """
         quarters = as_quarters(stamps.wall)
         if quarters is None or matches(labels, r".*[a-z月월].*").any():
             return stamps
@@ -354,10 +361,15 @@ class Reader:
         return mapped
 
     def _is_named_at(self, name: str, position: object) -> bool:
-        return str(position) in (str(n) for n, own in enumerate(self.table.names, 1) if own == name)
+        return str(position) in (
+            str(n) for n, other in enumerate(self.table.names, 1) if other == name
+        )
 
     def _may_be_position(self, left: str, right: object) -> bool:
-        """In { DGS2 = 24 } the number is a maturity, even for a file that lacks that column."""
+        """Whether a number in the setting `columns` can be a column's position.
+
+        In { DGS2 = 24 } the number is a maturity, even for a file that lacks that column.
+        """
         is_ours = self.dataset.kind != "yields" or re.fullmatch(r"[\d.]+ ?[a-z]*", left.lower())
         return str(right).isdecimal() and (bool(is_ours) or left.lower() in ROLES)
 

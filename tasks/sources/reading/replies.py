@@ -58,7 +58,7 @@ def read_json(text: str, name: str) -> Document:
 
 
 def _tables(node: Any, facts: dict[str, str]) -> Iterator[list[Record]]:
-    """Every way in which a part of the document is a table."""
+    """List every way in which a part of the document is a table."""
     if isinstance(node, list):
         if node and all(isinstance(item, list) for item in node):
             yield [{f"column {n}": cell for n, cell in enumerate(item, 1)} for item in node]
@@ -130,7 +130,7 @@ def _flat(record: Record) -> Record:
 
 
 def _plain(key: str) -> str:
-    """Without the numbering of "1. open"."""
+    """Strip the numbering from a key such as "1. open"."""
     return re.sub(r"^\d+[a-z]?\. (?=\D)", "", key) if key[:1].isdigit() else key
 
 
@@ -155,7 +155,10 @@ def read_xml(text: str, name: str) -> Document:
 
 
 def _xml_records(element: ElementTree.Element, tag: str | None, above: Record) -> Iterator[Record]:
-    """A record takes the attributes of the elements around it, as SDMX's series key."""
+    """Flatten XML elements to records.
+
+    A record takes the attributes of the elements around it, as SDMX's series key.
+    """
     for child in element:
         if child.tag == tag:
             yield above | _xml_fields(child)

@@ -44,7 +44,7 @@ def last_filled(row: list[str]) -> int:
 
 @dataclass
 class RowFilter:
-    """Gives the rows under a header that names `named_width` columns, chunk by chunk."""
+    """Yields the rows of data under a header of `named_width` names, chunk by chunk."""
 
     table: RawTable
     dates: DateColumn
@@ -68,7 +68,7 @@ class RowFilter:
             rows, start = following, 0
 
     def _mark_if_cut_off(self, columns: list[pa.Array], last: int) -> None:
-        """A file that ends in "…,5" with no line end, under a column of such as 5.2523."""
+        """Mark the last number if the file ends inside it, as in "…,5" under such as 5.2523."""
         if last < len(columns) and last != self.dates.column and seems_cut_off(columns[last]):
             marked = pa.array([columns[last][-1].as_py() + CUT_OFF])
             columns[last] = pa.concat_arrays([columns[last][:-1], marked])
@@ -117,7 +117,10 @@ class RowFilter:
         return any(cells == row[: last_filled(row) + 1] for row in known)
 
     def _years_follow(self, rows: Rows, dated: Flags, header: int) -> bool:
-        """Kenneth French's files of months end with a second table, of whole years."""
+        """Whether a repeated header starts a second table, of whole years.
+
+        Kenneth French's files of months end with a second table, of whole years.
+        """
         if not self.dates.is_numeric or not dated[:header].any() or not dated[header:].any():
             return False
         is_year = matches(rows.column(self.dates.column, np.arange(len(rows))), r"\d{4}")

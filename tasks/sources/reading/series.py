@@ -24,6 +24,8 @@ _ABOUT_A_VALUE = re.compile(r".*(status|flags?|comments?|notes?|remarks?|obs_com
 
 @dataclass(frozen=True)
 class Series:
+    """Where one series is in a table: a column, and in a long layout some of its rows."""
+
     column: int
     labels: tuple[str, ...]  # all that the file calls it, its name first; none if nameless
     rows: Ints | None = None  # None: all
@@ -46,6 +48,7 @@ def find_series(
     value_names: Sequence[str] = VALUE_NAMES,
     besides: Collection[int | None] = (),
 ) -> list[Series]:
+    """List a table's series: its columns of numbers, or in a long layout its groups of rows."""
     table = reader.table
     numeric = reader.value_columns([label_column, *besides])
     value = reader.role("value", value_names)
@@ -65,17 +68,17 @@ def find_series(
     when = pd.DataFrame(
         {"day": days} | {f"c{n}": body.text(n).to_pandas() for n in besides if n is not None}
     )
-    grouping += _telling_columns(when, texts, grouping)
+    grouping += _distinguishing_columns(when, texts, grouping)
     is_long = value is not None and (bool(texts) or "value" in reader.mapped or len(numeric) <= 1)
     columns = [value] if is_long and value is not None else numeric
 
-    def own_labels(column: int) -> tuple[str, ...]:
+    def column_labels(column: int) -> tuple[str, ...]:
         labels = table.labels(column)
         is_anonymous = not table.is_named(column) or key(labels[0]) in value_names
         return tuple(labels[is_anonymous:])
 
     if not grouping and not is_long:
-        return [Series(column, own_labels(column)) for column in columns]
+        return [Series(column, column_labels(column)) for column in columns]
     groups = {(): np.arange(len(body))}
     if grouping:
         groups = pd.DataFrame(texts).groupby(grouping, sort=False).indices
@@ -88,12 +91,12 @@ def find_series(
         said = tuple(c.iloc[0] for c in ordered if c.iloc[0] and (c == c.iloc[0]).all())
         cells = tuple((table.names[column], texts[column].iloc[rows[0]]) for column in grouping)
         for column in columns:
-            labels = (*said, *own_labels(column)) if is_long else (*own_labels(column), *said)
+            labels = (*said, *column_labels(column)) if is_long else (*column_labels(column), *said)
             found.append(Series(column, labels, rows, cells))
     return found
 
 
-def _telling_columns(
+def _distinguishing_columns(
     when: pd.DataFrame, texts: dict[int, pd.Series], given: list[int]
 ) -> list[int]:
     """The further text columns that it takes to tell apart the rows of one date."""
@@ -121,14 +124,15 @@ def picked(reader: Reader, found: list[Series]) -> dict[str, Series]:
     by_label = {label.casefold(): one for one in reversed(found) for label in one.labels}
     chosen = {}
     for ours, column in reader.chosen.items():
-        own = [one for one in found if one.column == column] or [Series(column, ())]
-        if len(own) > 1:
-            where = ", ".join(f'"{name}" = "{cell}"' for name, cell in own[0].cells)
+        name = reader.table.names[column]
+        first, *others = [one for one in found if one.column == column] or [Series(column, ())]
+        if others:
+            where = ", ".join(f'"{heading}" = "{cell}"' for heading, cell in first.cells)
             raise reader.refuse(
-                f'column "{reader.table.names[column]}" holds several series ("{own[0].group}", '
-                f'"{own[1].group}"). Choose one with where = {{ {where} }}.'
+                f'column "{name}" holds several series ("{first.group}", "{others[0].group}"). '
+                f"Choose one with where = {{ {where} }}."
             )
-        chosen[ours] = replace(own[0], labels=own[0].labels or (reader.table.names[column],))
+        chosen[ours] = replace(first, labels=first.labels or (name,))
     for left, right in reader.dataset.columns.items():
         for ours, theirs in ((left, str(right)), (str(right), left)):
             if left not in reader.remarks.found and theirs.casefold() in by_label:
@@ -186,7 +190,10 @@ def _of_the_shortest_periods(reader: Reader, body: Body, rows: pd.DataFrame) -> 
 
 
 def without_marks_for_missing(reader: Reader, rows: pd.DataFrame) -> pd.DataFrame:
-    """Of rows of `melt`. -999 can be a true value, but hardly three times in one series."""
+    """Drop from rows of `melt` the numbers that stand for a missing value.
+
+    -999 can be a true value, but hardly three times in one series.
+    """
     negative = rows["value"][rows["value"] < -99]
     is_mark = negative.isin((-99.99, -999.99))
     is_suspect = negative.isin((-999, -9999, -99999))
@@ -198,12 +205,12 @@ def without_marks_for_missing(reader: Reader, rows: pd.DataFrame) -> pd.DataFram
     return rows.drop(negative.index[is_mark])
 
 
-def each(rows: pd.DataFrame, per_series: Sequence[object]) -> np.ndarray:
-    """Something that each series has, for every row of `melt`."""
+def per_row(rows: pd.DataFrame, per_series: Sequence[object]) -> np.ndarray:
+    """Repeat a value of each series for each of its rows of `melt`."""
     return np.array(per_series)[rows["which"].to_numpy()]
 
 
-def each_text(rows: pd.DataFrame, per_series: Sequence[str]) -> pd.Categorical:
+def text_per_row(rows: pd.DataFrame, per_series: Sequence[str]) -> pd.Categorical:
     names, codes = np.unique(np.array(per_series, dtype=object), return_inverse=True)
     return pd.Categorical.from_codes(codes[rows["which"].to_numpy()], pd.Index(names, dtype=str))
 

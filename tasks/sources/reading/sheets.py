@@ -28,7 +28,10 @@ class Sheet:
 
 
 def the_data_sheet(sheets: Sequence[Sheet], name: str) -> Sheet:
-    """A few dated lines of notes are no rival, and nor is a list of the other sheets' series."""
+    """Choose the one sheet that holds the data, and refuse if several could.
+
+    A few dated lines of notes are no rival, and nor is a list of the other sheets' series.
+    """
     rivals = [s for s in sheets if _has_numbers(s) and not _lists_series_of(s, sheets)] or sheets
     enough = min(FEWEST_ROWS_OF_A_RIVAL, max(sheet.rows for sheet in rivals) / 2)
     rivals = [sheet for sheet in rivals if sheet.rows >= enough]
@@ -51,7 +54,10 @@ def _has_numbers(sheet: Sheet) -> bool:
 
 
 def _lists_series_of(sheet: Sheet, sheets: Sequence[Sheet]) -> bool:
-    """The ABS's "Index" has a row for each series, with its id, first date and number of values."""
+    """Whether a sheet only lists the series of the other sheets.
+
+    The ABS's "Index" has a row for each series, with its id, first date and number of values.
+    """
     headers = {
         name
         for other in sheets

@@ -23,15 +23,15 @@ _CELL = re.compile(rb'(<(?:\w+:)?c\b[^>]*? r=")([A-Z]{1,3})(\d+)("[^>]*?)(/?)>')
 
 
 @dataclass(frozen=True)
-class ClosedUp:
+class CompactWorkbook:
     file: IO[bytes]
     # By sheet, the number that each row which was moved up has in the user's workbook.
     row_numbers: dict[str, dict[int, int]] = field(default_factory=dict)
 
 
-def closed_up(path: Path, name: str) -> ClosedUp:
+def compact_workbook(path: Path, name: str) -> CompactWorkbook:
     """The workbook, with no wide gaps in its sheets. Other formats than xlsx are as they were."""
-    original = ClosedUp(io.BytesIO(path.read_bytes()))
+    original = CompactWorkbook(io.BytesIO(path.read_bytes()))
     if not zipfile.is_zipfile(original.file):
         return original
     with zipfile.ZipFile(original.file) as archive:
@@ -46,7 +46,7 @@ def closed_up(path: Path, name: str) -> ClosedUp:
         with zipfile.ZipFile(file := io.BytesIO(), "w") as copy:
             for part in archive.namelist():
                 copy.writestr(part, sheets.get(part) or archive.read(part))
-    return ClosedUp(file, row_numbers)
+    return CompactWorkbook(file, row_numbers)
 
 
 def _titles(archive: zipfile.ZipFile) -> dict[str, str]:

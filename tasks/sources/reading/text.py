@@ -34,7 +34,7 @@ _CODE_PAGES = ["cp932", "gb18030", "cp949", "big5", "euc_jp", "cp1251", "cp1253"
 
 
 def _as_western(error: UnicodeError) -> tuple[str, int]:
-    """A byte that the encoding lacks was most likely typed in Windows' western code page."""
+    """Decode a byte that the encoding lacks as Windows' western code page, its likely source."""
     assert isinstance(error, UnicodeDecodeError)
     return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
 
@@ -118,7 +118,10 @@ def _separator(lines: list[str]) -> str:
 
 
 def _fitness(rows: Rows) -> float:
-    """About one for each line that splits into a date and other cells; more if they are clean."""
+    """Score a way of splitting the lines into cells.
+
+    About one for each line that splits into a date and other cells; more if they are clean.
+    """
     is_date = is_text_date(rows.cells) | matches(rows.cells, NUMERIC_DATE)
     is_clean = is_date | matches(rows.cells, NUMERIC) | ~rows.is_filled
     dated = (rows.count(is_date) > 0) & (rows.widths > 1)
@@ -191,7 +194,10 @@ _TOKEN = re.compile(rf'"([^"]*)"|({_STAMP_IN_TWO}|{_MATURITY_IN_TWO}|adj close|\
 
 
 def _spaced(lines: list[str], first: int) -> Rows:
-    """Columns apart by spaces. Where rows lack cells, their places in the line say which."""
+    """Split lines whose columns are apart by spaces.
+
+    Where rows lack cells, their places in the line say which.
+    """
     tokens = [list(_TOKEN.finditer(line)) for line in lines]
     rows = [[token[token.lastindex or 0] for token in line] for line in tokens]
     data = [n for n, row in enumerate(rows) if len(row) > 1 and row[0][:1].isdigit()]

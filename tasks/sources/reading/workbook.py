@@ -16,13 +16,13 @@ from termvol.tasks.errors import UpdateError
 from termvol.tasks.sources.reading import limits
 from termvol.tasks.sources.reading.grid import Grid, Rows
 from termvol.tasks.sources.reading.raw_table import key
-from termvol.tasks.sources.reading.sparse_sheets import closed_up
+from termvol.tasks.sources.reading.sparse_sheets import compact_workbook
 
 
 def sheet_grids(path: Path, name: str, wanted: Sequence[str | int] | None) -> Iterator[Grid]:
     """The sheets that are asked for, or else all that are not hidden."""
     try:
-        source = closed_up(path, name)
+        source = compact_workbook(path, name)
         source.file.seek(0)
         workbook = CalamineWorkbook.from_filelike(source.file)
         visible = [
@@ -57,7 +57,10 @@ def _choose(
 
 
 def _loosely(wanted: str, titles: list[str]) -> list[str]:
-    """All that a glob fits; or for "4. spot curve", the one title like "4.  nominal spot curve"."""
+    """Find the sheets that a setting means, where none has that exact title.
+
+    All that a glob fits; or for "4. spot curve", the one title like "4.  nominal spot curve".
+    """
     if "*" in wanted:  # which no sheet's name may hold
         return [title for title in titles if fnmatchcase(title.strip().lower(), wanted)]
     words = set(key(wanted).split("_"))

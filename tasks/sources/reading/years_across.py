@@ -36,7 +36,7 @@ class YearsAcross:
 
 
 def find_years_across(rows: Rows, sample: Rows, is_date: Flags, name: str) -> YearsAcross | None:
-    """The row that has words, and nothing numeric but a run of years."""
+    """Find the header: the row that has words, and nothing numeric but a run of years."""
     if np.bincount(sample.column_of_cell[is_date], minlength=1).max() > 1:
         return None
     for number in range(min(MOST_ROWS_ABOVE, len(rows) - 1)):
@@ -46,8 +46,8 @@ def find_years_across(rows: Rows, sample: Rows, is_date: Flags, name: str) -> Ye
             continue
         if years and (periods := _periods_under(years, rows.row(number + 1))):
             for year in set(years.values()):
-                own = [int(p[5:]) for p in periods.values() if p.startswith(f"{year}M")]
-                refuse_a_wrapped_year(own, name)
+                months = [int(p[5:]) for p in periods.values() if p.startswith(f"{year}M")]
+                refuse_a_wrapped_year(months, name)
             return YearsAcross(number, periods, has_periods=True)
         steps = np.diff(sorted(map(int, years.values())))
         is_a_run = len(years) >= FEWEST_YEARS and steps.all() and np.median(steps) in (1, 5, 10)
@@ -58,7 +58,7 @@ def find_years_across(rows: Rows, sample: Rows, is_date: Flags, name: str) -> Ye
 
 
 def _require_one_column_each(years: dict[int, str], below: list[str], name: str) -> None:
-    """A year over "H1" and "H2", or over "Men" and "Women", is not its first column."""
+    """Refuse a year that stands over columns such as "H1" and "H2", or "Men" and "Women"."""
     words = {n for n, cell in enumerate(below) if cell and not _VALUE.fullmatch(cell)}
     between = set(range(min(years), max(years))) - set(years)
     if set(years) <= words and words & between:
@@ -141,7 +141,10 @@ def _names(labels: list[tuple[str, list[str]]], count: int) -> list[str]:
 
 
 def without_flags(cells: list[list[str]]) -> list[list[str]]:
-    """Eurostat writes "114 b" for 114 after a break in the series, and ": c" for confidential."""
+    """Strip Eurostat's flags from values.
+
+    Eurostat writes "114 b" for 114 after a break in the series, and ": c" for confidential.
+    """
     if not _EUROSTAT_CORNER.search(cells[0][0]):
         return cells
     return [[found[1] if (found := _FLAGGED.fullmatch(c)) else c for c in row] for row in cells]

@@ -25,12 +25,12 @@ from termvol.tasks.sources.reading.series import (
     VALUE_NAMES,
     Series,
     days_of,
-    each,
-    each_text,
     find_series,
     melt,
+    per_row,
     picked,
     quoted,
+    text_per_row,
 )
 from termvol.tasks.sources.reading.yield_units import in_percent
 from termvol.tasks.sources.settings import YieldsDataset
@@ -59,7 +59,7 @@ class _Yield:
 
 
 def read_yields(reader: Reader, dataset: YieldsDataset) -> pd.DataFrame:
-    body = reader.whole()
+    body = reader.whole_body()
     days = days_of(reader, body)
     if months := reader.dates.period_months:
         reader.note("each period dated at its last day")
@@ -91,7 +91,7 @@ def read_yields(reader: Reader, dataset: YieldsDataset) -> pd.DataFrame:
     note_real_or_nominal(reader, [one.series for one in yields])
     rows = melt(reader, body, days, [one.series for one in yields])
     rows = rows[~rows["value"].isin(MARKS_FOR_MISSING)]
-    rows = rows.assign(maturity_months=each(rows, [one.months for one in yields]))
+    rows = rows.assign(maturity_months=per_row(rows, [one.months for one in yields]))
     _require_one_series_each(reader, yields, rows)
     kept = [f"{maturity:g}" for maturity in sorted({one.months for one in yields})]
     shown = kept if len(kept) <= 20 else [*kept[:3], "…", kept[-1]]
@@ -99,7 +99,7 @@ def read_yields(reader: Reader, dataset: YieldsDataset) -> pd.DataFrame:
     return rows.assign(
         yield_pct=in_percent(reader, dataset, rows),
         quote=_quotes(reader, dataset, body, yields, rows),
-        read_from=each_text(rows, [key(one.series.name) for one in yields]),
+        read_from=text_per_row(rows, [key(one.series.name) for one in yields]),
     )
 
 
@@ -115,7 +115,10 @@ def _refuse_bill_rates(reader: Reader, dataset: YieldsDataset, found: list[Serie
 
 
 def _beside_its_equivalent(one: _Yield, found: list[Series]) -> _Yield:
-    """Beside "3 Month Yield (Bond Equivalent Basis)", "3 Month Yield" is a discount rate."""
+    """Take a bill's yield as a discount rate if its bond equivalent is in the file too.
+
+    Beside "3 Month Yield (Bond Equivalent Basis)", "3 Month Yield" is a discount rate.
+    """
     equivalents = [other for other in found if _BOND_EQUIVALENT.search(key(other.name))]
     if one.quote or one.months > 12 or _BOND_EQUIVALENT.search(key(one.series.name)):
         return one
@@ -124,7 +127,7 @@ def _beside_its_equivalent(one: _Yield, found: list[Series]) -> _Yield:
 
 
 def _without_discount_twins(reader: Reader, yields: list[_Yield]) -> list[_Yield]:
-    """Of a bill that is given both ways, the bond-equivalent yield is the one that fits a curve."""
+    """Drop the discount rate of a bill that also has a bond-equivalent yield."""
     equivalents = {one.months for one in yields if _BOND_EQUIVALENT.search(key(one.series.name))}
     twins = [one for one in yields if one.quote == "discount" and one.months in equivalents]
     if twins:
@@ -192,7 +195,7 @@ def _recognised(
 
 
 def _the_close(reader: Reader, found: list[Series]) -> Series | None:
-    """Sites of quotes give one yield as they give a stock: its open, high, low and close."""
+    """Pick the close, if the file gives one yield as an open, a high, a low and a close."""
     by_name = {key(reader.table.names[one.column]): one for one in found}
     if len(by_name) < len(found) or not {"open", "high", "low"} <= set(by_name):
         return None
@@ -236,12 +239,14 @@ def _bare_maturities(
         text for text in [*corner, *reader.table.title.split(" | ")] if key(text) not in DATE_NAMES
     ]
     unit = dataset.maturity_unit or _first_unit([heading, *around])
-    own_units = {id(one): dataset.maturity_unit or _first_unit(one.labels[1:]) for one, _ in bare}
+    stated_units = {
+        id(one): dataset.maturity_unit or _first_unit(one.labels[1:]) for one, _ in bare
+    }
     numbers = sorted({number for _, number in bare})
     if unit is None and beside_stated and all(one.name[:1].lower() == "y" for one, _ in bare):
         unit = "years"  # as in m3, m6, y1, y10
     doubt = labels.doubt_about_months(numbers) or ("years" if beside_stated else None)
-    if unit is None and doubt and not all(own_units.values()):
+    if unit is None and doubt and not all(stated_units.values()):
         shown = ", ".join(f"{number:g}" for number in numbers[:12])
         raise reader.refuse(
             f"the maturities {shown} have no unit, and look more like {doubt} than months. "
@@ -253,15 +258,15 @@ def _bare_maturities(
             f'"{bare[-1][0].name}" is taken as {bare[-1][1]:g} months. If it is years, set '
             'maturity_unit = "years".'
         )
-    units = {series: own or unit or "months" for series, own in own_units.items()}
+    units = {series: stated or unit or "months" for series, stated in stated_units.items()}
     months = {id(one): labels.in_months(number, units[id(one)]) for one, number in bare}
     if max(months.values()) > labels.MOST_MONTHS:
         raise reader.refuse(
             f"a maturity of {max(months.values()) / 12:g} years is absurd. Set maturity_unit."
         )
     if not dataset.maturity_unit:
-        for own in own_units.values():
-            reader.infer("bare maturities", own or unit or "unsaid")
+        for stated in stated_units.values():
+            reader.infer("bare maturities", stated or unit or "unsaid")
     reader.note(f"bare maturities taken as {' and '.join(sorted(set(units.values())))}")
     return months
 
@@ -293,7 +298,10 @@ def _as_toml(label: str) -> str:
 
 
 def _without_prices(yields: list[_Yield]) -> list[_Yield]:
-    """Some sites call a yield its price. But "10Y price" beside "10Y yield" is the bond's."""
+    """Drop the columns of a bond's price that stand beside its yield.
+
+    Some sites call a yield its price. But "10Y price" beside "10Y yield" is the bond's.
+    """
 
     def says(one: _Yield, words: set[str]) -> bool:
         return any(words & set(key(label).split("_")) for label in one.series.labels)
@@ -310,7 +318,7 @@ def _without_prices(yields: list[_Yield]) -> list[_Yield]:
 
 
 def _of_one_quote(yields: list[_Yield], wanted: str | None) -> list[_Yield]:
-    """Of a file that gives the same curve in two ways, the one asked for, or else the zeros."""
+    """Keep one quote of a curve that is given in two: that of the settings, or else zeros."""
     has_repeats = len({one.months for one in yields}) < len(yields)
     chosen = [one for one in yields if one.quote == (wanted or "zero")]
     return chosen if has_repeats and chosen else yields
@@ -352,8 +360,8 @@ def _choice(yields: list[_Yield], one: Series, other: Series) -> str:
 def _quotes(
     reader: Reader, dataset: YieldsDataset, body: Body, yields: list[_Yield], rows: pd.DataFrame
 ) -> pd.Categorical:
-    """Each row's quote is its series', unless a column `quote` changes along the series."""
-    of_series = each_text(rows, [_quote(reader, dataset, one) for one in yields])
+    """Give each row's quote: its series', unless a column `quote` changes along the series."""
+    of_series = text_per_row(rows, [_quote(reader, dataset, one) for one in yields])
     column = reader.table.find(["quote"])
     if column is None or dataset.quote:
         return of_series

@@ -37,11 +37,11 @@ def _label(address: str, addresses: Sequence[str]) -> str | None:
 
     Of …/get?s=spy and …/get?s=tlt it is "spy". Years and dates tell no series apart.
     """
-    own = _words(address)
-    namesakes = [words for words in map(_words, addresses) if words[0] == own[0]]
-    telling = [word for word in own if not all(word in words for words in namesakes)]
+    of_address = _words(address)
+    with_same_end = [words for words in map(_words, addresses) if words[0] == of_address[0]]
+    distinctive = [word for word in of_address if not all(word in words for words in with_same_end)]
     asked_for = [v for name, v in parse_qsl(urlsplit(address).query) if _SERIES.fullmatch(name)]
-    return " ".join(asked_for or telling) or None
+    return " ".join(asked_for or distinctive) or None
 
 
 def _words(address: str) -> list[str]:

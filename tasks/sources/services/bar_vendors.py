@@ -176,7 +176,7 @@ def _months(download: Download) -> Iterator[tuple[date, date, date | None]]:
 
 
 def _default_start(download: Download) -> date:
-    """Twelve months before the first download, so that the history grows and does not slide.
+    """Start twelve months before the first download, so that history grows and never slides.
 
     The day is the name of a record that each version of the dataset keeps and hands on. So it
     belongs to this dataset alone, and outlasts a change of address, symbols or vendor.

@@ -22,6 +22,8 @@ from termvol.warehouse.manifest import Stored, Version
 
 
 class Pulled(Stored):
+    """The cached replies to one request."""
+
     snapshots: tuple[Snapshot, ...]
     is_settled: bool  # the period was over, and its look-back too, when it was downloaded
 
@@ -32,6 +34,8 @@ def today() -> date:
 
 @dataclass
 class Download:
+    """One dataset's pull from a service, with its clients and its warnings."""
+
     run: Run
     dataset: Dataset
     warnings: list[str] = field(default_factory=list)
@@ -65,11 +69,12 @@ class Download:
         return "pulls/" + content_hash(self.dataset.source, self.dataset.base_url, request)
 
     def earlier(self, key: str) -> Pulled | None:
+        """Look up an earlier pull whose raw copies are intact, even in a --full run."""
         found = Cache(self.run.home).get(key, Pulled)
         is_intact = found and all(each.is_intact(self.run.home) for each in found.snapshots)
         return found if is_intact else None
 
-    def remember(self, key: str, snapshots: list[Snapshot], is_settled: bool) -> Pulled:
+    def store_pull(self, key: str, snapshots: list[Snapshot], is_settled: bool) -> Pulled:
         paths = tuple(snapshot.path for snapshot in snapshots)
         pulled = Pulled(snapshots=tuple(snapshots), is_settled=is_settled, references=paths)
         return self.run.cache.put(key, pulled)
@@ -92,7 +97,7 @@ class Download:
             look_back = timedelta(days=self.dataset.lookback_days)
             # Nothing, where there was something before, is the service's fault and not news.
             if fresh := fetch():
-                pulled = self.remember(
+                pulled = self.store_pull(
                     key, fresh, bool(last_day and last_day + look_back < today())
                 )
             elif pulled:
@@ -107,6 +112,7 @@ class Download:
 
 
 def snapshots_of(pulled: Pulled) -> list[Snapshot]:
+    """Give the raw copies of a pull, each with a reference that spares its entry from gc."""
     record = pulled.references[-1:]
     return [snapshot.model_copy(update={"references": record}) for snapshot in pulled.snapshots]
 
@@ -130,6 +136,7 @@ def key_from_environment(*names: str, needed_by: str | None = None) -> str:
 
 
 def whole_json(body: bytes) -> dict[str, Any]:
+    """Parse a JSON reply, and raise CutOff if it ends early."""
     try:
         content = json.loads(body)
     except ValueError:
@@ -138,12 +145,16 @@ def whole_json(body: bytes) -> dict[str, Any]:
 
 
 def whole_zip(body: bytes) -> None:
+    """Raise CutOff if a zip reply ends early."""
     if body.startswith(b"PK\x03\x04") and not zipfile.is_zipfile(io.BytesIO(body)):
         raise CutOff
 
 
 def whole_csv(body: bytes) -> None:
-    """A connection that drops can look like a finished one, but leaves a short last line."""
+    """Raise CutOff if a CSV reply ends early.
+
+    A connection that drops can look like a finished one, but leaves a short last line.
+    """
     if body.startswith(b"PK"):
         return
     lines = [line for line in body[-20_000:].decode(errors="replace").splitlines() if line.strip()]

@@ -25,7 +25,7 @@ FIRST_DAILY_VINTAGES = date(1990, 1, 1)
 
 
 def fred(download: Download) -> list[Snapshot]:
-    """FRED rewrites history, so each series is downloaded whole."""
+    """Download each series whole, since FRED rewrites history."""
     dataset = download.dataset
     if dataset.kind == "events":
         return _release_dates(download)
@@ -139,7 +139,7 @@ def _release_dates(download: Download) -> list[Snapshot]:
 
 
 def _coming_dates(download: Download, api: Client, key: str, release: int) -> bytes | None:
-    """A day that is scheduled is one on which the release has no data yet."""
+    """Download a release's scheduled days, which are those on which it has no data yet."""
     parameters = {
         "release_id": str(release),
         "api_key": key,
@@ -157,7 +157,7 @@ def _coming_dates(download: Download, api: Client, key: str, release: int) -> by
 
 
 def _listed_dates(body: bytes) -> list[str]:
-    """Of ALFRED's list or the API's reply."""
+    """Extract the release dates from ALFRED's list or the API's reply."""
     return re.findall(r'(?m)(?:^|"date": ?")(\d{4}-\d\d-\d\d)', body.decode(errors="replace"))
 
 

@@ -93,7 +93,7 @@ def _archives(download: Download, client: Client) -> tuple[list[Snapshot], date]
 
 
 def _optional(client: Client, path: str, check: Callable[[bytes], None]) -> bytes:
-    """An unpublished file gives 404, or 200 with a web page."""
+    """Download a file that may not be published yet, which gives 404, or 200 with a web page."""
     try:
         return client.get(path, f"/{path}", None, check)
     except Refused as refusal:
@@ -126,7 +126,7 @@ def _once_current(download: Download, client: Client, sent: _Sent) -> dict[str, 
     body = _optional(client, "monthly/current.csv", whole_csv)
     if (vintage := _vintage_of(body)) and _is_sound(download, "current.csv", body, sent):
         sent.sound.add(vintage)
-        download.remember(
+        download.store_pull(
             f"{folder}/{vintage}", [download.snapshot(f"{vintage} current.csv", body)], True
         )
     # Those that came from another address cannot be had again.

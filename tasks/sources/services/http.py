@@ -47,14 +47,14 @@ class CutOff(Exception):
 
 
 @dataclass(frozen=True)
-class _Setback:
+class _Retry:
     reason: str
     wait_seconds: float | None = None
     attempts: int = ATTEMPTS
     is_rate_limit: bool = False
 
 
-class _Pace:
+class _RateLimiter:
     """Spaces the requests to one host, for all datasets of a process."""
 
     _lock = threading.Lock()
@@ -82,6 +82,8 @@ logging.getLogger("httpx").addFilter(_KeyFilter())
 
 
 class Client:
+    """Sends the requests to one service, with its pace and its retries."""
+
     def __init__(
         self,
         title: str,
@@ -120,7 +122,7 @@ class Client:
     ) -> bytes:
         """A whole reply. `what` names it in messages, which never show the address."""
         for attempt in range(1, ATTEMPTS + 1):
-            _Pace.wait(self._host, self._interval)
+            _RateLimiter.wait(self._host, self._interval)
             reply = self._attempt(what, path, parameters, check)
             if isinstance(reply, bytes):
                 return reply
@@ -145,7 +147,7 @@ class Client:
         path: str,
         parameters: Mapping[str, str | int] | None,
         check: Callable[[bytes], object] | None,
-    ) -> bytes | _Setback:
+    ) -> bytes | _Retry:
         try:
             with self._session.stream("GET", self.base_url + path, params=parameters) as reply:
                 body = self._body(reply, what)
@@ -153,20 +155,20 @@ class Client:
             cause = str(error) or "no answer"
             advice = f"Check the network, or {self._address_setting}"
             reason = f"cannot reach {self._host} ({cause}). {advice}"
-            return _Setback(reason, attempts=ATTEMPTS_UNREACHABLE)
+            return _Retry(reason, attempts=ATTEMPTS_UNREACHABLE)
         except httpx.TimeoutException:
-            return _Setback(NO_ANSWER, attempts=3)
+            return _Retry(NO_ANSWER, attempts=3)
         except (httpx.TooManyRedirects, httpx.InvalidURL, httpx.UnsupportedProtocol):
-            return _Setback(f"the address leads nowhere. Check {self._address_setting}", attempts=1)
+            return _Retry(f"the address leads nowhere. Check {self._address_setting}", attempts=1)
         except httpx.HTTPError:
-            return _Setback("the reply was cut off")
+            return _Retry("the reply was cut off")
 
         status = reply.status_code
         if status != HTTPStatus.OK:
             says = f": {said}" if (said := _complaint(body)) else ""
             reason = f"the server answered {status} {reply.reason_phrase}".strip() + says
             if status in _RETRIED:
-                return _Setback(reason, _asked_wait(reply.headers), is_rate_limit=status == 429)
+                return _Retry(reason, _asked_wait(reply.headers), is_rate_limit=status == 429)
             moved = ". If the service has moved, set base_url" if reply.is_redirect else ""
             raise self.refusal(what, reason + moved, status)
         if is_web_page(body[:2000].decode(errors="ignore")):
@@ -175,7 +177,7 @@ class Client:
             if check:
                 check(body)
         except CutOff:
-            return _Setback("the reply was cut off")
+            return _Retry("the reply was cut off")
         return body
 
     def _body(self, reply: httpx.Response, what: str) -> bytes:

@@ -38,7 +38,7 @@ def vendor_splits(download: Download) -> list[Snapshot]:
         text = io.StringIO()
         csv.writer(text).writerows([("symbol", "date", "ratio"), *splits])
         snapshot = download.snapshot("splits.csv", text.getvalue().encode())
-        return snapshots_of(download.remember(key, [snapshot], is_settled=False))
+        return snapshots_of(download.store_pull(key, [snapshot], is_settled=False))
     finally:
         for client in download.clients:
             client.close()

@@ -30,5 +30,5 @@ def waits(monkeypatch):
     waited = []
     monkeypatch.setattr(http, "sleep", waited.append)
     monkeypatch.setattr(http, "now", lambda: 1_700_000_000 + sum(waited))
-    monkeypatch.setattr(http._Pace, "_next_at", {})
+    monkeypatch.setattr(http._RateLimiter, "_next_at", {})
     return waited
