@@ -1,7 +1,9 @@
 """Pays once, in the process that victims are forked from, for what every refresh loads."""
 
-import termvol.flows.refresh  # noqa: F401
+import tests.engines
 import tests.flows.victim  # noqa: F401
+from termvol.flows.engine.worker_process import import_libraries
 from termvol.tasks.studies.kinds import model_catalog
 
+import_libraries()
 model_catalog()
