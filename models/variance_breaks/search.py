@@ -10,11 +10,11 @@ from termvol.models.contract import Floats
 from termvol.models.variance_breaks.cusum import Scaling, cusum_of_squares
 from termvol.models.variance_breaks.regimes import Regimes
 from termvol.models.variance_breaks.response_surface import p_value
-from termvol.models.volatility.garch_fit import START_PERSISTENCES, fit_garch
+from termvol.models.volatility.garch_fit import fit_garch
 
-# Of a GARCH's starts. The last two find maxima at which the variance only drifts, as it may seem
-# to across a break.
-PERSISTENCES = (*START_PERSISTENCES, 0.995, 0.999)
+# A GARCH climbs from the likeliest of these pairs of alpha and beta alone. Across a break there is
+# often a higher maximum, with persistence near 1, which absorbs the break and costs the test power.
+GARCH_STARTS = ((0.05, 0.93), (0.1, 0.8), (0.15, 0.5), (0.03, 0.2))
 MASKED_RATIO = 16.0  # for each further break: about the 0.1% point of a supremum of ratios
 ICSS_CRITICAL = 1.358  # the asymptotic 5% value
 ICSS_SETTLED = 2  # the days by which a break may still move in the last pass
@@ -49,7 +49,7 @@ class Segments:
         if not self.standardize or np.ptp(y) == 0:
             return y
         if (start, stop) not in self._residuals:
-            fit = fit_garch(y, persistences=PERSISTENCES)
+            fit = fit_garch(y, starts=GARCH_STARTS)
             self.unconverged += not fit.converged
             residuals = y - fit.model.mu
             residuals /= np.sqrt(fit.model.variances(y))
@@ -131,7 +131,7 @@ def _regime_fit(returns: Floats, breaks: list[Break]) -> _RegimeFit:
     sd = Regimes.of(returns, [b.position for b in breaks]).daily_sd
     sd = np.maximum(sd, 1e-6 * returns.std())
     y = returns / sd
-    fit = fit_garch(y, persistences=PERSISTENCES)
+    fit = fit_garch(y, starts=GARCH_STARTS)
     return _RegimeFit(fit.loglik - np.log(sd).sum(), float(np.var(y**2 / fit.model.variances(y))))
 
 

@@ -9,6 +9,7 @@ likelihood has a corner. So the corner is rounded, and sharpened as the search g
 day that can be taken to the floor makes a local maximum, and the highest may not be found.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 from itertools import product
@@ -66,12 +67,13 @@ def fit_garch(
     returns: Floats,
     z: Floats | None = None,
     leverage: bool = False,
-    persistences: tuple[float, ...] = START_PERSISTENCES,
+    starts: Sequence[tuple[float, float]] = (),
 ) -> GarchFit:
     """The Gaussian quasi-likelihood fit to returns with no gaps, in their unit.
 
-    `z` is days by dummies, and `persistences` are those of the starts. Without `leverage`, gamma
-    is 0. The search works on unit variance, so that x and 100x give the same answer.
+    `z` is days by dummies. Without `leverage`, gamma is 0. Given `starts`, as pairs of alpha and
+    beta, the fit is the local maximum uphill of the likeliest of them, and no other is sought.
+    The search works on unit variance, so that x and 100x give the same answer.
     """
     if len(returns) == 0 or np.ptp(returns) == 0:
         raise ValueError("the returns are constant")
@@ -79,15 +81,18 @@ def fit_garch(
     kept = [0, 1, 2, 3, 4] if leverage else [0, 1, 2, 4]
     names, units = [NAMES[i] for i in kept], np.array([unit, unit**2, 1, 1, 1])[kept]
     search = _Search.of(returns / unit, kept)
-    grid = _grid(persistences, leverage)[..., kept]
+    if starts:
+        grid = np.array([[(0.0, 1 - a - b, a, 0.0, b) for a, b in starts]])[..., kept]
+    else:
+        grid = _grid(leverage)[..., kept]
     grid[..., 0] = returns.mean() / unit
-    best, starts = search.best_maximum(grid)
+    best, tried = search.best_maximum(grid)
     if z is None or z.shape[1] == 0:
         floor = 0.0
         std_errors = dict(zip(names, (search.std_errors(best) * units).tolist(), strict=True))
     else:
         floor, std_errors = FLOOR * unit**2, {}
-        best = _best_with_dummies(search.with_dummies(z), best.free, starts)
+        best = _best_with_dummies(search.with_dummies(z), best.free, tried)
 
     values = np.zeros(len(NAMES))
     values[kept] = best.free[: len(kept)] * units
@@ -103,13 +108,13 @@ def fit_garch(
 
 
 @cache
-def _grid(persistences: tuple[float, ...], leverage: bool) -> Floats:
+def _grid(leverage: bool) -> Floats:
     """Persistences by responses to news by the parameters of `NAMES`, each of unit variance."""
     responses = list(product(START_ALPHAS, START_GAMMAS if leverage else [0]))
     return np.array(
         [
             [(0, 1 - p, alpha, gamma, p - alpha - gamma / 2) for alpha, gamma in responses]
-            for p in persistences
+            for p in START_PERSISTENCES
         ]
     )
 
@@ -168,7 +173,7 @@ class _Search:
         )
 
     def best_maximum(self, grid: Floats) -> tuple[_Maximum, list[Floats]]:
-        """The highest maximum from the best start of each persistence, and the starts tried.
+        """The highest maximum from the best start in each row of the grid, and the starts tried.
 
         A short or a calm sample often has several. A long one leaves most starts hopeless.
         """

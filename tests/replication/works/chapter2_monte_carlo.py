@@ -12,7 +12,7 @@ exceed the size.
 Each series with jumps has exactly five. Table 2.7 is run with every break tested at 5%, where the
 chapter's text and termvol's studies test the N-th at 5% / N.
 
-The miss in Table 2.4 is on the cautious side, as the sizes under FIGARCH are. Both come from the
+The misses in Table 2.4 are on the cautious side, as the sizes under FIGARCH are. Both come from the
 GARCH's start, which the chapter does not state: termvol starts from the first days' variance.
 """
 
@@ -53,7 +53,8 @@ POWERS = {
 }
 TABLE_2_7 = (0.166, 0.783, 0.049)  # 0, 1 and 2 breaks found: 1 to 0.8 to 0.6, beta 0.8, 2,000 days
 KNOWN_MISSES = {
-    "Table 2.4, ω to 0.6, β = 0.8: power": 0.509,
+    "Table 2.4, ω to 0.7, β = 0.5: power": 0.662,
+    "Table 2.4, ω to 0.6, β = 0.8: power": 0.508,
 }
 
 
