@@ -82,7 +82,9 @@ class DatasetValidator:
     def check_history(self, parts: list[Part], warnings: Sequence[str]) -> None:
         """Check the whole history, kept rows included, and enter the `warnings` from reading it."""
         if self.kind != "bars":
-            rows = self.reader.current_rows(parts).assign(dataset=self.log.subject)
+            rows = self.reader.current_rows(parts)
+            # As text, the name would be hashed row by row, three times over.
+            rows["dataset"] = pd.Categorical([self.reader.name]).repeat(len(rows))
             checks = declared_checks(TABLES[self.kind], rows)
             self.log.add(run_checks(rows, checks), partial(self._locate, rows))
         if len(metrics := self.reader.quality_metrics(parts)):
