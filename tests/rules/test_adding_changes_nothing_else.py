@@ -22,16 +22,18 @@ datasets.spf = { kind = "macro", path = "spf.csv" }
 datasets.vix = { kind = "daily", path = "vix.csv" }
 datasets.news = { kind = "events", path = "news.csv" }
 """
+# A yield study sets its first origin, but for the two tests of the faults that it otherwise has.
 STUDIES = {
-    "curve": 'kind = "yield_forecast"\nyields = "rates"',
+    "curve": 'kind = "yield_forecast"\nyields = "rates"\nfirst_origin = "1994-12"',
+    "whole_curve": 'kind = "yield_forecast"\nyields = "rates"\nhorizons = [1]',
     "fitted": 'kind = "curve_fit"\nyields = "rates"',
     "premium": 'kind = "term_premium"\nyields = "rates"',
     "risk": 'kind = "volatility_forecast"\nrealized = "stocks"',
     "breaks": 'kind = "variance_breaks"\ndaily = "stocks"',
     "measures": 'kind = "realized"\nbars = "bars"',
 }
-# The rule exempts ranks and tests of the whole set of models.
-OF_THE_WHOLE_SET = "rank|mcs|spa|reality_check_all|holm"
+# The rule exempts ranks, and tests and scores of the whole set of models.
+OF_THE_WHOLE_SET = "rank|mcs|spa|reality_check_all|holm|with_best"
 
 
 def refresh_with(project, additions, has_another_symbol=False):
@@ -94,10 +96,10 @@ def without_exempt_rows(rows, models):
 
 
 def test_a_further_model_changes_no_other(tmp_path, worker_processes):
-    """The first origins are set, because of the fault that the next test shows."""
+    """The first origin is set, because of the fault that the next test shows."""
     fewer, more = (Project(tmp_path / name, worker_processes) for name in ("fewer", "more"))
     settings = {
-        "curve": 'first_origin = "1994-01"\n',
+        "curve": "",
         "risk": 'first_origin = "2021-01"\n',
         "fitted": "",
         "breaks": "",
@@ -116,9 +118,9 @@ def test_a_further_model_changes_no_other(tmp_path, worker_processes):
     reason="every named model starts where the one that needs the most history can",
 )
 def test_a_model_that_needs_more_history_takes_no_origin_from_the_others(tmp_path):
-    before = refresh_with(Project(tmp_path / "fewer"), {"curve": 'models = ["rw"]'}).results()
-    more = refresh_with(Project(tmp_path / "more"), {"curve": 'models = ["rw", "ns2-3-var"]'})
-    assert_only_adds_rows(before, more)
+    fewer, more = Project(tmp_path / "fewer"), Project(tmp_path / "more")
+    before = refresh_with(fewer, {"whole_curve": 'models = ["rw"]'}).results()
+    assert_only_adds_rows(before, refresh_with(more, {"whole_curve": 'models = ["ns2-3-var"]'}))
 
 
 def test_a_further_symbol_changes_no_other(defaults, project):
@@ -134,3 +136,14 @@ def test_an_optional_input_changes_no_model_that_does_not_read_it(defaults, proj
     }
     read_the_events = [("risk", "blend"), ("risk", "descriptives")]
     assert_only_adds_rows(defaults, refresh_with(project, additions), exempt=read_the_events)
+
+
+@pytest.mark.xfail(
+    strict=True,
+    raises=AssertionError,
+    reason="macro brings in var-x, which starts late, and all are scored on the origins they share",
+)
+def test_macro_data_changes_no_score_of_a_model_that_does_not_read_it(tmp_path):
+    fewer, more = Project(tmp_path / "fewer"), Project(tmp_path / "more")
+    before = refresh_with(fewer, {"whole_curve": ""}).results()
+    assert_only_adds_rows(before, refresh_with(more, {"whole_curve": 'macro = "economy"'}))
