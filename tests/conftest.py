@@ -62,9 +62,15 @@ def shared():
 @pytest.fixture(scope="session")
 def prefect_server():
     """A Prefect server on loopback, for the flows that run in this process."""
+    from prefect.settings import temporary_settings
     from prefect.testing.utilities import prefect_test_harness
 
-    with prefect_test_harness(server_startup_timeout=300):
+    # As on termvol's own server, since a transaction for each task state is slow.
+    in_batches = {
+        "server.services.task_run_recorder.batch_size": 100,
+        "server.services.task_run_recorder.flush_interval": 1,
+    }
+    with temporary_settings(in_batches), prefect_test_harness(server_startup_timeout=300):
         yield
 
 

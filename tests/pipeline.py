@@ -137,9 +137,12 @@ class Project:
 
 
 def assert_same_results(ours, theirs):
-    expected = theirs.results()
+    assert_results_are(ours, theirs.results())
+
+
+def assert_results_are(project, expected):
     assert len(expected["forecasts"])
-    for name, rows in ours.results().items():
+    for name, rows in project.results().items():
         pd.testing.assert_frame_equal(rows, expected[name], rtol=1e-6, atol=1e-9, obj=name)
 
 

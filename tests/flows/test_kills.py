@@ -6,7 +6,7 @@ import signal
 import pytest
 
 from tests.flows import victim
-from tests.pipeline import assert_same_results
+from tests.pipeline import assert_results_are
 from tests.simulated import write_yields, yields
 
 STATE = """
@@ -28,7 +28,7 @@ def due(first_run, tmp_path_factory):
 def undisturbed(due, tmp_path_factory):
     project = due.copy(tmp_path_factory.mktemp("undisturbed") / "project")
     assert not project.refresh().failures
-    return project
+    return project.results()
 
 
 def seeded_moments():
@@ -60,7 +60,7 @@ def test_a_kill_leaves_one_whole_run_and_the_next_carries_on(due, undisturbed, t
 
         assert not project.refresh().failures
         assert tuple(project.value(STATE)) == NEW
-        assert_same_results(project, undisturbed)
+        assert_results_are(project, undisturbed)
         runs = project.query("SELECT status, fits_computed FROM runs ORDER BY run_id")
         assert runs["status"][1] == ("ok" if phase == "committed" else "interrupted")
         assert runs["fits_computed"][2] <= (3 if phase in ("pull", "fit") else 0)
@@ -73,4 +73,4 @@ def test_a_full_disk_leaves_the_published_run(due, undisturbed, tmp_path, larges
     assert tuple(project.value(STATE)) == OLD
     assert not list((project.home.root / "drafts").iterdir())
     assert not project.refresh().failures
-    assert_same_results(project, undisturbed)
+    assert_results_are(project, undisturbed)

@@ -9,6 +9,7 @@ import pytest
 
 from termvol.hashing import content_hash
 from termvol.warehouse.errors import WarehouseError
+from tests.pipeline import Project
 from tests.simulated import edit_settings, write_bars, write_yields, yields
 
 RATES = '[datasets.rates]\nkind = "yields"\npath = "rates.csv"\n'
@@ -22,10 +23,17 @@ first_origin = "2009-10"
 """
 
 
+@pytest.fixture(scope="module")
+def december(tmp_path_factory):
+    project = Project(tmp_path_factory.mktemp("december")).configure(RATES + STUDY.format("curve"))
+    month(project, "2009-12")
+    return project
+
+
 @pytest.fixture
-def small(project):
-    write_yields(project, yields())
-    return project.configure(RATES + STUDY.format("curve"))
+def small(december, tmp_path):
+    """One study of the yields to December 2009, after its first refresh."""
+    return december.copy(tmp_path / "project")
 
 
 def month(project, last, first="2000"):
@@ -65,8 +73,7 @@ def test_a_dead_feed_shows_its_age_and_max_age_days_fails_the_run(small):
 
 
 def test_rollback_goes_back_along_what_was_published(small):
-    for last in ("2009-12", "2010-06"):
-        month(small, last)
+    month(small, "2010-06")
     small.invoke("rollback")
     month(small, "2010-01")
     small.invoke("gc", "--keep", 2)
@@ -81,7 +88,6 @@ def test_rollback_goes_back_along_what_was_published(small):
 
 
 def test_unchanged_is_said_of_what_readers_see(small):
-    month(small, "2009-12")
     month(small, "2010-01")
     small.invoke("rollback")
     summary = small.refresh()
@@ -110,7 +116,6 @@ def test_only_marks_a_study_whose_settings_changed_as_stale(small):
 
 
 def test_a_second_settings_file_is_told_what_it_removed(small):
-    month(small, "2009-12")
     month(small, "2010-01", first="2008")
     first_settings = small.config.read_text()
     small.configure(RATES.replace("datasets.rates", "datasets.other"))
@@ -124,7 +129,6 @@ def test_a_second_settings_file_is_told_what_it_removed(small):
 
 
 def test_track_record_has_each_forecast_once_as_first_issued(small):
-    month(small, "2009-12")
     first = small.value("SELECT run_id FROM publication")
     revised = yields()
     revised.iloc[-1] += 0.05
@@ -156,7 +160,6 @@ def test_kept_bars_are_rebuilt_from_raw_copies_after_gc_with_their_source_gone(p
 
 
 def test_a_damaged_study_that_cannot_be_run_is_left_out_and_the_rest_publishes(small):
-    small.refresh()
     [part, *_] = small.home.read_manifest().parts_of("forecasts")
     (small.home.root / part.path).write_bytes(b"damaged")
     (small.folder / "rates.csv").unlink()
@@ -166,7 +169,6 @@ def test_a_damaged_study_that_cannot_be_run_is_left_out_and_the_rest_publishes(s
 
 
 def test_a_manifest_of_format_1_keeps_the_digest_that_its_database_has(small):
-    small.refresh()
     document = json.loads(small.home.manifest.read_text()) | {"format_version": 1}
     del document["rolled_back"]
     small.home.manifest.write_text(json.dumps(document))

@@ -142,7 +142,7 @@ from prefect import flow
 
 @flow
 def nightly():
-    return termvol.refresh("termvol.toml")
+    return termvol.refresh("termvol.toml", only=["curve"])
 
 print(nightly().lines[0], os.getpid())
 """
@@ -179,7 +179,7 @@ def test_processes_survive_a_kill_and_give_the_same_numbers(served, first_run, t
     _, prefect = served
     project = with_a_users_modules(small_project(tmp_path, 'engine = "processes"\nworkers = 2\n'))
     process = project.start("refresh", **prefect.environment)
-    wait_for(lambda: list(project.home.root.glob("memory/cache/*")))  # which a task writes
+    wait_for(lambda: list(project.home.root.glob("parquet/yields/*")))  # which a worker writes
     assert "is locked by process" in project.invoke("refresh").stderr
     workers = psutil.Process(process.pid).children(recursive=True)
     process.kill()
