@@ -106,7 +106,7 @@ def test_a_wheel_has_every_file_under_termvol_but_the_two_released_imports(tmp_p
     names = {name for name in zipfile.ZipFile(wheel).namelist() if ".dist-info/" not in name}
     files = (file for folder in FOLDERS for file in (ROOT / folder).rglob("*") if file.is_file())
     source = {f"termvol/{f.relative_to(ROOT)}" for f in files if "__pycache__" not in f.parts}
-    top = {f"termvol/{name}" for name in ("__init__.py", "__main__.py", "py.typed")}
+    top = {f"termvol/{name}" for name in ("__init__.py", "__main__.py", "hashing.py", "py.typed")}
     assert names == source | top | {"flows/refresh.py", "models.py"}
 
 
