@@ -33,7 +33,7 @@ def update_dataset(
     if previous and is_unchanged(run, dataset, snapshots, previous):
         return previous
     prepared = _read_in_batches(engine, run, name, dataset, snapshots, previous, pulled)
-    with engine.task_group() as tasks:
+    with engine.task_group() as tasks:  # this task finds the batches' work in the cache
         arguments = run, name, dataset, snapshots, previous
         return tasks.submit(load_dataset, *arguments, wait_for=prepared or [pulled]).result()
 

@@ -9,7 +9,9 @@ rows, and perhaps a file of arrays. Its key is one of two sorts:
   again, so they hash no code, and are flushed to the disk.
 """
 
+import shutil
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import TypeVar
 
@@ -28,9 +30,12 @@ _COMPUTED = "cache/"
 _ARRAYS = "memory/arrays/"
 
 
-def cache_key(*inputs: object) -> str:
-    """Make a key that changes if and only if one of the inputs does, or termvol's code."""
-    return _COMPUTED + content_hash(inputs, code_hash())
+def cache_key(*inputs: object, owner: str = "") -> str:
+    """Make a key that changes if and only if one of the inputs does, or termvol's code.
+
+    The entries of one `owner`, such as a study, can be cleared together.
+    """
+    return f"{_folder_of(owner)}/{content_hash(inputs, code_hash())}"
 
 
 class StoredWithArrays(Stored):
@@ -60,6 +65,11 @@ class Cache:
         self, key: str, kind: type[StoredT], compute: Callable[[], StoredT]
     ) -> StoredT:
         return self.get(key, kind) or self.put(key, compute())
+
+    def clear(self, owner: str) -> None:
+        """Remove an owner's entries. Their files of rows and arrays are left to gc."""
+        with suppress(FileNotFoundError):
+            shutil.rmtree(self.home.root / "memory" / _folder_of(owner))
 
     def keys_under(self, prefix: str) -> list[str]:
         """List the keys of the form `prefix/...`, newest first."""
@@ -92,6 +102,10 @@ class Cache:
 
 def _array_files(entry: Stored) -> list[str]:
     return [entry.arrays_file] if isinstance(entry, StoredWithArrays) and entry.arrays_file else []
+
+
+def _folder_of(owner: str) -> str:
+    return _COMPUTED + content_hash(owner)  # a name may not do as a folder's
 
 
 def entry_path(key: str) -> str:

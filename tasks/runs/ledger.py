@@ -30,9 +30,11 @@ class Ledger:
     """
 
     home: Home
+    # These two are alike, except that an --as-of run carries over only the live datasets, and
+    # replaces the database of its own date.
     previous: Manifest  # what may be carried over
     published: Manifest  # what readers see, in the database that this run replaces
-    subjects: dict[str, Subject] = field(default_factory=dict)
+    subjects: dict[str, Subject] = field(default_factory=dict)  # the datasets and studies so far
     failures: dict[str, str] = field(default_factory=dict)
     overdue: dict[str, str] = field(default_factory=dict)  # published, but older than allowed
     attempted: list[str] = field(default_factory=list)

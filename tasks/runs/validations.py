@@ -78,7 +78,7 @@ class ValidationLog:
         checks = [totals for totals in self.checks.values() if totals.severity in severities]
         return tuple(totals.message for totals in checks if totals.message)
 
-    def store(self) -> Part:
+    def store_or_raise(self) -> Part:
         """Write the rows of `validations`. Raises if a blocking check failed."""
         rows = []
         for name, totals in self.checks.items():

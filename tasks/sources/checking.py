@@ -50,7 +50,7 @@ class DatasetValidator:
         """Record that a file is refused, and give the error to raise."""
         self.check_value(suites.FILES_READABLE, message.removesuffix("."))
         try:
-            self.log.store()
+            self.log.store_or_raise()
         except UpdateError as recorded:
             return UpdateError(message, recorded.validations)
         return UpdateError(message)
@@ -77,7 +77,7 @@ class DatasetValidator:
 
     def stop_if_blocked(self) -> None:
         if self.log.messages("blocking"):
-            self.log.store()
+            self.log.store_or_raise()
 
     def check_history(self, parts: list[Part], warnings: Sequence[str]) -> None:
         """Check the whole history, kept rows included, and enter the `warnings` from reading it."""

@@ -119,7 +119,7 @@ def _update(
     references = [path for entry in (blank, *staged) for path in entry.references]
     references += [*merged.references, *reader.references(history.parts), *readings]
     results = {
-        "parts": (validator.log.store(), *quarantine, *history.parts, *revisions),
+        "parts": (validator.log.store_or_raise(), *quarantine, *history.parts, *revisions),
         "references": tuple(references),
         "notes": _notes(staged, merged, history),
         "warnings": validator.log.messages("warning", "quarantine"),

@@ -8,7 +8,6 @@ import pandas as pd
 
 from termvol.models.backtest.driver import Backtest, Block
 from termvol.models.contract import Parameters
-from termvol.tasks.runs.cache import cache_key
 from termvol.tasks.studies.backtest.rows import FitRows
 from termvol.tasks.studies.backtest.sample import Sample
 from termvol.tasks.studies.framework.caching import DatedCache
@@ -29,7 +28,7 @@ class CachedBlock:
         backtest, block = self.backtest, self.block
         return DatedCache(
             self.context,
-            cache_key(backtest.identity, block.span),
+            self.context.cache_key(backtest.identity, block.span),
             self.sample.timeline.target.days[block.positions],
             block.keys,
             partition=f"{backtest.model.name} {block.span}",

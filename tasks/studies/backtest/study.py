@@ -162,7 +162,9 @@ class ForecastStudy(Study):
     def plan(self, context: Context) -> Plan:
         """Split the variables into batches, which are each fitted, scored and validated apart.
 
-        The first variable that will do stands for all in the notes and in the guess of the time.
+        A batch of one slow variable has jobs, which share its fits among the workers. Any other
+        fits its variables itself. The first variable that will do stands for all in the notes, and
+        in the guess of the time.
         """
         variables = self.variables(context)
         first = self._first_usable(context, variables)
@@ -183,7 +185,7 @@ class ForecastStudy(Study):
                 batches.append(Batch(label, finish, *self._fit_jobs(of_group, group[0])))
             else:
                 batches.append(Batch(label, finish))
-        return Plan([], StoredResults(notes=notes), batches)
+        return Plan(jobs=[], stored=StoredResults(notes=notes), batches=batches)
 
     def finish(self, context: Context, stored: StoredResults) -> StoredResults:
         """Put the warnings of failed fits before those of the batches."""
@@ -240,12 +242,16 @@ class ForecastStudy(Study):
         confirm = partial(self.find_model, work.model)
         return self._backtests_of(context, variable).fit(work.model, work.spans, confirm)
 
+    def _fit_here(self, context: Context, variable: str) -> StoredResults:
+        jobs, cached = self._fit_jobs(context, variable)
+        return StoredResults.merged([cached, *(job.work() for job in jobs)])
+
     def _finish_batch(
-        self, context: Context, variables: Sequence[str], has_fit_jobs: bool, fitted: StoredResults
+        self, context: Context, variables: Sequence[str], has_fit_jobs: bool, of_jobs: StoredResults
     ) -> StoredResults:
         """Score the batch's variables, and write one file for each table in place of the blocks.
 
-        A batch with jobs is of one variable, which they have `fitted`. Any other is fitted here.
+        A batch with jobs is of one variable, which they have fitted. Any other is fitted here.
         """
         writer, pieces = BufferedWriter(context), []
         for variable in variables:
@@ -256,10 +262,7 @@ class ForecastStudy(Study):
             except UpdateError as error:
                 pieces.append(StoredResults(warnings=(f"{variable}: {error}",)))
                 continue
-            if not has_fit_jobs:
-                cached, missing = of_variable.cached_and_missing()
-                fresh = [self._fit(context, variable, blocks) for blocks in missing]
-                fitted = StoredResults.merged([cached, *fresh])
+            fitted = of_jobs if has_fit_jobs else self._fit_here(context, variable)
             writer.add(self._evaluate(context, of_variable, fitted))
             pieces.append(fitted.model_copy(update={"parts": ()}))
         return StoredResults.merged([*pieces, writer.close()])

@@ -12,7 +12,6 @@ import pyarrow.compute as pc
 from termvol.hashing import Hashes, content_hash
 from termvol.models.backtest.timeline import Days
 from termvol.models.contract import Flags
-from termvol.tasks.runs.cache import cache_key
 from termvol.tasks.studies.framework.context import Context
 from termvol.tasks.studies.framework.results import Results
 from termvol.tasks.studies.framework.stored_results import StoredResults
@@ -21,7 +20,7 @@ from termvol.warehouse.parquet import read_arrow, write_part
 from termvol.warehouse.schema import Table
 from termvol.warehouse.tables import TABLES
 
-VERSIONS_SEARCHED = 8  # newest first, for the one that has most of the fits
+ENTRIES_SEARCHED = 8  # newest first, for the one that has most of the fits
 
 P = ParamSpec("P")
 
@@ -33,7 +32,7 @@ def cached(
     **keywords: P.kwargs,
 ) -> StoredResults:
     """Store what `work(results, *arguments)` collects, unless an earlier run has done so."""
-    key = cache_key(context.name, work, arguments, keywords)
+    key = context.cache_key(work, arguments, keywords)
     if found := find_results(context, key):
         return found
     results = Results()
@@ -44,7 +43,7 @@ def cached(
 def find_results(context: Context, key: str) -> StoredResults | None:
     """Read results from the cache, with their fits counted as reused."""
     found = context.run.cache.get(key, StoredResults)
-    return found and found.as_reused()
+    return found and found.with_fits_computed(0)
 
 
 @dataclass(frozen=True)
@@ -52,7 +51,7 @@ class DatedCache:
     """Fits at a run of dates, such as a model's origins in one year, kept as one set of files.
 
     Each date has a hash of the data that its fit uses. When some are new or have changed, a new
-    version is stored, which copies the other dates' rows from the version that has most of them:
+    entry is stored, which copies the other dates' rows from the entry that has most of them:
 
         date     Jan  Feb  Mar  Apr
         stored   a    b    c
@@ -62,25 +61,23 @@ class DatedCache:
     """
 
     context: Context
-    key: str  # from `cache_key`, of whatever all of the fits depend on
+    key: str  # from `Context.cache_key`, of whatever all of the fits depend on
     dates: Days
     hashes: Hashes  # one for each date
     partition: str | None = None  # of the files
 
     def find(self) -> StoredResults | None:
-        """Find the version that has exactly these fits."""
-        return find_results(self.context, self._version_key(self.hashes))
+        """Find the entry that has exactly these fits."""
+        return find_results(self.context, self._entry_key(self.hashes))
 
     @cached_property
     def closest(self) -> tuple[StoredResults, Flags]:
-        """The version that has most of these fits, and for each date whether it has its fit."""
+        """The entry that has most of these fits, and for each date whether it has its fit."""
         cache = self.context.run.cache
-        found = (
-            cache.get(k, StoredResults) for k in cache.keys_under(self.key)[:VERSIONS_SEARCHED]
-        )
+        found = (cache.get(k, StoredResults) for k in cache.keys_under(self.key)[:ENTRIES_SEARCHED])
         candidates = [(StoredResults(), np.zeros(len(self.dates), dtype=bool))]
-        for version in filter(None, found):
-            candidates.append((version, np.isin(self.hashes, cache.read_arrays(version)["hashes"])))
+        for entry in filter(None, found):
+            candidates.append((entry, np.isin(self.hashes, cache.read_arrays(entry)["hashes"])))
         return max(candidates, key=lambda candidate: candidate[1].sum())
 
     @property
@@ -92,21 +89,21 @@ class DatedCache:
     ) -> StoredResults:
         """Store the `fresh` rows, of the dates that were not stored, with the rows of the others.
 
-        The dates `to_retry` have their rows in this version, but no later run reuses them.
+        The dates `to_retry` have their rows in this entry, but no later run reuses them.
         """
         earlier, is_stored = self.closest
         names = sorted({table.name for table in fresh} | {part.table for part in earlier.parts})
         parts = [self._write(TABLES[name], fresh.get(TABLES[name])) for name in names]
         reusable = self.hashes[~np.isin(self.dates, np.array(to_retry, self.dates.dtype))]
         cache = self.context.run.cache
-        version = StoredResults(
+        entry = StoredResults(
             parts=tuple(filter(None, parts)),
             arrays_file=cache.write_arrays({"hashes": reusable}),
             fits_computed=int((~is_stored).sum()),
             fits_reused=int(is_stored.sum()),
             needs_retry=len(to_retry) > 0,
         )
-        return cache.put(self._version_key(reusable, version.needs_retry), version)
+        return cache.put(self._entry_key(reusable, entry.needs_retry), entry)
 
     def _write(self, table: Table, fresh: pa.Table | None) -> Part | None:
         """Write one table's reused and fresh rows, in order of date."""
@@ -122,7 +119,7 @@ class DatedCache:
             rows = rows.take(np.argsort(days, kind="stable"))
         return write_part(home, table, rows, self.partition)
 
-    def _version_key(self, hashes: Hashes, needs_retry: bool = False) -> str:
+    def _entry_key(self, hashes: Hashes, needs_retry: bool = False) -> str:
         return f"{self.key}/{content_hash(hashes, needs_retry)}"
 
 

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from termvol.tasks.runs.cache import cache_key
 from termvol.tasks.runs.run import Run
 from termvol.tasks.studies.framework.results import Results
 from termvol.tasks.studies.framework.stored_results import StoredResults
@@ -29,6 +30,10 @@ class Context:
     def labels(self) -> dict[str, str]:
         """The columns that are the same in all the rows that this run of the study makes."""
         return {"study": self.name, "run_id": self.run.run_id}
+
+    def cache_key(self, *inputs: object) -> str:
+        """Make the key of some of this study's work."""
+        return cache_key(*inputs, owner=self.name)
 
     def read(
         self,

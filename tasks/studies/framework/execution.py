@@ -7,7 +7,6 @@ import pandas as pd
 
 from termvol.expectations.checks import run_checks
 from termvol.expectations.results import result_checks
-from termvol.tasks.runs.cache import cache_key
 from termvol.tasks.runs.code_hash import code_hash
 from termvol.tasks.runs.run import Run
 from termvol.tasks.runs.validations import CheckTotals, ValidationLog
@@ -57,8 +56,8 @@ class StudyRun:
         has_same_checks = previous is not None and previous.code == version.code and not run.full
         self._validated_before = set(previous.parts) if previous and has_same_checks else set()
         # The as-of date chooses the vintages, also for a study that ends before it.
-        self._key = cache_key(
-            name, version.settings, version.inputs, version.code, self.context.end, run.as_of
+        self._key = self.context.cache_key(
+            version.settings, version.inputs, version.code, self.context.end, run.as_of
         )
 
     def cached_version(self) -> Version | None:
@@ -66,10 +65,14 @@ class StudyRun:
         return self.context.run.cache.get(self._key, Version)
 
     def plan(self) -> Plan:
+        # --full is for a change that no key can see, such as of a file that a user's model reads.
+        # So no earlier fit may come back, also under other dates or settings than this run's.
+        if self.context.run.full:
+            self.context.run.cache.clear(owner=self.name)
         return self.study.plan(self.context)
 
     def batch_run(self, batch: Batch) -> "BatchRun":
-        key = cache_key(self._key, batch.label)
+        key = self.context.cache_key(self._key, batch.label)
         return BatchRun(self.context.run, self.name, batch.label, batch.finish, key)
 
     def finish(
@@ -83,7 +86,7 @@ class StudyRun:
         validated = self._validated_before.union(*(batch.parts for batch in of_batches))
         _validate(log, (part for part in stored.parts if part not in validated))
         results = {
-            "parts": (*stored.parts, log.store()),
+            "parts": (*stored.parts, log.store_or_raise()),
             "references": stored.references,
             "notes": stored.notes,
             "warnings": stored.warnings + log.messages("warning"),
@@ -108,7 +111,7 @@ class BatchRun:
     def finish(self, of_jobs: StoredResults) -> ValidatedResults:
         """Finish and validate the batch, unless a run that was cut short got that far."""
         if found := self.run.cache.get(self.key, ValidatedResults):
-            return found.as_reused(but_for=of_jobs.fits_computed)
+            return found.with_fits_computed(of_jobs.fits_computed)
         stored = self.finish_batch(of_jobs)
         log = ValidationLog(self.run, self.study)
         _validate(log, stored.parts)

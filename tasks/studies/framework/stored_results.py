@@ -40,7 +40,6 @@ class StoredResults(StoredWithArrays):
         messages = StoredResults(notes=tuple(notes), warnings=tuple(warnings))
         return StoredResults.merged([self, messages])
 
-    def as_reused(self, but_for: int = 0) -> Self:
-        """Make a copy whose fits count as reused, but for so many that this run computed."""
-        counts = {"fits_computed": but_for, "fits_reused": self.fits - but_for}
-        return self.model_copy(update=counts)
+    def with_fits_computed(self, count: int) -> Self:
+        """Make a copy in which so many fits count as this run's, and the others as reused."""
+        return self.model_copy(update={"fits_computed": count, "fits_reused": self.fits - count})

@@ -5,7 +5,7 @@ that use one date's row and no other. Models that keep the contract of `models/c
 walked by `tasks/studies/backtest/`, through the same `Timeline` and `DatedCache`.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 import pandas as pd
@@ -13,7 +13,6 @@ import pandas as pd
 from termvol.hashing import Hashes, row_hashes
 from termvol.models.backtest.timeline import Timeline, origin_seed
 from termvol.models.contract import History
-from termvol.tasks.runs.cache import cache_key
 from termvol.tasks.studies.framework.caching import DatedCache, rows_dated
 from termvol.tasks.studies.framework.context import Context
 from termvol.tasks.studies.framework.results import FittedT, Results
@@ -33,6 +32,7 @@ def walk_forward(
     """At each origin call `fit(history)`, and then `add_rows(results, what it returned)`.
 
     - The history is a copy of what the timeline knew at the origin, so a fit cannot look ahead.
+      Where an input has no vintage that early, its first stands in, and the study warns of it.
     - An origin whose history has not changed since an earlier run is not fitted again.
     - Every fit has a row in `fits`. One that raises a ValueError is recorded as failed, and the
       walk goes on.
@@ -53,7 +53,19 @@ def walk_forward(
                 add_rows(at_origin, fitted)
 
     hashes = timeline.hashes(positions.to_numpy(), timeline.inputs)
-    return _cached_by_year(context, (fit, add_rows, model, variable), origins, hashes, fit_origins)
+    method = (fit, add_rows, model, variable)
+    stored = _cached_by_year(context, method, origins, hashes, fit_origins)
+    return stored.with_messages(warnings=_hindsight_warnings(timeline, origins, model))
+
+
+def _hindsight_warnings(timeline: Timeline, origins: pd.DatetimeIndex, model: str) -> Iterator[str]:
+    """Warn of each input whose first vintage stood in at origins that came before it."""
+    for name, source in timeline.inputs.items():
+        if early := [origin for origin in origins if not source.is_realtime(origin)]:
+            yield (
+                f"{model}: {len(early):,} fits, up to {early[-1]:%Y-%m-%d}, use a later vintage of "
+                f"{name}, since none was known then."
+            )
 
 
 def fit_each_date(
@@ -79,7 +91,7 @@ def _cached_by_year(
     caches = {
         year: DatedCache(
             context,
-            cache_key(context.name, method, year),
+            context.cache_key(method, year),
             days[years == year],
             hashes[years == year],
         )

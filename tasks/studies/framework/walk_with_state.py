@@ -9,7 +9,7 @@ from collections.abc import Callable, Sequence
 from itertools import accumulate
 from typing import Protocol, Self, TypeVar
 
-from termvol.tasks.runs.cache import Arrays, cache_key, entry_path
+from termvol.tasks.runs.cache import Arrays, entry_path
 from termvol.tasks.studies.framework.caching import find_results
 from termvol.tasks.studies.framework.context import Context
 from termvol.tasks.studies.framework.results import Results
@@ -41,7 +41,7 @@ def walk_with_state(
     Returns the last state, and results to be merged. For the newest `detailed_periods` the step
     may add rows in the partition DETAIL, which are dropped once the period is no longer among them.
     """
-    keys = list(accumulate(periods, cache_key, initial=cache_key(context.name, step)))[1:]
+    keys = list(accumulate(periods, context.cache_key, initial=context.cache_key(step)))[1:]
     is_detailed = [index >= len(periods) - detailed_periods for index in range(len(periods))]
     found = [_find(context, *each) for each in zip(keys, is_detailed, strict=True)]
     first_missing = found.index(None) if None in found else len(periods)
@@ -53,34 +53,34 @@ def walk_with_state(
         state = step(results, state, periods[index], is_detailed[index])
         if index >= first_kept:
             checkpoint = StoredResults(arrays_file=cache.write_arrays(state.to_arrays()))
-            cache.put(_checkpoint_key(keys[index]), checkpoint)
+            cache.put(_checkpoint_key(context, keys[index]), checkpoint)
         if found[index] is None:
-            key = cache_key(keys[index], is_detailed[index])
+            key = context.cache_key(keys[index], is_detailed[index])
             found[index] = cache.put(key, context.store(results))
 
     # These references spare the newest checkpoints from gc, and no others.
-    checkpoints = tuple(entry_path(_checkpoint_key(key)) for key in keys[-CHECKPOINTS_KEPT:])
-    return state, [*filter(None, found), StoredResults(references=checkpoints)]
+    newest = [_checkpoint_key(context, key) for key in keys[-CHECKPOINTS_KEPT:]]
+    return state, [*filter(None, found), StoredResults(references=tuple(map(entry_path, newest)))]
 
 
 def _find(context: Context, key: str, is_detailed: bool) -> StoredResults | None:
     """Find a period's results. Those that were stored in detail also serve without it."""
-    with_detail = find_results(context, cache_key(key, True))
+    with_detail = find_results(context, context.cache_key(key, True))
     if is_detailed:
         return with_detail
     if with_detail:
         parts = tuple(part for part in with_detail.parts if part.partition != DETAIL)
         return with_detail.model_copy(update={"parts": parts})
-    return find_results(context, cache_key(key, False))
+    return find_results(context, context.cache_key(key, False))
 
 
 def _newest_checkpoint(context: Context, keys: list[str], start: StateT) -> tuple[StateT, int]:
     """Find the newest state that is cached among these periods, and count the periods in it."""
     for periods_done in range(len(keys), 0, -1):
-        if checkpoint := find_results(context, _checkpoint_key(keys[periods_done - 1])):
+        if checkpoint := find_results(context, _checkpoint_key(context, keys[periods_done - 1])):
             return start.with_arrays(context.read_arrays(checkpoint)), periods_done
     return start, 0
 
 
-def _checkpoint_key(period_key: str) -> str:
-    return cache_key(period_key, "checkpoint")
+def _checkpoint_key(context: Context, period_key: str) -> str:
+    return context.cache_key(period_key, "checkpoint")

@@ -32,7 +32,7 @@ def test_an_unchanged_file_is_not_hashed_again_unless_the_run_is_full(settled):
 
 
 def test_gc_spares_the_hashes_of_a_stored_versions_files(settled):
-    for entry in settled.home.root.glob("memory/cache/*.json"):
+    for entry in settled.home.root.glob("memory/cache/*/*.json"):
         if entry.relative_to(settled.home.root).as_posix() not in settled.version.references:
             entry.unlink()
     with mock.patch.object(snapshots, "file_sha256", **NEVER):

@@ -227,3 +227,18 @@ def test_two_threads_can_read_code_at_once():
 
     with ThreadPoolExecutor(2) as pool:
         assert list(pool.map(read, (0, 5))) == [500, 500]
+
+
+def test_fits_that_full_replaced_never_come_back(project):
+    """The model reads a file that no key covers, for which the manual prescribes --full."""
+    level = project.folder / "level.txt"
+    with_model(project, "", f"global LEVEL; LEVEL = float(open({str(level)!r}).read())")
+    level.write_text("1")
+    settings = project.config.read_text()
+    project.configure(settings + 'end = "2003-11"')
+    assert refreshed(project)[0] == [1]
+
+    level.write_text("2")
+    assert project.configure(settings).refresh(full=True).failures == []
+    project.configure(settings + 'end = "2003-11"')
+    assert refreshed(project)[0] == [2]

@@ -88,9 +88,9 @@ class Recession(Study):
     def finish(self, context: Context, stored: StoredResults) -> StoredResults:
         """The probabilities follow from the stored parameters, and are dated a year after them."""
         stored = super().finish(context, stored)
-        unheard = Results()  # the plan has said all this
-        slope = monthly_slope(context, unheard).dropna()
-        record = _record(context, read_chronology(context, unheard))
+        discarded = Results()  # the plan has given these notes and warnings already
+        slope = monthly_slope(context, discarded).dropna()
+        record = _record(context, read_chronology(context, discarded))
         results = Results().about(variable="yield")
         for model, rows in context.read_stored(PARAMETERS, stored).groupby("model"):
             fits = rows.pivot(index="origin", columns="name", values="value")

@@ -38,7 +38,7 @@ ACM_MODELS = (WHOLE_SAMPLE_MODEL, REALTIME_MODEL)
 SURVEY_MODELS = (SURVEY_MODEL, SURVEY_REALTIME_MODEL)
 
 
-class DateRange(NamedTuple):
+class Segment(NamedTuple):
     """A run of origins that share a method, and the yields that they are fitted on."""
 
     zeros: pd.DataFrame
@@ -110,32 +110,30 @@ class TermPremium(Study):
         remarks.note(f"maturities {list_maturities(method.stored_months)} months")
         defaults = [*ACM_MODELS, *SURVEY_MODELS] if self.survey else ACM_MODELS
         models: Sequence[str] = self.models or defaults
-        sample = DateRange(zeros.loc[months[0] : months[-1]], months, method)
-        date_ranges = []
+        sample = Segment(zeros.loc[months[0] : months[-1]], months, method)
+        segments = []
         if {REALTIME_MODEL, SURVEY_REALTIME_MODEL} & set(models):
             self._check_first_origin(months)
-            date_ranges = list(self._date_ranges(zeros))
+            segments = list(self._segments(zeros))
 
         jobs = []
         if WHOLE_SAMPLE_MODEL in models:
             work = partial(cached, context, premia.whole_sample, sample.zeros, method)
             jobs.append(Job(WHOLE_SAMPLE_MODEL, work))
         if REALTIME_MODEL in models:
-            jobs += _realtime_jobs(
-                context, REALTIME_MODEL, premia.in_real_time, date_ranges, remarks
-            )
+            jobs += _realtime_jobs(context, REALTIME_MODEL, premia.in_real_time, segments, remarks)
         if set(ACM_MODELS) & set(models):
             _warn_of_a_short_sample(curves, remarks)
         if set(SURVEY_MODELS) & set(models):
-            jobs += self._survey_jobs(context, models, sample, date_ranges, remarks)
+            jobs += self._survey_jobs(context, models, sample, segments, remarks)
         return Plan(jobs, StoredResults(notes=remarks.notes, warnings=remarks.warnings))
 
     def _survey_jobs(
         self,
         context: Context,
         models: Sequence[str],
-        sample: DateRange,
-        date_ranges: list[DateRange],
+        sample: Segment,
+        segments: list[Segment],
         remarks: Results,
     ) -> list[Job]:
         require_nominal(context, "the survey forecasts")
@@ -157,8 +155,8 @@ class TermPremium(Study):
         jobs = [Job(SURVEY_MODEL, work)]
         if SURVEY_REALTIME_MODEL in models:
             late = [
-                DateRange(zeros, origins[origins >= first], method)
-                for zeros, origins, method in date_ranges
+                Segment(zeros, origins[origins >= first], method)
+                for zeros, origins, method in segments
                 if origins[-1] >= first
             ]
             fit = partial(anchored.in_real_time, surveys=surveys)
@@ -170,7 +168,7 @@ class TermPremium(Study):
         priced = tuple(maturity for maturity in stored if maturity <= longest)
         return premia.Method(longest, self.factors, self.smooth, priced)
 
-    def _date_ranges(self, zeros: pd.DataFrame) -> Iterator[DateRange]:
+    def _segments(self, zeros: pd.DataFrame) -> Iterator[Segment]:
         """Split the real-time origins where the long end that had been quoted so far changes."""
         wanted = max([LONGEST_MONTHS, *(self.maturities or ())])
         seen = zeros.notna().cummax().mul(zeros.columns.to_numpy(dtype=float))
@@ -185,7 +183,7 @@ class TermPremium(Study):
             if self.first_origin:
                 origins = origins[origins >= pd.Timestamp(self.first_origin)]
             if len(origins) and method.stored_months:
-                yield DateRange(known.loc[months[0] : months[-1]], origins, method)
+                yield Segment(known.loc[months[0] : months[-1]], origins, method)
 
     def _longest_maturity(self, zeros: pd.DataFrame) -> int:
         """The longest that the model prices, in months: ten years, unless a longer is stored."""
@@ -218,18 +216,18 @@ def _realtime_jobs(
     context: Context,
     model: str,
     fit: Callable[..., StoredResults],
-    date_ranges: list[DateRange],
+    segments: list[Segment],
     remarks: Results,
 ) -> list[Job]:
-    if date_ranges:
-        remarks.note(f"{model} from {date_ranges[0].origins[0]:%Y-%m-%d}")
+    if segments:
+        remarks.note(f"{model} from {segments[0].origins[0]:%Y-%m-%d}")
     return [
         Job(
-            f"{model} from {date_range.origins[0]:%Y-%m}",
-            partial(fit, context, *date_range),
-            len(date_range.origins) * SECONDS_PER_FIT,
+            f"{model} from {segment.origins[0]:%Y-%m}",
+            partial(fit, context, *segment),
+            len(segment.origins) * SECONDS_PER_FIT,
         )
-        for date_range in date_ranges
+        for segment in segments
     ]
 
 

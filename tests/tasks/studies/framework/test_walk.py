@@ -9,6 +9,7 @@ import pytest
 
 from termvol.models.attempt import FitSummary
 from termvol.models.backtest.timeline import Derived, Observations, Source, Timeline
+from termvol.models.backtest.vintages import Revisions
 from termvol.tasks.runs.run import Run
 from termvol.tasks.studies.framework.caching import cached
 from termvol.tasks.studies.framework.context import Context
@@ -106,6 +107,15 @@ def test_a_source_need_only_say_what_was_known(context):
     expected = DATA["x"].cumsum() + DATA["x"].cumsum().shift(2, fill_value=0)
     assert totals(context, stored) == expected.tolist()
     assert counts(walk(context, DATA, {"late": PublishedLate(changed(20, 0))})) == (8, 22)
+
+
+def test_a_vintage_that_stands_in_for_earlier_ones_is_warned_of(context):
+    first_vintage = DATA.index[10]
+    rows = pd.DataFrame({"series": ["a"], "value": 1.0, "known_from": first_vintage})
+    macro = Revisions(rows.assign(known_until=pd.NaT), first_vintage)
+    for _ in ("fitted", "reused"):
+        [warning] = walk(context, DATA, {"macro": macro}).warnings
+        assert warning.startswith("m: 10 fits, up to 2000-10-31, use a later vintage of macro")
 
 
 def test_derived_rows_are_refitted_when_their_source_changes_and_not_their_rounding(context):
