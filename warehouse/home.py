@@ -87,18 +87,13 @@ class Home:
     @contextmanager
     def draft(self) -> Iterator[Path]:
         """A path to write at, on the home's file system. What is left there is removed."""
-        path = self.root / "drafts" / f"{uuid.uuid4().hex}-{os.getpid()}"
+        path = self.root / "drafts" / uuid.uuid4().hex
         path.parent.mkdir(parents=True, exist_ok=True)
         try:
             yield path
         finally:
             path.unlink(missing_ok=True)
             path.with_suffix(".wal").unlink(missing_ok=True)  # DuckDB's, after a failed build
-
-    def drop_drafts_of(self, process: int) -> None:
-        """Remove what a process was writing when it was killed."""
-        for path in self.root.glob(f"drafts/*-{process}"):
-            path.unlink(missing_ok=True)
 
     def write_text(self, path: Path, text: str, is_durable: bool = True) -> None:
         with self.draft() as draft:

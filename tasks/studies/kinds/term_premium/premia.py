@@ -64,8 +64,9 @@ def _add_origin(method: Method, results: Results, split: Decomposition) -> None:
 def _stored(split: Decomposition, method: Method) -> Floats:
     """Stack the split as an array of SERIES_NAMES by months by the stored maturities."""
     columns = np.array(method.stored_months) - 1
-    fitted, risk_neutral = split.fitted[:, columns], split.risk_neutral[:, columns]
-    return np.stack([fitted - risk_neutral, risk_neutral, fitted])
+    return np.stack(
+        [each[:, columns] for each in (split.premium, split.risk_neutral, split.fitted)]
+    )
 
 
 def add_series(results: Results, values: Floats, dates: pd.Index, method: Method) -> None:
