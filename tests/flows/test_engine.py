@@ -170,8 +170,9 @@ def test_dask_ends_a_task_past_its_limit_and_names_one_that_kills_its_workers():
 
     from termvol.flows.engine.cluster import Cluster
 
+    # Dask does not restart a worker that dies while it is starting, so each task first waits.
     with dask.config.set({"distributed.scheduler.allowed-failures": 1}):
-        cluster = Cluster(None, 1, warm_up=int)
+        cluster = Cluster(None, 1, warm_up=partial(time.sleep, 1))
     try:
         worker = psutil.Process(cluster.call(os.getpid, NO_LIMITS))
         child = psutil.Process(
