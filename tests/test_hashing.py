@@ -1,6 +1,8 @@
 """A hash changes if and only if what it is given does."""
 
 import hashlib
+import subprocess
+import sys
 from dataclasses import dataclass
 from datetime import date
 from functools import partial
@@ -58,3 +60,9 @@ def test_plain_values_hash_as_stored_homes_expect():
 def test_what_cannot_be_seen_into_is_refused(opaque):
     with pytest.raises(TypeError, match="key"):
         content_hash(opaque)
+
+
+def test_the_command_starts_without_importing_numpy():
+    """It must first limit NumPy's threads, and start Prefect's server."""
+    script = "import sys, termvol.flows.cli.commands; sys.exit('numpy' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", script]).returncode == 0

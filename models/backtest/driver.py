@@ -16,10 +16,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from termvol.hashing import Hashes, combine_hashes, content_hash, integer_hash
+from termvol.hashing import content_hash
 from termvol.models.attempt import Attempt, FitSummary, attempt
 from termvol.models.backtest.origin_fits import OriginFits, plainly_sound, require_sound, widened
 from termvol.models.backtest.refits import refit_of_each
+from termvol.models.backtest.row_hashes import Hashes, combine_hashes, integer_hash
 from termvol.models.backtest.timeline import Timeline, origin_seed
 from termvol.models.contract import Estimate, History, Ints, Model, Parameters, Prediction
 

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from termvol.hashing import Hashes, combine_hashes, integer_hash, row_hashes
+from termvol.models.backtest.row_hashes import Hashes, combine_hashes, integer_hash, row_hashes
 from termvol.models.contract import Floats, Histories, History, Ints, Model
 
 Days = NDArray[np.datetime64]  # in nanoseconds

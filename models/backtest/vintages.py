@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from termvol.hashing import Hashes, combine_hashes, row_hashes
+from termvol.models.backtest.row_hashes import Hashes, combine_hashes, row_hashes
 from termvol.models.backtest.timeline import Days, Source
 
 MONTHS_BEFORE_WINDOW = 16  # for annual growth rates and their changes

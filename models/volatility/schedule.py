@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from termvol.hashing import Hashes, combine_hashes
+from termvol.models.backtest.row_hashes import Hashes, combine_hashes
 from termvol.models.backtest.timeline import Days, Observations
 from termvol.models.contract import Floats, Ints
 

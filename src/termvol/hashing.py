@@ -1,4 +1,7 @@
-"""Hashes of values, rows and files, which are the same in every process and on every machine."""
+"""Hashes of values and files, which are the same in every process and on every machine.
+
+Every command imports this, so NumPy and pandas are imported only for a value that may be theirs.
+"""
 
 import hashlib
 import json
@@ -8,14 +11,13 @@ from datetime import date
 from functools import partial
 from pathlib import Path, PurePath
 from types import FunctionType, MethodType
-from typing import Protocol, runtime_checkable
+from typing import TYPE_CHECKING, Protocol, runtime_checkable
 
-import numpy as np
-import pandas as pd
-from numpy.typing import NDArray
 from pydantic import BaseModel
 
-Hashes = NDArray[np.uint64]
+if TYPE_CHECKING:
+    import numpy as np
+    import pandas as pd
 
 
 @runtime_checkable
@@ -41,32 +43,17 @@ def file_sha256(path: Path) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
-def row_hashes(frame: pd.DataFrame) -> Hashes:
-    """Hash each row's label and values, with the columns' names.
+def hash_each_row(frame: "pd.DataFrame") -> "np.ndarray":
+    """Hash the label and the values of each row of a frame, as one integer."""
+    import pandas as pd
 
-    The sum of the hashes, which wraps around, is a hash of any set of rows. So the hash of a window
-    is one subtraction of running sums.
-    """
     # NaN has many bit patterns, and this writes the same one in every gap.
     canonical = frame.where(frame.notna()).set_axis(_in_nanoseconds(frame.index))
-    hashes = pd.util.hash_pandas_object(canonical).to_numpy()
-    return pd.util.hash_array(hashes ^ integer_hash(frame.columns.tolist()))
-
-
-def combine_hashes(first: Hashes, *others: Hashes) -> Hashes:
-    """Hash these arrays together, element by element. Their order counts."""
-    for other in others:
-        first = pd.util.hash_array(first) + other
-    return pd.util.hash_array(first)
-
-
-def integer_hash(*values: object) -> Hashes:
-    """Shorten `content_hash` to an array of one integer, which combines with those of rows."""
-    return np.array([int(content_hash(*values)[:16], 16)], dtype=np.uint64)
+    return pd.util.hash_pandas_object(canonical).to_numpy()
 
 
 def _as_json(value: object) -> object:
-    """A value that cannot be seen into is refused, since passing it over would hide a change."""
+    """Convert a value to JSON. One that cannot be seen into is refused, lest a change be hidden."""
     match value:
         case None | bool() | int() | float() | str():
             return value
@@ -78,18 +65,6 @@ def _as_json(value: object) -> object:
             return _as_json(list(value.items()))
         case date() | PurePath():
             return str(value)
-        case np.generic():
-            return _as_json(value.item())
-        case np.ndarray():
-            return [value.shape, str(value.dtype), _array_hash(value)]
-        case pd.Index():
-            return _as_json(_in_nanoseconds(value).to_numpy())
-        case pd.Series():
-            return _as_json((value.name, value.index, value.to_numpy()))
-        case pd.DataFrame() if (value.dtypes == np.float64).all():  # the usual case, and quicker
-            return _as_json((value.columns, value.index, value.to_numpy()))
-        case pd.DataFrame():
-            return _as_json(row_hashes(value))
         case FunctionType() | type() if "<" not in value.__qualname__:  # no closure or lambda
             return [value.__module__, value.__qualname__]
         case MethodType():
@@ -103,17 +78,34 @@ def _as_json(value: object) -> object:
         case _ if is_dataclass(value) and not isinstance(value, type):
             compared = [getattr(value, field.name) for field in fields(value) if field.compare]
             return _as_json((type(value), compared))
+    return _as_json(_parts_of_array(value))
+
+
+def _parts_of_array(value: object) -> object:
+    """Take a value of NumPy or pandas apart, into plainer ones."""
+    import numpy as np
+    import pandas as pd
+
+    match value:
+        case np.generic():
+            return value.item()
+        case np.ndarray() if value.dtype.kind == "O":
+            return value.tolist()
+        case np.ndarray():
+            if value.dtype.kind == "f":
+                value = np.where(np.isnan(value), np.nan, value)  # one bit pattern for every NaN
+            return value.shape, str(value.dtype), hashlib.sha256(value.tobytes()).hexdigest()
+        case pd.Index():
+            return _in_nanoseconds(value).to_numpy()
+        case pd.Series():
+            return value.name, value.index, value.to_numpy()
+        case pd.DataFrame() if (value.dtypes == np.float64).all():  # the usual case, and quicker
+            return value.columns, value.index, value.to_numpy()
+        case pd.DataFrame():
+            return value.columns, hash_each_row(value)
     raise TypeError(f"{value!r} cannot be hashed, so it cannot be part of a cache key")
 
 
-def _array_hash(array: np.ndarray) -> str:
-    if array.dtype.kind == "O":
-        return content_hash(array.tolist())
-    if array.dtype.kind == "f":
-        array = np.where(np.isnan(array), np.nan, array)  # one bit pattern for every NaN
-    return hashlib.sha256(array.tobytes()).hexdigest()
-
-
-def _in_nanoseconds(index: pd.Index) -> pd.Index:
-    """The same day must hash alike in every resolution."""
-    return index.as_unit("ns") if isinstance(index, pd.DatetimeIndex) else index
+def _in_nanoseconds(index: "pd.Index") -> "pd.Index":
+    """Convert any dates, so that the same day hashes alike in every resolution."""
+    return index.as_unit("ns") if index.dtype.kind == "M" else index

@@ -9,7 +9,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from termvol.hashing import Hashes, content_hash
+from termvol.hashing import content_hash
+from termvol.models.backtest.row_hashes import Hashes
 from termvol.models.backtest.timeline import Days
 from termvol.models.contract import Flags
 from termvol.tasks.studies.framework.context import Context

@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 import pandas as pd
 
-from termvol.hashing import Hashes, row_hashes
+from termvol.models.backtest.row_hashes import Hashes, row_hashes
 from termvol.models.backtest.timeline import Timeline, origin_seed
 from termvol.models.contract import History
 from termvol.tasks.studies.framework.caching import DatedCache, rows_dated
