@@ -162,7 +162,7 @@ def clean(kind):
     frame.iloc[20:24, 0] = [0.0, -0.12, -0.5, 0.3]
     if kind == "macro":
         months = pd.date_range("2015-01", periods=len(frame), freq="MS", name="date")
-        return frame.set_axis(months).set_axis(["CPI", "StoredResults", "M1", "Jobs"], axis=1)
+        return frame.set_axis(months).set_axis(["CPI", "Output", "M1", "Jobs"], axis=1)
     return frame
 
 

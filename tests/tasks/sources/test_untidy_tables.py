@@ -83,7 +83,7 @@ def test_a_year_in_the_middle_of_its_months_is_not_carried_into_the_next(store):
 
 def test_of_years_quarters_and_months_in_one_column_each_series_has_its_shortest(store):
     content = lines(
-        "Title,Prices,StoredResults",
+        "Title,Prices,Output",
         "CDID,D7BT,ABMI",
         "PreUnit,,",
         "Unit,Index,m",
