@@ -1,10 +1,13 @@
 """A hash of the code that can change a result: all of termvol, and the libraries that it needs."""
 
 import os
-import re
+from contextlib import suppress
 from functools import cache
 from importlib import metadata
 from pathlib import Path
+
+from packaging.requirements import InvalidRequirement, Requirement
+from packaging.utils import canonicalize_name
 
 from termvol.hashing import content_hash, file_sha256
 
@@ -20,7 +23,16 @@ def code_hash() -> str:
         for name in names
         if name.endswith(".py")
     }
-    # A requirement with a semicolon is optional, and may not be installed.
-    required = [line for line in metadata.requires("termvol") or () if ";" not in line]
-    libraries = [re.split(r"[^\w.-]", line)[0] for line in required]
+    libraries = required_by(metadata.distribution("termvol"))
     return content_hash(sources, {library: metadata.version(library) for library in libraries})
+
+
+def required_by(distribution: metadata.Distribution) -> list[str]:
+    """List what a distribution requires, less what only an extra or another platform does."""
+    names = set()
+    for line in distribution.requires or ():
+        with suppress(InvalidRequirement):
+            requirement = Requirement(line)
+            if requirement.marker is None or requirement.marker.evaluate({"extra": ""}):
+                names.add(str(canonicalize_name(requirement.name)))
+    return sorted(names)

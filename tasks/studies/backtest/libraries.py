@@ -7,8 +7,9 @@ from functools import lru_cache
 from importlib import metadata
 from pathlib import Path
 
-from packaging.requirements import InvalidRequirement, Requirement
 from packaging.utils import canonicalize_name
+
+from termvol.tasks.runs.code_hash import required_by
 
 
 def providers(package: str, root: Path) -> list[str]:
@@ -36,7 +37,7 @@ def versions(distributions: Iterable[str]) -> dict[str, dict[str, str]]:
         if name not in version:
             with suppress(metadata.PackageNotFoundError):
                 found = metadata.distribution(name)
-                version[name], needs[name] = found.version, _required(found)
+                version[name], needs[name] = found.version, required_by(found)
                 waiting += needs[name]
 
     def with_all_needed(name: str) -> dict[str, str]:
@@ -71,17 +72,6 @@ def replaced_since(earlier: frozenset[Path]) -> set[str]:
     """Name the distributions whose records, of an earlier `installed`, are gone."""
     gone = (record for record in earlier if not record.exists())
     return {canonicalize_name(record.name.partition("-")[0]) for record in gone}
-
-
-def _required(distribution: metadata.Distribution) -> list[str]:
-    """List what a distribution requires, less what only an extra or another platform does."""
-    names = set()
-    for line in distribution.requires or ():
-        with suppress(InvalidRequirement):
-            requirement = Requirement(line)
-            if requirement.marker is None or requirement.marker.evaluate({"extra": ""}):
-                names.add(str(canonicalize_name(requirement.name)))
-    return sorted(names)
 
 
 def _distributions_by_package() -> Mapping[str, list[str]]:
