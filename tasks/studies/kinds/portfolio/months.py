@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import partial
 
 import numpy as np
 
@@ -10,7 +10,6 @@ from termvol.models.bars.grid import PriceGrid
 from termvol.models.portfolio.market import DailyPanel
 from termvol.models.portfolio.simulation import Simulation
 from termvol.models.portfolio.state import SimulationState
-from termvol.models.portfolio.strategy import Rules
 from termvol.tasks.studies.framework.context import Context
 from termvol.tasks.studies.framework.results import Results
 from termvol.tasks.studies.framework.stored_results import StoredResults
@@ -35,23 +34,15 @@ Month = BarMonth | DailyMonth
 
 @dataclass(frozen=True)
 class SimulationSettings:
-    """All that a simulation depends on, besides the prices."""
+    """All that a month's rows depend on, besides the prices."""
 
     symbols: tuple[str, ...] | None  # those that are read; None is all
-    rules: Rules
-    estimator: str
-    minutes: tuple[int, ...]
-    equal_weight: bool = False
+    simulation: Simulation
     records_findings: bool = False  # every simulation makes the same ones, so only one stores them
-
-    @cached_property
-    def simulation(self) -> Simulation:
-        return Simulation(self.rules, self.estimator, self.minutes, self.equal_weight)
 
 
 @dataclass(frozen=True)
 class SimulatedMonths:
-    simulation: Simulation
     state: SimulationState  # as the last month leaves it
     stored: StoredResults
     days_passed_over: list[str]
@@ -61,13 +52,13 @@ def simulate_months(
     context: Context, months: Sequence[Month], settings: SimulationSettings, detailed_months: int
 ) -> SimulatedMonths:
     """Store every month's rows. Only the newest `detailed_months` have every day's weights."""
-    simulation = settings.simulation
+    start = settings.simulation.start()
     step = partial(_simulate_month, settings, GridReader(context, settings.symbols))
-    state, stored = walk_with_state(context, months, simulation.start(), step, detailed_months)
+    state, stored = walk_with_state(context, months, start, step, detailed_months)
     passed_over = [
         str(day) for month in stored for day in context.read_arrays(month).get("passed_over", ())
     ]
-    return SimulatedMonths(simulation, state, StoredResults.merged(stored), passed_over)
+    return SimulatedMonths(state, StoredResults.merged(stored), passed_over)
 
 
 def _simulate_month(

@@ -34,29 +34,30 @@ def run_estimator(
 ) -> StoredResults:
     first_pass = StoredResults()
     if in_sample.decay or in_sample.means:
+        simulation = settings.simulation
         estimating = replace(
-            settings,
-            rules=replace(settings.rules, portfolios=()),
-            minutes=settings.minutes if in_sample.decay else (),
+            simulation,
+            rules=replace(simulation.rules, portfolios=()),
+            minutes=simulation.minutes if in_sample.decay else (),
             equal_weight=False,
-            records_findings=False,
         )
-        whole = simulate_months(context, months, estimating, detailed_months)
+        first_settings = SimulationSettings(settings.symbols, estimating)
+        whole = simulate_months(context, months, first_settings, detailed_months)
         first_pass = StoredResults(references=whole.stored.references)
         strategies = dict(zip(estimating.minutes, whole.state.strategies, strict=True))
         rules = replace(
-            settings.rules,
+            simulation.rules,
             known_decays={m: most_likely_decay(s.scores) for m, s in strategies.items()},
             known_active_decays={
                 m: most_likely_decay(s.scores, active=True) for m, s in strategies.items()
             },
             known_means=whole.state.means_while_held() if in_sample.means else {},
         )
-        settings = replace(settings, rules=rules)
+        settings = replace(settings, simulation=replace(simulation, rules=rules))
 
     simulated = simulate_months(context, months, settings, detailed_months)
     results = Results()
-    _add_coming_day(results, simulated.simulation, simulated.state, calendar)
+    _add_coming_day(results, settings.simulation, simulated.state, calendar)
     if days := simulated.days_passed_over:
         results.warn(f"Days that most symbols have not finished are left out: {listed(days)}.")
     if settings.records_findings and (stuck := simulated.state.stuck_since()):

@@ -8,7 +8,7 @@ from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from termvol.models.names import require_known, unknown_name
 from termvol.models.portfolio.estimators import DAILY_ESTIMATOR, DAILY_MINUTES, ESTIMATORS
-from termvol.models.portfolio.simulation import EQUAL_WEIGHT
+from termvol.models.portfolio.simulation import EQUAL_WEIGHT, Simulation
 from termvol.models.portfolio.strategy import ACTIVE, Rules
 from termvol.tasks.errors import UpdateError
 from termvol.tasks.fields import Count, Positive, Several
@@ -137,14 +137,9 @@ class Portfolio(Study):
         jobs = []
         for estimator, sampled in intervals.items():
             is_base = estimator == DAILY_ESTIMATOR
-            settings = SimulationSettings(
-                survey.symbols_read,
-                rules,
-                estimator,
-                sampled,
-                equal_weight=is_base and EQUAL_WEIGHT in self._portfolios,
-                records_findings=is_base,
-            )
+            has_equal_weight = is_base and EQUAL_WEIGHT in self._portfolios
+            simulation = Simulation(rules, estimator, sampled, has_equal_weight)
+            settings = SimulationSettings(survey.symbols_read, simulation, records_findings=is_base)
             work = partial(
                 run_estimator,
                 context,

@@ -96,8 +96,8 @@ def survey_daily(
     days = pd.DatetimeIndex(panel.index)
 
     months = [
-        DailyMonth(str(month), DailyPanel(moves.dropna(axis=1, how="all")))
-        for month, moves in panel.groupby(days.to_period("M"))
+        DailyMonth(str(month), DailyPanel(of_month.dropna(axis=1, how="all")))
+        for month, of_month in panel.groupby(days.to_period("M"))
     ]
     calendar = calendar_of(context)
     findings = since_start(context, findings)
