@@ -38,9 +38,7 @@ class Ledger:
     failures: dict[str, str] = field(default_factory=dict)
     overdue: dict[str, str] = field(default_factory=dict)  # published, but older than allowed
     attempted: list[str] = field(default_factory=list)
-    failed_validations: list[Part] = field(
-        default_factory=list
-    )  # of the versions that were rejected
+    failed_validations: list[Part] = field(default_factory=list)  # of rejected versions
     damage: list[str] = field(default_factory=list)  # files that this run has to make again
     rebuilt: dict[str, Version] = field(default_factory=dict)  # in place of a damaged version
     computed: dict[str, int] = field(default_factory=dict)  # the new fits of each that succeeded

@@ -24,10 +24,8 @@ class BufferedWriter:
         for table, rows in results.arrow_tables(self._context.labels).items():
             self._buffer[table].append(rows)
         self._written.append(StoredResults(notes=results.notes, warnings=results.warnings))
-        if (
-            sum(len(rows) for pieces in self._buffer.values() for rows in pieces)
-            > MOST_ROWS_BUFFERED
-        ):
+        buffered = sum(len(rows) for pieces in self._buffer.values() for rows in pieces)
+        if buffered > MOST_ROWS_BUFFERED:
             self._flush()
 
     def close(self) -> StoredResults:

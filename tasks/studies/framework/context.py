@@ -11,7 +11,7 @@ from termvol.tasks.runs.cache import cache_key
 from termvol.tasks.runs.run import Run
 from termvol.tasks.studies.framework.results import Results
 from termvol.tasks.studies.framework.stored_results import StoredResults
-from termvol.warehouse.manifest import Part, Stored, Version
+from termvol.warehouse.manifest import Stored, Version
 from termvol.warehouse.parquet import Filters, read_frame, read_in_pieces, write_part
 from termvol.warehouse.schema import Table
 
@@ -83,7 +83,7 @@ class Context:
         for (table, partition), rows in results.tables().items():
             if partition is None:
                 rows = rows.sort_values([name for name in table.key if name in rows])
-            parts.append(self.write(table, rows, partition))
+            parts.append(write_part(self.run.home, table, rows.assign(**self.labels), partition))
         return StoredResults(
             parts=tuple(parts),
             fits_computed=results.fit_count,
@@ -91,13 +91,6 @@ class Context:
             warnings=results.warnings,
             arrays_file=self.run.cache.write_arrays(results.arrays) if results.arrays else None,
         )
-
-    def write(self, table: Table, rows: pd.DataFrame, partition: str | None = None) -> Part:
-        """Write one file. Rows that name no run are taken to be this run's."""
-        run_id = self.run.run_id
-        run_ids = rows["run_id"].fillna(run_id) if "run_id" in rows else run_id
-        rows = rows.assign(study=self.name, run_id=run_ids)
-        return write_part(self.run.home, table, rows, partition)
 
     def _known_by_end(self, table: Table, filters: Filters | None) -> Filters:
         filters = list(filters or [])
