@@ -22,7 +22,7 @@ datasets.spf = { kind = "macro", path = "spf.csv" }
 datasets.vix = { kind = "daily", path = "vix.csv" }
 datasets.news = { kind = "events", path = "news.csv" }
 """
-# A yield study sets its first origin, but for the two tests of the faults that it otherwise has.
+# A yield study sets its first origin, but for the test of the faults that it otherwise has.
 STUDIES = {
     "curve": 'kind = "yield_forecast"\nyields = "rates"\nfirst_origin = "1994-12"',
     "whole_curve": 'kind = "yield_forecast"\nyields = "rates"\nhorizons = [1]',
@@ -96,7 +96,7 @@ def without_exempt_rows(rows, models):
 
 
 def test_a_further_model_changes_no_other(tmp_path, worker_processes):
-    """The first origin is set, because of the fault that the next test shows."""
+    """The first origin is set, because of the fault that the last test shows."""
     fewer, more = (Project(tmp_path / name, worker_processes) for name in ("fewer", "more"))
     settings = {
         "curve": "",
@@ -110,17 +110,6 @@ def test_a_further_model_changes_no_other(tmp_path, worker_processes):
     settings["fitted"] += 'models = ["bliss", "nelson-siegel", "svensson"]'
     settings["breaks"] += 'methods = ["icss", "sequential"]'
     assert_only_adds_rows(before, refresh_with(more, settings))
-
-
-@pytest.mark.xfail(
-    strict=True,
-    raises=AssertionError,
-    reason="every named model starts where the one that needs the most history can",
-)
-def test_a_model_that_needs_more_history_takes_no_origin_from_the_others(tmp_path):
-    fewer, more = Project(tmp_path / "fewer"), Project(tmp_path / "more")
-    before = refresh_with(fewer, {"whole_curve": 'models = ["rw"]'}).results()
-    assert_only_adds_rows(before, refresh_with(more, {"whole_curve": 'models = ["ns2-3-var"]'}))
 
 
 def test_a_further_symbol_changes_no_other(defaults, project):
@@ -138,12 +127,29 @@ def test_an_optional_input_changes_no_model_that_does_not_read_it(defaults, proj
     assert_only_adds_rows(defaults, refresh_with(project, additions), exempt=read_the_events)
 
 
-@pytest.mark.xfail(
-    strict=True,
-    raises=AssertionError,
-    reason="macro brings in var-x, which starts late, and all are scored on the origins they share",
+def known_breach(before, after, name, reason):
+    fails = pytest.mark.xfail(strict=True, raises=AssertionError, reason=reason)
+    return pytest.param(before, after, id=name, marks=fails)
+
+
+@pytest.mark.parametrize(
+    ("settings_before", "settings_after"),
+    [
+        known_breach(
+            'models = ["rw"]',
+            'models = ["ns2-3-var"]',
+            "a model that needs more history",
+            "every named model starts where the one that needs the most history can",
+        ),
+        known_breach(
+            "",
+            'macro = "economy"',
+            "macro data",
+            "macro brings in var-x, which starts late, and all are scored on shared origins",
+        ),
+    ],
 )
-def test_macro_data_changes_no_score_of_a_model_that_does_not_read_it(tmp_path):
+def test_a_model_that_starts_late_changes_no_other(tmp_path, settings_before, settings_after):
     fewer, more = Project(tmp_path / "fewer"), Project(tmp_path / "more")
-    before = refresh_with(fewer, {"whole_curve": ""}).results()
-    assert_only_adds_rows(before, refresh_with(more, {"whole_curve": 'macro = "economy"'}))
+    before = refresh_with(fewer, {"whole_curve": settings_before}).results()
+    assert_only_adds_rows(before, refresh_with(more, {"whole_curve": settings_after}))
