@@ -5,6 +5,7 @@ from datetime import date
 import pandas as pd
 import pytest
 
+from termvol.tasks.studies.inputs.events import event_schedule
 from termvol.tasks.studies.inputs.schedules import Schedules
 from tests.models.yields.simulated import dns_yields, macro_levels, write_yields
 
@@ -55,7 +56,7 @@ def test_a_later_vintage_stands_in_with_a_warning_and_unscheduled_events_are_hid
 def test_an_unscheduled_event_is_not_known_ahead_even_if_the_settings_name_it():
     days, name = pd.bdate_range("2019-06-03", "2019-07-31"), "fomc_unscheduled"
     rows = pd.DataFrame({"date": pd.to_datetime(["2019-07-09", "2019-08-02"]), "event": name})
-    schedule = Schedules(days, None, 5).events(rows, [name])
+    schedule = event_schedule(Schedules(days, None, 5), rows, [name])
 
     assert not schedule.known(days[0], pd.Timestamp("2019-07-08")).any(axis=None)
     at_the_end = schedule.known(days[0], days[-1])

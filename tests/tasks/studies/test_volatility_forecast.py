@@ -5,6 +5,7 @@ import statsmodels.api as sm
 from scipy.stats import norm
 
 from termvol.tasks.calendars import sessions
+from termvol.tasks.studies.inputs.events import event_schedule
 from termvol.tasks.studies.inputs.schedules import Schedules, recognised_calendar
 from tests.pipeline import Project
 from tests.simulated_bars import bar_frame
@@ -173,11 +174,11 @@ def test_only_scheduled_days_and_events_are_known_ahead():
         frame = schedule.known(DAYS[0], pd.Timestamp(origin)).loc["2019-07":]
         return {name: frame.index[frame[name] == 1].day.tolist() for name in frame}
 
-    assert known(schedules.events(rows, ["fomc"]), "2019-07-01") == {
+    assert known(event_schedule(schedules, rows, ["fomc"]), "2019-07-01") == {
         "fomc": [5],
         "before_fomc": [3],
     }
-    assert known(schedules.events(rows, ["fomc"]), "2019-07-09")["fomc"] == [5, 9]
+    assert known(event_schedule(schedules, rows, ["fomc"]), "2019-07-09")["fomc"] == [5, 9]
     assert known(schedules.half_days(), "2019-07-01") == {"half_day": [3]}
     calendar = known(schedules.calendar(), "2019-07-01")
     assert (calendar["holiday"], calendar["thursday"]) == ([5], [11])

@@ -31,8 +31,9 @@ from termvol.tasks.studies.inputs.daily import (
     daily_series,
     split_by_symbols,
 )
+from termvol.tasks.studies.inputs.events import default_events, event_schedule
 from termvol.tasks.studies.inputs.returns import add_findings, with_adjustment_messages
-from termvol.tasks.studies.inputs.schedules import Schedules, default_events, recognised_calendar
+from termvol.tasks.studies.inputs.schedules import Schedules, recognised_calendar
 from termvol.tasks.studies.kinds.volatility_forecast import diagnostics, risk
 from termvol.tasks.studies.kinds.volatility_forecast.accuracy import score_accuracy, test_accuracy
 from termvol.tasks.studies.kinds.volatility_forecast.sample import (
@@ -133,7 +134,7 @@ class VolatilityForecast(ForecastStudy):
             inputs["half_days"] = half_days
         if self.events:
             rows = context.read("events", EVENTS)
-            inputs["events"] = schedules.events(rows, self._announcements(rows))
+            inputs["events"] = event_schedule(schedules, rows, self._announcements(rows))
         values = fields[measure].to_numpy()
         is_from_prices = self.measure is None and measure != DEFAULT_MEASURES[0]
         others = (n for n in fields if LIKE_A_VARIANCE.search(n) and n not in DEFAULT_MEASURES)
