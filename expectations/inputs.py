@@ -9,6 +9,7 @@ LOWEST_YIELD_PCT, HIGHEST_YIELD_PCT = -10, 200
 MOST_QUARANTINED = 0.05  # of the rows, once more than FEW_ROWS are
 FEW_ROWS = 10
 LEAST_HISTORY_KEPT = 0.75
+NOT_POSITIVE = "a price is at or below zero"
 
 
 READABLE = absent("readable", "quarantine", "the row is set aside", "problem")
@@ -21,7 +22,7 @@ NOT_SUPERSEDED = never(
 
 
 def _of_prices(prices: Sequence[str], size: str) -> list[Check]:
-    at_zero, negative = "a price is at or below zero", "a volume or variance is negative"
+    at_zero, negative = NOT_POSITIVE, "a volume or variance is negative"
     return [
         *(
             between("price_positive", "quarantine", at_zero, price, min_value=0, strict_min=True)

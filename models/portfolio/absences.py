@@ -56,18 +56,21 @@ class Absences:
             others_covariance=np.pad(self.others_covariance, padding),
             missed_covariances=np.pad(self.missed_covariances, ((0, 0), *padding)),
         )
-        if not self.market_variance.any():
-            return wider
-        old = len(self.ragged)
-        missed_by_old = self.missed_variances.diagonal(axis1=1, axis2=2)
-        ragged, covariances, variances = wider._with_rows_for(new)
-        covariances[:, old:] = wider.market_covariances[:, None]
-        variances[:, old:, :old] = missed_by_old[:, None]
-        variances[:, :old, old:] = missed_by_old[:, :, None]
-        variances[:, old:, old:] = self.market_variance[:, None, None]
-        return replace(
-            wider, ragged=ragged, missed_covariances=covariances, missed_variances=variances
+        return wider._lacking_every_day(new)
+
+    def forgetting(self, symbols: Flags) -> Self:
+        """The same sums, as if these symbols had lacked every day so far."""
+        kept, rows = ~symbols, ~symbols[self.ragged]
+        without = replace(
+            self,
+            market_covariances=self.market_covariances * kept,
+            others_variance=self.others_variance * kept,
+            others_covariance=self.others_covariance * kept,
+            ragged=self.ragged[rows],
+            missed_covariances=self.missed_covariances[:, rows] * kept,
+            missed_variances=self.missed_variances[:, rows][:, :, rows],
         )
+        return without._lacking_every_day(np.flatnonzero(symbols))
 
     def updated(self, V: Floats, traded: Flags, alphas: Floats) -> Self:
         """The sums after one more day, whose V has zeros for the symbols that lack it."""
@@ -122,6 +125,21 @@ class Absences:
         filled[:, ragged[:, None], ragged] += beta[:, :, None] * beta[:, None, :] * both
         filled[:, ragged, ragged] += unexplained * (1 / np.maximum(share[:, ragged], 1e-12) - 1)
         return filled
+
+    def _lacking_every_day(self, new: Ints) -> Self:
+        """The sums with rows for these symbols, which have none, and only zeros elsewhere."""
+        if not self.market_variance.any():
+            return self
+        old = len(self.ragged)
+        missed_by_old = self.missed_variances.diagonal(axis1=1, axis2=2)
+        ragged, covariances, variances = self._with_rows_for(new)
+        covariances[:, old:] = self.market_covariances[:, None]
+        variances[:, old:, :old] = missed_by_old[:, None]
+        variances[:, :old, old:] = missed_by_old[:, :, None]
+        variances[:, old:, old:] = self.market_variance[:, None, None]
+        return replace(
+            self, ragged=ragged, missed_covariances=covariances, missed_variances=variances
+        )
 
     def _with_rows_for(self, symbols: Ints) -> tuple[Ints, Floats, Floats]:
         """Copies of `ragged` and of the two missed sums, with rows of zeros for these symbols."""

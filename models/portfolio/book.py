@@ -39,6 +39,12 @@ class Book:
             self, tranches=np.pad(self.tranches, padding), drifted=np.pad(self.drifted, padding)
         )
 
+    def without(self, symbols: Flags) -> Self:
+        """The positions less those in these symbols, whose value is cash until the next trade."""
+        if not symbols.any():
+            return self
+        return replace(self, tranches=self.tranches * ~symbols, drifted=self.drifted * ~symbols)
+
     def free_share(self, is_stuck: Flags) -> Floats:
         """The share of wealth outside the stuck symbols, as portfolios by holding periods."""
         return 1 - self.drifted[:, :, is_stuck].sum(axis=2)
@@ -48,14 +54,12 @@ class Book:
 
         A symbol with no price at the close is stuck: what is held of it can be neither sold nor
         added to. The others share the rest of the wealth, and its place in the tranches goes to the
-        new portfolio.
+        new portfolio. So does the place of one that has left.
         """
         tranches = self._with(new)
         is_held = np.arange(tranches.shape[1]) < self.holding_days[:, None]  # periods by age
         wanted = is_held / is_held.sum(axis=1, keepdims=True) @ tranches
-        if not is_stuck.any():
-            return wanted
-        wanted += wanted[:, :, is_stuck].sum(axis=2, keepdims=True) * new[:, None]
+        wanted += (1 - wanted[:, :, ~is_stuck].sum(axis=2, keepdims=True)) * new[:, None]
         return np.where(is_stuck, self.drifted, self.free_share(is_stuck)[:, :, None] * wanted)
 
     def turnover(self, held: Floats) -> Floats:
@@ -79,5 +83,5 @@ class Book:
 def _drift(weights: Floats, returns: Floats) -> Floats:
     """w (1 + r) / (1 + w'r). A portfolio that has lost everything has no shares to speak of."""
     values = weights * (1 + returns / 100)
-    wealth = values.sum(axis=-1, keepdims=True)
+    wealth = 1 + (weights @ returns)[..., None] / 100
     return np.divide(values, wealth, out=weights.copy(), where=wealth > 0)

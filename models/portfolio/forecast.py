@@ -56,6 +56,11 @@ class Recursion:
             presence=np.pad(self.presence, ((0, 0), new)),
         )
 
+    def forgetting(self, symbols: Flags) -> Self:
+        """The same forecasts, as if these symbols had never traded."""
+        kept = ~symbols
+        return replace(self, sums=self.sums * np.outer(kept, kept), presence=self.presence * kept)
+
     def updated(self, V: Floats, traded: Flags, n_returns: int, effective_returns: float) -> Self:
         """The forecasts after one more day, whose V was made from `n_returns` returns."""
         alphas = self.alphas

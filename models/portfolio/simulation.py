@@ -109,6 +109,8 @@ class Simulation:
             universe = self._universe(state)
             state, trades, choices = self._trade(state, session, universe)
             state, matrix_figures = self._learn(state, session, universe)
+            if session.relisted.any():
+                state = state.forgetting(session.relisted)
             figures: list[DailyFigure] = []
             for holding, choice in zip(self.holdings, choices, strict=False):  # less equal weights
                 figures += _choice_figures(holding, choice)
@@ -118,8 +120,7 @@ class Simulation:
     def coming_weights(self, state: SimulationState) -> Floats | None:
         """What the next session will hold, shaped as a day's weights. None during the burn-in."""
         if universe := self._universe(state):
-            bought, _ = self._choose(state, universe)
-            return state.book.weights(bought, state.past.is_stuck)
+            return self._buy(state, universe)[1]
         return state.book.drifted if state.book.has_traded else None
 
     def _universe(self, state: SimulationState) -> Universe | None:
@@ -142,9 +143,31 @@ class Simulation:
             means = past.total_return / np.maximum(past.days, 1)
         return Universe(eligible, int(is_benchmark.argmax()) if rules.benchmark else None, means)
 
-    def _choose(self, state: SimulationState, universe: Universe) -> tuple[Floats, list[Choice]]:
+    def _buy(
+        self, state: SimulationState, universe: Universe
+    ) -> tuple[Floats, Floats, list[Choice]]:
+        """The day's tranches, what is held once they are bought, and the choices behind them."""
+        book, is_stuck = state.book, state.past.is_stuck
+        free_shares = book.free_share(is_stuck)
+        if np.isinf(self.rules.weight_cap) or (free_shares == 1).all():
+            bought, choices = self._choose(state, universe, free_shares[:, 0])
+            return bought, book.weights(bought, is_stuck), choices
+
+        # Each holding period has its own stuck share, and so its own cap on the rest. A tranche
+        # keeps the stuck positions, or it would be over the cap once they trade again.
+        held = np.empty_like(book.drifted)
+        chosen = slice(-1 if self.equal_weight else None)
+        for period, free in enumerate(free_shares.T):
+            bought, choices = self._choose(state, universe, free)
+            held[:, period] = book.weights(bought, is_stuck)[:, period]
+        of_wealth = np.where(is_stuck, book.drifted[:, -1], free_shares[:, -1:] * bought)
+        bought[chosen] = of_wealth[chosen]
+        return bought, held, choices
+
+    def _choose(
+        self, state: SimulationState, universe: Universe, free_shares: Floats
+    ) -> tuple[Floats, list[Choice]]:
         """The day's new portfolios, as holdings by symbols, and the choices behind them."""
-        free_shares = state.book.free_share(state.past.is_stuck).max(axis=1)
         n = len(self.rules.portfolios)
         choices: list[Choice] = []
         for i, strategy in enumerate(self.strategies):
@@ -163,16 +186,16 @@ class Simulation:
         """Buy the day's portfolios, if there is anything to buy, and earn the day's returns."""
         book = state.book
         if universe:
-            bought, choices = self._choose(state, universe)
-            held = book.weights(bought, state.past.is_stuck)
-        elif book.has_traded:
+            bought, held, choices = self._buy(state, universe)
+        elif book.drifted.any():
             bought, choices, held = None, [], book.drifted
         else:
             return state, None, []
         is_benchmark = (session.symbols == (self.rules.benchmark or "")) & session.traded
         benchmark_return = session.returns[is_benchmark].item() if is_benchmark.any() else np.nan
         trades = Trades(held, held @ session.booked, book.turnover(held), benchmark_return)
-        return replace(state, book=book.after_day(bought, held, session.booked)), trades, choices
+        book = book.after_day(bought, held, session.booked).without(session.gone)
+        return replace(state, book=book), trades, choices
 
     def _learn(
         self, state: SimulationState, session: Session, universe: Universe | None

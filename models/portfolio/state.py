@@ -33,6 +33,9 @@ class PastReturns:
         padding = (0, n_symbols - len(self.days))
         return replace(self, **{name: np.pad(old, padding) for name, old in vars(self).items()})
 
+    def forgetting(self, symbols: Flags) -> Self:
+        return replace(self, days=self.days * ~symbols, total_return=self.total_return * ~symbols)
+
     def updated(self, session: Session, was_invested: bool) -> Self:
         returns = session.returns
         return replace(
@@ -65,6 +68,15 @@ class SimulationState:
             past=self.past.widened(n_symbols),
             book=self.book.widened(n_symbols),
             strategies=tuple(strategy.widened(n_symbols) for strategy in self.strategies),
+        )
+
+    def forgetting(self, symbols: Flags) -> Self:
+        """The state as if these symbols were new: not held, and with no past."""
+        return replace(
+            self,
+            past=self.past.forgetting(symbols),
+            book=self.book.without(symbols),
+            strategies=tuple(strategy.forgetting(symbols) for strategy in self.strategies),
         )
 
     def stuck_since(self) -> dict[str, pd.Timestamp]:

@@ -21,7 +21,7 @@ from typing import Literal, Self
 
 import numpy as np
 
-from termvol.models.contract import Floats, Ints
+from termvol.models.contract import Flags, Floats, Ints
 from termvol.models.portfolio import covariance
 from termvol.models.portfolio.absences import Absences
 from termvol.models.portfolio.covariance import DailyCovariance
@@ -102,6 +102,13 @@ class StrategyState:
             absences=self.absences.widened(n_symbols),
         )
 
+    def forgetting(self, symbols: Flags) -> Self:
+        return replace(
+            self,
+            recursion=self.recursion.forgetting(symbols),
+            absences=self.absences.forgetting(symbols),
+        )
+
 
 @dataclass(frozen=True)
 class Strategy:
@@ -129,7 +136,7 @@ class Strategy:
         """w[t] of each portfolio, from the days before t.
 
         `free_shares` is the share of each portfolio's wealth that its weights will be applied to.
-        It is over 1 where a short position is stuck, and the cap must then allow for that.
+        It differs from 1 where a position is stuck. The cap is on shares of all the wealth.
         """
         portfolios, weight_cap = self.rules.portfolios, self.rules.weight_cap
         # Portfolios with the same alpha and the same kind of returns share S, and so its factor.
@@ -138,9 +145,9 @@ class Strategy:
         choices = []
         for portfolio, (alpha, active), free in zip(portfolios, uses, free_shares, strict=True):
             factor, regularised = factors[alpha, active]
-            cap = weight_cap / max(free, 1)
+            cap = weight_cap / abs(free) if free else math.inf
             weights, on_target = self._weights(portfolio, factor, universe, cap)
-            over_cap = free / len(weights) > weight_cap * (1 + 1e-9)
+            over_cap = abs(free) / len(weights) > weight_cap * (1 + 1e-9)
             decay = float(np.exp(-alpha))
             choices.append(Choice(weights, decay, regularised, not on_target, over_cap))
         return choices

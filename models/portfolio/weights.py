@@ -9,6 +9,8 @@ TARGET_PENALTY = 1e6  # on missing the target, against standard deviations of ab
 # allowed there, which a solver would lose to rounding.
 EDGE = 1e-4
 INEQUALITY, EQUALITY = 0, 5  # as DAQP marks its constraints
+OPTIMAL = 1  # DAQP's status. A higher one is of an answer that may be inexact
+TOLERANCE = 1e-6  # for such an answer's constraints, and its variance over the symbols' mean
 
 
 def least_variance(
@@ -96,8 +98,9 @@ def _within_bounds(
         rows.append(excess / np.ptp(excess))
         sides.append(0.0)
     covariance = factor @ factor.T
-    weights, _, status, _ = daqp.solve(
-        covariance / covariance.diagonal().mean(),
+    covariance /= covariance.diagonal().mean()
+    weights, _, status, details = daqp.solve(
+        covariance,
         np.zeros(n),
         np.array(rows),
         np.append(np.full(n, high), sides),
@@ -106,7 +109,15 @@ def _within_bounds(
         primal_tol=1e-10,
         iter_limit=100 * n,
     )
-    if status < 1:
+    is_solved = status == OPTIMAL
+    if status > OPTIMAL:
+        # By convexity, no allowed v is better than w by more than g'(w - v), where g is the
+        # Lagrangian's gradient.
+        gradient = covariance @ weights + details["lam"][n:] @ np.array(rows)
+        shortfall = gradient @ (weights - _greediest(-gradient, low, high))
+        misses = [np.abs(rows @ weights - sides), weights - high, low - weights, [shortfall]]
+        is_solved = np.concatenate(misses).max() <= TOLERANCE
+    if not is_solved:
         raise ValueError(f"no weights were found within weight_cap (DAQP's status is {status})")
     weights[np.abs(weights) < 1e-10] = 0
     return np.clip(weights, low, high), True

@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 from termvol.models.contract import Flags, Floats
-from termvol.models.prices.findings import PriceFinding, Reason
+from termvol.models.prices.findings import PriceFinding, Reason, findings_of, gap_finding
 from termvol.models.prices.holes import days_since_last
-from termvol.models.prices.splits import LARGE_PCT, UNLIKELY_PCT, Gaps, Moves, Splits
+from termvol.models.prices.splits import LARGE_PCT, ORDINARY_SDS, UNLIKELY_PCT, Gaps, Moves, Splits
 
 PRICE_FIELDS = ["open", "high", "low", "close", "adj_close"]
 LONGEST_WEEKEND_DAYS = 5  # at Easter; daily data has no other sign of a halt
@@ -42,10 +42,12 @@ class DailyReturns:
         return self.held.mask(self.spans_hole)
 
 
-def daily_returns(symbol: str, fields: pd.DataFrame, splits: Splits) -> DailyReturns:
-    """One symbol's daily returns, with splits taken out and false prices set aside.
+def daily_returns(
+    symbol: str, fields: pd.DataFrame, splits: Splits, closes_have_dividends: bool = False
+) -> DailyReturns:
+    """One symbol's daily returns, with dividends in, splits out and false prices set aside.
 
-    `fields` has days in order by any of PRICE_FIELDS. Each may be missing on any day.
+    `fields` has days in order by any of PRICE_FIELDS and `dividend`. Any value may be missing.
     """
     prices = fields.reindex(columns=PRICE_FIELDS).astype(float)
     logs = 100 * np.log(prices.where(prices > 0)).dropna(subset=["close", "adj_close"], how="all")
@@ -59,10 +61,12 @@ def daily_returns(symbol: str, fields: pd.DataFrame, splits: Splits) -> DailyRet
 
     logs = set_aside(logs, _is_outside_range(logs), Reason.OUTSIDE_RANGE)
     logs = set_aside(logs, _is_stale(logs), Reason.STALE)
-    moves = splits.take_out(_gaps(symbol, logs))
+    dividends = _dividends(logs, fields, closes_have_dividends)
+    moves = splits.take_out(_gaps(symbol, logs, dividends[Reason.DIVIDEND]))
     if (is_spike := _is_spike(moves, logs)).any():
         logs = set_aside(logs, is_spike, Reason.SPIKE)
-        moves = splits.take_out(_gaps(symbol, logs))
+        dividends = _dividends(logs, fields, closes_have_dividends)
+        moves = splits.take_out(_gaps(symbol, logs, dividends[Reason.DIVIDEND]))
 
     held = pd.Series(moves.returns, logs.index)
     spans_hole = pd.Series(moves.gaps.spans_hole, logs.index)
@@ -75,10 +79,12 @@ def daily_returns(symbol: str, fields: pd.DataFrame, splits: Splits) -> DailyRet
     for reason, values in {
         Reason.ADJUSTED_SPLIT: np.exp(adjustment[adjustment.abs() > ADJUSTED_SPLIT_PCT] / 100),
         Reason.REBASED: logs["adj_close"].diff()[is_rebased],
-        Reason.HOLE: pd.Series(moves.gaps.days, logs.index)[spans_hole],
         Reason.FALSE_RANGE: (logs["high"] - logs["low"])[has_false_range],
+        **dividends,
     }.items():
-        findings.extend(PriceFinding(symbol, day, reason, value) for day, value in values.items())
+        findings += findings_of(symbol, reason, values)
+    holes = pd.Series(moves.gaps.days, logs.index)[spans_hole]
+    findings += [gap_finding(symbol, day, days) for day, days in holes.items()]
     return DailyReturns(held, spans_hole, variance, findings)
 
 
@@ -88,10 +94,36 @@ def squared_returns(returns: pd.Series) -> pd.Series:
     return squares.mask(squares == 0, ZERO_SHARE * squares.expanding().mean())
 
 
-def _gaps(symbol: str, logs: pd.DataFrame) -> Gaps:
+def _dividends(
+    logs: pd.DataFrame, fields: pd.DataFrame, closes_have_them: bool
+) -> dict[Reason, pd.Series]:
+    """100 ln(1 + dividend / close) where no adjusted close covers it, by what becomes of it.
+
+    Only a dividend far beyond the usual move shows whether the close has it, by falling or not.
+    """
+    if "dividend" not in fields:
+        return {Reason.DIVIDEND: pd.Series(dtype=float)}
+    paid = fields["dividend"].fillna(0).cumsum().reindex(logs.index).diff()
+    size = 100 * np.log1p(paid / np.exp(logs["close"] / 100))
+    move = logs["close"].diff()
+    is_due = (size > 0) & move.notna() & _adjusted_moves(logs).isna()
+    is_large = size > ORDINARY_SDS * _usual_sd(move)
+    if closes_have_them:
+        is_added = is_large & ((move + size).abs() < move.abs() / 2)
+    else:
+        is_added = ~(is_large & (move.abs() < (move + size).abs() / 2))
+    otherwise = Reason.DIVIDEND_IN_CLOSE if closes_have_them else Reason.DIVIDEND_NOT_SEEN
+    return {Reason.DIVIDEND: size[is_due & is_added], otherwise: size[is_due & ~is_added]}
+
+
+def _adjusted_moves(logs: pd.DataFrame) -> pd.Series:
+    return logs["adj_close"].diff().mask(_is_rebased(logs))
+
+
+def _gaps(symbol: str, logs: pd.DataFrame, dividends: pd.Series) -> Gaps:
     """The moves between days: in adjusted closes if both days have one, and else in closes."""
-    adjusted = logs["adj_close"].diff().mask(_is_rebased(logs))
-    returns = adjusted.fillna(logs["close"].diff())
+    adjusted = _adjusted_moves(logs)
+    returns = adjusted.fillna(logs["close"].diff() + dividends.reindex(logs.index, fill_value=0))
     # A crash shows in the day's own range (Parkinson 1980), and a split does not.
     range_sd = (logs["high"] - logs["low"]) / np.sqrt(4 * np.log(2))
     dates = logs.index.to_series()

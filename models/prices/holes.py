@@ -6,6 +6,7 @@ import pandas as pd
 from termvol.models.contract import Floats
 
 LONGEST_HALT_DAYS = 11  # calendar days from one price to the next; the longest holidays take that
+LONGEST_HOLE_DAYS = 90  # after a longer gap, the ticker may be that of another firm
 SPARSE_DAYS = 5  # a usual gap of this length is that of weekly rows
 SPARSE_STRETCH = 20  # rows
 

@@ -14,7 +14,7 @@ import pandas as pd
 
 from termvol.models.contract import Flags, Floats
 from termvol.models.prices.findings import PriceFinding, Reason
-from termvol.models.prices.holes import LONGEST_HALT_DAYS
+from termvol.models.prices.holes import LONGEST_HALT_DAYS, LONGEST_HOLE_DAYS
 
 _WHOLE = np.array([*range(2, 11), 12, 15, 16, 20, 25, 30, 35, 40, 50, 60, 80, 100, 200])
 # No reverse split of 2 for 3: a takeover bid looks just the same, and is far more common.
@@ -106,7 +106,7 @@ class Splits:
         return Splits(self.mode, tuple(s for s in self.stated if s.date <= day + MISDATED))
 
     def take_out(self, gaps: Gaps) -> Moves:
-        gap = gaps.returns
+        gap = np.where(gaps.days > LONGEST_HOLE_DAYS, np.nan, gaps.returns)  # perhaps of two firms
         # A price wanders far over a hole, so the same gap is weaker evidence there.
         sd = gaps.sd * np.sqrt(np.where(gaps.spans_hole, gaps.days * 5 / 7, 1))
         stated = self._stated_ratios(gaps)

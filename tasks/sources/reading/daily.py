@@ -8,6 +8,13 @@ import pandas as pd
 
 from termvol.tasks.sources.reading.clocks import Times
 from termvol.tasks.sources.reading.layout import NoTable
+from termvol.tasks.sources.reading.payouts import (
+    DELISTING_RETURNS,
+    DIVIDENDS,
+    checked_payouts,
+    delisting_scale,
+    with_delisting_flags,
+)
 from termvol.tasks.sources.reading.prices import (
     Field,
     default_symbol,
@@ -16,7 +23,7 @@ from termvol.tasks.sources.reading.prices import (
     warn_if_too_large,
 )
 from termvol.tasks.sources.reading.raw_table import Body, key
-from termvol.tasks.sources.reading.reader import OtherUnits, Reader
+from termvol.tasks.sources.reading.reader import ROLES, OtherUnits, Reader
 from termvol.tasks.sources.reading.series import (
     VALUE_NAMES,
     Series,
@@ -36,6 +43,7 @@ _VARIANCE = re.compile(
 )
 _RETURN = re.compile(r"(log_?|daily_)?(returns?|(dly)?retx?|r)|open_to_close|close_to_close")
 _LEVELS = ("open", "high", "low", "close", "adj_close")
+_PAYOUTS = {"dividend", "delisting_return"}  # naming only these leaves the other columns read
 _LEAST_PERCENT_SQUARED = 0.003  # a median daily variance: under 1% a year
 _LEAST_PERCENT = 0.03  # a median absolute daily return
 
@@ -74,13 +82,14 @@ def read_daily(reader: Reader, dataset: DailyDataset) -> pd.DataFrame:
         rows = rows[rows["symbol"].isin(dataset.symbols)]
     if dataset.source == "cboe":
         rows = rows[rows["field"] == "close"]
-    if reader.table.find(["permno", "permco"]) is not None:
-        rows = _by_crsps_conventions(reader, rows)
+    if _is_crsps(reader):
+        rows = with_delisting_flags(reader, body, _by_crsps_conventions(reader, rows))
     rows = _without_zeros_for_missing(reader, rows)
     _check_prices(reader, rows)
     reader.note(f"symbol {quoted(list(rows['symbol'].unique()))}")
     reader.note(f"fields {quoted(list(rows['field'].unique()), 20)}")
-    return rows.assign(value=_in_percent(reader, dataset, rows), read_from="")
+    rows = rows.assign(value=_in_percent(reader, dataset, rows), read_from="")
+    return checked_payouts(reader, rows)
 
 
 def _require_one_stock_a_ticker(reader: Reader, body: Body, symbols: int | None) -> None:
@@ -108,16 +117,29 @@ def _require_one_row_a_day(reader: Reader, body: Body, days: Times) -> None:
 
 
 def _fields(reader: Reader, dataset: DailyDataset, symbols: int | None) -> list[Field]:
-    if reader.picks_series:
-        if not reader.chosen:
-            raise reader.nothing_picked()
-        return [Field(column, ours) for ours, column in reader.chosen.items()]
+    chosen = [Field(column, ours) for ours, column in reader.chosen.items()]
+    if not reader.picks_series or set(dataset.columns or ()) - set(ROLES) <= _PAYOUTS:
+        others = _found_fields(reader, dataset, symbols)
+        chosen += [field for field in others if field.name not in reader.chosen]
+    elif not chosen:
+        raise reader.nothing_picked()
+    # `return` does not say that it is a logarithm, so such a column is stored under both names.
+    logs = [
+        replace(field, name="log_return")
+        for field in chosen
+        if field.name == "return" and key(reader.table.names[field.column]).startswith("log")
+    ]
+    return chosen + logs
+
+
+def _found_fields(reader: Reader, dataset: DailyDataset, symbols: int | None) -> list[Field]:
     if "value" in reader.mapped:
         return [Field(reader.mapped["value"], "close")]
     fields = [
         field
         for field in find_fields(reader, symbols)
-        if field.is_price or reader.table.is_named(field.column)
+        if (field.is_price or reader.table.is_named(field.column))
+        and field.column not in reader.chosen.values()
     ]
     if not fields:
         raise NoTable(f"{reader.name}: no column holds numbers.")
@@ -189,15 +211,28 @@ def _is_the_return(field: Field, fields: list[Field]) -> bool:
     return ([f for f in returns if not f.name.endswith("retx")] or returns) == [field]
 
 
+def _is_crsps(reader: Reader) -> bool:
+    names = {key(name) for name in reader.table.names}
+    return bool(names & {"permno", "permco", "dlret", "dlycaldt"}) or {"prc", "ret"} <= names
+
+
 def _by_crsps_conventions(reader: Reader, rows: pd.DataFrame) -> pd.DataFrame:
     """Make CRSP's negative prices positive, and drop its codes for missing values.
 
     A minus marks a midpoint of bid and ask. Prices of 0 and codes of -44 to -99 are none.
     """
     is_price = rows["field"].isin([*_LEVELS, "bidlo", "askhi", "altprc"])
-    has_codes = rows["field"].isin(["return", "retx", "dlret", "dlretx", "volume"])
+    has_codes = rows["field"].isin(["return", "retx", "dlretx", "volume", *DELISTING_RETURNS])
     is_code = has_codes & rows["value"].isin(range(-99, -43, 11))
-    is_letter = rows["problem"].astype("str").str.contains(r': "[A-E]" is not a number$')
+    is_letter = rows["problem"].astype("str").str.contains(r': "[A-EPST]" is not a number$')
+    # A and -88 are of a security that still trades.
+    is_active = rows["problem"].astype("str").str.contains('"A"') | (rows["value"] == -88)
+    unknown = rows[rows["field"].isin(DELISTING_RETURNS) & (is_code | is_letter) & ~is_active]
+    if len(unknown):
+        reader.warn(
+            f"the delisting returns of {quoted(list(unknown['symbol'].unique()))} are CRSP's "
+            "codes for no value, so no loss is booked."
+        )
     if (is_price & (rows["value"] < 0)).any():
         reader.note("negative prices taken as CRSP's midpoints")
     rows = rows.assign(value=rows["value"].mask(is_price, rows["value"].abs()))
@@ -261,6 +296,11 @@ def _in_percent(reader: Reader, dataset: DailyDataset, rows: pd.DataFrame) -> pd
         typical = values[values != 0].abs().median()
         least = _LEAST_PERCENT_SQUARED * days if scale == 1e4 else _LEAST_PERCENT * days**0.5
         most = 0.02 * days if scale == 1e4 else 0.1 * days**0.5
+        if field in DELISTING_RETURNS:
+            has_returns = bool((rows["field"] == "return").any())
+            if delisting_scale(reader, str(field), values, has_returns) > 1:
+                scales[field] = 100.0
+            continue
         if scale == 1e8:  # publishers scale quarticity as they please, and any scale serves
             scale = scale if dataset.units == "decimal" and typical < 1e-5 else 1
         elif scale > 1 and dataset.units is None and typical < least and field != "rj":
@@ -280,7 +320,7 @@ def _in_percent(reader: Reader, dataset: DailyDataset, rows: pd.DataFrame) -> pd
             dataset.units == "decimal"
             and _scale(str(field)) == 1
             and typical < 0.02
-            and field not in _LEVELS
+            and field not in (*_LEVELS, *DIVIDENDS)
         ):
             reader.warn(f'"{field}" is no known return or variance, and is not converted.')
     if not scales:

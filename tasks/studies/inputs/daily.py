@@ -9,23 +9,18 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from termvol.models.names import unknown_name
-from termvol.models.prices.daily import daily_returns, squared_returns
-from termvol.models.prices.findings import PriceFinding, Reason
-from termvol.models.prices.holes import LONGEST_HALT_DAYS, days_since_last, require_daily
+from termvol.models.prices.daily import squared_returns
+from termvol.models.prices.findings import PriceFinding
+from termvol.models.prices.holes import require_daily
 from termvol.tasks.errors import UpdateError
 from termvol.tasks.studies.framework.context import Context
 from termvol.tasks.studies.inputs.returns import known_splits
+from termvol.tasks.studies.inputs.stocks import CLOSES, fields_and_returns, prices_not_positive
 from termvol.warehouse.parquet import Filters, write_part
 from termvol.warehouse.schema import Table
 from termvol.warehouse.tables.inputs import DAILY
 from termvol.warehouse.tables.results import REALIZED
 
-# The names that publishers give to the fields that models read.
-ALIASES = {
-    "quarticity": ("rq",),
-    "semivariance_down": ("rsv", "rvn"),
-}
-CLOSES = ("adj_close", "close")
 RANGE_VARIANCE, SQUARED_RETURN = "range_variance", "squared_return"  # made from prices
 ROWS_SPLIT_AT_ONCE = 2_000_000
 
@@ -134,33 +129,18 @@ def _dataset_fields(
     context: Context, role: str, symbol: str
 ) -> tuple[pd.DataFrame, list[PriceFinding]]:
     rows = context.read(role, DAILY, ["date", "field", "value"], [("symbol", "==", symbol)])
-    fields = rows.pivot(index="date", columns="field", values="value")
-    for name, aliases in ALIASES.items():
-        if name not in fields and (alias := _first_present(fields, aliases)):
-            fields[name] = fields[alias]
-
-    days = pd.DatetimeIndex(fields.index)
-    gaps = pd.Series(days_since_last(days), days)
-    holes = gaps[gaps > LONGEST_HALT_DAYS]
-    findings = [PriceFinding(symbol, day, Reason.HOLE, gap) for day, gap in holes.items()]
-    if "return" in fields:
-        fields.loc[holes.index, "return"] = np.nan
-    if not _first_present(fields, CLOSES):
-        return fields, findings
-
-    prices = daily_returns(symbol, fields, known_splits(context, role))
-    # A return that the file gives is taken as it is, and the prices fill in the other days.
-    given = fields.get("return", pd.Series(np.nan, days))
-    fields["return"] = given.fillna(prices.daily)
-    findings += [
-        each
-        for each in prices.findings
-        if np.isnan(given[each.date]) and not (each.reason is Reason.HOLE and each.date in holes)
-    ]
-    if RANGE_VARIANCE not in fields and prices.range_variance.notna().any():
-        from_range = prices.range_variance.reindex(days)
-        fields[RANGE_VARIANCE] = from_range.fillna(squared_returns(fields["return"]))
-    return fields, findings
+    splits = known_splits(context, role)
+    fields, returns = fields_and_returns(symbol, rows, splits, assume_simple=False)
+    if {"return", *CLOSES} & set(fields):
+        fields["return"] = returns.daily
+        squares = squared_returns(returns.daily)
+        if SQUARED_RETURN not in fields:
+            fields[SQUARED_RETURN] = squares
+        if RANGE_VARIANCE not in fields and returns.range_variance.notna().any():
+            fields[RANGE_VARIANCE] = returns.range_variance.reindex(fields.index).fillna(squares)
+    # A delisting counts against value at risk, but nothing is forecast from it.
+    fields.loc[returns.delistings.index, fields.columns != "return"] = np.nan
+    return fields, [*returns.findings, *prices_not_positive(context, role, [symbol])]
 
 
 def _realized_measures(
@@ -173,7 +153,3 @@ def _realized_measures(
     filters: Filters = [("symbol", "==", symbol), ("minutes", "==", minutes or max(offered))]
     rows = context.read(role, REALIZED, ["date", "measure", "value"], filters)
     return rows.pivot(index="date", columns="measure", values="value")
-
-
-def _first_present(fields: pd.DataFrame, names: Sequence[str]) -> str | None:
-    return next((name for name in names if name in fields), None)

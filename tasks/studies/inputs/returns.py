@@ -7,7 +7,7 @@ import pandas as pd
 
 from termvol.models.names import listed
 from termvol.models.prices.findings import PriceFinding, Reason
-from termvol.models.prices.holes import LONGEST_HALT_DAYS
+from termvol.models.prices.holes import LONGEST_HALT_DAYS, LONGEST_HOLE_DAYS
 from termvol.models.prices.splits import Splits, StatedSplit
 from termvol.tasks.studies.framework.context import Context
 from termvol.tasks.studies.framework.results import Results
@@ -112,6 +112,59 @@ _WORDS = {
         "The last price was {:.0f} days before. No daily return or forecast target spans the "
         "hole, but a held position books its move",
         f"No daily return or target spans the holes of over {LONGEST_HALT_DAYS} days that end at",
+    ),
+    Reason.RELISTED: _Words(
+        "The last price was {:.0f} days before, and may be another firm's. No return spans the "
+        "gap, and a portfolio takes the symbol for a new one",
+        f"A ticker that is back after a delisting or a gap of over {LONGEST_HOLE_DAYS} days may be "
+        "another firm's, so no return spans the holes that end at",
+        "If it is, give each firm its own symbol: a variance model learns from both.",
+    ),
+    Reason.CLOSED_OUT: _Words(
+        "The last price was {:.0f} days before, and any position is closed at that price",
+        f"Symbols with no price for over {LONGEST_HOLE_DAYS} days leave the portfolios at their "
+        "last price",
+        "If their holders lost more, give the dataset a delisting_return.",
+    ),
+    Reason.DELISTED: _Words(
+        "The symbol is delisted with a return of {:.2f}%, which its holders book as they leave it",
+        "delisting returns booked",
+        None,
+    ),
+    Reason.NO_DELISTING_RETURN: _Words(
+        "The symbol is delisted with no stated return, and its holders leave at the last price",
+        "These delistings have no stated return, and count as no loss",
+        "A failed firm's holders usually lose much of its last price.",
+    ),
+    Reason.DIVIDEND: _Words(
+        "A dividend adds {:.3g}% to the close's log return",
+        "dividends added to closes, which are taken as not adjusted for them",
+        None,
+    ),
+    Reason.DIVIDEND_IN_CLOSE: _Words(
+        "A dividend of {:.3g}% is not added, since a Close in yfinance's layout has it already",
+        "dividends not added, since a Close beside Stock Splits and no Adj Close has them",
+        None,
+    ),
+    Reason.DIVIDEND_NOT_SEEN: _Words(
+        "A dividend of {:.3g}% is stated, but the close does not fall by it, so it is not added",
+        "The closes do not fall by these large dividends, which are not added",
+        'If the closes are adjusted already, say so with columns = { adj_close = "…" }. Otherwise '
+        "check the dividends' dates and currency.",
+    ),
+    Reason.IMPOSSIBLE_RETURN: _Words(
+        "The stated return of {:.6g}% loses more than everything, and is not used",
+        "Stated returns below -100% are not used",
+    ),
+    Reason.NOT_POSITIVE: _Words(
+        "The close of {:.6g} is not above zero, so it has no log return and is set aside. The next "
+        "return spans it",
+        "Zero or negative prices are left out, and no return, forecast or risk has their moves",
+    ),
+    Reason.STUB: _Words(
+        "This Sunday is a stub of Monday's session, and joins the next day",
+        "Sunday stubs joined to the next day",
+        None,
     ),
     Reason.NO_VARIANCE: _Words(
         "The day has no variance or too few bars, and is left out of the forecasts' sample. Its "

@@ -3,25 +3,34 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 
 from termvol.models.names import listed, unknown_name
 from termvol.models.portfolio.estimators import DAILY_MINUTES
 from termvol.models.portfolio.market import DailyPanel
-from termvol.models.prices.daily import PRICE_FIELDS, daily_returns
 from termvol.models.prices.findings import PriceFinding, Reason
 from termvol.models.prices.holes import require_daily
+from termvol.models.prices.weeks import is_stub
 from termvol.tasks.errors import UpdateError
 from termvol.tasks.studies.framework.context import Context
 from termvol.tasks.studies.inputs.bars import BarMonth, GridReader, bar_months
-from termvol.tasks.studies.inputs.daily import CLOSES, since_start
+from termvol.tasks.studies.inputs.daily import since_start
 from termvol.tasks.studies.inputs.returns import known_splits
 from termvol.tasks.studies.inputs.schedules import recognised_calendar
+from termvol.tasks.studies.inputs.stocks import (
+    CLOSES,
+    FIELDS_OF_RETURNS,
+    RETURNS,
+    fields_and_returns,
+    prices_not_positive,
+)
 from termvol.tasks.studies.kinds.portfolio.months import DailyMonth
 from termvol.warehouse.parquet import Filters
 from termvol.warehouse.tables.inputs import DAILY
 
 NO_SESSION = "no session of bars lies between start and end."
+_FOUND_BY_MONTH = (Reason.HOLE, Reason.RELISTED)
 
 
 @dataclass(frozen=True)
@@ -60,45 +69,49 @@ def survey_bars(context: Context, symbols: tuple[str, ...] | None, benchmark: st
             "apart, which understates their correlations at short intervals."
         )
     calendar = calendar_of(context)
-    return Survey(months, symbols_read, n_symbols, bar_minutes, calendar, warnings=tuple(warnings))
+    findings = prices_not_positive(context, "bars", symbols_read)
+    return Survey(months, symbols_read, n_symbols, bar_minutes, calendar, findings, tuple(warnings))
 
 
 def survey_daily(
     context: Context, symbols: tuple[str, ...] | None, benchmark: str | None
 ) -> Survey:
     """The same for daily prices, which are few enough to be turned into returns here."""
-    filters: Filters = [("field", "in", PRICE_FIELDS)]
+    filters: Filters = [("field", "in", FIELDS_OF_RETURNS)]
     rows = context.read("daily", DAILY, ["symbol", "date", "field", "value"], filters)
-    found = sorted(rows.loc[rows["field"].isin(CLOSES), "symbol"].unique())
+    found = sorted(rows.loc[rows["field"].isin([*CLOSES, *RETURNS]), "symbol"].unique())
     if not found:
         raise UpdateError(
-            "a portfolio needs prices. Give the dataset a close or an adj_close field."
+            "a portfolio needs prices. Give the dataset a close, an adj_close or a return field."
         )
     n_symbols = _count_held(found, symbols, benchmark)
     symbols_read = _symbols_read(symbols, benchmark)
 
     splits = known_splits(context, "daily")
-    moves, findings = {}, []
+    moves, delistings = {}, {}
+    findings = prices_not_positive(context, "daily", symbols_read)
     for symbol, of_symbol in rows[rows["symbol"].isin(symbols_read or found)].groupby("symbol"):
-        fields = of_symbol.pivot(index="date", columns="field", values="value")
+        fields, returns = fields_and_returns(symbol, of_symbol, splits, assume_simple=True)
         try:
             require_daily(pd.DatetimeIndex(fields.loc[context.start :].index))
         except ValueError as error:
             raise UpdateError(
                 f"{symbol}: {error}. Leave those rows out with symbols, start or end."
             ) from None
-        returns = daily_returns(symbol, fields, splits)
         moves[symbol] = returns.held.fillna(0)  # a move that is left out counts as none
-        findings += [each for each in returns.findings if each.reason is not Reason.HOLE]
+        if len(returns.delistings):
+            delistings[symbol] = returns.delistings
+        findings += [each for each in returns.findings if each.reason not in _FOUND_BY_MONTH]
     panel = pd.DataFrame(moves).sort_index().loc[context.start :]
     if panel.empty:
         raise UpdateError("no price lies between start and end.")
     days = pd.DatetimeIndex(panel.index)
 
-    months = [
-        DailyMonth(str(month), DailyPanel(of_month.dropna(axis=1, how="all")))
-        for month, of_month in panel.groupby(days.to_period("M"))
-    ]
+    ends = _on_trading_days(delistings, days)
+    months = []
+    for month, of_month in panel.groupby(days.to_period("M")):
+        prices = (each.dropna(axis=1, how="all") for each in (of_month, ends.loc[of_month.index]))
+        months.append(DailyMonth(str(month), DailyPanel(*prices)))
     calendar = calendar_of(context)
     findings = since_start(context, findings)
     return Survey(months, symbols_read, n_symbols, DAILY_MINUTES, calendar, findings)
@@ -109,8 +122,18 @@ def calendar_of(context: Context) -> str | None:
     [source] = context.inputs.values()
     if calendar := source.settings.get("calendar"):
         return calendar
-    days = context.read("daily", DAILY, ["date"], [("field", "in", list(CLOSES))])["date"]
-    return recognised_calendar(pd.DatetimeIndex(days.unique()).sort_values())
+    dates = context.read("daily", DAILY, ["date"], [("field", "in", [*CLOSES, *RETURNS])])["date"]
+    days = pd.DatetimeIndex(dates.unique()).sort_values()
+    return recognised_calendar(days[~is_stub(days)])
+
+
+def _on_trading_days(delistings: dict[str, pd.Series], days: pd.DatetimeIndex) -> pd.DataFrame:
+    """The delistings as days by symbols. One on a day with no prices counts on the next."""
+    ends = pd.DataFrame(np.nan, days, list(delistings))
+    for symbol, returns in delistings.items():
+        for day, value in returns[days[0] : days[-1]].items():
+            ends.loc[days[days.searchsorted(day)], symbol] = value
+    return ends
 
 
 def _symbols_read(symbols: tuple[str, ...] | None, benchmark: str | None) -> tuple[str, ...] | None:

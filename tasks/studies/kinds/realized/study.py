@@ -8,7 +8,7 @@ import pandas as pd
 from pydantic import Field, field_validator
 
 from termvol.models.names import require_known
-from termvol.models.prices.findings import PriceFinding, Reason
+from termvol.models.prices.findings import gap_finding
 from termvol.models.prices.holes import LONGEST_HALT_DAYS
 from termvol.models.realized.measures import MEASURES, POOR_COVERAGE
 from termvol.tasks.errors import UpdateError
@@ -20,6 +20,7 @@ from termvol.tasks.studies.framework.stored_results import StoredResults
 from termvol.tasks.studies.framework.study import Job, Plan, Study
 from termvol.tasks.studies.inputs.bars import BarMonth, GridReader, bar_months
 from termvol.tasks.studies.inputs.returns import add_findings, named_days, with_adjustment_messages
+from termvol.tasks.studies.inputs.stocks import prices_not_positive
 from termvol.tasks.studies.kinds.realized.month import (
     Measurement,
     measure_month,
@@ -76,7 +77,9 @@ class Realized(Study):
             notes.append(f"not yet measured, being unfinished: {named_days(unfinished)}")
         flags: Filters = [("measure", "==", "poor_coverage")]
         days = context.read_stored(REALIZED, published, ["symbol", "date", "value"], flags)
-        published = StoredResults.merged([published, context.store(_holes(days))])
+        found = _holes(days)
+        add_findings(found, prices_not_positive(context, "bars"))
+        published = StoredResults.merged([published, context.store(found)])
         return with_adjustment_messages(
             context, published.with_messages(notes, _poor_coverage_warnings(days))
         )
@@ -117,9 +120,7 @@ def _holes(days: pd.DataFrame) -> Results:
     days["gap"] = days.groupby("symbol")["date"].diff().dt.days
     holes = days[days["gap"] > LONGEST_HALT_DAYS].itertuples(index=False)
     results = Results()
-    add_findings(
-        results, (PriceFinding(symbol, day, Reason.HOLE, gap) for symbol, day, gap in holes)
-    )
+    add_findings(results, (gap_finding(symbol, day, gap) for symbol, day, gap in holes))
     return results
 
 

@@ -18,7 +18,7 @@ DEFAULT_MEASURES = ("rv", RANGE_VARIANCE, SQUARED_RETURN)  # the first that a sy
 LIKE_A_VARIANCE = re.compile(r"(^|_)((med|min)?(rv|rk|bv|bpv|rsv)\d*|var|squared?)(_|$)|variance")
 _NO_VARIANCE = re.compile(
     r"(^|_)(open|high|low|close|price|prc|volume|returns?|retx?|split|coverage)(_|$)"
-    r"|^jump_(statistic|p_value)$"
+    r"|^jump_(statistic|p_value)$|dividend|delist"
 )
 MOST_NEGATIVE = 0.2  # of the days; an estimator that allows for noise may give a few
 

@@ -1,0 +1,79 @@
+"""The dividends and delistings of a daily file. Each field is stored under its own name."""
+
+import numpy as np
+import pandas as pd
+
+from termvol.tasks.sources.reading.raw_table import Body
+from termvol.tasks.sources.reading.reader import Reader
+
+# Cash for one share, on the first day that it trades without it.
+DIVIDENDS = (
+    *("dividend", "dividends", "div", "divs", "cash_dividend", "dividend_per_share", "dividende"),
+    *("divcash", "div_cash"),  # Tiingo
+    *("dividend_amount", "7_dividend_amount"),  # Alpha Vantage
+    *("ex_dividend", "exdividend"),  # Nasdaq Data Link
+    *("divamt", "dlyorddivamt"),  # CRSP
+)
+CRSP_DELISTING_RETURNS = ("dlret", "delret")
+DELISTING_RETURNS = (
+    *("delisting_return", "delisting_ret", "delist_return", "delist_ret"),
+    *CRSP_DELISTING_RETURNS,
+)
+DELISTING_FLAG = "dlydelflg"  # Y on the row whose return is a delisting's, in CRSP's newer files
+YAHOO_SPLITS = "stock_splits"
+
+
+def with_delisting_flags(reader: Reader, body: Body, rows: pd.DataFrame) -> pd.DataFrame:
+    """Add CRSP's flag as a field of 1 and 0, since a column of letters is otherwise left out."""
+    column = reader.table.find([DELISTING_FLAG])
+    if column is None or reader.is_numeric(column):
+        return rows
+    lines = rows[rows["problem"].isna()].drop_duplicates("place")
+    is_flagged = body.text(column).to_pandas().str.upper().eq("Y").to_numpy(float)
+    flags = lines.assign(field=DELISTING_FLAG, value=is_flagged[lines["place"]], signed=False)
+    return pd.concat([rows, flags], ignore_index=True).astype({"field": "category"})
+
+
+def delisting_scale(reader: Reader, field: str, values: pd.Series, has_returns: bool) -> float:
+    """Give what delisting returns are multiplied by to be in percent.
+
+    They are too few for their size to tell: -0.9 may be a loss of nine tenths, or of under 1%.
+    """
+    units, values = reader.dataset.option("units"), values[values != 0].dropna()
+    if values.empty:
+        return 1
+    if units == "decimal" and values.median() < -1:
+        raise reader.refuse(
+            f'units = "decimal", but "{field}" is around {values.median():.3g}, a loss of more '
+            "than everything. Give it the unit of the other returns."
+        )
+    if units:
+        return 100 if units == "decimal" else 1
+    if values.min() < -1 or values.median() > 1:
+        return 1
+    if field in CRSP_DELISTING_RETURNS and not has_returns:
+        return 100
+    raise reader.refuse(
+        f'"{field}" has {values.iloc[0]:.3g}, which could be a decimal or a percentage. Set units '
+        '= "decimal" or units = "percent".'
+    )
+
+
+def checked_payouts(reader: Reader, rows: pd.DataFrame) -> pd.DataFrame:
+    """Mark impossible values as problems, once returns are in percent."""
+    is_delisting = rows["field"].isin(DELISTING_RETURNS)
+    losses = rows[is_delisting & (rows["value"] != 0)].dropna(subset="value")
+    repeats = losses.drop_duplicates(["symbol", "date"]).duplicated(["symbol", "field", "value"])
+    if repeats.any():
+        symbol = losses.at[repeats.idxmax(), "symbol"]
+        reader.warn(
+            f"{symbol} has the same delisting return on several days. Give it on the last alone: "
+            "it counts where it first appears, and not at all if that is the symbol's first day."
+        )
+    problems = rows["problem"].to_numpy(copy=True)
+    for problem, applies in {
+        "a dividend is negative": rows["field"].isin(DIVIDENDS) & (rows["value"] < 0),
+        "a delisting loses more than everything": is_delisting & (rows["value"] < -100),
+    }.items():
+        problems[np.flatnonzero(applies)] = problem
+    return rows.assign(problem=pd.Series(problems, rows.index, dtype=object))
