@@ -14,7 +14,7 @@ which is normal with the conditional mean m = R[:,g] R[g,g]⁻¹ s and the condi
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -54,12 +54,20 @@ class JointForecast:
     summary: FitSummary  # for the table `fits`
 
     def paths(self, count: int, seed: int, given: Mapping[Cell, float]) -> Floats:
-        """Yields in percent, as (paths, months, maturities). Each passes through `given`."""
+        """Yields in percent, as (paths, months, maturities). Each passes through `given`.
+
+        A given yield under the lower bound moves the bound down to it, as an observed one would.
+        """
+        lowest_given = min(given.values(), default=np.inf)
+        margins = {cell: Q.allowing(lowest_given) for cell, Q in self.margins.items()}
+        return replace(self, margins=margins)._draw(count, seed, given)
+
+    def _draw(self, count: int, seed: int, given: Mapping[Cell, float]) -> Floats:
         z = self.copula.draw(count, np.random.default_rng(seed))
         g = self._locate(given)
         if given:
             z = self.copula.conditioned(z, g.months, g.columns, g.scores)
-            z += self._lift(g, lowest_given=min(given.values()))
+            z += self._lift(g)
         by_cell = zip(self.margins.values(), z.reshape(count, -1).T, strict=True)
         y = np.column_stack([Q.yields(scores) for Q, scores in by_cell]).reshape(z.shape)
         y[:, g.months, g.columns] = list(given.values())  # Q(Q⁻¹(y)) is y only up to rounding
@@ -76,14 +84,11 @@ class JointForecast:
         D = g.scores @ np.linalg.solve(R, g.scores)
         return float(-ndtri(chdtrc(len(g.scores), D)))
 
-    def _lift(self, g: _Given, lowest_given: float) -> Floats:
-        """max(Q⁻¹(bound) - m, 0): what keeps each cell's median from under the lower bound.
-
-        That is the bound of `blend`, or the lowest given yield if that is lower.
-        """
+    def _lift(self, g: _Given) -> Floats:
+        """max(Q⁻¹(bound) - m, 0): what keeps each cell's median from under the lower bound."""
         zero = np.zeros((1, *self.copula.whole_paths.shape[1:]))
         m = self.copula.conditioned(zero, g.months, g.columns, g.scores)
-        at_bound = [Q.score(min(Q.lower_bound, lowest_given)) for Q in self.margins.values()]
+        at_bound = [Q.score(Q.lower_bound) for Q in self.margins.values()]
         return np.maximum(np.reshape(at_bound, m.shape) - m, 0)
 
     def _locate(self, given: Mapping[Cell, float]) -> _Given:
@@ -102,13 +107,14 @@ def joint_forecast(
     `blend`, and `maturities` those that get paths.
     """
     record = BlendRecord(yields, yields[list(core)])
-    skill, bound = record.skill(), float(record.lower_bound[-1, 0])
+    skill, bound, lowest = record.skill(), record.lower_bound[-1, 0], record.lowest[-1, 0]
     columns = yields.columns.get_indexer(maturities)
     margins = {}
     for horizon in range(1, months + 1):
         mean, sd, quantiles = record.forecast(horizon, skill)
         for maturity, n in zip(maturities, columns, strict=True):
-            margins[Cell(horizon, maturity)] = Margin.of(mean[n], sd[n], quantiles[:, n], bound)
+            margin = Margin.of(mean[n], sd[n], quantiles[:, n], bound, lowest)
+            margins[Cell(horizon, maturity)] = margin
 
     # A bill that began last year would seem unrelated to the rest, were its gaps left as such.
     filled = pd.DataFrame(record.filled, yields.index, yields.columns)

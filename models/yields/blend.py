@@ -29,6 +29,7 @@ from termvol.models.contract import (
 )
 from termvol.models.statistics.autoregression import lagged
 from termvol.models.statistics.cross_sections import gap_patterns
+from termvol.models.yields.lower_bound import Squeeze
 from termvol.models.yields.panels import maturities_of
 
 WEIGHTS = {"drift": 0.15, "momentum": 0.2, "forward": 0.4, "spread": 0.2}
@@ -48,7 +49,7 @@ WARM_UP_MONTHS = 12  # at the start, whose forecasts do not count towards the in
 ERROR_MONTHS = 240  # of past errors that set the width of the intervals
 LEAST_VOLATILITY = 0.02  # percent a month
 VARIANCE_PERSISTENCE = 0.95  # from one month to the next
-UNDER_THE_BOUND = 0.5  # the share that a quantile keeps of its depth below the lower bound
+JUMP = 4  # times its scale; a larger error is a jump, which says little of the scale's accuracy
 
 
 class BlendRecord:
@@ -70,6 +71,7 @@ class BlendRecord:
         self.changes = self.change(1)
         # Zero, or the lowest yield so far if that is negative.
         self.lower_bound = np.minimum(np.minimum.accumulate(self.filled.min(axis=1)), 0)[:, None]
+        self.lowest = np.minimum.accumulate(self.filled[:, self.is_core].min(axis=1))[:, None]
         variances = [_ewma(self.changes**2, half_life) for half_life in VOLATILITY_HALF_LIVES]
         self.recent_variance = np.mean(variances, axis=0)
         self.long_run_variance = _ewma(self.changes**2, LONG_RUN_HALF_LIFE)
@@ -149,16 +151,24 @@ class BlendRecord:
         """`forecast` from each of the months `origins`, with an axis for them before the last.
 
         The spread is that of past errors, each over the scale when its forecast was made, times
-        the scale now. Below the lower bound the distribution is squeezed, and not cut off.
+        the scale now. A jump out of a calm has itself raised the scale now, and would count twice.
+        So it counts as JUMP scales, or at its own size in points if that is more.
+        Towards the lower bound the distribution is squeezed, and not cut off.
         """
         changes = skill * self.unshrunk(horizon)
         scale = self.scale(horizon)
-        errors = (self.change(horizon) - lagged(changes, [horizon])) / lagged(scale, [horizon])
-        past = (errors[WARM_UP_MONTHS + horizon : end + 1][-ERROR_MONTHS:] for end in origins)
-        spreads = np.stack([_spreads(np.abs(each)) for each in past], axis=1) * scale[origins]
+        errors = np.abs(self.change(horizon) - lagged(changes, [horizon]))
+        in_scales = errors / lagged(scale, [horizon])
+
+        def past_sizes(end: int) -> Floats:
+            past = slice(max(WARM_UP_MONTHS + horizon, end + 1 - ERROR_MONTHS), end + 1)
+            return np.minimum(in_scales[past], np.maximum(errors[past] / scale[end], JUMP))
+
+        spreads = np.stack([_spreads(past_sizes(end)) for end in origins], axis=1) * scale[origins]
         mean = (self.observed + changes)[origins]
         quantiles = mean + np.sign(QUANTILE_LEVELS - 0.5)[:, None, None] * spreads[1:]
-        quantiles += (1 - UNDER_THE_BOUND) * np.maximum(self.lower_bound[origins] - quantiles, 0)
+        squeeze = Squeeze.of(self.lower_bound[origins], self.lowest[origins], mean)
+        quantiles = squeeze.apply(quantiles)
         return tuple(values[..., self.given_order] for values in (mean, spreads[0], quantiles))
 
     def prediction(self, horizons: Sequence[int], origins: Ints) -> Prediction:

@@ -6,7 +6,7 @@ from termvol.models.contract import QUANTILE_LEVELS, History
 from termvol.models.scenarios.dependence import Copula
 from termvol.models.scenarios.paths import Cell, joint_forecast
 from termvol.models.yields.catalog import MODELS
-from tests.models.yields.simulated import dns_yields
+from tests.models.yields.simulated import dns_yields, runaway_yields
 
 YIELDS = dns_yields(150)
 
@@ -56,3 +56,25 @@ def test_a_severe_stress_takes_no_median_under_the_bound():
     assert (paths[:, 2, 5] == 0.5).all()
     assert np.median(paths, axis=0).min() > -0.05
     assert np.median(paths[:, 2, 4]) < 1.5
+
+
+def test_high_rates_seldom_go_negative_and_have_no_wild_upper_tail():
+    yields = runaway_yields()
+    paths = joint(yields, 12).paths(2000, 0, {})
+    assert (paths < 0).mean(axis=0).max() < 0.01
+    assert paths.max() < 2.5 * yields.max().max()
+
+
+@pytest.mark.parametrize("lowest", [0.1, -0.8])
+def test_paths_go_under_the_bound_by_less_than_a_point(lowest):
+    wild = 5 * (YIELDS - YIELDS.iloc[-1].min())
+    paths = joint(wild.clip(lower=0) + lowest, 12).paths(2000, 0, {})
+    bound = min(lowest, 0)
+    assert bound - 1 < paths.min() < bound - 0.2
+
+
+def test_a_given_yield_far_under_the_bound_takes_its_neighbours_along():
+    paths = joint(YIELDS, 6).paths(500, 0, {Cell(6, 3): -3.0})
+    assert (paths[:, 5, 0] == -3).all()
+    assert np.median(paths[:, 5, 1]) < -1
+    assert paths.min() > -4

@@ -55,3 +55,9 @@ def vix_closes(months=120):
 def write_yields(path, yields):
     labelled = yields.rename(columns=lambda months: f"{months:g}M")
     labelled.to_csv(path, index_label="date", float_format="%.6f")
+
+
+def runaway_yields(months=132, seed=0):
+    """Yields near 12%, which in the last 18 months climb ever faster, to bills of about 50%."""
+    climb = np.maximum(np.arange(months) - (months - 19), 0) ** 2 / 18**2
+    return dns_yields(months, seed) + 7 + np.outer(climb, nelson_siegel() @ [14, 26, 0])

@@ -103,3 +103,20 @@ def test_many_origins_at_once_are_those_one_by_one_on_a_ragged_curve():
                 np.testing.assert_allclose(getattr(ours, name), getattr(theirs, name), atol=1e-12)
             skill = alone[position].parameters["skill"]
             assert outcomes.parameters["skill"][place] == pytest.approx(skill)
+
+
+def test_a_jump_out_of_a_peg_is_not_taken_to_come_again_many_times_larger():
+    pegged = pd.DataFrame(3.0, month_ends(120), MATURITIES)
+    pegged.iloc[-20:] += 5
+    history = History(pegged)
+    forecast = MODELS["blend"].estimate(history).predict(history, [12])
+    assert forecast.sd.max() < 5
+    assert 0 < forecast.quantiles.min() < forecast.quantiles.max() < 8 + 2 * 5
+
+
+def test_no_quantile_is_a_point_under_the_bound_however_wide_the_forecast():
+    crashed = pd.DataFrame({3: np.repeat([15.0, 0.5], [57, 3])}, month_ends(60))
+    history = History(crashed)
+    quantiles = MODELS["blend"].estimate(history).predict(history, [12]).quantiles
+    assert -1 < quantiles.min() < 0
+    assert (np.diff(quantiles, axis=0) > 0).all()
