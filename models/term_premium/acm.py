@@ -23,6 +23,7 @@ from termvol.models.statistics.autoregression import fit_var
 from termvol.models.statistics.cross_sections import fit_factors, gap_patterns
 from termvol.models.statistics.principal_components import component_labels, principal_directions
 from termvol.models.statistics.regression import least_squares, with_constant
+from termvol.models.term_premium.support import require_mean_reversion, require_within
 
 LONGEST_MONTHS = 120
 FIRST_IN_COMPONENTS = 3  # the shortest maturity that the factors are taken from, in months
@@ -30,6 +31,7 @@ RETURN_STEP = 6  # months between the bonds whose returns are priced
 LEAST_QUOTES = 4
 SMOOTHING_DECAYS = (6, 96)  # months
 WORST_FIT = 0.5  # percent; a larger error says that the pricing recursion has exploded
+SURELY_QUOTED = 12  # months; a shorter yield may be extrapolated, and far off in a single month
 
 
 @dataclass(frozen=True)
@@ -104,6 +106,7 @@ def decompose(grid: Floats, components: int) -> Decomposition:
 
     # 1. The factors have mean zero, which the authors impose on the VAR.
     phi = fit_var(x).phi
+    require_mean_reversion(phi)
     shocks = x[1:] - x[:-1] @ phi.T
     covariance = np.cov(shocks[~np.isnan(shocks[:, 0])].T).reshape(components, components)
 
@@ -131,6 +134,8 @@ def decompose(grid: Floats, components: int) -> Decomposition:
         error = np.sqrt(np.nanmean((fitted[:, -1] - grid[:, -1]) ** 2))
     if not error < WORST_FIT:
         raise ValueError(f"the model misses the longest yield by {error:.3g} points")
+    seen = np.append(grid[:, SURELY_QUOTED - 1 :], np.nanmean(grid[:, 0]))
+    require_within(risk_neutral[:, -1], seen)
 
     labels = component_labels(components)
     state = ["constant", *labels]

@@ -10,6 +10,7 @@ from termvol.models.attempt import FitSummary, attempt
 from termvol.models.backtest.timeline import Derived, Observations, Timeline
 from termvol.models.contract import Floats, History
 from termvol.models.term_premium.acm import LONGEST_MONTHS
+from termvol.models.term_premium.support import require_within
 from termvol.models.term_premium.survey import BILL_MONTHS, QUESTIONS, Answers, Expectations, anchor
 from termvol.tasks.studies.framework.context import Context
 from termvol.tasks.studies.framework.results import Results
@@ -101,7 +102,11 @@ def _fit(method: Method, history: History) -> AnchoredFit:
         rows, used, _ = np.intersect1d(taken - first_month, with_yields, return_indices=True)
         if len(used):
             answers.append(Answers(question, at_mid_month[rows.astype(int)], rates[used]))
-    return AnchoredFit(anchor(x.to_numpy(), answers), history.target, method)
+    states = x.to_numpy()
+    expectations = anchor(states, answers)
+    expected = expectations.mean_bill_rates(states, np.array([method.longest_months]))
+    require_within(expected[:, 0], np.concatenate([states.ravel(), *(a.rates for a in answers)]))
+    return AnchoredFit(expectations, history.target, method)
 
 
 def _state_months(method: Method) -> list[int]:
