@@ -1,4 +1,5 @@
 import re
+from datetime import date
 
 import numpy as np
 import pytest
@@ -28,6 +29,7 @@ def test_a_markets_starter_refreshes_to_a_report(project, server, market):
     settings = re.sub(r"https://[^/]+", server.url, project.config.read_text())
     settings = re.sub("# models = .*", 'models = ["rw"]', settings)  # the others are slow
     settings = settings.replace('kind = "scenarios"', 'kind = "scenarios"\npaths = 20')
+    settings = re.sub("(?m)^first_origin = .*", "", settings)  # the made-up years are recent
     assert load_settings(project.config).studies
     if market != "euro":  # so is a shadow rate, which is the last study
         settings = settings.partition("[studies.shadow_rate]")[0]
@@ -48,3 +50,10 @@ def test_a_markets_starter_refreshes_to_a_report(project, server, market):
     assert project.value("SELECT max(path) FROM scenarios") == 20
     assert project.value("SELECT count(roll_down_pct) FROM carry") > 0
     assert project.home.report(None).is_file()
+
+
+@pytest.mark.parametrize(("market", "first_year"), [("us", 1990), ("uk", 1970), ("japan", 1974)])
+def test_a_long_historys_starter_forecasts_from_ten_years_in(project, market, first_year):
+    assert CliRunner().invoke(app, ["init", str(project.folder), "--market", market]).exit_code == 0
+    study = load_settings(project.config).studies["yield_forecasts"]
+    assert study.first_origin >= date(first_year + 9, 12, 1)
