@@ -6,6 +6,7 @@ import pandas as pd
 from termvol.models.contract import Floats
 
 LONGEST_HOLE = 3  # months that are bridged inside a series
+MONTHLY_RUN = 3  # months in a row with one value each, which make a series monthly there
 
 
 def last_of_month(rows: pd.DataFrame) -> pd.DataFrame:
@@ -71,3 +72,22 @@ def longest_run(rows: pd.DataFrame) -> pd.DataFrame:
     run_numbers = (~complete).cumsum()[complete]
     latest_first = run_numbers.value_counts().sort_index(ascending=False)
     return rows.loc[run_numbers.index[run_numbers == latest_first.idxmax()]]
+
+
+def last_quote_ages(rows: pd.DataFrame) -> pd.DataFrame:
+    """The days from each column's last value in each month to that month's end.
+
+    It is NaN where the data is monthly by nature, and so may be dated on any day of its month:
+    throughout, or for a column in a run of MONTHLY_RUN or more months with one value each.
+    """
+    days_left = (rows.index.days_in_month - rows.index.day).to_numpy()
+    ages = last_of_month(rows.notna().mul(days_left, axis=0).where(rows.notna()))
+    months = _periods(rows.index)
+    if months.is_unique:
+        return ages * np.nan
+    counts = _at_month_ends(rows.groupby(months).count(), rows.index)
+    for column in rows:
+        is_alone = counts.loc[counts[column] > 0, column] == 1
+        run_lengths = is_alone.groupby((~is_alone).cumsum()).transform("sum")
+        ages.loc[is_alone.index[is_alone & (run_lengths >= MONTHLY_RUN)], column] = np.nan
+    return ages

@@ -2,8 +2,14 @@
 
 import numpy as np
 from scipy.interpolate import PchipInterpolator
+from scipy.optimize import brentq
 
-from termvol.models.contract import Floats
+from termvol.models.contract import Floats, Ints
+
+# A zero is believed up to this many times the highest par yield up to its maturity, plus a margin.
+# Beyond that its discount factor is the small difference of two large sums, and mostly their noise.
+MOST_TIMES_PAR = 1.5
+MARGIN = 0.05  # as a decimal
 
 
 def par_from_discount(discount_pct: Floats, maturity_months: Floats, coupons: int = 2) -> Floats:
@@ -29,7 +35,9 @@ def zeros_from_par(par_pct: Floats, maturity_months: Floats, coupons: int = 2) -
     A bond with `coupons` payments a year that is priced at par gives the discount factor
         P(t) = (1 - c Σ accrual P(earlier coupon dates)) / (1 + c accrual).
     The par yield at a coupon date with no quote is read off a monotone cubic through the quotes,
-    flat before the first. A curve that implies no positive discount factor gives NaN.
+    flat before the first. On a high and rising curve that cubic can imply a discount factor near
+    or under zero. The forward rate is then held constant from the previous quote instead. Where
+    that too gives no believable zero, this maturity and the longer ones are NaN.
     """
     zeros = np.full(par_pct.shape, np.nan)
     patterns, pattern_of_row = np.unique(np.isfinite(par_pct), axis=0, return_inverse=True)
@@ -41,17 +49,48 @@ def zeros_from_par(par_pct: Floats, maturity_months: Floats, coupons: int = 2) -
 
 
 def _bootstrap(par: Floats, months: Floats, period_months: float) -> Floats:
-    zeros = np.empty_like(par)
+    highest_zero = MOST_TIMES_PAR * np.maximum.accumulate(np.abs(par), axis=1) + MARGIN
+    least_prices = np.exp(-highest_zero * months / 12)
+    at_quotes = np.empty_like(par)
     # Bonds whose first, perhaps short, coupon period is the same share their coupon dates.
     first_coupons = np.round(months - period_months * (np.ceil(months / period_months) - 1), 9)
     for first in np.unique(first_coupons):
         bonds = first_coupons == first
         steps = np.rint((months[bonds] - first) / period_months).astype(int)
         dates = first + period_months * np.arange(steps.max() + 1)
-        prices = _discount_factors(_interpolate(par, months, dates), np.diff(dates, prepend=0) / 12)
-        positive = np.where(prices[:, steps] > 0, prices[:, steps], np.nan)
-        zeros[:, bonds] = -1200 * np.log(positive) / months[bonds]
-    return zeros
+        accruals = np.diff(dates, prepend=0) / 12
+        prices = _discount_factors(_interpolate(par, months, dates), accruals)
+        coupons, least = par[:, bonds], least_prices[:, bonds]
+        unsound = (np.minimum.accumulate(prices, axis=1)[:, steps] <= 0) | (
+            prices[:, steps] < least
+        )
+        for row in np.flatnonzero(unsound.any(axis=1)):
+            bond = int(unsound[row].argmax())
+            prices[row] = _stepwise(prices[row], accruals, steps, coupons[row], bond)
+        at_quotes[:, bonds] = prices[:, steps]
+    sound = np.logical_and.accumulate(at_quotes >= least_prices, axis=1)
+    return -1200 * np.log(np.where(sound, at_quotes, np.nan)) / months
+
+
+def _stepwise(prices: Floats, accruals: Floats, steps: Ints, coupons: Floats, bond: int) -> Floats:
+    """One date's discount factors, with a constant forward rate up to each bond from `bond` on.
+
+    The bonds mature at the coupon dates `steps`. A bond has a solution unless its coupons up to
+    the previous bond's maturity are already worth par. From there on the factors are NaN.
+    """
+    prices = prices.copy()
+    prices[steps[bond - 1] + 1 if bond else 0 :] = np.nan
+    for number in range(max(bond, 1), len(steps)):
+        known, end = steps[number - 1] + 1, steps[number] + 1
+        powers = np.arange(1, end - known + 1)
+        owed = 1 - coupons[number] * (accruals[:known] @ prices[:known])
+        payments = coupons[number] * accruals[known:end] + (powers == powers[-1])
+        # The bond's price less par, as a polynomial in the discount factor over one period.
+        excess = np.polynomial.Polynomial([-owed, *(prices[known - 1] * payments)])
+        if not excess(0) < 0 < excess(2):
+            break
+        prices[known:end] = prices[known - 1] * brentq(excess, 0, 2) ** powers
+    return prices
 
 
 def _interpolate(par: Floats, months: Floats, dates: Floats) -> Floats:

@@ -57,3 +57,20 @@ def test_a_dataset_may_mix_its_quotes():
     bill, zero, bond = zero_yields(rows, 2).iloc[0]
     assert (bill, zero) == (pytest.approx(5.1018, abs=1e-4), 5.0)
     assert bond == pytest.approx(200 * np.log(1.025), abs=0.02)
+
+
+def test_a_high_and_rising_curve_has_the_zero_that_prices_its_bond_at_par():
+    zeros = zeros_from_par(np.array([[15.0, 15, 16]]), np.array([12.0, 120, 360]))[0]
+    years = np.arange(1, 61) / 2
+    prices = np.exp(-np.interp(years, [0, 10, 30], [0, 10 * zeros[1], 30 * zeros[2]]) / 100)
+    assert zeros[1] == pytest.approx(200 * np.log(1.075))
+    assert 8 * prices.sum() + 100 * prices[-1] == pytest.approx(100)
+
+
+def test_no_zero_runs_off_as_a_curve_steepens_to_where_it_has_none():
+    long = np.linspace(30, 60, 3001)
+    par = np.column_stack([np.full_like(long, 20), np.full_like(long, 30), long, long])
+    zeros = zeros_from_par(par, np.array([12.0, 36, 84, 120]))
+    assert np.isfinite(zeros[:500]).all()
+    assert np.isnan(zeros[-1]).tolist() == [False, False, True, True]
+    assert np.nanmax(zeros / par) < 1.7

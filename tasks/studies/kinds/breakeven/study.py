@@ -12,6 +12,7 @@ from termvol.tasks.studies.framework.context import Context
 from termvol.tasks.studies.framework.stored_results import StoredResults
 from termvol.tasks.studies.framework.study import Job, ModelEntry, Plan, Study
 from termvol.tasks.studies.inputs.outlook import is_real
+from termvol.tasks.studies.inputs.yield_warnings import lost_zero_warnings
 from termvol.tasks.studies.inputs.yields import list_maturities, zero_yields
 from termvol.tasks.studies.kinds.breakeven.rates import MODEL, add_breakevens
 from termvol.warehouse.tables.inputs import YIELDS
@@ -77,7 +78,10 @@ class Breakeven(Study):
         quotes = pd.concat([nominal.conventions, real.conventions], axis=1, join="inner")
         conventions = _shared_conventions(quotes)
         if len(unlike := conventions.index[conventions.isna()]):
-            converted = _difference(nominal.zeros(unlike), real.zeros(unlike))
+            zeros = nominal.zeros(unlike), real.zeros(unlike)
+            for curve, its_zeros in zip((nominal, real), zeros, strict=True):
+                warnings += lost_zero_warnings(curve.quoted.reindex_like(its_zeros), its_zeros)
+            converted = _difference(*zeros)
             breakevens = converted.combine_first(breakevens.drop(unlike))
             warnings.append(self._conversion_warning(quotes.loc[unlike], len(conventions)))
         conventions = conventions.fillna("zero").reindex(breakevens.index)

@@ -19,6 +19,7 @@ from termvol.tasks.studies.framework.results import Results
 from termvol.tasks.studies.framework.stored_results import StoredResults
 from termvol.tasks.studies.framework.study import Job, ModelEntry, Plan, Study
 from termvol.tasks.studies.framework.walk import fit_each_date
+from termvol.tasks.studies.inputs.yield_warnings import yield_warnings
 from termvol.tasks.studies.inputs.yields import (
     Basis,
     list_maturities,
@@ -91,7 +92,9 @@ class CurveFitStudy(Study):
             method = CurveMethod(name, self.decay_months, self.decay_bounds_months, are_zeros)
             work = partial(fit_each_date, context, panel, partial(fit_dates, method=method))
             jobs.append(Job(name, work, seconds=len(panel) * SECONDS_PER_CURVE))
-        return Plan(jobs, StoredResults(notes=tuple(notes)))
+        at_month_ends = panel.columns if self.frequency == "monthly" else ()
+        warnings = yield_warnings(context, self.basis, at_month_ends)
+        return Plan(jobs, StoredResults(notes=tuple(notes), warnings=warnings))
 
     def finish(self, context: Context, stored: StoredResults) -> StoredResults:
         """Warn of the dates that have no curve, and score the errors of those that have."""

@@ -20,6 +20,7 @@ from termvol.tasks.studies.framework.stored_results import StoredResults
 from termvol.tasks.studies.framework.study import Job, ModelEntry, Plan
 from termvol.tasks.studies.inputs.macro import latest_levels
 from termvol.tasks.studies.inputs.monthly_study import MonthlyStudy, span
+from termvol.tasks.studies.inputs.yield_warnings import yield_warnings
 from termvol.tasks.studies.inputs.yields import monthly_yields, require_maturities
 from termvol.tasks.studies.kinds.excess_volatility import bounds, systems
 
@@ -96,6 +97,7 @@ class ExcessVolatility(MonthlyStudy):
             method = systems.VarSettings(name, lags, present_value, self.horizons, self.draws)
             jobs.append(Job(f"model {name}", partial(cached, context, systems.fit, sample, method)))
         notes.append(f"models {', '.join(samples)}")
+        warnings += yield_warnings(context, self.basis, rates.columns)
         return Plan(jobs, StoredResults(notes=tuple(notes), warnings=tuple(warnings)))
 
     def _rates(self, context: Context) -> pd.DataFrame:

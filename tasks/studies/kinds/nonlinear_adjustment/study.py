@@ -25,6 +25,7 @@ from termvol.tasks.studies.framework.context import Context
 from termvol.tasks.studies.framework.results import Results
 from termvol.tasks.studies.framework.stored_results import StoredResults
 from termvol.tasks.studies.framework.study import Job, ModelEntry, Plan, Study
+from termvol.tasks.studies.inputs.yield_warnings import yield_warnings
 from termvol.tasks.studies.inputs.yields import (
     Basis,
     list_maturities,
@@ -156,9 +157,12 @@ class NonlinearAdjustment(Study):
             Job("unit roots and cointegration", tests),
             Job("fits and forecasts", work, seconds=6 + 3 * len(held)),
         ]
-        return Plan(
-            jobs, StoredResults(notes=tuple(notes), warnings=tuple(self._warnings(data, held)))
+        at_month_ends = data.maturities.values() if frequency == "monthly" else ()
+        warnings = (
+            *yield_warnings(context, self.basis, at_month_ends),
+            *self._warnings(data, held),
         )
+        return Plan(jobs, StoredResults(notes=tuple(notes), warnings=warnings))
 
     def _warnings(self, data: ThreeRates, held: Sequence[HeldFit]) -> Iterator[str]:
         sample = data.sample

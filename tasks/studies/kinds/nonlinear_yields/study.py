@@ -17,6 +17,7 @@ from termvol.tasks.studies.framework.context import Context
 from termvol.tasks.studies.framework.stored_results import StoredResults
 from termvol.tasks.studies.framework.study import Job, ModelEntry, Plan
 from termvol.tasks.studies.inputs.monthly_study import MonthlyStudy, span
+from termvol.tasks.studies.inputs.yield_warnings import yield_warnings
 from termvol.tasks.studies.inputs.yields import (
     list_maturities,
     monthly_yields,
@@ -147,7 +148,8 @@ class NonlinearYields(MonthlyStudy):
             notes.append(f"out of sample {span(later)}{refits}")
         else:
             notes.append("too few months for an out-of-sample comparison")
-        return Plan(jobs, StoredResults(notes=tuple(notes)))
+        warnings = yield_warnings(context, self.basis, sample.columns)
+        return Plan(jobs, StoredResults(notes=tuple(notes), warnings=warnings))
 
     def _chosen_maturities(self, known: pd.DataFrame) -> list[float]:
         """The short rate's, then those of the yields to explain."""

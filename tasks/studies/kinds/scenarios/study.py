@@ -18,6 +18,7 @@ from termvol.tasks.studies.framework.caching import cached
 from termvol.tasks.studies.framework.context import Context
 from termvol.tasks.studies.framework.stored_results import StoredResults
 from termvol.tasks.studies.framework.study import Job, ModelEntry, Plan, Study
+from termvol.tasks.studies.inputs.yield_warnings import yield_warnings
 from termvol.tasks.studies.inputs.yields import Basis, list_maturities, monthly_yields, quoted_from
 from termvol.tasks.studies.kinds.scenarios.simulation import MODEL, Request, add_paths
 
@@ -79,7 +80,8 @@ class Scenarios(Study):
         ]
         if given:
             notes.append(f"through {len(given)} given {'figures' if len(given) > 1 else 'figure'}")
-        ready = StoredResults(notes=tuple(notes), warnings=self._warnings(yields, core))
+        warnings = yield_warnings(context, self.basis, sorted({*core, *maturities}))
+        ready = StoredResults(notes=tuple(notes), warnings=warnings + self._warnings(yields, core))
         return Plan([Job(MODEL, partial(cached, context, add_paths, yields, request))], ready)
 
     def _maturities(self, yields: pd.DataFrame) -> tuple[float, ...]:

@@ -15,6 +15,7 @@ from termvol.tasks.studies.framework.stored_results import StoredResults
 from termvol.tasks.studies.framework.study import Job, ModelEntry, Plan, Study
 from termvol.tasks.studies.inputs.monthly_study import span
 from termvol.tasks.studies.inputs.outlook import last_fitted_month, require_nominal
+from termvol.tasks.studies.inputs.yield_warnings import yield_warnings
 from termvol.tasks.studies.inputs.yields import list_maturities, monthly_yields
 from termvol.tasks.studies.kinds.shadow_rate.filtering import MODEL, shadow_rates
 from termvol.warehouse.tables.inputs import YIELDS
@@ -63,6 +64,7 @@ class ShadowRate(Study):
                 f"the estimates need {LEAST_MONTHS} months of yields, and have {len(fitted)}, "
                 f"from {span(fitted)}."
             )
+        warnings += yield_warnings(context, "zero", zeros.columns)
         warnings += self._bound_warnings(forwards, fitted)
         warnings += _curve_warnings(context, zeros.loc[forwards.index])
         if len(fitted) > 12 * MOST_YEARS:

@@ -17,6 +17,7 @@ from termvol.tasks.studies.framework.results import Results
 from termvol.tasks.studies.framework.stored_results import StoredResults
 from termvol.tasks.studies.framework.study import Job, ModelEntry, Plan, Study
 from termvol.tasks.studies.inputs.outlook import require_nominal
+from termvol.tasks.studies.inputs.yield_warnings import yield_warnings
 from termvol.tasks.studies.inputs.yields import list_maturities, monthly_yields
 from termvol.tasks.studies.kinds.term_premium import anchored, premia
 from termvol.tasks.studies.kinds.term_premium.anchored import SURVEY_MODEL, SURVEY_REALTIME_MODEL
@@ -126,7 +127,9 @@ class TermPremium(Study):
             _warn_of_a_short_sample(curves, remarks)
         if set(SURVEY_MODELS) & set(models):
             jobs += self._survey_jobs(context, models, sample, segments, remarks)
-        return Plan(jobs, StoredResults(notes=remarks.notes, warnings=remarks.warnings))
+        used = zeros.columns[: zeros.columns.searchsorted(longest) + 1]
+        warnings = yield_warnings(context, "zero", used) + remarks.warnings
+        return Plan(jobs, StoredResults(notes=remarks.notes, warnings=warnings))
 
     def _survey_jobs(
         self,

@@ -21,6 +21,7 @@ from termvol.tasks.studies.framework.context import Context
 from termvol.tasks.studies.framework.results import Results
 from termvol.tasks.studies.framework.study import ModelEntry
 from termvol.tasks.studies.inputs.macro import hindsight_warning, macro_sources, vix_source
+from termvol.tasks.studies.inputs.yield_warnings import yield_warnings
 from termvol.tasks.studies.inputs.yields import (
     Basis,
     list_maturities,
@@ -135,6 +136,9 @@ class YieldForecast(ForecastStudy):
         if not forecasts["realtime"].all() and (warning := hindsight_warning(context)):
             results.warn(warning)
         warn_of_sampling(sample, read_yields(context).index, results)
+        used = sorted({*sample.maturities, *(self.maturities or ())})
+        for warning in yield_warnings(context, self.basis, used):
+            results.warn(warning)
         barred = flag_outlandish(sample, forecasts, results) & (not self.combine_outlandish)
         candidates = forecasts.assign(barred=barred)
         combined = combined_forecasts(sample, candidates, self._pools(), results)
