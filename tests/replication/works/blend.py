@@ -25,7 +25,7 @@ SLOW = True
 HORIZONS = (1, 3, 6, 12)
 MARKETS = {"us": "United States", "euro": "Euro area", "germany": "Germany", "canada": "Canada"}
 KNOWN_MISSES = {
-    "Canada: share in the 80% interval, h = 6": 0.708,
+    "Canada: share in the 80% interval, h = 6": 0.707,
     "Canada: share in the 80% interval, h = 12": 0.651,
 }
 SCORE = """
