@@ -4,10 +4,14 @@ from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from pandas.tseries.holiday import GoodFriday, USMemorialDay
 
+from termvol.models.bars.sessions import CURRENCY_WEEK, currency_week
+
 DEFAULT_CALENDAR = "XNYS"
+_DAY_NAMES = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
 _EDGES = ["open", "close", "break_start", "break_end"]
 
 
@@ -49,13 +53,30 @@ def days_searched(calendar: str | None, count: int) -> int:
     return 2 * count + 30 if calendar else count * 7 // 5 + 3
 
 
+def week_calendar(works: np.ndarray) -> str:
+    """A calendar of these of Monday to Sunday, with no holidays, as "Sun Mon Tue Wed Thu"."""
+    return " ".join(_DAY_NAMES[day] for day in range(-1, 6) if works[day])
+
+
+def is_exchange(calendar: str | None) -> bool:
+    """Whether the calendar has hours and holidays, and is not merely some days of the week."""
+    return calendar is not None and not calendar.startswith(_DAY_NAMES)
+
+
+def trading_days(calendar: str | None, first: pd.Timestamp, last: pd.Timestamp) -> pd.DatetimeIndex:
+    """By the exchange's calendar, or the days of a working week. With none, every weekday."""
+    if is_exchange(calendar):
+        return pd.DatetimeIndex(sessions(str(calendar), first, last).index)
+    days = pd.date_range(first, last)
+    return days[np.is_busday(days.to_numpy("datetime64[D]"), weekmask=calendar or "1111100")]
+
+
 def next_trading_days(calendar: str | None, after: pd.Timestamp, count: int) -> pd.DatetimeIndex:
-    """By the exchange's calendar or, with none, every weekday."""
     first = after + pd.Timedelta(days=1)
     if calendar is None:
         return pd.bdate_range(first, periods=count)
     last = first + pd.Timedelta(days=days_searched(calendar, count))
-    return sessions(calendar, first, last).index[:count]
+    return trading_days(calendar, first, last)[:count]
 
 
 def month_is_over(day: pd.Timestamp, quoted: pd.DatetimeIndex | None = None) -> bool:
@@ -96,6 +117,8 @@ def holidays_known_until(calendar: str) -> pd.Timestamp | None:
 def _exchange(calendar: str) -> Any:
     import exchange_calendars  # slow to import
 
+    if calendar == CURRENCY_WEEK:
+        return currency_week()
     # The public way to a calendar's class builds twenty years of it, in a third of a second.
     known = getattr(exchange_calendars.calendar_utils, "_default_calendar_factories", {})
     return known.get(calendar) or type(exchange_calendars.get_calendar(calendar))

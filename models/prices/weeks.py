@@ -26,6 +26,17 @@ def working_weeks(days: pd.DatetimeIndex) -> Flags:
     return np.where(is_learned[:, None], works, WEEKDAYS)
 
 
+def follows_holiday(days: pd.DatetimeIndex) -> Flags:
+    """Whether a day of the working week is missing just before each day."""
+    dates, weeks = days.to_numpy("datetime64[D]"), working_weeks(days)
+    codes = np.packbits(weeks[1:], axis=1)[:, 0]
+    skipped = np.zeros(len(days), dtype=int)
+    for code in np.unique(codes):
+        rows = np.flatnonzero(codes == code) + 1
+        skipped[rows] = np.busday_count(dates[rows - 1] + 1, dates[rows], weeks[rows[0]].tolist())
+    return skipped > 0
+
+
 def is_stub(days: pd.DatetimeIndex) -> Flags:
     """The Sundays of a market that works on Fridays and not on Saturdays: Monday's first hours.
 

@@ -10,7 +10,7 @@ import pandas as pd
 
 from termvol.models.bars.grid import Bars, PriceGrid
 from termvol.models.bars.screening import screen
-from termvol.models.bars.sessions import exchange_sessions
+from termvol.models.bars.sessions import calendar_kept, exchange_sessions
 from termvol.models.frames import with_dates
 from termvol.models.names import listed, unknown_name
 from termvol.models.prices.findings import PriceFinding, Reason
@@ -58,6 +58,8 @@ def realized_measures(
     least_covered = LEAST_COVERED_IF_ASSUMED if is_zone_assumed else LEAST_COVERED
     if rows["time"].dt.tz is None:
         rows["time"] = _localised(rows["time"], timezone or hours.attrs["timezone"])
+    if (kept := calendar_kept(calendar, pd.DatetimeIndex(rows["time"]))) != calendar:
+        hours = exchange_sessions(kept, rows["time"].min(), rows["time"].max())
     length = _bar_length(rows)
     if length > pd.Timedelta(minutes=minutes):
         raise ValueError(

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from termvol.models.bars.sessions import calendar_kept
 from termvol.tasks.calendars import sessions
 from termvol.tasks.sources.quality_metrics import behind_others, is_like_split
 
@@ -32,6 +33,7 @@ def summarise_sessions(bars: pd.DataFrame, calendar: str) -> pd.DataFrame:
     Times are in minutes since the open.
     """
     margin = pd.Timedelta(days=2)
+    calendar = calendar_kept(calendar, pd.DatetimeIndex(bars["bar_end"]))
     hours = sessions(calendar, bars["bar_end"].min() - margin, bars["bar_end"].max() + margin)
     opens, closes = (pd.DatetimeIndex(hours[e]).as_unit("us").asi8 for e in ("open", "close"))
     lunch = (hours["break_end"] - hours["break_start"]).dt.total_seconds().fillna(0).to_numpy() / 60

@@ -240,6 +240,11 @@ class BarsDataset(Dataset):
     stamp: Literal["start", "end"] = Field(
         "start", description="Whether a bar's time marks its start or its end."
     )
+    night_session: bool = Field(
+        False,
+        description="Whether the bars have a night session that the calendar lacks, as futures "
+        "may. It counts in the next trading day's rv_total, and not in rv.",
+    )
     bar_minutes: Annotated[Positive, Field(le=1440)] | None = Field(
         None, description="The length of a file's bars. Default: the usual gap between stamps."
     )
@@ -261,8 +266,8 @@ class DailyDataset(Dataset):
     splits: _Splits = "detect"
     calendar: str | None = Field(
         None,
-        description="The exchange's calendar. Default: XNYS or 24/7 if a symbol's first 100 "
-        "days keep to it, and otherwise every weekday.",
+        description="The exchange's calendar. Default: the working week of a market that trades "
+        "on weekends; or XNYS if a symbol's first 100 days keep to it; or else every weekday.",
     )
     timezone: str | None = Field(
         None, description="The market's zone, for days that are stamped as instants in UTC."

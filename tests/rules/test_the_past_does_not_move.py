@@ -173,11 +173,6 @@ def test_the_past_does_not_move(kind, tmp_path, worker_processes):
     assert_the_past_stays(kind, EXPERIMENTS[kind](), tmp_path, worker_processes)
 
 
-@pytest.mark.xfail(
-    strict=True,
-    raises=AssertionError,
-    reason="the calendar is recognised from the first 100 days, and origins begin before that",
-)
 def test_a_day_off_the_calendar_moves_no_earlier_forecast(tmp_path):
     """Memorial Day is the 100th row, and until then the days are New York's."""
     prices = stock_prices("INDEX", "2010-01-07", "2010-06-01")

@@ -20,6 +20,9 @@ ENOUGH_BARS = 20
 FEWEST_DAYS = 3
 FAR_FROM_SESSION = 24 * SLOT
 EARLIEST, LATEST = -22, 16  # extended hours, in slots before the open and after the close
+PAUSE = 4  # slots with no bars, on either side of a night session
+LONGEST_LUNCH = 12  # slots
+LEAST_SHARE_AT_NIGHT = 0.1
 
 
 @dataclass(frozen=True)
@@ -89,6 +92,38 @@ class Alignment:
         instants = pd.to_datetime(np.unique(middles // SLOT) * SLOT, unit="us", utc=True)
         local = instants.tz_convert(calendar_timezone(self.calendar)).tz_localize(None)
         self.days_off.update(local.normalize().difference(trading_days).date)
+
+    def night_session(self) -> str | None:
+        """The hours of a second session, in words, if the bars have one besides the calendar's.
+
+        Bars in a wrong zone would not fill the session and then stop at its close, and extended
+        hours would join it.
+        """
+        if not self.weeks:
+            return None
+        length = int(np.median(list(self.session_slots.values())))
+        counts = sum(self.weeks.values(), np.zeros((2, SLOTS)))[0]
+        has_bars = counts > 0.01 * counts.max()
+        # The day's bars may begin an hour before the calendar's, and end half an hour after them.
+        begins, ends = length + 2, SLOTS - 4
+        night = np.flatnonzero(has_bars[begins:ends]) + begins
+        beyond_extended_hours = counts[length + LATEST : EARLIEST].sum()
+        if not len(night) or beyond_extended_hours < LEAST_SHARE_AT_NIGHT * counts.sum():
+            return None
+        pauses = np.r_[night[0] - PAUSE : night[0], night[-1] + 1 : night[-1] + 1 + PAUSE]
+        fills_the_day = has_bars[0] and has_bars[length - 2 : length].any()
+        if has_bars[pauses % SLOTS].any() or not fills_the_day:
+            return None
+        after, until = (night[0] - length) / 4, (night[-1] + 1 - length) / 4
+        return f"from {after:g} to {until:g} hours after the close"
+
+    def splits_an_open_day(self) -> bool:
+        """Whether the calendar never closes, and the bars stop for hours twice a day."""
+        if self.total < SLOTS or min(self.session_slots.values(), default=0) < SLOTS:
+            return False
+        counts = sum(self.weeks.values(), np.zeros((2, SLOTS)))[0]
+        busy = np.flatnonzero(counts > 0.01 * counts.max())
+        return bool((np.diff(busy, append=busy[0] + SLOTS) > LONGEST_LUNCH).sum() > 1)
 
     def misalignment(self, is_zone_assumed: bool) -> Misalignment | None:
         if not self.weeks:

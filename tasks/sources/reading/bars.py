@@ -7,6 +7,7 @@ from zoneinfo import available_timezones
 import numpy as np
 import pandas as pd
 
+from termvol.models.bars.sessions import calendar_kept
 from termvol.tasks.calendars import calendar_timezone, sessions
 from termvol.tasks.sources.reading.alignment import Alignment
 from termvol.tasks.sources.reading.clocks import Stamps, Times
@@ -65,11 +66,14 @@ def read_bars(reader: Reader, dataset: BarsDataset) -> Iterator[pd.DataFrame]:
         reader.note(f"symbol {quoted(sorted(seen))}")
     if seen and not dataset.source:
         clock.judge(alignment)
-    if days := sorted(alignment.days_off):
+    # A Friday's night session may run into Saturday.
+    days = sorted(d for d in alignment.days_off if not (dataset.night_session and d.weekday() == 5))
+    if days:
         more = f" and {len(days) - 1:,} more days" if len(days) > 1 else ""
+        advice = "" if clock.has_own_zone else f" If they are not in {clock.zone}, set timezone."
         reader.warn(
             f"{dataset.calendar} has no session on {days[0]}{more}. Those bars are stored, but no "
-            "study uses them."
+            f"study uses them.{advice}"
         )
 
 
@@ -241,13 +245,29 @@ class _Clock:
         first, last = (
             pd.Timestamp(edge, unit="us") for edge in (starts.min() - DAY, ends.max() + DAY)
         )
-        closes = pd.DatetimeIndex(sessions(self.dataset.calendar, first, last)["close"])
+        calendar = calendar_kept(self.dataset.calendar, pd.to_datetime(starts, unit="us"))
+        closes = pd.DatetimeIndex(sessions(calendar, first, last)["close"])
         closes = np.append(closes.as_unit("us").asi8, np.iinfo(np.int64).max)
         return np.minimum(ends, closes[np.searchsorted(closes, starts, side="right")])
 
     def judge(self, alignment: Alignment) -> None:
         is_assumed = not self.has_own_zone and self.dataset.timezone is None
         misalignment = alignment.misalignment(is_assumed)
+        if alignment.splits_an_open_day():
+            self.reader.warn(
+                f"it has a day session and a night session, and {self.dataset.calendar} counts the "
+                "hours between them as missing, and may put a night with the day before. Set "
+                "calendar to the market's, and night_session = true."
+            )
+        if night := alignment.night_session():
+            if misalignment and misalignment.is_certain and not self.dataset.night_session:
+                raise self.reader.refuse(
+                    f"it has a night session, {night}, which the calendar {self.dataset.calendar} "
+                    "lacks. Set night_session = true to count each night with the next trading "
+                    "day, in rv_total; rv is then of the calendar's hours alone."
+                )
+            self.reader.note(f"a night session, {night}, which is in rv_total and not in rv")
+            return
         if misalignment is None:
             return
         if self.has_own_zone:

@@ -11,13 +11,14 @@ import pyarrow.compute as pc
 
 from termvol.models.bars.grid import Bars, LastClose, PriceGrid
 from termvol.models.bars.screening import ScreenedBars, screen
+from termvol.models.bars.sessions import EVERY_WEEKDAY, calendar_kept
 from termvol.models.contract import Flags
 from termvol.models.prices.holes import LONGEST_HALT_DAYS
 from termvol.models.prices.splits import Splits
 from termvol.tasks.calendars import sessions
 from termvol.tasks.studies.framework.context import Context
 from termvol.tasks.studies.inputs.returns import known_splits
-from termvol.warehouse.manifest import Part
+from termvol.warehouse.manifest import Part, Stored
 from termvol.warehouse.symbol_ranges import (
     EVERY_SYMBOL,
     SymbolRange,
@@ -25,6 +26,7 @@ from termvol.warehouse.symbol_ranges import (
     rows_by_symbol,
     symbol_ranges,
 )
+from termvol.warehouse.tables.inputs import BARS
 
 LONGEST_CLOSURE = pd.Timedelta(days=20)
 COLUMNS = ("symbol", "bar_end", "open", "high", "low", "close")
@@ -68,6 +70,12 @@ def bar_months(context: Context) -> list[BarMonth]:
         period = pd.Period(str(part.partition), "M")
         stored[period] = (*stored.get(period, ()), part)
 
+    calendar = source.settings["calendar"]
+    if calendar == EVERY_WEEKDAY:
+        earliest_parts = tuple(part for period in sorted(stored)[:2] for part in stored[period])
+        ends = context.read_stored(BARS, Stored(parts=earliest_parts), ["bar_end"])["bar_end"]
+        calendar = calendar_kept(calendar, pd.DatetimeIndex(ends))
+
     start, end = context.start, context.end
     splits = known_splits(context, "bars")
     months = []
@@ -81,7 +89,7 @@ def bar_months(context: Context) -> list[BarMonth]:
             name=str(period),
             parts=parts,
             parts_before=stored.get(period - 1, ()),
-            calendar=source.settings["calendar"],
+            calendar=calendar,
             splits=splits.until(latest),
             first=start if start and start >= earliest else None,
             last=end if end and end <= latest else None,

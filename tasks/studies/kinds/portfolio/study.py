@@ -17,16 +17,15 @@ from termvol.tasks.studies.framework.results import Results
 from termvol.tasks.studies.framework.stored_results import StoredResults
 from termvol.tasks.studies.framework.study import Job, ModelEntry, Plan, Study
 from termvol.tasks.studies.inputs.returns import add_findings, with_adjustment_messages
-from termvol.tasks.studies.inputs.schedules import days_a_year
 from termvol.tasks.studies.kinds.portfolio.flags import warn_of_flags
 from termvol.tasks.studies.kinds.portfolio.months import SimulationSettings
 from termvol.tasks.studies.kinds.portfolio.running import InSample, run_estimator
 from termvol.tasks.studies.kinds.portfolio.scores import score_portfolios
 from termvol.tasks.studies.kinds.portfolio.survey import (
     Survey,
-    calendar_of,
     survey_bars,
     survey_daily,
+    year_of,
 )
 from termvol.warehouse.tables.portfolio import PORTFOLIO_RETURNS
 
@@ -127,7 +126,7 @@ class Portfolio(Study):
                 f"{survey.n_symbols} weights of at most weight_cap = {self.weight_cap:g} cannot "
                 f"sum to 1. Raise it to at least 1/{survey.n_symbols}, or hold more symbols."
             )
-        rules = self._rules(survey)
+        rules = self._rules(survey, year_of(context, self.burn_in))
         minutes, interval_warnings = self._intraday_minutes(survey)
         intervals = self._intervals_by_estimator(minutes, survey)
         strategies = sum(map(len, intervals.values()))
@@ -174,7 +173,7 @@ class Portfolio(Study):
                 "no day is left after the burn-in. Lower burn_in, or give it more days of prices."
             )
         results = Results()
-        year = days_a_year(calendar_of(context))
+        year = year_of(context, self.burn_in)
         score_portfolios(results, returns, self.costs, year)
         days = returns["date"]
         results.note(f"held from {days.min():%Y-%m-%d} to {days.max():%Y-%m-%d}")
@@ -188,9 +187,8 @@ class Portfolio(Study):
     def _portfolios(self) -> tuple[str, ...]:
         return self.portfolios or tuple(p for p in PORTFOLIOS if self.benchmark or p not in ACTIVE)
 
-    def _rules(self, survey: Survey) -> Rules:
+    def _rules(self, survey: Survey, year: int) -> Rules:
         decay = "likelihood" if self.decay == "in_sample" else self.decay
-        year = days_a_year(survey.calendar)
         return Rules(
             portfolios=tuple(name for name in self._portfolios if name != EQUAL_WEIGHT),
             holding_days=tuple(sorted(self.holding_days)),

@@ -17,7 +17,7 @@ from termvol.tasks.studies.framework.context import Context
 from termvol.tasks.studies.inputs.bars import BarMonth, GridReader, bar_months
 from termvol.tasks.studies.inputs.daily import since_start
 from termvol.tasks.studies.inputs.returns import known_splits
-from termvol.tasks.studies.inputs.schedules import recognised_calendar
+from termvol.tasks.studies.inputs.schedules import days_a_year, recognised_calendar
 from termvol.tasks.studies.inputs.stocks import (
     CLOSES,
     FIELDS_OF_RETURNS,
@@ -30,6 +30,7 @@ from termvol.warehouse.parquet import Filters
 from termvol.warehouse.tables.inputs import DAILY
 
 NO_SESSION = "no session of bars lies between start and end."
+DAYS_A_WEEK = 7
 _FOUND_BY_MONTH = (Reason.HOLE, Reason.RELISTED)
 
 
@@ -118,13 +119,22 @@ def survey_daily(
 
 
 def calendar_of(context: Context) -> str | None:
-    """That of the prices, or the one that their first days keep to. None is every weekday."""
+    """That of the prices, or the one that their days keep to. None is every weekday."""
     [source] = context.inputs.values()
-    if calendar := source.settings.get("calendar"):
-        return calendar
+    return source.settings.get("calendar") or recognised_calendar(_days(context))
+
+
+def year_of(context: Context, burn_in: int) -> int:
+    """The trading days in a year. Without a calendar, the days before any trade show the week."""
+    [source] = context.inputs.values()
+    calendar = source.settings.get("calendar")
+    return days_a_year(calendar, () if calendar else _days(context)[: max(burn_in, DAYS_A_WEEK)])
+
+
+def _days(context: Context) -> pd.DatetimeIndex:
     dates = context.read("daily", DAILY, ["date"], [("field", "in", [*CLOSES, *RETURNS])])["date"]
     days = pd.DatetimeIndex(dates.unique()).sort_values()
-    return recognised_calendar(days[~is_stub(days)])
+    return days[~is_stub(days)]
 
 
 def _on_trading_days(delistings: dict[str, pd.Series], days: pd.DatetimeIndex) -> pd.DataFrame:

@@ -33,7 +33,7 @@ from termvol.tasks.studies.inputs.daily import (
 )
 from termvol.tasks.studies.inputs.events import default_events, event_schedule
 from termvol.tasks.studies.inputs.returns import add_findings, with_adjustment_messages
-from termvol.tasks.studies.inputs.schedules import Schedules, recognised_calendar
+from termvol.tasks.studies.inputs.schedules import SampleSchedules, Schedules
 from termvol.tasks.studies.kinds.volatility_forecast import diagnostics, risk
 from termvol.tasks.studies.kinds.volatility_forecast.accuracy import score_accuracy, test_accuracy
 from termvol.tasks.studies.kinds.volatility_forecast.sample import (
@@ -123,18 +123,20 @@ class VolatilityForecast(ForecastStudy):
         left_out = all_days.index[~usable & all_days[measure].notna()]
         fields = all_days[usable].dropna(axis=1, how="all")
         days, ahead = pd.DatetimeIndex(fields.index), max(self.horizons)
-        calendar = context.inputs["realized"].settings.get("calendar") or recognised_calendar(days)
+        schedules = SampleSchedules(
+            days, context.inputs["realized"].settings.get("calendar"), ahead
+        )
+        calendar = schedules.newest_calendar
         require_room(days[-1], ahead, days_searched(calendar, ahead + 1))
-        schedules = Schedules(days, calendar, ahead)
         inputs: dict[str, Source] = {
             role: Observations(fields[[name]]) for role, name in FIELDS.items() if name in fields
         }
-        inputs["calendar"] = schedules.calendar()
-        if half_days := schedules.half_days():
-            inputs["half_days"] = half_days
+        inputs["calendar"] = schedules.of(Schedules.calendar)
+        inputs["half_days"] = schedules.of(Schedules.half_days)
         if self.events:
             rows = context.read("events", EVENTS)
-            inputs["events"] = event_schedule(schedules, rows, self._announcements(rows))
+            names = self._announcements(rows)
+            inputs["events"] = schedules.of(lambda each: event_schedule(each, rows, names))
         values = fields[measure].to_numpy()
         is_from_prices = self.measure is None and measure != DEFAULT_MEASURES[0]
         others = (n for n in fields if LIKE_A_VARIANCE.search(n) and n not in DEFAULT_MEASURES)
