@@ -144,7 +144,13 @@ def _found_fields(reader: Reader, dataset: DailyDataset, symbols: int | None) ->
     if not fields:
         raise NoTable(f"{reader.name}: no column holds numbers.")
     if any(field.is_price or _scale(field.name) > 1 for field in fields):
+        # Most of CRSP's DLRET may be letters, which mark the securities that still trade.
+        column = reader.table.find(["dlret"], besides=list(reader.chosen.values()))
+        if column is not None and not reader.is_numeric(column):
+            fields.append(Field(column, "dlret", is_price=False))
         return [replace(f, name="return") if _is_the_return(f, fields) else f for f in fields]
+    if reader.chosen:
+        raise reader.refuse('no column is the close. Name it too, as in columns = { close = "…" }.')
     if symbols is not None and len(fields) > 1:
         return fields
     # No column is a field that we know, so each is a symbol's level.

@@ -21,6 +21,7 @@ DELISTING_RETURNS = (
 )
 DELISTING_FLAG = "dlydelflg"  # Y on the row whose return is a delisting's, in CRSP's newer files
 YAHOO_SPLITS = "stock_splits"
+YAHOO_ACTIONS = ("dividends", YAHOO_SPLITS, "capital_gains")  # a column of each for each symbol
 
 
 def with_delisting_flags(reader: Reader, body: Body, rows: pd.DataFrame) -> pd.DataFrame:

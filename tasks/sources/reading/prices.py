@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from termvol.tasks.sources.reading.payouts import YAHOO_ACTIONS
 from termvol.tasks.sources.reading.raw_table import key, share_matching
 from termvol.tasks.sources.reading.reader import Reader
 
@@ -32,6 +33,7 @@ _FIELDS = {
 }
 _QUALIFIERS = ("adj", "adjusted", "prev", "previous", "time", "bid", "ask", "interest", "date")
 _JOINED = re.compile(r"(.+?)[._ :-]+((?:adj[._ ]?)?[a-z]{3,})", re.IGNORECASE)
+_NUMBERED = re.compile(r"^\d\. ")  # as in Alpha Vantage's "4. close"
 _FIELD_FIRST = re.compile(r"((?:adj[._ ]?)?[a-z]{3,})[._ :-]+([A-Z^].*)", re.IGNORECASE)
 
 
@@ -72,6 +74,9 @@ def find_fields(reader: Reader, symbols: int | None) -> list[Field]:
     # Columns such as bid_close and ask_close are not two symbols.
     if any(field.is_price and field.symbol is None for field in fields):
         fields = [_plain(reader, field.column) if field.symbol else field for field in fields]
+    # Nor is "total dividends" a symbol's, if that has no prices.
+    priced = {field.symbol for field in fields if field.is_price}
+    fields = [f if f.symbol in priced else _plain(reader, f.column) for f in fields]
     keys = [key(name) for name in reader.table.names]
     best: dict[tuple[str | None, str], Field] = {}
     for field in sorted(fields, key=lambda field: _FIELDS.get(keys[field.column], ("", 0))[1]):
@@ -101,13 +106,18 @@ def _plain(reader: Reader, column: int) -> Field:
 def _field(reader: Reader, column: int) -> Field:
     table = reader.table
     for row in sorted(table.header, key=lambda row: row[column] != table.names[column]):
-        if key(row[column]) in _FIELDS and (len(row[column]) > 1 or _has_initials(row)):
-            return Field(column, _FIELDS[key(row[column])][0], _symbol_above(reader, column, row))
+        label = key(_NUMBERED.sub("", row[column]))
+        if label in _FIELDS and (len(row[column]) > 1 or _has_initials(row)):
+            return Field(column, _FIELDS[label][0], _symbol_above(reader, column, row))
+        if label in YAHOO_ACTIONS:
+            return Field(column, label, _symbol_above(reader, column, row), is_price=False)
     for pattern, symbol, name in ((_JOINED, 1, 2), (_FIELD_FIRST, 2, 1)):
         found = pattern.fullmatch(table.names[column])
-        if found and key(found[name]) in (*OHLC, "adj_close", "adjusted", "volume"):
+        if found and key(found[name]) in (*OHLC, "adj_close", "adjusted", "volume", "dividends"):
             is_qualifier = key(found[symbol]) in _QUALIFIERS
             if not is_qualifier and re.fullmatch(r"[^\s_]+|[A-Z\d_]+", found[symbol]):
+                if key(found[name]) == "dividends":
+                    return Field(column, "dividends", found[symbol], is_price=False)
                 return Field(column, _FIELDS[key(found[name])][0], found[symbol])
     return _plain(reader, column)
 

@@ -228,3 +228,34 @@ def test_tracking_portfolios_take_the_decay_that_suits_returns_less_the_benchmar
     assert likeliest == pytest.approx(active, abs=0.005)
     given = decays(known_decays={65: 0.9}, known_active_decays={65: 0.98})[1]
     assert given == pytest.approx([0.9, 0.98])
+
+
+def daily_moves(days, symbols):
+    steps = np.random.default_rng(0).normal(size=(days, symbols)) * np.linspace(1, 3, symbols)
+    names = [f"S{number:02}" for number in range(symbols)]
+    return pd.DataFrame(steps, pd.bdate_range("2021-01-04", periods=days), names)
+
+
+def test_a_cap_binds_at_its_value_while_closes_are_late_and_holds_afterwards():
+    moves = daily_moves(120, 14) / 100  # so small that no weight drifts
+    moves.iloc[100:108, :2] = np.nan
+    rules = replace(RULES, holding_days=(1, 5), decay=0.98, long_only=True, weight_cap=0.1)
+    simulation = Simulation(rules, "realized", (390,))
+    _, days, _ = simulation.run(simulation.start(), DailyPanel(moves))
+    held = np.array([day.trades.weights[0] for day in days[-25:]])
+    np.testing.assert_allclose(held.sum(axis=2), 1)
+    np.testing.assert_allclose(held[:, 0, 2:].max(axis=1), 0.1, atol=1e-9)
+    np.testing.assert_allclose(held[:, 1, 2:].max(axis=1), 0.1, atol=2e-4)
+
+
+def test_a_reused_ticker_is_weighted_as_a_new_symbol_would_be():
+    reused = daily_moves(220, 5)
+    reused.iloc[60:160, 0] = np.nan
+    renamed = reused.assign(NEW=reused["S00"][160:], S00=reused["S00"][:60])
+    simulation = Simulation(replace(RULES, decay=0.99), "realized", (390,))
+    weights = []
+    for moves in (reused, renamed):
+        state, _, _ = simulation.run(simulation.start(), DailyPanel(moves))
+        weights.append(pd.Series(simulation.coming_weights(state)[0, 0], state.market.symbols))
+    assert weights[1].pop("S00") == 0
+    np.testing.assert_allclose(weights[0], weights[1])

@@ -107,3 +107,23 @@ def test_a_target_that_the_cap_rules_out_gives_the_nearest_return(seed):
     best = linprog(-means, A_eq=[np.ones(n)], b_eq=[1], bounds=(0 if long_only else -cap, cap))
     assert not reached
     assert (weights.sum(), weights @ means) == pytest.approx((1, -best.fun), abs=1e-6)
+
+
+@pytest.mark.parametrize("fault", [None, "infeasible", "not least"])
+def test_an_inexact_answer_of_the_solver_is_checked(monkeypatch, fault):
+    import daqp
+
+    factor, excess = np.diag([1.0, 2, 3, 4, 5]), np.array([-1.0, 1, -1, 1, 0.5])
+    exact, solve = least_variance(factor, excess, cap=0.35)[0], daqp.solve
+    errors = {None: 0, "infeasible": [0.01, 0, 0, 0, 0], "not least": [-0.05, 0, 0.05, 0, 0]}
+
+    def inexactly(*problem, **settings):
+        weights, value, _, details = solve(*problem, **settings)
+        return weights + errors[fault], value, 4, details
+
+    monkeypatch.setattr(daqp, "solve", inexactly)
+    if fault:
+        with pytest.raises(ValueError, match="status is 4"):
+            least_variance(factor, excess, cap=0.35)
+    else:
+        np.testing.assert_allclose(least_variance(factor, excess, cap=0.35)[0], exact)
