@@ -13,7 +13,7 @@ from termvol.tasks.fields import Section
 from termvol.tasks.sources.settings import DATASET_KINDS, Dataset
 from termvol.tasks.studies.framework.study import Study
 from termvol.tasks.studies.kinds import STUDY_KINDS, study_class
-from termvol.tasks.studies.terms import declared_terms
+from termvol.tasks.studies.terms import declared_limits, declared_terms
 from termvol.warehouse.schema import Table, View
 from termvol.warehouse.tables import TABLES
 from termvol.warehouse.terms import STORED_IN
@@ -90,6 +90,13 @@ def terms() -> Iterator[str]:
         declared = sorted((t for t in declared_terms() if t.kind == kind), key=lambda t: t.name)
         rows = [(f"`{term.name}`", term.meaning, term.unit) for term in declared]
         yield _table(["Name", "Meaning", "Statistic" if kind == "test" else "Unit"], rows)
+    yield "## Limits"
+    yield "A figure outside its limit is [a doubt](checks.md#results). A limit uses no later data."
+    rows = []
+    for limit in declared_limits():
+        names = [*limit.columns, *(t.name for t in declared_terms() if t.limit == limit)]
+        rows.append((f"`{limit.name}`", ", ".join(f"`{name}`" for name in names), limit.rule))
+    yield _table(["Limit", "Applies to", "Allows"], rows)
 
 
 def models() -> Iterator[str]:

@@ -8,6 +8,7 @@ import pandas as pd
 from termvol.expectations.checks import Check, at_least, between, declared_checks
 from termvol.warehouse.schema import Table
 from termvol.warehouse.tables.results import QUANTILES
+from termvol.warehouse.terms import Limit
 
 _FINITE = {"min_value": -sys.float_info.max, "max_value": sys.float_info.max}
 
@@ -45,3 +46,9 @@ _SUITES: dict[str, list[Check]] = {
 
 def result_checks(table: Table, frame: pd.DataFrame) -> list[Check]:
     return declared_checks(table, frame) + _SUITES.get(table.name, [])
+
+
+def limit_check(limit: Limit, column: str) -> Check:
+    """Check a column that has, for each figure, how far it lies outside the limit's range."""
+    problem = f"a figure lies outside what {limit.basis} allow; see the table doubts"
+    return between(f"limit.{limit.name}", "warning", problem, column, min_value=0, max_value=0)

@@ -11,6 +11,7 @@ from termvol.warehouse.query import open_published
 
 MOST_WARNINGS = 4
 MOST_SYMBOLS = 3
+MOST_MODELS = 6
 # Every model beats the random walk's forecast of a variance, so har is the benchmark where it ran.
 _WINNERS = """
     SELECT study, variable, if(har.value IS NULL, 'rw', 'har') AS benchmark, horizon,
@@ -20,6 +21,7 @@ _WINNERS = """
         USING (study, variable, horizon, model)
     WHERE rank = 1 AND coalesce(har.value, ratio) IS NOT NULL GROUP BY ALL ORDER BY ALL
 """
+_DOUBTS = "SELECT study, model, count(*) FROM doubts GROUP BY ALL ORDER BY study, 3 DESC, model"
 
 
 @dataclass(frozen=True)
@@ -54,6 +56,7 @@ def summarise(run: Run, settings: Settings, ledger: Ledger, report_errors: list[
             "FROM data_health"
         ).fetchall()
         winners = connection.execute(_WINNERS).fetchall()
+        doubts = connection.execute(_DOUBTS).fetchall()
         [(failed_fits,)] = connection.execute(
             "SELECT count(*) FROM fits WHERE status = 'failed'"
         ).fetchall()
@@ -71,6 +74,7 @@ def summarise(run: Run, settings: Settings, ledger: Ledger, report_errors: list[
         lines.append(f"{name} ({version.kind}): {state}" + (f", {extent}" if extent else ""))
         details = ["; ".join(version.notes)] if version.notes else []
         details += _best_models([row[1:] for row in winners if row[0] == name])
+        details += _doubted([row[1:] for row in doubts if row[0] == name])
         details += [f"warning: {warning}" for warning in version.warnings[:MOST_WARNINGS]]
         if (hidden := len(version.warnings) - MOST_WARNINGS) > 0:
             table = "datasets" if name in settings.datasets else "studies"
@@ -91,6 +95,7 @@ def summarise(run: Run, settings: Settings, ledger: Ledger, report_errors: list[
         "",
         f"Fits: {ledger.fits_computed:,} computed, {ledger.fits_reused:,} reused, "
         f"{failed_fits:,} failed",
+        *([f"Doubts: {sum(count for *_, count in doubts):,}, in the table doubts"] * bool(doubts)),
         f"Database: {database}",
         f"Report: {run.home.report(run.as_of)}",
     ]
@@ -103,6 +108,15 @@ def _best_models(winners: list[tuple[str, str, int, str, float]]) -> list[str]:
         best = ", ".join(f"{model} {ratio:.2f} at {h}" for *_, h, model, ratio in rows)
         lines.append(f"best for {variable} by horizon, loss over {benchmark}'s: {best}")
     return lines[:MOST_SYMBOLS]
+
+
+def _doubted(by_model: list[tuple[str | None, int]]) -> list[str]:
+    if not by_model:
+        return []
+    total = sum(count for _, count in by_model)
+    named = [f"{model} {count:,}" for model, count in by_model if model]
+    whose = ", ".join(named if len(named) <= MOST_MODELS else [*named[:MOST_MODELS], "…"])
+    return [f"doubts: {total:,}" + (f" ({whose})" if whose else "")]
 
 
 def _failures(ledger: Ledger) -> list[str]:

@@ -1,6 +1,7 @@
 """A user's own class as a model. It mirrors the Python API, and needs to import nothing of ours."""
 
-from collections.abc import Callable, Iterator, Sequence
+import re
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
@@ -13,6 +14,11 @@ from termvol.models.contract import Estimate, Floats, History, Model, Parameters
 
 # These tell of the machine, and not of the data or the model.
 _PASSING_ERRORS = (ImportError, MemoryError, OSError)
+_NUMBERED = re.compile(
+    r"(?:h(?:orizon)?\W?_?)?(?P<number>\d+(?:\.\d+)?)[ _-]?"
+    r"(?:(?P<years>y|yrs?|years?)|m|mo|months?|d|days?)?"
+)
+MOST_LISTED = 12
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -79,13 +85,10 @@ def _mean_and_sd(forecast: Any) -> tuple[Any, Any]:
 def _aligned(what: str, values: Any, horizons: Sequence[int], columns: pd.Index) -> Floats:
     """`values` as an array of (horizons, columns).
 
-    A frame is read by its labels where it has ours, and anything else by position.
+    A frame is read by its labels, and anything else by position.
     """
     if isinstance(values, pd.DataFrame):
-        if set(horizons) <= set(values.index):
-            values = values.loc[list(horizons)]
-        if values.columns.isin(columns).all():
-            values = values.reindex(columns=columns)
+        values = _by_maturity(what, _by_horizon(what, values, horizons), columns)
     try:
         array = np.array(values, dtype=float)
     except (TypeError, ValueError):
@@ -96,3 +99,51 @@ def _aligned(what: str, values: Any, horizons: Sequence[int], columns: pd.Index)
             f"by {len(columns)} columns are needed"
         )
     return array
+
+
+def _by_horizon(what: str, frame: pd.DataFrame, horizons: Sequence[int]) -> pd.DataFrame:
+    """Give the frame a row for each horizon. Rows that have no labels, or dates, are in order."""
+    index = frame.index
+    if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex):
+        return frame.sort_index()
+    if _is_unlabelled(index) and not set(horizons) <= set(index):
+        return frame
+    labels = pd.Index([_number_in(label) for label in index])
+    if labels.hasnans and len(labels) == len(horizons) == 1:
+        return frame
+    if labels.hasnans or labels.has_duplicates or not labels.isin(horizons).any():
+        raise ValueError(
+            f"the forecast's {what} has the rows {_listed(index)}. Label each by its horizon, "
+            f"once: {_listed(horizons)}"
+        )
+    return frame.set_axis(labels).reindex(list(horizons))
+
+
+def _by_maturity(what: str, frame: pd.DataFrame, columns: pd.Index) -> pd.DataFrame:
+    """Give the frame our columns. A variance has only one, which may have any name."""
+    if _is_unlabelled(frame.columns) or not pd.api.types.is_numeric_dtype(columns):
+        return frame[columns] if columns.isin(frame.columns).all() else frame
+    labels = pd.Index([_number_in(label) for label in frame.columns])
+    if labels.hasnans and len(labels) == len(columns) == 1:
+        return frame
+    if labels.has_duplicates or not labels.isin(columns).all():
+        raise ValueError(
+            f"the forecast's {what} has the columns {_listed(frame.columns)}. Label each by its "
+            f"maturity in months, once: {_listed([f'{months:g}' for months in columns])}"
+        )
+    return frame.set_axis(labels, axis=1).reindex(columns=columns)
+
+
+def _is_unlabelled(labels: pd.Index) -> bool:
+    return labels.equals(pd.RangeIndex(len(labels)))
+
+
+def _number_in(label: object) -> float:
+    """Read 120, "120", "120m", "h=120" and "10Y" all as 120. Any other label is NaN."""
+    found = _NUMBERED.fullmatch(str(label).strip().lower())
+    return float(found["number"]) * (12 if found["years"] else 1) if found else np.nan
+
+
+def _listed(labels: Iterable[object]) -> str:
+    shown = [str(label) for label in labels]
+    return ", ".join(shown if len(shown) <= MOST_LISTED else [*shown[: MOST_LISTED - 1], "…"])

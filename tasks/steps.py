@@ -19,7 +19,7 @@ from termvol.tasks.sources.load import load, rebuild
 from termvol.tasks.sources.pull import pull
 from termvol.tasks.sources.settings import Dataset
 from termvol.tasks.sources.snapshots import Snapshot
-from termvol.tasks.studies.framework.execution import BatchRun, StudyRun, ValidatedResults
+from termvol.tasks.studies.framework.execution import BatchRun, StudyRun
 from termvol.tasks.studies.framework.stored_results import StoredResults
 from termvol.tasks.studies.framework.study import Job, Plan, Study
 from termvol.warehouse.manifest import Manifest, Version
@@ -96,7 +96,7 @@ def run_job(execute: Execute, study: str, job: Job) -> StoredResults:
 
 
 @task(task_run_name="score and validate {batch.study}: {batch.label}", **UNCACHED)
-def finish_batch(execute: Execute, batch: BatchRun, of_jobs: StoredResults) -> ValidatedResults:
+def finish_batch(execute: Execute, batch: BatchRun, of_jobs: StoredResults) -> StoredResults:
     return execute(batch.finish, of_jobs)
 
 

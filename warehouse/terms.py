@@ -31,11 +31,23 @@ _NUMBER = r"[-+]?\d+(?:\.\d+)?(?:e[-+]?\d+)?"
 
 
 @dataclass(frozen=True)
+class Limit:
+    """A check of results against the data that they came from. A figure that fails is a doubt."""
+
+    name: str
+    basis: str  # what sets the range, to complete "where … allow 5% at most"
+    unit: str  # as it follows a number
+    rule: str
+    columns: tuple[str, ...] = ()  # that it applies to, besides the terms that name it
+
+
+@dataclass(frozen=True)
 class Term:
     kind: Kind
     name: str
     meaning: str  # with its sign: which way a difference runs, and which way is better
     unit: str
+    limit: Limit | None = None
 
     @property
     def is_pattern(self) -> bool:
@@ -65,12 +77,12 @@ def test(name: str, statistic: str, meaning: str) -> Term:
     return Term("test", name, meaning, statistic)
 
 
-def series(name: str, unit: str, meaning: str) -> Term:
-    return Term("series", name, meaning, unit)
+def series(name: str, unit: str, meaning: str, limit: Limit | None = None) -> Term:
+    return Term("series", name, meaning, unit, limit)
 
 
-def measure(name: str, unit: str, meaning: str) -> Term:
-    return Term("measure", name, meaning, unit)
+def measure(name: str, unit: str, meaning: str, limit: Limit | None = None) -> Term:
+    return Term("measure", name, meaning, unit, limit)
 
 
 def published_terms(declared: Iterable[Term], stored: Mapping[Kind, Iterable[str]]) -> list[Term]:

@@ -10,6 +10,7 @@ from termvol.warehouse.tables.results import (
     FORECASTS_ISSUED,
     HORIZON,
     MODEL,
+    RANKINGS,
     SCORES,
     STUDY,
     VARIABLE,
@@ -29,9 +30,19 @@ LATEST_CURVE = View(
 LATEST_FORECASTS = View(
     "latest_forecasts",
     "The forecasts from the newest origin of each study and variable",
-    FORECASTS.columns,
+    (
+        *FORECASTS.columns,
+        Column("doubted", "BOOLEAN", "Whether the table doubts has its mean or a quantile"),
+    ),
     """
-    SELECT * FROM forecasts
+    SELECT *, EXISTS (
+        FROM doubts
+        WHERE starts_with(name, 'forecasts.') AND doubts.study = forecasts.study
+            AND doubts.model = forecasts.model AND doubts.variable = forecasts.variable
+            AND doubts.date = forecasts.origin AND doubts.horizon = forecasts.horizon
+            AND doubts.maturity_months IS NOT DISTINCT FROM forecasts.maturity_months
+    ) AS doubted
+    FROM forecasts
     SEMI JOIN (SELECT study, variable, max(origin) AS origin FROM forecasts GROUP BY ALL) AS newest
         USING (study, variable, origin)
     ORDER BY study, variable, model, maturity_months, horizon
@@ -50,19 +61,22 @@ LATEST_WEIGHTS = View(
 
 LEADERBOARD = View(
     "leaderboard",
-    "Models ranked at each horizon: by trace RMSE for yields, by QLIKE for variances",
+    "Models ranked at each horizon: by trace RMSE for yields, by QLIKE for variances. The rank "
+    "is on the same cells for all, and the other figures are on each model's own",
     (
         STUDY,
         VARIABLE,
         HORIZON,
-        Column("rank", "BIGINT", "1 is the most accurate"),
+        RANKINGS.column("rank"),
         MODEL,
         Column("metric", "VARCHAR", "The loss that ranks the models"),
         SCORES.column("value"),
         Column("ratio", "DOUBLE", "The loss over the random walk's; below 1 beats it"),
         Column("p_value", "DOUBLE", "Diebold-Mariano, two-sided: as accurate as the random walk"),
         SCORES.column("n"),
+        *(RANKINGS.column(name).optional() for name in ("missed", "is_complete", "covers")),
     ),
+    # An earlier release stored no rankings, and scored all models on the same cells.
     """
     WITH headline AS (
         SELECT * FROM scores WHERE period = 'all' AND maturity_months IS NULL
@@ -72,11 +86,13 @@ LEADERBOARD = View(
     )
     SELECT
         loss.study, loss.variable, loss.horizon,
-        rank() OVER (
+        coalesce(rankings.rank, rank() OVER (
             PARTITION BY loss.study, loss.variable, loss.horizon ORDER BY loss.value
-        ) AS rank,
-        loss.model, loss.metric, loss.value, relative.value AS ratio, compared.p_value, loss.n
+        )) AS rank,
+        loss.model, loss.metric, loss.value, relative.value AS ratio, compared.p_value, loss.n,
+        rankings.missed, rankings.is_complete, rankings.covers
     FROM headline AS loss
+    LEFT JOIN rankings USING (study, variable, horizon, model)
     LEFT JOIN headline AS relative
         ON (relative.study, relative.variable, relative.model, relative.horizon, relative.metric)
          = (loss.study, loss.variable, loss.model, loss.horizon, loss.metric || '_ratio')

@@ -51,6 +51,7 @@ class Backtest:
     horizons: Sequence[int]
     name: str = ""  # of the study and variable; with the model and origin it gives the seed
     code: str = ""  # a hash of the code of a user's model
+    is_positive: bool = False  # whether any forecast that is not is a failed fit
 
     @property
     def identity(self) -> str:
@@ -150,7 +151,8 @@ class Backtest:
         if (fits := tried.value) is None:
             return None
         unquoted = np.isnan(histories.values[histories.ends])[:, None]
-        settled = plainly_sound(fits.prediction, unquoted & model.takes_every_maturity)
+        may_lack = unquoted & model.takes_every_maturity
+        settled = plainly_sound(fits.prediction, self.is_positive, may_lack)
         if not settled.any():
             return None
         given, every = timeline.target.frame.columns, self.timeline.target.frame.columns
@@ -204,7 +206,7 @@ class Backtest:
         if (histories := self.timeline.histories(positions, self.model.inputs)) is None:
             return None
         tried = attempt(estimate.predict_many, histories, self.horizons)
-        return tried if tried.value and plainly_sound(tried.value).all() else None
+        return tried if tried.value and plainly_sound(tried.value, self.is_positive).all() else None
 
     def _forecast(self, step: Step, history: History, estimate: Estimate) -> OriginFits:
         tried = attempt(self._sound_prediction, estimate, history)
@@ -218,7 +220,7 @@ class Backtest:
         prediction = estimate.predict(history, self.horizons)
         if np.ndim(prediction.mean) != 2 or len(prediction.mean) != len(self.horizons):
             raise TypeError(f"{self.model.name} must forecast an array of horizons by variables")
-        require_sound(prediction)
+        require_sound(prediction, self.is_positive)
         return widened(prediction, history.target.columns, self.timeline.target.frame.columns)
 
 

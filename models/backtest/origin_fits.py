@@ -9,7 +9,8 @@ import pandas as pd
 from termvol.models.attempt import FitSummary
 from termvol.models.contract import Flags, Floats, Ints, Prediction
 
-LARGEST_FORECAST = 1e30  # beyond it, the scores of every model would overflow
+LARGEST_FORECAST = 1e30  # beyond it, its scores would overflow
+LEAST_VARIANCE = 1 / LARGEST_FORECAST
 
 
 @dataclass(frozen=True)
@@ -30,19 +31,25 @@ class OriginFits:
     is_transient: bool = False  # they failed, but might not another time
 
 
-def require_sound(prediction: Prediction) -> None:
+def require_sound(prediction: Prediction, is_positive: bool) -> None:
     """Raise a ValueError if one origin's prediction must not be stored."""
     if np.isnan(prediction.mean).all():
         raise ValueError("the forecast is not a number")
     for values in (prediction.mean, prediction.sd):
         if values is not None and (np.abs(values) > LARGEST_FORECAST).any():
             raise ValueError("the forecast has exploded")
+    if is_positive and (least := np.nanmin(prediction.mean)) < LEAST_VARIANCE:
+        raise ValueError(f"the forecast is {least:.3g}, and a variance must be positive")
 
 
-def plainly_sound(prediction: Prediction, may_lack: Flags | bool = False) -> Flags:
+def plainly_sound(
+    prediction: Prediction, is_positive: bool, may_lack: Flags | bool = False
+) -> Flags:
     """For each origin of a prediction from many, whether it has no excess, and no gap but in some
     of the cells that it `may_lack`."""
     is_sound = np.abs(prediction.mean) <= LARGEST_FORECAST
+    if is_positive:
+        is_sound &= prediction.mean >= LEAST_VARIANCE
     if prediction.sd is not None:
         is_sound &= np.abs(prediction.sd) <= LARGEST_FORECAST
     is_excused = np.isnan(prediction.mean) & may_lack

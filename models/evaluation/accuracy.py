@@ -1,62 +1,56 @@
-"""Summaries of the errors of point forecasts.
+"""Summaries of forecasts' errors or losses, each model on the cells that it has.
 
-Frames have a row for each forecast and a column for each model, and a summary has a value for each
-model. A curve is a list of such frames, one for each maturity.
+Arrays are maturities by origins by models, with NaN where a model has no forecast. A variance has
+one maturity. A summary has a value for each model.
 """
-
-from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 
-from termvol.models.contract import Floats
+from termvol.models.contract import Floats, Ints
 
 
-def mse(errors: pd.DataFrame) -> pd.Series:
-    return _by_model(_mean_squares(errors), errors)
-
-
-def rmse(errors: pd.DataFrame) -> pd.Series:
-    return _by_model(np.sqrt(_mean_squares(errors)), errors)
-
-
-def mae(errors: pd.DataFrame) -> pd.Series:
-    return _by_model(_means(np.abs(errors.to_numpy())), errors)
-
-
-def bias(errors: pd.DataFrame) -> pd.Series:
-    return _by_model(_means(errors.to_numpy()), errors)
-
-
-def hmspe(errors: pd.DataFrame, actual: Floats) -> pd.Series:
-    """mean((error / actual)²), the heteroskedasticity-adjusted MSE. `actual` is one column."""
-    return mse(errors / actual)
-
-
-def trace_rmse(errors_by_maturity: Sequence[pd.DataFrame]) -> pd.Series:
-    """The root of the sum of each maturity's MSE (Christoffersen and Diebold 1998)."""
-    return np.sqrt(sum(mse(errors) for errors in errors_by_maturity))
-
-
-def curve_losses(losses_by_maturity: Sequence[pd.DataFrame]) -> pd.DataFrame:
-    """Each date's losses, summed over the maturities that it has."""
-    return pd.concat(losses_by_maturity).groupby(level=0).sum()
-
-
-def rolling_mean_loss(losses: pd.DataFrame, window: int) -> pd.DataFrame:
-    """The mean of each row and the `window` - 1 before it. Rounding cannot take it below zero."""
-    return losses.rolling(window).mean().clip(lower=0)
-
-
-def _mean_squares(errors: pd.DataFrame) -> Floats:
-    return _means(errors.to_numpy() ** 2)
-
-
-def _means(values: Floats) -> Floats:
-    """Each column's mean, less its gaps. A study takes thousands; pandas is ten times slower."""
+def mean(values: Floats) -> Floats:
+    """The mean over all of a model's cells."""
     with np.errstate(invalid="ignore"):
-        return np.nansum(values, axis=0) / (~np.isnan(values)).sum(axis=0)
+        return np.nansum(values, axis=(0, 1)) / count_cells(values)
 
 
-def _by_model(values: Floats, errors: pd.DataFrame) -> pd.Series:
-    return pd.Series(values, errors.columns, copy=False)
+def trace_rmse(squared_errors: Floats) -> Floats:
+    """The root of the sum of each maturity's MSE (Christoffersen and Diebold 1998).
+
+    Of one maturity, that is its RMSE.
+    """
+    with np.errstate(invalid="ignore"):
+        mse = np.nansum(squared_errors, axis=1) / (~np.isnan(squared_errors)).sum(axis=1)
+    return np.sqrt(summed_over_maturities(mse))
+
+
+def count_cells(values: Floats) -> Ints:
+    return (~np.isnan(values)).sum(axis=(0, 1))
+
+
+def count_origins(values: Floats) -> Ints:
+    return (~np.isnan(values)).any(axis=0).sum(axis=0)
+
+
+def summed_over_maturities(values: Floats) -> Floats:
+    """The sum over the maturities that there are, or NaN if there is none."""
+    return np.where(np.isnan(values).all(axis=0), np.nan, np.nansum(values, axis=0))
+
+
+def paired(values: Floats, benchmark: int) -> tuple[Floats, Floats]:
+    """Each model's values, and in its place the benchmark's, on the cells that both have."""
+    to_beat = values[..., [benchmark]]
+    is_missing = np.isnan(values) | np.isnan(to_beat)
+    return np.where(is_missing, np.nan, values), np.where(is_missing, np.nan, to_beat)
+
+
+def rolling_mean(losses: Floats, window: int) -> Floats:
+    """The mean of each model's last `window` losses, as origins by models."""
+    by_origin = summed_over_maturities(losses)
+    means = np.full(by_origin.shape, np.nan)
+    for model, of_model in enumerate(by_origin.T):
+        made = ~np.isnan(of_model)
+        means[made, model] = pd.Series(of_model[made]).rolling(window).mean()
+    return np.maximum(means, 0)  # rounding may take a mean of zeros below it

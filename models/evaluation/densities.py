@@ -86,10 +86,12 @@ def density_scores(quantiles: Floats, actual: Floats) -> DensityScores:
 
 
 def pit_shares(pit: Floats) -> Floats:
-    """From forecasts by models, tenths by models: the share of each model's PITs in each tenth."""
+    """Tenths by models: the share of each model's PITs in each tenth. Models are the last axis."""
+    pit = pit.reshape(-1, pit.shape[-1])
     bins = np.minimum(np.floor(pit * PIT_BINS), PIT_BINS - 1)
-    in_bin = [np.where(np.isnan(bins), np.nan, bins == number) for number in range(PIT_BINS)]
-    return np.mean(in_bin, axis=1)
+    counts = np.array([(bins == number).sum(axis=0) for number in range(PIT_BINS)])
+    with np.errstate(invalid="ignore"):
+        return counts / counts.sum(axis=0)
 
 
 def uniformity_tests(pit: Floats, horizon: int) -> list[Verdict]:

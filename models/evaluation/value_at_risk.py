@@ -43,10 +43,11 @@ def expected_shortfall(sd: Floats, tail: float) -> Floats:
 
 
 class Tail(NamedTuple):
-    """Each has a percent return for each day."""
+    """The first two have a percent return for each day."""
 
     value_at_risk: Floats
     expected_shortfall: Floats
+    is_assumed: Flags | bool = False  # Student's t stood in for too short a history
 
 
 def normal_tail(sd: Floats, tail: float) -> Tail:
@@ -68,6 +69,7 @@ def historical_tail(sd: Floats, returns: Floats, tail: float) -> Tail:
     known, counts = z[is_known], np.cumsum(is_known) - is_known  # before each day
     start_quantile, start_mean = _student_tail(tail)
     quantiles, means = np.full(len(sd), start_quantile), np.full(len(sd), start_mean)
+    is_assumed = np.ones(len(sd), dtype=bool)
     days = np.flatnonzero(counts >= window / 2)
     if len(days):
         rank = (np.minimum(counts[days], window) + 1) * tail
@@ -83,7 +85,8 @@ def historical_tail(sd: Floats, returns: Floats, tail: float) -> Tail:
         falls = quantile < 0  # a price that has hardly ever fallen says nothing of a loss
         quantiles[days[falls]] = quantile[falls]
         means[days[falls]] = ((beyond + part * at_rank) / (rank - 1))[falls]
-    return Tail(quantiles * sd, means * sd)
+        is_assumed[days[falls]] = False
+    return Tail(quantiles * sd, means * sd, is_assumed)
 
 
 def _student_tail(tail: float) -> tuple[float, float]:
@@ -121,17 +124,17 @@ def joint_loss(returns: Floats, var: Floats, shortfall: Floats, tail: float) -> 
 
 def backtest_scores(
     returns: Floats, var: Floats, shortfall: Floats, tail: float
-) -> dict[str, Floats]:
-    """Each model's scores by name. `returns` is one column of days; the others, days by models."""
+) -> dict[str, float]:
+    """The scores by name, from a value for each day."""
     breaches, lopez = returns < var, lopez_loss(returns, var)
-    count = np.where(breaches.any(axis=0), breaches.sum(axis=0), np.nan)
+    count = breaches.sum() or np.nan
     return {
-        "var_breach_rate": breaches.mean(axis=0),
-        "lopez_loss": lopez.sum(axis=0),
-        "lopez_loss_per_breach": lopez.sum(axis=0) / count,
-        "lopez_loss_max": lopez.max(axis=0),
-        "breach_over_shortfall": (breaches * returns / shortfall).sum(axis=0) / count,
-        "var_shortfall_loss": joint_loss(returns, var, shortfall, tail).mean(axis=0),
+        "var_breach_rate": breaches.mean(),
+        "lopez_loss": lopez.sum(),
+        "lopez_loss_per_breach": lopez.sum() / count,
+        "lopez_loss_max": lopez.max(),
+        "breach_over_shortfall": (breaches * returns / shortfall).sum() / count,
+        "var_shortfall_loss": joint_loss(returns, var, shortfall, tail).mean(),
     }
 
 

@@ -1,7 +1,7 @@
 """What a report is made of: sections of charts and tables."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -130,6 +130,10 @@ def number(value: float, form: str = ".3f", style: str = "") -> Cell:
         return Cell("", f"number {style}")
     as_shown = 100 * value if form.endswith("%") else value
     return Cell(format(value, form), f"number {style}", value=float(as_shown))
+
+
+def marked(cell: Cell, is_doubted: bool) -> Cell:
+    return replace(cell, style=f"{cell.style} warning", detail="doubted") if is_doubted else cell
 
 
 def _cell(value: Any) -> Cell:

@@ -14,6 +14,7 @@ from termvol.tasks.report.published import Published, StudyResults
 from termvol.tasks.report.traces import BLUE, GREY, Trace, band, bars, line, lines
 from termvol.tasks.report.volatility import annualised
 from termvol.tasks.studies.backtest.comparison import BENCHMARK, against
+from termvol.tasks.studies.backtest.whole_set import NO_RIVAL
 
 RECOMMENDED = "blend"
 MOST_MODELS = 5  # in a chart
@@ -30,7 +31,7 @@ class Contenders:
     variable: str
     period: str  # what a horizon counts: month or day
     benchmark: str = BENCHMARK  # the model that ratios and tests are against
-    doubts: tuple[str, ...] = ()  # sentences on what else than skill could explain a gain
+    caveats: tuple[str, ...] = ()  # sentences on what else than skill could explain a gain
     days_a_year: int | None = None  # of a variance, which is shown as a volatility
     preferred: str = RECOMMENDED  # the model to recommend, if it has a forecast
 
@@ -56,13 +57,15 @@ class Contenders:
     def board(self) -> pd.DataFrame:
         """The rows of the leaderboard, with `ratio` and `p_value` against the benchmark."""
         board = self.rows("leaderboard")
+        board["is_complete"] = board["is_complete"].astype("boolean").fillna(True)
         if self.benchmark == BENCHMARK:
             return board
-        losses = board[board["model"] == self.benchmark].set_index("horizon")["value"]
+        metric, key = against("qlike_ratio", self.benchmark), ["model", "horizon"]
+        ratios = self.rows("scores", metric=metric, period="all").rename(columns={"value": "ratio"})
         tests = self.headline_tests(against("diebold_mariano", self.benchmark))
-        board = board.assign(ratio=board["value"] / board["horizon"].map(losses))
-        p_values = tests[["model", "horizon", "p_value"]]
-        return board.drop(columns="p_value").merge(p_values, how="left", on=["model", "horizon"])
+        board = board.drop(columns=["ratio", "n", "p_value"])
+        board = board.merge(ratios[[*key, "ratio", "n"]], how="left", on=key)
+        return board.merge(tests[[*key, "p_value"]], how="left", on=key)
 
     @cached_property
     def latest(self) -> pd.DataFrame:
@@ -70,16 +73,34 @@ class Contenders:
 
     @cached_property
     def ranking(self) -> list[str]:
-        """By mean loss over the benchmark's, across horizons."""
-        means = self.board.groupby("model")["ratio"].mean()
-        return means.sort_values(kind="stable").index.tolist()
+        """By mean rank across horizons. A horizon that a model lacks counts as the last place."""
+        ranks = self.board.pivot(index="model", columns="horizon", values="rank")
+        means = {
+            "rank": ranks.astype(float).fillna(len(ranks)).mean(axis=1),
+            "ratio": self.board.groupby("model")["ratio"].mean(),
+        }
+        return pd.DataFrame(means).sort_values(list(means), kind="stable").index.tolist()
 
     @cached_property
     def recommended(self) -> str | None:
-        """The default combination if it ran, since a leader owes some of its rank to luck."""
+        """The first choice that has no doubted forecast from the newest origin."""
+        return next((model for model in self._choices if model not in self._doubted), None)
+
+    @property
+    def passed_over(self) -> list[str]:
+        """The first choice, if its newest forecasts are doubted."""
+        return [model for model in self._choices[:1] if model in self._doubted]
+
+    @cached_property
+    def _choices(self) -> list[str]:
+        """The default combination comes first, since a leader owes some of its rank to luck."""
         current = self.latest["model"].unique().tolist()
         choices = (self.preferred, *self.ranking, BENCHMARK, *current)
-        return next((model for model in choices if model in current), None)
+        return [model for model in choices if model in current]
+
+    @cached_property
+    def _doubted(self) -> set[str]:
+        return set(self.latest.loc[self.latest["doubted"], "model"])
 
     @cached_property
     def leaders(self) -> list[str]:
@@ -101,10 +122,11 @@ class Contenders:
         tests = self.headline_tests(against("spa_held_out", self.benchmark))
         if tests.empty:  # a study that an earlier release stored
             tests = self.headline_tests(against("spa", self.benchmark))
-        best = rivals.loc[rivals["ratio"].idxmin()]
+        best = rivals.sort_values(["is_complete", "ratio"], ascending=[False, True]).iloc[0]
         record = (
-            f"Over the whole backtest the best, {best['model']} at {self.ahead(best['horizon'])}, "
-            f"has {best['ratio']:.2f} times the error of {self.to_beat}."
+            f"Over {'the whole backtest' if best['is_complete'] else 'the forecasts that it made'} "
+            f"the best, {best['model']} at {self.ahead(best['horizon'])}, has {best['ratio']:.2f} "
+            f"times the error of {self.to_beat}."
         )
         # A horizon that no outcome has reached yet has no row of tests.
         horizons = sorted({*tests["horizon"], *self.latest["horizon"]})
@@ -116,6 +138,8 @@ class Contenders:
         is_constant = by_horizon["message"].fillna("").str.contains(CONSTANT_DIFFERENCE)
         if tested.empty and is_constant.any():
             return "It cannot be said: the losses differ by a constant, which no test can judge."
+        if tested.empty and by_horizon["message"].fillna("").str.contains(NO_RIVAL).any():
+            return "It cannot be said for the whole backtest: no rival has nearly all of it."
         if tested.empty:
             return "It cannot be said: there are too few forecasts to test."
         p_values = pd.Series(holm(tested.to_numpy()), tested.index)
@@ -133,11 +157,11 @@ class Contenders:
         others = f", but not {self._at(unbeaten)}" if len(unbeaten) else ""
         largest = p_values[beaten].max()
         p_value = "p < 0.01" if largest < 0.01 else f"p ≤ {np.ceil(100 * largest) / 100:.2f}"
-        doubts = list(self.doubts)
+        caveats = list(self.caveats)
         if self.study.settings.get("inference") == "paper":
-            doubts.append("The papers' bootstrap, which this study uses, says yes too often.")
+            caveats.append("The papers' bootstrap, which this study uses, says yes too often.")
         yes = f"Yes, {self._at(beaten)} ({p_value}{allowing}){others}."
-        return " ".join([yes, *doubts]) + rest
+        return " ".join([yes, *caveats]) + rest
 
     def _at(self, horizons: pd.Index) -> str:
         return f"at {wording.listed([*map(int, horizons[:-1]), self.ahead(horizons[-1])])}"
@@ -199,7 +223,9 @@ class Contenders:
             in_set = confidence.get((row["model"], row["horizon"]), 0) >= CONFIDENCE_SET_LEVEL
             style = ("good" if row["ratio"] < 1 else "bad") * is_clear + " strong" * bool(in_set)
             shown = number(row["ratio"], style=style)
-            return replace(shown, text=shown.text + ("*" if is_clear else "\u2007"))
+            text = shown.text + ("*" if is_clear else "\u2007")
+            count = f"n = {row['n']:,.0f}" + ", incomplete" * (not row["is_complete"])
+            return replace(shown, text=text, detail=count if shown.text else "")
 
         cells, loss = pd.DataFrame(), "Loss"
         if len(self.board):
@@ -208,10 +234,15 @@ class Contenders:
             cells = marked.pivot(index="model", columns="horizon", values="cell").loc[self.ranking]
             cells = cells.rename(columns=self.ahead).rename_axis("Model").reset_index()
         caption = (
-            f"{loss} over {self.to_beat}'s, out of sample: below 1 beats it. * marks a difference "
-            "that is significant at 5% (Diebold-Mariano). Bold models are in the 90% confidence "
-            "set: the data cannot tell them from the best."
+            f"{loss} over {self.to_beat}'s, out of sample, on each model's own n origins: below 1 "
+            "beats it. * marks a difference that is significant at 5% (Diebold-Mariano). Bold "
+            "models are in the 90% confidence set: the data cannot tell them from the best."
         )
+        if len(covered := self.board.dropna(subset="covers").sort_values("horizon")):
+            horizon, covers = covered.iloc[0][["horizon", "covers"]]
+            caption += (
+                f" The order is on the same cells for all: at {self.ahead(horizon)}, {covers}."
+            )
         untested = confidence.isna().groupby(level="horizon").all()
         if untested.any():
             caption += f" There is no test, and so no mark, {self._at(untested.index[untested])}."
@@ -219,13 +250,7 @@ class Contenders:
 
     def rolling(self, loss: str, window: str) -> Chart:
         rivals = [model for model in self.leaders if model != self.benchmark]
-        rows = self.rows("series", name=loss, model=rivals).merge(
-            self.rows("series", name=loss, model=self.benchmark)[["horizon", "date", "value"]],
-            on=["horizon", "date"],
-            suffixes=("", "_to_beat"),
-        )
-        rows = rows[rows["value_to_beat"] > 0]
-        rows = self.in_order(rows.assign(value=rows["value"] / rows["value_to_beat"]))
+        rows = self.in_order(self._rolling_ratios(loss, rivals))
         return Chart(
             self.titled("Performance over time"),
             f"The leading models' loss over {self.to_beat}'s in the trailing {window}. "
@@ -265,6 +290,21 @@ class Contenders:
 
     def titled(self, title: str) -> str:
         return title if self.is_of_yields else f"{title}: {self.variable}"
+
+    def _rolling_ratios(self, loss: str, rivals: list[str]) -> pd.DataFrame:
+        """Only the ratio to rw is stored. Any other is of the models that have the same days."""
+        if self.benchmark == BENCHMARK:
+            return self.rows("series", name=f"{loss}_ratio", model=rivals)
+        incomplete = set(self.board.loc[~self.board["is_complete"], "model"])
+        rows = self.rows(
+            "series", name=loss, model=[m for m in rivals if m not in incomplete]
+        ).merge(
+            self.rows("series", name=loss, model=self.benchmark)[["horizon", "date", "value"]],
+            on=["horizon", "date"],
+            suffixes=("", "_to_beat"),
+        )
+        rows = rows[rows["value_to_beat"] > 0]
+        return rows.assign(value=rows["value"] / rows["value_to_beat"])
 
     def _observed(self, maturity: float | None) -> pd.Series:
         walk = self.rows("forecasts", model=BENCHMARK, maturity_months=maturity)

@@ -15,7 +15,7 @@ import duckdb
 from jinja2 import Environment, PackageLoader
 from plotly.offline import get_plotlyjs
 
-from termvol.tasks.report import changes, opening, standing, track_record, wording
+from termvol.tasks.report import changes, doubts, opening, standing, track_record, wording
 from termvol.tasks.report.content import Brief, CellTable, Item, PageSection, shown
 from termvol.tasks.report.data_docs import write_data_docs
 from termvol.tasks.report.forecasts import Contenders
@@ -47,12 +47,14 @@ class _Top:
     charts: list[Item] = field(default_factory=list)
     behind: list[str] = field(default_factory=list)  # datasets and studies that are not up to date
     forecasters: list[Contenders] = field(default_factory=list)
+    withheld: list[str] = field(default_factory=list)  # headlines that are doubted
 
     def add(self, other: "_Top") -> None:
         self.figures += other.figures
         self.answers += other.answers
         self.charts += other.charts
         self.forecasters += other.forecasters
+        self.withheld += other.withheld
 
 
 def write_report(home: Home, as_of: date | None = None) -> Path:
@@ -89,6 +91,7 @@ def _render(
     sections = list(threads.map(_section, studies, tops))
     for of_study in tops:
         top.add(of_study)
+    top.answers[1:1] = doubts.doubts_answer(published, top.withheld)
     sections.append(PageSection("Data health", "", opening.health_items(published)))
     if charts := shown(top.charts):
         sections.insert(0, PageSection("The outlook", "", charts))
@@ -174,7 +177,7 @@ def _figures(published: Published) -> list[standing.Figure]:
     figures = list(standing.curve_figures(published))
     for study in published.studies():
         with _sparing_the_rest(study.name):
-            figures += _standing(study)
+            figures += [figure for figure in _standing(study) if not figure.is_doubted]
     return figures
 
 
@@ -191,14 +194,17 @@ def _section(study: StudyResults, top: _Top) -> PageSection:
         kind = _module(study.kind)
         title = kind.TITLE
         if state["run_id"]:
-            items = shown(kind.items(study))
-            top.figures += _standing(study)
+            items = shown([doubts.doubts_table(study), *kind.items(study)])
+            figures = _standing(study)
+            top.figures += [figure for figure in figures if not figure.is_doubted]
+            top.withheld += [f"{f.label} ({study.name})" for f in figures if f.is_doubted]
             if hasattr(kind, "headline"):
                 models = kind.headline(study)
                 of_a_panel = kind.answer(study) if hasattr(kind, "answer") else None
                 top.answers.append(of_a_panel or opening.skill_answer(models))
                 top.charts += kind.forecast(models)
                 top.forecasters.append(models)
+                top.withheld += [f"the forecasts of {m} ({study.name})" for m in models.passed_over]
     except Exception as error:  # the results are published, and the other sections still serve
         log.exception("%s: %s", study.name, NOT_DRAWN.lower())
         alerts.append(f"{NOT_DRAWN}: {type(error).__name__}: {error}")

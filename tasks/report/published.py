@@ -66,6 +66,15 @@ class StudyResults:
         sql = f"SELECT {columns} FROM {table} WHERE {' AND '.join(conditions)} ORDER BY ALL"
         return self.published.frame(sql, *parameters)
 
+    def is_doubted(self, row: pd.Series) -> bool:
+        """Whether this row of `series` is doubted."""
+        months = row["maturity_months"]
+        wanted = {"model": row["model"], "name": row["name"], "date": row["date"]}
+        return (
+            len(self.rows("doubts", maturity_months=None if pd.isna(months) else months, **wanted))
+            > 0
+        )
+
     def distinct(self, table: str, column: str) -> list[Any]:
         sql = f'SELECT DISTINCT "{column}" FROM {table} WHERE study = ? ORDER BY 1'
         return self.published.frame(sql, self.name)[column].dropna().tolist()

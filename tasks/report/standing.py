@@ -27,6 +27,7 @@ class Figure:
     moves_in: Literal["bp", "points"] = "bp"  # an interest rate moves in basis points
     is_forecast: bool = False
     basis: tuple[str, ...] = ()  # what else must be the same for a change to be a move: its model
+    is_doubted: bool = False  # and so not shown
 
     @property
     def key(self) -> tuple[str, str]:
@@ -53,7 +54,15 @@ def nearest(maturities: Sequence[float], aims: Sequence[float]) -> list[float]:
 def newest(rows: pd.DataFrame, study: StudyResults, label: str, remark: str = "") -> Figure:
     """The last of some rows of `series`, as an interest rate."""
     row = rows.loc[rows["date"].idxmax()]
-    return Figure(label, study.name, row["value"], row["date"], remark, basis=(row["model"],))
+    return Figure(
+        label,
+        study.name,
+        row["value"],
+        row["date"],
+        remark,
+        basis=(row["model"],),
+        is_doubted=study.is_doubted(row),
+    )
 
 
 def yield_name(published: Published, dataset: str | None) -> str:

@@ -28,6 +28,14 @@ class CheckTotals:
     example: str = ""
     records: tuple[ValidationRecord, ...] = ()
 
+    @classmethod
+    def of(
+        cls, result: CheckResult, example: str, records: Sequence[ValidationRecord] | None = None
+    ) -> "CheckTotals":
+        check, count = result.check, result.unexpected_count
+        kept = (ValidationRecord.of(result),) if records is None else tuple(records)
+        return cls(check.severity, check.problem, result.success, count, example, kept)
+
     @property
     def message(self) -> str | None:
         if self.success:
@@ -35,6 +43,17 @@ class CheckTotals:
         place = f"{self.example}: " if self.example else ""
         more = f" ({self.count:,} rows in all)" if self.count > 1 else ""
         return f"{place}{self.problem}{more}."
+
+
+def merge_checks(into: dict[str, CheckTotals], checks: Mapping[str, CheckTotals]) -> None:
+    """Add what the same checks found on another piece of the data."""
+    for name, other in checks.items():
+        totals = into.setdefault(name, CheckTotals(other.severity, other.problem))
+        if totals.success and not other.success:
+            totals.problem, totals.example = other.problem, other.example
+        totals.success &= other.success
+        totals.count += other.count
+        totals.records = combined([*totals.records, *other.records])
 
 
 @dataclass
@@ -57,21 +76,10 @@ class ValidationLog:
     def add_result(
         self, result: CheckResult, example: str, records: Sequence[ValidationRecord]
     ) -> None:
-        check, count = result.check, result.unexpected_count
-        found = CheckTotals(
-            check.severity, check.problem, result.success, count, example, tuple(records)
-        )
-        self.merge({check.name: found})
+        self.merge({result.check.name: CheckTotals.of(result, example, records)})
 
     def merge(self, checks: Mapping[str, CheckTotals]) -> None:
-        """Add what the same checks found on another piece of the data."""
-        for name, other in checks.items():
-            totals = self.checks.setdefault(name, CheckTotals(other.severity, other.problem))
-            if totals.success and not other.success:
-                totals.problem, totals.example = other.problem, other.example
-            totals.success &= other.success
-            totals.count += other.count
-            totals.records = combined([*totals.records, *other.records])
+        merge_checks(self.checks, checks)
 
     def messages(self, *severities: Severity) -> tuple[str, ...]:
         """List the message of each failed check that has one of these severities."""

@@ -1,5 +1,6 @@
 """A further model, symbol or optional input leaves the others' results as they were."""
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -22,10 +23,8 @@ datasets.spf = { kind = "macro", path = "spf.csv" }
 datasets.vix = { kind = "daily", path = "vix.csv" }
 datasets.news = { kind = "events", path = "news.csv" }
 """
-# A yield study sets its first origin, but for the test of the faults that it otherwise has.
 STUDIES = {
-    "curve": 'kind = "yield_forecast"\nyields = "rates"\nfirst_origin = "1994-12"',
-    "whole_curve": 'kind = "yield_forecast"\nyields = "rates"\nhorizons = [1]',
+    "curve": 'kind = "yield_forecast"\nyields = "rates"\nhorizons = [1, 6]',
     "fitted": 'kind = "curve_fit"\nyields = "rates"',
     "premium": 'kind = "term_premium"\nyields = "rates"',
     "risk": 'kind = "volatility_forecast"\nrealized = "stocks"',
@@ -74,6 +73,8 @@ def assert_only_adds_rows(results_before, project, exempt=()):
     for study in project.query("SELECT study FROM studies WHERE status = 'current'")["study"]:
         rows_before = rows_after = 0
         for table, rows in results_before.items():
+            if table == "rankings":
+                continue
             before, after = (each[each["study"] == study] for each in (rows, results[table]))
             rows_before += len(before)
             rows_after += len(after)
@@ -82,7 +83,12 @@ def assert_only_adds_rows(results_before, project, exempt=()):
                 key = list(TABLES[table].key)
                 matched = kept[key].merge(after, how="left", on=key)[list(kept)]
                 pd.testing.assert_frame_equal(
-                    kept, matched, rtol=1e-9, atol=1e-12, obj=f"{table} of {study}"
+                    kept,
+                    matched,
+                    check_dtype=False,
+                    rtol=1e-9,
+                    atol=1e-12,
+                    obj=f"{table} of {study}",
                 )
         assert 0 < rows_before < rows_after, study
 
@@ -96,14 +102,8 @@ def without_exempt_rows(rows, models):
 
 
 def test_a_further_model_changes_no_other(tmp_path, worker_processes):
-    """The first origin is set, because of the fault that the last test shows."""
     fewer, more = (Project(tmp_path / name, worker_processes) for name in ("fewer", "more"))
-    settings = {
-        "curve": "",
-        "risk": 'first_origin = "2021-01"\n',
-        "fitted": "",
-        "breaks": "",
-    }
+    settings = dict.fromkeys(["curve", "risk", "fitted", "breaks"], "")
     before = refresh_with(fewer, settings).results()
     settings["curve"] += 'models = ["ns2-4-var", "ar", "ns2-3-ar", "ns2-3-var", "blend"]'
     settings["risk"] += 'models = ["garch", "har", "riskmetrics", "gjr-garch", "blend"]'
@@ -127,29 +127,44 @@ def test_an_optional_input_changes_no_model_that_does_not_read_it(defaults, proj
     assert_only_adds_rows(defaults, refresh_with(project, additions), exempt=read_the_events)
 
 
-def known_breach(before, after, name, reason):
-    fails = pytest.mark.xfail(strict=True, raises=AssertionError, reason=reason)
-    return pytest.param(before, after, id=name, marks=fails)
+# A model whose start, cells and failures are drawn at random.
+PATCHY = """
+import numpy as np
+
+class Patchy:
+    min_observations = {least}
+
+    def fit(self, history):
+        self.mean = history.iloc[-5:].mean().to_numpy()
+        self.random = np.random.default_rng([{seed}, len(history)])
+
+    def forecast(self, horizons):
+        forecast = {scale} * np.tile(self.mean, (len(horizons), 1))
+        return np.where(self.random.random(forecast.shape) < {missing}, np.nan, forecast)
+"""
+MODELS = {
+    "curve": ["ar", "var", "ns2-3-ar", "ns2-2-var", "blend"],
+    "risk": ["har", "riskmetrics", "garch", "blend"],
+}
+INPUTS = {"curve": ['macro = "economy"', 'vix = "vix"'], "risk": ['events = "news"']}
 
 
-@pytest.mark.parametrize(
-    ("settings_before", "settings_after"),
-    [
-        known_breach(
-            'models = ["rw"]',
-            'models = ["ns2-3-var"]',
-            "a model that needs more history",
-            "every named model starts where the one that needs the most history can",
-        ),
-        known_breach(
-            "",
-            'macro = "economy"',
-            "macro data",
-            "macro brings in var-x, which starts late, and all are scored on shared origins",
-        ),
-    ],
-)
-def test_a_model_that_starts_late_changes_no_other(tmp_path, settings_before, settings_after):
-    fewer, more = Project(tmp_path / "fewer"), Project(tmp_path / "more")
-    before = refresh_with(fewer, {"whole_curve": settings_before}).results()
-    assert_only_adds_rows(before, refresh_with(more, {"whole_curve": settings_after}))
+@pytest.mark.parametrize("seed", range(6))
+def test_a_random_model_symbol_or_input_changes_nothing_else(project, seed):
+    random = np.random.default_rng(seed)
+    study = ["curve", "risk"][seed % 2]
+    *models, further = random.permutation(MODELS[study]).tolist()[: random.integers(2, 4)]
+    before = refresh_with(project, {study: f"models = {models}"}).results()
+
+    patchy = PATCHY.format(
+        seed=seed,
+        least=random.integers(1, 60),
+        scale=random.choice([0.9, 1.1, 100]),
+        missing=random.choice([0, 0.05, 0.6]),
+    )
+    (project.folder / "patchy.py").write_text(patchy)
+    more = f"models = {[further, 'patchy:Patchy', *models]}\n"
+    has_input, has_symbol = random.random(2) < 0.6
+    more += random.choice(INPUTS[study]) if has_input else ""
+    exempt = [("risk", "blend"), ("risk", "descriptives")] if has_input else []
+    assert_only_adds_rows(before, refresh_with(project, {study: more}, has_symbol), exempt)

@@ -168,7 +168,7 @@ FORECASTS_ISSUED = Table(
 
 SCORES = Table(
     "scores",
-    "Scores of forecasts, fits and portfolios. Forecasts are scored on the origins that all share",
+    "Scores of forecasts, fits and portfolios. Each model is scored on the forecasts that it made",
     key=("study", "model", "variable", "maturity_months", "horizon", "period", "metric"),
     columns=(
         STUDY,
@@ -180,6 +180,51 @@ SCORES = Table(
         Column("metric", "VARCHAR", "Which score it is; the table terms has its meaning and unit"),
         Column("value", "DOUBLE", "Its value"),
         Column("n", "BIGINT", "The number of observations scored"),
+        RUN_ID,
+    ),
+)
+
+DOUBTS = Table(
+    "doubts",
+    "Published figures that the study's own data makes implausible. Each stays in its table",
+    key=("study", "model", "variable", "name", "maturity_months", "horizon", "date"),
+    columns=(
+        STUDY,
+        MODEL.optional(),
+        VARIABLE.optional(),
+        Column("name", "VARCHAR", "A series, or a table's column, as in forecasts.mean"),
+        MATURITY.optional(),
+        HORIZON.optional(),
+        Column("date", "DATE", "The figure's date; of a forecast, its origin", nullable=True),
+        Column("value", "DOUBLE", "The figure, in its own unit"),
+        Column("reason", "VARCHAR", "How large it is, and what the data allows"),
+        RUN_ID,
+    ),
+)
+
+RANKINGS = Table(
+    "rankings",
+    "The rank of each model at each horizon, with the cells that it covers",
+    key=("study", "variable", "horizon", "model"),
+    columns=(
+        STUDY,
+        VARIABLE,
+        HORIZON,
+        MODEL,
+        Column("rank", "BIGINT", "1 is the most accurate. Complete models come first"),
+        Column(
+            "value",
+            "DOUBLE",
+            "The trace RMSE or QLIKE that is ranked. A missed cell costs the worst model's loss",
+            nullable=True,
+        ),
+        Column("missed", "BIGINT", "How many of the covered cells the model has no forecast for"),
+        Column(
+            "is_complete",
+            "BOOLEAN",
+            "Whether it has 90% of the cells since its first, over half the longest rival's span",
+        ),
+        Column("covers", "VARCHAR", "The origins and maturities on which all are ranked"),
         RUN_ID,
     ),
 )

@@ -1,17 +1,22 @@
-"""Lines up the models' forecasts on the origins that they share."""
+"""Lines up the models' forecasts, cell by cell. Each model keeps all the cells that it has."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from termvol.models.contract import Floats
-from termvol.tasks.studies.framework.results import Labels, Results
+from termvol.models.contract import Flags, Floats
+from termvol.models.evaluation.accuracy import count_cells
+from termvol.models.evaluation.contest import Contest
+from termvol.tasks.studies.framework.results import Labels
 
 BENCHMARK = "rw"  # what each forecasting kind calls its random walk
 HAR = "har"  # the bar to clear for a variance, since every model beats the random walk
-_CELL = ["horizon", "maturity_months", "origin"]
+# Columns of 1 and 0 that a kind may add to its forecasts.
+DOUBTED = "doubted"
+OPTIONAL = "optional"  # a maturity that only some models are given at that origin
 
 
 def against(name: str, benchmark: str) -> str:
@@ -21,73 +26,95 @@ def against(name: str, benchmark: str) -> str:
 
 @dataclass(frozen=True)
 class Comparison:
-    """Every model's forecasts of one thing at one horizon, in order of origin."""
+    """Every model's forecasts of one variable at one horizon, where the outcome is known."""
 
     horizon: int
-    maturity_months: float  # NaN for a variance
-    mean: pd.DataFrame  # origins by models
+    maturities: Floats  # one NaN for a variance
+    origins: pd.DatetimeIndex
     targets: pd.DatetimeIndex  # one for each origin
-    columns: Mapping[str, Floats]  # each numeric one of the forecasts, shaped like `mean`
+    models: list[str]
+    # Each float column of the forecasts, as maturities by origins by models. NaN is no forecast.
+    columns: Mapping[str, Floats]
 
     @property
-    def labels(self) -> Labels:
-        return Labels(horizon=self.horizon, maturity_months=self.maturity_months)
-
-    @property
-    def models(self) -> pd.Index:
-        return self.mean.columns
+    def mean(self) -> Floats:
+        return self.columns["mean"]
 
     @property
     def actual(self) -> Floats:
-        """What happened, as one column to broadcast against `mean`."""
-        return self.columns["actual"][:, :1]
-
-    def frame(self, values: Floats) -> pd.DataFrame:
-        """Label an array of origins by models as `mean` is labelled."""
-        return pd.DataFrame(values, self.mean.index, self.models)
+        return self.columns["actual"]
 
     @property
-    def errors(self) -> pd.DataFrame:
-        """The forecast less the actual, with a row for each target and a column for each model."""
-        return pd.DataFrame(self.columns["mean"] - self.actual, self.targets, self.models)
+    def errors(self) -> Floats:
+        """The forecast less the actual."""
+        return self.mean - self.actual
 
+    def flags(self, column: str) -> Flags:
+        return self.columns.get(column, np.zeros(self.mean.shape)) == 1
 
-def shared_forecasts(forecasts: pd.DataFrame, results: Results) -> pd.DataFrame:
-    """Select one variable's forecasts that have an actual, and that every model made.
+    @cached_property
+    def contest(self) -> Contest:
+        """Every model is asked for the benchmark's cells, less the optional ones."""
+        made = ~np.isnan(self.mean)
+        is_rival = np.array(self.models) != BENCHMARK
+        asked = made.any(axis=-1) if is_rival.all() else made[..., self.models.index(BENCHMARK)]
+        return Contest.of(made, np.asarray(asked & ~self.flags(OPTIONAL).any(axis=-1)), is_rival)
 
-    A model with forecasts at under half of the origins is left out with a warning, or it would take
-    the other models' origins with it.
-    """
-    scorable = forecasts.dropna(subset="actual")
-    origins = scorable.groupby("model")["origin"].nunique()
-    sparse = origins.index[origins < origins.max() / 2]
-    for model in sparse:
-        results.warn(
-            f"{model} is not scored: it forecast at only {origins[model]} of {origins.max()} "
-            "origins."
+    def by_maturity(self) -> Iterator[tuple[Labels, "Comparison"]]:
+        for place, maturity in enumerate(self.maturities):
+            one = slice(place, place + 1)
+            columns = {name: values[one] for name, values in self.columns.items()}
+            labels = Labels(maturity_months=maturity)
+            yield labels, replace(self, maturities=self.maturities[one], columns=columns)
+
+    def with_targets_in(self, first: pd.Timestamp, last: pd.Timestamp) -> "Comparison":
+        kept = (self.targets >= first) & (self.targets <= last)
+        has_any = count_cells(self.mean[:, kept]) > 0
+        return replace(
+            self,
+            origins=self.origins[kept],
+            targets=self.targets[kept],
+            models=[model for model, has in zip(self.models, has_any, strict=True) if has],
+            columns={name: values[:, kept][..., has_any] for name, values in self.columns.items()},
         )
-    scorable = scorable[~scorable["model"].isin(sparse)]
-    models_in_cell = scorable.groupby(_CELL, dropna=False)["model"].transform("size")
-    return scorable[models_in_cell == len(origins) - len(sparse)]
+
+    def series_of(self, values: Floats, *models: str) -> list[Floats]:
+        """Take each of these models' values of one maturity, at the origins that they all have."""
+        columns = values[0][:, [self.models.index(model) for model in models]]
+        return list(columns[~np.isnan(columns).any(axis=1)].T)
+
+    def describe(self, cells: Flags) -> str:
+        """Say which these cells are, as in "24 origins from 2020-01-31 to 2021-12-31"."""
+        origins, months = self.origins[cells.any(axis=0)], self.maturities[cells.any(axis=1)]
+        if origins.empty:
+            return "no origin"
+        text = f"{len(origins):,} origins from {origins[0]:%Y-%m-%d} to {origins[-1]:%Y-%m-%d}"
+        if len(origins) == 1:
+            text = f"the origin {origins[0]:%Y-%m-%d}"
+        if len(months) > 1:
+            return f"{text}, at {len(months)} maturities of {months[0]:g} to {months[-1]:g} months"
+        return text if np.isnan(months[0]) else f"{text}, at the maturity of {months[0]:g} months"
 
 
-def comparisons(shared: pd.DataFrame) -> list[Comparison]:
-    """Split `shared_forecasts` into comparisons, in order of horizon and then of maturity."""
-    if shared.empty:
-        return []
-    codes, names = pd.factorize(shared["model"], sort=True)
-    order = np.lexsort([codes, *(shared[name].to_numpy() for name in reversed(_CELL))])
-    models = pd.Index(names, name="model")
-    # Every cell has a row for each model, so a column folds into cells by models.
-    numbers = {
-        name: column.to_numpy()[order].reshape(-1, len(models))
-        for name, column in shared.select_dtypes("float").items()
-    }
-    cells = shared[[*_CELL, "target"]].iloc[order[:: len(models)]].reset_index(drop=True)
-    found = []
-    for (horizon, maturity), group in cells.groupby(["horizon", "maturity_months"], dropna=False):
-        columns = {name: values[group.index] for name, values in numbers.items()}
-        mean = pd.DataFrame(columns["mean"], pd.DatetimeIndex(group["origin"]), models)
-        targets = pd.DatetimeIndex(group["target"])
-        found.append(Comparison(int(horizon), maturity, mean, targets, columns))
-    return found
+def comparisons(forecasts: pd.DataFrame) -> list[Comparison]:
+    """Split one variable's forecasts that have an actual by horizon, the shortest first."""
+    scorable = forecasts.dropna(subset="actual")
+    return [_comparison(int(horizon), rows) for horizon, rows in scorable.groupby("horizon")]
+
+
+def _comparison(horizon: int, rows: pd.DataFrame) -> Comparison:
+    maturities, of_maturity = np.unique(
+        rows["maturity_months"].to_numpy(dtype=float), return_inverse=True
+    )
+    origins, first_rows, of_origin = np.unique(
+        rows["origin"].to_numpy(), return_index=True, return_inverse=True
+    )
+    of_model, models = pd.factorize(rows["model"], sort=True)
+    columns = {}
+    for name, values in rows.drop(columns="maturity_months").select_dtypes("float").items():
+        columns[name] = np.full((len(maturities), len(origins), len(models)), np.nan)
+        columns[name][of_maturity, of_origin, of_model] = values
+    targets = pd.DatetimeIndex(rows["target"].iloc[first_rows])
+    return Comparison(
+        horizon, maturities, pd.DatetimeIndex(origins), targets, models.tolist(), columns
+    )

@@ -18,8 +18,8 @@ class Origins:
     window: int | None
     period_name: str
 
-    def first_position(self, dates: pd.DatetimeIndex, models: Sequence[Model]) -> int:
-        """Find the first origin among `dates`. Raises if a model has too little history there."""
+    def first_positions(self, dates: pd.DatetimeIndex, models: Sequence[Model]) -> list[int]:
+        """Find each model's first origin among `dates`. Raises if one has too little history."""
         most_demanding = max(models, key=lambda model: model.min_observations)
         needed = most_demanding.min_observations
         need = f"{most_demanding.name} needs {needed} {self.period_name} of history"
@@ -29,7 +29,8 @@ class Origins:
         if self.window and self.window < needed:
             raise UpdateError(f"{need}, and window is {self.window}.")
         if self.first_origin is None:
-            return needed - 1  # whatever the sample's length, or later data would move it
+            # Whatever the sample's length and the other models, or they would move it.
+            return [model.min_observations - 1 for model in models]
 
         position = int(dates.searchsorted(pd.Timestamp(self.first_origin)))
         if position == len(dates):
@@ -39,7 +40,7 @@ class Origins:
                 f"{need}, and first_origin leaves {position + 1}. "
                 f"Set it to {dates[needed - 1]:%Y-%m-%d} or later."
             )
-        return position
+        return [position] * len(models)
 
     def longest_history(self, dates: pd.DatetimeIndex) -> int:
         """Count the most periods that the settings allow a model at the first origin."""

@@ -8,6 +8,7 @@ import pandas as pd
 from pydantic import AfterValidator
 
 from termvol.tasks.fields import PeriodEnd, PeriodStart
+from termvol.tasks.studies.backtest.comparison import Comparison
 from termvol.tasks.studies.framework.results import WHOLE_SAMPLE
 
 DEFAULT_YEARS = 5
@@ -23,14 +24,17 @@ Span = Annotated[tuple[PeriodStart, PeriodEnd], AfterValidator(_in_order)]
 
 
 def by_period(
-    forecasts: pd.DataFrame, spans: Sequence[tuple[date, date]] | None
-) -> Iterator[tuple[str, pd.DataFrame]]:
+    comparisons: list[Comparison], spans: Sequence[tuple[date, date]] | None
+) -> Iterator[tuple[str, list[Comparison]]]:
     """Yield all the forecasts, then those whose targets lie in each span, with its label."""
-    yield WHOLE_SAMPLE, forecasts
-    targets = forecasts["target"]
-    spans = _calendar_spans(targets) if spans is None else spans
+    yield WHOLE_SAMPLE, comparisons
+    if spans is None:
+        spans = _calendar_spans(
+            {year for each in comparisons for year in each.targets.year.unique()}
+        )
     for first, last in dict.fromkeys(spans):
-        yield label(first, last), forecasts[targets.between(*pd.to_datetime([first, last]))]
+        within = [each.with_targets_in(*pd.to_datetime([first, last])) for each in comparisons]
+        yield label(first, last), [each for each in within if each.models]
 
 
 def label(first: date, last: date) -> str:
@@ -43,7 +47,7 @@ def label(first: date, last: date) -> str:
     return f"{first:{style}}/{last:{style}}"
 
 
-def _calendar_spans(targets: pd.Series) -> list[tuple[date, date]]:
-    years = sorted((targets.dt.year // DEFAULT_YEARS * DEFAULT_YEARS).unique())
-    spans = [(date(year, 1, 1), date(year + DEFAULT_YEARS - 1, 12, 31)) for year in years]
+def _calendar_spans(years: set[int]) -> list[tuple[date, date]]:
+    firsts = sorted({year // DEFAULT_YEARS * DEFAULT_YEARS for year in years})
+    spans = [(date(year, 1, 1), date(year + DEFAULT_YEARS - 1, 12, 31)) for year in firsts]
     return spans if len(spans) > 1 else []

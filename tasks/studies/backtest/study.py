@@ -17,12 +17,7 @@ from termvol.models.names import unknown_name
 from termvol.tasks.errors import UpdateError, UserModelError
 from termvol.tasks.fields import Count, Inference, PeriodEnd, Several
 from termvol.tasks.studies.backtest import costs
-from termvol.tasks.studies.backtest.comparison import (
-    BENCHMARK,
-    Comparison,
-    comparisons,
-    shared_forecasts,
-)
+from termvol.tasks.studies.backtest.comparison import BENCHMARK, Comparison, comparisons
 from termvol.tasks.studies.backtest.origins import Origins
 from termvol.tasks.studies.backtest.periods import Span, by_period
 from termvol.tasks.studies.backtest.sample import Sample
@@ -60,7 +55,9 @@ class ForecastStudy(Study):
     )
     horizons: Several[Count]
     first_origin: PeriodEnd | None = Field(
-        None, description="The first date to forecast from. Default: once there is enough to fit on"
+        None,
+        description="The first date to forecast from. Default: for each model, once it has enough "
+        "to fit on",
     )
     refit_every: Count | None = Field(
         None,
@@ -83,6 +80,7 @@ class ForecastStudy(Study):
     period_name: ClassVar[str]
     periods_per_year: ClassVar[int] = 12  # roughly; only decides how work is split
     derived_models: ClassVar[Collection[str]] = ()  # whose forecasts `extend` makes
+    forecasts_are_positive: ClassVar[bool] = False  # so that any other is a failed fit
     block_length: ClassVar[int] = 12  # of the papers' bootstrap, on average
 
     _folder: Path = PrivateAttr(default_factory=Path.cwd)  # where a user's models are looked for
@@ -97,19 +95,19 @@ class ForecastStudy(Study):
         """Read the variable's data. Raises an UpdateError if it will not do."""
 
     @abstractmethod
-    def score(self, comparisons: list[Comparison], results: Results) -> None:
-        """Add the scores of one variable, over the whole sample or over one sub-period."""
+    def score(self, comparison: Comparison, results: Results) -> None:
+        """Add the scores at one horizon, over the whole sample or over one sub-period."""
 
     @abstractmethod
-    def test(self, comparisons: list[Comparison], results: Results, resampling: Resampling) -> None:
-        """Add the tests of one variable, over the whole sample or a sub-period that is set."""
+    def test(self, comparison: Comparison, results: Results, resampling: Resampling) -> None:
+        """Add the tests at one horizon, over the whole sample or a sub-period that is set."""
 
     def extend(
         self, context: Context, sample: Sample, forecasts: pd.DataFrame, results: Results
     ) -> pd.DataFrame:
         """Take all of a variable's forecasts, and return those to store and score.
 
-        This is the place to derive forecasts, or to add rows that compare no models.
+        This is the place to check and to derive forecasts, and to add rows that compare no models.
         Float columns that it adds reach the comparisons, and are not stored.
         """
         return forecasts
@@ -194,7 +192,7 @@ class ForecastStudy(Study):
 
     def backtests(self, context: Context, sample: Sample) -> list[Backtest]:
         models = self._default_models(sample) if self.models is None else self._named_models(sample)
-        firsts = self._first_positions(sample, models)
+        firsts = self._origins(sample).first_positions(sample.timeline.target.frame.index, models)
         return [
             Backtest(
                 model.with_first_history(first + 1),
@@ -203,6 +201,7 @@ class ForecastStudy(Study):
                 sorted(self.horizons),
                 name=repr((context.name, sample.variable)),
                 code=self._code_version(model.name).hash if is_user_model(model.name) else "",
+                is_positive=self.forecasts_are_positive,
             )
             for model, first in zip(models, firsts, strict=True)
         ]
@@ -267,19 +266,10 @@ class ForecastStudy(Study):
             pieces.append(fitted.model_copy(update={"parts": ()}))
         return StoredResults.merged([*pieces, writer.close()])
 
-    def _first_positions(self, sample: Sample, models: list[Model]) -> list[int]:
-        dates = sample.timeline.target.frame.index
-        together = self._origins.first_position(dates, models)
-        if self.models is not None:
-            return [together] * len(models)
-        # The default list grows with the sample, and a newcomer must not move the others' start.
-        benchmark, *rivals = models
-        firsts = [self._origins.first_position(dates, [benchmark, rival]) for rival in rivals]
-        return [min(firsts, default=together), *firsts]
-
-    @property
-    def _origins(self) -> Origins:
-        return Origins(self.first_origin, self.window, self.period_name)
+    def _origins(self, sample: Sample) -> Origins:
+        """Take a `first_origin` before the sample as none, since it keeps out no origin."""
+        is_before = self.first_origin and pd.Timestamp(self.first_origin) < sample.timeline.dates[0]
+        return Origins(None if is_before else self.first_origin, self.window, self.period_name)
 
     @property
     def _resampling(self) -> Resampling:
@@ -317,25 +307,22 @@ class ForecastStudy(Study):
         run_ids = forecasts["run_id"].fillna(of_variable.context.run.run_id)
         rows = forecasts.filter(FORECASTS.names).drop(columns="study")
         results.add(FORECASTS, rows.assign(run_id=run_ids))
-        last_to_start = max(backtest.first_position for backtest in of_variable.backtests)
-        all_have_begun = forecasts["origin"] >= sample.timeline.dates[last_to_start]
-        shared = shared_forecasts(forecasts[all_have_begun], results)
-        if shared.empty:
+        if not (compared := comparisons(forecasts)):
             results.warn(f"{sample.variable}: no forecast has an actual to score yet.")
             return
-        for period, rows in by_period(shared, self.subperiods):
-            if rows.empty:
+        for period, of_period in by_period(compared, self.subperiods):
+            if not of_period:
                 results.warn(f"{sample.variable}: no target to score lies in {period}.")
-                continue
-            compared = comparisons(rows)
-            self.score(compared, results.about(period=period))
-            if period == WHOLE_SAMPLE or self.subperiods:
-                self.test(compared, results.about(period=period), self._resampling)
+            for comparison in of_period:
+                labelled = results.about(period=period, horizon=comparison.horizon)
+                self.score(comparison, labelled)
+                if period == WHOLE_SAMPLE or self.subperiods:
+                    self.test(comparison, labelled, self._resampling)
 
     def _default_models(self, sample: Sample) -> list[Model]:
         defaults = [self.find_model(name) for name in self.default_models]
         suitable = [model for model in defaults if self.suits(model, sample)]
-        history = self._origins.longest_history(sample.timeline.target.frame.index)
+        history = self._origins(sample).longest_history(sample.timeline.target.frame.index)
         with_enough_history = [model for model in suitable if model.min_observations <= history]
         # With no rival to the benchmark left, keep them all, so that the error says what is needed.
         return with_enough_history if len(with_enough_history) > 1 else suitable
@@ -361,11 +348,13 @@ class ForecastStudy(Study):
         for model in (backtest.model for backtest in backtests):
             if model.caveat:
                 caveats[model.caveat].append(model.name)
+        firsts = [backtest.first_position for backtest in backtests[1:] or backtests]
+        later = f", and {dates[max(firsts)]:%Y-%m-%d} for the last model" * (len(set(firsts)) > 1)
         return (
             *sample.notes,
             (f"{count} symbols; for {sample.variable}, " if count > 1 else "")
             + f"sample {dates[0]:%Y-%m-%d} to {dates[-1]:%Y-%m-%d}, "
-            f"first origin {dates[backtests[0].first_position]:%Y-%m-%d}",
+            f"first origin {dates[min(firsts)]:%Y-%m-%d}{later}",
             f"horizons {', '.join(map(str, sorted(self.horizons)))} {self.period_name}",
             f"models {', '.join(names)}",
             *(f"in {', '.join(models)}, {caveat}" for caveat, models in caveats.items()),

@@ -20,10 +20,12 @@ class BufferedWriter:
         self._written: list[StoredResults] = []
 
     def add(self, results: Results) -> None:
-        """Buffer the rows, notes and warnings. The rows keep the order in which they came."""
+        """Buffer the rows, notes, warnings and checks. The rows keep their order."""
         for table, rows in results.arrow_tables(self._context.labels).items():
             self._buffer[table].append(rows)
-        self._written.append(StoredResults(notes=results.notes, warnings=results.warnings))
+        self._written.append(
+            StoredResults(notes=results.notes, warnings=results.warnings, checks=results.checks)
+        )
         buffered = sum(len(rows) for pieces in self._buffer.values() for rows in pieces)
         if buffered > MOST_ROWS_BUFFERED:
             self._flush()

@@ -89,6 +89,7 @@ class Context:
             fits_computed=results.fit_count,
             notes=results.notes,
             warnings=results.warnings,
+            checks=results.checks,
             arrays_file=self.run.cache.write_arrays(results.arrays) if results.arrays else None,
         )
 

@@ -1,4 +1,4 @@
-"""The steps that every study goes through, whatever its kind: plan, finish and validate."""
+"""The steps that every study goes through, whatever its kind: plan, finish, check and validate."""
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
@@ -9,8 +9,9 @@ from termvol.expectations.checks import run_checks
 from termvol.expectations.results import result_checks
 from termvol.tasks.runs.code_hash import code_hash
 from termvol.tasks.runs.run import Run
-from termvol.tasks.runs.validations import CheckTotals, ValidationLog
+from termvol.tasks.runs.validations import ValidationLog
 from termvol.tasks.studies.framework.context import Context
+from termvol.tasks.studies.framework.doubts import doubt_warnings
 from termvol.tasks.studies.framework.stored_results import StoredResults
 from termvol.tasks.studies.framework.study import Batch, Plan, Study
 from termvol.warehouse.manifest import Part, Stored, Version
@@ -19,12 +20,6 @@ from termvol.warehouse.schema import Table
 from termvol.warehouse.tables import TABLES
 
 ROWS_CHECKED_AT_ONCE = 1_500_000
-
-
-class ValidatedResults(StoredResults):
-    """A batch's results, with what each check found in them."""
-
-    checks: dict[str, CheckTotals] = {}  # noqa: RUF012
 
 
 class StudyRun:
@@ -76,20 +71,20 @@ class StudyRun:
         return BatchRun(self.context.run, self.name, batch.label, batch.finish, key)
 
     def finish(
-        self, of_jobs: StoredResults, of_batches: Sequence[ValidatedResults] = ()
+        self, of_jobs: StoredResults, of_batches: Sequence[StoredResults] = ()
     ) -> tuple[Version, int]:
         """Finish and validate the study. Returns its version, and the count of this run's fits."""
         stored = self.study.finish(self.context, StoredResults.merged([of_jobs, *of_batches]))
+        stored = self.study.check(self.context, stored)
         log = ValidationLog(self.context.run, self.name)
-        for batch in of_batches:
-            log.merge(batch.checks)
+        log.merge(stored.checks)
         validated = self._validated_before.union(*(batch.parts for batch in of_batches))
         _validate(log, (part for part in stored.parts if part not in validated))
         results = {
             "parts": (*stored.parts, log.store_or_raise()),
             "references": stored.references,
             "notes": stored.notes,
-            "warnings": stored.warnings + log.messages("warning"),
+            "warnings": (*doubt_warnings(self.context, stored), *stored.warnings),
             "fits": stored.fits,
         }
         version = self._without_results.model_copy(update=results)
@@ -108,14 +103,15 @@ class BatchRun:
     finish_batch: Callable[[StoredResults], StoredResults]
     key: str
 
-    def finish(self, of_jobs: StoredResults) -> ValidatedResults:
+    def finish(self, of_jobs: StoredResults) -> StoredResults:
         """Finish and validate the batch, unless a run that was cut short got that far."""
-        if found := self.run.cache.get(self.key, ValidatedResults):
+        if found := self.run.cache.get(self.key, StoredResults):
             return found.with_fits_computed(of_jobs.fits_computed)
         stored = self.finish_batch(of_jobs)
         log = ValidationLog(self.run, self.study)
+        log.merge(stored.checks)
         _validate(log, stored.parts)
-        validated = ValidatedResults(**dict(stored), checks=log.checks)
+        validated = stored.model_copy(update={"checks": log.checks})
         return validated if stored.needs_retry else self.run.cache.put(self.key, validated)
 
 

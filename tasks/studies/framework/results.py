@@ -12,8 +12,9 @@ import pandas as pd
 import pyarrow as pa
 
 from termvol.models.attempt import FitSummary, attempt
-from termvol.models.contract import Floats
+from termvol.models.contract import Floats, Ints
 from termvol.models.statistics.verdict import Verdict
+from termvol.tasks.runs.validations import CheckTotals, merge_checks
 from termvol.warehouse.parquet import to_arrow, to_frame
 from termvol.warehouse.schema import Table
 from termvol.warehouse.tables.results import FITS, PARAMETERS, SCORES, SERIES, TESTS
@@ -68,6 +69,7 @@ class _Collected:
     records: dict[Table, list[dict[str, Any]]] = field(default_factory=lambda: defaultdict(list))
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    checks: dict[str, CheckTotals] = field(default_factory=dict)
     arrays: dict[str, np.ndarray] = field(default_factory=dict)
     fits: int = 0
 
@@ -148,13 +150,15 @@ class Results:
 
     def score_models(self, metric: str, by_model: pd.Series, n: int) -> None:
         """Add a row to `scores` for each model in the index."""
-        self.score_each(metric, by_model.index.tolist(), by_model.to_numpy(), n)
+        self.score_each(
+            metric, by_model.index.tolist(), by_model.to_numpy(), np.full(len(by_model), n)
+        )
 
-    def score_each(self, metric: str, models: Sequence[str], values: Floats, n: int) -> None:
-        """Add a row to `scores` for each model, from an array, which is quicker than a Series."""
+    def score_each(self, metric: str, models: Sequence[str], values: Floats, n: Ints) -> None:
+        """Add a row to `scores` for each model, from arrays, which are quicker than a Series."""
         rows = (
-            {"model": model, "metric": metric, "value": value, "n": n}
-            for model, value in zip(models, values.tolist(), strict=True)
+            {"model": model, "metric": metric, "value": value, "n": count}
+            for model, value, count in zip(models, values.tolist(), n.tolist(), strict=True)
             if math.isfinite(value)
         )
         self._record(SCORES, rows)
@@ -182,6 +186,14 @@ class Results:
     def warn(self, text: str) -> None:
         """Say what to be wary of, as a sentence."""
         self._collected.warnings.append(text)
+
+    def add_checks(self, checks: Mapping[str, CheckTotals]) -> None:
+        """Add what checks of these rows found, for the table `validations`."""
+        merge_checks(self._collected.checks, checks)
+
+    @property
+    def checks(self) -> dict[str, CheckTotals]:
+        return self._collected.checks
 
     @property
     def notes(self) -> tuple[str, ...]:

@@ -108,6 +108,14 @@ class Study(Section, ABC):
         """
         return stored.with_messages(warnings=fit_warnings(context, stored))
 
+    def check(self, context: Context, stored: StoredResults) -> StoredResults:
+        """Hold what `finish` returned against the study's data, and add the doubts.
+
+        A kind gives `check_stored` the ranges that its data allows, unless it has checked its rows
+        as it made them.
+        """
+        return stored
+
     @model_validator(mode="after")
     def _start_is_before_end(self) -> Self:
         if self.start and self.end and self.start > self.end:

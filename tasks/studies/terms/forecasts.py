@@ -7,7 +7,9 @@ RATIO = "ratio"
 
 def with_ratio(term: Term) -> tuple[Term, Term]:
     """A loss, and its twin over the random walk's."""
-    meaning = f"The model's {term.name} over that of rw. Below 1 beats the random walk"
+    meaning = (
+        f"The model's {term.name} over that of rw on the same cells. Below 1 beats the random walk"
+    )
     return term, Term(term.kind, f"{term.name}_ratio", meaning, RATIO)
 
 
@@ -30,13 +32,15 @@ def comparison_tests(suffix: str, loss: str) -> tuple[Term, ...]:
         test(
             f"spa{suffix}",
             "the largest t statistic, or 0",
-            f"Hansen's (2005) superior predictive ability. Null: no model is better than rw in "
-            f"{loss}. A large statistic favours the best. model is null",
+            "Superior predictive ability, by the statistic of Hansen (2005); the p-value is his "
+            f"only with inference = paper. Null: no model is better than rw in {loss}. A large "
+            "statistic favours the best. model is null",
         ),
         test(
             f"mcs{suffix}",
             NO_UNIT,
-            "The model confidence set of Hansen, Lunde and Nason (2011), by the range statistic. "
+            "The model confidence set, by the procedure and range statistic of Hansen, Lunde and "
+            "Nason (2011); the p-value is theirs only with inference = paper. "
             f"Null: the model is among the best in {loss}. {in_set}",
         ),
         test(

@@ -10,19 +10,22 @@ from termvol.models.evaluation.multiple import CONSTANT_DIFFERENCE
 from termvol.models.evaluation.resampling import ROTATIONS
 from termvol.models.yields.catalog import MODELS
 from termvol.tasks.report.forecasts import Contenders
-from termvol.tasks.studies.backtest import scoring
+from termvol.tasks.studies.backtest.comparison import Comparison
+from termvol.tasks.studies.backtest.whole_set import SharedLosses
 from termvol.tasks.studies.framework.results import Results
 from termvol.warehouse.tables.results import TESTS
 
 
-def answer(tests, horizons=(1,), doubts=(), **settings):
+def answer(tests, horizons=(1,), caveats=(), **settings):
     tables = {
         "tests": tests,
-        "leaderboard": pd.DataFrame({"model": ["blend"], "horizon": [1], "ratio": [0.96]}),
+        "leaderboard": pd.DataFrame(
+            {"model": ["blend"], "horizon": [1], "ratio": 0.96, "is_complete": True}
+        ),
         "latest_forecasts": pd.DataFrame({"horizon": horizons}),
     }
     study = mock.Mock(rows=lambda table, **_: tables[table], settings=settings)
-    return Contenders(study, "yield", "month", doubts=doubts).verdict()
+    return Contenders(study, "yield", "month", caveats=caveats).verdict()
 
 
 def at_one_month(p_value, message=None):
@@ -36,7 +39,11 @@ def held_out(last_origin, rivals):
     losses = pd.DataFrame(10 + noise, origins, ["rw", "blend", "ar"])
     losses.loc[:"2003-11", "blend"] -= 3
     results = Results().about(horizon=1)
-    scoring.test_held_out(results, losses[["rw", *rivals]], 1, ROTATIONS, MODELS)
+    models = ["rw", *rivals]
+    losses = losses[models].to_numpy()[None]
+    comparison = Comparison(1, np.array([120.0]), origins, origins, models, {"mean": losses})
+    shared = SharedLosses.of(comparison, losses).held_out(MODELS)
+    shared.test_superiority(results, "spa_held_out", ROTATIONS)
     return results.rows(TESTS)
 
 
@@ -78,7 +85,9 @@ def test_it_says_why_a_horizon_has_no_test():
     assert "differ by a constant" in answer(at_one_month(None, CONSTANT_DIFFERENCE))
 
 
-def test_only_a_yes_comes_with_its_doubts():
-    yes, no = (answer(at_one_month(p), doubts=("Or not.",), inference="paper") for p in (0.01, 0.5))
+def test_only_a_yes_comes_with_its_caveats():
+    yes, no = (
+        answer(at_one_month(p), caveats=("Or not.",), inference="paper") for p in (0.01, 0.5)
+    )
     assert "Or not. The papers' bootstrap" in yes
     assert "Or not" not in no

@@ -29,7 +29,6 @@ def test_a_markets_starter_refreshes_to_a_report(project, server, market):
     settings = re.sub(r"https://[^/]+", server.url, project.config.read_text())
     settings = re.sub("# models = .*", 'models = ["rw"]', settings)  # the others are slow
     settings = settings.replace('kind = "scenarios"', 'kind = "scenarios"\npaths = 20')
-    settings = re.sub("(?m)^first_origin = .*", "", settings)  # the made-up years are recent
     assert load_settings(project.config).studies
     if market != "euro":  # so is a shadow rate, which is the last study
         settings = settings.partition("[studies.shadow_rate]")[0]

@@ -2,13 +2,11 @@
 
 import re
 
-import pandas as pd
 import pytest
 
 from termvol.models import fit_curves
 from termvol.models.curves.loadings import NELSON_SIEGEL
-from termvol.models.yields.outlandish import allowed_range
-from tests.models.yields.simulated import dns_yields, month_ends, write_yields
+from tests.models.yields.simulated import dns_yields, write_yields
 
 CRISIS = """
     [studies.{name}]
@@ -25,13 +23,6 @@ CRISIS = """
 """
 
 
-def test_the_allowed_range_follows_the_curve_its_largest_move_and_its_lowest_yield():
-    yields = pd.DataFrame({3: [9.0, 9.0, 7.0, -0.5, 0.0], 120: 10.0}, month_ends(5))
-    allowed = allowed_range(yields, horizon=1)
-    assert allowed["floor"].tolist() == [6, 6, 3, -1.5, -1.5]
-    assert allowed["ceiling"].tolist() == [13, 13, 14, 25, 25]
-
-
 def test_a_deeply_negative_bill_rate_is_flagged_and_kept_out_of_combinations(shared, project):
     project.configure(f"""
     datasets.h15 = {{ kind = "yields", path = '{shared}/data/yields/FRB_H15.csv' }}
@@ -40,7 +31,7 @@ def test_a_deeply_negative_bill_rate_is_flagged_and_kept_out_of_combinations(sha
     {CRISIS.format(name="paper")}
     combine_outlandish = true
     """)
-    assert re.search(r"var-x: \d+ forecasts are outlandish", "".join(project.refresh().lines))
+    assert re.search(r"var-x: \d+ figures are doubted", "".join(project.refresh().lines))
     cell = "maturity_months = 3 AND {} = '2008-11-30'"
     means = project.query(f"SELECT * FROM forecasts WHERE {cell.format('origin')}")
     means = means.set_index(["study", "model"])["mean"]

@@ -15,7 +15,7 @@ WALK = pd.DataFrame(6 + np.random.default_rng(1).normal(0, 0.03, len(DAYS)).cums
 
 
 def run(project, yields, settings):
-    """What the refresh said, the report's first answer, and the doubts that a yes would have."""
+    """What the refresh said, the report's first answer, and the caveats that a yes would have."""
     write_yields(project.folder / "yields.csv", yields)
     macro_levels().to_csv(project.folder / "macro.csv", index_label="date")
     summary = project.configure(f"""
@@ -26,7 +26,7 @@ def run(project, yields, settings):
     assert summary.failures == []
     with duckdb.connect(project.home.database(None), read_only=True) as connection:
         models = headline(*Published(connection).studies())
-        return " ".join(summary.lines), models.verdict(), " ".join(models.doubts)
+        return " ".join(summary.lines), models.verdict(), " ".join(models.caveats)
 
 
 def test_averages_of_a_walk_are_told_from_its_month_ends():
@@ -41,10 +41,10 @@ def test_a_gain_on_monthly_averages_or_revised_data_is_doubted(project):
         WALK.resample("ME").mean().set_axis(pd.date_range(end="1999-12-31", periods=240, freq="ME"))
     )
     settings = 'macro = "m", models = ["ar-x"], first_origin = "1999-08"'
-    lines, _, doubts = run(project, averages, settings)
+    lines, _, caveats = run(project, averages, settings)
     assert "may be monthly averages" in lines
-    assert "monthly averages can be forecast" in doubts
-    assert "saw revised figures" in doubts
+    assert "monthly averages can be forecast" in caveats
+    assert "saw revised figures" in caveats
 
 
 def test_a_yield_that_stands_still_has_a_proper_density_and_no_winner(project):

@@ -138,4 +138,4 @@ def test_a_cubic_that_forecasts_nonsense_is_warned_of(project):
     rates = RATES.copy()
     rates.iloc[-1, 1:] += 8
     summary = run(project, rates, f'models = ["ecm"]\nfirst_origin = "{ORIGIN:%F}"')
-    assert "are outlandish" in " ".join(summary.lines)
+    assert "(limit outlandish)" in " ".join(summary.lines)

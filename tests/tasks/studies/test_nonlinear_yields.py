@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -63,7 +65,7 @@ def test_a_short_sample_and_a_misshapen_model_are_refused(project):
 
 def test_without_an_origin_every_later_month_is_scored_and_nonsense_is_warned_of(project):
     summary = configured(project, 'start = "1975-01"\n        end = "1984-06"').refresh()
-    assert "e makes outlandish predictions in 1980-01 to 1983-12" in " ".join(summary.lines)
+    assert re.search(r"e: \d+ figures are doubted, the last of 198", " ".join(summary.lines))
     yields = pd.read_csv(SAMPLE, index_col="date", parse_dates=True).loc["1980":"1984-06", "60M"]
     predicted = project.query("SELECT value FROM series WHERE model = 'linear' ORDER BY date")
     assert project.value("SELECT value FROM scores WHERE model = 'linear'") == pytest.approx(

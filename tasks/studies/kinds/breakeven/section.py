@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import pandas as pd
 
 from termvol.tasks.report import wording
-from termvol.tasks.report.content import CellTable, Chart, Item, number
+from termvol.tasks.report.content import CellTable, Chart, Item, marked, number
 from termvol.tasks.report.published import StudyResults
 from termvol.tasks.report.standing import TEN_YEARS, Figure, nearest, newest
 from termvol.tasks.report.traces import lines
@@ -43,17 +43,20 @@ def items(study: StudyResults) -> Iterator[Item]:
         lines(rows, "rate"),
         wide=True,
     )
-    by_rate = rows.set_index("date").groupby("rate", sort=False)["value"]
+    by_rate = rows.groupby("rate", sort=False)
     yield CellTable(
         "The newest breakevens",
         "Rates are in percent a year, and changes in basis points.",
-        pd.DataFrame([_newest(str(rate), values.sort_index()) for rate, values in by_rate]),
+        pd.DataFrame([_newest(study, str(rate), of_rate) for rate, of_rate in by_rate]),
     )
 
 
-def _newest(rate: str, values: pd.Series) -> dict[str, object]:
+def _newest(study: StudyResults, rate: str, rows: pd.DataFrame) -> dict[str, object]:
+    rows = rows.sort_values("date")
+    values = rows.set_index("date")["value"]
     day, last = values.index[-1], values.iloc[-1]
-    row = {"Rate": rate, "Date": day, "Breakeven": number(last, ".2f")}
+    shown = marked(number(last, ".2f"), study.is_doubted(rows.iloc[-1]))
+    row = {"Rate": rate, "Date": day, "Breakeven": shown}
     for label, months in CHANGES.items():
         earlier = values.asof(day - pd.DateOffset(months=months))
         row[label] = number(100 * (last - earlier), "+.0f")

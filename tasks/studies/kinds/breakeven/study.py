@@ -9,9 +9,11 @@ from pydantic import Field, model_validator
 from termvol.tasks.errors import UpdateError
 from termvol.tasks.studies.framework.caching import cached
 from termvol.tasks.studies.framework.context import Context
+from termvol.tasks.studies.framework.doubts import check_stored
 from termvol.tasks.studies.framework.stored_results import StoredResults
 from termvol.tasks.studies.framework.study import Job, ModelEntry, Plan, Study
 from termvol.tasks.studies.inputs.outlook import is_real
+from termvol.tasks.studies.inputs.yield_ranges import yield_ranges
 from termvol.tasks.studies.inputs.yield_warnings import lost_zero_warnings
 from termvol.tasks.studies.inputs.yields import list_maturities, zero_yields
 from termvol.tasks.studies.kinds.breakeven.rates import MODEL, add_breakevens
@@ -100,6 +102,9 @@ class Breakeven(Study):
         )
         work = partial(cached, context, add_breakevens, breakevens, conventions == "zero")
         return Plan([Job(MODEL, work)], StoredResults(notes=notes, warnings=tuple(warnings)))
+
+    def check(self, context: Context, stored: StoredResults) -> StoredResults:
+        return check_stored(context, stored, yield_ranges(self._curve(context, "yields").quoted))
 
     def _curve(self, context: Context, role: str) -> Curve:
         name = self.input_names[role]

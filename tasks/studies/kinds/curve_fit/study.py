@@ -15,10 +15,12 @@ from termvol.tasks.errors import UpdateError
 from termvol.tasks.fields import Positive, Several
 from termvol.tasks.studies.framework.context import Context
 from termvol.tasks.studies.framework.descriptions import add_description
+from termvol.tasks.studies.framework.doubts import check_stored
 from termvol.tasks.studies.framework.results import Results
 from termvol.tasks.studies.framework.stored_results import StoredResults
 from termvol.tasks.studies.framework.study import Job, ModelEntry, Plan, Study
 from termvol.tasks.studies.framework.walk import fit_each_date
+from termvol.tasks.studies.inputs.yield_ranges import yield_ranges
 from termvol.tasks.studies.inputs.yield_warnings import yield_warnings
 from termvol.tasks.studies.inputs.yields import (
     Basis,
@@ -118,6 +120,9 @@ class CurveFitStudy(Study):
             for scores in (fit_error_scores(errors), {"fit_error_rmse": pooled_rmse(errors)}):
                 add_description(results, Description(model, scores=scores))
         return StoredResults.merged([stored, context.store(results)])
+
+    def check(self, context: Context, stored: StoredResults) -> StoredResults:
+        return check_stored(context, stored, yield_ranges(self._panel(context)))
 
     def _panel(self, context: Context) -> pd.DataFrame:
         """The yields to fit, by date and maturity."""

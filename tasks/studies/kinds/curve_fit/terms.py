@@ -1,5 +1,6 @@
 """The names that only a curve_fit study stores."""
 
+from termvol.tasks.studies.terms import limits
 from termvol.warehouse.terms import POINTS, series
 
 TERMS = (
@@ -20,5 +21,6 @@ TERMS = (
         POINTS,
         "The root mean square of that date's observed minus fitted yields, over the maturities "
         "that it has. Lower is better",
+        limits.SPREAD,
     ),
 )

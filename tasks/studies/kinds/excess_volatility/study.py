@@ -16,10 +16,12 @@ from termvol.tasks.errors import UpdateError
 from termvol.tasks.fields import Count, Draws, Several
 from termvol.tasks.studies.framework.caching import cached
 from termvol.tasks.studies.framework.context import Context
+from termvol.tasks.studies.framework.doubts import check_stored
 from termvol.tasks.studies.framework.stored_results import StoredResults
 from termvol.tasks.studies.framework.study import Job, ModelEntry, Plan
 from termvol.tasks.studies.inputs.macro import latest_levels
 from termvol.tasks.studies.inputs.monthly_study import MonthlyStudy, span
+from termvol.tasks.studies.inputs.yield_ranges import yield_ranges
 from termvol.tasks.studies.inputs.yield_warnings import yield_warnings
 from termvol.tasks.studies.inputs.yields import monthly_yields, require_maturities
 from termvol.tasks.studies.kinds.excess_volatility import bounds, systems
@@ -99,6 +101,9 @@ class ExcessVolatility(MonthlyStudy):
         notes.append(f"models {', '.join(samples)}")
         warnings += yield_warnings(context, self.basis, rates.columns)
         return Plan(jobs, StoredResults(notes=tuple(notes), warnings=tuple(warnings)))
+
+    def check(self, context: Context, stored: StoredResults) -> StoredResults:
+        return check_stored(context, stored, yield_ranges(monthly_yields(context, self.basis)))
 
     def _rates(self, context: Context) -> pd.DataFrame:
         """The short and the long rate, in that order."""

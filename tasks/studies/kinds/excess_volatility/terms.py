@@ -1,5 +1,6 @@
 """The names that an excess_volatility study stores. More are in tasks.studies.terms.diagnostics."""
 
+from termvol.tasks.studies.terms import limits
 from termvol.warehouse.terms import PERCENT_A_YEAR, POINTS, SHARE, series, test
 
 _SHOCKS = "`variable` is the shocks that count: total, transitory or permanent"
@@ -23,18 +24,21 @@ TERMS = (
         PERCENT_A_YEAR,
         "The long rate with perfect foresight: the discounted mean of the short rates that "
         "followed over the bond's life",
+        limits.RATE,
     ),
     series(
         "actual_volatility",
         POINTS,
         "The standard deviation of the long rate's forecast error, by its own equation in the "
         f"VAR. {_VOLATILITY}",
+        limits.SPREAD,
     ),
     series(
         "implied_volatility",
         POINTS,
         "What actual_volatility would be if the long rate were only the discounted mean of the "
         f"short rates that the VAR expects. It has nothing to do with options. {_VOLATILITY}",
+        limits.SPREAD,
     ),
     test(
         "excess_volatility",

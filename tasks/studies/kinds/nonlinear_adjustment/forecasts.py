@@ -1,7 +1,7 @@
 """One-step forecasts with the parameters held, their scores, and the conditional covariances."""
 
 from collections.abc import Sequence
-from itertools import permutations
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -14,10 +14,10 @@ from termvol.models.nonlinear_adjustment.fitted import ChangeSystem
 from termvol.models.nonlinear_adjustment.one_step import OneStepMoments
 from termvol.models.nonlinear_adjustment.regressors import RATES
 from termvol.models.nonlinear_adjustment.three_rates import HeldFit, ThreeRates
-from termvol.models.yields.outlandish import allowed_range
-from termvol.tasks.studies.backtest.comparison import BENCHMARK, comparisons, shared_forecasts
+from termvol.tasks.studies.backtest import scoring
+from termvol.tasks.studies.backtest.comparison import BENCHMARK, Comparison, comparisons
 from termvol.tasks.studies.backtest.rows import PREDICTED, predicted_columns
-from termvol.tasks.studies.backtest.scoring import score_with_ratio
+from termvol.tasks.studies.backtest.whole_set import add_ranking
 from termvol.tasks.studies.framework.results import Results
 from termvol.warehouse.tables.results import FORECASTS
 
@@ -40,16 +40,6 @@ def add_forecasts(results: Results, held: HeldFit, system: ChangeSystem) -> None
     rows = rows.replace([np.inf, -np.inf], np.nan).dropna(subset="mean")
     results.add(FORECASTS, rows)
 
-    allowed = allowed_range(data.rates, 1).loc[rows["origin"]].set_axis(rows.index)
-    outlandish = rows[(rows["mean"] < allowed["floor"]) | (rows["mean"] > allowed["ceiling"])]
-    if len(outlandish):
-        worst = outlandish.loc[outlandish["mean"].abs().idxmax()]
-        results.warn(
-            f"{results.labels['model']}: {len(outlandish):,} forecasts from the fit at "
-            f"{data.origin:%Y-%m-%d} are outlandish, such as {worst['mean']:.1f}% for the "
-            f"{worst['maturity_months']:g}-month yield, from {worst['origin']:%Y-%m-%d}."
-        )
-
 
 def warn_of_missing(results: Results, newest: HeldFit) -> None:
     """Say so if the newest period has no forecast."""
@@ -68,28 +58,18 @@ def add_scores(results: Results, held: Sequence[HeldFit], as_the_paper: bool) ->
     for fit in held:
         if (fit.data.maturities, fit.data.frequency) != (newest.maturities, newest.frequency):
             forecasts = forecasts[forecasts["origin"] >= fit.refit.next_date]
-    if forecasts["actual"].isna().all():
-        return
-    by_rate = comparisons(shared_forecasts(forecasts, results))
-    if not by_rate:
-        return
-    for comparison in by_rate:
-        errors = comparison.errors
-        of_rate = results.about(**comparison.labels)
-        score_with_ratio(of_rate, "rmse", accuracy.rmse(errors), len(errors))
-        of_rate.score_models("mae", accuracy.mae(errors), len(errors))
-        for model, benchmark in permutations(comparison.models, 2):
-            is_rival = MODELS[model].is_nonlinear and not MODELS[benchmark].is_nonlinear
-            if is_rival or benchmark == BENCHMARK:
-                _add_test(of_rate, errors.abs(), model, benchmark, as_the_paper)
-
-    all_errors = [comparison.errors for comparison in by_rate]
-    losses = accuracy.curve_losses([errors.abs() for errors in all_errors])
-    of_all = results.about(horizon=1)
-    score_with_ratio(of_all, "trace_rmse", accuracy.trace_rmse(all_errors), len(losses))
-    if BENCHMARK in losses:
-        for model in losses.columns.drop(BENCHMARK):
-            _add_test(of_all, losses, model, BENCHMARK, as_the_paper)
+    for of_all in comparisons(forecasts):
+        results = results.about(horizon=of_all.horizon)
+        for labels, comparison in of_all.by_maturity():
+            of_rate = results.about(**labels)
+            scoring.score_rmse(of_rate, comparison, "rmse")
+            scoring.score(of_rate, comparison, "mae", np.abs(comparison.errors))
+            for benchmark in comparison.models:
+                if not MODELS[benchmark].is_nonlinear:
+                    _add_tests(of_rate, comparison, benchmark, as_the_paper)
+        scoring.score_rmse(results, of_all, "trace_rmse")
+        add_ranking(results, of_all, of_all.errors**2, accuracy.trace_rmse)
+        _add_tests(results, of_all, BENCHMARK, as_the_paper)
 
 
 def add_covariances(results: Results, data: ThreeRates, system: ChangeSystem) -> None:
@@ -110,9 +90,13 @@ def add_covariances(results: Results, data: ThreeRates, system: ChangeSystem) ->
         results.series(f"conditional_correlation[{pair}]", observed(correlation))
 
 
-def _add_test(
-    results: Results, losses: pd.DataFrame, model: str, benchmark: str, as_the_paper: bool
+def _add_tests(
+    results: Results, comparison: Comparison, benchmark: str, as_the_paper: bool
 ) -> None:
-    pair = losses[model].to_numpy(), losses[benchmark].to_numpy()
-    verdict = prewhitened_diebold_mariano(*pair) if as_the_paper else diebold_mariano(*pair, 1)
-    results.about(model=model).test("diebold_mariano", verdict, benchmark)
+    """Test every model against the random walk, and the nonlinear ones against a linear one."""
+    test = prewhitened_diebold_mariano if as_the_paper else partial(diebold_mariano, horizon=1)
+    losses = np.abs(comparison.errors)
+    for models, rivals, to_beat in scoring.paired_losses(comparison, losses, benchmark):
+        for model, loss in zip(models, rivals.T, strict=True):
+            if benchmark == BENCHMARK or MODELS[model].is_nonlinear:
+                results.about(model=model).test("diebold_mariano", test(loss, to_beat), benchmark)

@@ -22,9 +22,11 @@ from termvol.tasks.fields import Inference, PeriodEnd, Positive, Several
 from termvol.tasks.studies.backtest.comparison import BENCHMARK
 from termvol.tasks.studies.framework.caching import cached
 from termvol.tasks.studies.framework.context import Context
+from termvol.tasks.studies.framework.doubts import check_stored
 from termvol.tasks.studies.framework.results import Results
 from termvol.tasks.studies.framework.stored_results import StoredResults
 from termvol.tasks.studies.framework.study import Job, ModelEntry, Plan, Study
+from termvol.tasks.studies.inputs.yield_ranges import yield_ranges
 from termvol.tasks.studies.inputs.yield_warnings import yield_warnings
 from termvol.tasks.studies.inputs.yields import (
     Basis,
@@ -163,6 +165,14 @@ class NonlinearAdjustment(Study):
             *self._warnings(data, held),
         )
         return Plan(jobs, StoredResults(notes=tuple(notes), warnings=warnings))
+
+    def check(self, context: Context, stored: StoredResults) -> StoredResults:
+        yields = read_yields(context, self.basis)
+        origin = pd.Timestamp(self.first_origin) if self.first_origin else None
+        frequency = self._three_rates(context, yields, origin).frequency
+        return check_stored(
+            context, stored, yield_ranges(_PERIOD_ENDS[frequency](yields, context.end))
+        )
 
     def _warnings(self, data: ThreeRates, held: Sequence[HeldFit]) -> Iterator[str]:
         sample = data.sample

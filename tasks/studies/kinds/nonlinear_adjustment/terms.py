@@ -3,6 +3,7 @@
 More are in tasks.studies.terms.diagnostics.
 """
 
+from termvol.tasks.studies.terms import limits
 from termvol.warehouse.terms import POINTS, series, test
 
 _TESTED = (
@@ -19,11 +20,13 @@ TERMS = (
         POINTS,
         "The change in the yield that the model expects in the period of `date` from the constant "
         "and the cubic in the previous period's spreads, with a 95% band. Positive is a rise",
+        limits.SPREAD,
     ),
     series(
         "conditional_variance",
         "percentage points squared",
         "The variance of the yield's change in the week or month of `date`, given those before",
+        limits.YIELD_VARIANCE,
     ),
     series(
         "conditional_correlation[{shorter},{longer}]",

@@ -14,7 +14,6 @@ from termvol.models.nonlinear_yields.out_of_sample import (
 )
 from termvol.models.nonlinear_yields.short_rate import fit_short_rate
 from termvol.models.nonlinear_yields.specifications import Thresholds
-from termvol.models.yields.outlandish import allowed_range
 from termvol.tasks.studies.framework.results import Results
 from termvol.tasks.studies.inputs.monthly_study import span
 
@@ -56,7 +55,6 @@ def _predict(
     if not garch.value.converged:
         results.warn(f"The GARCH behind the predictions for {span(fold.later)} did not converge.")
     factors = garch.value.model.factors(rate)  # which the first month lacks
-    allowed = allowed_range(sample, 1).iloc[fitted_months:]
 
     for maturity in sample.columns[1:]:
         y = sample[maturity].to_numpy()[1:]
@@ -66,9 +64,4 @@ def _predict(
         rows = results.about(variable="yield", maturity_months=maturity)
         for name, prediction in held_out.predictions.items():
             rows.about(model=name).series("prediction", pd.Series(prediction, fold.later.index))
-            if ((prediction < allowed["floor"]) | (prediction > allowed["ceiling"])).any():
-                results.warn(
-                    f"{name} makes outlandish predictions in {span(fold.later)}, as a curve can "
-                    "beyond the rates and variances that it was fitted on. They are scored."
-                )
         yield maturity, held_out

@@ -14,9 +14,11 @@ from termvol.tasks.errors import UpdateError
 from termvol.tasks.fields import Draws, Positive, Section, Several
 from termvol.tasks.studies.framework.caching import cached
 from termvol.tasks.studies.framework.context import Context
+from termvol.tasks.studies.framework.doubts import check_stored
 from termvol.tasks.studies.framework.stored_results import StoredResults
 from termvol.tasks.studies.framework.study import Job, ModelEntry, Plan
 from termvol.tasks.studies.inputs.monthly_study import MonthlyStudy, span
+from termvol.tasks.studies.inputs.yield_ranges import yield_ranges
 from termvol.tasks.studies.inputs.yield_warnings import yield_warnings
 from termvol.tasks.studies.inputs.yields import (
     list_maturities,
@@ -150,6 +152,12 @@ class NonlinearYields(MonthlyStudy):
             notes.append("too few months for an out-of-sample comparison")
         warnings = yield_warnings(context, self.basis, sample.columns)
         return Plan(jobs, StoredResults(notes=tuple(notes), warnings=warnings))
+
+    def check(self, context: Context, stored: StoredResults) -> StoredResults:
+        # A prediction is dated at its outcome, which must not vouch for it.
+        return check_stored(
+            context, stored, yield_ranges(monthly_yields(context, self.basis).shift())
+        )
 
     def _chosen_maturities(self, known: pd.DataFrame) -> list[float]:
         """The short rate's, then those of the yields to explain."""

@@ -1,5 +1,6 @@
 """The names that a nonlinear_yields study stores, besides those of forecasts."""
 
+from termvol.tasks.studies.terms import limits
 from termvol.warehouse.terms import PERCENT_A_YEAR, series, test
 
 TERMS = (
@@ -8,12 +9,14 @@ TERMS = (
         "percent squared",
         "The variance of next month's short rate given the rates up to `date`, by a GARCH with a "
         "level effect",
+        limits.YIELD_VARIANCE,
     ),
     series(
         "prediction",
         PERCENT_A_YEAR,
         "The yield that a regression gives in a month after its estimation sample. It is given "
         "that month's short rate and variance, so it is not a forecast",
+        limits.OUTLANDISH,
     ),
     test(
         "hamilton_lm",

@@ -103,6 +103,14 @@ def _coming_weights(study: StudyResults, name: str, scores: pd.DataFrame) -> Cel
         f"{name}, from {best['model']}, which has been the least risky. The {len(largest)} largest "
         f"of {len(rows)} positions; the view latest_weights has them all."
     )
+    doubts = study.rows(
+        "doubts",
+        name="coming_weights.weight",
+        model=best["model"],
+        variable=best["variable"],
+        horizon=int(best["horizon"]),
+    )
+    caption += "".join(f" Doubted: {reason}" for reason in doubts["reason"])
     return CellTable("Weights for the coming day", caption, pd.DataFrame(cells), wide=False)
 
 

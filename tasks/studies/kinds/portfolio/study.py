@@ -13,12 +13,14 @@ from termvol.models.portfolio.strategy import ACTIVE, Rules
 from termvol.tasks.errors import UpdateError
 from termvol.tasks.fields import Count, Positive, Several
 from termvol.tasks.studies.framework.context import Context
+from termvol.tasks.studies.framework.doubts import check_stored
 from termvol.tasks.studies.framework.results import Results
 from termvol.tasks.studies.framework.stored_results import StoredResults
 from termvol.tasks.studies.framework.study import Job, ModelEntry, Plan, Study
 from termvol.tasks.studies.inputs.returns import add_findings, with_adjustment_messages
 from termvol.tasks.studies.kinds.portfolio.flags import warn_of_flags
 from termvol.tasks.studies.kinds.portfolio.months import SimulationSettings
+from termvol.tasks.studies.kinds.portfolio.ranges import as_scores_name_them, portfolio_ranges
 from termvol.tasks.studies.kinds.portfolio.running import InSample, run_estimator
 from termvol.tasks.studies.kinds.portfolio.scores import score_portfolios
 from termvol.tasks.studies.kinds.portfolio.survey import (
@@ -182,6 +184,10 @@ class Portfolio(Study):
         return with_adjustment_messages(
             context, StoredResults.merged([stored, context.store(results)])
         )
+
+    def check(self, context: Context, stored: StoredResults) -> StoredResults:
+        ranges = portfolio_ranges(self.weight_cap, self.long_only)
+        return check_stored(context, stored, ranges, as_scores_name_them)
 
     @property
     def _portfolios(self) -> tuple[str, ...]:

@@ -8,6 +8,7 @@ from termvol.warehouse.terms import (
     FLAG,
     NO_UNIT,
     PERCENT_A_YEAR,
+    Limit,
     Term,
     metric,
     series,
@@ -22,6 +23,22 @@ _LABELS = "`variable` is the portfolio, and `horizon` its holding period in days
 _AFTER_COST = "after trading costs of {cost}% a year for each unit of daily turnover"
 _ACTIVE = "The two portfolios that track a benchmark are compared on returns less the benchmark's"
 _COVARIANCE = "`variable` is covariance"
+
+WEIGHT = Limit(
+    "weight",
+    "the portfolio's limits",
+    " of wealth",
+    "Up to 10 times wealth either way, and no short under long_only. As prices drift, up to 1.5 "
+    "times weight_cap if held for a day, and else 5 times",
+    columns=("portfolio_weights.weight", "coming_weights.weight"),
+)
+PORTFOLIO_RETURN = Limit(
+    "portfolio_return",
+    "the portfolio's limits",
+    "%",
+    "A day neither loses all wealth nor doubles it",
+    columns=("portfolio_returns.return_pct",),
+)
 
 
 def _metric(name: str, unit: str, meaning: str) -> Term:

@@ -4,10 +4,13 @@ from functools import partial
 from itertools import groupby
 from typing import ClassVar
 
+import numpy as np
 import pandas as pd
 from pydantic import Field, field_validator
 
 from termvol.models.names import require_known
+from termvol.models.plausibility.ranges import Range
+from termvol.models.plausibility.variances import of_a_day
 from termvol.models.prices.findings import gap_finding
 from termvol.models.prices.holes import LONGEST_HALT_DAYS
 from termvol.models.realized.measures import MEASURES, POOR_COVERAGE
@@ -15,6 +18,7 @@ from termvol.tasks.errors import UpdateError
 from termvol.tasks.fields import Count, Several
 from termvol.tasks.studies.framework.caching import cached
 from termvol.tasks.studies.framework.context import Context
+from termvol.tasks.studies.framework.doubts import check_stored
 from termvol.tasks.studies.framework.results import Results
 from termvol.tasks.studies.framework.stored_results import StoredResults
 from termvol.tasks.studies.framework.study import Job, Plan, Study
@@ -26,6 +30,7 @@ from termvol.tasks.studies.kinds.realized.month import (
     measure_month,
     unfinished_partition,
 )
+from termvol.tasks.studies.kinds.realized.terms import MEASURED_VARIANCE
 from termvol.warehouse.parquet import Filters
 from termvol.warehouse.tables.results import REALIZED
 
@@ -84,6 +89,9 @@ class Realized(Study):
             context, published.with_messages(notes, _poor_coverage_warnings(days))
         )
 
+    def check(self, context: Context, stored: StoredResults) -> StoredResults:
+        return check_stored(context, stored, {MEASURED_VARIANCE: _allowed})
+
     @field_validator("measures")
     @classmethod
     def _measures_are_known(cls, names: tuple[str, ...]) -> tuple[str, ...]:
@@ -102,6 +110,13 @@ def _measure_months(context: Context, months: list[BarMonth], wanted: Measuremen
     return StoredResults.merged(
         cached(context, measure_month, reader, month, wanted) for month in months
     )
+
+
+def _allowed(rows: pd.DataFrame) -> Range:
+    """Hold each day's measure against the earlier days of its symbol and interval."""
+    in_order = np.argsort(rows["date"].to_numpy(), kind="stable")
+    series = rows.groupby(["variable", "minutes", "model"]).ngroup()
+    return of_a_day(rows["value"].iloc[in_order], series.iloc[in_order]).at(np.argsort(in_order))
 
 
 def _poor_coverage_warnings(days: pd.DataFrame) -> list[str]:

@@ -1,8 +1,16 @@
 """The names that a realized study stores."""
 
-from termvol.warehouse.terms import DAILY_VARIANCE, FLAG, NO_UNIT, PERCENT, SHARE, measure
+from termvol.warehouse.terms import DAILY_VARIANCE, FLAG, NO_UNIT, PERCENT, SHARE, Limit, measure
 
 PRICE = "that of the bars' prices"
+
+MEASURED_VARIANCE = Limit(
+    "measured_variance",
+    "the days before",
+    " percent squared",
+    "As a volatility, up to 2,000% a year, and after a month up to 20 times that of any earlier "
+    "day. The other variances are bounded by these",
+)
 
 TERMS = (
     measure(
@@ -10,12 +18,14 @@ TERMS = (
         DAILY_VARIANCE,
         "Realized variance: the sum of the session's squared log returns over intervals of "
         "`minutes`. It leaves out the night",
+        MEASURED_VARIANCE,
     ),
     measure(
         "rv_total",
         DAILY_VARIANCE,
         "rv plus the variance of the night before: its squared half-hour returns, or the squared "
         "overnight_return if it has no bars or has a split",
+        MEASURED_VARIANCE,
     ),
     measure(
         "bipower",
@@ -42,11 +52,13 @@ TERMS = (
         DAILY_VARIANCE,
         "The realized kernel: rv plus Parzen-weighted autocovariances of returns, which offset "
         "market noise. It needs 10 returns",
+        MEASURED_VARIANCE,
     ),
     measure(
         "subsampled",
         DAILY_VARIANCE,
         "rv, averaged over every way to lay intervals of `minutes` on the bars",
+        MEASURED_VARIANCE,
     ),
     measure(
         "two_scale",

@@ -8,6 +8,7 @@ import pandas as pd
 from termvol.models.backtest.timeline import Observations, Source, Timeline
 from termvol.models.contract import Floats, History
 from termvol.models.evaluation.diebold_mariano import diebold_mariano
+from termvol.models.plausibility.ranges import Range, last_known
 from termvol.models.recession.accuracy import area_under_curve, squared_errors
 from termvol.models.recession.probit import MONTHS_AHEAD, Probit, fit_probit
 from termvol.tasks.studies.framework.context import Context
@@ -16,6 +17,8 @@ from termvol.tasks.studies.framework.stored_results import StoredResults
 from termvol.tasks.studies.framework.walk import walk_forward
 
 WHOLE_SAMPLE_MODEL, REALTIME_MODEL = "probit", "probit-realtime"
+STEEP = 1.0  # percentage points
+MOST_WHEN_STEEP, CERTAIN = 0.75, 0.9999
 
 
 def whole_sample(results: Results, slope: pd.Series, outcomes: pd.Series) -> None:
@@ -75,3 +78,10 @@ def add_scores(results: Results, forecasts: pd.DataFrame, is_out_of_sample: bool
     if is_out_of_sample:
         verdict = diebold_mariano(loss, base_loss, MONTHS_AHEAD)
         results.test("diebold_mariano_base_rate", verdict, "base_rate")
+
+
+def allowed(slope: pd.Series, rows: pd.DataFrame) -> Range:
+    """Hold each probability against the slope that it came from, a year before its date."""
+    known = last_known(slope.index, rows["date"] - pd.offsets.MonthEnd(MONTHS_AHEAD))
+    is_steep = slope > np.maximum(slope.expanding().median(), STEEP)
+    return Range(0.0, np.where(is_steep, MOST_WHEN_STEEP, CERTAIN)[known])

@@ -26,7 +26,14 @@ def standing(study: StudyResults) -> Iterator[Figure]:
             known = last["date"] - pd.offsets.MonthEnd(MONTHS_AHEAD)
             label, remark = "Chance of recession a year on", f"{model}, for {last['date']:%B %Y}"
             yield Figure(
-                label, study.name, 100 * last["value"], known, remark, "points", basis=(model,)
+                label,
+                study.name,
+                100 * last["value"],
+                known,
+                remark,
+                "points",
+                basis=(model,),
+                is_doubted=study.is_doubted(last),
             )
             return
 

@@ -13,6 +13,7 @@ from termvol.tasks.errors import UpdateError
 from termvol.tasks.fields import PeriodEnd, Several
 from termvol.tasks.studies.framework.caching import cached
 from termvol.tasks.studies.framework.context import Context
+from termvol.tasks.studies.framework.doubts import check_stored
 from termvol.tasks.studies.framework.results import Results
 from termvol.tasks.studies.framework.stored_results import StoredResults
 from termvol.tasks.studies.framework.study import Job, ModelEntry, Plan, Study
@@ -21,6 +22,7 @@ from termvol.tasks.studies.kinds.recession import odds
 from termvol.tasks.studies.kinds.recession.chronology import LAG_MONTHS, Chronology, read_chronology
 from termvol.tasks.studies.kinds.recession.odds import REALTIME_MODEL, WHOLE_SAMPLE_MODEL
 from termvol.tasks.studies.kinds.recession.slope import monthly_slope
+from termvol.tasks.studies.kinds.recession.terms import ODDS
 from termvol.warehouse.tables.results import PARAMETERS
 
 LEAST_MONTHS = 60  # that have a slope and, a year later, an outcome
@@ -109,6 +111,10 @@ class Recession(Study):
             ahead.series("recession_probability", forecasts["probability"])
             odds.add_scores(ahead, forecasts.assign(outcome=record), model == REALTIME_MODEL)
         return StoredResults.merged([stored, context.store(results)])
+
+    def check(self, context: Context, stored: StoredResults) -> StoredResults:
+        slope = monthly_slope(context, Results()).dropna()
+        return check_stored(context, stored, {ODDS: partial(odds.allowed, slope)})
 
     def _realtime_jobs(
         self,

@@ -1,14 +1,22 @@
 """The names that a recession study stores."""
 
-from termvol.warehouse.terms import FLAG, NO_UNIT, POINTS, SHARE, metric, series, test
+from termvol.warehouse.terms import FLAG, NO_UNIT, POINTS, SHARE, Limit, metric, series, test
 
 _SAMPLE = "It is out of sample for probit-realtime only"
+
+ODDS = Limit(
+    "odds",
+    "the slopes so far",
+    "",
+    "Up to 0.9999; or up to 0.75 if the slope is over 1 point, and over its median so far",
+)
 
 TERMS = (
     series(
         "recession_probability",
         SHARE,
         "The probability that this month is in recession, from the slope twelve months before",
+        ODDS,
     ),
     series(
         "recession_slope",

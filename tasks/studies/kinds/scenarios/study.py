@@ -16,8 +16,10 @@ from termvol.tasks.errors import UpdateError
 from termvol.tasks.fields import Count, Positive, Several
 from termvol.tasks.studies.framework.caching import cached
 from termvol.tasks.studies.framework.context import Context
+from termvol.tasks.studies.framework.doubts import check_stored
 from termvol.tasks.studies.framework.stored_results import StoredResults
 from termvol.tasks.studies.framework.study import Job, ModelEntry, Plan, Study
+from termvol.tasks.studies.inputs.yield_ranges import yield_ranges
 from termvol.tasks.studies.inputs.yield_warnings import yield_warnings
 from termvol.tasks.studies.inputs.yields import Basis, list_maturities, monthly_yields, quoted_from
 from termvol.tasks.studies.kinds.scenarios.simulation import MODEL, Request, add_paths
@@ -83,6 +85,9 @@ class Scenarios(Study):
         warnings = yield_warnings(context, self.basis, sorted({*core, *maturities}))
         ready = StoredResults(notes=tuple(notes), warnings=warnings + self._warnings(yields, core))
         return Plan([Job(MODEL, partial(cached, context, add_paths, yields, request))], ready)
+
+    def check(self, context: Context, stored: StoredResults) -> StoredResults:
+        return check_stored(context, stored, yield_ranges(monthly_yields(context)))
 
     def _maturities(self, yields: pd.DataFrame) -> tuple[float, ...]:
         """Those that get paths, which include all that `given` names."""

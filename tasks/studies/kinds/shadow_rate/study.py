@@ -11,10 +11,12 @@ from termvol.models.shadow_rate.forwards import LEAST_QUOTES, MONTHS_AHEAD, forw
 from termvol.tasks.errors import UpdateError
 from termvol.tasks.fields import PeriodEnd
 from termvol.tasks.studies.framework.context import Context
+from termvol.tasks.studies.framework.doubts import check_stored
 from termvol.tasks.studies.framework.stored_results import StoredResults
 from termvol.tasks.studies.framework.study import Job, ModelEntry, Plan, Study
 from termvol.tasks.studies.inputs.monthly_study import span
 from termvol.tasks.studies.inputs.outlook import last_fitted_month, require_nominal
+from termvol.tasks.studies.inputs.yield_ranges import yield_ranges
 from termvol.tasks.studies.inputs.yield_warnings import yield_warnings
 from termvol.tasks.studies.inputs.yields import list_maturities, monthly_yields
 from termvol.tasks.studies.kinds.shadow_rate.filtering import MODEL, shadow_rates
@@ -84,6 +86,9 @@ class ShadowRate(Study):
         return Plan(
             [Job(MODEL, work, seconds=3)], StoredResults(notes=notes, warnings=tuple(warnings))
         )
+
+    def check(self, context: Context, stored: StoredResults) -> StoredResults:
+        return check_stored(context, stored, yield_ranges(monthly_yields(context)))
 
     def _bound_warnings(self, forwards: pd.DataFrame, fitted: pd.DataFrame) -> list[str]:
         """The model has no rate under the bound, and takes one for a very low shadow rate."""

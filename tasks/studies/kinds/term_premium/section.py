@@ -29,7 +29,9 @@ def standing(study: StudyResults) -> Iterator[Figure]:
     for family, suffix in FAMILIES.items():
         # At the newest date the two estimates have the same data, so either will do.
         for model in (family, f"{family}-realtime"):
-            if len(of_model := rows[rows["model"] == model]):
+            of_model = rows[rows["model"] == model]
+            # Where the newest fit has failed, an older premium is not where things stand.
+            if len(of_model) and study.rows("fits", model=model)["status"].iloc[-1] != "failed":
                 [months] = nearest(of_model["maturity_months"].unique().tolist(), [TEN_YEARS])
                 label = f"{wording.maturity(months)} term premium{suffix}"
                 yield newest(

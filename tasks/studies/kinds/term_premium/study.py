@@ -13,10 +13,12 @@ from termvol.tasks.errors import UpdateError
 from termvol.tasks.fields import Count, PeriodEnd, Several
 from termvol.tasks.studies.framework.caching import cached
 from termvol.tasks.studies.framework.context import Context
+from termvol.tasks.studies.framework.doubts import check_stored
 from termvol.tasks.studies.framework.results import Results
 from termvol.tasks.studies.framework.stored_results import StoredResults
 from termvol.tasks.studies.framework.study import Job, ModelEntry, Plan, Study
 from termvol.tasks.studies.inputs.outlook import require_nominal
+from termvol.tasks.studies.inputs.yield_ranges import yield_ranges
 from termvol.tasks.studies.inputs.yield_warnings import yield_warnings
 from termvol.tasks.studies.inputs.yields import list_maturities, monthly_yields
 from termvol.tasks.studies.kinds.term_premium import anchored, premia
@@ -130,6 +132,9 @@ class TermPremium(Study):
         used = zeros.columns[: zeros.columns.searchsorted(longest) + 1]
         warnings = yield_warnings(context, "zero", used) + remarks.warnings
         return Plan(jobs, StoredResults(notes=remarks.notes, warnings=warnings))
+
+    def check(self, context: Context, stored: StoredResults) -> StoredResults:
+        return check_stored(context, stored, yield_ranges(monthly_yields(context, "zero")))
 
     def _survey_jobs(
         self,

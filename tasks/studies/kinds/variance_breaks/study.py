@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
+from termvol.models.plausibility.ranges import Range
+from termvol.models.plausibility.variances import of_a_regime
 from termvol.models.statistics.orders import Criterion, best_order, less_autoregression
 from termvol.models.variance_breaks.analysis import SearchSettings
 from termvol.models.variance_breaks.cusum import Scaling
@@ -15,12 +17,14 @@ from termvol.tasks.errors import UpdateError
 from termvol.tasks.fields import Count, Several
 from termvol.tasks.studies.framework.caching import cached
 from termvol.tasks.studies.framework.context import Context
+from termvol.tasks.studies.framework.doubts import check_stored
 from termvol.tasks.studies.framework.results import Results
 from termvol.tasks.studies.framework.stored_results import StoredResults
 from termvol.tasks.studies.framework.study import Job, ModelEntry, Plan, Study
 from termvol.tasks.studies.inputs.daily import chosen_symbols, daily_series
 from termvol.tasks.studies.inputs.returns import add_findings, with_adjustment_messages
 from termvol.tasks.studies.kinds.variance_breaks.rows import search_symbol
+from termvol.tasks.studies.kinds.variance_breaks.terms import REGIME_VARIANCE
 from termvol.warehouse.tables.variance_breaks import VARIANCE_BREAKS
 
 MIN_RETURNS = 2 * SIZES[0]  # twice the shortest sample that has critical values
@@ -98,6 +102,9 @@ class VarianceBreaks(Study):
         notes = [f"breaks by {method}: {counts.get(method, 0)}" for method in self.methods]
         return with_adjustment_messages(context, stored.with_messages(notes))
 
+    def check(self, context: Context, stored: StoredResults) -> StoredResults:
+        return check_stored(context, stored, {REGIME_VARIANCE: _allowed})
+
     def _search(self, context: Context, symbols: list[str]) -> StoredResults:
         settings = SearchSettings(
             methods=self.methods,
@@ -136,6 +143,10 @@ class VarianceBreaks(Study):
         if np.ptp(returns) == 0:
             raise UpdateError("the returns are constant.")
         return returns
+
+
+def _allowed(rows: pd.DataFrame) -> Range:
+    return of_a_regime(rows["variance_before"].to_numpy(), rows["variance_after"].to_numpy())
 
 
 STUDY = VarianceBreaks

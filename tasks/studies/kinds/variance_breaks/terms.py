@@ -1,6 +1,14 @@
 """The names that a variance_breaks study stores."""
 
-from termvol.warehouse.terms import PERCENT, Term, series, test
+from termvol.warehouse.terms import PERCENT, Limit, Term, series, test
+
+REGIME_VARIANCE = Limit(
+    "regime_variance",
+    "the returns around the break",
+    " percent squared",
+    "As a volatility, from a fiftieth of the other regime's to 2,000% a year",
+    columns=("variance_breaks.variance_before", "variance_breaks.variance_after"),
+)
 
 
 def _cusum(scaling: str, assumption: str) -> Term:

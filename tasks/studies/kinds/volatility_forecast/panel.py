@@ -7,7 +7,7 @@ import pandas as pd
 from termvol.models.evaluation.multiple import holm
 from termvol.models.statistics.verdict import LEVEL
 from termvol.tasks.report import wording
-from termvol.tasks.report.content import Cell, CellTable, number
+from termvol.tasks.report.content import Cell, CellTable, marked, number
 from termvol.tasks.report.forecasts import RECOMMENDED
 from termvol.tasks.report.published import StudyResults
 from termvol.tasks.report.volatility import annualised, year_of
@@ -16,17 +16,34 @@ from termvol.tasks.studies.backtest.comparison import BENCHMARK, HAR
 DAYS_BEHIND = 7  # the others' newest origin, for a symbol to count as having stopped
 TIMES_USUAL = 2  # its median volatility, for a forecast to count as high
 MOST_TO_WATCH = 10
+ASSUMED_TAIL = "by Student's t, since there are too few days for a historical one"
 
 _NEWEST = """
     WITH latest AS MATERIALIZED (SELECT * FROM latest_forecasts WHERE study = $1),
     origins AS (SELECT variable, max(origin) AS origin FROM latest GROUP BY ALL),
-    ahead AS (SELECT variable, mean FROM latest WHERE model = $2 AND horizon = $3),
-    risk AS (
-        SELECT variable, max(date) AS at_risk_on, -arg_max(value, date) AS at_risk FROM series
+    ahead AS (
+        SELECT variable, max(mean) FILTER (horizon = $3) AS mean, bool_or(doubted) AS doubted
+        FROM latest WHERE model = $2 GROUP BY ALL
+    ), risk AS (
+        SELECT variable, max(date) FILTER (name = 'value_at_risk') AS at_risk_on,
+            -arg_max(value, date) FILTER (name = 'value_at_risk') AS at_risk,
+            max(date) FILTER (name = 'var_tail_assumed') = at_risk_on AS is_tail_assumed
+        FROM series
+        WHERE study = $1 AND model = $2 AND name IN ('value_at_risk', 'var_tail_assumed')
+        GROUP BY ALL
+    ), doubted_risk AS (
+        SELECT variable, max(date) AS doubted_on FROM doubts
         WHERE study = $1 AND model = $2 AND name = 'value_at_risk' GROUP BY ALL
     )
-    SELECT variable, origin, mean, CASE WHEN at_risk_on > origin THEN at_risk END AS at_risk
-    FROM origins LEFT JOIN ahead USING (variable) LEFT JOIN risk USING (variable) ORDER BY variable
+    SELECT variable, origin, mean, CASE WHEN at_risk_on > origin THEN at_risk END AS at_risk,
+        coalesce(doubted OR doubted_on > origin, false) AS is_doubted,
+        coalesce(is_tail_assumed, false) AS is_tail_assumed
+    FROM origins LEFT JOIN ahead USING (variable) LEFT JOIN risk USING (variable)
+    LEFT JOIN doubted_risk USING (variable) ORDER BY variable
+"""
+_MOSTLY_DOUBTED = """
+    SELECT model FROM latest_forecasts WHERE study = ? GROUP BY model
+    HAVING 2 * count(DISTINCT variable) FILTER (doubted) > count(DISTINCT variable)
 """
 _RECORD = """
     WITH usual AS (
@@ -52,10 +69,12 @@ class Outlook:
     """One model's newest forecasts, at the study's longest horizon."""
 
     model: str
+    first_choice: str  # which is the model, unless most of its newest forecasts are doubted
     horizon: int
     year: int  # its trading days
     level: float  # of the value at risk, in percent
-    symbols: pd.DataFrame  # by symbol: origin, volatility in percent a year, and at_risk in percent
+    # By symbol: origin, volatility a year and at_risk in percent, is_doubted and is_tail_assumed
+    symbols: pd.DataFrame
 
     @property
     def span(self) -> str:
@@ -68,15 +87,17 @@ class Outlook:
 
 
 def outlook(study: StudyResults) -> Outlook:
-    ranked = study.rows("leaderboard").groupby("model")["ratio"].median().sort_values().index
+    ranked = study.rows("leaderboard").groupby("model")["rank"].mean().sort_values().index
     fitted = study.distinct("forecasts", "model")
-    model = next(name for name in (RECOMMENDED, *ranked, *fitted) if name in fitted)
+    choices = [name for name in (RECOMMENDED, *ranked, *fitted) if name in fitted]
+    doubted = set(study.published.frame(_MOSTLY_DOUBTED, study.name)["model"])
+    model = next((name for name in choices if name not in doubted), choices[0])
     horizon = max(study.settings["horizons"])
     rows = study.published.frame(_NEWEST, study.name, model, horizon).set_index("variable")
     days = study.rows("fits", variable=rows.index[0], model=BENCHMARK)["origin"]
     year = year_of(study, days)
     rows["volatility"] = annualised(rows.pop("mean"), year)
-    return Outlook(model, horizon, year, 100 * study.settings["var_level"], rows)
+    return Outlook(model, choices[0], horizon, year, 100 * study.settings["var_level"], rows)
 
 
 def with_record(study: StudyResults) -> pd.DataFrame:
@@ -86,6 +107,7 @@ def with_record(study: StudyResults) -> pd.DataFrame:
     rows = ahead.symbols.join(record.set_index("variable"))
     rows["times_usual"] = rows["volatility"] / annualised(rows["usual"], ahead.year)
     findings = {
+        "its forecast is doubted": rows["is_doubted"],
         f"{ahead.model} has no forecast": rows["volatility"].isna(),
         "its data has stopped": ~ahead.is_current,
         f"volatility is over {TIMES_USUAL} times its usual": rows["times_usual"] > TIMES_USUAL,
@@ -101,13 +123,18 @@ def with_record(study: StudyResults) -> pd.DataFrame:
 
 def tables(study: StudyResults) -> list[CellTable]:
     ahead, rows = study.once(outlook), study.once(with_record)
+
+    def figures(column: str, form: str) -> list[Cell]:
+        pairs = zip(rows[column], rows["is_doubted"], strict=True)
+        return [marked(number(value, form), is_doubted) for value, is_doubted in pairs]
+
     cells = pd.DataFrame(
         {
             "Symbol": rows.index,
             "As of": rows["origin"],
-            f"Volatility, {ahead.span} (% a year)": [number(x, ".1f") for x in rows["volatility"]],
-            "Times its usual": [number(x, ".2f") for x in rows["times_usual"]],
-            f"{ahead.level:g}% value at risk (%)": [number(x, ".2f") for x in rows["at_risk"]],
+            f"Volatility, {ahead.span} (% a year)": figures("volatility", ".1f"),
+            "Times its usual": figures("times_usual", ".2f"),
+            f"{ahead.level:g}% value at risk (%)": figures("at_risk", ".2f"),
             "Breaches (% of days)": [number(100 * x, ".2f") for x in rows["breaches"]],
             f"Error ÷ {HAR}'s": [number(x, ".2f") for x in rows["ratio"]],
             "Why it needs attention": [Cell(text, "prose") for text in rows["attention"]],
@@ -125,6 +152,8 @@ def tables(study: StudyResults) -> list[CellTable]:
         "the backtest, and the value at risk is a loss in one day, from close to close. An error "
         f"(QLIKE) below 1 beats {HAR}."
     )
+    if assumed := int(rows["is_tail_assumed"].sum()):
+        every += f" For {assumed:,} of the symbols, the value at risk is {ASSUMED_TAIL}."
     return [
         CellTable("Symbols that need attention", watch, flagged.head(MOST_TO_WATCH)),
         CellTable(

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from datetime import date
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,7 +10,7 @@ import pandas as pd
 from termvol.models.contract import Floats
 from termvol.models.evaluation import value_at_risk as risk
 from termvol.models.prices.holes import LONGEST_HALT_DAYS
-from termvol.tasks.studies.backtest.comparison import Comparison, comparisons, shared_forecasts
+from termvol.tasks.studies.backtest.comparison import comparisons
 from termvol.tasks.studies.backtest.periods import by_period
 from termvol.tasks.studies.framework.results import WHOLE_SAMPLE, Results
 from termvol.tasks.studies.kinds.volatility_forecast.sample import VarianceSample
@@ -19,6 +19,17 @@ from termvol.warehouse.tables.results import SERIES
 Method = Literal["historical", "normal"]
 
 MIN_DAYS = 20  # for a backtest
+TAIL_ASSUMED = "var_tail_assumed"
+DAYS = ("actual", "mean", "shortfall", "capital_charge")  # the columns that `Days` takes
+
+
+class Days(NamedTuple):
+    """The days of one model's backtest."""
+
+    returns: Floats
+    value_at_risk: Floats
+    shortfall: Floats
+    capital_charges: Floats  # of those days that have one
 
 
 def days_at_risk(
@@ -47,21 +58,35 @@ def days_at_risk(
             "mean": ours.value_at_risk,
             "shortfall": ours.expected_shortfall,
             "capital_charge": risk.capital_charge(basel.value_at_risk),
+            "is_assumed": ours.is_assumed,
         }
         frames.append(rows.assign(model=model, horizon=1, maturity_months=np.nan, **columns))
     return pd.concat(frames, ignore_index=True) if frames else pd.DataFrame()
 
 
-def add_risk_series(results: Results, rows: pd.DataFrame) -> None:
-    """Series from the rows of `days_at_risk`, each dated on the day that is at risk."""
+def add_risk_series(results: Results, rows: pd.DataFrame) -> pd.DataFrame:
+    """Add and return series from the rows of `days_at_risk`, each dated on the day at risk."""
     days = rows[["model", "horizon"]].assign(date=rows["target"])
-    for name, values in {
-        "value_at_risk": rows["mean"],
-        "expected_shortfall": rows["shortfall"],
-        "capital_charge": rows["capital_charge"],
-        "var_breach": rows["actual"].where(rows["actual"] < rows["mean"]),
-    }.items():
-        results.add(SERIES, days.assign(name=name, value=values).dropna(subset="value"))
+    series = pd.concat(
+        days.assign(name=name, value=values).dropna(subset="value")
+        for name, values in {
+            "value_at_risk": rows["mean"],
+            "expected_shortfall": rows["shortfall"],
+            "capital_charge": rows["capital_charge"],
+            "var_breach": rows["actual"].where(rows["actual"] < rows["mean"]),
+            TAIL_ASSUMED: np.where(rows["is_assumed"], 1, np.nan),
+        }.items()
+    )
+    results.add(SERIES, series)
+    if rows.groupby("model")["is_assumed"].last().any():
+        results.warn(
+            "Some of the newest values at risk are not historical: with so few days, they take "
+            f"Student's t with {risk.START_DEGREES_OF_FREEDOM} degrees of freedom (series "
+            f"{TAIL_ASSUMED})."
+        )
+    elif rows["is_assumed"].any():
+        results.note(f"the first values at risk take Student's t (series {TAIL_ASSUMED})")
+    return series
 
 
 def backtest_risk(
@@ -70,17 +95,16 @@ def backtest_risk(
     tail: float,
     subperiods: Sequence[tuple[date, date]] | None,
 ) -> None:
-    """Scores and tests of the rows of `days_at_risk`, by the periods that the forecasts have."""
-    shared = shared_forecasts(rows, Results())  # a model that is left out has its warning already
-    if shared.empty:
-        return
-    for period, of_period in by_period(shared, subperiods):
-        for comparison in comparisons(of_period):
-            if len(comparison.mean) >= MIN_DAYS:
-                labelled = results.about(period=period).about(**comparison.labels)
-                _score(labelled, comparison, tail)
-                if period == WHOLE_SAMPLE or subperiods:
-                    _test(labelled, comparison, tail)
+    """Scores and tests of the rows of `days_at_risk`, each model on its own days."""
+    for period, of_period in by_period(comparisons(rows), subperiods):
+        for comparison in of_period:
+            for model in comparison.models:
+                days = Days(*(comparison.series_of(comparison.columns[c], model)[0] for c in DAYS))
+                if len(days.returns) >= MIN_DAYS:
+                    labelled = results.about(period=period, horizon=1, model=model)
+                    _score(labelled, days, tail)
+                    if period == WHOLE_SAMPLE or subperiods:
+                        _test(labelled, days, tail)
 
 
 def _days(sample: VarianceSample) -> pd.DataFrame:
@@ -101,22 +125,17 @@ def _tail(method: Method, sd: Floats, returns: Floats, tail: float) -> risk.Tail
     return risk.historical_tail(sd, returns, tail)
 
 
-def _score(results: Results, days: Comparison, tail: float) -> None:
-    scores = risk.backtest_scores(
-        days.actual, days.columns["mean"], days.columns["shortfall"], tail
-    )
-    for metric, values in scores.items():
-        results.score_models(metric, pd.Series(values, days.models), len(days.actual))
-    charges = pd.DataFrame(days.columns["capital_charge"], columns=days.models).dropna()
-    results.score_models("capital_charge_mean", charges.mean(), len(charges))
-    results.score_models("capital_charge_sd", charges.std(), len(charges))
+def _score(results: Results, days: Days, tail: float) -> None:
+    scores = risk.backtest_scores(days.returns, days.value_at_risk, days.shortfall, tail)
+    for metric, value in scores.items():
+        results.score(metric, value, len(days.returns))
+    charges = pd.Series(days.capital_charges)
+    results.score("capital_charge_mean", charges.mean(), len(charges))
+    results.score("capital_charge_sd", charges.std(), len(charges))
 
 
-def _test(results: Results, days: Comparison, tail: float) -> None:
-    returns = days.actual[:, 0]
-    by_model = zip(days.models, days.columns["mean"].T, days.columns["shortfall"].T, strict=True)
-    for model, var, shortfall in by_model:
-        tested = results.about(model=model)
-        for name, verdict in risk.coverage_tests(returns < var, tail).items():
-            tested.test(f"var_{name}", verdict)
-        tested.test("expected_shortfall", risk.shortfall_test(returns, var, shortfall))
+def _test(results: Results, days: Days, tail: float) -> None:
+    for name, verdict in risk.coverage_tests(days.returns < days.value_at_risk, tail).items():
+        results.test(f"var_{name}", verdict)
+    verdict = risk.shortfall_test(days.returns, days.value_at_risk, days.shortfall)
+    results.test("expected_shortfall", verdict)

@@ -33,10 +33,10 @@ MEASURES = {
 
 
 def headline(study: StudyResults) -> Contenders:
-    """The symbol for the top of the report: the first whose forecast is not out of date."""
+    """The symbol for the top of the report: the first whose forecast is current and not doubted."""
     ahead = study.once(panel.outlook)
-    symbols = _in_order(study)
-    has_forecast = ahead.is_current & ahead.symbols["volatility"].notna()
+    symbols, rows = _in_order(study), ahead.symbols
+    has_forecast = ahead.is_current & rows["volatility"].notna() & ~rows["is_doubted"]
     return _contenders(study, next((s for s in symbols if has_forecast[s]), symbols[0]))
 
 
@@ -50,9 +50,8 @@ def _contenders(study: StudyResults, symbol: str) -> Contenders:
     ahead = study.once(panel.outlook)
     scores = study.rows("scores", variable=symbol, metric="qlike_ratio_har", period="all")
     benchmark = HAR if len(scores) else BENCHMARK
-    return Contenders(
-        study, symbol, "day", benchmark, days_a_year=ahead.year, preferred=ahead.model
-    )
+    preferred = ahead.first_choice
+    return Contenders(study, symbol, "day", benchmark, days_a_year=ahead.year, preferred=preferred)
 
 
 def answer(study: StudyResults) -> Answer | None:
@@ -69,14 +68,20 @@ def standing(study: StudyResults) -> Iterator[Figure]:
     rows, model = ahead.symbols, ahead.model
     basis: tuple[str, ...] = (model,)
     if len(rows) > MOST_AT_THE_TOP:
-        current = rows[ahead.is_current]
+        current = rows[ahead.is_current & ~rows["is_doubted"]]
         middle = {"origin": current["origin"].max(), **current[["volatility", "at_risk"]].median()}
+        middle |= {"is_doubted": False, "is_tail_assumed": current["is_tail_assumed"].mean() > 0.5}
         rows = pd.DataFrame([middle], ["the median symbol"])
         model = f"{model}, {wording.counted(len(current), 'symbol')}"
         basis += tuple(current.index)
     for symbol, row in rows.iterrows():
         figure = partial(
-            Figure, source=study.name, date=row["origin"], moves_in="points", basis=basis
+            Figure,
+            source=study.name,
+            date=row["origin"],
+            moves_in="points",
+            basis=basis,
+            is_doubted=row["is_doubted"],
         )
         if pd.notna(row["volatility"]):
             label = f"Volatility of {symbol}, {ahead.span}"
@@ -86,6 +91,7 @@ def standing(study: StudyResults) -> Iterator[Figure]:
             label = f"Value at risk of {symbol}, next day"
             days = 100 / (100 - ahead.level)
             remark = f"{model}; close-to-close loss that one day in {days:.0f} exceeds"
+            remark += f", {panel.ASSUMED_TAIL}" if row["is_tail_assumed"] else ""
             yield figure(label, value=row["at_risk"], remark=remark)
 
 
@@ -120,7 +126,7 @@ def items(study: StudyResults) -> Iterator[Item]:
 
 def forecast(models: Contenders) -> Iterator[Item]:
     """The recommended forecast, for the top of the report."""
-    if models.latest.empty:
+    if models.recommended is None:
         return
     yield Chart(
         f"Recommended forecast for {models.variable}: {models.recommended}",
@@ -134,11 +140,12 @@ def forecast(models: Contenders) -> Iterator[Item]:
 
 
 def _record(models: Contenders) -> Chart:
-    rows = models.rows("forecasts", model=models.recommended).sort_values("target")
+    model = models.recommended or models.preferred
+    rows = models.rows("forecasts", model=model).sort_values("target")
     views = {
         models.ahead(horizon): [
             line(group["target"], models.in_percent(group["actual"]), "Realized", GREY, width=1),
-            line(group["target"], models.in_percent(group["mean"]), models.recommended, BLUE),
+            line(group["target"], models.in_percent(group["mean"]), model, BLUE),
         ]
         for horizon, group in rows.groupby("horizon")
     }
@@ -183,6 +190,7 @@ def _backtests(models: Contenders) -> CellTable:
         cells = p_values.map(lambda p: number(p, ".2f", "bad" * bool(p < LEVEL)))
         cells.columns = [f"p, {name[4:].replace('_', ' ')}" for name in cells.columns]
         cells.insert(0, "Breaches", values["var_breach_rate"].map(lambda x: number(x, ".1%")))
+        cells.insert(1, "Days", scores.set_index("model")["n"])
         cells = cells.reindex([m for m in models.ranking if m in cells.index])
     caption = (
         f"Breaches should be near {_tail(models):.3g}%. A p-value below 0.05 says that they are "

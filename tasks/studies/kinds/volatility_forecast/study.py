@@ -19,10 +19,11 @@ from termvol.models.volatility.har_extensions import FELL_BACK
 from termvol.tasks.calendars import days_searched, next_trading_days
 from termvol.tasks.errors import UpdateError
 from termvol.tasks.fields import Count, DaysAhead, PeriodStart, Several
-from termvol.tasks.studies.backtest.comparison import Comparison
+from termvol.tasks.studies.backtest.comparison import DOUBTED, Comparison
 from termvol.tasks.studies.backtest.sample import Sample, require_room
 from termvol.tasks.studies.backtest.study import ForecastStudy
 from termvol.tasks.studies.framework.context import Context
+from termvol.tasks.studies.framework.doubts import check_rows
 from termvol.tasks.studies.framework.results import Results
 from termvol.tasks.studies.framework.stored_results import StoredResults
 from termvol.tasks.studies.inputs.daily import (
@@ -36,6 +37,7 @@ from termvol.tasks.studies.inputs.returns import add_findings, with_adjustment_m
 from termvol.tasks.studies.inputs.schedules import SampleSchedules, Schedules
 from termvol.tasks.studies.kinds.volatility_forecast import diagnostics, risk
 from termvol.tasks.studies.kinds.volatility_forecast.accuracy import score_accuracy, test_accuracy
+from termvol.tasks.studies.kinds.volatility_forecast.ranges import variance_ranges
 from termvol.tasks.studies.kinds.volatility_forecast.sample import (
     DEFAULT_MEASURES,
     LIKE_A_VARIANCE,
@@ -44,7 +46,7 @@ from termvol.tasks.studies.kinds.volatility_forecast.sample import (
     early_ends,
 )
 from termvol.warehouse.tables.inputs import EVENTS
-from termvol.warehouse.tables.results import SERIES
+from termvol.warehouse.tables.results import FORECASTS, SERIES
 
 # The inputs that a model may need, and the daily field that each is.
 FIELDS = {"returns": "return", "quarticity": "quarticity", "semivariance_down": "semivariance_down"}
@@ -97,6 +99,7 @@ class VolatilityForecast(ForecastStudy):
     default_models = ("rw", "har", "riskmetrics", "gjr-garch", "blend")
     period_name = "days"
     periods_per_year = 252
+    forecasts_are_positive = True
     block_length = 20
 
     def advice_for_missing(self, role: str) -> str:
@@ -161,9 +164,10 @@ class VolatilityForecast(ForecastStudy):
     def extend(
         self, context: Context, sample: Sample, forecasts: pd.DataFrame, results: Results
     ) -> pd.DataFrame:
-        """Add each forecast's volatility, which the evaluation needs, and backtest the risk."""
+        """Add each forecast's volatility, backtest the risk, and check both."""
         assert isinstance(sample, VarianceSample)
-        volatilities = _volatilities(forecasts, results)
+        series = results.rows(SERIES)[["model", "horizon", "date", "name", "value"]]
+        volatilities = _volatilities(forecasts, series)
         add_findings(results, sample.findings)
         if sample.measure_from_prices:
             lacking = "rv" if sample.measure_from_prices == RANGE_VARIANCE else "rv or range"
@@ -184,17 +188,18 @@ class VolatilityForecast(ForecastStudy):
             tail = 1 - self.var_level
             at_risk = risk.days_at_risk(sample, forecasts, tail, self.var_method)
             if len(at_risk):
-                risk.add_risk_series(results, at_risk)
+                series = pd.concat([series, risk.add_risk_series(results, at_risk)])
                 risk.backtest_risk(results, at_risk, tail, self.subperiods)
-        return forecasts.assign(volatility=volatilities)
+        tables = {FORECASTS: forecasts, SERIES: series}
+        doubted = check_rows(results, variance_ranges(sample), tables).get("forecasts.mean")
+        is_doubted = forecasts.index.isin(() if doubted is None else doubted.index)
+        return forecasts.assign(volatility=volatilities, **{DOUBTED: is_doubted.astype(float)})
 
-    def score(self, comparisons: list[Comparison], results: Results) -> None:
-        for comparison in comparisons:
-            score_accuracy(results.about(**comparison.labels), comparison)
+    def score(self, comparison: Comparison, results: Results) -> None:
+        score_accuracy(results, comparison)
 
-    def test(self, comparisons: list[Comparison], results: Results, resampling: Resampling) -> None:
-        for comparison in comparisons:
-            test_accuracy(results.about(**comparison.labels), comparison, resampling)
+    def test(self, comparison: Comparison, results: Results, resampling: Resampling) -> None:
+        test_accuracy(results, comparison, resampling)
 
     def finish(self, context: Context, stored: StoredResults) -> StoredResults:
         stored = super().finish(context, stored)
@@ -228,10 +233,9 @@ class VolatilityForecast(ForecastStudy):
         return names
 
 
-def _volatilities(forecasts: pd.DataFrame, results: Results) -> np.ndarray:
+def _volatilities(forecasts: pd.DataFrame, series: pd.DataFrame) -> np.ndarray:
     """Each model's own forecast of the standard deviation, or else the root of its variance."""
     roots = np.sqrt(forecasts["mean"].to_numpy())
-    series = results.rows(SERIES)
     given = series[series["name"] == "volatility"]
     if given.empty:
         return roots

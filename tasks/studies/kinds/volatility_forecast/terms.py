@@ -7,6 +7,7 @@ from termvol.warehouse.terms import (
     NO_UNIT,
     PERCENT,
     SHARE,
+    Limit,
     Term,
     metric,
     series,
@@ -14,6 +15,31 @@ from termvol.warehouse.terms import (
 )
 
 DAILY_SD = "percent per day"
+
+_DAYS = "the days so far"
+VARIANCE = Limit(
+    "variance",
+    _DAYS,
+    " percent squared",
+    "From a 25th of the calmest month's mean, or the origin's own value, to 10 times the worst "
+    "day and 100 times the mean, of the last month or of all days. As a volatility, 2,000% a year "
+    "at most",
+    columns=("forecasts.mean",),
+)
+VARIANCE_TAILS = Limit(
+    "variance_tails",
+    _DAYS,
+    " percent squared",
+    "From zero to 10 times the most for variance",
+    columns=("forecasts.q05", "forecasts.q95"),
+)
+VOLATILITY = Limit("volatility", _DAYS, "%", "From zero to the root of the most for variance")
+LOSS = Limit(
+    "loss",
+    _DAYS,
+    "%",
+    "A loss of up to 5 times the most for volatility, with the night, and of 100% at most",
+)
 
 
 def _on_scale(suffix: str, what: str, unit: str, squared_unit: str) -> tuple[Term, ...]:
@@ -132,6 +158,7 @@ _ACCURACY = (
         DAILY_SD,
         "The model's forecast of the root of the horizon's mean variance, dated at the origin. "
         "It is usually below the root of the forecast variance",
+        VOLATILITY,
     ),
     test(
         "pairwise",
@@ -171,12 +198,20 @@ _RISK = (
         PERCENT,
         "The one-day return that should be undercut with probability 1 - var_level, by "
         "var_method. It is negative, and dated on the day at risk",
+        LOSS,
     ),
     series(
         "expected_shortfall",
         PERCENT,
         "The mean one-day return, given that it is below the value at risk. It is negative, and "
         "dated on the day at risk",
+        LOSS,
+    ),
+    series(
+        "var_tail_assumed",
+        FLAG,
+        "var_method is historical, but too few days had passed, and the day's value at risk and "
+        "shortfall are those of Student's t with 5 degrees of freedom. Other days have no row",
     ),
     series(
         "var_breach",

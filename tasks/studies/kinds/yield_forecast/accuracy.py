@@ -1,49 +1,39 @@
 """Scores and tests of yield forecasts at one horizon: by maturity, and for the whole curve."""
 
-from collections.abc import Sequence
-
 import numpy as np
-import pandas as pd
 
 from termvol.models.evaluation import accuracy
 from termvol.models.evaluation.resampling import Resampling
 from termvol.models.yields.catalog import MODELS
 from termvol.tasks.studies.backtest import scoring
 from termvol.tasks.studies.backtest.comparison import Comparison
+from termvol.tasks.studies.backtest.whole_set import SharedLosses, add_ranking
 from termvol.tasks.studies.framework.results import WHOLE_SAMPLE, Results
 
 ROLLING_MONTHS = 60
 
 
-def score_curve(results: Results, maturities: Sequence[Comparison]) -> None:
-    by_maturity = [comparison.errors for comparison in maturities]
-    for comparison, errors in zip(maturities, by_maturity, strict=True):
-        maturity = results.about(**comparison.labels)
-        scoring.score_with_ratio(maturity, "rmse", accuracy.rmse(errors), len(errors))
-        maturity.score_models("mae", accuracy.mae(errors), len(errors))
-        maturity.score_models("bias", accuracy.bias(errors), len(errors))
-    scoring.score_densities(results, maturities)
-
-    curve = results.about(horizon=maturities[0].horizon)
-    n = max(map(len, by_maturity))
-    scoring.score_with_ratio(curve, "trace_rmse", accuracy.trace_rmse(by_maturity), n)
+def score_curve(results: Results, curve: Comparison) -> None:
+    for labels, comparison in curve.by_maturity():
+        maturity, errors = results.about(**labels), comparison.errors
+        scoring.score_rmse(maturity, comparison, "rmse")
+        scoring.score(maturity, comparison, "mae", np.abs(errors))
+        scoring.score(maturity, comparison, "bias", errors)
+    scoring.score_densities(results, curve)
+    scoring.score_rmse(results, curve, "trace_rmse")
     if results.labels["period"] == WHOLE_SAMPLE:
-        rolling = accuracy.rolling_mean_loss(_summed_squares(maturities), ROLLING_MONTHS)
-        scoring.series_with_ratio(curve, "rolling_trace_rmse", np.sqrt(rolling))
+        squares = curve.errors**2
+        add_ranking(results, curve, squares, accuracy.trace_rmse)
+        scoring.add_rolling(results, curve, "rolling_trace_rmse", squares, ROLLING_MONTHS, 0.5)
 
 
-def test_curve(results: Results, maturities: Sequence[Comparison], resampling: Resampling) -> None:
-    horizon = maturities[0].horizon
-    for comparison in maturities:
-        maturity = results.about(**comparison.labels)
-        scoring.compare_with_benchmark(maturity, comparison.errors**2, horizon, resampling)
-        scoring.test_calibration(results, comparison)
-    curve = results.about(horizon=horizon)
-    losses = _summed_squares(maturities)
-    scoring.compare_all(curve, losses, horizon, resampling)
-    by_origin = losses.set_axis(losses.index - pd.offsets.MonthEnd(horizon))
-    scoring.test_held_out(curve, by_origin, horizon, resampling, MODELS)
-
-
-def _summed_squares(maturities: Sequence[Comparison]) -> pd.DataFrame:
-    return accuracy.curve_losses([comparison.errors**2 for comparison in maturities])
+def test_curve(results: Results, curve: Comparison, resampling: Resampling) -> None:
+    for labels, comparison in curve.by_maturity():
+        maturity = results.about(**labels)
+        scoring.compare_with_benchmark(maturity, comparison, comparison.errors**2, resampling)
+        scoring.test_calibration(maturity, comparison)
+    squares = curve.errors**2
+    scoring.compare_with_benchmark(results, curve, squares, resampling)
+    shared = SharedLosses.of(curve, squares)
+    shared.test_all(results, resampling)
+    shared.held_out(MODELS).test_superiority(results, "spa_held_out", resampling)

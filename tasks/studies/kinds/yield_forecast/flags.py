@@ -2,35 +2,32 @@
 
 import pandas as pd
 
-from termvol.models.yields.outlandish import allowed_range
 from termvol.models.yields.sampling import autocorrelation_of_averages, is_mostly_monthly
+from termvol.tasks.studies.backtest.comparison import DOUBTED
 from termvol.tasks.studies.backtest.sample import Sample
+from termvol.tasks.studies.framework.doubts import Ranges, check_rows
 from termvol.tasks.studies.framework.results import Results
-from termvol.warehouse.tables.results import SERIES
+from termvol.tasks.studies.inputs.yield_ranges import yield_ranges
+from termvol.tasks.studies.terms.limits import OUTLANDISH
+from termvol.warehouse.tables.results import FORECASTS, SERIES
 
-OUTLANDISH = "outlandish"
 
-
-def flag_outlandish(sample: Sample, forecasts: pd.DataFrame, results: Results) -> pd.Series:
-    """Which rows of `forecasts` are outlandish. They get rows of `series`, and a warning."""
+def sample_ranges(sample: Sample) -> Ranges:
     timeline = sample.timeline
     curve = timeline.inputs["curve"].known(timeline.dates[0], timeline.dates[-1])
-    yields = curve.combine_first(timeline.target.frame)
-    ranges = pd.concat({h: allowed_range(yields, h) for h in sample.actuals})
-    allowed = forecasts.join(ranges, on=["horizon", "origin"])
-    excess = forecasts["mean"] - forecasts["mean"].clip(allowed["floor"], allowed["ceiling"])
-    flagged = forecasts.assign(date=forecasts["origin"], name=OUTLANDISH, value=excess)[excess != 0]
-    columns = ["model", "date", "horizon", "maturity_months", "name", "value"]
-    results.add(SERIES, flagged[columns])
-    for model, rows in flagged.groupby("model"):
-        worst = rows.loc[rows["value"].abs().idxmax()]
-        results.warn(
-            f"{model}: {len(rows):,} forecasts are outlandish, the last from "
-            f"{rows['origin'].max():%Y-%m-%d}. The worst is {worst['mean']:.1f}% for the "
-            f"{worst['maturity_months']:g}-month yield, from {worst['origin']:%Y-%m-%d}. They are "
-            f"scored, and listed in the series {OUTLANDISH}."
-        )
-    return excess != 0
+    return yield_ranges(curve.combine_first(timeline.target.frame))
+
+
+def with_doubts(forecasts: pd.DataFrame, ranges: Ranges, results: Results) -> pd.DataFrame:
+    """Check the forecasts, and mark those that are outlandish. These get rows of `series` too."""
+    excess = check_rows(results, ranges, {FORECASTS: forecasts}).get("forecasts.mean")
+    if excess is None:
+        return forecasts.assign(**{DOUBTED: 0.0})
+    rows = forecasts.loc[excess.index, ["model", "origin", "horizon", "maturity_months"]]
+    results.add(
+        SERIES, rows.rename(columns={"origin": "date"}).assign(name=OUTLANDISH.name, value=excess)
+    )
+    return forecasts.assign(**{DOUBTED: forecasts.index.isin(excess.index).astype(float)})
 
 
 def warn_of_sampling(sample: Sample, quote_dates: pd.DatetimeIndex, results: Results) -> None:

@@ -1,5 +1,6 @@
 """The names that a yield_forecast study stores about its models' newest fits."""
 
+from termvol.tasks.studies.terms import limits
 from termvol.warehouse.terms import (
     NO_UNIT,
     PERCENT_A_YEAR,
@@ -73,11 +74,13 @@ TERMS = (
         PERCENT_A_YEAR,
         "A one-step model's yield, from its state as filtered up to that month, with a 95% band "
         "that includes the measurement error",
+        limits.FITTED_YIELD,
     ),
     series(
         "filtered_error",
         POINTS,
         "The observed yield minus filtered_yield. Positive means that the model lies too low",
+        limits.SPREAD,
     ),
     *_common_shock("", "common shock"),
     *_common_shock("_second", "second common shock"),
@@ -91,6 +94,7 @@ TERMS = (
         POINTS,
         "The standard deviation that the common shocks and the measurement error together give "
         "the yield of that maturity in that month",
+        limits.SPREAD,
     ),
     metric(
         "loglik",

@@ -19,10 +19,10 @@ MOST_MEMBERS = 10
 
 
 def headline(study: StudyResults) -> Contenders:
-    return Contenders(study, "yield", "month", doubts=tuple(_doubts(study)))
+    return Contenders(study, "yield", "month", caveats=tuple(_caveats(study)))
 
 
-def _doubts(study: StudyResults) -> Iterator[str]:
+def _caveats(study: StudyResults) -> Iterator[str]:
     dates = study.published.frame(
         "SELECT DISTINCT date FROM yields WHERE dataset = ?", study.settings.get("yields")
     )

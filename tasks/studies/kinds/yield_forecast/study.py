@@ -1,23 +1,24 @@
 """Backtests of monthly yield-curve forecasts (De Pooter 2007, chapters 5 and 6; Lips 2012)."""
 
 from collections.abc import Mapping, Sequence
-from itertools import groupby
 from typing import ClassVar
 
+import numpy as np
 import pandas as pd
 from pydantic import Field, field_validator
 
 from termvol.models.backtest.timeline import Observations, Source, Timeline
-from termvol.models.contract import Model
+from termvol.models.contract import Floats, Model
 from termvol.models.evaluation.resampling import Resampling
 from termvol.models.yields.catalog import MODELS
 from termvol.models.yields.combinations import COMBINATIONS, POOLS, Combination
 from termvol.models.yields.ragged import RaggedTimeline
 from termvol.tasks.fields import MonthsAhead, Positive, Several
-from termvol.tasks.studies.backtest.comparison import BENCHMARK, Comparison
+from termvol.tasks.studies.backtest.comparison import BENCHMARK, DOUBTED, OPTIONAL, Comparison
 from termvol.tasks.studies.backtest.sample import Sample, require_room
 from termvol.tasks.studies.backtest.study import ForecastStudy
 from termvol.tasks.studies.framework.context import Context
+from termvol.tasks.studies.framework.doubts import check_rows
 from termvol.tasks.studies.framework.results import Results
 from termvol.tasks.studies.framework.study import ModelEntry
 from termvol.tasks.studies.inputs.macro import hindsight_warning, macro_sources, vix_source
@@ -33,8 +34,13 @@ from termvol.tasks.studies.inputs.yields import (
 )
 from termvol.tasks.studies.kinds.yield_forecast.accuracy import score_curve, test_curve
 from termvol.tasks.studies.kinds.yield_forecast.combining import combined_forecasts
-from termvol.tasks.studies.kinds.yield_forecast.flags import flag_outlandish, warn_of_sampling
+from termvol.tasks.studies.kinds.yield_forecast.flags import (
+    sample_ranges,
+    warn_of_sampling,
+    with_doubts,
+)
 from termvol.tasks.studies.kinds.yield_forecast.newest_fits import describe_newest_fits
+from termvol.warehouse.tables.results import SERIES
 
 NEVER_MEMBERS = (*COMBINATIONS, "blend")
 
@@ -139,18 +145,21 @@ class YieldForecast(ForecastStudy):
         used = sorted({*sample.maturities, *(self.maturities or ())})
         for warning in yield_warnings(context, self.basis, used):
             results.warn(warning)
-        barred = flag_outlandish(sample, forecasts, results) & (not self.combine_outlandish)
+        ranges = sample_ranges(sample)
+        check_rows(results, ranges, {SERIES: results.rows(SERIES)})
+        forecasts = with_doubts(forecasts, ranges, results)
+        barred = (forecasts[DOUBTED] == 1) & (not self.combine_outlandish)
         candidates = forecasts.assign(barred=barred)
-        combined = combined_forecasts(sample, candidates, self._pools(), results)
-        return pd.concat([forecasts, *combined], ignore_index=True)
+        if combined := combined_forecasts(sample, candidates, self._pools(), results):
+            checked = with_doubts(pd.concat(combined, ignore_index=True), ranges, results)
+            forecasts = pd.concat([forecasts, checked], ignore_index=True)
+        return forecasts.assign(**{OPTIONAL: _is_optional(sample, forecasts)})
 
-    def score(self, comparisons: list[Comparison], results: Results) -> None:
-        for _, maturities in groupby(comparisons, lambda comparison: comparison.horizon):
-            score_curve(results, list(maturities))
+    def score(self, comparison: Comparison, results: Results) -> None:
+        score_curve(results, comparison)
 
-    def test(self, comparisons: list[Comparison], results: Results, resampling: Resampling) -> None:
-        for _, maturities in groupby(comparisons, lambda comparison: comparison.horizon):
-            test_curve(results, list(maturities), resampling)
+    def test(self, comparison: Comparison, results: Results, resampling: Resampling) -> None:
+        test_curve(results, comparison, resampling)
 
     def _timeline(self, target: Observations, inputs: Mapping[str, Source]) -> Timeline:
         if self.maturities:
@@ -199,6 +208,19 @@ def _fitted_maturities(timeline: Timeline, position: int) -> Sequence[float]:
         return timeline.panel_at(position).maturities
     first = timeline.dates[0]
     return list(timeline.inputs["curve"].known(first, first).columns)
+
+
+def _is_optional(sample: Sample, forecasts: pd.DataFrame) -> Floats:
+    """1 for each forecast of a maturity that is too ragged for most models to be given it."""
+    timeline = sample.timeline
+    if not isinstance(timeline, RaggedTimeline) or timeline.target_is_set:
+        return np.zeros(len(forecasts))
+    positions, of_row = np.unique(
+        sample.calendar.get_indexer(forecasts["origin"]), return_inverse=True
+    )
+    panels = (timeline.panel_at(position) for position in positions.tolist())
+    is_fitted = np.array([np.isin(sample.maturities, panel.maturities) for panel in panels])
+    return 1.0 - is_fitted[of_row, sample.maturities.searchsorted(forecasts["maturity_months"])]
 
 
 STUDY = YieldForecast

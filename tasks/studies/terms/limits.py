@@ -1,0 +1,52 @@
+"""The limits that several kinds hold their results to. models/plausibility has the arithmetic."""
+
+from termvol.warehouse.terms import Limit
+
+OUTLANDISH = Limit(
+    "outlandish",
+    "the curve and its moves so far",
+    "%",
+    "The origin's curve, widened by twice the largest move of any maturity within the horizon so "
+    "far, and by 3 points at least. It stops a point under zero, or under the lowest yield so far",
+    columns=("forecasts.mean",),
+)
+YIELD_TAILS = Limit(
+    "yield_tails",
+    "the curve and its moves so far",
+    "%",
+    "The origin's curve, widened by twice as much as for outlandish, with no lower bound",
+    columns=("forecasts.q05", "forecasts.q95", "scenarios.yield_pct"),
+)
+FITTED_YIELD = Limit(
+    "fitted_yield",
+    "that date's quotes",
+    "%",
+    "The date's quotes, widened by 2 points and a quarter of the highest",
+    columns=("curves.fitted_pct", "curves.zero_pct"),
+)
+RATE = Limit(
+    "rate",
+    "the yields so far",
+    "%",
+    "Zero and all yields so far, widened by 5 points and half of the highest",
+    columns=("curves.forward_pct", "conditional_means.yield_pct"),
+)
+SPREAD = Limit(
+    "spread",
+    "the yields so far",
+    " points",
+    "5 points and half of the highest yield so far, either way",
+    columns=("adjustment_surfaces.value",),
+)
+PREMIUM = Limit(
+    "premium",
+    "the yields so far",
+    " points",
+    "3 points and a third of the highest yield so far, either way",
+)
+YIELD_VARIANCE = Limit(
+    "yield_variance",
+    "the moves so far",
+    " points squared",
+    "Up to the square of twice the largest move in one period so far, or of 3 points",
+)

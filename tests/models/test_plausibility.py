@@ -1,0 +1,62 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from termvol.models.plausibility.ranges import Range
+from termvol.models.plausibility.variances import VarianceHistory, of_a_day
+from termvol.models.plausibility.yields import YieldHistory
+from tests.models.yields.simulated import dns_yields, month_ends
+
+
+def test_a_forecasts_range_follows_the_curve_its_largest_move_and_its_lowest_yield():
+    yields = pd.DataFrame({3: [9.0, 9.0, 7.0, -0.5, 0.0], 120: 10.0}, month_ends(5))
+    floor, ceiling = YieldHistory(yields).ahead(horizon=1)
+    assert floor.tolist() == [6, 6, 3, -1.5, -1.5]
+    assert ceiling.tolist() == [13, 13, 14, 25, 25]
+
+
+def test_a_slip_in_one_quote_widens_no_range_but_a_jump_of_the_whole_curve_does():
+    yields = dns_yields(40)
+    slipped, jumped = yields.copy(), yields.copy()
+    slipped.iloc[30, -1] *= 10
+    jumped.iloc[30:] += 12
+    assert YieldHistory(slipped).ahead(1).ceiling.max() < yields.max(axis=None) + 3.01
+    assert (YieldHistory(jumped).ahead(1).excess(jumped.iloc[:, 0].to_numpy()) == 0).all()
+
+
+def yield_ranges(yields):
+    history = YieldHistory(yields)
+    return [
+        *(history.ahead(6), history.in_the_tails(6), history.near_the_quotes()),
+        *(history.of_a_rate(), history.of_a_spread(), history.of_a_premium()),
+        history.of_a_variance(),
+    ]
+
+
+def variance_ranges(days):
+    history, variances = VarianceHistory(days[3]), days[3]
+    return [
+        *(history.ahead, history.in_the_tails(), history.of_a_volatility()),
+        *(history.of_a_loss(np.ones(len(days))), of_a_day(variances, 0 * variances)),
+    ]
+
+
+@pytest.mark.parametrize("ranges", [yield_ranges, variance_ranges])
+def test_no_range_uses_later_data(ranges):
+    past = dns_yields(60).abs()
+    with_future = pd.concat([past, 30 * dns_yields(80).abs()[60:]])
+    for then, now in zip(ranges(past), ranges(with_future), strict=True):
+        np.testing.assert_array_equal(
+            np.broadcast_arrays(*then), np.broadcast_arrays(*now.at(np.arange(60)))
+        )
+
+
+def test_a_crash_is_within_range_but_a_forecast_in_another_unit_is_not():
+    variances = pd.Series([*np.ones(300), 520.0])  # as on 19 October 1987
+    allowed = VarianceHistory(variances).ahead.at(np.array([299, 299, 300, 300]))
+    assert (allowed.excess(np.array([1e-4, 252, 520, 5])) != 0).tolist() == [1, 1, 0, 0]
+
+
+def test_a_figure_or_a_limit_that_is_missing_is_no_excess():
+    excess = Range(np.array([0, np.nan, 0, 0]), 1.0).excess(np.array([-2, -2, np.nan, 4]))
+    assert excess.tolist() == [-2, 0, 0, 3]
