@@ -3,7 +3,7 @@ VENV := .venv
 BIN := $(VENV)/bin
 INSTALLED := $(VENV)/.installed
 
-.PHONY: install demo test lint docs replicate skill bench lock clean
+.PHONY: install demo test lint docs replicate skill sweep bench lock clean
 
 install: $(INSTALLED)
 
@@ -39,6 +39,10 @@ replicate: $(INSTALLED)
 # Recomputes the README's figures of skill, and fails if one has moved or the files are missing.
 skill: $(INSTALLED)
 	PYTHONPATH=. $(BIN)/python -m tests.replication.skill
+
+# Prints every default model's worst figures and its doubts on the real files. CASES picks some.
+sweep: $(INSTALLED)
+	PYTHONPATH=. $(BIN)/python -m tests.sweep $(CASES)
 
 BENCHMARKS ?= $(basename $(notdir $(wildcard benchmarks/bench_*.py)))
 bench: $(INSTALLED)
