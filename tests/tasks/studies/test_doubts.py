@@ -189,3 +189,16 @@ def test_high_odds_of_recession_need_a_flat_curve():
     allowed = odds.allowed(slope, pd.DataFrame({"date": month_ends(15)[-2:]}))
     assert isinstance(allowed, Range)
     assert (allowed.excess(np.array([0.9, 0.9])) > 0).tolist() == [False, True]
+
+
+def test_the_random_walk_of_squared_returns_has_no_historical_value_at_risk(project):
+    closes = stock_prices("A", "2019-01-01", "2020-06-30")[["symbol", "close"]]
+    closes.to_csv(project.folder / "stock.csv")
+    summary = project.configure("""
+        datasets.stock = { kind = "daily", path = "stock.csv" }
+        studies.s = { kind = "volatility_forecast", realized = "stock", models = "riskmetrics" }
+    """).refresh()
+    assert "no value at risk for rw on squared_return" in " ".join(summary.lines)
+    models = project.value("SELECT DISTINCT model FROM series WHERE name = 'value_at_risk'")
+    assert models == "riskmetrics"
+    assert project.value("SELECT count(*) FROM doubts") == 0

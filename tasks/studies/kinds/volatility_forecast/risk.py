@@ -10,9 +10,10 @@ import pandas as pd
 from termvol.models.contract import Floats
 from termvol.models.evaluation import value_at_risk as risk
 from termvol.models.prices.holes import LONGEST_HALT_DAYS
-from termvol.tasks.studies.backtest.comparison import comparisons
+from termvol.tasks.studies.backtest.comparison import BENCHMARK, comparisons
 from termvol.tasks.studies.backtest.periods import by_period
 from termvol.tasks.studies.framework.results import WHOLE_SAMPLE, Results
+from termvol.tasks.studies.inputs.daily import SQUARED_RETURN
 from termvol.tasks.studies.kinds.volatility_forecast.sample import VarianceSample
 from termvol.warehouse.tables.results import SERIES
 
@@ -30,6 +31,20 @@ class Days(NamedTuple):
     value_at_risk: Floats
     shortfall: Floats
     capital_charges: Floats  # of those days that have one
+
+
+def supported(
+    sample: VarianceSample, forecasts: pd.DataFrame, method: Method, results: Results
+) -> pd.DataFrame:
+    """Leave out the random walk of squared returns, which has no historical value at risk.
+
+    It would divide each return by the one before. That ratio has no mean, and its tail gives losses
+    of several hundred percent.
+    """
+    if method != "historical" or SQUARED_RETURN not in sample.timeline.target.frame:
+        return forecasts
+    results.note(f"no value at risk for {BENCHMARK} on {SQUARED_RETURN}, which is too noisy")
+    return forecasts[forecasts["model"] != BENCHMARK]
 
 
 def days_at_risk(

@@ -186,7 +186,8 @@ class VolatilityForecast(ForecastStudy):
         if isinstance(source, Observations):
             diagnostics.add_news_impact(results, sample, source.frame["return"])
             tail = 1 - self.var_level
-            at_risk = risk.days_at_risk(sample, forecasts, tail, self.var_method)
+            supported = risk.supported(sample, forecasts, self.var_method, results)
+            at_risk = risk.days_at_risk(sample, supported, tail, self.var_method)
             if len(at_risk):
                 series = pd.concat([series, risk.add_risk_series(results, at_risk)])
                 risk.backtest_risk(results, at_risk, tail, self.subperiods)
