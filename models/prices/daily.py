@@ -42,12 +42,11 @@ class DailyReturns:
         return self.held.mask(self.spans_hole)
 
 
-def daily_returns(
-    symbol: str, fields: pd.DataFrame, splits: Splits, closes_have_dividends: bool = False
-) -> DailyReturns:
+def daily_returns(symbol: str, fields: pd.DataFrame, splits: Splits) -> DailyReturns:
     """One symbol's daily returns, with dividends in, splits out and false prices set aside.
 
     `fields` has days in order by any of PRICE_FIELDS and `dividend`. Any value may be missing.
+    `close_has_dividend` is 1 where the file's layout says that the close is adjusted for it.
     """
     prices = fields.reindex(columns=PRICE_FIELDS).astype(float)
     logs = 100 * np.log(prices.where(prices > 0)).dropna(subset=["close", "adj_close"], how="all")
@@ -61,11 +60,11 @@ def daily_returns(
 
     logs = set_aside(logs, _is_outside_range(logs), Reason.OUTSIDE_RANGE)
     logs = set_aside(logs, _is_stale(logs), Reason.STALE)
-    dividends = _dividends(logs, fields, closes_have_dividends)
+    dividends = _dividends(logs, fields)
     moves = splits.take_out(_gaps(symbol, logs, dividends[Reason.DIVIDEND]))
     if (is_spike := _is_spike(moves, logs)).any():
         logs = set_aside(logs, is_spike, Reason.SPIKE)
-        dividends = _dividends(logs, fields, closes_have_dividends)
+        dividends = _dividends(logs, fields)
         moves = splits.take_out(_gaps(symbol, logs, dividends[Reason.DIVIDEND]))
 
     held = pd.Series(moves.returns, logs.index)
@@ -94,9 +93,7 @@ def squared_returns(returns: pd.Series) -> pd.Series:
     return squares.mask(squares == 0, ZERO_SHARE * squares.expanding().mean())
 
 
-def _dividends(
-    logs: pd.DataFrame, fields: pd.DataFrame, closes_have_them: bool
-) -> dict[Reason, pd.Series]:
+def _dividends(logs: pd.DataFrame, fields: pd.DataFrame) -> dict[Reason, pd.Series]:
     """100 ln(1 + dividend / close) where no adjusted close covers it, by what becomes of it.
 
     Only a dividend far beyond the usual move shows whether the close has it, by falling or not.
@@ -108,12 +105,14 @@ def _dividends(
     move = logs["close"].diff()
     is_due = (size > 0) & move.notna() & _adjusted_moves(logs).isna()
     is_large = size > ORDINARY_SDS * _usual_sd(move)
-    if closes_have_them:
-        is_added = is_large & ((move + size).abs() < move.abs() / 2)
-    else:
-        is_added = ~(is_large & (move.abs() < (move + size).abs() / 2))
-    otherwise = Reason.DIVIDEND_IN_CLOSE if closes_have_them else Reason.DIVIDEND_NOT_SEEN
-    return {Reason.DIVIDEND: size[is_due & is_added], otherwise: size[is_due & ~is_added]}
+    falls = is_large & ((move + size).abs() < move.abs() / 2)
+    holds = is_large & (move.abs() < (move + size).abs() / 2)
+    is_in_close = fields.reindex(logs.index, columns=["close_has_dividend"]).iloc[:, 0] == 1
+    return {
+        Reason.DIVIDEND: size[is_due & np.where(is_in_close, falls, ~holds)],
+        Reason.DIVIDEND_IN_CLOSE: size[is_due & is_in_close & ~falls],
+        Reason.DIVIDEND_NOT_SEEN: size[is_due & ~is_in_close & holds],
+    }
 
 
 def _adjusted_moves(logs: pd.DataFrame) -> pd.Series:

@@ -54,9 +54,7 @@ def with_log_returns(
     return fields, findings_of(symbol, Reason.IMPOSSIBLE_RETURN, stated[is_impossible])
 
 
-def total_returns(
-    symbol: str, fields: pd.DataFrame, splits: Splits, closes_have_dividends: bool = False
-) -> TotalReturns:
+def total_returns(symbol: str, fields: pd.DataFrame, splits: Splits) -> TotalReturns:
     """`fields` has days in order by any of those that `daily_returns` reads, and of these three.
 
     `return` is a percent log return, `delisting_return` a simple percent return, and `is_delisted`
@@ -66,7 +64,7 @@ def total_returns(
     gaps = pd.Series(days_since_last(days), days)
     holes = gaps[gaps > LONGEST_HALT_DAYS]
     given = fields.reindex(columns=[*PRICE_FIELDS, "return", "delisting_return", "is_delisted"])
-    prices = daily_returns(symbol, fields, splits, closes_have_dividends)
+    prices = daily_returns(symbol, fields, splits)
 
     stated = given["return"].mask(_lacks_what_prices_state(given, prices))
     # Whether a return that is stated after a hole spans it is not known, and the prices' does.
@@ -129,6 +127,7 @@ def _delistings(given: pd.DataFrame) -> pd.Series:
     """
     returns, is_marked = given["delisting_return"], given["is_delisted"] == 1
     before = returns.shift()
-    has_return = returns.notna() & (returns != before) & ((returns != 0) | before.isna())
+    is_filler = (returns == 0) & (before.notna() | returns.duplicated())
+    has_return = returns.notna() & (returns != before) & ~is_filler
     is_delisted = has_return | (is_marked & ~is_marked.shift(fill_value=False))
     return returns[is_delisted].drop(given.index[:1], errors="ignore")

@@ -10,6 +10,7 @@ from termvol.models.contract import Flags, Ints
 FRIDAY, SATURDAY, SUNDAY = 4, 5, 6
 ROWS_FOR_STUBS, ROWS_FOR_WEEK = 20, 60
 FEWEST_WORKING_DAYS = 4
+EVENTS = ("dividend", "delisting_return", "is_delisted")  # fields that most days lack
 WEEKDAYS = np.arange(7) <= FRIDAY
 
 
@@ -51,13 +52,15 @@ def is_stub(days: pd.DatetimeIndex) -> Flags:
 def without_stubs(fields: pd.DataFrame, stubs: Flags, summed: Collection[str]) -> pd.DataFrame:
     """Join each stub to the next row. One that has none yet is left out.
 
-    The open, high and low are those of both, the `summed` fields add up, and the others stay.
+    The open, high and low are those of both, events and `summed` fields add up, and others stay.
     """
     before = fields.shift()[np.append(False, stubs[:-1]) & ~stubs]
     joined = fields[~stubs].copy()
     for name in fields:
         stub, day = before[name], joined.loc[before.index, name]
-        if name in summed:
+        if name in EVENTS:
+            joined.loc[before.index, name] = day.add(stub, fill_value=0)
+        elif name in summed:
             joined.loc[before.index, name] = day + stub.fillna(0)
         elif name == "open":
             joined.loc[before.index, name] = stub.fillna(day)

@@ -39,7 +39,7 @@ FIELDS_OF_RETURNS = (
     *(*PRICE_FIELDS, *CLOSES, *RETURNS, *DIVIDENDS, *DELISTING_RETURNS),
     *(YAHOO_SPLITS, DELISTING_FLAG, CRSP_CODE, CRSP_SPECIAL_DIVIDEND),
 )
-_SUMMED = ("return", "volume", "dividend", "quarticity")
+_SUMMED = ("return", "volume", "quarticity")
 
 
 def fields_and_returns(
@@ -54,9 +54,7 @@ def fields_and_returns(
     if (stubs := is_stub(pd.DatetimeIndex(fields.index))).any():
         findings += [PriceFinding(symbol, day, Reason.STUB) for day in fields.index[stubs]]
         fields = without_stubs(fields, stubs, [*_SUMMED, *filter(is_variance, fields)])
-    # yfinance adjusts its Close unless it also gives an Adj Close.
-    is_adjusted = {"dividends", YAHOO_SPLITS} <= set(stored) and "adj_close" not in stored
-    returns = total_returns(symbol, fields, splits, is_adjusted and "dividend" not in stored)
+    returns = total_returns(symbol, fields, splits)
     return fields, replace(returns, findings=[*findings, *returns.findings])
 
 
@@ -89,6 +87,9 @@ def _with_known_names(stored: pd.DataFrame) -> pd.DataFrame:
         present = [alias for alias in (name, *aliases) if alias in stored]
         if present:
             fields[name] = stored[present].bfill(axis=1).iloc[:, 0]
+    if YAHOO_SPLITS in fields:  # yfinance adjusts its Close unless it also gives an Adj Close
+        has = stored.reindex(columns=["dividends", YAHOO_SPLITS, "adj_close"]).notna()
+        fields["close_has_dividend"] = (has == [True, True, False]).all(axis=1).astype(float)
     if CRSP_SPECIAL_DIVIDEND in fields:
         fields["dividend"] = fields.filter(["dividend", CRSP_SPECIAL_DIVIDEND]).sum(axis=1)
     if CRSP_CODE in fields:

@@ -118,6 +118,17 @@ def test_every_bar_of_a_currencys_week_is_in_its_day(done, name, frame):
         assert (days["coverage"] == 1).all()
 
 
+def test_a_negative_bar_is_said_by_the_study(project):
+    oil = CURRENCY.copy()
+    oil.loc["2024-06-25 10:00", "close"] = -3
+    oil.to_csv(project.folder / "oil.csv")
+    project.configure("""
+        datasets.oil = { kind = "bars", path = "oil.csv", calendar = "24/5" }
+        studies.measures = { kind = "realized", bars = "oil" }
+    """).refresh()
+    assert "has their moves: oil on 2024-06-25" in project.value("SELECT warnings FROM studies")
+
+
 def test_a_night_session_is_named_as_the_cause_and_then_counts_on_the_next_day(done):
     refusal = done.failures[0]
     assert "night session, from 6 to 8 hours after the close" in refusal
