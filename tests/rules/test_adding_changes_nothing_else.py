@@ -82,6 +82,8 @@ def assert_only_adds_rows(results_before, project, exempt=()):
             if len(kept):
                 key = list(TABLES[table].key)
                 matched = kept[key].merge(after, how="left", on=key)[list(kept)]
+                # A column's type, and so how its nulls are spelled, depends on the other rows.
+                kept, matched = (rows.dropna(axis=1, how="all") for rows in (kept, matched))
                 pd.testing.assert_frame_equal(
                     kept,
                     matched,
