@@ -6,6 +6,8 @@ A size is given over the most that ordinary data reaches, so that more than 1 is
 import numpy as np
 import pandas as pd
 
+from termvol.models.prices.weeks import ROWS_FOR_STUBS, working_weeks
+
 SERIES_KEYS = {
     "yields": ["maturity_months"],
     "macro": ["series"],
@@ -31,6 +33,8 @@ def series_metrics(kind: str, rows: pd.DataFrame, trades_on_weekends: bool) -> p
     is_regular = sum((other - days).abs() <= 3 for other in neighbours) >= 2
     spacing = np.where(is_regular & (step > 25), days, step)
     keeps_to_weekdays = ((step < 5) | (kind == "events")) & (not trades_on_weekends)
+    if kind == "daily":
+        keeps_to_weekdays &= ~_is_usual_weekend_day(rows)
     weekday = rows["date"].dt.day_of_week.where(keeps_to_weekdays, -1)
     metrics = rows[[*keys, "date"]].assign(
         step=step,
@@ -46,6 +50,19 @@ def series_metrics(kind: str, rows: pd.DataFrame, trades_on_weekends: bool) -> p
             **_price_metrics(rows, series), is_not_daily=_is_not_daily(rows["symbol"], step)
         )
     return metrics
+
+
+def _is_usual_weekend_day(rows: pd.DataFrame) -> pd.Series:
+    """Whether a row's Saturday or Sunday is a working day of its symbol's week."""
+    is_usual = pd.Series(False, rows.index)
+    symbols = rows.loc[rows["date"].dt.day_of_week > 4, "symbol"].unique()
+    for _, dates in rows[rows["symbol"].isin(symbols)].groupby("symbol", observed=True)["date"]:
+        days = pd.DatetimeIndex(dates.unique()).sort_values()
+        weeks = working_weeks(days)
+        # A week shows only once it has passed, so each day also takes that of a month later.
+        weeks |= weeks[np.minimum(np.arange(len(days)) + ROWS_FOR_STUBS, len(days) - 1)]
+        is_usual[dates.index] = dates.isin(days[weeks[np.arange(len(days)), days.day_of_week]])
+    return is_usual
 
 
 def _is_not_daily(symbols: pd.Series, step: pd.Series) -> pd.Series:

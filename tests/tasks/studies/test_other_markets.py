@@ -86,6 +86,8 @@ def test_a_sunday_stub_joins_monday_and_the_newest_waits_for_it(done):
 def test_the_day_after_thursday_is_sunday_in_the_gulf(done):
     sql = "SELECT target FROM latest_forecasts WHERE study = 'of_gulf'"
     assert done.value(sql) == pd.Timestamp("2023-12-31")
+    check = "FROM validations WHERE subject = 'gulf' AND expectation = 'weekdays'"
+    assert done.value(f"SELECT success {check}")
 
 
 def test_a_week_is_learned_anew_when_it_changes_and_its_weekend_is_no_holiday():
