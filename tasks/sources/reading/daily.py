@@ -9,6 +9,7 @@ import pandas as pd
 from termvol.tasks.sources.reading.clocks import Times
 from termvol.tasks.sources.reading.layout import NoTable
 from termvol.tasks.sources.reading.payouts import (
+    CRSP_DELISTING_RETURNS,
     DELISTING_RETURNS,
     DIVIDENDS,
     checked_payouts,
@@ -304,7 +305,8 @@ def _in_percent(reader: Reader, dataset: DailyDataset, rows: pd.DataFrame) -> pd
         most = 0.02 * days if scale == 1e4 else 0.1 * days**0.5
         if field in DELISTING_RETURNS:
             has_returns = bool((rows["field"] == "return").any())
-            if delisting_scale(reader, str(field), values, has_returns) > 1:
+            scale = delisting_scale(reader, str(field), values, has_returns)
+            if scale > 1 and field not in CRSP_DELISTING_RETURNS:
                 scales[field] = 100.0
             continue
         if scale == 1e8:  # publishers scale quarticity as they please, and any scale serves

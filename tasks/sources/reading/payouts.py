@@ -50,18 +50,27 @@ def delisting_scale(reader: Reader, field: str, values: pd.Series, has_returns: 
         )
     if units:
         return 100 if units == "decimal" else 1
-    if values.min() < -1 or values.median() > 1:
-        return 1
+    is_percent = values.min() < -1 or values.median() > 1
     if field in CRSP_DELISTING_RETURNS and not has_returns:
-        return 100
+        if not is_percent:
+            return 100
+    elif is_percent:
+        return 1
     raise reader.refuse(
         f'"{field}" has {values.iloc[0]:.3g}, which could be a decimal or a percentage. Set units '
         '= "decimal" or units = "percent".'
     )
 
 
+def crsp_scale(units: str | None, has_returns: bool) -> float:
+    """Give `delisting_scale` of CRSP's names, whose values are stored as they are published."""
+    return 100 if units == "decimal" or (units is None and not has_returns) else 1
+
+
 def checked_payouts(reader: Reader, rows: pd.DataFrame) -> pd.DataFrame:
     """Mark impossible values as problems, once returns are in percent."""
+    scale = crsp_scale(reader.dataset.option("units"), bool((rows["field"] == "return").any()))
+    total_loss = np.where(rows["field"].isin(CRSP_DELISTING_RETURNS), -100 / scale, -100)
     is_delisting = rows["field"].isin(DELISTING_RETURNS)
     losses = rows[is_delisting & (rows["value"] != 0)].dropna(subset="value")
     repeats = losses.drop_duplicates(["symbol", "date"]).duplicated(["symbol", "field", "value"])
@@ -74,7 +83,7 @@ def checked_payouts(reader: Reader, rows: pd.DataFrame) -> pd.DataFrame:
     problems = rows["problem"].to_numpy(copy=True)
     for problem, applies in {
         "a dividend is negative": rows["field"].isin(DIVIDENDS) & (rows["value"] < 0),
-        "a delisting loses more than everything": is_delisting & (rows["value"] < -100),
+        "a delisting loses more than everything": is_delisting & (rows["value"] < total_loss),
     }.items():
         problems[np.flatnonzero(applies)] = problem
     return rows.assign(problem=pd.Series(problems, rows.index, dtype=object))

@@ -129,8 +129,8 @@ def _dataset_fields(
     context: Context, role: str, symbol: str
 ) -> tuple[pd.DataFrame, list[PriceFinding]]:
     rows = context.read(role, DAILY, ["date", "field", "value"], [("symbol", "==", symbol)])
-    splits = known_splits(context, role)
-    fields, returns = fields_and_returns(symbol, rows, splits, assume_simple=False)
+    splits, units = known_splits(context, role), context.inputs[role].settings.get("units")
+    fields, returns = fields_and_returns(symbol, rows, splits, assume_simple=False, units=units)
     if {"return", *CLOSES} & set(fields):
         fields["return"] = returns.daily
         squares = squared_returns(returns.daily)

@@ -14,10 +14,12 @@ from termvol.models.prices.total import TotalReturns, total_returns, with_log_re
 from termvol.models.prices.weeks import is_stub, without_stubs
 from termvol.tasks.sources.reading.daily import is_variance
 from termvol.tasks.sources.reading.payouts import (
+    CRSP_DELISTING_RETURNS,
     DELISTING_FLAG,
     DELISTING_RETURNS,
     DIVIDENDS,
     YAHOO_SPLITS,
+    crsp_scale,
 )
 from termvol.tasks.studies.framework.context import Context
 from termvol.warehouse.tables.audit import QUARANTINE
@@ -43,13 +45,16 @@ _SUMMED = ("return", "volume", "quarticity")
 
 
 def fields_and_returns(
-    symbol: str, rows: pd.DataFrame, splits: Splits, assume_simple: bool
+    symbol: str, rows: pd.DataFrame, splits: Splits, assume_simple: bool, units: str | None
 ) -> tuple[pd.DataFrame, TotalReturns]:
     """One symbol's rows of `daily` as days by fields, with no Sunday stubs, and its total returns.
 
-    `assume_simple` says what a stated return is, where no close shows if it is a logarithm.
+    `assume_simple` says what a stated return is, where no close shows if it is a logarithm. `units`
+    is the dataset's setting.
     """
     stored = rows.pivot(index="date", columns="field", values="value")
+    for name in stored.columns.intersection(CRSP_DELISTING_RETURNS):
+        stored[name] *= crsp_scale(units, "return" in stored)
     fields, findings = with_log_returns(symbol, _with_known_names(stored), assume_simple)
     if (stubs := is_stub(pd.DatetimeIndex(fields.index))).any():
         findings += [PriceFinding(symbol, day, Reason.STUB) for day in fields.index[stubs]]

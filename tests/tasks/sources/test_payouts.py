@@ -15,15 +15,15 @@ def last_values(rows):
     return rows.groupby(["symbol", "field"], observed=True)["value"].last().to_dict()
 
 
-def returns_of(rows, symbol):
-    return fields_and_returns(symbol, rows[rows["symbol"] == symbol], Splits(), True)[1]
+def returns_of(rows, symbol, units=None):
+    return fields_and_returns(symbol, rows[rows["symbol"] == symbol], Splits(), True, units)[1]
 
 
 def test_crsps_delisting_returns_are_decimals_among_letters_and_codes(store):
     active = (f"{n},2024030{day},,{'A' * (day - 6)},5" for n in range(4, 30) for day in (6, 7))
     dead = ("1,20240306,,,-5", "1,20240307,574,-0.9,", "2,20240306,,,5", "2,20240307,500,-55,")
     rows = store.read("daily", lines("PERMNO,date,DLSTCD,DLRET,PRC", *dead, *active))
-    assert rows.loc[rows["field"] == "dlret", "value"].tolist() == [-90]
+    assert rows.loc[rows["field"] == "dlret", "value"].tolist() == [-0.9]
     assert 'the delisting returns of "2" are CRSP\'s codes' in store.warnings
     assert [returns_of(rows, s).delistings.tolist() for s in "124"] == [[-90], [0], []]
 

@@ -88,11 +88,13 @@ def survey_daily(
     n_symbols = _count_held(found, symbols, benchmark)
     symbols_read = _symbols_read(symbols, benchmark)
 
-    splits = known_splits(context, "daily")
+    splits, units = known_splits(context, "daily"), context.inputs["daily"].settings.get("units")
     moves, delistings = {}, {}
     findings = prices_not_positive(context, "daily", symbols_read)
     for symbol, of_symbol in rows[rows["symbol"].isin(symbols_read or found)].groupby("symbol"):
-        fields, returns = fields_and_returns(symbol, of_symbol, splits, assume_simple=True)
+        fields, returns = fields_and_returns(
+            symbol, of_symbol, splits, assume_simple=True, units=units
+        )
         try:
             require_daily(pd.DatetimeIndex(fields.loc[context.start :].index))
         except ValueError as error:
