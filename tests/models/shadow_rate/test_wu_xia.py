@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 from scipy.stats import multivariate_normal, norm
 
-from termvol.models.shadow_rate.forwards import MONTHS_AHEAD, forward_rates
+from termvol.models.shadow_rate.forwards import MONTHS_AHEAD, forward_rates, has_kinked_short_end
 from termvol.models.shadow_rate.wu_xia import ShadowModel, estimate
 
 BOUND = -0.5
@@ -79,3 +79,19 @@ def test_forward_rates_are_those_of_the_curve_behind_the_quotes(maturities):
     n = MONTHS_AHEAD
     ours = forward_rates(pd.DataFrame([curve(maturities)], columns=maturities))
     np.testing.assert_allclose(ours.iloc[0], (n + 1) * curve(n + 1) - n * curve(n), atol=1e-3)
+
+
+def test_noisy_quotes_from_one_year_give_forward_rates_near_the_true_ones():
+    """Some of these fit Svensson's six parameters exactly by chance."""
+    maturities = np.array([12, 24, 36, 60, 84, 120, 240])
+    noise = np.random.default_rng(0).normal(0, [[0.01], [0.1]] * 200, (400, len(maturities)))
+    forwards = forward_rates(pd.DataFrame(10 + noise, columns=maturities))
+    assert (forwards[12] - 10).abs().max() < 1
+
+
+def test_a_kink_in_the_first_year_is_told_from_a_steep_or_inverted_curve():
+    maturities = np.array([6, *range(12, 121, 12)])
+    slope = (1 - np.exp(-maturities / 12)) / (maturities / 12)
+    zeros = pd.DataFrame([6 - 5 * slope, 12 + 5 * slope, 7 + 0 * slope], columns=maturities)
+    zeros.iloc[2, 0] = 12
+    assert has_kinked_short_end(zeros, forward_rates(zeros)).tolist() == [False, False, True]
