@@ -32,6 +32,8 @@ LEAST_QUOTES = 4
 SMOOTHING_DECAYS = (6, 96)  # months
 WORST_FIT = 0.5  # percent; a larger error says that the pricing recursion has exploded
 SURELY_QUOTED = 12  # months; a shorter yield may be extrapolated, and far off in a single month
+# How far a one-month rate may lie from what longer yields imply. H.15's has lain 2.6 points off.
+WILD_POINTS, WILD_SHARE = 3.0, 0.25  # the share is of the one-year yield
 
 
 @dataclass(frozen=True)
@@ -60,8 +62,10 @@ def monthly_curves(zeros: pd.DataFrame, longest: int, factors: int, smooth: bool
     """
     last_needed = zeros.columns[zeros.columns >= longest][0]
     within = zeros.loc[:, :last_needed]
-    values = monthly_grid(within.to_numpy(), within.columns.to_numpy(dtype=float), longest)
-    values = smoothed(values, factors) if smooth else values
+    quotes, tau = within.to_numpy(), within.columns.to_numpy(dtype=float)
+    values = monthly_grid(quotes, tau, longest)
+    if smooth:
+        values = smoothed(_without_wild_bills(values, quotes, tau), factors)
     curves = pd.DataFrame(values, zeros.index, range(1, longest + 1))
     return curves.loc[curves.first_valid_index() : curves.last_valid_index()]
 
@@ -81,6 +85,18 @@ def monthly_grid(zeros: Floats, maturity_months: Floats, longest: int) -> Floats
             shape = SVENSSON if len(tau) > 6 and tau[0] <= 6 else NELSON_SIEGEL
             grid[rows] = fit_panel(block, tau, shape, bounds=bounds).yields(months)
     return grid
+
+
+def _without_wild_bills(grid: Floats, zeros: Floats, maturity_months: Floats) -> Floats:
+    """The grid, but from the yields of a year or more where its one-month rate lies far from them.
+
+    A publisher's curve swings freely short of its shortest bond: the Federal Reserve's has 14% at
+    one month in 1968, and 6% at a year. Every excess return is taken over that rate.
+    """
+    is_sure = maturity_months >= SURELY_QUOTED
+    plain = monthly_grid(zeros[:, is_sure], maturity_months[is_sure], grid.shape[1])
+    most = np.maximum(WILD_POINTS, WILD_SHARE * plain[:, SURELY_QUOTED - 1])
+    return np.where((np.abs(grid[:, 0] - plain[:, 0]) > most)[:, None], plain, grid)
 
 
 def smoothed(grid: Floats, components: int) -> Floats:

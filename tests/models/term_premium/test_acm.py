@@ -32,3 +32,12 @@ def test_an_expected_rate_well_outside_the_sample_is_refused(expected):
     require_within(np.array([1.5, np.nan, 10.5]), seen)
     with pytest.raises(ValueError, match=f"average {expected}%"):
         require_within(np.array([5, np.nan, expected]), seen)
+
+
+def test_a_wild_one_month_rate_moves_no_premium():
+    yields = dns_yields(240)
+    factors = np.linalg.lstsq(nelson_siegel(), yields.to_numpy().T, rcond=None)[0].T
+    yields.insert(0, 1, factors @ nelson_siegel([1])[0])
+    swinging = yields.copy()
+    swinging.iloc[20:80:10, :2] += [9, 2]
+    np.testing.assert_allclose(split(swinging).premium, split(yields).premium, atol=0.2)
