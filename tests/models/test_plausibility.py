@@ -24,12 +24,37 @@ def test_a_slip_in_one_quote_widens_no_range_but_a_jump_of_the_whole_curve_does(
     assert (YieldHistory(jumped).ahead(1).excess(jumped.iloc[:, 0].to_numpy()) == 0).all()
 
 
+def is_doubted(allowed, values):
+    return (allowed.at(np.full(len(values), -1)).excess(np.array(values)) != 0).tolist()
+
+
+def test_large_moves_at_high_rates_allow_nothing_far_under_zero():
+    history = YieldHistory(pd.DataFrame({3: [7.8, 24, 9, 50], 120: [9, 17, 12, 27]}, month_ends(4)))
+    assert is_doubted(history.of_a_path(12), [-8, -1.5, -0.5, 90]) == [True, True, False, False]
+    assert is_doubted(history.in_the_tails(12), [-8, -3]) == [True, False]
+    assert is_doubted(history.of_a_rate(), [-6, -1]) == [True, False]
+
+
+def test_a_path_may_go_where_its_given_yields_lead():
+    yields, paths = dns_yields(60), [-2.5, 25, -4]
+    assert is_doubted(YieldHistory(yields).of_a_path(1), paths) == [True, True, True]
+    assert is_doubted(YieldHistory(yields, (-2, 24)).of_a_path(1), paths) == [False, False, True]
+
+
+def test_a_shadow_rate_leaves_the_quotes_only_near_the_bound():
+    yields = pd.DataFrame({3: [15, 5, 0.1], 120: [13, 6, 2]}, month_ends(3))
+    above, at_the_bound = (YieldHistory(yields[:n]).of_a_shadow_rate(0.25) for n in (2, 3))
+    assert is_doubted(above, [4, -3, 14]) == [False, True, True]
+    assert is_doubted(at_the_bound, [-7, -12]) == [False, True]
+
+
 def yield_ranges(yields):
     history = YieldHistory(yields)
     return [
         *(history.ahead(6), history.in_the_tails(6), history.near_the_quotes()),
         *(history.of_a_rate(), history.of_a_spread(), history.of_a_premium()),
-        history.of_a_variance(),
+        *(history.of_a_variance(), history.of_a_path(6), history.of_a_breakeven()),
+        history.of_a_shadow_rate(4),
     ]
 
 

@@ -12,14 +12,16 @@ from termvol.tasks.studies.framework.doubts import Ranges
 from termvol.tasks.studies.terms import limits
 
 
-def yield_ranges(yields: pd.DataFrame) -> Ranges:
+def yield_ranges(yields: pd.DataFrame, given: tuple[float, ...] = ()) -> Ranges:
     """Give the range of each limit on yields. A row of `yields` is one period of any horizon."""
-    history, dates = YieldHistory(yields), yields.index
+    history, dates = YieldHistory(yields, given), yields.index
     return {
         limits.OUTLANDISH: partial(_by_horizon, history.ahead, dates),
         limits.YIELD_TAILS: partial(_by_horizon, history.in_the_tails, dates),
+        limits.YIELD_PATH: partial(_by_horizon, history.of_a_path, dates),
         limits.FITTED_YIELD: partial(_by_date, history.near_the_quotes, dates),
         limits.RATE: partial(_by_date, history.of_a_rate, dates),
+        limits.BREAKEVEN: partial(_by_date, history.of_a_breakeven, dates),
         limits.SPREAD: partial(_by_date, history.of_a_spread, dates),
         limits.PREMIUM: partial(_by_date, history.of_a_premium, dates),
         limits.YIELD_VARIANCE: partial(_by_date, history.of_a_variance, dates),

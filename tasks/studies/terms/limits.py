@@ -14,8 +14,17 @@ YIELD_TAILS = Limit(
     "yield_tails",
     "the curve and its moves so far",
     "%",
-    "The origin's curve, widened by twice as much as for outlandish, with no lower bound",
-    columns=("forecasts.q05", "forecasts.q95", "scenarios.yield_pct"),
+    "The origin's curve, widened by twice as much as for outlandish. It stops 5 points under zero, "
+    "or under the lowest yield so far",
+    columns=("forecasts.q05", "forecasts.q95"),
+)
+YIELD_PATH = Limit(
+    "yield_path",
+    "the curve and its moves so far",
+    "%",
+    "As yield_tails, but it stops a point under zero, or under the lowest yield so far. A yield "
+    "in the setting given counts as a quote",
+    columns=("scenarios.yield_pct",),
 )
 FITTED_YIELD = Limit(
     "fitted_yield",
@@ -28,8 +37,15 @@ RATE = Limit(
     "rate",
     "the yields so far",
     "%",
-    "Zero and all yields so far, widened by 5 points and half of the highest",
+    "Up to the highest yield so far, plus 5 points and half of it. It stops 3 points under zero, "
+    "or under the lowest yield so far",
     columns=("curves.forward_pct", "conditional_means.yield_pct"),
+)
+BREAKEVEN = Limit(
+    "breakeven",
+    "that date's nominal yields",
+    "%",
+    "Zero and the date's highest nominal yield, widened by 5 points and half of that yield",
 )
 SPREAD = Limit(
     "spread",

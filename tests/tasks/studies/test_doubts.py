@@ -144,7 +144,7 @@ def doubts_of(ranges, table, rows, relabel=None):
         ("term_premium", 4, -75.6),
         ("risk_neutral_yield", 1, 153),
         ("fitted_yield", 6, 16),
-        ("shadow_rate", -3, -27),
+        ("breakeven", -2.2, 20),
         ("adjustment", 1, 40),
         ("conditional_variance", 2, 50),
         ("scenario_yield", 7, -5),

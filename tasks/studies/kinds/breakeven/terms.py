@@ -9,12 +9,12 @@ TERMS = (
         PERCENT_A_YEAR,
         "The nominal yield less the real one: the inflation at which both bonds earn the same. It "
         "includes premia for risk and for liquidity",
-        limits.RATE,
+        limits.BREAKEVEN,
     ),
     series(
         "breakeven_5y5y",
         PERCENT_A_YEAR,
         "The breakeven rate of the five years that begin five years after the date",
-        limits.RATE,
+        limits.BREAKEVEN,
     ),
 )

@@ -87,7 +87,9 @@ class Scenarios(Study):
         return Plan([Job(MODEL, partial(cached, context, add_paths, yields, request))], ready)
 
     def check(self, context: Context, stored: StoredResults) -> StoredResults:
-        return check_stored(context, stored, yield_ranges(monthly_yields(context)))
+        given = tuple(value for month in (self.given or {}).values() for value in month.values())
+        ranges = yield_ranges(monthly_yields(context, self.basis), given)
+        return check_stored(context, stored, ranges, lambda rows: rows.assign(model=MODEL))
 
     def _maturities(self, yields: pd.DataFrame) -> tuple[float, ...]:
         """Those that get paths, which include all that `given` names."""

@@ -7,7 +7,16 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from termvol.models.shadow_rate.forwards import LEAST_QUOTES, MONTHS_AHEAD, forward_rates
+from termvol.models.names import listed
+from termvol.models.plausibility.ranges import last_known
+from termvol.models.plausibility.yields import YieldHistory
+from termvol.models.shadow_rate.forwards import (
+    LEAST_QUOTES,
+    MONTHS_AHEAD,
+    SHORT_END,
+    forward_rates,
+    has_kinked_short_end,
+)
 from termvol.tasks.errors import UpdateError
 from termvol.tasks.fields import PeriodEnd
 from termvol.tasks.studies.framework.context import Context
@@ -16,18 +25,18 @@ from termvol.tasks.studies.framework.stored_results import StoredResults
 from termvol.tasks.studies.framework.study import Job, ModelEntry, Plan, Study
 from termvol.tasks.studies.inputs.monthly_study import span
 from termvol.tasks.studies.inputs.outlook import last_fitted_month, require_nominal
-from termvol.tasks.studies.inputs.yield_ranges import yield_ranges
 from termvol.tasks.studies.inputs.yield_warnings import yield_warnings
 from termvol.tasks.studies.inputs.yields import list_maturities, monthly_yields
 from termvol.tasks.studies.kinds.shadow_rate.filtering import MODEL, shadow_rates
+from termvol.tasks.studies.kinds.shadow_rate.terms import SHADOW
 from termvol.warehouse.tables.inputs import YIELDS
 
 LEAST_MONTHS = 60
 MOST_YEARS = 45  # that one set of parameters is trusted to describe
 LEAST_FORWARDS = 4  # one more than there are factors
-LONGEST_SHORT_END = 12  # months of maturity
 # Distances from the bound, in percentage points. US forward rates fell to 0.25 under theirs.
 NEAR, WELL_BELOW, FAR_BELOW = 0.25, 0.35, 0.6
+MOST_LISTED = 4
 FEW_MONTHS = 3  # which may be bad quotes
 
 
@@ -59,13 +68,16 @@ class ShadowRate(Study):
         require_nominal(context, "a lower bound holds for")
         zeros = monthly_yields(context, "zero")
         forwards = _usable_forwards(zeros)
+        is_kinked = has_kinked_short_end(zeros.loc[forwards.index], forwards)
+        forwards.loc[is_kinked] = np.nan
         last_fitted, warnings = last_fitted_month(self.fit_until, forwards.index)
         fitted = forwards.loc[:last_fitted].dropna(how="all")
+        kinks = _kink_warnings(forwards.index[is_kinked])
         if len(fitted) < LEAST_MONTHS:
-            raise UpdateError(
-                f"the estimates need {LEAST_MONTHS} months of yields, and have {len(fitted)}, "
-                f"from {span(fitted)}."
-            )
+            have = f"{len(fitted)}, from {span(fitted)}" if len(fitted) else "none"
+            need = f"the estimates need {LEAST_MONTHS} months of yields, and have {have}."
+            raise UpdateError(" ".join([need, *kinks]))
+        warnings += kinks
         warnings += yield_warnings(context, "zero", zeros.columns)
         warnings += self._bound_warnings(forwards, fitted)
         warnings += _curve_warnings(context, zeros.loc[forwards.index])
@@ -88,7 +100,10 @@ class ShadowRate(Study):
         )
 
     def check(self, context: Context, stored: StoredResults) -> StoredResults:
-        return check_stored(context, stored, yield_ranges(monthly_yields(context)))
+        yields = monthly_yields(context, "zero")
+        allowed = YieldHistory(yields).of_a_shadow_rate(self.lower_bound)
+        ranges = {SHADOW: lambda rows: allowed.at(last_known(yields.index, rows["date"]))}
+        return check_stored(context, stored, ranges)
 
     def _bound_warnings(self, forwards: pd.DataFrame, fitted: pd.DataFrame) -> list[str]:
         """The model has no rate under the bound, and takes one for a very low shadow rate."""
@@ -119,7 +134,7 @@ class ShadowRate(Study):
 def _usable_forwards(zeros: pd.DataFrame) -> pd.DataFrame:
     """The months from the first to the last that have enough forward rates, one of them short."""
     forwards = forward_rates(zeros)
-    has_short_end = forwards.loc[:, :LONGEST_SHORT_END].notna().any(axis=1)
+    has_short_end = forwards.loc[:, :SHORT_END].notna().any(axis=1)
     forwards = forwards[has_short_end & (forwards.count(axis=1) >= LEAST_FORWARDS)]
     if forwards.empty:
         raise UpdateError(
@@ -127,6 +142,16 @@ def _usable_forwards(zeros: pd.DataFrame) -> pd.DataFrame:
             f"more, or from 1 year to 7. The sample has {list_maturities(zeros.columns)} months."
         )
     return forwards.reindex(zeros.loc[forwards.index[0] : forwards.index[-1]].index)
+
+
+def _kink_warnings(months: pd.DatetimeIndex) -> list[str]:
+    if months.empty:
+        return []
+    return [
+        f"There is no shadow rate in {listed(list(months[::-1].strftime('%Y-%m')), MOST_LISTED)}: "
+        "the curve bends too sharply within its first year to say where it starts. Check those "
+        "yields, or leave out the dataset's shortest maturities."
+    ]
 
 
 def _curve_warnings(context: Context, zeros: pd.DataFrame) -> list[str]:
