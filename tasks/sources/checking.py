@@ -148,7 +148,9 @@ class DatasetValidator:
 def _spelt_twice(metrics: pd.DataFrame) -> list[str]:
     """Warn of names that are almost equal. They stay apart, as BCpC and BCPC may be two."""
     columns = [name for name in ("symbol", "series", "event") if name in metrics]
-    spellings: dict[str, list[str]] = {}
-    for name in metrics[columns[0]].unique() if columns else ():
-        spellings.setdefault(normalize("NFKC", name).casefold().rstrip("."), []).append(name)
+    spellings: dict[tuple[str, str], list[str]] = {}
+    for column in columns:
+        for name in metrics[column].unique():
+            plain = normalize("NFKC", name).casefold().rstrip(".")
+            spellings.setdefault((column, plain), []).append(name)
     return [f"{quoted(names)} are kept apart" for names in spellings.values() if len(names) > 1]

@@ -12,7 +12,7 @@ SERIES_KEYS = {
     "yields": ["maturity_months"],
     "macro": ["series"],
     "daily": ["symbol", "field"],
-    "events": ["event"],
+    "events": ["symbol", "event"],
     "bars": ["symbol"],
 }
 LONGEST_HOLIDAY_DAYS = 11

@@ -9,6 +9,7 @@ from termvol.warehouse.manifest import Part, Stored
 from termvol.warehouse.parquet import to_frame
 from termvol.warehouse.schema import Table
 from termvol.warehouse.symbol_ranges import ranges_of, read_among
+from termvol.warehouse.tables.inputs import EVENT_DEFAULTS
 
 VALUE_COLUMN = {
     "yields": "yield_pct",
@@ -43,7 +44,7 @@ def _compare(table: Table, before: pd.DataFrame, after: pd.DataFrame) -> pd.Data
     time = "bar_end" if table.name == "bars" else "date"
     value = VALUE_COLUMN[table.name]
     if table.name == "events":
-        before, after = before.assign(value=1.0), after.assign(value=1.0)
+        before, after = _with_event_values(before), _with_event_values(after)
     if table.name == "macro":
         before, after = _current_as_before(before, after)
     key = [*series, time]
@@ -59,6 +60,12 @@ def _compare(table: Table, before: pd.DataFrame, after: pd.DataFrame) -> pd.Data
     dates = changed[time].dt.tz_localize(None).dt.normalize()
     rows = pd.DataFrame({"series": series_names(table.name, changed), "date": dates})
     return rows.assign(old_value=old[rows.index], new_value=new[rows.index])
+
+
+def _with_event_values(rows: pd.DataFrame) -> pd.DataFrame:
+    """Give an event the value 1, or 2 if it comes after the close."""
+    rows = rows.fillna(EVENT_DEFAULTS)
+    return rows.assign(value=1 + rows["after_close"].astype(float))
 
 
 def _current_as_before(
@@ -79,7 +86,7 @@ def series_names(kind: str, rows: pd.DataFrame) -> pd.Series:
     if kind == "yields":
         return rows["maturity_months"].map("{:g} months".format).astype(str)
     first, *others = (rows[name].astype(str) for name in SERIES_KEYS[kind])
-    return first + " " + others[0] if others else first
+    return (first + " " + others[0]).str.lstrip() if others else first
 
 
 def describe(revisions: pd.DataFrame) -> str:

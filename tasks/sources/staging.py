@@ -33,7 +33,7 @@ NEAR_CALENDARS_END = pd.Timedelta(days=45)  # forecasts reach past the data
 NEAR_MONTHS_END = 3  # days
 
 _TEXT = pa.dictionary(pa.int32(), pa.string())
-_TYPES = {"VARCHAR": _TEXT, "DOUBLE": pa.float64()}
+_TYPES = {"VARCHAR": _TEXT, "DOUBLE": pa.float64(), "BOOLEAN": pa.bool_()}
 # Settings that say where the files come from, and not how to read one.
 NOT_ABOUT_READING = {
     *(

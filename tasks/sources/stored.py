@@ -12,6 +12,7 @@ from termvol.warehouse.manifest import Part
 from termvol.warehouse.parquet import arrow_schema, write_pieces
 from termvol.warehouse.schema import Table
 from termvol.warehouse.symbol_ranges import EVERY_SYMBOL, SymbolRange, read_among
+from termvol.warehouse.tables.inputs import EVENT_DEFAULTS, EVENTS
 
 # The column that settings such as `symbols` choose by.
 SERIES_COLUMN = {
@@ -41,6 +42,8 @@ def read_rows(
     """Read stored rows without the dataset's name. Categories are in sorted order."""
     stored = read_among(home, table, parts, among, table.names[1:])
     arrays = {name: _for_pandas(stored[name]) for name in stored.column_names}
+    for name, default in EVENT_DEFAULTS.items() if table is EVENTS else ():
+        arrays[name] = _for_pandas(stored[name].fill_null(default))
     rows = pa.table(arrays).unify_dictionaries().to_pandas(use_threads=False)
     for name in rows.select_dtypes("category"):
         rows[name] = rows[name].cat.reorder_categories(rows[name].cat.categories.sort_values())

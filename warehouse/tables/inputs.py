@@ -93,13 +93,22 @@ DAILY = Table(
 EVENTS = Table(
     "events",
     "Announcement days, past and scheduled",
-    key=("dataset", "date", "event"),
+    key=("dataset", "date", "event", "symbol"),
     columns=(
         DATASET,
         Column("date", "DATE", "The day of the announcement"),
         Column("event", "VARCHAR", "What was announced, such as jobs, cpi, ppi or fomc"),
+        Column("symbol", "VARCHAR", "Whose event it is; empty if it is for all", nullable=True),
+        Column(
+            "after_close",
+            "BOOLEAN",
+            "Whether it comes after that day's close, and so falls on the next trading day",
+            nullable=True,
+        ),
     ),
 )
+# What a null stands for, in the files of a release that lacked these columns.
+EVENT_DEFAULTS = {"symbol": "", "after_close": False}
 
 REVISIONS = Table(
     "revisions",

@@ -5,6 +5,8 @@ import re
 import numpy as np
 import pandas as pd
 
+from termvol.tasks.sources.reading.event_times import after_close, timing_column, without_timing
+from termvol.tasks.sources.reading.prices import SYMBOL_NAMES
 from termvol.tasks.sources.reading.raw_table import Body, key, share_matching
 from termvol.tasks.sources.reading.reader import Reader
 from termvol.tasks.sources.reading.series import days_of, quoted
@@ -14,6 +16,9 @@ _EVENT_NAMES = (
     *("event", "event_name", "event_type", "release_name", "release", "announcement", "type"),
     *("name", "indicator", "description", "title"),
 )
+_SYMBOL_NAMES = [*(name for name in SYMBOL_NAMES if name != "code"), "act_symbol", "ticker_symbol"]
+_FOR_ALL = ("", "all", "na", "n_a", "nan", "null", "none")
+EARNINGS = "earnings"
 _PERIOD_NAMES = ("ref_period", "reference_period", "reference_month")
 # The first that fits gives the name.
 _KNOWN = {
@@ -37,31 +42,41 @@ def event_name(label: str) -> str | None:
 
 def read_events(reader: Reader, dataset: EventsDataset) -> pd.DataFrame:
     body = reader.whole_body()
-    names = _name_column(reader, dataset)
+    symbols = reader.role("symbol", _SYMBOL_NAMES)
+    timing = timing_column(reader, body, has_symbols=symbols is not None)
+    names = _name_column(reader, dataset, symbols, timing)
     by_column = {n: event_name(name) for n, name in enumerate(reader.table.names)}
     by_column = {n: name for n, name in by_column.items() if name and names is None}
     if len(by_column) > 1 and all(map(reader.has_dates, by_column)):
         raise reader.refuse(
             "each event has a column of dates. Give one of dates and one of events."
         )
-    days = days_of(reader, body)
+    dated = without_timing(reader, body, timing)
+    days = days_of(reader, dated)
     rows = pd.DataFrame({"date": days, "row": body.lines, "origin": ""})
+    rows["symbol"] = "" if symbols is None else _symbols(reader, body, symbols)
+    rows["after_close"] = after_close(reader, body, timing, (rows["symbol"] != "").to_numpy())
     rows["problem"] = pd.Series([body.faults.get(line) for line in body.lines], dtype=object)
     for place in np.flatnonzero(np.isnat(days)).tolist():
-        rows.loc[place, "problem"] = reader.unreadable_date(body, place)
+        rows.loc[place, "problem"] = reader.unreadable_date(dated, place)
     _mark_before_their_period(reader, body, rows)
 
     dummies = [
-        n for n in reader.value_columns() if share_matching(body.columns[n], r"[01](\.0)?") == 1
+        n
+        for n in reader.value_columns([symbols, timing])
+        if share_matching(body.columns[n], r"[01](\.0)?") == 1
     ]
     if names is not None:
         labels = body.text(names).to_pandas()
         rows["event"] = labels.map({label: event_name(label) or label for label in labels.unique()})
+        # "Q1 2024 Earnings Call" and the like are one event, or each would be seen only once.
+        is_earnings = (rows["symbol"] != "") & labels.str.contains(EARNINGS, case=False)
+        rows.loc[is_earnings & ~labels.str.endswith("_unscheduled"), "event"] = EARNINGS
         rows.loc[rows["event"] == "", "problem"] = "the event is missing"
     elif (
         dummies
         and reader.table.header
-        and (set(dummies) & set(by_column) or not _only_name(reader, dataset))
+        and (set(dummies) & set(by_column) or not _only_name(reader, dataset, symbols))
     ):
         pieces = [
             rows[reader.numbers(body.columns[n]).values == 1].assign(
@@ -70,27 +85,42 @@ def read_events(reader: Reader, dataset: EventsDataset) -> pd.DataFrame:
             for n in dummies
         ]
         rows = pd.concat(pieces)
-    elif name := _only_name(reader, dataset):
+    elif name := _only_name(reader, dataset, symbols):
         rows["event"] = name
     else:
-        raise reader.refuse('nothing says what happened on these days. Set event = "fomc", say.')
+        name = "fomc" if symbols is None else EARNINGS
+        raise reader.refuse(f'nothing says what happened on these days. Set event = "{name}", say.')
     reader.note(f"events {quoted(sorted(rows['event'].unique()), 12)}")
+    if owners := sorted(set(rows["symbol"]) - {""}):
+        reader.note(f"symbols {quoted(owners)}")
     return rows
 
 
-def _name_column(reader: Reader, dataset: EventsDataset) -> int | None:
+def _symbols(reader: Reader, body: Body, column: int) -> pd.Series:
+    """Each row's symbol, which is empty for an event of all. ALL is Allstate's ticker."""
+    texts = body.text(column).to_pandas()
+    if key(reader.table.names[column]) == "permno":
+        texts = texts.str.removesuffix(".0")
+    return texts.mask(texts.map(key).isin(_FOR_ALL) & (texts != "ALL"), "")
+
+
+def _name_column(
+    reader: Reader, dataset: EventsDataset, symbols: int | None, timing: int | None
+) -> int | None:
     if dataset.source:  # each reply is of one release, under the name that the settings give it
         return None
     if dataset.event:  # then a column of descriptions names no events
         return reader.role("event", ["event"])
-    column = reader.role("event", _EVENT_NAMES)
+    # Beside a symbol, a name is the company's.
+    column = reader.role("event", [n for n in _EVENT_NAMES if symbols is None or n != "name"])
     if column is None and not reader.table.header:
-        others = [n for n in range(len(reader.table.names)) if n not in reader.date_columns]
+        taken = {*reader.date_columns, symbols, timing}
+        others = [n for n in range(len(reader.table.names)) if n not in taken]
         column = next((n for n in others if not reader.is_numeric(n)), None)
     return column
 
 
-def _only_name(reader: Reader, dataset: EventsDataset) -> str | None:
+def _only_name(reader: Reader, dataset: EventsDataset, symbols: int | None) -> str | None:
     if dataset.source:
         return reader.stem
     if dataset.event:
@@ -98,7 +128,10 @@ def _only_name(reader: Reader, dataset: EventsDataset) -> str | None:
     titles = [
         re.sub(r"^release: ", "", text, flags=re.I) for text in reader.table.title.split(" | ")
     ]
-    return next(filter(None, map(event_name, [*titles, *reader.table.names, reader.stem])), None)
+    labels = [*titles, *reader.table.names, reader.stem]
+    if symbols is not None and any(EARNINGS in label.lower() for label in labels):
+        return EARNINGS
+    return next(filter(None, map(event_name, labels)), None)
 
 
 def _mark_before_their_period(reader: Reader, body: Body, rows: pd.DataFrame) -> None:

@@ -45,7 +45,7 @@ from termvol.tasks.sources.settings import Dataset
 # Keys of the setting `columns` that name a part of the layout, and not a series.
 ROLES = (
     *("date", "time", "timestamp", "value", "maturity", "series", "symbol", "field", "event"),
-    *("known_from", "known_until"),
+    *("known_from", "known_until", "after_close"),
 )
 _TIME_NAMES = ("time", "times", "uhrzeit", "zeit", "hora", "heure", "hhmm", "hhmmss", "minute")
 _PART_NAMES = (

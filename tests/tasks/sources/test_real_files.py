@@ -203,7 +203,7 @@ def test_events_take_their_plain_names(shared, store):
     assert set_aside["reason"].str.contains("before December").all()
 
     rows = store.load("events", folder / "fomc_surprises_jk.csv")
-    assert rows.iloc[-1].tolist() == [pd.Timestamp("2024-09-18"), "fomc"]
+    assert rows.iloc[-1].tolist() == [pd.Timestamp("2024-09-18"), "fomc", "", False]
 
     listed = re.findall(r"(?m)^\d{4}-\d\d-\d\d$", (folder / "release_dates_50.txt").read_text())
     rows = store.load("events", folder / "release_dates_50.txt")
