@@ -15,6 +15,7 @@ from termvol.models.names import listed, unknown_name
 from termvol.models.prices.holes import require_daily
 from termvol.models.prices.splits import DAILY_SDS, NEARLY_DOUBLE_PCT
 from termvol.models.volatility.catalog import MODELS
+from termvol.models.volatility.implied import last_closes, other_unit
 from termvol.models.volatility.schedule import calendar_dummies, event_dummies
 
 LEAST_TYPICAL = {"variances": 0.003, "returns": 0.03}  # a median size; under it they are decimals
@@ -83,13 +84,15 @@ class VarianceForecaster:
         returns: pd.Series | None = None,
         quarticity: pd.Series | None = None,
         semivariance_down: pd.Series | None = None,
+        implied: pd.Series | None = None,
         events: Mapping[str, Iterable[object]] | None = None,
         calendar: str | None = None,
     ) -> VarianceFit:
         """Fit on daily variances in percent squared. A day with none, or zero, is left out.
 
-        `returns` are percent log returns, and `events` has the days of each announcement. The
-        coming days are those of the exchange's `calendar`, or else every weekday.
+        `returns` are percent log returns, `implied` is a volatility in percent a year, and `events`
+        has the days of each announcement. The coming days are those of the exchange's `calendar`,
+        or else every weekday.
         """
         model = self._model
         target = _checked_variances(variances)
@@ -108,6 +111,8 @@ class VarianceForecaster:
             if values is not None
         }
         _check_against(target, measures)
+        if implied is not None:
+            measures["implied"] = _implied_on(target.index, implied)
         sample = _Sample(target.to_frame(), measures, calendar, _event_days(events))
         history = sample.history(model, days_ahead=1)
         estimate = model.estimate(history)
@@ -187,6 +192,20 @@ def _aligned(role: str, values: pd.Series, days: pd.Index) -> pd.DataFrame:
             "Give both for the same days"
         )
     return aligned.to_frame()
+
+
+def _implied_on(days: pd.Index, implied: pd.Series) -> pd.DataFrame:
+    """The last close up to each day, with a warning if the newest day has none."""
+    closes = _checked_series("implied", implied)
+    if not (isinstance(days, pd.DatetimeIndex) and isinstance(closes.index, pd.DatetimeIndex)):
+        raise ValueError("implied and the variances must have dates as their index")
+    closes = closes[closes > 0]
+    if problem := other_unit(closes, is_decimal=False):
+        raise ValueError(f"implied {problem}. Multiply by 100")
+    known = last_closes(closes, days)
+    if np.isnan(known.iloc[-1]):
+        warnings.warn("implied has no recent close, so blend forecasts without it", stacklevel=3)
+    return known.to_frame("implied")
 
 
 def _check_against(variances: pd.Series, measures: Mapping[str, pd.DataFrame]) -> None:

@@ -2,50 +2,50 @@
 
 The calendar's pattern is first divided out of the variance. Each member then explains a power of
 the mean variance over the horizon (its log, its root, or itself) by weighted averages of past
-variance and, where there are prices, of past returns. Each horizon has its own coefficients,
-shrunk towards a plain average of the past. The HAR is a hedge: it stays high in a calm, which pays
-when the calm ends. The constants were chosen on data before 2010.
+variance and, where there are prices, of past returns; and by any implied variance. Each horizon has
+its own coefficients, shrunk towards a plain average of the past. The HAR is a hedge: it stays high
+in a calm, which pays when the calm ends. The constants were chosen on data before 2010.
 
 Variances are in percent squared per day, returns in percent, and half-lives in trading days.
 """
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from datetime import date
-from functools import cache, partial
+from functools import partial
 from typing import Self
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from termvol.models.contract import (
     QUANTILE_LEVELS,
     Estimate,
+    Flags,
     Floats,
     Histories,
     History,
-    Ints,
     Model,
     Parameters,
     Prediction,
 )
-from termvol.models.statistics.moving_averages import leading_mean
+from termvol.models.volatility.blend_members import (
+    MEMBERS,
+    VARIANCE_HALF_LIVES,
+    WARM_UP_DAYS,
+    Members,
+    PastAverages,
+    decays,
+    weighted,
+    weighted_at,
+)
 from termvol.models.volatility.dummies import dummies
 from termvol.models.volatility.har import HAR
 
-MEMBERS = {"log": 0.0, "volatility": 0.5, "variance": 1.0}  # the power of variance in each
 HAR_WEIGHT = 0.15
-VARIANCE_HALF_LIVES = (0, 2, 6, 25)
-RETURN_HALF_LIVES = (0, 2, 8, 30, 120)
-LEVEL_HALF_LIFE = 8
-PRIOR_DAYS = 50  # the weight of the plain average, in non-overlapping forecasts
 SEASON_PRIOR_DAYS = 5
-WARM_UP_DAYS = 22
-MEMORY_DAYS = 1500  # beyond which no half-life leaves any weight
-BAND_DAYS = 750  # the latest, whose errors give the forecast its distribution
-# A regression that is linear in variance can come near zero, which QLIKE punishes without limit.
-LEAST_SHARE_OF_RECENT = 0.25
 SCHEDULES = ("calendar", "half_days", "events")
+DAYS_A_YEAR = 252
+WITHOUT_IMPLIED = "without_implied"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -54,9 +54,12 @@ class VarianceBlend(Model):
 
     S is the mean over those days of the seasonal factor exp(delta'z). A member's f is a variance
     with that factor divided out: f^p = b'x[t] for its power p, or ln f = b'x[t] where p is 0.
+
+    The input `event_effects` has the deltas of the events that are pooled over symbols. Those are
+    too large for the HAR to ignore, so they are divided out of its variance too.
     """
 
-    uses: tuple[str, ...] = ("returns", *SCHEDULES)
+    uses: tuple[str, ...] = ("returns", "implied", "event_effects", *SCHEDULES)
     refit_every: int = 20
     takes_many_origins = True
 
@@ -64,59 +67,59 @@ class VarianceBlend(Model):
         rv = history.values[:, 0]
         if not (rv > 0).all() or np.ptp(rv) == 0:
             raise ValueError("the variance must be positive, and not constant")
-        schedules = tuple(role for role in SCHEDULES if role in history.inputs)
-        dummy_names, z = dummies(history, schedules)
-        delta = _seasonal_effects(np.log(rv), z[: len(rv)])
-        adjusted = rv / np.exp(z[: len(rv)] @ delta)
-        returns = _returns(history) if "returns" in history.inputs else None
-        if returns is not None and np.count_nonzero(returns) < len(returns) / 2:
-            returns = None
-        averages = _PastAverages.of(adjusted, returns, _weighted)
-        regressors = averages.regressors()
-        har = HAR.estimate(history)
+        seasons = _Seasons.of(history)
+        sample = Histories.of(history)
+        moves = np.count_nonzero(_returns(sample)) if "returns" in history.inputs else 0
+        has_returns = moves >= len(rv) / 2
 
-        @cache
-        def fit_at(horizon: int) -> _HorizonFit:
-            return _HorizonFit.of(regressors, adjusted, horizon)
+        def adjusted(days: Histories) -> tuple[Floats, Floats | None]:
+            variance = days.values[:, 0] / seasons.past(days, seasons.delta)
+            if not has_returns:
+                return variance, None
+            return variance, _returns(days) / np.sqrt(seasons.past(days, seasons.pooled))
+
+        variance, returns = adjusted(sample)
+        averages, implied = PastAverages.of(variance, returns, weighted), _implied(sample)
+        members = Members(variance, averages, implied)
+        har = HAR.estimate(
+            History(history.target.div(seasons.past(sample, seasons.pooled), axis="index"))
+        )
 
         def predict_many(later: Histories, horizons: Sequence[int]) -> Prediction:
-            past = np.ones(len(later.values))
-            coming = np.ones((len(later.ends), max(horizons)))
-            if schedules:
-                past = np.exp(np.hstack([later.inputs[role] for role in schedules]) @ delta)
-                coming = np.exp(np.dstack([later.coming[role] for role in schedules]) @ delta)
-            today = _PastAverages.of(
-                later.values[:, 0] / past,
-                None if returns is None else _returns(later),
-                partial(_weighted_at, later.ends),
-            ).regressors()
-
-            fits = [fit_at(horizon) for horizon in horizons]
-            members = np.column_stack([today.mean_of_members(fit.coefficients) for fit in fits])
-            seasonal = np.column_stack([coming[:, :h].mean(axis=1) for h in horizons])
-            mean = (members * seasonal)[:, :, None]
-            assert har.predict_many
-            mean += HAR_WEIGHT * (har.predict_many(later, horizons).mean - mean)
-            quantiles = np.array([fit.ratio_quantiles for fit in fits]).T
-            return Prediction(
-                mean,
-                sd=mean * [[fit.ratio_sd] for fit in fits],
-                quantiles=mean * quantiles[:, None, :, None],
-                extras={"volatility": np.sqrt(mean) * [[fit.mean_root_ratio] for fit in fits]},
+            today = PastAverages.of(*adjusted(later), partial(weighted_at, later.ends))
+            implied = _implied(later)
+            mean, shapes, reads_implied = _of_members(
+                members, today, None if implied is None else implied[later.ends], horizons
             )
+            mean *= seasons.coming(later, seasons.delta, horizons)
+
+            assert har.predict_many
+            ordinary = later.values / seasons.past(later, seasons.pooled)[:, None]
+            of_har = har.predict_many(replace(later, values=ordinary), horizons).mean
+            mean += HAR_WEIGHT * (of_har * seasons.coming(later, seasons.pooled, horizons) - mean)
+
+            sd, root, quantiles = shapes[0], shapes[1], shapes[2:]
+            extras = {"volatility": np.sqrt(mean) * root}
+            if implied is not None:
+                extras[WITHOUT_IMPLIED] = np.where(
+                    reads_implied[:, None, None], np.nan, np.ones(mean.shape)
+                )
+            return Prediction(mean, mean * sd, mean * quantiles, extras)
 
         def predict(later: History, horizons: Sequence[int]) -> Prediction:
             return predict_many(Histories.of(later), horizons).at(0)
 
-        one_day = fit_at(1)
+        is_quoted = implied is not None and not np.isnan(implied[-1])
+        reads_implied = is_quoted and members.can_read_implied
+        one_day = members.fit(1, reads_implied)
         parameters = {
             f"{member}[{name}]": value
             for member, coefficients in one_day.coefficients.items()
-            for name, value in zip(averages.names, coefficients, strict=True)
+            for name, value in zip(averages.names(reads_implied), coefficients, strict=True)
         }
         parameters |= {f"weight[{name}]": (1 - HAR_WEIGHT) / len(MEMBERS) for name in MEMBERS}
         parameters["weight[har]"] = HAR_WEIGHT
-        for name, value in zip(dummy_names, delta, strict=True):
+        for name, value in zip(seasons.names, seasons.delta, strict=True):
             parameters[f"delta[{name}]"] = value
         n_obs = len(rv) - WARM_UP_DAYS - 1
         return Estimate(
@@ -124,105 +127,62 @@ class VarianceBlend(Model):
         )
 
 
-@dataclass(frozen=True)
-class _PastAverages:
-    """Weighted averages of the past, a row for each half-life and a column for each day."""
+def _of_members(
+    members: Members, today: PastAverages, implied: Floats | None, horizons: Sequence[int]
+) -> tuple[Floats, Floats, Flags]:
+    """The members' mean, the shape of its errors, and whether it reads the implied variance.
 
-    variances: Floats
-    volatilities: Floats  # of standard deviations, which one wild day moves less
-    trends: Floats  # of returns, then the same again where they are negative
-    level: Floats  # a standard deviation for each day, which gives the trends each member's unit
+    The mean is origins by horizons by 1. The shape has the axis of `HorizonFit.shape` before those.
+    """
+    reads_implied = np.zeros(len(today.level), dtype=bool)
+    if implied is not None and members.can_read_implied:
+        reads_implied = ~np.isnan(implied)
+    mean = np.empty((len(reads_implied), len(horizons)))
+    shapes = np.empty((2 + len(QUANTILE_LEVELS), *mean.shape))
+    for reads in set(reads_implied.tolist()):
+        some = np.flatnonzero(reads_implied == reads)
+        regressors = today.regressors(implied if reads else None).on(some)
+        for place, horizon in enumerate(horizons):
+            fit = members.fit(horizon, reads)
+            mean[some, place] = regressors.mean_of_members(fit.coefficients)
+            shapes[:, some, place] = fit.shape[:, None]
+    return mean[..., None], shapes[..., None], reads_implied
+
+
+@dataclass(frozen=True)
+class _Seasons:
+    """How the calendar and the events scale the variance: by exp(delta'z), for dummies z."""
+
+    roles: tuple[str, ...]  # the inputs that have the dummies
+    names: list[str]
+    delta: Floats
+    pooled: Floats  # delta where it comes from all of the symbols, and otherwise zero
 
     @classmethod
-    def of(
-        cls,
-        variance: Floats,
-        returns: Floats | None,
-        weighted: Callable[[Floats, tuple[int, ...]], Floats],
-    ) -> Self:
-        """`weighted` takes a series and half-lives, and decides on which days there is a column."""
-        variances = weighted(variance, (*VARIANCE_HALF_LIVES, LEVEL_HALF_LIFE))
-        volatilities = weighted(np.sqrt(variance), VARIANCE_HALF_LIVES)
-        trends = variances[:0] if returns is None else weighted(returns, RETURN_HALF_LIVES)
-        trends = np.vstack([trends, np.minimum(trends, 0)])
-        return cls(variances[:-1], volatilities, trends, level=np.sqrt(variances[-1]))
+    def of(cls, history: History) -> Self:
+        roles = tuple(role for role in SCHEDULES if role in history.inputs)
+        names, z = dummies(history, roles)
+        z = z[: len(history.target)]
+        effects = history.inputs.get("event_effects")
+        given = {} if effects is None else effects.iloc[-1].to_dict()
+        pooled = np.array([given.get(name, 0.0) for name in names])
+        is_free = np.array([name not in given for name in names], dtype=bool)
+        delta = pooled.copy()
+        delta[is_free] = _seasonal_effects(np.log(history.values[:, 0]) - z @ pooled, z[:, is_free])
+        return cls(roles, names, delta, pooled)
 
-    @property
-    def names(self) -> list[str]:
-        """The name of each row of `regressors`."""
-        names = ["const", *(f"variance_{days}" for days in VARIANCE_HALF_LIVES)]
-        if len(self.trends):
-            names += [f"{kind}_{days}" for kind in ("trend", "fall") for days in RETURN_HALF_LIVES]
-        return names
+    def past(self, days: Histories, delta: Floats) -> Floats:
+        """The factor of each day so far."""
+        if not delta.any():
+            return np.ones(len(days.values))
+        return np.exp(np.hstack([days.inputs[role] for role in self.roles]) @ delta)
 
-    def regressors(self) -> "_Regressors":
-        x = {}
-        for member, power in MEMBERS.items():
-            trends = self.trends * self.level ** (2 * power - 1)
-            averages = self.variances if power == 1 else self.volatilities**2
-            linked = averages**power if power else np.log(averages)
-            x[member] = np.vstack([np.ones(len(self.level)), linked, trends])
-        least_recent = self.variances[1:].min(axis=0)  # the first row is the last day alone
-        return _Regressors(x, LEAST_SHARE_OF_RECENT * least_recent)
-
-
-@dataclass(frozen=True)
-class _Regressors:
-    """Each member's x, as regressors by days, in the unit of variance to the member's power."""
-
-    x: dict[str, Floats]
-    floor: Floats  # the least variance that a member gives, on each day
-
-    def on(self, days: slice) -> "_Regressors":
-        return _Regressors({name: x[:, days] for name, x in self.x.items()}, self.floor[days])
-
-    def mean_of_members(self, coefficients: dict[str, Floats]) -> Floats:
-        from termvol.models.volatility.blend_kernel import fitted_variances  # slow to import
-
-        total = np.zeros(len(self.floor))
-        for member, power in MEMBERS.items():
-            total += fitted_variances(coefficients[member], self.x[member], self.floor, power)
-        return total / len(MEMBERS)
-
-
-@dataclass(frozen=True)
-class _HorizonFit:
-    """The members at one horizon, and the distribution of the outcome's ratio to their mean."""
-
-    coefficients: dict[str, Floats]  # by member
-    converged: bool
-    ratio_sd: float
-    ratio_quantiles: Floats  # at QUANTILE_LEVELS
-    mean_root_ratio: float
-
-    @classmethod
-    def of(cls, regressors: _Regressors, variance: Floats, horizon: int) -> Self:
-        from termvol.models.volatility.blend_kernel import least_qlike
-
-        days = slice(WARM_UP_DAYS, -horizon)
-        outcome = leading_mean(variance, horizon)[days]
-        known = regressors.on(days)
-        # The prior is a plain mean of the past variances.
-        prior = np.zeros(len(known.x["log"]))
-        prior[1 : len(VARIANCE_HALF_LIVES) + 1] = 1 / len(VARIANCE_HALF_LIVES)
-        if len(outcome) <= len(prior):
-            raise ValueError(f"{len(variance)} days are too few to forecast {horizon} days ahead")
-        prior_days = PRIOR_DAYS * horizon
-        fits = {
-            member: least_qlike(outcome, known.x[member], known.floor, power, prior, prior_days)
-            for member, power in MEMBERS.items()
-        }
-        coefficients = {member: fit.coefficients for member, fit in fits.items()}
-        latest = slice(-BAND_DAYS, None)
-        ratio = outcome[latest] / known.on(latest).mean_of_members(coefficients)
-        ratio /= ratio.mean()
-        return cls(
-            coefficients,
-            converged=all(fit.converged for fit in fits.values()),
-            ratio_sd=ratio.std(),
-            ratio_quantiles=np.quantile(ratio, QUANTILE_LEVELS),
-            mean_root_ratio=np.sqrt(ratio).mean(),
-        )
+    def coming(self, days: Histories, delta: Floats, horizons: Sequence[int]) -> Floats | float:
+        """The mean factor over each horizon, as origins by horizons by 1."""
+        if not delta.any():
+            return 1.0
+        factors = np.exp(np.dstack([days.coming[role] for role in self.roles]) @ delta)
+        return np.column_stack([factors[:, :h].mean(axis=1) for h in horizons])[:, :, None]
 
 
 def _seasonal_effects(y: Floats, z: Floats) -> Floats:
@@ -235,41 +195,21 @@ def _seasonal_effects(y: Floats, z: Floats) -> Floats:
 
     series = np.vstack([y, z.T])
     half_lives = (VARIANCE_HALF_LIVES[1],) * len(series)
-    surprises = series[:, 1:] - weighted_means(series, _decays(half_lives))[:, :-1]
+    surprises = series[:, 1:] - weighted_means(series, decays(half_lives))[:, :-1]
     moments = surprises[1:] @ surprises.T
     z_by_y, z_by_z = moments[:, 0], moments[:, 1:]
     return np.linalg.solve(z_by_z + SEASON_PRIOR_DAYS * np.eye(len(moments)), z_by_y)
 
 
-def _returns(history: History | Histories) -> Floats:
+def _returns(history: Histories) -> Floats:
     """Each day's return, with zero for a missing one."""
     returns = history.column("returns")
     return np.where(np.isnan(returns), 0.0, returns)
 
 
-def _weighted(x: Floats, half_lives: tuple[int, ...]) -> Floats:
-    """The exponentially weighted means of x up to each day, as half-lives by days."""
-    from termvol.models.volatility.blend_kernel import weighted_means
-
-    return weighted_means(np.tile(x, (len(half_lives), 1)), _decays(half_lives))
-
-
-def _weighted_at(days: Ints, x: Floats, half_lives: tuple[int, ...]) -> Floats:
-    """Exponentially weighted means of x on some days, each from the `MEMORY_DAYS` up to it."""
-    padded = np.concatenate([np.zeros(MEMORY_DAYS - 1), x])
-    sums = _weights(half_lives) @ sliding_window_view(padded, MEMORY_DAYS)[days].T
-    return sums / (1 - _decays(half_lives)[:, None] ** np.minimum(days + 1, MEMORY_DAYS))
-
-
-@cache
-def _weights(half_lives: tuple[int, ...]) -> Floats:
-    """The weight of each of the last `MEMORY_DAYS`, oldest first, for each half-life."""
-    decays = _decays(half_lives)[:, None]
-    return (1 - decays) * decays ** np.arange(MEMORY_DAYS)[::-1]
-
-
-def _decays(half_lives: tuple[int, ...]) -> Floats:
-    return np.array([0.5 ** (1 / days) if days else 0.0 for days in half_lives])
+def _implied(history: Histories) -> Floats | None:
+    """Each day's implied variance, from a volatility in percent a year. It is NaN in a gap."""
+    return history.column("implied") ** 2 / DAYS_A_YEAR if "implied" in history.inputs else None
 
 
 MODELS = (

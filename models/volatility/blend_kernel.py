@@ -39,20 +39,19 @@ def fitted_variances(b: Floats, x: Floats, floor: Floats, power: float) -> Float
 
 
 def least_qlike(
-    y: Floats, x: Floats, floor: Floats, power: float, prior: Floats, prior_days: float
+    y: Floats, x: Floats, floor: Floats, power: float, prior: Floats, penalty: Floats
 ) -> MemberFit:
     """Fisher scoring of a gamma regression with a power link and a ridge penalty.
 
         minimise  sum(y / f + ln f) + sum over j of penalty[j] (b[j] - prior[j])^2 / 2
 
-    `y` is the variance to be forecast on each day. The search starts at the prior, which weighs
-    about as much as `prior_days` days of data.
+    `y` is the variance to be forecast on each day. The search starts at the prior.
     """
     k, n = x.shape
     x, b = np.ascontiguousarray(x), prior.copy()
-    of_days, of_regressors = np.empty((5, n)), np.empty((3, k))
+    of_days, of_regressors = np.empty((5, n)), np.empty((2, k))
     converged = _search(
-        y, x, floor, power, prior, float(prior_days), b, of_days, of_regressors, np.empty((2, k, k))
+        y, x, floor, power, prior, penalty, b, of_days, of_regressors, np.empty((2, k, k))
     )
     return MemberFit(b, converged)
 
@@ -74,7 +73,7 @@ def _search(
     floor: Floats,
     power: float,
     prior: Floats,
-    prior_days: float,
+    penalty: Floats,
     b: Floats,
     of_days: Floats,
     of_regressors: Floats,
@@ -86,7 +85,7 @@ def _search(
     """
     k, n = x.shape
     index, fitted, slope, move, row = of_days[0], of_days[1], of_days[2], of_days[3], of_days[4]
-    penalty, score, step = of_regressors[0], of_regressors[1], of_regressors[2]
+    score, step = of_regressors[0], of_regressors[1]
     information, system = matrices[0], matrices[1]
 
     _combine(b, x, index)
@@ -96,17 +95,11 @@ def _search(
             slope[t] = 1.0 if power == 0 else 1 / fitted[t] if power == 1 else 2 / fitted[t] ** 0.5
             move[t] = y[t] / fitted[t] - 1
         for i in range(k):
-            total = by_error = 0.0
+            by_error = 0.0
             for t in range(n):
                 gradient = slope[t] * x[i, t]
-                total += gradient
                 by_error += gradient * move[t]
                 row[t] = gradient * slope[t]
-            if iteration == 0:
-                spread = 0.0
-                for t in range(n):
-                    spread += (slope[t] * x[i, t] - total / n) ** 2
-                penalty[i] = prior_days * spread / n
             score[i] = by_error - penalty[i] * (b[i] - prior[i])
             for j in range(i + 1):
                 if iteration == 0 or power != 0:  # in logs, the information never changes

@@ -13,6 +13,8 @@ from termvol.models.contract import Floats, Histories, History, Ints, Prediction
 from termvol.models.volatility.dummies import dummies
 from termvol.models.volatility.garch import Garch
 
+AT_FLOOR = "at_floor"
+
 
 @dataclass(frozen=True)
 class ScaledForecast:
@@ -28,7 +30,10 @@ class ScaledForecast:
         z = dummies(history, self.schedules).values[:, self.kept] if len(self.kept) else None
         path = self.recursion.variances(history.column("returns"), z, days)[-days:]
         means = np.cumsum(path) / np.arange(1, days + 1)
-        return Prediction(self.scale * means[np.array(horizons) - 1, None])
+        rows = np.array(horizons) - 1
+        is_floored = np.logical_or.accumulate(path <= self.recursion.floor)[rows, None]
+        flags = {AT_FLOOR: np.where(is_floored, 1.0, np.nan)} if is_floored.any() else {}
+        return Prediction(self.scale * means[rows, None], extras=flags)
 
     def from_many(self, histories: Histories, horizons: Sequence[int]) -> Prediction:
         """Forecast from many origins at once, with a recursion that has no dummies."""
@@ -48,6 +53,12 @@ def returns_and_scale(history: History) -> tuple[Floats, float]:
         raise ValueError("the returns are constant")
     scale = history.values[known, 0].mean() / np.mean(returns[known] ** 2)
     return returns[known], float(scale)
+
+
+def require_movement(returns: Floats) -> None:
+    """Refuse stale prices, on which a GARCH's likelihood grows as its variance dies away."""
+    if np.count_nonzero(returns) < len(returns) / 2:
+        raise ValueError("the price is unchanged on most days")
 
 
 def counts_and_scales(histories: Histories) -> tuple[Ints, Floats]:

@@ -5,7 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from termvol.models.contract import Estimate, History, Model, Parameters
-from termvol.models.volatility.daily_returns import ScaledForecast, returns_and_scale
+from termvol.models.volatility.daily_returns import (
+    ScaledForecast,
+    require_movement,
+    returns_and_scale,
+)
 from termvol.models.volatility.dummies import dummies, estimable
 from termvol.models.volatility.garch_fit import fit_garch
 
@@ -28,6 +32,7 @@ class DummyGarch(Model):
 
     def estimate(self, history: History, start: Parameters | None = None) -> Estimate:
         returns, scale = returns_and_scale(history)
+        require_movement(returns)
         names, values = dummies(history, SCHEDULES)
         has_return = ~np.isnan(history.column("returns"))
         past = values[: len(history.target)][has_return]

@@ -3,9 +3,9 @@
 RV has a value for each day, in percent squared per day, and forecasts are in the same unit.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import cache, cached_property
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cache, cached_property, partial
 
 import numpy as np
 
@@ -13,17 +13,22 @@ from termvol.models.contract import (
     Deferred,
     Estimate,
     Estimates,
+    Flags,
     Floats,
     Histories,
     History,
+    Ints,
     Model,
     Parameters,
     Prediction,
 )
 from termvol.models.statistics.moving_averages import leading_mean, trailing_mean
 from termvol.models.volatility.expanding_regression import ExpandingRegression
+from termvol.models.volatility.iterated_har import MONTH, WEEK, iterated_means, one_day_equations
 
-WEEK, MONTH = 5, 22  # in trading days
+# The series that say why a forecast is that of the iterated equation.
+TOO_FEW_TARGETS, OUT_OF_RANGE = "iterated_for_few_targets", "iterated_out_of_range"
+LEAST_TARGETS = 30  # that do not overlap, for a horizon to have a regression of its own
 NOISE_SHARE = 0.03  # of the calmest month; a measure with days below it is mostly noise
 LEAST_EIGENVALUE = 1e-12  # of X X', scaled to a unit diagonal; under it, regressors are collinear
 
@@ -32,7 +37,9 @@ LEAST_EIGENVALUE = 1e-12  # of X X', scaled to a unit diagonal; under it, regres
 class Har(Model):
     """mean(RV[t+1..t+h]) = c + b_d RV[t] + b_w mean(RV[t-4..t]) + b_m mean(RV[t-21..t]).
 
-    Each horizon has its own regression; the stored parameters are those of h = 1.
+    Each horizon has its own regression; the stored parameters are those of h = 1. Where a horizon
+    has too few independent targets, or its forecast leaves the range of the sample, the one-day
+    equation is iterated instead, and the forecast is flagged.
     """
 
     takes_many_origins = True
@@ -42,15 +49,32 @@ class Har(Model):
         return {"daily": history.values[:, 0]}
 
     def estimate(self, history: History, start: Parameters | None = None) -> Estimate:
-        return self._regress(history, least=_least_forecasts(history.values[:, 0])[-1])
+        rv = history.values[:, 0]
+        direct = self._regress(history)
+        equation = cache(lambda: one_day_equations(rv, np.array([len(rv) - 1])))
+
+        def predict_many(later: Histories, horizons: Sequence[int]) -> Prediction:
+            assert direct.predict_many
+            means = direct.predict_many(later, horizons).mean
+            return _or_iterated(means, later, horizons, lambda _: equation())
+
+        def predict(later: History, horizons: Sequence[int]) -> Prediction:
+            return predict_many(Histories.of(later), horizons).at(0)
+
+        return replace(direct, predict=predict, predict_many=predict_many)
 
     def estimate_many(self, histories: Histories, horizons: Sequence[int]) -> Estimates | None:
-        least = _least_forecasts(histories.values[:, 0])[histories.ends]
-        return self._regress_many(histories, horizons, least)
+        if (direct := self._regress_many(histories, horizons)) is None:
+            return None
+        means, ends = direct.prediction.mean, histories.ends
+        is_sound = np.isfinite(means[:, :, 0]) | has_too_few_targets(ends + 1, horizons)
+        is_fitted = is_sound.all(axis=1) & np.isfinite(direct.parameters["const"])
+        equations = partial(one_day_equations, histories.values[:, 0])
+        prediction = _or_iterated(means, histories, horizons, equations, is_fitted)
+        return replace(direct, prediction=prediction)
 
-    def _regress_many(
-        self, histories: Histories, horizons: Sequence[int], least: Floats
-    ) -> Estimates | None:
+    def _regress_many(self, histories: Histories, horizons: Sequence[int]) -> Estimates | None:
+        """The regressions alone. A forecast is NaN where it has too few targets, or no fit."""
         rv = histories.values[:, 0]
         names, x = self._regressors(histories)
         today = histories.ends - (MONTH - 1)  # among the days of x
@@ -65,16 +89,18 @@ class Har(Model):
         )
         one_day = regressions[1]
         means[np.isnan(one_day.coefficients[:, 0])] = np.nan
+        means[has_too_few_targets(histories.ends + 1, horizons)] = np.nan
         std_errors, r_squared = one_day.std_errors_and_r_squared()
         return Estimates(
             dict(zip(names, one_day.coefficients.T, strict=True)) | {"r_squared": r_squared},
-            Prediction(np.maximum(means, least[:, None])[:, :, None]),
+            Prediction(means[:, :, None]),
             n_obs=today,
             n_params=len(names),
             std_errors=dict(zip(names, std_errors.T, strict=True)),
         )
 
-    def _regress(self, history: History, least: float) -> Estimate:
+    def _regress(self, history: History) -> Estimate:
+        """The regressions alone. A forecast is NaN where it has too few targets."""
         rv = history.values[:, 0]
         names, x = self._regressors(history)
 
@@ -83,22 +109,20 @@ class Har(Model):
             outcomes = leading_mean(rv, horizon)[MONTH - 1 : -horizon]
             return _NormalEquations(outcomes, x[:, :-horizon])
 
-        def predict(later: History, horizons: Sequence[int]) -> Prediction:
-            _, later_x = (names, x) if later is history else self._regressors(later)
-            today = later_x[:, -1]
-            means = np.array([[today @ regression(h).coefficients] for h in horizons])
-            return Prediction(np.maximum(means, least))
-
         def predict_many(later: Histories, horizons: Sequence[int]) -> Prediction:
             todays = self._regressors(later)[1].T[later.ends - (MONTH - 1)]
-            means = np.column_stack([todays @ regression(h).coefficients for h in horizons])
-            return Prediction(np.maximum(means, least)[:, :, None])
+            means = np.full((len(todays), len(horizons), 1), np.nan)
+            [is_short] = has_too_few_targets(np.array([len(rv)]), horizons)
+            for place, horizon in enumerate(horizons):
+                if not is_short[place]:
+                    means[:, place, 0] = todays @ regression(horizon).coefficients
+            return Prediction(means)
 
         one_day = regression(1)
         coefficients = dict(zip(names, one_day.coefficients, strict=True))
         return Estimate(
             coefficients | {"r_squared": one_day.r_squared()},
-            predict,
+            lambda later, horizons: predict_many(Histories.of(later), horizons).at(0),
             n_obs=len(one_day.y),
             std_errors=Deferred(lambda: dict(zip(names, one_day.std_errors(), strict=True))),
             n_params=len(names),
@@ -117,15 +141,46 @@ class Har(Model):
         return list(terms), np.array([term[MONTH - 1 :] for term in terms.values()])
 
 
-def _least_forecasts(rv: Floats) -> Floats:
-    """A regression in levels can give a negative variance, so it stops at the sample's least.
+def has_too_few_targets(days: Ints, horizons: Sequence[int]) -> Flags:
+    """For samples of so many days by horizons, whether too few of the targets do not overlap."""
+    h = np.array(horizons)
+    return (h > 1) & (days[:, None] - (MONTH - 1) - h < LEAST_TARGETS * h)
 
-    The least of squared returns is next to zero by chance, so theirs is the calmest month's mean.
-    There is a value for the sample up to each day.
+
+def is_out_of_range(means: Floats, rv: Floats, ends: Ints, horizons: Sequence[int]) -> Flags:
+    """Whether each forecast is above every day up to its origin, or below every target.
+
+    A regression in levels can even give a negative variance. The least of squared returns is next
+    to zero by chance, so their range ends at the calmest month's mean.
     """
-    least = np.minimum.accumulate(rv)
-    calmest_month = np.fmin.accumulate(trailing_mean(rv, MONTH))
-    return np.where(least > NOISE_SHARE * calmest_month, least, calmest_month)
+    least = np.minimum.accumulate(rv)[ends]
+    calmest_month, *calmest = (
+        np.fmin.accumulate(trailing_mean(rv, days))[ends] for days in (MONTH, *horizons)
+    )
+    least = np.where(least > NOISE_SHARE * calmest_month, least, calmest_month)
+    lowest = np.fmax(calmest, least).T[:, :, None]
+    return (means < lowest) | (means > np.maximum.accumulate(rv)[ends, None, None])
+
+
+def _or_iterated(
+    means: Floats,
+    histories: Histories,
+    horizons: Sequence[int],
+    equations: Callable[[Ints], Floats],
+    is_fitted: Flags | bool = True,
+) -> Prediction:
+    """Iterate the one-day equation where the regressions' `means` are NaN or out of range."""
+    rv, ends = histories.values[:, 0], histories.ends
+    reasons = {
+        TOO_FEW_TARGETS: np.isnan(means),
+        OUT_OF_RANGE: is_out_of_range(means, rv, ends, horizons),
+    }
+    is_replaced = reasons[TOO_FEW_TARGETS] | reasons[OUT_OF_RANGE]
+    iterated = np.full(means.shape, np.nan)
+    if (some := is_replaced.any(axis=(1, 2)) & is_fitted).any():
+        iterated[some, :, 0] = iterated_means(equations(ends[some]), rv, ends[some], horizons)
+    flags = {name: np.where(flag, 1.0, np.nan) for name, flag in reasons.items() if flag.any()}
+    return Prediction(np.where(is_replaced, iterated, means), extras=flags)
 
 
 class _NormalEquations:

@@ -9,13 +9,14 @@ import numpy as np
 from termvol.models.contract import (
     Estimate,
     Estimates,
+    Flags,
     Floats,
     Histories,
     History,
     Parameters,
     Prediction,
 )
-from termvol.models.volatility.har import HAR, Har
+from termvol.models.volatility.har import HAR, Har, has_too_few_targets, is_out_of_range
 
 FELL_BACK = "fell_back_on_har"
 
@@ -26,19 +27,18 @@ class _ExtendedHar(Har):
         """A forecast outside the sample's range gives way to the plain HAR's, and is flagged.
 
         These models have a coefficient that can be negative, so one extreme day can send a forecast
-        far in either direction.
+        far in either direction. A horizon with too few targets gives way too.
         """
         rv = history.values[:, 0]
-        extended = self._regress(history, least=-np.inf)
+        extended = self._regress(history)
         plain = cache(lambda: HAR.estimate(history))
 
         def predict(later: History, horizons: Sequence[int]) -> Prediction:
             mean = extended.predict(later, horizons).mean
-            is_outside = (mean < rv.min()) | (mean > rv.max())
-            if not is_outside.any():
+            is_outside = is_out_of_range(mean[None], rv, np.array([len(rv) - 1]), horizons)[0]
+            if not (gives_way := is_outside | np.isnan(mean)).any():
                 return Prediction(mean)
-            mean = np.where(is_outside, plain().predict(later, horizons).mean, mean)
-            return Prediction(mean, extras={FELL_BACK: np.where(is_outside, 1.0, np.nan)})
+            return _giving_way(mean, gives_way, plain().predict(later, horizons))
 
         falls_back = FELL_BACK in predict(history, [1]).extras
         message = "the one-day forecast left the sample's range, and is that of har"
@@ -47,18 +47,32 @@ class _ExtendedHar(Har):
         )
 
     def estimate_many(self, histories: Histories, horizons: Sequence[int]) -> Estimates | None:
-        """The few origins that fall back are left to be fitted on their own."""
+        """The few origins that leave the range are left to be fitted on their own."""
         if any(np.isnan(histories.column(role)).any() for role in self.needs):
             return None  # a gap is filled anew at each origin, from that origin's sample
         rv, ends = histories.values[:, 0], histories.ends
-        extended = self._regress_many(histories, [1, *horizons], least=np.full(len(ends), -np.inf))
+        extended = self._regress_many(histories, [1, *horizons])
         if extended is None:
             return None
-        lowest, highest = np.minimum.accumulate(rv)[ends], np.maximum.accumulate(rv)[ends]
         mean = extended.prediction.mean
-        is_inside = (lowest <= mean.min(axis=(1, 2))) & (mean.max(axis=(1, 2)) <= highest)
-        mean = np.where(is_inside[:, None, None], mean[:, 1:], np.nan)
-        return replace(extended, prediction=Prediction(mean))
+        is_short = has_too_few_targets(ends + 1, [1, *horizons])[:, :, None]
+        is_unsettled = is_out_of_range(mean, rv, ends, [1, *horizons]) | (
+            np.isnan(mean) & ~is_short
+        )
+        prediction = Prediction(mean[:, 1:])
+        if is_short.any() and (plain := HAR.estimate_many(histories, horizons)):
+            prediction = _giving_way(prediction.mean, is_short[:, 1:], plain.prediction)
+        prediction.mean[is_unsettled.any(axis=(1, 2))] = np.nan
+        return replace(extended, prediction=prediction)
+
+
+def _giving_way(mean: Floats, gives_way: Flags, plain: Prediction) -> Prediction:
+    """The forecast with the plain HAR's in some cells, which take its flags too."""
+    flags = {FELL_BACK: np.ones(mean.shape), **plain.extras}
+    return Prediction(
+        np.where(gives_way, plain.mean, mean),
+        extras={name: np.where(gives_way, flag, np.nan) for name, flag in flags.items()},
+    )
 
 
 @dataclass(frozen=True, kw_only=True)

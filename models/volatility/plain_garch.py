@@ -3,7 +3,11 @@
 from dataclasses import dataclass
 
 from termvol.models.contract import Estimate, History, Model, Parameters
-from termvol.models.volatility.daily_returns import ScaledForecast, returns_and_scale
+from termvol.models.volatility.daily_returns import (
+    ScaledForecast,
+    require_movement,
+    returns_and_scale,
+)
 from termvol.models.volatility.garch_fit import fit_garch
 
 
@@ -21,6 +25,7 @@ class PlainGarch(Model):
 
     def estimate(self, history: History, start: Parameters | None = None) -> Estimate:
         returns, scale = returns_and_scale(history)
+        require_movement(returns)
         fit = fit_garch(returns, leverage=self.leverage)
         forecast = ScaledForecast(fit.model, scale)
         return Estimate(

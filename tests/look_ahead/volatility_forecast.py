@@ -21,17 +21,23 @@ def experiment(project, has_future):
     }
     stock = cut(pd.DataFrame(fields), origin, has_future, periods=3)
     stock.to_csv(project.folder / "stock.csv", index_label="date")
+    implied = cut(np.sqrt(252 * variance).to_frame("close"), origin, has_future, periods=3)
+    implied.to_csv(project.folder / "vix.csv", index_label="date")
     # Announcements are scheduled, so both projects know the coming ones.
-    news = pd.DataFrame({"date": days[7::21], "event": "jobs"})
+    news = pd.DataFrame({"date": days[7::21], "event": "jobs", "symbol": ""})
+    own = pd.DataFrame({"date": days[::63], "event": "earnings", "symbol": "stock"})
+    news = pd.concat([news, own])
     news.to_csv(project.folder / "news.csv", index=False)
     # A model that takes many origins at once is given the later days too, with the earlier ones.
     project.configure(f"""
         datasets.stock = {{ kind = "daily", path = "stock.csv" }}
         datasets.news = {{ kind = "events", path = "news.csv" }}
+        datasets.vix = {{ kind = "daily", path = "vix.csv" }}
         [studies.variance]
         kind = "volatility_forecast"
         realized = "stock"
         events = "news"
+        implied = "vix"
         first_origin = "2020-06-26"
         horizons = [5]
         models = {json.dumps(every_model("volatility_forecast"))}

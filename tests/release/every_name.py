@@ -15,6 +15,7 @@ economy = { kind = "macro", path = "economy.csv" }
 vix = { kind = "daily", path = "vix.csv" }
 stock = { kind = "daily", path = "stock.csv" }
 bars = { kind = "bars", path = "bars.parquet" }
+news = { kind = "events", path = "news.csv" }
 tips = { kind = "yields", path = "real_yields.csv", quote = "zero" }
 
 [studies.in_sample]
@@ -64,6 +65,16 @@ first_origin = "2020-10"
 horizons = [1]
 refit_every = 500
 models = ["riskmetrics", "arfi", "har", "harq"]
+
+[studies.fallbacks]
+kind = "volatility_forecast"
+realized = "stock"
+events = "news"
+implied = "vix"
+start = "2020-07"
+first_origin = "2021-07"
+horizons = [1, 20]
+models = ["har", "garch-da", "blend"]
 
 [studies.breaks]
 kind = "variance_breaks"
@@ -131,6 +142,7 @@ def every_name_project(folder):
     macro_levels(MONTHS).to_csv(folder / "economy.csv", index_label="date")
     vix_closes(MONTHS).rename("close").to_csv(folder / "vix.csv", index_label="date")
     _stock().to_csv(folder / "stock.csv", index_label="date")
+    (folder / "news.csv").write_text("date,event\n2021-01-08,jobs\n")
     bars = bar_frame("2021-01-04", "2021-02-26", ("A", "B", "C", "D", "E", "F", "INDEX"))
     after_a_split = (bars["symbol"] == "A") & (bars["timestamp"] > "2021-02-16")
     bars.loc[after_a_split, ["open", "close"]] /= 2
@@ -151,5 +163,6 @@ def _stock():
     rv = variance * random.lognormal(0, 0.3, len(days))
     quarticity = rv**2 * random.lognormal(0, 0.3, len(days))
     quarticity.iloc[-5] *= 1e9
+    rv.iloc[-2:] = 20, 200  # which har would carry on
     close = 100 * np.exp(returns.cumsum() / 100)
     return pd.DataFrame({"rv": rv, "quarticity": quarticity, "close": close})

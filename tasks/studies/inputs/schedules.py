@@ -76,6 +76,7 @@ class Schedules:
         self.days, self.days_ahead = days, days_ahead
         last = next_trading_days(calendar, days[-1], days_ahead + 1)[-1]
         self._hours = sessions(str(calendar), days[0], last) if is_exchange(calendar) else None
+        self.knows_holidays = self._hours is not None
         self.planned = trading_days(calendar, days[0], last).as_unit("ns")
 
     def calendar(self) -> Schedule:

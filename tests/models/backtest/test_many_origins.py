@@ -29,6 +29,8 @@ def timeline(days, calm_days=0):
         frame.iloc[:calm_days] = calm
         frame.iloc[-6] = extreme
     inputs["quarticity"].iloc[-6] = 1e7
+    inputs["implied"] = np.sqrt(252 * rv.rolling(10).mean())
+    inputs["implied"].iloc[-9:-7] = np.nan
     sources = {role: Observations(frame) for role, frame in inputs.items()}
     for role in ("calendar", "events"):
         sources[role] = Schedule(inputs[role], history.inputs[role], max(HORIZONS))

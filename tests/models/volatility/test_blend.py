@@ -7,7 +7,7 @@ import statsmodels.api as sm
 
 from termvol.models.contract import History
 from termvol.models.evaluation.losses import qlike
-from termvol.models.volatility import blend
+from termvol.models.volatility import blend, blend_members
 from termvol.models.volatility.catalog import MODELS
 from tests.variance_histories import AHEAD, history_of, leveraged
 
@@ -22,7 +22,7 @@ def until(history, n):
 @pytest.mark.filterwarnings("ignore:The .* link function")
 @pytest.mark.parametrize("member", blend.MEMBERS)
 def test_without_shrinkage_a_member_is_statsmodels_gamma_regression(member, monkeypatch):
-    monkeypatch.setattr(blend, "PRIOR_DAYS", 0)
+    monkeypatch.setattr(blend_members, "PRIOR_DAYS", 0)
     rv, power = leveraged(2000).target, blend.MEMBERS[member]
     root = 1 if power == 1 else 2
     smooth = [
@@ -70,6 +70,83 @@ def test_it_runs_on_whichever_inputs_there_are_from_its_least_history(inputs):
 
 def test_a_later_forecast_weighs_the_last_days_as_pandas_does():
     x = np.random.default_rng(0).standard_normal(1600)
-    ours = blend._weighted_at(np.array([40, 1599]), x, (0, 120))
+    ours = blend_members.weighted_at(np.array([40, 1599]), x, (0, 120))
     theirs = [pd.Series(days).ewm(halflife=120).mean().iloc[-1] for days in (x[:41], x[100:])]
     np.testing.assert_allclose(ours, [x[[40, 1599]], theirs])
+
+
+def steady(n, seed=0, noise=20):
+    """Variances around 1, and their returns."""
+    random = np.random.default_rng(seed)
+    return random.gamma(noise, 1 / noise, n), random.standard_normal(n)
+
+
+def over_last_month(rv, fitted_on, **inputs):
+    """The forecast volatility from the last day, over that of the last month."""
+    history = history_of(rv, **inputs)
+    mean = BLEND.estimate(until(history, fitted_on)).predict(history, [1, 5, 20]).mean
+    return np.sqrt(mean / rv[-21:].mean())
+
+
+def test_a_first_fall_after_a_rally_is_no_catastrophe():
+    rv, returns = steady(100)
+    returns += 1.5
+    returns[:23] -= returns[:23].mean() + 0.1  # the slow trends are below zero on a day or two
+    returns[80:] -= 3
+    ratio = over_last_month(rv, 80, returns=returns)
+    assert ((ratio > 1 / 2) & (ratio < 2)).all()
+
+
+def test_a_flat_history_teaches_nothing_about_a_jump():
+    rv, returns = steady(90, noise=10_000)
+    rv[85:] *= 25
+    returns[85:] *= 5
+    ratio = over_last_month(rv, 80, returns=returns)
+    assert ((ratio > 1 / 2) & (ratio < 2)).all()
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_one_wild_day_does_not_outweigh_the_prior(seed):
+    rv, returns = steady(80, seed)
+    rv[-1], returns[-1] = 1000, -30
+    assert (over_last_month(rv, 80, returns=returns) < 5).all()
+
+
+def test_a_crash_in_the_night_is_not_extrapolated():
+    history = leveraged(1000)
+    rv, returns = history.values[:, 0], history.column("returns").copy()
+    returns[-1] = -60
+    ratio = over_last_month(rv, 990, returns=returns)
+    assert ((ratio > 1) & (ratio < 5)).all()
+
+
+def foreseen(n):
+    """Variances with no memory, and an implied volatility that knows each a day ahead."""
+    random = np.random.default_rng(1)
+    true = random.lognormal(0, 0.5, n + 1)
+    return true[:-1] * random.gamma(50, 1 / 50, n), np.sqrt(252 * true[1:])
+
+
+@pytest.mark.parametrize("days_without", [0, 1000])
+def test_it_learns_from_implied_volatility_even_if_that_starts_late(days_without):
+    rv, implied = foreseen(2000)
+    implied[:days_without] = np.nan
+    history = history_of(rv, implied=implied)
+    fit = BLEND.estimate(until(history, 1900))
+    forecasts = [fit.predict(until(history, n + 1), [1]).mean.item() for n in range(1900, 2000)]
+    errors = np.log(forecasts / (implied[1900:] ** 2 / 252))
+    assert np.sqrt(np.mean(errors**2)) < 0.2  # and 0.5 for a forecast that ignores it
+    assert fit.parameters["log[implied]"] > 0.8
+
+
+@pytest.mark.parametrize("gap", [slice(None), slice(-1, None), slice(None, -59)])
+def test_without_a_last_close_or_enough_of_them_it_is_as_without_implied_and_says_so(gap):
+    rv, implied = foreseen(300)
+    implied[gap] = np.nan
+    ours, plain = (
+        BLEND.estimate(history).predict(history, [1, 5])
+        for history in (history_of(rv, implied=implied), history_of(rv))
+    )
+    np.testing.assert_array_equal(ours.quantiles, plain.quantiles)
+    assert ours.extras["without_implied"].tolist() == [[1], [1]]
+    assert "without_implied" not in plain.extras

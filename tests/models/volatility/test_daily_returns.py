@@ -5,6 +5,7 @@ from arch import arch_model
 from scipy.optimize import minimize
 
 from termvol.models.volatility.catalog import MODELS
+from termvol.models.volatility.daily_returns import ScaledForecast
 from termvol.models.volatility.garch import Garch, backcast
 from termvol.models.volatility.garch_fit import FLOOR, fit_garch
 from termvol.models.volatility.garch_kernel import Derivatives
@@ -163,3 +164,18 @@ def test_persistence_at_one_is_flagged():
 def test_constant_returns_are_refused(name):
     with pytest.raises(ValueError, match="constant"):
         MODELS[name].estimate(history_of(np.ones(300), returns=np.zeros(300)))
+
+
+@pytest.mark.parametrize("name", ["gjr-garch", "garch-da"])
+def test_a_garch_is_not_fitted_to_stale_prices(name):
+    returns = np.where(np.arange(300) % 9, 0.0, np.random.default_rng(0).standard_normal(300))
+    with pytest.raises(ValueError, match="unchanged on most days"):
+        MODELS[name].estimate(history_of(returns**2 + 0.01, returns=returns))
+
+
+def test_a_forecast_that_rests_on_the_floor_says_so():
+    fading = Garch(mu=0.0, omega=0.0, alpha=0.0, gamma=0.0, beta=0.5, floor=0.2)
+    history = history_of(np.ones(2), returns=np.array([2.0, -2.0]))  # h is 2, 1, and then 0.5
+    forecast = ScaledForecast(fading, 1.0)(history, [2, 3])
+    np.testing.assert_allclose(forecast.mean[:, 0], [0.75 / 2, 0.95 / 3])
+    np.testing.assert_array_equal(forecast.extras["at_floor"][:, 0], [np.nan, 1])

@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
+from scipy.optimize import minimize
 
 from termvol.models.volatility.catalog import MODELS
 from tests.variance_histories import history_of, leveraged
@@ -46,9 +47,50 @@ def test_a_forecast_outside_the_sample_gives_way_to_that_of_har_and_says_so():
     assert MODELS["harq"].estimate(history).predict(history, [1]).extras == {}
 
 
-def test_har_on_squared_returns_never_forecasts_next_to_no_variance():
+def iterated(rv, later, horizon):
+    """The one-day equation as a weighted mean, by a general optimiser, and iterated in a loop."""
+    days = pd.Series(rv)
+    terms = [0 * days + days.mean(), days, days.rolling(5).mean(), days.rolling(22).mean()]
+    x, y = np.column_stack(terms)[21:-1], rv[22:]
+    weights = minimize(
+        lambda w: np.mean((y - x @ w) ** 2),
+        np.full(4, 0.25),
+        bounds=[(0, 1)] * 4,
+        constraints={"type": "eq", "fun": lambda w: w.sum() - 1},
+        tol=1e-14,
+    ).x
+    path = list(later)
+    for _ in range(horizon):
+        path.append(weights @ [rv.mean(), path[-1], np.mean(path[-5:]), np.mean(path[-22:])])
+    return np.mean(path[-horizon:])
+
+
+@pytest.mark.parametrize("name", ["har", "harq", "shar"])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_horizon_with_few_independent_targets_iterates_the_one_day_equation(name, seed):
+    history = leveraged(200, seed)
+    rv = history.values[:, 0]
+    forecast = MODELS[name].estimate(history).predict(history, [5, 10, 250])
+    expected = [iterated(rv, rv, horizon) for horizon in (10, 250)]
+    np.testing.assert_allclose(forecast.mean[1:, 0], expected, rtol=1e-5)
+    flags = {"iterated_for_few_targets"} | ({"fell_back_on_har"} if name != "har" else set())
+    assert forecast.extras.keys() == flags
+    for flag in forecast.extras.values():
+        np.testing.assert_array_equal(flag[:, 0], [np.nan, 1, 1])
+
+
+def test_har_iterates_and_says_so_where_its_regression_gives_next_to_no_variance():
     squares = np.random.default_rng(0).standard_normal(120) ** 2
     fit = MODELS["har"].estimate(history_of(squares))
     assert fit.parameters["monthly"] < 0
-    forecast = fit.predict(history_of(np.append(squares, [400, 1, 1, 1, 1, 1])), [1]).mean.item()
-    assert forecast == pytest.approx(np.convolve(squares, np.ones(22) / 22, "valid").min())
+    later = np.append(squares, [400, 1, 1, 1, 1, 1])
+    forecast = fit.predict(history_of(later), [1])
+    assert forecast.mean.item() == pytest.approx(iterated(squares, later, 1), rel=1e-5)
+    assert forecast.extras == {"iterated_out_of_range": 1}
+
+
+def test_har_does_not_extrapolate_a_jump_beyond_every_day():
+    rv = np.append(leveraged(80).values[:, 0], [5, 100])
+    forecast = MODELS["har"].estimate(history_of(rv)).predict(history_of(rv), [1])
+    assert forecast.mean.item() == pytest.approx(iterated(rv, rv, 1), rel=1e-5)
+    assert forecast.extras == {"iterated_out_of_range": 1}

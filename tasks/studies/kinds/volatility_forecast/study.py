@@ -1,6 +1,7 @@
 """Backtests of daily variance forecasts (De Pooter 2007, chapter 3)."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import ClassVar
 
 import numpy as np
@@ -10,12 +11,11 @@ from pydantic import Field
 from termvol.models.backtest.timeline import Observations, Source, Timeline
 from termvol.models.contract import Model
 from termvol.models.evaluation.resampling import Resampling
-from termvol.models.names import listed, unknown_name
+from termvol.models.names import listed
 from termvol.models.prices.findings import PriceFinding, Reason
 from termvol.models.statistics.moving_averages import leading_mean
 from termvol.models.statistics.orders import Criterion
 from termvol.models.volatility.catalog import MODELS
-from termvol.models.volatility.har_extensions import FELL_BACK
 from termvol.tasks.calendars import days_searched, next_trading_days
 from termvol.tasks.errors import UpdateError
 from termvol.tasks.fields import Count, DaysAhead, PeriodStart, Several
@@ -26,17 +26,20 @@ from termvol.tasks.studies.framework.context import Context
 from termvol.tasks.studies.framework.doubts import check_rows
 from termvol.tasks.studies.framework.results import Results
 from termvol.tasks.studies.framework.stored_results import StoredResults
+from termvol.tasks.studies.framework.study import Plan
 from termvol.tasks.studies.inputs.daily import (
     RANGE_VARIANCE,
     chosen_symbols,
     daily_series,
     split_by_symbols,
 )
-from termvol.tasks.studies.inputs.events import default_events, event_schedule
+from termvol.tasks.studies.inputs.implied import implied_source
 from termvol.tasks.studies.inputs.returns import add_findings, with_adjustment_messages
 from termvol.tasks.studies.inputs.schedules import SampleSchedules, Schedules
 from termvol.tasks.studies.kinds.volatility_forecast import diagnostics, risk
 from termvol.tasks.studies.kinds.volatility_forecast.accuracy import score_accuracy, test_accuracy
+from termvol.tasks.studies.kinds.volatility_forecast.common import Common, PanelContext
+from termvol.tasks.studies.kinds.volatility_forecast.fallbacks import fallback_warnings
 from termvol.tasks.studies.kinds.volatility_forecast.ranges import variance_ranges
 from termvol.tasks.studies.kinds.volatility_forecast.sample import (
     DEFAULT_MEASURES,
@@ -45,11 +48,11 @@ from termvol.tasks.studies.kinds.volatility_forecast.sample import (
     chosen_measure,
     early_ends,
 )
-from termvol.warehouse.tables.inputs import EVENTS
 from termvol.warehouse.tables.results import FORECASTS, SERIES
 
 # The inputs that a model may need, and the daily field that each is.
 FIELDS = {"returns": "return", "quarticity": "quarticity", "semivariance_down": "semivariance_down"}
+NEEDS = (*FIELDS, "implied", "events", "calendar", "half_days")  # all that a model may ask for
 _KEY = ["model", "origin", "horizon"]
 
 
@@ -63,7 +66,14 @@ class VolatilityForecast(ForecastStudy):
     minutes: Count = Field(5, description="The sampling interval to take from a realized study")
     events: str | None = Field(None, description="A dataset of announcement days")
     announcements: Several[str] | None = Field(
-        None, description="The events that get dummies. Default: jobs, ppi, cpi and fomc"
+        None,
+        description="The events that get dummies. Default: jobs, ppi, cpi and fomc, and those "
+        "that belong to symbols",
+    )
+    implied: str | None = Field(
+        None,
+        description="A daily dataset of implied volatility, such as VIX, with one series for all "
+        "symbols or one for each. It is in percent a year, unless its units say decimal",
     )
     symbols: Several[str] | None = Field(None, description="The symbols to forecast. Default: all")
     horizons: Several[DaysAhead] = Field(
@@ -94,7 +104,11 @@ class VolatilityForecast(ForecastStudy):
         "model's last 500 standardised returns, and normal is the chapter's",
     )
 
-    input_kinds: ClassVar = {"realized": ("realized", "daily"), "events": ("events",)}
+    input_kinds: ClassVar = {
+        "realized": ("realized", "daily"),
+        "events": ("events",),
+        "implied": ("daily",),
+    }
     known_models = MODELS
     default_models = ("rw", "har", "riskmetrics", "gjr-garch", "blend")
     period_name = "days"
@@ -107,7 +121,19 @@ class VolatilityForecast(ForecastStudy):
             return f'Give "{self.realized}" a close or a return field.'
         if role in FIELDS:
             return f'Give "{self.realized}" a {role} field, or compute it from bars.'
-        return super().advice_for_missing(role)
+        if role in NEEDS:
+            return super().advice_for_missing(role)
+        return (
+            f"A variance model can have {', '.join(NEEDS)}. For VIX or other implied volatility, "
+            'write needs = ("implied",), and set implied = "<dataset>".'
+        )
+
+    def check_models(self) -> None:
+        super().check_models()
+        for name in self.fitted_names():
+            for role in self.find_model(name).needs:
+                if role not in NEEDS:
+                    raise ValueError(f"{name} needs {role}. {self.advice_for_missing(role)}")
 
     def find_model(self, name: str) -> Model:
         return super().find_model(name).configured(order_by=self.order_by)
@@ -115,8 +141,20 @@ class VolatilityForecast(ForecastStudy):
     def variables(self, context: Context) -> list[str]:
         return chosen_symbols(context, "realized", self.symbols)
 
+    def plan(self, context: Context) -> Plan:
+        context = self._with_common(context)
+        plan, common = super().plan(context), context.common
+        return replace(plan, stored=plan.stored.with_messages(common.notes, common.warnings))
+
     def contexts_for(self, context: Context, batches: Sequence[Sequence[str]]) -> list[Context]:
-        return split_by_symbols(context, "realized", batches, self.minutes)
+        contexts = split_by_symbols(context, "realized", batches, self.minutes)
+        if not self.implied or self._with_common(context).common.implied_for_all:
+            return contexts
+        of_implied = split_by_symbols(context, "implied", batches)
+        return [
+            replace(each, inputs={**each.inputs, "implied": other.inputs["implied"]})
+            for each, other in zip(contexts, of_implied, strict=True)
+        ]
 
     def sample(self, context: Context, variable: str) -> VarianceSample:
         series = daily_series(context, "realized", variable, self.minutes)
@@ -126,20 +164,18 @@ class VolatilityForecast(ForecastStudy):
         left_out = all_days.index[~usable & all_days[measure].notna()]
         fields = all_days[usable].dropna(axis=1, how="all")
         days, ahead = pd.DatetimeIndex(fields.index), max(self.horizons)
-        schedules = SampleSchedules(
-            days, context.inputs["realized"].settings.get("calendar"), ahead
-        )
+        schedules = self._schedules(context, days)
         calendar = schedules.newest_calendar
-        require_room(days[-1], ahead, days_searched(calendar, ahead + 1))
         inputs: dict[str, Source] = {
             role: Observations(fields[[name]]) for role, name in FIELDS.items() if name in fields
         }
         inputs["calendar"] = schedules.of(Schedules.calendar)
         inputs["half_days"] = schedules.of(Schedules.half_days)
-        if self.events:
-            rows = context.read("events", EVENTS)
-            names = self._announcements(rows)
-            inputs["events"] = schedules.of(lambda each: event_schedule(each, rows, names))
+        common = self._with_common(context).common
+        if common.events:
+            inputs |= common.events.inputs(variable, days, schedules)
+        if self.implied:
+            inputs["implied"] = implied_source(context, common.implied_for_all or variable, days)
         values = fields[measure].to_numpy()
         is_from_prices = self.measure is None and measure != DEFAULT_MEASURES[0]
         others = (n for n in fields if LIKE_A_VARIANCE.search(n) and n not in DEFAULT_MEASURES)
@@ -204,12 +240,7 @@ class VolatilityForecast(ForecastStudy):
 
     def finish(self, context: Context, stored: StoredResults) -> StoredResults:
         stored = super().finish(context, stored)
-        flags = context.read_stored(SERIES, stored, ["model", "date"], [("name", "==", FELL_BACK)])
-        warnings = [
-            f"{model} left the range of its sample at {days.nunique():,} origins, the last on "
-            f"{days.max():%Y-%m-%d}, and falls back on har there (series {FELL_BACK})."
-            for model, days in flags.groupby("model")["date"]
-        ]
+        warnings = fallback_warnings(context, stored)
         return with_adjustment_messages(context, stored.with_messages(warnings=warnings))
 
     def _is_usable(self, fields: pd.DataFrame, measure: str) -> pd.Series:
@@ -223,15 +254,29 @@ class VolatilityForecast(ForecastStudy):
                 raise UpdateError(f"no day's coverage reaches min_coverage = {self.min_coverage}.")
         return usable
 
-    def _announcements(self, rows: pd.DataFrame) -> list[str]:
-        found = sorted(rows["event"].unique())
-        for name in self.announcements or ():
-            if name not in found:
-                raise UpdateError(unknown_name("announcement", name, found))
-        names = list(self.announcements or default_events(rows))
-        if not names:
-            raise UpdateError(f'"{self.events}" has no scheduled event.')
-        return names
+    def _with_common(self, context: Context) -> PanelContext:
+        if isinstance(context, PanelContext):
+            return context
+        common = Common()
+        if self.events:
+            studied = self.variables(context)
+            common.add_events(context, studied, self.announcements, self.minutes, self._variances)
+        if self.implied:
+            common.add_implied(context, self.variables(context))
+        return PanelContext(**vars(context), common=common)
+
+    def _variances(self, context: Context, symbol: str) -> tuple[pd.Series, SampleSchedules]:
+        fields = daily_series(context, "realized", symbol, self.minutes).fields
+        measure = chosen_measure(fields, self.measure)
+        fields = fields.loc[context.start :]
+        variances = fields.loc[self._is_usable(fields, measure), measure]
+        return variances, self._schedules(context, pd.DatetimeIndex(variances.index))
+
+    def _schedules(self, context: Context, days: pd.DatetimeIndex) -> SampleSchedules:
+        stated, ahead = context.inputs["realized"].settings.get("calendar"), max(self.horizons)
+        schedules = SampleSchedules(days, stated, ahead)
+        require_room(days[-1], ahead, days_searched(schedules.newest_calendar, ahead + 1))
+        return schedules
 
 
 def _volatilities(forecasts: pd.DataFrame, series: pd.DataFrame) -> np.ndarray:

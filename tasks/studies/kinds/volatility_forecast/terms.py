@@ -143,8 +143,33 @@ _ACCURACY = (
     series(
         "fell_back_on_har",
         FLAG,
-        "The forecast of harq or shar left the range of its sample, and that of har stands in. It "
-        "is dated at the origin, and other origins have no row",
+        "The forecast of harq or shar left the range of its sample, or had too few independent "
+        "targets, and that of har stands in. It is dated at the origin, and other origins have no "
+        "row",
+    ),
+    series(
+        "iterated_for_few_targets",
+        FLAG,
+        "The horizon had under 30 targets that do not overlap, so the forecast iterates har's "
+        "one-day equation. It is dated at the origin, and other origins have no row",
+    ),
+    series(
+        "iterated_out_of_range",
+        FLAG,
+        "The regression's forecast left the range of its sample, so the forecast iterates har's "
+        "one-day equation. It is dated at the origin, and other origins have no row",
+    ),
+    series(
+        "at_floor",
+        FLAG,
+        "On some day of the horizon, the variance of garch-da or gjr-garch-da is its floor. It is "
+        "dated at the origin, and other origins have no row",
+    ),
+    series(
+        "without_implied",
+        FLAG,
+        "blend had no recent implied volatility, or too little to fit on, and its forecast is as "
+        "without that setting. It is dated at the origin, and other origins have no row",
     ),
     *_on_scale("", "variance", DAILY_VARIANCE, "percent to the fourth power"),
     *_on_scale("_sd", "standard deviation", DAILY_SD, DAILY_VARIANCE),
