@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from termvol.models.contract import Estimate, Floats, History, Model
+from termvol.models.contract import Estimate, Floats, History, Model, Prediction
 from termvol.models.curves.fitting import Curves, DecayBounds, check_decays, fit_panel
 from termvol.models.curves.loadings import SHAPES
 from termvol.models.frames import (
@@ -109,11 +109,11 @@ class Fit:
 
     def forecast(self, horizons: Iterable[int]) -> Forecast:
         """Forecasts from the last row of the yields, so many months ahead, in percent."""
-        return self._forecast(checked_horizons(horizons), self._history)
+        index = checked_horizons(horizons)
+        return self._forecast(index, self._estimate.predict(self._history, index.tolist()))
 
-    def _forecast(self, index: pd.Index, history: History) -> Forecast:
-        prediction = self._estimate.predict(history, index.tolist())
-        columns = history.target.columns
+    def _forecast(self, index: pd.Index, prediction: Prediction) -> Forecast:
+        columns = self._history.target.columns
         return Forecast(
             mean=pd.DataFrame(prediction.mean, index, columns),
             sd=pd.DataFrame(prediction.sd, index, columns, dtype=float),

@@ -15,6 +15,7 @@ from termvol.models.names import listed, unknown_name
 from termvol.models.prices.holes import require_daily
 from termvol.models.prices.splits import DAILY_SDS, NEARLY_DOUBLE_PCT
 from termvol.models.volatility.catalog import MODELS
+from termvol.models.volatility.fallbacks import FALLBACKS
 from termvol.models.volatility.implied import last_closes, other_unit
 from termvol.models.volatility.schedule import calendar_dummies, event_dummies
 
@@ -68,7 +69,15 @@ class VarianceFit(Fit):
     def forecast(self, horizons: Iterable[int]) -> Forecast:
         """The mean variance over so many coming days, in percent squared per day."""
         index = checked_horizons(horizons)
-        return self._forecast(index, self._sample.history(self._model, index.max()))
+        history = self._sample.history(self._model, index.max())
+        prediction = self._estimate.predict(history, index.tolist())
+        for name, (cause, remedy) in FALLBACKS.items():
+            if name in prediction.extras and (is_set := prediction.extras[name][:, 0] == 1).any():
+                days = listed(index[is_set].astype(str).tolist())
+                warnings.warn(
+                    f"{self._model.name} {cause} at h = {days}, and {remedy}", stacklevel=2
+                )
+        return self._forecast(index, prediction)
 
 
 @dataclass(frozen=True)
@@ -195,17 +204,14 @@ def _aligned(role: str, values: pd.Series, days: pd.Index) -> pd.DataFrame:
 
 
 def _implied_on(days: pd.Index, implied: pd.Series) -> pd.DataFrame:
-    """The last close up to each day, with a warning if the newest day has none."""
+    """The last close up to each day, or NaN where there is no recent one."""
     closes = _checked_series("implied", implied)
     if not (isinstance(days, pd.DatetimeIndex) and isinstance(closes.index, pd.DatetimeIndex)):
         raise ValueError("implied and the variances must have dates as their index")
     closes = closes[closes > 0]
     if problem := other_unit(closes, is_decimal=False):
         raise ValueError(f"implied {problem}. Multiply by 100")
-    known = last_closes(closes, days)
-    if np.isnan(known.iloc[-1]):
-        warnings.warn("implied has no recent close, so blend forecasts without it", stacklevel=3)
-    return known.to_frame("implied")
+    return last_closes(closes, days).to_frame("implied")
 
 
 def _check_against(variances: pd.Series, measures: Mapping[str, pd.DataFrame]) -> None:

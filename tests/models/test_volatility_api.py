@@ -148,3 +148,17 @@ def test_harq_falls_back_on_har_in_march_2020(shared):
 def test_what_are_no_bars_of_the_exchange_is_refused(bars, settings, message):
     with pytest.raises(ValueError, match=message):
         realized_measures(bars, **settings)
+
+
+def test_a_forecast_that_falls_back_is_warned_of():
+    with pytest.warns(UserWarning, match="har had under 30 independent targets at h = 20, and"):
+        variance_forecaster("har").fit(RV).forecast([1, 20])
+
+
+def test_blend_takes_implied_volatility_in_percent():
+    blend, implied = variance_forecaster("blend"), np.sqrt(252 * RV.shift(-1).ffill())
+    assert blend.fit(RV, implied=implied).parameters["log[implied]"] > 0.5
+    with pytest.raises(ValueError, match="looks like decimals"):
+        blend.fit(RV, implied=implied / 100)
+    with pytest.warns(UserWarning, match="no implied volatility"):
+        blend.fit(RV, implied=implied[:-10]).forecast([1])

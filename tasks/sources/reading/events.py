@@ -70,7 +70,7 @@ def read_events(reader: Reader, dataset: EventsDataset) -> pd.DataFrame:
         labels = body.text(names).to_pandas()
         rows["event"] = labels.map({label: event_name(label) or label for label in labels.unique()})
         # "Q1 2024 Earnings Call" and the like are one event, or each would be seen only once.
-        is_earnings = (rows["symbol"] != "") & labels.str.contains(EARNINGS, case=False)
+        is_earnings = (rows["symbol"] != "") & labels.map(key).str.contains(EARNINGS)
         rows.loc[is_earnings & ~labels.str.endswith("_unscheduled"), "event"] = EARNINGS
         rows.loc[rows["event"] == "", "problem"] = "the event is missing"
     elif (

@@ -30,6 +30,7 @@ DATE_NAMES = (
         "日付",
         "日期",
     ),
+    *("earnings_date", "announcement_date", "event_date"),
     *("bar_end", "bar_start", "window_start", "ts_event", "open_time", "gmt_time", "local_time"),
     *("start", "time", "unix", "epoch", "month", "quarter", "year"),
 )

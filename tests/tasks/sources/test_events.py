@@ -13,6 +13,7 @@ LAYOUTS = {
     "flags": HEADER + "2023-01-24,earnings,MSFT,TRUE\n2023-01-25,earnings,BA,false\n",
     "yes and nothing": HEADER + "2023-01-24,earnings,MSFT,yes\n2023-01-25,earnings,BA,\n",
     "numbers": "Ticker,Earnings Date,after_close\nMSFT,2023-01-24,1\nBA,2023-01-25,0\n",
+    "a line above": "sep=,\nSymbol,Earnings Date,Time\nMSFT,2023-01-24,AMC\nBA,2023-01-25,BMO\n",
     "words as the time": "symbol,name,date,time\nMSFT,Microsoft,2023-01-24,AMC\n"
     "BA,Boeing,2023-01-25,BMO\n",
     "phrases": "Symbol,Event Name,Date,Earnings Call Time\n"

@@ -139,6 +139,30 @@ def test_implied_volatility_in_the_other_unit_is_refused(done):
     assert 'looks like percent. Set units = "percent"' in said(done)
 
 
+def test_publishers_implied_volatilities_are_read_as_they_come(shared, project):
+    folder = shared / "data/daily"
+    files = {
+        "cboe": ("VIX_History.csv", "percent"),
+        "fred": ("VIXCLS.csv", "percent"),
+        "own": ("20_stocks_implied_2010_2022.csv.gz", "decimal"),
+    }
+    lines = [
+        f"datasets.ko = {{ kind = 'daily', path = '{folder}/20_stocks_1990_2022.csv.gz', "
+        "symbols = ['KO'] }"
+    ]
+    for name, (file, units) in files.items():
+        lines += [
+            f"[datasets.{name}_iv]\nkind = 'daily'\npath = '{folder / file}'\nunits = '{units}'",
+            f"[studies.{name}]\nkind = 'volatility_forecast'\nrealized = 'ko'\nstart = '2022-01'",
+            f"first_origin = '2022-12-28'\nmodels = ['mine:Options']\nimplied = '{name}_iv'",
+        ]
+    assert with_files(project).configure("\n".join(lines)).refresh().failures == []
+    sql = (
+        "SELECT sqrt(252 * mean) FROM forecasts WHERE model <> 'rw' AND horizon = 1 ORDER BY study"
+    )
+    np.testing.assert_allclose(project.value(sql), [22.14, 22.14, 19.289], atol=0.001)
+
+
 def test_a_close_stands_for_a_week_and_a_false_one_not_at_all():
     closes = pd.Series([20.0, 21.0, 999.0], pd.date_range("2021-03-01", periods=3))
     days = pd.to_datetime(["2021-02-26", "2021-03-01", "2021-03-03", "2021-03-09", "2021-03-10"])
