@@ -36,8 +36,8 @@ class YieldHistory:
         return self._widened(2 * self._reach(horizon), TAIL_UNDER_THE_LOWEST)
 
     def of_a_path(self, horizon: int) -> Range:
-        """For a simulated yield: widened as for a quantile, and stopping where a forecast does."""
-        return self._widened(2 * self._reach(horizon), UNDER_THE_LOWEST)
+        """For the farthest of many draws: twice as wide again, but with a forecast's floor."""
+        return self._widened(4 * self._reach(horizon), UNDER_THE_LOWEST)
 
     def near_the_quotes(self) -> Range:
         """For a fitted yield: the date's quotes, widened by 2 points and a quarter of the top."""
@@ -67,8 +67,8 @@ class YieldHistory:
         return Range(-most, most)
 
     def of_a_premium(self) -> Range:
-        """3 points and a third of the highest yield so far, either way."""
-        most = 3 + self._highest_so_far / 3
+        """4 points and a quarter of the date's highest yield, either way."""
+        most = 4 + np.abs(self._highest) / 4
         return Range(-most, most)
 
     def of_a_variance(self) -> Range:

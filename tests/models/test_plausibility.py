@@ -35,8 +35,20 @@ def test_large_moves_at_high_rates_allow_nothing_far_under_zero():
     assert is_doubted(history.of_a_rate(), [-6, -1]) == [True, False]
 
 
+def test_the_farthest_path_may_go_beyond_any_quantile():
+    history = YieldHistory(pd.DataFrame({3: [12, 16, 11], 120: 11}, month_ends(3)))  # as in 1980
+    assert is_doubted(history.in_the_tails(12), [37]) == [True]
+    assert is_doubted(history.of_a_path(12), [37, 60]) == [False, True]
+
+
+def test_high_rates_of_long_ago_allow_no_large_premium_today():
+    yields = pd.DataFrame({3: [16, 10, 5, 0.1], 120: [14, 14, 6, 1]}, month_ends(4))
+    assert is_doubted(YieldHistory(yields[:2]).of_a_premium(), [6]) == [False]
+    assert is_doubted(YieldHistory(yields).of_a_premium(), [-3, -7, 7]) == [False, True, True]
+
+
 def test_a_path_may_go_where_its_given_yields_lead():
-    yields, paths = dns_yields(60), [-2.5, 25, -4]
+    yields, paths = dns_yields(60), [-2.5, 30, -4]
     assert is_doubted(YieldHistory(yields).of_a_path(1), paths) == [True, True, True]
     assert is_doubted(YieldHistory(yields, (-2, 24)).of_a_path(1), paths) == [False, False, True]
 

@@ -22,8 +22,8 @@ YIELD_PATH = Limit(
     "yield_path",
     "the curve and its moves so far",
     "%",
-    "As yield_tails, but it stops a point under zero, or under the lowest yield so far. A yield "
-    "in the setting given counts as a quote",
+    "The origin's curve, widened by four times as much as for outlandish, with the same lower "
+    "bound. A yield in the setting given counts as a quote",
     columns=("scenarios.yield_pct",),
 )
 FITTED_YIELD = Limit(
@@ -56,9 +56,9 @@ SPREAD = Limit(
 )
 PREMIUM = Limit(
     "premium",
-    "the yields so far",
+    "that date's quotes",
     " points",
-    "3 points and a third of the highest yield so far, either way",
+    "4 points and a quarter of the date's highest quote, either way",
 )
 YIELD_VARIANCE = Limit(
     "yield_variance",
