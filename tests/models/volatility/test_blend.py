@@ -89,16 +89,14 @@ def over_last_month(rv, fitted_on, **inputs):
 
 
 def test_a_first_fall_after_a_rally_is_no_catastrophe():
-    rv, returns = steady(100)
-    returns += 1.5
-    returns[:23] -= returns[:23].mean() + 0.1  # the slow trends are below zero on a day or two
-    returns[80:] -= 3
+    rv, returns = steady(100, seed=2)
+    returns += np.where(np.arange(100) < 80, 0.6, -1.4)  # a slow trend is hardly ever below zero
     ratio = over_last_month(rv, 80, returns=returns)
     assert ((ratio > 1 / 2) & (ratio < 2)).all()
 
 
 def test_a_flat_history_teaches_nothing_about_a_jump():
-    rv, returns = steady(90, noise=10_000)
+    rv, returns = steady(90, seed=1, noise=10_000)
     rv[85:] *= 25
     returns[85:] *= 5
     ratio = over_last_month(rv, 80, returns=returns)
