@@ -113,13 +113,15 @@ class Regressors:
 
         x, power = self.x[member], MEMBERS[member]
         f = fitted_variances(self.prior, x, self.floor, power)
-        gradients = x / (power * f**power) if power else x
+        gradients = x * (1 / (power * f**power)) if power else x
+        means = gradients.mean(axis=1)
+        spreads = np.einsum("it,it->i", gradients, gradients) / len(f) - means**2
         least = np.full(len(x), LEAST_SPREAD**2)
-        least[0] = (power * LEAST_SPREAD * gradients[0].mean()) ** 2
+        least[0] = (power * LEAST_SPREAD * means[0]) ** 2
         least[len(x) - len(self.trend_variances) :] = self.trend_variances / (power or 1) ** 2
         ratio = outcome / f
         dispersion = ratio.var() / ratio.mean() ** 2
-        return PRIOR_DAYS * max(horizon, dispersion) * np.maximum(gradients.var(axis=1), least)
+        return PRIOR_DAYS * max(horizon, dispersion) * np.maximum(spreads, least)
 
     def mean_of_members(self, coefficients: dict[str, Floats]) -> Floats:
         from termvol.models.volatility.blend_kernel import fitted_variances
