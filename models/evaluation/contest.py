@@ -11,7 +11,8 @@ import numpy as np
 from termvol.models.contract import Flags, Floats, Ints
 
 NEARLY_ALL = 0.9  # of the cells since its first forecast, for a model to be complete
-LEAST_SPAN = 0.5  # of the longest rival's origins, or its late start would cost all the others
+LEAST_SPAN = 0.5  # of the median rival's origins, or its late start would cost all the others
+HARD_DAY = 0.95  # the quantile of a model's own losses that a missed cell costs it at least
 
 
 @dataclass(frozen=True)
@@ -28,15 +29,11 @@ class Contest:
         cells_from = wanted.sum(axis=0)[::-1].cumsum()[::-1]
         origins_from = np.sign(wanted.sum(axis=0))[::-1].cumsum()[::-1]
         has_nearly_all = answered.sum(axis=(0, 1)) >= NEARLY_ALL * cells_from[first]
-        longest = origins_from[first[has_nearly_all & is_rival]].max(initial=0)
-        is_complete = has_nearly_all & (origins_from[first] >= LEAST_SPAN * longest)
+        spans = origins_from[first[has_nearly_all & is_rival]]
+        usual_span = np.median(spans) if len(spans) else 0
+        is_complete = has_nearly_all & (origins_from[first] >= LEAST_SPAN * usual_span)
         has_begun = np.arange(wanted.shape[1]) >= first[is_complete].max(initial=0)
         return cls(made, wanted & has_begun, is_complete)
-
-    @property
-    def shared(self) -> Flags:
-        """The covered cells that every complete model has."""
-        return self.covered & self.made[..., self.is_complete].all(axis=-1)
 
     @property
     def missed(self) -> Ints:
@@ -44,13 +41,19 @@ class Contest:
         return (self.covered[..., None] & ~self.made).sum(axis=(0, 1))
 
     def charged(self, losses: Floats, is_doubted: Flags) -> Floats:
-        """The losses of the covered cells, where a missed cell costs the worst loss of any model.
+        """The losses of the covered cells, with a cost for each that a model has missed.
 
-        A doubted forecast sets that cost only if there is no other.
+        That is the worst loss of any model there, or the model's own on a hard day if that is more.
+        A doubted forecast is the worst only if there is no other.
         """
         worst = np.fmax.reduce(np.where(is_doubted, np.nan, losses), axis=-1, keepdims=True)
         worst = np.where(np.isnan(worst), np.fmax.reduce(losses, axis=-1, keepdims=True), worst)
-        return np.where(self.covered[..., None], np.where(self.made, losses, worst), np.nan)
+        charged = np.where(self.made, losses, worst)
+        for model in np.flatnonzero(self.missed):
+            made = self.made[..., model]
+            hard_day = np.quantile(losses[..., model][made], HARD_DAY)
+            charged[~made, model] = np.fmax(charged[~made, model], hard_day)
+        return np.where(self.covered[..., None], charged, np.nan)
 
     def ranks(self, scores: Floats) -> Ints:
         """Rank the complete models by their scores, lowest first, and then the others.

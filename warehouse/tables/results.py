@@ -215,14 +215,14 @@ RANKINGS = Table(
         Column(
             "value",
             "DOUBLE",
-            "The trace RMSE or QLIKE that is ranked. A missed cell costs the worst model's loss",
+            "The trace RMSE or QLIKE that is ranked. A missed cell costs at least the worst loss",
             nullable=True,
         ),
         Column("missed", "BIGINT", "How many of the covered cells the model has no forecast for"),
         Column(
             "is_complete",
             "BOOLEAN",
-            "Whether it has 90% of the cells since its first, over half the longest rival's span",
+            "Whether it has 90% of the cells since its first, over half the median rival's span",
         ),
         Column("covers", "VARCHAR", "The origins and maturities on which all are ranked"),
         RUN_ID,

@@ -49,14 +49,14 @@ def add_ranking(
     results.add(RANKINGS, rows)
     for model in rows.loc[~rows["is_complete"], "model"]:
         results.warn(
-            f"{model} lacks many of the forecasts that the others have (table rankings). It is "
-            "scored on its own, but ranks after them and is left out of the tests of all models."
+            f"{model} begins late, or lacks many of the forecasts (table rankings). It is scored "
+            "on its own, but ranks after the others and is left out of the tests of all models."
         )
 
 
 @dataclass(frozen=True)
 class SharedLosses:
-    """The losses of some models on cells that they all have."""
+    """The losses of some models on the cells of the ranking, with its cost for a missed one."""
 
     comparison: Comparison
     losses: Floats  # of all of the comparison's models and cells
@@ -73,7 +73,8 @@ class SharedLosses:
             for model in models[~contest.is_complete]
         )
         complete = tuple(models[contest.is_complete].tolist())
-        return cls(comparison, losses, complete, contest.shared, left_out)
+        charged = contest.charged(losses, comparison.flags(DOUBTED))
+        return cls(comparison, charged, complete, contest.covered, left_out)
 
     def without(self, models: Collection[str]) -> Self:
         return replace(self, models=tuple(model for model in self.models if model not in models))
@@ -114,12 +115,15 @@ class SharedLosses:
         """Add a test of whether any model beats the benchmark. Another than rw ends its name."""
         if benchmark not in self.models or not (len(self.models) > 1 or self.left_out):
             return
+        # The cost of the benchmark's own misses would flatter its rivals.
+        made = self.comparison.contest.made[..., self.comparison.models.index(benchmark)]
+        tested = replace(self, cells=self.cells & made)
         verdict = Verdict.no_test(NO_RIVAL)
         if len(self.models) > 1:
-            rivals = self.without([benchmark])._by_origin()
-            to_beat = replace(self, models=(benchmark,))._by_origin()[:, 0]
+            rivals = tested.without([benchmark])._by_origin()
+            to_beat = replace(tested, models=(benchmark,))._by_origin()[:, 0]
             verdict = test(rivals, to_beat, resampling, self.comparison.horizon)
-        results.test(against(name, benchmark), self._with_cells(verdict), benchmark)
+        results.test(against(name, benchmark), tested._with_cells(verdict), benchmark)
 
     def test_all(self, results: Results, resampling: Resampling, suffix: str = "") -> None:
         """Test the models together, allowing for how many were tried. `suffix` ends the names.

@@ -36,13 +36,13 @@ def test_failing_on_its_worst_days_never_lifts_a_model_past_one_that_was_ahead(s
     assert of_twin >= others[1]
 
 
-def test_a_late_start_moves_the_cells_unless_it_would_take_over_half_of_them():
+def test_a_late_start_moves_the_cells_unless_it_is_far_later_than_the_others():
     losses = np.ones((1, 100, 4))
-    losses[:, :10, 1], losses[:, :40, 2], losses[:, :70, 3] = NAN, NAN, NAN
+    losses[:, :10, 1], losses[:, :40, 2], losses[:, :75, 3] = NAN, NAN, NAN
     contest = contest_of(losses)
     assert contest.is_complete.tolist() == [True, True, True, False]
     assert np.flatnonzero(contest.covered).tolist() == list(range(40, 100))
-    assert contest.missed.tolist() == [0, 0, 0, 30]
+    assert contest.missed.tolist() == [0, 0, 0, 35]
     assert ranks(losses).tolist() == [1, 1, 1, 4]
 
 
@@ -50,3 +50,11 @@ def test_a_doubted_forecast_does_not_set_the_cost_of_another_models_miss():
     losses = np.tile([2.0, 1.0, 1e6], (1, 50, 1))
     losses[0, 20, 1] = NAN
     assert ranks(losses, [False, False, True]).tolist() == [2, 1, 3]
+
+
+def test_beside_the_benchmark_alone_a_miss_costs_what_a_hard_day_does():
+    losses = np.ones((1, 100, 2))
+    losses[0, :, 1] = np.tile([0.5] * 9 + [5.0], 10)
+    assert ranks(losses).tolist() == [2, 1]
+    losses[0, 1:4, 1] = NAN
+    assert ranks(losses).tolist() == [1, 2]

@@ -158,6 +158,19 @@ def test_a_price_is_refused_as_a_measure_and_weekly_rows_as_days(done):
         assert "WEEKLY: the rows are about 7 days apart" in said
 
 
+def qlike_over_hars(project, study):
+    """Each model's loss over that of har, on the days that both forecast."""
+    sql = """
+        WITH losses AS (
+            SELECT model, origin, actual / mean - ln(actual / mean) - 1 AS loss
+            FROM forecasts WHERE study = ?
+        )
+        SELECT own.model, sum(own.loss) / sum(har.loss) AS ratio
+        FROM losses AS own JOIN losses AS har USING (origin) WHERE har.model = 'har' GROUP BY ALL
+    """
+    return project.query(sql, [study]).set_index("model")["ratio"]
+
+
 def test_with_the_defaults_later_days_move_no_forecast_and_no_value_at_risk(project):
     project.configure("""
         datasets.stock = { kind = "daily", path = "stock.csv" }
@@ -178,11 +191,9 @@ def test_with_the_defaults_later_days_move_no_forecast_and_no_value_at_risk(proj
     pd.testing.assert_frame_equal(*known)
     assert project.value("SELECT count(*) FROM fits WHERE status = 'failed'") == 0
 
-    qlike = project.query("""
-        PIVOT (SELECT model, metric, value FROM scores WHERE period = 'all')
-        ON metric USING max(value)
-    """).set_index("model")
-    np.testing.assert_allclose(qlike["qlike_ratio_har"], qlike["qlike"] / qlike.at["har", "qlike"])
+    ratios = project.query("FROM scores WHERE period = 'all' AND metric = 'qlike_ratio_har'")
+    expected = qlike_over_hars(project, project.value("SELECT study FROM studies"))
+    np.testing.assert_allclose(ratios["value"], expected[ratios["model"]])
     sql = "SELECT statistic FROM tests WHERE model = 'blend' AND benchmark = 'har' AND test = ?"
     assert project.value(sql, ["diebold_mariano_har"]) == project.value(sql, ["pairwise"])
 
@@ -206,11 +217,7 @@ def test_the_summary_and_the_report_judge_variances_by_har_where_it_ran(project)
     closes = pd.Series(50 * np.exp(returns.cumsum() / 100), days, name="close")
     closes.to_csv(project.folder / "stock.csv")
     with_har, without = (line for line in project.refresh().lines if "best for" in line)
-    qlike = project.query("""
-        SELECT model, avg(actual / mean - ln(actual / mean) - 1) AS loss
-        FROM forecasts WHERE study = 'with_har' GROUP BY model
-    """).set_index("model")["loss"]
-    ratios = qlike / qlike["har"]
+    ratios = qlike_over_hars(project, "with_har")
     assert with_har.endswith(f"over har's: {ratios.idxmin()} {ratios.min():.2f} at 1")
     assert "over rw's" in without
 

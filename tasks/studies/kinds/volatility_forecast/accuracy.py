@@ -62,7 +62,7 @@ def test_accuracy(results: Results, comparison: Comparison, resampling: Resampli
     shared = SharedLosses.of(comparison, qlikes)
     shared.test_all(results, resampling)
     shared.held_out(MODELS).test_superiority(results, "spa_held_out", resampling)
-    _compare_with_har(results, shared, resampling)
+    _compare_with_har(results, qlikes, shared, resampling)
     scoring.test_calibration(results, comparison, in_logs=True)
     scales = _scales(comparison)
     for scale in scales:
@@ -81,9 +81,11 @@ def test_accuracy(results: Results, comparison: Comparison, resampling: Resampli
                 results.about(model=model).test(f"error_serial_correlation_{order}", verdict)
 
 
-def _compare_with_har(results: Results, shared: SharedLosses, resampling: Resampling) -> None:
+def _compare_with_har(
+    results: Results, losses: Floats, shared: SharedLosses, resampling: Resampling
+) -> None:
     comparison = shared.comparison
-    for models, rivals, har in scoring.paired_losses(comparison, shared.losses, HAR):
+    for models, rivals, har in scoring.paired_losses(comparison, losses, HAR):
         for model, loss in zip(models, rivals.T, strict=True):
             verdict = diebold_mariano(loss, har, comparison.horizon, resampling)
             results.about(model=model).test("diebold_mariano_har", verdict, HAR)
