@@ -43,10 +43,10 @@ class UserModel(Model):
             with _as_failure_of("forecast"):
                 forecast = fitted.forecast(list(horizons))
             mean, sd = _mean_and_sd(forecast)
-            mean = _aligned("mean", mean, horizons, history.target.columns)
+            mean = _aligned("mean", mean, horizons, history.target)
             if sd is None:
                 return Prediction(mean)
-            sd = _aligned("sd", sd, horizons, history.target.columns)
+            sd = _aligned("sd", sd, horizons, history.target)
             if (sd < 0).any() or np.isinf(sd).any():
                 raise ValueError("the forecast's sd is negative or infinite")
             return Prediction.normal(mean, sd**2)
@@ -82,13 +82,16 @@ def _mean_and_sd(forecast: Any) -> tuple[Any, Any]:
     return forecast, None
 
 
-def _aligned(what: str, values: Any, horizons: Sequence[int], columns: pd.Index) -> Floats:
+def _aligned(what: str, values: Any, horizons: Sequence[int], target: pd.DataFrame) -> Floats:
     """`values` as an array of (horizons, columns).
 
-    A frame is read by its labels, and anything else by position.
+    A frame or a list of series is read by its labels, and anything else by position.
     """
+    columns = target.columns
+    if isinstance(values, list | tuple) and values and isinstance(values[0], pd.Series):
+        values = pd.DataFrame(list(values)).reset_index(drop=True)
     if isinstance(values, pd.DataFrame):
-        values = _by_maturity(what, _by_horizon(what, values, horizons), columns)
+        values = _by_maturity(what, _by_horizon(what, values, horizons, target), columns)
     try:
         array = np.array(values, dtype=float)
     except (TypeError, ValueError):
@@ -101,11 +104,15 @@ def _aligned(what: str, values: Any, horizons: Sequence[int], columns: pd.Index)
     return array
 
 
-def _by_horizon(what: str, frame: pd.DataFrame, horizons: Sequence[int]) -> pd.DataFrame:
-    """Give the frame a row for each horizon. Rows that have no labels, or dates, are in order."""
-    index = frame.index
+def _by_horizon(
+    what: str, frame: pd.DataFrame, horizons: Sequence[int], target: pd.DataFrame
+) -> pd.DataFrame:
+    """Give the frame a row for each horizon. A row may be labelled by its target's date."""
+    index, origin = frame.index, target.index[-1]
     if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex):
-        return frame.sort_index()
+        if not _is_curve(target.columns):  # the model cannot know the coming trading days
+            return frame.sort_index()
+        index = 12 * (index.year - origin.year) + index.month - origin.month
     if _is_unlabelled(index) and not set(horizons) <= set(index):
         return frame
     labels = pd.Index([_number_in(label) for label in index])
@@ -113,15 +120,15 @@ def _by_horizon(what: str, frame: pd.DataFrame, horizons: Sequence[int]) -> pd.D
         return frame
     if labels.hasnans or labels.has_duplicates or not labels.isin(horizons).any():
         raise ValueError(
-            f"the forecast's {what} has the rows {_listed(index)}. Label each by its horizon, "
-            f"once: {_listed(horizons)}"
+            f"the forecast's {what} has the rows {_listed(frame.index)}. Label each by its "
+            f"horizon, once: {_listed(horizons)}"
         )
     return frame.set_axis(labels).reindex(list(horizons))
 
 
 def _by_maturity(what: str, frame: pd.DataFrame, columns: pd.Index) -> pd.DataFrame:
     """Give the frame our columns. A variance has only one, which may have any name."""
-    if _is_unlabelled(frame.columns) or not pd.api.types.is_numeric_dtype(columns):
+    if _is_unlabelled(frame.columns) or not _is_curve(columns):
         return frame[columns] if columns.isin(frame.columns).all() else frame
     labels = pd.Index([_number_in(label) for label in frame.columns])
     if labels.hasnans and len(labels) == len(columns) == 1:
@@ -132,6 +139,10 @@ def _by_maturity(what: str, frame: pd.DataFrame, columns: pd.Index) -> pd.DataFr
             f"maturity in months, once: {_listed([f'{months:g}' for months in columns])}"
         )
     return frame.set_axis(labels, axis=1).reindex(columns=columns)
+
+
+def _is_curve(columns: pd.Index) -> bool:
+    return pd.api.types.is_numeric_dtype(columns)
 
 
 def _is_unlabelled(labels: pd.Index) -> bool:

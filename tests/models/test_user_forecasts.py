@@ -8,7 +8,7 @@ from termvol.models.contract import History
 from termvol.models.user import UserModel
 
 NAN = np.nan
-CURVE = pd.DataFrame({24.0: [3.0], 120.0: [4.0]})
+CURVE = pd.DataFrame({24.0: [3.0], 120.0: [4.0]}, pd.to_datetime(["2023-12-31"]))
 VIEW = [[4.1, 3.1], [4.5, 3.5]]  # ten years first
 
 
@@ -36,9 +36,13 @@ def test_cells_that_are_left_out_have_no_forecast():
 
 
 def test_what_has_no_labels_is_read_by_position():
-    dated = pd.DataFrame(VIEW, pd.to_datetime(["2024-03-31", "2024-12-31"]))
-    for forecast in (VIEW, pd.DataFrame(VIEW), dated[::-1]):
-        assert read(forecast).tolist() == VIEW
+    assert read(VIEW).tolist() == read(pd.DataFrame(VIEW)).tolist() == VIEW
+
+
+def test_dates_and_rows_in_a_list_have_labels_too():
+    dated = pd.DataFrame(VIEW, pd.to_datetime(["2024-12-31", "2024-06-30"]))
+    np.testing.assert_array_equal(read(dated), [[NAN, NAN], VIEW[0]])
+    assert read([pd.Series(row, [120, 24]) for row in VIEW]).tolist() == [[3.1, 4.1], [3.5, 4.5]]
 
 
 def test_the_one_column_of_a_variance_may_have_any_name():
