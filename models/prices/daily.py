@@ -25,6 +25,7 @@ UNDONE = 0.15  # the share of a spike that may remain
 LONGEST_SPIKE = 5  # days, for one that is too large to be real; any other lasts a day
 ADJUSTED_SPLIT_PCT = 15.0  # a smaller step of close over adj_close is taken for a dividend
 REBASED_PCT = 0.5  # a smaller step may be the rounding of prices
+MOST_DAILY_PCT = 0.1  # of the close, for a dividend that is paid day after day
 ZERO_SHARE = 0.01  # of the mean squared return so far, which stands in for an unchanged close
 
 
@@ -104,6 +105,11 @@ def _dividends(logs: pd.DataFrame, fields: pd.DataFrame) -> dict[Reason, pd.Seri
     size = 100 * np.log1p(paid / np.exp(logs["close"] / 100))
     move = logs["close"].diff()
     is_due = (size > 0) & move.notna() & _adjusted_moves(logs).isna()
+    # A yield or a trailing sum fills its column. Only a cash fund pays daily, and then very little.
+    is_repeated = (
+        is_due & (fields["dividend"].reindex(logs.index).shift() > 0) & (size > MOST_DAILY_PCT)
+    )
+    is_due &= ~is_repeated
     is_large = size > ORDINARY_SDS * _usual_sd(move)
     falls = is_large & ((move + size).abs() < move.abs() / 2)
     holds = is_large & (move.abs() < (move + size).abs() / 2)
@@ -112,6 +118,7 @@ def _dividends(logs: pd.DataFrame, fields: pd.DataFrame) -> dict[Reason, pd.Seri
         Reason.DIVIDEND: size[is_due & np.where(is_in_close, falls, ~holds)],
         Reason.DIVIDEND_IN_CLOSE: size[is_due & is_in_close & ~falls],
         Reason.DIVIDEND_NOT_SEEN: size[is_due & ~is_in_close & holds],
+        Reason.DIVIDEND_REPEATED: size[is_repeated],
     }
 
 

@@ -35,6 +35,7 @@ class Reason(StrEnum):
     DIVIDEND = "dividend"
     DIVIDEND_IN_CLOSE = "dividend_in_close"
     DIVIDEND_NOT_SEEN = "dividend_not_seen"
+    DIVIDEND_REPEATED = "dividend_repeated"
     IMPOSSIBLE_RETURN = "impossible_return"
     NOT_POSITIVE = "not_positive"
     STUB = "stub"

@@ -122,14 +122,14 @@ class Splits:
         is_unlikely = _is_unlikely(gap, sd)
         stands_out = np.abs(gap) > (SESSION_SDS if gaps.is_intraday else DAILY_SDS) * sd
         stands_out &= np.logical_not(gaps.follows_halt)  # trading is halted for news
-        is_inferred = may_infer & fits & (stands_out | is_unlikely)
+        is_inferred = may_infer & fits & (stands_out | is_unlikely) & ~is_shown
 
         ratios = np.select([is_shown, is_inferred], [stated, usual], np.nan)
         returns = gap + 100 * np.log(np.nan_to_num(ratios, nan=1))
         is_vouched_for = (stated == 1) | (self.mode == "none")
         is_out_of_bounds = (returns < POSSIBLE_PCT[0]) | (returns > POSSIBLE_PCT[1])
         is_impossible = np.where(may_infer, is_unlikely & ~is_inferred, is_out_of_bounds)
-        is_impossible &= ~is_vouched_for
+        is_impossible &= ~is_vouched_for & ~(may_infer & is_shown)
         large = np.where(may_infer, LARGE_PCT, NEARLY_DOUBLE_PCT)
         makes_a_jump = np.abs(returns) > np.maximum(1.5 * np.abs(gap), ORDINARY_SDS * sd)
         reasons = {

@@ -1,5 +1,7 @@
 """The dividends and delistings of a daily file. Each field is stored under its own name."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
@@ -21,6 +23,15 @@ DELISTING_RETURNS = (
 )
 DELISTING_FLAG = "dlydelflg"  # Y on the row whose return is a delisting's, in CRSP's newer files
 YAHOO_SPLITS = "stock_splits"
+# New shares for one old, on the first day at the new price. On other days they are 1, or Yahoo's 0.
+SPLIT_RATIOS = (
+    *("splitfactor", "split_factor", "split_ratio", "split_coefficient", "8_split_coefficient"),
+    YAHOO_SPLITS,
+)
+TOTAL_RETURN_INDICES = (
+    *("total_return_index", "tot_return_index", "tr_index"),
+    *("tot_return_index_gross_dvds", "tot_return_index_net_dvds"),  # Bloomberg
+)
 YAHOO_ACTIONS = ("dividends", YAHOO_SPLITS, "capital_gains")  # a column of each for each symbol
 
 
@@ -71,6 +82,13 @@ def checked_payouts(reader: Reader, rows: pd.DataFrame) -> pd.DataFrame:
     """Mark impossible values as problems, once returns are in percent."""
     scale = crsp_scale(reader.dataset.option("units"), bool((rows["field"] == "return").any()))
     total_loss = np.where(rows["field"].isin(CRSP_DELISTING_RETURNS), -100 / scale, -100)
+    fields = [str(name) for name in rows["field"].unique()]
+    totals = [name for name in fields if re.search("tot(al)?_?ret", name)]
+    if totals and not {"return", "adj_close", *TOTAL_RETURN_INDICES} & set(fields):
+        reader.warn(
+            f'no study reads "{totals[0]}", which may be a return or an index. Name it in columns, '
+            "as return or as adj_close, with the other fields that you need."
+        )
     is_delisting = rows["field"].isin(DELISTING_RETURNS)
     losses = rows[is_delisting & (rows["value"] != 0)].dropna(subset="value")
     repeats = losses.drop_duplicates(["symbol", "date"]).duplicated(["symbol", "field", "value"])

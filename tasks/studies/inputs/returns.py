@@ -152,6 +152,11 @@ _WORDS = {
         'If the closes are adjusted already, say so with columns = { adj_close = "…" }. Otherwise '
         "check the dividends' dates and currency.",
     ),
+    Reason.DIVIDEND_REPEATED: _Words(
+        "A dividend of {:.3g}% is stated, as one was the day before, and is not added",
+        "Dividends that are stated day after day are not added",
+        "Give each on its first day without it alone, and not as a yearly sum or a yield.",
+    ),
     Reason.IMPOSSIBLE_RETURN: _Words(
         "The stated return of {:.6g}% loses more than everything, and is not used",
         "Stated returns below -100% are not used",

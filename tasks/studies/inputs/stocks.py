@@ -4,12 +4,13 @@ import json
 from collections.abc import Collection
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 
 from termvol.expectations.inputs import NOT_POSITIVE
 from termvol.models.prices.daily import PRICE_FIELDS
 from termvol.models.prices.findings import PriceFinding, Reason
-from termvol.models.prices.splits import Splits
+from termvol.models.prices.splits import LARGE_PCT, Splits, StatedSplit
 from termvol.models.prices.total import TotalReturns, total_returns, with_log_returns
 from termvol.models.prices.weeks import is_stub, without_stubs
 from termvol.tasks.sources.reading.daily import is_variance
@@ -18,6 +19,8 @@ from termvol.tasks.sources.reading.payouts import (
     DELISTING_FLAG,
     DELISTING_RETURNS,
     DIVIDENDS,
+    SPLIT_RATIOS,
+    TOTAL_RETURN_INDICES,
     YAHOO_SPLITS,
     crsp_scale,
 )
@@ -28,7 +31,8 @@ from termvol.warehouse.tables.audit import QUARANTINE
 ALIASES = {
     "quarticity": ("rq",),
     "semivariance_down": ("rsv", "rvn"),
-    "adj_close": ("closeadj", "adj_price", "adjusted_price"),
+    "adj_close": ("closeadj", "adj_price", "adjusted_price", *TOTAL_RETURN_INDICES),
+    "split_ratio": SPLIT_RATIOS,
     "dividend": DIVIDENDS,
     "delisting_return": DELISTING_RETURNS,
 }
@@ -39,7 +43,7 @@ LEAST_CODE_OF_DELISTING = 200  # CRSP's lower codes are of securities that still
 # All that a return can depend on.
 FIELDS_OF_RETURNS = (
     *(*PRICE_FIELDS, *CLOSES, *RETURNS, *DIVIDENDS, *DELISTING_RETURNS),
-    *(YAHOO_SPLITS, DELISTING_FLAG, CRSP_CODE, CRSP_SPECIAL_DIVIDEND),
+    *(*SPLIT_RATIOS, DELISTING_FLAG, CRSP_CODE, CRSP_SPECIAL_DIVIDEND),
 )
 _SUMMED = ("return", "volume", "quarticity")
 
@@ -59,7 +63,7 @@ def fields_and_returns(
     if (stubs := is_stub(pd.DatetimeIndex(fields.index))).any():
         findings += [PriceFinding(symbol, day, Reason.STUB) for day in fields.index[stubs]]
         fields = without_stubs(fields, stubs, [*_SUMMED, *filter(is_variance, fields)])
-    returns = total_returns(symbol, fields, splits)
+    returns = total_returns(symbol, fields, _with_splits_of_file(splits, symbol, fields))
     return fields, replace(returns, findings=[*findings, *returns.findings])
 
 
@@ -84,6 +88,21 @@ def prices_not_positive(
             finding = PriceFinding(symbol, day, Reason.NOT_POSITIVE, close, bar_end)
             found[symbol, day, bar_end] = finding
     return list(found.values())
+
+
+def _with_splits_of_file(splits: Splits, symbol: str, fields: pd.DataFrame) -> Splits:
+    """Add what a column of split ratios states, unless the settings say all that is known.
+
+    A ratio of 1 vouches for a large move. Yahoo's closes are adjusted for its splits, so those
+    count only if the close moves.
+    """
+    if splits.mode != "detect" or not {"split_ratio", "close"} <= set(fields):
+        return splits
+    ratios = fields["split_ratio"].where(fields["split_ratio"] >= 0).replace(0, 1).dropna()
+    moves = 100 * np.log(fields["close"].dropna()).diff().reindex(ratios.index)
+    is_stated = (moves.abs() > LARGE_PCT / 2) | ((ratios != 1) & (YAHOO_SPLITS not in fields))
+    stated = (StatedSplit(symbol, day, ratio) for day, ratio in ratios[is_stated].items())
+    return Splits("detect", tuple(stated))
 
 
 def _with_known_names(stored: pd.DataFrame) -> pd.DataFrame:

@@ -1,5 +1,7 @@
 """Dividends and delistings, in their publishers' layouts."""
 
+import numpy as np
+import pandas as pd
 import pytest
 
 from termvol.models.prices.splits import Splits
@@ -84,3 +86,32 @@ def test_impossible_payouts_are_set_aside(store):
         "a dividend is negative",
         "a delisting loses more than everything",
     }
+
+
+def last_return(store, columns, usual, last):
+    """That of a close which ends in the `last` cells, after 40 calm days of the `usual` ones."""
+    days = pd.bdate_range("2024-01-02", periods=41).strftime("%F")
+    calm = [f"{day},{100 + n % 2},{usual}" for n, day in enumerate(days[:-1], start=1)]
+    rows = store.read("daily", lines(f"date,close,{columns}", *calm, f"{days[-1]},{last}"))
+    return 100 * np.expm1(returns_of(rows, "file").held.iloc[-1] / 100)
+
+
+@pytest.mark.parametrize(
+    ("columns", "usual", "last", "expected"),
+    [
+        ("splitFactor", "1", "80,1.25", 0),
+        ("split_coefficient", "1", "25,4", 0),
+        ("splitFactor", "1", "50,1", -50),
+        ("Dividends,Stock Splits", "0,0", "50,0,0", -50),
+        ("Dividends,Stock Splits", "0,0", "101,0,4", 1),
+        ("TOT_RETURN_INDEX_GROSS_DVDS", "200", "99,202", 1),
+        ("dividend", "0.8", "100,0.8", 0),
+    ],
+)
+def test_a_column_beside_the_close_says_what_its_move_was(store, columns, usual, last, expected):
+    assert last_return(store, columns, usual, last) == pytest.approx(expected, abs=1e-9)
+
+
+def test_a_total_return_of_no_known_kind_is_warned_of(store):
+    store.read("daily", lines("date,close,total_return", "2024-03-04,10,1", "2024-03-05,9,2"))
+    assert 'no study reads "total_return"' in store.warnings
