@@ -27,6 +27,15 @@ LATEST_CURVE = View(
     """,
 )
 
+# Of a row that the query calls forecast.
+IS_DOUBTED = """EXISTS (
+    FROM doubts
+    WHERE starts_with(name, 'forecasts.') AND doubts.study = forecast.study
+        AND doubts.model = forecast.model AND doubts.variable = forecast.variable
+        AND doubts.date = forecast.origin AND doubts.horizon = forecast.horizon
+        AND doubts.maturity_months IS NOT DISTINCT FROM forecast.maturity_months
+)"""
+
 LATEST_FORECASTS = View(
     "latest_forecasts",
     "The forecasts from the newest origin of each study and variable",
@@ -34,15 +43,8 @@ LATEST_FORECASTS = View(
         *FORECASTS.columns,
         Column("doubted", "BOOLEAN", "Whether the table doubts has its mean or a quantile"),
     ),
-    """
-    SELECT *, EXISTS (
-        FROM doubts
-        WHERE starts_with(name, 'forecasts.') AND doubts.study = forecasts.study
-            AND doubts.model = forecasts.model AND doubts.variable = forecasts.variable
-            AND doubts.date = forecasts.origin AND doubts.horizon = forecasts.horizon
-            AND doubts.maturity_months IS NOT DISTINCT FROM forecasts.maturity_months
-    ) AS doubted
-    FROM forecasts
+    f"""
+    SELECT *, {IS_DOUBTED} AS doubted FROM forecasts AS forecast
     SEMI JOIN (SELECT study, variable, max(origin) AS origin FROM forecasts GROUP BY ALL) AS newest
         USING (study, variable, origin)
     ORDER BY study, variable, model, maturity_months, horizon

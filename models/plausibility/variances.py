@@ -13,9 +13,9 @@ from termvol.models.contract import Floats
 from termvol.models.plausibility.ranges import Range
 
 MOST_VARIANCE = 2000**2 / 252  # a volatility of 2,000% a year
-MONTH = 21  # days
+WEEK, MONTH, QUARTER = 5, 21, 63  # days
 TIMES_THE_WORST_DAY, TIMES_THE_MEAN, OF_THE_CALMEST_MONTH = 10, 100, 1 / 25
-TIMES_ANY_EARLIER_DAY = 400
+SLIP, SLIP_OVER_THE_MEAN = 20**2, 50**2  # beyond any earlier value, and their mean
 TIMES_THE_OTHER_REGIME = 2500
 MOST_DEVIATIONS, MOST_LOSS = 5, 100
 
@@ -31,12 +31,22 @@ class VarianceHistory:
         It ends at about three times the worst day's, and at ten times the mean's. The mean is of
         the last month or of all days so far, whichever is higher.
         """
-        days = self.variances
+        days = self._trusted
         month = days.rolling(MONTH, min_periods=1).mean()
         floor = np.minimum(OF_THE_CALMEST_MONTH * month.cummin(), days)
+        # A series that changes its unit must not vouch for what is forecast from it.
+        least = month.where(np.arange(len(days)) >= MONTH).cummin().shift(QUARTER) / SLIP
+        floor = floor.mask(days.rolling(WEEK).mean() < least, least)
         mean = np.maximum(month, days.expanding().mean())
         ceiling = np.minimum(TIMES_THE_WORST_DAY * days.cummax(), TIMES_THE_MEAN * mean)
         return Range(floor.to_numpy(), np.minimum(ceiling.to_numpy(), MOST_VARIANCE))
+
+    @cached_property
+    def _trusted(self) -> pd.Series:
+        """The days, with the one before in place of a slip, which would vouch for its results."""
+        days = self.variances
+        is_slip = days > SLIP_OVER_THE_MEAN * days.shift().expanding(MONTH).mean()
+        return days.mask(is_slip).ffill()
 
     def in_the_tails(self) -> Range:
         """For a quantile: from zero to ten times the most that a forecast may be."""
@@ -61,7 +71,7 @@ def of_a_day(variances: pd.Series, series: pd.Series) -> Range:
     """
     by_series = variances.groupby(series)
     worst_before = by_series.cummax().groupby(series).shift().where(by_series.cumcount() >= MONTH)
-    ceiling = TIMES_ANY_EARLIER_DAY * worst_before.where(worst_before > 0).to_numpy()
+    ceiling = SLIP * worst_before.where(worst_before > 0).to_numpy()
     return Range(0.0, np.fmin(ceiling, MOST_VARIANCE))
 
 

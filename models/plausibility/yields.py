@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from termvol.models.contract import Floats
+from termvol.models.months import LONGEST_HOLE
 from termvol.models.plausibility.ranges import Range
 
 # All in percentage points.
@@ -17,6 +18,7 @@ NEAR_THE_BOUND = 1.0
 DEEPEST_SHADOW = 10.0  # published shadow rates have been 8 points under their bound
 LEAST_MOVE = 3.0  # which any history allows
 LEAST_SLIP = 5.0
+LEAP, COLLAPSE = 5, 50  # factors
 
 
 @dataclass(frozen=True)
@@ -89,12 +91,17 @@ class YieldHistory:
         """The yields less any slip, such as 53.2 for 5.32, which would vouch for its own results.
 
         A slip has moved away from the other maturities by 5 points, and by half the curve's level.
+        Or it has risen fivefold and by 5 points, or has alone fallen to a fiftieth, by 3 points.
         """
-        moves = self.yields - self.yields.ffill().shift()
+        before = self.yields.ffill(limit=LONGEST_HOLE).shift()
+        moves = self.yields - before
         apart = moves.sub(moves.median(axis=1), axis=0).abs()
         least = np.fmax(LEAST_SLIP, self.yields.median(axis=1) / 2)
-        is_slip = apart.gt(least, axis=0)
-        return self.yields.mask(is_slip & ~is_slip.all(axis=1).to_numpy()[:, None])
+        is_apart = apart.gt(least, axis=0)
+        is_apart &= ~is_apart.all(axis=1).to_numpy()[:, None]  # of two, neither is the odd one
+        has_leapt = (self.yields > LEAP * before.abs()) & (moves > LEAST_SLIP)
+        has_vanished = (self.yields.abs() < before / COLLAPSE) & (apart > LEAST_MOVE)
+        return self.yields.mask(is_apart | has_leapt | has_vanished)
 
     @cached_property
     def _lowest(self) -> Floats:

@@ -58,6 +58,7 @@ class Contenders:
         """The rows of the leaderboard, with `ratio` and `p_value` against the benchmark."""
         board = self.rows("leaderboard")
         board["is_complete"] = board["is_complete"].astype("boolean").fillna(True)
+        board["missed"] = board["missed"].astype(float).fillna(0)
         if self.benchmark == BENCHMARK:
             return board
         metric, key = against("qlike_ratio", self.benchmark), ["model", "horizon"]
@@ -83,13 +84,23 @@ class Contenders:
 
     @cached_property
     def recommended(self) -> str | None:
-        """The first choice that has no doubted forecast from the newest origin."""
-        return next((model for model in self._choices if model not in self._doubted), None)
+        """The first choice, unless half or more of its newest forecasts are doubted."""
+        is_doubted = self.latest.groupby("model")["doubted"].mean() >= 0.5
+        return next((model for model in self._choices if not is_doubted[model]), None)
+
+    @cached_property
+    def headlines(self) -> pd.DataFrame:
+        """The newest forecasts of the recommended model, less any that are doubted."""
+        return self.latest[(self.latest["model"] == self.recommended) & ~self.latest["doubted"]]
 
     @property
-    def passed_over(self) -> list[str]:
-        """The first choice, if its newest forecasts are doubted."""
-        return [model for model in self._choices[:1] if model in self._doubted]
+    def withheld(self) -> list[str]:
+        """Say so if newest forecasts of the first choice are doubted."""
+        doubted = self.latest[self.latest["model"].isin(self._choices[:1]) & self.latest["doubted"]]
+        return [
+            f"{wording.counted(count, 'forecast')} of {model} ({self.study.name})"
+            for model, count in doubted["model"].value_counts().items()
+        ]
 
     @cached_property
     def _choices(self) -> list[str]:
@@ -97,10 +108,6 @@ class Contenders:
         current = self.latest["model"].unique().tolist()
         choices = (self.preferred, *self.ranking, BENCHMARK, *current)
         return [model for model in choices if model in current]
-
-    @cached_property
-    def _doubted(self) -> set[str]:
-        return set(self.latest.loc[self.latest["doubted"], "model"])
 
     @cached_property
     def leaders(self) -> list[str]:
@@ -122,9 +129,11 @@ class Contenders:
         tests = self.headline_tests(against("spa_held_out", self.benchmark))
         if tests.empty:  # a study that an earlier release stored
             tests = self.headline_tests(against("spa", self.benchmark))
-        best = rivals.sort_values(["is_complete", "ratio"], ascending=[False, True]).iloc[0]
+        leaders = rivals.sort_values("rank", kind="stable").drop_duplicates("horizon")
+        best = leaders.sort_values(["is_complete", "ratio"], ascending=[False, True]).iloc[0]
+        is_whole = best["is_complete"] and not best["missed"]
         record = (
-            f"Over {'the whole backtest' if best['is_complete'] else 'the forecasts that it made'} "
+            f"Over {'the whole backtest' if is_whole else 'the forecasts that it made'} "
             f"the best, {best['model']} at {self.ahead(best['horizon'])}, has {best['ratio']:.2f} "
             f"times the error of {self.to_beat}."
         )
@@ -168,7 +177,7 @@ class Contenders:
 
     def fan(self, maturity: float | None, periods_shown: int) -> list[Trace]:
         """What happened lately, then the recommended forecast with its intervals."""
-        ours = self.latest[self.latest["model"] == self.recommended]
+        ours = self.headlines
         if maturity is not None:
             ours = ours[ours["maturity_months"] == maturity]
         if ours.empty:
@@ -191,11 +200,10 @@ class Contenders:
 
     def revised_since(self, earlier: Published) -> CellTable:
         """The recommended forecasts beside those that an earlier publication had."""
-        now = self.latest[self.latest["model"] == self.recommended]
         then = replace(self.study, published=earlier).rows(
-            "latest_forecasts", variable=self.variable, model=self.recommended
+            "latest_forecasts", variable=self.variable, model=self.recommended, doubted=False
         )
-        both = now.merge(then, on=["maturity_months", "horizon"], suffixes=("", "_then"))
+        both = self.headlines.merge(then, on=["maturity_months", "horizon"], suffixes=("", "_then"))
         new, old = self.in_percent(both["mean"]), self.in_percent(both["mean_then"])
         if np.allclose(new, old) and both["target"].equals(both["target_then"]):
             both, new, old = both[:0], new[:0], old[:0]

@@ -204,7 +204,7 @@ def _section(study: StudyResults, top: _Top) -> PageSection:
                 top.answers.append(of_a_panel or opening.skill_answer(models))
                 top.charts += kind.forecast(models)
                 top.forecasters.append(models)
-                top.withheld += [f"the forecasts of {m} ({study.name})" for m in models.passed_over]
+                top.withheld += models.withheld
     except Exception as error:  # the results are published, and the other sections still serve
         log.exception("%s: %s", study.name, NOT_DRAWN.lower())
         alerts.append(f"{NOT_DRAWN}: {type(error).__name__}: {error}")

@@ -6,17 +6,19 @@ import numpy as np
 import pandas as pd
 
 from termvol.tasks.report import wording
-from termvol.tasks.report.content import Brief, Cell, CellTable, number, shown
+from termvol.tasks.report.content import Brief, Cell, CellTable, marked, number, shown
 from termvol.tasks.report.forecasts import RECOMMENDED, Contenders
 from termvol.tasks.report.standing import TEN_YEARS, nearest
 from termvol.tasks.studies.backtest.comparison import BENCHMARK
+from termvol.warehouse.views import IS_DOUBTED
 
 TITLE = "Track record"
 ORIGINS_TO_JUDGE = 24
 MOST_ROWS = 1500  # of each study, the newest first
 _CELL = ["variable", "origin", "horizon", "maturity_months"]
-_ISSUED = """
-    FROM track_record WHERE study = ? AND model IN (?, ?, ?)
+_ISSUED = f"""
+    SELECT *, {IS_DOUBTED} AS doubted
+    FROM track_record AS forecast WHERE study = ? AND model IN (?, ?, ?)
     ORDER BY variable, origin, horizon, maturity_months
 """
 
@@ -41,7 +43,7 @@ def track_record(studies: Sequence[Contenders]) -> Brief:
                 "series was since revised or defined anew."
             )
         sentences.append(summary)
-        if len(shown_due := _headline(due[due["variable"] == models.variable])):
+        if len(shown_due := _headline(due[(due["variable"] == models.variable) & ~due["doubted"]])):
             latest = shown_due.sort_values("target").groupby("horizon").tail(1)
             newest.append(_cells(models, latest.sort_values("horizon")))
         in_order = ours.sort_values("origin", ascending=False, kind="stable")
@@ -128,7 +130,10 @@ def _cells(models: Contenders, rows: pd.DataFrame) -> pd.DataFrame:
         "Of": names,
         "Ahead": [models.ahead(horizon) for horizon in rows["horizon"]],
         "For": rows["target"].tolist(),
-        "Forecast": [number(value, form) for value in mean],
+        "Forecast": [
+            marked(number(value, form), is_doubted)
+            for value, is_doubted in zip(mean, rows["doubted"], strict=True)
+        ],
         "80% range": [
             Cell("" if pd.isna(a) else f"{a:{form}} to {b:{form}}", "number")
             for a, b in zip(low, high, strict=True)

@@ -97,3 +97,21 @@ def test_a_crash_is_within_range_but_a_forecast_in_another_unit_is_not():
 def test_a_figure_or_a_limit_that_is_missing_is_no_excess():
     excess = Range(np.array([0, np.nan, 0, 0]), 1.0).excess(np.array([-2, -2, np.nan, 4]))
     assert excess.tolist() == [-2, 0, 0, 3]
+
+
+@pytest.mark.parametrize(
+    ("maturities", "factors"),
+    [([120], 10), ([3, 120], [1, 10]), ([3, 24, 120], 10), ([3, 24, 120], [1, 1, 0.01])],
+)
+def test_a_curve_with_a_decimal_point_moved_does_not_vouch_for_itself(maturities, factors):
+    yields = dns_yields(40)[maturities]
+    yields.iloc[-1] *= factors
+    allowed = YieldHistory(yields).ahead(1).at(np.array([39]))
+    assert allowed.excess(yields.iloc[-1:, -1].to_numpy()) != 0
+
+
+@pytest.mark.parametrize("last_days", [[1e4], [1e-4] * 30])
+def test_variances_in_another_unit_do_not_vouch_for_themselves(last_days):
+    variances = pd.Series([*np.random.default_rng(0).gamma(3, 1 / 3, 300), *last_days])
+    allowed = VarianceHistory(variances).ahead.at(np.array([len(variances) - 1]))
+    assert allowed.excess(np.array([variances[-5:].mean()])) != 0

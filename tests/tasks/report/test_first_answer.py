@@ -20,7 +20,14 @@ def answer(tests, horizons=(1,), caveats=(), **settings):
     tables = {
         "tests": tests,
         "leaderboard": pd.DataFrame(
-            {"model": ["blend"], "horizon": [1], "ratio": 0.96, "is_complete": True}
+            {
+                "model": ["blend"],
+                "horizon": [1],
+                "ratio": 0.96,
+                "rank": 1,
+                "missed": 0,
+                "is_complete": True,
+            }
         ),
         "latest_forecasts": pd.DataFrame({"horizon": horizons}),
     }

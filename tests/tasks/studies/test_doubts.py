@@ -111,10 +111,11 @@ def test_no_doubted_figure_is_a_headline_though_its_model_ranks_first(doubted):
     assert "expected in 1 month" in opening
     assert "Volatility of A" in opening
     assert "wild:" not in opening
+    assert "7-year yield expected in 1 month blend" in opening  # the ten-year one repeats the slip
     assert "Recommended forecast: wild" not in text
     withheld = text.partition("Not shown above, for being doubted:")[2][:200]
-    assert "the forecasts of blend (slip)" in withheld
-    assert "the forecasts of wild:Yields (wild)" in withheld
+    assert "1 forecast of blend (slip)" in withheld
+    assert "8 forecasts of wild:Yields (wild)" in withheld
     assert "Doubted figures" in text
     assert "forecasts.mean is 500%" in text
     assert "could not be drawn" not in text
@@ -202,3 +203,15 @@ def test_the_random_walk_of_squared_returns_has_no_historical_value_at_risk(proj
     models = project.value("SELECT DISTINCT model FROM series WHERE name = 'value_at_risk'")
     assert models == "riskmetrics"
     assert project.value("SELECT count(*) FROM doubts") == 0
+
+
+def test_a_month_later_neither_what_changed_nor_the_track_record_leads_with_it(doubted, tmp_path):
+    project = doubted.copy(tmp_path / "project")
+    slipped = pd.concat([dns_yields(60), dns_yields(61)[60:]])
+    slipped.iloc[-2, -1] = 53.245
+    write_yields(project.folder / "slipped.csv", slipped)
+    assert project.refresh(only=["slip"], report=True).failures == []
+    issued = "FROM track_record WHERE study = 'slip' AND model = 'blend' AND maturity_months = 120"
+    absurd = f"{project.value(f'SELECT max(mean) {issued}'):.2f}"
+    assert float(absurd) > 30
+    assert set(re.findall(f"{absurd} (\\S+)", text_of_report(project))) == {"doubted"}

@@ -58,7 +58,7 @@ def items(study: StudyResults) -> Iterator[Item]:
 
 def standing(study: StudyResults) -> Iterator[Figure]:
     models = Contenders(study, "yield", "month")
-    ours = models.latest[models.latest["model"] == models.recommended]
+    ours = models.headlines
     ours = ours[ours["horizon"] == ours["horizon"].max()].set_index("maturity_months")
     name = yield_name(study.published, study.settings.get("yields"))
     for months in nearest(ours.index.tolist(), (3, TEN_YEARS)) if len(ours) else ():
@@ -80,7 +80,7 @@ def standing(study: StudyResults) -> Iterator[Figure]:
 
 def forecast(models: Contenders) -> Iterator[Item]:
     """The recommended forecast, for the top of the report."""
-    ours = models.latest[models.latest["model"] == models.recommended]
+    ours = models.headlines
     if ours.empty:
         return
     origin = f"{ours['origin'].iloc[0]:%Y-%m-%d}"
@@ -107,8 +107,8 @@ def forecast(models: Contenders) -> Iterator[Item]:
 
 def _curves_ahead(models: Contenders) -> Chart:
     latest = models.latest.assign(years=models.latest["maturity_months"] / 12)
-    today = latest[latest["model"] == "rw"].drop_duplicates("years")
-    ours = latest[latest["model"] == models.recommended]
+    today = latest[(latest["model"] == "rw") & bool(models.recommended)].drop_duplicates("years")
+    ours = latest.loc[models.headlines.index]
     return Chart(
         "The curve ahead",
         f"The curve at the newest origin, and where {models.recommended} expects it to be.",
