@@ -27,6 +27,10 @@ MEMORY_DAYS = 1500  # beyond which no half-life leaves any weight
 BAND_DAYS = 750  # the latest, whose errors give the forecast its distribution
 # A regression that is linear in variance can come near zero, which QLIKE punishes without limit.
 LEAST_SHARE_OF_RECENT = 0.25
+# After a lasting rise, the few outcomes that straddle it give slopes that would take a member far
+# above anything seen. So it has a ceiling too, and a surprise counts only up to a size.
+MOST_TIMES_USUAL, USUAL_HALF_LIFE = 4.0, 250
+LARGEST_SURPRISE = 10.0  # times the ceiling
 LARGEST_TREND = 6.0  # in standard deviations of that average, were returns independent
 LEAST_SPREAD = 0.25  # the standard deviation of a log variance, in the calmest of markets
 FALL_SHARE = 0.5 - 0.5 / np.pi  # the variance of min(e, 0), for a standard normal e
@@ -40,6 +44,7 @@ class PastAverages:
     volatilities: Floats  # of standard deviations, which one wild day moves less
     trends: Floats  # of returns over `level`, then the same again where they are negative
     level: Floats  # a standard deviation for each day, which gives the trends each member's unit
+    usual: Floats  # the variance over about a year
 
     @classmethod
     def of(
@@ -49,15 +54,15 @@ class PastAverages:
         weighted: Callable[[Floats, tuple[int, ...]], Floats],
     ) -> Self:
         """`weighted` takes a series and half-lives, and decides on which days there is a column."""
-        variances = weighted(variance, (*VARIANCE_HALF_LIVES, LEVEL_HALF_LIFE))
+        variances = weighted(variance, (*VARIANCE_HALF_LIVES, LEVEL_HALF_LIFE, USUAL_HALF_LIFE))
         volatilities = weighted(np.sqrt(variance), VARIANCE_HALF_LIVES)
-        level, trends = np.sqrt(variances[-1]), variances[:0]
+        level, trends = np.sqrt(variances[-2]), variances[:0]
         if returns is not None:
             # The measure may miss a move, as rv misses the night's, and one member takes exp.
             limit = LARGEST_TREND * np.sqrt(_trend_variances())[:, None]
             trends = np.clip(weighted(returns, RETURN_HALF_LIVES) / level, -limit, limit)
         trends = np.vstack([trends, np.minimum(trends, 0)])
-        return cls(variances[:-1], volatilities, trends, level)
+        return cls(variances[:-2], volatilities, trends, level, variances[-1])
 
     def names(self, has_implied: bool) -> list[str]:
         """The name of each row of `regressors`."""
@@ -79,7 +84,10 @@ class PastAverages:
             x[member] = np.vstack([np.ones(len(self.level)), linked, trends])
         least_recent = self.variances[1:].min(axis=0)  # the first row is the last day alone
         of_trends = np.append(_trend_variances(), FALL_SHARE * _trend_variances())
-        return Regressors(x, LEAST_SHARE_OF_RECENT * least_recent, of_trends[: len(self.trends)])
+        highest = np.maximum(self.variances[1:].max(axis=0), self.usual)
+        ceiling = MOST_TIMES_USUAL * (highest if implied is None else np.fmax(highest, implied))
+        floor = LEAST_SHARE_OF_RECENT * least_recent
+        return Regressors(x, floor, ceiling, of_trends[: len(self.trends)])
 
 
 @dataclass(frozen=True)
@@ -88,11 +96,12 @@ class Regressors:
 
     x: dict[str, Floats]
     floor: Floats  # the least variance that a member gives, on each day
+    ceiling: Floats  # and the most
     trend_variances: Floats  # of the last rows of the log member's x, were returns independent
 
     def on(self, days: slice | Ints) -> "Regressors":
         x = {name: x[:, days] for name, x in self.x.items()}
-        return Regressors(x, self.floor[days], self.trend_variances)
+        return Regressors(x, self.floor[days], self.ceiling[days], self.trend_variances)
 
     @property
     def prior(self) -> Floats:
@@ -128,7 +137,8 @@ class Regressors:
 
         total = np.zeros(len(self.floor))
         for member, power in MEMBERS.items():
-            total += fitted_variances(coefficients[member], self.x[member], self.floor, power)
+            fitted = fitted_variances(coefficients[member], self.x[member], self.floor, power)
+            total += np.minimum(fitted, self.ceiling)
         return total / len(MEMBERS)
 
 
@@ -147,6 +157,7 @@ class HorizonFit:
         days = slice(WARM_UP_DAYS, -horizon)
         outcome = leading_mean(variance, horizon)[days]
         known = regressors.on(days)
+        outcome = np.minimum(outcome, LARGEST_SURPRISE * known.ceiling)
         if len(outcome) < LEAST_OUTCOMES:
             raise ValueError(f"{len(variance)} days are too few to forecast {horizon} days ahead")
         fits = {}

@@ -148,3 +148,16 @@ def test_without_a_last_close_or_enough_of_them_it_is_as_without_implied_and_say
     np.testing.assert_array_equal(ours.quantiles, plain.quantiles)
     assert ours.extras["without_implied"].tolist() == [[1], [1]]
     assert "without_implied" not in plain.extras
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_after_a_lasting_hundredfold_rise_it_stays_near_the_new_level(seed):
+    random = np.random.default_rng(seed)
+    true = np.where(np.arange(280) < 200, 0.01, 100.0)
+    rv, returns = true * random.gamma(5, 0.2, 280), np.sqrt(true) * random.normal(size=280)
+    history = history_of(rv, returns=returns)
+    for refit in (210, 230, 250):
+        forecast = BLEND.estimate(until(history, refit)).predict(
+            until(history, refit + 19), [1, 20]
+        )
+        assert (np.abs(np.log(forecast.mean / 100)) < np.log(5)).all()
