@@ -9,7 +9,14 @@ import pyarrow as pa
 from termvol.tasks.sources.reading.raw_table import Body, key
 from termvol.tasks.sources.reading.reader import Reader
 
-_FLAG_NAMES = ("after_close", "afterclose", "after_market_close", "after_market", "after_hours")
+_FLAG_NAMES = (
+    "after_close",
+    "afterclose",
+    "after_market_close",
+    "after_market",
+    "after_hours",
+    "amc",
+)
 _TIMING_NAMES = (
     *("timing", "when", "hour", "time", "session", "call_time", "earnings_call_time"),
     *("earnings_time", "report_time", "reporttime", "release_time", "time_of_day", "timeoftheday"),
@@ -25,10 +32,11 @@ _YES, _NO = r"true|t|yes|y|1(_0)?|wahr|vrai", r"false|f|no|n|0(_0)?|falsch|faux"
 USUAL_CLOSING_HOUR = 16
 
 
-def timing_column(reader: Reader, body: Body, has_symbols: bool) -> int | None:
+def timing_column(reader: Reader, body: Body, symbols: int | None) -> int | None:
     """The column that says so, by a flag or in words such as AMC. Times of day do not say."""
     if (column := reader.role("after_close", _FLAG_NAMES)) is not None:
         return column
+    has_symbols = symbols is not None
     for name in _TIMING_NAMES:
         if (column := reader.table.find([name])) is not None:
             words = _words(body, column)
@@ -37,6 +45,11 @@ def timing_column(reader: Reader, body: Body, has_symbols: bool) -> int | None:
                 return column
             if has_symbols and words.str.fullmatch(_NOT_STATED).all():
                 return column
+    for column in range(len(reader.table.names)) if has_symbols else ():
+        words = _words(body, column)
+        is_timing = words.str.fullmatch(f"{_AFTER}|{_NOT_AFTER}|{_NOT_STATED}")
+        if column != symbols and is_timing.all() and words.str.fullmatch(_AFTER).any():
+            return column
     return None
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 from termvol.tasks.sources.reading.event_times import after_close, timing_column, without_timing
 from termvol.tasks.sources.reading.prices import SYMBOL_NAMES
 from termvol.tasks.sources.reading.raw_table import Body, key, share_matching
-from termvol.tasks.sources.reading.reader import Reader
+from termvol.tasks.sources.reading.reader import REPORT_DATE_NAMES, Reader
 from termvol.tasks.sources.reading.series import days_of, quoted
 from termvol.tasks.sources.settings import EventsDataset
 
@@ -42,8 +42,10 @@ def event_name(label: str) -> str | None:
 
 def read_events(reader: Reader, dataset: EventsDataset) -> pd.DataFrame:
     body = reader.whole_body()
-    symbols = reader.role("symbol", _SYMBOL_NAMES)
-    timing = timing_column(reader, body, has_symbols=symbols is not None)
+    # Elsewhere than in a calendar of earnings, a code may be the event's.
+    has_reports = reader.table.find(REPORT_DATE_NAMES) is not None
+    symbols = reader.role("symbol", _SYMBOL_NAMES + ["code"] * has_reports)
+    timing = timing_column(reader, body, symbols)
     names = _name_column(reader, dataset, symbols, timing)
     by_column = {n: event_name(name) for n, name in enumerate(reader.table.names)}
     by_column = {n: name for n, name in by_column.items() if name and names is None}
@@ -92,7 +94,7 @@ def read_events(reader: Reader, dataset: EventsDataset) -> pd.DataFrame:
         raise reader.refuse(f'nothing says what happened on these days. Set event = "{name}", say.')
     reader.note(f"events {quoted(sorted(rows['event'].unique()), 12)}")
     if owners := sorted(set(rows["symbol"]) - {""}):
-        reader.note(f"symbols {quoted(owners)}")
+        reader.note(f"symbols {quoted(owners)}, with {rows['after_close'].sum():,} after the close")
     return rows
 
 

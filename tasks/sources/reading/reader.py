@@ -47,6 +47,11 @@ ROLES = (
     *("date", "time", "timestamp", "value", "maturity", "series", "symbol", "field", "event"),
     *("known_from", "known_until", "after_close"),
 )
+# In a calendar of earnings, any other date is the end of the quarter that is reported on.
+REPORT_DATE_NAMES = (
+    *("report_date", "reportdate", "reported_date", "reporteddate", "earnings_date"),
+    *("announcement_date", "anndats", "rdq"),
+)
 _TIME_NAMES = ("time", "times", "uhrzeit", "zeit", "hora", "heure", "hhmm", "hhmmss", "minute")
 _PART_NAMES = (
     ("year", "yyyy", "yr", "jahr"),
@@ -277,7 +282,8 @@ class Reader:
     def _date_column(self) -> int:
         keys = [key(name) for name in self.table.names]
         guess = self.table.date_column
-        named = [keys.index(name) for name in DATE_NAMES if name in keys]
+        names = (*REPORT_DATE_NAMES, *DATE_NAMES) if self.dataset.kind == "events" else DATE_NAMES
+        named = [keys.index(name) for name in names if name in keys]
         is_guess_sure = guess is not None and self.has_dates(guess)
         for column in named:
             is_large = share_matching(self.first.columns[column], r"-?\d{5,}(\.\d+)?|.*e\+.*") > 0.5

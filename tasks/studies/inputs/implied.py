@@ -1,5 +1,7 @@
 """A dataset of implied volatility, as a symbol's origins knew it."""
 
+import re
+
 import pandas as pd
 
 from termvol.models.backtest.timeline import Observations
@@ -13,6 +15,7 @@ from termvol.warehouse.tables.inputs import DAILY
 
 # By which another market may close later, and its close still count as the same day's.
 SAME_CLOSE = pd.Timedelta(hours=1)
+_LIKE_IMPLIED = re.compile(r"(^|_)(iv\d*|ivol|vix|atm|volatility)(_|$)|impl")
 
 
 def implied_source(context: Context, series: str, days: pd.DatetimeIndex) -> Observations:
@@ -34,12 +37,15 @@ def implied_source(context: Context, series: str, days: pd.DatetimeIndex) -> Obs
 def _closes_in_percent(context: Context, series: str) -> pd.Series:
     rows = context.read("implied", DAILY, ["date", "field", "value"], [("symbol", "==", series)])
     fields = sorted(rows["field"].unique())
-    if len(fields) > 1 and "close" not in fields:
+    # Beside a field that is named so, a close is the stock's price.
+    chosen = [name for name in fields if _LIKE_IMPLIED.search(name)] or fields
+    chosen = ["close"] if "close" in chosen else chosen
+    if len(chosen) > 1:
         raise UpdateError(
-            f"implied: {series} has {listed(fields)}, and no close. Name the implied volatility "
-            'in its dataset, as in columns = { close = "…" }.'
+            f"implied: {series} has {listed(chosen)}. Name the implied volatility in its dataset, "
+            'as in columns = { close = "…" }.'
         )
-    rows = rows[rows["field"] == "close"] if len(fields) > 1 else rows
+    rows = rows[rows["field"].isin(chosen)]
     closes = rows[rows["value"] > 0].set_index("date")["value"].sort_index()
     is_decimal = context.inputs["implied"].settings.get("units") == "decimal"
     if problem := other_unit(closes, is_decimal):

@@ -16,6 +16,12 @@ LAYOUTS = {
     "a line above": "sep=,\nSymbol,Earnings Date,Time\nMSFT,2023-01-24,AMC\nBA,2023-01-25,BMO\n",
     "words as the time": "symbol,name,date,time\nMSFT,Microsoft,2023-01-24,AMC\n"
     "BA,Boeing,2023-01-25,BMO\n",
+    "a fiscal date first": "symbol,fiscalDateEnding,reportedDate,reportTime\n"
+    "MSFT,2022-12-31,2023-01-24,post-market\nBA,2022-12-31,2023-01-25,pre-market\n",
+    "a code": "code,report_date,date,before_after_market\n"
+    "MSFT,2023-01-24,2022-12-31,AfterMarket\nBA,2023-01-25,2022-12-31,BeforeMarket\n",
+    "any name": "symbol,date,Slot\nMSFT,2023-01-24,After close\nBA,2023-01-25,Before open\n",
+    "a flag called AMC": "symbol,date,AMC\nMSFT,2023-01-24,true\nBA,2023-01-25,false\n",
     "phrases": "Symbol,Event Name,Date,Earnings Call Time\n"
     "MSFT,Q2 2023 Earnings Call,2023-01-24,After Market Close\n"
     "BA,Q4 2022 Earnings Release,2023-01-25,Time Not Supplied\n",

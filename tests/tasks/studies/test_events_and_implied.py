@@ -173,3 +173,18 @@ def test_a_need_that_no_setting_provides_gets_advice_that_names_one(project):
     configured(with_files(project), risk='realized = "stocks", models = ["mine:Vix"]')
     with pytest.raises(SettingsError, match=r'needs = \("implied",\), and set implied'):
         project.refresh()
+
+
+def test_what_would_go_wrong_in_silence_is_read_rightly_or_said(project):
+    news = ["A,2021-03-01,earnings", "A,2021-03-04,earnings", "b,2021-03-02,earnings"]
+    news += [",2021-03-17,fomc", ",2021-03-18,opec"]
+    with_files(project).folder.joinpath("news.csv").write_text(
+        "\n".join(["symbol,date,event", *news])
+    )
+    pd.DataFrame({"iv": VIX, "close": 10 * VIX}).to_csv(project.folder / "vix.csv")
+    study = 'realized = "stocks", models = ["mine:Options"], implied = "vix", events = "news"'
+    project.summary = configured(project, risk=study).refresh(only=["risk"])
+    assert forecasts(project, "risk", "mine:Options").iat[-1, 0] == VIX.iloc[TODAY] ** 2 / 252
+    assert "events has b, unused since" in said(project)
+    assert "both count: A 2021-03-04" in said(project)
+    assert "opec unused" in said(project)

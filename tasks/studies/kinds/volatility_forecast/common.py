@@ -1,6 +1,6 @@
 """What a study's symbols have in common. It is worked out once, before they are put in batches."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 
 import pandas as pd
@@ -9,6 +9,7 @@ from termvol.models.backtest.timeline import Observations, Source
 from termvol.models.names import listed
 from termvol.models.volatility.pooled_events import event_ratios, pooled_effects
 from termvol.tasks.errors import UpdateError
+from termvol.tasks.sources.reading.events import EARNINGS
 from termvol.tasks.studies.framework.context import Context
 from termvol.tasks.studies.inputs.daily import split_by_symbols, symbols
 from termvol.tasks.studies.inputs.events import (
@@ -21,6 +22,7 @@ from termvol.tasks.studies.inputs.schedules import SampleSchedules
 
 SYMBOLS_READ_AT_ONCE = 50
 MOST_EVENTS_NAMED = 12
+LEAST_DAYS_APART = 21
 
 # Reads a symbol's variances, and the schedules of their days.
 ReadVariances = Callable[[Context, str], tuple[pd.Series, SampleSchedules]]
@@ -78,12 +80,17 @@ class Common:
                 f"The events of {listed(sorted(set(own['symbol'])))} go unused, since the study "
                 f"is of {listed(studied)}."
             )
+        self.warnings += _in_another_case("events", own["symbol"], studied)
+        self.warnings += _close_together(of_studied)
         counts = of_studied.groupby("event")["symbol"].nunique()
         words = {
             name: f"{name} (own dates for {counts.get(name, 0):,} of {len(studied):,} symbols)"
             for name in set(own["event"])
         }
         self.notes.append(f"events {listed([words.get(n, n) for n in names], MOST_EVENTS_NAMED)}")
+        unused = sorted(set(rows["event"].str.removesuffix(UNSCHEDULED)) - set(names))
+        if unused and not wanted:
+            self.notes.append(f"{listed(unused)} unused, unless announcements names them")
         self.events = StudyEvents(rows[rows["symbol"].isin(["", *studied])], names, effects)
 
     def add_implied(self, context: Context, studied: Sequence[str]) -> None:
@@ -94,6 +101,8 @@ class Common:
             self.notes.append(f"implied volatility {series[0]} for every symbol")
         elif not lacking:
             self.notes.append("each symbol's own implied volatility")
+        elif misspelt := _in_another_case("implied", series, studied):
+            self.warnings += misspelt
         else:
             text = f"implied lacks {listed(lacking)}, whose forecasts are as without it."
             if len(lacking) == len(studied) and len(series) > 1:
@@ -106,6 +115,28 @@ class PanelContext(Context):
     """A context that keeps what is common when its inputs are cut down to a batch of symbols."""
 
     common: Common
+
+
+def _in_another_case(role: str, given: Iterable[str], studied: Sequence[str]) -> list[str]:
+    """Warn of symbols that only their case keeps from matching. BCpC and BCPC may be two."""
+    others = set(given) - set(studied)
+    unmatched = {symbol.casefold() for symbol in set(studied) - set(given)}
+    if near := sorted(symbol for symbol in others if symbol.casefold() in unmatched):
+        return [f"{role} has {listed(near)}, unused since the prices spell them in another case."]
+    return []
+
+
+def _close_together(own: pd.DataFrame) -> list[str]:
+    """Warn of a symbol's earnings within days of each other, as when a date has been moved."""
+    rows = own[own["event"] == EARNINGS].sort_values(["symbol", "date"])
+    rows = rows[rows.groupby("symbol")["date"].diff().dt.days.between(1, LEAST_DAYS_APART)]
+    if rows.empty:
+        return []
+    days = [f"{row.symbol} {row.date:%Y-%m-%d}" for row in rows.itertuples()]
+    return [
+        f"These earnings follow others within {LEAST_DAYS_APART} days, and both count: "
+        f"{listed(days)}. If a date was moved, remove the old one."
+    ]
 
 
 def _dummies(
