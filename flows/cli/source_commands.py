@@ -104,6 +104,9 @@ def preview(
     stamp: Annotated[
         str | None, _flag("start|end", "Whether a bar's time marks its start or its end.")
     ] = None,
+    night_session: Annotated[
+        bool | None, typer.Option("--night-session", help="The bars have one.", show_default=False)
+    ] = None,
     bar_minutes: Annotated[float | None, _flag("N", "The length of a bar.")] = None,
     event: Annotated[str | None, _flag("NAME", "Where the file names none.")] = None,
 ) -> None:

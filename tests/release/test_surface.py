@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pytest
 
+from termvol.tasks.studies.kinds import STUDY_KINDS
 from termvol.tasks.studies.terms import declared_terms
 from termvol.warehouse.terms import STORED_IN
 from tests.release.every_name import every_name_project
@@ -60,6 +61,15 @@ def test_every_declared_name_is_stored_by_some_study(every_name, request):
     if unused:  # a new kind need only be in the demo
         unused = not_stored_by(request.getfixturevalue("demo"), unused)
     assert [term.name for term in unused] == []
+
+
+def test_every_kind_holds_its_results_to_a_limit(every_name, demo):
+    sql = """
+        SELECT kind FROM studies JOIN validations ON study = subject
+        WHERE starts_with(expectation, 'limit.')
+    """
+    checked = {kind for project in (every_name, demo) for kind in project.query(sql)["kind"]}
+    assert checked == set(STUDY_KINDS)
 
 
 def test_terms_spell_out_the_names_that_a_pattern_declares(every_name):

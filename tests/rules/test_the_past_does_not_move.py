@@ -197,6 +197,7 @@ def test_rw_and_blend_forecast_every_maturity_that_is_quoted_with_enough_history
     assert spans.at[("rw", 360), "last"] == spans.at[("blend", 360), "last"] == "2002-02"
     assert ("fc-ew", 1) not in spans.index
     scored = project.query("SELECT * FROM scores WHERE metric = 'rmse' AND period = 'all'")
-    assert (scored.groupby("maturity_months")["n"].agg(["nunique", "size"]) == [1, 4]).all(
-        axis=None
-    )
+    models = scored.groupby("maturity_months")["model"].agg(set)
+    assert models[1] == {"rw", "blend"}
+    assert models[120] == {"rw", "blend", "ns1-3-ar", "fc-ew"}
+    assert project.value("SELECT bool_and(is_complete) FROM leaderboard")

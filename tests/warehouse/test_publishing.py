@@ -18,7 +18,7 @@ from tests.simulated import add_a_month, write_yields, yields
 FUNCTIONS_OF_DUCKDB_1_0 = {
     *("abs", "bool_or", "concat_ws", "count_star", "epoch_us", "first_value", "format"),
     *("greatest", "lag", "lead", "least", "make_timestamp", "max", "min", "now", "nullif"),
-    *("pow", "rank", "row", "sqrt", "string_agg"),
+    *("pow", "rank", "row", "sqrt", "starts_with", "string_agg"),
 }
 HOLD_OPEN = """
 import duckdb, sys

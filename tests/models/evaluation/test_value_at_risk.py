@@ -72,7 +72,8 @@ def test_historical_simulation_starts_from_students_t_and_then_ranks_the_past():
 
 def test_historical_simulation_keeps_its_level_with_skewed_fat_tails_and_a_wrong_scale():
     returns = 2 - 2 * np.random.default_rng(0).exponential(size=30_000)
-    var, shortfall = risk.historical_tail(np.ones(len(returns)), returns, 0.01)
+    var, shortfall, is_assumed = risk.historical_tail(np.ones(len(returns)), returns, 0.01)
+    assert np.flatnonzero(is_assumed).tolist() == list(range(250))
     breaches = (returns < var)[250:]
     assert breaches.mean() == pytest.approx(0.01, abs=0.001)
     assert np.mean((returns / shortfall)[250:][breaches]) == pytest.approx(1, abs=0.05)
