@@ -80,8 +80,12 @@ UNDERSTOOD = never("files_understood", "warning", "check that this is right", "d
 FILES_READABLE = absent("files_readable", "blocking", "the file is refused", "refusal")
 
 
+def most_set_aside(values_read: int) -> int:
+    return int(min(values_read / 2, max(FEW_ROWS, MOST_QUARANTINED * values_read)))
+
+
 def few_quarantined(values_read: int) -> Check:
-    most = int(min(values_read / 2, max(FEW_ROWS, MOST_QUARANTINED * values_read)))
+    most = most_set_aside(values_read)
     problem = "too many rows are bad"
     return between("few_quarantined", "blocking", problem, "values_set_aside", max_value=most)
 

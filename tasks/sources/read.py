@@ -139,3 +139,5 @@ def _read(reader: Reader) -> Iterator[ParsedRows]:
         case BarsDataset():
             yield from (ParsedRows(reader.name, rows) for rows in read_bars(reader, dataset))
     reader.remarks.notes[:0] = reader.table.notes
+    for warning in reader.table.warnings:
+        reader.warn(warning)

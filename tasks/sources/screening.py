@@ -148,6 +148,6 @@ def _file_and_line(rows: pd.DataFrame, label: int, key: list[str]) -> str:
     neighbours = rows.loc[max(0, label - 1) : label + 1].drop(label)
     same_key = neighbours[(neighbours[key] == row[key]).all(axis=1)]
     if same_key.empty:
-        return place
+        return f"{place}, {row['field']} of {row['symbol']}" if "field" in key else place
     other = same_key.iloc[0]
     return f"{place} and {other['file']}, line {other['row']}"

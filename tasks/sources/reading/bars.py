@@ -16,6 +16,7 @@ from termvol.tasks.sources.reading.prices import (
     Field,
     default_symbol,
     find_fields,
+    has_no_volume,
     symbol_column,
     warn_if_too_large,
 )
@@ -26,6 +27,7 @@ from termvol.tasks.sources.settings import BarsDataset
 
 VALUES = (*OHLC, "volume")
 MINUTE = 60_000_000  # microseconds
+SECOND = MINUTE // 60
 HOUR = 60 * MINUTE
 DAY = 24 * HOUR
 ENOUGH_GAPS = 4  # of one length, to take it for the bars' own
@@ -97,6 +99,13 @@ def _columns_by_symbol(
         raise reader.refuse(f"columns: bars have {', '.join(VALUES)}, and no {quoted(unknown)}.")
     found = find_fields(reader, symbols) if reader.table.header or not reader.chosen else []
     fields = [f for f in found if f.is_price and f.column not in reader.chosen.values()]
+    if "close" in reader.chosen:  # then the "Trade" of "Trade_Volume" is no symbol
+        closed = {field.symbol for field in fields if field.name in ("close", "adj_close")}
+        prefixes = {field.symbol for field in fields} - closed - {None}
+        if len(prefixes) == 1:
+            fields = [Field(f.column, f.name) if f.symbol in prefixes else f for f in fields]
+        else:
+            fields = [field for field in fields if field.symbol not in prefixes]
     fields += [Field(column, name) for name, column in reader.chosen.items()]
     has_symbol = symbols is not None or dataset.symbol is not None
     if not fields and len(found) == 1 and (has_symbol or found[0].name in VALUE_NAMES):
@@ -123,6 +132,8 @@ def _rows(
 ) -> pd.DataFrame:
     numbers = {f: reader.numbers(body.columns[columns[f]]) for f in VALUES if f in columns}
     values = {f: numbers[f].values if f in numbers else np.nan for f in VALUES}
+    if "volume" in numbers and has_no_volume(reader, numbers["volume"].values):
+        values["volume"] = np.nan
     # A row with no price at all is a minute with no trade.
     has_price = np.any([numbers[field].present for field in OHLC if field in numbers], axis=0)
     problems = np.full(len(body), None, dtype=object)
@@ -206,7 +217,7 @@ class _Clock:
                     'it has one row a day. Load it with kind = "daily", or set bar_minutes.'
                 )
             raise self.reader.refuse("one stamp cannot tell how long a bar is. Set bar_minutes.")
-        if self.length < MINUTE / 60:
+        if self.length % SECOND:
             raise self.reader.refuse(
                 "its stamps are those of single trades. Make bars of them first."
             )

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from termvol.tasks.sources.reading.maturities import is_real, quote_in
+from termvol.tasks.sources.reading.maturities import ZERO_COUPON, is_real, quote_in
 from termvol.tasks.sources.reading.raw_table import key
 from termvol.tasks.sources.reading.reader import Reader
 from termvol.tasks.sources.reading.series import Series
@@ -12,6 +12,9 @@ from termvol.tasks.sources.reading.series import Series
 _SAYS_YIELDS = re.compile(r"(^|_)(yields?|spot|zeros?|par)(_|$)")
 _SAYS_OTHER = re.compile(r"(^|_)(forwards?|fwds?|break_?evens?|term_premi(um|a)|spreads?)(_|$)")
 _SAYS_INFLATION = re.compile(r"(implied|expected)_inflation|inflation_(spot|curve|compensation)")
+# These hold even beside the word "yield".
+_SAYS_DERIVED = re.compile(r"forecast|projection|(yield|term|swap|credit)_?spread(?!sheet)")
+_LONG_AND_SHORT = re.compile(r"(?<![\d.])([2-9]|\d\d)_?y(?:r|ears?)?_?\d_?m")
 _SAYS_REAL = re.compile(
     r"(^|_)(tips|dfii\d+|linkers?|(index|inflation)_(linked|indexed|protected)|glc_real|real$"
     r"|real_(yields?|rates?|curve|spot|zeros?|interest|\d+y))(_|$)"
@@ -52,10 +55,39 @@ def require_yields(reader: Reader, series: Sequence[Series]) -> None:
             )
     # A file's name and its later lines are weaker evidence, and yield to a column's own words.
     labels = [key(label) for one in series for label in one.labels]
+    for text in [*headings, *_subtitles(reader), reader.stem]:
+        if _SAYS_DERIVED.search(key(text)):
+            reader.warn(f'its columns are taken as yields, although it says "{text}".')
+    _warn_of_a_likely_spread(reader, series)
     if says_yields or quote_in(labels) or any(map(_SAYS_YIELDS.search, labels)):
         return
     for text in filter(names_no_yield, [*_subtitles(reader), reader.stem]):
         reader.warn(f'its columns are taken as yields, although it says "{text}".')
+
+
+def _warn_of_a_likely_spread(reader: Reader, series: Sequence[Series]) -> None:
+    """Warn of "10Y3M", unless it is a stated quote or one of a run of such maturities."""
+    names = [one.name or reader.stem for one in series if not quote_in(one.labels)]
+    doubtful = [name for name in names if _LONG_AND_SHORT.search(key(name))]
+    has_run = any(re.search(r"(?<!\d)1_?y(r|ear)?_?\d_?m", key(name)) for name in names)
+    if 0 < len(doubtful) <= 2 and not has_run:
+        reader.warn(
+            f'"{doubtful[0]}" is taken as one maturity, of years and months. If it is a spread, '
+            "name only the yields in columns."
+        )
+
+
+def quote_in_file_name(reader: Reader) -> str | None:
+    """Take "zero coupon" in a file's name at its word, and warn of a mere "zero" or "spot"."""
+    if re.search(r"(^|_)par(_|$)", key(reader.stem)):
+        return None
+    if re.search(ZERO_COUPON, key(f"{reader.name} {reader.stem}")):
+        return "zero"
+    if quote_in([reader.stem]) == "zero" or "zc" in key(reader.stem).split("_"):
+        reader.warn(
+            'its name suggests zero yields, and they are taken as par. Set quote = "zero" or "par".'
+        )
+    return None
 
 
 def note_real_or_nominal(reader: Reader, series: Sequence[Series]) -> None:

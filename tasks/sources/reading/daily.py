@@ -20,11 +20,13 @@ from termvol.tasks.sources.reading.prices import (
     Field,
     default_symbol,
     find_fields,
+    has_no_volume,
     symbol_column,
     warn_if_too_large,
 )
 from termvol.tasks.sources.reading.raw_table import Body, key
 from termvol.tasks.sources.reading.reader import ROLES, OtherUnits, Reader
+from termvol.tasks.sources.reading.repeats import explain_conflicts
 from termvol.tasks.sources.reading.series import (
     VALUE_NAMES,
     Series,
@@ -45,6 +47,7 @@ _VARIANCE = re.compile(
 _RETURN = re.compile(r"(log_?|daily_)?(returns?|(dly)?retx?|r)|open_to_close|close_to_close")
 _LEVELS = ("open", "high", "low", "close", "adj_close")
 _PAYOUTS = {"dividend", "delisting_return"}  # naming only these leaves the other columns read
+_FEWEST_OF_A_FAULT = 3  # fewer bad values are slips, and are set aside one by one
 _LEAST_PERCENT_SQUARED = 0.003  # a median daily variance: under 1% a year
 _LEAST_PERCENT = 0.03  # a median absolute daily return
 
@@ -86,6 +89,10 @@ def read_daily(reader: Reader, dataset: DailyDataset) -> pd.DataFrame:
     if _is_crsps(reader):
         rows = with_delisting_flags(reader, body, _by_crsps_conventions(reader, rows))
     rows = _without_zeros_for_missing(reader, rows)
+    rows = _without_negative_adjustments(reader, rows)
+    if has_no_volume(reader, rows["value"][rows["field"] == "volume"].to_numpy()):
+        rows = rows[rows["field"] != "volume"]
+    explain_conflicts(reader, body, rows, has_symbols=symbols is not None)
     _check_prices(reader, rows)
     reader.note(f"symbol {quoted(list(rows['symbol'].unique()))}")
     reader.note(f"fields {quoted(list(rows['field'].unique()), 20)}")
@@ -152,6 +159,10 @@ def _found_fields(reader: Reader, dataset: DailyDataset, symbols: int | None) ->
         return [replace(f, name="return") if _is_the_return(f, fields) else f for f in fields]
     if reader.chosen:
         raise reader.refuse('no column is the close. Name it too, as in columns = { close = "…" }.')
+    # In SDMX, any other number is an attribute of the observation, such as its change.
+    observed = [field for field in fields if field.name in ("obs_value", "obsvalue")]
+    if observed and len(fields) > 1:
+        return [Field(observed[0].column, "close")]
     if symbols is not None and len(fields) > 1:
         return fields
     # No column is a field that we know, so each is a symbol's level.
@@ -266,6 +277,24 @@ def _without_zeros_for_missing(reader: Reader, rows: pd.DataFrame) -> pd.DataFra
         return rows
     reader.note(f"{is_zero.sum():,} opens, highs and lows of 0 taken as missing")
     return rows[~is_zero]
+
+
+def _without_negative_adjustments(reader: Reader, rows: pd.DataFrame) -> pd.DataFrame:
+    """Drop the adjusted closes of a symbol that has a close, if several of them are negative.
+
+    Yahoo's turn negative before a dividend that exceeds the price, and none can then be trusted.
+    """
+    is_adjusted = rows["field"] == "adj_close"
+    counts = rows["symbol"][is_adjusted & (rows["value"] < 0)].value_counts()
+    broken = list(counts.index[counts >= _FEWEST_OF_A_FAULT])
+    has_close = rows["symbol"].isin(broken) & (rows["field"] == "close")
+    if not (broken := list(rows["symbol"][has_close].unique())):
+        return rows
+    reader.warn(
+        f"the adjusted close (Adj Close) of {quoted(broken)} is negative on some days, and is left "
+        "out whole. The close is kept."
+    )
+    return rows[~(is_adjusted & rows["symbol"].isin(broken))]
 
 
 def _scale(field: str) -> float:

@@ -14,9 +14,10 @@ import pyarrow.parquet as pq
 from termvol.tasks.errors import UpdateError
 from termvol.tasks.sources.reading import limits
 from termvol.tasks.sources.reading.archives import Member
+from termvol.tasks.sources.reading.containers import BARE_XLS_STARTS
 from termvol.tasks.sources.reading.dates import month_number
 from termvol.tasks.sources.reading.grid import as_text
-from termvol.tasks.sources.reading.layout import NoTable, find_tables
+from termvol.tasks.sources.reading.layout import FEWEST_MONTHS, DaysByMonths, NoTable, find_tables
 from termvol.tasks.sources.reading.numbers import MISSING, NUMERIC
 from termvol.tasks.sources.reading.periods import refuse_a_wrapped_year
 from termvol.tasks.sources.reading.raw_table import (
@@ -33,14 +34,17 @@ from termvol.tasks.sources.reading.workbook import sheet_grids
 from termvol.tasks.sources.settings import Dataset
 
 BATCH_CELLS = 3_000_000
-FEWEST_MONTHS = 3  # of columns beside years, such as "Mar,Jun,Sep,Dec"
-_WORKBOOK_STARTS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_WORKBOOK_STARTS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", *BARE_XLS_STARTS)
+_EXCEL_2_TO_4_STARTS = (b"\x09\x00\x04\x00", b"\x09\x02\x06\x00", b"\x09\x04\x06\x00")
+_EXCEL_XML = re.compile(r"<(\w+:)?Workbook\b[^>]*urn:schemas-microsoft-com:office:spreadsheet")
+_SAVE_AS_XLSX = "which is not read. Open it in a spreadsheet, and save it as xlsx."
 _MATURITIES_SAID = re.compile(r"\b(maturities|tenors)\b|(^|\| )(maturity|years:|months:)", re.I)
 _WEB_PAGE = re.compile(r"<(!doctype html|html|head|body|table)\b", re.IGNORECASE)
 
 
 def is_web_page(text: str) -> bool:
-    return text.lstrip("\ufeff \t\r\n").startswith("<") and bool(_WEB_PAGE.search(text[:2000]))
+    is_markup = text.lstrip("\ufeff \t\r\n").startswith("<")
+    return is_markup and bool(_WEB_PAGE.search(text[:2000])) and not _EXCEL_XML.search(text[:2000])
 
 
 def tables_of(member: Member, dataset: Dataset) -> list[RawTable]:
@@ -108,11 +112,15 @@ def _tables(member: Member, dataset: Dataset) -> list[RawTable]:
     if start.startswith(_WORKBOOK_STARTS):
         _require_small(member, "the workbook")
         return _sheets(member, dataset)
+    if start.startswith(_EXCEL_2_TO_4_STARTS):
+        raise UpdateError(f"{name} is a workbook of Excel 4 or older, {_SAVE_AS_XLSX}")
     if start.startswith((b"version https://git-lfs", b"/annex/objects")):
         raise UpdateError(f"{name} is a Git pointer to a file, not the file. Fetch the file.")
 
     encoding = dataset.encoding or detect_encoding(start, name)
     opening = _unwrapped(start[:4000].decode(encoding, "ignore"))
+    if _EXCEL_XML.search(opening):
+        raise UpdateError(f"{name} is an Excel 2003 XML workbook, {_SAVE_AS_XLSX}")
     if is_web_page(opening):
         raise UpdateError(f"{name} is a web page (HTML), not data. Download the file itself.")
     if re.match(r'\{\s*["}]|\[\s*[\[{\]]', opening):
@@ -139,14 +147,16 @@ def _unwrapped(text: str) -> str:
 
 def _sheets(member: Member, dataset: Dataset) -> list[RawTable]:
     tables = []
+    refusal = NoTable(f"{member.name}: no sheet has rows with a date.")
     for grid in sheet_grids(member.path, member.name, dataset.sheet):
         try:
             tables += find_tables(grid, f'{member.name}, sheet "{grid.sheet}"')
-        except NoTable:
+        except NoTable as error:
+            refusal = error if isinstance(error, DaysByMonths) else refusal
             if dataset.sheet and not any("*" in str(sheet) for sheet in dataset.sheet):
                 raise
     if not tables:
-        raise NoTable(f"{member.name}: no sheet has rows with a date.")
+        raise refusal
     return tables
 
 

@@ -87,6 +87,7 @@ class Grid:
     sheet: str = ""
     separator: str | None = None
     notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
     ends_abruptly: bool = False  # text with no last line end; known once it is all read
 
 

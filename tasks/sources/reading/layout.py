@@ -13,7 +13,7 @@ import pyarrow as pa
 
 from termvol.tasks.errors import UpdateError
 from termvol.tasks.sources.reading import limits
-from termvol.tasks.sources.reading.dates import NUMERIC_DATE, is_text_date
+from termvol.tasks.sources.reading.dates import NUMERIC_DATE, is_text_date, month_number
 from termvol.tasks.sources.reading.grid import Flags, Grid, Rows, matches
 from termvol.tasks.sources.reading.numbers import CUT_OFF, NUMERIC, seems_cut_off
 from termvol.tasks.sources.reading.raw_table import DATE_NAMES, RawTable, key, unnamed
@@ -27,12 +27,14 @@ from termvol.tasks.sources.reading.row_filter import (
 from termvol.tasks.sources.reading.text import SPACES
 from termvol.tasks.sources.reading.years_across import (
     find_years_across,
+    forecast_mark,
     with_years_down,
     without_flags,
 )
 
 SAMPLE_CELLS = 4000
 MOST_ROWS_ABOVE = 2000
+FEWEST_MONTHS = 3  # of columns beside years or days, such as "Mar,Jun,Sep,Dec"
 
 _PLAIN_NUMBER = re.compile(r"[-\d.,]*")  # which need not be spelt out to see that it is no name
 _ID_ROWS = re.compile(
@@ -42,6 +44,10 @@ _ID_ROWS = re.compile(
 
 class NoTable(UpdateError):
     """There is no dated table here, as on a workbook's sheet of notes."""
+
+
+class DaysByMonths(NoTable):
+    """A year's calendar, whose cells have no whole date."""
 
 
 def find_tables(grid: Grid, name: str) -> list[RawTable]:
@@ -55,7 +61,13 @@ def find_tables(grid: Grid, name: str) -> list[RawTable]:
     is_date = is_text_date(sample.cells)
     years = find_years_across(rows, sample, is_date, name)
     if years or _dates_run_across(sample, is_date):
-        cells = without_flags(_all_cells(rows, grid, name))
+        cells = _all_cells(rows, grid, name)
+        if mark := forecast_mark(cells, years):
+            grid.warnings.append(
+                f'"{mark}" marks estimates or forecasts, and they are stored as outcomes. Remove '
+                "them from the file."
+            )
+        cells = without_flags(cells)
         if grid.ends_abruptly and seems_cut_off(pa.array(cells[-1])):
             cells[-1][-1] += CUT_OFF
         turned = with_years_down(cells, years) if years else list(zip_longest(*cells, fillvalue=""))
@@ -68,6 +80,8 @@ def find_tables(grid: Grid, name: str) -> list[RawTable]:
             return [_table(rows, DateColumn(0, is_numeric=True), grid, name)]
         sample = _sample(rows)
         is_date = is_text_date(sample.cells)
+    if is_date.sum() < FEWEST_MONTHS:
+        _refuse_days_by_months(rows, name)
     table = _table(rows, _date_column(sample, is_date, name), grid, name)
     starts = _side_by_side(table, sample, is_date)
     if len(starts) == 1:
@@ -78,6 +92,21 @@ def find_tables(grid: Grid, name: str) -> list[RawTable]:
         _table(Rows.of([row[start:end] for row in cells]), DateColumn(0, False), grid, name)
         for start, end in zip(starts, [*starts[1:], None], strict=True)
     ]
+
+
+def _refuse_days_by_months(rows: Rows, name: str) -> None:
+    top = [rows.row(n)[:40] for n in range(min(len(rows), 40))]
+    for number, row in enumerate(top):
+        months = [column for column, cell in enumerate(row) if month_number(cell)]
+        if len(months) < FEWEST_MONTHS:
+            continue
+        beside = ["".join(below[months[0] - 1 : months[0]]) for below in top[number + 1 :]]
+        days = [int(cell) for cell in beside if cell.isdecimal()]
+        if days[:3] == [1, 2, 3] and max(days) <= 31:
+            raise DaysByMonths(
+                f"{name}: days run down and months across, with no year in the table. Give each "
+                "value a row, with its whole date."
+            )
 
 
 def _all_cells(first: Rows, grid: Grid, name: str) -> list[list[str]]:
@@ -203,6 +232,7 @@ def _table(rows: Rows, dates: DateColumn, grid: Grid, name: str) -> RawTable:
         preamble=[row for row in preamble if any(row)],
         date_column=dates.column,
         notes=notes,
+        warnings=grid.warnings,
         sheet=grid.sheet,
         separator=grid.separator,
         row_word="row" if grid.sheet else "line",
@@ -252,7 +282,10 @@ def _split_above(
     header: list[list[str]] = []
     preamble: list[list[str]] = []
     has_labels = has_date_name = closed = False
-    awaits_names = any(is_header(row, date_column) for row in above[-6:])
+    # A last row that repeats itself, as "Units,Units", names nothing. The names may be far above.
+    last = [cell for row in above[-1:] for cell in row if cell]
+    reach = 20 if len(set(last)) < len(last) else 6
+    awaits_names = any(is_header(row, date_column) for row in above[-reach:])
     # Over a row of ids the RBA has titles and units, with empty rows among them.
     has_ids = any(re.fullmatch("series_?id|mnemonic", key(row[0])) for row in above[-2:] if row)
     for row in map(_uncommented, reversed(above)):

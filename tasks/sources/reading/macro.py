@@ -9,6 +9,7 @@ import pandas as pd
 
 from termvol.tasks.sources.reading.clocks import Times
 from termvol.tasks.sources.reading.dates import month_end
+from termvol.tasks.sources.reading.forecasts import without_forecasts
 from termvol.tasks.sources.reading.layout import NoTable
 from termvol.tasks.sources.reading.raw_table import Body, key
 from termvol.tasks.sources.reading.reader import Reader
@@ -24,6 +25,7 @@ from termvol.tasks.sources.reading.series import (
     text_per_row,
     without_marks_for_missing,
 )
+from termvol.tasks.sources.reading.years_across import LAST_OUTCOME_NAMES
 from termvol.tasks.sources.settings import MacroDataset
 
 _FROM_NAMES = (
@@ -61,6 +63,7 @@ def read_macro(reader: Reader, dataset: MacroDataset) -> MacroRows:
     until = reader.role("known_until", ("known_until", *_LAST_DAY_NAMES))
     label_column = reader.role("series", SERIES_NAMES)
     found = find_series(reader, body, days, label_column, besides=[since, until])
+    found = [one for one in found if key(reader.table.names[one.column]) not in LAST_OUTCOME_NAMES]
     if not found:
         raise NoTable(f"{reader.name}: no column holds numbers.")
     codes = reader.table.header_row("transform|tcodes?|transformation")
@@ -85,7 +88,7 @@ def read_macro(reader: Reader, dataset: MacroDataset) -> MacroRows:
     names, vintages = [names[n] for n in keep], [vintages[n] for n in keep]
     series = [named[n][1] for n in keep]
     rows = melt(reader, body, days, series)
-    rows = without_marks_for_missing(reader, rows)
+    rows = without_forecasts(reader, body, without_marks_for_missing(reader, rows), series)
     rows = rows.assign(series=text_per_row(rows, names), read_from="")
     period_months = np.maximum(_period_months(rows, days, found[0].rows is None), spelt_months)
     if vintages[0] is None and since is None and len(set(names)) < len(names):

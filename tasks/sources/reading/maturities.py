@@ -25,6 +25,7 @@ _RANGE = re.compile(
     rf"|\b(over|under|above|up to|more than)[ ._]\d|\d ?({_ANY_UNIT})?\+"
     rf"|(?<![-=])[<>≤≥]=? ?\d\d? ?({_ANY_UNIT})(?![a-z])"
     r"|(?<![a-z])(last|past|previous|next)[ _-]\d+[ _-]?(years|months|weeks|days)(?![a-z])"
+    r"|(?<![a-z])srs_\d"  # the ECB's spreads, as SRS_10Y_3M
     # Forwards, as 5y5y, 3m3m, 6m1y and 1y 1y. Only years and then months can be one maturity.
     r"|\dy\d+y|\d(y[ _]\d+y|[mw][ _]?\d+[ymw]|y1[2-9]m)(?![a-z])"
 )
@@ -59,6 +60,8 @@ _FIXED_IDS = (
 _NOT_A_YIELD = re.compile(
     r"(?<![a-z])(forwards?|fwds?|spreads?|premi(um|a)|flags?|status|change|chg|volume|returns?"
     r"|break[-_ ]?evens?|bei|cds|duration|minus|volatility|std|stdev|lag(ged)?|diff(erence)?"
+    r"|slopes?|steepness|butterfly|oas|asw|forecasts?|fcst|projections?|projected"
+    r"|(term|yield|swap|credit)spreads?|(forward|fwd)rates?"
     r"|bkeven\w+|fzc[fd]\d+d?|tips\d?f\d+|threef(ytp|f)\w+"
     r"|if_\d+[ym]|sven1?f\d+|acm(tp|rny)\d+|t\d+yi[ef]\w*|t\d+y\w+)(?![a-z])"
     r"|display|moving[ _-]av|rolling|52[ _-]?w(ee)?k?s?[ _-](high|low)$|^(d|delta)_\d|^δ"
@@ -70,11 +73,12 @@ _REAL = re.compile(
     r"|inflationsindexiert\w*|indexée?s?|usggt\d+y|[a-z]{2}\d+ytip"
     r"|tc_\d+year|iu[dma]a?[sml]r(py|zc))(?![a-z])"
 )
+ZERO_COUPON = r"z[eé]ro[ _-]?c[ou]+pon|coupon[ _-]z[eé]ro|cup[oó]n[ _-]cero|nullkupon|zcyc"
 _QUOTES = {
     "discount": r"discount basis|bank discount|^(dtb|w?tb)\d|riflgfs|\^irx",
     "par": r"svenpy|tipspy|(?<![a-z])par(?![a-z])|(?<![a-z])py_\d|npy$|constant maturity|\.zar\.",
     "zero": r"sveny|tipsy|acmy|threefy|fzcy\d|zc\d+yr|nzc$|^(term structure|zinsstruktur).*svensson"
-    r"|(?<![a-z])(zero|spot|sr_\d|zst(?![a-z]))",
+    r"|(?<![a-z])(zero|spot|sr_\d|zst(?![a-z]))|" + ZERO_COUPON,
 }
 
 

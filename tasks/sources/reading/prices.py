@@ -98,6 +98,15 @@ def warn_if_too_large(reader: Reader, closes: np.ndarray) -> None:
         )
 
 
+def has_no_volume(reader: Reader, volumes: np.ndarray) -> bool:
+    """Whether every volume is -1, as Interactive Brokers writes for bars of quotes."""
+    is_marked = volumes == -1
+    if not is_marked.any() or not (is_marked | np.isnan(volumes)).all():
+        return False
+    reader.note("volumes of -1 taken as missing")
+    return True
+
+
 def _plain(reader: Reader, column: int) -> Field:
     name = reader.table.names[column].replace("%", " pct")
     return Field(column, key(name), is_price=False)

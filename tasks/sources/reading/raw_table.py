@@ -77,6 +77,7 @@ class RawTable:
     date_column: int | None = None  # where the dates seem to be, if no name says
     facts: dict[str, str] = field(default_factory=dict)  # what JSON or XML says beside the records
     notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
     sheet: str = ""
     separator: str | None = None
     row_word: str = "line"

@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
@@ -144,7 +144,7 @@ def read_xml(text: str, name: str) -> Document:
         # Of elements that repeat equally often, the outermost is the record.
         repeated = [tag for tag, count in counts.most_common(1) if count > 1]
         record_tag = next(iter(known + repeated), None)
-        records = list(_xml_records(root, record_tag, {}))
+        records = list(_xml_records(root, record_tag, _series_labels(root, record_tag), {}))
     except ElementTree.ParseError as error:
         raise UpdateError(f"{name}: the XML is broken or cut off ({error}).") from None
     except RecursionError:
@@ -154,18 +154,33 @@ def read_xml(text: str, name: str) -> Document:
     return Document(records, facts)
 
 
-def _xml_records(element: ElementTree.Element, tag: str | None, above: Record) -> Iterator[Record]:
+def _series_labels(root: ElementTree.Element, tag: str | None) -> set[str]:
+    """The tags of the texts that stand beside runs of records, and differ from run to run."""
+    texts = defaultdict(set)
+    for element in root.iter():
+        if any(child.tag == tag for child in element):
+            for child in element:
+                if child.tag != tag and not len(child):
+                    texts[child.tag].add(child.text)
+    return {label for label, distinct in texts.items() if len(distinct) > 1}
+
+
+def _xml_records(
+    element: ElementTree.Element, tag: str | None, labels: set[str], above: Record
+) -> Iterator[Record]:
     """Flatten XML elements to records.
 
-    A record takes the attributes of the elements around it, as SDMX's series key.
+    A record takes the attributes of the elements around it, as SDMX's series key, and the text
+    of those among `labels`, as <seriesid> beside a series' records.
     """
+    above = above | {_local(child.tag): child.text for child in element if child.tag in labels}
     for child in element:
         if child.tag == tag:
             yield above | _xml_fields(child)
         elif _local(child.tag) == "SeriesKey":
             above = above | _xml_fields(child)
         else:
-            yield from _xml_records(child, tag, above | _attributes(child))
+            yield from _xml_records(child, tag, labels, above | _attributes(child))
 
 
 def _attributes(element: ElementTree.Element) -> Record:

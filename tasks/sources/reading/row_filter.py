@@ -76,9 +76,11 @@ class RowFilter:
     def _data_rows(self, rows: Rows, start: int) -> Ints:
         keep = self.dates.marks(rows)
         keep[:start] = False
+        captions = self._captions(rows, keep)
+        keep[captions] = False
         last_dated = np.flatnonzero(keep).max(initial=-1)
         undated = np.flatnonzero(~keep & (rows.count(rows.is_filled) > 0))
-        undated = undated[undated >= start]
+        undated = np.setdiff1d(undated[undated >= start], captions)
         if not len(undated):
             return np.flatnonzero(keep)
         others = rows.take(undated)
@@ -110,6 +112,15 @@ class RowFilter:
             more = f" and {len(skipped) - 1:,} more" if len(skipped) > 1 else ""
             self.table.notes.append(f"line {rows.lines[skipped[0]]}{more} skipped as notes")
         return np.flatnonzero(keep)
+
+    def _captions(self, rows: Rows, dated: Flags) -> Ints:
+        """The rows that have nothing but a fiscal year, as "2024-25" above that year's dates."""
+        alone = np.flatnonzero(rows.count(rows.is_filled) == 1)
+        if self.usual_width == 1 or not len(alone):
+            return alone[:0]
+        cells = rows.column(self.dates.column, np.arange(len(rows)))
+        is_like_year = matches(cells, r"\d{4}[-/]\d\d(\d\d)?")
+        return alone[is_like_year[alone]] if (dated & ~is_like_year).any() else alone[:0]
 
     def _repeats_header(self, cells: list[str]) -> bool:
         cells = cells[: last_filled(cells) + 1]

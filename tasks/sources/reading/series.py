@@ -1,5 +1,6 @@
 """Wide and long layouts as one thing: a list of series, each some rows of one column."""
 
+import json
 import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
@@ -10,8 +11,9 @@ import pandas as pd
 from termvol.tasks.sources.reading import limits
 from termvol.tasks.sources.reading.clocks import Times
 from termvol.tasks.sources.reading.grid import Ints
+from termvol.tasks.sources.reading.layout import NoTable
 from termvol.tasks.sources.reading.periods import is_summary_of_others
-from termvol.tasks.sources.reading.raw_table import Body, key
+from termvol.tasks.sources.reading.raw_table import DATE_NAMES, Body, key
 from termvol.tasks.sources.reading.reader import Reader
 
 VALUE_NAMES = ("obs_value", "obsvalue", "value", "values", "val", "wert", "valeur", "valor")
@@ -69,7 +71,12 @@ def find_series(
         {"day": days} | {f"c{n}": body.text(n).to_pandas() for n in besides if n is not None}
     )
     grouping += _distinguishing_columns(when, texts, grouping)
-    is_long = value is not None and (bool(texts) or "value" in reader.mapped or len(numeric) <= 1)
+    is_long = value is not None and (
+        bool(texts)
+        or "value" in reader.mapped
+        or len(numeric) <= 1
+        or not any(reader.has_values(column) for column in numeric if column != value)
+    )
     columns = [value] if is_long and value is not None else numeric
 
     def column_labels(column: int) -> tuple[str, ...]:
@@ -220,9 +227,14 @@ def quoted(names: Sequence[str], most: int = 6) -> str:
     return ", ".join(f'"{name[:60]}"' for name in names[:most]) + more
 
 
+def as_toml(label: str) -> str:
+    return json.dumps(" ".join(label.split()), ensure_ascii=False)
+
+
 def days_of(reader: Reader, body: Body) -> Times:
     """Each row's day as written; or, where an instant in UTC stands for a day, that day."""
     stamps = reader.stamps(body)
+    _require_dates(reader, stamps.wall)
     wall = pd.DatetimeIndex(stamps.wall)
     is_instant = stamps.wall == stamps.utc
     if (zone := reader.dataset.option("timezone")) and is_instant.any():
@@ -235,3 +247,15 @@ def days_of(reader: Reader, body: Body) -> Times:
         reader.note("stamps from Sunday to Thursday evening taken as the next day's midnight")
         wall = wall + pd.Timedelta(hours=13)
     return wall.normalize().to_numpy()
+
+
+def _require_dates(reader: Reader, days: Times) -> None:
+    """Refuse a table whose "dates" were only the likeliest column of numbers, such as its codes."""
+    column, *others = reader.date_columns
+    name = reader.table.names[column]
+    is_guess = not (others or key(name) in DATE_NAMES or column in reader.mapped.values())
+    if is_guess and np.isnat(days).mean() > 0.5 and reader.is_numeric(column):
+        raise NoTable(
+            f'{reader.name}: no column holds dates ("{name}" has other numbers). If the date is '
+            "only in the file's name or title, add a column of it."
+        )

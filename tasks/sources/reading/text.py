@@ -21,6 +21,7 @@ CHUNK_CHARACTERS = 16 * limits.MB
 SPACES = " "
 
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars", SPACES: "spaces"}
+_SEPARATORS |= {"@": "at signs", "~": "tildes"}
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),

@@ -1,5 +1,6 @@
 """The sheets of a workbook (xls, xlsx, xlsb, ods) as rows of text."""
 
+import io
 import re
 import zipfile
 import zlib
@@ -7,13 +8,15 @@ from collections.abc import Iterator, Sequence
 from datetime import date, time, timedelta
 from fnmatch import fnmatchcase
 from pathlib import Path
+from typing import IO
 
 import numpy as np
-from python_calamine import CalamineError, CalamineWorkbook, SheetVisibleEnum
+from python_calamine import CalamineError, CalamineWorkbook, PasswordError, SheetVisibleEnum
 
 from termvol.models.names import unknown_name
 from termvol.tasks.errors import UpdateError
 from termvol.tasks.sources.reading import limits
+from termvol.tasks.sources.reading.containers import repacked
 from termvol.tasks.sources.reading.grid import Grid, Rows
 from termvol.tasks.sources.reading.raw_table import key
 from termvol.tasks.sources.reading.sparse_sheets import compact_workbook
@@ -23,8 +26,7 @@ def sheet_grids(path: Path, name: str, wanted: Sequence[str | int] | None) -> It
     """The sheets that are asked for, or else all that are not hidden."""
     try:
         source = compact_workbook(path, name)
-        source.file.seek(0)
-        workbook = CalamineWorkbook.from_filelike(source.file)
+        workbook = _open(source.file)
         visible = [
             s.name for s in workbook.sheets_metadata if s.visible == SheetVisibleEnum.Visible
         ]
@@ -37,8 +39,27 @@ def sheet_grids(path: Path, name: str, wanted: Sequence[str | int] | None) -> It
             moved = source.row_numbers.get(title, {})
             lines = np.array([moved.get(n, n) for n in range(1, len(texts) + 1)], dtype=np.int64)
             yield Grid(iter([Rows.of(texts, lines)]), sheet=title, notes=[f'sheet "{title}"'])
+    except PasswordError:
+        raise UpdateError(f"{name}: the workbook has a password. Save it without one.") from None
     except (CalamineError, zipfile.BadZipFile, zlib.error) as error:
-        raise UpdateError(f"{name}: the workbook is damaged or has a password ({error}).") from None
+        raise UpdateError(
+            f"{name}: the workbook is damaged or has a password ({error}). Download it again; or, "
+            "if a spreadsheet opens it, save it from there as xlsx."
+        ) from None
+
+
+def _open(file: IO[bytes]) -> CalamineWorkbook:
+    try:
+        file.seek(0)
+        return CalamineWorkbook.from_filelike(file)
+    except PasswordError:
+        raise
+    except CalamineError:
+        file.seek(0)
+    try:
+        return CalamineWorkbook.from_filelike(io.BytesIO(repacked(file.read())))
+    except (ValueError, RuntimeError) as error:  # zipfile raises the latter for a locked part
+        raise CalamineError(str(error)) from None
 
 
 def _choose(

@@ -19,6 +19,7 @@ from termvol.tasks.sources.reading.raw_table import key
 
 FEWEST_YEARS = 3
 MOST_ROWS_ABOVE = 30
+LAST_OUTCOME_NAMES = ("estimates_start_after", "latest_actual_annual_data", "latest_actual_data")
 
 _MARK = r" ?[(\[]?(?:[pref]|\*+)[)\]]?"  # provisional, revised, estimated or forecast
 _YEAR = re.compile(rf"(?:yr|[xy])?((?:1[7-9]|20)\d\d)(?: \[yr\d{{4}}\]|{_MARK})?", re.IGNORECASE)
@@ -108,14 +109,16 @@ def with_years_down(cells: list[list[str]], across: YearsAcross) -> list[list[st
         (title, [row[n] for row in series])
         for n, title in enumerate(heading)
         if n < min(across.years)
+        or key(title) in LAST_OUTCOME_NAMES
         or (title and n not in across.years and not any(_NUMBER.fullmatch(r[n]) for r in series))
     ]
+    naming = [(title, texts) for title, texts in labels if key(title) not in LAST_OUTCOME_NAMES]
     # What stood above the table is put in the first column, where it names no series.
     above = [[" ".join(filter(None, row))] for row in cells[: across.row]]
     return [
         *above,
         *([title, *texts] for title, texts in labels),
-        ["year", *_names(labels, len(series))],
+        ["year", *_names(naming, len(series))],
         *([year, *(row[n] for row in series)] for n, year in across.years.items()),
     ]
 
@@ -138,6 +141,19 @@ def _names(labels: list[tuple[str, list[str]]], count: int) -> list[str]:
         if len(set(longer)) > len(set(names)) or (count == 1 and not names[0]):
             names = longer
     return names
+
+
+def forecast_mark(cells: list[list[str]], across: YearsAcross | None) -> str | None:
+    """The first period, or value of Eurostat's, that is marked as an estimate or a forecast."""
+    if _EUROSTAT_CORNER.search(cells[0][0]):
+        pattern = r"-?[\d.]+ [a-z]?f[a-z]?"
+    elif across:
+        cells = cells[max(0, across.row - 1) : across.row + 2]
+        pattern = r"(\d{4}|q\d) ?[(\[]?[ef][)\]]?|forecasts?|projections?"
+    else:
+        return None
+    is_marked = re.compile(pattern, re.IGNORECASE).fullmatch
+    return next((cell for row in cells for cell in row[1:] if is_marked(cell)), None)
 
 
 def without_flags(cells: list[list[str]]) -> list[list[str]]:

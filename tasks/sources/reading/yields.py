@@ -1,6 +1,5 @@
 """A table as rows of `yields`."""
 
-import json
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -14,6 +13,7 @@ from termvol.tasks.sources.reading.clocks import Times
 from termvol.tasks.sources.reading.curve_meaning import (
     names_no_yield,
     note_real_or_nominal,
+    quote_in_file_name,
     require_yields,
 )
 from termvol.tasks.sources.reading.dates import month_end
@@ -24,6 +24,7 @@ from termvol.tasks.sources.reading.series import (
     SERIES_NAMES,
     VALUE_NAMES,
     Series,
+    as_toml,
     days_of,
     find_series,
     melt,
@@ -173,6 +174,7 @@ def _recognised(
         months = {id(stated[0][0]): maturity for maturity in named[:1]}
     yields = [_Yield(o, months[id(o)], labels.quote_in(o.labels)) for o in found if id(o) in months]
     if not yields:
+        _require_one_value_column(reader, found, label_column)
         raise _no_maturities(reader, found, [] if parameters else unstated)
 
     nominal = [one for one in yields if not any(map(labels.is_real, one.series.labels))]
@@ -275,6 +277,21 @@ def _first_unit(texts: Sequence[str]) -> str | None:
     return next(filter(None, map(labels.unit_said, texts)), None)
 
 
+def _require_one_value_column(
+    reader: Reader, found: list[Series], label_column: int | None
+) -> None:
+    """Refuse a long layout that has a column of maturities, and several that may be the yield."""
+    names = list(dict.fromkeys(reader.table.names[one.column] for one in found))
+    if label_column is None or len(names) < 2 or not reader.is_numeric(label_column):
+        return
+    likeliest = next((n for n in names if re.search("yield|rate|ytm", key(n))), names[-1])
+    maturity = as_toml(reader.table.names[label_column])
+    raise NoTable(
+        f"{reader.name}: any of {quoted(names)} could be the yield. Say which, as in columns = "
+        f"{{ maturity = {maturity}, value = {as_toml(likeliest)} }}."
+    )
+
+
 def _no_maturities(reader: Reader, found: list[Series], may_be_yields: list[Series]) -> NoTable:
     if not found:
         return NoTable(f"{reader.name}: no column holds numbers.")
@@ -286,15 +303,11 @@ def _no_maturities(reader: Reader, found: list[Series], may_be_yields: list[Seri
     names = [one.name or reader.table.names[one.column] for one in found]
     advice = "Forward rates, spreads, premia and a curve's parameters are not yields."
     if may_be_yields:
-        name = _as_toml(may_be_yields[0].name or reader.table.names[may_be_yields[0].column])
+        name = as_toml(may_be_yields[0].name or reader.table.names[may_be_yields[0].column])
         advice = (
             f'Say which is which, as in columns = {{ "10Y" = {name} }} if that is its maturity.'
         )
     return NoTable(f"{reader.name}: no column names a yield's maturity ({quoted(names)}). {advice}")
-
-
-def _as_toml(label: str) -> str:
-    return json.dumps(" ".join(label.split()), ensure_ascii=False)
 
 
 def _without_prices(yields: list[_Yield]) -> list[_Yield]:
@@ -349,12 +362,12 @@ def _choice(yields: list[_Yield], one: Series, other: Series) -> str:
     """A setting that keeps `one`, and every maturity with it, and leaves `other` out."""
     if one.name == other.name:
         differing = [cell for cell in one.cells if cell not in other.cells]
-        chosen = ", ".join(f"{_as_toml(column)} = {_as_toml(cell)}" for column, cell in differing)
+        chosen = ", ".join(f"{as_toml(column)} = {as_toml(cell)}" for column, cell in differing)
         return f", as in where = {{ {chosen} }}" if chosen else ""
     names = {each.months: each.series.name for each in reversed(yields)}
     if len(names) > MOST_NAMES_ADVISED:
         return ""
-    return f", as in series = [{', '.join(_as_toml(names[months]) for months in sorted(names))}]"
+    return f", as in series = [{', '.join(as_toml(names[months]) for months in sorted(names))}]"
 
 
 def _quotes(
@@ -376,6 +389,8 @@ def _quotes(
 def _quote(reader: Reader, dataset: YieldsDataset, one: _Yield) -> str:
     stated = next((label for label in one.series.labels if label in _QUOTES), None)
     said = stated or one.quote or labels.quote_in([reader.table.title])
+    if not (said or dataset.quote):
+        said = quote_in_file_name(reader)
     if dataset.quote and one.quote and one.quote != dataset.quote:
         reader.warn(f'quote = "{dataset.quote}", but the file says that some yields are {said}.')
     quote = dataset.quote or said or "par"

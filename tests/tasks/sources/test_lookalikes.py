@@ -1,0 +1,247 @@
+"""Spreads, forecasts and zero curves keep their meaning, and a refusal names its true cause."""
+
+import io
+import re
+import struct
+import zipfile
+from datetime import date
+
+import pytest
+import xlwt
+
+from termvol.tasks.errors import UpdateError
+from termvol.tasks.sources.reading.containers import repacked
+from tests.tasks.sources.store import bars, in_zone
+from tests.tasks.sources.test_advice import assert_has_row, first_setting, table, workbook
+
+DAY = "2021-03-01"
+# A file of shared/cases/new_files: its kind, how many rows it gives, and one of them.
+READ = [
+    ("GOVT_ZEROCOUPON.csv", "yields", 6, (DAY, 24, 1.2, "zero")),
+    ("Govt-Zero-Coupon-Yield-Curve.txt", "yields", 6, (DAY, 120, 12.2, "zero")),
+    ("weo_estimates.tsv", "macro", 8, ("Inflation", "2022-01-01", 1.4)),
+    ("zip_dates_differ.xlsx", "yields", 8, (DAY, 120, 2.5)),
+    ("xls_directory_order.xls", "daily", 4, ("WORLD", DAY, "close", 100.5)),
+    ("soap_series_rows.xml", "macro", 6, ("AAA", DAY, 11.1)),
+    ("sdmx_with_change.xml", "daily", 28, ("sdmx_with_change", DAY, "close", 200)),
+    ("fiscal_year_captions.xlsx", "yields", 8, ("2024-04-24", 3, 6.81)),
+    ("units_row_under_names.csv", "macro", 12, ("Atlantis", "2001-01-01", 71.5)),
+    ("at_separated.txt", "daily", 4, ("Tx. Indicativas", DAY, "close", 13.11)),
+    ("ib_midpoint.csv", "bars", 78, ("ib_midpoint", f"{DAY} 14:35", 50, 50.1, 49.9, 50)),
+    ("negative_adj_close.csv", "daily", 40, ("negative_adj_close", DAY, "close", 20)),
+]
+REFUSED = [
+    ("ecb_srs_key.csv", "yields", {}, "spreads"),
+    ("spreadsheet_2003.xls", "macro", {}, "Excel 2003 XML"),
+    ("spreadsheet_2003_short.xls", "macro", {}, "Excel 2003 XML"),
+    ("EQ050321.CSV", "daily", {}, "no column holds dates"),
+    ("day_by_month.csv", "daily", {}, "days run down and months across, with no year"),
+    ("taq_trades.csv", "bars", {"columns": {"close": "Trade_Price"}}, "single trades"),
+]
+ADVISED = [
+    ("block_deal_row.csv", "daily", {}, ("AAA", "2021-03-04", "close", 103.5)),
+    ("bhav_two_series.csv", "daily", {}, ("AAA", "2021-03-22", "close", 101)),
+    ("names_in_portuguese.csv", "daily", {}, ("IDX 2A", DAY, "close", 4286.15)),
+    ("tenor_in_days.csv", "yields", {"maturity_unit": "days"}, ("2021-03-15", 3, 7.455)),
+]
+
+
+def follow_advice(store, kind, path, **settings):
+    """Load a file with the setting that its refusal or its warning spells out."""
+    try:
+        store.load(kind, path, **settings)
+        message = store.warnings
+    except UpdateError as refusal:
+        message = str(refusal)
+    rows = store.load(kind, path, **settings, **first_setting(message))
+    assert store.table("quarantine").empty
+    return rows
+
+
+@pytest.mark.parametrize(("name", "kind", "count", "row"), READ)
+def test_a_publishers_file_gives_the_right_rows(shared, store, name, kind, count, row):
+    rows = store.load(kind, shared / "cases/new_files" / name)
+    assert len(rows) == count
+    assert_has_row(rows, row)
+    assert store.table("quarantine").empty
+    assert ("Adj Close" in store.warnings) == name.startswith("negative")
+
+
+@pytest.mark.parametrize(("name", "kind", "settings", "cause"), REFUSED)
+def test_a_publishers_file_is_refused_with_its_cause(shared, store, name, kind, settings, cause):
+    with pytest.raises(UpdateError, match=cause):
+        store.load(kind, shared / "cases/new_files" / name, **settings)
+
+
+@pytest.mark.parametrize(("name", "kind", "settings", "row"), ADVISED)
+def test_the_advice_on_a_publishers_file_works(shared, store, name, kind, settings, row):
+    assert_has_row(follow_advice(store, kind, shared / "cases/new_files" / name, **settings), row)
+
+
+@pytest.mark.parametrize("label", ["YC.SRS_5Y_1M", "10Y slope", "10Y forecast", "termspread_10y"])
+def test_a_spread_or_a_forecast_beside_yields_is_left_out(store, label):
+    rows = store.read("yields", table(f"date,2Y,{label}", "1.5,0.6", "1.6,0.7"))
+    assert set(rows["maturity_months"]) == {24}
+
+
+@pytest.mark.parametrize(
+    ("name", "label", "warning"),
+    [
+        ("rates.csv", "10Y_3M", "If it is a spread"),
+        ("yield_spreads.csv", "10Y", "although it says"),
+        ("yield_forecasts.csv", "10Y", "although it says"),
+        ("spot_curve.csv", "10Y", 'quote = "zero"'),
+    ],
+)
+def test_what_may_be_no_par_yield_gets_a_warning(store, name, label, warning):
+    store.read("yields", table(f"date,{label}", 1.5, 1.6), name)
+    assert warning in store.warnings
+
+
+def test_a_files_name_gives_the_quote_unless_the_settings_do(store):
+    content, name = table("date,1Y6M,2Y6M", "1.5,1.6", "1.6,1.7"), "nationalzerocoupon.csv"
+    assert set(store.read("yields", content, name)["quote"]) == {"zero"}
+    assert not store.warnings
+    assert set(store.read("yields", content, name, quote="par")["quote"]) == {"par"}
+
+
+def test_years_after_each_series_last_outcome_are_left_out(store):
+    wide = "Code,2020,2021,2022,Estimates Start After\nA,1,2,3,2020\nB,4,5,6,2021\nC,7,8,9,n/a\n"
+    assert list(store.read("macro", wide)["value"]) == [1, 4, 5, 7, 8]
+    long = "year,value,Estimates Start After\n2020,1,2021\n2021,2,2021\n2022,3,2021\n"
+    assert list(store.read("macro", long)["value"]) == [1, 2]
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "Code,2020,2021,2022f\nA,1,2,3\nB,4,5,6\n",
+        "unit,geo\\time\t2020\t2021\t2022\nPC,AA\t1\t2\t3 f\nPC,BB\t4\t5\t6 f\n",
+        "TIME_PERIOD,OBS_VALUE,OBS_STATUS\n2020,1,A\n2021,2,A\n2022,3,F\n",
+    ],
+)
+def test_values_marked_as_forecasts_get_a_warning(store, content):
+    store.read("macro", content)
+    assert "stored as outcomes" in store.warnings
+
+
+def xls(days):
+    sheet = (book := xlwt.Workbook()).add_sheet("rates")
+    rows = [["date", "10Y"], *([str(date.fromordinal(737000 + n)), 2.5] for n in range(days))]
+    for number, row in enumerate(rows):
+        for column, cell in enumerate(row):
+            sheet.write(number, column, cell)
+    book.save(file := io.BytesIO())
+    return file.getvalue(), book.get_biff_data()
+
+
+@pytest.mark.parametrize("days", [3, 900])
+def test_an_xls_file_is_read_whatever_its_container(store, days):
+    content, cells = xls(days)
+    entry = content.rindex("Workbook".encode("utf-16-le"))
+    disordered = bytearray(content)
+    # A copy of the entry under a longer name, which belongs on its right, is put on its left.
+    disordered[entry + 128 : entry + 256] = content[entry : entry + 128]
+    disordered[entry + 128 : entry + 194] = struct.pack(
+        "<64sH", "Other one".encode("utf-16-le"), 20
+    )
+    struct.pack_into("<i", disordered, entry + 68, 2)
+    for irregular in (bytes(disordered), cells):
+        assert list(store.read("yields", irregular)["yield_pct"]) == [2.5] * days
+    with pytest.raises(UpdateError, match="damaged"):
+        store.read("yields", content[: len(content) // 2])
+
+
+def test_a_short_stream_is_found_among_the_small_sectors():
+    stream = bytes(range(100))
+    content = bytearray(xls(3)[0])
+    entry = content.rindex("Workbook".encode("utf-16-le"))
+    # The first sector holds the small sectors, and the second their table: 1, then 0.
+    content[512:1024] = (stream[64:].ljust(64) + stream[:64]).ljust(512)
+    struct.pack_into("<2i", content, 1024, -2, 0)
+    struct.pack_into("<i", content, 60, 1)
+    struct.pack_into("<iI", content, entry - 12, 0, 128)
+    struct.pack_into("<iI", content, entry + 116, 1, len(stream))
+    assert stream in repacked(bytes(content))
+
+
+def test_an_xlsx_file_whose_zip_headers_disagree_is_read(store):
+    content = bytearray(workbook(a=[["date", "10Y"], ["2023-03-13", 2.5], ["2023-03-14", 2.6]]))
+    for part in zipfile.ZipFile(io.BytesIO(content)).infolist():
+        content[part.header_offset + 10] ^= 1  # the time in the local header
+    assert list(store.read("yields", bytes(content))["yield_pct"]) == [2.5, 2.6]
+
+
+TRADES = "".join(f"2023-03-13 10:00:{2 * n:02}.{n:03},5,20.{n}\n" for n in range(9))
+CALENDAR = [["Index in 2020"], ["Day", "Jan", "Feb", "Mar"], *([n, 5, 6, 7] for n in range(1, 9))]
+CAUSES = {
+    "Excel 2003 XML": '<Workbook xmlns="urn:schemas-microsoft-com:office:spreadsheet"><Table/>',
+    "Excel 4 or older": b"\x09\x04\x06\x00\x00\x00\x10\x00",
+    "no column holds dates": "id_no,close\n532540,5.5\n532541,6.5\n532542,7.5\n",
+    "days run down and months across": workbook(a=CALENDAR),
+    "line 2, close of file: a price is at or below zero": table("date,close", -1, -2),
+}
+
+
+@pytest.mark.parametrize("cause", CAUSES)
+def test_a_refusal_names_the_cause(store, cause):
+    with pytest.raises(UpdateError, match=re.escape(cause)):
+        store.read("daily", CAUSES[cause])
+
+
+def test_trades_are_refused_as_such_once_their_price_is_named(store):
+    with pytest.raises(UpdateError, match="single trades"):
+        store.read("bars", "time,Deal_Volume,Deal_Px\n" + TRADES, columns={"close": "Deal_Px"})
+
+
+@pytest.mark.parametrize(
+    ("kind", "header", "lines", "row"),
+    [
+        ("daily", "symbol,board,close", ["A,odd,9", "A,main,5", "B,main,6"], ("A", "close", 5)),
+        ("daily", "papel,preco", ["A,5", "B,6"], ("B", "close", 6)),
+        ("yields", "tenor,rate paid,sold", ["3,2.5,700", "6,2.6,800"], (6, 2.6)),
+    ],
+)
+def test_the_advice_on_several_rows_a_day_works(store, kind, header, lines, row):
+    dated = [f"2023-03-{day},{line}\n" for day in (13, 14) for line in lines]
+    rows = follow_advice(store, kind, store.write("file.csv", f"date,{header}\n{''.join(dated)}"))
+    assert_has_row(rows.drop(columns="date"), row)
+
+
+def soap(**series):
+    def run(name, value):
+        days = (f"<date>2023-03-{day}</date><period/><value>{value}</value>" for day in (13, 14))
+        return f"<series><id>{name}</id>{''.join(f'<row>{day}</row>' for day in days)}</series>"
+
+    return f"<reply>{''.join(run(*each) for each in series.items())}</reply>"
+
+
+NAMES_FAR_ABOVE = "Time,A,B\n" + ",Prices,Prices\n" * 6 + ",,\n,Units,Units\n"
+SAME_VALUES = {
+    "series in XML": ("macro", soap(A=1.5, B=2.5), [1.5, 1.5, 2.5, 2.5]),
+    "one series in XML": ("macro", soap(A=1.5), [1.5, 1.5]),
+    "attributes": ("daily", table("TIME_PERIOD,OBS_VALUE,DIFF", "5,-1", "6,1"), [5, 6]),
+    "captions": ("macro", "date,A\n2022-23,\n2023-03-13,1\n2023-24,\n2023-04-13,2\n", [1, 2]),
+    "units": ("macro", NAMES_FAR_ABOVE + "2001Q1,1,3\n2001Q2,2,4\n", [1, 2, 3, 4]),
+    "at signs": ("daily", "date@close\n20230313@1,5\n20230314@2,5\n", [1.5, 2.5]),
+    "no volume": ("daily", table("date,close,volume", "5,-1", "6,-1"), [5, 6]),
+    "negative adjustments": (
+        "daily",
+        "date,Close,Adj Close\n" + "".join(f"2023-03-1{n},{n},{n - 5.5}\n" for n in (3, 4, 5, 6)),
+        [3, 4, 5, 6],
+    ),
+}
+
+
+@pytest.mark.parametrize("case", SAME_VALUES)
+def test_what_surrounds_the_values_is_not_taken_for_them(store, case):
+    kind, content, values = SAME_VALUES[case]
+    assert list(store.read(kind, content)["value"]) == values
+    assert store.table("quarantine").empty
+
+
+def test_bars_of_quotes_have_no_volume(store):
+    quotes = bars(last="2021-03-01").assign(volume=-1)
+    rows = store.read("bars", in_zone(quotes, "America/New_York"))
+    assert list(rows["close"]) == list(quotes["close"])
+    assert rows["volume"].isna().all()
