@@ -40,8 +40,7 @@ _ARTIFACTS = {
         """
         SELECT dataset, series, count(*) AS revised, min(date) AS first, max(date) AS last,
             max(abs(new_value - old_value)) AS largest_change
-        FROM revisions
-        WHERE dataset IN (SELECT dataset FROM datasets SEMI JOIN publication USING (run_id))
+        FROM revision_history SEMI JOIN publication USING (run_id)
         GROUP BY ALL ORDER BY revised DESC, dataset, series
         """,
     ),

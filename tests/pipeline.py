@@ -25,6 +25,7 @@ from termvol.warehouse.terms import STORED_IN
 
 ROOT = Path(__file__).resolve().parent.parent
 TERMVOL = Path(sys.executable).with_name("termvol")
+NOT_RESULTS = ("studies", "forecasts_issued", "issued_in_hindsight", "outcomes")
 
 
 def shared_folder():
@@ -82,7 +83,7 @@ class Project:
         frames = {}
         with self._connection() as connection:
             for table in TABLES.values():
-                if "study" in table.names and table.name not in ("studies", "forecasts_issued"):
+                if "study" in table.names and table.name not in NOT_RESULTS:
                     sql = f"SELECT * FROM {table.name} ORDER BY {', '.join(table.key)}"
                     rows = connection.execute(sql).df()
                     frames[table.name] = rows.drop(columns=["run_id", "seconds"], errors="ignore")

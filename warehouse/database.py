@@ -13,10 +13,11 @@ import duckdb
 from termvol.warehouse.home import Home
 from termvol.warehouse.integrity import require_intact
 from termvol.warehouse.manifest import Manifest
+from termvol.warehouse.revision_history import revisions_of_kept_runs
 from termvol.warehouse.schema import Table, View
 from termvol.warehouse.scratch import scratch_folder
 from termvol.warehouse.tables import TABLES
-from termvol.warehouse.tables.inputs import BARS
+from termvol.warehouse.tables.inputs import BARS, REVISION_HISTORY
 from termvol.warehouse.tables.results import TERMS
 from termvol.warehouse.terms import STORED_IN, Term, published_terms
 from termvol.warehouse.views import MACRO_AS_OF, VIEWS
@@ -68,6 +69,7 @@ def build_database(
         for table in TABLES.values():
             _add_comments(connection, "VIEW" if table is BARS else "TABLE", table)
         _fill_derived_tables(connection, home, manifest, built_at)
+        _fill_revisions(connection, home, manifest)
         _fill_terms(connection, terms)
         for view in VIEWS:
             connection.execute(f"CREATE VIEW {view.name} AS {view.sql}")
@@ -77,19 +79,22 @@ def build_database(
 
 
 @contextmanager
-def views_of(home: Home, manifest: Manifest) -> Iterator[duckdb.DuckDBPyConnection]:
+def views_of(
+    home: Home, manifest: Manifest, only: Sequence[str] = ()
+) -> Iterator[duckdb.DuckDBPyConnection]:
     """A run's tables but `bars`, read from its files in place, for a few queries of an old run.
 
     The tables that publishing fills are empty. Raises a WarehouseError if a file is damaged.
+    `only` names the tables that are needed, and leaves out the others and the views.
     """
-    tables = [table for table in TABLES.values() if table is not BARS]
+    tables = [TABLES[name] for name in only or TABLES if name != BARS.name]
     require_intact(home, [part for table in tables for part in manifest.parts_of(table.name)])
     with duckdb.connect(config=NO_DOWNLOADS) as connection:
         connection.execute("SET GLOBAL TimeZone = 'UTC'; SET temp_directory = ''")
         connection.execute("ATTACH ':memory:' AS termvol; USE termvol")  # as the published file is
         for table in tables:
             connection.execute(f"CREATE VIEW {table.name} AS {_select(home, manifest, table)}")
-        for view in VIEWS:
+        for view in () if only else VIEWS:
             connection.execute(f"CREATE VIEW {view.name} AS {view.sql}")
         yield connection
 
@@ -178,6 +183,23 @@ def _fill_derived_tables(
         connection.execute(
             "DELETE FROM events WHERE date > ? AND ends_with(event, '_unscheduled')",
             [manifest.as_of],
+        )
+
+
+def _fill_revisions(connection: duckdb.DuckDBPyConnection, home: Home, manifest: Manifest) -> None:
+    """Derive `revisions` from the history, or the history from what an earlier release stored."""
+    if manifest.parts_of(REVISION_HISTORY.name):
+        connection.execute("""
+            DELETE FROM revisions;
+            INSERT INTO revisions SELECT * EXCLUDE (run_id) FROM revision_history
+            WHERE dataset IN (SELECT dataset FROM datasets)
+                AND run_id NOT IN (SELECT run_id FROM runs WHERE rolled_back)
+            QUALIFY run_id = max(run_id) OVER (PARTITION BY dataset, series, date)
+            ORDER BY dataset, series, date
+        """)
+    elif manifest.as_of is None:
+        connection.from_arrow(revisions_of_kept_runs(home, manifest)).insert_into(
+            "revision_history"
         )
 
 

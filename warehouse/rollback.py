@@ -7,10 +7,17 @@ from termvol.warehouse.home import Home
 from termvol.warehouse.integrity import damage_message, damaged_parts
 from termvol.warehouse.manifest import FORMAT_VERSION, Manifest
 from termvol.warehouse.publish import publish
+from termvol.warehouse.revision_history import recorded_revisions
 from termvol.warehouse.terms import Term
 
 # What has happened is not undone: these stay as the newest run left them.
-HISTORY_TABLES = ("runs", "validations", "forecasts_issued")
+HISTORY_TABLES = (
+    "runs",
+    "validations",
+    "forecasts_issued",
+    "issued_in_hindsight",
+    "revision_history",
+)
 
 
 def roll_back(home: Home, run_id: str | None, terms: Sequence[Term]) -> Manifest:
@@ -36,9 +43,10 @@ def roll_back(home: Home, run_id: str | None, terms: Sequence[Term]) -> Manifest
             f"Run {target.run_id} cannot be published again: {damage_message(home, part)} Restore "
             "it from a backup, or name another run."
         )
+    history = dict.fromkeys([*published.log, *recorded_revisions(home, published)])
     log = (
         *(part for part in target.log if part.table not in HISTORY_TABLES),
-        *(part for part in published.log if part.table in HISTORY_TABLES),
+        *(part for part in history if part.table in HISTORY_TABLES),
     )
     manifest = target.model_copy(update={"log": log, "format_version": FORMAT_VERSION})
     publish(home, manifest, terms)

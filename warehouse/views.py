@@ -182,7 +182,8 @@ DATA_HEALTH = View(
 
 TRACK_RECORD = View(
     "track_record",
-    "Each forecast once, as first issued by a run that was not rolled back, with what happened",
+    "Each forecast once, as first issued before its outcome was in the data by a run that was not "
+    "rolled back, with what happened",
     (
         *FORECASTS_ISSUED.columns,
         FORECASTS.column("actual"),
@@ -198,30 +199,46 @@ TRACK_RECORD = View(
     # of variance nearly agree on many a day, so once one of a symbol's has, any change counts.
     """
     WITH first_issued AS (
-        SELECT * FROM forecasts_issued
-        WHERE run_id NOT IN (SELECT run_id FROM runs WHERE rolled_back)
+        SELECT * FROM forecasts_issued AS issued
+        WHERE run_id NOT IN (SELECT run_id FROM runs WHERE rolled_back) AND NOT EXISTS (
+            FROM issued_in_hindsight AS late
+            WHERE late.run_id = issued.run_id AND late.study = issued.study
+                AND late.variable = issued.variable AND late.origin = issued.origin
+                AND late.horizon = issued.horizon
+                AND late.maturity_months IS NOT DISTINCT FROM issued.maturity_months
+        )
         QUALIFY run_id = min(run_id) OVER (
             PARTITION BY study, model, variable, maturity_months, origin, horizon
         )
-    ), outcomes AS (
+    ), backtested AS (
         SELECT study, variable, maturity_months, origin, horizon, max(actual) AS actual,
             max(mean) FILTER (model = 'rw') AS walk
         FROM forecasts SEMI JOIN forecasts_issued USING (study, variable, origin) GROUP BY ALL
+    ), happened AS (
+        SELECT study, variable, maturity_months, origin, horizon, actual, walk
+        FROM (
+            SELECT *, 1 AS preference FROM backtested
+            UNION ALL SELECT *, 2 FROM outcomes
+        )
+        QUALIFY rank() OVER (
+            PARTITION BY study, variable, maturity_months, origin, horizon
+            ORDER BY actual IS NULL, preference
+        ) = 1
     ), walks AS (
         SELECT study, variable, maturity_months, origin, horizon, run_id, mean AS walk
         FROM forecasts_issued WHERE model = 'rw'
     ), compared AS (
-        SELECT issued.*, outcomes.actual,
+        SELECT issued.*, happened.actual,
             CASE WHEN issued.maturity_months IS NULL THEN sqrt(252 * abs(walks.walk))
                 ELSE walks.walk END AS was,
-            CASE WHEN issued.maturity_months IS NULL THEN sqrt(252 * abs(outcomes.walk))
-                ELSE outcomes.walk END AS now,
+            CASE WHEN issued.maturity_months IS NULL THEN sqrt(252 * abs(happened.walk))
+                ELSE happened.walk END AS now,
             abs(was - now) > 0.05 + 0.02 * abs(now) AS is_far
         FROM first_issued AS issued
-        LEFT JOIN outcomes
-            ON outcomes.study = issued.study AND outcomes.variable = issued.variable
-            AND outcomes.origin = issued.origin AND outcomes.horizon = issued.horizon
-            AND outcomes.maturity_months IS NOT DISTINCT FROM issued.maturity_months
+        LEFT JOIN happened
+            ON happened.study = issued.study AND happened.variable = issued.variable
+            AND happened.origin = issued.origin AND happened.horizon = issued.horizon
+            AND happened.maturity_months IS NOT DISTINCT FROM issued.maturity_months
         LEFT JOIN walks
             ON walks.study = issued.study AND walks.variable = issued.variable
             AND walks.origin = issued.origin AND walks.horizon = issued.horizon

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 
@@ -15,6 +15,8 @@ from termvol.tasks.report.published import Published
 from termvol.tasks.report.standing import Figure
 from termvol.warehouse.home import Home
 from termvol.warehouse.manifest import Manifest, Version
+from termvol.warehouse.parquet import read_arrow
+from termvol.warehouse.tables.inputs import REVISION_HISTORY
 
 TITLE = "What changed"
 MOST_MOVES, MOST_NAMED, MOST_REVISED_SERIES = 3, 4, 500
@@ -28,18 +30,23 @@ _FAILED_CHECKS = """
     WHERE NOT success AND expectation <> ? ORDER BY ALL
 """
 _REVISIONS = """
-    SELECT dataset, series, count(*) AS revised, min(date) AS first, max(date) AS last,
+    SELECT dataset, series, count(DISTINCT date) AS revised, min(date) AS first, max(date) AS last,
         max(abs(new_value - old_value)) AS largest
-    FROM revisions JOIN datasets USING (dataset) WHERE run_id > ?
+    FROM revision_history SEMI JOIN datasets USING (dataset)
+    WHERE run_id > ? AND run_id NOT IN (SELECT run_id FROM runs WHERE rolled_back)
     GROUP BY ALL ORDER BY dataset, revised DESC, series
 """
 
 
 def last_with_other_data(home: Home, now: Manifest) -> Manifest | None:
     """So a run that finds nothing new still reports the month's changes."""
+    history = read_arrow(home, REVISION_HISTORY, now.log, ["dataset", "run_id"])
+    updates = history.group_by(["dataset", "run_id"]).aggregate([]).to_pylist()
+    standing = [update for update in updates if now.follows_from(update["run_id"])]
     for earlier in reversed(home.archive()):
+        revised = {update["dataset"] for update in standing if update["run_id"] > earlier.run_id}
         is_before = earlier.as_of is None and now.follows_from(earlier.run_id)
-        if is_before and (_with_new_data(now, earlier) or _gone(now, earlier)):
+        if is_before and (_with_new_data(now, earlier, revised) or _gone(now, earlier)):
             return earlier
     return None
 
@@ -69,7 +76,7 @@ def changes(
     warnings = pd.DataFrame(_new_warnings(now, then), columns=["Dataset or study", "Warning"])
     revisions = now.results.frame(_REVISIONS, then.manifest.run_id)
     sentences = [
-        _new_data(now.manifest, then.manifest),
+        _new_data(now.manifest, then.manifest, set(revisions["dataset"])),
         *_other_set_up(now.manifest, then.manifest, redefined),
         *_largest_moves([pair for pair in moved if not pair[0].is_forecast]),
         *_revised_forecasts([pair for pair in moved if pair[0].is_forecast]),
@@ -84,12 +91,12 @@ def _datasets(manifest: Manifest) -> dict[str, Version]:
     return {name: each.version for name, each in manifest.datasets.items() if each.version}
 
 
-def _with_new_data(now: Manifest, then: Manifest) -> dict[str, Version]:
+def _with_new_data(now: Manifest, then: Manifest, revised: Collection[str]) -> dict[str, Version]:
     before = _datasets(then)
     return {
         name: new
         for name, new in _datasets(now).items()
-        if name not in before or _is_other_data(new, before[name])
+        if name not in before or name in revised or _is_other_data(new, before[name])
     }
 
 
@@ -107,9 +114,9 @@ def _gone(now: Manifest, then: Manifest) -> list[str]:
     return [name for name in _datasets(then) if name not in _datasets(now)]
 
 
-def _new_data(now: Manifest, then: Manifest) -> str:
+def _new_data(now: Manifest, then: Manifest, revised: Collection[str]) -> str:
     news, gone = [], _gone(now, then)
-    for name, version in _with_new_data(now, then).items():
+    for name, version in _with_new_data(now, then, revised).items():
         is_dated = version.last_date and version.kind != "events"
         news.append(f"{name} (to {version.last_date})" if is_dated else name)
     text = f"Since the data published on {published_on(then)}, "
@@ -221,8 +228,8 @@ def _revisions_table(revisions: pd.DataFrame) -> CellTable:
         "Largest change": [number(size, ".4g") for size in rows["largest"]],
     }
     caption = (
-        "Stored values that the source changed, withdrew or filled in. The table revisions has "
-        "each one."
+        "Stored values that the source changed, withdrew or filled in. The table "
+        "revision_history has each one."
     )
     return CellTable("Revisions", caption, pd.DataFrame(cells))
 

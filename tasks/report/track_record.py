@@ -21,6 +21,11 @@ _ISSUED = f"""
     FROM track_record AS forecast WHERE study = ? AND model IN (?, ?, ?)
     ORDER BY variable, origin, horizon, maturity_months
 """
+_IN_HINDSIGHT = """
+    SELECT count(DISTINCT origin) AS dates FROM issued_in_hindsight
+    ANTI JOIN track_record USING (study, variable, origin, horizon)
+    WHERE study = ? AND run_id NOT IN (SELECT run_id FROM runs WHERE rolled_back)
+"""
 
 
 def no_track_record(reason: str) -> Brief:
@@ -34,6 +39,7 @@ def track_record(studies: Sequence[Contenders]) -> Brief:
         rows = models.study.published.frame(_ISSUED, models.study.name, *compared)
         ours = rows[rows["model"] == models.recommended]
         if ours.empty:
+            sentences += _left_out(models)
             continue
         due = ours.dropna(subset="actual")
         summary = _summary(models, due, rows) if len(due) else _none_due(models, ours)
@@ -42,14 +48,14 @@ def track_record(studies: Sequence[Contenders]) -> Brief:
                 f" Those made on {wording.counted(of_other_data, 'date')} are not judged: the "
                 "series was since revised or defined anew."
             )
-        sentences.append(summary)
+        sentences.append(" ".join([summary, *_left_out(models)]))
         if len(shown_due := _headline(due[(due["variable"] == models.variable) & ~due["doubted"]])):
             latest = shown_due.sort_values("target").groupby("horizon").tail(1)
             newest.append(_cells(models, latest.sort_values("horizon")))
         in_order = ours.sort_values("origin", ascending=False, kind="stable")
         every.append(_cells(models, in_order.head(MOST_ROWS)))
-    if not sentences:
-        return no_track_record("No study has issued a forecast yet.")
+    if not every:
+        return no_track_record(" ".join(sentences) or "No study has issued a forecast yet.")
 
     brief = ["Of", "Ahead", "For", "Forecast", "80% range", "Outcome"]
     last_due = pd.concat(newest)[brief] if newest else pd.DataFrame()
@@ -78,6 +84,16 @@ def _headline(rows: pd.DataFrame) -> pd.DataFrame:
 
 def _subject(models: Contenders) -> str:
     return "yield forecast" if models.is_of_yields else "volatility forecast"
+
+
+def _left_out(models: Contenders) -> list[str]:
+    name = models.study.name
+    if not (dates := models.study.published.frame(_IN_HINDSIGHT, name)["dates"].sum()):
+        return []
+    return [
+        f"Forecasts of {name} from {wording.counted(dates, 'date')} are left out: their outcomes "
+        "were already in the data when they were issued."
+    ]
 
 
 def _none_due(models: Contenders, issued: pd.DataFrame) -> str:

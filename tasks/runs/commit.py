@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 
 from termvol.tasks.runs.journal import RunRecord, read_records, write_record
 from termvol.tasks.runs.ledger import Ledger
+from termvol.tasks.runs.outcomes import issued_in_hindsight, recorded_hindsight, write_outcomes
 from termvol.tasks.runs.run import Run
 from termvol.tasks.studies.kinds import model_catalog
 from termvol.tasks.studies.terms import declared_terms
@@ -17,9 +18,16 @@ from termvol.warehouse.home import Home
 from termvol.warehouse.manifest import Manifest, Part, Subject, Version
 from termvol.warehouse.parquet import read_arrow, read_frame, read_in_pieces, to_arrow, write_part
 from termvol.warehouse.publish import publish
+from termvol.warehouse.revision_history import recorded_revisions, revisions_in
 from termvol.warehouse.schema import Table
 from termvol.warehouse.tables.audit import DATASETS, RUNS, STUDIES, VALIDATIONS
-from termvol.warehouse.tables.results import FORECASTS, FORECASTS_ISSUED, MODELS
+from termvol.warehouse.tables.inputs import REVISION_HISTORY
+from termvol.warehouse.tables.results import (
+    FORECASTS,
+    FORECASTS_ISSUED,
+    ISSUED_IN_HINDSIGHT,
+    MODELS,
+)
 
 
 def commit(run: Run, record: RunRecord, ledger: Ledger, dataset_names: Collection[str]) -> Manifest:
@@ -44,6 +52,13 @@ def commit(run: Run, record: RunRecord, ledger: Ledger, dataset_names: Collectio
     manifest = manifest.model_copy(
         update={"log": log, "rolled_back": _rolled_back(run, ledger, runs)}
     )
+    if run.as_of is None:
+        records = (
+            *_write_revisions(run, manifest, ledger),
+            *_write_hindsight(run, manifest, ledger),
+        )
+        outcomes = write_outcomes(run, manifest, ledger.previous)
+        manifest = manifest.model_copy(update={"log": (outcomes, *log, *records)})
     publish(home, manifest, declared_terms())
     write_record(home, record)
     return manifest
@@ -110,7 +125,7 @@ def _write_issued_forecasts(
 ) -> list[Part]:
     """Add the newest origin's forecasts, stamped with this run, to those that were issued before.
 
-    A year's issues share a file. An --as-of run issues none.
+    An --as-of run issues none.
     """
     pieces = []
     for version in versions if run.as_of is None else ():
@@ -122,11 +137,38 @@ def _write_issued_forecasts(
     if not pieces:
         return before
     now = datetime.now(UTC)
-    this_year = [part for part in before if part.partition == str(now.year)]
     new = to_arrow(FORECASTS_ISSUED, pd.concat(pieces).assign(run_id=run.run_id, issued_at=now))
-    rows = pa.concat_tables([read_arrow(run.home, FORECASTS_ISSUED, this_year), new])
+    return _append(run.home, FORECASTS_ISSUED, before, new)
+
+
+def _write_hindsight(run: Run, manifest: Manifest, ledger: Ledger) -> list[Part]:
+    late = issued_in_hindsight(run, manifest, manifest.parts_of(FORECASTS_ISSUED.name))
+    before = recorded_hindsight(run, ledger.previous)
+    return _append(run.home, ISSUED_IN_HINDSIGHT, before, to_arrow(ISSUED_IN_HINDSIGHT, late))
+
+
+def _write_revisions(run: Run, manifest: Manifest, ledger: Ledger) -> list[Part]:
+    """Add what the datasets' new versions revised to the revisions that were recorded before."""
+    versions = []
+    for name, subject in manifest.datasets.items():
+        stored = ledger.previous.version_of(name, subject.kind)
+        if subject.version and subject.version != (
+            stored or ledger.last_stored(name, subject.kind)
+        ):
+            versions.append(subject.version)
+    before = recorded_revisions(run.home, ledger.previous)
+    return _append(run.home, REVISION_HISTORY, before, revisions_in(run.home, versions, run.run_id))
+
+
+def _append(home: Home, table: Table, before: list[Part], new: pa.Table) -> list[Part]:
+    """Add rows to a table that only grows. A year's rows share a file."""
+    if not len(new):
+        return before
+    year = str(datetime.now(UTC).year)
+    this_year = [part for part in before if part.partition == year]
+    rows = pa.concat_tables([read_arrow(home, table, this_year), new])
     earlier = [part for part in before if part not in this_year]
-    return [*earlier, write_part(run.home, FORECASTS_ISSUED, rows, str(now.year))]
+    return [*earlier, write_part(home, table, rows, year)]
 
 
 def _from_newest_origins(forecasts: pa.Table) -> pa.Table:

@@ -112,7 +112,7 @@ EVENT_DEFAULTS = {"symbol": "", "after_close": False}
 
 REVISIONS = Table(
     "revisions",
-    "Stored values that the last change of a dataset's files rewrote or withdrew",
+    "The latest revision of each stored value, less those of runs that were rolled back",
     key=("dataset", "series", "date"),
     columns=(
         DATASET,
@@ -120,5 +120,16 @@ REVISIONS = Table(
         Column("date", "DATE", "The day or period; for bars, the day's first revised close"),
         Column("old_value", "DOUBLE", "What was stored; null if this fills a hole", nullable=True),
         Column("new_value", "DOUBLE", "What is stored now; null if withdrawn", nullable=True),
+    ),
+)
+
+REVISION_HISTORY = Table(
+    "revision_history",
+    "Every stored value that an update changed, filled in or withdrew. Only ever appended to",
+    key=("run_id", *REVISIONS.key),
+    columns=(
+        *REVISIONS.columns[:-1],
+        Column("new_value", "DOUBLE", "What replaced it; null if withdrawn", nullable=True),
+        Column("run_id", "VARCHAR", "The run that published it, as in the table runs"),
     ),
 )

@@ -166,6 +166,28 @@ FORECASTS_ISSUED = Table(
     ),
 )
 
+_CELL = (STUDY, VARIABLE, MATURITY.optional(), ORIGIN, HORIZON)
+
+ISSUED_IN_HINDSIGHT = Table(
+    "issued_in_hindsight",
+    "The forecasts whose outcome was in the stored data when they were issued, as when a study's "
+    "end is in the past. track_record leaves them out. Only ever appended to",
+    key=("run_id", *(column.name for column in _CELL)),
+    columns=(*_CELL, FORECASTS_ISSUED.column("run_id")),
+)
+
+OUTCOMES = Table(
+    "outcomes",
+    "The outcomes of issued forecasts that a change of settings took out of the table forecasts. "
+    "track_record has these with all the others",
+    key=tuple(column.name for column in _CELL),
+    columns=(
+        *_CELL,
+        Column("actual", "DOUBLE", "What happened", _FORECAST_UNIT),
+        Column("at_origin", "DOUBLE", "The same series at the origin", _FORECAST_UNIT, True),
+    ),
+)
+
 SCORES = Table(
     "scores",
     "Scores of forecasts, fits and portfolios. Each model is scored on the forecasts that it made",

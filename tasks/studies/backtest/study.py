@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections import defaultdict
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from typing import ClassVar, Self
@@ -77,6 +77,7 @@ class ForecastStudy(Study):
 
     known_models: ClassVar[Mapping[str, Model]]
     default_models: ClassVar[tuple[str, ...]]
+    target_role: ClassVar[str]  # the setting that names the input to forecast
     period_name: ClassVar[str]
     periods_per_year: ClassVar[int] = 12  # roughly; only decides how work is split
     derived_models: ClassVar[Collection[str]] = ()  # whose forecasts `extend` makes
@@ -93,6 +94,19 @@ class ForecastStudy(Study):
     @abstractmethod
     def sample(self, context: Context, variable: str) -> Sample:
         """Read the variable's data. Raises an UpdateError if it will not do."""
+
+    @abstractmethod
+    def observed(
+        self, context: Context, variables: Sequence[str]
+    ) -> Iterator[tuple[str, pd.DataFrame]]:
+        """Read each of these variables that the input has, as periods by maturities.
+
+        Issued forecasts are judged by it, so no setting that only selects may narrow it.
+        """
+
+    @abstractmethod
+    def outcomes(self, observed: pd.Series, horizon: int) -> pd.Series:
+        """Give what a forecast from each period of one column of `observed` aimed at."""
 
     @abstractmethod
     def score(self, comparison: Comparison, results: Results) -> None:

@@ -1,6 +1,7 @@
 """Backtests of daily variance forecasts (De Pooter 2007, chapter 3)."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import ClassVar
 
@@ -32,6 +33,7 @@ from termvol.tasks.studies.inputs.daily import (
     chosen_symbols,
     daily_series,
     split_by_symbols,
+    symbols,
 )
 from termvol.tasks.studies.inputs.implied import implied_source
 from termvol.tasks.studies.inputs.returns import add_findings, with_adjustment_messages
@@ -53,6 +55,7 @@ from termvol.warehouse.tables.results import FORECASTS, SERIES
 # The inputs that a model may need, and the daily field that each is.
 FIELDS = {"returns": "return", "quarticity": "quarticity", "semivariance_down": "semivariance_down"}
 NEEDS = (*FIELDS, "implied", "events", "calendar", "half_days")  # all that a model may ask for
+SYMBOLS_READ_TOGETHER = 50
 _KEY = ["model", "origin", "horizon"]
 
 
@@ -111,6 +114,7 @@ class VolatilityForecast(ForecastStudy):
     }
     known_models = MODELS
     default_models = ("rw", "har", "riskmetrics", "gjr-garch", "blend")
+    target_role = "realized"
     period_name = "days"
     periods_per_year = 252
     forecasts_are_positive = True
@@ -232,6 +236,20 @@ class VolatilityForecast(ForecastStudy):
         is_doubted = forecasts.index.isin(() if doubted is None else doubted.index)
         return forecasts.assign(volatility=volatilities, **{DOUBTED: is_doubted.astype(float)})
 
+    def observed(
+        self, context: Context, variables: Sequence[str]
+    ) -> Iterator[tuple[str, pd.DataFrame]]:
+        found, size = sorted({*variables} & {*symbols(context, "realized")}), SYMBOLS_READ_TOGETHER
+        batches = [found[start : start + size] for start in range(0, len(found), size)]
+        contexts = split_by_symbols(context, "realized", batches, self.minutes)
+        for batch, of_batch in zip(batches, contexts, strict=True):
+            for symbol in batch:
+                with suppress(UpdateError):  # one symbol must not stop a panel
+                    yield symbol, self._usable_variances(of_batch, symbol).to_frame(np.nan)
+
+    def outcomes(self, observed: pd.Series, horizon: int) -> pd.Series:
+        return pd.Series(leading_mean(observed.to_numpy(), horizon), observed.index)
+
     def score(self, comparison: Comparison, results: Results) -> None:
         score_accuracy(results, comparison)
 
@@ -266,11 +284,14 @@ class VolatilityForecast(ForecastStudy):
         return PanelContext(**vars(context), common=common)
 
     def _variances(self, context: Context, symbol: str) -> tuple[pd.Series, SampleSchedules]:
+        variances = self._usable_variances(context, symbol)
+        return variances, self._schedules(context, pd.DatetimeIndex(variances.index))
+
+    def _usable_variances(self, context: Context, symbol: str) -> pd.Series:
         fields = daily_series(context, "realized", symbol, self.minutes).fields
         measure = chosen_measure(fields, self.measure)
         fields = fields.loc[context.start :]
-        variances = fields.loc[self._is_usable(fields, measure), measure]
-        return variances, self._schedules(context, pd.DatetimeIndex(variances.index))
+        return fields.loc[self._is_usable(fields, measure), measure]
 
     def _schedules(self, context: Context, days: pd.DatetimeIndex) -> SampleSchedules:
         stated, ahead = context.inputs["realized"].settings.get("calendar"), max(self.horizons)

@@ -1,6 +1,6 @@
 """Backtests of monthly yield-curve forecasts (De Pooter 2007, chapters 5 and 6; Lips 2012)."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import ClassVar
 
 import numpy as np
@@ -74,6 +74,7 @@ class YieldForecast(ForecastStudy):
     known_models = MODELS
     derived_models = COMBINATIONS
     default_models = ("rw", "ar", "ns2-3-ar", "ns2-3-var", "var-x", "blend")
+    target_role = "yields"
     period_name = "months"
 
     @classmethod
@@ -154,6 +155,15 @@ class YieldForecast(ForecastStudy):
             checked = with_doubts(pd.concat(combined, ignore_index=True), ranges, results)
             forecasts = pd.concat([forecasts, checked], ignore_index=True)
         return forecasts.assign(**{OPTIONAL: _is_optional(sample, forecasts)})
+
+    def observed(
+        self, context: Context, variables: Sequence[str]
+    ) -> Iterator[tuple[str, pd.DataFrame]]:
+        if "yield" in variables:
+            yield "yield", month_ends(read_yields(context, self.basis), context.end)
+
+    def outcomes(self, observed: pd.Series, horizon: int) -> pd.Series:
+        return observed.shift(-horizon, freq="ME")
 
     def score(self, comparison: Comparison, results: Results) -> None:
         score_curve(results, comparison)
