@@ -94,6 +94,9 @@ def preview(
     maturity_unit: Annotated[str | None, _flag("UNIT", "Of bare maturities, as years.")] = None,
     maturities: Annotated[list[str] | None, _flag("MONTHS,...", "The maturities to keep.")] = None,
     coupons_per_year: Annotated[int | None, _flag("N", "Of par bonds.")] = None,
+    compounding: Annotated[
+        str | None, _flag("continuous|annual|semiannual", "Of zero yields.")
+    ] = None,
     series: Annotated[list[str] | None, _flag("NAME,...", "The series to keep.")] = None,
     lag_months: Annotated[int | None, _flag("N", "When a value with no vintage is known.")] = None,
     transforms: Annotated[list[str] | None, _flag("SERIES=CODE", "FRED-MD's codes.")] = None,

@@ -6,7 +6,7 @@ from termvol.warehouse.manifest import Manifest, Version
 _PLACES = {"path", "url"}  # a new month's file may have a new name
 _ABOUT_FETCHING = {
     *("history", "max_age_days", "expectations", "encoding"),
-    *("base_url", "lookback_days", "requests_per_minute", "timeout_seconds"),
+    *("base_url", "lookback_days", "requests_per_minute", "timeout_seconds", "user_agent"),
 }
 _LEAST_GAP = 0.05  # in points of yield, from which two files are not of one curve
 

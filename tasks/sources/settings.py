@@ -7,6 +7,7 @@ from zoneinfo import available_timezones
 
 from pydantic import Field, field_validator, model_validator
 
+from termvol.models.curves.compounding import Compounding
 from termvol.models.names import unknown_name
 from termvol.tasks.calendars import DEFAULT_CALENDAR, calendar_names
 from termvol.tasks.fields import PeriodStart, Positive, Section, Several
@@ -15,7 +16,7 @@ DateOrder = Literal["mdy", "dmy", "ymd"]
 Name = Annotated[str, Field(min_length=1)]
 
 _SERVICE_ONLY = ("base_url", "start", "lookback_days")
-_DOWNLOAD_ONLY = ("requests_per_minute", "timeout_seconds")
+_DOWNLOAD_ONLY = ("requests_per_minute", "timeout_seconds", "user_agent")
 _SECRET = re.compile(
     r"(.*(api|app|access|auth|client|license|private|registration|secret|subscription|user)[-_]?)?key"
     r"|.*(token|secret|password|signature|credential)|app_?id|user_?id|auth|pwd|passwd|sig|crumb",
@@ -83,6 +84,11 @@ class Dataset(Section):
         None, description="The most requests to send. Default: the service's published limit."
     )
     timeout_seconds: Positive = Field(60.0, description="How long to wait for a silent server.")
+    user_agent: str | None = Field(
+        None,
+        description="What a download calls itself. Default: termvol and its version; or httpx and "
+        "its version, for FRED without a key.",
+    )
 
     sources: ClassVar[tuple[str, ...]] = ()
 
@@ -108,6 +114,13 @@ class Dataset(Section):
         except LookupError:
             raise ValueError(f'"{name}" is not an encoding. Try "cp1252" or "cp932".') from None
         return name
+
+    @field_validator("user_agent")
+    @classmethod
+    def _fits_a_header(cls, text: str | None) -> str | None:
+        if text is not None and not re.fullmatch(r"[!-~]+( +[!-~]+)*", text):
+            raise ValueError('should be one line of ASCII, such as "rates-desk (me@example.org)".')
+        return text
 
     @field_validator("base_url")
     @classmethod
@@ -205,8 +218,22 @@ class YieldsDataset(Dataset):
         2,
         description="How often par bonds pay a coupon, which matters when zero yields are derived.",
     )
+    compounding: Compounding = Field(
+        "continuous",
+        description="How zero yields are compounded: continuous, annual or semiannual. They are "
+        "stored as published, and converted for any study that needs zeros.",
+    )
 
     sources: ClassVar = ("treasury", "treasury-real", "fred", "gsw")
+
+    @model_validator(mode="after")
+    def _compounds_only_zeros(self) -> Self:
+        if self.compounding != "continuous" and self.quote in ("par", "discount"):
+            raise ValueError(
+                f'compounding applies to zero yields, not to quote = "{self.quote}". For par '
+                "yields, set coupons_per_year."
+            )
+        return self
 
 
 class MacroDataset(Dataset):

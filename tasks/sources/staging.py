@@ -44,6 +44,8 @@ NOT_ABOUT_READING = {
         "lookback_days",
         "requests_per_minute",
         "timeout_seconds",
+        "user_agent",
+        "compounding",
     ),
     *("coupons_per_year", "transforms", "splits", "history", "max_age_days", "expectations"),
 }

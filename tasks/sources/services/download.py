@@ -15,7 +15,7 @@ from termvol.hashing import content_hash
 from termvol.tasks.errors import UpdateError
 from termvol.tasks.runs.cache import Cache
 from termvol.tasks.runs.run import Run
-from termvol.tasks.sources.services.http import Client, CutOff
+from termvol.tasks.sources.services.http import Client, CutOff, default_user_agent
 from termvol.tasks.sources.settings import Dataset
 from termvol.tasks.sources.snapshots import Snapshot, snapshot_reply
 from termvol.warehouse.manifest import Stored, Version
@@ -51,12 +51,15 @@ class Download:
     def connect(self, title: str, address: str, per_minute: float, **secrets: Any) -> Client:
         dataset = self.dataset
         pace = dataset.requests_per_minute or per_minute
+        base_url = dataset.base_url or address
         client = Client(
             title,
-            dataset.base_url or address,
+            base_url,
             pace,
             dataset.timeout_seconds,
             is_service=not dataset.url,
+            # A service that has moved keeps its habits.
+            user_agent=dataset.user_agent or default_user_agent(address, base_url),
             **secrets,
         )
         self.clients.append(client)

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from email.utils import parsedate_to_datetime
 from http import HTTPStatus
 from importlib import metadata
-from urllib.parse import quote_plus, urlsplit
+from urllib.parse import quote_plus, urlencode, urlsplit
 
 import httpx
 
@@ -24,7 +24,10 @@ CONNECT_SECONDS = 5.0
 LONGEST_WAIT_SECONDS = 900
 LONGEST_REPLY_SECONDS = 1800
 HIDDEN = "[hidden]"
-NO_ANSWER = "the server did not answer in time (timeout_seconds)"
+NO_ANSWER = "the server did not answer in time. Try a longer timeout_seconds, or a user_agent"
+KEY_PARAMETER = "api_key"
+# These reportedly never answer a User-Agent that they do not know, and do know that of httpx.
+HOSTS_FOR_LIBRARIES = ("fred.stlouisfed.org", "alfred.stlouisfed.org")
 
 _RETRIED = {408, 423, 429, 500, 502, 503, 504}
 
@@ -81,6 +84,13 @@ class _KeyFilter(logging.Filter):
 logging.getLogger("httpx").addFilter(_KeyFilter())
 
 
+def default_user_agent(*addresses: str) -> str:
+    """Name termvol, or the library that sends its requests. It never poses as a browser."""
+    if any(urlsplit(address).hostname in HOSTS_FOR_LIBRARIES for address in addresses):
+        return f"python-httpx/{httpx.__version__}"
+    return f"termvol/{metadata.version('termvol')}"
+
+
 class Client:
     """Sends the requests to one service, with its pace and its retries."""
 
@@ -93,19 +103,19 @@ class Client:
         headers: Mapping[str, str] | None = None,
         keys: tuple[str, ...] = (),
         is_service: bool = True,  # or else an address that `url` gives
+        user_agent: str | None = None,
     ) -> None:
         self._address_setting = "base_url" if is_service else "url"
-        self._file_route = (
-            'You can download the file by other means and load it with path = "…" in place of '
-            f"{'source' if is_service else 'url'}."
-        )
+        self._place_setting = "source" if is_service else "url"
+        self._needs_key = bool(keys)
+        self._addresses: dict[str, str] = {}  # the last that was asked for, by `what`
         self.title = title
         self.base_url = base_url
         self._host = urlsplit(base_url).netloc
         self._interval = 60 / requests_per_minute
         self._keys = [form for key in keys for form in (key, quote_plus(key)) if len(key) > 5]
         self._session = httpx.Client(
-            headers={"User-Agent": f"termvol/{metadata.version('termvol')}", **(headers or {})},
+            headers={"User-Agent": user_agent or default_user_agent(base_url), **(headers or {})},
             timeout=httpx.Timeout(timeout_seconds, connect=min(timeout_seconds, CONNECT_SECONDS)),
             follow_redirects=not keys,  # a key goes to the host that was set, and to no other
         )
@@ -120,7 +130,9 @@ class Client:
         parameters: Mapping[str, str | int] | None = None,
         check: Callable[[bytes], object] | None = None,
     ) -> bytes:
-        """A whole reply. `what` names it in messages, which never show the address."""
+        """A whole reply. `what` names it in messages, which give its address less any key."""
+        query = urlencode({k: v for k, v in (parameters or {}).items() if k != KEY_PARAMETER})
+        self._addresses[what] = self.base_url + path + (f"?{query}" if query else "")
         for attempt in range(1, ATTEMPTS + 1):
             _RateLimiter.wait(self._host, self._interval)
             reply = self._attempt(what, path, parameters, check)
@@ -133,13 +145,18 @@ class Client:
                 break
             sleep(wait)
         asks = f", and asks to wait {wait / 60:.0f} minutes" if wait > LONGEST_WAIT_SECONDS else ""
-        raise UpdateError(
-            self._hide(f"{self.title}, {what}: {outcome.reason}{asks}. {self._file_route}")
-        )
+        raise UpdateError(self._message(what, outcome.reason + asks))
 
     def refusal(self, what: str, reason: str, status: int = 200) -> Refused:
-        message = f"{self.title}, {what}: {reason.removesuffix('.')}. {self._file_route}"
-        return Refused(self._hide(message), status, self._hide(reason))
+        return Refused(self._message(what, reason.removesuffix(".")), status, self._hide(reason))
+
+    def _message(self, what: str, reason: str) -> str:
+        means = "by other means, with your key," if self._needs_key else "by other means"
+        return self._hide(
+            f"{self.title}, {what}: {reason}. You can download "
+            f"{self._addresses.get(what, self.base_url)} {means} and load it with "
+            f'path = "…" in place of {self._place_setting}.'
+        )
 
     def _attempt(
         self,
@@ -169,8 +186,11 @@ class Client:
             reason = f"the server answered {status} {reply.reason_phrase}".strip() + says
             if status in _RETRIED:
                 return _Retry(reason, _asked_wait(reply.headers), is_rate_limit=status == 429)
-            moved = ". If the service has moved, set base_url" if reply.is_redirect else ""
-            raise self.refusal(what, reason + moved, status)
+            if reply.is_redirect:
+                reason += ". If the service has moved, set base_url"
+            elif status == HTTPStatus.FORBIDDEN and not self._needs_key:
+                reason += ". If it refuses programs that it does not know, set user_agent"
+            raise self.refusal(what, reason, status)
         if is_web_page(body[:2000].decode(errors="ignore")):
             raise self.refusal(what, "the reply is a web page (HTML), not data")
         try:

@@ -1,6 +1,7 @@
 """Publishers that offer plain files: the US Treasury, the Fed, the Philadelphia Fed and Cboe."""
 
 import re
+from concurrent.futures import ThreadPoolExecutor
 from datetime import date
 from functools import partial
 from urllib.parse import quote
@@ -17,7 +18,7 @@ from termvol.tasks.sources.snapshots import Snapshot
 
 TREASURY = "https://home.treasury.gov/resource-center/data-chart-center/interest-rates"
 FEDERAL_RESERVE = "https://www.federalreserve.gov/data/yield-curve-tables"
-CBOE = "https://cdn.cboe.com/api/global/us_indices/daily_prices"
+CBOE = "https://cdn-api.cboe.com/api/global/us_indices/daily_prices"
 PHILADELPHIA = (
     "https://www.philadelphiafed.org/-/media/frbp/assets/surveys-and-data/"
     "survey-of-professional-forecasters"
@@ -26,6 +27,7 @@ SURVEYED_RATES = ("BILL10", "TBILL", "TBOND")
 FIRST_TREASURY_YEAR = 1990
 FIRST_REAL_YEAR = 2003
 PER_MINUTE = 600  # none of them publishes a limit
+YEARS_AT_ONCE = 4  # the Treasury is reported to take up to 20 seconds over each
 
 _PAR_CURVE = "daily_treasury_yield_curve"
 _REAL_CURVE = "daily_treasury_real_yield_curve"
@@ -42,10 +44,21 @@ def treasury_real(download: Download) -> list[Snapshot]:
 def _years(download: Download, curve: str, first_year: int) -> list[Snapshot]:
     client = download.connect("The US Treasury", TREASURY, PER_MINUTE)
     start = download.dataset.start
-    snapshots = []
-    for year in range(max(first_year, start.year if start else 0), today().year + 1):
+    years = range(max(first_year, start.year if start else 0), today().year + 1)
+
+    def pull(year: int) -> list[Snapshot]:
         fetch = partial(_year, download, client, curve, year)
-        found = download.period(year, date(year, 12, 31), fetch, is_newest=year == today().year)
+        return download.period(year, date(year, 12, 31), fetch, is_newest=year == today().year)
+
+    replies: list[list[Snapshot]] = []
+    with ThreadPoolExecutor(YEARS_AT_ONCE) as pool:
+        # In batches, so that a server which is down is not asked for every year.
+        for first in range(0, len(years), YEARS_AT_ONCE):
+            replies += pool.map(pull, years[first : first + YEARS_AT_ONCE])
+    download.warnings.sort()  # the threads add them in any order
+
+    snapshots = []
+    for year, found in zip(years, replies, strict=True):
         if not found and (today() - date(year, 1, 1)).days > 7:
             download.warn_of_gap(f"The US Treasury sent no rates for {year}.", year == today().year)
         snapshots += found

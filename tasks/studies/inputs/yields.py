@@ -9,6 +9,7 @@ import pandas as pd
 from pydantic import Field
 
 from termvol.models.curves.bootstrap import par_from_discount, zeros_from_discount, zeros_from_par
+from termvol.models.curves.compounding import Compounding, continuous_zeros
 from termvol.models.months import last_of_month
 from termvol.models.yields.ragged import first_full_row, nearly_complete_panel
 from termvol.tasks.calendars import month_is_over, week_is_over
@@ -21,8 +22,8 @@ MOST_MATURITIES = 20  # to list in a message
 Basis = Annotated[
     Literal["as_quoted", "zero"],
     Field(
-        description="as_quoted takes the yields as their publisher gives them; zero converts par "
-        "and discount quotes to continuously compounded zero yields."
+        description="as_quoted takes the yields as their publisher gives them; zero converts every "
+        "quote to a continuously compounded zero yield."
     ),
 ]
 
@@ -33,8 +34,20 @@ def read_yields(context: Context, basis: Basis = "as_quoted") -> pd.DataFrame:
     if rows.empty:
         raise UpdateError(f"there are no yields on or before {context.end:%Y-%m-%d}.")
     if basis == "zero":
-        return zero_yields(rows, context.inputs["yields"].settings.get("coupons_per_year", 2))
+        coupons = context.inputs["yields"].settings.get("coupons_per_year", 2)
+        return zero_yields(rows, coupons, compounding_of(context, "yields", rows["quote"]))
     return _panel(rows)
+
+
+def compounding_of(context: Context, role: str, quotes: pd.Series) -> Compounding:
+    """How a dataset's zero yields are compounded. It is refused if it says so and has none."""
+    compounding: Compounding = context.inputs[role].settings.get("compounding", "continuous")
+    if compounding != "continuous" and not (quotes == "zero").any():
+        raise UpdateError(
+            f'the dataset that {role} names has compounding = "{compounding}", but no zero yields. '
+            'Set its quote = "zero"; or, if they are par yields, remove compounding.'
+        )
+    return compounding
 
 
 def monthly_yields(context: Context, basis: Basis = "as_quoted") -> pd.DataFrame:
@@ -46,14 +59,17 @@ def monthly_yields(context: Context, basis: Basis = "as_quoted") -> pd.DataFrame
     return yields
 
 
-def zero_yields(rows: pd.DataFrame, coupons: int) -> pd.DataFrame:
-    """Rows of the table `yields` as a panel of zeros. Each date is converted on its own."""
+def zero_yields(
+    rows: pd.DataFrame, coupons: int, compounding: Compounding = "continuous"
+) -> pd.DataFrame:
+    """Rows of the table `yields` as a panel of continuous zeros, each date on its own."""
     quoted = _panel(rows)
     months = quoted.columns.to_numpy(dtype=float)
     par, discount, zero = (
         _panel(rows[rows["quote"] == quote]).reindex_like(quoted).to_numpy(dtype=float)
         for quote in ("par", "discount", "zero")
     )
+    zero = continuous_zeros(zero, compounding)
     # Bills give the short end of the curve that the bonds are bootstrapped on.
     curve = np.where(np.isnan(par), par_from_discount(discount, months, coupons), par)
     zero = np.where(np.isnan(par), zero, zeros_from_par(curve, months, coupons))

@@ -9,6 +9,9 @@ import numpy as np
 import pandas as pd
 from openpyxl import Workbook
 
+from tests.simulated_outlook import recessions, surveys
+from tests.tasks.sources.server import WEB_PAGE, Reply
+
 MONTHS = [3, 6, *range(12, 121, 12), 180, 240, 300, 360, 480]
 
 
@@ -51,9 +54,8 @@ def bundesbank(curve, path):
 
 
 def bank_of_england(curve, path):
-    month_ends = curve[
-        curve.index.is_month_end | curve.index.map(pd.offsets.BMonthEnd().is_on_offset)
-    ]
+    month_ends = curve[curve.index.map(pd.offsets.BMonthEnd().is_on_offset)].copy()
+    month_ends.loc[np.arange(len(month_ends)) % 5 > 0, 3] = np.nan  # most have no short yield
     with zipfile.ZipFile(file := io.BytesIO(), "w") as archive:
         for rows, word in ((month_ends[:40], " nominal"), (month_ends[40:], "")):
             book = Workbook()
@@ -75,7 +77,7 @@ def _add_sheet(book, title, heading, rows, has_months=False):
     for row in (*above, ["years:", *(rows.columns / 12)], []):
         sheet.append(row)
     for day, values in rows.iterrows():
-        sheet.append([day, *values])
+        sheet.append([day, *(None if np.isnan(value) else value for value in values)])
 
 
 def bank_of_canada(curve, path):
@@ -107,3 +109,74 @@ PUBLISHERS = {
     "canada": bank_of_canada,
     "japan": ministry_of_finance,
 }
+
+
+def replay(market, curve):
+    """A server's answer to each request that the market's starter makes."""
+
+    def answer(request):
+        agent = request.headers["User-Agent"]
+        if "/graph/" in request.path and not agent.startswith("python-httpx/"):
+            return Reply(delay=60)  # FRED is silent to a name that it does not know
+        if "/boe/" in request.path and agent.startswith("python-"):
+            return Reply(status=403)
+        if market == "us":
+            return united_states(curve, request)
+        return PUBLISHERS[market](curve, request.path)
+
+    return answer
+
+
+def united_states(curve, request):
+    monthly = curve.resample("ME").last()
+    file = request.path.rpartition("/")[2]
+    if "daily-treasury-rates.csv" in request.path:
+        return treasury(curve, request.query)
+    if file == "feds200628.csv":
+        return federal_reserve(curve)
+    if file == "fredgraph.csv":
+        series = {"DTB3": curve[3], "DGS10": curve[120], "USREC": recessions(monthly)[:-1]}
+        name = request.query["id"]
+        return series[name].rename(name).rename_axis("observation_date").to_csv()
+    if file == "VIX_History.csv":
+        prices = dict.fromkeys(("OPEN", "HIGH", "LOW", "CLOSE"), (5 * curve[120]).round(2))
+        return pd.DataFrame(prices).rename_axis("DATE").to_csv(date_format="%m/%d/%Y")
+    if file.startswith("Mean_"):
+        return philadelphia_fed(monthly, file.split("_")[1])
+    return fred_md(monthly) if file == "current.csv" else WEB_PAGE
+
+
+def treasury(curve, query):
+    rows = curve[curve.index.year == int(query["field_tdr_date_value"])]
+    if "real" in query["type"]:
+        rows = (rows[[60, 84, 120, 240, 360]] - 2).rename(columns=lambda m: f"{m // 12} YR")
+    else:
+        rows = rows[[3, 6, 12, 24, 36, 60, 84, 120, 240, 360]]
+        rows = rows.rename(columns=lambda m: f"{m} Mo" if m < 12 else f"{m // 12} Yr")
+    table = rows[::-1].rename_axis("Date").to_csv(date_format="%m/%d/%Y", float_format="%.3f")
+    return table if len(rows) else ""
+
+
+def federal_reserve(curve):
+    level, slope = curve[360], curve[3] - curve[360]
+    betas = {"BETA0": level, "BETA1": slope, "BETA2": 2 * curve[24] - curve[3] - level, "BETA3": 0}
+    decay = np.random.default_rng(1).uniform(1, 3, len(curve))
+    rows = pd.DataFrame(betas).assign(SVENY01=curve[12], SVENY30="NA", TAU1=decay, TAU2=-999.99)
+    return '"A staff research product."\n\n' + rows.round(4).rename_axis("Date").to_csv()
+
+
+def philadelphia_fed(monthly, variable):
+    answers = surveys(monthly)[:-1].round(4)
+    answers = answers.assign(TBOND3=answers["TBILL4"] + 1).filter(like=variable)
+    answers.insert(0, "QUARTER", answers.index.quarter)
+    answers.insert(0, "YEAR", answers.index.year)
+    answers.to_excel(file := io.BytesIO(), sheet_name="Mean_Level", index=False, na_rep="#N/A")
+    return file.getvalue()
+
+
+def fred_md(monthly):
+    """Last month's vintage, which ends in the month before."""
+    lines = ["sasdate,INDPRO,UNRATE", "Transform:,5,2"]
+    for day, row in monthly[:-2].iterrows():
+        lines.append(f"{day.month}/1/{day.year},{25 * row[120]:.2f},{row[3]:.2f}")
+    return "\n".join(lines) + "\n"

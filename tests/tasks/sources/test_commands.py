@@ -56,7 +56,7 @@ def test_preview_exits_with_1_on_a_refusal_and_refuses_another_kinds_flag(tmp_pa
 
 def test_every_setting_of_a_file_is_a_flag():
     of_services = {"url", "source", "base_url", "start", "lookback_days", "requests_per_minute"}
-    of_services |= {"timeout_seconds", "minutes", "feed", "adjusted", "releases"}
+    of_services |= {"timeout_seconds", "user_agent", "minutes", "feed", "adjusted", "releases"}
     of_services |= {"history", "max_age_days", "expectations", "splits"}  # of a stored dataset
     settings = {name for kind in DATASET_KINDS.values() for name in kind.model_fields}
     settings -= {"history", "max_age_days", "expectations", "splits"}  # these change no reading

@@ -108,6 +108,15 @@ def test_fred_mds_archive_is_found_under_its_newest_name(pull, files, server):
     assert not [each for each in server.requests if f"/monthly/{year}" in each.path]
 
 
+def test_a_corrected_vintage_inside_fred_mds_archive_stands_for_the_faulty_one(pull, files):
+    month = pd.Period(f"{TODAY.year - 1}-08")
+    members = {f"{month}-md.csv": without_a_name(vintage(month))}
+    members[month.strftime("%Y-rev-%m-md.csv")] = vintage(month)
+    files[f"/historical-vintages-of-fred-md-2015-01-to-{month.year}-12.zip"] = zipped(members)
+    files["/monthly/current.csv"] = vintage(THIS_MONTH)
+    assert vintages_of(pull("macro", "fred-md", start="2015")) == {month, THIS_MONTH}
+
+
 @pytest.mark.parametrize("gone", [Reply(status=404), WEB_PAGE])
 def test_fred_md_fails_once_it_has_moved_and_keeps_its_vintages_at_the_new_address(
     pull, files, server, gone

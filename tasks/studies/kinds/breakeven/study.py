@@ -6,6 +6,7 @@ from typing import ClassVar, NamedTuple, Self
 import pandas as pd
 from pydantic import Field, model_validator
 
+from termvol.models.curves.compounding import Compounding
 from termvol.tasks.errors import UpdateError
 from termvol.tasks.studies.framework.caching import cached
 from termvol.tasks.studies.framework.context import Context
@@ -15,7 +16,7 @@ from termvol.tasks.studies.framework.study import Job, ModelEntry, Plan, Study
 from termvol.tasks.studies.inputs.outlook import is_real
 from termvol.tasks.studies.inputs.yield_ranges import yield_ranges
 from termvol.tasks.studies.inputs.yield_warnings import lost_zero_warnings
-from termvol.tasks.studies.inputs.yields import list_maturities, zero_yields
+from termvol.tasks.studies.inputs.yields import compounding_of, list_maturities, zero_yields
 from termvol.tasks.studies.kinds.breakeven.rates import MODEL, add_breakevens
 from termvol.warehouse.tables.inputs import YIELDS
 
@@ -28,6 +29,7 @@ class Curve(NamedTuple):
     name: str
     rows: pd.DataFrame  # of the table yields
     coupons: int  # a year
+    compounding: Compounding  # of its zeros
 
     @property
     def quoted(self) -> pd.DataFrame:
@@ -37,10 +39,12 @@ class Curve(NamedTuple):
     def conventions(self) -> pd.Series:
         """How each yield is quoted, by date and maturity."""
         quotes = self.rows.set_index(["date", "maturity_months"])["quote"].astype(str)
+        if self.compounding != "continuous":
+            quotes = quotes.replace("zero", f"zero ({self.compounding} compounding)")
         return quotes.replace("par", f"par ({self.coupons} coupons a year)")
 
     def zeros(self, days: pd.Index) -> pd.DataFrame:
-        return zero_yields(self.rows[self.rows["date"].isin(days)], self.coupons)
+        return zero_yields(self.rows[self.rows["date"].isin(days)], self.coupons, self.compounding)
 
     @property
     def is_monthly(self) -> bool:
@@ -85,7 +89,10 @@ class Breakeven(Study):
                 warnings += lost_zero_warnings(curve.quoted.reindex_like(its_zeros), its_zeros)
             converted = _difference(*zeros)
             breakevens = converted.combine_first(breakevens.drop(unlike))
-            warnings.append(self._conversion_warning(quotes.loc[unlike], len(conventions)))
+            # One compounding becomes another exactly, so only a bootstrap is warned of.
+            are_zeros = quotes.apply(lambda each: each.str.startswith("zero")).all(axis=1)
+            if len(inexact := unlike.intersection(quotes[~are_zeros].index.unique("date"))):
+                warnings.append(self._conversion_warning(quotes.loc[inexact], len(conventions)))
         conventions = conventions.fillna("zero").reindex(breakevens.index)
         if conventions.nunique() > 1:
             warnings.append(
@@ -109,11 +116,13 @@ class Breakeven(Study):
     def _curve(self, context: Context, role: str) -> Curve:
         name = self.input_names[role]
         rows = context.read(role, YIELDS, ["date", "maturity_months", "yield_pct", "quote"])
+        quotes = rows["quote"]
         if context.start is not None:
             rows = rows[rows["date"] >= context.start]
         if rows.empty:
             raise UpdateError(f'"{name}" has no yields between start and end.')
-        return Curve(name, rows, context.inputs[role].settings.get("coupons_per_year", 2))
+        coupons = context.inputs[role].settings.get("coupons_per_year", 2)
+        return Curve(name, rows, coupons, compounding_of(context, role, quotes))
 
     def _conversion_warning(self, quotes: pd.DataFrame, all_dates: int) -> str:
         nominal, real = (" and ".join(sorted(set(each))) for _, each in quotes.items())
@@ -159,7 +168,8 @@ def _shared_conventions(quotes: pd.DataFrame) -> pd.Series:
     """By date, the one way in which both curves are quoted. It is NaN if they need converting."""
     by_date = pd.concat([each for _, each in quotes.items()]).groupby("date")
     first = by_date.first()
-    return first.where((by_date.nunique() == 1) & (first != "discount"))
+    can_be_subtracted = (first == "zero") | first.str.startswith("par")
+    return first.where((by_date.nunique() == 1) & can_be_subtracted)
 
 
 def _frequency_warnings(nominal: Curve, real: Curve) -> list[str]:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from termvol.models.attempt import FitSummary, Status, attempt
+from termvol.models.curves.compounding import Compounding, continuous_forwards, continuous_zeros
 from termvol.models.curves.fitting import Curves, DecayBounds, fit_panel
 from termvol.models.curves.loadings import SHAPES
 from termvol.tasks.studies.framework.results import Results
@@ -21,7 +22,7 @@ class CurveMethod:
     model: str
     decay_months: tuple[float, ...] | None
     decay_bounds_months: tuple[float, float] | None
-    are_zeros: bool  # only then does a curve give zero yields and forward rates
+    compounding: Compounding | None  # None unless they are zeros, which alone give forward rates
 
 
 def fit_dates(results: Results, panel: pd.DataFrame, method: CurveMethod) -> None:
@@ -43,13 +44,15 @@ def fit_dates(results: Results, panel: pd.DataFrame, method: CurveMethod) -> Non
     if curves is None:
         return
 
-    results.add(CURVES, _curve_rows(panel, curves, method.are_zeros))
+    results.add(CURVES, _curve_rows(panel, curves, method.compounding))
     values = np.column_stack([curves.factors, curves.decays, curves.rmse(observed, tau)])
     for name, column in zip((*shape.factors, *shape.decays, "rmse_pct"), values.T, strict=True):
         results.series(name, pd.Series(column, panel.index))
 
 
-def _curve_rows(panel: pd.DataFrame, curves: Curves, are_zeros: bool) -> pd.DataFrame:
+def _curve_rows(
+    panel: pd.DataFrame, curves: Curves, compounding: Compounding | None
+) -> pd.DataFrame:
     """Rows of `curves`. A gap between quotes is filled, but a curve is not trusted beyond them."""
     tau = panel.columns.to_numpy(dtype=float)
     fitted = curves.yields(tau)
@@ -61,7 +64,8 @@ def _curve_rows(panel: pd.DataFrame, curves: Curves, are_zeros: bool) -> pd.Data
             "fitted_pct": fitted.ravel(),
         }
     )
-    if are_zeros:
-        rows = rows.assign(zero_pct=fitted.ravel(), forward_pct=curves.forwards(tau).ravel())
+    if compounding:
+        rows["zero_pct"] = continuous_zeros(fitted, compounding).ravel()
+        rows["forward_pct"] = continuous_forwards(fitted, curves.forwards(tau), compounding).ravel()
     within_quotes = panel.ffill(axis=1).notna() & panel.bfill(axis=1).notna()
     return rows[(within_quotes.to_numpy() & ~np.isnan(fitted)).ravel()]

@@ -6,6 +6,7 @@ from typing import ClassVar, Literal, Self
 import pandas as pd
 from pydantic import Field, field_validator, model_validator
 
+from termvol.models.curves.compounding import Compounding
 from termvol.models.curves.fit_errors import fit_error_scores, pooled_rmse
 from termvol.models.curves.fitting import check_decays
 from termvol.models.curves.loadings import SHAPES
@@ -24,6 +25,7 @@ from termvol.tasks.studies.inputs.yield_ranges import yield_ranges
 from termvol.tasks.studies.inputs.yield_warnings import yield_warnings
 from termvol.tasks.studies.inputs.yields import (
     Basis,
+    compounding_of,
     list_maturities,
     month_ends,
     read_yields,
@@ -80,18 +82,20 @@ class CurveFitStudy(Study):
     def plan(self, context: Context) -> Plan:
         panel = self._panel(context)
         names = self._shapes(most_quotes=int(panel.count(axis=1).max()))
-        are_zeros = self._are_zeros(context)
+        compounding = self._compounding(context)
         notes = [
             f"{len(panel):,} dates from {panel.index[0]:%Y-%m-%d} to {panel.index[-1]:%Y-%m-%d}",
             f"maturities {list_maturities(panel.columns)} months",
             f"models {', '.join(names)}",
         ]
-        if not are_zeros:
+        if compounding is None:
             notes.append(NOT_ZEROS)
+        elif compounding != "continuous":
+            notes.append(f"fitted_pct has {compounding} compounding, and zero_pct continuous")
 
         jobs = []
         for name in names:
-            method = CurveMethod(name, self.decay_months, self.decay_bounds_months, are_zeros)
+            method = CurveMethod(name, self.decay_months, self.decay_bounds_months, compounding)
             work = partial(fit_each_date, context, panel, partial(fit_dates, method=method))
             jobs.append(Job(name, work, seconds=len(panel) * SECONDS_PER_CURVE))
         at_month_ends = panel.columns if self.frequency == "monthly" else ()
@@ -137,11 +141,13 @@ class CurveFitStudy(Study):
             raise UpdateError("no yields lie between start and end.")
         return panel
 
-    def _are_zeros(self, context: Context) -> bool:
-        """Whether the yields are zero yields, as quoted or by conversion."""
+    def _compounding(self, context: Context) -> Compounding | None:
+        """How the yields to fit are compounded, or None if they are not all zero yields."""
         if self.basis == "zero":
-            return True
-        return bool((context.read("yields", YIELDS, ["quote"])["quote"] == "zero").all())
+            return "continuous"
+        quotes = context.read("yields", YIELDS, ["quote"])["quote"]
+        compounding = compounding_of(context, "yields", quotes)
+        return compounding if (quotes == "zero").all() else None
 
     def _shapes(self, most_quotes: int) -> tuple[str, ...]:
         """The curves to fit, when the fullest date has so many quotes."""
