@@ -19,7 +19,7 @@ def pull(
 
     `previous` is the dataset as it is stored, which tells a service where its history begins.
     """
-    snapshots = [*_rows(run, dataset, folder, previous), *pull_splits(run, dataset, folder)]
+    snapshots = _rows(run, dataset, folder, previous) + pull_splits(run, dataset, folder, previous)
     if name := dataset.expectations:
         suite = snapshot_file(run.home, name, located(folder, name))
         snapshots.append(suite.model_copy(update={"role": "expectations"}))

@@ -8,7 +8,9 @@ from pathlib import Path
 import pandas as pd
 
 from termvol.models.names import listed
+from termvol.models.prices.holes import LONGEST_HOLE_DAYS
 from termvol.models.prices.stated import as_spelt_in, read_ratio
+from termvol.models.prices.stock_dividends import dividend_ratio
 from termvol.tasks.errors import UpdateError
 from termvol.tasks.runs.run import Run
 from termvol.tasks.sources.reading.archives import members
@@ -19,12 +21,14 @@ from termvol.tasks.sources.reading.series import days_of
 from termvol.tasks.sources.settings import DailyDataset, Dataset
 from termvol.tasks.sources.snapshots import Snapshot, located, snapshot_file
 from termvol.warehouse.manifest import Version
-from termvol.warehouse.parquet import write_part
+from termvol.warehouse.parquet import read_frame, write_part
 from termvol.warehouse.symbol_ranges import rows_by_symbol
+from termvol.warehouse.tables.inputs import BARS
 from termvol.warehouse.tables.prices import SPLITS
 
 COLUMNS = ["symbol", "date", "ratio"]
 RATIO_NAMES = ("ratio", "split_ratio")
+VENDORS_ZONE = "America/New_York"
 LAYOUT = (
     "A file of splits has the columns symbol, date (the first day at the new price) and ratio (new "
     "shares for one old)."
@@ -32,12 +36,14 @@ LAYOUT = (
 _HEADER_ALONE = re.compile(rb"\W*symbol\W+date\W+ratio\W*", re.IGNORECASE)
 
 
-def pull_splits(run: Run, dataset: Dataset, folder: Path) -> list[Snapshot]:
+def pull_splits(
+    run: Run, dataset: Dataset, folder: Path, previous: Version | None = None
+) -> list[Snapshot]:
     name = dataset.option("splits")
     if name in (None, "none"):
         return []
     if name == "detect":
-        snapshots = _from_vendor(run, dataset)
+        snapshots = _from_vendor(run, dataset, previous)
     elif (path := located(folder, name)).is_file():
         snapshots = [snapshot_file(run.home, name, path)]
     else:
@@ -63,10 +69,14 @@ def with_splits(
     if is_from_vendor and not path.stat().st_size:
         return version.model_copy(update={"warnings": tuple(warnings)})
 
-    known = set() if is_from_vendor else _symbols(run, version)
-    rows = _read(path, snapshot.name, None if is_from_vendor else dataset.date_order, known)
-    if not is_from_vendor and (absent := sorted(set(rows["symbol"]) - known)):
-        warnings.append(f"{snapshot.name} has splits of {listed(absent)}, which the data lacks.")
+    if is_from_vendor:
+        rows = _read_vendors_list(run, path, version)
+    else:
+        known = _symbols(run, version)
+        rows = _read(path, snapshot.name, dataset.date_order, known)
+        if absent := sorted(set(rows["symbol"]) - known):
+            lacking = listed(absent)
+            warnings.append(f"{snapshot.name} has splits of {lacking}, which the data lacks.")
     update = {
         "parts": (*version.parts, write_part(run.home, SPLITS, rows.assign(dataset=name))),
         "notes": (*version.notes, f"splits stated by {snapshot.name}: {len(rows):,}"),
@@ -75,13 +85,43 @@ def with_splits(
     return version.model_copy(update=update)
 
 
-def _from_vendor(run: Run, dataset: Dataset) -> list[Snapshot]:
+def _from_vendor(run: Run, dataset: Dataset, previous: Version | None) -> list[Snapshot]:
     if not dataset.source or dataset.option("adjusted"):
         return []
     from termvol.tasks.sources.services.download import Download  # slow to import
     from termvol.tasks.sources.services.vendor_splits import LISTS, vendor_splits
 
-    return vendor_splits(Download(run, dataset)) if dataset.source in LISTS else []
+    download = Download(run, dataset, previous=previous)
+    return vendor_splits(download) if dataset.source in LISTS else []
+
+
+def _read_vendors_list(run: Run, path: Path, version: Version) -> pd.DataFrame:
+    """A ratio for each symbol and day. A stock dividend's rate is held against the prices."""
+    from termvol.tasks.sources.services.vendor_splits import STOCK_DIVIDEND, read_list
+
+    ratios: dict[tuple[str, pd.Timestamp], float] = {}
+    for split in sorted(read_list(path), key=lambda split: split.kind == STOCK_DIVIDEND):
+        key = split.symbol, pd.Timestamp(split.date)
+        so_far = ratios.get(key, 1.0)
+        if split.kind == STOCK_DIVIDEND:
+            ratio = dividend_ratio(split.ratio, _price_ratio(run, version, *key), so_far)
+        else:
+            ratio = so_far * split.ratio
+        if not math.isnan(ratio):  # with no price on both sides, it concerns no return
+            ratios[key] = ratio
+    return pd.DataFrame([(*key, ratio) for key, ratio in sorted(ratios.items())], columns=COLUMNS)
+
+
+def _price_ratio(run: Run, version: Version, symbol: str, day: pd.Timestamp) -> float:
+    """The last price before a day over the first from that day on; NaN if either is lacking."""
+    midnight, reach = day.tz_localize(VENDORS_ZONE), pd.Timedelta(days=LONGEST_HOLE_DAYS)
+    first, last = f"{midnight - reach:%Y-%m}", f"{midnight + reach:%Y-%m}"
+    parts = [part for part in version.parts if first <= (part.partition or "") <= last]
+    bars = read_frame(run.home, BARS, parts, ["bar_end", "close"], [("symbol", "=", symbol)])
+    bars = bars.sort_values("bar_end")
+    is_before = bars["bar_end"] <= midnight
+    before, after = bars["close"][is_before], bars["close"][~is_before]
+    return float(before.iloc[-1] / after.iloc[0]) if len(before) and len(after) else math.nan
 
 
 def _read(path: Path, name: str, date_order: str | None, known: set[str]) -> pd.DataFrame:

@@ -9,6 +9,7 @@ from termvol.tasks.studies.framework.context import Context
 from termvol.tasks.studies.inputs.returns import known_splits
 from termvol.warehouse.manifest import Version
 from tests.tasks.sources.server import Reply
+from tests.tasks.sources.store import bars
 
 PRICES = "date,symbol,close\n" + "".join(f"2021-03-0{d},NA,{50 + d}\n" for d in range(1, 6))
 HEADER = "symbol,date,ratio\n"
@@ -133,3 +134,79 @@ def test_without_a_vendors_list_splits_are_inferred(from_vendor, server, source,
 def test_adjusted_bars_need_no_list_and_have_no_split_inferred(from_vendor, server):
     assert from_vendor("polygon", adjusted=True)[0].mode == "known"
     assert server.requests == []
+
+
+MONTH = pd.Period(pd.Timestamp.now(), "M") - 2
+EX_DATE = MONTH.start_time + pd.offsets.WeekOfMonth(week=1, weekday=2)
+
+
+@pytest.fixture
+def with_bars(store, server, waits, monkeypatch):
+    """Loads a vendor's bars, whose price is divided by `fall` on EX_DATE, and gives the splits."""
+    for name in ("APCA_API_KEY_ID", "APCA_API_SECRET_KEY", "POLYGON_API_KEY"):
+        monkeypatch.setenv(name, KEY)
+
+    def update(source, splits, fall, symbols=("A",)):
+        frame = bars(f"{EX_DATE - pd.Timedelta(days=1):%F}", f"{EX_DATE:%F}", minutes=30)
+        frame = frame.tz_convert("UTC").set_axis(list("ohlcv"), axis=1)
+        frame.loc[f"{EX_DATE:%F}", list("ohlc")] /= fall
+        rows = frame.to_dict("index").items()
+
+        def answer(request):
+            if "splits" in request.path or "actions" in request.path:
+                return splits(request)
+            is_month = f"/{MONTH}" in request.path or str(MONTH) in request.query.get("start", "")
+            if source == "alpaca":
+                found = [{"t": f"{stamp:%FT%TZ}", **row} for stamp, row in rows]
+                return {"bars": {"A": found} if is_month else {}}
+            found = [{"t": stamp.value // 10**6, **row} for stamp, row in rows]
+            return {"status": "OK", "results": found if is_month else []}
+
+        server.answer = answer
+        settings = {"symbols": symbols, "minutes": 30, "start": str(MONTH), "base_url": server.url}
+        store.update("bars", source=source, **settings)
+        return [tuple(split) for split in as_studies_see(store, store.version).stated]
+
+    return update
+
+
+def listing(*days):
+    rows = [{"execution_date": f"{day:%F}", "split_from": 1, "split_to": 10} for day in days]
+
+    def answer(request):
+        is_listed = rows and request.query["ticker"] == "A"
+        found = {"results": [row | {"ticker": "A"} for row in rows]} if is_listed else {}
+        return {"status": "OK"} | found
+
+    return answer
+
+
+def test_a_split_that_leaves_polygons_list_is_kept(with_bars, store):
+    expected = [("A", EX_DATE, 10)]
+    assert with_bars("polygon", listing(EX_DATE), 10) == expected
+    assert with_bars("polygon", listing(), 10) == expected
+    assert with_bars("polygon", lambda request: Reply(status=403), 10, ("A", "B")) == expected
+    assert with_bars("polygon", listing(), 10, ("A", "B")) == expected
+    assert "the splits" not in store.warnings
+
+
+def test_a_split_that_is_redated_or_called_off_is_not_kept(with_bars):
+    day = pd.Timedelta(days=1)
+    assert len(with_bars("polygon", listing(EX_DATE - day, EX_DATE + 200 * day), 10)) == 2
+    assert with_bars("polygon", listing(EX_DATE), 10) == [("A", EX_DATE, 10)]
+
+
+@pytest.mark.parametrize(
+    ("rate", "split", "ratio"),
+    [(0.25, 1, 1.25), (1.25, 1, 1.25), (1.25, 1, 2.25), (1, 1, 2), (1.04, 2, 2.08), (1, 2, 2)],
+)
+def test_alpacas_stock_dividend_is_held_against_the_prices(with_bars, rate, split, ratio):
+    def actions(request):
+        row = {"symbol": "A", "ex_date": f"{EX_DATE:%F}"}
+        found = {"forward_splits": [row | {"new_rate": split, "old_rate": 1}] * (split != 1)}
+        if "stock_dividend" in request.query["types"].split(","):
+            before_any_price = row | {"ex_date": "2001-03-05", "rate": 1.1}
+            found["stock_dividends"] = [before_any_price, row | {"rate": rate}]
+        return {"corporate_actions": found}
+
+    assert with_bars("alpaca", actions, ratio) == [("A", EX_DATE, pytest.approx(ratio))]
