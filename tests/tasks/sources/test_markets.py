@@ -1,20 +1,30 @@
 import re
+import tomllib
 from datetime import date
 
 import numpy as np
+import pandas as pd
 import pytest
+from pandas.tseries.holiday import (
+    AbstractHolidayCalendar,
+    EasterMonday,
+    GoodFriday,
+    Holiday,
+    next_monday,
+)
 from typer.testing import CliRunner
 
 from termvol.flows.cli.commands import app
 from termvol.flows.settings import load_settings
-from tests.tasks.sources.markets import PUBLISHERS, made_up_curve
+from termvol.tasks.studies.inputs.yields import month_ends
+from tests.tasks.sources.markets import PUBLISHERS, made_up_curve, replay
 from tests.tasks.sources.store import panel
 
 YEARS = list(range(12, 121, 12))
 MATURITIES = {
     "euro": [3, 6, *YEARS, 180, 240, 360],
     "germany": [6, *YEARS, 180, 240, 360],
-    "uk": [3, 6, *YEARS, 180, 240],
+    "uk": [6, *YEARS, 180, 240],
     "canada": [24, 36, 60, 84, 120],
     "japan": [*YEARS, 180, 240, 300, 360],
 }
@@ -24,7 +34,7 @@ MATURITIES = {
 @pytest.mark.parametrize("market", PUBLISHERS)
 def test_a_markets_starter_refreshes_to_a_report(project, server, market):
     curve = made_up_curve()
-    server.answer = lambda request: PUBLISHERS[market](curve, request.path)
+    server.answer = replay(market, curve)
     assert CliRunner().invoke(app, ["init", str(project.folder), "--market", market]).exit_code == 0
     settings = re.sub(r"https://[^/]+", server.url, project.config.read_text())
     settings = re.sub("# models = .*", 'models = ["rw"]', settings)  # the others are slow
@@ -49,6 +59,65 @@ def test_a_markets_starter_refreshes_to_a_report(project, server, market):
     assert project.value("SELECT max(path) FROM scenarios") == 20
     assert project.value("SELECT count(roll_down_pct) FROM carry") > 0
     assert project.home.report(None).is_file()
+    ten_years = project.query("FROM curves WHERE maturity_months = 120")
+    if market == "germany":  # whose zeros are compounded annually
+        growth = np.exp(ten_years["zero_pct"] / 100)
+        np.testing.assert_allclose(growth, 1 + ten_years["fitted_pct"] / 100)
+
+
+@pytest.mark.usefixtures("waits")
+def test_the_us_starter_refreshes_to_a_report(project, server):
+    curve = made_up_curve(years=11)
+    server.answer = replay("us", curve)
+    assert CliRunner().invoke(app, ["init", str(project.folder)]).exit_code == 0
+    settings = re.sub(
+        r"(?m)^(?=source)", f'base_url = "{server.url}"\n', project.config.read_text()
+    )
+    # Real-time fits begin late, and the slow models are left to their own tests.
+    late = f'first_origin = "{curve.index[-1] - pd.DateOffset(months=4):%Y-%m}"'
+    settings = re.sub("first_origin = .*", late, settings)
+    settings = settings.replace('kind = "term_premium"', f'kind = "term_premium"\n{late}')
+    settings = re.sub("# models = .*", 'models = ["rw"]', settings)
+    settings = settings.replace('kind = "scenarios"', 'kind = "scenarios"\npaths = 20')
+    settings = re.sub(r"(?s)\[studies.shadow_rate\].*?\n\n", "", settings)
+    summary = project.configure(settings).refresh(report=True)
+
+    assert summary.failures == []
+    stored = panel(project.query("FROM yields WHERE dataset = 'treasury'"))
+    np.testing.assert_allclose(stored, curve[stored.columns])
+    assert project.value("SELECT count(*) FROM quarantine") == 0
+    assert project.value("SELECT count(*) FROM latest_forecasts") > 0
+    breakevens = project.query("FROM series WHERE name = 'breakeven'")["value"]
+    assert breakevens.tolist() == pytest.approx([2] * 5 * len(curve))
+    assert project.home.report(None).is_file()
+
+
+@pytest.mark.usefixtures("waits")
+def test_japans_saturdays_are_kept_and_can_end_a_month(store, server):
+    days = pd.bdate_range("1981-01-05", "1981-02-28", freq="C", weekmask="Mon Tue Wed Thu Fri Sat")
+    curve = made_up_curve()[: len(days)].set_axis(days)
+    server.answer = replay("japan", curve)
+    addresses = [f"{server.url}/historical/jgbcme_all.csv", f"{server.url}/jgbcme.csv"]
+    stored = panel(store.load("yields", url=addresses, quote="par"))
+    assert list(stored.index) == list(days)
+    assert month_ends(stored)[120].tolist() == curve.loc[["1981-01-31", "1981-02-28"], 120].tolist()
+
+
+def test_the_uks_starter_waits_for_the_second_working_day(project):
+    assert CliRunner().invoke(app, ["init", str(project.folder), "--market", "uk"]).exit_code == 0
+    settings = tomllib.loads(project.config.read_text())
+    holidays = [
+        EasterMonday,
+        GoodFriday,
+        Holiday("New Year", month=1, day=1, observance=next_monday),
+    ]
+    holidays.append(Holiday("May Day", month=5, day=1, offset=pd.DateOffset(weekday=0)))
+    working_day = pd.offsets.CustomBusinessDay(calendar=AbstractHolidayCalendar(rules=holidays))
+    ends = [day - working_day for day in pd.date_range("2015", "2040", freq="MS")]
+    published = [day + 2 * working_day for day in ends]
+    assert max(day.day for day in published) < int(settings["schedule"].split()[2])
+    ages = [(out - newest).days for newest, out in zip(ends, published[1:], strict=False)]
+    assert max(ages) < settings["datasets"]["gilts"]["max_age_days"]
 
 
 @pytest.mark.parametrize(("market", "first_year"), [("us", 1990), ("uk", 1970), ("japan", 1974)])
