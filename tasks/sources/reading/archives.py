@@ -22,7 +22,8 @@ _COMPRESSED: dict[bytes, Callable[..., Any]] = {
     b"BZh": bz2.open,
     b"\xfd7zXZ\x00": lzma.open,
 }
-_WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
+STRAY_START = b"\xef\xbb\xbf \t\r\n"  # what a web server's script may print before a zip
+_WORKBOOK_PART = re.compile(r"xl/workbook\d*\.(xml|bin)|content\.xml")
 _NOT_DATA = re.compile(
     r"(^|/)(__macosx/|\.[^/.]|~\$|_success$|(read_?me|licen[cs]e|changelog)[^/]*$)"
     r"|\.(pdf|docx?|md|html?|png|jpe?g|py|m|r|do|db)$"
@@ -108,7 +109,8 @@ class _Unpacker:
             return self._tar(member, opener or open)
         if opener:
             return self._compressed(member, opener)
-        if start.startswith((b"PK\x03\x04", b"PK\x05\x06")) and not self._is_workbook(member):
+        is_zip = start.lstrip(STRAY_START).startswith((b"PK\x03\x04", b"PK\x05\x06"))
+        if is_zip and not self._is_workbook(member):
             return self._zip(member)
         return None
 
@@ -141,7 +143,7 @@ class _Unpacker:
 
     def _is_workbook(self, member: Member) -> bool:
         with zipfile.ZipFile(member.path) as archive:
-            if _WORKBOOK_PARTS.isdisjoint(archive.namelist()):
+            if not any(map(_WORKBOOK_PART.fullmatch, archive.namelist())):
                 return False
             size = sum(entry.file_size for entry in archive.infolist())
         if size > (limit := min(limits.SHEET_BYTES, self.most_bytes)):

@@ -12,6 +12,10 @@ import numpy as np
 
 COMPOUND_START = b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1"
 BARE_XLS_STARTS = (b"\x09\x08\x10\x00\x00\x06", b"\x09\x08\x08\x00\x00\x05")  # Excel 97 and 95
+_LINK_TO_WORKBOOK = (
+    '<Relationships><Relationship Id="rId1" Target="xl/workbook.xml" Type="http://schemas.'
+    'openxmlformats.org/officeDocument/2006/relationships/officeDocument"/></Relationships>'
+)
 
 # The layout of a compound file, as in Microsoft's [MS-CFB].
 _FREE, _END, _TABLE_SECTOR = -1, -2, -3
@@ -36,6 +40,8 @@ def repacked(content: bytes) -> bytes:
         with zipfile.ZipFile(file := io.BytesIO(), "w") as copy:
             for part in dict.fromkeys(archive.namelist()):
                 copy.writestr(part, archive.read(part))
+            if "_rels/.rels" not in archive.namelist():
+                copy.writestr("_rels/.rels", _LINK_TO_WORKBOOK)
         return file.getvalue()
 
 

@@ -13,7 +13,7 @@ import pyarrow.parquet as pq
 
 from termvol.tasks.errors import UpdateError
 from termvol.tasks.sources.reading import limits
-from termvol.tasks.sources.reading.archives import Member
+from termvol.tasks.sources.reading.archives import STRAY_START, Member
 from termvol.tasks.sources.reading.containers import BARE_XLS_STARTS
 from termvol.tasks.sources.reading.dates import month_number
 from termvol.tasks.sources.reading.grid import as_text
@@ -34,7 +34,7 @@ from termvol.tasks.sources.reading.workbook import sheet_grids
 from termvol.tasks.sources.settings import Dataset
 
 BATCH_CELLS = 3_000_000
-_WORKBOOK_STARTS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", *BARE_XLS_STARTS)
+_XLS_STARTS = (b"\xd0\xcf\x11\xe0", *BARE_XLS_STARTS)
 _EXCEL_2_TO_4_STARTS = (b"\x09\x00\x04\x00", b"\x09\x02\x06\x00", b"\x09\x04\x06\x00")
 _EXCEL_XML = re.compile(r"<(\w+:)?Workbook\b[^>]*urn:schemas-microsoft-com:office:spreadsheet")
 _SAVE_AS_XLSX = "which is not read. Open it in a spreadsheet, and save it as xlsx."
@@ -109,7 +109,7 @@ def _tables(member: Member, dataset: Dataset) -> list[RawTable]:
         start = file.read(limits.MB)
     if start.startswith(b"PAR1"):
         return [_parquet(path, name)]
-    if start.startswith(_WORKBOOK_STARTS):
+    if start.startswith(_XLS_STARTS) or start.lstrip(STRAY_START).startswith(b"PK\x03\x04"):
         _require_small(member, "the workbook")
         return _sheets(member, dataset)
     if start.startswith(_EXCEL_2_TO_4_STARTS):

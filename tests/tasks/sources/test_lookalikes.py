@@ -8,6 +8,7 @@ from datetime import date
 
 import pytest
 import xlwt
+from openpyxl import load_workbook
 
 from termvol.tasks.errors import UpdateError
 from termvol.tasks.sources.reading.containers import repacked
@@ -170,6 +171,21 @@ def test_an_xlsx_file_whose_zip_headers_disagree_is_read(store):
     for part in zipfile.ZipFile(io.BytesIO(content)).infolist():
         content[part.header_offset + 10] ^= 1  # the time in the local header
     assert list(store.read("yields", bytes(content))["yield_pct"]) == [2.5, 2.6]
+
+
+@pytest.mark.parametrize(
+    ("before", "lacking", "main_part"),
+    [(b"\r\n", "", "workbook"), (b"", "_rels/.rels", "workbook"), (b"", "", "workbook2")],
+)
+def test_an_odd_xlsx_file_is_read_as_openpyxl_reads_it(store, before, lacking, main_part):
+    regular = zipfile.ZipFile(io.BytesIO(workbook(a=[["date", "10Y"], ["2023-03-13", 2.5]])))
+    with zipfile.ZipFile(file := io.BytesIO(), "w") as odd:
+        for part in sorted(set(regular.namelist()) - {lacking}):
+            text = regular.read(part).decode().replace("workbook.xml", f"{main_part}.xml")
+            odd.writestr(part.replace("workbook", main_part), text)
+    content = before + file.getvalue()
+    expected = load_workbook(io.BytesIO(content))["a"]["B2"].value
+    assert list(store.read("yields", content)["yield_pct"]) == [expected]
 
 
 TRADES = "".join(f"2023-03-13 10:00:{2 * n:02}.{n:03},5,20.{n}\n" for n in range(9))
