@@ -8,6 +8,7 @@ from datetime import date
 import numpy as np
 import pandas as pd
 from openpyxl import Workbook
+from scipy.signal import lfilter
 
 from tests.simulated_outlook import recessions, surveys
 from tests.tasks.sources.server import WEB_PAGE, Reply
@@ -21,7 +22,8 @@ def made_up_curve(years=7):
     days = pd.date_range(end=today, periods=12 * years, freq="BME")
     days = days.union(pd.bdate_range(end=today, periods=30))
     rng = np.random.default_rng(0)
-    level, slope, hump = (rng.normal(0, 0.08, (len(days), 1)).cumsum(axis=0) for _ in range(3))
+    # The factors return to their means, or a term premium could not be fitted on some days' curves.
+    level, slope, hump = lfilter([1], [1, -0.9], rng.normal(0, 0.08, (3, len(days), 1)), axis=1)
     x = np.array(MONTHS) / 20
     loading = (1 - np.exp(-x)) / x
     values = 4 + level + (slope - 1) * loading + hump * (loading - np.exp(-x))
