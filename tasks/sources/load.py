@@ -23,6 +23,7 @@ from termvol.tasks.sources.history.readings import Reading, readings_of, store_r
 from termvol.tasks.sources.merging import Merged, Merger
 from termvol.tasks.sources.part_reader import PartReader
 from termvol.tasks.sources.quality_metrics import is_in_future
+from termvol.tasks.sources.reading.yields import maturities_note
 from termvol.tasks.sources.settings import Dataset
 from termvol.tasks.sources.snapshots import LACKS_NEWEST, Snapshot
 from termvol.tasks.sources.splits import with_splits
@@ -121,7 +122,7 @@ def _update(
     results = {
         "parts": (validator.log.store_or_raise(), *quarantine, *history.parts, *revisions),
         "references": tuple(references),
-        "notes": _notes(staged, merged, history),
+        "notes": _notes(reader, staged, merged, history),
         "warnings": validator.log.messages("warning", "quarantine"),
         "last_date": _last_date(dataset, reader.day_summary(history.parts)["date"]),
         "kept_rows": history.kept_rows,
@@ -136,10 +137,15 @@ def _last_date(dataset: Dataset, dates: pd.Series) -> date:
     return (dates if dataset.kind == "events" or believable.empty else believable).max().date()
 
 
-def _notes(staged: list[Staged], merged: Merged, history: ExtendedHistory) -> tuple[str, ...]:
+def _notes(
+    reader: PartReader, staged: list[Staged], merged: Merged, history: ExtendedHistory
+) -> tuple[str, ...]:
     notes = list(dict.fromkeys(note for each in staged for note in each.notes))
     if len(notes) > MOST_NOTES:  # of many files, what the last one was found to be
         notes = [f"{len(staged):,} files", *staged[-1].notes[:MOST_NOTES]]
+    if reader.dataset.kind == "yields" and len(staged) > 1:  # a file's maturities are not all
+        notes = [note for note in notes if not note.startswith("maturities ")]
+        notes.append(maturities_note(reader.rows(history.parts)["maturity_months"].unique()))
     notes += merged.notes
     if merged.screening.duplicates:
         notes.append(f"{merged.screening.duplicates:,} exact duplicates dropped")

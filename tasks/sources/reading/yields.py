@@ -1,7 +1,7 @@
 """A table as rows of `yields`."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -94,14 +94,18 @@ def read_yields(reader: Reader, dataset: YieldsDataset) -> pd.DataFrame:
     rows = rows[~rows["value"].isin(MARKS_FOR_MISSING)]
     rows = rows.assign(maturity_months=per_row(rows, [one.months for one in yields]))
     _require_one_series_each(reader, yields, rows)
-    kept = [f"{maturity:g}" for maturity in sorted({one.months for one in yields})]
-    shown = kept if len(kept) <= 20 else [*kept[:3], "…", kept[-1]]
-    reader.note(f"maturities {', '.join(shown)} months")
+    reader.note(maturities_note(one.months for one in yields))
     return rows.assign(
         yield_pct=in_percent(reader, dataset, rows),
         quote=_quotes(reader, dataset, body, yields, rows),
         read_from=text_per_row(rows, [key(one.series.name) for one in yields]),
     )
+
+
+def maturities_note(months: Iterable[float]) -> str:
+    listed = [f"{maturity:g}" for maturity in sorted(set(months))]
+    shown = listed if len(listed) <= 20 else [*listed[:3], "…", listed[-1]]
+    return f"maturities {', '.join(shown)} months"
 
 
 def _refuse_bill_rates(reader: Reader, dataset: YieldsDataset, found: list[Series]) -> None:

@@ -281,3 +281,14 @@ def test_a_year_that_ends_on_30_december_is_kept_or_said_to_be_left_out(store):
         rows = store.read("yields", curve(len(quoted)).set_axis(quoted).to_csv())
         assert month_ends(panel(rows)).index[-1].month == last_month
         assert any("December 2019 has a working day" in n for n in store.version.notes) == is_said
+
+
+@pytest.mark.parametrize("count", [2, 20])
+def test_the_summary_gives_the_maturities_of_all_files_together(store, count):
+    years = range(1, count + 1)
+    for year in years:
+        store.write(f"curve/{year}.csv", table(f"date,{year}Y", 1.5, 1.6))
+    store.load("yields", "curve/*.csv")
+    listed = ", ".join(str(12 * year) for year in years)
+    notes = [note for note in store.version.notes if note.startswith("maturities")]
+    assert notes == [f"maturities {listed} months"]
