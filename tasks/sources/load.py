@@ -107,7 +107,7 @@ def _update(
     validator.check_rows(merged, sum(each.rows_read for each in staged), files[0].name)
 
     reading = Reading(settings=blank.settings, snapshots=tuple(snapshots))
-    history = extend_history(validator, previous, merged.parts, reading)
+    history = extend_history(validator, previous, merged, reading)
     warnings = [text for snapshot in files for text in snapshot.warnings]
     warnings += [text for each in staged for text in each.warnings]
     validator.check_history(history.parts, [*warnings, *merged.warnings, *history.warnings])

@@ -12,6 +12,7 @@ from termvol.tasks.runs.run import Run
 from termvol.tasks.sources.reading.series import quoted
 from termvol.tasks.sources.screening import ScreenedRows, ScreeningSummary, screen
 from termvol.tasks.sources.settings import Dataset
+from termvol.tasks.sources.spans import FileSpans, combined
 from termvol.tasks.sources.staging import ROWS, STAGED, VINTAGES, Staged, read_staged, staged_frame
 from termvol.tasks.sources.stored import write_frames, write_rows
 from termvol.tasks.sources.vintages import (
@@ -39,6 +40,8 @@ class Merged:
     screening: ScreeningSummary = field(default_factory=ScreeningSummary)
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    date_spans: FileSpans = field(default_factory=dict)
+    vintage_spans: FileSpans = field(default_factory=dict)
 
 
 class Month(Stored):
@@ -57,9 +60,12 @@ class Merger:
     staged: Sequence[Staged]
 
     def merge(self) -> Merged:
+        merged = Merged(
+            date_spans=combined(each.date_spans for each in self.staged),
+            vintage_spans=combined(each.vintage_spans for each in self.staged),
+        )
         if self.dataset.kind == "bars":
-            return self._bars()
-        merged = Merged()
+            return self._bars(merged)
         table = TABLES[self.dataset.kind]
         rows = pd.DataFrame()
         if parts := self._parts(ROWS):
@@ -97,8 +103,7 @@ class Merger:
     def _write(self, table: Table, rows: pd.DataFrame, partition: str | None = None) -> Part:
         return write_rows(self.run.home, self.name, table, rows, partition)
 
-    def _bars(self) -> Merged:
-        merged = Merged()
+    def _bars(self, merged: Merged) -> Merged:
         for month in sorted({str(part.partition) for each in self.staged for part in each.parts}):
             done = self.month_of_bars(month)
             merged.parts += done.parts

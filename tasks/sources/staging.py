@@ -19,6 +19,7 @@ from termvol.tasks.sources.reading.macro import ShiftedVintage
 from termvol.tasks.sources.reading.reader import OtherUnits
 from termvol.tasks.sources.settings import Dataset
 from termvol.tasks.sources.snapshots import Snapshot
+from termvol.tasks.sources.spans import FileSpans, combined, spans_of
 from termvol.tasks.sources.vintages import TRANSFORM_DAY, VintageMerger, Vintages
 from termvol.warehouse.home import Home
 from termvol.warehouse.manifest import Part, Stored
@@ -62,6 +63,8 @@ class Staged(Stored):
     inferred: dict[str, dict[str, str]] = {}  # noqa: RUF012  # see agreement.py
     last_dates: dict[str, str] = {}  # noqa: RUF012  # the last date of each file in it
     vintage_days: tuple[int, ...] = ()
+    date_spans: FileSpans = {}  # noqa: RUF012
+    vintage_spans: FileSpans = {}  # noqa: RUF012
 
     def partition(self, name: str) -> list[Part]:
         return [part for part in self.parts if part.partition == name]
@@ -152,13 +155,19 @@ def _stage(home: Home, dataset: Dataset, snapshot: Snapshot, date_order: str | N
     parts: list[Part] = []
     held: list[pa.Table] = []
     last_dates: dict[str, str] = {}
+    date_spans: list[FileSpans] = []
+    vintage_spans: list[FileSpans] = []
     merger = VintageMerger()
     rows_read = 0
     for parsed in reader.parse(home.root / snapshot.path, snapshot.name):
         rows_read += len(parsed.rows)
         if pd.notna(last := parsed.rows[time].max()):
             last_dates[parsed.file] = max(last_dates.get(parsed.file, ""), str(last))
-        rows = _without_vintage(parsed, merger) if dataset.kind == "macro" else parsed.rows
+        rows = parsed.rows
+        date_spans.append({parsed.file: spans_of(dataset.kind, rows, time)})
+        if dataset.kind == "macro":
+            vintage_spans.append({parsed.file: spans_of(dataset.kind, rows, "known_from")})
+            rows = _without_vintage(parsed, merger)
         if dataset.kind == "bars":
             parts += _by_month(home, _to_arrow(dataset.kind, parsed.file, rows), rows[time])
         elif len(rows):
@@ -177,6 +186,8 @@ def _stage(home: Home, dataset: Dataset, snapshot: Snapshot, date_order: str | N
         inferred=remarks.inferred,
         last_dates=last_dates,
         vintage_days=tuple(vintages.days.tolist()) if vintages else (),
+        date_spans=combined(date_spans),
+        vintage_spans=combined(vintage_spans),
     )
 
 

@@ -5,9 +5,9 @@ Start at extending.py, which calls the others. The words used here:
 
 stored rows   The dataset's last version.
 source rows   What this run read from the files or the service.
-beginning     The time from which a series is taken from the source.
-kept rows     The stored rows from before that time, which stay.
-splice        The kept rows followed by the source rows: the new version.
+left behind   Said of a time that one of the source's files once spanned, and no longer does.
+kept rows     The stored rows of such times, which stay.
+splice        The kept rows together with the source rows: the new version.
 reading       The record of one run's raw copies and settings.
 replay        Reading and splicing those raw copies again, in order, to rebuild the stored rows.
 """

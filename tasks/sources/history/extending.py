@@ -19,6 +19,7 @@ from termvol.tasks.sources.history.readings import (
 )
 from termvol.tasks.sources.history.replay import StoredHistory, candidate_histories
 from termvol.tasks.sources.history.splicing import Splice, Spliced
+from termvol.tasks.sources.merging import Merged
 from termvol.tasks.sources.part_reader import PartReader
 from termvol.tasks.sources.reading.series import quoted
 from termvol.warehouse.integrity import damage_message, damaged_parts
@@ -53,7 +54,7 @@ class _Candidate:
 
 
 def extend_history(
-    validator: DatasetValidator, previous: Version | None, source: list[Part], reading: Reading
+    validator: DatasetValidator, previous: Version | None, source: Merged, reading: Reading
 ) -> ExtendedHistory:
     """Splice the `source` rows of this run's `reading` to those of the `previous` version.
 
@@ -63,7 +64,7 @@ def extend_history(
     Raises an UpdateError if that would lose stored history, or join two different series.
     """
     reader = validator.reader
-    source_alone = Splice(reader, stored=(), source=source, read_on=datetime.now(UTC).date())
+    source_alone = Splice(reader, stored=(), merged=source, read_on=datetime.now(UTC).date())
     if previous is None:
         return _without_history(source_alone, reading, replaced=())
 
@@ -108,7 +109,11 @@ def _candidate(history: StoredHistory, source_alone: Splice, changes: set[str]) 
     reader = source_alone.reader
     is_full = reader.run.full
     splice = replace(
-        source_alone, stored=history.parts, earlier_beginnings=history.beginnings, is_full=is_full
+        source_alone,
+        stored=history.parts,
+        earlier_dates=history.dates,
+        earlier_vintages=history.vintages,
+        is_full=is_full,
     )
     stored = splice.stored_days
     is_in_span = stored["date"] >= splice.source_days["date"].min()
@@ -159,7 +164,8 @@ def _with_splice(reading: Reading, splice: Splice, spliced: Spliced) -> Reading:
     how_spliced = {
         "read_on": splice.read_on,
         "is_full": splice.full_drops_rows,
-        "beginnings": splice.beginnings,
+        "dates": splice.dates,
+        "vintages": splice.vintages,
         "absent": tuple(splice.absent),
         "extent": spliced.extent,
     }

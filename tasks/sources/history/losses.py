@@ -32,10 +32,12 @@ def find_loss(splice: Splice) -> str | None:
         return went_back
     if kind == "macro":
         before, now = splice.reader.rows(splice.stored), splice.reader.rows(splice.source)
-        if now["known_from"].min() > before["known_from"].max() and has_vintages(now).all():
-            return None  # a later vintage takes nothing from the stored ones
-        if vintages := _lost_vintages(before, now):
+        if vintages := _lost_vintages(before, now, splice.macro_rows):
             return vintages
+        if len(lost):  # A later vintage that drops a period takes nothing from the stored ones.
+            cells = ["series", "date"]
+            staying = pd.MultiIndex.from_frame(splice.macro_rows[cells])
+            lost = lost[~pd.MultiIndex.from_frame(lost[cells]).isin(staying)]
     span = _lost_span(lost["date"], source["date"], "the dates", guards_months=True)
     return span or _loss_in_a_series(kind, lost, source)
 
@@ -68,14 +70,16 @@ def _loss_in_a_series(kind: str, lost: pd.DataFrame, source: pd.DataFrame) -> st
     return None
 
 
-def _lost_vintages(stored: pd.DataFrame, source: pd.DataFrame) -> str | None:
+def _lost_vintages(stored: pd.DataFrame, source: pd.DataFrame, spliced: pd.DataFrame) -> str | None:
     """Describe a macro series that has lost its vintages, or vintages that are missing."""
     had, has = has_vintages(stored), has_vintages(source)
     if flattened := sorted(set(had.index[had]) & set(has.index[~has])):
         return f"{flattened[0]} had vintages, and has none now"
     before = stored.loc[stored["series"].isin(set(had.index[had]) & set(has.index)), "known_from"]
-    now = source["known_from"]
-    return _lost_span(before[before >= now.min()], now, "the vintages", guards_months=True)
+    now = pd.concat([source["known_from"], spliced["known_from"]])
+    return _lost_span(
+        before[before >= source["known_from"].min()], now, "the vintages", guards_months=True
+    )
 
 
 def _lost_span(stored: pd.Series, source: pd.Series, what: str, guards_months: bool) -> str | None:

@@ -11,8 +11,12 @@ The stored row is kept, and its `known_until` becomes Feb 29. If the source said
 become one row, known from Jan 31.
 """
 
+from typing import Any
+
 import pandas as pd
 
+from termvol.tasks.sources.history.coverage import Coverage, Stretches
+from termvol.tasks.sources.spans import FileSpans
 from termvol.tasks.sources.vintages import unrevised_runs
 
 
@@ -32,13 +36,56 @@ def has_vintages(rows: pd.DataFrame) -> pd.Series:
     return found.set_axis(found.index.astype(str))
 
 
+def vintage_days(rows: pd.DataFrame) -> pd.DataFrame:
+    """List each `series` and `time` at which one of its values began or ended."""
+    pieces = [
+        rows[["series", end]].dropna().drop_duplicates().set_axis(["series", "time"], axis=1)
+        for end in ("known_from", "known_until")
+    ]
+    return pd.concat(pieces).drop_duplicates(ignore_index=True).astype({"series": str})
+
+
+def holes_in_vintages(
+    stored: pd.DataFrame, source: pd.DataFrame, spans: FileSpans, coverage: Coverage
+) -> pd.DataFrame:
+    """Find the stored vintages that were left behind between two of the source's.
+
+    Each hole of a `series` lasts `since` such a vintage `until` the source's next.
+    """
+    no_holes = pd.DataFrame(columns=["series", "since", "until"])
+    if not coverage.left:
+        return no_holes
+    days = vintage_days(stored)
+    had, has = has_vintages(stored), has_vintages(source)
+    days = days[days["series"].isin(set(had.index[had]) & set(has.index[has]))]
+    # Any series' vintage counts, since it may be the one that put an end to another series.
+    left = Stretches({"any": [span for spans in coverage.left.values() for span in spans]})
+    days = days[left.touch(pd.Series("any", days.index), days["time"], days["time"])]
+    if days.empty:
+        return no_holes
+    # A vintage that changed nothing shows in no row, but it does at the end of its file.
+    ends = [(s, end) for file in spans.values() for s, span in file.items() for end in span]
+    of_files = pd.DataFrame(ends, columns=["series", "time"]).astype({"time": "datetime64[s]"})
+    given = pd.concat([vintage_days(source), of_files]).astype(days.dtypes).sort_values("time")
+    days = pd.merge_asof(
+        days.sort_values("time"),
+        given.assign(until=given["time"]),
+        on="time",
+        by="series",
+        direction="forward",
+    )
+    first_given = days["series"].map(given.groupby("series")["time"].min())
+    days = days[(first_given < days["time"]) & (days["time"] < days["until"])]
+    return days.groupby(["series", "until"])["time"].min().rename("since").reset_index()
+
+
 def splice_macro(
-    stored: pd.DataFrame, source: pd.DataFrame, is_earlier_period: pd.Series
+    stored: pd.DataFrame, source: pd.DataFrame, is_earlier_period: pd.Series, holes: pd.DataFrame
 ) -> pd.DataFrame:
     """Splice rows of `macro`. Gives `source` itself if no stored row is kept.
 
-    Kept are the periods from before a series' beginning, which `is_earlier_period` flags, and the
-    vintages from before the source's first.
+    Kept are the periods that the source has left behind, which `is_earlier_period` flags, and the
+    vintages from before the source's first or in one of its `holes`.
     """
     if stored.empty:
         return source
@@ -58,26 +105,57 @@ def splice_macro(
 
     is_kept = is_earlier_period | (had_vintages & has_them_now)
     is_kept &= ~(stored["known_from"] >= end)
-    if not is_kept.any():
+    if not is_kept.any() and holes.empty:
         return source
-    return _concatenate(_ending_by(stored, end)[is_kept], source, ["series", "date"], "value")
+    filled = _with_holes_filled(source, stored[~is_earlier_period], holes)
+    return _concatenate(_ending_by(stored, end)[is_kept], filled, ["series", "date"], "value")
 
 
 def splice_transforms(
     stored: pd.DataFrame,
     source: pd.DataFrame,
     first_vintage: pd.Timestamp,
-    still_current: list[str],
+    absent_values: pd.DataFrame,
+    holes: pd.DataFrame,
 ) -> pd.DataFrame:
     """Splice rows of `macro_transforms`: a stored code lasts until the source gives one.
 
-    The series in `still_current` are absent from the source, so their codes do not end.
+    That of a series which the source lacks lasts as long as its `absent_values`.
     """
     since = source.groupby("series", observed=True)["known_from"].min()
+    until = absent_values.groupby("series", observed=True)["known_until"].max(skipna=False)
     end = _per_row(stored["series"], since, first_vintage)
-    end = end.mask(stored["series"].isin(still_current))
+    is_absent = stored["series"].isin(until.index)
+    end = end.mask(is_absent, _per_row(stored["series"], until, pd.NaT))
     kept = _ending_by(stored, end)[~(stored["known_from"] >= end)]
-    return _concatenate(kept, source, ["series"], "transform") if len(kept) else source
+    if kept.empty and holes.empty:
+        return source
+    return _concatenate(kept, _with_holes_filled(source, stored, holes), ["series"], "transform")
+
+
+def _with_holes_filled(
+    source: pd.DataFrame, stored: pd.DataFrame, holes: pd.DataFrame
+) -> pd.DataFrame:
+    """Take what was known during the holes from `stored`, and all else from `source`."""
+    pieces = []
+    for (since, until), of_hole in holes.groupby(["since", "until"]):
+        is_cut = source["series"].isin(of_hole["series"])
+        cut = source[is_cut]
+        pieces.append(_during(cut, None, since))
+        pieces.append(_during(stored[stored["series"].isin(of_hole["series"])], since, until))
+        source = pd.concat([source[~is_cut], _during(cut, until, None)])
+    return pd.concat([*pieces, source])
+
+
+def _during(rows: pd.DataFrame, since: Any, until: Any) -> pd.DataFrame:
+    """Narrow the rows to what was known between two days. None is no limit."""
+    if since is not None:
+        rows = rows[~(rows["known_until"] <= since)]
+        rows = rows.assign(known_from=rows["known_from"].clip(lower=since))
+    if until is not None:
+        rows = rows[rows["known_from"] < until]
+        rows = rows.assign(known_until=rows["known_until"].fillna(until).clip(upper=until))
+    return rows
 
 
 def _per_row(series: pd.Series, by_series: pd.Series, otherwise: object) -> pd.Series:

@@ -9,6 +9,7 @@ from typing import Any
 
 from termvol.hashing import content_hash
 from termvol.tasks.runs.run import Run
+from termvol.tasks.sources.history.coverage import Coverage
 from termvol.tasks.sources.settings import DATASET_KINDS, Dataset
 from termvol.tasks.sources.snapshots import Snapshot
 from termvol.tasks.sources.staging import NOT_ABOUT_READING
@@ -31,9 +32,10 @@ class Reading(Stored):
     # How it was spliced to the readings before it:
     read_on: date = date(2000, 1, 1)  # of one that has nothing before it, any day will do
     is_full: bool = False  # --full dropped rows that would otherwise have been kept
-    beginnings: dict[str, str] = {}  # noqa: RUF012  # by series
+    dates: Coverage = Coverage()
+    vintages: Coverage = Coverage()
     absent: tuple[str, ...] = ()  # the stored series that the source lacked
-    extent: str = ""  # a hash of the source's series and first dates
+    extent: str = ""  # equal to the next reading's, if that one can take its place in a replay
 
     @property
     def dataset(self) -> Dataset:

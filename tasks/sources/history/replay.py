@@ -1,6 +1,6 @@
 """Rebuilds the stored rows from their raw copies, after a change of settings or code, or damage."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,6 +9,7 @@ from pydantic import ValidationError
 
 from termvol.tasks.errors import UpdateError
 from termvol.tasks.runs.code_hash import code_hash
+from termvol.tasks.sources.history.coverage import Coverage
 from termvol.tasks.sources.history.readings import (
     DATASET_WIDE_SETTINGS,
     REQUEST_SETTINGS,
@@ -36,7 +37,8 @@ class StoredHistory:
 
     parts: Sequence[Part]
     readings: Sequence[Reading]
-    beginnings: Mapping[str, str]
+    dates: Coverage
+    vintages: Coverage
     damaged: Sequence[Part] = ()  # stored files that `parts` lacks
     is_replayed: bool = False
 
@@ -65,7 +67,7 @@ def candidate_histories(
     parts = [part for part in stored if part not in damaged]
     if DATASET_WIDE_SETTINGS.intersection(changes):
         parts = _filter_parts(reader, parts)
-    yield StoredHistory(parts, readings, readings[-1].beginnings, damaged)
+    yield StoredHistory(parts, readings, readings[-1].dates, readings[-1].vintages, damaged)
 
 
 def _hashes(snapshots: Sequence[Snapshot]) -> set[str]:
@@ -95,7 +97,7 @@ def _replay(reader: PartReader, readings: Sequence[Reading]) -> StoredHistory | 
     if not all(reading.snapshots for reading in readings):
         return None
     parts: list[Part] = []
-    beginnings: dict[str, str] = {}
+    dates = vintages = Coverage()
     try:
         for reading in readings:
             dataset = reading.dataset
@@ -103,11 +105,14 @@ def _replay(reader: PartReader, readings: Sequence[Reading]) -> StoredHistory | 
             if not all(snapshot.is_intact(run.home) for snapshot in snapshots):
                 return None
             staged = stage_all(run, dataset, snapshots)
-            source = Merger(run, reader.name, dataset, staged).merge().parts
-            if any(part.table == dataset.kind for part in source):
-                splice = Splice(reader, parts, source, reading.read_on, beginnings, reading.is_full)
-                parts, beginnings = splice.write().parts, splice.beginnings
-        return StoredHistory(_filter_parts(reader, parts), readings, beginnings, is_replayed=True)
+            merged = Merger(run, reader.name, dataset, staged).merge()
+            if any(part.table == dataset.kind for part in merged.parts):
+                splice = Splice(
+                    reader, parts, merged, reading.read_on, dates, vintages, reading.is_full
+                )
+                parts, dates, vintages = splice.write().parts, splice.dates, splice.vintages
+        parts = _filter_parts(reader, parts)
+        return StoredHistory(parts, readings, dates, vintages, is_replayed=True)
     except (UpdateError, ValidationError):
         return None
 

@@ -1,18 +1,12 @@
-"""Splices the stored rows from before the source begins to the source rows.
+"""Splices the stored rows that the source has left behind to the source rows.
 
-Each series has a beginning. Stored rows before it are kept, and from it on the series is what the
-source has. The beginning is the series' first time in the source, but it never moves back:
-
-    stored       the source has       beginning   result
-    Jan to Jun   Apr to Sep           Apr         Jan to Mar are kept, then Apr to Sep
-    Jan to Sep   Feb, and Apr to Sep  still Apr   Feb is the source's; Jan and Mar are still kept
-
-So a stray early date, or a file of older years, takes no stored row away. A series that the source
-no longer has keeps all its rows.
+A stored row stays if it lies before its series begins in the source, or at a time that a file has
+left behind, as coverage.py follows it. Any other is the source's to revise or withdraw. A series
+that the source no longer has keeps all its rows.
 """
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
 
@@ -20,8 +14,16 @@ import numpy as np
 import pandas as pd
 
 from termvol.hashing import content_hash
-from termvol.tasks.sources.history.macro import splice_macro, splice_transforms
+from termvol.tasks.sources.history.coverage import Coverage, Stretches, next_coverage
+from termvol.tasks.sources.history.macro import (
+    holes_in_vintages,
+    splice_macro,
+    splice_transforms,
+    vintage_days,
+)
+from termvol.tasks.sources.merging import Merged
 from termvol.tasks.sources.part_reader import PartReader
+from termvol.tasks.sources.spans import ALL_EVENTS, FileSpans, in_seconds
 from termvol.tasks.sources.stored import read_rows, series_of, time_column, write_frames, write_rows
 from termvol.warehouse.manifest import Part
 from termvol.warehouse.symbol_ranges import SymbolRange
@@ -32,13 +34,14 @@ from termvol.warehouse.tables.inputs import MACRO, MACRO_TRANSFORMS
 STEPS_AFTER_A_STRAY_DATE = 20
 _DAYS_IN_A_KEY = 2**20
 _END_OF_TIME = pd.Timestamp("2262-01-01")
+_UNKNOWN = Coverage()
 
 
 @dataclass(frozen=True)
 class Spliced:
     parts: list[Part]
     kept_rows: int
-    extent: str  # a hash of which series the source has, and where they and its vintages begin
+    extent: str  # a hash of where each file begins, and of what is kept
 
 
 @dataclass(frozen=True)
@@ -47,14 +50,19 @@ class Splice:
 
     reader: PartReader
     stored: Sequence[Part]
-    source: Sequence[Part]
+    merged: Merged
     read_on: date  # the day on which the source had these rows
-    earlier_beginnings: Mapping[str, str] = field(default_factory=dict)  # of the splice before
+    earlier_dates: Coverage = _UNKNOWN  # of the splice before
+    earlier_vintages: Coverage = _UNKNOWN
     is_full: bool = False  # with --full, withdrawn series and stray first dates are not kept
 
     @property
     def kind(self) -> str:
         return self.reader.dataset.kind
+
+    @property
+    def source(self) -> Sequence[Part]:
+        return self.merged.parts
 
     @cached_property
     def source_days(self) -> pd.DataFrame:
@@ -66,9 +74,7 @@ class Splice:
         """The day summary of the stored rows, with the flags `is_in_source` and `is_kept`."""
         days = self._stored_summary
         is_in_source = _is_among(self._day_keys(days["series"], days["date"]), self._source_keys)
-        return days.assign(
-            is_in_source=is_in_source, is_kept=self._is_kept(days["series"], days["first"])
-        )
+        return days.assign(is_in_source=is_in_source, is_kept=self._has_kept_rows(days))
 
     @cached_property
     def absent(self) -> list[str]:
@@ -77,10 +83,25 @@ class Splice:
         return sorted(stored_series - set(self._source_first_times.index))
 
     @cached_property
-    def beginnings(self) -> dict[str, str]:
-        """The beginning of every series that the source has ever had, as text to be stored."""
-        current = {name: str(time) for name, time in self._source_beginnings.items()}
-        return dict(self.earlier_beginnings) | current
+    def dates(self) -> Coverage:
+        """The dates that the source's files answer for, and those that they have left behind."""
+        stored, source = (self._times(days) for days in (self._stored_summary, self.source_days))
+        return self._follow(self.earlier_dates, self.merged.date_spans, stored, source)
+
+    @cached_property
+    def vintages(self) -> Coverage:
+        """The same of a macro dataset's vintages."""
+        if self.kind != MACRO.name:
+            return Coverage()
+        stored, source = (vintage_days(self.reader.rows(p)) for p in (self.stored, self.source))
+        return self._follow(self.earlier_vintages, self.merged.vintage_spans, stored, source)
+
+    @cached_property
+    def macro_rows(self) -> pd.DataFrame:
+        """The spliced rows of a macro dataset."""
+        stored, source = self.reader.rows(self.stored), self._macro_source
+        is_kept = pd.Series(self._is_row_kept(stored), stored.index)
+        return splice_macro(stored, source, is_kept, self._holes)
 
     @property
     def full_drops_rows(self) -> bool:
@@ -89,55 +110,83 @@ class Splice:
 
     def write(self) -> Spliced:
         """Store the kept rows and the source rows together, partition by partition."""
-        extent = content_hash(self.beginnings, list(self._source_first_times.items()))
-        if self.kind == MACRO.name:
-            return self._write_macro(extent)
+        parts, kept_rows = self._write_macro() if self.kind == MACRO.name else self._write_rows()
+        followed = [(each.beginnings, each.left) for each in (self.dates, self.vintages)]
+        return Spliced(parts, kept_rows, content_hash(followed, kept_rows))
+
+    def _write_rows(self) -> tuple[list[Part], int]:
         parts = {part.partition: part for part in self.source if part.table == self.kind}
         source_rows = sum(part.rows for part in parts.values())
         for part in (part for part in self.stored if part.table == self.kind):
-            days = self.reader.day_summary([part])
-            is_kept = self._is_kept(days["series"], days["first"])
+            is_kept = self._has_kept_rows(self.reader.day_summary([part]))
             if is_kept.all() and part.partition not in parts:
                 parts[part.partition] = part  # a whole month of bars, which need not be read
             elif is_kept.any():
                 parts[part.partition] = self._write_partition(part, parts.get(part.partition))
         in_order = sorted(parts.values(), key=lambda part: part.partition or "")
-        return Spliced(in_order, sum(part.rows for part in in_order) - source_rows, extent)
+        return in_order, sum(part.rows for part in in_order) - source_rows
 
-    def _is_kept(self, series: pd.Series, times: pd.Series) -> np.ndarray:
-        """Flag the stored rows that stay: those from before their series' beginning.
+    def _has_kept_rows(self, days: pd.DataFrame) -> np.ndarray:
+        return self._is_kept(days["series"], days["first"], days["last"])
 
-        An earlier day that the source has too is the source's. The day of the beginning itself is
-        shared: the stored bars from before the source's first bar stay.
+    def _is_kept(self, series: pd.Series, first: pd.Series, last: pd.Series) -> np.ndarray:
+        """Flag the stored rows that stay, or the days from `first` to `last` that have any.
+
+        A day that the source has too is the source's, but for the bars that lie outside its files.
         """
         beginnings = self._all_beginnings[self._series_numbers(series)]
-        keys = self._day_keys(series, times)
-        is_first_day = times.dt.normalize().to_numpy() == beginnings.astype("datetime64[D]")
-        is_replaced = _is_among(keys, self._source_keys) & ~is_first_day
-        return (times.to_numpy() < beginnings) & ~is_replaced & ~_is_among(keys, self._stray_keys)
+        is_left = self._left.touch(self._spanned(series), first, last) & ~np.isnat(beginnings)
+        keys = self._day_keys(series, first)
+        is_replaced = _is_among(keys, self._source_keys)
+        if self.kind == "bars":
+            is_replaced &= self._within_files.contain(series, first, last)
+        is_dropped = is_replaced | _is_among(keys, self._stray_keys)
+        return ((first.to_numpy() < beginnings) | is_left) & ~is_dropped
+
+    def _follow(
+        self, before: Coverage, files: FileSpans, stored: pd.DataFrame, source: pd.DataFrame
+    ) -> Coverage:
+        if not before.files and len(stored):  # Nothing is known of them, so they count as one file.
+            seconds = pd.Series(in_seconds(stored["time"]), stored.index)
+            ends = seconds.groupby(stored["series"], observed=True).agg(["min", "max"])
+            before = Coverage(files={"": {s: (a, b) for s, a, b in ends.itertuples()}})
+        # Rows after the source's end were cut off, and an event that is to come may be called off.
+        yesterday = pd.Timestamp(self.read_on) - pd.Timedelta(days=1)
+        end = yesterday if self.kind == "events" else source["time"].max()
+        keeps_removed = self.reader.dataset.history == "keep"
+        return next_coverage(before, files, source, int(end.timestamp()), keeps_removed)
+
+    def _times(self, days: pd.DataFrame) -> pd.DataFrame:
+        """List each day's first and last `time` of each `series` that has spans."""
+        ends = ("first", "last") if self.kind == "bars" else ("first",)
+        series = self._spanned(days["series"])
+        pieces = [pd.DataFrame({"series": series, "time": days[end]}) for end in ends]
+        return pd.concat(pieces, ignore_index=True)
+
+    def _spanned(self, series: pd.Series) -> pd.Series:
+        return pd.Series(ALL_EVENTS, series.index) if self.kind == "events" else series
 
     @cached_property
-    def _source_beginnings(self) -> pd.Series:
-        """For each series of the source, its first time from the day of its last beginning on."""
-        days, first_times = self.source_days, self._source_first_times
-        names = first_times.index
-        if self.kind == "events":  # one that is still to come may be moved
-            return pd.Series(min(first_times.min(), pd.Timestamp(self.read_on)), names)
-        known = _first_times(self._stored_summary).to_dict() | dict(self.earlier_beginnings)
-        last = pd.Series([pd.Timestamp(known.get(n, t)) for n, t in first_times.items()], names)
-        since = last.dt.normalize().to_numpy()[self._series_numbers(days["series"])]
-        return _first_times(days[days["date"] >= since]).reindex(names).fillna(last)
+    def _left(self) -> Stretches:
+        return Stretches(self.dates.left)
+
+    @cached_property
+    def _within_files(self) -> Stretches:
+        return Stretches.of_files(self.merged.date_spans)
 
     @cached_property
     def _all_beginnings(self) -> np.ndarray:
-        """The beginning of each of `_all_series`.
+        """The first time in the source of each of `_all_series`.
 
         An absent series never begins, so all of it is kept; of events, all that have happened. A
         withdrawn series has NaT, which no row is before.
         """
-        never = pd.Timestamp(self.read_on) if self.kind == "events" else _END_OF_TIME
+        first_times, never = self._source_first_times, _END_OF_TIME
+        if self.kind == "events":  # one that is still to come may be moved
+            never = pd.Timestamp(self.read_on)
+            first_times = pd.Series(min(first_times.min(), never), first_times.index)
         of_absent = [pd.NaT if name in self._withdrawn else never for name in self.absent]
-        return pd.DatetimeIndex([*self._source_beginnings, *of_absent]).to_numpy()
+        return pd.DatetimeIndex([*first_times, *of_absent]).to_numpy()
 
     @cached_property
     def _withdrawn(self) -> list[str]:
@@ -187,7 +236,8 @@ class Splice:
         return self._series_numbers(series) * _DAYS_IN_A_KEY + days
 
     def _is_row_kept(self, rows: pd.DataFrame) -> np.ndarray:
-        return self._is_kept(series_of(self.kind, rows), rows[time_column(self.kind)])
+        times = rows[time_column(self.kind)]
+        return self._is_kept(series_of(self.kind, rows), times, times)
 
     def _write_partition(self, stored: Part, source: Part | None) -> Part:
         """Store one partition's kept rows with its source rows, which win where keys are equal."""
@@ -205,26 +255,32 @@ class Splice:
         frames = map(spliced, reader.symbol_ranges(*filter(None, (stored, source))))
         return write_frames(reader.run.home, reader.name, table, frames, stored.partition)
 
-    def _write_macro(self, extent: str) -> Spliced:
+    @cached_property
+    def _macro_source(self) -> pd.DataFrame:
+        return self.reader.rows(self.source)
+
+    @cached_property
+    def _holes(self) -> pd.DataFrame:
+        stored, spans = self.reader.rows(self.stored), self.merged.vintage_spans
+        return holes_in_vintages(stored, self._macro_source, spans, self.vintages)
+
+    def _write_macro(self) -> tuple[list[Part], int]:
         """Store the spliced values of macro series, and their transformation codes."""
         home, name = self.reader.run.home, self.reader.name
-        stored, source = self.reader.rows(self.stored), self.reader.rows(self.source)
-        first_vintages = source.groupby("series", observed=True)["known_from"].min()
-        extent = content_hash(extent, list(first_vintages.items()))
-        rows = splice_macro(stored, source, pd.Series(self._is_row_kept(stored), stored.index))
+        rows, source = self.macro_rows, self._macro_source
         if rows is source:
             tables = (MACRO.name, MACRO_TRANSFORMS.name)
-            return Spliced([part for part in self.source if part.table in tables], 0, extent)
+            return [part for part in self.source if part.table in tables], 0
         stored_codes = read_rows(home, MACRO_TRANSFORMS, self.stored)
         source_codes = read_rows(home, MACRO_TRANSFORMS, self.source)
-        current = set(rows.loc[rows["known_until"].isna(), "series"].unique())
-        still_current = [series for series in self.absent if series in current]
-        codes = splice_transforms(stored_codes, source_codes, first_vintages.min(), still_current)
+        of_absent = rows[rows["series"].isin(self.absent)]
+        first_vintage = source["known_from"].min()
+        codes = splice_transforms(stored_codes, source_codes, first_vintage, of_absent, self._holes)
         frames = {MACRO_TRANSFORMS: codes, MACRO: rows}
         parts = [write_rows(home, name, t, frame) for t, frame in frames.items() if len(frame)]
-        # A value that stood unrevised into the source's first vintage is kept too, as one row.
-        is_earlier = rows["known_from"] < first_vintages.min()
-        return Spliced(parts, max(len(rows) - len(source), int(is_earlier.sum())), extent)
+        # A value that stood unrevised into the source's next vintage is kept too, as one row.
+        is_of_kept_vintage = ~rows["known_from"].isin(source["known_from"].unique())
+        return parts, max(len(rows) - len(source), int(is_of_kept_vintage.sum()))
 
 
 def _first_times(days: pd.DataFrame) -> pd.Series:

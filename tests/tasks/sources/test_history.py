@@ -130,7 +130,7 @@ def test_fewer_rows_are_blocked_whatever_else_changed(store, is_damaged):
         update(store, "yields", curve(80)[["3M", "2Y"]], encoding="utf-8")
 
 
-def test_one_of_six_monthly_files_cannot_go_missing(store):
+def test_a_removed_monthly_file_stays_but_cannot_go_missing_from_a_mirror(store):
     whole = curve(130, "2019-01-01")[:"2019-06"]
     for month, rows in whole.groupby(whole.index.month):
         store.write(f"2019-{month:02}.csv", rows.to_csv())
@@ -139,7 +139,8 @@ def test_one_of_six_monthly_files_cannot_go_missing(store):
     assert len(store.update("yields", "2019-*.csv")) == whole.size
     (store.folder / "2019-04.csv").unlink()
     with pytest.raises(UpdateError, match="the dates from 2019-04-01 to 2019-04-30 are gone"):
-        store.update("yields", "2019-*.csv")
+        store.update("yields", "2019-*.csv", history="mirror")
+    assert len(store.update("yields", "2019-*.csv")) == whole.size
 
 
 def test_each_symbol_has_a_window_and_a_last_date_of_its_own(store, tmp_path):
@@ -259,10 +260,11 @@ def test_a_current_file_replaced_each_month_gives_what_all_its_vintages_would(st
 def test_vintages_cannot_go_missing_or_be_flattened(store):
     for month in range(1, 5):
         store.write(f"2020-{month + 1:02}.csv", fred_md(f"2020-{month:02}", month / 10))
-    store.update("macro", "2020-*.csv")
+    stored = store.update("macro", "2020-*.csv")
     (store.folder / "2020-03.csv").unlink()
     with pytest.raises(UpdateError, match="the vintages from 2020-03-31"):
-        store.update("macro", "2020-*.csv")
+        store.update("macro", "2020-*.csv", history="mirror")
+    pd.testing.assert_frame_equal(store.update("macro", "2020-*.csv"), stored)
     plain = fred_md("2020-04", 0.4).replace("sasdate", "date").replace("Transform:,5,2\n", "")
     with pytest.raises(UpdateError, match="had vintages, and has none now"):
         store.update("macro", store.write("plain.csv", plain), date_order="mdy")

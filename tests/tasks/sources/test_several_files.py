@@ -1,0 +1,117 @@
+"""Files that come and go beside a rolling window: the dataset is all that they ever had."""
+
+import random
+
+import pandas as pd
+import pytest
+
+from termvol.tasks.errors import UpdateError
+from tests.tasks.sources.store import Store, bars, curve, fred_md, panel
+from tests.tasks.sources.test_history import WHOLE, at_once, spoil
+
+SEEDS = (3,)  # Add more to search for a fault. Each takes ten seconds.
+OLDER = ("a.csv", "b.csv", "c.csv")
+
+
+def read_again_at_random(store, kind, rng, may_be_full=True):
+    """Update, at times after damage or with a harmless setting, which replay the raw copies."""
+    if store.version and rng.random() < 0.2:
+        spoil(store, kind)
+    settings = {"encoding": "utf-8"} if rng.random() < 0.3 else {}
+    return store.update(kind, "*.csv", full=rng.random() < 0.2 and may_be_full, **settings)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("kind", WHOLE)
+def test_no_order_of_windows_and_older_files_loses_a_row(store, tmp_path, kind, seed):
+    rng = random.Random(f"{kind} {seed}")
+    whole = WHOLE[kind]()
+    whole = whole.sort_index(kind="stable")[:520]  # of bars, so that cuts fall inside sessions
+    times = whole.index.unique()
+    step, offered = len(times) // 12, set()
+
+    def write(name, first, last):
+        offered.update(times[first:last])
+        store.write(name, whole[whole.index.isin(times[first:last])].to_csv())
+
+    for month in range(6):
+        write("latest.csv", (4 + month) * step + rng.randrange(step), (7 + month) * step)
+        for name in OLDER:
+            chance, first = rng.random(), rng.randrange((4 + month) * step)
+            if chance < 0.25:
+                write(name, first, first + rng.randrange(2 * step, 3 * step))
+            elif chance < 0.5:
+                (store.folder / name).unlink(missing_ok=True)
+        rows = read_again_at_random(store, kind, rng)
+        times_stored = rows["bar_end" if kind == "bars" else "date"].nunique()
+        assert times_stored == len(offered)
+    spoil(store, kind)
+    expected = at_once(tmp_path.parent / f"{kind} {seed}", kind, whole[whole.index.isin(offered)])
+    pd.testing.assert_frame_equal(store.update(kind, "*.csv"), expected)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_no_order_of_current_and_older_vintages_loses_one(store, tmp_path, seed):
+    rng = random.Random(seed)
+    other = Store(tmp_path.parent / f"vintages {seed}")
+    names = ("INDPRO", "UNRATE", "PAYEMS", "HOUST", "M2SL")
+    texts = []
+    for month in range(10):  # M2SL is in two vintages only, and the code of UNRATE keeps changing.
+        count = 5 if month in (4, 5) else 4
+        codes = ",".join(["5", str(1 + month % 2), "5", "4", "5"][:count])
+        texts.append(fred_md(f"2020-{month + 1:02}", rng.choice([0, 0.01]), names[:count], codes))
+    for month in range(3, 10):
+        store.write("current.csv", texts[month])
+        other.write(f"{month}.csv", texts[month])
+        earlier = 0 if month == 4 else rng.randrange(month)
+        if month == 4 or rng.random() < 0.5:
+            for each in (store, other):
+                each.write(f"{earlier}.csv", texts[earlier])
+        else:
+            (store.folder / f"{earlier}.csv").unlink(missing_ok=True)
+        read_again_at_random(store, "macro", rng, may_be_full=False)  # which would drop M2SL
+    other.update("macro", "*.csv")
+    for table in ("macro", "macro_transforms"):
+        pd.testing.assert_frame_equal(store.table(table), other.table(table))
+
+
+def test_a_window_beside_an_archive_keeps_what_it_passes_and_can_still_withdraw(store):
+    frame = curve(160)
+    store.write("archive.csv", frame[:100].to_csv())
+    for first in (100, 102, 124):
+        store.write("latest.csv", frame[first : first + 30].to_csv())
+        assert len(panel(store.update("yields", "*.csv"))) == first + 30
+    store.write("latest.csv", frame[124:].drop(frame.index[130:133]).to_csv())
+    with pytest.raises(UpdateError, match="are gone"):
+        store.update("yields", "*.csv")
+    store.write("latest.csv", frame[124:].drop(frame.index[130]).to_csv())
+    assert list(panel(store.update("yields", "*.csv")).index) == list(frame.index.delete(130))
+
+
+def test_an_archive_of_every_tenth_day_withdraws_none_of_the_days_between(store):
+    frame = curve(90)
+    store.write("archive.csv", frame[:60:10].to_csv())
+    for first in (20, 40, 60):
+        store.write("latest.csv", frame[first : first + 30].to_csv())
+        rows = store.update("yields", "*.csv")
+    assert len(panel(rows)) == 72
+
+
+def test_the_rows_of_a_file_that_was_tidied_away_outlast_a_replay(store):
+    frame = curve(150)
+    store.update("yields", store.write("latest.csv", frame[100:130].to_csv()))
+    for name, rows in {"latest": frame[120:], "old1": frame[:50], "old2": frame[50:100]}.items():
+        store.write(f"{name}.csv", rows.to_csv())
+    store.update("yields", "*.csv")
+    (store.folder / "old2.csv").unlink()
+    store.update("yields", "*.csv")
+    assert len(store.update("yields", "*.csv", date_order="ymd")) == frame.size
+
+
+def test_older_bars_that_end_at_midnight_utc_leave_the_next_session_whole(store):
+    whole = bars("2021-07-12", "2021-07-23", hours=("04:00", "19:30"), minutes=30)
+    windows = [("latest", whole["2021-07-14":]), ("latest", whole["2021-07-21":])]
+    for name, rows in (*windows, ("older", whole[:"2021-07-13"])):
+        store.write(f"{name}.csv", rows.to_csv())
+        stored = store.update("bars", "*.csv", symbol="X")
+    assert len(stored) == len(whole)
