@@ -36,7 +36,7 @@ class Dataset(Section):
     source: str | None = Field(None, description="The service to download from.")
     history: Literal["keep", "mirror"] = Field(
         "keep",
-        description="keep: stored rows from before the source's present first date stay. mirror: "
+        description="keep: stored rows that the source's files have left behind stay. mirror: "
         "the dataset is only what the source has now.",
     )
     max_age_days: Annotated[int, Field(ge=0, le=36500, strict=True)] | None = Field(

@@ -19,7 +19,7 @@ from termvol.tasks.sources.reading.macro import ShiftedVintage
 from termvol.tasks.sources.reading.reader import OtherUnits
 from termvol.tasks.sources.settings import Dataset
 from termvol.tasks.sources.snapshots import Snapshot
-from termvol.tasks.sources.spans import FileSpans, combined, spans_of
+from termvol.tasks.sources.spans import FileSpans, Span, combined, spans_of
 from termvol.tasks.sources.vintages import TRANSFORM_DAY, VintageMerger, Vintages
 from termvol.warehouse.home import Home
 from termvol.warehouse.manifest import Part, Stored
@@ -164,9 +164,10 @@ def _stage(home: Home, dataset: Dataset, snapshot: Snapshot, date_order: str | N
         if pd.notna(last := parsed.rows[time].max()):
             last_dates[parsed.file] = max(last_dates.get(parsed.file, ""), str(last))
         rows = parsed.rows
-        date_spans.append({parsed.file: spans_of(dataset.kind, rows, time)})
+        spans = spans_of(dataset.kind, rows, time)
+        date_spans.append({parsed.file: spans})
         if dataset.kind == "macro":
-            vintage_spans.append({parsed.file: spans_of(dataset.kind, rows, "known_from")})
+            vintage_spans.append({parsed.file: _vintage_spans(parsed, spans)})
             rows = _without_vintage(parsed, merger)
         if dataset.kind == "bars":
             parts += _by_month(home, _to_arrow(dataset.kind, parsed.file, rows), rows[time])
@@ -189,6 +190,13 @@ def _stage(home: Home, dataset: Dataset, snapshot: Snapshot, date_order: str | N
         date_spans=combined(date_spans),
         vintage_spans=combined(vintage_spans),
     )
+
+
+def _vintage_spans(parsed: ParsedRows, series: Iterable[str]) -> dict[str, Span]:
+    if parsed.vintage is None:
+        return spans_of("macro", parsed.rows, "known_from")
+    day = int(parsed.vintage.timestamp())
+    return dict.fromkeys(series, (day, day))
 
 
 def _without_vintage(parsed: ParsedRows, merger: VintageMerger) -> pd.DataFrame:

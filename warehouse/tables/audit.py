@@ -102,7 +102,7 @@ DATASETS = Table(
         Column(
             "kept_rows",
             "BIGINT",
-            "The rows from before the source's present first date, which only this home may have",
+            "The rows that the source's files have left behind, which only this home may have",
             nullable=True,
         ),
         Column("max_age_days", "BIGINT", "Its setting of that name", "days", nullable=True),

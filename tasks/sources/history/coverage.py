@@ -12,7 +12,7 @@ Dates are followed in this way, and so are the vintages of macro series.
 """
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -68,25 +68,29 @@ class Stretches:
 
 
 def next_coverage(
-    before: Coverage, files: FileSpans, times: pd.DataFrame, until: int, keeps_removed: bool
+    before: Coverage,
+    files: FileSpans,
+    times_of: Callable[[str], np.ndarray],
+    keeps_removed: bool,
+    until: int | None = None,
 ) -> Coverage:
-    """Follow the coverage to today's `files`, whose rows have the `series` and `time` of `times`.
+    """Follow the coverage to today's `files`, in which a series has rows at `times_of` it.
 
-    Nothing after `until` is left behind. What a removed file or series spanned is left behind only
-    if `keeps_removed`.
+    What a removed file or series spanned is left behind only if `keeps_removed`. Nothing after
+    `until` is. That is by default the source's end, since later rows were cut off.
     """
     left = defaultdict(list, {series: list(spans) for series, spans in before.left.items()})
     answering = {file: dict(spans) for file, spans in files.items()}
     ends = {series: max(last for _, last in spans) for series, spans in _by_series(files).items()}
-    times_of = times.groupby("series", observed=True)["time"]
+    until = max(ends.values(), default=0) if until is None else until
     for file, series, (was_first, was_last) in _spans_under_todays_names(before.files, files):
         if series not in files.get(file, {}):
             left[series] += [(was_first, was_last)] * keeps_removed
             continue
         first, last = files[file][series]
-        if first < was_first and series in times_of.indices:
+        if first < was_first:
             # A stray early date must not make a file answer for what it has left behind.
-            seconds = in_seconds(times_of.get_group(series))
+            seconds = times_of(series)
             resumes = int(seconds[seconds >= was_first].min(initial=last))
             left[series].append((first, resumes - 1))
             answering[file][series] = (resumes, last)
@@ -96,6 +100,13 @@ def next_coverage(
             left[series].append((max(last + 1, was_first), was_last))
     joined = {s: _joined((a, min(b, until)) for a, b in spans) for s, spans in left.items()}
     return Coverage(files=answering, left={s: spans for s, spans in joined.items() if spans})
+
+
+def as_one_file(times: pd.DataFrame) -> Coverage:
+    """Make up the coverage of rows whose files are not known, from their `series` and `time`."""
+    seconds = pd.Series(in_seconds(times["time"]), times.index)
+    ends = seconds.groupby(times["series"], observed=True).agg(["min", "max"])
+    return Coverage(files={"": {name: (first, last) for name, first, last in ends.itertuples()}})
 
 
 def _spans_under_todays_names(before: FileSpans, now: FileSpans) -> Iterator[tuple[str, str, Span]]:

@@ -59,7 +59,7 @@ def extend_history(
     """Splice the `source` rows of this run's `reading` to those of the `previous` version.
 
     A source that still has its whole history leaves no row to keep, and is stored as it is. With
-    a rolling window, the stored rows from before it are kept, and the last return is the one taken.
+    a rolling window, the rows that it has passed are kept, and the last return is the one taken.
 
     Raises an UpdateError if that would lose stored history, or join two different series.
     """

@@ -5,16 +5,16 @@ left behind, as coverage.py follows it. Any other is the source's to revise or w
 that the source no longer has keeps all its rows.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import date
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 import pandas as pd
 
 from termvol.hashing import content_hash
-from termvol.tasks.sources.history.coverage import Coverage, Stretches, next_coverage
+from termvol.tasks.sources.history.coverage import Coverage, Stretches, as_one_file, next_coverage
 from termvol.tasks.sources.history.macro import (
     holes_in_vintages,
     splice_macro,
@@ -85,16 +85,14 @@ class Splice:
     @cached_property
     def dates(self) -> Coverage:
         """The dates that the source's files answer for, and those that they have left behind."""
-        stored, source = (self._times(days) for days in (self._stored_summary, self.source_days))
-        return self._follow(self.earlier_dates, self.merged.date_spans, stored, source)
+        return self._follow(self.earlier_dates, self.merged.date_spans, self._dates_of)
 
     @cached_property
     def vintages(self) -> Coverage:
         """The same of a macro dataset's vintages."""
         if self.kind != MACRO.name:
             return Coverage()
-        stored, source = (vintage_days(self.reader.rows(p)) for p in (self.stored, self.source))
-        return self._follow(self.earlier_vintages, self.merged.vintage_spans, stored, source)
+        return self._follow(self.earlier_vintages, self.merged.vintage_spans, self._vintages_of)
 
     @cached_property
     def macro_rows(self) -> pd.DataFrame:
@@ -144,20 +142,30 @@ class Splice:
         return ((first.to_numpy() < beginnings) | is_left) & ~is_dropped
 
     def _follow(
-        self, before: Coverage, files: FileSpans, stored: pd.DataFrame, source: pd.DataFrame
+        self, before: Coverage, files: FileSpans, times: Callable[[Sequence[Part]], pd.DataFrame]
     ) -> Coverage:
-        if not before.files and len(stored):  # Nothing is known of them, so they count as one file.
-            seconds = pd.Series(in_seconds(stored["time"]), stored.index)
-            ends = seconds.groupby(stored["series"], observed=True).agg(["min", "max"])
-            before = Coverage(files={"": {s: (a, b) for s, a, b in ends.itertuples()}})
-        # Rows after the source's end were cut off, and an event that is to come may be called off.
-        yesterday = pd.Timestamp(self.read_on) - pd.Timedelta(days=1)
-        end = yesterday if self.kind == "events" else source["time"].max()
-        keeps_removed = self.reader.dataset.history == "keep"
-        return next_coverage(before, files, source, int(end.timestamp()), keeps_removed)
+        if self.stored and not before.files:
+            before = as_one_file(times(self.stored))
 
-    def _times(self, days: pd.DataFrame) -> pd.DataFrame:
+        @cache
+        def seconds_by_series() -> dict[object, np.ndarray]:  # which few updates need
+            groups = times(self.source).groupby("series", observed=True)["time"]
+            return {series: in_seconds(of_series) for series, of_series in groups}
+
+        def times_of(series: str) -> np.ndarray:
+            return seconds_by_series().get(series, np.array([], np.int64))
+
+        keeps_removed = self.reader.dataset.history == "keep"
+        # An event that is still to come may be called off.
+        until = int(pd.Timestamp(self.read_on).timestamp()) - 1 if self.kind == "events" else None
+        return next_coverage(before, files, times_of, keeps_removed, until)
+
+    def _vintages_of(self, parts: Sequence[Part]) -> pd.DataFrame:
+        return vintage_days(self.reader.rows(parts))
+
+    def _dates_of(self, parts: Sequence[Part]) -> pd.DataFrame:
         """List each day's first and last `time` of each `series` that has spans."""
+        days = self.reader.day_summary(parts)
         ends = ("first", "last") if self.kind == "bars" else ("first",)
         series = self._spanned(days["series"])
         pieces = [pd.DataFrame({"series": series, "time": days[end]}) for end in ends]

@@ -7,7 +7,7 @@ import pytest
 
 from termvol.tasks.errors import UpdateError
 from tests.tasks.sources.store import Store, bars, curve, fred_md, panel
-from tests.tasks.sources.test_history import WHOLE, at_once, spoil
+from tests.tasks.sources.test_history import WHOLE, at_once, between, spoil
 
 SEEDS = (3,)  # Add more to search for a fault. Each takes ten seconds.
 OLDER = ("a.csv", "b.csv", "c.csv")
@@ -115,3 +115,14 @@ def test_older_bars_that_end_at_midnight_utc_leave_the_next_session_whole(store)
         store.write(f"{name}.csv", rows.to_csv())
         stored = store.update("bars", "*.csv", symbol="X")
     assert len(stored) == len(whole)
+
+
+@pytest.mark.parametrize("kind", WHOLE)
+def test_rows_stay_where_nothing_is_known_of_the_earlier_files(store, tmp_path, kind):
+    whole = WHOLE[kind]()
+    store.update(kind, store.write("latest.csv", between(whole, 0.2, 0.7).to_csv()))
+    for path in store.version.readings:
+        (store.home.root / path).unlink()
+    store.write("latest.csv", between(whole, 0.6, 1).to_csv())
+    store.write("older.csv", between(whole, 0, 0.2).to_csv())
+    pd.testing.assert_frame_equal(store.update(kind, "*.csv"), at_once(tmp_path, kind, whole))
