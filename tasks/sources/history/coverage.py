@@ -85,7 +85,8 @@ def next_coverage(
     until = max(ends.values(), default=0) if until is None else until
     for file, series, (was_first, was_last) in _spans_under_todays_names(before.files, files):
         if series not in files.get(file, {}):
-            left[series] += [(was_first, was_last)] * keeps_removed
+            if keeps_removed:
+                left[series].append((was_first, was_last))
             continue
         first, last = files[file][series]
         if first < was_first:

@@ -11,8 +11,6 @@ The stored row is kept, and its `known_until` becomes Feb 29. If the source said
 become one row, known from Jan 31.
 """
 
-from typing import Any
-
 import pandas as pd
 
 from termvol.tasks.sources.history.coverage import Coverage, Stretches
@@ -104,11 +102,11 @@ def splice_macro(
     end = first_vintage.mask(is_earlier_period & had_vintages, first_new).where(has_them_now)
 
     is_kept = is_earlier_period | (had_vintages & has_them_now)
-    is_kept &= ~(stored["known_from"] >= end)
-    if not is_kept.any() and holes.empty:
+    kept = _known_before(stored[is_kept], end[is_kept])
+    if kept.empty and holes.empty:
         return source
     filled = _with_holes_filled(source, stored[~is_earlier_period], holes)
-    return _concatenate(_ending_by(stored, end)[is_kept], filled, ["series", "date"], "value")
+    return _concatenate(kept, filled, ["series", "date"], "value")
 
 
 def splice_transforms(
@@ -127,7 +125,7 @@ def splice_transforms(
     end = _per_row(stored["series"], since, first_vintage)
     is_absent = stored["series"].isin(until.index)
     end = end.mask(is_absent, _per_row(stored["series"], until, pd.NaT))
-    kept = _ending_by(stored, end)[~(stored["known_from"] >= end)]
+    kept = _known_before(stored, end)
     if kept.empty and holes.empty:
         return source
     return _concatenate(kept, _with_holes_filled(source, stored, holes), ["series"], "transform")
@@ -141,21 +139,10 @@ def _with_holes_filled(
     for (since, until), of_hole in holes.groupby(["since", "until"]):
         is_cut = source["series"].isin(of_hole["series"])
         cut = source[is_cut]
-        pieces.append(_during(cut, None, since))
-        pieces.append(_during(stored[stored["series"].isin(of_hole["series"])], since, until))
-        source = pd.concat([source[~is_cut], _during(cut, until, None)])
+        filling = _known_since(stored[stored["series"].isin(of_hole["series"])], since)
+        pieces += [_known_before(cut, since), _known_before(filling, until)]
+        source = pd.concat([source[~is_cut], _known_since(cut, until)])
     return pd.concat([*pieces, source])
-
-
-def _during(rows: pd.DataFrame, since: Any, until: Any) -> pd.DataFrame:
-    """Narrow the rows to what was known between two days. None is no limit."""
-    if since is not None:
-        rows = rows[~(rows["known_until"] <= since)]
-        rows = rows.assign(known_from=rows["known_from"].clip(lower=since))
-    if until is not None:
-        rows = rows[rows["known_from"] < until]
-        rows = rows.assign(known_until=rows["known_until"].fillna(until).clip(upper=until))
-    return rows
 
 
 def _per_row(series: pd.Series, by_series: pd.Series, otherwise: object) -> pd.Series:
@@ -165,10 +152,16 @@ def _per_row(series: pd.Series, by_series: pd.Series, otherwise: object) -> pd.S
     return pd.Series(values.to_numpy()[series.cat.codes], series.index)
 
 
-def _ending_by(rows: pd.DataFrame, end: pd.Series) -> pd.DataFrame:
-    """Make each row's `known_until` no later than its `end`."""
+def _known_before(rows: pd.DataFrame, end: pd.Series | pd.Timestamp) -> pd.DataFrame:
+    """Narrow the rows to what was known before a day, or before each row's own. NaT is no limit."""
     until = rows["known_until"]
-    return rows.assign(known_until=until.mask(until.isna() | (until > end), end))
+    ending = rows.assign(known_until=until.mask(until.isna() | (until > end), end))
+    return ending[~(rows["known_from"] >= end)]
+
+
+def _known_since(rows: pd.DataFrame, day: pd.Timestamp) -> pd.DataFrame:
+    rows = rows[~(rows["known_until"] <= day)]
+    return rows.assign(known_from=rows["known_from"].clip(lower=day))
 
 
 def _concatenate(

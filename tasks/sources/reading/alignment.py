@@ -93,6 +93,10 @@ class Alignment:
         local = instants.tz_convert(calendar_timezone(self.calendar)).tz_localize(None)
         self.days_off.update(local.normalize().difference(trading_days).date)
 
+    def _all_weeks(self) -> np.ndarray:
+        """The count of bars and their volume, by slot."""
+        return sum(self.weeks.values(), np.zeros((2, SLOTS)))
+
     def night_session(self) -> str | None:
         """The hours of a second session, in words, if the bars have one besides the calendar's.
 
@@ -102,7 +106,7 @@ class Alignment:
         if not self.weeks:
             return None
         length = int(np.median(list(self.session_slots.values())))
-        counts = sum(self.weeks.values(), np.zeros((2, SLOTS)))[0]
+        counts = self._all_weeks()[0]
         has_bars = counts > 0.01 * counts.max()
         # The day's bars may begin an hour before the calendar's, and end half an hour after them.
         begins, ends = length + 2, SLOTS - 4
@@ -121,7 +125,7 @@ class Alignment:
         """Whether the calendar never closes, and the bars stop for hours twice a day."""
         if self.total < SLOTS or min(self.session_slots.values(), default=0) < SLOTS:
             return False
-        counts = sum(self.weeks.values(), np.zeros((2, SLOTS)))[0]
+        counts = self._all_weeks()[0]
         busy = np.flatnonzero(counts > 0.01 * counts.max())
         return bool((np.diff(busy, append=busy[0] + SLOTS) > LONGEST_LUNCH).sum() > 1)
 
@@ -135,7 +139,7 @@ class Alignment:
         length = int(np.median(list(self.session_slots.values())))
         if length > SLOTS - 8:  # a market that hardly closes gives nothing to go by
             return None
-        counts, volumes = sum(self.weeks.values(), np.zeros((2, SLOTS)))
+        counts, volumes = self._all_weeks()
         regular = _inside(counts, 0, length)
         if regular[0] == 0:
             return Misalignment(f"no bar lies in a session of {self.calendar}.")

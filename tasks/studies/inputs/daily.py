@@ -23,6 +23,7 @@ from termvol.warehouse.tables.results import REALIZED
 
 RANGE_VARIANCE, SQUARED_RETURN = "range_variance", "squared_return"  # made from prices
 ROWS_SPLIT_AT_ONCE = 2_000_000
+SYMBOLS_READ_AT_ONCE = 50
 
 
 def symbols(context: Context, role: str) -> list[str]:
@@ -38,6 +39,18 @@ def chosen_symbols(context: Context, role: str, wanted: Sequence[str] | None) ->
         if symbol not in found:
             raise UpdateError(unknown_name("symbol", symbol, found))
     return sorted(wanted or found)
+
+
+def each_symbol(
+    context: Context, role: str, names: Sequence[str], minutes: int | None
+) -> Iterator[tuple[str, Context]]:
+    """Yield each symbol with a context from which it can be read without reading all the others."""
+    size = SYMBOLS_READ_AT_ONCE
+    batches = [names[start : start + size] for start in range(0, len(names), size)]
+    contexts = split_by_symbols(context, role, batches, minutes)
+    for batch, of_batch in zip(batches, contexts, strict=True):
+        for symbol in batch:
+            yield symbol, of_batch
 
 
 def split_by_symbols(

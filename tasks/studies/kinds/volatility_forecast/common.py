@@ -11,7 +11,7 @@ from termvol.models.volatility.pooled_events import event_ratios, pooled_effects
 from termvol.tasks.errors import UpdateError
 from termvol.tasks.sources.reading.events import EARNINGS
 from termvol.tasks.studies.framework.context import Context
-from termvol.tasks.studies.inputs.daily import split_by_symbols, symbols
+from termvol.tasks.studies.inputs.daily import each_symbol, symbols
 from termvol.tasks.studies.inputs.events import (
     UNSCHEDULED,
     chosen_events,
@@ -20,7 +20,6 @@ from termvol.tasks.studies.inputs.events import (
 )
 from termvol.tasks.studies.inputs.schedules import SampleSchedules
 
-SYMBOLS_READ_AT_ONCE = 50
 MOST_EVENTS_NAMED = 12
 LEAST_DAYS_APART = 21
 
@@ -154,15 +153,11 @@ def _pooled_effects(
     minutes: int,
     read: ReadVariances,
 ) -> pd.DataFrame | None:
-    size = SYMBOLS_READ_AT_ONCE
-    batches = [owners[start : start + size] for start in range(0, len(owners), size)]
-    contexts = split_by_symbols(context, "realized", batches, minutes)
     ratios = []
-    for batch, of_batch in zip(batches, contexts, strict=True):
-        for symbol in batch:
-            try:
-                variances, schedules = read(of_batch, symbol)
-            except UpdateError:
-                continue  # its batch says why
-            ratios.append(event_ratios(variances, _dummies(rows, names, symbol, schedules).frame))
+    for symbol, of_symbol in each_symbol(context, "realized", owners, minutes):
+        try:
+            variances, schedules = read(of_symbol, symbol)
+        except UpdateError:
+            continue  # its batch says why
+        ratios.append(event_ratios(variances, _dummies(rows, names, symbol, schedules).frame))
     return pooled_effects(ratios) if ratios else None

@@ -32,6 +32,7 @@ from termvol.tasks.studies.inputs.daily import (
     RANGE_VARIANCE,
     chosen_symbols,
     daily_series,
+    each_symbol,
     split_by_symbols,
     symbols,
 )
@@ -55,7 +56,6 @@ from termvol.warehouse.tables.results import FORECASTS, SERIES
 # The inputs that a model may need, and the daily field that each is.
 FIELDS = {"returns": "return", "quarticity": "quarticity", "semivariance_down": "semivariance_down"}
 NEEDS = (*FIELDS, "implied", "events", "calendar", "half_days")  # all that a model may ask for
-SYMBOLS_READ_TOGETHER = 50
 _KEY = ["model", "origin", "horizon"]
 
 
@@ -239,13 +239,10 @@ class VolatilityForecast(ForecastStudy):
     def observed(
         self, context: Context, variables: Sequence[str]
     ) -> Iterator[tuple[str, pd.DataFrame]]:
-        found, size = sorted({*variables} & {*symbols(context, "realized")}), SYMBOLS_READ_TOGETHER
-        batches = [found[start : start + size] for start in range(0, len(found), size)]
-        contexts = split_by_symbols(context, "realized", batches, self.minutes)
-        for batch, of_batch in zip(batches, contexts, strict=True):
-            for symbol in batch:
-                with suppress(UpdateError):  # one symbol must not stop a panel
-                    yield symbol, self._usable_variances(of_batch, symbol).to_frame(np.nan)
+        found = sorted({*variables} & {*symbols(context, "realized")})
+        for symbol, of_symbol in each_symbol(context, "realized", found, self.minutes):
+            with suppress(UpdateError):  # one symbol must not stop a panel
+                yield symbol, self._usable_variances(of_symbol, symbol).to_frame(np.nan)
 
     def outcomes(self, observed: pd.Series, horizon: int) -> pd.Series:
         return pd.Series(leading_mean(observed.to_numpy(), horizon), observed.index)
