@@ -1,120 +1,68 @@
-"""Packs a workbook anew, where its cells are sound and only their container is irregular.
+"""Opens with openpyxl or xlrd a workbook that calamine, which is much faster, refuses.
 
-The library insists on details that Excel ignores, and that many exporters get wrong: that a zip's
-two headers of a file agree, and that the directory of an xls file is a sorted tree.
+Calamine insists on details that Excel ignores, and that many exporters get wrong: that a zip's two
+headers of a file agree, say, or that the directory of an xls file is a sorted tree.
 """
 
 import io
-import struct
-import zipfile
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from datetime import datetime, time
+from typing import Any
 
-import numpy as np
-
-COMPOUND_START = b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1"
+COMPOUND_START = b"\xd0\xcf\x11\xe0"
 BARE_XLS_STARTS = (b"\x09\x08\x10\x00\x00\x06", b"\x09\x08\x08\x00\x00\x05")  # Excel 97 and 95
-_LINK_TO_WORKBOOK = (
-    '<Relationships><Relationship Id="rId1" Target="xl/workbook.xml" Type="http://schemas.'
-    'openxmlformats.org/officeDocument/2006/relationships/officeDocument"/></Relationships>'
-)
-
-# The layout of a compound file, as in Microsoft's [MS-CFB].
-_FREE, _END, _TABLE_SECTOR = -1, -2, -3
-_TABLES_IN_HEADER = 109
-_SMALL_SECTOR, _SMALLEST_STREAM, _SECTOR = 64, 4096, 4096
-_STREAM, _ROOT = 2, 5
-_HEADER = struct.Struct("<8s16x5H6x9i")
-# Name, its length, type, colour, left, right, child, first sector, size.
-_ENTRY = struct.Struct("<64sHBB3i36xiI4x")
 
 
-def repacked(content: bytes) -> bytes:
-    """The same workbook in a regular container. Raises ValueError if it is truly damaged."""
-    if content.startswith(BARE_XLS_STARTS):
-        return _compound_file(content)
-    if content.startswith(COMPOUND_START):
-        try:
-            return _compound_file(_workbook_stream(content))
-        except (struct.error, IndexError):
-            raise ValueError("it is cut off") from None
-    with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        with zipfile.ZipFile(file := io.BytesIO(), "w") as copy:
-            for part in dict.fromkeys(archive.namelist()):
-                copy.writestr(part, archive.read(part))
-            if "_rels/.rels" not in archive.namelist():
-                copy.writestr("_rels/.rels", _LINK_TO_WORKBOOK)
-        return file.getvalue()
+@dataclass(frozen=True)
+class Sheet:
+    title: str
+    is_visible: bool
+    rows: Iterable[Sequence[object]]  # from the first, and read only when they are asked for
 
 
-def _workbook_stream(content: bytes) -> bytes:
-    """Find an xls file's cells by searching its whole directory, in whatever order that is."""
-    header = _HEADER.unpack_from(content)
-    shift, (_, count, directory, _, _, small_table, _, more, _) = header[4], header[6:]
-    size = 1 << shift
-    if shift not in (9, 12) or count * size > len(content):
-        raise ValueError("its header is wrong")
-    sectors = _split(content[size:], size)
-    places = _numbers(content[_HEADER.size : 512])
-    while more >= 0 and len(places) < count:
-        *listed, more = _numbers(sectors[more])
-        places += listed
-    table = _numbers(b"".join(sectors[place] for place in places[:count] if place >= 0))
-    entries = list(_ENTRY.iter_unpack(_chain(sectors, table, directory)))
-    streams = {
-        name[: max(length - 2, 0)].decode("utf-16-le", "replace").lower(): (first, stream_size)
-        for name, length, kind, *_, first, stream_size in reversed(entries)
-        if kind == _STREAM
-    }
-    if not (found := streams.get("workbook") or streams.get("book")):
-        raise ValueError("it holds no sheets")
-    first, length = found
-    if length < _SMALLEST_STREAM:
-        small_sectors = _split(_chain(sectors, table, entries[0][-2]), _SMALL_SECTOR)
-        sectors, table = small_sectors, _numbers(_chain(sectors, table, small_table))
-    stream = _chain(sectors, table, first)
-    if len(stream) < length:
-        raise ValueError("it is cut off")
-    return stream[:length]
+def irregular_sheets(content: bytes) -> list[Sheet]:
+    """List the sheets, with cells as calamine gives them: an empty one, or an error, is ""."""
+    if content.startswith((COMPOUND_START, *BARE_XLS_STARTS)):
+        import xlrd
+
+        # The "corruption" is a sector that two streams claim, which Excel lets pass.
+        book = xlrd.open_workbook(
+            file_contents=content,
+            logfile=io.StringIO(),
+            ragged_rows=True,
+            ignore_workbook_corruption=True,
+        )
+        return [Sheet(s.name, not s.visibility, _xls_rows(s, book.datemode)) for s in book]
+    import openpyxl
+
+    book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
+    return [Sheet(s.title, s.sheet_state == "visible", _xlsx_rows(s)) for s in book.worksheets]
 
 
-def _split(content: bytes, size: int) -> list[bytes]:
-    return [content[start : start + size] for start in range(0, len(content), size)]
+def _xls_rows(sheet: Any, datemode: int) -> Iterator[list[object]]:
+    import xlrd
+
+    def value(cell: Any) -> object:
+        if cell.ctype == xlrd.XL_CELL_DATE:
+            moment = xlrd.xldate_as_datetime(cell.value, datemode)
+            return moment.time() if cell.value < 1 else _without_midnight(moment)
+        if cell.ctype == xlrd.XL_CELL_BOOLEAN:
+            return bool(cell.value)
+        return "" if cell.ctype == xlrd.XL_CELL_ERROR else cell.value
+
+    for row in sheet.get_rows():
+        yield [value(cell) for cell in row]
 
 
-def _numbers(content: bytes) -> list[int]:
-    return np.frombuffer(content, "<i4", len(content) // 4).tolist()
+def _xlsx_rows(sheet: Any) -> Iterator[list[object]]:
+    sheet.reset_dimensions()  # or rows past the size that the sheet claims would be lost
+    for row in sheet.iter_rows():
+        yield [
+            "" if cell.value is None or cell.data_type == "e" else _without_midnight(cell.value)
+            for cell in row
+        ]
 
 
-def _chain(sectors: list[bytes], table: list[int], first: int) -> bytes:
-    """Join the sectors from `first` on. The table has each one's successor."""
-    chain = []
-    while first >= 0:
-        chain.append(sectors[first])
-        first = table[first]
-        if len(chain) > len(sectors):
-            raise ValueError("its sectors form a loop")
-    return b"".join(chain)
-
-
-def _compound_file(stream: bytes) -> bytes:
-    """Write a header, the stream, a directory of that stream alone, and the table of sectors."""
-    count = len(stream) // _SECTOR + 1
-    tables = (count + 1) // (_SECTOR // 4 - 1) + 1
-    successors = [*range(1, count), _END, _END, *[_TABLE_SECTOR] * tables]
-
-    def entry(name: str, kind: int, child: int, first: int, size: int) -> bytes:
-        spelt = f"{name}\0".encode("utf-16-le")
-        return _ENTRY.pack(spelt, len(spelt), kind, 1, _FREE, _FREE, child, first, size)
-
-    def listing(numbers: list[int], length: int) -> bytes:
-        return np.array(numbers + [_FREE] * (length - len(numbers)), "<i4").tobytes()
-
-    version = (0x3E, 4, 0xFFFE, 12, 6)  # with sectors of 2^12 bytes, and small ones of 2^6
-    layout = (1, tables, count, 0, _SMALLEST_STREAM, _END, 0, _END, 0)
-    header = _HEADER.pack(COMPOUND_START, *version, *layout)
-    header += listing(list(range(count + 1, count + 1 + tables)), _TABLES_IN_HEADER)
-    directory = entry("Root Entry", _ROOT, 1, _END, 0)
-    directory += entry("Workbook", _STREAM, _FREE, 0, max(len(stream), _SMALLEST_STREAM))
-    unused = _ENTRY.pack(b"", 0, 0, 0, _FREE, _FREE, _FREE, 0, 0)
-    directory += unused * (_SECTOR // _ENTRY.size - 2)
-    start = header.ljust(_SECTOR, b"\0") + stream.ljust(count * _SECTOR, b"\0")
-    return start + directory + listing(successors, tables * _SECTOR // 4)
+def _without_midnight(value: object) -> object:
+    return value.date() if isinstance(value, datetime) and value.time() == time() else value

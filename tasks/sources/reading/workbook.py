@@ -1,6 +1,5 @@
 """The sheets of a workbook (xls, xlsx, xlsb, ods) as rows of text."""
 
-import io
 import re
 import zipfile
 import zlib
@@ -16,50 +15,72 @@ from python_calamine import CalamineError, CalamineWorkbook, PasswordError, Shee
 from termvol.models.names import unknown_name
 from termvol.tasks.errors import UpdateError
 from termvol.tasks.sources.reading import limits
-from termvol.tasks.sources.reading.containers import repacked
+from termvol.tasks.sources.reading.containers import Sheet, irregular_sheets
 from termvol.tasks.sources.reading.grid import Grid, Rows
 from termvol.tasks.sources.reading.raw_table import key
 from termvol.tasks.sources.reading.sparse_sheets import compact_workbook
 
 
-def sheet_grids(path: Path, name: str, wanted: Sequence[str | int] | None) -> Iterator[Grid]:
+def sheet_grids(path: Path, name: str, wanted: Sequence[str | int] | None) -> list[Grid]:
     """The sheets that are asked for, or else all that are not hidden."""
     try:
         source = compact_workbook(path, name)
-        workbook = _open(source.file)
-        visible = [
-            s.name for s in workbook.sheets_metadata if s.visible == SheetVisibleEnum.Visible
-        ]
-        for title in _choose(workbook.sheet_names, visible, wanted, name) if wanted else visible:
-            sheet = workbook.get_sheet_by_name(title)
-            last_row, last_column = sheet.end or (0, 0)
-            if (last_row + 1) * (last_column + 1) > limits.SHEET_CELLS:
-                raise limits.too_many(f'{name}, sheet "{title}"', "cells", limits.SHEET_CELLS)
-            texts = list(map(_texts, sheet.to_python(skip_empty_area=False)))
-            moved = source.row_numbers.get(title, {})
-            lines = np.array([moved.get(n, n) for n in range(1, len(texts) + 1)], dtype=np.int64)
-            yield Grid(iter([Rows.of(texts, lines)]), sheet=title, notes=[f'sheet "{title}"'])
+        return _grids(_regular_sheets(source.file, name), name, wanted, source.row_numbers)
     except PasswordError:
         raise UpdateError(f"{name}: the workbook has a password. Save it without one.") from None
     except (CalamineError, zipfile.BadZipFile, zlib.error) as error:
+        cause = str(error)
+    try:
+        return _grids(irregular_sheets(path.read_bytes()), name, wanted, {})
+    except (UpdateError, ImportError, MemoryError):
+        raise
+    except Exception:  # on a damaged file, openpyxl and xlrd raise errors of any type
         raise UpdateError(
-            f"{name}: the workbook is damaged or has a password ({error}). Download it again; or, "
+            f"{name}: the workbook is damaged or has a password ({cause}). Download it again; or, "
             "if a spreadsheet opens it, save it from there as xlsx."
         ) from None
 
 
-def _open(file: IO[bytes]) -> CalamineWorkbook:
-    try:
-        file.seek(0)
-        return CalamineWorkbook.from_filelike(file)
-    except PasswordError:
-        raise
-    except CalamineError:
-        file.seek(0)
-    try:
-        return CalamineWorkbook.from_filelike(io.BytesIO(repacked(file.read())))
-    except (ValueError, RuntimeError) as error:  # zipfile raises the latter for a locked part
-        raise CalamineError(str(error)) from None
+def _regular_sheets(file: IO[bytes], name: str) -> list[Sheet]:
+    file.seek(0)
+    workbook = CalamineWorkbook.from_filelike(file)
+
+    def rows(title: str) -> Iterator[Sequence[object]]:
+        sheet = workbook.get_sheet_by_name(title)
+        last_row, last_column = sheet.end or (0, 0)
+        _require_few_cells(last_row + 1, last_column + 1, name, title)
+        yield from sheet.to_python(skip_empty_area=False)
+
+    return [
+        Sheet(sheet.name, sheet.visible == SheetVisibleEnum.Visible, rows(sheet.name))
+        for sheet in workbook.sheets_metadata
+    ]
+
+
+def _grids(
+    sheets: list[Sheet],
+    name: str,
+    wanted: Sequence[str | int] | None,
+    row_numbers: dict[str, dict[int, int]],
+) -> list[Grid]:
+    rows = {sheet.title: sheet.rows for sheet in sheets}
+    visible = [sheet.title for sheet in sheets if sheet.is_visible]
+    grids = []
+    for title in _choose(list(rows), visible, wanted, name) if wanted else visible:
+        texts, width = [], 1
+        for row in rows[title]:
+            texts.append(_texts(row))
+            width = max(width, len(row))
+            _require_few_cells(len(texts), width, name, title)
+        moved = row_numbers.get(title, {})
+        lines = np.array([moved.get(n, n) for n in range(1, len(texts) + 1)], dtype=np.int64)
+        grids.append(Grid(iter([Rows.of(texts, lines)]), sheet=title, notes=[f'sheet "{title}"']))
+    return grids
+
+
+def _require_few_cells(height: int, width: int, name: str, title: str) -> None:
+    if height * width > limits.SHEET_CELLS:
+        raise limits.too_many(f'{name}, sheet "{title}"', "cells", limits.SHEET_CELLS)
 
 
 def _choose(

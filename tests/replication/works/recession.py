@@ -40,7 +40,9 @@ def figures(shared, project):
     estimates = estimates.set_index("name")["value"]
     yield Figure("Constant", estimates["alpha"], -0.5333, within=0.001, digits=4)
     yield Figure("Coefficient of the slope", estimates["beta"], -0.6330, within=0.001, digits=4)
-    published = pd.read_excel(folder / "allmonth.xls", index_col=0)["Rec_prob"].dropna()
+    published = pd.read_excel(folder / "allmonth.xls", index_col=0, engine="calamine")[
+        "Rec_prob"
+    ].dropna()
     published.index = pd.DatetimeIndex(published.index) + pd.offsets.MonthEnd(0)
     for name in BILLS:
         ours = project.query(ODDS, [name, "probit"]).set_index("date")["value"]

@@ -31,7 +31,7 @@ def figures(shared, project):
         )
         lines.append(f"studies.{name} = {{ {study}, yields = 'of_{name}' }}")
     assert project.configure("\n".join(lines)).refresh().failures == []
-    table = pd.read_excel(shared / "data/outlook/shadowrate_US.xls", header=None)
+    table = pd.read_excel(shared / "data/outlook/shadowrate_US.xls", header=None, engine="calamine")
     months = pd.to_datetime(table[0].astype(str), format="%Y%m") + pd.offsets.MonthEnd(0)
     published = table[1].set_axis(months)[:"2018-03"]
 

@@ -11,7 +11,6 @@ import xlwt
 from openpyxl import load_workbook
 
 from termvol.tasks.errors import UpdateError
-from termvol.tasks.sources.reading.containers import repacked
 from tests.tasks.sources.store import bars, in_zone
 from tests.tasks.sources.test_advice import assert_has_row, first_setting, table, workbook
 
@@ -151,19 +150,6 @@ def test_an_xls_file_is_read_whatever_its_container(store, days):
         assert list(store.read("yields", irregular)["yield_pct"]) == [2.5] * days
     with pytest.raises(UpdateError, match="damaged"):
         store.read("yields", content[: len(content) // 2])
-
-
-def test_a_short_stream_is_found_among_the_small_sectors():
-    stream = bytes(range(100))
-    content = bytearray(xls(3)[0])
-    entry = content.rindex("Workbook".encode("utf-16-le"))
-    # The first sector holds the small sectors, and the second their table: 1, then 0.
-    content[512:1024] = (stream[64:].ljust(64) + stream[:64]).ljust(512)
-    struct.pack_into("<2i", content, 1024, -2, 0)
-    struct.pack_into("<i", content, 60, 1)
-    struct.pack_into("<iI", content, entry - 12, 0, 128)
-    struct.pack_into("<iI", content, entry + 116, 1, len(stream))
-    assert stream in repacked(bytes(content))
 
 
 def test_an_xlsx_file_whose_zip_headers_disagree_is_read(store):
