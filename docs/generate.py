@@ -10,6 +10,7 @@ from pydantic.fields import FieldInfo
 
 from termvol.flows.settings import Pipeline
 from termvol.tasks.fields import Section
+from termvol.tasks.sources.layout import Layout
 from termvol.tasks.sources.settings import DATASET_KINDS, Dataset
 from termvol.tasks.studies.framework.study import Study
 from termvol.tasks.studies.kinds import STUDY_KINDS, study_class
@@ -50,6 +51,9 @@ def settings() -> Iterator[str]:
         yield f"### `{kind}`"
         yield f"Sources: {', '.join(f'`{source}`' for source in dataset.sources)}."
         yield _fields(dataset, skip=Dataset.model_fields)
+    yield "### `layout`"
+    yield f"[Sources](sources.md#pinning-a-layout) has an example. {inspect.getdoc(Layout)}"
+    yield _fields(Layout, skip=[])
     yield "## Studies"
     yield "Every kind takes these. [Models](models/README.md) explains the methods."
     yield _fields(Study, skip=["kind"])

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any, Literal, Self, TypeVar
+from typing import Any, Literal, Self, TypeVar, get_args
 
 from cronsim import CronSim, CronSimError
 from pydantic import Field, ValidationError, field_validator, model_validator
@@ -149,7 +149,7 @@ def _explain(problem: Mapping[str, Any], section: type[Section], place: str) -> 
     where = f"{place}, {key}" if key else place
     match problem["type"]:
         case "extra_forbidden":
-            return f"{place}: {unknown_name('setting', key, section.model_fields)}"
+            return f"{place}: {unknown_name('setting', key, _keys_beside(key, section))}"
         case "missing":
             return f"{place}: {key} is required."
         case "value_error":
@@ -158,6 +158,17 @@ def _explain(problem: Mapping[str, Any], section: type[Section], place: str) -> 
             return f"{where}: the list is empty."
         case _:
             return f"{where}: {problem['msg'].removeprefix('Input ')}, not {problem['input']!r}."
+
+
+def _keys_beside(key: str, section: type[Section]) -> list[str]:
+    """List the keys of the table that `key` is in, which may lie within the section."""
+    outer, _, inner = key.partition(".")
+    if not inner or outer not in section.model_fields:
+        return list(section.model_fields)
+    types: list[Any] = [section.model_fields[outer].annotation]
+    while types and not (isinstance(types[0], type) and issubclass(types[0], Section)):
+        types[:1] = get_args(types[0])
+    return [f"{outer}.{name}" for name in _keys_beside(inner, types[0])] if types else []
 
 
 def _kind(table: Mapping[str, Any], kinds: Iterable[str], place: str) -> str:

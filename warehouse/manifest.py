@@ -62,6 +62,7 @@ class Version(Stored):
     fits: int = 0
     # Of a dataset:
     last_date: date | None = None  # of the newest observation
+    layout: str = ""  # the settings that pin how its files were read, as TOML
     kept_rows: int = 0  # that the source's files have left behind
     readings: tuple[str, ...] = ()  # the records of the raw copies that its rows came from
 

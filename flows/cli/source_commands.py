@@ -80,6 +80,9 @@ def preview(
     files: Annotated[list[str], typer.Argument(metavar="FILE...")],
     kind: Annotated[Kind, typer.Option(help="What the files hold.")],
     form: Annotated[Format, typer.Option("--format", help="How to print rows.")] = Format.table,
+    pin: Annotated[
+        bool, typer.Option("--settings", help="Print the settings that pin this reading, not rows.")
+    ] = False,
     sheet: Annotated[list[str] | None, _flag("NAME", "A workbook's sheet.")] = None,
     member: Annotated[str | None, _flag("GLOB", "The files to read in an archive.")] = None,
     columns: Annotated[
@@ -124,7 +127,7 @@ def preview(
     given = {
         k: v
         for k, v in context.params.items()
-        if v not in (None, (), []) and k not in ("files", "form")
+        if v not in (None, (), []) and k not in ("files", "form", "pin")
     }
     settings = {name: _setting(name, value) for name, value in given.items()}
     dataset = validated(
@@ -132,8 +135,11 @@ def preview(
     )
     try:
         with previewing(dataset, Path()) as shown:
-            print_rows(TABLES[kind].names[1:], shown.rows(TABLES[kind]), form)
             version = shown.version
+            if pin:
+                print(version.layout)
+            else:
+                print_rows(TABLES[kind].names[1:], shown.rows(TABLES[kind]), form)
             lines = [f"{version.rows_of(kind):,} rows. Inferred: {'; '.join(version.notes)}."]
             lines += [f"Warning: {warning}" for warning in version.warnings]
             for file, row, reason, _ in islice(shown.rows(QUARANTINE), MOST_QUARANTINED_SHOWN):

@@ -114,6 +114,7 @@ def _write_statuses(home: Home, table: Table, subjects: Mapping[str, Subject]) -
             }
             if table is DATASETS:
                 row["newest_date"] = version.last_date
+                row["layout"] = version.layout or None
                 row["kept_rows"] = version.kept_rows
                 row["max_age_days"] = version.settings.get("max_age_days")
         rows.append(row)

@@ -17,7 +17,7 @@ from termvol.tasks.errors import UpdateError
 from termvol.tasks.runs.validations import ValidationLog
 from termvol.tasks.sources.merging import Merged
 from termvol.tasks.sources.part_reader import PartReader
-from termvol.tasks.sources.reading.series import quoted
+from termvol.tasks.sources.reading.raw_table import quoted
 from termvol.tasks.sources.revisions import describe, find_revisions, series_names
 from termvol.tasks.sources.screening import ScreeningSummary
 from termvol.tasks.sources.snapshots import Snapshot

@@ -22,6 +22,7 @@ from termvol.tasks.sources.history.extending import ExtendedHistory, extend_hist
 from termvol.tasks.sources.history.readings import Reading, readings_of, store_readings
 from termvol.tasks.sources.merging import Merged, Merger
 from termvol.tasks.sources.part_reader import PartReader
+from termvol.tasks.sources.pinning import layout_change, pinning_settings
 from termvol.tasks.sources.quality_metrics import is_in_future
 from termvol.tasks.sources.reading.yields import maturities_note
 from termvol.tasks.sources.settings import Dataset
@@ -110,6 +111,9 @@ def _update(
     history = extend_history(validator, previous, merged, reading)
     warnings = [text for snapshot in files for text in snapshot.warnings]
     warnings += [text for each in staged for text in each.warnings]
+    layout = pinning_settings(dataset, {f: t for each in staged for f, t in each.layouts.items()})
+    if previous and (change := layout_change(previous, blank, layout)):
+        warnings.append(change)
     validator.check_history(history.parts, [*warnings, *merged.warnings, *history.warnings])
     for suite in suites:
         validator.check_user_suite(suite, history.parts)
@@ -125,6 +129,7 @@ def _update(
         "notes": _notes(reader, staged, merged, history),
         "warnings": validator.log.messages("warning", "quarantine"),
         "last_date": _last_date(dataset, reader.day_summary(history.parts)["date"]),
+        "layout": layout,
         "kept_rows": history.kept_rows,
         "readings": readings,
     }

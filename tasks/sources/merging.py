@@ -9,7 +9,7 @@ import pandas as pd
 
 from termvol.tasks.runs.cache import cache_key
 from termvol.tasks.runs.run import Run
-from termvol.tasks.sources.reading.series import quoted
+from termvol.tasks.sources.reading.raw_table import quoted
 from termvol.tasks.sources.screening import ScreenedRows, ScreeningSummary, screen
 from termvol.tasks.sources.settings import Dataset
 from termvol.tasks.sources.spans import FileSpans, combined

@@ -9,10 +9,10 @@ import pandas as pd
 from termvol.tasks.errors import UpdateError
 from termvol.tasks.sources.reading.archives import Member, members
 from termvol.tasks.sources.reading.bars import read_bars
+from termvol.tasks.sources.reading.conclusions import NoTable
 from termvol.tasks.sources.reading.daily import read_daily
 from termvol.tasks.sources.reading.events import read_events
 from termvol.tasks.sources.reading.formats import tables_of
-from termvol.tasks.sources.reading.layout import NoTable
 from termvol.tasks.sources.reading.macro import read_macro
 from termvol.tasks.sources.reading.raw_table import RawTable
 from termvol.tasks.sources.reading.reader import Reader, Remarks
@@ -138,6 +138,7 @@ def _read(reader: Reader) -> Iterator[ParsedRows]:
             yield ParsedRows(reader.name, read_events(reader, dataset))
         case BarsDataset():
             yield from (ParsedRows(reader.name, rows) for rows in read_bars(reader, dataset))
+    reader.remarks.layouts.setdefault(reader.layout.place, []).append(reader.layout.result())
     reader.remarks.notes[:0] = reader.table.notes
     for warning in reader.table.warnings:
         reader.warn(warning)

@@ -21,8 +21,8 @@ from termvol.expectations.checks import Check, CheckResult, run_checks
 from termvol.expectations.inputs import READABLE, ROW_CHECKS
 from termvol.expectations.records import ValidationRecord, combined
 from termvol.tasks.sources.duplicates import find_duplicates
-from termvol.tasks.sources.reading.daily import is_variance
-from termvol.tasks.sources.reading.prices import OHLC
+from termvol.tasks.sources.reading.daily_fields import is_variance
+from termvol.tasks.sources.reading.inference.prices import OHLC
 from termvol.warehouse.manifest import Record
 from termvol.warehouse.schema import Table
 

@@ -11,9 +11,7 @@ from termvol.models.curves.compounding import Compounding
 from termvol.models.names import unknown_name
 from termvol.tasks.calendars import DEFAULT_CALENDAR, calendar_names
 from termvol.tasks.fields import PeriodStart, Positive, Section, Several
-
-DateOrder = Literal["mdy", "dmy", "ymd"]
-Name = Annotated[str, Field(min_length=1)]
+from termvol.tasks.sources.layout import DateOrder, Encoding, Layout, Name, Quote
 
 _SERVICE_ONLY = ("base_url", "start", "lookback_days")
 _DOWNLOAD_ONLY = ("requests_per_minute", "timeout_seconds", "user_agent")
@@ -73,7 +71,17 @@ class Dataset(Section):
     decimal_mark: Literal[".", ","] | None = Field(
         None, description="The decimal mark. Default: the one that fits."
     )
-    encoding: str | None = Field(None, description="The text's encoding. Default: detected.")
+    encoding: Encoding | None = Field(None, description="The text's encoding. Default: detected.")
+    layout: Several[Layout] | None = Field(
+        None,
+        description="Where the table is and what its columns are, as termvol preview --settings "
+        "prints it; or a list of such, for files that differ. Default: inferred.",
+    )
+    infer: bool = Field(
+        True,
+        description="Whether to infer what layout and the other settings leave open. If false, a "
+        "file that does not fit them is refused.",
+    )
 
     base_url: str | None = Field(None, description="The service's address, if it has moved.")
     start: PeriodStart | None = Field(None, description="The first day to download.")
@@ -104,15 +112,6 @@ class Dataset(Section):
     def _known_timezone(cls, name: str | None) -> str | None:
         if name is not None and name not in available_timezones():
             raise ValueError(unknown_name("time zone", name, sorted(available_timezones())))
-        return name
-
-    @field_validator("encoding")
-    @classmethod
-    def _known_encoding(cls, name: str | None) -> str | None:
-        try:
-            "a".encode(name or "utf-8")
-        except LookupError:
-            raise ValueError(f'"{name}" is not an encoding. Try "cp1252" or "cp932".') from None
         return name
 
     @field_validator("user_agent")
@@ -200,7 +199,7 @@ _Splits = Annotated[
 
 class YieldsDataset(Dataset):
     series: _Series = None
-    quote: Literal["par", "zero", "discount"] | None = Field(
+    quote: Quote | None = Field(
         None,
         description="How the yields are quoted: par, zero or discount. Default: par, unless the "
         "file says otherwise.",

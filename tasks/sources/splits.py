@@ -15,7 +15,7 @@ from termvol.tasks.errors import UpdateError
 from termvol.tasks.runs.run import Run
 from termvol.tasks.sources.reading.archives import members
 from termvol.tasks.sources.reading.formats import tables_of
-from termvol.tasks.sources.reading.prices import SYMBOL_NAMES
+from termvol.tasks.sources.reading.inference.prices import SYMBOL_NAMES
 from termvol.tasks.sources.reading.reader import Reader, Remarks
 from termvol.tasks.sources.reading.series import days_of
 from termvol.tasks.sources.settings import DailyDataset, Dataset

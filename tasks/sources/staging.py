@@ -13,6 +13,7 @@ from termvol.tasks.errors import UpdateError
 from termvol.tasks.runs.cache import cache_key
 from termvol.tasks.runs.run import Run
 from termvol.tasks.sources.agreement import check_agreement
+from termvol.tasks.sources.layout import Layout
 from termvol.tasks.sources.read import FileReader, ParsedRows
 from termvol.tasks.sources.reading.dates import AmbiguousDates
 from termvol.tasks.sources.reading.macro import ShiftedVintage
@@ -61,6 +62,7 @@ class Staged(Stored):
     warnings: tuple[str, ...] = ()
     found: tuple[str, ...] = ()  # the keys of `columns` that the file has
     inferred: dict[str, dict[str, str]] = {}  # noqa: RUF012  # see agreement.py
+    layouts: dict[str, list[Layout]] = {}  # noqa: RUF012  # of the tables of each file in it
     last_dates: dict[str, str] = {}  # noqa: RUF012  # the last date of each file in it
     vintage_days: tuple[int, ...] = ()
     date_spans: FileSpans = {}  # noqa: RUF012
@@ -185,6 +187,7 @@ def _stage(home: Home, dataset: Dataset, snapshot: Snapshot, date_order: str | N
         warnings=tuple(dict.fromkeys([*remarks.warnings, *merger.warnings])),
         found=tuple(sorted(remarks.found)),
         inferred=remarks.inferred,
+        layouts=remarks.layouts,
         last_dates=last_dates,
         vintage_days=tuple(vintages.days.tolist()) if vintages else (),
         date_spans=combined(date_spans),

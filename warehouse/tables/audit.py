@@ -112,6 +112,12 @@ DATASETS = Table(
             "The date that its age is counted from: the last that is not far in the future",
             nullable=True,
         ),
+        Column(
+            "layout",
+            "VARCHAR",
+            "The settings that read its files as they were read, with nothing inferred, as TOML",
+            nullable=True,
+        ),
     ),
 )
 

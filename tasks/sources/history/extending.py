@@ -21,7 +21,7 @@ from termvol.tasks.sources.history.replay import StoredHistory, candidate_histor
 from termvol.tasks.sources.history.splicing import Splice, Spliced
 from termvol.tasks.sources.merging import Merged
 from termvol.tasks.sources.part_reader import PartReader
-from termvol.tasks.sources.reading.series import quoted
+from termvol.tasks.sources.reading.raw_table import quoted
 from termvol.warehouse.integrity import damage_message, damaged_parts
 from termvol.warehouse.manifest import Part, Version
 

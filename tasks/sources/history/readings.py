@@ -55,7 +55,16 @@ class Reading(Stored):
         earlier vendor's files gave a different value stays as it is.
         """
         followed = {k: v for k, v in changes.items() if self.settings.get(k) == before.get(k)}
+        followed = {name: v for name, v in followed.items() if name not in ("layout", "infer")}
+        if "layout" in changes and _meanings(self.settings) == _meanings(before):
+            followed |= {"layout": _meanings(changes), "infer": True}
         return self.model_copy(update={"settings": self.settings | followed})
+
+
+def _meanings(settings: Mapping[str, Any]) -> list[dict[str, Any]] | None:
+    """Keep what layouts say of each series. Earlier files may have other lines and more series."""
+    kept = ("files", "sheet", "table", "series", "left_out")
+    return [{name: each[name] for name in kept} for each in settings.get("layout") or ()] or None
 
 
 def changed_settings(before: Mapping[str, Any], dataset: Dataset) -> dict[str, Any]:

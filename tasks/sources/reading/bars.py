@@ -11,18 +11,16 @@ from termvol.models.bars.sessions import calendar_kept
 from termvol.tasks.calendars import calendar_timezone, sessions
 from termvol.tasks.sources.reading.alignment import Alignment
 from termvol.tasks.sources.reading.clocks import Stamps, Times
+from termvol.tasks.sources.reading.inference.prices import OHLC, Field, bar_fields
 from termvol.tasks.sources.reading.prices import (
-    OHLC,
-    Field,
     default_symbol,
-    find_fields,
     has_no_volume,
+    settled_fields,
     symbol_column,
     warn_if_too_large,
 )
-from termvol.tasks.sources.reading.raw_table import Body, key
+from termvol.tasks.sources.reading.raw_table import Body, key, quoted
 from termvol.tasks.sources.reading.reader import Reader
-from termvol.tasks.sources.reading.series import VALUE_NAMES, quoted
 from termvol.tasks.sources.settings import BarsDataset
 
 VALUES = (*OHLC, "volume")
@@ -36,7 +34,7 @@ ENOUGH_GAPS = 4  # of one length, to take it for the bars' own
 def read_bars(reader: Reader, dataset: BarsDataset) -> Iterator[pd.DataFrame]:
     """Rows with `symbol`, `bar_end` (UTC, with no zone attached), prices, `row` and `problem`."""
     symbols = symbol_column(reader)
-    by_symbol = _columns_by_symbol(reader, dataset, symbols)
+    by_symbol = _columns_by_symbol(reader, symbols)
     if not dataset.source and {"next_page_token", "next_url"} & set(reader.table.facts):
         reader.warn("it is one page of a longer reply.")
     clock = _Clock(reader, dataset)
@@ -92,27 +90,11 @@ def _refuse_trades(reader: Reader, rows: pd.DataFrame) -> None:
         )
 
 
-def _columns_by_symbol(
-    reader: Reader, dataset: BarsDataset, symbols: int | None
-) -> dict[str, dict[str, int]]:
+def _columns_by_symbol(reader: Reader, symbols: int | None) -> dict[str, dict[str, int]]:
     if unknown := [name for name in reader.chosen if name not in VALUES]:
         raise reader.refuse(f"columns: bars have {', '.join(VALUES)}, and no {quoted(unknown)}.")
-    found = find_fields(reader, symbols) if reader.table.header or not reader.chosen else []
-    fields = [f for f in found if f.is_price and f.column not in reader.chosen.values()]
-    if "close" in reader.chosen:  # then the "Trade" of "Trade_Volume" is no symbol
-        closed = {field.symbol for field in fields if field.name in ("close", "adj_close")}
-        prefixes = {field.symbol for field in fields} - closed - {None}
-        if len(prefixes) == 1:
-            fields = [Field(f.column, f.name) if f.symbol in prefixes else f for f in fields]
-        else:
-            fields = [field for field in fields if field.symbol not in prefixes]
+    fields = settled_fields(reader, symbols, lambda: bar_fields(reader, symbols))
     fields += [Field(column, name) for name, column in reader.chosen.items()]
-    has_symbol = symbols is not None or dataset.symbol is not None
-    if not fields and len(found) == 1 and (has_symbol or found[0].name in VALUE_NAMES):
-        fields = [Field(found[0].column, "close")]
-    elif not fields and symbols is None and not {"bid", "ask"} & {field.name for field in found}:
-        named = [field.column for field in found if reader.table.is_named(field.column)]
-        fields = [Field(column, "close", reader.table.names[column]) for column in named]
     by_symbol: dict[str, dict[str, int]] = {}
     for field in fields:
         by_symbol.setdefault(field.symbol or default_symbol(reader), {})[field.name] = field.column
@@ -168,6 +150,9 @@ class _Clock:
         minutes = dataset.minutes if dataset.source else dataset.bar_minutes
         self.is_length_given = minutes is not None
         self.length = round(minutes * MINUTE) if minutes else None
+        pinned = reader.layout.get_pinned("bar_minutes") or ()
+        self.pinned_lengths = [round(each * MINUTE) for each in pinned]
+        reader.layout.entries["bar_minutes"] = pinned or None
 
     def instants(self, stamps: Stamps) -> Times:
         naive = np.isnat(stamps.utc) & ~np.isnat(stamps.wall)
@@ -209,8 +194,9 @@ class _Clock:
         gaps = np.append(np.diff(micros[order]), 0)
         is_step = (gaps > 0) & (gaps < DAY / 2) & np.append(np.diff(symbols[order]) == 0, False)
         if is_step.sum() >= (1 if self.length is None else 100):
-            self.length = _usual_gap(gaps[is_step])
-            self._check_length(self.length, gaps[is_step], micros)
+            self.length = self._usual_length(gaps[is_step], micros)
+        if self.length is None and self.pinned_lengths:
+            self.length = self.pinned_lengths[0]
         if self.length is None:
             if len(np.unique(micros)) > 1 or micros[0] % DAY == 0:
                 raise self.reader.refuse(
@@ -235,6 +221,19 @@ class _Clock:
         # Some vendors begin a day of hourly bars with the half hour from 09:30.
         lengths = np.where(is_step & (gaps >= 15 * MINUTE), np.minimum(lengths, gaps), lengths)
         return lengths[np.argsort(order)]
+
+    def _usual_length(self, gaps: np.ndarray, micros: np.ndarray) -> int:
+        """Give the length of most bars in one chunk. A long file may have several in turn."""
+        layout = self.reader.layout
+        if self.pinned_lengths:
+            return max(self.pinned_lengths, key=lambda length: (gaps == length).sum())
+        if not layout.may_infer:
+            raise layout.lacks("bar_minutes")
+        length = _usual_gap(gaps)
+        self._check_length(length, gaps, micros)
+        lengths = {*(layout.entries["bar_minutes"] or ()), length / MINUTE}
+        layout.entries["bar_minutes"] = sorted(lengths)
+        return length
 
     def _check_length(self, length: int, gaps: np.ndarray, micros: np.ndarray) -> None:
         """Refuse or warn if too few stamps show the length of a bar.

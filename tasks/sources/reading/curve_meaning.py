@@ -100,7 +100,7 @@ def note_real_or_nominal(reader: Reader, series: Sequence[Series]) -> None:
         )
     meaning = "real" if real or _is_all_real(reader) else "nominal"
     reader.note("real yields" if meaning == "real" else "nominal yields (the default)")
-    reader.infer("yields", meaning)
+    reader.must_agree("yields", meaning)
 
 
 def _is_all_real(reader: Reader) -> bool:

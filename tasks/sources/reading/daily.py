@@ -1,13 +1,14 @@
 """A table as rows of `daily`."""
 
-import re
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from termvol.tasks.sources.reading.clocks import Times
-from termvol.tasks.sources.reading.layout import NoTable
+from termvol.tasks.sources.reading.daily_fields import percent_scale
+from termvol.tasks.sources.reading.inference.daily import daily_fields
+from termvol.tasks.sources.reading.inference.prices import Field
 from termvol.tasks.sources.reading.payouts import (
     CRSP_DELISTING_RETURNS,
     DELISTING_RETURNS,
@@ -17,14 +18,13 @@ from termvol.tasks.sources.reading.payouts import (
     with_delisting_flags,
 )
 from termvol.tasks.sources.reading.prices import (
-    Field,
     default_symbol,
-    find_fields,
     has_no_volume,
+    settled_fields,
     symbol_column,
     warn_if_too_large,
 )
-from termvol.tasks.sources.reading.raw_table import Body, key
+from termvol.tasks.sources.reading.raw_table import Body, key, quoted
 from termvol.tasks.sources.reading.reader import ROLES, OtherUnits, Reader
 from termvol.tasks.sources.reading.repeats import explain_conflicts
 from termvol.tasks.sources.reading.series import (
@@ -32,28 +32,16 @@ from termvol.tasks.sources.reading.series import (
     Series,
     days_of,
     melt,
-    quoted,
     text_per_row,
     without_marks_for_missing,
 )
 from termvol.tasks.sources.settings import DailyDataset
 
-# The names of three families of fields, each of which has its own unit.
-_QUARTICITY = re.compile(r"(med|min|tr)?(rq|tpq|qq).*|.*quarticity.*")
-_VARIANCE = re.compile(
-    r"(med|min)?(rv|rk|bv|bpv|rsv|tsrv|rj|rr)([np]|\d+(min)?|_.*|\d+_.*)?"
-    r"|.*variance.*|.*_var|bipower.*|.*kernel|two_scale|subsampled"
-)
-_RETURN = re.compile(r"(log_?|daily_)?(returns?|(dly)?retx?|r)|open_to_close|close_to_close")
 _LEVELS = ("open", "high", "low", "close", "adj_close")
 _PAYOUTS = {"dividend", "delisting_return"}  # naming only these leaves the other columns read
 _FEWEST_OF_A_FAULT = 3  # fewer bad values are slips, and are set aside one by one
 _LEAST_PERCENT_SQUARED = 0.003  # a median daily variance: under 1% a year
 _LEAST_PERCENT = 0.03  # a median absolute daily return
-
-
-def is_variance(field: str) -> bool:
-    return bool(_VARIANCE.fullmatch(field.lower()))
 
 
 def read_daily(reader: Reader, dataset: DailyDataset) -> pd.DataFrame:
@@ -62,9 +50,9 @@ def read_daily(reader: Reader, dataset: DailyDataset) -> pd.DataFrame:
     symbols = symbol_column(reader)
     _require_one_stock_a_ticker(reader, body, symbols)
     _require_one_row_a_day(reader, body, days)
-    names = reader.role("field", ("field", "measure", "variable"))
-    value = reader.role("value", VALUE_NAMES)
-    if names is not None and value is not None:
+    names = reader.role("field", lambda: reader.find(("field", "measure", "variable")))
+    value = None if names is None else reader.role("value", lambda: reader.find(VALUE_NAMES))
+    if value is not None:
         fields = [Field(value, "")]
     else:
         names, fields = None, _fields(reader, dataset, symbols)
@@ -127,10 +115,12 @@ def _require_one_row_a_day(reader: Reader, body: Body, days: Times) -> None:
 def _fields(reader: Reader, dataset: DailyDataset, symbols: int | None) -> list[Field]:
     chosen = [Field(column, ours) for ours, column in reader.chosen.items()]
     if not reader.picks_series or set(dataset.columns or ()) - set(ROLES) <= _PAYOUTS:
-        others = _found_fields(reader, dataset, symbols)
+        others = settled_fields(reader, symbols, lambda: daily_fields(reader, dataset, symbols))
         chosen += [field for field in others if field.name not in reader.chosen]
     elif not chosen:
         raise reader.nothing_picked()
+    if not chosen:
+        raise reader.layout.misfit("every column is left out")
     # `return` does not say that it is a logarithm, so such a column is stored under both names.
     logs = [
         replace(field, name="log_return")
@@ -138,95 +128,6 @@ def _fields(reader: Reader, dataset: DailyDataset, symbols: int | None) -> list[
         if field.name == "return" and key(reader.table.names[field.column]).startswith("log")
     ]
     return chosen + logs
-
-
-def _found_fields(reader: Reader, dataset: DailyDataset, symbols: int | None) -> list[Field]:
-    if "value" in reader.mapped:
-        return [Field(reader.mapped["value"], "close")]
-    fields = [
-        field
-        for field in find_fields(reader, symbols)
-        if (field.is_price or reader.table.is_named(field.column))
-        and field.column not in reader.chosen.values()
-    ]
-    if not fields:
-        raise NoTable(f"{reader.name}: no column holds numbers.")
-    if any(field.is_price or _scale(field.name) > 1 for field in fields):
-        # Most of CRSP's DLRET may be letters, which mark the securities that still trade.
-        column = reader.table.find(["dlret"], besides=list(reader.chosen.values()))
-        if column is not None and not reader.is_numeric(column):
-            fields.append(Field(column, "dlret", is_price=False))
-        return [replace(f, name="return") if _is_the_return(f, fields) else f for f in fields]
-    if reader.chosen:
-        raise reader.refuse('no column is the close. Name it too, as in columns = { close = "…" }.')
-    # In SDMX, any other number is an attribute of the observation, such as its change.
-    observed = [field for field in fields if field.name in ("obs_value", "obsvalue")]
-    if observed and len(fields) > 1:
-        return [Field(observed[0].column, "close")]
-    if symbols is not None and len(fields) > 1:
-        return fields
-    # No column is a field that we know, so each is a symbol's level.
-    if len(fields) == 1 and (
-        dataset.symbol or symbols is not None or fields[0].name in VALUE_NAMES
-    ):
-        return [Field(fields[0].column, "close")]
-    values = [reader.numbers(reader.first.columns[field.column]).values for field in fields]
-    _warn_if_one_symbols_prices(reader, fields, values)
-    has_returns = any(map(_changes_sign, values))
-    return [
-        Field(
-            field.column,
-            "return"
-            if _changes_sign(of_field) or (has_returns and _is_riskless(field, of_field))
-            else "close",
-            reader.table.names[field.column],
-        )
-        for field, of_field in zip(fields, values, strict=True)
-    ]
-
-
-def _changes_sign(values: np.ndarray) -> bool:
-    """Whether the values change sign as often as returns do, about every other day."""
-    signs = np.sign(values)
-    return bool((signs[1:] * signs[:-1] < 0).sum() > 0.25 * len(signs))
-
-
-def _is_riskless(field: Field, values: np.ndarray) -> bool:
-    """Whether a column beside returns is the riskless one.
-
-    That keeps its sign, but unlike a price it can be zero.
-    """
-    is_named_so = re.fullmatch(r"rf|risk_?(free|less)(_.*)?", field.name)
-    return bool(is_named_so or ((values <= 0).any() and not (np.abs(values) > 2).any()))
-
-
-def _warn_if_one_symbols_prices(
-    reader: Reader, fields: list[Field], values: list[np.ndarray]
-) -> None:
-    """Warn if four symbols look like one's open, high, low and close, in another language."""
-    prices = np.column_stack(values[:4])
-    prices = prices[~np.isnan(prices).any(axis=1)]
-    if prices.shape[1] < 4 or len(prices) < 3 or prices.min() <= 0:
-        return
-    highest, lowest = prices.max(axis=1, keepdims=True), prices.min(axis=1, keepdims=True)
-    is_high, is_low = ((prices == edge).mean(axis=0) > 0.98 for edge in (highest, lowest))
-    between = prices[:, ~is_high & ~is_low]
-    is_narrow = np.median(highest / lowest) < 1.1
-    if is_narrow and between.shape[1] == 2 and len(set(between.argmax(axis=1))) == 2:
-        names = [reader.table.names[field.column] for field in fields[:4]]
-        reader.warn(
-            f"{quoted(names)} are taken as symbols, but look like one symbol's open, high, low and "
-            'close. If so, name them, as in columns = { close = "…" }.'
-        )
-
-
-def _is_the_return(field: Field, fields: list[Field]) -> bool:
-    """Whether this is the one field to take as the return.
-
-    Of CRSP's two, RET has the dividends that RETX lacks.
-    """
-    returns = [f for f in fields if _RETURN.fullmatch(f.name) and f.name != "open_to_close"]
-    return ([f for f in returns if not f.name.endswith("retx")] or returns) == [field]
 
 
 def _is_crsps(reader: Reader) -> bool:
@@ -261,7 +162,9 @@ def _check_prices(reader: Reader, rows: pd.DataFrame) -> None:
     fields = set(rows["field"].unique())
     if fields & {"open", "high", "low"}:
         warn_if_too_large(reader, rows["value"][rows["field"] == "close"].to_numpy())
-    has_no_close = not fields & {"close", "adj_close"} and all(_scale(f) == 1 for f in fields)
+    has_no_close = not fields & {"close", "adj_close"} and all(
+        percent_scale(f) == 1 for f in fields
+    )
     is_chosen = reader.picks_series or fields == {"volume"}
     if has_no_close and fields & {*_LEVELS, "volume"} and not is_chosen:
         reader.warn(
@@ -297,14 +200,6 @@ def _without_negative_adjustments(reader: Reader, rows: pd.DataFrame) -> pd.Data
     return rows[~(is_adjusted & rows["symbol"].isin(broken))]
 
 
-def _scale(field: str) -> float:
-    """Give what the field's values are multiplied by, if they are decimals."""
-    field = field.lower()
-    if _QUARTICITY.fullmatch(field):
-        return 1e8
-    return 1e4 if _VARIANCE.fullmatch(field) else 100 if _RETURN.fullmatch(field) else 1
-
-
 def _returns_are_decimals(rows: pd.DataFrame) -> bool:
     """Whether the returns equal the closes' relative changes, and are not a hundred times them."""
     returns = rows[(rows["field"] == "return") & ~rows["signed"]]
@@ -328,7 +223,7 @@ def _in_percent(reader: Reader, dataset: DailyDataset, rows: pd.DataFrame) -> pd
             '= "percent" if it is right.'
         )
     for field, values in rows["value"].mask(rows["signed"]).groupby(rows["field"], observed=True):
-        scale = _scale(str(field))
+        scale = percent_scale(str(field))
         typical = values[values != 0].abs().median()
         least = _LEAST_PERCENT_SQUARED * days if scale == 1e4 else _LEAST_PERCENT * days**0.5
         most = 0.02 * days if scale == 1e4 else 0.1 * days**0.5
@@ -350,12 +245,12 @@ def _in_percent(reader: Reader, dataset: DailyDataset, rows: pd.DataFrame) -> pd
                 f'units = "decimal", but "{field}" is around {typical:.3g}. Remove the setting.'
             )
         if dataset.units and scale in (100, 1e4) and field != "rj" and pd.notna(typical):
-            reader.infer(f"units of {field}", "decimals" if typical < least else "percent")
+            reader.must_agree(f"units of {field}", "decimals" if typical < least else "percent")
         if dataset.units == "decimal" and scale > 1:
             scales[field] = scale
         elif (
             dataset.units == "decimal"
-            and _scale(str(field)) == 1
+            and percent_scale(str(field)) == 1
             and typical < 0.02
             and field not in (*_LEVELS, *DIVIDENDS)
         ):

@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 import pandas as pd
@@ -22,11 +22,19 @@ from termvol.tasks.sources.reading.clocks import (
     clock_text,
     since_1970,
 )
+from termvol.tasks.sources.reading.conclusions import Conclusions
 from termvol.tasks.sources.reading.grid import Flags, as_text, matches
+from termvol.tasks.sources.reading.inference.date_formats import infer_date_format
 from termvol.tasks.sources.reading.numbers import parse_numbers
-from termvol.tasks.sources.reading.periods import as_quarters, refuse_fiscal_years, shortest_period
-
-FIRST_YEAR, LAST_YEAR = 1700, 2200
+from termvol.tasks.sources.reading.numeric_dates import (
+    FIRST_YEAR,
+    LAST_YEAR,
+    from_digits,
+    from_parts,
+    from_unix_times,
+    from_years,
+)
+from termvol.tasks.sources.reading.periods import refuse_fiscal_years, shortest_period
 
 _LETTER = "[a-zà-ÿ]"
 _WORD = rf"{_LETTER}{{3,}}\.?"
@@ -72,6 +80,7 @@ _MONTH_NAMES = (
 _ERAS = {"m": 1867, "t": 1911, "s": 1925, "h": 1988, "r": 2018}
 _ERAS |= {"明治": 1867, "大正": 1911, "昭和": 1925, "平成": 1988, "令和": 2018}
 _QUARTER = re.compile(r"(?=.*?(\d{4}))(?:\d{4}\W?q([1-4])|q([1-4])\W?\d{4}|([1-4])q.*)")
+_SPELT_OUT = {"YYYYQ": "a year and its quarter, YYYYQ", "Excel serials": "Excel serial numbers"}
 _ORDER_NAMES = {"mdy": "month first", "dmy": "day first", "ymd": "year first"}
 
 
@@ -84,14 +93,15 @@ class DateReader:
     """Reads the date columns of one table, chunk by chunk, and remembers what it inferred."""
 
     place: str
+    layout: Conclusions
     order: str | None = None
     inferred_order: str | None = None
     has_order_applied: bool = False  # the cells are text such as 01/02/2020
     period_months: int = 0  # where the cells name a month, quarter or year, and no day
     notes: list[str] = field(default_factory=list)
 
-    def read(self, column: pa.Array, clock: pa.Array | None = None) -> Stamps:
-        stamps = self._read(column)
+    def read(self, column: pa.Array, role: str, clock: pa.Array | None = None) -> Stamps:
+        stamps = self._read(column, role)
         if not self.has_order_applied and (months := _swapped_months(stamps.wall)) is not None:
             stamps = self._unswapped(stamps, months)
         if clock is not None:
@@ -113,16 +123,17 @@ class DateReader:
         self._note("day and month swapped back")
         return _naive(months)
 
-    def _read(self, column: pa.Array) -> Stamps:
+    def _read(self, column: pa.Array, role: str) -> Stamps:
         if pa.types.is_timestamp(column.type) or pa.types.is_date(column.type):
             return _typed(column)
-        if pa.types.is_string(column.type):
-            if stamps := _plain_iso(column):
-                return stamps
-            if matches(column[:1000], r"-?[\d]+([.,]\d+)?(e\+?\d+)?").mean() <= 0.5:
-                return self._from_text(column)
-            column = pc.replace_substring(column, ",", ".")
-        return self._from_numbers(column)
+        is_text = pa.types.is_string(column.type)
+        if is_text and (stamps := _plain_iso(column)):
+            return stamps
+        if is_text and matches(column[:1000], r"-?[\d]+([.,]\d+)?(e\+?\d+)?").mean() <= 0.5:
+            return self._from_text(column)
+        return self._from_numbers(
+            pc.replace_substring(column, ",", ".") if is_text else column, role
+        )
 
     def _from_text(self, column: pa.Array) -> Stamps:
         distinct = column.dictionary_encode()
@@ -161,8 +172,11 @@ class DateReader:
             )
 
     def _choose_order(self, readings: dict[str, dict[str, date]]) -> str:
-        if order := self.order or self.inferred_order:
-            return order
+        if self.order:
+            self.layout.entries["date_order"] = self.order
+        return self.layout.require("date_order", lambda: self._infer_order(readings))
+
+    def _infer_order(self, readings: dict[str, dict[str, date]]) -> str:
         days = {o: [r[o] for r in readings.values() if o in r] for o in _ORDER_NAMES}
         # One mistyped date is no proof of an order, unless there are few to go by.
         enough = max(map(len, days.values())) - (len(readings) > 50)
@@ -192,73 +206,39 @@ class DateReader:
             f"{self.place}: {text} could be {could_be}. Set date_order = {settings}."
         )
 
-    def _from_numbers(self, column: pa.Array) -> Stamps:
+    def _from_numbers(self, column: pa.Array, role: str) -> Stamps:
         numbers = parse_numbers(column, ".").values
         if np.isnan(numbers).all():
             return _naive(np.full(len(numbers), NAT))
-        size = np.nanmedian(np.abs(numbers))
-        if FIRST_YEAR <= size <= LAST_YEAR:
-            times = _from_years(numbers)
+        infer = partial(infer_date_format, numbers, column)
+        if (form := self.layout.settle_item("date_formats", role, infer)) is None:
+            raise self.layout.lacks(f"date_formats.{role}")
+        if form in ("six digits", "eight digits"):  # such as 200131 or 31012020
+            padded = pc.utf8_lpad(as_text(column), 6 if form == "six digits" else 8, "0")
+            spaced = pc.replace_substring_regex(padded, r"^(\d\d)(\d\d)(\d+)$", r"\1/\2/\3")
+            return self._from_text(spaced)
+        if form.startswith("year"):
+            times = from_years(numbers, form)
             steps = np.diff(np.unique(times[~np.isnat(times)].astype("datetime64[M]")).astype(int))
             self.period_months = next(n for n in (12, 3, 1) if (steps % n == 0).all())
             return _naive(times)
-        for digits, name in _COMPACT.items():
-            if 10 ** (digits - 1) <= size < 10**digits:
-                times = _from_digits(numbers, digits)
-                if (~np.isnat(times)).sum() >= 0.9 * np.isfinite(numbers).sum():
-                    self._note(f"dates as {name}")
-                    self.period_months = int(digits == 6)
-                    return _naive(times)
-        known = numbers[np.isfinite(numbers)]
-        if 19000 < size < 21000 and np.isin(known % 10, (1, 2, 3, 4)).all():
-            months = from_parts(numbers // 10, numbers % 10, np.ones_like(numbers))
-            if (quarters := as_quarters(months)) is not None:
-                self._note("dates as a year and its quarter, YYYYQ")
-                self.period_months = 3
-                return _naive(quarters)
-        sample = as_text(column[:1000])
-        is_padded = matches(sample, r"0\d+").any()
-        if size < 1e5 and not is_padded:
-            self._note("dates as Excel serial numbers")
+        self._note(f"dates as {_SPELT_OUT.get(form, form)}")
+        if form.startswith("Unix"):
+            times, has_several_units = from_unix_times(numbers, form)
+            if has_several_units:
+                self._note("Unix times in more than one unit")
+            return Stamps(times, times)
+        if form == "Excel serials":
             seconds = np.round(np.where(numbers > 60, numbers - 25569, np.nan) * 86400)
             return _naive(since_1970(seconds * 1e6))
-        if np.nanmax(np.abs(numbers)) < 1e8:  # such as 31012020 or 200131
-            width = 8 if size >= 1e6 else 6
-            padded = pc.utf8_lpad(as_text(column), width, "0")
-            spaced = pc.replace_substring_regex(padded, r"^(\d\d)(\d\d)(\d+)$", r"\1/\2/\3")
-            return self._from_text(spaced)
-        name, micros = next(unit for limit, unit in _UNIX if size < limit)
-        self._note(f"dates as Unix {name}")
-        instants = numbers * micros
-        micros_by_row = np.select(
-            [numbers < limit for limit, _ in _UNIX], [unit[1] for _, unit in _UNIX]
-        )
-        # Near 1970 a number's size does not tell its unit. From 1980 on it does.
-        is_recent = (numbers * micros_by_row > _MICROS_TO_1980) & (
-            numbers * micros_by_row < _MICROS_TO_2100
-        )
-        if (
-            is_recent[np.isfinite(numbers)].mean() > 0.99
-            and (micros_by_row[is_recent] != micros).any()
-        ):
-            self._note("Unix times in more than one unit")
-            instants = np.where(is_recent, numbers * micros_by_row, instants)
-        times = since_1970(np.round(instants / 1e3) * 1e3)
-        return Stamps(times, times)
+        self.period_months = {"YYYYQ": 3, "YYYYMM": 1}.get(form, 0)
+        if form == "YYYYQ":
+            return _naive(from_parts(numbers // 10, 3 * (numbers % 10) - 2, np.ones_like(numbers)))
+        return _naive(from_digits(numbers, len(form)))
 
     def _note(self, note: str) -> None:
         if note not in self.notes:
             self.notes.append(note)
-
-
-_COMPACT = {6: "YYYYMM", 8: "YYYYMMDD", 12: "YYYYMMDDhhmm", 14: "YYYYMMDDhhmmss"}
-_MICROS_TO_1980, _MICROS_TO_2100 = 3.155e14, 4.102e15
-_UNIX = (
-    (1e10, ("seconds", 1e6)),
-    (1e13, ("milliseconds", 1e3)),
-    (1e16, ("microseconds", 1.0)),
-    (np.inf, ("nanoseconds", 1e-3)),
-)
 
 
 def is_text_date(cells: pa.Array) -> Flags:
@@ -271,14 +251,6 @@ def is_text_date(cells: pa.Array) -> Flags:
         is_day = [bool(_parses_by_order(text)) for text in distinct.dictionary.to_pylist()]
         found[worded] = np.array(is_day)[distinct.indices.to_numpy()]
     return found
-
-
-def from_parts(year: np.ndarray, month: np.ndarray, day: np.ndarray) -> Times:
-    valid = (year >= FIRST_YEAR) & (year <= LAST_YEAR) & (month >= 1) & (month <= 12)
-    valid &= (day >= 1) & (day <= 31) & (day % 1 == 0) & (month % 1 == 0)
-    months = np.where(valid, (year - 1970) * 12 + month - 1, 0).astype(int).astype("datetime64[M]")
-    days = months.astype("datetime64[D]") + np.where(valid, day - 1, 0).astype(int)
-    return np.where(valid & (days.astype("datetime64[M]") == months), days.astype(UNIT), NAT)
 
 
 def month_end(days: Times, months_later: np.ndarray | int) -> Times:
@@ -402,32 +374,3 @@ def _typed(column: pa.Array) -> Stamps:
 
 def _naive(times: Times) -> Stamps:
     return Stamps(times, np.full(len(times), NAT))
-
-
-def _from_years(numbers: np.ndarray) -> Times:
-    """Read numbers as years, or as periods within them.
-
-    1990; 1990.01 to 1990.12 for months; 1990.1 to 1990.4 for quarters; or a year's fraction.
-    """
-    year = np.floor(numbers)
-    fraction = numbers - year
-    hundredths = np.round(100 * fraction, 4)
-    known = hundredths[np.isfinite(hundredths)]
-    if np.isin(known, [10, 20, 30, 40]).all() and known.max() > 10:
-        month = 0.3 * hundredths - 2
-    elif np.isin(known, np.arange(1, 13)).all():
-        month = hundredths
-    else:
-        month = np.floor(12 * fraction + 0.06) + 1
-    return from_parts(year, np.round(month), np.ones_like(year))
-
-
-def _from_digits(numbers: np.ndarray, digits: int) -> Times:
-    whole = np.where((numbers % 1 == 0) & (np.abs(numbers) < 1e14), numbers, 0).astype(np.int64)
-    full = whole * 10 ** (14 - digits) + (10**6 if digits == 6 else 0)
-    year, month, day, hour, minute, second = (
-        full // 10**shift % (100 if shift < 10 else 10**9) for shift in (10, 8, 6, 4, 2, 0)
-    )
-    seconds = (3600 * hour + 60 * minute + second).astype("timedelta64[s]")
-    valid = (hour < 24) & (minute < 60) & (second < 60)
-    return np.where(valid, from_parts(year, month, day) + seconds, NAT)

@@ -34,7 +34,7 @@ USUAL_CLOSING_HOUR = 16
 
 def timing_column(reader: Reader, body: Body, symbols: int | None) -> int | None:
     """The column that says so, by a flag or in words such as AMC. Times of day do not say."""
-    if (column := reader.role("after_close", _FLAG_NAMES)) is not None:
+    if (column := reader.find(_FLAG_NAMES)) is not None:
         return column
     has_symbols = symbols is not None
     for name in _TIMING_NAMES:

@@ -5,11 +5,13 @@ import re
 import numpy as np
 import pandas as pd
 
+from termvol.tasks.sources.layout import Meaning
 from termvol.tasks.sources.reading.event_times import after_close, timing_column, without_timing
-from termvol.tasks.sources.reading.prices import SYMBOL_NAMES
-from termvol.tasks.sources.reading.raw_table import Body, key, share_matching
-from termvol.tasks.sources.reading.reader import REPORT_DATE_NAMES, Reader
-from termvol.tasks.sources.reading.series import days_of, quoted
+from termvol.tasks.sources.reading.inference.date_columns import REPORT_DATE_NAMES
+from termvol.tasks.sources.reading.inference.prices import SYMBOL_NAMES
+from termvol.tasks.sources.reading.raw_table import Body, key, quoted, share_matching
+from termvol.tasks.sources.reading.reader import Reader
+from termvol.tasks.sources.reading.series import days_of
 from termvol.tasks.sources.settings import EventsDataset
 
 _EVENT_NAMES = (
@@ -44,9 +46,11 @@ def read_events(reader: Reader, dataset: EventsDataset) -> pd.DataFrame:
     body = reader.whole_body()
     # Elsewhere than in a calendar of earnings, a code may be the event's.
     has_reports = reader.table.find(REPORT_DATE_NAMES) is not None
-    symbols = reader.role("symbol", _SYMBOL_NAMES + ["code"] * has_reports)
-    timing = timing_column(reader, body, symbols)
-    names = _name_column(reader, dataset, symbols, timing)
+    symbols = reader.role("symbol", lambda: reader.find(_SYMBOL_NAMES + ["code"] * has_reports))
+    timing = reader.role("after_close", lambda: timing_column(reader, body, symbols))
+    names = None  # a service's reply is of one release, under the name that the settings give it
+    if not dataset.source:
+        names = reader.role("event", lambda: _name_column(reader, dataset, symbols, timing))
     by_column = {n: event_name(name) for n, name in enumerate(reader.table.names)}
     by_column = {n: name for n, name in by_column.items() if name and names is None}
     if len(by_column) > 1 and all(map(reader.has_dates, by_column)):
@@ -63,11 +67,6 @@ def read_events(reader: Reader, dataset: EventsDataset) -> pd.DataFrame:
         rows.loc[place, "problem"] = reader.unreadable_date(dated, place)
     _mark_before_their_period(reader, body, rows)
 
-    dummies = [
-        n
-        for n in reader.value_columns([symbols, timing])
-        if share_matching(body.columns[n], r"[01](\.0)?") == 1
-    ]
     if names is not None:
         labels = body.text(names).to_pandas()
         rows["event"] = labels.map({label: event_name(label) or label for label in labels.unique()})
@@ -75,19 +74,15 @@ def read_events(reader: Reader, dataset: EventsDataset) -> pd.DataFrame:
         is_earnings = (rows["symbol"] != "") & labels.map(key).str.contains(EARNINGS)
         rows.loc[is_earnings & ~labels.str.endswith("_unscheduled"), "event"] = EARNINGS
         rows.loc[rows["event"] == "", "problem"] = "the event is missing"
-    elif (
-        dummies
-        and reader.table.header
-        and (set(dummies) & set(by_column) or not _only_name(reader, dataset, symbols))
-    ):
+    elif dummies := _dummies(reader, dataset, body, symbols, timing):
         pieces = [
-            rows[reader.numbers(body.columns[n]).values == 1].assign(
-                event=by_column.get(n) or reader.table.names[n]
-            )
-            for n in dummies
+            rows[reader.numbers(body.columns[column]).values == 1].assign(event=name)
+            for column, name in dummies.items()
         ]
         rows = pd.concat(pieces)
-    elif name := _only_name(reader, dataset, symbols):
+    elif name := _given_name(reader, dataset) or reader.layout.settle(
+        "event", lambda: _stated_name(reader, symbols)
+    ):
         rows["event"] = name
     else:
         name = "fomc" if symbols is None else EARNINGS
@@ -109,12 +104,10 @@ def _symbols(reader: Reader, body: Body, column: int) -> pd.Series:
 def _name_column(
     reader: Reader, dataset: EventsDataset, symbols: int | None, timing: int | None
 ) -> int | None:
-    if dataset.source:  # each reply is of one release, under the name that the settings give it
-        return None
     if dataset.event:  # then a column of descriptions names no events
-        return reader.role("event", ["event"])
+        return reader.find(["event"])
     # Beside a symbol, a name is the company's.
-    column = reader.role("event", [n for n in _EVENT_NAMES if symbols is None or n != "name"])
+    column = reader.find(name for name in _EVENT_NAMES if symbols is None or name != "name")
     if column is None and not reader.table.header:
         taken = {*reader.date_columns, symbols, timing}
         others = [n for n in range(len(reader.table.names)) if n not in taken]
@@ -122,11 +115,37 @@ def _name_column(
     return column
 
 
-def _only_name(reader: Reader, dataset: EventsDataset, symbols: int | None) -> str | None:
+def _dummies(
+    reader: Reader, dataset: EventsDataset, body: Body, symbols: int | None, timing: int | None
+) -> dict[int, str]:
+    """Give the event of each column of 0 and 1, if such columns say what happened."""
+    table = reader.table
+    columns = {table.references[n]: n for n in reader.other_columns([symbols, timing])}
+
+    def infer() -> dict[str, Meaning]:
+        dummies = [
+            column
+            for column in reader.value_columns([symbols, timing])
+            if table.header and share_matching(body.columns[column], r"[01](\.0)?") == 1
+        ]
+        known = {column: event_name(table.names[column]) for column in dummies}
+        has_one_name = _given_name(reader, dataset) or _stated_name(reader, symbols)
+        if has_one_name and not any(known.values()):
+            return {}
+        return {table.references[n]: Meaning(event=known[n] or table.names[n]) for n in dummies}
+
+    meanings = reader.meanings(list(columns), infer, needs="event")
+    return {columns[name]: str(meaning.event) for name, meaning in meanings.items()}
+
+
+def _given_name(reader: Reader, dataset: EventsDataset) -> str | None:
     if dataset.source:
         return reader.stem
-    if dataset.event:
-        return event_name(dataset.event) or dataset.event
+    return dataset.event and (event_name(dataset.event) or dataset.event)
+
+
+def _stated_name(reader: Reader, symbols: int | None) -> str | None:
+    """Infer the one event that the table's title, its columns or its file's name speak of."""
     titles = [
         re.sub(r"^release: ", "", text, flags=re.I) for text in reader.table.title.split(" | ")
     ]
@@ -141,7 +160,7 @@ def _mark_before_their_period(reader: Reader, body: Body, rows: pd.DataFrame) ->
     column = reader.table.find(_PERIOD_NAMES)
     if column is None or column in reader.date_columns:
         return
-    periods = reader.dates.read(body.columns[column]).wall
+    periods = reader.dates.read(body.columns[column], "period").wall
     for place in np.flatnonzero(periods > rows["date"].to_numpy()).tolist():
         period = pd.Timestamp(periods[place])
         rows.loc[place, "problem"] = f"it is dated before {period:%B %Y}, which it reports on"

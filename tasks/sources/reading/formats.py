@@ -14,10 +14,12 @@ import pyarrow.parquet as pq
 from termvol.tasks.errors import UpdateError
 from termvol.tasks.sources.reading import limits
 from termvol.tasks.sources.reading.archives import STRAY_START, Member
+from termvol.tasks.sources.reading.conclusions import Conclusions, NoTable
 from termvol.tasks.sources.reading.containers import BARE_XLS_STARTS
 from termvol.tasks.sources.reading.dates import month_number
 from termvol.tasks.sources.reading.grid import as_text
-from termvol.tasks.sources.reading.layout import FEWEST_MONTHS, DaysByMonths, NoTable, find_tables
+from termvol.tasks.sources.reading.inference.tables import FEWEST_MONTHS, DaysByMonths
+from termvol.tasks.sources.reading.inference.text import detect_encoding, detect_separator
 from termvol.tasks.sources.reading.numbers import MISSING, NUMERIC
 from termvol.tasks.sources.reading.periods import refuse_a_wrapped_year
 from termvol.tasks.sources.reading.raw_table import (
@@ -29,7 +31,8 @@ from termvol.tasks.sources.reading.raw_table import (
     unnamed,
 )
 from termvol.tasks.sources.reading.replies import Document, read_json, read_xml
-from termvol.tasks.sources.reading.text import detect_encoding, text_grid
+from termvol.tasks.sources.reading.tables import tables_in
+from termvol.tasks.sources.reading.text import first_lines, text_grid
 from termvol.tasks.sources.reading.workbook import sheet_grids
 from termvol.tasks.sources.settings import Dataset
 
@@ -67,25 +70,35 @@ def _numbered(table: RawTable, pattern: str, count: int) -> dict[int, int]:
     return dict(numbered)
 
 
-def _period_columns(table: RawTable, name: str, dataset: Dataset) -> tuple[str, dict[int, int]]:
-    """Whether a year's columns are each a month or a quarter, and the column of each number."""
+def _period_columns(table: RawTable, period: str) -> dict[int, int]:
+    """Find a year's column of each "month" or "quarter", by its number."""
+    if period == "quarter":
+        return _numbered(table, r"q(?:tr|uarter)?_?(\d)", 4)
+    return _named_months(table) or _numbered(table, r"m?(\d+)月?", 12)
+
+
+def _named_months(table: RawTable) -> dict[int, int]:
     numbers = [month_number(label) for label in table.names[:20]]
     months = {month: numbers.index(month) for month in numbers if month}
-    if len(months) == 12 or (len(months) >= FEWEST_MONTHS and _is_by_year(table)):
-        refuse_a_wrapped_year(list(months), name)
-        return "month", dict(sorted(months.items()))
+    if len(months) < 12 and not (len(months) >= FEWEST_MONTHS and _is_by_year(table)):
+        return {}
+    refuse_a_wrapped_year(list(months), table.layout.place)
+    return dict(sorted(months.items()))
+
+
+def _infer_period(table: RawTable, dataset: Dataset) -> str | None:
     if dataset.option("maturity_unit") or _MATURITIES_SAID.search(table.title):
-        return "month", {}
-    if months := _numbered(table, r"m?(\d+)月?", 12):
-        return "month", months
-    return "quarter", _numbered(table, r"q(?:tr|uarter)?_?(\d)", 4)
+        return "month" if _named_months(table) else None
+    return next((period for period in ("month", "quarter") if _period_columns(table, period)), None)
 
 
 def _with_months_down(table: RawTable, name: str, dataset: Dataset) -> RawTable:
     """Reshape a row for each year and a column for each month or quarter into one column."""
-    period, periods = _period_columns(table, name, dataset)
-    if not periods:
+    period = table.layout.settle("period_columns", lambda: _infer_period(table, dataset))
+    if period is None:
         return table
+    if not (periods := _period_columns(table, period)):
+        raise table.layout.misfit(f"it has no column for each {period}")
     table.notes.append(f"a column for each {period}")
     body, years = concatenate_bodies(table.bodies, name), table.date_column or 0
     columns = [
@@ -105,29 +118,33 @@ def _with_months_down(table: RawTable, name: str, dataset: Dataset) -> RawTable:
 
 def _tables(member: Member, dataset: Dataset) -> list[RawTable]:
     path, name = member.path, member.name
+    layout = Conclusions.of_file(dataset, name)
     with path.open("rb") as file:
         start = file.read(limits.MB)
     if start.startswith(b"PAR1"):
-        return [_parquet(path, name)]
+        return [_parquet(path, name, layout)]
     if start.startswith(_XLS_STARTS) or start.lstrip(STRAY_START).startswith(b"PK\x03\x04"):
         _require_small(member, "the workbook")
-        return _sheets(member, dataset)
+        return _sheets(member, dataset, layout)
     if start.startswith(_EXCEL_2_TO_4_STARTS):
         raise UpdateError(f"{name} is a workbook of Excel 4 or older, {_SAVE_AS_XLSX}")
     if start.startswith((b"version https://git-lfs", b"/annex/objects")):
         raise UpdateError(f"{name} is a Git pointer to a file, not the file. Fetch the file.")
 
-    encoding = dataset.encoding or detect_encoding(start, name)
+    encoding = dataset.encoding or layout.require("encoding", lambda: detect_encoding(start, name))
+    encoding = "utf-8-sig" if encoding == "utf-8" else encoding  # which may begin with a mark
     opening = _unwrapped(start[:4000].decode(encoding, "ignore"))
     if _EXCEL_XML.search(opening):
         raise UpdateError(f"{name} is an Excel 2003 XML workbook, {_SAVE_AS_XLSX}")
     if is_web_page(opening):
         raise UpdateError(f"{name} is a web page (HTML), not data. Download the file itself.")
     if re.match(r'\{\s*["}]|\[\s*[\[{\]]', opening):
-        return [_document(read_json(_whole_text(member, encoding), name), name, "JSON")]
+        return [_document(read_json(_whole_text(member, encoding), name), layout, "JSON")]
     if opening.startswith("<") and (re.match(r"<[?!]", opening) or re.search("</|/>", opening)):
-        return [_document(read_xml(_whole_text(member, encoding), name), name, "XML")]
-    return find_tables(text_grid(path, name, encoding), name)
+        return [_document(read_xml(_whole_text(member, encoding), name), layout, "XML")]
+    lines = first_lines(path, name, encoding)
+    separator = layout.require("separator", lambda: detect_separator(lines))
+    return tables_in(text_grid(path, name, encoding, separator), name, layout)
 
 
 def _require_small(member: Member, what: str) -> None:
@@ -145,22 +162,27 @@ def _unwrapped(text: str) -> str:
     return re.sub(r"\A(\ufeff|\s|(//|```).*\n)*", "", text).rstrip().removesuffix("```")
 
 
-def _sheets(member: Member, dataset: Dataset) -> list[RawTable]:
+def _sheets(member: Member, dataset: Dataset, layout: Conclusions) -> list[RawTable]:
+    wanted = dataset.sheet or layout.pinned_sheets
+    if not (wanted or layout.may_infer):
+        raise layout.lacks("sheet")
     tables = []
     refusal = NoTable(f"{member.name}: no sheet has rows with a date.")
-    for grid in sheet_grids(member.path, member.name, dataset.sheet):
+    for grid in sheet_grids(member.path, member.name, wanted):
+        name = f'{member.name}, sheet "{grid.sheet}"'
         try:
-            tables += find_tables(grid, f'{member.name}, sheet "{grid.sheet}"')
+            tables += tables_in(grid, name, layout.of_part(sheet=grid.sheet))
         except NoTable as error:
             refusal = error if isinstance(error, DaysByMonths) else refusal
-            if dataset.sheet and not any("*" in str(sheet) for sheet in dataset.sheet):
+            if wanted and not any("*" in str(sheet) for sheet in wanted):
                 raise
     if not tables:
         raise refusal
     return tables
 
 
-def _document(document: Document, name: str, form: str) -> RawTable:
+def _document(document: Document, layout: Conclusions, form: str) -> RawTable:
+    name = layout.place
     if not document.records:
         says = f' It says: "{document.complaint}"' if document.complaint else ""
         raise NoTable(f"{name} holds no records.{says}")
@@ -172,11 +194,11 @@ def _document(document: Document, name: str, form: str) -> RawTable:
     body = Body(np.arange(1, len(document.records) + 1), [document.column(n) for n in names])
     header = [] if names[:1] == [unnamed(0)] else [names]
     return RawTable(
-        names, iter([body]), header, facts=document.facts, notes=[form], row_word="record"
+        names, iter([body]), layout, header, facts=document.facts, notes=[form], row_word="record"
     )
 
 
-def _parquet(path: Path, name: str) -> RawTable:
+def _parquet(path: Path, name: str, layout: Conclusions) -> RawTable:
     try:
         fields = pq.read_schema(path)
     except (pa.ArrowException, OSError):
@@ -190,7 +212,8 @@ def _parquet(path: Path, name: str) -> RawTable:
     depth = max(map(len, levels), default=1)
     header = [[(each + [""] * depth)[level] for each in levels] for level in range(depth)]
     names = [label or unnamed(column) for column, label in enumerate(header[0])]
-    return RawTable(names, _batches(path, name, plain), header, notes=["Parquet"], row_word="row")
+    bodies = _batches(path, name, plain)
+    return RawTable(names, bodies, layout, header, notes=["Parquet"], row_word="row")
 
 
 def _levels(label: str) -> list[str]:

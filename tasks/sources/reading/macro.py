@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from termvol.tasks.sources.reading.clocks import Times
+from termvol.tasks.sources.reading.conclusions import NoTable
 from termvol.tasks.sources.reading.dates import month_end
 from termvol.tasks.sources.reading.forecasts import without_forecasts
-from termvol.tasks.sources.reading.layout import NoTable
-from termvol.tasks.sources.reading.raw_table import Body, key
+from termvol.tasks.sources.reading.raw_table import Body, key, quoted
 from termvol.tasks.sources.reading.reader import Reader
 from termvol.tasks.sources.reading.series import (
     SERIES_NAMES,
@@ -21,7 +21,6 @@ from termvol.tasks.sources.reading.series import (
     melt,
     per_row,
     picked,
-    quoted,
     text_per_row,
     without_marks_for_missing,
 )
@@ -57,25 +56,27 @@ class MacroRows:
 def read_macro(reader: Reader, dataset: MacroDataset) -> MacroRows:
     body = reader.whole_body()
     days = days_of(reader, body)
-    spelt_months = reader.dates.period_months
-    since = reader.role("known_from", _FROM_NAMES)
+    since = reader.role("known_from", lambda: reader.find(_FROM_NAMES))
     since = None if since in reader.date_columns else since
-    until = reader.role("known_until", ("known_until", *_LAST_DAY_NAMES))
-    label_column = reader.role("series", SERIES_NAMES)
+    until = reader.role("known_until", lambda: reader.find(("known_until", *_LAST_DAY_NAMES)))
+    label_column = reader.role("series", lambda: reader.find(SERIES_NAMES))
     found = find_series(reader, body, days, label_column, besides=[since, until])
     found = [one for one in found if key(reader.table.names[one.column]) not in LAST_OUTCOME_NAMES]
     if not found:
         raise NoTable(f"{reader.name}: no column holds numbers.")
     codes = reader.table.header_row("transform|tcodes?|transformation")
-    is_named_so = key(reader.table.names[reader.date_columns[0]]) == "sasdate"
-    is_vintage = is_named_so or (
-        codes and (len(found) > 100 or _VINTAGE_IN_NAME.search(reader.stem))
-    )
+    is_vintage = reader.layout.settle("is_vintage", lambda: _is_vintage(reader, codes, len(found)))
     if is_vintage:
         _require_every_name(reader)
     _warn_if_one_page(reader, len(body))
     named = _named(reader, dataset, found, label_column)
-    names, vintages = _without_vintages([name for name, _ in named])
+    names = [name for name, _ in named]
+    split = _series_and_vintages(names)
+    vintages: list[pd.Timestamp | None] = [None] * len(names)
+    if reader.layout.settle("vintage_columns", lambda: split is not None):
+        if split is None:
+            raise reader.layout.misfit("not every column's name ends in a vintage")
+        names, vintages = split
     if dataset.source == "spf":
         _require_surveyed_variable(reader, names)
     wanted = () if dataset.source == "spf" else dataset.series or ()
@@ -90,11 +91,9 @@ def read_macro(reader: Reader, dataset: MacroDataset) -> MacroRows:
     rows = melt(reader, body, days, series)
     rows = without_forecasts(reader, body, without_marks_for_missing(reader, rows), series)
     rows = rows.assign(series=text_per_row(rows, names), read_from="")
-    period_months = np.maximum(_period_months(rows, days, found[0].rows is None), spelt_months)
+    period_months = _period_months(reader, rows, days, series)
     if vintages[0] is None and since is None and len(set(names)) < len(names):
         _require_one_column_each(reader, rows, series)
-    if _is_survey(reader):  # a question asked once a year still belongs to its quarter
-        period_months = np.full(len(rows), 3)
     period_months[(period_months == 12) & _is_first_quarters_answer(rows, names)] = 3
     last_day = _to_periods(rows, days, period_months)
     if dataset.source == "spf" and dataset.start:  # a workbook always has every survey
@@ -124,6 +123,12 @@ def read_macro(reader: Reader, dataset: MacroDataset) -> MacroRows:
             f"no vintages: known at the end of month {dataset.lag_months} after each period"
         )
     return MacroRows(rows, transforms=transforms)
+
+
+def _is_vintage(reader: Reader, codes: list[str] | None, series: int) -> bool:
+    """Infer whether the file is a whole vintage of FRED-MD or FRED-QD."""
+    is_named_so = key(reader.table.names[reader.date_columns[0]]) == "sasdate"
+    return is_named_so or bool(codes and (series > 100 or _VINTAGE_IN_NAME.search(reader.stem)))
 
 
 def _require_every_name(reader: Reader) -> None:
@@ -210,7 +215,7 @@ def _named(
     return [(name, one) for name, one in named if name]
 
 
-def _without_vintages(names: list[str]) -> tuple[list[str], list[pd.Timestamp | None]]:
+def _series_and_vintages(names: list[str]) -> tuple[list[str], list[pd.Timestamp | None]] | None:
     """Split the columns' names into series and vintages, if they all have both.
 
     ALFRED's PAYEMS_20210205 and the Philadelphia Fed's ROUTPUT65Q4 are a name and a vintage.
@@ -223,7 +228,7 @@ def _without_vintages(names: list[str]) -> tuple[list[str], list[pd.Timestamp | 
     real_time = [found for name in names if (found := _PHILADELPHIA_COLUMN.fullmatch(name))]
     if len(real_time) == len(names) > 1 and len({found[1] for found in real_time}) == 1:
         return [found[1] for found in real_time], list(map(_philadelphia_vintage, real_time))
-    return names, [None] * len(names)
+    return None
 
 
 def _philadelphia_vintage(found: re.Match[str]) -> pd.Timestamp:
@@ -236,17 +241,35 @@ def _philadelphia_vintage(found: re.Match[str]) -> pd.Timestamp:
     return pd.Timestamp(year, 1, 1) + pd.offsets.MonthEnd(month)
 
 
-def _period_months(rows: pd.DataFrame, days: Times, is_wide: bool) -> np.ndarray:
+def _period_months(
+    reader: Reader, rows: pd.DataFrame, days: Times, series: list[Series]
+) -> np.ndarray:
     """For each row, how many months its series' periods last; 0 for days and weeks."""
-    dates = rows["date"].to_numpy()
-    which = rows["which"].to_numpy()
-    bounds = [0, *(np.flatnonzero(which[1:] != which[:-1]) + 1), len(which)]
-    lengths = np.zeros(len(rows), dtype=np.int64)
-    of_file = _length(days)
+    months = reader.layout.require(
+        "period_months", lambda: _infer_periods(reader, rows, days, series)
+    )
+    if isinstance(months, int):
+        return np.full(len(rows), months)
+    for which in rows["which"].unique():
+        if series[which].reference not in months:
+            raise reader.layout.misfit(f'period_months lacks "{series[which].reference}"')
+    return per_row(rows, [months.get(one.reference, 0) for one in series])
+
+
+def _infer_periods(
+    reader: Reader, rows: pd.DataFrame, days: Times, series: list[Series]
+) -> int | dict[str, int]:
+    if _is_survey(reader):  # a question asked once a year still belongs to its quarter
+        return 3
+    dates, which = rows["date"].to_numpy(), rows["which"].to_numpy()
+    bounds = [*np.flatnonzero(np.diff(which, prepend=-1)), len(which)]
+    of_file, lengths = _length(days), {}
     for start, end in pairwise(bounds):
-        follows_file = end - start < 4 or (is_wide and end - start > 0.6 * len(days))
-        lengths[start:end] = of_file if follows_file else _length(dates[start:end])
-    return lengths
+        one = series[which[start]]
+        follows_file = end - start < 4 or (one.rows is None and end - start > 0.6 * len(days))
+        length = of_file if follows_file else _length(dates[start:end])
+        lengths[one.reference] = max(length, reader.dates.period_months)
+    return lengths if len(set(lengths.values())) > 1 else next(iter(lengths.values()), of_file)
 
 
 def _length(days: Times) -> int:
@@ -342,17 +365,17 @@ def _is_one_day(reader: Reader, body: Body, since: int, until: int | None) -> bo
 def _with_stated_days(
     reader: Reader, body: Body, rows: pd.DataFrame, since: int, until: int | None
 ) -> pd.DataFrame:
-    def days(column: int) -> Times:
-        stamps = reader.dates.read(body.columns[column]).wall
+    def days(column: int, role: str) -> Times:
+        stamps = reader.dates.read(body.columns[column], role).wall
         return stamps.astype("datetime64[D]").astype(stamps.dtype)[rows["place"].to_numpy()]
 
-    known_from = days(since)
+    known_from = days(since, "known_from")
     if all(re.fullmatch(r"\d{4}[-mM]?\d\d", text) for text in body.text(since)[:20].to_pylist()):
         known_from = month_end(known_from, 0)
     known_until: Times = np.full(len(rows), np.datetime64("NaT", "us"))
     if until is not None:  # 9999-12-31 is out of range, and so is read as no date
         is_inclusive = key(reader.table.names[until]) in _LAST_DAY_NAMES
-        known_until = days(until) + np.timedelta64(int(is_inclusive), "D")
+        known_until = days(until, "known_until") + np.timedelta64(int(is_inclusive), "D")
         window_end = pd.to_datetime(reader.table.facts.get("realtime_end", ""), errors="coerce")
         # The request ended, not the value.
         if not reader.dataset.source and pd.notna(window_end):

@@ -9,7 +9,7 @@ import pandas as pd
 import pyarrow as pa
 
 from termvol.tasks.errors import UpdateError
-from termvol.tasks.sources.reading.clocks import UNIT, Times
+from termvol.tasks.sources.reading.clocks import NAT, UNIT, Times
 from termvol.tasks.sources.reading.grid import Ints, matches
 
 ROMAN_QUARTERS = {"i": 1, "ii": 2, "iii": 3, "iv": 4}
@@ -78,13 +78,17 @@ def refuse_a_wrapped_year(months: Sequence[int], place: str) -> None:
         )
 
 
-def as_quarters(months: Times) -> Times | None:
-    """If year after year has the "months" 1 to 4 and no other, the quarters that they are."""
+def look_like_quarters(months: Times) -> bool:
+    """Whether year after year has the "months" 1 to 4 and no other."""
     known = np.unique(months[~np.isnat(months)]).astype("datetime64[M]").astype(np.int64)
     years, numbers = np.divmod(known, 12)
-    if len(known) < FEWEST_QUARTERS or numbers.max() > 3:
-        return None
-    if np.median(np.diff(4 * years + numbers)) != 1 or len(set(numbers)) < 4:
-        return None
+    if len(known) < FEWEST_QUARTERS or set(numbers) != {0, 1, 2, 3}:
+        return False
+    return bool(np.median(np.diff(4 * years + numbers)) == 1)
+
+
+def as_quarters(months: Times) -> Times:
+    """Give the quarters that the "months" 1 to 4 stand for. A later month is no date."""
     first = months.astype("datetime64[M]")
-    return (first + (2 * (first.astype(np.int64) % 12)).astype("timedelta64[M]")).astype(UNIT)
+    number = first.astype(np.int64) % 12
+    return np.where(number < 4, (first + (2 * number).astype("timedelta64[M]")).astype(UNIT), NAT)

@@ -2,15 +2,17 @@
 
 import re
 import unicodedata
-from collections.abc import Collection, Iterable, Iterator
+from collections import Counter
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 import pyarrow as pa
 
 from termvol.tasks.errors import UpdateError
 from termvol.tasks.sources.reading import limits
+from termvol.tasks.sources.reading.conclusions import Conclusions
 from termvol.tasks.sources.reading.grid import Flags, Ints, as_text, matches, trimmed
 
 # In order of preference.
@@ -72,6 +74,7 @@ class RawTable:
 
     names: list[str]  # "column 3" where the file gives none
     bodies: Iterator[Body]
+    layout: Conclusions
     header: list[list[str]] = field(default_factory=list)  # all its rows, the names' included
     preamble: list[list[str]] = field(default_factory=list)  # the rows above the header
     date_column: int | None = None  # where the dates seem to be, if no name says
@@ -89,6 +92,27 @@ class RawTable:
             if row[0] == self.names[column]:
                 labels += row[1:]
         return [label for label in dict.fromkeys(labels) if label]
+
+    @cached_property
+    def references(self) -> list[str]:
+        """What a layout calls each column: its name, unless several columns have one name."""
+        names = [" ".join(name.split()) for name in self.names]
+        return names if len(set(names)) == len(names) else self.full_references
+
+    @cached_property
+    def full_references(self) -> list[str]:
+        """All of each column's header cells, such as "Close AAPL"; or else its number."""
+        names = [
+            " ".join(" ".join(dict.fromkeys(row[n] for row in self.header)).split())
+            for n in range(len(self.names))
+        ]
+        counts = Counter(names)
+        return [name if name and counts[name] == 1 else unnamed(n) for n, name in enumerate(names)]
+
+    def referred_to(self, reference: str) -> int:
+        if reference not in self.references:
+            raise self.layout.misfit(f'it has no column "{reference}"')
+        return self.references.index(reference)
 
     def is_named(self, column: int) -> bool:
         return self.names[column] != unnamed(column)
@@ -126,6 +150,11 @@ def _same(label: str, other: str) -> bool:
     return spelling(label) == spelling(other) or (
         key(label) == key(other) != "" and not re.search(r"\d", label)
     )
+
+
+def quoted(names: Sequence[str], most: int = 6) -> str:
+    more = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return ", ".join(f'"{name[:60]}"' for name in names[:most]) + more
 
 
 def unnamed(column: int) -> str:

@@ -1,27 +1,28 @@
 """A table under a dataset's settings: which column is what, and its dates and numbers."""
 
 import re
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import chain
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from termvol.models.names import unknown_name
 from termvol.tasks.errors import UpdateError
+from termvol.tasks.sources.layout import Layout, Meaning
 from termvol.tasks.sources.reading.clocks import Stamps
+from termvol.tasks.sources.reading.conclusions import NoTable
 from termvol.tasks.sources.reading.dates import (
-    CLOCK,
     DateReader,
-    from_parts,
     is_text_date,
     month_number,
 )
 from termvol.tasks.sources.reading.grid import as_text, flags, matches
-from termvol.tasks.sources.reading.layout import NoTable
+from termvol.tasks.sources.reading.inference import date_columns as infer_dates
 from termvol.tasks.sources.reading.numbers import (
     CUT_OFF,
     MISSING,
@@ -31,13 +32,14 @@ from termvol.tasks.sources.reading.numbers import (
     parse_numbers,
     points_may_group,
 )
+from termvol.tasks.sources.reading.numeric_dates import from_parts
 from termvol.tasks.sources.reading.periods import ROMAN_QUARTERS, as_quarters, with_years_filled
 from termvol.tasks.sources.reading.raw_table import (
-    DATE_NAMES,
     Body,
     RawTable,
     concatenate_bodies,
     key,
+    quoted,
     share_matching,
 )
 from termvol.tasks.sources.settings import Dataset
@@ -47,17 +49,7 @@ ROLES = (
     *("date", "time", "timestamp", "value", "maturity", "series", "symbol", "field", "event"),
     *("known_from", "known_until", "after_close"),
 )
-# In a calendar of earnings, any other date is the end of the quarter that is reported on.
-REPORT_DATE_NAMES = (
-    *("report_date", "reportdate", "reported_date", "reporteddate", "earnings_date"),
-    *("announcement_date", "anndats", "rdq"),
-)
-_TIME_NAMES = ("time", "times", "uhrzeit", "zeit", "hora", "heure", "hhmm", "hhmmss", "minute")
-_PART_NAMES = (
-    ("year", "yyyy", "yr", "jahr"),
-    ("month", "mm", "mo", "monat", "period"),
-    ("day", "dd", "tag"),
-)
+_ABOUT_A_VALUE = re.compile(r".*(status|flags?|comments?|notes?|remarks?|obs_com|obs_conf).*")
 
 
 class OtherUnits(UpdateError):
@@ -73,11 +65,13 @@ class Remarks:
     found: set[str] = field(default_factory=set)  # the keys of `columns` that it has
     # What the dataset's other files must agree with: by topic and conclusion, the first such file.
     inferred: dict[str, dict[str, str]] = field(default_factory=dict)
+    layouts: dict[str, list[Layout]] = field(default_factory=dict)  # of each file's tables
 
     def add(self, other: "Remarks") -> None:
         self.notes += other.notes
         self.warnings += other.warnings
         self.found |= other.found
+        self.layouts |= other.layouts
         for topic, files in other.inferred.items():
             self.inferred[topic] = files | self.inferred.get(topic, {})
 
@@ -99,7 +93,9 @@ class Reader:
         self.stem = stem  # what to call a series that the file leaves nameless
         self.dataset = dataset
         self.remarks = remarks
-        self.dates = DateReader(name, dataset.date_order or date_order, notes=remarks.notes)
+        self.layout = table.layout
+        date_order = dataset.date_order or self.layout.get_pinned("date_order") or date_order
+        self.dates = DateReader(name, self.layout, date_order, notes=remarks.notes)
         first = next(table.bodies, None)
         if first is None or not len(first):
             raise NoTable(f"{name} has no rows of data.")
@@ -114,7 +110,7 @@ class Reader:
     def warn(self, text: str) -> None:
         self.remarks.warnings.append(f"{self.name}: {text}")
 
-    def infer(self, topic: str, conclusion: str) -> None:
+    def must_agree(self, topic: str, conclusion: str) -> None:
         self.remarks.inferred.setdefault(topic, {}).setdefault(conclusion, self.name)
 
     def refuse(self, text: str) -> UpdateError:
@@ -142,17 +138,42 @@ class Reader:
             raise self.refuse(unknown_name("column", label, self.table.names))
         return column
 
-    def role(self, role: str, names: Iterable[str]) -> int | None:
-        """The column that `columns` gives this role, or else the one with a usual name for it.
+    def find(self, names: Iterable[str]) -> int | None:
+        """The column with the first of these names that any has.
 
         The dates have no second role: "Series ID" over them is the title of the header's row.
         """
+        return self.table.find(names, besides=self.date_columns)
+
+    def role(self, role: str, infer: Callable[[], int | None]) -> int | None:
+        """The column that `columns` or the layout gives this role, or else the one inferred."""
         if role not in self.mapped:
-            return self.table.find(names, besides=self.date_columns)
+            return self._in_layout(role, infer)
         if self.mapped[role] in self.date_columns and role != "known_from":
             name = self.table.names[self.mapped[role]]
             raise self.refuse(f'columns: "{name}" holds the dates, and cannot be the {role} too.')
         return self.mapped[role]
+
+    def _in_layout(self, role: str, infer: Callable[[], int | None]) -> int | None:
+        def reference() -> str | None:
+            return None if (column := infer()) is None else self.table.references[column]
+
+        settled = self.layout.settle_item("roles", role, reference)
+        return None if settled is None else self.table.referred_to(settled)
+
+    def meanings(
+        self, names: Sequence[str], infer: Callable[[], Mapping[str, Meaning]], needs: str
+    ) -> dict[str, Meaning]:
+        """Say what each of the series `names` is, if it is read. Each must say its `needs`."""
+        meanings, unsettled = self.layout.settle_series(names, infer)
+        if unsettled and not meanings and self.layout.get_pinned("series"):
+            raise self.layout.misfit(f"it has {quoted(unsettled)}, and no series that is named")
+        if unsettled:
+            self.warn(f"left out, as layout does not name them: {quoted(unsettled)}.")
+        for name, meaning in meanings.items():
+            if getattr(meaning, needs) is None:
+                raise self.refuse(f'layout.series."{name}" needs {needs}.')
+        return meanings
 
     @property
     def chosen(self) -> dict[str, int]:
@@ -179,45 +200,45 @@ class Reader:
         return bool(is_text_date(cells[:: max(1, len(cells) // 20)]).mean() > 0.5)
 
     def value_columns(self, besides: Collection[int | None] = ()) -> list[int]:
+        return [
+            n
+            for n in self.other_columns(besides)
+            if self.is_numeric(n) and not self._counts_rows(n)
+        ]
+
+    def other_columns(self, besides: Collection[int | None] = ()) -> list[int]:
         taken = {*self.date_columns, *besides}
-        columns = [n for n in range(len(self.table.names)) if n not in taken and self.is_numeric(n)]
-        return [column for column in columns if not self._counts_rows(column)]
+        return [column for column in range(len(self.table.names)) if column not in taken]
+
+    def labelling_cells(
+        self, body: Body, grouping: Iterable[int], others: Iterable[int]
+    ) -> dict[int, pd.Series]:
+        """Take the `grouping` columns, and those `others` that may describe a series."""
+        labels = [n for n in others if not _ABOUT_A_VALUE.fullmatch(key(self.table.names[n]))]
+        columns = [*grouping, *(column for column in labels if not self.has_dates(column))]
+        return {column: pd.Series(body.text(column).to_pandas()) for column in columns}
 
     def stamps(self, body: Body) -> Stamps:
         day, clock, parts = self._date_layout
-        is_quarterly = bool(parts) and (
-            key(self.table.names[parts[1]]) == "quarter"
-            or share_matching(body.columns[parts[1]], r"q\d+|i{1,3}|iv") > 0.5
-        )
         if parts:
             year, *rest = (self._date_part(body, column) for column in parts)
             year = with_years_filled(year, rest[0], flags(pc.equal(body.text(parts[0]), "")))
-            if is_quarterly:
-                rest[0] = 3 * rest[0] - 2
             times = from_parts(year, rest[0], rest[1] if len(rest) > 1 else np.ones_like(year))
             cells = pa.array(times, from_pandas=True)
         else:
             cells = body.columns[day]
-        stamps = self.dates.read(cells, None if clock is None else body.columns[clock])
+        stamps = self.dates.read(cells, "date", None if clock is None else body.columns[clock])
         if len(parts) == 2:
-            self.dates.period_months = 3 if is_quarterly else 1
+            self.dates.period_months = 1
         if self.dates.period_months == 1:
-            stamps = self._quarters_if_numbered(stamps, body.text(parts[1] if parts else day))
+            periods = parts[1] if parts else day
+            infer = partial(infer_dates.has_quarters, self, body, periods, stamps.wall)
+            if self.layout.settle("quarters", infer):
+                self.dates.period_months = 3
+                stamps = replace(stamps, wall=as_quarters(stamps.wall))
         if self.dates.inferred_order:
-            self.infer("day and month", self.dates.inferred_order)
+            self.must_agree("day and month", self.dates.inferred_order)
         return stamps
-
-    def _quarters_if_numbered(self, stamps: Stamps, labels: pa.Array) -> Stamps:
-        """Take periods as quarters if they run from 1 to 4 each year.
-
-        In "2019:4" before "2020:1" the 4 is no April.
-        """
-        quarters = as_quarters(stamps.wall)
-        if quarters is None or matches(labels, r".*[a-z月월].*").any():
-            return stamps
-        self.warn("each year has the periods 1 to 4 only, which are taken as quarters.")
-        self.dates.period_months = 3
-        return replace(stamps, wall=quarters)
 
     def numbers(self, cells: pa.Array) -> Numbers:
         return parse_numbers(cells, self._decimal_mark if pa.types.is_string(cells.type) else ".")
@@ -248,25 +269,20 @@ class Reader:
         day = self.mapped.get("date", self.mapped.get("timestamp"))
         parts = [] if day is not None else self._parts()
         if day is None:
-            day = parts[0] if parts else self._date_column()
-        clock = self.mapped.get("time", self.table.find(_TIME_NAMES))
-        beside = [n for n in (day + 1, day - 1) if 0 <= n < len(self.table.names)]
+            day = parts[0] if parts else self._in_layout("date", partial(infer_dates.day, self))
+        if day is None and (day := self.table.date_column) is None:
+            raise self.layout.lacks("roles.date")
+        clock = self.mapped.get("time")
         if clock is None:
-            clock = next((n for n in beside if self._is_clock(n)), None)
-        if clock is None and not self.table.header and day + 1 in beside:
-            is_compact = share_matching(self.first.columns[day], r"\d{8}") > 0.9
-            is_hhmm = share_matching(self.first.columns[day + 1], r"[0-2]?\d[0-5]\d(00)?|0") == 1
-            clock = day + 1 if is_compact and is_hhmm and self.dataset.kind == "bars" else None
+            clock = self._in_layout("time", partial(infer_dates.clock, self, day))
         return day, None if clock == day else clock, parts
 
-    def _is_clock(self, column: int) -> bool:
-        is_taken = self.table.is_named(column) and "time" not in key(self.table.names[column])
-        return not is_taken and share_matching(self.first.columns[column], f"{CLOCK}.*") > 0.9
-
     def _parts(self) -> list[int]:
-        year, month, day = (self.table.find(names) for names in _PART_NAMES)
-        month = self.table.find(["quarter"]) if month is None else month
-        if year is None or month is None or any(map(self.has_dates, range(len(self.table.names)))):
+        year, month, day = (
+            self._in_layout(role, partial(infer_dates.part, self, role))
+            for role in ("year", "month", "day")
+        )
+        if year is None or month is None:
             return []
         return [year, month] if day is None else [year, month, day]
 
@@ -279,27 +295,6 @@ class Reader:
         ]
         return np.array(numbers, dtype=float)
 
-    def _date_column(self) -> int:
-        keys = [key(name) for name in self.table.names]
-        guess = self.table.date_column
-        names = (*REPORT_DATE_NAMES, *DATE_NAMES) if self.dataset.kind == "events" else DATE_NAMES
-        named = [keys.index(name) for name in names if name in keys]
-        is_guess_sure = guess is not None and self.has_dates(guess)
-        for column in named:
-            is_large = share_matching(self.first.columns[column], r"-?\d{5,}(\.\d+)?|.*e\+.*") > 0.5
-            is_time = keys[column] in _TIME_NAMES and len(named) > 1
-            is_numeric_date = is_large and not is_time and not is_guess_sure
-            if column == guess or self.has_dates(column) or is_numeric_date:
-                return column
-        if guess is not None:
-            return guess
-        dated = [column for column in range(len(keys)) if self.has_dates(column)]
-        if not dated and not named and self.table.is_named(0):
-            raise NoTable(
-                f'{self.name}: no column holds dates. Name it: columns = {{ date = "…" }}.'
-            )
-        return next(iter(dated + named), 0)
-
     def _counts_rows(self, column: int) -> bool:
         """Whether a column only numbers the rows, as R and pandas do in their first."""
         label = key(self.table.names[column])
@@ -309,8 +304,9 @@ class Reader:
 
     @cached_property
     def _decimal_mark(self) -> str:
-        if self.dataset.decimal_mark:
-            return self.dataset.decimal_mark
+        return self.dataset.decimal_mark or self.layout.require("decimal_mark", self._infer_mark)
+
+    def _infer_mark(self) -> str:
         columns = [c for n, c in enumerate(self.first.columns) if n not in self.date_columns]
         texts = [column for column in columns if pa.types.is_string(column.type)]
         step = max(1, len(texts) * len(self.first) // 200_000)
@@ -326,13 +322,13 @@ class Reader:
             )
         if mark == ",":
             self.note("decimal commas")
-            self.infer("decimal mark", ",")
+            self.must_agree("decimal mark", ",")
         elif (
             self.table.separator == ";"
             and self.dataset.kind != "yields"
             and points_may_group(cells)
         ):
-            self.infer("decimal mark", "point or none")
+            self.must_agree("decimal mark", "point or none")
         return mark
 
     def _rename(self, names: tuple[str, ...]) -> None:

@@ -38,6 +38,26 @@ def is_header(row: list[str], date_column: int) -> bool:
     return len(row) > date_column and key(row[date_column]) in DATE_NAMES
 
 
+def names_dates(row: list[str], date_column: int) -> bool:
+    """Whether a row has the name of the column of dates.
+
+    The ONS's "Release date,17-01-2024" has not: it is about the series below it.
+    """
+    if not is_header(row, date_column):
+        return False
+    others = [cell for cell in row[date_column + 1 :] if cell]
+    if key(row[date_column]) != "release_date" or not others:
+        return True
+    return not is_text_date(pa.array(others)).all()
+
+
+def uncommented(row: list[str]) -> list[str]:
+    if len(row) < 2 or not row[0].startswith(("#", "%")):
+        return row
+    first = row[0].lstrip("#% ")
+    return [first, *row[1:]] if first else row[1:]
+
+
 def last_filled(row: list[str]) -> int:
     return max((n for n, cell in enumerate(row) if cell), default=-1)
 

@@ -1,8 +1,7 @@
 """Wide and long layouts as one thing: a list of series, each some rows of one column."""
 
 import json
-import re
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,8 +9,10 @@ import pandas as pd
 
 from termvol.tasks.sources.reading import limits
 from termvol.tasks.sources.reading.clocks import Times
+from termvol.tasks.sources.reading.conclusions import NoTable
 from termvol.tasks.sources.reading.grid import Ints
-from termvol.tasks.sources.reading.layout import NoTable
+from termvol.tasks.sources.reading.inference.date_columns import is_evening_before
+from termvol.tasks.sources.reading.inference.long_tables import Shape
 from termvol.tasks.sources.reading.periods import is_summary_of_others
 from termvol.tasks.sources.reading.raw_table import DATE_NAMES, Body, key
 from termvol.tasks.sources.reading.reader import Reader
@@ -21,7 +22,6 @@ SERIES_NAMES = (
     *("series", "series_id", "seriesid", "series_key", "key", "series_code", "mnemonic"),
     *("variable", "series_name", "indicator", "indicator_code", "vector", "code", "name"),
 )
-_ABOUT_A_VALUE = re.compile(r".*(status|flags?|comments?|notes?|remarks?|obs_com|obs_conf).*")
 
 
 @dataclass(frozen=True)
@@ -32,6 +32,7 @@ class Series:
     labels: tuple[str, ...]  # all that the file calls it, its name first; none if nameless
     rows: Ints | None = None  # None: all
     cells: tuple[tuple[str, str], ...] = ()  # in a long layout, the columns and cells that mark it
+    reference: str = ""  # what a layout calls it
 
     @property
     def group(self) -> str:
@@ -51,33 +52,20 @@ def find_series(
     besides: Collection[int | None] = (),
 ) -> list[Series]:
     """List a table's series: its columns of numbers, or in a long layout its groups of rows."""
-    table = reader.table
-    numeric = reader.value_columns([label_column, *besides])
-    value = reader.role("value", value_names)
-    if value is None and label_column is not None and len(numeric) == 1:
-        value = numeric[0]
-    taken = {*numeric, *reader.date_columns, *besides, label_column, value}
-    texts = {
-        column: pd.Series(body.text(column).to_pandas())
-        for column, name in enumerate(table.names)
-        if column not in taken and not _ABOUT_A_VALUE.fullmatch(key(name))
-    }
-    texts = {column: cells for column, cells in texts.items() if not reader.has_dates(column)}
-    grouping = []
-    if label_column is not None:
-        texts = {label_column: pd.Series(body.text(label_column).to_pandas())} | texts
-        grouping = [label_column]
-    when = pd.DataFrame(
-        {"day": days} | {f"c{n}": body.text(n).to_pandas() for n in besides if n is not None}
-    )
-    grouping += _distinguishing_columns(when, texts, grouping)
-    is_long = value is not None and (
-        bool(texts)
-        or "value" in reader.mapped
-        or len(numeric) <= 1
-        or not any(reader.has_values(column) for column in numeric if column != value)
-    )
-    columns = [value] if is_long and value is not None else numeric
+    table, layout = reader.table, reader.layout
+    others = reader.other_columns([label_column, *besides])
+
+    def in_layout(name: str, infer: Callable[[], Sequence[int]]) -> list[int]:
+        settled = layout.settle(name, lambda: [table.references[n] for n in infer()] or None)
+        return [table.referred_to(reference) for reference in settled or ()]
+
+    shape = Shape(reader, body, days, label_column, value_names, besides)
+    not_numeric = in_layout("text_columns", lambda: [n for n in others if n not in shape.numeric])
+    value = reader.role("value", shape.value_if_long)
+    grouping = [] if label_column is None else [label_column]
+    grouping += in_layout("group_by", shape.distinguishing_columns)
+    is_long = value is not None
+    columns = [value] if value is not None else [n for n in others if n not in not_numeric]
 
     def column_labels(column: int) -> tuple[str, ...]:
         labels = table.labels(column)
@@ -85,7 +73,8 @@ def find_series(
         return tuple(labels[is_anonymous:])
 
     if not grouping and not is_long:
-        return [Series(column, column_labels(column)) for column in columns]
+        return [Series(n, column_labels(n), reference=table.references[n]) for n in columns]
+    texts = reader.labelling_cells(body, grouping, (n for n in not_numeric if n != value))
     groups = {(): np.arange(len(body))}
     if grouping:
         groups = pd.DataFrame(texts).groupby(grouping, sort=False).indices
@@ -99,30 +88,10 @@ def find_series(
         cells = tuple((table.names[column], texts[column].iloc[rows[0]]) for column in grouping)
         for column in columns:
             labels = (*said, *column_labels(column)) if is_long else (*column_labels(column), *said)
-            found.append(Series(column, labels, rows, cells))
+            parts = [cell for _, cell in cells] + [table.references[column]] * (not is_long)
+            reference = " | ".join(parts).strip() or table.references[column]
+            found.append(Series(column, labels, rows, cells, reference))
     return found
-
-
-def _distinguishing_columns(
-    when: pd.DataFrame, texts: dict[int, pd.Series], given: list[int]
-) -> list[int]:
-    """The further text columns that it takes to tell apart the rows of one date."""
-
-    def repeats(columns: list[int]) -> float:
-        return float(when.assign(**{f"t{n}": texts[n] for n in columns}).duplicated().mean())
-
-    chosen: list[int] = []
-    while len(texts) > len(given + chosen) and (now := repeats(given + chosen)) > 0.2:
-        # A column of remarks tells rows apart too, but has nearly as many values as rows.
-        left = {
-            column: repeats([*given, *chosen, column])
-            for column, cells in texts.items()
-            if 1 < cells.nunique() <= max(len(cells) / 2, len(cells) / when["day"].nunique())
-        }
-        if not left or min(left.values()) > now - 0.1 * now:
-            break
-        chosen.append(min(left, key=lambda column: left[column]))
-    return chosen
 
 
 def picked(reader: Reader, found: list[Series]) -> dict[str, Series]:
@@ -222,11 +191,6 @@ def text_per_row(rows: pd.DataFrame, per_series: Sequence[str]) -> pd.Categorica
     return pd.Categorical.from_codes(codes[rows["which"].to_numpy()], pd.Index(names, dtype=str))
 
 
-def quoted(names: Sequence[str], most: int = 6) -> str:
-    more = f" and {len(names) - most:,} more" if len(names) > most else ""
-    return ", ".join(f'"{name[:60]}"' for name in names[:most]) + more
-
-
 def as_toml(label: str) -> str:
     return json.dumps(" ".join(label.split()), ensure_ascii=False)
 
@@ -240,10 +204,7 @@ def days_of(reader: Reader, body: Body) -> Times:
     if (zone := reader.dataset.option("timezone")) and is_instant.any():
         local = wall.tz_localize("UTC").tz_convert(zone).tz_localize(None)
         wall = wall.where(~is_instant, local)
-    late = wall[(wall.hour >= 11) & (wall.minute % 30 == 0)]
-    if (late.day_of_week == 6).sum() > 0.1 * len(wall) > 1 and not (
-        late.day_of_week.isin([4, 5])
-    ).any():
+    if reader.layout.settle("evening_before", lambda: is_evening_before(wall)):
         reader.note("stamps from Sunday to Thursday evening taken as the next day's midnight")
         wall = wall + pd.Timedelta(hours=13)
     return wall.normalize().to_numpy()

@@ -5,9 +5,8 @@ from dataclasses import dataclass, field
 
 from termvol.tasks.errors import UpdateError
 from termvol.tasks.sources.reading.numbers import MISSING, NUMERIC
-from termvol.tasks.sources.reading.raw_table import share_matching
+from termvol.tasks.sources.reading.raw_table import quoted, share_matching
 from termvol.tasks.sources.reading.reader import Reader, Remarks
-from termvol.tasks.sources.reading.series import quoted
 
 FEWEST_ROWS_OF_A_RIVAL = 5
 

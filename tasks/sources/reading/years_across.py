@@ -12,7 +12,7 @@ import numpy as np
 
 from termvol.tasks.errors import UpdateError
 from termvol.tasks.sources.reading.dates import month_number
-from termvol.tasks.sources.reading.grid import Flags, Rows
+from termvol.tasks.sources.reading.grid import Rows
 from termvol.tasks.sources.reading.numbers import MISSING, NUMERIC
 from termvol.tasks.sources.reading.periods import ROMAN_QUARTERS, refuse_a_wrapped_year
 from termvol.tasks.sources.reading.raw_table import key
@@ -36,25 +36,29 @@ class YearsAcross:
     has_periods: bool = False  # the next row has the quarters or months
 
 
-def find_years_across(rows: Rows, sample: Rows, is_date: Flags, name: str) -> YearsAcross | None:
-    """Find the header: the row that has words, and nothing numeric but a run of years."""
-    if np.bincount(sample.column_of_cell[is_date], minlength=1).max() > 1:
+def find_years_across(rows: Rows, name: str) -> YearsAcross | None:
+    found = (years_in(rows, number, name) for number in range(min(MOST_ROWS_ABOVE, len(rows))))
+    return next(filter(None, found), None)
+
+
+def years_in(rows: Rows, number: int, name: str) -> YearsAcross | None:
+    """Read a row as the header, if it has words, and nothing numeric but a run of years."""
+    if number + 1 >= len(rows):
         return None
-    for number in range(min(MOST_ROWS_ABOVE, len(rows) - 1)):
-        cells = rows.row(number)
-        years = {n: found[1] for n, cell in enumerate(cells) if (found := _YEAR.fullmatch(cell))}
-        if any(_NUMBER.fullmatch(cell) for n, cell in enumerate(cells) if n not in years):
-            continue
-        if years and (periods := _periods_under(years, rows.row(number + 1))):
-            for year in set(years.values()):
-                months = [int(p[5:]) for p in periods.values() if p.startswith(f"{year}M")]
-                refuse_a_wrapped_year(months, name)
-            return YearsAcross(number, periods, has_periods=True)
-        steps = np.diff(sorted(map(int, years.values())))
-        is_a_run = len(years) >= FEWEST_YEARS and steps.all() and np.median(steps) in (1, 5, 10)
-        if is_a_run and (min(years) > 0 or len(years) < sum(map(bool, cells))):
-            _require_one_column_each(years, rows.row(number + 1), name)
-            return YearsAcross(number, years)
+    cells, below = rows.row(number), rows.row(number + 1)
+    years = {n: found[1] for n, cell in enumerate(cells) if (found := _YEAR.fullmatch(cell))}
+    if any(_NUMBER.fullmatch(cell) for n, cell in enumerate(cells) if n not in years):
+        return None
+    if years and (periods := _periods_under(years, below)):
+        for year in set(years.values()):
+            months = [int(p[5:]) for p in periods.values() if p.startswith(f"{year}M")]
+            refuse_a_wrapped_year(months, name)
+        return YearsAcross(number, periods, has_periods=True)
+    steps = np.diff(sorted(map(int, years.values())))
+    is_a_run = len(years) >= FEWEST_YEARS and steps.all() and np.median(steps) in (1, 5, 10)
+    if is_a_run and (min(years) > 0 or len(years) < sum(map(bool, cells))):
+        _require_one_column_each(years, below, name)
+        return YearsAcross(number, years)
     return None
 
 

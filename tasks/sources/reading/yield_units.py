@@ -14,15 +14,11 @@ _BASIS_POINTS = re.compile(r"basis[ _]?(points|punkte)|(?<![a-z])bps?(?![a-z])",
 
 def in_percent(reader: Reader, dataset: YieldsDataset, rows: pd.DataFrame) -> pd.Series:
     values = rows["value"]
-    units = dataset.units
-    if units is None and any(re.fullmatch(r"zc\d+yr", key(n)) for n in reader.table.names):
-        units = "decimal" if values.abs().max() < 0.3 else None  # the Bank of Canada's zeros
-    said = [reader.table.title, *(cell for row in reader.table.header for cell in row)]
-    if units is None and _BASIS_POINTS.search(" | ".join(said)) and values.abs().median() > 15:
-        reader.note("basis points over 100")
-        units = "bp"
+    units: str | None = dataset.units
+    if units is None:
+        units = reader.layout.settle("units", lambda: _stated_units(reader, values))
     if dataset.units and not rows["signed"].any() and values.notna().any():
-        reader.infer("units", _seeming_units(rows[rows["problem"].isna()]))
+        reader.must_agree("units", _seeming_units(rows[rows["problem"].isna()]))
     if units == "decimal":
         if values[~rows["signed"]].abs().quantile(0.9) > 1:
             raise reader.refuse(
@@ -31,10 +27,20 @@ def in_percent(reader: Reader, dataset: YieldsDataset, rows: pd.DataFrame) -> pd
         reader.note("decimals times 100")
         return values.where(rows["signed"], (100 * values).round(12))
     if units == "bp":
+        reader.note("basis points over 100")
         return values.where(rows["signed"], (values / 100).round(12))
     if units is None and not rows["signed"].any() and values.notna().any():
         _require_percent(reader, rows[rows["problem"].isna()])
     return values
+
+
+def _stated_units(reader: Reader, values: pd.Series) -> str | None:
+    """Infer the units that the table's words give, if its values bear them out."""
+    is_canadas = any(re.fullmatch(r"zc\d+yr", key(name)) for name in reader.table.names)
+    if is_canadas and values.abs().max() < 0.3:  # the Bank of Canada's zeros
+        return "decimal"
+    said = [reader.table.title, *(cell for row in reader.table.header for cell in row)]
+    return "bp" if _BASIS_POINTS.search(" | ".join(said)) and values.abs().median() > 15 else None
 
 
 def _seeming_units(rows: pd.DataFrame) -> str:

@@ -1,8 +1,8 @@
 """A table as rows of `yields`."""
 
-import re
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -11,14 +11,11 @@ from termvol.models.curves.loadings import SVENSSON
 from termvol.tasks.sources.reading import maturities as labels
 from termvol.tasks.sources.reading.clocks import Times
 from termvol.tasks.sources.reading.curve_meaning import (
-    names_no_yield,
     note_real_or_nominal,
-    quote_in_file_name,
-    require_yields,
 )
 from termvol.tasks.sources.reading.dates import month_end
-from termvol.tasks.sources.reading.layout import NoTable
-from termvol.tasks.sources.reading.raw_table import DATE_NAMES, Body, key, spelling
+from termvol.tasks.sources.reading.inference import yields as infer
+from termvol.tasks.sources.reading.raw_table import Body, key, quoted, spelling
 from termvol.tasks.sources.reading.reader import Reader
 from termvol.tasks.sources.reading.series import (
     SERIES_NAMES,
@@ -30,7 +27,6 @@ from termvol.tasks.sources.reading.series import (
     melt,
     per_row,
     picked,
-    quoted,
     text_per_row,
 )
 from termvol.tasks.sources.reading.yield_units import in_percent
@@ -40,15 +36,6 @@ FROM_PARAMETERS = (1, 3, 6, 12, 24, 36, 48, 60, 72, 84, 96, 108, 120)
 MOST_NAMES_ADVISED = 15
 MARKS_FOR_MISSING = (-99.99, -999, -999.9, -999.99, -9999, -99999, 999.99, 9999)
 
-_QUOTES = ("par", "zero", "discount")
-_PARAMETERS = ("beta0", "beta1", "beta2", "tau1", "beta3", "tau2")
-_MATURITY_COLUMN = re.compile(
-    r"(residual_|time_to_)?(maturity|tenor|term|laufzeit|mat|tau|ttm|months|years)"
-    r"(_(in_)?(months?|years?|yrs?|days|[my]))?"
-)
-# A whole cell of a long layout, as in "2020-01-31,forward,5Y,3.5".
-_OTHER_RATE = re.compile(r"(\w+_)?(forward|fwd|break_?even|spread|term_premium)s?(_rates?)?")
-_BOND_EQUIVALENT = re.compile(r"(bond|coupon)_equivalent")
 _YIELD_NAMES = (*VALUE_NAMES, "yield_pct", "yield", "rate", "yld", "close", "last", "price")
 
 
@@ -56,7 +43,7 @@ _YIELD_NAMES = (*VALUE_NAMES, "yield_pct", "yield", "rate", "yld", "close", "las
 class _Yield:
     series: Series
     months: float
-    quote: str | None  # as its labels say
+    quote: str | None
 
 
 def read_yields(reader: Reader, dataset: YieldsDataset) -> pd.DataFrame:
@@ -65,28 +52,22 @@ def read_yields(reader: Reader, dataset: YieldsDataset) -> pd.DataFrame:
     if months := reader.dates.period_months:
         reader.note("each period dated at its last day")
         days = month_end(days, months - 1)
-    maturity_names = [key(n) for n in reader.table.names if _MATURITY_COLUMN.fullmatch(key(n))]
-    label_column = reader.role("maturity", maturity_names)
+    label_column = reader.role("maturity", lambda: infer.maturity_column(reader))
     if label_column is None:
-        label_column = reader.role("series", SERIES_NAMES)
+        label_column = reader.role("series", lambda: reader.find(SERIES_NAMES))
     found = find_series(reader, body, days, label_column, _YIELD_NAMES)
-    has_parameters = all(reader.table.find([name]) is not None for name in _PARAMETERS[:4])
-    has_yields = any(labels.maturity_in(one.name) for one in found)
-    if has_parameters and not reader.picks_series and (dataset.maturities or not has_yields):
+    is_fitted = partial(infer.is_from_parameters, reader, dataset, found)
+    if not reader.picks_series and reader.layout.settle("curve_parameters", is_fitted):
         note_real_or_nominal(reader, [one for one in found if labels.maturity_in(one.name)][:1])
         return _from_parameters(reader, dataset, body, days)
 
-    if reader.picks_series:
-        yields = _picked(reader, dataset, found)
-    else:
-        _refuse_bill_rates(reader, dataset, found)
-        yields = _recognised(reader, dataset, found, label_column)
-        require_yields(reader, [one.series for one in yields])
-    yields = [_beside_its_equivalent(one, found) for one in yields]
-    if not reader.picks_series and not dataset.quote:
-        yields = _without_discount_twins(reader, yields)
-    if dataset.maturities:
-        yields = [one for one in yields if one.months in dataset.maturities]
+    wanted = _wanted(reader, dataset, found)
+    inferred = partial(infer.meanings, reader, dataset, found, wanted, label_column)
+    yields = [
+        _Yield(wanted[name], meaning.months, dataset.quote or meaning.quote)
+        for name, meaning in reader.meanings(list(wanted), inferred, needs="months").items()
+        if meaning.months is not None and meaning.months in (dataset.maturities or [meaning.months])
+    ]
     if not yields:
         return pd.DataFrame()
     note_real_or_nominal(reader, [one.series for one in yields])
@@ -108,237 +89,14 @@ def maturities_note(months: Iterable[float]) -> str:
     return f"maturities {', '.join(shown)} months"
 
 
-def _refuse_bill_rates(reader: Reader, dataset: YieldsDataset, found: list[Series]) -> None:
-    names = " ".join(key(one.name) for one in found)
-    is_bills = ("bank_discount" in names and "coupon_equivalent" in names) or "round_b1_" in names
-    if is_bills and dataset.quote != "discount":
-        raise reader.refuse(
-            "this seems to be the Treasury's bill rates (bank discount and coupon equivalent), "
-            "not its par yield curve. Download the Daily Treasury Par Yield Curve Rates; or, to "
-            'load the bills, set quote = "discount".'
-        )
-
-
-def _beside_its_equivalent(one: _Yield, found: list[Series]) -> _Yield:
-    """Take a bill's yield as a discount rate if its bond equivalent is in the file too.
-
-    Beside "3 Month Yield (Bond Equivalent Basis)", "3 Month Yield" is a discount rate.
-    """
-    equivalents = [other for other in found if _BOND_EQUIVALENT.search(key(other.name))]
-    if one.quote or one.months > 12 or _BOND_EQUIVALENT.search(key(one.series.name)):
-        return one
-    has_twin = any(labels.maturity_in(other.name) == one.months for other in equivalents)
-    return _Yield(one.series, one.months, "discount") if has_twin else one
-
-
-def _without_discount_twins(reader: Reader, yields: list[_Yield]) -> list[_Yield]:
-    """Drop the discount rate of a bill that also has a bond-equivalent yield."""
-    equivalents = {one.months for one in yields if _BOND_EQUIVALENT.search(key(one.series.name))}
-    twins = [one for one in yields if one.quote == "discount" and one.months in equivalents]
-    if twins:
-        names = quoted([one.series.name for one in twins], 3)
-        reader.note(f"left out {names}, which is also given as a bond-equivalent yield")
-    return [one for one in yields if not any(one is twin for twin in twins)]
-
-
-def _picked(reader: Reader, dataset: YieldsDataset, found: list[Series]) -> list[_Yield]:
-    yields = []
-    for ours, series in picked(reader, found).items():
-        months = labels.maturity_in(ours)
-        if months is None and (number := labels.bare_number(ours)) is not None:
-            months = labels.in_months(number, dataset.maturity_unit or "months")
-        if months is None or months > labels.MOST_MONTHS:
-            raise reader.refuse(f'columns: "{ours}" is not a maturity. Write it as "3M" or "10Y".')
-        yields.append(_Yield(series, months, labels.quote_in(series.labels)))
-    return yields
-
-
-def _recognised(
-    reader: Reader, dataset: YieldsDataset, found: list[Series], label_column: int | None
-) -> list[_Yield]:
-    if dataset.series and len(found) > 1:
-        wanted = set(map(spelling, dataset.series))
-        found = [one for one in found if wanted & set(map(spelling, one.labels))]
-    parameters = labels.parameters_among([one.name for one in found])
-    found = [one for one in found if key(one.name) not in _PARAMETERS]
-    stated = [
-        (one, _stated_maturity(one))
-        for one in found
-        if not _is_no_yield(one) and one.name not in parameters
-    ]
-    months = {id(one): maturity for one, maturity in stated if maturity is not None}
-    unstated = [one for one, maturity in stated if maturity is None]
-    months |= _bare_maturities(reader, dataset, unstated, label_column, bool(months))
-    if not months and (close := _the_close(reader, unstated)):
-        stated, unstated = [(close, None)], [close]
-    if not months and len(stated) == 1:
-        names = [*(dataset.series or ())[:1], reader.stem, *reader.table.title.split(" | ")]
-        names = [name for name in names if not names_no_yield(name)]
-        named = [m for name in names if (m := labels.maturity_in(name)) is not None]
-        months = {id(stated[0][0]): maturity for maturity in named[:1]}
-    yields = [_Yield(o, months[id(o)], labels.quote_in(o.labels)) for o in found if id(o) in months]
-    if not yields:
-        _require_one_value_column(reader, found, label_column)
-        raise _no_maturities(reader, found, [] if parameters else unstated)
-
-    nominal = [one for one in yields if not any(map(labels.is_real, one.series.labels))]
-    yields = _of_one_quote(_without_prices(nominal or yields), dataset.quote)
-    kept = {id(one.series) for one in yields}
-    unknown = [
-        one.name or reader.table.names[one.column]
-        for one in unstated
-        if id(one) not in months and reader.has_values(one.column)
-    ]
-    others = [o.name for o in found if id(o) not in kept and o.name not in unknown and o.name]
-    if unknown:
-        reader.warn(
-            f"left out, as they name no single maturity: {quoted(unknown)}. To read one, list it "
-            "with the others in columns."
-        )
-    if others:
-        reader.note(f"left out {quoted(others, 3)}")
-    return yields
-
-
-def _the_close(reader: Reader, found: list[Series]) -> Series | None:
-    """Pick the close, if the file gives one yield as an open, a high, a low and a close."""
-    by_name = {key(reader.table.names[one.column]): one for one in found}
-    if len(by_name) < len(found) or not {"open", "high", "low"} <= set(by_name):
-        return None
-    return next((by_name[name] for name in ("close", "price", "last") if name in by_name), None)
-
-
-def _is_no_yield(series: Series) -> bool:
-    described = [label for label in series.labels[1:] if labels.maturity_in(label) is not None]
-    short = [
-        label for label in series.labels[1:] if len(label.split()) <= 3 and series.rows is None
-    ]
-    is_marked_so = any(_OTHER_RATE.fullmatch(key(label)) for label in series.labels)
-    return is_marked_so or any(map(labels.is_no_yield, [series.name, *described, *short]))
-
-
-def _stated_maturity(series: Series) -> float | None:
-    if labels.bare_number(series.name) is not None:
-        return None
-    return next(
-        (m for label in series.labels if (m := labels.maturity_in(label)) is not None), None
-    )
-
-
-def _bare_maturities(
-    reader: Reader,
-    dataset: YieldsDataset,
-    found: list[Series],
-    label_column: int | None,
-    beside_stated: bool,
-) -> dict[int, float]:
-    numbered = [(one, labels.bare_number(one.name)) for one in found]
-    bare = [(one, number) for one, number in numbered if number is not None]
-    if not bare:
-        return {}
-    heading = "" if label_column is None else reader.table.names[label_column]
-    # Of the rows "months:" and "years:", the one that the numbers were taken from counts.
-    dates = reader.table.date_column or 0
-    corner = [reader.table.names[dates], *(row[dates] for row in reader.table.header)]
-    # "Month" alone over the dates says nothing of the maturities.
-    around = [
-        text for text in [*corner, *reader.table.title.split(" | ")] if key(text) not in DATE_NAMES
-    ]
-    unit = dataset.maturity_unit or _first_unit([heading, *around])
-    stated_units = {
-        id(one): dataset.maturity_unit or _first_unit(one.labels[1:]) for one, _ in bare
-    }
-    numbers = sorted({number for _, number in bare})
-    if unit is None and beside_stated and all(one.name[:1].lower() == "y" for one, _ in bare):
-        unit = "years"  # as in m3, m6, y1, y10
-    doubt = labels.doubt_about_months(numbers) or ("years" if beside_stated else None)
-    if unit is None and doubt and not all(stated_units.values()):
-        shown = ", ".join(f"{number:g}" for number in numbers[:12])
-        raise reader.refuse(
-            f"the maturities {shown} have no unit, and look more like {doubt} than months. "
-            f'Set maturity_unit = "{doubt}" or "months".'
-        )
-    is_every_year = numbers == list(range(1, len(numbers) + 1)) and len(numbers) <= 50
-    if unit is None and is_every_year and all(one.name[:1].lower() == "y" for one, _ in bare):
-        reader.warn(
-            f'"{bare[-1][0].name}" is taken as {bare[-1][1]:g} months. If it is years, set '
-            'maturity_unit = "years".'
-        )
-    units = {series: stated or unit or "months" for series, stated in stated_units.items()}
-    months = {id(one): labels.in_months(number, units[id(one)]) for one, number in bare}
-    if max(months.values()) > labels.MOST_MONTHS:
-        raise reader.refuse(
-            f"a maturity of {max(months.values()) / 12:g} years is absurd. Set maturity_unit."
-        )
-    if not dataset.maturity_unit:
-        for stated in stated_units.values():
-            reader.infer("bare maturities", stated or unit or "unsaid")
-    reader.note(f"bare maturities taken as {' and '.join(sorted(set(units.values())))}")
-    return months
-
-
-def _first_unit(texts: Sequence[str]) -> str | None:
-    return next(filter(None, map(labels.unit_said, texts)), None)
-
-
-def _require_one_value_column(
-    reader: Reader, found: list[Series], label_column: int | None
-) -> None:
-    """Refuse a long layout that has a column of maturities, and several that may be the yield."""
-    names = list(dict.fromkeys(reader.table.names[one.column] for one in found))
-    if label_column is None or len(names) < 2 or not reader.is_numeric(label_column):
-        return
-    likeliest = next((n for n in names if re.search("yield|rate|ytm", key(n))), names[-1])
-    maturity = as_toml(reader.table.names[label_column])
-    raise NoTable(
-        f"{reader.name}: any of {quoted(names)} could be the yield. Say which, as in columns = "
-        f"{{ maturity = {maturity}, value = {as_toml(likeliest)} }}."
-    )
-
-
-def _no_maturities(reader: Reader, found: list[Series], may_be_yields: list[Series]) -> NoTable:
-    if not found:
-        return NoTable(f"{reader.name}: no column holds numbers.")
-    if not reader.table.header:
-        return NoTable(
-            f"{reader.name} has no header to give the maturities. Name its columns in order, as "
-            'in columns = ["date", "3M", "10Y"].'
-        )
-    names = [one.name or reader.table.names[one.column] for one in found]
-    advice = "Forward rates, spreads, premia and a curve's parameters are not yields."
-    if may_be_yields:
-        name = as_toml(may_be_yields[0].name or reader.table.names[may_be_yields[0].column])
-        advice = (
-            f'Say which is which, as in columns = {{ "10Y" = {name} }} if that is its maturity.'
-        )
-    return NoTable(f"{reader.name}: no column names a yield's maturity ({quoted(names)}). {advice}")
-
-
-def _without_prices(yields: list[_Yield]) -> list[_Yield]:
-    """Drop the columns of a bond's price that stand beside its yield.
-
-    Some sites call a yield its price. But "10Y price" beside "10Y yield" is the bond's.
-    """
-
-    def says(one: _Yield, words: set[str]) -> bool:
-        return any(words & set(key(label).split("_")) for label in one.series.labels)
-
-    yield_words = {"yield", "yld", "ytm"}
-    with_yield = {one.months for one in yields if says(one, yield_words)}
-    return [
-        one
-        for one in yields
-        if one.months not in with_yield
-        or says(one, yield_words)
-        or not says(one, {"price", "px", "coupon"})
-    ]
-
-
-def _of_one_quote(yields: list[_Yield], wanted: str | None) -> list[_Yield]:
-    """Keep one quote of a curve that is given in two: that of the settings, or else zeros."""
-    has_repeats = len({one.months for one in yields}) < len(yields)
-    chosen = [one for one in yields if one.quote == (wanted or "zero")]
-    return chosen if has_repeats and chosen else yields
+def _wanted(reader: Reader, dataset: YieldsDataset, found: list[Series]) -> dict[str, Series]:
+    """Pick the series that `columns` or `series` names, by what a layout calls each."""
+    if reader.picks_series:
+        found = [replace(one, reference=ours) for ours, one in picked(reader, found).items()]
+    elif dataset.series and len(found) > 1:
+        names = set(map(spelling, dataset.series))
+        found = [one for one in found if names & set(map(spelling, one.labels))]
+    return {one.reference: one for one in found}
 
 
 def _require_one_series_each(reader: Reader, yields: list[_Yield], rows: pd.DataFrame) -> None:
@@ -378,36 +136,28 @@ def _quotes(
     reader: Reader, dataset: YieldsDataset, body: Body, yields: list[_Yield], rows: pd.DataFrame
 ) -> pd.Categorical:
     """Give each row's quote: its series', unless a column `quote` changes along the series."""
-    of_series = text_per_row(rows, [_quote(reader, dataset, one) for one in yields])
-    column = reader.table.find(["quote"])
-    if column is None or dataset.quote:
+    for quote in dict.fromkeys(one.quote for one in yields):
+        reader.must_agree("quote", quote or "unsaid")
+        reader.note(f"{quote} yields" if quote else "par yields (the default)")
+    of_series = text_per_row(rows, [one.quote or "par" for one in yields])
+    column = None if dataset.quote else reader.role("quote", lambda: reader.find(["quote"]))
+    if column is None:
         return of_series
     cells = body.text(column).to_pandas().str.lower().to_numpy()[rows["place"]]
-    differs = np.isin(cells, _QUOTES) & (cells != np.asarray(of_series))
+    differs = np.isin(cells, infer.QUOTES) & (cells != np.asarray(of_series))
     if not differs.any():
         return of_series
     reader.note(f'{differs.sum():,} yields quoted otherwise, as the column "quote" says')
     return pd.Categorical(np.where(differs, cells, of_series))
 
 
-def _quote(reader: Reader, dataset: YieldsDataset, one: _Yield) -> str:
-    stated = next((label for label in one.series.labels if label in _QUOTES), None)
-    said = stated or one.quote or labels.quote_in([reader.table.title])
-    if not (said or dataset.quote):
-        said = quote_in_file_name(reader)
-    if dataset.quote and one.quote and one.quote != dataset.quote:
-        reader.warn(f'quote = "{dataset.quote}", but the file says that some yields are {said}.')
-    quote = dataset.quote or said or "par"
-    reader.infer("quote", dataset.quote or said or "unsaid")
-    reader.note(f"{quote} yields" + ("" if dataset.quote or said else " (the default)"))
-    return quote
-
-
 def _from_parameters(
     reader: Reader, dataset: YieldsDataset, body: Body, days: Times
 ) -> pd.DataFrame:
     """Compute zero yields from Svensson's parameters, or Nelson and Siegel's if beta3 is absent."""
-    columns = [reader.table.find([name]) for name in _PARAMETERS]
+    columns = [reader.table.find([name]) for name in infer.PARAMETERS]
+    if None in columns[:4]:
+        raise reader.layout.misfit("it has no BETA0, BETA1, BETA2 and TAU1")
     cells = melt(reader, body, days, [Series(n, ()) for n in columns if n is not None])
     by_row = cells.pivot(index="place", columns="which", values="value").reindex(columns=range(6))
     beta0, beta1, beta2, tau1, beta3, tau2 = (by_row[n].to_numpy()[:, None] for n in range(6))

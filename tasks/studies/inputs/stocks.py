@@ -13,7 +13,7 @@ from termvol.models.prices.findings import PriceFinding, Reason
 from termvol.models.prices.splits import LARGE_PCT, Splits, StatedSplit
 from termvol.models.prices.total import TotalReturns, total_returns, with_log_returns
 from termvol.models.prices.weeks import is_stub, without_stubs
-from termvol.tasks.sources.reading.daily import is_variance
+from termvol.tasks.sources.reading.daily_fields import is_variance
 from termvol.tasks.sources.reading.payouts import (
     CRSP_DELISTING_RETURNS,
     DELISTING_FLAG,

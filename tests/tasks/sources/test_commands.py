@@ -60,7 +60,7 @@ def test_every_setting_of_a_file_is_a_flag():
     of_services |= {"history", "max_age_days", "expectations", "splits"}  # of a stored dataset
     settings = {name for kind in DATASET_KINDS.values() for name in kind.model_fields}
     settings -= {"history", "max_age_days", "expectations", "splits"}  # these change no reading
-    assert settings - of_services - {"path"} <= set(preview.__annotations__)
+    assert settings - of_services - {"path", "layout", "infer"} <= set(preview.__annotations__)
 
 
 def test_init_writes_valid_settings_and_never_overwrites(tmp_path):
