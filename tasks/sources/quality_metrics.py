@@ -34,7 +34,9 @@ def series_metrics(kind: str, rows: pd.DataFrame, trades_on_weekends: bool) -> p
     spacing = np.where(is_regular & (step > 25), days, step)
     keeps_to_weekdays = ((step < 5) | (kind == "events")) & (not trades_on_weekends)
     if kind == "daily":
-        keeps_to_weekdays &= ~_is_usual_weekend_day(rows)
+        keeps_to_weekdays &= ~_is_usual_weekend_day(rows["date"], rows["symbol"])
+    elif kind == "yields":  # whose maturities are of one market
+        keeps_to_weekdays &= ~_is_usual_weekend_day(rows["date"], pd.Series(kind, rows.index))
     weekday = rows["date"].dt.day_of_week.where(keeps_to_weekdays, -1)
     metrics = rows[[*keys, "date"]].assign(
         step=step,
@@ -52,11 +54,11 @@ def series_metrics(kind: str, rows: pd.DataFrame, trades_on_weekends: bool) -> p
     return metrics
 
 
-def _is_usual_weekend_day(rows: pd.DataFrame) -> pd.Series:
-    """Whether a row's Saturday or Sunday is a working day of its symbol's week."""
-    is_usual = pd.Series(False, rows.index)
-    symbols = rows.loc[rows["date"].dt.day_of_week > 4, "symbol"].unique()
-    for _, dates in rows[rows["symbol"].isin(symbols)].groupby("symbol", observed=True)["date"]:
+def _is_usual_weekend_day(all_dates: pd.Series, markets: pd.Series) -> pd.Series:
+    """Whether a row's Saturday or Sunday is a working day of its market's week."""
+    is_usual = pd.Series(False, all_dates.index)
+    has_weekends = markets.isin(markets[all_dates.dt.day_of_week > 4].unique())
+    for _, dates in all_dates[has_weekends].groupby(markets[has_weekends], observed=True):
         days = pd.DatetimeIndex(dates.unique()).sort_values()
         weeks = working_weeks(days)
         # A week shows only once it has passed, so each day also takes that of a month later.

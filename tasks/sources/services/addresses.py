@@ -9,13 +9,16 @@ from termvol.tasks.sources.snapshots import Snapshot, snapshot_reply
 
 PER_MINUTE = 60
 LONGEST_NAME = 60
+HEAD_BYTES = 4000  # more than a title, a header and a note
 
+_NAMES = re.compile(rb'\W*[A-Za-z][^,;\t]*[,;\t]"?\w')  # two cells, the first a word
 _SERIES = re.compile(r"s|symbols?|tickers?|series(_?id)?", re.IGNORECASE)
 
 
 def files_at_addresses(download: Download) -> list[Snapshot]:
     """Each is downloaded whole, and named by its host and the last part of its path."""
     snapshots: list[Snapshot] = []
+    heads = []
     addresses = download.dataset.url or ()
     for number, address in enumerate(addresses, 1):
         parts = urlsplit(address)
@@ -29,7 +32,34 @@ def files_at_addresses(download: Download) -> list[Snapshot]:
         path = parts._replace(scheme="", netloc="", fragment="").geturl()
         body = client.get(file, path, None, whole_zip)
         snapshots.append(snapshot_reply(download.run.home, name, body, _label(address, addresses)))
-    return snapshots
+        heads.append(body[:HEAD_BYTES])
+    with_rows = []
+    for snapshot, head in zip(snapshots, heads, strict=True):
+        if any(_is_only_the_header(head, other) for other in heads):
+            download.warnings.append(f"{snapshot.name} has a header and no rows yet.")
+        else:
+            with_rows.append(snapshot)
+    return with_rows
+
+
+def _is_only_the_header(head: bytes, other: bytes) -> bool:
+    """Whether a reply has the header of another, under which only that one has any figures.
+
+    So has a file of the current month, on that month's first days.
+    """
+    if len(head) >= HEAD_BYTES:
+        return False
+    lines, others = head.splitlines(), other.splitlines()
+    headers = [line for line in lines if line in others and _NAMES.match(line)]
+    return any(
+        _has_figures(others[others.index(header) + 1 :])
+        and not _has_figures(lines[lines.index(header) + 1 :])
+        for header in headers
+    )
+
+
+def _has_figures(lines: Sequence[bytes]) -> bool:
+    return any(re.search(rb"\d", line) for line in lines)
 
 
 def _label(address: str, addresses: Sequence[str]) -> str | None:

@@ -36,9 +36,10 @@ def download(run: Run, dataset: Dataset, previous: Version | None = None) -> lis
             client.close()
     if not snapshots:
         said = "".join(f"{warning} " for warning in job.warnings[-1:])
+        advice = "".join(f" {client.advice()}" for client in job.clients[:1])
         raise UpdateError(
-            f"{dataset.source} sent no data. {said}Check the dataset's settings and base_url, or "
-            'download a file and load it with path = "…".'
+            f"{dataset.source} sent no data. {said}Check the dataset's settings and base_url."
+            + advice
         )
     first, *others = snapshots
     about_all = {

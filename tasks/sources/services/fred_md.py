@@ -22,6 +22,7 @@ from termvol.tasks.sources.snapshots import Snapshot
 
 ST_LOUIS = "https://www.stlouisfed.org/-/media/project/frbstl/stlouisfed/research/fred-md"
 PER_MINUTE = 600
+CURRENT = "monthly/current.csv"
 EARLY_ARCHIVE, EARLY_ARCHIVE_END = "historical_fred-md.zip", date(2014, 12, 31)
 # This one takes in another year's files each year, and is then renamed.
 LATE_ARCHIVE = "historical-vintages-of-fred-md-2015-01-to-{}-12.zip"
@@ -54,18 +55,17 @@ def fred_md(download: Download) -> list[Snapshot]:
     if newest and newest not in sent.sound:  # it may be old enough not to have been asked for
         _vintage(download, client, date.fromisoformat(f"{newest}-01"), sent)
     if (vintages or snapshots) and newest not in sent.sound:
-        _lacks_the_newest(download, newest)
+        _lacks_the_newest(download, client, newest)
     download.lacks_newest |= any(vintage > (newest or "") for vintage in sent.faulty)
     return snapshots + [each for month in sorted(vintages) for each in vintages[month]]
 
 
-def _lacks_the_newest(download: Download, newest: str | None) -> None:
+def _lacks_the_newest(download: Download, client: Client, newest: str | None) -> None:
     what = f"vintage {newest} or a later one" if newest else "a vintage after those of its archives"
     text = f"FRED-MD does not send {what}, as current.csv or by name."
     if download.previous:
         raise UpdateError(
-            f"{text} If the service has moved, set base_url; or download the files and load them "
-            'with path = "…".'
+            f"{text} If the service has moved, set base_url. {client.advice(CURRENT)}"
         )
     download.warn_of_gap(text, is_newest=True)
 
@@ -96,10 +96,13 @@ def _optional(client: Client, path: str, check: Callable[[bytes], None]) -> byte
     """Download a file that may not be published yet, which gives 404, or 200 with a web page."""
     try:
         return client.get(path, f"/{path}", None, check)
-    except Refused as refusal:
-        if refusal.status not in (200, 404):
+    except UpdateError as error:
+        if isinstance(error, Refused) and error.status in (200, 404):
+            return b""
+        if path == CURRENT:
             raise
-        return b""
+        # Old vintages alone would not bring the dataset up to date.
+        raise UpdateError(f"{error} The newest vintage is {client.base_url}/{CURRENT}.") from None
 
 
 def _archive(download: Download, client: Client, name: str) -> list[Snapshot]:
@@ -123,7 +126,7 @@ def _vintage(download: Download, client: Client, month: date, sent: _Sent) -> li
 def _once_current(download: Download, client: Client, sent: _Sent) -> dict[str, list[Snapshot]]:
     """Every current.csv seen so far, by its vintage: it stands in until that month has a file."""
     folder = download.key("current")
-    body = _optional(client, "monthly/current.csv", whole_csv)
+    body = _optional(client, CURRENT, whole_csv)
     if (vintage := _vintage_of(body)) and _is_sound(download, "current.csv", body, sent):
         sent.sound.add(vintage)
         download.store_pull(

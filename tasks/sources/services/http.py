@@ -150,13 +150,17 @@ class Client:
     def refusal(self, what: str, reason: str, status: int = 200) -> Refused:
         return Refused(self._message(what, reason.removesuffix(".")), status, self._hide(reason))
 
-    def _message(self, what: str, reason: str) -> str:
+    def advice(self, what: str | None = None) -> str:
+        """Say how to get a reply by hand: that of `what`, or else the last that was asked for."""
+        address = self._addresses.get(what or next(reversed(self._addresses), ""), self.base_url)
         means = "by other means, with your key," if self._needs_key else "by other means"
         return self._hide(
-            f"{self.title}, {what}: {reason}. You can download "
-            f"{self._addresses.get(what, self.base_url)} {means} and load it with "
+            f"You can download {address} {means} and load it with "
             f'path = "…" in place of {self._place_setting}.'
         )
+
+    def _message(self, what: str, reason: str) -> str:
+        return self._hide(f"{self.title}, {what}: {reason}. ") + self.advice(what)
 
     def _attempt(
         self,

@@ -65,6 +65,27 @@ def test_a_user_agent_that_cannot_be_sent_is_refused(settings):
         YieldsDataset(kind="yields", **settings)
 
 
+@pytest.mark.parametrize("reply", [Reply(status=503), Reply(status=404)])
+@pytest.mark.parametrize(
+    ("kind", "settings"),
+    [
+        ("yields", {"source": "gsw"}),
+        ("yields", {"source": "treasury-real"}),
+        ("macro", {"source": "spf"}),
+        ("macro", {"source": "fred-md"}),
+        ("bars", {"source": "alpaca", "symbols": "SPY"}),
+        ("bars", {"source": "polygon", "symbols": "SPY"}),
+    ],
+)
+def test_the_advice_to_download_gives_an_address(pull, server, monkeypatch, kind, settings, reply):
+    for name in ("APCA_API_KEY_ID", "APCA_API_SECRET_KEY", "POLYGON_API_KEY"):
+        monkeypatch.setenv(name, "a-made-up-key")
+    server.answer = lambda request: reply
+    with pytest.raises(UpdateError, match=rf"download {server.url}/\S+ by other means") as failure:
+        pull(kind, **settings)
+    assert ("/monthly/current.csv" in str(failure.value)) == (settings["source"] == "fred-md")
+
+
 @pytest.mark.parametrize(
     ("kind", "settings"),
     [

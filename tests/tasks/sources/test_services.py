@@ -125,7 +125,7 @@ def test_fred_md_fails_once_it_has_moved_and_keeps_its_vintages_at_the_new_addre
     files["/monthly/current.csv"] = vintage(THIS_MONTH - 1)
     pull("macro", "fred-md", start=start)
     server.answer = lambda request: vintage(THIS_MONTH) if "new/monthly/c" in request.path else gone
-    with pytest.raises(UpdateError, match=r"does not send vintage .* set base_url"):
+    with pytest.raises(UpdateError, match=r"does not send vintage .* download http\S+/current.csv"):
         pull("macro", "fred-md", start=start)
     rows = pull("macro", "fred-md", start=start, base_url=f"{server.url}/new")
     assert vintages_of(rows) == {THIS_MONTH - 1, THIS_MONTH}
