@@ -24,6 +24,8 @@ from termvol.tasks.errors import InputFailed
 from termvol.tasks.runs.ledger import Ledger
 from termvol.tasks.runs.run import Run
 from termvol.tasks.steps import UNCACHED
+from termvol.tasks.studies.framework.study import Study
+from termvol.warehouse.manifest import Version
 
 SECONDS_BETWEEN_PROGRESS = 0.25
 MOST_WARNINGS_LOGGED = 50  # of one dataset or study; a panel may have one for every symbol
@@ -121,11 +123,19 @@ def _bring_up_to_date(context: GraphContext, name: str) -> None:
         raise context.import_errors[name]
     else:
         study = settings.studies[name]
-        inputs = {role: ledger.current(source) for role, source in study.input_names.items()}
+        inputs = _current_inputs(ledger, study)
         previous = ledger.last_good(name, study.kind)
         ledger.record_success(
             name, *update_study(context.engine, run, name, study, inputs, previous)
         )
+
+
+def _current_inputs(ledger: Ledger, study: Study) -> dict[str, Version]:
+    """Get the inputs by role, less any that failed and that some of the models can do without."""
+    names = study.input_names
+    failed = [role for role in study.optional_roles if names.get(role) in ledger.failures]
+    spared = failed if failed and study.can_run_without(failed) else []
+    return {role: ledger.current(name) for role, name in names.items() if role not in spared}
 
 
 def _keep_last_good(node: Node, error: Exception) -> State:

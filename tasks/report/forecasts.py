@@ -70,7 +70,9 @@ class Contenders:
 
     @cached_property
     def latest(self) -> pd.DataFrame:
-        return self.rows("latest_forecasts")
+        """The newest forecasts of the models that ran."""
+        rows = self.rows("latest_forecasts")
+        return rows[~rows["model"].isin(self.study.kept_models)]
 
     @cached_property
     def ranking(self) -> list[str]:

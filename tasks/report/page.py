@@ -189,6 +189,8 @@ def _standing(study: StudyResults) -> list[standing.Figure]:
 def _section(study: StudyResults, top: _Top) -> PageSection:
     title, state = study.kind, study.state
     alerts = [] if state["status"] == "current" else [f"Not up to date: {state['message']}"]
+    if kept := study.kept_models:
+        alerts.append(f"Not up to date, since an input failed: {', '.join(kept)}.")
     items: list[Item] = []
     try:
         kind = _module(study.kind)

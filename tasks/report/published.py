@@ -8,6 +8,8 @@ from typing import Any, TypeVar
 import duckdb
 import pandas as pd
 
+from termvol.tasks.studies.framework.kept import KEPT_NOTE
+
 MOST_SYMBOLS = 6
 
 T = TypeVar("T")
@@ -37,6 +39,12 @@ class StudyResults:
     settings: dict[str, Any]
     state: dict[str, Any]  # its row of the table studies
     _found: dict[object, Any] = field(default_factory=dict, compare=False)
+
+    @property
+    def kept_models(self) -> list[str]:
+        """The models that did not run, since an input failed, and have their last good rows."""
+        names = (self.state["notes"] or "").partition(KEPT_NOTE)[2].partition("; ")[0]
+        return names.split(", ") if names else []
 
     def once(self, find: Callable[["StudyResults"], T]) -> T:
         """What `find` gives, for a slow query that several parts of the report need."""

@@ -28,6 +28,7 @@ class Figure:
     is_forecast: bool = False
     basis: tuple[str, ...] = ()  # what else must be the same for a change to be a move: its model
     is_doubted: bool = False  # and so not shown
+    is_kept: bool = False  # its model did not run, though the study did
 
     @property
     def key(self) -> tuple[str, str]:
@@ -62,6 +63,7 @@ def newest(rows: pd.DataFrame, study: StudyResults, label: str, remark: str = ""
         remark,
         basis=(row["model"],),
         is_doubted=study.is_doubted(row),
+        is_kept=row["model"] in study.kept_models,
     )
 
 
@@ -118,7 +120,10 @@ def standing_table(
         "Value": [Cell(figure.text, "number strong", value=figure.value) for figure in figures],
         **({"Change": [change(figure) for figure in figures]} if earlier else {}),
         "As of": [figure.date for figure in figures],
-        "From": [Cell(f.source, "faint", "not up to date" * (f.source in behind)) for f in figures],
+        "From": [
+            Cell(f.source, "faint", "not up to date" * (f.is_kept or f.source in behind))
+            for f in figures
+        ],
     }
     caption = f"Changes are since {since}. 100 basis points (bp) are one point." if earlier else ""
     return CellTable("Where things stand", caption, pd.DataFrame(cells), is_ordered=True)

@@ -12,6 +12,7 @@ from termvol.tasks.runs.journal import RunRecord, read_records, write_record
 from termvol.tasks.runs.ledger import Ledger
 from termvol.tasks.runs.outcomes import issued_in_hindsight, recorded_hindsight, write_outcomes
 from termvol.tasks.runs.run import Run
+from termvol.tasks.studies.framework.kept import KEPT
 from termvol.tasks.studies.kinds import model_catalog
 from termvol.tasks.studies.terms import declared_terms
 from termvol.warehouse.home import Home
@@ -126,12 +127,13 @@ def _write_issued_forecasts(
 ) -> list[Part]:
     """Add the newest origin's forecasts, stamped with this run, to those that were issued before.
 
-    An --as-of run issues none.
+    An --as-of run issues none, and nor does a model that only keeps its last good results.
     """
     pieces = []
     for version in versions if run.as_of is None else ():
+        fresh = [part for part in version.parts if part.partition != KEPT]
         # File by file, since a panel's forecasts may not fit in memory.
-        files = read_in_pieces(run.home, FORECASTS, version.parts)
+        files = read_in_pieces(run.home, FORECASTS, fresh)
         if of_files := [_from_newest_origins(rows) for rows in files]:
             newest = _from_newest_origins(pa.concat_tables(of_files))
             pieces += [newest.drop_columns("actual").to_pandas()] if len(newest) else []

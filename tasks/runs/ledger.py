@@ -104,7 +104,7 @@ class Ledger:
         elif not has_same_settings:
             message = "Its settings, or the code of your own model, changed after it was made."
             subject = Subject(kind=kind, status="stale", version=version, message=message)
-        elif changed := [i for i in inputs if version.inputs.get(i) != self._content(i)]:
+        elif changed := [name for name in inputs if self._has_moved_on(name, version)]:
             message = f'"{changed[0]}" has changed since this was computed.'
             subject = Subject(kind=kind, status="stale", version=version, message=message)
         elif (before := self.previous.subjects[name]).status == "stale":  # and is so no more
@@ -146,9 +146,14 @@ class Ledger:
         before = self.published.subjects.items()
         return [name for name, old in before if old.version and kinds.get(name) != old.kind]
 
-    def _content(self, name: str) -> str | None:
+    def _has_moved_on(self, name: str, study: Version) -> bool:
+        """Say whether an input is not what the study read, or is back after the study lacked it."""
         subject = self.subjects[name]
-        return subject.version.content if subject.version and subject.status != "stale" else None
+        if name not in study.inputs:
+            return subject.status == "current"
+        if subject.version is None or subject.status == "stale":
+            return True
+        return subject.version.content != study.inputs[name]
 
 
 def open_ledger(home: Home, as_of: date | None) -> Ledger:

@@ -18,6 +18,7 @@ from termvol.tasks.errors import UpdateError, UserModelError
 from termvol.tasks.fields import Count, Inference, PeriodEnd, Several
 from termvol.tasks.studies.backtest import costs
 from termvol.tasks.studies.backtest.comparison import BENCHMARK, Comparison, comparisons
+from termvol.tasks.studies.backtest.kept import KeptBacktests
 from termvol.tasks.studies.backtest.origins import Origins
 from termvol.tasks.studies.backtest.periods import Span, by_period
 from termvol.tasks.studies.backtest.sample import Sample
@@ -35,6 +36,7 @@ from termvol.tasks.studies.backtest.variable import (
 )
 from termvol.tasks.studies.framework.buffered_writer import BufferedWriter
 from termvol.tasks.studies.framework.context import Context
+from termvol.tasks.studies.framework.kept import Reconcile
 from termvol.tasks.studies.framework.results import WHOLE_SAMPLE, Results
 from termvol.tasks.studies.framework.stored_results import StoredResults
 from termvol.tasks.studies.framework.study import Batch, Job, ModelEntry, Plan, Study, fit_warnings
@@ -86,6 +88,9 @@ class ForecastStudy(Study):
 
     _folder: Path = PrivateAttr(default_factory=Path.cwd)  # where a user's models are looked for
     _user_code: dict[str, CodeVersion] = PrivateAttr(default_factory=dict)  # by model
+    # What each model reads, once a worker has found it, since the flow must import no user's code.
+    _inputs: Mapping[str, Collection[str]] = PrivateAttr(default_factory=dict)
+    _left_out: Collection[str] = PrivateAttr(default=())  # of the default list
 
     @abstractmethod
     def variables(self, context: Context) -> list[str]:
@@ -147,6 +152,17 @@ class ForecastStudy(Study):
             return load_user_model(name, self._folder, self._code_version(name))
         return self.known_models[name].configured(refit_every=self.refit_every)
 
+    def inputs_by_model(self) -> Mapping[str, Collection[str]]:
+        return self._inputs or self._find_inputs()
+
+    def without(self, roles: Collection[str]) -> Self:
+        study = super().without(roles)
+        study._left_out = self.models_reading(roles)
+        return study
+
+    def reconciler(self, context: Context, fresh: StoredResults) -> Reconcile:
+        return KeptBacktests(context, fresh).reconcile
+
     def check_models(self) -> None:
         """Raise a ValueError if the settings do not suit the models that they name."""
         for name in self.fitted_names():
@@ -162,6 +178,7 @@ class ForecastStudy(Study):
             self.check_models()
         except ValueError as error:
             raise UserModelError(str(error)) from error
+        self._inputs = self.inputs_by_model()
         return self
 
     def user_code_hash(self) -> str:
@@ -219,6 +236,10 @@ class ForecastStudy(Study):
             )
             for model, first in zip(models, firsts, strict=True)
         ]
+
+    def _find_inputs(self) -> dict[str, Collection[str]]:
+        names = self.default_models if self.models is None else self.fitted_names()
+        return {name: self.find_model(name).inputs for name in names}
 
     def _backtests_of(self, context: Context, variable: str) -> VariableBacktests:
         """Prepare every model's backtest on a variable. Raises an UpdateError if it will not do."""
@@ -339,7 +360,8 @@ class ForecastStudy(Study):
         history = self._origins(sample).longest_history(sample.timeline.target.frame.index)
         with_enough_history = [model for model in suitable if model.min_observations <= history]
         # With no rival to the benchmark left, keep them all, so that the error says what is needed.
-        return with_enough_history if len(with_enough_history) > 1 else suitable
+        models = with_enough_history if len(with_enough_history) > 1 else suitable
+        return [model for model in models if model.name not in self._left_out]
 
     def _named_models(self, sample: Sample) -> list[Model]:
         # Every ratio and test is against the benchmark, so it runs whether or not it is listed.

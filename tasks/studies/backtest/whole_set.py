@@ -19,7 +19,7 @@ from termvol.warehouse.tables.results import RANKINGS
 
 ENOUGH_HELD_OUT = 60  # origins, for a test on them alone to have some power
 NO_RIVAL = "no rival has nearly all of the forecasts"
-_CONFIDENCE_SETS: dict[str, multiple.Statistic] = {
+CONFIDENCE_SETS: dict[str, multiple.Statistic] = {
     "mcs": "range",
     "mcs_semi_quadratic": "semi_quadratic",
 }
@@ -137,7 +137,7 @@ class SharedLosses:
         if len(self.models) < 2:
             return
         losses, horizon = self._by_origin(), self.comparison.horizon
-        for name, statistic in _CONFIDENCE_SETS.items():
+        for name, statistic in CONFIDENCE_SETS.items():
             verdicts = multiple.model_confidence_set(losses, statistic, resampling, horizon)
             for model, verdict in zip(self.models, verdicts, strict=True):
                 results.about(model=model).test(name + suffix, self._with_cells(verdict))

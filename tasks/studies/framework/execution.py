@@ -12,8 +12,10 @@ from termvol.tasks.runs.run import Run
 from termvol.tasks.runs.validations import ValidationLog
 from termvol.tasks.studies.framework.context import Context
 from termvol.tasks.studies.framework.doubts import doubt_warnings
+from termvol.tasks.studies.framework.kept import KEPT_NOTE, copy_rows, kept_warning
 from termvol.tasks.studies.framework.stored_results import StoredResults
 from termvol.tasks.studies.framework.study import Batch, Plan, Study
+from termvol.warehouse.integrity import damaged_parts
 from termvol.warehouse.manifest import Part, Stored, Version
 from termvol.warehouse.parquet import batches, read_categorical
 from termvol.warehouse.schema import Table
@@ -23,7 +25,10 @@ ROWS_CHECKED_AT_ONCE = 1_500_000
 
 
 class StudyRun:
-    """One study in one refresh. It holds no data, so it can be sent to any worker."""
+    """One study in one refresh. It holds no data, so it can be sent to any worker.
+
+    If `inputs` lacks one that is optional, only the models that do not read it run.
+    """
 
     def __init__(
         self,
@@ -35,7 +40,9 @@ class StudyRun:
     ) -> None:
         ends = [pd.Timestamp(day) for day in (study.end, run.as_of) if day]
         self.name = name
-        self.study = study
+        self._as_set, self._previous = study, previous
+        self._lacking = [role for role in study.input_names if role not in inputs]
+        self.study = study.without(self._lacking) if self._lacking else study
         start = pd.Timestamp(study.start) if study.start else None
         self.context = Context(run, name, inputs, start, min(ends, default=None))
         # A study that reads this one needs the exchange's calendar too.
@@ -80,17 +87,48 @@ class StudyRun:
         log.merge(stored.checks)
         validated = self._validated_before.union(*(batch.parts for batch in of_batches))
         _validate(log, (part for part in stored.parts if part not in validated))
+        kept = self._last_good_rows(stored) if self._lacking else StoredResults()
+        warnings = stored.warnings
+        stored = StoredResults.merged([stored, kept])
         results = {
             "parts": (*stored.parts, log.store_or_raise()),
             "references": stored.references,
             "notes": stored.notes,
-            "warnings": (*doubt_warnings(self.context, stored), *stored.warnings),
+            "warnings": (*kept.warnings, *doubt_warnings(self.context, stored), *warnings),
             "fits": stored.fits,
         }
         version = self._without_results.model_copy(update=results)
-        if not stored.needs_retry:
+        # What is kept depends on the earlier runs, which the key does not name.
+        if not stored.needs_retry and not self._lacking:
             version = self.context.run.cache.put(self._key, version)
         return version, stored.fits_computed
+
+    def _last_good_rows(self, fresh: StoredResults) -> StoredResults:
+        """Collect what was last published of the models that did not run, and say so."""
+        study, home, previous = self._as_set, self.context.run.home, self._previous
+        readers = study.models_reading(self._lacking)
+        names = [*readers, *(n for n, role in study.by_products.items() if role in self._lacking)]
+        last_good = Stored()
+        if readers and previous and self._is_of_the_same_study(previous):
+            last_good = last_good if damaged_parts(home, previous.parts) else previous
+        parts, found = copy_rows(
+            home, last_good.parts, names, study.reconciler(self.context, fresh)
+        )
+        kept = [name for name in readers if name in found]
+        failed = list(dict.fromkeys(study.input_names[role] for role in self._lacking))
+        return StoredResults(
+            parts=tuple(parts),
+            # So that gc spares these models' fits for the day when the input is back.
+            references=tuple(sorted({*last_good.references} - {*fresh.references})),
+            notes=(KEPT_NOTE + ", ".join(kept),) if kept else (),
+            warnings=(kept_warning(failed, kept, [n for n in readers if n not in found]),),
+        )
+
+    def _is_of_the_same_study(self, previous: Version) -> bool:
+        """Rows that were made with other horizons, say, must not stand among this run's."""
+        free = {*self.study.model_lists, *self.study.optional_roles}
+        settings = self.study.model_dump(mode="json", exclude=free)
+        return all(previous.settings.get(name, value) == value for name, value in settings.items())
 
 
 @dataclass(frozen=True)

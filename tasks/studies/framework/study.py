@@ -1,7 +1,7 @@
 """What a kind of study provides: settings, a plan of independent jobs, and a finish."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import ClassVar, NamedTuple, Self
 
@@ -11,6 +11,7 @@ from pydantic import Field, model_validator
 from termvol.tasks.errors import UpdateError
 from termvol.tasks.fields import PeriodEnd, PeriodStart, Section
 from termvol.tasks.studies.framework.context import Context
+from termvol.tasks.studies.framework.kept import Reconcile
 from termvol.tasks.studies.framework.stored_results import StoredResults
 from termvol.warehouse.parquet import batches, read_frame
 from termvol.warehouse.tables.results import FITS
@@ -72,6 +73,11 @@ class Study(Section, ABC):
 
     # The settings that name an input, and the kinds of dataset or study that each may name.
     input_kinds: ClassVar[dict[str, tuple[str, ...]]]
+    # Those of them that only some models read, as `inputs_by_model` tells.
+    optional_roles: ClassVar[tuple[str, ...]] = ()
+    model_lists: ClassVar[tuple[str, ...]] = ("models",)  # the settings that name those models
+    # Names under which rows are stored that are no model's, and the role that they come from.
+    by_products: ClassVar[Mapping[str, str]] = {}
     # True if it forecasts nothing, and so needs no test of look-ahead.
     only_describes: ClassVar[bool] = False
 
@@ -79,6 +85,31 @@ class Study(Section, ABC):
     def input_names(self) -> dict[str, str]:
         names = {role: getattr(self, role) for role in self.input_kinds}
         return {role: name for role, name in names.items() if name is not None}
+
+    def inputs_by_model(self) -> Mapping[str, Collection[str]]:
+        """Give each of the chosen models, with the optional roles that it reads."""
+        return {}
+
+    def models_reading(self, roles: Collection[str]) -> list[str]:
+        return [name for name, read in self.inputs_by_model().items() if {*read} & {*roles}]
+
+    def can_run_without(self, roles: Collection[str]) -> bool:
+        """Say whether any of the chosen models reads none of these optional inputs."""
+        return len(self.models_reading(roles)) < len(self.inputs_by_model())
+
+    def without(self, roles: Collection[str]) -> Self:
+        """Make the study that has neither these inputs nor the models that read them."""
+        readers = self.models_reading(roles)
+        lists = {
+            setting: tuple(name for name in names if name not in readers)
+            for setting in self.model_lists
+            if (names := getattr(self, setting))
+        }
+        return self.model_copy(update=dict.fromkeys(roles) | lists)
+
+    def reconciler(self, context: Context, fresh: StoredResults) -> Reconcile:
+        """Say how the last good rows of the models that did not run stand beside `fresh`."""
+        return lambda table, rows: rows
 
     @classmethod
     def catalog(cls) -> list[ModelEntry]:

@@ -29,9 +29,9 @@ def answer(tests, horizons=(1,), caveats=(), **settings):
                 "is_complete": True,
             }
         ),
-        "latest_forecasts": pd.DataFrame({"horizon": horizons}),
+        "latest_forecasts": pd.DataFrame({"model": "blend", "horizon": horizons}),
     }
-    study = mock.Mock(rows=lambda table, **_: tables[table], settings=settings)
+    study = mock.Mock(rows=lambda table, **_: tables[table], settings=settings, kept_models=[])
     return Contenders(study, "yield", "month", caveats=caveats).verdict()
 
 

@@ -17,7 +17,8 @@ from typer.testing import CliRunner
 from termvol.flows.cli.commands import app
 from termvol.flows.settings import load_settings
 from termvol.tasks.studies.inputs.yields import month_ends
-from tests.tasks.sources.markets import PUBLISHERS, made_up_curve, replay
+from tests.tasks.sources.markets import PUBLISHERS, made_up_curve, ministry_of_finance, replay
+from tests.tasks.sources.server import Reply
 from tests.tasks.sources.store import panel
 
 YEARS = list(range(12, 121, 12))
@@ -65,19 +66,49 @@ def test_a_markets_starter_refreshes_to_a_report(project, server, market):
         np.testing.assert_allclose(growth, 1 + ten_years["fitted_pct"] / 100)
 
 
-@pytest.mark.usefixtures("waits")
-def test_the_us_starter_refreshes_to_a_report(project, server):
-    curve = made_up_curve(years=11)
-    server.answer = replay("us", curve)
+def us_starter(project, server, curve):
+    """The starter's settings, pointed at the server. Its real-time fits begin late."""
     assert CliRunner().invoke(app, ["init", str(project.folder)]).exit_code == 0
     settings = re.sub(
         r"(?m)^(?=source)", f'base_url = "{server.url}"\n', project.config.read_text()
     )
-    # Real-time fits begin late, and the slow models are left to their own tests.
     late = f'first_origin = "{curve.index[-1] - pd.DateOffset(months=4):%Y-%m}"'
     settings = re.sub("first_origin = .*", late, settings)
-    settings = settings.replace('kind = "term_premium"', f'kind = "term_premium"\n{late}')
-    settings = re.sub("# models = .*", 'models = ["rw"]', settings)
+    return settings.replace('kind = "term_premium"', f'kind = "term_premium"\n{late}')
+
+
+@pytest.mark.usefixtures("waits")
+@pytest.mark.parametrize(
+    ("dataset", "path", "readers"), [("vix", "VIX_", set()), ("fred_md", "md|monthly", {"var-x"})]
+)
+def test_the_us_has_its_forecast_with_an_optional_service_down(
+    project, server, dataset, path, readers
+):
+    curve = made_up_curve(years=6)
+    working = replay("us", curve)
+    project.configure(re.sub("# horizons = .*", "horizons = 1", us_starter(project, server, curve)))
+
+    def refresh(is_down):
+        server.answer = lambda request: (
+            Reply(status=503) if is_down and re.search(path, request.path) else working(request)
+        )
+        summary = project.refresh(only=["yield_forecasts"])
+        assert [line.split(":")[0] for line in summary.failures[:1]] == [dataset] * is_down
+        assert any(f'warning: "{dataset}" could not' in line for line in summary.lines) == is_down
+        return project.query("SELECT * EXCLUDE (run_id) FROM latest_forecasts")
+
+    first, whole, later = refresh(is_down=True), refresh(is_down=False), refresh(is_down=True)
+    assert {"blend", *readers} <= set(whole["model"])
+    assert first.equals(whole[~whole["model"].isin(readers)].reset_index(drop=True))
+    assert later.equals(whole)
+
+
+@pytest.mark.usefixtures("waits")
+def test_the_us_starter_refreshes_to_a_report(project, server):
+    curve = made_up_curve(years=11)
+    server.answer = replay("us", curve)
+    # The slow models are left to their own tests.
+    settings = re.sub("# models = .*", 'models = ["rw"]', us_starter(project, server, curve))
     settings = settings.replace('kind = "scenarios"', 'kind = "scenarios"\npaths = 20')
     settings = re.sub(r"(?s)\[studies.shadow_rate\].*?\n\n", "", settings)
     summary = project.configure(settings).refresh(report=True)
@@ -101,6 +132,24 @@ def test_japans_saturdays_are_kept_and_can_end_a_month(store, server):
     stored = panel(store.load("yields", url=addresses, quote="par"))
     assert list(stored.index) == list(days)
     assert month_ends(stored)[120].tolist() == curve.loc[["1981-01-31", "1981-02-28"], 120].tolist()
+    assert "weekdays" not in store.failed
+
+
+@pytest.mark.usefixtures("waits")
+def test_japans_month_may_have_a_header_and_no_rows_yet(store, server):
+    curve = made_up_curve()
+    addresses = [f"{server.url}/historical/jgbcme_all.csv", f"{server.url}/jgbcme.csv"]
+
+    def on_the_first(request):
+        reply = ministry_of_finance(curve, request.path)
+        return reply if "historical" in request.path else re.sub(rb"(?m)^\d.*\n", b"", reply)
+
+    server.answer = on_the_first
+    archived = curve.index[curve.index < curve.index[-1].replace(day=1)]
+    assert list(panel(store.update("yields", url=addresses, quote="par")).index) == list(archived)
+    assert "jgbcme.csv has a header and no rows yet" in store.warnings
+    server.answer = replay("japan", curve)
+    assert len(panel(store.update("yields", url=addresses, quote="par"))) == len(curve)
 
 
 def test_the_uks_starter_waits_for_the_second_working_day(project):

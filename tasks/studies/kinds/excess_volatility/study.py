@@ -1,5 +1,6 @@
 """Whether the long rate moves more than expected short rates justify (Schotman 2001)."""
 
+from collections.abc import Collection, Mapping
 from functools import partial
 from itertools import combinations
 from typing import Annotated, ClassVar, Self
@@ -65,7 +66,12 @@ class ExcessVolatility(MonthlyStudy):
     )
 
     input_kinds: ClassVar = {"yields": ("yields",), "macro": ("macro",)}
+    optional_roles = ("macro",)
     only_describes = True
+
+    def inputs_by_model(self) -> Mapping[str, Collection[str]]:
+        names = self.models or [name for name in MODELS if self.macro or not FORMS[name].has_macro]
+        return {name: ["macro"] * FORMS[name].has_macro for name in names}
 
     @classmethod
     def catalog(cls) -> list[ModelEntry]:
@@ -79,7 +85,7 @@ class ExcessVolatility(MonthlyStudy):
         notes = [f"sample {span(rates)}, maturities {short} and {long} months"]
         warnings = []
 
-        names = self.models or [name for name in MODELS if self.macro or not FORMS[name].has_macro]
+        names = list(self.inputs_by_model())
         samples = dict.fromkeys(names, rates)
         if need_macro := [name for name in names if FORMS[name].has_macro]:
             try:

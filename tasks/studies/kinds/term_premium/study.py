@@ -1,6 +1,6 @@
 """Zero yields split into expected short rates and a premium, from yields alone or with surveys."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from functools import partial
 from typing import ClassVar, Literal, NamedTuple, Self
 
@@ -80,6 +80,11 @@ class TermPremium(Study):
     basis: Literal["zero"] = Field("zero", description="Always zero: only zero yields can be split")
 
     input_kinds: ClassVar = {"yields": ("yields",), "survey": ("macro",)}
+    optional_roles = ("survey",)
+
+    def inputs_by_model(self) -> Mapping[str, Collection[str]]:
+        defaults = [*ACM_MODELS, *SURVEY_MODELS] if self.survey else ACM_MODELS
+        return {name: ["survey"] * (name in SURVEY_MODELS) for name in self.models or defaults}
 
     @classmethod
     def catalog(cls) -> list[ModelEntry]:
@@ -111,8 +116,7 @@ class TermPremium(Study):
         remarks = Results()
         remarks.note(f"sample {months[0]:%Y-%m-%d} to {months[-1]:%Y-%m-%d}")
         remarks.note(f"maturities {list_maturities(method.stored_months)} months")
-        defaults = [*ACM_MODELS, *SURVEY_MODELS] if self.survey else ACM_MODELS
-        models: Sequence[str] = self.models or defaults
+        models = list(self.inputs_by_model())
         sample = Segment(zeros.loc[months[0] : months[-1]], months, method)
         segments = []
         if {REALTIME_MODEL, SURVEY_REALTIME_MODEL} & set(models):

@@ -88,7 +88,7 @@ class Outlook:
 
 def outlook(study: StudyResults) -> Outlook:
     ranked = study.rows("leaderboard").groupby("model")["rank"].mean().sort_values().index
-    fitted = study.distinct("forecasts", "model")
+    fitted = [m for m in study.distinct("forecasts", "model") if m not in study.kept_models]
     choices = [name for name in (RECOMMENDED, *ranked, *fitted) if name in fitted]
     doubted = set(study.published.frame(_MOSTLY_DOUBTED, study.name)["model"])
     model = next((name for name in choices if name not in doubted), choices[0])

@@ -112,6 +112,7 @@ class VolatilityForecast(ForecastStudy):
         "events": ("events",),
         "implied": ("daily",),
     }
+    optional_roles = ("events", "implied")
     known_models = MODELS
     default_models = ("rw", "har", "riskmetrics", "gjr-garch", "blend")
     target_role = "realized"

@@ -1,6 +1,6 @@
 """Backtests of monthly yield-curve forecasts (De Pooter 2007, chapters 5 and 6; Lips 2012)."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import ClassVar
 
 import numpy as np
@@ -12,6 +12,7 @@ from termvol.models.contract import Floats, Model
 from termvol.models.evaluation.resampling import Resampling
 from termvol.models.yields.catalog import MODELS
 from termvol.models.yields.combinations import COMBINATIONS, POOLS, Combination
+from termvol.models.yields.in_sample import MACRO_FACTORS
 from termvol.models.yields.ragged import RaggedTimeline
 from termvol.tasks.fields import MonthsAhead, Positive, Several
 from termvol.tasks.studies.backtest.comparison import BENCHMARK, DOUBTED, OPTIONAL, Comparison
@@ -71,6 +72,9 @@ class YieldForecast(ForecastStudy):
     basis: Basis = "as_quoted"
 
     input_kinds: ClassVar = {"yields": ("yields",), "macro": ("macro",), "vix": ("daily",)}
+    optional_roles = ("macro", "vix")
+    model_lists = ("models", "members")
+    by_products: ClassVar = {MACRO_FACTORS: "macro"}
     known_models = MODELS
     derived_models = COMBINATIONS
     default_models = ("rw", "ar", "ns2-3-ar", "ns2-3-var", "var-x", "blend")
@@ -170,6 +174,13 @@ class YieldForecast(ForecastStudy):
 
     def test(self, comparison: Comparison, results: Results, resampling: Resampling) -> None:
         test_curve(results, comparison, resampling)
+
+    def _find_inputs(self) -> dict[str, Collection[str]]:
+        """A combination reads what its members do: without one it would be another forecast."""
+        inputs = super()._find_inputs()
+        for combination, members in self._pools().items():
+            inputs[combination.name] = {role for name in members for role in inputs.get(name, ())}
+        return inputs
 
     def _timeline(self, target: Observations, inputs: Mapping[str, Source]) -> Timeline:
         if self.maturities:
