@@ -127,7 +127,8 @@ class Alignment:
             return False
         counts = self._all_weeks()[0]
         busy = np.flatnonzero(counts > 0.01 * counts.max())
-        return bool((np.diff(busy, append=busy[0] + SLOTS) > LONGEST_LUNCH).sum() > 1)
+        gaps = np.diff(busy, append=busy[0] + SLOTS)  # the least is a bar's length
+        return bool((gaps >= gaps.min() + LONGEST_LUNCH).sum() > 1)
 
     def misalignment(self, is_zone_assumed: bool) -> Misalignment | None:
         if not self.weeks:

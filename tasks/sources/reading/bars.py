@@ -71,6 +71,7 @@ def read_bars(reader: Reader, dataset: BarsDataset) -> Iterator[pd.DataFrame]:
     if days:
         more = f" and {len(days) - 1:,} more days" if len(days) > 1 else ""
         advice = "" if clock.has_own_zone else f" If they are not in {clock.zone}, set timezone."
+        advice += " If they are of another market, set calendar."
         reader.warn(
             f"{dataset.calendar} has no session on {days[0]}{more}. Those bars are stored, but no "
             f"study uses them.{advice}"
@@ -288,7 +289,7 @@ class _Clock:
         else:
             advice = (
                 f"The stamps were read as {self.zone}. Set timezone to their zone, or calendar "
-                "to their market."
+                'to their market. If they mark the end of a bar, set stamp = "end" too.'
             )
         if misalignment.is_certain:
             raise self.reader.refuse(f"{misalignment.text} {advice}")

@@ -11,7 +11,10 @@ from datetime import datetime, time
 from typing import Any
 
 COMPOUND_START = b"\xd0\xcf\x11\xe0"
-BARE_XLS_STARTS = (b"\x09\x08\x10\x00\x00\x06", b"\x09\x08\x08\x00\x00\x05")  # Excel 97 and 95
+BARE_XLS_STARTS = (
+    *(b"\x09\x08\x10\x00\x00\x06", b"\x09\x08\x08\x00\x00\x05"),  # Excel 97 and 95
+    *(b"\x09\x04\x06\x00", b"\x09\x02\x06\x00", b"\x09\x00\x04\x00"),  # Excel 4, 3 and 2
+)
 
 
 @dataclass(frozen=True)

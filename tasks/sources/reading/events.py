@@ -11,7 +11,7 @@ from termvol.tasks.sources.reading.inference.date_columns import REPORT_DATE_NAM
 from termvol.tasks.sources.reading.inference.prices import SYMBOL_NAMES
 from termvol.tasks.sources.reading.raw_table import Body, key, quoted, share_matching
 from termvol.tasks.sources.reading.reader import Reader
-from termvol.tasks.sources.reading.series import days_of
+from termvol.tasks.sources.reading.series import as_toml, days_of
 from termvol.tasks.sources.settings import EventsDataset
 
 _EVENT_NAMES = (
@@ -20,6 +20,8 @@ _EVENT_NAMES = (
 )
 _SYMBOL_NAMES = [*(name for name in SYMBOL_NAMES if name != "code"), "act_symbol", "ticker_symbol"]
 _FOR_ALL = ("", "all", "na", "n_a", "nan", "null", "none")
+_COUNTRY_NAMES = ("country", "country_code", "currency", "cur", "region", "zone")
+_THE_US = ("us", "usa", "usd", "united_states")
 EARNINGS = "earnings"
 _PERIOD_NAMES = ("ref_period", "reference_period", "reference_month")
 # The first that fits gives the name.
@@ -70,6 +72,7 @@ def read_events(reader: Reader, dataset: EventsDataset) -> pd.DataFrame:
     if names is not None:
         labels = body.text(names).to_pandas()
         rows["event"] = labels.map({label: event_name(label) or label for label in labels.unique()})
+        _require_one_country(reader, body, rows["event"])
         # "Q1 2024 Earnings Call" and the like are one event, or each would be seen only once.
         is_earnings = (rows["symbol"] != "") & labels.map(key).str.contains(EARNINGS)
         rows.loc[is_earnings & ~labels.str.endswith("_unscheduled"), "event"] = EARNINGS
@@ -91,6 +94,21 @@ def read_events(reader: Reader, dataset: EventsDataset) -> pd.DataFrame:
     if owners := sorted(set(rows["symbol"]) - {""}):
         reader.note(f"symbols {quoted(owners)}, with {rows['after_close'].sum():,} after the close")
     return rows
+
+
+def _require_one_country(reader: Reader, body: Body, events: pd.Series) -> None:
+    """Refuse a calendar in which Japan's PPI, say, would become one event with that of the US."""
+    column = reader.find(_COUNTRY_NAMES)
+    if column is None:
+        return
+    countries = body.text(column).to_pandas()[events.isin(_KNOWN) & (events != "")]
+    found = [country for country in countries.unique() if country]
+    if len(found) > 1:
+        wanted = next((country for country in found if key(country) in _THE_US), found[0])
+        raise reader.refuse(
+            f"it has the releases of several countries ({quoted(found, 3)}). Choose one, as in "
+            f"where = {{ {as_toml(reader.table.names[column])} = {as_toml(wanted)} }}."
+        )
 
 
 def _symbols(reader: Reader, body: Body, column: int) -> pd.Series:

@@ -38,9 +38,7 @@ from termvol.tasks.sources.settings import Dataset
 
 BATCH_CELLS = 3_000_000
 _XLS_STARTS = (b"\xd0\xcf\x11\xe0", *BARE_XLS_STARTS)
-_EXCEL_2_TO_4_STARTS = (b"\x09\x00\x04\x00", b"\x09\x02\x06\x00", b"\x09\x04\x06\x00")
 _EXCEL_XML = re.compile(r"<(\w+:)?Workbook\b[^>]*urn:schemas-microsoft-com:office:spreadsheet")
-_SAVE_AS_XLSX = "which is not read. Open it in a spreadsheet, and save it as xlsx."
 _MATURITIES_SAID = re.compile(r"\b(maturities|tenors)\b|(^|\| )(maturity|years:|months:)", re.I)
 _WEB_PAGE = re.compile(r"<(!doctype html|html|head|body|table)\b", re.IGNORECASE)
 
@@ -126,8 +124,6 @@ def _tables(member: Member, dataset: Dataset) -> list[RawTable]:
     if start.startswith(_XLS_STARTS) or start.lstrip(STRAY_START).startswith(b"PK\x03\x04"):
         _require_small(member, "the workbook")
         return _sheets(member, dataset, layout)
-    if start.startswith(_EXCEL_2_TO_4_STARTS):
-        raise UpdateError(f"{name} is a workbook of Excel 4 or older, {_SAVE_AS_XLSX}")
     if start.startswith((b"version https://git-lfs", b"/annex/objects")):
         raise UpdateError(f"{name} is a Git pointer to a file, not the file. Fetch the file.")
 
@@ -135,7 +131,10 @@ def _tables(member: Member, dataset: Dataset) -> list[RawTable]:
     encoding = "utf-8-sig" if encoding == "utf-8" else encoding  # which may begin with a mark
     opening = _unwrapped(start[:4000].decode(encoding, "ignore"))
     if _EXCEL_XML.search(opening):
-        raise UpdateError(f"{name} is an Excel 2003 XML workbook, {_SAVE_AS_XLSX}")
+        raise UpdateError(
+            f"{name} is an Excel 2003 XML workbook, which is not read. Open it in a spreadsheet, "
+            "and save it as xlsx."
+        )
     if is_web_page(opening):
         raise UpdateError(f"{name} is a web page (HTML), not data. Download the file itself.")
     if re.match(r'\{\s*["}]|\[\s*[\[{\]]', opening):

@@ -73,12 +73,12 @@ _REAL = re.compile(
     r"|inflationsindexiert\w*|indexée?s?|usggt\d+y|[a-z]{2}\d+ytip"
     r"|tc_\d+year|iu[dma]a?[sml]r(py|zc))(?![a-z])"
 )
-ZERO_COUPON = r"z[eé]ro[ _-]?c[ou]+pon|coupon[ _-]z[eé]ro|cup[oó]n[ _-]cero|nullkupon|zcyc"
+ZERO_COUPON = r"z[eé]ro[ _-]?c[ou]+pon|coupon[ _-]z[eé]ro|cup[oó]n[ _-]cero|nullkupon|zcyc|零息"
 _QUOTES = {
     "discount": r"discount basis|bank discount|^(dtb|w?tb)\d|riflgfs|\^irx",
     "par": r"svenpy|tipspy|(?<![a-z])par(?![a-z])|(?<![a-z])py_\d|npy$|constant maturity|\.zar\.",
     "zero": r"sveny|tipsy|acmy|threefy|fzcy\d|zc\d+yr|nzc$|^(term structure|zinsstruktur).*svensson"
-    r"|(?<![a-z])(zero|spot|sr_\d|zst(?![a-z]))|" + ZERO_COUPON,
+    r"|(?<![a-z])(zero|spot|sr_\d|zst(?![a-z]))|即期|スポット|" + ZERO_COUPON,
 }
 
 

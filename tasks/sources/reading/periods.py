@@ -47,6 +47,13 @@ def with_years_filled(year: np.ndarray, month: np.ndarray, is_blank: np.ndarray)
     return filled if (steps >= 0).all() or (steps <= 0).all() else year
 
 
+def with_months_filled(month: np.ndarray, day: np.ndarray, is_blank: np.ndarray) -> np.ndarray:
+    """Fill in a month that is written at its first row only, if its days then run in order."""
+    steps = np.diff(day, prepend=np.nan)[is_blank]
+    is_in_order = not (steps < 0).any() or not (steps > 0).any()
+    return np.where(is_blank, pd.Series(month).ffill(), month) if is_in_order else month
+
+
 def is_summary_of_others(rows: pd.DataFrame, labels: pa.Array) -> np.ndarray:
     """Flag, in rows of `melt`, the years and quarters of a series that also has months."""
     is_year, is_quarter = matches(labels, "[0-9]{4}"), matches(labels, r".*(\dq|q\d).*")

@@ -33,7 +33,12 @@ from termvol.tasks.sources.reading.numbers import (
     points_may_group,
 )
 from termvol.tasks.sources.reading.numeric_dates import from_parts
-from termvol.tasks.sources.reading.periods import ROMAN_QUARTERS, as_quarters, with_years_filled
+from termvol.tasks.sources.reading.periods import (
+    ROMAN_QUARTERS,
+    as_quarters,
+    with_months_filled,
+    with_years_filled,
+)
 from termvol.tasks.sources.reading.raw_table import (
     Body,
     RawTable,
@@ -222,7 +227,10 @@ class Reader:
         day, clock, parts = self._date_layout
         if parts:
             year, *rest = (self._date_part(body, column) for column in parts)
-            year = with_years_filled(year, rest[0], flags(pc.equal(body.text(parts[0]), "")))
+            no_year, no_month = (flags(pc.equal(body.text(column), "")) for column in parts[:2])
+            if len(rest) > 1:
+                rest[0] = with_months_filled(rest[0], rest[1], no_month)
+            year = with_years_filled(year, rest[0], no_year)
             times = from_parts(year, rest[0], rest[1] if len(rest) > 1 else np.ones_like(year))
             cells = pa.array(times, from_pandas=True)
         else:
@@ -347,12 +355,17 @@ class Reader:
             return {}
         mapped = {}
         for left, right in self.dataset.columns.items():
+            is_position = self.dataset.kind == "macro" and str(right).isdecimal()
             may_be_theirs = left.lower() not in ROLES and self.dataset.kind in ("yields", "macro")
             if isinstance(right, str) and (column := self.table.locate(right)) is not None:
                 ours = left
             elif self.table.names.count(left) > 1 and self._is_named_at(left, right):
                 ours, column = left, int(right) - 1
-            elif may_be_theirs and (column := self.table.locate(left)) is not None:
+            elif (
+                may_be_theirs
+                and not is_position
+                and (column := self.table.locate(left)) is not None
+            ):
                 ours = str(right)
             elif self._may_be_position(left, right) and 1 <= int(right) <= len(self.table.names):
                 ours, column = left, int(right) - 1

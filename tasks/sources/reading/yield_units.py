@@ -49,11 +49,18 @@ def _seeming_units(rows: pd.DataFrame) -> str:
         return "basis points"
     # Percent came near zero from 2008 to 2022, but then with few digits and at the short end.
     ceiling = 0.06 if years.between(2008, 2022).all() else 0.3
-    is_small = values.quantile(0.99) < ceiling and values.min() > -0.02 and values.max() > 0
-    has_fine_digits = ((values - values.round(3)).abs() > 1e-9).mean() > 0.5
-    if is_small and (has_fine_digits or rows["maturity_months"].max() >= 84 or years.min() < 1995):
+    was_never_zero = rows["maturity_months"].max() >= 84 or years.min() < 1995
+    if _is_small(values, ceiling) and (_has_fine_digits(values) or was_never_zero):
         return "decimals"
     return "percent"
+
+
+def _is_small(values: pd.Series, ceiling: float) -> bool:
+    return bool(values.quantile(0.99) < ceiling and values.min() > -0.02 and values.max() > 0)
+
+
+def _has_fine_digits(values: pd.Series) -> bool:
+    return bool(((values - values.round(3)).abs() > 1e-9).mean() > 0.5)
 
 
 def _require_percent(reader: Reader, rows: pd.DataFrame) -> None:
@@ -71,6 +78,12 @@ def _require_percent(reader: Reader, rows: pd.DataFrame) -> None:
                 "the values fall from 1 with maturity, as discount factors do. Convert them to "
                 'yields; or set units = "percent" if they are yields.'
             )
+    is_long = rows["maturity_months"].max() >= 84
+    if units == "percent" and is_long and _is_small(values, 0.3) and _has_fine_digits(values):
+        reader.warn(
+            f"the yields are around {values.median():.4g}%. If they are decimals, set units = "
+            '"decimal"; if not, units = "percent".'
+        )
     if units == "decimals":
         raise OtherUnits(
             f"{reader.name}: the yields are around {values.median():.4g}, which looks like "

@@ -65,6 +65,12 @@ SPELT_OUT = {
         {},
         ("2023-03-13", 24, 1),
     ),
+    "releases of two countries": (
+        "events",
+        table("date,title,country", "PPI y/y,JPY", "CPI m/m,USD"),
+        {},
+        ("2023-03-14", "cpi"),
+    ),
     "countries": ("yields", TWO_COUNTRIES, {}, TEN_YEARS),
     "countries of a chosen column": (
         "yields",

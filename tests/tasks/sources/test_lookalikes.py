@@ -1,11 +1,14 @@
 """Spreads, forecasts and zero curves keep their meaning, and a refusal names its true cause."""
 
 import io
+import json
 import re
 import struct
 import zipfile
 from datetime import date
 
+import numpy as np
+import pandas as pd
 import pytest
 import xlwt
 from openpyxl import load_workbook
@@ -178,7 +181,7 @@ TRADES = "".join(f"2023-03-13 10:00:{2 * n:02}.{n:03},5,20.{n}\n" for n in range
 CALENDAR = [["Index in 2020"], ["Day", "Jan", "Feb", "Mar"], *([n, 5, 6, 7] for n in range(1, 9))]
 CAUSES = {
     "Excel 2003 XML": '<Workbook xmlns="urn:schemas-microsoft-com:office:spreadsheet"><Table/>',
-    "Excel 4 or older": b"\x09\x04\x06\x00\x00\x00\x10\x00",
+    "the workbook is damaged": b"\x09\x04\x06\x00\x00\x00\x10\x00",
     "no column holds dates": "id_no,close\n532540,5.5\n532541,6.5\n532542,7.5\n",
     "days run down and months across": workbook(a=CALENDAR),
     "line 2, close of file: a price is at or below zero": table("date,close", -1, -2),
@@ -247,3 +250,60 @@ def test_bars_of_quotes_have_no_volume(store):
     rows = store.read("bars", in_zone(quotes, "America/New_York"))
     assert list(rows["close"]) == list(quotes["close"])
     assert rows["volume"].isna().all()
+
+
+def test_a_workbook_of_excel_2_is_read(store):
+    def record(code, data):
+        return struct.pack("<HH", code, len(data)) + data
+
+    def text(row, column, words):
+        return record(4, struct.pack("<HH3xB", row, column, len(words)) + words)
+
+    cells = [text(0, 0, b"date"), text(0, 1, b"10Y"), text(1, 0, b"2023-03-13")]
+    cells.append(record(3, struct.pack("<HH3xd", 1, 1, 2.5)))
+    content = record(9, struct.pack("<HH", 2, 16)) + b"".join(cells) + record(10, b"")
+    assert_has_row(store.read("yields", content), ("2023-03-13", 120, 2.5))
+
+
+def test_months_by_name_beside_years_are_dates_and_no_series(store):
+    rows = store.read("macro", ";;Index\n1991;January;64.0\n1991;February;64.3\n1991;March;64.4\n")
+    assert set(rows["series"]) == {"Index"}
+    assert_has_row(rows, ("Index", "1991-02-01", 64.3))
+
+
+def test_a_year_and_a_month_may_be_written_once_for_their_days(store):
+    content = "Day,,,3M\n1988,Dec,29,7.4\n,,30,7.3\n1989,Jan,3,7.2\n,,4,7.1\n,Feb,1,7.0\n,,2,6.9\n"
+    days = store.read("yields", content)["date"].dt.strftime("%y%m%d")
+    assert list(days) == ["881229", "881230", "890103", "890104", "890201", "890202"]
+
+
+def test_a_number_in_the_columns_of_macro_data_is_a_position(store):
+    rows = store.read("macro", table("date,P,Price", "1,2", "3,4"), columns={"price": 2})
+    assert_has_row(rows, ("price", "2023-03-14", 3))
+
+
+def test_spot_yields_are_zeros_in_chinese_too(store):
+    assert set(store.read("yields", table("日期,国债即期收益率:10年", 2.5, 2.6))["quote"]) == {
+        "zero"
+    }
+
+
+def test_a_long_yield_that_may_be_a_decimal_gets_a_warning_in_the_years_of_low_rates(store):
+    content = "date,10Y\n2020-03-02,0.0669\n2020-03-03,0.0671\n"
+    store.read("yields", content)
+    assert 'set units = "decimal"' in store.warnings
+    store.read("yields", "date,10Y\n2020-03-02,0.067\n2020-03-03,0.071\n")
+    assert not store.warnings
+
+
+def test_the_name_of_a_nested_record_is_no_symbol(store):
+    days = [{"date": f"2021-01-0{n}", "quote": {"open": n, "close": n + 1}} for n in (4, 5)]
+    rows = store.read("daily", json.dumps({"symbol": "BTC", "quotes": days}))
+    assert set(rows["symbol"]) == {"BTC"}
+
+
+def test_bars_of_four_hours_have_no_night_session(store):
+    stamps = pd.date_range("2025-03-01", periods=186, freq="4h", tz="UTC", name="time")
+    closes = pd.DataFrame({"close": 100 + np.arange(186) % 7 / 10}, stamps)
+    store.read("bars", closes.to_csv(), calendar="24/7")
+    assert "night" not in store.warnings

@@ -1,5 +1,6 @@
 """Which columns of a table make up its dates, and what periods they name."""
 
+from itertools import pairwise
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -7,7 +8,7 @@ import pandas as pd
 
 from termvol.tasks.sources.reading.clocks import Times
 from termvol.tasks.sources.reading.conclusions import NoTable
-from termvol.tasks.sources.reading.dates import CLOCK
+from termvol.tasks.sources.reading.dates import CLOCK, month_number
 from termvol.tasks.sources.reading.grid import matches
 from termvol.tasks.sources.reading.periods import look_like_quarters
 from termvol.tasks.sources.reading.raw_table import DATE_NAMES, Body, key, share_matching
@@ -30,12 +31,29 @@ _PART_NAMES = {
 
 def part(reader: "Reader", role: str) -> int | None:
     """The column of the year, month or day, in a table that has no whole dates."""
-    columns = {name: reader.table.find(names) for name, names in _PART_NAMES.items()}
+    table = reader.table
+    columns = {name: table.find(names) for name, names in _PART_NAMES.items()}
     if columns["year"] is None or columns["month"] is None:
+        columns = _unnamed_parts(reader)
+    if (month := columns.get("month")) is None:
         return None
-    if role == "day" and key(reader.table.names[columns["month"]]) == "quarter":
+    if role == "day" and key(table.names[month]) == "quarter":
         return None
-    return None if any(map(reader.has_dates, range(len(reader.table.names)))) else columns[role]
+    return None if any(map(reader.has_dates, range(len(table.names)))) else columns.get(role)
+
+
+def _unnamed_parts(reader: "Reader") -> dict[str, int | None]:
+    """Find years with months' names beside them, and perhaps days, as in "1988,Jan,4"."""
+    year, cells = reader.table.date_column or 0, reader.first.columns
+    if len(cells) < year + 3 or not share_matching(cells[year], r"\d{4}") > 0.9:
+        return {}
+    months = reader.first.text(year + 1).to_pylist()
+    if not any(months) or not all(map(month_number, filter(None, set(months)))):
+        return {}
+    stays = sum(month in ("", before) for before, month in pairwise(months)) > len(months) / 3
+    has_days = stays and share_matching(cells[year + 2], r"[0-3]?\d") == 1
+    is_day = has_days and len(cells) > year + 3 and not reader.table.is_named(year + 2)
+    return {"year": year, "month": year + 1, "day": year + 2 if is_day else None}
 
 
 def day(reader: "Reader") -> int | None:

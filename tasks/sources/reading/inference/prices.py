@@ -61,8 +61,11 @@ def find_fields(reader: Reader, symbols: int | None) -> list[Field]:
         return _by_position(reader, columns)
     fields = [_field(reader, column) for column in columns]
     # Columns such as bid_close and ask_close are not two symbols.
-    if any(field.is_price and field.symbol is None for field in fields):
+    prefixes = {field.symbol for field in fields if field.is_price}
+    if None in prefixes:
         fields = [_plain(reader, field.column) if field.symbol else field for field in fields]
+    elif len(prefixes) == 1 and {"symbol", "ticker"} & set(reader.table.facts):
+        fields = [Field(f.column, f.name, is_price=f.is_price) for f in fields]  # "quote.close"
     # Nor is "total dividends" a symbol's, if that has no prices.
     priced = {field.symbol for field in fields if field.is_price}
     fields = [f if f.symbol in priced else _plain(reader, f.column) for f in fields]
