@@ -75,6 +75,13 @@ HISTORY_READABLE = absent(
     "refresh --full to go on without them",
     "damaged_file",
 )
+ROWS_ACCOUNTED_FOR = absent(
+    "rows_accounted_for",
+    "blocking",
+    "the update cannot account for its rows, so the stored ones stand. That is a fault in termvol, "
+    "unless the files are now meant to give fewer rows. If they are, run termvol refresh --full",
+    "unaccounted",
+)
 UNREVISED = never("history_unrevised", "warning", "stored history was revised", "revised_values")
 UNDERSTOOD = never("files_understood", "warning", "check that this is right", "doubts")
 FILES_READABLE = absent("files_readable", "blocking", "the file is refused", "refusal")

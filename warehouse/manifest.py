@@ -78,7 +78,7 @@ class Version(Stored):
         return content_hash(self.data, settings)
 
 
-_ABOUT_THE_DATA = ("validations", "quarantine", "revisions")
+_ABOUT_THE_DATA = ("validations", "quarantine", "revisions", "updates")
 _ABOUT_UPDATES = ("history", "max_age_days", "expectations")
 
 

@@ -1,7 +1,7 @@
 """Validates one update of a dataset, and logs each check's result."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from datetime import date, timedelta
 from functools import partial
 from unicodedata import normalize
@@ -15,6 +15,7 @@ from termvol.expectations.series import SERIES_CHECKS
 from termvol.expectations.user_suite import BrokenSuite, suite_checks
 from termvol.tasks.errors import UpdateError
 from termvol.tasks.runs.validations import ValidationLog
+from termvol.tasks.sources.accounting.audit import Account
 from termvol.tasks.sources.merging import Merged
 from termvol.tasks.sources.part_reader import PartReader
 from termvol.tasks.sources.reading.raw_table import quoted
@@ -26,6 +27,7 @@ from termvol.warehouse.manifest import Part, Stored
 from termvol.warehouse.parquet import batches, to_frame, write_part
 from termvol.warehouse.symbol_ranges import EVERY_SYMBOL, read_among
 from termvol.warehouse.tables import TABLES
+from termvol.warehouse.tables.audit import UPDATES
 from termvol.warehouse.tables.inputs import REVISIONS
 
 BARS_FOR_A_SUITE_AT_ONCE = 5_000_000
@@ -110,12 +112,20 @@ class DatasetValidator:
         except (BrokenSuite, CannotRun) as error:
             raise self.refusal(f"{suite.name}: {str(error).rstrip('.')}.") from None
 
-    def check_revisions(self, stored: Sequence[Part], parts: list[Part]) -> list[Part]:
+    def check_counts(self, account: Account) -> Part:
+        """Raise if rows are not accounted for, or else give the part that has their counts."""
+        self.check_value(suites.ROWS_ACCOUNTED_FOR, account.unaccounted)
+        self.stop_if_blocked()
+        row = {f"rows_{name}": count for name, count in asdict(account.counts).items()}
+        row |= {"dataset": self.log.subject, "run_id": self.log.run.run_id}
+        return write_part(self.log.run.home, UPDATES, pd.DataFrame([row]))
+
+    def check_revisions(self, account: Account, parts: list[Part]) -> list[Part]:
         """Warn of stored values that change, and give the part that lists them."""
-        if not stored:
+        if not account.counts.before:
             return []
         home = self.log.run.home
-        found = find_revisions(home, TABLES[self.kind], Stored(parts=tuple(stored)), parts)
+        found = find_revisions(home, TABLES[self.kind], Stored(parts=tuple(account.altered)), parts)
         self.check_value(suites.UNREVISED, len(found), describe(found) if len(found) else "")
         if found.empty:
             return []

@@ -3,6 +3,7 @@
 staging.py    parses each raw copy into Parquet, once
 merging.py    puts the files' rows together, and screening.py sets the bad ones aside
 history/      adds the stored rows that the source no longer has
+accounting/   counts what came and went, and holds that against what history/ claims
 checking.py   validates the whole, and lists what was revised
 """
 
@@ -17,6 +18,8 @@ from termvol.tasks.runs.cache import cache_key
 from termvol.tasks.runs.code_hash import code_hash
 from termvol.tasks.runs.run import Run
 from termvol.tasks.runs.validations import ValidationLog
+from termvol.tasks.sources.accounting.audit import Audit, RowCounts
+from termvol.tasks.sources.accounting.claims import Source
 from termvol.tasks.sources.checking import DatasetValidator
 from termvol.tasks.sources.history.extending import ExtendedHistory, extend_history
 from termvol.tasks.sources.history.readings import Reading, readings_of, store_readings
@@ -109,6 +112,11 @@ def _update(
 
     reading = Reading(settings=blank.settings, snapshots=tuple(snapshots))
     history = extend_history(validator, previous, merged, reading)
+    before = previous.parts_of(dataset.kind) if previous else []
+    source = Source(merged.parts, merged.date_spans, merged.vintage_spans)
+    audit = Audit(run.home, dataset, before, history.parts, source, history.claims, run.full)
+    account = audit.run()
+    update = validator.check_counts(account)
     warnings = [text for snapshot in files for text in snapshot.warnings]
     warnings += [text for each in staged for text in each.warnings]
     layout = pinning_settings(dataset, {f: t for each in staged for f, t in each.layouts.items()})
@@ -117,16 +125,16 @@ def _update(
     validator.check_history(history.parts, [*warnings, *merged.warnings, *history.warnings])
     for suite in suites:
         validator.check_user_suite(suite, history.parts)
-    revisions = validator.check_revisions(history.replaced, history.parts)
+    revisions = validator.check_revisions(account, history.parts)
 
     quarantine = [part for part in merged.parts if part.table == QUARANTINE.name]
     readings = store_readings(run, history.readings)
     references = [path for entry in (blank, *staged) for path in entry.references]
     references += [*merged.references, *reader.references(history.parts), *readings]
     results = {
-        "parts": (validator.log.store_or_raise(), *quarantine, *history.parts, *revisions),
+        "parts": (validator.log.store_or_raise(), *quarantine, *history.parts, *revisions, update),
         "references": tuple(references),
-        "notes": _notes(reader, staged, merged, history),
+        "notes": _notes(reader, staged, merged, history, account.counts),
         "warnings": validator.log.messages("warning", "quarantine"),
         "last_date": _last_date(dataset, reader.day_summary(history.parts)["date"]),
         "layout": layout,
@@ -143,7 +151,11 @@ def _last_date(dataset: Dataset, dates: pd.Series) -> date:
 
 
 def _notes(
-    reader: PartReader, staged: list[Staged], merged: Merged, history: ExtendedHistory
+    reader: PartReader,
+    staged: list[Staged],
+    merged: Merged,
+    history: ExtendedHistory,
+    counts: RowCounts,
 ) -> tuple[str, ...]:
     notes = list(dict.fromkeys(note for each in staged for note in each.notes))
     if len(notes) > MOST_NOTES:  # of many files, what the last one was found to be
@@ -154,4 +166,6 @@ def _notes(
     notes += merged.notes
     if merged.screening.duplicates:
         notes.append(f"{merged.screening.duplicates:,} exact duplicates dropped")
+    if counts.before:
+        notes.append(f"last update: {counts}")
     return (*notes, *history.notes)

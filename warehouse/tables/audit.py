@@ -74,6 +74,23 @@ QUARANTINE = Table(
     ),
 )
 
+UPDATES = Table(
+    "updates",
+    "What each dataset's last update did to its rows: "
+    "before + added - withdrawn - filtered = after",
+    key=("dataset", "run_id"),
+    columns=(
+        DATASET,
+        Column("run_id", "VARCHAR", "The run that made the update"),
+        Column("rows_before", "BIGINT", "The rows that were stored"),
+        Column("rows_added", "BIGINT", "New rows"),
+        Column("rows_revised", "BIGINT", "Rows that stay, with another value"),
+        Column("rows_withdrawn", "BIGINT", "Rows that left because the source no longer has them"),
+        Column("rows_filtered", "BIGINT", "Rows that left because of a setting, or a new reading"),
+        Column("rows_after", "BIGINT", "The rows that are stored now"),
+    ),
+)
+
 _STATE = (
     Column("kind", "VARCHAR", "Its kind in the settings"),
     Column(

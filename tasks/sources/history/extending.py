@@ -1,12 +1,13 @@
 """Extends the stored history with what the source has now, or blocks the update."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 
 import pandas as pd
 
 from termvol.expectations import inputs as suites
+from termvol.tasks.sources.accounting.claims import Claims
 from termvol.tasks.sources.checking import DatasetValidator
 from termvol.tasks.sources.history.losses import find_loss
 from termvol.tasks.sources.history.macro import has_vintages
@@ -22,7 +23,7 @@ from termvol.tasks.sources.history.splicing import Splice, Spliced
 from termvol.tasks.sources.merging import Merged
 from termvol.tasks.sources.part_reader import PartReader
 from termvol.tasks.sources.reading.raw_table import quoted
-from termvol.warehouse.integrity import damage_message, damaged_parts
+from termvol.warehouse.integrity import damage_message
 from termvol.warehouse.manifest import Part, Version
 
 
@@ -30,10 +31,10 @@ from termvol.warehouse.manifest import Part, Version
 class ExtendedHistory:
     parts: list[Part]  # of the kept rows and the source rows together
     readings: Sequence[Reading]  # whose replay gives those rows
-    replaced: Sequence[Part] = ()  # the stored rows, in which to look for revisions
     kept_rows: int = 0
     notes: Sequence[str] = ()
     warnings: Sequence[str] = ()
+    claims: Claims = field(default_factory=Claims)
 
 
 @dataclass(frozen=True)
@@ -59,49 +60,62 @@ def extend_history(
     """Splice the `source` rows of this run's `reading` to those of the `previous` version.
 
     A source that still has its whole history leaves no row to keep, and is stored as it is. With
-    a rolling window, the rows that it has passed are kept, and the last return is the one taken.
+    a rolling window, the rows that it has passed are kept.
 
     Raises an UpdateError if that would lose stored history, or join two different series.
     """
     reader = validator.reader
     source_alone = Splice(reader, stored=(), merged=source, read_on=datetime.now(UTC).date())
     if previous is None:
-        return _without_history(source_alone, reading, replaced=())
+        return _without_history(source_alone, reading)
 
     changes = set(changed_settings(previous.settings, reader.dataset))
     histories = candidate_histories(reader, previous, reading.snapshots)
     chosen = _first_to_pass(_candidate(history, source_alone, changes) for history in histories)
     _validate(validator, chosen)
+    extended = _extended(chosen, source_alone, reading, changes)
+    return replace(extended, claims=_claims(chosen, changes))
 
-    stored = previous.parts_of(previous.kind)
-    replaced = chosen.history.parts if damaged_parts(reader.run.home, stored) else stored
+
+def _extended(
+    chosen: _Candidate, source_alone: Splice, reading: Reading, changes: set[str]
+) -> ExtendedHistory:
+    """Store the chosen splice, or for a mirror the source alone."""
+    reader = source_alone.reader
     if reader.dataset.history == "mirror":
-        return _without_history(source_alone, reading, replaced)
+        return _without_history(source_alone, reading)
     spliced = chosen.splice.write()
     is_filtered = any(reader.dataset.option(setting) for setting in FILTER_SETTINGS)
     if not (spliced.kept_rows or is_filtered):  # no earlier reading has anything more to give
-        return replace(_without_history(source_alone, reading, replaced), parts=spliced.parts)
+        return replace(_without_history(source_alone, reading), parts=spliced.parts)
 
     latest = _with_splice(reading, chosen.splice, spliced)
     readings = _readings_to_replay(chosen.history.readings, latest, changes)
     if not spliced.kept_rows:
-        return ExtendedHistory(spliced.parts, readings, replaced)
+        return ExtendedHistory(spliced.parts, readings)
     return ExtendedHistory(
         spliced.parts,
         readings,
-        replaced,
         spliced.kept_rows,
         notes=[f"{spliced.kept_rows:,} earlier rows kept, which the source no longer has"],
         warnings=list(_warnings(chosen, changes)),
     )
 
 
-def _without_history(
-    source_alone: Splice, reading: Reading, replaced: Sequence[Part]
-) -> ExtendedHistory:
+def _claims(candidate: _Candidate, changes: set[str]) -> Claims:
+    """Say which stored rows were meant to leave, for accounting/ to hold against the files."""
+    history, days = candidate.history, candidate.splice.stored_days
+    given_up = days[days["is_in_source"] | ~days["is_kept"]]
+    withdrawn = int(given_up.loc[~given_up["is_in_source"], "rows"].sum())
+    if candidate.splice.kind == "macro":  # whose period stays in the vintages that had it
+        withdrawn = 0
+    return Claims(history.parts, changes, history.series_read, given_up, withdrawn)
+
+
+def _without_history(source_alone: Splice, reading: Reading) -> ExtendedHistory:
     """Take the source rows as the whole history, as if nothing had been stored."""
     spliced = source_alone.write()
-    return ExtendedHistory(spliced.parts, [_with_splice(reading, source_alone, spliced)], replaced)
+    return ExtendedHistory(spliced.parts, [_with_splice(reading, source_alone, spliced)])
 
 
 def _candidate(history: StoredHistory, source_alone: Splice, changes: set[str]) -> _Candidate:

@@ -40,7 +40,11 @@ class StoredHistory:
     dates: Coverage
     vintages: Coverage
     damaged: Sequence[Part] = ()  # stored files that `parts` lacks
-    is_replayed: bool = False
+    series_read: frozenset[str] | None = None  # those that a replay found in the raw copies
+
+    @property
+    def is_replayed(self) -> bool:
+        return self.series_read is not None
 
 
 def candidate_histories(
@@ -97,6 +101,7 @@ def _replay(reader: PartReader, readings: Sequence[Reading]) -> StoredHistory | 
     if not all(reading.snapshots for reading in readings):
         return None
     parts: list[Part] = []
+    series_read: set[str] = set()
     dates = vintages = Coverage()
     try:
         for reading in readings:
@@ -111,8 +116,9 @@ def _replay(reader: PartReader, readings: Sequence[Reading]) -> StoredHistory | 
                     reader, parts, merged, reading.read_on, dates, vintages, reading.is_full
                 )
                 parts, dates, vintages = splice.write().parts, splice.dates, splice.vintages
+                series_read.update(splice.source_days["series"].unique())
         parts = _filter_parts(reader, parts)
-        return StoredHistory(parts, readings, dates, vintages, is_replayed=True)
+        return StoredHistory(parts, readings, dates, vintages, series_read=frozenset(series_read))
     except (UpdateError, ValidationError):
         return None
 
