@@ -32,11 +32,11 @@ def find_loss(splice: Splice) -> str | None:
         return went_back
     if kind == "macro":
         before, now = splice.reader.rows(splice.stored), splice.reader.rows(splice.source)
-        if vintages := _lost_vintages(before, now, splice.macro_rows):
+        if vintages := _lost_vintages(before, now, splice.macro.rows):
             return vintages
         if len(lost):  # A later vintage that drops a period takes nothing from the stored ones.
             cells = ["series", "date"]
-            staying = pd.MultiIndex.from_frame(splice.macro_rows[cells])
+            staying = pd.MultiIndex.from_frame(splice.macro.rows[cells])
             lost = lost[~pd.MultiIndex.from_frame(lost[cells]).isin(staying)]
     span = _lost_span(lost["date"], source["date"], "the dates", guards_months=True)
     return span or _loss_in_a_series(kind, lost, source)

@@ -11,11 +11,65 @@ The stored row is kept, and its `known_until` becomes Feb 29. If the source said
 become one row, known from Jan 31.
 """
 
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
 import pandas as pd
 
 from termvol.tasks.sources.history.coverage import Coverage, Stretches
+from termvol.tasks.sources.merging import Merged
+from termvol.tasks.sources.part_reader import PartReader
 from termvol.tasks.sources.spans import FileSpans
+from termvol.tasks.sources.stored import read_rows, write_rows
 from termvol.tasks.sources.vintages import unrevised_runs
+from termvol.warehouse.manifest import Part
+from termvol.warehouse.tables.inputs import MACRO, MACRO_TRANSFORMS
+
+
+@dataclass(frozen=True)
+class MacroSplice:
+    """Joins the `stored` values and transformation codes to those of the source."""
+
+    reader: PartReader
+    stored: Sequence[Part]
+    merged: Merged
+    vintages: Coverage
+    is_period_kept: Callable[[pd.DataFrame], np.ndarray]  # flags stored rows by their dates
+
+    @cached_property
+    def rows(self) -> pd.DataFrame:
+        stored = self.reader.rows(self.stored)
+        is_kept = pd.Series(self.is_period_kept(stored), stored.index)
+        return _splice_values(stored, self._source, is_kept, self._holes)
+
+    def write(self) -> tuple[list[Part], int]:
+        """Store the spliced values and codes, and count the kept rows."""
+        home, name = self.reader.run.home, self.reader.name
+        rows, source = self.rows, self._source
+        if rows is source:
+            tables = (MACRO.name, MACRO_TRANSFORMS.name)
+            return [part for part in self.merged.parts if part.table in tables], 0
+        stored_codes = read_rows(home, MACRO_TRANSFORMS, self.stored)
+        source_codes = read_rows(home, MACRO_TRANSFORMS, self.merged.parts)
+        absent = rows[~rows["series"].isin(source["series"].unique())]
+        first_vintage = source["known_from"].min()
+        codes = _splice_transforms(stored_codes, source_codes, first_vintage, absent, self._holes)
+        frames = {MACRO_TRANSFORMS: codes, MACRO: rows}
+        parts = [write_rows(home, name, t, frame) for t, frame in frames.items() if len(frame)]
+        # A value that stood unrevised into the source's next vintage is kept too, as one row.
+        is_of_kept_vintage = ~rows["known_from"].isin(source["known_from"].unique())
+        return parts, max(len(rows) - len(source), int(is_of_kept_vintage.sum()))
+
+    @cached_property
+    def _source(self) -> pd.DataFrame:
+        return self.reader.rows(self.merged.parts)
+
+    @cached_property
+    def _holes(self) -> pd.DataFrame:
+        stored, spans = self.reader.rows(self.stored), self.merged.vintage_spans
+        return _holes_in_vintages(stored, self._source, spans, self.vintages)
 
 
 def has_vintages(rows: pd.DataFrame) -> pd.Series:
@@ -43,7 +97,7 @@ def vintage_days(rows: pd.DataFrame) -> pd.DataFrame:
     return pd.concat(pieces).drop_duplicates(ignore_index=True).astype({"series": str})
 
 
-def holes_in_vintages(
+def _holes_in_vintages(
     stored: pd.DataFrame, source: pd.DataFrame, spans: FileSpans, coverage: Coverage
 ) -> pd.DataFrame:
     """Find the stored vintages that were left behind between two of the source's.
@@ -77,7 +131,7 @@ def holes_in_vintages(
     return days.groupby(["series", "until"])["time"].min().rename("since").reset_index()
 
 
-def splice_macro(
+def _splice_values(
     stored: pd.DataFrame, source: pd.DataFrame, is_earlier_period: pd.Series, holes: pd.DataFrame
 ) -> pd.DataFrame:
     """Splice rows of `macro`. Gives `source` itself if no stored row is kept.
@@ -109,7 +163,7 @@ def splice_macro(
     return _concatenate(kept, filled, ["series", "date"], "value")
 
 
-def splice_transforms(
+def _splice_transforms(
     stored: pd.DataFrame,
     source: pd.DataFrame,
     first_vintage: pd.Timestamp,

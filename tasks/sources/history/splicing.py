@@ -15,20 +15,15 @@ import pandas as pd
 
 from termvol.hashing import content_hash
 from termvol.tasks.sources.history.coverage import Coverage, Stretches, as_one_file, next_coverage
-from termvol.tasks.sources.history.macro import (
-    holes_in_vintages,
-    splice_macro,
-    splice_transforms,
-    vintage_days,
-)
+from termvol.tasks.sources.history.macro import MacroSplice, vintage_days
 from termvol.tasks.sources.merging import Merged
 from termvol.tasks.sources.part_reader import PartReader
 from termvol.tasks.sources.spans import ALL_EVENTS, FileSpans, in_seconds
-from termvol.tasks.sources.stored import read_rows, series_of, time_column, write_frames, write_rows
+from termvol.tasks.sources.stored import series_of, time_column, write_frames
 from termvol.warehouse.manifest import Part
 from termvol.warehouse.symbol_ranges import SymbolRange
 from termvol.warehouse.tables import TABLES
-from termvol.warehouse.tables.inputs import MACRO, MACRO_TRANSFORMS
+from termvol.warehouse.tables.inputs import MACRO
 
 # A first date is taken for a typo if the next comes a year later, and after this many usual steps.
 STEPS_AFTER_A_STRAY_DATE = 20
@@ -95,11 +90,9 @@ class Splice:
         return self._follow(self.earlier_vintages, self.merged.vintage_spans, self._vintages_of)
 
     @cached_property
-    def macro_rows(self) -> pd.DataFrame:
-        """The spliced rows of a macro dataset."""
-        stored, source = self.reader.rows(self.stored), self._macro_source
-        is_kept = pd.Series(self._is_row_kept(stored), stored.index)
-        return splice_macro(stored, source, is_kept, self._holes)
+    def macro(self) -> MacroSplice:
+        """The splice of a macro dataset's vintages, given the periods that are kept."""
+        return MacroSplice(self.reader, self.stored, self.merged, self.vintages, self._is_row_kept)
 
     @property
     def full_drops_rows(self) -> bool:
@@ -108,7 +101,7 @@ class Splice:
 
     def write(self) -> Spliced:
         """Store the kept rows and the source rows together, partition by partition."""
-        parts, kept_rows = self._write_macro() if self.kind == MACRO.name else self._write_rows()
+        parts, kept_rows = self.macro.write() if self.kind == MACRO.name else self._write_rows()
         followed = [(each.beginnings, each.left) for each in (self.dates, self.vintages)]
         return Spliced(parts, kept_rows, content_hash(followed, kept_rows))
 
@@ -262,33 +255,6 @@ class Splice:
 
         frames = map(spliced, reader.symbol_ranges(*filter(None, (stored, source))))
         return write_frames(reader.run.home, reader.name, table, frames, stored.partition)
-
-    @cached_property
-    def _macro_source(self) -> pd.DataFrame:
-        return self.reader.rows(self.source)
-
-    @cached_property
-    def _holes(self) -> pd.DataFrame:
-        stored, spans = self.reader.rows(self.stored), self.merged.vintage_spans
-        return holes_in_vintages(stored, self._macro_source, spans, self.vintages)
-
-    def _write_macro(self) -> tuple[list[Part], int]:
-        """Store the spliced values of macro series, and their transformation codes."""
-        home, name = self.reader.run.home, self.reader.name
-        rows, source = self.macro_rows, self._macro_source
-        if rows is source:
-            tables = (MACRO.name, MACRO_TRANSFORMS.name)
-            return [part for part in self.source if part.table in tables], 0
-        stored_codes = read_rows(home, MACRO_TRANSFORMS, self.stored)
-        source_codes = read_rows(home, MACRO_TRANSFORMS, self.source)
-        of_absent = rows[rows["series"].isin(self.absent)]
-        first_vintage = source["known_from"].min()
-        codes = splice_transforms(stored_codes, source_codes, first_vintage, of_absent, self._holes)
-        frames = {MACRO_TRANSFORMS: codes, MACRO: rows}
-        parts = [write_rows(home, name, t, frame) for t, frame in frames.items() if len(frame)]
-        # A value that stood unrevised into the source's next vintage is kept too, as one row.
-        is_of_kept_vintage = ~rows["known_from"].isin(source["known_from"].unique())
-        return parts, max(len(rows) - len(source), int(is_of_kept_vintage.sum()))
 
 
 def _first_times(days: pd.DataFrame) -> pd.Series:

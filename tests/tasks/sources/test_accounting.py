@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from termvol.tasks.errors import UpdateError
-from termvol.tasks.sources.history import extending, splicing
+from termvol.tasks.sources.history import extending, macro, splicing
 from termvol.tasks.sources.stored import read_rows, write_rows
 from termvol.warehouse.parquet import read_frame
 from termvol.warehouse.tables import TABLES
@@ -108,7 +108,7 @@ def test_a_withdrawal_outside_the_sources_span_is_blocked_even_with_full(store, 
 
 def test_a_merge_that_forgets_a_vintage_is_blocked(store, monkeypatch):
     store.update("macro", store.write("current.csv", fred_md("2020-01", 0.5)))
-    monkeypatch.setattr(splicing, "splice_macro", lambda stored, source, *rest: source)
+    monkeypatch.setattr(macro, "_splice_values", lambda stored, source, *rest: source)
     with pytest.raises(UpdateError, match="INDPRO on 2018-01-01 is withdrawn from outside"):
         store.update("macro", store.write("current.csv", fred_md("2020-02")))
 
