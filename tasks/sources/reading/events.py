@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from termvol.tasks.sources.layout import Meaning
+from termvol.tasks.sources.reading.conclusions import PIN_AGAIN
 from termvol.tasks.sources.reading.event_times import after_close, timing_column, without_timing
 from termvol.tasks.sources.reading.inference.date_columns import REPORT_DATE_NAMES
 from termvol.tasks.sources.reading.inference.prices import SYMBOL_NAMES
@@ -50,6 +51,11 @@ def read_events(reader: Reader, dataset: EventsDataset) -> pd.DataFrame:
     has_reports = reader.table.find(REPORT_DATE_NAMES) is not None
     symbols = reader.role("symbol", lambda: reader.find(_SYMBOL_NAMES + ["code"] * has_reports))
     timing = reader.role("after_close", lambda: timing_column(reader, body, symbols))
+    if symbols is None and (unread := reader.find(_SYMBOL_NAMES)) is not None:
+        reader.warn(
+            f'every event is for all symbols, as layout gives "{reader.table.names[unread]}" no '
+            f"role. {PIN_AGAIN}"
+        )
     names = None  # a service's reply is of one release, under the name that the settings give it
     if not dataset.source:
         names = reader.role("event", lambda: _name_column(reader, dataset, symbols, timing))

@@ -1,8 +1,10 @@
 """Tells a file's format from its first bytes, and gives its tables."""
 
 import ast
+import codecs
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from itertools import chain, islice
 from pathlib import Path
@@ -14,7 +16,7 @@ import pyarrow.parquet as pq
 from termvol.tasks.errors import UpdateError
 from termvol.tasks.sources.reading import limits
 from termvol.tasks.sources.reading.archives import STRAY_START, Member
-from termvol.tasks.sources.reading.conclusions import Conclusions, NoTable
+from termvol.tasks.sources.reading.conclusions import PIN_AGAIN, Conclusions, NoTable
 from termvol.tasks.sources.reading.containers import BARE_XLS_STARTS
 from termvol.tasks.sources.reading.dates import month_number
 from termvol.tasks.sources.reading.grid import as_text
@@ -128,6 +130,7 @@ def _tables(member: Member, dataset: Dataset) -> list[RawTable]:
         raise UpdateError(f"{name} is a Git pointer to a file, not the file. Fetch the file.")
 
     encoding = dataset.encoding or layout.require("encoding", lambda: detect_encoding(start, name))
+    _require_encoding(start, encoding, layout)
     encoding = "utf-8-sig" if encoding == "utf-8" else encoding  # which may begin with a mark
     opening = _unwrapped(start[:4000].decode(encoding, "ignore"))
     if _EXCEL_XML.search(opening):
@@ -144,6 +147,21 @@ def _tables(member: Member, dataset: Dataset) -> list[RawTable]:
     lines = first_lines(path, name, encoding)
     separator = layout.require("separator", lambda: detect_separator(lines))
     return tables_in(text_grid(path, name, encoding, separator), name, layout)
+
+
+def _require_encoding(start: bytes, encoding: str, layout: Conclusions) -> None:
+    """Refuse a file that cannot be in the given encoding, or has become UTF-8 under a pin."""
+    try:
+        codecs.getincrementaldecoder(encoding)("replace").decode(start)
+    except UnicodeError:
+        raise UpdateError(
+            f"{layout.place} is not {encoding} text. Correct encoding, or remove it. {PIN_AGAIN}"
+        ) from None
+    if layout.may_infer or start.isascii() or codecs.lookup(encoding).name.startswith("utf"):
+        return
+    with suppress(UnicodeError):  # a code page reads any bytes, but would garble the names
+        codecs.getincrementaldecoder("utf-8")().decode(start)
+        raise layout.misfit(f'it is UTF-8 text, and encoding is "{encoding}"')
 
 
 def _require_small(member: Member, what: str) -> None:

@@ -3,12 +3,13 @@
 import re
 from dataclasses import dataclass, field
 from itertools import pairwise
+from typing import cast
 
 import numpy as np
 import pandas as pd
 
 from termvol.tasks.sources.reading.clocks import Times
-from termvol.tasks.sources.reading.conclusions import NoTable
+from termvol.tasks.sources.reading.conclusions import PIN_AGAIN, NoTable
 from termvol.tasks.sources.reading.dates import month_end
 from termvol.tasks.sources.reading.forecasts import without_forecasts
 from termvol.tasks.sources.reading.raw_table import Body, key, quoted
@@ -249,11 +250,28 @@ def _period_months(
         "period_months", lambda: _infer_periods(reader, rows, days, series)
     )
     if isinstance(months, int):
-        return np.full(len(rows), months)
-    for which in rows["which"].unique():
-        if series[which].reference not in months:
-            raise reader.layout.misfit(f'period_months lacks "{series[which].reference}"')
+        months = {one.reference: months for one in series}
+    if reader.layout.get_pinned("period_months") is not None:
+        for which, dates in rows.groupby("which")["date"]:
+            _check_period(reader, series[cast(int, which)].reference, dates.to_numpy(), months)
     return per_row(rows, [months.get(one.reference, 0) for one in series])
+
+
+def _check_period(reader: Reader, name: str, dates: Times, pinned: dict[str, int]) -> None:
+    """Hold a pinned length against a series' dates. One too short makes values known early."""
+    if name not in pinned:
+        raise reader.layout.misfit(f'period_months lacks "{name}"')
+    months, dates = pinned[name], np.unique(dates[~np.isnat(dates)])
+    if not months or len(dates) < 4:
+        return
+    periods = np.unique(dates.astype("datetime64[M]").astype(np.int64) // months)
+    if len(dates) > 1.2 * len(periods):
+        raise reader.layout.misfit(f'"{name}" has several dates in each period_months = {months}')
+    if (length := _length(dates)) > months and not _is_survey(reader):
+        reader.warn(
+            f'"{name}" has a value every {length} months, and period_months is {months}, so it '
+            f"may count as known too early. {PIN_AGAIN}"
+        )
 
 
 def _infer_periods(

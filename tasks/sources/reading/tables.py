@@ -16,11 +16,12 @@ from termvol.tasks.sources.reading import limits
 from termvol.tasks.sources.reading.conclusions import Conclusions, NoTable
 from termvol.tasks.sources.reading.grid import Flags, Grid, Rows, matches
 from termvol.tasks.sources.reading.inference import tables as infer
-from termvol.tasks.sources.reading.numbers import CUT_OFF, NUMERIC, seems_cut_off
+from termvol.tasks.sources.reading.numbers import CUT_OFF, MISSING, NUMERIC, seems_cut_off
 from termvol.tasks.sources.reading.raw_table import DATE_NAMES, RawTable, key, unnamed
 from termvol.tasks.sources.reading.row_filter import (
     DateColumn,
     RowFilter,
+    is_header,
     last_filled,
     names_dates,
     uncommented,
@@ -112,6 +113,9 @@ def _all_cells(first: Rows, grid: Grid, name: str) -> list[list[str]]:
 
 def _table(rows: Rows, dates: DateColumn, grid: Grid, name: str, layout: Conclusions) -> RawTable:
     dated = dates.marks(rows)
+    if not dated.any() and layout.get_pinned("date_column"):
+        split = " with that separator" if layout.get_pinned("separator") else ""
+        raise layout.misfit(f"no row has a date in date_column{split}")
     if not dated.any():
         raise NoTable(f"{name} has no rows with a date.")
     start = _first_data_row(rows, dated, dates, layout)
@@ -170,7 +174,18 @@ def _first_data_row(rows: Rows, dated: Flags, dates: DateColumn, layout: Conclus
     is_data = above.count(matches(above.cells, NUMERIC)) > dates.is_numeric
     if is_data.any():
         raise layout.misfit(f"line {above.lines[is_data][0]} is data, and data_line is {line}")
+    if layout.get_pinned("data_line"):
+        _require_no_header(rows.take(np.arange(start, start + dated[start:].argmax())), layout)
     return start
+
+
+def _require_no_header(undated: Rows, layout: Conclusions) -> None:
+    """Refuse labels between `data_line` and the first date: the header has moved down."""
+    is_word = undated.is_filled & ~matches(undated.cells, f"{NUMERIC}|{MISSING}")
+    for n in np.flatnonzero(undated.count(undated.is_filled) > 1):
+        if undated.count(is_word)[n] > 1 or is_header(undated.row(n), 0):
+            line = layout.get_pinned("data_line")
+            raise layout.misfit(f"line {undated.lines[n]} is a header, and data_line is {line}")
 
 
 def _names(

@@ -27,6 +27,11 @@ def in_percent(reader: Reader, dataset: YieldsDataset, rows: pd.DataFrame) -> pd
         reader.note("decimals times 100")
         return values.where(rows["signed"], (100 * values).round(12))
     if units == "bp":
+        if not dataset.infer and values[~rows["signed"]].abs().max() < 15:
+            reader.warn(
+                f'units = "bp", but the yields reach only {values.max():g}. If they are now in '
+                "percent, remove the setting."
+            )
         reader.note("basis points over 100")
         return values.where(rows["signed"], (values / 100).round(12))
     if units is None and not rows["signed"].any() and values.notna().any():

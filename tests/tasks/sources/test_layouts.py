@@ -180,6 +180,9 @@ def test_a_series_that_the_layout_does_not_name_is_left_out_with_a_warning(store
         (GERMAN, GERMAN.replace("Jahre", "J"), 'it has "2 J", "10 J", and no series that is named'),
         (long_yields(), long_yields().replace("tenor", "term"), 'it has no column "tenor"'),
         (GERMAN, workbook(a=[["date", "2Y"], ["2020-01-02", 1.5]]), "layout has no sheet"),
+        (GERMAN, "Title\n" + GERMAN, "line 2 is a header, and data_line is 2"),
+        (GERMAN, GERMAN.replace(";", "\t"), "no row has a date in date_column with that separator"),
+        (GERMAN.encode("utf-16"), GERMAN, "file.csv is not utf-16 text"),
         (curve(5).to_csv(), "date,3M\n13/03/2023,1.5\n", "layout has no date_order"),
     ],
 )
@@ -187,6 +190,42 @@ def test_a_file_that_no_longer_fits_is_refused(store, before, after, message):
     store.read("yields", before)
     with pytest.raises(UpdateError, match=re.escape(message)):
         store.read("yields", after, **pinned(store))
+
+
+def macro_file(months, header="date,Dépôts"):
+    dates = pd.date_range("2019", periods=6, freq=f"{months}MS")
+    return f"{header}\n" + "".join(f"{day:%F},{day.month}.5\n" for day in dates)
+
+
+@pytest.mark.parametrize(
+    ("before", "after", "message"),
+    [
+        (macro_file(1, "for,gdp"), macro_file(1, "Source,BEA\nfor,gdp"), "line 2 is a header"),
+        (macro_file(1).encode("cp1252"), macro_file(1), "it is UTF-8 text, and encoding is"),
+        (macro_file(3), macro_file(1), "several dates in each period_months = 3"),
+    ],
+)
+def test_a_pin_gives_no_series_a_wrong_name_or_period(store, before, after, message):
+    store.read("macro", before)
+    with pytest.raises(UpdateError, match=message):
+        store.read("macro", after, **pinned(store))
+
+
+@pytest.mark.parametrize(
+    ("kind", "before", "after", "warning"),
+    [
+        ("macro", macro_file(1), macro_file(3), "every 3 months, and period_months is 1"),
+        ("yields", FILES["basis points"][1], "In %\ndate,2Y\n20200106,1.5\n", "reach only 1.5"),
+        ("events", "date,event\n2020-01-29,x\n", "date,event,ticker\n2020-01-29,x,A\n", "no role"),
+    ],
+)
+def test_a_pin_that_the_data_speaks_against_gets_a_warning(store, kind, before, after, warning):
+    store.read(kind, before)
+    settings = pinned(store)
+    store.read(kind, before, **settings)
+    assert warning not in store.warnings
+    store.read(kind, after, **settings)
+    assert warning in store.warnings
 
 
 def test_one_entry_corrects_one_guess(store):

@@ -59,13 +59,14 @@ class Shape:
         def repeats(columns: list[int]) -> float:
             return float(when.assign(**{f"t{n}": texts[n] for n in columns}).duplicated().mean())
 
+        days = max(1, when["day"].nunique())
         chosen: list[int] = []
         while len(texts) > len(given + chosen) and (now := repeats(given + chosen)) > 0.2:
             # A column of remarks tells rows apart too, but has nearly as many values as rows.
             left = {
                 column: repeats([*given, *chosen, column])
                 for column, cells in texts.items()
-                if 1 < cells.nunique() <= max(len(cells) / 2, len(cells) / when["day"].nunique())
+                if 1 < cells.nunique() <= max(len(cells) / 2, len(cells) / days)
             }
             if not left or min(left.values()) > now - 0.1 * now:
                 break
