@@ -23,6 +23,8 @@ _NOT_ABOUT_FILES = {
 }
 # Entries that are settings of a dataset too, and are printed so if there is only one layout.
 _ALSO_SETTINGS = ("sheet", "encoding", "date_order", "decimal_mark", "units", "event")
+# As a setting of the dataset, this would also rescale the kept rows of earlier files.
+_STAYS_IN_LAYOUT = "units"
 _ADDED_UP = ("series", "left_out", "date_order")  # a file may need only some of these, or none
 
 
@@ -34,7 +36,8 @@ def pinning_settings(dataset: Dataset, by_file: Mapping[str, Sequence[Layout]]) 
         [layout] = layouts
         if "sheet" in layout:
             layout["sheet"] = [layout["sheet"]]
-        given = {name: layout.pop(name) for name in _ALSO_SETTINGS if name in layout} | given
+        hoisted = [name for name in _ALSO_SETTINGS if name in layout and name != _STAYS_IN_LAYOUT]
+        given = {name: layout.pop(name) for name in hoisted} | given
         of_layouts = [f"layout.{name} = {value}" for name, value in _flat(layout)]
     else:
         of_layouts = ["layout = [", *(f"  {_toml(each)}," for each in layouts), "]"]

@@ -104,3 +104,7 @@ class Conclusions:
 
     def misfit(self, text: str) -> NoTable:
         return NoTable(f"{self.place} does not fit layout: {text}. {PIN_AGAIN}")
+
+    def moved(self, text: str) -> UpdateError:
+        """Refuse a table that is there, but on other lines. It must not be skipped as notes."""
+        return UpdateError(str(self.misfit(text)))

@@ -168,12 +168,12 @@ def _first_data_row(rows: Rows, dated: Flags, dates: DateColumn, layout: Conclus
         "data_line", lambda: int(rows.lines[infer.first_data_row(rows, dated, dates)])
     )
     start = int(np.searchsorted(rows.lines, line))
-    if not dated[start:].any():
-        raise layout.misfit(f"no row from line {line} on has a date")
     above = rows.take(np.flatnonzero(dated[:start]))
     is_data = above.count(matches(above.cells, NUMERIC)) > dates.is_numeric
     if is_data.any():
-        raise layout.misfit(f"line {above.lines[is_data][0]} is data, and data_line is {line}")
+        raise layout.moved(f"line {above.lines[is_data][0]} is data, and data_line is {line}")
+    if not dated[start:].any():
+        raise layout.misfit(f"no row from line {line} on has a date")
     if layout.get_pinned("data_line"):
         _require_no_header(rows.take(np.arange(start, start + dated[start:].argmax())), layout)
     return start
@@ -182,10 +182,10 @@ def _first_data_row(rows: Rows, dated: Flags, dates: DateColumn, layout: Conclus
 def _require_no_header(undated: Rows, layout: Conclusions) -> None:
     """Refuse labels between `data_line` and the first date: the header has moved down."""
     is_word = undated.is_filled & ~matches(undated.cells, f"{NUMERIC}|{MISSING}")
-    for n in np.flatnonzero(undated.count(undated.is_filled) > 1):
+    for n in np.flatnonzero(undated.count(undated.is_filled) > 1).tolist():
         if undated.count(is_word)[n] > 1 or is_header(undated.row(n), 0):
             line = layout.get_pinned("data_line")
-            raise layout.misfit(f"line {undated.lines[n]} is a header, and data_line is {line}")
+            raise layout.moved(f"line {undated.lines[n]} is a header, and data_line is {line}")
 
 
 def _names(

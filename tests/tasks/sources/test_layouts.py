@@ -263,6 +263,23 @@ def test_pinning_loses_no_kept_row_and_a_corrected_meaning_reaches_them(store):
     assert corrected.count().to_dict() == {3: 40, 24: 60, 120: 60, 240: 60}
 
 
+def test_pinning_basis_points_leaves_kept_rows_in_percent_alone(store):
+    yields = curve(60)
+    store.read("yields", yields[:30].to_csv())
+    later = "In basis points\n" + (100 * yields[30:]).round().to_csv()
+    store.update("yields", store.write("file.csv", later))
+    rows = store.update("yields", "file.csv", **pinned(store))
+    assert panel(rows).to_numpy() == pytest.approx(yields.to_numpy())
+
+
+def test_one_of_several_sheets_is_not_skipped_when_its_table_has_moved(store):
+    short = [["Title"], ["date", "2Y"], ["2020-01-02", 1.5]]
+    long = [["Title"], ["date", "10Y"], ["2020-01-02", 2.5]]
+    store.read("yields", workbook(spot_a=short, spot_b=long), sheet="spot*")
+    with pytest.raises(UpdateError, match="line 2 is data, and data_line is 3"):
+        store.read("yields", workbook(spot_a=short, spot_b=long[1:]), **pinned(store))
+
+
 def test_any_name_is_printed_as_text(store):
     name = 'a"b\\c = [\x7f\x9b]é'
     store.read("daily", pd.DataFrame({"date": ["2020-01-02"], name: 1, "x": 2}).to_csv(index=False))
