@@ -22,7 +22,7 @@ from termvol.tasks.sources.accounting.audit import Audit, RowCounts
 from termvol.tasks.sources.accounting.claims import Source
 from termvol.tasks.sources.checking import DatasetValidator
 from termvol.tasks.sources.history.extending import ExtendedHistory, extend_history
-from termvol.tasks.sources.history.readings import Reading, readings_of, store_readings
+from termvol.tasks.sources.history.readings import Reading, raw_copies, readings_of, store_readings
 from termvol.tasks.sources.merging import Merged, Merger
 from termvol.tasks.sources.part_reader import PartReader
 from termvol.tasks.sources.pinning import layout_change, pinning_settings
@@ -131,9 +131,10 @@ def _update(
     readings = store_readings(run, history.readings)
     references = [path for entry in (blank, *staged) for path in entry.references]
     references += [*merged.references, *reader.references(history.parts), *readings]
+    references += raw_copies(history.readings)
     results = {
         "parts": (validator.log.store_or_raise(), *quarantine, *history.parts, *revisions, update),
-        "references": tuple(references),
+        "references": tuple(dict.fromkeys(references)),
         "notes": _notes(reader, staged, merged, history, account.counts),
         "warnings": validator.log.messages("warning", "quarantine"),
         "last_date": _last_date(dataset, reader.day_summary(history.parts)["date"]),

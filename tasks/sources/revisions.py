@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from termvol.tasks.sources.quality_metrics import SERIES_KEYS
+from termvol.tasks.sources.quality_metrics import SERIES_KEYS, is_in_future
 from termvol.warehouse.home import Home
 from termvol.warehouse.manifest import Part, Stored
 from termvol.warehouse.parquet import to_frame
@@ -49,9 +49,11 @@ def _compare(table: Table, before: pd.DataFrame, after: pd.DataFrame) -> pd.Data
         before, after = _current_as_before(before, after)
     key = [*series, time]
     # A value that fills a hole revises history; one that extends its series does not.
-    span = before.groupby(series)[time].agg(["min", "max"])
+    is_mistyped = is_in_future(before[time].dt.tz_localize(None)) & (table.name != "events")
+    span = before[~is_mistyped].groupby(series)[time].agg(["min", "max"])
     after = after.join(span, on=series)
-    after = after[(after[time] >= after["min"]) & (after[time] <= after["max"])]
+    is_within = (after[time] >= after["min"]) & (after[time] <= after["max"])
+    after = after[is_within | after[time].isin(before.loc[is_mistyped, time])]
     both = before[[*key, value]].merge(
         after[[*key, value]], "outer", key, suffixes=("_old", "_new")
     )

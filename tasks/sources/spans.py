@@ -31,6 +31,15 @@ def spans_of(kind: str, rows: pd.DataFrame, time: str) -> dict[str, Span]:
     return dict(zip(series_names(kind, ends), spans, strict=True))
 
 
+def ends_of_files(files: FileSpans) -> dict[str, int]:
+    """Give for each series the last time, of any series, in the files that have it."""
+    ends: dict[str, int] = {}
+    for spans in filter(None, files.values()):
+        end = max(last for _, last in spans.values())
+        ends |= {series: max(end, ends.get(series, end)) for series in spans}
+    return ends
+
+
 def combined(pieces: Iterable[FileSpans]) -> FileSpans:
     """Put the spans of several files, or of several batches of one file, together."""
     files: FileSpans = {}

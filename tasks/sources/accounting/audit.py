@@ -15,11 +15,11 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from termvol.tasks.sources.accounting.claims import Claims, Source
+from termvol.tasks.sources.accounting.claims import SELECTING_SETTINGS, Claims, Source
 from termvol.tasks.sources.accounting.differences import Comparer, Difference
 from termvol.tasks.sources.revisions import series_names
 from termvol.tasks.sources.settings import Dataset
-from termvol.tasks.sources.spans import ALL_EVENTS, FileSpans, in_seconds
+from termvol.tasks.sources.spans import ALL_EVENTS, FileSpans, ends_of_files, in_seconds
 from termvol.tasks.sources.stored import SERIES_COLUMN, time_column
 from termvol.warehouse.home import Home
 from termvol.warehouse.integrity import damaged_parts
@@ -27,8 +27,6 @@ from termvol.warehouse.manifest import Part
 from termvol.warehouse.parquet import to_frame
 from termvol.warehouse.tables import TABLES
 
-# Settings that pick among a file's rows by something that is not stored with them.
-SELECTING_SETTINGS = {"sheet", "member", "where", "columns"}
 _NO_END = np.iinfo(np.int64).max
 
 
@@ -225,17 +223,21 @@ class Audit:
     def _is_covered(self, rows: pd.DataFrame) -> np.ndarray:
         """Flag the rows whose date a file still spans, and their vintage if they have one."""
         names = self._span_names(rows)
-        is_covered = _is_spanned(self.source.dates, names, self._times(rows))
+        # --full accepts a source that is cut short, and the last event may have moved.
+        is_open = self.is_full or self.dataset.kind == "events"
+        ends = {} if is_open else ends_of_files(self.source.dates)
+        is_covered = _is_spanned(self.source.dates, ends, names, self._times(rows))
         if self.dataset.kind == "macro":
             is_undated = rows["is_undated"].to_numpy() if "is_undated" in rows else False
-            is_covered &= is_undated | _is_spanned(self.source.vintages, names, rows["known_from"])
+            is_of_vintage = _is_spanned(self.source.vintages, {}, names, rows["known_from"])
+            is_covered &= is_undated | is_of_vintage
         return is_covered
 
     def _may_leave_anyway(self, rows: pd.DataFrame) -> pd.Series:
-        """Flag coming events; and with --full, a series that the source lacks, or a lone day."""
+        """Flag coming events and mistyped years; and with --full, a lost series or a lone day."""
         names, days = self._span_names(rows), self._times(rows).dt.normalize()
         today = pd.Timestamp(datetime.now(UTC).date())
-        may_leave = (days >= today) & (self.dataset.kind == "events")
+        may_leave = days >= today + pd.Timedelta(days=0 if self.dataset.kind == "events" else 366)
         if self.is_full:
             in_source = {name for spans in self.source.dates.values() for name in spans}
             may_leave |= ~names.isin(in_source) | (days.groupby(names).transform("nunique") == 1)
@@ -259,17 +261,20 @@ class Audit:
         return rows[time_column(self.dataset.kind)].dt.tz_localize(None)
 
 
-def _is_spanned(files: FileSpans, names: pd.Series, times: pd.Series) -> np.ndarray:
+def _is_spanned(
+    files: FileSpans, ends: dict[str, int], names: pd.Series, times: pd.Series
+) -> np.ndarray:
     """Flag the times that lie in a file's span of their series.
 
-    A series' last span has no end. How much may be cut off it is for `dates_kept` to say.
+    A series' last span reaches to its time in `ends`, or has no end.
     """
     is_spanned, seconds = np.zeros(len(names), bool), in_seconds(times)
     for name, places in names.groupby(names).indices.items():
         spans = sorted(of_file[str(name)] for of_file in files.values() if name in of_file)
         if spans:
             firsts, lasts = np.array(spans).T
-            reach = np.maximum.accumulate(np.where(lasts == lasts.max(), _NO_END, lasts))
+            lasts[lasts.argmax()] = ends.get(str(name), _NO_END)
+            reach = np.maximum.accumulate(lasts)
             latest = np.searchsorted(firsts, seconds[places], side="right") - 1
             is_spanned[places] = (latest >= 0) & (seconds[places] <= reach[latest])
     return is_spanned

@@ -8,6 +8,9 @@ import pandas as pd
 from termvol.tasks.sources.spans import FileSpans
 from termvol.warehouse.manifest import Part
 
+# Settings that pick among a file's rows by something that is not stored with them.
+SELECTING_SETTINGS = {"sheet", "member", "where", "columns"}
+
 
 @dataclass(frozen=True)
 class Source:

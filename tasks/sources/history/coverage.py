@@ -17,10 +17,14 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 import numpy as np
 import pandas as pd
 
+from termvol.tasks.sources.quality_metrics import LONGEST_HOLIDAY_DAYS
 from termvol.tasks.sources.spans import FileSpans, Span, in_seconds
 from termvol.warehouse.manifest import Record
 
 _SECONDS_IN_A_KEY = 2**40
+_LONGEST_CLOSURE = LONGEST_HOLIDAY_DAYS * 86_400
+
+TimesOf = Callable[[str], np.ndarray]  # the seconds at which the source has rows of a series
 
 
 class Coverage(Record):
@@ -45,10 +49,6 @@ class Stretches:
         lowest = np.iinfo(np.int64).min  # so that every time has a span before it
         self._firsts, self._lasts = np.array([(lowest, lowest), *ends], np.int64).T
 
-    @classmethod
-    def of_files(cls, files: FileSpans) -> "Stretches":
-        return cls(_by_series(files))
-
     def touch(self, series: pd.Series, first: pd.Series, last: pd.Series) -> np.ndarray:
         """Flag the rows that have some of their time from `first` to `last` in a stretch."""
         return self._end_of_latest(self._keys(series, last)) >= self._keys(series, first)
@@ -70,7 +70,7 @@ class Stretches:
 def next_coverage(
     before: Coverage,
     files: FileSpans,
-    times_of: Callable[[str], np.ndarray],
+    times_of: TimesOf,
     keeps_removed: bool,
     until: int | None = None,
 ) -> Coverage:
@@ -91,7 +91,7 @@ def next_coverage(
         first, last = files[file][series]
         if first < was_first:
             # A stray early date must not make a file answer for what it has left behind.
-            seconds = times_of(series)
+            seconds = _times_in(file, files, series, times_of)
             resumes = int(seconds[seconds >= was_first].min(initial=last))
             left[series].append((first, resumes - 1))
             answering[file][series] = (resumes, last)
@@ -103,11 +103,36 @@ def next_coverage(
     return Coverage(files=answering, left={s: spans for s, spans in joined.items() if spans})
 
 
+def unbroken_spans(coverage: Coverage, files: FileSpans, times_of: TimesOf) -> Stretches:
+    """Give the spans of today's `files`, less the gap between a stray early date and the rest."""
+    spans = defaultdict(list)
+    for file, of_file in files.items():
+        for series, (first, last) in of_file.items():
+            resumes = coverage.files[file][series][0]
+            if first < resumes:
+                seconds = _times_in(file, files, series, times_of)
+                pauses = int(seconds[seconds < resumes].max(initial=first))
+                if resumes - pauses > _LONGEST_CLOSURE:
+                    spans[series].append((first, pauses))
+                    first = resumes
+            spans[series].append((first, last))
+    return Stretches(spans)
+
+
 def as_one_file(times: pd.DataFrame) -> Coverage:
     """Make up the coverage of rows whose files are not known, from their `series` and `time`."""
     seconds = pd.Series(in_seconds(times["time"]), times.index)
     ends = seconds.groupby(times["series"], observed=True).agg(["min", "max"])
     return Coverage(files={"": {name: (first, last) for name, first, last in ends.itertuples()}})
+
+
+def _times_in(file: str, files: FileSpans, series: str, times_of: TimesOf) -> np.ndarray:
+    """Give the times of a series that no file but this one can have given."""
+    seconds = times_of(series)
+    for other in files.keys() - {file}:
+        if span := files[other].get(series):
+            seconds = seconds[(seconds < span[0]) | (seconds > span[1])]
+    return seconds
 
 
 def _spans_under_todays_names(before: FileSpans, now: FileSpans) -> Iterator[tuple[str, str, Span]]:

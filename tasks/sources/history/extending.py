@@ -7,7 +7,7 @@ from datetime import UTC, datetime
 import pandas as pd
 
 from termvol.expectations import inputs as suites
-from termvol.tasks.sources.accounting.claims import Claims
+from termvol.tasks.sources.accounting.claims import SELECTING_SETTINGS, Claims
 from termvol.tasks.sources.checking import DatasetValidator
 from termvol.tasks.sources.history.losses import find_loss
 from termvol.tasks.sources.history.macro import has_vintages
@@ -85,7 +85,7 @@ def _extended(
     if reader.dataset.history == "mirror":
         return _without_history(source_alone, reading)
     spliced = chosen.splice.write()
-    is_filtered = any(reader.dataset.option(setting) for setting in FILTER_SETTINGS)
+    is_filtered = any(map(reader.dataset.option, FILTER_SETTINGS | SELECTING_SETTINGS))
     if not (spliced.kept_rows or is_filtered):  # no earlier reading has anything more to give
         return replace(_without_history(source_alone, reading), parts=spliced.parts)
 

@@ -5,6 +5,7 @@ import pandas as pd
 
 from termvol.tasks.sources.history.macro import has_vintages
 from termvol.tasks.sources.history.splicing import Splice
+from termvol.tasks.sources.spans import FileSpans, ends_of_files, in_seconds
 
 FEWEST_DATES_LOST = 3
 
@@ -16,7 +17,7 @@ def find_loss(splice: Splice) -> str | None:
 
         June 3 and 4 are missing           a revision, which is only warned of
         June 3, 4 and 5 are missing        a loss, as is a whole month
-        the last stored date is missing    a loss
+        the last stored date is missing    a loss, also of one series if its files now end before it
     """
     kind = splice.kind
     stored, source = splice.stored_days, splice.source_days
@@ -39,7 +40,23 @@ def find_loss(splice: Splice) -> str | None:
             staying = pd.MultiIndex.from_frame(splice.macro.rows[cells])
             lost = lost[~pd.MultiIndex.from_frame(lost[cells]).isin(staying)]
     span = _lost_span(lost["date"], source["date"], "the dates", guards_months=True)
-    return span or _loss_in_a_series(kind, lost, source)
+    given_up = lost if kind == "macro" else stored[believable & ~stored["is_kept"]]
+    return (
+        span
+        or _loss_in_a_series(kind, lost, source)
+        or _past_their_files(given_up, source, splice.merged.date_spans)
+    )
+
+
+def _past_their_files(days: pd.DataFrame, source: pd.DataFrame, files: FileSpans) -> str | None:
+    """Describe a series with stored `days` after the end of every file that has it."""
+    ends = ends_of_files(files)
+    lasts = days.groupby("series", observed=True)["last"].max()
+    for series, last in zip(lasts.index, in_seconds(lasts), strict=True):
+        if last > ends.get(series, last):
+            now = source.loc[source["series"] == series, "last"]
+            return _went_back(f"the last date of {series}", lasts[[series]], now)
+    return None
 
 
 def _went_back(what: str, stored: pd.Series, source: pd.Series) -> str | None:

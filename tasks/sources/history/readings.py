@@ -7,6 +7,8 @@ from collections.abc import Mapping, Sequence
 from datetime import date
 from typing import Any
 
+from pydantic import Field
+
 from termvol.hashing import content_hash
 from termvol.tasks.runs.run import Run
 from termvol.tasks.sources.history.coverage import Coverage
@@ -36,6 +38,7 @@ class Reading(Stored):
     vintages: Coverage = Coverage()
     absent: tuple[str, ...] = ()  # the stored series that the source lacked
     extent: str = ""  # equal to the next reading's, if that one can take its place in a replay
+    lost_record: str = Field("", exclude=True)  # its path, if it could not be read
 
     @property
     def dataset(self) -> Dataset:
@@ -78,16 +81,34 @@ def changed_settings(before: Mapping[str, Any], dataset: Dataset) -> dict[str, A
 
 
 def readings_of(home: Home, version: Version) -> list[Reading]:
-    """Load a version's readings. One whose record is lost comes back with no snapshots."""
+    """Load a version's readings.
+
+    One whose record is lost comes back with no snapshots. It holds on to all of the version's raw
+    copies, so that restoring the record is enough.
+    """
     if not version.readings:
         return [_from_format_1(home, version)]
-    return [home.read_record(path, Reading) or Reading() for path in version.readings]
+    raw = tuple(path for path in version.references if path.startswith("raw/"))
+    return [
+        home.read_record(path, Reading) or Reading(references=raw, lost_record=path)
+        for path in version.readings
+    ]
+
+
+def raw_copies(readings: Sequence[Reading]) -> list[str]:
+    """List the readings' raw copies. A version names them itself, in case it loses a record."""
+    paths = [snapshot.path for reading in readings for snapshot in reading.snapshots]
+    paths += [path for reading in readings if reading.lost_record for path in reading.references]
+    return list(dict.fromkeys(paths))
 
 
 def store_readings(run: Run, readings: Sequence[Reading]) -> tuple[str, ...]:
     """Store the readings, each of which keeps its raw copies from gc, and give their paths."""
     paths = []
     for reading in readings:
+        if reading.lost_record:
+            paths.append(reading.lost_record)
+            continue
         raw = tuple(snapshot.path for snapshot in reading.snapshots)
         reading = reading.model_copy(update={"references": raw})
         key = "readings/" + content_hash(reading.model_dump(mode="json"))

@@ -14,7 +14,14 @@ import numpy as np
 import pandas as pd
 
 from termvol.hashing import content_hash
-from termvol.tasks.sources.history.coverage import Coverage, Stretches, as_one_file, next_coverage
+from termvol.tasks.sources.history.coverage import (
+    Coverage,
+    Stretches,
+    TimesOf,
+    as_one_file,
+    next_coverage,
+    unbroken_spans,
+)
 from termvol.tasks.sources.history.macro import MacroSplice, vintage_days
 from termvol.tasks.sources.merging import Merged
 from termvol.tasks.sources.part_reader import PartReader
@@ -139,7 +146,12 @@ class Splice:
     ) -> Coverage:
         if self.stored and not before.files:
             before = as_one_file(times(self.stored))
+        keeps_removed = self.reader.dataset.history == "keep"
+        # An event that is still to come may be called off.
+        until = int(pd.Timestamp(self.read_on).timestamp()) - 1 if self.kind == "events" else None
+        return next_coverage(before, files, self._in_source(times), keeps_removed, until)
 
+    def _in_source(self, times: Callable[[Sequence[Part]], pd.DataFrame]) -> TimesOf:
         @cache
         def seconds_by_series() -> dict[object, np.ndarray]:  # which few updates need
             groups = times(self.source).groupby("series", observed=True)["time"]
@@ -148,10 +160,7 @@ class Splice:
         def times_of(series: str) -> np.ndarray:
             return seconds_by_series().get(series, np.array([], np.int64))
 
-        keeps_removed = self.reader.dataset.history == "keep"
-        # An event that is still to come may be called off.
-        until = int(pd.Timestamp(self.read_on).timestamp()) - 1 if self.kind == "events" else None
-        return next_coverage(before, files, times_of, keeps_removed, until)
+        return times_of
 
     def _vintages_of(self, parts: Sequence[Part]) -> pd.DataFrame:
         return vintage_days(self.reader.rows(parts))
@@ -173,7 +182,7 @@ class Splice:
 
     @cached_property
     def _within_files(self) -> Stretches:
-        return Stretches.of_files(self.merged.date_spans)
+        return unbroken_spans(self.dates, self.merged.date_spans, self._in_source(self._dates_of))
 
     @cached_property
     def _all_beginnings(self) -> np.ndarray:

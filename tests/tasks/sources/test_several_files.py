@@ -1,13 +1,16 @@
 """Files that come and go beside a rolling window: the dataset is all that they ever had."""
 
 import random
+import shutil
 
 import pandas as pd
 import pytest
 
 from termvol.tasks.errors import UpdateError
+from termvol.warehouse.garbage import garbage
+from termvol.warehouse.manifest import Manifest, Subject
 from tests.tasks.sources.store import Store, bars, curve, fred_md, panel
-from tests.tasks.sources.test_history import WHOLE, at_once, between, spoil
+from tests.tasks.sources.test_history import WHOLE, at_once, between, closes, spoil
 
 SEEDS = (3,)  # Add more to search for a fault. Each takes ten seconds.
 OLDER = ("a.csv", "b.csv", "c.csv")
@@ -126,3 +129,79 @@ def test_rows_stay_where_nothing_is_known_of_the_earlier_files(store, tmp_path, 
     store.write("latest.csv", between(whole, 0.6, 1).to_csv())
     store.write("older.csv", between(whole, 0, 0.2).to_csv())
     pd.testing.assert_frame_equal(store.update(kind, "*.csv"), at_once(tmp_path, kind, whole))
+
+
+def with_stray_date(frame):
+    return pd.concat([frame[:1].set_axis(frame.index[:1] - pd.Timedelta(weeks=520)), frame])
+
+
+def test_a_stray_date_in_a_window_beside_an_archive_withdraws_no_passed_row(store):
+    frame = curve(90)
+    store.write("archive.csv", frame[:40].to_csv())
+    for window in (frame[30:60], with_stray_date(frame[42:])):
+        store.write("latest.csv", window.to_csv())
+        rows = store.update("yields", "*.csv")
+    assert len(panel(rows)) == 91
+
+
+def test_a_stray_date_takes_no_bar_from_the_session_that_a_window_begins_in(store):
+    whole = bars(minutes=30)
+    for window in (whole[:40], with_stray_date(whole[20:])):
+        rows = store.update("bars", store.write("X.csv", window.to_csv()))
+    assert len(rows) == len(whole) + 1
+
+
+def test_longer_bars_from_further_back_are_not_mixed_into_kept_days(store):
+    whole = bars(minutes=15)
+    for window in (whole[:80], whole[52:]):
+        store.update("bars", store.write("X.csv", window.to_csv()))
+    longer = whole[1::2].set_axis(whole.index[::2])
+    assert len(store.update("bars", store.write("X.csv", longer.to_csv()), full=True)) <= 66
+
+
+def test_gc_spares_the_raw_copies_while_the_record_of_them_is_lost(store):
+    frame, records = curve(90), store.home.root / "memory" / "readings"
+    for window in (frame[:40], frame[30:60]):
+        store.update("yields", store.write("latest.csv", window.to_csv()))
+    backup = records.rename(store.folder / "backup")
+    for window in (frame[50:70], frame[60:]):
+        published = Subject(kind="yields", status="current", version=store.version)
+        for path in garbage(store.home, [Manifest(datasets={"test": published})]):
+            path.unlink()
+        store.update("yields", store.write("latest.csv", window.to_csv()))
+    shutil.copytree(backup, records, dirs_exist_ok=True)
+    spoil(store, "yields")
+    assert len(store.update("yields", "latest.csv")) == frame.size
+
+
+def test_kept_rows_come_back_when_where_is_unset(store):
+    rows = closes()
+    store.update("daily", store.write("latest.csv", rows[:100].to_csv()))
+    is_passed = (rows["symbol"] == "B") & (rows.index < rows.index[60])
+    store.update("daily", store.write("latest.csv", rows[~is_passed].to_csv()))
+    assert len(store.update("daily", "latest.csv", where={"symbol": "A"})) == 80
+    assert len(store.update("daily", "latest.csv")) == 160
+
+
+@pytest.mark.parametrize("kind", ["yields", "macro", "bars"])
+def test_a_file_that_loses_its_last_row_is_blocked_though_another_goes_on(store, kind):
+    if kind == "bars":
+        one, other = bars(minutes=30), bars(minutes=30, seed=1)
+    else:
+        whole = WHOLE[kind]()
+        one, other = whole.iloc[:, :1], whole.iloc[:, 1:]
+    store.write("A.csv", one.to_csv())
+    store.write("B.csv", other.to_csv())
+    stored = store.update(kind, "*.csv")
+    store.write("A.csv", one[:-1].to_csv())
+    with pytest.raises(UpdateError, match=r"the last date of (3 months|CPI|A) went back"):
+        store.update(kind, "*.csv")
+    assert len(store.update(kind, "*.csv", full=True)) == len(stored) - 1
+
+
+def test_new_days_before_a_stray_late_date_are_no_revisions(store):
+    frame = curve(60)
+    frame = frame.rename({frame.index[20]: pd.Timestamp("2191-04-01")})
+    for rows in (frame[:40], frame):
+        store.update("yields", store.write("latest.csv", rows.to_csv()))
+    assert "history_unrevised" not in store.failed
