@@ -131,7 +131,7 @@ def _candidate(history: StoredHistory, source_alone: Splice, changes: set[str]) 
     )
     stored = splice.stored_days
     is_in_span = stored["date"] >= splice.source_days["date"].min()
-    is_newly_absent = stored["series"].isin(set(splice.absent) - set(history.readings[-1].absent))
+    is_newly_absent = stored["series"].isin(_newly_absent(splice, history.readings[-1]))
     expected = stored[~stored["is_kept"] | (is_newly_absent & is_in_span)]
     fewer_are_meant = is_full or changes & (REQUEST_SETTINGS - {"source"})
     return _Candidate(
@@ -142,6 +142,15 @@ def _candidate(history: StoredHistory, source_alone: Splice, changes: set[str]) 
         rows_before=0 if fewer_are_meant else _count_rows(reader, expected),
         rows_now=_count_rows(reader, splice.source_days),
     )
+
+
+def _newly_absent(splice: Splice, last: Reading) -> set[str]:
+    """Name the stored series that the source lacks, and gave in the `last` reading."""
+    absent = set(splice.absent) - set(last.absent)
+    if splice.kind == "events" or not last.dates.files:  # whose spans name no series
+        return absent
+    # One that a setting left out then may have been gone for long.
+    return absent & {series for spans in last.dates.files.values() for series in spans}
 
 
 def _count_rows(reader: PartReader, days: pd.DataFrame) -> int:

@@ -12,6 +12,7 @@ from termvol.tasks.runs.code_hash import code_hash
 from termvol.tasks.sources.history.coverage import Coverage
 from termvol.tasks.sources.history.readings import (
     DATASET_WIDE_SETTINGS,
+    FILTER_SETTINGS,
     REQUEST_SETTINGS,
     Reading,
     changed_settings,
@@ -68,6 +69,9 @@ def candidate_histories(
             amended = [reading.with_changes(previous.settings, applied) for reading in readings]
             if history := _replay(reader, amended):
                 yield history
+                # The stored rows would pass only for lacking what a wider filter brings back.
+                if changes and changes.keys() <= FILTER_SETTINGS and previous.code == code_hash():
+                    return
     parts = [part for part in stored if part not in damaged]
     if DATASET_WIDE_SETTINGS.intersection(changes):
         parts = _filter_parts(reader, parts)

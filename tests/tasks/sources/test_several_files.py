@@ -205,3 +205,21 @@ def test_new_days_before_a_stray_late_date_are_no_revisions(store):
     for rows in (frame[:40], frame):
         store.update("yields", store.write("latest.csv", rows.to_csv()))
     assert "history_unrevised" not in store.failed
+
+
+def test_a_symbol_that_left_the_source_while_it_was_filtered_out_comes_back(store):
+    rows = closes()
+    store.update("daily", store.write("latest.csv", rows[:100].to_csv()))
+    store.write("latest.csv", rows.query("symbol == 'A'").to_csv())
+    assert len(store.update("daily", "latest.csv", symbols=["A"])) == 80
+    assert len(store.update("daily", "latest.csv")) == 130
+
+
+def test_a_loss_that_a_filter_hid_is_blocked_when_the_filter_is_lifted(store):
+    frame = curve(60)
+    store.update("yields", store.write("latest.csv", frame.to_csv()))
+    store.update("yields", "latest.csv", maturities=[3, 24])
+    frame.iloc[20:30, 3] = None
+    store.write("latest.csv", frame.to_csv())
+    with pytest.raises(UpdateError, match=r"the dates of 360 months .* are gone"):
+        store.update("yields", "latest.csv")
