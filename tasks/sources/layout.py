@@ -29,6 +29,8 @@ Role = Literal[
     "quote", "event", "after_close", "known_from", "known_until",
 ]  # fmt: skip
 PeriodMonths = Literal[0, 1, 3, 6, 12]
+# Entries that are printed as the dataset's settings of the same name, if it has only one layout.
+ALSO_SETTINGS = ("sheet", "encoding", "date_order", "decimal_mark", "event")
 
 
 class Meaning(Section):

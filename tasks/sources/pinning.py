@@ -9,7 +9,7 @@ from pathlib import PurePosixPath
 from typing import Any
 
 from termvol.models.names import listed
-from termvol.tasks.sources.layout import Layout
+from termvol.tasks.sources.layout import ALSO_SETTINGS, Layout
 from termvol.tasks.sources.settings import Dataset
 from termvol.warehouse.manifest import Version
 
@@ -21,10 +21,6 @@ _NOT_ABOUT_FILES = {
     *("requests_per_minute", "user_agent", "minutes", "feed", "adjusted", "releases"),
     *("history", "max_age_days", "expectations", "splits", "layout", "infer"),
 }
-# Entries that are settings of a dataset too, and are printed so if there is only one layout.
-_ALSO_SETTINGS = ("sheet", "encoding", "date_order", "decimal_mark", "units", "event")
-# As a setting of the dataset, this would also rescale the kept rows of earlier files.
-_STAYS_IN_LAYOUT = "units"
 _ADDED_UP = ("series", "left_out", "date_order")  # a file may need only some of these, or none
 
 
@@ -36,7 +32,7 @@ def pinning_settings(dataset: Dataset, by_file: Mapping[str, Sequence[Layout]]) 
         [layout] = layouts
         if "sheet" in layout:
             layout["sheet"] = [layout["sheet"]]
-        hoisted = [name for name in _ALSO_SETTINGS if name in layout and name != _STAYS_IN_LAYOUT]
+        hoisted = [name for name in ALSO_SETTINGS if name in layout]
         given = {name: layout.pop(name) for name in hoisted} | given
         of_layouts = [f"layout.{name} = {value}" for name, value in _flat(layout)]
     else:
@@ -52,7 +48,8 @@ def layout_change(previous: Version, current: Version, layout: str) -> str | Non
     if not previous.layout or previous.inputs == current.inputs:
         return None
     settings = [*previous.settings.items(), *current.settings.items()]
-    given = {name for name, value in settings if name in _ALSO_SETTINGS and value is not None}
+    given = {name for name, value in settings if name in Layout.model_fields and value is not None}
+    given -= {"series"}  # the dataset's setting of that name is another thing
     before, now = _values(previous.layout, given), _values(layout, given)
     changes = []
     for name in now | before:
@@ -126,7 +123,7 @@ def _values(text: str, skipped: set[str]) -> dict[str, set[str]]:
     """Read printed settings back as the values that each entry has in any of their layouts."""
     settings = tomllib.loads(text)
     layouts = settings.get("layout", [])
-    hoisted = {name: settings[name] for name in _ALSO_SETTINGS if name in settings}
+    hoisted = {name: settings[name] for name in ALSO_SETTINGS if name in settings}
     values: dict[str, set[str]] = {}
     for layout in [hoisted, *(layouts if isinstance(layouts, list) else [layouts])]:
         entries = {k: v for k, v in layout.items() if k not in {*skipped, "files", "left_out"}}

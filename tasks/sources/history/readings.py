@@ -12,6 +12,7 @@ from pydantic import Field
 from termvol.hashing import content_hash
 from termvol.tasks.runs.run import Run
 from termvol.tasks.sources.history.coverage import Coverage
+from termvol.tasks.sources.layout import ALSO_SETTINGS
 from termvol.tasks.sources.settings import DATASET_KINDS, Dataset
 from termvol.tasks.sources.snapshots import Snapshot
 from termvol.tasks.sources.staging import NOT_ABOUT_READING
@@ -58,7 +59,10 @@ class Reading(Stored):
         earlier vendor's files gave a different value stays as it is.
         """
         followed = {k: v for k, v in changes.items() if self.settings.get(k) == before.get(k)}
-        followed = {name: v for name, v in followed.items() if name not in ("layout", "infer")}
+        of_the_pin = {"layout", "infer"}
+        if changes.get("infer") is False:  # what a pin adds was inferred of the newest files only
+            of_the_pin |= {name for name in ALSO_SETTINGS if before.get(name) is None}
+        followed = {name: value for name, value in followed.items() if name not in of_the_pin}
         if "layout" in changes and _meanings(self.settings) == _meanings(before):
             followed |= {"layout": _meanings(changes), "infer": True}
         return self.model_copy(update={"settings": self.settings | followed})

@@ -280,6 +280,14 @@ def test_one_of_several_sheets_is_not_skipped_when_its_table_has_moved(store):
         store.read("yields", workbook(spot_a=short, spot_b=long[1:]), **pinned(store))
 
 
+def test_pinning_the_order_of_dates_leaves_that_of_earlier_files_alone(store):
+    yields = curve(48).set_axis(pd.date_range("2015-01", periods=48, freq="MS", name="date"))
+    store.read("yields", yields[:30].to_csv(date_format="%d/%m/%Y"))
+    later = store.write("file.csv", yields[24:].to_csv(date_format="%m/%d/%Y"))
+    rows = store.update("yields", later)
+    pd.testing.assert_frame_equal(store.update("yields", later, **pinned(store)), rows)
+
+
 def test_any_name_is_printed_as_text(store):
     name = 'a"b\\c = [\x7f\x9b]é'
     store.read("daily", pd.DataFrame({"date": ["2020-01-02"], name: 1, "x": 2}).to_csv(index=False))
