@@ -1,16 +1,22 @@
-"""The time from the first row to the last that each file has of each series."""
+"""The time from the first row to the last that each file has of each series.
+
+A mistyped early date would stretch a rolling window over every row that it passes, and so withdraw
+them. A span therefore leaves out a few first days that lie far before the rest.
+"""
 
 from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
 
-from termvol.tasks.sources.quality_metrics import SERIES_KEYS
+from termvol.tasks.sources.quality_metrics import LONGEST_HOLIDAY_DAYS, SERIES_KEYS
 from termvol.tasks.sources.revisions import series_names
 
 Span = tuple[int, int]  # seconds since 1970, both ends included
 FileSpans = dict[str, dict[str, Span]]  # by file, then by series
 ALL_EVENTS = ""  # A calendar has one span, since one of its events may move to another day.
+MOST_STRAY_DAYS, STEPS_AFTER_STRAY_DAYS = 3, 3
+_DAYS_IN_A_KEY = 2**24
 
 
 def in_seconds(times: pd.Series) -> np.ndarray:
@@ -24,11 +30,36 @@ def spans_of(kind: str, rows: pd.DataFrame, time: str) -> dict[str, Span]:
     if rows.empty:
         return {}
     if kind == "events":
-        seconds = in_seconds(rows[time])
+        seconds = in_seconds(rows.loc[~_is_stray(np.zeros(len(rows), int), rows[time]), time])
         return {ALL_EVENTS: (int(seconds.min()), int(seconds.max()))}
-    ends = rows.groupby(keys, observed=True)[time].agg(["min", "max"]).reset_index()
+    groups = rows.groupby(keys, observed=True)
+    if (
+        time != "known_from"
+        and (is_stray := _is_stray(groups.ngroup().to_numpy(), rows[time])).any()
+    ):
+        groups = rows[~is_stray].groupby(keys, observed=True)
+    ends = groups[time].agg(["min", "max"]).reset_index()
     spans = zip(in_seconds(ends["min"]).tolist(), in_seconds(ends["max"]).tolist(), strict=True)
     return dict(zip(series_names(kind, ends), spans, strict=True))
+
+
+def _is_stray(series: np.ndarray, times: pd.Series) -> np.ndarray:
+    """Flag the rows of a numbered series' first few days, if an unusually long gap follows them."""
+    ticks = times.to_numpy()
+    day = ticks.view(np.int64) // (np.timedelta64(1, "D") // np.timedelta64(1, times.dt.unit))
+    keys = series * _DAYS_IN_A_KEY + day + _DAYS_IN_A_KEY // 2
+    days = np.sort(pd.unique(keys))
+    number = days // _DAYS_IN_A_KEY
+    has_next = np.append(number[1:] == number[:-1], False)
+    gaps = pd.Series(np.diff(days, append=0)).where(has_next)
+    is_early = np.arange(len(days)) - np.searchsorted(number, number) < MOST_STRAY_DAYS
+    if not (is_far := is_early & (gaps > LONGEST_HOLIDAY_DAYS)).any():
+        return np.zeros(len(keys), bool)
+    usual = gaps.groupby(number).transform("quantile", 0.5, "lower")
+    is_far &= gaps > STEPS_AFTER_STRAY_DAYS * usual
+    last_stray = np.full(number[-1] + 1, -1)
+    np.maximum.at(last_stray, number[is_far], days[is_far])
+    return keys <= last_stray[series]
 
 
 def ends_of_files(files: FileSpans) -> dict[str, int]:

@@ -151,7 +151,9 @@ class Audit:
                 left += len(gone)
                 yield from self._not_as_in_the_source(base, given, new)
                 if self._keeps_history and (len(gone) or self.dataset.kind == "macro"):
-                    lost = self._lost_values(base, new) if self.dataset.kind == "macro" else gone
+                    lost = gone
+                    if self.dataset.kind == "macro":
+                        lost = self._lost_values(base, given, new)
                     yield from self._describe(
                         lost[~self._is_claimed(lost)], "gone, though the update withdrew none such"
                     )
@@ -188,15 +190,22 @@ class Audit:
             unfounded = lacking(unfounded, base)
         yield from self._describe(to_frame(unfounded), "stored, though the source does not give it")
 
-    def _lost_values(self, base: pa.Table, new: pa.Table) -> pd.DataFrame:
-        """Pick the macro rows whose value is no longer known on its day, and flag the undated."""
+    def _lost_values(self, base: pa.Table, given: pa.Table, new: pa.Table) -> pd.DataFrame:
+        """Pick the macro rows whose value is no longer known on its day, with two flags."""
         lost = to_frame(self._files.lacking(base, new))
         rows = to_frame(base if len(lost) else base[:0])
         since, period = (rows[n].to_numpy().astype("datetime64[M]") for n in ("known_from", "date"))
         facts = rows.assign(lag=since - period).groupby("series")
         # Such a series has no vintages to lose: it was given its known_from by rule.
         is_undated = (facts["lag"].nunique() == 1) & (facts["known_until"].count() == 0)
-        return lost.assign(is_undated=lost["series"].isin(is_undated.index[is_undated]))
+        periods = (lost, to_frame(given if len(lost) else given[:0]))
+        of_lost, of_source = (
+            pd.MultiIndex.from_frame(each[["series", "date"]]) for each in periods
+        )
+        return lost.assign(
+            is_undated=lost["series"].isin(is_undated.index[is_undated]),
+            is_period_given=of_lost.isin(of_source),
+        )
 
     def _is_filtered(self, rows: pd.DataFrame) -> np.ndarray:
         """Flag the rows that `start`, `symbols` and the like leave out."""
@@ -228,9 +237,10 @@ class Audit:
         ends = {} if is_open else ends_of_files(self.source.dates)
         is_covered = _is_spanned(self.source.dates, ends, names, self._times(rows))
         if self.dataset.kind == "macro":
-            is_undated = rows["is_undated"].to_numpy() if "is_undated" in rows else False
+            flags = rows.reindex(columns=["is_undated", "is_period_given"], fill_value=False)
+            is_undated, is_period_given = flags.to_numpy(bool).T
             is_of_vintage = _is_spanned(self.source.vintages, {}, names, rows["known_from"])
-            is_covered &= is_undated | is_of_vintage
+            is_covered = (is_covered | is_period_given) & (is_undated | is_of_vintage)
         return is_covered
 
     def _may_leave_anyway(self, rows: pd.DataFrame) -> pd.Series:

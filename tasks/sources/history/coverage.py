@@ -13,18 +13,16 @@ Dates are followed in this way, and so are the vintages of macro series.
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 
-from termvol.tasks.sources.quality_metrics import LONGEST_HOLIDAY_DAYS
 from termvol.tasks.sources.spans import FileSpans, Span, in_seconds
 from termvol.warehouse.manifest import Record
 
 _SECONDS_IN_A_KEY = 2**40
-_LONGEST_CLOSURE = LONGEST_HOLIDAY_DAYS * 86_400
-
-TimesOf = Callable[[str], np.ndarray]  # the seconds at which the source has rows of a series
+_LONG_AGO = -_SECONDS_IN_A_KEY // 4
 
 
 class Coverage(Record):
@@ -49,6 +47,10 @@ class Stretches:
         lowest = np.iinfo(np.int64).min  # so that every time has a span before it
         self._firsts, self._lasts = np.array([(lowest, lowest), *ends], np.int64).T
 
+    @classmethod
+    def of_files(cls, files: FileSpans) -> "Stretches":
+        return cls(_by_series(files))
+
     def touch(self, series: pd.Series, first: pd.Series, last: pd.Series) -> np.ndarray:
         """Flag the rows that have some of their time from `first` to `last` in a stretch."""
         return self._end_of_latest(self._keys(series, last)) >= self._keys(series, first)
@@ -70,7 +72,7 @@ class Stretches:
 def next_coverage(
     before: Coverage,
     files: FileSpans,
-    times_of: TimesOf,
+    times_of: Callable[[str], np.ndarray],
     keeps_removed: bool,
     until: int | None = None,
 ) -> Coverage:
@@ -91,7 +93,7 @@ def next_coverage(
         first, last = files[file][series]
         if first < was_first:
             # A stray early date must not make a file answer for what it has left behind.
-            seconds = _times_in(file, files, series, times_of)
+            seconds = _outside_other_files(times_of(series), files, file, series)
             resumes = int(seconds[seconds >= was_first].min(initial=last))
             left[series].append((first, resumes - 1))
             answering[file][series] = (resumes, last)
@@ -103,20 +105,13 @@ def next_coverage(
     return Coverage(files=answering, left={s: spans for s, spans in joined.items() if spans})
 
 
-def unbroken_spans(coverage: Coverage, files: FileSpans, times_of: TimesOf) -> Stretches:
-    """Give the spans of today's `files`, less the gap between a stray early date and the rest."""
-    spans = defaultdict(list)
-    for file, of_file in files.items():
-        for series, (first, last) in of_file.items():
-            resumes = coverage.files[file][series][0]
-            if first < resumes:
-                seconds = _times_in(file, files, series, times_of)
-                pauses = int(seconds[seconds < resumes].max(initial=first))
-                if resumes - pauses > _LONGEST_CLOSURE:
-                    spans[series].append((first, pauses))
-                    first = resumes
-            spans[series].append((first, last))
-    return Stretches(spans)
+def unspanned(files: FileSpans, until: int) -> Stretches:
+    """Give the times up to `until` that lie before or between the files' spans of a series."""
+    gaps = {}
+    for series, spans in _by_series(files).items():
+        ends = [(_LONG_AGO, _LONG_AGO), *_joined(spans)]
+        gaps[series] = [(a[1] + 1, min(b[0] - 1, until)) for a, b in pairwise(ends)]
+    return Stretches(gaps)
 
 
 def as_one_file(times: pd.DataFrame) -> Coverage:
@@ -126,9 +121,10 @@ def as_one_file(times: pd.DataFrame) -> Coverage:
     return Coverage(files={"": {name: (first, last) for name, first, last in ends.itertuples()}})
 
 
-def _times_in(file: str, files: FileSpans, series: str, times_of: TimesOf) -> np.ndarray:
-    """Give the times of a series that no file but this one can have given."""
-    seconds = times_of(series)
+def _outside_other_files(
+    seconds: np.ndarray, files: FileSpans, file: str, series: str
+) -> np.ndarray:
+    """Pick the times of a series that no file but this one can have given."""
     for other in files.keys() - {file}:
         if span := files[other].get(series):
             seconds = seconds[(seconds < span[0]) | (seconds > span[1])]

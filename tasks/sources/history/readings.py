@@ -39,7 +39,7 @@ class Reading(Stored):
     vintages: Coverage = Coverage()
     absent: tuple[str, ...] = ()  # the stored series that the source lacked
     extent: str = ""  # equal to the next reading's, if that one can take its place in a replay
-    lost_record: str = Field("", exclude=True)  # its path, if it could not be read
+    lost_record: str = Field(default="", exclude=True)  # its path, if it could not be read
 
     @property
     def dataset(self) -> Dataset:

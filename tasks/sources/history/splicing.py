@@ -1,8 +1,8 @@
 """Splices the stored rows that the source has left behind to the source rows.
 
-A stored row stays if it lies before its series begins in the source, or at a time that a file has
-left behind, as coverage.py follows it. Any other is the source's to revise or withdraw. A series
-that the source no longer has keeps all its rows.
+A stored row stays if it lies before or between the files' spans of its series, or at a time that a
+file has left behind, as coverage.py follows it. Any other is the source's to revise or withdraw. A
+series that the source no longer has keeps all its rows.
 """
 
 from collections.abc import Callable, Sequence
@@ -17,10 +17,9 @@ from termvol.hashing import content_hash
 from termvol.tasks.sources.history.coverage import (
     Coverage,
     Stretches,
-    TimesOf,
     as_one_file,
     next_coverage,
-    unbroken_spans,
+    unspanned,
 )
 from termvol.tasks.sources.history.macro import MacroSplice, vintage_days
 from termvol.tasks.sources.merging import Merged
@@ -133,7 +132,10 @@ class Splice:
         A day that the source has too is the source's, but for the bars that lie outside its files.
         """
         beginnings = self._all_beginnings[self._series_numbers(series)]
-        is_left = self._left.touch(self._spanned(series), first, last) & ~np.isnat(beginnings)
+        times = (self._spanned(series), first, last)
+        is_left = self._left.touch(*times) & ~np.isnat(beginnings)
+        if self.reader.dataset.history == "keep":
+            is_left |= self._unspanned.touch(*times)
         keys = self._day_keys(series, first)
         is_replaced = _is_among(keys, self._source_keys)
         if self.kind == "bars":
@@ -146,12 +148,7 @@ class Splice:
     ) -> Coverage:
         if self.stored and not before.files:
             before = as_one_file(times(self.stored))
-        keeps_removed = self.reader.dataset.history == "keep"
-        # An event that is still to come may be called off.
-        until = int(pd.Timestamp(self.read_on).timestamp()) - 1 if self.kind == "events" else None
-        return next_coverage(before, files, self._in_source(times), keeps_removed, until)
 
-    def _in_source(self, times: Callable[[Sequence[Part]], pd.DataFrame]) -> TimesOf:
         @cache
         def seconds_by_series() -> dict[object, np.ndarray]:  # which few updates need
             groups = times(self.source).groupby("series", observed=True)["time"]
@@ -160,7 +157,13 @@ class Splice:
         def times_of(series: str) -> np.ndarray:
             return seconds_by_series().get(series, np.array([], np.int64))
 
-        return times_of
+        keeps_removed = self.reader.dataset.history == "keep"
+        return next_coverage(before, files, times_of, keeps_removed, self._keeps_until)
+
+    @property
+    def _keeps_until(self) -> int | None:
+        """An event that is still to come may be called off."""
+        return int(pd.Timestamp(self.read_on).timestamp()) - 1 if self.kind == "events" else None
 
     def _vintages_of(self, parts: Sequence[Part]) -> pd.DataFrame:
         return vintage_days(self.reader.rows(parts))
@@ -181,8 +184,12 @@ class Splice:
         return Stretches(self.dates.left)
 
     @cached_property
+    def _unspanned(self) -> Stretches:
+        return unspanned(self.merged.date_spans, self._keeps_until or int(_END_OF_TIME.timestamp()))
+
+    @cached_property
     def _within_files(self) -> Stretches:
-        return unbroken_spans(self.dates, self.merged.date_spans, self._in_source(self._dates_of))
+        return Stretches.of_files(self.merged.date_spans)
 
     @cached_property
     def _all_beginnings(self) -> np.ndarray:

@@ -223,3 +223,25 @@ def test_a_loss_that_a_filter_hid_is_blocked_when_the_filter_is_lifted(store):
     store.write("latest.csv", frame.to_csv())
     with pytest.raises(UpdateError, match=r"the dates of 360 months .* are gone"):
         store.update("yields", "latest.csv")
+
+
+@pytest.mark.parametrize("kind", ["yields", "macro", "events"])
+def test_a_window_that_has_a_stray_date_from_the_start_keeps_what_it_passes(store, kind):
+    whole = WHOLE[kind]()
+    stray = whole[:1].set_axis(whole.index[:1] - pd.DateOffset(years=10))
+    for window in (pd.concat([stray, whole[:20]]), pd.concat([stray, whole[1:21]]), whole[2:22]):
+        rows = store.update(kind, store.write("latest.csv", window.to_csv()))
+    assert rows["date"].nunique() == 23
+
+
+def test_a_lone_first_date_can_be_revised_and_outlasts_its_file(store):
+    frame = WHOLE["macro"]()
+    store.write("archive.csv", frame[:10].to_csv())
+    window = frame.iloc[[15, *range(30, 60)]].copy()
+    for revision in (0, 0.1):
+        window.iloc[0] += revision
+        store.write("latest.csv", window.to_csv())
+        store.update("macro", "*.csv")
+    store.write("latest.csv", window[1:].to_csv())
+    rows = store.update("macro", "*.csv").query("date == @window.index[0]")
+    assert rows["value"].tolist() == window.iloc[0].tolist()
