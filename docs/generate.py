@@ -49,7 +49,8 @@ def settings() -> Iterator[str]:
     yield _fields(Dataset, skip=["kind"])
     for kind, dataset in DATASET_KINDS.items():
         yield f"### `{kind}`"
-        yield f"Sources: {', '.join(f'`{source}`' for source in dataset.sources)}."
+        if dataset.sources:
+            yield f"Sources: {', '.join(f'`{source}`' for source in dataset.sources)}."
         yield _fields(dataset, skip=Dataset.model_fields)
     yield "### `layout`"
     yield f"[Sources](sources.md#pinning-a-layout) has an example. {inspect.getdoc(Layout)}"

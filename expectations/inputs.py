@@ -51,6 +51,7 @@ ROW_CHECKS: dict[str, list[Check]] = {
         "bars": _of_prices(("open", "high", "low", "close"), "volume"),
         "daily": _of_prices(("price",), "volume_or_variance"),
         "events": [],
+        "bonds": [],
     }.items()
 }
 

@@ -50,6 +50,7 @@ SERIES_CHECKS: dict[str, list[Check]] = {
         _NO_SPLITS,
     ],
     "events": [_WEEKDAYS],
+    "bonds": [_NO_GAPS, _WEEKDAYS, _NOT_AHEAD],
     "bars": [
         between(
             "session_coverage",

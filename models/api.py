@@ -1,12 +1,13 @@
 """The Python API: frames in, frames out."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
 from termvol.models.contract import Estimate, Floats, History, Model, Prediction
+from termvol.models.curves.api import warn_past
 from termvol.models.curves.fitting import Curves, DecayBounds, check_decays, fit_panel
 from termvol.models.curves.loadings import SHAPES
 from termvol.models.frames import (
@@ -31,17 +32,21 @@ class CurveFit:
     rmse: pd.Series  # percent
     reasons: pd.Series
     _curves: Curves = field(repr=False)
+    _longest_months: float = field(repr=False)  # that every fitted date has a quote at or past
 
     def yields(self, maturities: Sequence[float]) -> pd.DataFrame:
-        """The fitted curves at any maturities, in months."""
-        return self._frame(self._curves.yields(checked_maturities(maturities)), maturities)
+        """The fitted curves at any maturities, in months. It warns past the longest quote."""
+        return self._frame(self._curves.yields, maturities)
 
     def forwards(self, maturities: Sequence[float]) -> pd.DataFrame:
         """Instantaneous forward rates, if what was fitted were zero yields."""
-        return self._frame(self._curves.forwards(checked_maturities(maturities)), maturities)
+        return self._frame(self._curves.forwards, maturities)
 
-    def _frame(self, values: Floats, maturities: Sequence[float]) -> pd.DataFrame:
-        return pd.DataFrame(values, self.fitted.index, list(maturities))
+    def _frame(self, at: Callable[[Floats], Floats], maturities: Sequence[float]) -> pd.DataFrame:
+        months = checked_maturities(maturities)
+        then = "a fitted shape can bend anywhere. discount_curve holds the forward rate flat there"
+        warn_past(self._longest_months, months, then, frames=4)
+        return pd.DataFrame(at(months), self.fitted.index, list(maturities))
 
 
 def fit_curves(
@@ -59,6 +64,8 @@ def fit_curves(
     hump lie anywhere between a date's shortest and longest maturity. Yields or maturities that look
     to be in another unit are refused, unless `units` or `maturity_unit` says which it is.
     """
+    if model == "bootstrap":
+        raise ValueError("the bootstrap of a date's yields is termvol.discount_curve")
     if model not in SHAPES:
         raise ValueError(unknown_name("model", str(model), SHAPES))
     shape = SHAPES[model]
@@ -81,6 +88,7 @@ def fit_curves(
         rmse=np.sqrt(((frame - fitted) ** 2).mean(axis=1)),
         reasons=reasons,
         _curves=curves,
+        _longest_months=(frame.notna() * tau).max(axis=1)[fitted.notna().any(axis=1)].min(),
     )
 
 

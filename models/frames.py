@@ -95,6 +95,20 @@ def with_dates(rows: Rows) -> Rows:
     return rows.set_axis(_dates(rows.index)).sort_index(kind="stable")
 
 
+def as_dates(values: pd.Series, name: str) -> pd.Series:
+    """Read a column as days, by the rules for an index. A gap stays one."""
+    known = values.dropna()
+    if pd.api.types.is_numeric_dtype(known) and len(known):
+        raise ValueError(f"{name} must be dates, not numbers")
+    try:
+        dates = pd.DatetimeIndex(_dates(pd.Index(known))) if len(known) else pd.DatetimeIndex([])
+    except ValueError as error:
+        raise ValueError(str(error).replace("the index", name)) from None
+    days = np.full(len(values), np.datetime64("NaT", "us"))
+    days[values.notna()] = dates.tz_localize(None).normalize()
+    return pd.Series(days, values.index)
+
+
 def _dates(index: pd.Index) -> pd.Index:
     """Numbers stay as they are. Text is read in the one order of day and month that fits it all."""
     if isinstance(index, pd.PeriodIndex):

@@ -138,6 +138,7 @@ DATA_HEALTH = View(
         UNION ALL SELECT dataset, date FROM macro
         UNION ALL SELECT dataset, date FROM daily
         UNION ALL SELECT dataset, date FROM events
+        UNION ALL SELECT dataset, date FROM bonds
     ), extent AS (
         SELECT dataset, count(*) AS n_rows, min(date) AS first_date, max(date) AS last_date
         FROM dated GROUP BY dataset
@@ -278,7 +279,7 @@ CARRY = View(
         Column(
             "roll_down_pct",
             "DOUBLE",
-            "The gain in price as the bond ages: its duration times the curve's slope there",
+            "The gain in price as the bond ages along the curve until the horizon",
             _A_YEAR,
         ),
         Column("total_pct", "DOUBLE", "Carry plus roll-down", _A_YEAR, nullable=True),
@@ -289,22 +290,42 @@ CARRY = View(
             "months",
             nullable=True,
         ),
+        Column(
+            "instrument",
+            "VARCHAR",
+            "What is held: a bond at par, a zero-coupon bond, or a bill on a discount basis",
+            allowed=("par", "zero", "discount"),
+        ),
+        Column(
+            "horizon_months",
+            "DOUBLE",
+            "How long it is held: a year, or to maturity. 0 is for an instant",
+            "months",
+        ),
     ),
-    # A zero's roll-down is its forward rate less its yield. Other yields are taken as those of par
-    # bonds with two coupons a year, and their slope is that of a parabola through the neighbours.
+    # A curve that stores no roll-down, as those of earlier releases, gets that of an instant. For a
+    # zero it is the forward rate less the yield; for a par bond, its duration times the slope of a
+    # parabola through its neighbours.
     """
     WITH newest AS (
-        SELECT *, maturity_months / 12 AS years FROM curves
+        SELECT *, maturity_months / 12 AS years,
+            CASE WHEN quote = 'discount' THEN par_pct ELSE fitted_pct END AS earns_pct
+        FROM curves WHERE extrapolated IS NOT TRUE
         QUALIFY date = max(date) OVER (PARTITION BY study, model)
+    ), quoted AS (
+        FROM newest QUALIFY maturity_months >= coalesce(
+            min(maturity_months) FILTER (observed_pct IS NOT NULL) OVER (PARTITION BY study, model),
+            0
+        )
     ), beside AS (
         SELECT *,
-            first_value(fitted_pct) OVER curve AS shortest_pct,
+            first_value(earns_pct) OVER curve AS shortest_pct,
             first_value(maturity_months) OVER curve AS shortest_months,
             years - lag(years) OVER curve AS back,
             lead(years) OVER curve - years AS ahead,
             fitted_pct - lag(fitted_pct) OVER curve AS rise_back,
             lead(fitted_pct) OVER curve - fitted_pct AS rise_ahead
-        FROM newest WINDOW curve AS (PARTITION BY study, model ORDER BY maturity_months)
+        FROM quoted WINDOW curve AS (PARTITION BY study, model ORDER BY maturity_months)
     ), sloped AS (
         SELECT *,
             coalesce(
@@ -319,12 +340,14 @@ CARRY = View(
     ), earned AS (
         SELECT *,
             CASE WHEN shortest_months <= 12 THEN shortest_months END AS funding_months,
-            CASE WHEN shortest_months <= 12 THEN fitted_pct - shortest_pct END AS carry_pct,
-            coalesce(forward_pct - zero_pct, duration * slope) AS roll_down_pct
+            CASE WHEN shortest_months <= 12 THEN earns_pct - shortest_pct END AS carry_pct,
+            coalesce(roll_down_pct, forward_pct - zero_pct, duration * slope) AS gain_pct
         FROM sloped
     )
-    SELECT study, model, date, maturity_months, fitted_pct AS yield_pct, carry_pct, roll_down_pct,
-        carry_pct + roll_down_pct AS total_pct, funding_months
+    SELECT study, model, date, maturity_months, fitted_pct AS yield_pct, carry_pct,
+        gain_pct AS roll_down_pct, carry_pct + gain_pct AS total_pct, funding_months,
+        coalesce(quote, if(zero_pct IS NULL, 'par', 'zero')) AS instrument,
+        if(earned.roll_down_pct IS NULL, 0, least(maturity_months, 12)) AS horizon_months
     FROM earned ORDER BY study, model, maturity_months
     """,
 )

@@ -24,6 +24,7 @@ class Kind(StrEnum):
     bars = "bars"
     daily = "daily"
     events = "events"
+    bonds = "bonds"
 
 
 class Market(StrEnum):
@@ -92,11 +93,13 @@ def preview(
     date_order: Annotated[str | None, _flag("mdy|dmy|ymd", "The order in 03/04/20.")] = None,
     decimal_mark: Annotated[str | None, _flag(".|,", "The decimal mark.")] = None,
     encoding: Annotated[str | None, _flag("NAME", "The text's encoding.")] = None,
-    units: Annotated[str | None, _flag("percent|decimal|bp", "Of rates and variances.")] = None,
+    units: Annotated[
+        str | None, _flag("percent|decimal|bp", "Of rates, coupons, variances.")
+    ] = None,
     quote: Annotated[str | None, _flag("par|zero|discount", "How yields are quoted.")] = None,
     maturity_unit: Annotated[str | None, _flag("UNIT", "Of bare maturities, as years.")] = None,
     maturities: Annotated[list[str] | None, _flag("MONTHS,...", "The maturities to keep.")] = None,
-    coupons_per_year: Annotated[int | None, _flag("N", "Of par bonds.")] = None,
+    coupons_per_year: Annotated[int | None, _flag("N", "Of bonds, and par yields.")] = None,
     compounding: Annotated[
         str | None, _flag("continuous|annual|semiannual", "Of zero yields.")
     ] = None,
@@ -115,6 +118,9 @@ def preview(
     ] = None,
     bar_minutes: Annotated[float | None, _flag("N", "The length of a bar.")] = None,
     event: Annotated[str | None, _flag("NAME", "Where the file names none.")] = None,
+    convention: Annotated[str | None, _flag("us|uk|euro", "The bonds' market.")] = None,
+    settlement_days: Annotated[int | None, _flag("N", "Business days, of bonds.")] = None,
+    prices: Annotated[str | None, _flag("clean|dirty", "Of bonds.")] = None,
 ) -> None:
     """Print the rows of files as they would be stored, and on stderr what was inferred."""
     from termvol.flows.settings import validated

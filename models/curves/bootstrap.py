@@ -1,10 +1,11 @@
-"""Par and discount quotes as continuously compounded zero yields. All yields are in percent."""
+"""Par and discount quotes as discount factors and zero yields. All yields are in percent."""
 
 import numpy as np
 from scipy.interpolate import PchipInterpolator
 from scipy.optimize import brentq
 
 from termvol.models.contract import Floats, Ints
+from termvol.models.curves.compounding import Compounding, continuous_zeros
 
 # A zero is believed up to this many times the highest par yield up to its maturity, plus a margin.
 # Beyond that its discount factor is the small difference of two large sums, and mostly their noise.
@@ -44,14 +45,44 @@ def zeros_from_par(par_pct: Floats, maturity_months: Floats, coupons: int = 2) -
     for number, quoted in enumerate(patterns):
         if quoted.any():
             cells = np.ix_(pattern_of_row.ravel() == number, quoted)
-            zeros[cells] = _bootstrap(par_pct[cells] / 100, maturity_months[quoted], 12 / coupons)
+            months = maturity_months[quoted]
+            prices = _bootstrap(par_pct[cells] / 100, months, 12 / coupons, known={})
+            at_quotes = np.column_stack([prices[_rounded(month)] for month in months])
+            zeros[cells] = -1200 * np.log(at_quotes) / months
     return zeros
 
 
-def _bootstrap(par: Floats, months: Floats, period_months: float) -> Floats:
+def discount_factors(
+    yields: Floats, months: Floats, quotes: np.ndarray, coupons: int, compounding: Compounding
+) -> tuple[Floats, Floats]:
+    """Give the quoted maturities and the par bonds' coupon dates, and each row's factors at them.
+
+    `yields` has no gaps. A zero or a bill gives its own factor, and the par bonds are bootstrapped
+    on those as in `zeros_from_par`.
+    """
+    is_par, is_bill = quotes == "par", quotes == "discount"
+    zeros, par = continuous_zeros(yields, compounding).copy(), yields.copy()
+    with np.errstate(invalid="ignore"):  # a bill at a price under zero has no factor
+        zeros[:, is_bill] = zeros_from_discount(yields[:, is_bill], months[is_bill])
+        par[:, is_bill] = par_from_discount(yields[:, is_bill], months[is_bill], coupons)
+    prices = {
+        _rounded(months[n]): np.exp(-zeros[:, n] * months[n] / 1200)
+        for n in np.flatnonzero(~is_par)
+    }
+    if is_par.any():
+        on_curve = is_par | is_bill
+        prices = _bootstrap(par[:, on_curve] / 100, months[on_curve], 12 / coupons, prices) | prices
+    dates = sorted(prices)
+    return np.array(dates), np.column_stack([prices[date] for date in dates])
+
+
+def _bootstrap(
+    par: Floats, months: Floats, period_months: float, known: dict[float, Floats]
+) -> dict[float, Floats]:
+    """Give the factors of each coupon date. Past a row's last believable one they are NaN."""
     highest_zero = MOST_TIMES_PAR * np.maximum.accumulate(np.abs(par), axis=1) + MARGIN
     least_prices = np.exp(-highest_zero * months / 12)
-    at_quotes = np.empty_like(par)
+    factors: dict[float, Floats] = {}
     # Bonds whose first, perhaps short, coupon period is the same share their coupon dates.
     first_coupons = np.round(months - period_months * (np.ceil(months / period_months) - 1), 9)
     for first in np.unique(first_coupons):
@@ -59,7 +90,8 @@ def _bootstrap(par: Floats, months: Floats, period_months: float) -> Floats:
         steps = np.rint((months[bonds] - first) / period_months).astype(int)
         dates = first + period_months * np.arange(steps.max() + 1)
         accruals = np.diff(dates, prepend=0) / 12
-        prices = _discount_factors(_interpolate(par, months, dates), accruals)
+        given = [known.get(_rounded(date)) for date in dates]
+        prices = _discount_factors(_interpolate(par, months, dates), accruals, given)
         coupons, least = par[:, bonds], least_prices[:, bonds]
         unsound = (np.minimum.accumulate(prices, axis=1)[:, steps] <= 0) | (
             prices[:, steps] < least
@@ -67,9 +99,17 @@ def _bootstrap(par: Floats, months: Floats, period_months: float) -> Floats:
         for row in np.flatnonzero(unsound.any(axis=1)):
             bond = int(unsound[row].argmax())
             prices[row] = _stepwise(prices[row], accruals, steps, coupons[row], bond)
-        at_quotes[:, bonds] = prices[:, steps]
+        dates[steps] = months[bonds]
+        factors |= {_rounded(date): prices[:, step] for step, date in enumerate(dates)}
+    at_quotes = np.column_stack([factors[_rounded(month)] for month in months])
     sound = np.logical_and.accumulate(at_quotes >= least_prices, axis=1)
-    return -1200 * np.log(np.where(sound, at_quotes, np.nan)) / months
+    end = (sound * months).max(axis=1) + 1e-6
+    return {date: np.where(date <= end, prices, np.nan) for date, prices in factors.items()}
+
+
+def _rounded(months: float) -> float:
+    """So that a coupon date is the same key however it was arrived at."""
+    return round(float(months), 8)
 
 
 def _stepwise(prices: Floats, accruals: Floats, steps: Ints, coupons: Floats, bond: int) -> Floats:
@@ -99,10 +139,12 @@ def _interpolate(par: Floats, months: Floats, dates: Floats) -> Floats:
     return PchipInterpolator(months, par, axis=1)(np.clip(dates, months[0], months[-1]))
 
 
-def _discount_factors(coupon: Floats, accrual_years: Floats) -> Floats:
+def _discount_factors(coupon: Floats, accrual_years: Floats, given: list[Floats | None]) -> Floats:
     prices = np.empty_like(coupon)
     annuity = np.zeros(len(coupon))
-    for step, accrual in enumerate(accrual_years):
-        prices[:, step] = (1 - coupon[:, step] * annuity) / (1 + coupon[:, step] * accrual)
-        annuity += accrual * prices[:, step]
+    for step, (accrual, price) in enumerate(zip(accrual_years, given, strict=True)):
+        if price is None:
+            price = (1 - coupon[:, step] * annuity) / (1 + coupon[:, step] * accrual)
+        prices[:, step] = price
+        annuity += accrual * price
     return prices

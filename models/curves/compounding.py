@@ -19,6 +19,14 @@ def continuous_zeros(zero_pct: Floats, compounding: Compounding) -> Floats:
     return 100 * m * np.log1p(zero_pct / 100 / m)
 
 
+def compounded_zeros(zero_pct: Floats, compounding: Compounding) -> Floats:
+    """y = m (exp(z / m) - 1), the inverse of `continuous_zeros`."""
+    if compounding == "continuous":
+        return zero_pct
+    m = TIMES_A_YEAR[compounding]
+    return 100 * m * np.expm1(zero_pct / 100 / m)
+
+
 def continuous_forwards(zero_pct: Floats, forward_pct: Floats, compounding: Compounding) -> Floats:
     """The instantaneous forward rate d(t z)/dt = z + (g - y) / (1 + y / m).
 

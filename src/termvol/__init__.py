@@ -11,12 +11,21 @@ if TYPE_CHECKING:
     from termvol.flows.published import connect
     from termvol.flows.refresh import refresh
     from termvol.flows.summary import RefreshFailed
-    from termvol.models import fit_curves, forecaster, realized_measures, variance_forecaster
+    from termvol.models import (
+        discount_curve,
+        fit_bonds,
+        fit_curves,
+        forecaster,
+        realized_measures,
+        variance_forecaster,
+    )
 
 __version__ = "0.3.0"
 __all__ = [
     "RefreshFailed",
     "connect",
+    "discount_curve",
+    "fit_bonds",
     "fit_curves",
     "forecaster",
     "realized_measures",
@@ -27,6 +36,8 @@ __all__ = [
 _MODULE_OF = {
     "RefreshFailed": "termvol.flows.summary",
     "connect": "termvol.flows.published",
+    "discount_curve": "termvol.models",
+    "fit_bonds": "termvol.models",
     "fit_curves": "termvol.models",
     "forecaster": "termvol.models",
     "realized_measures": "termvol.models",

@@ -34,6 +34,12 @@ def check_agreement(of_each_file: Iterable[Inferred]) -> list[str]:
             f"{files[0]} has decimal commas, so the points in {files[1]} may mark thousands. Set "
             'decimal_mark = ","; or, if they do not, give it a dataset of its own.'
         )
+    if len(markets := list(topics.get("convention", {}).items())) > 1:
+        (market, file), (other, other_file), *_ = markets
+        raise UpdateError(
+            f"{file} has the {market} convention and {other_file} the {other}. Give each market a "
+            "dataset of its own; or, if they are of one, set convention."
+        )
     warnings = []
     if files := both("quote", "zero", "unsaid"):
         warnings.append(

@@ -46,7 +46,7 @@ def find_duplicates(rows: pd.DataFrame, table: Table, last_dates: Mapping[str, s
     values = [name for name in table.names if name not in (*key, *_NOT_COMPARED)]
     shared = shared.assign(
         last_date=shared["file"].astype(str).map(last_dates),
-        **shared[values].round(DECIMALS_COMPARED),
+        **shared[values].select_dtypes("number").round(DECIMALS_COMPARED),
     )
     shared = _preferred_first(shared)
     is_exact = shared.duplicated([*key, *values])

@@ -26,7 +26,8 @@ DateFormat = Literal[
 ]  # fmt: skip
 Role = Literal[
     "date", "time", "year", "month", "day", "value", "maturity", "series", "symbol", "field",
-    "quote", "event", "after_close", "known_from", "known_until",
+    "quote", "event", "after_close", "known_from", "known_until", "bond", "coupon", "price",
+    "accrued", "issued", "type", "name", "call",
 ]  # fmt: skip
 PeriodMonths = Literal[0, 1, 3, 6, 12]
 # Entries that are printed as the dataset's settings of the same name, if it has only one layout.
@@ -103,6 +104,10 @@ class Layout(Section):
     )
     bar_minutes: Several[Positive] | None = Field(None, description="The bars' usual length.")
     event: Name | None = Field(None, description="As the dataset's setting.")
+    convention: Literal["us", "uk", "euro"] | None = Field(
+        None, description="As the dataset's setting."
+    )
+    prices: Literal["dirty"] | None = Field(None, description="As the dataset's setting.")
     series: dict[Name, Meaning] | None = Field(
         None,
         description="What each series is: the months and quote of a yield, the field and perhaps "

@@ -14,6 +14,7 @@ SERIES_KEYS = {
     "daily": ["symbol", "field"],
     "events": ["symbol", "event"],
     "bars": ["symbol"],
+    "bonds": ["bond"],
 }
 LONGEST_HOLIDAY_DAYS = 11
 MOST_DAYS_AHEAD = 32  # a month's value may be dated at its end
@@ -23,6 +24,10 @@ _SPLIT_RATIOS = np.log([1.5, 2, 3, 4, 5, 6, 7, 8, 10, 12, 15, 20, 25, 30, 40, 50
 
 def series_metrics(kind: str, rows: pd.DataFrame, trades_on_weekends: bool) -> pd.DataFrame:
     """Compute for each row the columns that the checks of a whole history name."""
+    if kind == "bonds":  # which come and go, so only the dataset's dates are a series
+        rows = rows.drop_duplicates("date").assign(
+            bond=pd.Categorical(["all bonds"]).repeat(rows["date"].nunique())
+        )
     keys = SERIES_KEYS[kind]
     rows = rows.sort_values([*keys, "date"], kind="stable", ignore_index=True)
     series = rows.groupby(keys, observed=True, sort=False).ngroup()

@@ -9,6 +9,7 @@ import pandas as pd
 from termvol.tasks.errors import UpdateError
 from termvol.tasks.sources.reading.archives import Member, members
 from termvol.tasks.sources.reading.bars import read_bars
+from termvol.tasks.sources.reading.bonds import read_bonds
 from termvol.tasks.sources.reading.conclusions import NoTable
 from termvol.tasks.sources.reading.daily import read_daily
 from termvol.tasks.sources.reading.events import read_events
@@ -20,6 +21,7 @@ from termvol.tasks.sources.reading.sheets import Sheet, the_data_sheet
 from termvol.tasks.sources.reading.yields import read_yields
 from termvol.tasks.sources.settings import (
     BarsDataset,
+    BondsDataset,
     DailyDataset,
     Dataset,
     EventsDataset,
@@ -136,6 +138,8 @@ def _read(reader: Reader) -> Iterator[ParsedRows]:
             yield ParsedRows(reader.name, read_daily(reader, dataset))
         case EventsDataset():
             yield ParsedRows(reader.name, read_events(reader, dataset))
+        case BondsDataset():
+            yield ParsedRows(reader.name, read_bonds(reader, dataset))
         case BarsDataset():
             yield from (ParsedRows(reader.name, rows) for rows in read_bars(reader, dataset))
     reader.remarks.layouts.setdefault(reader.layout.place, []).append(reader.layout.result())

@@ -17,6 +17,7 @@ VALUE_COLUMN = {
     "macro": "value",
     "daily": "value",
     "events": "value",
+    "bonds": "price",
 }
 
 

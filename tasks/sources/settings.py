@@ -7,6 +7,7 @@ from zoneinfo import available_timezones
 
 from pydantic import Field, field_validator, model_validator
 
+from termvol.models.bonds.conventions import Market
 from termvol.models.curves.compounding import Compounding
 from termvol.models.names import unknown_name
 from termvol.tasks.calendars import DEFAULT_CALENDAR, calendar_names
@@ -24,7 +25,7 @@ _SERVICE_ONLY_BARS = ("minutes", "feed", "adjusted")
 
 
 class Dataset(Section):
-    kind: str = Field(description="yields, macro, bars, daily or events.")
+    kind: str = Field(description="yields, macro, bars, daily, events or bonds.")
     path: Several[Name] | None = Field(
         None, description="A file, a glob, or a list of them. Give this, url or source."
     )
@@ -99,6 +100,7 @@ class Dataset(Section):
     )
 
     sources: ClassVar[tuple[str, ...]] = ()
+    has_one_date_a_row: ClassVar[bool] = True  # so that further dates begin another table
 
     @field_validator("calendar", check_fields=False)
     @classmethod
@@ -157,7 +159,8 @@ class Dataset(Section):
     @model_validator(mode="after")
     def _has_one_place(self) -> Self:
         if [self.path, self.url, self.source].count(None) != 2:
-            raise ValueError(f"give either path or source ({', '.join(self.sources)}), or url.")
+            source = f" or source ({', '.join(self.sources)})," if self.sources else ""
+            raise ValueError(f"give either path{source} or url.")
         unused = (*_SERVICE_ONLY, *_SERVICE_ONLY_BARS, *(_DOWNLOAD_ONLY if self.path else ()))
         for setting in () if self.source else unused:
             if setting in self.model_fields_set and getattr(self, setting) is not None:
@@ -318,10 +321,36 @@ class EventsDataset(Dataset):
     sources: ClassVar = ("fred",)
 
 
+class BondsDataset(Dataset):
+    convention: Market | None = Field(
+        None,
+        description="Whose rules of settlement, coupons and accrued interest hold: us, uk or euro. "
+        "Default: that of the bonds' ISINs, or else us.",
+    )
+    coupons_per_year: Literal[1, 2, 4, 12] | None = Field(
+        None, description="Default: 2, or 1 under the euro convention. Italy's bonds need 2."
+    )
+    settlement_days: Annotated[int, Field(ge=0, le=10, strict=True)] | None = Field(
+        None, description="Business days to settlement. Default: 1, or 2 under the euro convention."
+    )
+    units: Literal["percent", "decimal"] | None = Field(
+        None,
+        description="Of coupons. Default: percent, and a file that looks otherwise is refused.",
+    )
+    prices: Literal["clean", "dirty"] | None = Field(
+        None,
+        description="Whether prices lack accrued interest or include it. Default: clean, unless "
+        "the column's name says dirty; a file that looks otherwise is refused.",
+    )
+
+    has_one_date_a_row: ClassVar = False
+
+
 DATASET_KINDS: dict[str, type[Dataset]] = {
     "yields": YieldsDataset,
     "macro": MacroDataset,
     "bars": BarsDataset,
     "daily": DailyDataset,
     "events": EventsDataset,
+    "bonds": BondsDataset,
 }

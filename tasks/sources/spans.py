@@ -14,7 +14,8 @@ from termvol.tasks.sources.revisions import series_names
 
 Span = tuple[int, int]  # seconds since 1970, both ends included
 FileSpans = dict[str, dict[str, Span]]  # by file, then by series
-ALL_EVENTS = ""  # A calendar has one span, since one of its events may move to another day.
+# A file of these has one span, since an event may move to another day, and bonds come and go.
+KINDS_WITH_ONE_SPAN, ALL_SERIES = ("events", "bonds"), ""
 MOST_STRAY_DAYS, STEPS_AFTER_STRAY_DAYS = 3, 3
 _DAYS_IN_A_KEY = 2**24
 
@@ -29,9 +30,9 @@ def spans_of(kind: str, rows: pd.DataFrame, time: str) -> dict[str, Span]:
     rows = rows.loc[rows["problem"].isna() & rows[time].notna(), [*keys, time]]
     if rows.empty:
         return {}
-    if kind == "events":
+    if kind in KINDS_WITH_ONE_SPAN:
         seconds = in_seconds(rows.loc[~_is_stray(np.zeros(len(rows), int), rows[time]), time])
-        return {ALL_EVENTS: (int(seconds.min()), int(seconds.max()))}
+        return {ALL_SERIES: (int(seconds.min()), int(seconds.max()))}
     groups = rows.groupby(keys, observed=True)
     if (
         time != "known_from"

@@ -72,6 +72,11 @@ class Staged(Stored):
         return [part for part in self.parts if part.partition == name]
 
 
+def not_about_reading(dataset: Dataset) -> set[str]:
+    """Of bonds, the coupons a year decide the accrued interest that is stored."""
+    return NOT_ABOUT_READING - ({"coupons_per_year"} if dataset.kind == "bonds" else set())
+
+
 def stage_all(run: Run, dataset: Dataset, snapshots: Sequence[Snapshot]) -> list[Staged]:
     """Stage every raw copy of a dataset, and refuse files that cannot belong together."""
     staged: dict[int, Staged] = {}
@@ -142,7 +147,7 @@ def _notes_on_the_end(home: Home, dataset: Dataset, files: list[Staged]) -> list
 def stage(run: Run, dataset: Dataset, snapshot: Snapshot, date_order: str | None = None) -> Staged:
     """Parse one raw copy into Parquet, unless the cache has it under the same settings."""
     date_order = "mdy" if dataset.source in _MONTH_FIRST else date_order
-    settings = dataset.model_dump(mode="json", exclude=NOT_ABOUT_READING)
+    settings = dataset.model_dump(mode="json", exclude=not_about_reading(dataset))
     what = (snapshot.sha256, snapshot.name, snapshot.label, date_order)
     key = cache_key(stage, what, settings)
     parse = partial(_stage, run.home, dataset, snapshot, date_order)

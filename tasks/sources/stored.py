@@ -21,6 +21,7 @@ SERIES_COLUMN = {
     "daily": "symbol",
     "bars": "symbol",
     "events": "event",
+    "bonds": "bond",
 }
 
 

@@ -7,6 +7,7 @@ from termvol.tasks.calendars import sessions
 from tests.models.yields.simulated import dns_yields, macro_levels, vix_closes, write_yields
 from tests.pipeline import Project
 from tests.simulated_bars import bar_frame
+from tests.simulated_bonds import bond_prices
 
 SETTINGS = """
 [datasets]
@@ -17,6 +18,11 @@ stock = { kind = "daily", path = "stock.csv" }
 bars = { kind = "bars", path = "bars.parquet" }
 news = { kind = "events", path = "news.csv" }
 tips = { kind = "yields", path = "real_yields.csv", quote = "zero" }
+notes = { kind = "bonds", path = "notes.csv" }
+
+[studies.priced]
+kind = "bond_curve"
+bonds = "notes"
 
 [studies.in_sample]
 kind = "yield_forecast"
@@ -141,6 +147,7 @@ def every_name_project(folder):
     write_yields(folder / "real_yields.csv", dns_yields(MONTHS) - 2)
     macro_levels(MONTHS).to_csv(folder / "economy.csv", index_label="date")
     vix_closes(MONTHS).rename("close").to_csv(folder / "vix.csv", index_label="date")
+    bond_prices("2024-03-12").to_csv(folder / "notes.csv", index=False)
     _stock().to_csv(folder / "stock.csv", index_label="date")
     (folder / "news.csv").write_text("date,event\n2021-01-08,jobs\n")
     bars = bar_frame("2021-01-04", "2021-02-26", ("A", "B", "C", "D", "E", "F", "INDEX"))

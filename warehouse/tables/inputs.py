@@ -8,7 +8,7 @@ MATURITY = Column("maturity_months", "DOUBLE", "Time to maturity", unit="months"
 
 YIELDS = Table(
     "yields",
-    "Bond yields as their publisher quotes them",
+    "Bond yields as their publisher quotes them, and each bond_curve study's zeros under its name",
     key=("dataset", "date", "maturity_months"),
     known_on="date",
     columns=(

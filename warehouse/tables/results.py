@@ -119,9 +119,31 @@ CURVES = Table(
         MATURITY,
         Column("observed_pct", "DOUBLE", "The yield that was fitted", "percent", nullable=True),
         Column("fitted_pct", "DOUBLE", "The model's value for it", "percent"),
-        Column("zero_pct", "DOUBLE", "The zero-coupon yield", "percent", nullable=True),
+        Column("zero_pct", "DOUBLE", "The continuous zero-coupon yield", "percent", nullable=True),
         Column("forward_pct", "DOUBLE", "The instantaneous forward rate", "percent", nullable=True),
         RUN_ID,
+        Column("par_pct", "DOUBLE", "The coupon of a bond that is worth par", "percent", True),
+        Column("discount", "DOUBLE", "That day's value of 1 that is paid then", nullable=True),
+        Column(
+            "extrapolated",
+            "BOOLEAN",
+            "Whether it lies past the longest quote, where the forward rate is held flat",
+            nullable=True,
+        ),
+        Column(
+            "quote",
+            "VARCHAR",
+            "How observed_pct and fitted_pct are quoted",
+            nullable=True,
+            allowed=("par", "zero", "discount"),
+        ),
+        Column(
+            "roll_down_pct",
+            "DOUBLE",
+            "What such a bond gains in price by ageing a year, if the curve stays as it is",
+            "percent",
+            nullable=True,
+        ),
     ),
 )
 

@@ -19,7 +19,13 @@ from termvol.tasks.sources.accounting.claims import SELECTING_SETTINGS, Claims, 
 from termvol.tasks.sources.accounting.differences import Comparer, Difference
 from termvol.tasks.sources.revisions import series_names
 from termvol.tasks.sources.settings import Dataset
-from termvol.tasks.sources.spans import ALL_EVENTS, FileSpans, ends_of_files, in_seconds
+from termvol.tasks.sources.spans import (
+    ALL_SERIES,
+    KINDS_WITH_ONE_SPAN,
+    FileSpans,
+    ends_of_files,
+    in_seconds,
+)
 from termvol.tasks.sources.stored import SERIES_COLUMN, time_column
 from termvol.warehouse.home import Home
 from termvol.warehouse.integrity import damaged_parts
@@ -264,8 +270,8 @@ class Audit:
         return series_names(self.dataset.kind, rows)
 
     def _span_names(self, rows: pd.DataFrame) -> pd.Series:
-        is_events = self.dataset.kind == "events"
-        return pd.Series(ALL_EVENTS, rows.index) if is_events else self._names(rows)
+        has_one_span = self.dataset.kind in KINDS_WITH_ONE_SPAN
+        return pd.Series(ALL_SERIES, rows.index) if has_one_span else self._names(rows)
 
     def _times(self, rows: pd.DataFrame) -> pd.Series:
         return rows[time_column(self.dataset.kind)].dt.tz_localize(None)

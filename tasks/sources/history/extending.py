@@ -23,6 +23,7 @@ from termvol.tasks.sources.history.splicing import Splice, Spliced
 from termvol.tasks.sources.merging import Merged
 from termvol.tasks.sources.part_reader import PartReader
 from termvol.tasks.sources.reading.raw_table import quoted
+from termvol.tasks.sources.spans import KINDS_WITH_ONE_SPAN
 from termvol.warehouse.integrity import damage_message
 from termvol.warehouse.manifest import Part, Version
 
@@ -147,7 +148,7 @@ def _candidate(history: StoredHistory, source_alone: Splice, changes: set[str]) 
 def _newly_absent(splice: Splice, last: Reading) -> set[str]:
     """Name the stored series that the source lacks, and gave in the `last` reading."""
     absent = set(splice.absent) - set(last.absent)
-    if splice.kind == "events" or not last.dates.files:  # whose spans name no series
+    if splice.kind in KINDS_WITH_ONE_SPAN or not last.dates.files:  # whose spans name no series
         return absent
     # One that a setting left out then may have been gone for long.
     return absent & {series for spans in last.dates.files.values() for series in spans}

@@ -15,7 +15,7 @@ from termvol.tasks.sources.history.coverage import Coverage
 from termvol.tasks.sources.layout import ALSO_SETTINGS
 from termvol.tasks.sources.settings import DATASET_KINDS, Dataset
 from termvol.tasks.sources.snapshots import Snapshot
-from termvol.tasks.sources.staging import NOT_ABOUT_READING
+from termvol.tasks.sources.staging import not_about_reading
 from termvol.warehouse.home import Home
 from termvol.warehouse.manifest import Stored, Version
 
@@ -76,7 +76,7 @@ def _meanings(settings: Mapping[str, Any]) -> list[dict[str, Any]] | None:
 
 def changed_settings(before: Mapping[str, Any], dataset: Dataset) -> dict[str, Any]:
     """Give the new value of each changed setting that can alter the rows read from a file."""
-    ignored = NOT_ABOUT_READING - DATASET_WIDE_SETTINGS
+    ignored = not_about_reading(dataset) - DATASET_WIDE_SETTINGS
     return {
         name: value
         for name, value in dataset.model_dump(mode="json", exclude=ignored).items()

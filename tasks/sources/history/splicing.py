@@ -24,7 +24,7 @@ from termvol.tasks.sources.history.coverage import (
 from termvol.tasks.sources.history.macro import MacroSplice, vintage_days
 from termvol.tasks.sources.merging import Merged
 from termvol.tasks.sources.part_reader import PartReader
-from termvol.tasks.sources.spans import ALL_EVENTS, FileSpans, in_seconds
+from termvol.tasks.sources.spans import ALL_SERIES, KINDS_WITH_ONE_SPAN, FileSpans, in_seconds
 from termvol.tasks.sources.stored import series_of, time_column, write_frames
 from termvol.warehouse.manifest import Part
 from termvol.warehouse.symbol_ranges import SymbolRange
@@ -177,7 +177,7 @@ class Splice:
         return pd.concat(pieces, ignore_index=True)
 
     def _spanned(self, series: pd.Series) -> pd.Series:
-        return pd.Series(ALL_EVENTS, series.index) if self.kind == "events" else series
+        return pd.Series(ALL_SERIES, series.index) if self.kind in KINDS_WITH_ONE_SPAN else series
 
     @cached_property
     def _left(self) -> Stretches:

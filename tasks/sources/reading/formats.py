@@ -146,7 +146,9 @@ def _tables(member: Member, dataset: Dataset) -> list[RawTable]:
         return [_document(read_xml(_whole_text(member, encoding), name), layout, "XML")]
     lines = first_lines(path, name, encoding)
     separator = layout.require("separator", lambda: detect_separator(lines))
-    return tables_in(text_grid(path, name, encoding, separator), name, layout)
+    return tables_in(
+        text_grid(path, name, encoding, separator), name, layout, dataset.has_one_date_a_row
+    )
 
 
 def _require_encoding(start: bytes, encoding: str, layout: Conclusions) -> None:
@@ -188,7 +190,9 @@ def _sheets(member: Member, dataset: Dataset, layout: Conclusions) -> list[RawTa
     for grid in sheet_grids(member.path, member.name, wanted):
         name = f'{member.name}, sheet "{grid.sheet}"'
         try:
-            tables += tables_in(grid, name, layout.of_part(sheet=grid.sheet))
+            tables += tables_in(
+                grid, name, layout.of_part(sheet=grid.sheet), dataset.has_one_date_a_row
+            )
         except NoTable as error:
             refusal = error if isinstance(error, DaysByMonths) else refusal
             if wanted and not any("*" in str(sheet) for sheet in wanted):

@@ -153,13 +153,13 @@ class Reader:
     def role(self, role: str, infer: Callable[[], int | None]) -> int | None:
         """The column that `columns` or the layout gives this role, or else the one inferred."""
         if role not in self.mapped:
-            return self._in_layout(role, infer)
+            return self.column_in_layout(role, infer)
         if self.mapped[role] in self.date_columns and role != "known_from":
             name = self.table.names[self.mapped[role]]
             raise self.refuse(f'columns: "{name}" holds the dates, and cannot be the {role} too.')
         return self.mapped[role]
 
-    def _in_layout(self, role: str, infer: Callable[[], int | None]) -> int | None:
+    def column_in_layout(self, role: str, infer: Callable[[], int | None]) -> int | None:
         def reference() -> str | None:
             return None if (column := infer()) is None else self.table.references[column]
 
@@ -266,6 +266,10 @@ class Reader:
             )
         return f'{place}: "{text[:60]}" is not a number'
 
+    def use_dates(self, column: int) -> None:
+        """Take this column for the dates, in a table that has several such."""
+        self._date_layout = column, None, []
+
     @property
     def date_columns(self) -> list[int]:
         day, clock, parts = self._date_layout
@@ -277,17 +281,19 @@ class Reader:
         day = self.mapped.get("date", self.mapped.get("timestamp"))
         parts = [] if day is not None else self._parts()
         if day is None:
-            day = parts[0] if parts else self._in_layout("date", partial(infer_dates.day, self))
+            day = (
+                parts[0] if parts else self.column_in_layout("date", partial(infer_dates.day, self))
+            )
         if day is None and (day := self.table.date_column) is None:
             raise self.layout.lacks("roles.date")
         clock = self.mapped.get("time")
         if clock is None:
-            clock = self._in_layout("time", partial(infer_dates.clock, self, day))
+            clock = self.column_in_layout("time", partial(infer_dates.clock, self, day))
         return day, None if clock == day else clock, parts
 
     def _parts(self) -> list[int]:
         year, month, day = (
-            self._in_layout(role, partial(infer_dates.part, self, role))
+            self.column_in_layout(role, partial(infer_dates.part, self, role))
             for role in ("year", "month", "day")
         )
         if year is None or month is None:

@@ -36,7 +36,9 @@ from termvol.tasks.sources.reading.years_across import (
 )
 
 
-def tables_in(grid: Grid, name: str, layout: Conclusions) -> list[RawTable]:
+def tables_in(
+    grid: Grid, name: str, layout: Conclusions, has_one_date_a_row: bool
+) -> list[RawTable]:
     """The grid's table; or several, where each has its own dates and they stand side by side."""
     rows = next(grid.chunks, None)
     if rows is None or not rows.is_filled.any():
@@ -44,7 +46,7 @@ def tables_in(grid: Grid, name: str, layout: Conclusions) -> list[RawTable]:
     if rows.widths.max() > limits.COLUMNS:
         raise limits.too_many(name, "columns", limits.COLUMNS)
     sample = infer.Sample(rows, name)
-    if across := layout.settle("across", sample.across):
+    if has_one_date_a_row and (across := layout.settle("across", sample.across)):
         years = None if across == "dates" else _years(rows, sample, across, layout)
         rows = _turned(_all_cells(rows, grid, name), years, grid, name)
         notes = [*grid.notes, "dates run across"]
@@ -60,6 +62,8 @@ def tables_in(grid: Grid, name: str, layout: Conclusions) -> list[RawTable]:
         is_numeric = own.settle("numeric_dates", lambda: sample.dates.is_numeric)
         return _table(rows, DateColumn(column - 1, bool(is_numeric)), grid, name, own)
 
+    if not has_one_date_a_row:
+        return [whole()]
     starts = layout.settle("tables_at", lambda: sample.tables_at(whole()))
     if not starts:
         return [whole()]

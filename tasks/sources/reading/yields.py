@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from termvol.models.curves.loadings import SVENSSON
+from termvol.tasks.errors import UpdateError
 from termvol.tasks.sources.reading import maturities as labels
 from termvol.tasks.sources.reading.clocks import Times
 from termvol.tasks.sources.reading.curve_meaning import (
@@ -15,6 +16,7 @@ from termvol.tasks.sources.reading.curve_meaning import (
 )
 from termvol.tasks.sources.reading.dates import month_end
 from termvol.tasks.sources.reading.inference import yields as infer
+from termvol.tasks.sources.reading.inference.bonds import holds_bonds
 from termvol.tasks.sources.reading.raw_table import Body, key, quoted, spelling
 from termvol.tasks.sources.reading.reader import Reader
 from termvol.tasks.sources.reading.series import (
@@ -33,6 +35,10 @@ from termvol.tasks.sources.reading.yield_units import in_percent
 from termvol.tasks.sources.settings import YieldsDataset
 
 FROM_PARAMETERS = (1, 3, 6, 12, 24, 36, 48, 60, 72, 84, 96, 108, 120)
+USE_BONDS = (
+    'Load their coupons, maturity dates and prices with kind = "bonds", and fit them with a '
+    "bond_curve study, which any study can name as its yields."
+)
 MOST_NAMES_ADVISED = 15
 MARKS_FOR_MISSING = (-99.99, -999, -999.9, -999.99, -9999, -99999, 999.99, 9999)
 
@@ -47,6 +53,30 @@ class _Yield:
 
 
 def read_yields(reader: Reader, dataset: YieldsDataset) -> pd.DataFrame:
+    """Read the table, or advise on one of single bonds. Those that `columns` picks are meant."""
+    may_be_bonds = dataset.infer and not reader.picks_series
+    try:
+        rows = _read(reader, dataset)
+    except UpdateError:
+        if may_be_bonds and holds_bonds(reader):
+            raise reader.refuse(f"it seems to list single bonds. {USE_BONDS}") from None
+        raise
+    if may_be_bonds and len(rows) and _are_ageing(rows["maturity_months"]):
+        found = f"its maturities, such as {rows['maturity_months'].iloc[0]:g} months, are"
+        if holds_bonds(reader) and "maturity" not in reader.mapped:
+            raise reader.refuse(f"{found} those of single bonds. {USE_BONDS}")
+        if rows.groupby("maturity_months")["date"].nunique().median() < rows["date"].nunique() / 2:
+            reader.warn(f"{found} others on each date, as single bonds' are. {USE_BONDS}")
+    return rows
+
+
+def _are_ageing(months: pd.Series) -> bool:
+    """Whether most maturities over a year are no whole months, as no constant ones are."""
+    longer = months[months > 12].drop_duplicates()
+    return len(longer) > 0 and bool((longer % 1 > 0).mean() > 0.5)
+
+
+def _read(reader: Reader, dataset: YieldsDataset) -> pd.DataFrame:
     body = reader.whole_body()
     days = days_of(reader, body)
     if months := reader.dates.period_months:

@@ -71,12 +71,17 @@ def _hindsight_warnings(timeline: Timeline, origins: pd.DatetimeIndex, model: st
 def fit_each_date(
     context: Context, frame: pd.DataFrame, fit: Callable[[Results, pd.DataFrame], None]
 ) -> StoredResults:
-    """Call `fit(results, rows)` once, with the rows of `frame` that no earlier run has fitted."""
+    """Call `fit(results, rows)` once, with the rows of the dates that no earlier run has fitted.
+
+    `frame` is in order of date, and may have several rows for each.
+    """
 
     def fit_dates(results: Results, missing: pd.DatetimeIndex) -> None:
-        fit(results, frame.loc[missing])
+        fit(results, frame[frame.index.isin(missing)])
 
-    return _cached_by_year(context, fit, frame.index, row_hashes(frame), fit_dates)
+    firsts = np.flatnonzero(~frame.index.duplicated())
+    hashes = np.add.reduceat(row_hashes(frame), firsts)
+    return _cached_by_year(context, fit, frame.index[firsts], hashes, fit_dates)
 
 
 def _cached_by_year(

@@ -10,6 +10,7 @@ from pydantic import Field
 
 from termvol.models.curves.bootstrap import par_from_discount, zeros_from_discount, zeros_from_par
 from termvol.models.curves.compounding import Compounding, continuous_zeros
+from termvol.models.curves.from_quotes import QUOTES
 from termvol.models.months import last_of_month
 from termvol.models.yields.ragged import first_full_row, nearly_complete_panel
 from termvol.tasks.calendars import month_is_over, week_is_over
@@ -17,6 +18,7 @@ from termvol.tasks.errors import UpdateError
 from termvol.tasks.studies.framework.context import Context
 from termvol.warehouse.tables.inputs import YIELDS
 
+OF_YIELDS = ("yields", "bond_curve")  # the kinds of input that fill the table yields
 MOST_MATURITIES = 20  # to list in a message
 
 Basis = Annotated[
@@ -63,10 +65,17 @@ def zero_yields(
     rows: pd.DataFrame, coupons: int, compounding: Compounding = "continuous"
 ) -> pd.DataFrame:
     """Rows of the table `yields` as a panel of continuous zeros, each date on its own."""
-    quoted = _panel(rows)
+    codes = rows.assign(yield_pct=pd.Index(QUOTES).get_indexer(rows["quote"]))
+    return zeros_of(_panel(rows), _panel(codes), coupons, compounding)
+
+
+def zeros_of(
+    quoted: pd.DataFrame, codes: pd.DataFrame, coupons: int, compounding: Compounding
+) -> pd.DataFrame:
+    """The same of a panel. `codes` has the position of each yield's quote in `QUOTES`."""
     months = quoted.columns.to_numpy(dtype=float)
     par, discount, zero = (
-        _panel(rows[rows["quote"] == quote]).reindex_like(quoted).to_numpy(dtype=float)
+        quoted.where(codes == QUOTES.index(quote)).to_numpy(dtype=float)
         for quote in ("par", "discount", "zero")
     )
     zero = continuous_zeros(zero, compounding)

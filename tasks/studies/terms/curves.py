@@ -1,5 +1,6 @@
-"""The names that fitted curves store, in curve_fit and for a yield model's newest fit."""
+"""The names that fitted curves store, in curve_fit, bond_curve and a yield model's last fit."""
 
+from termvol.tasks.studies.terms import limits
 from termvol.warehouse.terms import NO_UNIT, PERCENT_A_YEAR, POINTS, metric, series
 
 _FILTERED = (
@@ -14,13 +15,14 @@ TERMS = (
     series(
         "level",
         PERCENT_A_YEAR,
-        f"The curve's level factor, which is its yield at very long maturities. {_FILTERED}",
+        "The curve's level factor: the limit of its formula, which can lie far from any quoted "
+        f"yield and is no estimate of a long one. {_FILTERED}",
     ),
     series(
         "slope",
         POINTS,
-        "The curve's slope factor: the shortest yield minus the longest, once any slope2 is added. "
-        f"Negative means that the curve rises with maturity. {_FILTERED}",
+        "The curve's slope factor: the yield at maturity zero minus the level, once any slope2 is "
+        f"added. Negative means that the curve rises with maturity. {_FILTERED}",
     ),
     series(
         "curvature",
@@ -39,6 +41,25 @@ TERMS = (
         POINTS,
         "The second curvature factor of a Svensson curve, which uses the second decay. Positive is "
         f"a hump, and negative a trough. {_FILTERED}",
+    ),
+    series(
+        "decay_months",
+        "months",
+        "The curve's decay, fixed or that date's best. The larger it is, the more slowly the slope "
+        "fades with maturity; a curvature that uses it peaks at 1.79 times it",
+    ),
+    series(
+        "decay2_months",
+        "months",
+        "The curve's second decay: that of curvature in bliss, and of curvature2 in svensson and "
+        "adjusted-svensson. The larger it is, the longer the maturity of that hump",
+    ),
+    series(
+        "rmse_pct",
+        POINTS,
+        "The root mean square of that date's observed minus fitted yields, over the maturities "
+        "or the bonds that were fitted. Lower is better",
+        limits.SPREAD,
     ),
     metric(
         "fit_error_mean",

@@ -31,7 +31,7 @@ FITTED_YIELD = Limit(
     "that date's quotes",
     "%",
     "The date's quotes, widened by 2 points and a quarter of the highest",
-    columns=("curves.fitted_pct", "curves.zero_pct"),
+    columns=("curves.fitted_pct", "curves.zero_pct", "curves.par_pct"),
 )
 RATE = Limit(
     "rate",

@@ -32,6 +32,7 @@ def curve(name):
     return pd.DataFrame([zeros], columns=MATURITIES)
 
 
+@pytest.mark.filterwarnings("ignore:400 months is extrapolated")
 @pytest.mark.parametrize("name", SHAPES)
 def test_a_curve_integrated_from_its_forward_rates_is_recovered(name):
     fit, shape = fit_curves(curve(name), name), SHAPES[name]

@@ -53,14 +53,14 @@ def newest(project, table, condition):
 def test_yields_are_stored_as_published_and_converted_for_a_basis_of_zeros(project):
     stored = newest(project, "yields", "dataset = 'annual'")
     np.testing.assert_allclose(stored["yield_pct"], quoted(MONTHS))
-    curve = newest(project, "curves", "study = 'converted'")
+    curve = newest(project, "curves", "study = 'converted' AND model = 'nelson-siegel'")
     np.testing.assert_allclose(curve["observed_pct"], -1200 * log_price(MONTHS, 1) / MONTHS)
     np.testing.assert_allclose(curve["zero_pct"], curve["fitted_pct"])
 
 
 @pytest.mark.parametrize(("study", "times"), [("of_annual", 1), ("of_semiannual", 2)])
 def test_a_curve_fitted_as_quoted_has_continuous_zeros_and_forwards(project, study, times):
-    curve = newest(project, "curves", f"study = '{study}'")
+    curve = newest(project, "curves", f"study = '{study}' AND model = 'nelson-siegel'")
     np.testing.assert_allclose(curve["fitted_pct"], quoted(MONTHS))
     np.testing.assert_allclose(curve["zero_pct"], -1200 * log_price(MONTHS, times) / MONTHS)
     slope = (log_price(MONTHS + 1e-3, times) - log_price(MONTHS - 1e-3, times)) / 2e-3

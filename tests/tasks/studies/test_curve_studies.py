@@ -30,12 +30,11 @@ def test_curves_are_the_apis_with_gaps_filled_and_thin_dates_refused(project):
     assert message == "5 quotes cannot fit 6 parameters"
 
 
-def test_par_quotes_give_a_zero_curve_only_on_that_basis(project):
+def test_par_quotes_give_the_same_zero_curve_on_either_basis(project):
     flat = pd.DataFrame(6.0, YIELDS.index[:3], MATURITIES[1:])
     studies = {"quoted": 'kind = "curve_fit"', "zero": 'kind = "curve_fit", basis = "zero"'}
     refresh(project, studies, flat, quote="par")
-    assert project.value("SELECT count(zero_pct) FROM curves WHERE study = 'quoted'") == 0
-    rows = project.query("SELECT zero_pct, forward_pct FROM curves WHERE study = 'zero'")
+    rows = project.query("SELECT zero_pct, forward_pct FROM curves")
     np.testing.assert_allclose(rows, 200 * np.log(1.03), atol=1e-6)
 
 
@@ -45,7 +44,7 @@ def test_a_new_month_is_one_fit_a_model_and_leaves_the_real_time_premium_alone(p
     refresh(project, studies, YIELDS.iloc[:-1])
     before = project.query(f"{realtime} ORDER BY ALL")
     refresh(project, studies)
-    assert project.value(COMPUTED) == 3
+    assert project.value(COMPUTED) == 4
     refresh(project, studies, full=True)
     pd.testing.assert_frame_equal(before, project.query(f"{realtime} ORDER BY ALL").iloc[:-30])
 

@@ -16,7 +16,12 @@ from termvol.tasks.studies.framework.study import Job, ModelEntry, Plan, Study
 from termvol.tasks.studies.inputs.outlook import is_real
 from termvol.tasks.studies.inputs.yield_ranges import yield_ranges
 from termvol.tasks.studies.inputs.yield_warnings import lost_zero_warnings
-from termvol.tasks.studies.inputs.yields import compounding_of, list_maturities, zero_yields
+from termvol.tasks.studies.inputs.yields import (
+    OF_YIELDS,
+    compounding_of,
+    list_maturities,
+    zero_yields,
+)
 from termvol.tasks.studies.kinds.breakeven.rates import MODEL, add_breakevens
 from termvol.warehouse.tables.inputs import YIELDS
 
@@ -63,7 +68,7 @@ class Breakeven(Study):
     yields: str = Field(description="The dataset of nominal yields")
     real: str = Field(description="The dataset of real yields, of the same government")
 
-    input_kinds: ClassVar = {"yields": ("yields",), "real": ("yields",)}
+    input_kinds: ClassVar = {"yields": OF_YIELDS, "real": OF_YIELDS}
     only_describes = True
 
     @classmethod

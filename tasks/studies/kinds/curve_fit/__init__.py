@@ -1,1 +1,1 @@
-"""A Nelson-Siegel curve for every date (De Pooter 2007, sections 5.3 and 5.6)."""
+"""A curve for every date: through its quotes, or of the Nelson-Siegel family (De Pooter 2007)."""

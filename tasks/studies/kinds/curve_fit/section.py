@@ -9,6 +9,7 @@ from termvol.tasks.report.content import Chart, Item
 from termvol.tasks.report.published import StudyResults
 from termvol.tasks.report.standing import nearest
 from termvol.tasks.report.traces import BLUE, GREY, VERMILION, line, lines, points
+from termvol.tasks.studies.kinds.curve_fit.curves import BOOTSTRAP
 
 TITLE = "Fitted curves"
 PLACE = 20
@@ -24,8 +25,9 @@ def items(study: StudyResults) -> Iterator[Item]:
     factors = factors.sort_values("name", key=pd.Index(FACTORS).get_indexer)
     yield Chart(
         "Factors",
-        "Level is the yield at very long maturities, slope is short less long, and curvature is "
-        "the hump between. Where the decay is free, factors can jump while the curve does not.",
+        "Level is the limit of the curve's formula, slope is the short end less that, and "
+        "curvature is the hump between. Where the decay is free, they can jump while the curve "
+        "does not, and level can lie far from any real yield.",
         "Date",
         "Factor (%)",
         {model: lines(rows, "name") for model, rows in factors.groupby("model")},
@@ -40,6 +42,7 @@ def items(study: StudyResults) -> Iterator[Item]:
         lines(errors.assign(value=100 * errors["value"]), "model"),
     )
     errors = study.rows("scores", metric="fit_error_rmse").dropna(subset="maturity_months")
+    errors = errors[errors["model"] != BOOTSTRAP]
     errors = errors.assign(years=errors["maturity_months"] / 12, value=100 * errors["value"])
     yield Chart(
         "Fit errors by maturity",
@@ -72,37 +75,18 @@ def _history(study: StudyResults) -> Chart:
     )
 
 
-def _newest(study: StudyResults) -> Chart:
-    rows = study.published.frame(
-        "SELECT *, maturity_months / 12 AS years FROM curves WHERE study = ? "
-        "QUALIFY date = max(date) OVER (PARTITION BY model) ORDER BY model, years",
-        study.name,
-    )
-    views = {}
-    for (model, day), curve in rows.groupby(["model", "date"]):
-        forward = curve.dropna(subset="forward_pct")
-        views[f"{model}, {day:%Y-%m-%d}"] = [
-            points(curve["years"], curve["observed_pct"], "Quoted", GREY, symbol="circle-open"),
-            line(curve["years"], curve["fitted_pct"], "Fitted", BLUE) | {"mode": "lines"},
-            line(forward["years"], forward["forward_pct"], "Forward", VERMILION, dash="dash"),
-        ]
-    return Chart(
-        "The newest curve",
-        "Quotes against the fitted curve. Forward rates are given only for zero yields.",
-        "Maturity (years)",
-        "Yield (%)",
-        views,
-    )
-
-
 def _carry(study: StudyResults) -> Chart:
     rows = study.rows("carry")
+    is_exact = rows["model"] == BOOTSTRAP
+    rows = rows[is_exact] if is_exact.any() else rows
     rows = rows.assign(years=rows["maturity_months"] / 12)
     parts = {"carry_pct": "Carry", "roll_down_pct": "Roll-down", "total_pct": "Together"}
+    bond = "zero-coupon bond" if (rows["instrument"] == "zero").all() else "bond at par"
+    curve = "reprices the quotes" if is_exact.any() else "is fitted, and so can be off by a point"
     return Chart(
         "Carry and roll-down",
-        "What a bond earns over the shortest one if the newest curve stays as it is: its extra "
-        "yield, and the gain in price as it ages along the curve.",
+        f"What a {bond} earns over the shortest one in a year, if the newest curve stays as it is: "
+        f"its extra yield, and the gain in price as it ages. The curve {curve}.",
         "Maturity (years)",
         "Percent a year",
         {
@@ -110,4 +94,28 @@ def _carry(study: StudyResults) -> Chart:
             for model, curve in rows.groupby("model")
         },
         reference=0,
+    )
+
+
+def _newest(study: StudyResults) -> Chart:
+    rows = study.published.frame(
+        "SELECT *, maturity_months / 12 AS years FROM curves WHERE study = ? "
+        "QUALIFY date = max(date) OVER (PARTITION BY model) ORDER BY model <> ?, model, years",
+        study.name,
+        BOOTSTRAP,
+    )
+    views = {}
+    for (model, day), curve in rows.groupby(["model", "date"], sort=False):
+        quoted, forward = curve.dropna(subset="observed_pct"), curve.dropna(subset="forward_pct")
+        views[f"{model}, {day:%Y-%m-%d}"] = [
+            points(quoted["years"], quoted["observed_pct"], "Quoted", GREY, symbol="circle-open"),
+            line(curve["years"], curve["fitted_pct"], "Fitted", BLUE) | {"mode": "lines"},
+            line(forward["years"], forward["forward_pct"], "Forward", VERMILION, dash="dash"),
+        ]
+    return Chart(
+        "The newest curve",
+        "Quotes against the curve, and its forward rate, which is flat past the longest quote.",
+        "Maturity (years)",
+        "Yield (%)",
+        views,
     )

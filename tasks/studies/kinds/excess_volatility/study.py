@@ -24,7 +24,7 @@ from termvol.tasks.studies.inputs.macro import latest_levels
 from termvol.tasks.studies.inputs.monthly_study import MonthlyStudy, span
 from termvol.tasks.studies.inputs.yield_ranges import yield_ranges
 from termvol.tasks.studies.inputs.yield_warnings import yield_warnings
-from termvol.tasks.studies.inputs.yields import monthly_yields, require_maturities
+from termvol.tasks.studies.inputs.yields import OF_YIELDS, monthly_yields, require_maturities
 from termvol.tasks.studies.kinds.excess_volatility import bounds, systems
 
 MODELS = {
@@ -65,7 +65,7 @@ class ExcessVolatility(MonthlyStudy):
         "explosive ones",
     )
 
-    input_kinds: ClassVar = {"yields": ("yields",), "macro": ("macro",)}
+    input_kinds: ClassVar = {"yields": OF_YIELDS, "macro": ("macro",)}
     optional_roles = ("macro",)
     only_describes = True
 

@@ -29,6 +29,7 @@ from termvol.tasks.studies.framework.study import Job, ModelEntry, Plan, Study
 from termvol.tasks.studies.inputs.yield_ranges import yield_ranges
 from termvol.tasks.studies.inputs.yield_warnings import yield_warnings
 from termvol.tasks.studies.inputs.yields import (
+    OF_YIELDS,
     Basis,
     list_maturities,
     month_ends,
@@ -52,7 +53,7 @@ _OFFSETS = {"weekly": pd.offsets.Week(weekday=4), "monthly": pd.offsets.MonthEnd
 
 
 class NonlinearAdjustment(Study):
-    yields: str = Field(description="The yields dataset")
+    yields: str = Field(description="The yields dataset, or a bond_curve study")
     maturities: Several[Positive] | None = Field(
         None, description="Three maturities, in months. Default: the nearest to 3, 24 and 120"
     )
@@ -103,7 +104,7 @@ class NonlinearAdjustment(Study):
         "has them. Default: Schwert's rule, within the sample",
     )
 
-    input_kinds: ClassVar = {"yields": ("yields",)}
+    input_kinds: ClassVar = {"yields": OF_YIELDS}
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:

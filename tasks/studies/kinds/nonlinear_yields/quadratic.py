@@ -23,5 +23,5 @@ def price(
     for maturity, a, b, c in zip(months, *curve.loadings, strict=True):
         values = {"A": a} | named("B", b, factors) | named("C", c, factors, factors)
         results.about(variable=yield_variable(maturity)).parameters(values)
-    rows = pd.DataFrame({"maturity_months": months})
+    rows = pd.DataFrame({"maturity_months": months, "quote": "zero", "extrapolated": False})
     results.add(CURVES, rows.assign(fitted_pct=curve.yields_pct, zero_pct=curve.yields_pct))

@@ -21,6 +21,7 @@ from termvol.tasks.studies.inputs.monthly_study import MonthlyStudy, span
 from termvol.tasks.studies.inputs.yield_ranges import yield_ranges
 from termvol.tasks.studies.inputs.yield_warnings import yield_warnings
 from termvol.tasks.studies.inputs.yields import (
+    OF_YIELDS,
     list_maturities,
     monthly_yields,
     quoted_from,
@@ -104,7 +105,7 @@ class NonlinearYields(MonthlyStudy):
         "delta1, phi, xi, theta, sigma and optionally kappa0 and kappa1",
     )
 
-    input_kinds: ClassVar = {"yields": ("yields",)}
+    input_kinds: ClassVar = {"yields": OF_YIELDS}
 
     @classmethod
     def catalog(cls) -> list[ModelEntry]:

@@ -18,6 +18,7 @@ from termvol.tasks.studies.framework.results import Results
 from termvol.tasks.studies.framework.stored_results import StoredResults
 from termvol.tasks.studies.framework.study import Job, ModelEntry, Plan, Study
 from termvol.tasks.studies.inputs.outlook import last_fitted_month, require_nominal
+from termvol.tasks.studies.inputs.yields import OF_YIELDS
 from termvol.tasks.studies.kinds.recession import odds
 from termvol.tasks.studies.kinds.recession.chronology import LAG_MONTHS, Chronology, read_chronology
 from termvol.tasks.studies.kinds.recession.odds import REALTIME_MODEL, WHOLE_SAMPLE_MODEL
@@ -48,7 +49,7 @@ class Recession(Study):
         "end of the sample. Default: the whole sample",
     )
 
-    input_kinds: ClassVar = {"yields": ("yields",), "recessions": ("macro",)}
+    input_kinds: ClassVar = {"yields": OF_YIELDS, "recessions": ("macro",)}
 
     @classmethod
     def catalog(cls) -> list[ModelEntry]:

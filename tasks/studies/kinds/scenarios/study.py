@@ -21,7 +21,13 @@ from termvol.tasks.studies.framework.stored_results import StoredResults
 from termvol.tasks.studies.framework.study import Job, ModelEntry, Plan, Study
 from termvol.tasks.studies.inputs.yield_ranges import yield_ranges
 from termvol.tasks.studies.inputs.yield_warnings import yield_warnings
-from termvol.tasks.studies.inputs.yields import Basis, list_maturities, monthly_yields, quoted_from
+from termvol.tasks.studies.inputs.yields import (
+    OF_YIELDS,
+    Basis,
+    list_maturities,
+    monthly_yields,
+    quoted_from,
+)
 from termvol.tasks.studies.kinds.scenarios.simulation import MODEL, Request, add_paths
 
 MOST_MONTHS = 120
@@ -32,7 +38,7 @@ EXAMPLE = '{ "2027-06" = { 3 = 2.0, 120 = 3.5 } }'
 
 
 class Scenarios(Study):
-    yields: str = Field(description="The yields dataset")
+    yields: str = Field(description="The yields dataset, or a bond_curve study")
     paths: Count = Field(1000, description="How many paths to draw")
     months: Annotated[Count, Field(le=MOST_MONTHS)] = Field(12, description="The paths' length")
     given: dict[str, dict[float, Annotated[float, Field(strict=True)]]] | None = Field(
@@ -47,7 +53,7 @@ class Scenarios(Study):
     )
     basis: Basis = "as_quoted"
 
-    input_kinds: ClassVar = {"yields": ("yields",)}
+    input_kinds: ClassVar = {"yields": OF_YIELDS}
 
     @classmethod
     def catalog(cls) -> list[ModelEntry]:

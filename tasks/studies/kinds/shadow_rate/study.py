@@ -26,7 +26,7 @@ from termvol.tasks.studies.framework.study import Job, ModelEntry, Plan, Study
 from termvol.tasks.studies.inputs.monthly_study import span
 from termvol.tasks.studies.inputs.outlook import last_fitted_month, require_nominal
 from termvol.tasks.studies.inputs.yield_warnings import yield_warnings
-from termvol.tasks.studies.inputs.yields import list_maturities, monthly_yields
+from termvol.tasks.studies.inputs.yields import OF_YIELDS, list_maturities, monthly_yields
 from termvol.tasks.studies.kinds.shadow_rate.filtering import MODEL, shadow_rates
 from termvol.tasks.studies.kinds.shadow_rate.terms import SHADOW
 from termvol.warehouse.tables.inputs import YIELDS
@@ -56,7 +56,7 @@ class ShadowRate(Study):
         "of the sample. Default: the whole sample",
     )
 
-    input_kinds: ClassVar = {"yields": ("yields",)}
+    input_kinds: ClassVar = {"yields": OF_YIELDS}
     only_describes = True
 
     @classmethod

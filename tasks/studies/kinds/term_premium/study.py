@@ -20,7 +20,7 @@ from termvol.tasks.studies.framework.study import Job, ModelEntry, Plan, Study
 from termvol.tasks.studies.inputs.outlook import require_nominal
 from termvol.tasks.studies.inputs.yield_ranges import yield_ranges
 from termvol.tasks.studies.inputs.yield_warnings import yield_warnings
-from termvol.tasks.studies.inputs.yields import list_maturities, monthly_yields
+from termvol.tasks.studies.inputs.yields import OF_YIELDS, list_maturities, monthly_yields
 from termvol.tasks.studies.kinds.term_premium import anchored, premia
 from termvol.tasks.studies.kinds.term_premium.anchored import SURVEY_MODEL, SURVEY_REALTIME_MODEL
 from termvol.tasks.studies.kinds.term_premium.premia import REALTIME_MODEL, WHOLE_SAMPLE_MODEL
@@ -79,7 +79,7 @@ class TermPremium(Study):
     )
     basis: Literal["zero"] = Field("zero", description="Always zero: only zero yields can be split")
 
-    input_kinds: ClassVar = {"yields": ("yields",), "survey": ("macro",)}
+    input_kinds: ClassVar = {"yields": OF_YIELDS, "survey": ("macro",)}
     optional_roles = ("survey",)
 
     def inputs_by_model(self) -> Mapping[str, Collection[str]]:

@@ -25,6 +25,7 @@ from termvol.tasks.studies.framework.study import ModelEntry
 from termvol.tasks.studies.inputs.macro import hindsight_warning, macro_sources, vix_source
 from termvol.tasks.studies.inputs.yield_warnings import yield_warnings
 from termvol.tasks.studies.inputs.yields import (
+    OF_YIELDS,
     Basis,
     list_maturities,
     month_ends,
@@ -47,7 +48,7 @@ NEVER_MEMBERS = (*COMBINATIONS, "blend")
 
 
 class YieldForecast(ForecastStudy):
-    yields: str = Field(description="The yields dataset")
+    yields: str = Field(description="The yields dataset, or a bond_curve study")
     macro: str | None = Field(None, description="The macro dataset, for models that need one")
     vix: str | None = Field(None, description="A daily dataset of VIX, for dns-garchx-vix")
     maturities: Several[Positive] | None = Field(
@@ -71,7 +72,7 @@ class YieldForecast(ForecastStudy):
     )
     basis: Basis = "as_quoted"
 
-    input_kinds: ClassVar = {"yields": ("yields",), "macro": ("macro",), "vix": ("daily",)}
+    input_kinds: ClassVar = {"yields": OF_YIELDS, "macro": ("macro",), "vix": ("daily",)}
     optional_roles = ("macro", "vix")
     model_lists = ("models", "members")
     by_products: ClassVar = {MACRO_FACTORS: "macro"}

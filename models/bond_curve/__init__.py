@@ -1,0 +1,1 @@
+"""Discount curves that are fitted to one day's bond prices."""

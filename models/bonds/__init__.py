@@ -1,0 +1,1 @@
+"""Fixed-coupon bonds: their conventions, cash flows, yields and durations."""

@@ -1,0 +1,39 @@
+"""The types of bond, and the words that tell them. A curve is fitted to fixed coupons only."""
+
+import re
+
+import numpy as np
+
+FIXED = "fixed"
+WHY_LEFT_OUT = {
+    "indexed": "it is indexed to inflation",
+    "floating": "its coupon floats",
+    "callable": "it is callable",
+    "strip": "it is a strip",
+    "bill": "it is a bill, or has no coupon",
+}
+TYPES = (FIXED, *WHY_LEFT_OUT)
+
+_WORDS = {
+    "indexed": r"tips|tii|index(ed)?|linke[dr]s?|inflation|ilb?|i/l|ukgi|ukti"
+    r"|(oat|btp|dbr|obl)[e€]?i",
+    "floating": r"frns?|float(ing|er)?s?|variable|cct(eu)?",
+    "callable": r"(?<!non-)(?<!non )(?<!not )callable",
+    "strip": r"strip(s|ped)?|uk[sr]|principal|corpus",
+    "bill": r"t?bills?|cmb|uktb|bubills?|btf|bot|letras?",
+}
+
+
+def type_in(text: str) -> str:
+    """Give the type that a bond's name or description states. With none, it is fixed."""
+    words = text.casefold().replace("_", " ")
+    stated = (name for name, word in _WORDS.items() if re.search(rf"\b({word})\b", words))
+    return next(stated, FIXED)
+
+
+def without_coupons_as_bills(types: np.ndarray, coupons: np.ndarray, market: str) -> np.ndarray:
+    """Beside coupon bonds, take one with none for a bill. Only the euro area has 0% bonds."""
+    is_fixed = types == FIXED
+    if market == "euro" or not (coupons[is_fixed] > 0).any():
+        return types
+    return np.where(is_fixed & (coupons == 0), "bill", types)

@@ -1,0 +1,1 @@
+"""A discount curve for every date, from the prices of bonds."""
