@@ -6,11 +6,13 @@ from scipy.optimize import brentq
 
 from termvol.models.contract import Floats, Ints
 from termvol.models.curves.compounding import Compounding, continuous_zeros
+from termvol.models.curves.discounting import AN_INSTANT_MONTHS
 
 # A zero is believed up to this many times the highest par yield up to its maturity, plus a margin.
 # Beyond that its discount factor is the small difference of two large sums, and mostly their noise.
 MOST_TIMES_PAR = 1.5
 MARGIN = 0.05  # as a decimal
+ROUNDS = 12  # in which the par yields of quoted zeros settle
 
 
 def par_from_discount(discount_pct: Floats, maturity_months: Floats, coupons: int = 2) -> Floats:
@@ -18,7 +20,7 @@ def par_from_discount(discount_pct: Floats, maturity_months: Floats, coupons: in
 
     Up to one coupon period P = 1 / (1 + y t). Beyond it the yield is compounded.
     """
-    years = maturity_months / 12
+    years = np.maximum(maturity_months, AN_INSTANT_MONTHS) / 12
     price = 1 - discount_pct / 100 * years * 365 / 360
     compounded = coupons * (price ** (-1 / (coupons * years)) - 1)
     return 100 * np.where(years <= 1 / coupons, (1 / price - 1) / years, compounded)
@@ -26,7 +28,7 @@ def par_from_discount(discount_pct: Floats, maturity_months: Floats, coupons: in
 
 def zeros_from_discount(discount_pct: Floats, maturity_months: Floats) -> Floats:
     """z = -ln(1 - d days / 360) / t, with 365 days in a year."""
-    years = maturity_months / 12
+    years = np.maximum(maturity_months, AN_INSTANT_MONTHS) / 12
     return -100 * np.log1p(-discount_pct / 100 * years * 365 / 360) / years
 
 
@@ -40,8 +42,9 @@ def zeros_from_par(par_pct: Floats, maturity_months: Floats, coupons: int = 2) -
     or under zero. The forward rate is then held constant from the previous quote instead. Where
     that too gives no believable zero, this maturity and the longer ones are NaN.
     """
-    zeros = np.full(par_pct.shape, np.nan)
-    patterns, pattern_of_row = np.unique(np.isfinite(par_pct), axis=0, return_inverse=True)
+    zeros = np.where(maturity_months > 0, np.nan, par_pct)  # at maturity zero the two are one
+    is_bond = np.isfinite(par_pct) & (maturity_months > 0)
+    patterns, pattern_of_row = np.unique(is_bond, axis=0, return_inverse=True)
     for number, quoted in enumerate(patterns):
         if quoted.any():
             cells = np.ix_(pattern_of_row.ravel() == number, quoted)
@@ -70,10 +73,24 @@ def discount_factors(
         for n in np.flatnonzero(~is_par)
     }
     if is_par.any():
-        on_curve = is_par | is_bill
-        prices = _bootstrap(par[:, on_curve] / 100, months[on_curve], 12 / coupons, prices) | prices
+        known, is_zero = prices, quotes == "zero"
+        # A zero guides the cubic by its par yield, which in turn depends on the earlier factors.
+        for _ in range(ROUNDS if is_zero.any() else 1):
+            prices = _bootstrap(par / 100, months, 12 / coupons, known) | known
+            for n in np.flatnonzero(is_zero):
+                implied = _par_pct(prices, months[n], 12 / coupons)
+                par[:, n] = np.where(np.isnan(implied), par[:, n], implied)
     dates = sorted(prices)
-    return np.array(dates), np.column_stack([prices[date] for date in dates])
+    factors = np.column_stack([prices[date] for date in dates])
+    # A zero does not carry the curve on past a quote that has no factor.
+    return np.array(dates), np.where(np.isnan(factors).cumsum(axis=1) > 0, np.nan, factors)
+
+
+def _par_pct(prices: dict[float, Floats], months: float, period_months: float) -> Floats:
+    """c = (1 - P(t)) / Σ accrual P(coupon dates)."""
+    dates = np.arange(months, 1e-8, -period_months)
+    annuity = sum(min(date, period_months) / 12 * prices[_rounded(date)] for date in dates)
+    return 100 * (1 - prices[_rounded(months)]) / annuity
 
 
 def _bootstrap(

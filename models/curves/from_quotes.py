@@ -48,9 +48,14 @@ def bootstrapped(yields: Floats, quoting: Quoting) -> Iterator[tuple[Ints, Disco
             yield rows, DiscountCurves(partial(_along, cubic), months[known][-1], quoting.coupons)
 
 
-def of_shape(fitted: Curves, quoting: Quoting) -> Iterator[tuple[Ints, DiscountCurves]]:
-    """Yield the curves that fitted yields imply. Fitted par yields are bootstrapped like quotes."""
-    shortest, longest = quoting.months[[0, -1]]
+def of_shape(
+    fitted: Curves, quoting: Quoting, shortest: float
+) -> Iterator[tuple[Ints, DiscountCurves]]:
+    """Yield the curves that fitted yields imply. Fitted par yields are bootstrapped like quotes.
+
+    `shortest` is the shortest maturity that was fitted, which may be zero.
+    """
+    longest = quoting.months[-1]
     if (quoting.quotes == "zero").all():
         within = partial(_of_fitted_zeros, fitted, quoting.compounding)
         curves = DiscountCurves(within, longest, quoting.coupons, shortest)

@@ -33,10 +33,10 @@ class Conventions:
     def quotings(self, codes: pd.DataFrame) -> Iterator[tuple[Ints, Ints, Quoting]]:
         """Yield the numbers of each set of rows that are quoted alike, and of their columns."""
         months = codes.columns.to_numpy(dtype=float)
-        cells = np.where(months > 0, codes.fillna(-1).to_numpy(dtype=np.int8), -1)
+        cells = codes.fillna(-1).to_numpy(dtype=np.int8)
         patterns, pattern_of_row = np.unique(cells, axis=0, return_inverse=True)
         for number, pattern in enumerate(patterns):
-            if len(columns := np.flatnonzero(pattern >= 0)):
+            if len(columns := np.flatnonzero((pattern >= 0) & (months > 0))):
                 quotes = np.array(QUOTES)[pattern[columns]]
                 quoting = Quoting(months[columns], quotes, self.coupons, self.compounding)
                 yield np.flatnonzero(pattern_of_row.ravel() == number), columns, quoting

@@ -40,6 +40,25 @@ def test_bills_zeros_and_bonds_are_all_repriced_together():
         assert price(curve, quotes[months], months) == pytest.approx(100, abs=1e-10)
 
 
+@pytest.mark.parametrize("zeros", [(3, 9), (3, 12), (3, 12, 24, 60), (84, 240)])
+def test_zeros_among_par_yields_leave_the_forward_rate_smooth(zeros):
+    months = np.arange(1.0, 361)
+    rising = 5 - 3 * np.exp(-months / 24)
+    true = discount_curve(pd.Series(rising, months), "zero")
+    quotes = dict.fromkeys((24, 36, 60, 84, 120, 240, 360), "par") | dict.fromkeys(zeros, "zero")
+    quotes = {1: "zero"} | quotes if 3 in zeros else {1: "par", 6: "par", 12: "par"} | quotes
+    yields = {m: getattr(true, quote)(m) for m, quote in quotes.items()}
+    curve = discount_curve(yields, list(quotes.values()))
+    for m, quote in quotes.items():
+        assert getattr(curve, quote)(m) == pytest.approx(yields[m], abs=1e-10)
+    np.testing.assert_allclose(curve.forward(months[:240]), true.forward(months[:240]), atol=0.25)
+
+
+def test_a_zero_does_not_hide_a_par_bond_that_has_no_discount_factor():
+    with pytest.raises(ValueError, match="no believable discount factor past 120"):
+        discount_curve({120: 10.0, 360: 40.0, 480: 10.0}, ["par", "par", "zero"])
+
+
 def test_a_flat_par_curve_has_its_closed_form():
     curve, rate = discount_curve({24: 6.0, 120: 6.0}), 200 * np.log(1.03)
     months = [0, 1, 17, 60, 108]

@@ -97,6 +97,63 @@ def test_a_curve_ends_where_its_yields_give_no_discount_factor(project):
     assert "no believable discount factor past 120" in project.query("FROM studies")["warnings"][0]
 
 
+@pytest.fixture(scope="module")
+def awkward(tmp_path_factory):
+    project = Project(tmp_path_factory.mktemp("awkward")).configure("""
+        [datasets]
+        par_yields = { kind = "yields", path = "overnight.csv" }
+        zero_yields = { kind = "yields", path = "overnight.csv", quote = "zero" }
+        steep_yields = { kind = "yields", path = "steep.csv" }
+        bills_yields = { kind = "yields", path = "bills.csv", quote = "discount" }
+        [studies]
+        par = { kind = "curve_fit", yields = "par_yields", basis = "zero" }
+        zero = { kind = "curve_fit", yields = "zero_yields" }
+        steep = { kind = "curve_fit", yields = "steep_yields" }
+        steep_zeros = { kind = "curve_fit", yields = "steep_yields", basis = "zero" }
+        bills = { kind = "curve_fit", yields = "bills_yields", models = ["bootstrap"] }
+    """)
+    (project.folder / "overnight.csv").write_text(
+        "date,0M,6M,1Y,2Y,10Y\n2026-07-20,2,,,,\n"
+        "2026-07-21,,2.5,3,3.5,4.5\n2026-07-22,2,2.5,3,3.5,4.5\n"
+    )
+    (project.folder / "steep.csv").write_text("date,1Y,2Y,5Y,10Y,30Y\n2026-07-22,8,9,12,16,40\n")
+    (project.folder / "bills.csv").write_text("date,3M,6M,1Y\n2026-07-22,4,4.1,4.2\n")
+    assert project.refresh(report=True).failures == []
+    return project
+
+
+def test_a_par_yield_of_maturity_zero_is_its_own_zero_and_moves_no_other(awkward):
+    rows = awkward.query("FROM curves WHERE study = 'par' AND model = 'nelson-siegel'")
+    zeros = rows.pivot(index="date", columns="maturity_months", values="observed_pct")
+    assert zeros.iloc[1, 0] == 2
+    np.testing.assert_allclose(zeros.iloc[0, 1:], zeros.iloc[1, 1:])
+    message = awkward.value(
+        "SELECT message FROM fits WHERE study = 'par' AND model = 'bootstrap' AND status <> 'ok'"
+    )
+    assert message == "its only quote is of maturity 0"
+
+
+def test_a_shape_reaches_maturity_zero_on_the_dates_that_quote_it(awkward):
+    rows = awkward.query("FROM curves WHERE study = 'zero' AND maturity_months = 0")
+    assert list(rows["date"]) == [pd.Timestamp("2026-07-22")]
+    for column in ("zero_pct", "forward_pct"):
+        np.testing.assert_allclose(rows[column], rows["fitted_pct"], atol=1e-6)
+
+
+def test_a_shape_whose_par_yields_give_no_discount_factor_gets_a_warning(awkward):
+    warnings = awkward.value("SELECT warnings FROM studies WHERE study = 'steep'")
+    assert "nelson-siegel: on 1 dates the fitted yields give no believable" in warnings
+
+
+def test_a_quote_with_no_zero_leaves_the_bootstrap_the_same_on_either_basis(awkward):
+    par, zero = (newest(awkward, study, "bootstrap") for study in ("steep", "steep_zeros"))
+    np.testing.assert_allclose(zero["par_pct"], par["par_pct"], atol=1e-10)
+
+
+def test_the_report_calls_a_bill_a_bill(awkward):
+    assert "What a bill earns" in (awkward.home.root / "report/index.html").read_text("utf-8")
+
+
 def test_every_day_of_h15_is_repriced(shared, project):
     project.configure(f"""
         datasets.h15 = {{ kind = "yields", path = '{shared}/data/yields/FRB_H15.csv' }}

@@ -74,7 +74,7 @@ def fit_shape(results: Results, quotes: pd.DataFrame, method: CurveMethod) -> No
         fitted = replace(fits, factors=fits.factors[rows], decays=fits.decays[rows])
         months, is_within = _maturities(panel.iloc[rows], method)
         yields = np.where(is_within, fitted.yields(months), np.nan)
-        found = list(of_shape(fitted, quoting))
+        found = list(of_shape(fitted, quoting, shortest=months[is_within][0]))
         _add_rows(results, panel.iloc[rows], found, months, quoting, yields)
 
 
@@ -103,7 +103,9 @@ def fit_bootstrap(results: Results, quotes: pd.DataFrame, method: CurveMethod) -
         panel.index, reached, longest, has_quote.sum(axis=1).tolist(), strict=True
     ):
         summary = FitSummary(n_params=count, n_obs=count)
-        if not end:
+        if not wanted:
+            summary = replace(summary, status="failed", message="its only quote is of maturity 0")
+        elif not end:
             summary = replace(summary, status="failed", message=NO_DISCOUNT_FACTOR)
         elif end < wanted - 1e-6:
             message = f"{NO_DISCOUNT_FACTOR} past {end:g} months"

@@ -15,6 +15,7 @@ TITLE = "Fitted curves"
 PLACE = 20
 FACTORS = ["level", "slope", "curvature", "slope2", "curvature2"]
 MATURITIES_SHOWN = (3, 24, 120, 360)  # or the nearest that are quoted
+INSTRUMENTS = {"discount": "bill", "zero": "zero-coupon bond", "par": "bond at par"}
 
 
 def items(study: StudyResults) -> Iterator[Item]:
@@ -81,7 +82,8 @@ def _carry(study: StudyResults) -> Chart:
     rows = rows[is_exact] if is_exact.any() else rows
     rows = rows.assign(years=rows["maturity_months"] / 12)
     parts = {"carry_pct": "Carry", "roll_down_pct": "Roll-down", "total_pct": "Together"}
-    bond = "zero-coupon bond" if (rows["instrument"] == "zero").all() else "bond at par"
+    held = set(rows["instrument"])
+    bond = " or ".join(name for quote, name in INSTRUMENTS.items() if quote in held)
     curve = "reprices the quotes" if is_exact.any() else "is fitted, and so can be off by a point"
     return Chart(
         "Carry and roll-down",

@@ -135,9 +135,11 @@ class CurveFitStudy(Study):
         results = Results().about(variable=VARIABLE)
         warn_of_dates_with_no_curve(results, fits)
 
-        columns = ["model", "date", "maturity_months", "observed_pct", "fitted_pct"]
+        columns = ["model", "date", "maturity_months", "observed_pct", "fitted_pct", "extrapolated"]
         for model, rows in context.read_stored(CURVES, stored, columns).groupby("model"):
             quoted = rows.dropna(subset="observed_pct")
+            if model != BOOTSTRAP:  # whose fit is unconverged on such a date
+                _warn_of_curves_that_end_early(results, str(model), quoted)
             error = quoted["observed_pct"] - quoted["fitted_pct"]
             quoted = quoted.assign(error=error.mask(error.abs() < ROUNDING_PCT, 0))
             errors = quoted.pivot(index="date", columns="maturity_months", values="error")
@@ -166,6 +168,9 @@ class CurveFitStudy(Study):
         quoted, codes, conventions = read_quotes(context)
         if self.frequency == "monthly":
             quoted, codes = month_ends(quoted, context.end), month_ends(codes, context.end)
+        if not self.maturities:  # a quote that has no zero on any date still shapes the others
+            has_quote = quoted.reindex(panel.index).notna().any()
+            panel = panel.reindex(columns=panel.columns.union(quoted.columns[has_quote]))
         quoted, codes = quoted.reindex_like(panel), codes.reindex_like(panel)
         if self.basis == "zero":
             # Zeros that came from other maturities or days than these are repriced as zeros.
@@ -205,6 +210,16 @@ class CurveFitStudy(Study):
         for name in filter(SHAPES.get, self._names(most_quotes=SVENSSON_QUOTES)):
             check_decays(SHAPES[name], self.decay_months, self.decay_bounds_months)
         return self
+
+
+def _warn_of_curves_that_end_early(results: Results, model: str, quoted: pd.DataFrame) -> None:
+    beyond = quoted[quoted["extrapolated"]].groupby("date")["maturity_months"].min()
+    if len(beyond):
+        results.warn(
+            f"{model}: on {len(beyond):,} dates the fitted yields give no believable discount "
+            f"factor at the longest quotes, the last being {beyond.index[-1]:%Y-%m-%d}, from "
+            f"{beyond.iloc[-1]:g} months. Those rows are extrapolated, and have no carry."
+        )
 
 
 STUDY = CurveFitStudy
