@@ -346,8 +346,9 @@ CARRY = View(
     )
     SELECT study, model, date, maturity_months, fitted_pct AS yield_pct, carry_pct,
         gain_pct AS roll_down_pct, carry_pct + gain_pct AS total_pct, funding_months,
-        coalesce(quote, if(zero_pct IS NULL, 'par', 'zero')) AS instrument,
-        if(earned.roll_down_pct IS NULL, 0, least(maturity_months, 12)) AS horizon_months
+        coalesce(quote, CASE WHEN zero_pct IS NULL THEN 'par' ELSE 'zero' END) AS instrument,
+        CASE WHEN earned.roll_down_pct IS NULL THEN 0 ELSE least(maturity_months, 12) END
+            AS horizon_months
     FROM earned ORDER BY study, model, maturity_months
     """,
 )
