@@ -15,6 +15,7 @@ from termvol.models.bond_curve.quotes import (
     impossible,
     require_coupons_in_percent,
 )
+from termvol.models.bond_curve.sample import NEAR_THE_BONDS_MONTHS
 from termvol.models.bonds.conventions import CONVENTIONS, Convention, Market
 from termvol.models.bonds.types import FIXED, type_in, without_coupons_as_bills
 from termvol.models.curves.api import DiscountCurve, require_coupons_per_year
@@ -79,6 +80,9 @@ def fit_bonds(
 
     day = BondDay.of(days[0], Bonds(types, coupon, maturity, price, accrued), terms)
     fit = day.fit(model)
+    if day.shortest_months > 2 * NEAR_THE_BONDS_MONTHS:
+        shortest = f"the shortest bond that is fitted has {day.shortest_months:.0f} months left"
+        warnings.warn(f"{shortest}, so the curve before then is extrapolated.", stacklevel=2)
     figures = {"accrued": accrued, "yield_pct": day.yield_pct, "duration": day.duration}
     figures |= {"error_bp": fit.error_bp, "left_out": fit.left_out}
     return BondFit(

@@ -112,6 +112,11 @@ class BondDay:
     def duration(self) -> Floats:
         return _spread(self.priced.flows.duration(self.yield_pct[self.is_priced]), self.is_priced)
 
+    @property
+    def shortest_months(self) -> float:
+        """Of the bonds to fit."""
+        return 12 * float(self.sample.flows.maturity_years.min())
+
     def fit(self, model: str) -> DayFit:
         if not len(self.sample):
             raise ValueError(f"no bond has a fixed coupon and over {LEAST_DAYS} days left")

@@ -14,6 +14,9 @@ from termvol.models.bonds.cash_flows import CashFlows
 from termvol.models.contract import Flags, Floats, Ints
 from termvol.models.curves.discounting import DiscountCurves
 
+# A 30-year bond is a little shorter on most days, and must not make that maturity come and go.
+NEAR_THE_BONDS_MONTHS = 6
+
 
 @dataclass(frozen=True, eq=False)
 class Sample:

@@ -3,6 +3,9 @@
 Around a bond's own yield y, its error is y less a weighted mean of the zeros at its payments. That
 is linear in the factors, and is solved on a grid of the two decays. The best local minima are then
 refined on the exact prices.
+
+Early coupons alone do not hold the formula, which would run to tens of percent among them. So if no
+bond matures soon, the zero yield is flat up to the shortest, in the fit as in its result.
 """
 
 from dataclasses import dataclass
@@ -13,7 +16,7 @@ from scipy.ndimage import minimum_filter
 from scipy.optimize import leastsq
 
 from termvol.models.attempt import FitSummary, status_of
-from termvol.models.bond_curve.sample import BondCurve, Sample
+from termvol.models.bond_curve.sample import NEAR_THE_BONDS_MONTHS, BondCurve, Sample
 from termvol.models.contract import Floats
 from termvol.models.curves.loadings import LEAST_RATIO, SVENSSON
 
@@ -33,10 +36,13 @@ class Svensson(BondCurve):
     factors: Floats  # as decimals
     decay_years: Floats
     summary: FitSummary
+    flat_years: float = 0  # up to which the zero yield is flat
 
     def zeros_and_forwards(self, years: Floats) -> tuple[Floats, Floats]:
-        loadings, derivatives = SVENSSON.loadings_and_derivatives(years, self.decay_years)
-        return loadings @ self.factors, (loadings - derivatives) @ self.factors
+        t = np.maximum(years, self.flat_years)
+        loadings, derivatives = SVENSSON.loadings_and_derivatives(t, self.decay_years)
+        zeros, forwards = loadings @ self.factors, (loadings - derivatives) @ self.factors
+        return zeros, np.where(years < self.flat_years, zeros, forwards)
 
     @property
     def parameters(self) -> dict[str, float]:
@@ -53,9 +59,14 @@ def fit_svensson(sample: Sample) -> Svensson:
     return min(fits, key=lambda fit: fit[0])[1]
 
 
+def _flat_years(sample: Sample) -> float:
+    shortest = float(sample.flows.maturity_years.min())
+    return shortest if 12 * shortest > 2 * NEAR_THE_BONDS_MONTHS else 0
+
+
 def _best_on_the_grid(sample: Sample) -> list[tuple[Floats, Floats]]:
     """Give the factors and decays at the lowest local minima of the linearised errors."""
-    x = sample.times[:, None] / GRID
+    x = np.maximum(sample.times, _flat_years(sample))[:, None] / GRID
     slopes = -np.expm1(-x) / x
     weights = sample.by_time(sample.sensitivities / sample.price_per_yield[sample.flows.bond])
     design = weights @ np.column_stack([np.ones(len(x)), slopes, slopes - np.exp(-x)])
@@ -77,11 +88,13 @@ def _refined(sample: Sample, factors: Floats, decays: Floats) -> tuple[float, Sv
     """Give the sum of squares at the nearest minimum, and its curve."""
     order = np.argsort(decays)
     t, scale = sample.times, 1 / sample.price_per_yield
+    flat_years = _flat_years(sample)
+    held = np.maximum(t, flat_years)
 
     @lru_cache(maxsize=1)  # the errors and their derivatives are asked for in turn
     def at(point: tuple[float, ...]) -> tuple[Floats, Floats]:
         logs, by_angle = _log_decays(np.array(point[4:]))
-        loadings, by_log = SVENSSON.loadings_and_derivatives(t, np.exp(logs[order]))
+        loadings, by_log = SVENSSON.loadings_and_derivatives(held, np.exp(logs[order]))
         discounts = np.exp(-t * (loadings @ point[:4]))
         by_decay = np.column_stack([by_log[:, :3] @ point[:3], by_log[:, 3] * point[3]])
         by_point = np.column_stack([loadings, by_decay @ by_angle[order]])
@@ -99,7 +112,7 @@ def _refined(sample: Sample, factors: Floats, decays: Floats) -> tuple[float, Sv
         )
     message = f"the search had not ended after {MOST_EVALUATIONS} steps" if outcome == 5 else None
     summary = FitSummary(status_of(not message), message, n_params=N_PARAMS, n_obs=len(sample))
-    curve = Svensson(point[:4], np.exp(_log_decays(point[4:])[0][order]), summary)
+    curve = Svensson(point[:4], np.exp(_log_decays(point[4:])[0][order]), summary, flat_years)
     return float(details["fvec"] @ details["fvec"]), curve
 
 

@@ -101,6 +101,7 @@ def test_a_wrong_price_is_named_and_does_not_bend_the_curve(model, points):
     np.testing.assert_allclose(after.zero(MONTHS), before.zero(MONTHS), atol=0.01)
 
 
+@pytest.mark.filterwarnings("ignore:the shortest bond")
 def test_a_lone_short_bond_on_a_steep_curve_is_not_taken_for_a_wrong_price():
     for day in pd.date_range("2010-01-29", periods=12, freq="2BME"):
         reasons = fit_bonds(bond_prices(day, 10, slope=-3, curvature=2)).bonds["left_out"]
@@ -139,3 +140,13 @@ def test_a_refusal_names_its_cause_and_its_remedy_works(change, message, remedy)
     if remedy:
         mended = fit_bonds(change(bonds), **remedy)
         np.testing.assert_allclose(mended.zero(MONTHS), fit_bonds(bonds).zero(MONTHS), atol=1e-9)
+
+
+@pytest.mark.parametrize("rows", [slice(-12, None), slice(3, None, 6)])
+def test_svensson_does_not_run_away_before_the_shortest_bond(rows):
+    bonds = bond_prices(DAY, 40, noise_bp=1)[rows]
+    with pytest.warns(UserWarning, match="the curve before then is extrapolated"):
+        fit = fit_bonds(bonds, model="svensson")
+    shortest_years = (bonds["maturity"].min() - pd.Timestamp(DAY)).days / 365.25
+    np.testing.assert_allclose(fit.zero([3, 12]), zero_pct(shortest_years), atol=0.1)
+    assert fit.rmse < 0.01

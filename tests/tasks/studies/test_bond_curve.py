@@ -82,9 +82,9 @@ def test_only_new_and_changed_dates_are_fitted_and_a_wrong_price_is_named(projec
     pd.testing.assert_frame_equal(after, before)
     warning = project.query("FROM studies")["warnings"][0]
     assert f"{prices.at[wrong, 'id']} on {FACTORS.index[13]:%F} (its price is" in warning
-    errors = project.query("FROM bond_fits WHERE left_out LIKE 'its price%'")["error_bp"]
-    assert len(errors) == 2
-    assert (errors < -40).all()
+    errors = project.query("FROM bond_fits WHERE left_out LIKE 'its price%'")
+    points = errors["error_bp"] / 1e4 * errors["duration"] * prices.at[wrong, "price"]
+    np.testing.assert_allclose(points, [-1, -1], atol=0.1)  # the noise is 0.03 points
     scores = project.query("FROM scores WHERE metric = 'leave_out_rmse'")
     assert scores["value"].between(0.005, 0.025).tolist() == [True, True]
 
@@ -126,3 +126,12 @@ def test_publishers_bonds_have_quantlibs_interest_yields_and_durations(shared, p
     assert set(rows["bond"][gaps > 1e-8]) == {"GB00BPJJKN53", "GB00BPJJKP77", "GB00BPSNB460"}
     assert len(rows) > 900
     assert (rows["accrued"] < 0).sum() > 20
+
+
+def test_rows_far_short_of_the_shortest_bond_are_marked(tmp_path):
+    project, bonds = Project(tmp_path).configure(SETTINGS), bond_prices("2024-03-12", 60)
+    bonds = bonds[bonds["maturity"] > "2029-03-12"]
+    write(project, bonds)
+    assert project.refresh().failures == []
+    rows = project.query("FROM curves WHERE maturity_months <= 48 OR maturity_months = 120")
+    assert list(rows["extrapolated"]) == list(rows["maturity_months"] <= 48)

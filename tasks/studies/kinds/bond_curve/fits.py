@@ -9,6 +9,7 @@ import pandas as pd
 
 from termvol.models.attempt import FitSummary
 from termvol.models.bond_curve.day import BondDay, Bonds, DayFit
+from termvol.models.bond_curve.sample import NEAR_THE_BONDS_MONTHS
 from termvol.models.bonds.cash_flows import DAYS_A_YEAR
 from termvol.models.bonds.conventions import Convention
 from termvol.tasks.studies.framework.results import Results
@@ -19,8 +20,6 @@ from termvol.warehouse.tables.inputs import YIELDS
 from termvol.warehouse.tables.results import CURVES
 
 VARIABLE = "yield"
-# A 30-year bond is a little shorter on most days, and must not make that maturity come and go.
-NEAR_THE_BONDS_MONTHS = 6
 
 Columns = dict[str, np.ndarray]
 
@@ -87,7 +86,9 @@ class _Fit:
 def _fit(day: BondDay, model: str, months: np.ndarray) -> _Fit:
     """A fit includes its rows of `curves`, so that one with no discount factor there has failed."""
     fit, quotes = day.fit(model), np.full(len(months), "zero")
-    return _Fit(fit, curve_columns(fit.curves, months, quotes, fit.curves.zero(months)))
+    curve = curve_columns(fit.curves, months, quotes, fit.curves.zero(months))
+    curve["extrapolated"] |= months < day.shortest_months - NEAR_THE_BONDS_MONTHS
+    return _Fit(fit, curve)
 
 
 def _zeros_near_the_bonds(curve: Columns, day: BondDay) -> Columns:
