@@ -16,17 +16,19 @@ TYPES = (FIXED, *WHY_LEFT_OUT)
 
 _WORDS = {
     "indexed": r"tips|tii|index(ed)?|linke[dr]s?|inflation|ilb?|i/l|ukgi|ukti"
-    r"|(oat|btp|dbr|obl)[e€]?i",
+    r"|(oat|btp|dbr|obl)[e€]?i|(inflations)?indexiert\w*|indexée?s?|btp italia",
     "floating": r"frns?|float(ing|er)?s?|variable|cct(eu)?",
-    "callable": r"(?<!non-)(?<!non )(?<!not )callable",
+    "callable": r"callable",
     "strip": r"strip(s|ped)?|uk[sr]|principal|corpus",
     "bill": r"t?bills?|cmb|uktb|bubills?|btf|bot|letras?",
 }
+_DENIED = r"\b(non|not)[- ]\w+([- ](linked|indexed))?"  # as "non-callable" or "not index-linked"
 
 
 def type_in(text: str) -> str:
     """Give the type that a bond's name or description states. With none, it is fixed."""
     words = text.casefold().replace("_", " ")
+    words = re.sub(_DENIED, "", words)
     stated = (name for name, word in _WORDS.items() if re.search(rf"\b({word})\b", words))
     return next(stated, FIXED)
 

@@ -46,10 +46,14 @@ def read_bonds(reader: Reader, dataset: BondsDataset) -> pd.DataFrame:
         for role in ("price", "accrued")
     )
     rows = pd.DataFrame({"date": days, "coupon_pct": coupon, "maturity": maturity})
-    rows["bond"] = _names(body, columns, rows)
+    rows["bond"] = _names(body, columns, rows, types)
+    _require_an_id_for_each_bond(reader, columns, rows)
     market = _market(reader, dataset, rows["bond"])
     types = without_coupons_as_bills(types, coupon, market)
 
+    for role, values in {"accrued": accrued, "issued": issued}.items():
+        if role in columns:
+            _warn_of_unread_cells(reader, body, columns[role], values)
     problems = _problems(reader, body, columns, rows, price)
     is_sound = pd.isna(problems) & (types == FIXED)
     if is_sound.any():
@@ -96,10 +100,10 @@ def _dates(reader: Reader, body: Body, columns: dict[str, int]) -> tuple[Times, 
 
     def read(role: str) -> Times:
         stamps = reader.dates.read(body.columns[columns[role]], role).wall
-        if reader.dates.period_months and role == "maturity":
+        if reader.dates.period_months and role != "issued":
             raise reader.refuse(
                 f'"{reader.table.names[columns[role]]}" must have whole dates, such as 2034-02-15, '
-                "since they tell when the coupons are paid."
+                "since they tell how far off each coupon is."
             )
         reader.dates.period_months = 0
         return stamps.astype("datetime64[D]").astype(stamps.dtype)
@@ -171,12 +175,40 @@ def _coupons(
     return np.where(numbers.has_percent_sign, coupons, (100 * coupons).round(10))
 
 
-def _names(body: Body, columns: dict[str, int], rows: pd.DataFrame) -> pd.Series:
+def _names(body: Body, columns: dict[str, int], rows: pd.DataFrame, types: np.ndarray) -> pd.Series:
     """Name each bond by its id, or else by its terms, as "4.25% 2034-02-15"."""
     if "bond" in columns:
         return body.text(columns["bond"]).dictionary_encode().to_pandas()
     terms = rows["coupon_pct"].map("{:g}% ".format) + rows["maturity"].dt.strftime("%Y-%m-%d")
+    terms += np.where(types == FIXED, "", " " + types)  # an indexed bond may have another's terms
     return terms.fillna("").astype("category")
+
+
+def _require_an_id_for_each_bond(
+    reader: Reader, columns: dict[str, int], rows: pd.DataFrame
+) -> None:
+    """Refuse a column such as a ticker, which is the issuer's."""
+    if "bond" not in columns:
+        return
+    named = rows[rows["bond"] != ""]
+    maturities = named.groupby(["date", "bond"], observed=True)["maturity"].nunique()
+    if maturities[maturities > 1].sum() > maturities.sum() / 2:
+        raise reader.refuse(
+            f'"{reader.table.names[columns["bond"]]}" does not tell the bonds apart: '
+            f'"{maturities.idxmax()[1]}" has {maturities.max()} maturities on one day. Name a '
+            'column that does, as in columns = { bond = "…" }, or take this one out of the file.'
+        )
+
+
+def _warn_of_unread_cells(reader: Reader, body: Body, column: int, values: np.ndarray) -> None:
+    """Name the first cell of an optional column that is neither empty nor readable."""
+    if pd.isna(values).any():
+        cells = body.text(column)
+        for row in np.flatnonzero(pd.isna(values) & ~matches(cells, MISSING))[:1].tolist():
+            place = f'line {body.lines[row]}, column "{reader.table.names[column]}"'
+            reader.warn(
+                f'{place}: "{cells[row].as_py()[:60]}" cannot be read, and counts as empty.'
+            )
 
 
 def _market(reader: Reader, dataset: BondsDataset, bonds: pd.Series) -> Market:

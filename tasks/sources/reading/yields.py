@@ -16,7 +16,7 @@ from termvol.tasks.sources.reading.curve_meaning import (
 )
 from termvol.tasks.sources.reading.dates import month_end
 from termvol.tasks.sources.reading.inference import yields as infer
-from termvol.tasks.sources.reading.inference.bonds import holds_bonds
+from termvol.tasks.sources.reading.inference.bonds import holds_bonds, names_bonds
 from termvol.tasks.sources.reading.raw_table import Body, key, quoted, spelling
 from termvol.tasks.sources.reading.reader import Reader
 from termvol.tasks.sources.reading.series import (
@@ -55,15 +55,16 @@ class _Yield:
 def read_yields(reader: Reader, dataset: YieldsDataset) -> pd.DataFrame:
     """Read the table, or advise on one of single bonds. Those that `columns` picks are meant."""
     may_be_bonds = dataset.infer and not reader.picks_series
+    lists_bonds = may_be_bonds and holds_bonds(reader)
     try:
         rows = _read(reader, dataset)
     except UpdateError:
-        if may_be_bonds and holds_bonds(reader):
+        if lists_bonds:
             raise reader.refuse(f"it seems to list single bonds. {USE_BONDS}") from None
         raise
     if may_be_bonds and len(rows) and _are_ageing(rows["maturity_months"]):
         found = f"its maturities, such as {rows['maturity_months'].iloc[0]:g} months, are"
-        if holds_bonds(reader) and "maturity" not in reader.mapped:
+        if (lists_bonds or names_bonds(reader)) and "maturity" not in reader.mapped:
             raise reader.refuse(f"{found} those of single bonds. {USE_BONDS}")
         if rows.groupby("maturity_months")["date"].nunique().median() < rows["date"].nunique() / 2:
             reader.warn(f"{found} others on each date, as single bonds' are. {USE_BONDS}")

@@ -43,6 +43,8 @@ READ = {
     "german": text(PLAIN.set_axis(GERMAN, axis=1), sep=";", decimal=",", date_format="%d.%m.%Y"),
     "years in two digits": text(PLAIN, date_format="%d-%b-%y"),
     "percent signs": text(PLAIN.assign(coupon=PLAIN["coupon"].map("{}%".format))),
+    "a rate that is the yield": text(PLAIN.rename(columns={"coupon": "Cpn Rate"}).assign(rate=4.4)),
+    "types that are denied": text(PLAIN.assign(type="Non-indexed", name="not inflation-linked")),
     "no id": text(PLAIN.drop(columns="id")),
     "dirty by name": text(PLAIN.drop(columns="price").assign(dirty=BONDS.eval("price + accrued"))),
     "dated by its title": '"Prices For: March 12, 2024"\n' + text(PLAIN.drop(columns="date")),
@@ -136,6 +138,38 @@ def test_a_call_date_marks_a_callable_bond(store):
     assert list(rows.loc[rows["type"] != "fixed", "bond"]) == [PLAIN.at[20, "id"]]
 
 
+@pytest.mark.parametrize("name", ["inflationsindexierte Anleihe", "OAT indexée", "BTP Italia"])
+def test_an_indexed_bond_with_no_id_is_told_from_its_twin(store, name):
+    rows = store.read(
+        "bonds", text(pd.concat([PLAIN, PLAIN[5:6].assign(type=name, price=90)]).drop(columns="id"))
+    )
+    assert rows["type"].value_counts().to_dict() == {"fixed": len(PLAIN), "indexed": 1}
+
+
+@pytest.mark.parametrize(
+    ("bonds", "cause"),
+    [
+        (PLAIN.assign(date="2024-03"), '"date" must have whole dates'),
+        (PLAIN.assign(id="T"), '"id" does not tell the bonds apart'),
+        (
+            PLAIN.rename(columns={"coupon": "annual coupon"}).assign(rate=4.4),
+            "no column is the coupon",
+        ),
+    ],
+)
+def test_a_column_that_cannot_serve_is_refused(store, bonds, cause):
+    with pytest.raises(UpdateError, match=cause):
+        store.read("bonds", text(bonds))
+
+
+@pytest.mark.parametrize("column", ["accrued", "issued"])
+def test_an_optional_cell_that_cannot_be_read_is_named(store, column):
+    cells = BONDS.assign(issued="2010-01-15").astype(str)
+    cells.loc[[3, 7], column] = ["", "soon"]
+    assert_is_the_simulation(store.read("bonds", text(cells)))
+    assert f'line 9, column "{column}": "soon" cannot be read' in store.warnings
+
+
 def test_a_file_of_one_day_that_is_replaced_leaves_a_history(store):
     days = pd.bdate_range("2024-03-01", periods=4, freq="BME")
     for day in days:
@@ -158,12 +192,23 @@ SINGLE_YIELDS = PLAIN[["date"]].assign(cusip=PLAIN["id"], maturity_years=YEARS_L
         text(PLAIN),
         fedinvest(BONDS["price"]),
         text(PLAIN.assign(ytm=4.1)),
+        text(PLAIN.drop(columns="price").assign(ytm=4.1, maturity=YEARS_LEFT)),
         text(PLAIN[["date", "id", "maturity"]].assign(ytm=4.1)),
         text(SINGLE_YIELDS.rename(columns={"ytm": "yield"})),
     ],
 )
 def test_bonds_that_are_given_as_yields_get_the_advice_to_use_bonds(store, content):
     with pytest.raises(UpdateError, match='kind = "bonds"'):
+        store.read("yields", content)
+
+
+@pytest.mark.parametrize("column", ["isin", "coupon"])
+@pytest.mark.parametrize(
+    ("day", "value", "setting"), [("2024-01-02", 0.041, "units"), ("01/02/2024", 4.1, "date_order")]
+)
+def test_a_benchmarks_isin_or_coupon_hides_no_other_fault(store, column, day, value, setting):
+    content = f"date,{column},maturity,yield\n{day},1,2Y,{value}\n{day},2,10Y,{value}\n"
+    with pytest.raises(UpdateError, match=setting):
         store.read("yields", content)
 
 

@@ -12,7 +12,7 @@ _NAMES = {
     "date": "close_of_business_date price_date cob_date quote_date valuation_date as_of as_of_date "
     "asof caldt",
     "bond": "id bond bond_id isin cusip security_id security sedol wkn ticker symbol name",
-    "coupon": "coupon coupon_pct coupon_rate cpn couprt kupon interest_rate rate",
+    "coupon": "coupon coupon_pct coupon_rate cpn cpn_rate couprt kupon interest_rate rate",
     "maturity": "maturity maturity_date matures redemption_date mat_date matdt fälligkeit due_date",
     "price": "clean_price price_clean clean end_of_day price close px_last last last_price mid "
     "mid_price kurs sell dirty_price price_dirty dirty full_price invoice_price",
@@ -22,6 +22,7 @@ _NAMES = {
     "name": "gilt_name name bond_name security_name description security_description",
     "call": "call_date first_call_date next_call_date callable is_callable",
 }
+_OF_A_COUPON = r"(coupon|cpn|kupon)(?!.*(date|freq|type|per_year))"
 # The columns of the US Treasury's FedInvest, whose files have no header.
 _FEDINVEST = ("cusip", "type", "rate", "maturity", "call_date", "buy", "sell", "end_of_day")
 _EURO_AREA = ("AT", "BE", "DE", "ES", "EU", "FI", "FR", "GR", "IE", "IT", "LU", "NL", "PT", "SI")
@@ -33,6 +34,8 @@ def column(reader: Reader, role: str) -> int | None:
     names = [*_NAMES[role].split(), *(DATE_NAMES if role == "date" else ())]
     found = [keys.index(name) for name in names if name in keys]
     found = [n for n in found if n not in reader.mapped.values()]
+    if role == "coupon" and any(re.search(_OF_A_COUPON, name) for name in keys):
+        found = [n for n in found if keys[n] != "rate"]  # which may then be the yield
     if role == "price":  # FedInvest's end of day is 0 until the day is over
         found = [
             n for n in found if share_matching(reader.first.columns[n], r"0(\.0*)?") < 1
@@ -63,12 +66,24 @@ def market(reader: Reader, bonds: pd.Series) -> str | None:
     return next(iter(markets), "us" if is_fedinvest(reader) else None)
 
 
-def holds_bonds(reader: Reader) -> bool:
-    """Whether a table seems to list single bonds."""
+def names_bonds(reader: Reader) -> bool:
+    """Whether a table has a bond's id or coupon, as one of benchmark yields may too."""
     has_terms = all(column(reader, role) is not None for role in ("coupon", "bond"))
-    is_named_so = bool({"isin", "cusip", "sedol", "coupon", "coupon_pct"} & set(_keys(reader)))
-    maturity = column(reader, "maturity")
-    return has_terms or is_named_so or (maturity is not None and reader.has_dates(maturity))
+    return has_terms or bool(
+        {"isin", "cusip", "sedol", "coupon", "coupon_pct"} & set(_keys(reader))
+    )
+
+
+def holds_bonds(reader: Reader) -> bool:
+    """Whether a table lists single bonds: by their prices, maturity dates, or odd years left."""
+    if all(column(reader, role) is not None for role in ("coupon", "price")):
+        return True
+    if (maturity := column(reader, "maturity")) is None:
+        # A column of maturity dates may have been taken for the start of a second table.
+        return all(column(reader, role) is not None for role in ("coupon", "bond"))
+    if names_bonds(reader) and reader.is_numeric(maturity):
+        return share_matching(reader.first.columns[maturity], r"\d*([.,](0|25|5|75)0*)?") < 0.5
+    return reader.has_dates(maturity)
 
 
 def _keys(reader: Reader) -> list[str]:
