@@ -68,8 +68,10 @@ def newest(rows: pd.DataFrame, study: StudyResults, label: str, remark: str = ""
 
 
 def yield_name(published: Published, dataset: str | None) -> str:
-    """A real yield is called so, lest it be taken for a nominal one."""
+    """A real yield or a bond_curve's zero is called so, lest it be taken for a nominal quote."""
     sql = "FROM datasets WHERE dataset = ? AND list_contains(split(notes, '; '), 'real yields')"
+    if len(published.frame("FROM studies WHERE study = ?", dataset)):
+        return "fitted zero yield"
     return "real yield" if len(published.frame(sql, dataset)) else "yield"
 
 

@@ -127,7 +127,8 @@ CURVES = Table(
         Column(
             "extrapolated",
             "BOOLEAN",
-            "Whether it lies past the longest quote, where the forward rate is held flat",
+            "Whether it lies past the longest quote, where the forward rate is held flat; or, in a "
+            "bond_curve, over six months short of the shortest bond",
             nullable=True,
         ),
         Column(

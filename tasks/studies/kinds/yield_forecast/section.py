@@ -24,9 +24,10 @@ def headline(study: StudyResults) -> Contenders:
 
 def _caveats(study: StudyResults) -> Iterator[str]:
     dates = study.published.frame(
-        "SELECT DISTINCT date FROM yields WHERE dataset = ?", study.settings.get("yields")
+        "SELECT DISTINCT date FROM yields SEMI JOIN datasets USING (dataset) WHERE dataset = ?",
+        study.settings.get("yields"),
     )
-    if is_mostly_monthly(pd.DatetimeIndex(dates["date"])):
+    if len(dates) and is_mostly_monthly(pd.DatetimeIndex(dates["date"])):
         yield (
             "That holds only if these monthly yields are each of one day: monthly averages can be "
             "forecast even where yields cannot."
