@@ -225,7 +225,7 @@ def test_a_deployment_names_the_flow_and_its_parameters(block):
 
 
 def test_a_users_own_files_reach_a_report_with_the_ten_lines_shown(project):
-    settings = code_with('path = "rates.csv"')
+    settings = code_with('path = "rates.csv" }')
     write_yields(project, yields("2005-12"))
     bars = simulated_bars("2022-01-01", "2022-12-31").query("symbol == 'SIMULATED-A'")
     (project.folder / "bars").mkdir()

@@ -109,7 +109,7 @@ def test_a_further_model_changes_no_other(tmp_path, worker_processes):
     before = refresh_with(fewer, settings).results()
     settings["curve"] += 'models = ["ns2-4-var", "ar", "ns2-3-ar", "ns2-3-var", "blend"]'
     settings["risk"] += 'models = ["garch", "har", "riskmetrics", "gjr-garch", "blend"]'
-    settings["fitted"] += 'models = ["bliss", "nelson-siegel", "svensson"]'
+    settings["fitted"] += 'models = ["bliss", "bootstrap", "nelson-siegel", "svensson"]'
     settings["breaks"] += 'methods = ["icss", "sequential"]'
     assert_only_adds_rows(before, refresh_with(more, settings))
 

@@ -90,7 +90,8 @@ def in_a_browser(project, folder, width, inspection=INSPECTION):
 
 
 def test_the_demo_has_a_drawn_section_for_every_kind_of_study(demo):
-    unsupported = {"breakeven", "shadow_rate"}  # its sample has no real yields, and no lower bound
+    # Its sample has no real yields, no lower bound and no bond prices.
+    unsupported = {"breakeven", "shadow_rate", "bond_curve"}
     assert set(demo.query("SELECT kind FROM studies")["kind"]) == set(STUDY_KINDS) - unsupported
     page = demo.home.report().read_text()
     sections = re.findall(r'<section id="section-.*?</section>', page, re.S)

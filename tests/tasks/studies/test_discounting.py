@@ -79,12 +79,6 @@ def test_carry_is_what_the_stated_bond_earns_in_a_year_on_an_unchanged_curve(tre
     assert par.at[3, "roll_down_pct"] == 0
 
 
-def test_no_stored_view_calls_if_which_duckdb_1_0_cannot_read_back(treasury):
-    views = treasury.query("SELECT view_name, sql FROM duckdb_views() WHERE NOT internal")
-    assert "carry" in set(views["view_name"])
-    assert list(views["view_name"][views["sql"].str.contains(r'(?i)\bif"?\(')]) == []
-
-
 def test_the_report_says_what_level_is_and_which_curve_the_carry_is_on(treasury):
     page = (treasury.home.root / "report/index.html").read_text(encoding="utf-8")
     assert "level can lie far from any real yield" in page

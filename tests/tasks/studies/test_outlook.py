@@ -223,19 +223,17 @@ def test_carry_and_roll_down_are_the_return_of_a_bond_on_an_unchanged_curve(outl
         loading = (1 - np.exp(-x)) / x
         return np.array(list(factors.values())) @ [1, loading, loading - np.exp(-x)] / 100
 
-    def price(age):
-        if study == "zeros":
-            return np.exp(-(3 - age) * curve(3 - age))
-        payments = np.r_[[curve(3) / 2] * 5, 1 + curve(3) / 2]
-        return payments @ (1 + curve(3 - age) / 2) ** (2 * age - np.arange(1, 7))
-
-    earned = 100 * (np.log(price(1e-4) / price(0)) / 1e-4 - curve(0.25))
-    row = outlook.query("SELECT * FROM carry WHERE study = ? AND maturity_months = 36", [study])
+    if study == "zeros":
+        after_a_year = 3 * curve(3) - 2 * curve(2)
+    else:  # its coupons, and its price at the two-year yield
+        payments = np.r_[[curve(3) / 2] * 3, 1 + curve(3) / 2]
+        after_a_year = curve(3) + payments @ (1 + curve(2) / 2) ** -np.arange(1.0, 5) - 1
+    sql = "FROM carry WHERE study = ? AND model = 'nelson-siegel' AND maturity_months = 36"
+    row = outlook.query(sql, [study])
     assert str(row["date"].item().date()) == "2000-12-31"
     assert abs(row["roll_down_pct"].item()) > 0.2
-    # A par yield is compounded twice a year, and this return continuously.
-    earned += 0 if study == "zeros" else 100 * (curve(3) - 2 * np.log1p(curve(3) / 2))
-    assert row["total_pct"].item() == pytest.approx(earned, abs=1e-3 if study == "zeros" else 0.05)
+    earned = 100 * (after_a_year - curve(0.25))
+    assert row["total_pct"].item() == pytest.approx(earned, abs=1e-3 if study == "zeros" else 0.01)
 
 
 def test_a_run_as_of_a_day_has_that_days_odds_and_no_later_vintage(outlook, tmp_path):
