@@ -52,6 +52,7 @@ ROW_CHECKS: dict[str, list[Check]] = {
         "daily": _of_prices(("price",), "volume_or_variance"),
         "events": [],
         "bonds": [],
+        "outside_forecasts": [],
     }.items()
 }
 

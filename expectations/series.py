@@ -51,6 +51,7 @@ SERIES_CHECKS: dict[str, list[Check]] = {
     ],
     "events": [_WEEKDAYS],
     "bonds": [_NO_GAPS, _WEEKDAYS, _NOT_AHEAD],
+    "outside_forecasts": [_NOT_AHEAD],
     "bars": [
         between(
             "session_coverage",

@@ -24,7 +24,7 @@ from termvol.tasks.errors import InputFailed
 from termvol.tasks.runs.ledger import Ledger
 from termvol.tasks.runs.run import Run
 from termvol.tasks.steps import UNCACHED
-from termvol.tasks.studies.framework.study import Study
+from termvol.tasks.studies.framework.study import Study, setting_of
 from termvol.warehouse.manifest import Version
 
 SECONDS_BETWEEN_PROGRESS = 0.25
@@ -133,7 +133,8 @@ def _bring_up_to_date(context: GraphContext, name: str) -> None:
 def _current_inputs(ledger: Ledger, study: Study) -> dict[str, Version]:
     """Get the inputs by role, less any that failed and that some of the models can do without."""
     names = study.input_names
-    failed = [role for role in study.optional_roles if names.get(role) in ledger.failures]
+    optional = (role for role in names if setting_of(role) in study.optional_roles)
+    failed = [role for role in optional if names[role] in ledger.failures]
     spared = failed if failed and study.can_run_without(failed) else []
     return {role: ledger.current(name) for role, name in names.items() if role not in spared}
 

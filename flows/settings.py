@@ -15,7 +15,7 @@ from termvol.models.names import unknown_name
 from termvol.tasks.fields import Count, Section
 from termvol.tasks.sources.settings import DATASET_KINDS, Dataset
 from termvol.tasks.sources.snapshots import located
-from termvol.tasks.studies.framework.study import Study
+from termvol.tasks.studies.framework.study import Study, setting_of
 from termvol.tasks.studies.kinds import STUDY_KINDS, study_class
 from termvol.warehouse.home import Home
 from termvol.warehouse.manifest import Version
@@ -196,11 +196,11 @@ def _check_suite(dataset: Dataset, folder: Path, place: str) -> None:
 
 def _check_inputs(study: Study, kinds: Mapping[str, str], place: str) -> None:
     for role, name in study.input_names.items():
-        allowed = study.input_kinds[role]
+        setting = setting_of(role)
+        allowed = study.input_kinds[setting]
         if name not in kinds:
             suitable = [other for other, kind in kinds.items() if kind in allowed]
-            raise SettingsError(f"{place}, {role}: {unknown_name('input', name, suitable)}")
+            raise SettingsError(f"{place}, {setting}: {unknown_name('input', name, suitable)}")
         if kinds[name] not in allowed:
-            raise SettingsError(
-                f'{place}, {role}: "{name}" is of kind {kinds[name]}, not {" or ".join(allowed)}.'
-            )
+            problem = f'"{name}" is of kind {kinds[name]}, not {" or ".join(allowed)}'
+            raise SettingsError(f"{place}, {setting}: {problem}.")

@@ -25,7 +25,7 @@ from termvol.warehouse.terms import STORED_IN
 
 ROOT = Path(__file__).resolve().parent.parent
 TERMVOL = Path(sys.executable).with_name("termvol")
-NOT_RESULTS = ("studies", "forecasts_issued", "issued_in_hindsight", "outcomes")
+NOT_RESULTS = ("studies", "forecasts_issued", "issued_in_hindsight", "outcomes", "outlook_record")
 
 
 def shared_folder():

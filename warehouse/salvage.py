@@ -9,10 +9,13 @@ from termvol.warehouse.query import open_published
 from termvol.warehouse.rollback import HISTORY_TABLES
 from termvol.warehouse.tables import TABLES
 
+# A rollback undoes these, but no run could make them again either.
+RECORDS = ("outlook_record", "outside_issued")
+
 
 def with_sound_history(home: Home, manifest: Manifest) -> Manifest:
     """The manifest, with each damaged history table copied back from the published database."""
-    history = [part for part in manifest.log if part.table in HISTORY_TABLES]
+    history = [part for part in manifest.log if part.table in (*HISTORY_TABLES, *RECORDS)]
     damaged = {part.table: part for part in damaged_parts(home, history)}
     log = [part for part in manifest.log if part.table not in damaged]
     for table, part in damaged.items():

@@ -1,5 +1,6 @@
 """The views and macros that answer the usual questions with no join."""
 
+from termvol.warehouse.moves import MOVES
 from termvol.warehouse.schema import Column, View
 from termvol.warehouse.tables.audit import DATASETS
 from termvol.warehouse.tables.inputs import DATASET, YIELDS
@@ -15,6 +16,7 @@ from termvol.warehouse.tables.results import (
     STUDY,
     VARIABLE,
 )
+from termvol.warehouse.tables.yield_forecast import OUTSIDE_ISSUED
 
 LATEST_CURVE = View(
     "latest_curve",
@@ -139,6 +141,7 @@ DATA_HEALTH = View(
         UNION ALL SELECT dataset, date FROM daily
         UNION ALL SELECT dataset, date FROM events
         UNION ALL SELECT dataset, date FROM bonds
+        UNION ALL SELECT dataset, issued FROM outside_forecasts
     ), extent AS (
         SELECT dataset, count(*) AS n_rows, min(date) AS first_date, max(date) AS last_date
         FROM dated GROUP BY dataset
@@ -353,6 +356,14 @@ CARRY = View(
     """,
 )
 
+OUTSIDE_RECORD = View(
+    "outside_record",
+    "Each outside forecast as first read, with what happened, and what no change and blend said on "
+    "its day of issue",
+    tuple(c for c in OUTSIDE_ISSUED.columns if c.name not in ("is_waiting", "run_id")),
+    "SELECT * EXCLUDE (is_waiting, run_id) FROM outside_issued WHERE NOT is_waiting",
+)
+
 VIEWS = (
     LATEST_CURVE,
     LATEST_FORECASTS,
@@ -361,6 +372,8 @@ VIEWS = (
     DATA_HEALTH,
     TRACK_RECORD,
     CARRY,
+    OUTSIDE_RECORD,
+    MOVES,
 )
 
 MACRO_AS_OF = """

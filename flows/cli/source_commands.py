@@ -25,6 +25,7 @@ class Kind(StrEnum):
     daily = "daily"
     events = "events"
     bonds = "bonds"
+    outside_forecasts = "outside_forecasts"
 
 
 class Market(StrEnum):
@@ -121,6 +122,7 @@ def preview(
     convention: Annotated[str | None, _flag("us|uk|euro", "The bonds' market.")] = None,
     settlement_days: Annotated[int | None, _flag("N", "Business days, of bonds.")] = None,
     prices: Annotated[str | None, _flag("clean|dirty", "Of bonds.")] = None,
+    targets: Annotated[str | None, _flag("end|mean", "Of forecasts for a period.")] = None,
 ) -> None:
     """Print the rows of files as they would be stored, and on stderr what was inferred."""
     from termvol.flows.settings import validated

@@ -83,13 +83,15 @@ class DiscountCurves:
         accruals[date_of_payment, bond] = np.minimum(paid_at, period) / 12
         return self.discount(start + dates) @ accruals
 
-    def as_quoted(self, months: Floats, quotes: np.ndarray, compounding: Compounding) -> Floats:
+    def as_quoted(
+        self, months: Floats, quotes: np.ndarray, compounding: Compounding, start: float = 0
+    ) -> Floats:
         """The yield of each maturity in the terms of its quote: "par", "zero" or "discount"."""
-        zeros = self.zero(months)
+        zeros = self.zero(months, start)
         days = np.maximum(months, AN_INSTANT_MONTHS) / 12 * 365
         bills = -100 * np.expm1(-zeros / 100 * days / 365) * 360 / days
         others = np.where(quotes == "discount", bills, compounded_zeros(zeros, compounding))
-        return np.where(quotes == "par", self.par(months), others)
+        return np.where(quotes == "par", self.par(months, start), others)
 
     def roll_down(self, months: Floats, quotes: np.ndarray) -> Floats:
         """The gain in price, in percent a year, of ageing a year along a curve that stays as it is.

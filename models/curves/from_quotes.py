@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
+import pandas as pd
 from scipy.interpolate import PchipInterpolator
 
 from termvol.models.contract import Floats, Ints
@@ -29,6 +30,34 @@ class Quoting:
     def at(self, months: Floats) -> np.ndarray:
         """The quote of any maturities: that of the next that is quoted, or of the longest."""
         return self.quotes[np.searchsorted(self.months, months).clip(max=len(self.months) - 1)]
+
+
+@dataclass(frozen=True)
+class Conventions:
+    """What a dataset's settings say of its yields."""
+
+    coupons: int = 2
+    compounding: Compounding = "continuous"
+
+    def quotings(self, codes: pd.DataFrame) -> Iterator[tuple[Ints, Ints, Quoting]]:
+        """Yield the numbers of each set of rows that are quoted alike, and of their columns."""
+        months = codes.columns.to_numpy(dtype=float)
+        cells = codes.fillna(-1).to_numpy(dtype=np.int8)
+        patterns, pattern_of_row = np.unique(cells, axis=0, return_inverse=True)
+        for number, pattern in enumerate(patterns):
+            if len(columns := np.flatnonzero((pattern >= 0) & (months > 0))):
+                quotes = np.array(QUOTES)[pattern[columns]]
+                quoting = Quoting(months[columns], quotes, self.coupons, self.compounding)
+                yield np.flatnonzero(pattern_of_row.ravel() == number), columns, quoting
+
+    def curves(
+        self, yields: pd.DataFrame, codes: pd.DataFrame
+    ) -> Iterator[tuple[Ints, DiscountCurves, Quoting]]:
+        """Bootstrap a panel with gaps. `codes` has each yield's position in `QUOTES`."""
+        values = yields.to_numpy(dtype=float)
+        for rows, columns, quoting in self.quotings(codes.where(~np.isnan(values))):
+            for some, curves in bootstrapped(values[np.ix_(rows, columns)], quoting):
+                yield rows[some], curves, quoting
 
 
 def bootstrapped(yields: Floats, quoting: Quoting) -> Iterator[tuple[Ints, DiscountCurves]]:

@@ -68,6 +68,14 @@ def stationary_panel(history: History) -> pd.DataFrame:
     return pd.DataFrame(cleaned, history.target.index, levels.columns[kept[has_values]], copy=False)
 
 
+def fate_without_a_code(name: str) -> str:
+    """Say what `stationary_panel` does with a series that comes with no code."""
+    if _is_interest_rate(name):
+        return "left out of the factors as interest rates"
+    forms = {LEVEL: "levels", DIFFERENCE: "annual changes", LOG: "logs", GROWTH: "annual growth"}
+    return f"folded into the factors as {forms[_usual_code(name)]}"
+
+
 def without_outliers(values: Floats) -> Floats:
     """Months by series, with each outlier replaced by the median of the five months before it."""
     ordered = np.sort(values, axis=0)  # gaps come last

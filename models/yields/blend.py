@@ -75,7 +75,7 @@ class BlendRecord:
         variances = [_ewma(self.changes**2, half_life) for half_life in VOLATILITY_HALF_LIVES]
         self.recent_variance = np.mean(variances, axis=0)
         self.long_run_variance = _ewma(self.changes**2, LONG_RUN_HALF_LIFE)
-        self._unshrunk: dict[int, Floats] = {}
+        self._weighted: dict[int, dict[str, Floats]] = {}
 
     def scale(self, horizon: int) -> Floats:
         """The sd of y[t+h] - y[t], if each month's variance fades from recent to long-run.
@@ -115,12 +115,27 @@ class BlendRecord:
             "spread": _less_usual(y[:, [longest]] - y) * min(horizon / 12, 2),
         }
 
+    def weighted_members(self, horizon: int) -> dict[str, Floats]:
+        if horizon not in self._weighted:
+            members = self.members(horizon).items()
+            self._weighted[horizon] = {name: WEIGHTS[name] * member for name, member in members}
+        return self._weighted[horizon]
+
     def unshrunk(self, horizon: int) -> Floats:
         """The members' weighted sum, which may not take a yield below the lower bound."""
-        if horizon not in self._unshrunk:
-            change = sum(WEIGHTS[name] * member for name, member in self.members(horizon).items())
-            self._unshrunk[horizon] = np.maximum(change, self.lower_bound - self.filled)
-        return self._unshrunk[horizon]
+        change = sum(self.weighted_members(horizon).values())
+        return np.maximum(change, self.lower_bound - self.filled)
+
+    def contributions(self, horizon: int, skill: Floats, origins: Ints) -> dict[str, Floats]:
+        """The parts of the expected change, by the maturities as given. NaN is no part."""
+        parts = self.weighted_members(horizon)
+        held_up = self.unshrunk(horizon) - sum(parts.values())
+        parts = parts | {"lower_bound": np.where(held_up > 0, held_up, np.nan)}
+        cells, is_quoted = np.ix_(origins, self.given_order), ~np.isnan(self.observed)
+        return {
+            f"contribution[{name}]": np.where(is_quoted, skill * part, np.nan)[cells]
+            for name, part in parts.items()
+        }
 
     def skill(self) -> Floats:
         """As (months, 1), the slope of past changes on their unshrunk forecasts, from 0 to 1.
@@ -175,7 +190,9 @@ class BlendRecord:
         skill = self.skill()
         by_horizon = [self.forecasts(horizon, skill, origins) for horizon in horizons]
         mean, sd, quantiles = (np.stack(each, axis=-2) for each in zip(*by_horizon, strict=True))
-        return Prediction(mean, sd, quantiles)
+        parts = [self.contributions(horizon, skill, origins) for horizon in horizons]
+        extras = {name: np.stack([each[name] for each in parts], axis=-2) for name in parts[0]}
+        return Prediction(mean, sd, quantiles, extras)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -2,7 +2,7 @@
 
 from termvol.models.contract import Model
 from termvol.models.names import by_name
-from termvol.models.yields import autoregressions, blend, random_walk, two_step
+from termvol.models.yields import autoregressions, blend, forwards, random_walk, two_step
 from termvol.models.yields.affine import forecasting as affine
 from termvol.models.yields.bayes import affine as bayes_affine
 from termvol.models.yields.bayes import autoregressions as bayes_autoregressions
@@ -19,6 +19,7 @@ _MODELS = (
     *affine.MODELS,
     *sorted((*bayes_autoregressions.MODELS, *bayes_affine.MODELS), key=has_macro_factors),
     *bayes_nelson_siegel.MODELS,
+    *forwards.MODELS,
     *blend.MODELS,
 )
 MODELS: dict[str, Model] = by_name(_MODELS)

@@ -86,6 +86,8 @@ class RaggedTimeline(Timeline):
         def cut_to(panel: Panel, core: Maturities | None) -> Timeline:
             curve = Observations(self._curve.frame[list(panel.maturities)])
             inputs = {**self.inputs, "curve": curve}
+            if isinstance(quotes := inputs.get("quotes"), Observations):
+                inputs["quotes"] = Observations(quotes.frame[list(panel.maturities)])
             if core:
                 inputs["core"] = Observations(self._curve.frame[list(core)])
             target = self.target if self.target_is_set else curve

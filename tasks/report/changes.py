@@ -12,7 +12,7 @@ from termvol.expectations.inputs import UNREVISED
 from termvol.tasks.report import wording
 from termvol.tasks.report.content import Brief, Cell, CellTable, number, shown
 from termvol.tasks.report.published import Published
-from termvol.tasks.report.standing import Figure
+from termvol.tasks.report.standing import Figure, Window
 from termvol.warehouse.home import Home
 from termvol.warehouse.manifest import Manifest, Version
 from termvol.warehouse.parquet import read_arrow
@@ -73,13 +73,14 @@ def changes(
     pairs = [(new, then.figures[key]) for key, new in now.figures.items() if key in then.figures]
     alike = [(new, old) for new, old in pairs if new.is_like(old, redefined)]
     moved = [(new, old) for new, old in alike if new.change_from(old) and new.text != old.text]
+    window = Window.of_the_first(pairs)
     warnings = pd.DataFrame(_new_warnings(now, then), columns=["Dataset or study", "Warning"])
     revisions = now.results.frame(_REVISIONS, then.manifest.run_id)
     sentences = [
         _new_data(now.manifest, then.manifest, set(revisions["dataset"])),
         *_other_set_up(now.manifest, then.manifest, redefined),
-        *_largest_moves([pair for pair in moved if not pair[0].is_forecast]),
-        *_revised_forecasts([pair for pair in moved if pair[0].is_forecast]),
+        *_largest_moves([pair for pair in moved if not pair[0].is_forecast], window),
+        *_revised_forecasts([pair for pair in moved if pair[0].is_forecast], window),
         f"{_about_warnings(warnings)} {_about_revisions(revisions)}",
     ]
     warnings["Warning"] = [Cell(text, "prose") for text in warnings["Warning"]]
@@ -136,26 +137,28 @@ def _other_set_up(now: Manifest, then: Manifest, redefined: Sequence[str]) -> It
         yield f"Studies removed: {_some(removed)}."
 
 
-def _largest_moves(pairs: list[tuple[Figure, Figure]]) -> Iterator[str]:
+def _largest_moves(pairs: list[tuple[Figure, Figure]], window: Window | None) -> Iterator[str]:
     def size(pair: tuple[Figure, Figure]) -> float:
         return abs(pair[0].change_from(pair[1])) / USUAL_MOVES[pair[0].moves_in]
 
     largest = sorted(pairs, key=size, reverse=True)[:MOST_MOVES]
     if largest:
-        yield "The largest moves: " + "; ".join(_move(*pair) for pair in largest) + "."
+        yield "The largest moves: " + "; ".join(_move(*pair, window) for pair in largest) + "."
 
 
-def _revised_forecasts(pairs: list[tuple[Figure, Figure]]) -> Iterator[str]:
+def _revised_forecasts(pairs: list[tuple[Figure, Figure]], window: Window | None) -> Iterator[str]:
     if pairs:
-        yield "Forecasts: " + "; ".join(_move(*pair) for pair in pairs[:MOST_MOVES]) + "."
+        yield "Forecasts: " + "; ".join(_move(*pair, window) for pair in pairs[:MOST_MOVES]) + "."
 
 
-def _move(new: Figure, old: Figure) -> str:
+def _move(new: Figure, old: Figure, window: Window | None) -> str:
     verb = "rose" if new.value > old.value else "fell"
     if new.date == old.date:
         verb = "was revised"
     label = new.label[0].lower() + new.label[1:] + "," * ("," in new.label)
-    return f"the {label} {verb} from {old.text} to {new.text} ({new.source})"
+    is_apart = window and not window.holds(new, old)
+    dates = f", {old.date:%Y-%m-%d} to {new.date:%Y-%m-%d}" if is_apart else ""
+    return f"the {label} {verb} from {old.text} to {new.text} ({new.source}{dates})"
 
 
 def _new_warnings(now: Publication, then: Publication) -> Iterator[tuple[str, str]]:

@@ -159,46 +159,34 @@ class Contenders:
         rest = ""
         if len(untested):
             lack = "There is no" if is_constant.any() else "There are too few forecasts to"
-            rest = f" {lack} test {self._at(untested)}."
+            rest = f" {lack} test {self.at(untested)}."
         beaten = p_values.index[p_values < LEVEL]
         if beaten.empty:
             least = min(np.floor(100 * p_values.min()) / 100, 0.99)
             return f"No: any gain could be luck (p ≥ {least:.2f}{allowing}).{rest}"
         unbeaten = tested.index.difference(beaten)
-        others = f", but not {self._at(unbeaten)}" if len(unbeaten) else ""
+        others = f", but not {self.at(unbeaten)}" if len(unbeaten) else ""
         largest = p_values[beaten].max()
         p_value = "p < 0.01" if largest < 0.01 else f"p ≤ {np.ceil(100 * largest) / 100:.2f}"
         caveats = list(self.caveats)
         if self.study.settings.get("inference") == "paper":
             caveats.append("The papers' bootstrap, which this study uses, says yes too often.")
-        yes = f"Yes, {self._at(beaten)} ({p_value}{allowing}){others}."
+        yes = f"Yes, {self.at(beaten)} ({p_value}{allowing}){others}."
         return " ".join([yes, *caveats]) + rest
 
-    def _at(self, horizons: pd.Index) -> str:
+    def at(self, horizons: pd.Index) -> str:
         return f"at {wording.listed([*map(int, horizons[:-1]), self.ahead(horizons[-1])])}"
 
-    def fan(self, maturity: float | None, periods_shown: int) -> list[Trace]:
-        """What happened lately, then the recommended forecast with its intervals."""
-        ours = self.headlines
-        if maturity is not None:
-            ours = ours[ours["maturity_months"] == maturity]
-        if ours.empty:
+    def fan(self, periods_shown: int) -> list[Trace]:
+        """What a variance was lately, then the recommended forecast with its intervals."""
+        if self.headlines.empty:
             return []
-        ours = ours.sort_values("horizon")
-        past = self._observed(maturity).tail(periods_shown)
-        if len(past) and maturity is not None:  # a yield's fan opens from today's quote
-            given = ours.filter(regex=r"^(mean|q\d\d)$").dropna(axis=1)
-            today = dict.fromkeys(given, past.iloc[-1])
-            ours = pd.concat([pd.DataFrame([{"target": past.index[-1], **today}]), ours])
-        days, shown = ours["target"], self.in_percent
-        return [
-            *(
-                band(days, shown(ours[low]), shown(ours[high]), name, shade, has_gaps=False)
-                for low, high, name, shade in FANS
-            ),
-            line(past.index, shown(past), "Observed", GREY),
-            line(days, shown(ours["mean"]), self.recommended, BLUE, has_gaps=False, width=2.4),
-        ]
+        ours = self.headlines.sort_values("horizon").set_index("target")
+        ours = ours.filter(regex=r"^(mean|q\d\d)$").apply(self.in_percent).reset_index()
+        walk = self.rows("forecasts", model=BENCHMARK)
+        walk = walk[walk["horizon"] == walk["horizon"].min()]
+        past = walk.set_index("target")["actual"].dropna().sort_index().tail(periods_shown)
+        return fan_traces(self.in_percent(past), ours, str(self.recommended))
 
     def revised_since(self, earlier: Published) -> CellTable:
         """The recommended forecasts beside those that an earlier publication had."""
@@ -255,7 +243,7 @@ class Contenders:
             )
         untested = confidence.isna().groupby(level="horizon").all()
         if untested.any():
-            caption += f" There is no test, and so no mark, {self._at(untested.index[untested])}."
+            caption += f" There is no test, and so no mark, {self.at(untested.index[untested])}."
         return CellTable(self.titled("Leaderboard"), caption, cells, wide=False)
 
     def rolling(self, loss: str, window: str) -> Chart:
@@ -316,12 +304,18 @@ class Contenders:
         rows = rows[rows["value_to_beat"] > 0]
         return rows.assign(value=rows["value"] / rows["value_to_beat"])
 
-    def _observed(self, maturity: float | None) -> pd.Series:
-        walk = self.rows("forecasts", model=BENCHMARK, maturity_months=maturity)
-        walk = walk[walk["horizon"] == walk["horizon"].min()]
-        if maturity is not None:  # no change from the origin is the origin's own yield
-            return walk.set_index("origin")["mean"].sort_index()
-        return walk.set_index("target")["actual"].dropna().sort_index()
+
+def fan_traces(past: pd.Series, ahead: pd.DataFrame, model: str) -> list[Trace]:
+    """`ahead` has the `mean` and the quantiles for each `target`."""
+    days = ahead["target"]
+    return [
+        *(
+            band(days, ahead[low], ahead[high], name, shade, has_gaps=False)
+            for low, high, name, shade in FANS
+        ),
+        line(past.index, past, "Observed", GREY),
+        line(days, ahead["mean"], model, BLUE, has_gaps=False, width=2.4),
+    ]
 
 
 def _left_out(messages: pd.Series) -> list[str]:

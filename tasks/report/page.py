@@ -19,6 +19,7 @@ from termvol.tasks.report import changes, doubts, opening, standing, track_recor
 from termvol.tasks.report.content import Brief, CellTable, Item, PageSection, shown
 from termvol.tasks.report.data_docs import write_data_docs
 from termvol.tasks.report.forecasts import Contenders
+from termvol.tasks.report.moves import moves_tables
 from termvol.tasks.report.published import Published, StudyResults
 from termvol.tasks.report.redefinitions import redefined
 from termvol.warehouse.database import views_of
@@ -93,6 +94,9 @@ def _render(
         top.add(of_study)
     top.answers[1:1] = doubts.doubts_answer(published, top.withheld)
     sections.append(PageSection("Data health", "", opening.health_items(published)))
+    with _sparing_the_rest("what moved"):
+        if moved := shown(moves_tables(published, top.figures)):
+            sections.insert(0, PageSection("What moved", "", moved))
     if charts := shown(top.charts):
         sections.insert(0, PageSection("The outlook", "", charts))
 

@@ -1,6 +1,6 @@
 """Where things stand: the few figures that a reader looks for first, each with its own date."""
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -12,6 +12,7 @@ from termvol.tasks.report.published import Published, StudyResults
 
 QUOTED_MONTHS = (3, 24, 120)  # or the nearest that there are
 TEN_YEARS = 120
+LONGEST_WEEKEND_DAYS = 3
 DAYS_BEHIND = 31  # the newest curve, for a maturity's last quote to stand in it
 # The kinds whose yields are the curve that a reader means, rather than an input to something else.
 _OF_THE_CURVE = ("yield_forecast", "curve_fit")
@@ -29,6 +30,7 @@ class Figure:
     basis: tuple[str, ...] = ()  # what else must be the same for a change to be a move: its model
     is_doubted: bool = False  # and so not shown
     is_kept: bool = False  # its model did not run, though the study did
+    series: tuple[str, float | None] | None = None  # its name and maturity in the view moves
 
     @property
     def key(self) -> tuple[str, str]:
@@ -64,6 +66,7 @@ def newest(rows: pd.DataFrame, study: StudyResults, label: str, remark: str = ""
         basis=(row["model"],),
         is_doubted=study.is_doubted(row),
         is_kept=row["model"] in study.kept_models,
+        series=(row["name"], None if pd.isna(months := row["maturity_months"]) else months),
     )
 
 
@@ -92,7 +95,26 @@ def curve_figures(published: Published) -> Iterator[Figure]:
         curve, name = curve.set_index("maturity_months"), yield_name(published, dataset)
         for months in nearest(curve.index.tolist(), QUOTED_MONTHS):
             label = f"{wording.maturity(months)} {name}"
-            yield Figure(label, dataset, curve.at[months, "yield_pct"], curve.at[months, "date"])
+            value, day = curve.loc[months, ["yield_pct", "date"]]
+            yield Figure(label, dataset, value, day, series=("yield", months))
+
+
+@dataclass(frozen=True)
+class Window:
+    """The dates of the data at the two ends of a change."""
+
+    first: pd.Timestamp
+    last: pd.Timestamp
+
+    @classmethod
+    def of_the_first(cls, pairs: Iterable[tuple[Figure, Figure]]) -> "Window | None":
+        """Take that of the first pair of a figure and its earlier self that has a new date."""
+        return next((cls(old.date, new.date) for new, old in pairs if new.date != old.date), None)
+
+    def holds(self, new: Figure, old: Figure) -> bool:
+        """A revision has no window. A month's end stands for its last working day."""
+        gap = max(abs(old.date - self.first), abs(new.date - self.last))
+        return new.date == old.date or gap.days <= LONGEST_WEEKEND_DAYS
 
 
 def standing_table(
@@ -102,13 +124,20 @@ def standing_table(
     since: str = "",
     redefined: Collection[str] = (),
 ) -> CellTable:
-    """`behind` are the sources that are not up to date, and `since` is the time of `earlier`."""
+    """`behind` are the sources that are not up to date, and `since` is the time of `earlier`.
+
+    The column of changes is of one window, lest a month's move be read beside a fortnight's.
+    """
+    before = earlier or {}
+    window = Window.of_the_first((f, before[f.key]) for f in figures if f.key in before)
 
     def change(figure: Figure) -> Cell:
         if not earlier or figure.key not in earlier:
             return Cell("", "number")
         if not figure.is_like(earlier[figure.key], redefined):
             return Cell("not comparable", "number faint")
+        if window and not window.holds(figure, earlier[figure.key]):
+            return Cell("other dates", "number faint")
         size = figure.change_from(earlier[figure.key])
         is_same_day = figure.date == earlier[figure.key].date
         if not size and is_same_day:
@@ -127,5 +156,8 @@ def standing_table(
             for f in figures
         ],
     }
-    caption = f"Changes are since {since}. 100 basis points (bp) are one point." if earlier else ""
+    span = f": from {window.first:%Y-%m-%d} to {window.last:%Y-%m-%d}" if window else ""
+    caption = f"Changes are since {since}{span}. 100 basis points (bp) are one point." * bool(
+        earlier
+    )
     return CellTable("Where things stand", caption, pd.DataFrame(cells), is_ordered=True)

@@ -11,6 +11,7 @@ import pyarrow.compute as pc
 from termvol.tasks.runs.journal import RunRecord, read_records, write_record
 from termvol.tasks.runs.ledger import Ledger
 from termvol.tasks.runs.outcomes import issued_in_hindsight, recorded_hindsight, write_outcomes
+from termvol.tasks.runs.outlook_records import write_records
 from termvol.tasks.runs.run import Run
 from termvol.tasks.studies.framework.kept import KEPT
 from termvol.tasks.studies.kinds import model_catalog
@@ -49,6 +50,7 @@ def commit(run: Run, record: RunRecord, ledger: Ledger, dataset_names: Collectio
         runs,
         _write_distinct(home, VALIDATIONS, read_frame(home, VALIDATIONS, checks)),
         *_write_issued_forecasts(run, ledger.previous.parts_of(FORECASTS_ISSUED.name), refreshed),
+        *write_records(run, manifest, ledger.previous),
     )
     manifest = manifest.model_copy(
         update={"log": log, "rolled_back": _rolled_back(run, ledger, runs)}

@@ -51,7 +51,7 @@ def write_outcomes(run: Run, manifest: Manifest, previous: Manifest) -> Part:
     cells = cells.astype({"origin": "datetime64[ns]"})
     pieces: list[pd.DataFrame] = []
     for name, of_study in cells.groupby("study"):
-        if version := _last_version(run, manifest, str(name)):
+        if version := last_version(run, manifest, str(name)):
             pieces += _looked_up(run, manifest, version, of_study)
     if len(cells):
         pieces += _known_before(run, previous, cells)
@@ -130,7 +130,7 @@ def _study_of(version: Version) -> ForecastStudy | None:
     return kind.model_construct(**version.settings) if issubclass(kind, ForecastStudy) else None
 
 
-def _last_version(run: Run, manifest: Manifest, name: str) -> Version | None:
+def last_version(run: Run, manifest: Manifest, name: str) -> Version | None:
     """Find the study's version, also if it has since been taken out of the settings."""
     if (study := manifest.studies.get(name)) and study.version:
         return study.version

@@ -19,10 +19,9 @@ from termvol.tasks.sources.accounting.audit import Account
 from termvol.tasks.sources.merging import Merged
 from termvol.tasks.sources.part_reader import PartReader
 from termvol.tasks.sources.reading.raw_table import quoted
-from termvol.tasks.sources.revisions import describe, find_revisions, series_names
+from termvol.tasks.sources.revisions import describe, find_revisions, series_names, time_column
 from termvol.tasks.sources.screening import ScreeningSummary
 from termvol.tasks.sources.snapshots import Snapshot
-from termvol.tasks.sources.stored import time_column
 from termvol.warehouse.manifest import Part, Stored
 from termvol.warehouse.parquet import batches, to_frame, write_part
 from termvol.warehouse.symbol_ranges import EVERY_SYMBOL, read_among
@@ -95,7 +94,8 @@ class DatasetValidator:
             checked = checked.astype(dict.fromkeys(checked.select_dtypes(bool), float))
             self.log.add(run_checks(checked, checks), partial(self._locate, metrics))
         self._check_understood([*warnings, *_spelt_twice(metrics)])
-        if not self.reader.dataset.path and self.kind != "events" and len(metrics):
+        is_regular = self.kind not in ("events", "outside_forecasts")
+        if not self.reader.dataset.path and is_regular and len(metrics):
             self._check_freshness(metrics)
 
     def check_user_suite(self, suite: Snapshot, parts: list[Part]) -> None:
@@ -157,7 +157,7 @@ class DatasetValidator:
 
 def _spelt_twice(metrics: pd.DataFrame) -> list[str]:
     """Warn of names that are almost equal. They stay apart, as BCpC and BCPC may be two."""
-    columns = [name for name in ("symbol", "series", "event") if name in metrics]
+    columns = [name for name in ("symbol", "series", "event", "forecaster") if name in metrics]
     spellings: dict[tuple[str, str], list[str]] = {}
     for column in columns:
         for name in metrics[column].unique():

@@ -29,6 +29,7 @@ from termvol.warehouse.symbol_ranges import EVERY_SYMBOL, SymbolRange, symbol_ra
 from termvol.warehouse.tables import TABLES
 from termvol.warehouse.tables.audit import QUARANTINE
 from termvol.warehouse.tables.inputs import BARS, MACRO, MACRO_TRANSFORMS
+from termvol.warehouse.tables.yield_forecast import OUTSIDE_FORECASTS
 
 
 @dataclass
@@ -72,6 +73,9 @@ class Merger:
             screened = self._screen(table, parts)
             rows, merged.screening = screened.good, screened.summary
             merged.parts += self._quarantined(screened)
+        if table is OUTSIDE_FORECASTS and len(rows):
+            rows["forecaster"] = rows["forecaster"].astype(str).replace("", self.name)
+            rows = rows.drop_duplicates(list(table.key[1:])).sort_values(list(table.key[1:]))
         if table is MACRO:
             rows = self._macro(rows, merged)
         if len(rows):

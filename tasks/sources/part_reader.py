@@ -15,9 +15,10 @@ from termvol.tasks.runs.cache import cache_key
 from termvol.tasks.runs.run import Run
 from termvol.tasks.sources.bar_days import session_metrics, summarise_sessions
 from termvol.tasks.sources.quality_metrics import series_metrics
+from termvol.tasks.sources.revisions import time_column
 from termvol.tasks.sources.settings import Dataset
 from termvol.tasks.sources.staging import STAGED, read_staged
-from termvol.tasks.sources.stored import read_rows, series_of, time_column
+from termvol.tasks.sources.stored import read_rows, series_of
 from termvol.warehouse.manifest import Part, Stored
 from termvol.warehouse.parquet import write_part
 from termvol.warehouse.symbol_ranges import EVERY_SYMBOL, SymbolRange, ranges_of

@@ -15,6 +15,7 @@ SERIES_KEYS = {
     "events": ["symbol", "event"],
     "bars": ["symbol"],
     "bonds": ["bond"],
+    "outside_forecasts": ["forecaster", "maturity_months", "target", "target_from"],
 }
 LONGEST_HOLIDAY_DAYS = 11
 MOST_DAYS_AHEAD = 32  # a month's value may be dated at its end
@@ -24,6 +25,9 @@ _SPLIT_RATIOS = np.log([1.5, 2, 3, 4, 5, 6, 7, 8, 10, 12, 15, 20, 25, 30, 40, 50
 
 def series_metrics(kind: str, rows: pd.DataFrame, trades_on_weekends: bool) -> pd.DataFrame:
     """Compute for each row the columns that the checks of a whole history name."""
+    if kind == "outside_forecasts":  # which may come on any day
+        rows = rows.assign(date=rows["issued"], step=np.nan)
+        return rows.assign(is_in_future=is_in_future(rows["issued"]))
     if kind == "bonds":  # which come and go, so only the dataset's dates are a series
         rows = rows.drop_duplicates("date").assign(
             bond=pd.Categorical(["all bonds"]).repeat(rows["date"].nunique())

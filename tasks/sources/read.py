@@ -15,6 +15,7 @@ from termvol.tasks.sources.reading.daily import read_daily
 from termvol.tasks.sources.reading.events import read_events
 from termvol.tasks.sources.reading.formats import tables_of
 from termvol.tasks.sources.reading.macro import read_macro
+from termvol.tasks.sources.reading.outside_forecasts import read_outside_forecasts, survey_columns
 from termvol.tasks.sources.reading.raw_table import RawTable
 from termvol.tasks.sources.reading.reader import Reader, Remarks
 from termvol.tasks.sources.reading.sheets import Sheet, the_data_sheet
@@ -26,6 +27,7 @@ from termvol.tasks.sources.settings import (
     Dataset,
     EventsDataset,
     MacroDataset,
+    OutsideForecastsDataset,
     YieldsDataset,
 )
 
@@ -69,7 +71,10 @@ class FileReader:
     def _member(self, member: Member) -> Iterator[ParsedRows]:
         tables = tables_of(member, self.dataset)
         has_several = len({table.sheet for table in tables}) > 1
-        if has_several and not self.dataset.sheet:
+        is_outside = isinstance(self.dataset, OutsideForecastsDataset)
+        if is_outside and (surveys := list(filter(survey_columns, tables))):
+            tables = surveys  # the survey's workbook has a sheet for each variable
+        elif has_several and not self.dataset.sheet:
             yield from self._one_sheet(member, tables)
             return
         readers = (self._reader(member, table, self.remarks, has_several) for table in tables)
@@ -140,6 +145,8 @@ def _read(reader: Reader) -> Iterator[ParsedRows]:
             yield ParsedRows(reader.name, read_events(reader, dataset))
         case BondsDataset():
             yield ParsedRows(reader.name, read_bonds(reader, dataset))
+        case OutsideForecastsDataset():
+            yield ParsedRows(reader.name, read_outside_forecasts(reader, dataset))
         case BarsDataset():
             yield from (ParsedRows(reader.name, rows) for rows in read_bars(reader, dataset))
     reader.remarks.layouts.setdefault(reader.layout.place, []).append(reader.layout.result())

@@ -18,7 +18,12 @@ VALUE_COLUMN = {
     "daily": "value",
     "events": "value",
     "bonds": "price",
+    "outside_forecasts": "value",
 }
+
+
+def time_column(kind: str) -> str:
+    return {"bars": "bar_end", "outside_forecasts": "issued"}.get(kind, "date")
 
 
 def find_revisions(home: Home, table: Table, previous: Stored, parts: list[Part]) -> pd.DataFrame:
@@ -42,7 +47,7 @@ def find_revisions(home: Home, table: Table, previous: Stored, parts: list[Part]
 
 def _compare(table: Table, before: pd.DataFrame, after: pd.DataFrame) -> pd.DataFrame:
     series = SERIES_KEYS[table.name]
-    time = "bar_end" if table.name == "bars" else "date"
+    time = time_column(table.name)
     value = VALUE_COLUMN[table.name]
     if table.name == "events":
         before, after = _with_event_values(before), _with_event_values(after)
@@ -88,6 +93,15 @@ def _current_as_before(
 def series_names(kind: str, rows: pd.DataFrame) -> pd.Series:
     if kind == "yields":
         return rows["maturity_months"].map("{:g} months".format).astype(str)
+    if kind == "outside_forecasts":
+        target = rows["target"].dt.strftime("%Y-%m-%d")
+        since = (
+            rows["target_from"]
+            .dt.strftime("%Y-%m-%d to ")
+            .where(rows["target_from"] < rows["target"], "")
+        )
+        months = rows["maturity_months"].map(", {:g} months, for ".format).astype(str)
+        return rows["forecaster"].astype(str) + months + since.astype(str) + target.astype(str)
     first, *others = (rows[name].astype(str) for name in SERIES_KEYS[kind])
     return (first + " " + others[0]).str.lstrip() if others else first
 

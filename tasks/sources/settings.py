@@ -25,7 +25,7 @@ _SERVICE_ONLY_BARS = ("minutes", "feed", "adjusted")
 
 
 class Dataset(Section):
-    kind: str = Field(description="yields, macro, bars, daily, events or bonds.")
+    kind: str = Field(description="yields, macro, bars, daily, events, bonds or outside_forecasts.")
     path: Several[Name] | None = Field(
         None, description="A file, a glob, or a list of them. Give this, url or source."
     )
@@ -346,6 +346,19 @@ class BondsDataset(Dataset):
     has_one_date_a_row: ClassVar = False
 
 
+class OutsideForecastsDataset(Dataset):
+    targets: Literal["end", "mean"] = Field(
+        "end",
+        description="Whether a forecast for a month or a quarter is of its last day or of its "
+        "mean. Those of the Survey of Professional Forecasters are always of the mean.",
+    )
+    units: Literal["percent", "decimal", "bp"] | None = Field(
+        None, description="Default: percent, and a file that looks otherwise is refused."
+    )
+
+    has_one_date_a_row: ClassVar = False
+
+
 DATASET_KINDS: dict[str, type[Dataset]] = {
     "yields": YieldsDataset,
     "macro": MacroDataset,
@@ -353,4 +366,5 @@ DATASET_KINDS: dict[str, type[Dataset]] = {
     "daily": DailyDataset,
     "events": EventsDataset,
     "bonds": BondsDataset,
+    "outside_forecasts": OutsideForecastsDataset,
 }

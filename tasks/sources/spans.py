@@ -14,8 +14,8 @@ from termvol.tasks.sources.revisions import series_names
 
 Span = tuple[int, int]  # seconds since 1970, both ends included
 FileSpans = dict[str, dict[str, Span]]  # by file, then by series
-# A file of these has one span, since an event may move to another day, and bonds come and go.
-KINDS_WITH_ONE_SPAN, ALL_SERIES = ("events", "bonds"), ""
+# A file of these has one span, since an event may move to another day, and the others come and go.
+KINDS_WITH_ONE_SPAN, ALL_SERIES = ("events", "bonds", "outside_forecasts"), ""
 MOST_STRAY_DAYS, STEPS_AFTER_STRAY_DAYS = 3, 3
 _DAYS_IN_A_KEY = 2**24
 

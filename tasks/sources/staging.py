@@ -18,6 +18,7 @@ from termvol.tasks.sources.read import FileReader, ParsedRows
 from termvol.tasks.sources.reading.dates import AmbiguousDates
 from termvol.tasks.sources.reading.macro import ShiftedVintage
 from termvol.tasks.sources.reading.reader import OtherUnits
+from termvol.tasks.sources.revisions import time_column
 from termvol.tasks.sources.settings import Dataset
 from termvol.tasks.sources.snapshots import Snapshot
 from termvol.tasks.sources.spans import FileSpans, Span, combined, spans_of
@@ -158,7 +159,7 @@ def _stage(home: Home, dataset: Dataset, snapshot: Snapshot, date_order: str | N
     if not snapshot.is_intact(home):  # a pull trusts its times, which a failing disk leaves alone
         raise UpdateError(f"{snapshot.name}: its raw copy is damaged. Run termvol refresh --full.")
     reader = FileReader(dataset, snapshot.label, date_order)
-    time = "bar_end" if dataset.kind == "bars" else "date"
+    time = time_column(dataset.kind)
     parts: list[Part] = []
     held: list[pa.Table] = []
     last_dates: dict[str, str] = {}

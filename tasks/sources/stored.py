@@ -22,11 +22,8 @@ SERIES_COLUMN = {
     "bars": "symbol",
     "events": "event",
     "bonds": "bond",
+    "outside_forecasts": "forecaster",
 }
-
-
-def time_column(kind: str) -> str:
-    return "bar_end" if kind == "bars" else "date"
 
 
 def series_of(kind: str, rows: pd.DataFrame) -> pd.Series:

@@ -107,7 +107,7 @@ def test_a_further_model_changes_no_other(tmp_path, worker_processes):
     fewer, more = (Project(tmp_path / name, worker_processes) for name in ("fewer", "more"))
     settings = dict.fromkeys(["curve", "risk", "fitted", "breaks"], "")
     before = refresh_with(fewer, settings).results()
-    settings["curve"] += 'models = ["ns2-4-var", "ar", "ns2-3-ar", "ns2-3-var", "blend"]'
+    settings["curve"] += 'models = ["ns2-4-var", "ar", "ns2-3-ar", "ns2-3-var", "forward", "blend"]'
     settings["risk"] += 'models = ["garch", "har", "riskmetrics", "gjr-garch", "blend"]'
     settings["fitted"] += 'models = ["bliss", "bootstrap", "nelson-siegel", "svensson"]'
     settings["breaks"] += 'methods = ["icss", "sequential"]'

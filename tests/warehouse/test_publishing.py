@@ -19,6 +19,8 @@ FUNCTIONS_OF_DUCKDB_1_0 = {
     *("abs", "bool_or", "concat_ws", "count_star", "epoch_us", "first_value", "format"),
     *("greatest", "lag", "lead", "least", "make_timestamp", "max", "min", "now", "nullif"),
     *("pow", "rank", "row", "sqrt", "starts_with", "string_agg"),
+    *("arg_max", "isodow", "last_day", "replace", "row_number"),
+    *("to_months", "to_years", "trunc"),
 }
 HOLD_OPEN = """
 import duckdb, sys

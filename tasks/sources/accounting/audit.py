@@ -17,7 +17,7 @@ import pyarrow as pa
 
 from termvol.tasks.sources.accounting.claims import SELECTING_SETTINGS, Claims, Source
 from termvol.tasks.sources.accounting.differences import Comparer, Difference
-from termvol.tasks.sources.revisions import series_names
+from termvol.tasks.sources.revisions import series_names, time_column
 from termvol.tasks.sources.settings import Dataset
 from termvol.tasks.sources.spans import (
     ALL_SERIES,
@@ -26,7 +26,7 @@ from termvol.tasks.sources.spans import (
     ends_of_files,
     in_seconds,
 )
-from termvol.tasks.sources.stored import SERIES_COLUMN, time_column
+from termvol.tasks.sources.stored import SERIES_COLUMN
 from termvol.warehouse.home import Home
 from termvol.warehouse.integrity import damaged_parts
 from termvol.warehouse.manifest import Part

@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from termvol.tasks.sources.stored import time_column
+from termvol.tasks.sources.revisions import time_column
 from termvol.warehouse.database import NO_DOWNLOADS
 from termvol.warehouse.home import Home
 from termvol.warehouse.manifest import Part

@@ -8,8 +8,8 @@ import pandas as pd
 from termvol.tasks.sources.history.macro import has_vintages
 from termvol.tasks.sources.history.splicing import Splice
 from termvol.tasks.sources.quality_metrics import SERIES_KEYS
-from termvol.tasks.sources.revisions import VALUE_COLUMN, series_names
-from termvol.tasks.sources.stored import series_of, time_column
+from termvol.tasks.sources.revisions import VALUE_COLUMN, series_names, time_column
+from termvol.tasks.sources.stored import series_of
 
 # How far two downloads of one series may differ: a yield in points, the others in proportion.
 YIELD_POINTS, PRICE_SHARE, MACRO_SHARE = 0.011, 0.0002, 0.005
@@ -26,7 +26,7 @@ def find_disagreement(splice: Splice) -> str | None:
     kind = splice.kind
     days = splice.stored_days
     kept_series = list(days.loc[days["is_kept"], "series"].unique())
-    if kind == "events" or not (len(kept_series) or kind == "macro"):
+    if kind in ("events", "outside_forecasts") or not (len(kept_series) or kind == "macro"):
         return None
     counts = []
     for stored, source in _shared_partitions(splice):

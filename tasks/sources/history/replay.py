@@ -21,10 +21,11 @@ from termvol.tasks.sources.history.readings import (
 from termvol.tasks.sources.history.splicing import Splice
 from termvol.tasks.sources.merging import Merger
 from termvol.tasks.sources.part_reader import PartReader
+from termvol.tasks.sources.revisions import time_column
 from termvol.tasks.sources.settings import Dataset
 from termvol.tasks.sources.snapshots import Snapshot
 from termvol.tasks.sources.staging import stage_all
-from termvol.tasks.sources.stored import SERIES_COLUMN, read_rows, time_column, write_frames
+from termvol.tasks.sources.stored import SERIES_COLUMN, read_rows, write_frames
 from termvol.warehouse.integrity import damaged_parts
 from termvol.warehouse.manifest import Part, Version
 from termvol.warehouse.symbol_ranges import ranges_of

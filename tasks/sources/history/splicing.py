@@ -24,8 +24,9 @@ from termvol.tasks.sources.history.coverage import (
 from termvol.tasks.sources.history.macro import MacroSplice, vintage_days
 from termvol.tasks.sources.merging import Merged
 from termvol.tasks.sources.part_reader import PartReader
+from termvol.tasks.sources.revisions import time_column
 from termvol.tasks.sources.spans import ALL_SERIES, KINDS_WITH_ONE_SPAN, FileSpans, in_seconds
-from termvol.tasks.sources.stored import series_of, time_column, write_frames
+from termvol.tasks.sources.stored import series_of, write_frames
 from termvol.warehouse.manifest import Part
 from termvol.warehouse.symbol_ranges import SymbolRange
 from termvol.warehouse.tables import TABLES

@@ -47,10 +47,15 @@ def score(
             results.score_each(name, models, _ratio(summary(own), summary(to_beat)), count(own))
 
 
-def score_rmse(results: Results, comparison: Comparison, metric: str) -> None:
+def score_rmse(
+    results: Results,
+    comparison: Comparison,
+    metric: str,
+    benchmarks: tuple[str, ...] = (BENCHMARK,),
+) -> None:
     """Add the root of the sum of the maturities' mean squared errors. Its `n` counts origins."""
     squares, summary, count = comparison.errors**2, accuracy.trace_rmse, accuracy.count_origins
-    score(results, comparison, metric, squares, (BENCHMARK,), summary, count)
+    score(results, comparison, metric, squares, benchmarks, summary, count)
 
 
 def add_rolling(
@@ -92,6 +97,17 @@ def compare_with_benchmark(
             verdict = diebold_mariano(loss, benchmark, horizon, resampling)
             rival.test(f"diebold_mariano{suffix}", verdict, BENCHMARK)
             rival.test(f"reality_check{suffix}", check, BENCHMARK)
+
+
+def compare_with(
+    results: Results, comparison: Comparison, losses: Floats, resampling: Resampling, benchmark: str
+) -> None:
+    """Add each model's Diebold-Mariano test against another benchmark than the random walk."""
+    for models, rivals, to_beat in paired_losses(comparison, losses, benchmark):
+        for model, loss in zip(models, rivals.T, strict=True):
+            verdict = diebold_mariano(loss, to_beat, comparison.horizon, resampling)
+            name = against("diebold_mariano", benchmark)
+            results.about(model=model).test(name, verdict, benchmark)
 
 
 def paired_losses(

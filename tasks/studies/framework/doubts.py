@@ -99,7 +99,7 @@ def doubt_warnings(context: Context, stored: StoredResults) -> list[str]:
     """Write a warning for each model that has doubts, with the largest, or else a quantile."""
     warnings = []
     for model, rows in context.read_stored(DOUBTS, stored).groupby("model", dropna=False):
-        is_central = ~rows["name"].str.startswith("forecasts.q")
+        is_central = ~rows["name"].str.startswith(("forecasts.q", "outlook.q"))
         worst = rows.loc[rows["value"].abs()[is_central | ~is_central.any()].idxmax()]
         last = rows["date"].max()
         count = f"{len(rows):,} figures are" if len(rows) > 1 else "1 figure is"

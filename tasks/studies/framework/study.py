@@ -83,8 +83,13 @@ class Study(Section, ABC):
 
     @property
     def input_names(self) -> dict[str, str]:
-        names = {role: getattr(self, role) for role in self.input_kinds}
-        return {role: name for role, name in names.items() if name is not None}
+        """Each input's name by its role. Of a list, the role is the setting, a colon and a name."""
+        names: dict[str, str] = {}
+        for setting in self.input_kinds:
+            named = getattr(self, setting) or ()
+            is_one = isinstance(named, str)
+            names |= {setting: named} if is_one else {f"{setting}:{name}": name for name in named}
+        return names
 
     def inputs_by_model(self) -> Mapping[str, Collection[str]]:
         """Give each of the chosen models, with the optional roles that it reads."""
@@ -105,7 +110,8 @@ class Study(Section, ABC):
             for setting in self.model_lists
             if (names := getattr(self, setting))
         }
-        return self.model_copy(update=dict.fromkeys(roles) | lists)
+        unset = dict.fromkeys(role for role in roles if role in self.input_kinds)
+        return self.model_copy(update=unset | lists)
 
     def reconciler(self, context: Context, fresh: StoredResults) -> Reconcile:
         """Say how the last good rows of the models that did not run stand beside `fresh`."""
@@ -152,6 +158,10 @@ class Study(Section, ABC):
         if self.start and self.end and self.start > self.end:
             raise ValueError(f"start ({self.start}) is after end ({self.end}).")
         return self
+
+
+def setting_of(role: str) -> str:
+    return role.partition(":")[0]
 
 
 def fit_warnings(context: Context, stored: StoredResults) -> list[str]:

@@ -1,17 +1,14 @@
 """Discount curves as a study reads them from its yields, and as rows of the table `curves`."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import Annotated
 
 import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from termvol.models.contract import Floats, Ints
-from termvol.models.curves.compounding import Compounding
+from termvol.models.contract import Floats
 from termvol.models.curves.discounting import DiscountCurves
-from termvol.models.curves.from_quotes import QUOTES, Quoting
+from termvol.models.curves.from_quotes import QUOTES, Conventions
 from termvol.models.frames import LONGEST_MONTHS
 from termvol.tasks.errors import UpdateError
 from termvol.tasks.fields import Positive, Several
@@ -23,25 +20,6 @@ from termvol.warehouse.tables.inputs import YIELDS
 OutputMaturities = Several[Annotated[Positive, Field(le=LONGEST_MONTHS)]]
 
 
-@dataclass(frozen=True)
-class Conventions:
-    """What a dataset's settings say of its yields."""
-
-    coupons: int = 2
-    compounding: Compounding = "continuous"
-
-    def quotings(self, codes: pd.DataFrame) -> Iterator[tuple[Ints, Ints, Quoting]]:
-        """Yield the numbers of each set of rows that are quoted alike, and of their columns."""
-        months = codes.columns.to_numpy(dtype=float)
-        cells = codes.fillna(-1).to_numpy(dtype=np.int8)
-        patterns, pattern_of_row = np.unique(cells, axis=0, return_inverse=True)
-        for number, pattern in enumerate(patterns):
-            if len(columns := np.flatnonzero((pattern >= 0) & (months > 0))):
-                quotes = np.array(QUOTES)[pattern[columns]]
-                quoting = Quoting(months[columns], quotes, self.coupons, self.compounding)
-                yield np.flatnonzero(pattern_of_row.ravel() == number), columns, quoting
-
-
 def read_quotes(context: Context) -> tuple[pd.DataFrame, pd.DataFrame, Conventions]:
     """Read the study's `yields` by date and maturity, and each one's position in `QUOTES`."""
     rows = context.read("yields", YIELDS, ["date", "maturity_months", "yield_pct", "quote"])
@@ -50,8 +28,15 @@ def read_quotes(context: Context) -> tuple[pd.DataFrame, pd.DataFrame, Conventio
         rows.pivot(index="date", columns="maturity_months", values=name)
         for name in ("yield_pct", "code")
     )
-    coupons = context.inputs["yields"].settings.get("coupons_per_year") or 2
-    return yields, codes, Conventions(coupons, compounding_of(context, "yields", rows["quote"]))
+    compounding_of(context, "yields", rows["quote"])  # which refuses one that no yield has
+    return yields, codes, conventions_of(context)
+
+
+def conventions_of(context: Context) -> Conventions:
+    settings = context.inputs["yields"].settings
+    return Conventions(
+        settings.get("coupons_per_year") or 2, settings.get("compounding", "continuous")
+    )
 
 
 def curve_columns(

@@ -1,6 +1,7 @@
 """A yield study's macro and VIX datasets: as sources to cut at an origin, or as last revised."""
 
 import threading
+from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import replace
 
@@ -8,8 +9,9 @@ import pandas as pd
 
 from termvol.models.backtest.timeline import Observations, Source
 from termvol.models.backtest.vintages import Revisions
+from termvol.models.macro.panel import fate_without_a_code
 from termvol.models.months import last_of_month, mean_of_month
-from termvol.models.names import unknown_name
+from termvol.models.names import listed, unknown_name
 from termvol.tasks.errors import UpdateError
 from termvol.tasks.studies.framework.context import Context
 from termvol.warehouse.tables.inputs import DAILY, MACRO, MACRO_TRANSFORMS
@@ -18,6 +20,8 @@ _KNOWN = ["series", "known_from", "known_until"]
 
 # Hundreds of vintages take a second to read, and every job of a study needs the same ones.
 _latest: dict[str, dict[str, Revisions]] = {}
+MOST_NAMED = 8
+
 _lock = threading.Lock()
 
 
@@ -39,6 +43,20 @@ def hindsight_warning(context: Context) -> str | None:
         f"no macro vintage was known on {as_of}, so that of {first:%Y-%m-%d} stands in, with its "
         "later revisions. The forecasts that use it have realtime = false."
     )
+
+
+def uncoded_series_notes(context: Context) -> list[str]:
+    """Say what becomes of the series that come with no transformation code."""
+    uncut = replace(context, end=None)
+    coded = set(uncut.read("macro", MACRO_TRANSFORMS, ["series"])["series"])
+    names = set(uncut.read("macro", MACRO, ["series"])["series"].unique())
+    by_fate = defaultdict(list)
+    for name in sorted(names - coded):
+        by_fate[fate_without_a_code(name)].append(name)
+    return [
+        f"macro series with no code in transforms, {fate}: {listed(each, MOST_NAMED)}"
+        for fate, each in by_fate.items()
+    ]
 
 
 def latest_levels(context: Context, series: Mapping[str, str]) -> pd.DataFrame:

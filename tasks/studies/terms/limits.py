@@ -8,7 +8,7 @@ OUTLANDISH = Limit(
     "%",
     "The origin's curve, widened by twice the largest move of any maturity within the horizon so "
     "far, and by 3 points at least. It stops a point under zero, or under the lowest yield so far",
-    columns=("forecasts.mean",),
+    columns=("forecasts.mean", "outlook.mean"),
 )
 YIELD_TAILS = Limit(
     "yield_tails",
@@ -16,7 +16,7 @@ YIELD_TAILS = Limit(
     "%",
     "The origin's curve, widened by twice as much as for outlandish. It stops 5 points under zero, "
     "or under the lowest yield so far",
-    columns=("forecasts.q05", "forecasts.q95"),
+    columns=("forecasts.q05", "forecasts.q95", "outlook.q05", "outlook.q95"),
 )
 YIELD_PATH = Limit(
     "yield_path",

@@ -42,19 +42,21 @@ EQUAL_QUANTILES = """
 """
 
 
-def figures(shared, project):
+def configure(shared, project, models, more_datasets="", more_of_the_us=""):
+    """Set up a study of each market. Returns Canada's yields."""
     folder = shared / "data/yields"
     canada = pd.read_csv(folder / "boc_bond_yields_all.csv", index_col=0, parse_dates=True)
     columns = {f"BD.CDN.{years}YR.DQ.YLD": 12 * years for years in (2, 3, 5, 7, 10)}
     canada = canada[list(columns)].rename(columns=columns).apply(pd.to_numeric, errors="coerce")
     write_yields(project.folder / "canada.csv", canada)
-    blend = 'kind = "yield_forecast", models = "blend", subperiods = []'
+    blend = f'kind = "yield_forecast", models = {models}, subperiods = []'
     project.configure(f"""
         [datasets]
         h15 = {{ kind = "yields", path = '{folder}/FRB_H15.csv' }}
         ecb = {{ kind = "yields", path = '{folder}/ecb_aaa_spot.csv', quote = "zero" }}
         bundesbank = {{ kind = "yields", path = '{folder}/germany/*.csv', quote = "zero" }}
         boc = {{ kind = "yields", path = "canada.csv" }}
+        {more_datasets}
 
         [studies]
         euro = {{ {blend}, yields = "ecb", first_origin = "2005-12" }}
@@ -68,8 +70,14 @@ def figures(shared, project):
         start = "1982-01"
         first_origin = "2003-12"
         subperiods = [["2010", "2014"]]
-        models = ["rw", "blend"]
+        models = {models}
+        {more_of_the_us}
     """)
+    return canada
+
+
+def figures(shared, project):
+    canada = configure(shared, project, ["blend"])
     assert project.refresh().failures == []
 
     def by_horizon(label, study, metric, maturity=None, period="all", **bounds):

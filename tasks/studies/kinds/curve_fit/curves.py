@@ -15,10 +15,10 @@ from termvol.models.attempt import FitSummary, Status, attempt
 from termvol.models.contract import Floats, Ints
 from termvol.models.curves.discounting import DiscountCurves
 from termvol.models.curves.fitting import DecayBounds, fit_panel
-from termvol.models.curves.from_quotes import QUOTES, Quoting, bootstrapped, of_shape
+from termvol.models.curves.from_quotes import QUOTES, Conventions, Quoting, bootstrapped, of_shape
 from termvol.models.curves.loadings import SHAPES
 from termvol.tasks.studies.framework.results import Results
-from termvol.tasks.studies.inputs.curves import Conventions, curve_columns
+from termvol.tasks.studies.inputs.curves import curve_columns
 from termvol.warehouse.tables.results import CURVES
 
 VARIABLE = "yield"

@@ -34,6 +34,7 @@ def standing(study: StudyResults) -> Iterator[Figure]:
                 "points",
                 basis=(model,),
                 is_doubted=study.is_doubted(last),
+                series=("recession_probability", None),
             )
             return
 

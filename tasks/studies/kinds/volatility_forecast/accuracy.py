@@ -84,11 +84,7 @@ def test_accuracy(results: Results, comparison: Comparison, resampling: Resampli
 def _compare_with_har(
     results: Results, losses: Floats, shared: SharedLosses, resampling: Resampling
 ) -> None:
-    comparison = shared.comparison
-    for models, rivals, har in scoring.paired_losses(comparison, losses, HAR):
-        for model, loss in zip(models, rivals.T, strict=True):
-            verdict = diebold_mariano(loss, har, comparison.horizon, resampling)
-            results.about(model=model).test("diebold_mariano_har", verdict, HAR)
+    scoring.compare_with(results, shared.comparison, losses, resampling, HAR)
     # The random walk is no contender, and its huge losses would only blunt the test.
     contenders = shared.without([BENCHMARK])
     contenders.test_superiority(results, "spa", resampling, HAR)

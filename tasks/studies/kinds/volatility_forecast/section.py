@@ -134,7 +134,7 @@ def forecast(models: Contenders) -> Iterator[Item]:
         "point is the volatility expected over all the days up to it.",
         "Date",
         VOLATILITY,
-        models.fan(None, DAYS_SHOWN),
+        models.fan(DAYS_SHOWN),
         y_axis={"rangemode": "tozero"},
     )
 

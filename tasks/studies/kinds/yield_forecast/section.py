@@ -1,6 +1,7 @@
 """The section of a yield_forecast study."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import pandas as pd
 
@@ -8,18 +9,25 @@ from termvol.models.yields.sampling import is_mostly_monthly
 from termvol.tasks.report import wording
 from termvol.tasks.report.content import Cell, CellTable, Chart, Item
 from termvol.tasks.report.forecasts import Contenders
+from termvol.tasks.report.opening import Answer, skill_answer
 from termvol.tasks.report.published import StudyResults
 from termvol.tasks.report.standing import TEN_YEARS, Figure, nearest, yield_name
 from termvol.tasks.report.traces import GREY, line, lines
+from termvol.tasks.studies.kinds.yield_forecast import outlook_section
 
 TITLE = "Yield forecasts"
 PLACE = 10
-MONTHS_SHOWN = 36
 MOST_MEMBERS = 10
 
 
 def headline(study: StudyResults) -> Contenders:
     return Contenders(study, "yield", "month", caveats=tuple(_caveats(study)))
+
+
+def answer(study: StudyResults) -> Answer:
+    models = headline(study)
+    skill = skill_answer(models)
+    return replace(skill, text=f"{skill.text} {outlook_section.forward_verdict(models)}".strip())
 
 
 def _caveats(study: StudyResults) -> Iterator[str]:
@@ -49,6 +57,7 @@ def items(study: StudyResults) -> Iterator[Item]:
     models = headline(study)
     yield models.leaderboard()
     yield _curves_ahead(models)
+    yield from outlook_section.items(models)
     yield _by_maturity(models)
     yield models.rolling("rolling_trace_rmse", "five years")
     yield models.calibration()
@@ -59,7 +68,7 @@ def items(study: StudyResults) -> Iterator[Item]:
 
 def standing(study: StudyResults) -> Iterator[Figure]:
     models = Contenders(study, "yield", "month")
-    ours = models.headlines
+    ours = outlook_section.from_the_newest_day(models)
     ours = ours[ours["horizon"] == ours["horizon"].max()].set_index("maturity_months")
     name = yield_name(study.published, study.settings.get("yields"))
     for months in nearest(ours.index.tolist(), (3, TEN_YEARS)) if len(ours) else ():
@@ -68,11 +77,14 @@ def standing(study: StudyResults) -> Iterator[Figure]:
         remark = f"{models.recommended}, for {row['target']:%B %Y}"
         if pd.notna(row["q10"]):
             remark += f"; 80% range {row['q10']:.2f} to {row['q90']:.2f}"
+        remark += f"; {100 * (row['mean'] - row['spot_pct']):+z.0f} bp from {row['spot_pct']:.2f}"
+        if pd.notna(row["forward_pct"]):
+            remark += f"; forward {row['forward_pct']:.2f}"
         yield Figure(
             label,
             study.name,
             row["mean"],
-            row["origin"],
+            row["date"],
             remark,
             is_forecast=True,
             basis=(row["model"],),
@@ -81,10 +93,10 @@ def standing(study: StudyResults) -> Iterator[Figure]:
 
 def forecast(models: Contenders) -> Iterator[Item]:
     """The recommended forecast, for the top of the report."""
-    ours = models.headlines
+    ours = outlook_section.from_the_newest_day(models)
     if ours.empty:
         return
-    origin = f"{ours['origin'].iloc[0]:%Y-%m-%d}"
+    origin, fans = f"{ours['date'].iloc[0]:%Y-%m-%d}", outlook_section.fans(models, ours)
     maturities = sorted(ours["maturity_months"].unique(), key=lambda m: (m != TEN_YEARS, m))
     yield Chart(
         f"Recommended forecast: {models.recommended}",
@@ -92,7 +104,7 @@ def forecast(models: Contenders) -> Iterator[Item]:
         "band as often as its label says.",
         "Date",
         "Yield (%)",
-        {wording.maturity(m): models.fan(m, MONTHS_SHOWN) for m in maturities},
+        {wording.maturity(m): fans[m] for m in maturities},
     )
 
     def cell(row: pd.Series) -> Cell:
@@ -104,20 +116,22 @@ def forecast(models: Contenders) -> Iterator[Item]:
     cells = cells.rename(index=wording.maturity, columns=models.ahead).rename_axis("Yield")
     caption = f"{models.recommended} from {origin}, in percent, with its 80% interval."
     yield CellTable("The same forecast in figures", caption, cells.reset_index(), wide=False)
+    yield outlook_section.against_the_market(models, ours)
 
 
 def _curves_ahead(models: Contenders) -> Chart:
-    latest = models.latest.assign(years=models.latest["maturity_months"] / 12)
-    today = latest[(latest["model"] == "rw") & bool(models.recommended)].drop_duplicates("years")
-    ours = latest.loc[models.headlines.index]
+    ours = outlook_section.from_the_newest_day(models)
+    ours = ours.assign(years=ours["maturity_months"] / 12)
+    today = ours.drop_duplicates("years").sort_values("years")
+    day = f"{today['date'].iloc[0]:%Y-%m-%d}" if len(today) else ""
     return Chart(
         "The curve ahead",
-        f"The curve at the newest origin, and where {models.recommended} expects it to be.",
+        f"The curve of {day}, and where {models.recommended} expects it to be.",
         "Maturity (years)",
         "Yield (%)",
         [
             *lines(ours.sort_values("horizon"), "horizon", "years", "mean", models.ahead),
-            line(today["years"], today["mean"], "Now", GREY, dash="dash"),
+            line(today["years"], today["spot_pct"], day, GREY, dash="dash"),
         ],
     )
 

@@ -1,17 +1,22 @@
 """Backtests of monthly yield-curve forecasts (De Pooter 2007, chapters 5 and 6; Lips 2012)."""
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import asdict, replace
 from typing import ClassVar
 
 import numpy as np
 import pandas as pd
 from pydantic import Field, field_validator
 
+from termvol.models.backtest.driver import Backtest
 from termvol.models.backtest.timeline import Observations, Source, Timeline
 from termvol.models.contract import Floats, Model
 from termvol.models.evaluation.resampling import Resampling
+from termvol.models.months import last_of_month
+from termvol.models.yield_forecast.any_day import BLEND, BlendFromAnyDay
 from termvol.models.yields.catalog import MODELS
 from termvol.models.yields.combinations import COMBINATIONS, POOLS, Combination
+from termvol.models.yields.forwards import ForwardYield
 from termvol.models.yields.in_sample import MACRO_FACTORS
 from termvol.models.yields.ragged import RaggedTimeline
 from termvol.tasks.fields import MonthsAhead, Positive, Several
@@ -21,8 +26,13 @@ from termvol.tasks.studies.backtest.study import ForecastStudy
 from termvol.tasks.studies.framework.context import Context
 from termvol.tasks.studies.framework.doubts import check_rows
 from termvol.tasks.studies.framework.results import Results
-from termvol.tasks.studies.framework.study import ModelEntry
-from termvol.tasks.studies.inputs.macro import hindsight_warning, macro_sources, vix_source
+from termvol.tasks.studies.framework.study import ModelEntry, setting_of
+from termvol.tasks.studies.inputs.macro import (
+    hindsight_warning,
+    macro_sources,
+    uncoded_series_notes,
+    vix_source,
+)
 from termvol.tasks.studies.inputs.yield_warnings import yield_warnings
 from termvol.tasks.studies.inputs.yields import (
     OF_YIELDS,
@@ -42,6 +52,9 @@ from termvol.tasks.studies.kinds.yield_forecast.flags import (
     with_doubts,
 )
 from termvol.tasks.studies.kinds.yield_forecast.newest_fits import describe_newest_fits
+from termvol.tasks.studies.kinds.yield_forecast.outlook import add_outlook
+from termvol.tasks.studies.kinds.yield_forecast.outside import add_outside
+from termvol.tasks.studies.kinds.yield_forecast.quotes import Quotes, conventions_on
 from termvol.warehouse.tables.results import SERIES
 
 NEVER_MEMBERS = (*COMBINATIONS, "blend")
@@ -59,7 +72,7 @@ class YieldForecast(ForecastStudy):
     forecast_maturities: Several[Positive] | None = Field(
         None,
         description="The maturities to forecast and score. Default: those that are fitted, and "
-        "for rw and blend, if maturities is not set either, all that are quoted",
+        "for rw, forward and blend, if maturities is not set either, all that are quoted",
     )
     horizons: Several[MonthsAhead] = Field((1, 3, 6, 12), description="Months ahead")
     members: Several[str] | None = Field(
@@ -71,14 +84,24 @@ class YieldForecast(ForecastStudy):
         "papers do",
     )
     basis: Basis = "as_quoted"
+    outside: Several[str] | None = Field(
+        None,
+        description="Datasets of outside forecasts to score, or a macro dataset of the Survey of "
+        "Professional Forecasters",
+    )
 
-    input_kinds: ClassVar = {"yields": OF_YIELDS, "macro": ("macro",), "vix": ("daily",)}
-    optional_roles = ("macro", "vix")
+    input_kinds: ClassVar = {
+        "yields": OF_YIELDS,
+        "macro": ("macro",),
+        "vix": ("daily",),
+        "outside": ("outside_forecasts", "macro"),
+    }
+    optional_roles = ("macro", "vix", "outside")
     model_lists = ("models", "members")
     by_products: ClassVar = {MACRO_FACTORS: "macro"}
     known_models = MODELS
     derived_models = COMBINATIONS
-    default_models = ("rw", "ar", "ns2-3-ar", "ns2-3-var", "var-x", "blend")
+    default_models = ("rw", "ar", "ns2-3-ar", "ns2-3-var", "var-x", "forward", "blend")
     target_role = "yields"
     period_name = "months"
 
@@ -103,24 +126,19 @@ class YieldForecast(ForecastStudy):
         return has_curve and super().suits(model, sample)
 
     def sample(self, context: Context, variable: str) -> Sample:
-        monthly = quoted_from(month_ends(read_yields(context, self.basis), context.end), self.start)
-        curve = select_sample(monthly, self.maturities, self.start) if self.maturities else monthly
-        wanted = sorted(self.forecast_maturities or curve.columns)
-        target = monthly.loc[curve.index].reindex(columns=wanted)
+        quotes = Quotes.read(context, self.basis)
+        target, curve = self._target_and_curve(month_ends(quotes.yields, context.end))
         notes = []
-        if unquoted := [maturity for maturity in wanted if target[maturity].isna().all()]:
-            if unquoted == wanted:
-                require_maturities(curve, wanted)  # raises, and lists those that there are
+        if unquoted := [maturity for maturity in target if target[maturity].isna().all()]:
             notes.append(
                 f"only curve models forecast the unquoted {list_maturities(unquoted)} months"
             )
-        target = target.loc[target.first_valid_index() :]
-        curve = curve.loc[target.index]
-
-        inputs: dict[str, Source] = {"curve": Observations(curve)}
+        codes = last_of_month(quotes.codes).reindex_like(curve)
+        inputs: dict[str, Source] = {"curve": Observations(curve), "quotes": Observations(codes)}
         if self.macro:
             macro = macro_sources(context)
             inputs |= macro
+            notes += uncoded_series_notes(context)
             if (first := macro["macro"].first_vintage) > curve.index[0]:
                 notes.append(
                     f"macro data is not real-time before its first vintage, {first:%Y-%m-%d}"
@@ -141,6 +159,15 @@ class YieldForecast(ForecastStudy):
             notes=(f"maturities {fitted} months{when}", *notes),
         )
 
+    def backtests(self, context: Context, sample: Sample) -> list[Backtest]:
+        conventions = asdict(conventions_on(context, self.basis))
+        return [
+            replace(each, model=each.model.configured(**conventions))
+            if isinstance(each.model, ForwardYield)
+            else each
+            for each in super().backtests(context, sample)
+        ]
+
     def extend(
         self, context: Context, sample: Sample, forecasts: pd.DataFrame, results: Results
     ) -> pd.DataFrame:
@@ -153,6 +180,7 @@ class YieldForecast(ForecastStudy):
             results.warn(warning)
         ranges = sample_ranges(sample)
         check_rows(results, ranges, {SERIES: results.rows(SERIES)})
+        self._add_outlook(context, results, has_blend=(forecasts["model"] == BLEND.name).any())
         forecasts = with_doubts(forecasts, ranges, results)
         barred = (forecasts[DOUBTED] == 1) & (not self.combine_outlandish)
         candidates = forecasts.assign(barred=barred)
@@ -182,6 +210,28 @@ class YieldForecast(ForecastStudy):
         for combination, members in self._pools().items():
             inputs[combination.name] = {role for name in members for role in inputs.get(name, ())}
         return inputs
+
+    def _add_outlook(self, context: Context, results: Results, has_blend: bool) -> None:
+        def timeline_of(monthly: pd.DataFrame) -> Timeline:
+            target, curve = map(Observations, self._target_and_curve(monthly))
+            return self._timeline(target, {"curve": curve})
+
+        quotes = Quotes.read(context, self.basis)
+        blend = BlendFromAnyDay(quotes.yields, timeline_of, quotes.turn_of)
+        add_outlook(results, quotes, blend, sorted(self.horizons), has_blend)
+        roles = (role for role in context.inputs if setting_of(role) == "outside")
+        add_outside(context, results, {r: self.input_names[r] for r in roles}, quotes, blend)
+
+    def _target_and_curve(self, monthly: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
+        """Select the yields to forecast, and those to fit on."""
+        monthly = quoted_from(monthly, self.start)
+        curve = select_sample(monthly, self.maturities, self.start) if self.maturities else monthly
+        wanted = sorted(self.forecast_maturities or curve.columns)
+        target = monthly.loc[curve.index].reindex(columns=wanted)
+        if target.isna().all(axis=None):
+            require_maturities(curve, wanted)  # raises, and lists those that there are
+        target = target.loc[target.first_valid_index() :]
+        return target, curve.loc[target.index]
 
     def _timeline(self, target: Observations, inputs: Mapping[str, Source]) -> Timeline:
         if self.maturities:

@@ -1,8 +1,8 @@
 """The names that only a yield_forecast study stores."""
 
 from termvol.tasks.studies.kinds.yield_forecast import in_sample_terms
-from termvol.tasks.studies.terms.forecasts import with_ratio
-from termvol.warehouse.terms import POINTS, SHARE, metric, series
+from termvol.tasks.studies.terms.forecasts import RATIO, with_ratio
+from termvol.warehouse.terms import POINTS, SHARE, metric, series, test
 
 TERMS = (
     *in_sample_terms.TERMS,
@@ -18,6 +18,22 @@ TERMS = (
             POINTS,
             "trace_rmse over the last 60 targets, dated at the last. Lower is better",
         )
+    ),
+    metric(
+        "trace_rmse_ratio_forward",
+        RATIO,
+        "The model's trace_rmse over that of forward on the same cells. Below 1 beats the forwards",
+    ),
+    test(
+        "diebold_mariano_forward",
+        "t statistic",
+        "As diebold_mariano, against forward. A negative statistic favours the model",
+    ),
+    series(
+        "contribution[{model}]",
+        POINTS,
+        "The part of blend's expected change that comes from {model}, dated at the origin or at "
+        "the outlook's date. The parts sum to the forecast less the yield then",
     ),
     series(
         "outlandish",

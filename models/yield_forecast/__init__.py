@@ -1,0 +1,1 @@
+"""The outlook from any day, and how outside forecasts compare with it."""

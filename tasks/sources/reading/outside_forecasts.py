@@ -1,0 +1,200 @@
+"""A table as rows of `outside_forecasts`: who said what, when, and for which date."""
+
+import re
+from functools import partial
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from termvol.expectations.inputs import HIGHEST_YIELD_PCT, LOWEST_YIELD_PCT
+from termvol.models.yield_forecast.spf import QUESTIONS, survey_forecasts
+from termvol.tasks.sources.reading.clocks import NAT, Times
+from termvol.tasks.sources.reading.conclusions import NoTable
+from termvol.tasks.sources.reading.dates import month_end
+from termvol.tasks.sources.reading.grid import matches
+from termvol.tasks.sources.reading.maturities import bare_number, is_no_yield, maturity_in
+from termvol.tasks.sources.reading.numbers import MISSING
+from termvol.tasks.sources.reading.numeric_dates import from_parts
+from termvol.tasks.sources.reading.periods import shortest_period
+from termvol.tasks.sources.reading.raw_table import Body, RawTable, key, quoted
+from termvol.tasks.sources.reading.reader import Reader
+from termvol.tasks.sources.settings import OutsideForecastsDataset
+
+# For each role, its names in order of preference.
+_NAMES = {
+    "forecaster": "forecaster who source author analyst desk firm bank institution house name",
+    "issued": "issued issue_date date_issued issued_on forecast_date as_of as_of_date asof "
+    "published made survey_date date",
+    "target": "target target_date target_period for for_date period horizon_date",
+    "maturity": "maturity maturity_months maturity_years tenor term instrument",
+    "value": "value forecast yield yield_pct forecast_pct view rate level",
+}
+_SCALES = {"percent": 1, "decimal": 100, "bp": 0.01}
+LARGEST_DECIMAL = 0.2
+_SHORT_QUARTER = re.compile(r"(?:q([1-4])|([1-4])q)[-/ ']*(\d\d)", re.IGNORECASE)
+
+
+def survey_columns(table: RawTable) -> dict[str, int]:
+    """Find the columns in which the Survey of Professional Forecasters has forecasts of yields."""
+    names = [name.upper() for name in table.names]
+    found = {name: column for column, name in enumerate(names) if name in QUESTIONS}
+    return found if names[:2] == ["YEAR", "QUARTER"] else {}
+
+
+def read_outside_forecasts(reader: Reader, dataset: OutsideForecastsDataset) -> pd.DataFrame:
+    if questions := survey_columns(reader.table):
+        return _survey(reader, questions)
+    if reader.table.names[:2] == ["YEAR", "QUARTER"]:
+        reader.warn("left out, as it has none of the survey's forecasts TBILL2 to TBOND6.")
+        return pd.DataFrame()
+    columns, across = _columns(reader)
+    reader.use_dates(columns["issued"])
+    body = reader.whole_body()
+    of_lines = _dates(reader, dataset, body, columns).assign(
+        forecaster=body.text(columns["forecaster"]).to_pandas() if "forecaster" in columns else "",
+        maturity_months=np.nan if across else _maturities(reader, body, columns["maturity"]),
+        quote=None,
+    )
+    for role, name in (("maturity", "maturity_months"), ("target",) * 2, ("issued",) * 2):
+        for row in np.flatnonzero(of_lines[name].isna()).tolist() if role in columns else ():
+            of_lines.loc[row, "problem"] = _unreadable(reader, body, row, role, columns[role])
+    if (
+        "forecaster" in columns
+        and (is_blank := of_lines["forecaster"] == "").any()
+        and not is_blank.all()
+    ):
+        of_lines.loc[is_blank, "problem"] = "the forecaster is missing"
+    pieces = [
+        _with_values(reader, body, of_lines.assign(maturity_months=months), column)
+        for column, months in across.items()
+    ] or [_with_values(reader, body, of_lines, columns["value"])]
+    return _in_percent(reader, dataset, pd.concat(pieces, ignore_index=True))
+
+
+def _survey(reader: Reader, questions: dict[str, int]) -> pd.DataFrame:
+    body = reader.whole_body()
+    year, quarter = (reader.numbers(body.columns[column]).values for column in (0, 1))
+    days = pd.Series(from_parts(year, 3 * quarter - 2, np.ones_like(year)))
+    respondent = reader.table.find(["id"])
+    names = "" if respondent is None else "SPF " + body.text(respondent).to_pandas()
+    problems = days.isna().map({True: "the year and the quarter are no date", False: None})
+    pieces = []
+    for question, column in questions.items():
+        rows = survey_forecasts(question, days, days).assign(forecaster=names, problem=problems)
+        pieces.append(_with_values(reader, body, rows, column))
+    reader.note("the Survey of Professional Forecasters: means of quarters, issued on their 15th")
+    return pd.concat(pieces, ignore_index=True)
+
+
+def _columns(reader: Reader) -> tuple[dict[str, int], dict[int, float]]:
+    """Find each role's column, and the months of those that each hold one maturity's forecasts."""
+    table, mapped = reader.table, reader.mapped
+    if unknown := [name for name in mapped if name not in _NAMES]:
+        raise reader.refuse(
+            f"columns: forecasts have {', '.join(_NAMES)}, and no {quoted(unknown)}."
+        )
+    found = {
+        role: reader.column_in_layout(role, partial(table.find, names.split(), mapped.values()))
+        for role, names in _NAMES.items()
+        if role not in mapped
+    }
+    columns = {role: column for role, column in found.items() if column is not None} | mapped
+    across = {
+        column: months
+        for column, name in enumerate(table.names)
+        if "maturity" not in columns and column not in columns.values()
+        if (months := maturity_in(name)) and not is_no_yield(key(name).replace("forecast", ""))
+    }
+    for role in ("issued", "target", *(() if across else ("maturity", "value"))):
+        if role not in columns:
+            raise NoTable(
+                f"{reader.name}: no column is the {role} ({quoted(table.names, 10)}). A file of "
+                "forecasts has issued, target, maturity and value, and perhaps forecaster. Name "
+                f'it, as in columns = {{ {role} = "…" }}.'
+            )
+    return columns, across
+
+
+def _dates(
+    reader: Reader, dataset: OutsideForecastsDataset, body: Body, columns: dict[str, int]
+) -> pd.DataFrame:
+    """Read both columns of dates as one, so that either can show the order of day and month."""
+    texts = pd.concat([body.text(columns[role]).to_pandas() for role in ("issued", "target")])
+    texts = texts.str.replace(_SHORT_QUARTER.pattern + "$", r"20\3Q\1\2", regex=True, case=False)
+    texts = texts.mask(texts.str.fullmatch(r"\d{4}"), "")  # a year is no target, and no serial
+    months = texts.map({text: shortest_period([text]) for text in texts.unique()}).to_numpy()
+    starts: Times = np.full(len(texts), NAT)
+    for these in (months == 0, months > 0):
+        if (these := these & (texts != "").to_numpy()).any():
+            starts[these] = reader.dates.read(pa.array(texts[these], pa.string()), "date").wall
+    starts = starts.astype("datetime64[D]").astype(starts.dtype)
+    (issued, first), (of_issue, length) = np.split(starts, 2), np.split(months, 2)
+    target = np.where(length > 0, month_end(first, np.maximum(length - 1, 0)), first)
+    if length.any():
+        reader.note(f"a forecast for a month or a quarter is of its {dataset.targets}")
+    elif len(set(days := pd.DatetimeIndex(first).dropna())) > 1 and (days.day == 1).all():
+        reader.warn("every target is a month's first day. If months are meant, write 2024-12.")
+    rows = {
+        "issued": np.where(of_issue > 0, NAT, issued),
+        "target": target,
+        "target_from": first if dataset.targets == "mean" else target,
+    }
+    return pd.DataFrame(rows).assign(problem=None)
+
+
+def _maturities(reader: Reader, body: Body, column: int) -> pd.Series:
+    """Read terms such as 10Y. A bare number needs its unit in the column's name."""
+    name = key(reader.table.names[column])
+    scale = 1 if "month" in name else 12 if "year" in name else np.nan
+
+    def months(text: str) -> float:
+        stated = None if is_no_yield(text) else maturity_in(text)
+        return stated or scale * (bare_number(text) or np.nan)
+
+    texts = body.text(column).to_pandas()
+    return texts.map({text: months(text) for text in texts.unique()})
+
+
+def _unreadable(reader: Reader, body: Body, row: int, role: str, column: int) -> str:
+    wanted = {
+        "issued": "a day",
+        "target": "a day, a month or a quarter, such as 2024-12-31, 2024-12 or 2024Q4",
+        "maturity": "a maturity with its unit, such as 10Y or 3M",
+    }
+    text = body.text(column)[row].as_py()[:60]
+    return f'column "{reader.table.names[column]}": "{text}" is not {wanted[role]}'
+
+
+def _with_values(reader: Reader, body: Body, lines: pd.DataFrame, column: int) -> pd.DataFrame:
+    """Add a column's values to what each line says. An empty cell is no forecast."""
+    numbers = reader.numbers(body.columns[column])
+    rows = lines.assign(
+        value=numbers.values, has_percent_sign=numbers.has_percent_sign, row=body.lines
+    )
+    is_given = ~matches(body.text(column), MISSING)
+    for row in np.flatnonzero(is_given & np.isnan(numbers.values)).tolist():
+        rows.loc[row, "problem"] = reader.unreadable_number(body, row, column)
+    is_faulty = np.isin(body.lines, list(body.faults))
+    rows.loc[is_faulty, "problem"] = [body.faults[line] for line in body.lines[is_faulty]]
+    return rows[is_given | is_faulty]
+
+
+def _in_percent(
+    reader: Reader, dataset: OutsideForecastsDataset, rows: pd.DataFrame
+) -> pd.DataFrame:
+    plain = rows["value"].mask(rows["has_percent_sign"])
+    largest = plain.abs().groupby(rows["forecaster"]).max()
+    if not dataset.units and len(small := largest[largest.between(1e-9, LARGEST_DECIMAL)]):
+        whose = f" of {small.index[0]}" if small.index[0] else ""
+        raise reader.refuse(
+            f"no forecast{whose} is over {small.iloc[0]:g}, so they may be decimals. Set units = "
+            '"decimal" or "percent", which holds for the whole file.'
+        )
+    value = (plain * _SCALES[dataset.units or "percent"]).round(10).fillna(rows["value"])
+    is_absurd = (value < LOWEST_YIELD_PCT) | (value > HIGHEST_YIELD_PCT)
+    absurd = (
+        f"the forecast is outside {LOWEST_YIELD_PCT} to {HIGHEST_YIELD_PCT} percent; for basis "
+        'points set units = "bp"'
+    )
+    return rows.assign(value=value, problem=rows["problem"].mask(is_absurd, absurd))
