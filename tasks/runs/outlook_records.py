@@ -18,19 +18,24 @@ from termvol.tasks.studies.framework.context import Context
 from termvol.tasks.studies.inputs.yields import OF_YIELDS
 from termvol.tasks.studies.kinds.yield_forecast.quotes import Quotes
 from termvol.warehouse.errors import WarehouseError
+from termvol.warehouse.integrity import damaged_parts
 from termvol.warehouse.manifest import Manifest, Part, Version
 from termvol.warehouse.parquet import read_frame, write_part
 from termvol.warehouse.schema import Table
 from termvol.warehouse.tables.yield_forecast import (
     OUTLOOK,
     OUTLOOK_RECORD,
+    OUTSIDE_FORECASTS,
     OUTSIDE_ISSUED,
     OUTSIDE_SCORES,
 )
 
 BENCHMARKS = ("no_change", "blend")
 # A change of these corrects how a file is read, and is no edit of its forecasts.
-_OF_READING = ("targets", "units", "date_order", "decimal_mark", "columns", "sheet", "where")
+_OF_READING = (
+    *("targets", "units", "date_order", "decimal_mark"),
+    *("columns", "sheet", "where", "layout"),
+)
 
 
 def write_records(run: Run, manifest: Manifest, previous: Manifest) -> list[Part]:
@@ -43,8 +48,8 @@ def write_records(run: Run, manifest: Manifest, previous: Manifest) -> list[Part
     outlooks = read(OUTLOOK_RECORD, previous)
     new_outlooks = read(OUTLOOK, Manifest() if run.as_of else manifest).assign(actual=np.nan)
     outside = read(OUTSIDE_ISSUED, previous)
-    outside = outside[~outside["dataset"].isin(_read_otherwise(manifest, previous))]
-    outside = _with_new_forecasts(outside, read(OUTSIDE_ISSUED, manifest))
+    outside = outside[~outside["dataset"].isin(list(_read_otherwise(run, manifest, previous)))]
+    outside = _with_new_forecasts(outside, read(OUTSIDE_ISSUED, manifest), manifest, previous)
 
     for name in {*outlooks["study"], *new_outlooks["study"], *outside["study"]}:
         version = last_version(run, manifest, name)
@@ -69,7 +74,7 @@ def write_records(run: Run, manifest: Manifest, previous: Manifest) -> list[Part
     return [
         write_part(run.home, table, rows.sort_values(list(table.key)))
         for table, rows in tables.items()
-        if len(rows)
+        if len(rows) or manifest.parts_of(table.name)  # or the studies' own rows would be published
     ]
 
 
@@ -77,21 +82,35 @@ def _joined(first: pd.DataFrame, second: pd.DataFrame) -> pd.DataFrame:
     return pd.concat([rows for rows in (first, second) if len(rows)] or [first], ignore_index=True)
 
 
-def _read_otherwise(manifest: Manifest, previous: Manifest) -> Iterator[str]:
+def _read_otherwise(run: Run, manifest: Manifest, previous: Manifest) -> Iterator[str]:
+    """Name the datasets in which new settings changed a row. Pinning a reading changes none."""
     for name, subject in manifest.datasets.items():
         now, before = subject.version, previous.version_of(name, subject.kind)
-        if (
-            now
-            and before
-            and any(now.settings.get(s) != before.settings.get(s) for s in _OF_READING)
-        ):
-            yield name
+        if subject.kind != OUTSIDE_FORECASTS.name or not (now and before):
+            continue
+        if any(now.settings.get(s) != before.settings.get(s) for s in _OF_READING):
+            parts = [each.parts_of(subject.kind) for each in (before, now)]
+            if damaged_parts(run.home, [*parts[0], *parts[1]]):
+                yield name
+                continue
+            old, new = (read_frame(run.home, OUTSIDE_FORECASTS, each) for each in parts)
+            if len(old.merge(new)) < len(old):
+                yield name
 
 
-def _with_new_forecasts(recorded: pd.DataFrame, today: pd.DataFrame) -> pd.DataFrame:
+def _with_new_forecasts(
+    recorded: pd.DataFrame, today: pd.DataFrame, manifest: Manifest, previous: Manifest
+) -> pd.DataFrame:
     """Keep each recorded row. One that was waiting gets its benchmarks, and keeps its value."""
     key = list(OUTSIDE_ISSUED.key)
-    rows = _joined(recorded, today)
+    # A study that did not run has nothing new, and may hold a reading that was since corrected.
+    studies = manifest.studies.items()
+    ran = [name for name, each in studies if each.version != previous.version_of(name, each.kind)]
+    rows = _joined(recorded, today[today["study"].isin(ran)])
+    is_renamed = ~rows["dataset"].isin(list(manifest.datasets))
+    rows["dataset"] = rows["dataset"].mask(
+        is_renamed, rows.groupby(key)["dataset"].transform("last")
+    )
     rows["value"] = rows.groupby(key)["value"].transform("first")
     return rows.sort_values("is_waiting", kind="stable").drop_duplicates(key)
 

@@ -56,9 +56,12 @@ def _compare(table: Table, before: pd.DataFrame, after: pd.DataFrame) -> pd.Data
     key = [*series, time]
     # A value that fills a hole revises history; one that extends its series does not.
     is_mistyped = is_in_future(before[time].dt.tz_localize(None)) & (table.name != "events")
-    span = before[~is_mistyped].groupby(series)[time].agg(["min", "max"])
-    after = after.join(span, on=series)
-    is_within = (after[time] >= after["min"]) & (after[time] <= after["max"])
+    # A forecaster has no beginning, so that a forecast which is dated back is on record.
+    is_outside = table.name == "outside_forecasts"
+    spanned = ["forecaster"] if is_outside else series
+    span = before[~is_mistyped].groupby(spanned)[time].agg(["min", "max"])
+    after = after.join(span, on=spanned)
+    is_within = ((after[time] >= after["min"]) | is_outside) & (after[time] <= after["max"])
     after = after[is_within | after[time].isin(before.loc[is_mistyped, time])]
     both = before[[*key, value]].merge(
         after[[*key, value]], "outer", key, suffixes=("_old", "_new")

@@ -238,8 +238,8 @@ class Audit:
     def _is_covered(self, rows: pd.DataFrame) -> np.ndarray:
         """Flag the rows whose date a file still spans, and their vintage if they have one."""
         names = self._span_names(rows)
-        # --full accepts a source that is cut short, and the last event may have moved.
-        is_open = self.is_full or self.dataset.kind == "events"
+        # --full accepts a source that is cut short, and the last event or forecast may have moved.
+        is_open = self.is_full or self.dataset.kind in ("events", "outside_forecasts")
         ends = {} if is_open else ends_of_files(self.source.dates)
         is_covered = _is_spanned(self.source.dates, ends, names, self._times(rows))
         if self.dataset.kind == "macro":

@@ -134,11 +134,13 @@ def _candidate(history: StoredHistory, source_alone: Splice, changes: set[str]) 
     is_in_span = stored["date"] >= splice.source_days["date"].min()
     is_newly_absent = stored["series"].isin(_newly_absent(splice, history.readings[-1]))
     expected = stored[~stored["is_kept"] | (is_newly_absent & is_in_span)]
-    fewer_are_meant = is_full or changes & (REQUEST_SETTINGS - {"source"})
+    # People edit their files of forecasts, and a study's record keeps what they take out.
+    may_lose = is_full or splice.kind == "outside_forecasts"
+    fewer_are_meant = may_lose or changes & (REQUEST_SETTINGS - {"source"})
     return _Candidate(
         history,
         splice,
-        loss=None if is_full else find_loss(splice),
+        loss=None if may_lose else find_loss(splice),
         disagreement=find_disagreement(splice) if reader.dataset.history == "keep" else None,
         rows_before=0 if fewer_are_meant else _count_rows(reader, expected),
         rows_now=_count_rows(reader, splice.source_days),

@@ -1,6 +1,7 @@
 """A table as rows of `outside_forecasts`: who said what, when, and for which date."""
 
 import re
+from datetime import datetime
 from functools import partial
 
 import numpy as np
@@ -11,7 +12,7 @@ from termvol.expectations.inputs import HIGHEST_YIELD_PCT, LOWEST_YIELD_PCT
 from termvol.models.yield_forecast.spf import QUESTIONS, survey_forecasts
 from termvol.tasks.sources.reading.clocks import NAT, Times
 from termvol.tasks.sources.reading.conclusions import NoTable
-from termvol.tasks.sources.reading.dates import month_end
+from termvol.tasks.sources.reading.dates import is_text_date, month_end
 from termvol.tasks.sources.reading.grid import matches
 from termvol.tasks.sources.reading.maturities import bare_number, is_no_yield, maturity_in
 from termvol.tasks.sources.reading.numbers import MISSING
@@ -23,7 +24,8 @@ from termvol.tasks.sources.settings import OutsideForecastsDataset
 
 # For each role, its names in order of preference.
 _NAMES = {
-    "forecaster": "forecaster who source author analyst desk firm bank institution house name",
+    "forecaster": "forecaster who contributor respondent panelist strategist economist source "
+    "author analyst desk team firm bank institution provider house name",
     "issued": "issued issue_date date_issued issued_on forecast_date as_of as_of_date asof "
     "published made survey_date date",
     "target": "target target_date target_period for for_date period horizon_date",
@@ -32,7 +34,7 @@ _NAMES = {
 }
 _SCALES = {"percent": 1, "decimal": 100, "bp": 0.01}
 LARGEST_DECIMAL = 0.2
-_SHORT_QUARTER = re.compile(r"(?:q([1-4])|([1-4])q)[-/ ']*(\d\d)", re.IGNORECASE)
+_SHORT_QUARTER = re.compile(r"^(?:q([1-4])|([1-4])q)[-/ ']*(\d\d)$", re.IGNORECASE)
 
 
 def survey_columns(table: RawTable) -> dict[str, int]:
@@ -51,6 +53,8 @@ def read_outside_forecasts(reader: Reader, dataset: OutsideForecastsDataset) -> 
     columns, across = _columns(reader)
     reader.use_dates(columns["issued"])
     body = reader.whole_body()
+    if "target" not in columns:
+        body, columns = _targets_down(reader, body, columns)
     of_lines = _dates(reader, dataset, body, columns).assign(
         forecaster=body.text(columns["forecaster"]).to_pandas() if "forecaster" in columns else "",
         maturity_months=np.nan if across else _maturities(reader, body, columns["maturity"]),
@@ -106,7 +110,10 @@ def _columns(reader: Reader) -> tuple[dict[str, int], dict[int, float]]:
         if "maturity" not in columns and column not in columns.values()
         if (months := maturity_in(name)) and not is_no_yield(key(name).replace("forecast", ""))
     }
-    for role in ("issued", "target", *(() if across else ("maturity", "value"))):
+    needed: tuple[str, ...] = ("target",) if across else ("target", "maturity", "value")
+    if "value" not in columns and _target_columns(reader, columns):
+        needed, across = ("maturity",), {}
+    for role in ("issued", *needed):
         if role not in columns:
             raise NoTable(
                 f"{reader.name}: no column is the {role} ({quoted(table.names, 10)}). A file of "
@@ -116,12 +123,44 @@ def _columns(reader: Reader) -> tuple[dict[str, int], dict[int, float]]:
     return columns, across
 
 
+def _target_columns(reader: Reader, columns: dict[str, int]) -> list[int]:
+    """Find the columns that are headed by a target, in a table that has no column of targets."""
+    names = _spelt_out(pd.Series(reader.table.names))
+    is_target = is_text_date(pa.array(names, pa.string())) & ("target" not in columns)
+    return [n for n in np.flatnonzero(is_target).tolist() if n not in columns.values()]
+
+
+def _targets_down(
+    reader: Reader, body: Body, columns: dict[str, int]
+) -> tuple[Body, dict[str, int]]:
+    """Repeat the lines for each target's column, and add a column of targets and one of values."""
+    names, targets = reader.table.names, _target_columns(reader, columns)
+    # Any other column of numbers would be forecasts that are lost.
+    if others := [names[n] for n in reader.value_columns([*columns.values(), *targets])]:
+        reader.warn(f"left out, as they name no day, month or quarter: {quoted(others)}.")
+    cells = [pa.concat_arrays([column] * len(targets)) for column in body.columns]
+    cells.append(pa.array([names[n] for n in targets for _ in body.lines], pa.string()))
+    cells.append(pa.concat_arrays([body.text(n) for n in targets]))
+    added = {"target": len(names), "value": len(names) + 1}
+    reader.table.names = [*names, *added]
+    return Body(np.tile(body.lines, len(targets)), cells, body.faults), columns | added
+
+
+def _spelt_out(texts: pd.Series) -> pd.Series:
+    """Write Q4 24 and 4Q99 as 2024Q4 and 1999Q4."""
+
+    def quarter(found: re.Match[str]) -> str:
+        return f"{datetime.strptime(found[3], '%y').year}Q{found[1] or found[2]}"
+
+    return texts.str.replace(_SHORT_QUARTER, quarter, regex=True)
+
+
 def _dates(
     reader: Reader, dataset: OutsideForecastsDataset, body: Body, columns: dict[str, int]
 ) -> pd.DataFrame:
     """Read both columns of dates as one, so that either can show the order of day and month."""
     texts = pd.concat([body.text(columns[role]).to_pandas() for role in ("issued", "target")])
-    texts = texts.str.replace(_SHORT_QUARTER.pattern + "$", r"20\3Q\1\2", regex=True, case=False)
+    texts = _spelt_out(texts)
     texts = texts.mask(texts.str.fullmatch(r"\d{4}"), "")  # a year is no target, and no serial
     months = texts.map({text: shortest_period([text]) for text in texts.unique()}).to_numpy()
     starts: Times = np.full(len(texts), NAT)
@@ -133,8 +172,11 @@ def _dates(
     target = np.where(length > 0, month_end(first, np.maximum(length - 1, 0)), first)
     if length.any():
         reader.note(f"a forecast for a month or a quarter is of its {dataset.targets}")
-    elif len(set(days := pd.DatetimeIndex(first).dropna())) > 1 and (days.day == 1).all():
-        reader.warn("every target is a month's first day. If months are meant, write 2024-12.")
+    if (
+        len(set(days := pd.DatetimeIndex(first[length == 0]).dropna())) > 1
+        and (days.day == 1).all()
+    ):
+        reader.warn("every target's day is a month's first. If months are meant, write 2024-12.")
     rows = {
         "issued": np.where(of_issue > 0, NAT, issued),
         "target": target,
@@ -189,7 +231,8 @@ def _in_percent(
         whose = f" of {small.index[0]}" if small.index[0] else ""
         raise reader.refuse(
             f"no forecast{whose} is over {small.iloc[0]:g}, so they may be decimals. Set units = "
-            '"decimal" or "percent", which holds for the whole file.'
+            '"decimal", as for cells that a workbook shows as percentages, or "percent". It holds '
+            "for the whole file."
         )
     value = (plain * _SCALES[dataset.units or "percent"]).round(10).fillna(rows["value"])
     is_absurd = (value < LOWEST_YIELD_PCT) | (value > HIGHEST_YIELD_PCT)

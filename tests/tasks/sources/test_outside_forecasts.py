@@ -61,3 +61,44 @@ def test_the_surveys_columns_are_means_of_its_quarter_and_those_after(store):
     assert list(rows["target_from"]) == list(pd.to_datetime(["2023-10-01", "2024-10-01"]))
     assert list(rows["target"]) == list(pd.to_datetime(["2023-12-31", "2024-12-31"]))
     assert (list(rows["value"]), set(rows["quote"])) == ([5.3, 4.4], {"discount"})
+
+
+@pytest.mark.parametrize(
+    "heads", ["2024Q2,2024Q4", "2Q24,Q4 24", "Jun-24,Dec-24", "2024-06-30,2024-12-31"]
+)
+def test_each_target_may_have_a_column(store, heads):
+    text = f"issued,maturity,{heads},2025\n2024-01-16,2Y,4.1,,3\n2024-01-16,10Y,4.0,3.9,3\n"
+    rows = store.read("outside_forecasts", text).astype({"target": str})
+    assert rows[["target", "maturity_months", "value"]].to_numpy().tolist() == [
+        ["2024-06-30", 24, 4.1],
+        ["2024-06-30", 120, 4.0],
+        ["2024-12-31", 120, 3.9],
+    ]
+    assert 'no day, month or quarter: "2025"' in store.warnings
+
+
+def test_a_quarter_of_the_last_century_and_a_contributor_are_read(store):
+    text = "Contributor,issued,target,maturity,value\nA,1999-01-15,4Q99,2Y,5\n"
+    row = store.read("outside_forecasts", text).iloc[0]
+    assert (row["forecaster"], row["target"]) == ("A", pd.Timestamp("1999-12-31"))
+
+
+VIEWS = [f"{who},2023-0{month}-10,2024Q2,10Y,4\n" for month in range(1, 6) for who in "AB"]
+EDITS = {  # the lines, the rows then stored, and the warning
+    "last deleted": (VIEWS[:-2], 8, "2 withdrawn"),
+    "month deleted": (VIEWS[:4] + VIEWS[6:], 8, "2 withdrawn"),
+    "forecaster deleted": (VIEWS[::2], 5, "5 withdrawn"),
+    "day": ([line.replace("05-10", "05-09") for line in VIEWS], 10, "2 filled in and 2 withdrawn"),
+    "target": ([VIEWS[0].replace("Q2", "Q3"), *VIEWS[1:]], 10, "1 filled in and 1 withdrawn"),
+    "dated back": ([*VIEWS, "A,2022-06-10,2022Q4,10Y,4\n"], 11, "1 filled in"),
+    "dated back, last in order": ([*VIEWS, "B,2023-05-10,2024Q4,10Y,4\n"], 11, "1 filled in"),
+    "only the newest": (["A,2023-06-10,2024Q2,10Y,4\n"], 11, ""),
+}
+
+
+@pytest.mark.parametrize("edit", EDITS)
+def test_an_edit_blocks_nothing_and_is_on_record(store, edit):
+    lines, count, warning = EDITS[edit]
+    store.read("outside_forecasts", HEADER + "".join(VIEWS))
+    rows = store.update("outside_forecasts", store.write("file.csv", HEADER + "".join(lines)))
+    assert (len(rows), store.warnings.partition(" of ")[0]) == (count, warning)

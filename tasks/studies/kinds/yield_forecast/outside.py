@@ -13,6 +13,8 @@ from termvol.tasks.studies.inputs.outlook import list_names, macro_rows, macro_s
 from termvol.tasks.studies.kinds.yield_forecast.quotes import Quotes
 from termvol.warehouse.tables.yield_forecast import OUTSIDE_FORECASTS, OUTSIDE_ISSUED
 
+LARGEST_CHANGE_PCT = 10
+
 
 def add_outside(
     context: Context,
@@ -57,6 +59,7 @@ def add_outside(
     _warn(
         results, rows[is_due & rows["actual"].isna()], "cannot be scored: no yield was quoted then"
     )
+    _warn(results, rows[_seems_mistyped(rows)], "may be mistyped, to judge by that day's yield")
     if count := is_waiting.sum():
         results.note(f"outside forecasts that wait for the yields of their day: {count:,}")
     if quotes.is_monthly and (rows["target_from"] < rows["target"]).any():
@@ -99,6 +102,13 @@ def _in_the_studys_quote(rows: pd.DataFrame, quotes: Quotes) -> pd.DataFrame:
         np.nan,
     )
     return rows.assign(value=converted)
+
+
+def _seems_mistyped(rows: pd.DataFrame) -> pd.Series:
+    """Flag 41 for 4.1, and 0.041, which is what a spreadsheet makes of a cell typed as 4.1%."""
+    value, spot = rows["value"], rows["no_change"]
+    is_decimal = (spot > 1) & (100 * value).between(spot / 2, 2 * spot)
+    return is_decimal | ((value - spot).abs() > np.maximum(spot, LARGEST_CHANGE_PCT))
 
 
 def _warn(results: Results, rows: pd.DataFrame, problem: str) -> None:
