@@ -8,7 +8,7 @@ import pandas as pd
 from termvol.tasks.report import wording
 from termvol.tasks.report.content import Cell, CellTable, number
 from termvol.tasks.report.published import Published
-from termvol.tasks.report.standing import LONGEST_WEEKEND_DAYS, Figure
+from termvol.tasks.report.standing import Figure, count_as_one
 
 
 def moves_tables(published: Published, figures: Sequence[Figure]) -> Iterator[CellTable]:
@@ -45,8 +45,4 @@ def _moves_of(figure: Figure, moves: pd.DataFrame) -> pd.DataFrame:
 
 
 def _is_within(dates: Sequence[tuple[str, pd.Timestamp]], window: dict[str, pd.Timestamp]) -> bool:
-    """A month's end stands for its last working day."""
-    return all(
-        name in window and abs(day - window[name]).days <= LONGEST_WEEKEND_DAYS
-        for name, day in dates
-    )
+    return all(name in window and count_as_one(day, window[name]) for name, day in dates)

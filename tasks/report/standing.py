@@ -6,13 +6,13 @@ from typing import Literal
 
 import pandas as pd
 
+from termvol.tasks.calendars import month_is_over
 from termvol.tasks.report import wording
 from termvol.tasks.report.content import Cell, CellTable, number
 from termvol.tasks.report.published import Published, StudyResults
 
 QUOTED_MONTHS = (3, 24, 120)  # or the nearest that there are
 TEN_YEARS = 120
-LONGEST_WEEKEND_DAYS = 3
 DAYS_BEHIND = 31  # the newest curve, for a maturity's last quote to stand in it
 # The kinds whose yields are the curve that a reader means, rather than an input to something else.
 _OF_THE_CURVE = ("yield_forecast", "curve_fit")
@@ -99,6 +99,12 @@ def curve_figures(published: Published) -> Iterator[Figure]:
             yield Figure(label, dataset, value, day, series=("yield", months))
 
 
+def count_as_one(day: pd.Timestamp, other: pd.Timestamp) -> bool:
+    """Say whether two dates are the same. A month's end stands for its last working day."""
+    first, last = sorted([day, other])
+    return first == last or (last <= first + pd.offsets.MonthEnd(0) and month_is_over(first))
+
+
 @dataclass(frozen=True)
 class Window:
     """The dates of the data at the two ends of a change."""
@@ -112,9 +118,9 @@ class Window:
         return next((cls(old.date, new.date) for new, old in pairs if new.date != old.date), None)
 
     def holds(self, new: Figure, old: Figure) -> bool:
-        """A revision has no window. A month's end stands for its last working day."""
-        gap = max(abs(old.date - self.first), abs(new.date - self.last))
-        return new.date == old.date or gap.days <= LONGEST_WEEKEND_DAYS
+        """A revision has no window."""
+        has_its_dates = count_as_one(old.date, self.first) and count_as_one(new.date, self.last)
+        return new.date == old.date or has_its_dates
 
 
 def standing_table(

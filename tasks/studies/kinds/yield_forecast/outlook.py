@@ -1,5 +1,7 @@
 """The rows of `outlook`: `blend` from the newest day, beside that day's forwards."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -7,6 +9,7 @@ from termvol.models.contract import Floats, Prediction
 from termvol.models.yield_forecast.against_forwards import earnings, probability_above
 from termvol.models.yield_forecast.any_day import (
     BLEND,
+    MONTH_END,
     BlendFromAnyDay,
     months_after,
     months_turning_on,
@@ -15,6 +18,8 @@ from termvol.models.yields.forwards import LEAST_MATURITIES, forward_yields
 from termvol.tasks.studies.framework.doubts import check_rows
 from termvol.tasks.studies.framework.results import Results
 from termvol.tasks.studies.inputs.yield_ranges import yield_ranges
+from termvol.tasks.studies.inputs.yield_warnings import FRESH_DAYS
+from termvol.tasks.studies.inputs.yields import list_maturities
 from termvol.tasks.studies.kinds.yield_forecast.quotes import Quotes
 from termvol.warehouse.tables.results import QUANTILES, SERIES
 from termvol.warehouse.tables.yield_forecast import OUTLOOK
@@ -28,12 +33,24 @@ def add_outlook(
     """Add the outlook, its doubts, and its contributions unless the backtest's `blend` has them."""
     day = quotes.yields.index[-1]
     history = blend.history(day)
-    if history is None or np.isnan(history.values[-1]).all():
+    if history is None:
         results.note(f"no outlook, which needs {BLEND.min_observations} months of yields")
         return
     turn, months = quotes.turn_of(day), history.target.columns.to_numpy(dtype=float)
-    prediction = BLEND.estimate(history).predict(history, horizons)
     monthly, codes = (months_turning_on(each, turn) for each in (quotes.yields, quotes.codes))
+    if turn != MONTH_END:  # where it is the backtest's forecast, which takes any quote of the month
+        stale = _stale_maturities(quotes.yields, monthly)
+        if len(lost := stale.intersection(months)):
+            results.warn(
+                f"The outlook of {day:%Y-%m-%d} leaves out {list_maturities(lost.tolist())} "
+                "months, where the last quote is over a week older."
+            )
+        monthly = _without_last(monthly, stale)
+        history = replace(history, target=_without_last(history.target, stale))
+    if np.isnan(history.values[-1]).all():
+        results.note(f"no outlook, since no maturity to forecast has a quote for {day:%Y-%m-%d}")
+        return
+    prediction = BLEND.estimate(history).predict(history, horizons)
     curve, codes = monthly.iloc[-1:], codes.iloc[-1:]
     forwards = forward_yields(curve, codes, quotes.conventions, months, horizons)[0]
     changes = prediction.mean - history.values[-1]
@@ -59,6 +76,16 @@ def add_outlook(
         for name, values in prediction.extras.items():
             parts = cells.to_frame(index=False).assign(date=day, name=name, value=values.ravel())
             of_blend.add(SERIES, parts.dropna(subset="value"))
+
+
+def _stale_maturities(yields: pd.DataFrame, monthly: pd.DataFrame) -> pd.Index:
+    """Find the quotes of the last month that are too old to be part of the newest day's curve."""
+    recent = yields.loc[yields.index[-1] - pd.Timedelta(days=FRESH_DAYS) :]
+    return yields.columns[monthly.iloc[-1].notna() & recent.isna().all()]
+
+
+def _without_last(panel: pd.DataFrame, maturities: pd.Index) -> pd.DataFrame:
+    return panel.mask(np.outer(panel.index == panel.index[-1], panel.columns.isin(maturities)))
 
 
 def _beside_forwards(prediction: Prediction, forwards: Floats) -> dict[str, Floats]:
@@ -92,6 +119,8 @@ def _earnings(
             funded, roll_down[place] = earnings(today, today, *bonds)
             if quoting.months[0] <= LONGEST_FUNDING_MONTHS:
                 carry[place] = funded
+            else:  # nor does it say what a bond yields once it is shorter than every quote
+                roll_down[place, months - horizon < quoting.months[0]] = np.nan
             known = expected.dropna()
             moved = curve + np.interp(curve.columns, known.index, known)
             for _, later, _ in quotes.conventions.curves(moved, codes):

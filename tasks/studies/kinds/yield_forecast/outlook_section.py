@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from termvol.models.evaluation.multiple import holm
+from termvol.models.evaluation.multiple import CONSTANT_DIFFERENCE, holm
 from termvol.models.statistics.verdict import LEVEL
 from termvol.tasks.report import wording
 from termvol.tasks.report.content import Cell, CellTable, Item, number
@@ -78,7 +78,7 @@ def _views(views: pd.DataFrame) -> Iterator[Trace]:
 
 def against_the_market(models: Contenders, rows: pd.DataFrame) -> CellTable:
     """What is priced and what is expected, at the longest horizon up to a year."""
-    if "carry_pct" not in rows:
+    if rows["forward_pct"].isna().all():
         return CellTable("", "", pd.DataFrame())
     horizon = min(rows["horizon"], key=lambda months: abs(months - 12))
     rows = rows[rows["horizon"] == horizon].sort_values("maturity_months")
@@ -112,12 +112,14 @@ def forward_verdict(models: Contenders) -> str:
         return ""
     ratios = ratios.set_index("horizon")["value"].sort_index()
     tests = models.rows("tests", test=f"diebold_mariano_{FORWARD}", **wanted)
+    is_constant = tests["message"].fillna("").astype(str).str.contains(CONSTANT_DIFFERENCE).any()
     tests = tests.dropna(subset="p_value").set_index("horizon")
     ends = ratios.iloc[[0, -1]].groupby(level=0).first()
     sizes = wording.listed([f"{ratio:.2f} at {models.ahead(h)}" for h, ratio in ends.items()])
     record = f"its error over theirs is {sizes}"
     if tests.empty:
-        return f"Against the forwards {RECOMMENDED} has too few forecasts to test: {record}."
+        lack = "no variation" if is_constant else "too few forecasts"
+        return f"Against the forwards {RECOMMENDED} has {lack} to test: {record}."
     clear = tests[holm(tests["p_value"].to_numpy()) < LEVEL]
     findings = [
         f"{verb} the forwards {models.at(horizons.sort_values())}"
@@ -132,7 +134,8 @@ def forward_verdict(models: Contenders) -> str:
 
 
 def items(models: Contenders) -> Iterator[Item]:
-    yield _contributions(models.study)
+    if models.recommended == RECOMMENDED:
+        yield _contributions(models.study)
     yield _outside_scores(models)
 
 
@@ -140,7 +143,8 @@ def _contributions(study: StudyResults) -> CellTable:
     rows = study.published.frame(
         """
         SELECT maturity_months, horizon, date, name[14:-2] AS member, 100 * value AS bp
-        FROM series SEMI JOIN outlook USING (study, date, horizon, maturity_months)
+        FROM series SEMI JOIN (FROM outlook WHERE NOT doubted) AS believed
+            USING (study, date, horizon, maturity_months)
         WHERE study = ? AND starts_with(name, 'contribution[')
         QUALIFY horizon = max(horizon) OVER ()
         """,

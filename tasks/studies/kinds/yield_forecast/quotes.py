@@ -40,6 +40,8 @@ class Quotes:
         if is_monthly := yields.index.to_period("M").is_unique:
             yields, codes = (month_ends(each, context.end) for each in (yields, codes))
         yields = yields.dropna(how="all")
+        if yields.empty:
+            raise UpdateError("no complete period of yields lies between start and end.")
         codes = codes.loc[yields.index].where(yields.notna())
         return cls(yields, codes, conventions_on(context, basis), is_monthly)
 
