@@ -136,7 +136,8 @@ def _targets_down(
     """Repeat the lines for each target's column, and add a column of targets and one of values."""
     names, targets = reader.table.names, _target_columns(reader, columns)
     # Any other column of numbers would be forecasts that are lost.
-    if others := [names[n] for n in reader.value_columns([*columns.values(), *targets])]:
+    numeric = reader.value_columns([*columns.values(), *targets])
+    if others := [names[n] for n in numeric if reader.has_values(n)]:
         reader.warn(f"left out, as they name no day, month or quarter: {quoted(others)}.")
     cells = [pa.concat_arrays([column] * len(targets)) for column in body.columns]
     cells.append(pa.array([names[n] for n in targets for _ in body.lines], pa.string()))

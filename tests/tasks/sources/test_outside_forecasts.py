@@ -67,7 +67,7 @@ def test_the_surveys_columns_are_means_of_its_quarter_and_those_after(store):
     "heads", ["2024Q2,2024Q4", "2Q24,Q4 24", "Jun-24,Dec-24", "2024-06-30,2024-12-31"]
 )
 def test_each_target_may_have_a_column(store, heads):
-    text = f"issued,maturity,{heads},2025\n2024-01-16,2Y,4.1,,3\n2024-01-16,10Y,4.0,3.9,3\n"
+    text = f"issued,maturity,{heads},Note,2025\n2024-01-16,2Y,4.1,,,3\n2024-01-16,10Y,4,3.9,,3\n"
     rows = store.read("outside_forecasts", text).astype({"target": str})
     assert rows[["target", "maturity_months", "value"]].to_numpy().tolist() == [
         ["2024-06-30", 24, 4.1],
