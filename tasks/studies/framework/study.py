@@ -87,8 +87,10 @@ class Study(Section, ABC):
         names: dict[str, str] = {}
         for setting in self.input_kinds:
             named = getattr(self, setting) or ()
-            is_one = isinstance(named, str)
-            names |= {setting: named} if is_one else {f"{setting}:{name}": name for name in named}
+            if isinstance(named, str):
+                names[setting] = named
+            else:
+                names |= {f"{setting}:{name}": name for name in named}
         return names
 
     def inputs_by_model(self) -> Mapping[str, Collection[str]]:

@@ -71,6 +71,7 @@ def test_a_doubted_outlook_is_neither_shown_nor_explained(tmp_path, monkeypatch)
     project, page = refreshed(tmp_path, WHOLE)
     assert project.value("SELECT bool_and(doubted) FROM outlook")
     assert "expected in 12 months" not in page
+    assert "10 forecasts of the outlook (ahead)" in page
     assert WHY not in page
 
 

@@ -1,5 +1,6 @@
 """The section of a yield_forecast study."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -8,7 +9,7 @@ import pandas as pd
 from termvol.models.yields.sampling import is_mostly_monthly
 from termvol.tasks.report import wording
 from termvol.tasks.report.content import Cell, CellTable, Chart, Item
-from termvol.tasks.report.forecasts import Contenders
+from termvol.tasks.report.forecasts import RECOMMENDED, Contenders
 from termvol.tasks.report.opening import Answer, skill_answer
 from termvol.tasks.report.published import StudyResults
 from termvol.tasks.report.standing import TEN_YEARS, Figure, nearest, yield_name
@@ -70,6 +71,10 @@ def standing(study: StudyResults) -> Iterator[Figure]:
     models = Contenders(study, "yield", "month")
     ours = outlook_section.from_the_newest_day(models)
     ours = ours[ours["horizon"] == ours["horizon"].max()].set_index("maturity_months")
+    doubted = study.rows("outlook", doubted=True)
+    if models.recommended == RECOMMENDED and len(doubted) and not models.withheld:
+        label = f"{wording.counted(len(doubted), 'forecast')} of the outlook"
+        yield Figure(label, study.name, math.nan, doubted.at[0, "date"], is_doubted=True)
     name = yield_name(study.published, study.settings.get("yields"))
     for months in nearest(ours.index.tolist(), (3, TEN_YEARS)) if len(ours) else ():
         row = ours.loc[months]
