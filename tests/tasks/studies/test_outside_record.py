@@ -52,3 +52,14 @@ def test_a_renamed_dataset_keeps_its_first_values_and_its_scores(edited, tmp_pat
     assert project.refresh().failures == []
     rmse = project.value("SELECT max(rmse) FROM outside_scores WHERE maturity_months = 120")
     assert rmse == pytest.approx(abs(4.1 - YIELDS.at["2023-09-29", 120]))
+
+
+def test_a_monthly_yield_is_the_outcome_of_its_last_working_day_alone(tmp_path):
+    project, monthly = configure(Project(tmp_path)), YIELDS["2020":"2023"].resample("ME").last()
+    monthly.to_csv(project.folder / "yields.csv", index_label="date")
+    views = [f"2023-03-15,2023-09-{day},10Y,4\n" for day in ("05", "20", "29")]
+    (project.folder / "views.csv").write_text("issued,target,maturity,value\n" + "".join(views))
+    assert project.refresh().failures == []
+    actual = project.query("FROM outside_record ORDER BY target")["actual"]
+    assert actual.dropna().to_dict() == {2: monthly.at["2023-09-30", 120]}
+    assert "2 outside forecasts cannot be scored" in project.value("SELECT warnings FROM studies")

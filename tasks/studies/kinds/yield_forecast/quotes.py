@@ -79,7 +79,12 @@ class Quotes:
     def outcomes(self, rows: pd.DataFrame) -> Floats:
         """Give each `maturity_months`'s yield on `target`, or its mean since `target_from`."""
         first, last, months = rows["target_from"], rows["target"], rows["maturity_months"]
-        actual = _looked_up(self.yields, last, months, OLDEST_OUTCOME)
+        if self.is_monthly:  # a month's yield is that of its last working day, and of no other
+            month_end = last + pd.offsets.MonthEnd(0)
+            days = month_end.where(last + pd.offsets.BDay() > month_end, last)
+            actual = _looked_up(self.yields, days, months, pd.Timedelta(0))
+        else:
+            actual = _looked_up(self.yields, last, months, OLDEST_OUTCOME)
         for maturity, places in rows.groupby("maturity_months").indices.items():
             if maturity in self.yields and len(places := places[(first < last).to_numpy()[places]]):
                 spans = first.iloc[places], last.iloc[places]
