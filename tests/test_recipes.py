@@ -81,6 +81,7 @@ def test_a_new_model_kind_and_source_reach_the_database_and_the_report(tmp_path,
     assert project.value(forecast) == pytest.approx(yields()["3M"].mean())
     slope = (yields()["120M"] - yields()["3M"]).to_numpy()
     expected = np.polyval(np.polyfit(slope[:-12], slope[12:], 1), slope[-1])
-    assert project.value("SELECT arg_max(value, date) FROM series") == pytest.approx(expected)
+    newest = "SELECT arg_max(value, date) FROM series WHERE study = 'steepness'"
+    assert project.value(newest) == pytest.approx(expected)
     assert project.value("SELECT n FROM scores WHERE study = 'steepness'") == len(slope) - 59 - 12
     assert "Below zero, the curve inverts." in project.home.report().read_text()

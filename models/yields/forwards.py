@@ -5,8 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtri
 
 from termvol.models.contract import (
+    QUANTILE_LEVELS,
     Estimate,
     Estimates,
     Floats,
@@ -18,6 +20,7 @@ from termvol.models.contract import (
 )
 from termvol.models.curves.compounding import Compounding
 from termvol.models.curves.from_quotes import QUOTES, Conventions
+from termvol.models.yields.random_walk import STILL_VARIANCE
 
 LEAST_MATURITIES = 2  # since one yield says nothing of the slope
 
@@ -46,7 +49,7 @@ def forward_yields(
 
 @dataclass(frozen=True, kw_only=True)
 class ForwardYield(Model):
-    """The forecast of y[t+h] is the forward yield for t + h. It has no interval.
+    """The forecast of y[t+h] is the forward yield for t + h, with the random walk's variance.
 
     The input `quotes` says how each yield of `curve` is quoted. Without it, all are zeros.
     """
@@ -89,7 +92,12 @@ class ForwardYield(Model):
         conventions = Conventions(self.coupons, self.compounding)
         months = target.columns.to_numpy(dtype=float)
         forwards = forward_yields(curve, codes, conventions, months, horizons)
-        return Prediction(np.where(target.isna().to_numpy()[:, None], np.nan, forwards))
+        is_quoted = target.notna().to_numpy()[:, None]
+        squares = (pd.DataFrame(histories.values).diff() ** 2).expanding().mean()
+        monthly = squares.replace(0, STILL_VARIANCE).to_numpy()[histories.ends, None]
+        variances = monthly * np.array(horizons)[:, None]
+        mean, sd = (np.where(is_quoted, each, np.nan) for each in (forwards, np.sqrt(variances)))
+        return Prediction(mean, sd, mean + np.multiply.outer(ndtri(QUANTILE_LEVELS), sd))
 
 
 MODELS = (

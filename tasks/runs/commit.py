@@ -44,13 +44,13 @@ def commit(run: Run, record: RunRecord, ledger: Ledger, dataset_names: Collectio
     refreshed = [ledger.current(name) for name in ledger.attempted if name not in ledger.failures]
     runs = _write_runs(home, history, record)
     log = (
+        *write_records(run, manifest, ledger.previous),
         write_part(home, MODELS, pd.DataFrame(model_catalog(), columns=MODELS.names)),
         _write_statuses(home, DATASETS, datasets),
         _write_statuses(home, STUDIES, studies),
         runs,
         _write_distinct(home, VALIDATIONS, read_frame(home, VALIDATIONS, checks)),
         *_write_issued_forecasts(run, ledger.previous.parts_of(FORECASTS_ISSUED.name), refreshed),
-        *write_records(run, manifest, ledger.previous),
     )
     manifest = manifest.model_copy(
         update={"log": log, "rolled_back": _rolled_back(run, ledger, runs)}

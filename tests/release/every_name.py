@@ -40,7 +40,7 @@ yields = "rates"
 maturities = [3, 120]
 first_origin = "1999-06"
 horizons = [1]
-models = ["ar", "fc-ew", "wild:Negative"]
+models = ["ar", "forward", "fc-ew", "wild:Negative"]
 
 [studies.curves]
 kind = "curve_fit"

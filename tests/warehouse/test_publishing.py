@@ -131,7 +131,11 @@ def test_a_copy_of_the_file_alone_answers(published, tmp_path):
     with duckdb.connect(copy, read_only=True) as connection:
         rows = {v.name: connection.execute(f"SELECT * FROM {v.name}").fetchall() for v in VIEWS}
     # The project has no portfolio and no fitted curve.
-    assert [name for name in rows if not rows[name]] == ["latest_weights", "carry"]
+    assert [name for name in rows if not rows[name]] == [
+        "latest_weights",
+        "carry",
+        "outside_record",
+    ]
 
 
 def test_a_newer_format_is_refused(published):

@@ -22,7 +22,7 @@ OUTLOOK = Table(
         Column("forward_pct", "DOUBLE", "The forward yield for the target", "percent", True),
         Column("mean", "DOUBLE", "The point forecast", "percent"),
         *(
-            Column(name, "DOUBLE", f"The {level:.0%} quantile", "percent")
+            Column(name, "DOUBLE", f"The {level:.0%} quantile", "percent", nullable=True)
             for name, level in QUANTILES.items()
         ),
         Column(

@@ -95,7 +95,7 @@ def test_the_demo_has_a_drawn_section_for_every_kind_of_study(demo):
     assert set(demo.query("SELECT kind FROM studies")["kind"]) == set(STUDY_KINDS) - unsupported
     page = demo.home.report().read_text()
     sections = re.findall(r'<section id="section-.*?</section>', page, re.S)
-    assert len(sections) == demo.value("SELECT count(*) FROM studies") + 2
+    assert len(sections) == demo.value("SELECT count(*) FROM studies") + 3
     assert all("<figure" in section for section in sections) and NOT_DRAWN not in page
 
 

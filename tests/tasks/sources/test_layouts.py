@@ -86,6 +86,7 @@ FILES = {
     "two symbols": ("daily", TWO_SYMBOLS),
     "headless": ("daily", "A,43832,10,11,9,10.5,100\nA,43833,10,11,9,10.6,200\n"),
     "bars": ("bars", in_zone(bars(), "America/New_York")),
+    "views": ("outside_forecasts", "who,date,for,2Y,10Y\nA,16.01.2024,2024Q2,4.1,3.9\n"),
     "dummies": ("events", "date,fomc,cpi\n2020-01-29,1,0\n2020-02-13,0,1\n"),
     "earnings": ("events", "earnings_date,ticker,when\n2020-01-29,A,AMC\n2020-02-13,B,BMO\n"),
 }
@@ -102,7 +103,7 @@ def test_printed_settings_read_the_same_rows_and_infer_nothing(store, name):
     assert_reads_alike_when_pinned(kind, paths, pieces, printed)
 
 
-@pytest.mark.parametrize("kind", DATASET_KINDS)
+@pytest.mark.parametrize("kind", [kind for kind in DATASET_KINDS if kind != "outside_forecasts"])
 def test_so_do_those_of_publishers_files(shared, kind):
     paths = [path for folder in ("data", "cases") for path in (shared / folder).rglob("*.*")]
     paths = [path for path in paths if kind in path.parts or "cases" in path.parts]
@@ -115,6 +116,14 @@ def test_so_do_those_of_publishers_files(shared, kind):
             assert_reads_alike_when_pinned(kind, [path], pieces, printed)
             loaded += 1
     assert loaded > 3
+
+
+@pytest.mark.parametrize("name", ["mean_tbill_level.xlsx", "meanLevel_updated.xlsx"])
+def test_so_do_those_of_the_surveys_forecasts(shared, name):
+    paths = [shared / "data/outlook" / name]
+    pieces, printed = read("outside_forecasts", paths, {})
+    assert sum(map(len, pieces)) > 800
+    assert_reads_alike_when_pinned("outside_forecasts", paths, pieces, printed)
 
 
 def test_preview_prints_settings_that_a_dataset_takes(store):

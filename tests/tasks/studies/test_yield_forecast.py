@@ -131,7 +131,7 @@ def test_a_new_month_costs_one_origin_and_gives_the_numbers_of_a_full_run(projec
 
 def test_the_defaults_leave_out_what_the_inputs_cannot_support(project):
     configure(project, "", YIELDS[[24, 120]], "1997-01").refresh()
-    assert set(project.query("SELECT model FROM fits")["model"]) == {"rw", "ar", "blend"}
+    assert set(project.query("SELECT model FROM fits")["model"]) == {"rw", "ar", "forward", "blend"}
 
 
 @pytest.mark.parametrize(

@@ -54,11 +54,9 @@ def fans(models: Contenders, rows: pd.DataFrame) -> dict[float, list[Trace]]:
         given = ours[["mean", "forward_pct", *QUANTILES]].dropna(axis=1, how="all")
         today = pd.DataFrame([{"target": day, **dict.fromkeys(given, spot)}])
         ours = pd.concat([today, ours.sort_values("horizon")])
-        traces[months] = [
-            *fan_traces(past, ours, str(models.recommended)),
-            *_forwards(ours),
-            *_views(views[views["maturity_months"] == months]),
-        ]
+        *bands, observed, expected = fan_traces(past, ours, str(models.recommended))
+        others = [*_forwards(ours), *_views(views[views["maturity_months"] == months])]
+        traces[months] = [*bands, *others, observed, expected]  # the last are drawn on top
     return traces
 
 
