@@ -130,7 +130,7 @@ def test_a_copy_of_the_file_alone_answers(published, tmp_path):
     shutil.rmtree(published.folder)
     with duckdb.connect(copy, read_only=True) as connection:
         rows = {v.name: connection.execute(f"SELECT * FROM {v.name}").fetchall() for v in VIEWS}
-    # The project has no portfolio and no fitted curve.
+    # The project has no portfolio, no fitted curve and no outside forecast.
     assert [name for name in rows if not rows[name]] == [
         "latest_weights",
         "carry",

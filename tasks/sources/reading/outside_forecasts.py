@@ -77,6 +77,7 @@ def read_outside_forecasts(reader: Reader, dataset: OutsideForecastsDataset) -> 
 
 
 def _survey(reader: Reader, questions: dict[str, int]) -> pd.DataFrame:
+    reader.use_dates(0)
     body = reader.whole_body()
     year, quarter = (reader.numbers(body.columns[column]).values for column in (0, 1))
     days = pd.Series(from_parts(year, 3 * quarter - 2, np.ones_like(year)))
