@@ -3,7 +3,7 @@ VENV := .venv
 BIN := $(VENV)/bin
 INSTALLED := $(VENV)/.installed
 
-.PHONY: install demo test lint docs replicate skill sweep bench lock clean
+.PHONY: install demo test test-all lint docs replicate skill sweep bench lock clean
 
 install: $(INSTALLED)
 
@@ -21,6 +21,10 @@ demo: $(INSTALLED)
 # The tests start many processes, and with no bytecode each would compile termvol again.
 # --no-loadscope-reorder keeps the longest files first, for speed: the tests pass in any order.
 test: $(INSTALLED)
+	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder \
+		-m "not exhaustive"
+
+test-all: $(INSTALLED)
 	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
 
 lint: $(INSTALLED)

@@ -16,6 +16,7 @@ from unittest import mock
 import duckdb
 import pandas as pd
 import psutil
+import pytest
 
 from termvol.flows.cli.commands import main
 from termvol.flows.config_file import find_home
@@ -175,3 +176,8 @@ def _duckdb_of(thread):
 def _user_environment():
     """With no Prefect server set, whatever the person who runs the tests has."""
     return {name: value for name, value in os.environ.items() if name != "PREFECT_API_URL"}
+
+
+def exhaustive(*values):
+    """A further case of a slow test, which only `make test-all` runs."""
+    return pytest.param(*values, marks=pytest.mark.exhaustive)

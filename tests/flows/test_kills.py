@@ -6,7 +6,7 @@ import signal
 import pytest
 
 from tests.flows import victim
-from tests.pipeline import assert_results_are
+from tests.pipeline import assert_results_are, exhaustive
 from tests.simulated import write_yields, yields
 
 STATE = """
@@ -50,7 +50,7 @@ def seeded_moments():
     }
 
 
-@pytest.mark.parametrize("phase", seeded_moments())
+@pytest.mark.parametrize("phase", [exhaustive("pull"), "fit", "publish", exhaustive("committed")])
 def test_a_kill_leaves_one_whole_run_and_the_next_carries_on(due, undisturbed, tmp_path, phase):
     for number, moment in enumerate(seeded_moments()[phase]):
         project = due.copy(tmp_path / str(number))
@@ -66,7 +66,7 @@ def test_a_kill_leaves_one_whole_run_and_the_next_carries_on(due, undisturbed, t
         assert runs["fits_computed"][2] <= (3 if phase in ("pull", "fit") else 0)
 
 
-@pytest.mark.parametrize("largest_file", [100, 12_000, 300_000])
+@pytest.mark.parametrize("largest_file", [exhaustive(100), 12_000, exhaustive(300_000)])
 def test_a_full_disk_leaves_the_published_run(due, undisturbed, tmp_path, largest_file):
     project = due.copy(tmp_path / "project")
     assert victim.in_a_process(victim.refresh_with_little_room, project.folder, largest_file) == 1

@@ -16,7 +16,7 @@ import pytest
 
 from termvol.flows.cli.failures import describe_failure
 from termvol.flows.server.database import ServerDatabase
-from tests.pipeline import TERMVOL, Project, assert_all_end, wait_for
+from tests.pipeline import TERMVOL, Project, assert_all_end, exhaustive, wait_for
 from tests.simulated import write_yields, yields
 from tests.tasks.sources.server import Server
 
@@ -154,7 +154,7 @@ def test_prefects_log_has_each_message_at_its_level(troubled):
     [
         (signal.SIGTERM, "auto", "stuck:OnImport"),
         (signal.SIGINT, "auto", "mine:Hangs"),
-        (signal.SIGINT, "threads", "mine:Hangs"),
+        exhaustive(signal.SIGINT, "threads", "mine:Hangs"),
     ],
 )
 def test_the_first_signal_ends_a_hung_run_and_all_its_processes(project, number, engine, model):

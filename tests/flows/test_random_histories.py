@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 import pandas as pd
 import pytest
 
+from tests.pipeline import exhaustive
 from tests.simulated import yields
 
 SETTINGS = """
@@ -163,7 +164,7 @@ class Life:
         )
 
 
-@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("seed", [exhaustive(0), 1])
 def test_no_row_is_lost_and_no_summary_lies(project, seed):
     life = Life(project, seed)
     for event in ("month", "window", *life.random.sample(EVENTS, len(EVENTS)), "month"):

@@ -16,7 +16,7 @@ import pytest
 from websockets.exceptions import InvalidStatus
 from websockets.sync.client import connect
 
-from tests.pipeline import assert_all_end, assert_same_results, wait_for
+from tests.pipeline import assert_all_end, assert_same_results, exhaustive, wait_for
 from tests.simulated import edit_settings, small_project, with_a_users_modules
 
 BUSY = ["PENDING", "RUNNING"]
@@ -156,7 +156,7 @@ class Model:
 """
 
 
-@pytest.mark.parametrize("engine", ["auto", "threads"])
+@pytest.mark.parametrize("engine", ["auto", exhaustive("threads")])
 def test_a_script_with_no_main_guard_runs_it_inside_its_own_flow(served, tmp_path, engine):
     _, prefect = served
     project = small_project(tmp_path, f'engine = "{engine}"\n')
