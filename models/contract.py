@@ -86,7 +86,8 @@ class Prediction:
     @classmethod
     def normal(cls, mean: Floats, variance: Floats) -> Self:
         sd = np.sqrt(variance)
-        return cls(mean, sd, mean + ndtri(QUANTILE_LEVELS)[:, None, None] * sd)
+        scores = ndtri(QUANTILE_LEVELS).reshape(-1, *[1] * np.ndim(mean))
+        return cls(mean, sd, mean + scores * sd)
 
     def map(self, change: Callable[[Floats], Floats]) -> "Prediction":
         """The prediction with each of its arrays changed."""

@@ -12,7 +12,6 @@ WHY_LEFT_OUT = {
     "strip": "it is a strip",
     "bill": "it is a bill, or has no coupon",
 }
-TYPES = (FIXED, *WHY_LEFT_OUT)
 
 _WORDS = {
     "indexed": r"tips|tii|index(ed)?|linke[dr]s?|inflation|ilb?|i/l|ukgi|ukti"

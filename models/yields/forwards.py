@@ -5,10 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri
 
 from termvol.models.contract import (
-    QUANTILE_LEVELS,
     Estimate,
     Estimates,
     Floats,
@@ -96,8 +94,9 @@ class ForwardYield(Model):
         squares = (pd.DataFrame(histories.values).diff() ** 2).expanding().mean()
         monthly = squares.replace(0, STILL_VARIANCE).to_numpy()[histories.ends, None]
         variances = monthly * np.array(horizons)[:, None]
-        mean, sd = (np.where(is_quoted, each, np.nan) for each in (forwards, np.sqrt(variances)))
-        return Prediction(mean, sd, mean + np.multiply.outer(ndtri(QUANTILE_LEVELS), sd))
+        return Prediction.normal(
+            np.where(is_quoted, forwards, np.nan), np.where(is_quoted, variances, np.nan)
+        )
 
 
 MODELS = (

@@ -163,7 +163,7 @@ def standing_table(
         ],
     }
     span = f": from {window.first:%Y-%m-%d} to {window.last:%Y-%m-%d}" if window else ""
-    caption = f"Changes are since {since}{span}. 100 basis points (bp) are one point." * bool(
-        earlier
-    )
+    caption = ""
+    if earlier:
+        caption = f"Changes are since {since}{span}. 100 basis points (bp) are one point."
     return CellTable("Where things stand", caption, pd.DataFrame(cells), is_ordered=True)

@@ -5,7 +5,6 @@ A study sees only today's inputs, so this is done when a run is published.
 
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -119,8 +118,8 @@ def _quotes(run: Run, manifest: Manifest, name: str, version: Version) -> Quotes
     """Read all of a study's yields, whatever its `end`."""
     source = manifest.subjects.get(version.settings.get("yields", ""))
     if source and source.version and source.kind in OF_YIELDS:
-        context = Context(run, name, {"yields": source.version})
-        context = replace(context, end=pd.Timestamp(run.as_of)) if run.as_of else context
+        end = pd.Timestamp(run.as_of) if run.as_of else None
+        context = Context(run, name, {"yields": source.version}, end=end)
         with suppress(UpdateError, WarehouseError):  # the study's own run says what is wrong
             return Quotes.read(context, version.settings.get("basis", "as_quoted"))
     return None

@@ -11,17 +11,16 @@ from termvol.models.backtest.timeline import Observations, Source
 from termvol.models.backtest.vintages import Revisions
 from termvol.models.macro.panel import fate_without_a_code
 from termvol.models.months import last_of_month, mean_of_month
-from termvol.models.names import listed, unknown_name
+from termvol.models.names import unknown_name
 from termvol.tasks.errors import UpdateError
 from termvol.tasks.studies.framework.context import Context
+from termvol.tasks.studies.inputs.outlook import list_names, macro_series_names
 from termvol.warehouse.tables.inputs import DAILY, MACRO, MACRO_TRANSFORMS
 
 _KNOWN = ["series", "known_from", "known_until"]
 
 # Hundreds of vintages take a second to read, and every job of a study needs the same ones.
 _latest: dict[str, dict[str, Revisions]] = {}
-MOST_NAMED = 8
-
 _lock = threading.Lock()
 
 
@@ -49,12 +48,12 @@ def uncoded_series_notes(context: Context) -> list[str]:
     """Say what becomes of the series that come with no transformation code."""
     uncut = replace(context, end=None)
     coded = set(uncut.read("macro", MACRO_TRANSFORMS, ["series"])["series"])
-    names = set(uncut.read("macro", MACRO, ["series"])["series"].unique())
+    names = set(macro_series_names(context, "macro"))
     by_fate = defaultdict(list)
     for name in sorted(names - coded):
         by_fate[fate_without_a_code(name)].append(name)
     return [
-        f"macro series with no code in transforms, {fate}: {listed(each, MOST_NAMED)}"
+        f"macro series with no code in transforms, {fate}: {list_names(each)}"
         for fate, each in by_fate.items()
     ]
 

@@ -21,8 +21,9 @@ def items(study: StudyResults) -> Iterator[Item]:
     bonds, curves = (_newest(study, table) for table in ("bond_fits", "curves"))
     yield _around_the_curve(bonds, curves[~curves["extrapolated"]])
     yield _errors(study, bonds)
-    yield _rich_and_cheap(bonds[bonds["model"] == bonds["model"].iloc[0]])
-    yield _left_out(bonds[bonds["model"] == bonds["model"].iloc[0]])
+    of_first_model = bonds[bonds["model"] == bonds["model"].iloc[0]]
+    yield _rich_and_cheap(of_first_model)
+    yield _left_out(of_first_model)
     zeros = study.published.frame(
         "SELECT date, maturity_months, yield_pct AS value FROM yields WHERE dataset = ? "
         "AND list_contains(?, maturity_months) ORDER BY maturity_months",

@@ -11,7 +11,7 @@ from pydantic import Field, field_validator, model_validator
 from termvol.models.curves.compounding import compounded_zeros
 from termvol.models.curves.fit_errors import fit_error_scores, pooled_rmse
 from termvol.models.curves.fitting import check_decays
-from termvol.models.curves.from_quotes import QUOTES
+from termvol.models.curves.from_quotes import QUOTES, Conventions
 from termvol.models.curves.loadings import SHAPES
 from termvol.models.description import Description
 from termvol.models.names import require_known
@@ -25,7 +25,6 @@ from termvol.tasks.studies.framework.stored_results import StoredResults
 from termvol.tasks.studies.framework.study import Job, ModelEntry, Plan, Study
 from termvol.tasks.studies.framework.walk import fit_each_date
 from termvol.tasks.studies.inputs.curves import (
-    Conventions,
     OutputMaturities,
     read_quotes,
     warn_of_dates_with_no_curve,

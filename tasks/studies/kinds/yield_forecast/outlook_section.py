@@ -75,7 +75,7 @@ def _views(views: pd.DataFrame) -> Iterator[Trace]:
 
 
 def against_the_market(models: Contenders, rows: pd.DataFrame) -> CellTable:
-    """What is priced and what is expected, at the longest horizon up to a year."""
+    """What is priced and what is expected, at the horizon that is nearest to a year."""
     if rows["forward_pct"].isna().all():
         return CellTable("", "", pd.DataFrame())
     horizon = min(rows["horizon"], key=lambda months: abs(months - 12))
