@@ -3,6 +3,7 @@
 from termvol.warehouse.moves import MOVES
 from termvol.warehouse.schema import Column, View
 from termvol.warehouse.tables.audit import DATASETS
+from termvol.warehouse.tables.book import LATEST_RISK
 from termvol.warehouse.tables.inputs import DATASET, YIELDS
 from termvol.warehouse.tables.portfolio import COMING_WEIGHTS
 from termvol.warehouse.tables.results import (
@@ -368,6 +369,7 @@ VIEWS = (
     LATEST_CURVE,
     LATEST_FORECASTS,
     LATEST_WEIGHTS,
+    LATEST_RISK,
     LEADERBOARD,
     DATA_HEALTH,
     TRACK_RECORD,

@@ -85,6 +85,13 @@ class CashFlows:
         values = self.amounts * np.exp(-np.log(growth)[self.bond] * self.periods)
         return self.total(values * self.periods) / self.total(values) / self.coupons / growth
 
+    def convexity(self, yield_pct: Floats) -> Floats:
+        """(d²P/dy²) / P, in years squared."""
+        growth = 1 + yield_pct / 100 / self.coupons
+        values = self.amounts * np.exp(-np.log(growth)[self.bond] * self.periods)
+        bent = self.total(values * self.periods * (self.periods + 1))
+        return bent / self.total(values) / (self.coupons * growth) ** 2
+
     def rate(self, dirty: Floats, times: Floats) -> Floats:
         """r in P = Σ c exp(-r t), by Newton's method on ln P, which is nearly linear in r."""
         rate = np.zeros(len(self))

@@ -36,7 +36,7 @@ POSSIBLE_PCT = (-100 * np.log(50), 100 * np.log(12))
 ORDINARY_SDS = 4.0
 # Lists of splits often give the day of payment, which is the working day before the new price.
 MISDATED = np.timedelta64(5, "D")
-_SPLITS_TAKEN_OUT = (
+SPLITS_TAKEN_OUT = (
     Reason.STATED_SPLIT,
     Reason.INVERTED_SPLIT,
     Reason.MISDATED_SPLIT,
@@ -84,7 +84,7 @@ class Moves:
 
     def findings(self, among: Flags | bool = True) -> Iterator[PriceFinding]:
         for reason, applies in self.reasons.items():
-            values = self.ratios if reason in _SPLITS_TAKEN_OUT else self.gaps.returns
+            values = self.ratios if reason in SPLITS_TAKEN_OUT else self.gaps.returns
             for i in np.flatnonzero(applies & among):
                 date = pd.Timestamp(self.gaps.dates[i])
                 yield PriceFinding(str(self.gaps.symbols[i]), date, reason, float(values[i]))

@@ -68,24 +68,27 @@ def fit_garch(
     z: Floats | None = None,
     leverage: bool = False,
     starts: Sequence[tuple[float, float]] = (),
+    has_mean: bool = True,
 ) -> GarchFit:
     """The Gaussian quasi-likelihood fit to returns with no gaps, in their unit.
 
-    `z` is days by dummies. Without `leverage`, gamma is 0. Given `starts`, as pairs of alpha and
-    beta, the fit is the local maximum uphill of the likeliest of them, and no other is sought.
-    The search works on unit variance, so that x and 100x give the same answer.
+    `z` is days by dummies. Without `leverage`, gamma is 0, and without `has_mean`, mu is. Given
+    `starts`, as pairs of alpha and beta, the fit is the local maximum uphill of the likeliest of
+    them, and no other is sought. The search works on unit variance, so that x and 100x give the
+    same answer.
     """
     if len(returns) == 0 or np.ptp(returns) == 0:
         raise ValueError("the returns are constant")
     unit = returns.std()
-    kept = [0, 1, 2, 3, 4] if leverage else [0, 1, 2, 4]
+    kept = [0] * has_mean + [1, 2] + [3] * leverage + [4]
     names, units = [NAMES[i] for i in kept], np.array([unit, unit**2, 1, 1, 1])[kept]
     search = _Search.of(returns / unit, kept)
     if starts:
         grid = np.array([[(0.0, 1 - a - b, a, 0.0, b) for a, b in starts]])[..., kept]
     else:
         grid = _grid(leverage)[..., kept]
-    grid[..., 0] = returns.mean() / unit
+    if has_mean:
+        grid[..., 0] = returns.mean() / unit
     best, tried = search.best_maximum(grid)
     if z is None or z.shape[1] == 0:
         floor = 0.0

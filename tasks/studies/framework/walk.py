@@ -54,7 +54,7 @@ def walk_forward(
 
     hashes = timeline.hashes(positions.to_numpy(), timeline.inputs)
     method = (fit, add_rows, model, variable)
-    stored = _cached_by_year(context, method, origins, hashes, fit_origins)
+    stored = cached_by_year(context, method, origins, hashes, fit_origins)
     return stored.with_messages(warnings=_hindsight_warnings(timeline, origins, model))
 
 
@@ -81,10 +81,10 @@ def fit_each_date(
 
     firsts = np.flatnonzero(~frame.index.duplicated())
     hashes = np.add.reduceat(row_hashes(frame), firsts)
-    return _cached_by_year(context, fit, frame.index[firsts], hashes, fit_dates)
+    return cached_by_year(context, fit, frame.index[firsts], hashes, fit_dates)
 
 
-def _cached_by_year(
+def cached_by_year(
     context: Context,
     method: object,
     dates: pd.DatetimeIndex,

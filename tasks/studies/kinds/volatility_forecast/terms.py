@@ -250,12 +250,6 @@ _RISK = (
         "mean. It is positive, and dated on the day at risk",
     ),
     metric(
-        "var_breach_rate",
-        SHARE,
-        "The share of days with a return below the value at risk. Above 1 - var_level means that "
-        "risk was understated",
-    ),
-    metric(
         "lopez_loss",
         NO_UNIT,
         "The sum, over breaches, of 1 + (return - value at risk) squared, with both in percent "
@@ -263,12 +257,6 @@ _RISK = (
     ),
     metric("lopez_loss_per_breach", NO_UNIT, "lopez_loss over the number of breaches"),
     metric("lopez_loss_max", NO_UNIT, "The largest of the terms of lopez_loss; 0 with no breach"),
-    metric(
-        "breach_over_shortfall",
-        RATIO,
-        "The mean, over breaches, of the return over its expected shortfall. Above 1 means that "
-        "breaches were worse than expected",
-    ),
     metric(
         "var_shortfall_loss",
         NO_UNIT,
@@ -278,30 +266,6 @@ _RISK = (
     metric("capital_charge_mean", "percent of the position", "The mean of capital_charge"),
     metric(
         "capital_charge_sd", "percent of the position", "The standard deviation of capital_charge"
-    ),
-    test(
-        "var_unconditional_coverage",
-        "likelihood ratio, chi-squared(1)",
-        "Christoffersen (1998). Null: breaches have probability 1 - var_level. A large statistic "
-        "says that they are too many or too few",
-    ),
-    test(
-        "var_independence",
-        "likelihood ratio, chi-squared(1)",
-        "Christoffersen (1998). Null: a breach is as likely after a breach as after a quiet day. "
-        "A large statistic rejects",
-    ),
-    test(
-        "var_conditional_coverage",
-        "likelihood ratio, chi-squared(2)",
-        "Christoffersen (1998). Null: breaches are independent and have probability 1 - "
-        "var_level. A large statistic rejects",
-    ),
-    test(
-        "expected_shortfall",
-        "t statistic",
-        "One-sided. Null: breaches are on average no worse than the expected shortfall. A "
-        "positive statistic says that they were worse",
     ),
 )
 
