@@ -53,6 +53,7 @@ ROW_CHECKS: dict[str, list[Check]] = {
         "events": [],
         "bonds": [],
         "outside_forecasts": [],
+        "holdings": [],
     }.items()
 }
 

@@ -52,6 +52,10 @@ SERIES_CHECKS: dict[str, list[Check]] = {
     "events": [_WEEKDAYS],
     "bonds": [_NO_GAPS, _WEEKDAYS, _NOT_AHEAD],
     "outside_forecasts": [_NOT_AHEAD],
+    "holdings": [
+        _NOT_AHEAD,
+        never("not_yet_paid", "warning", "it was due before the date of its book", "is_paid"),
+    ],
     "bars": [
         between(
             "session_coverage",

@@ -51,7 +51,8 @@ def summarise(run: Run, settings: Settings, ledger: Ledger, report_errors: list[
     database = run.home.database(run.as_of)
     with open_published(run.home, database) as connection:
         extents = connection.execute(
-            "SELECT dataset, format('{:,} rows, {} to {}', n_rows, first_date, last_date) "
+            "SELECT dataset, format('{:,} rows', n_rows) "
+            "|| coalesce(format(', {} to {}', first_date, last_date), '') "
             "|| coalesce(format(' ({:,} {} old)', age_days, if(age_days = 1, 'day', 'days')), '') "
             "FROM data_health"
         ).fetchall()

@@ -150,7 +150,9 @@ def _select(home: Home, manifest: Manifest, table: Table) -> str:
 def _known_by(table: Table, as_of: date | None) -> str:
     if as_of is None or table.known_on is None:
         return ""
-    return f" WHERE {table.known_on} < TIMESTAMPTZ '{as_of} 23:59:59.999999+00'"
+    # A row with no date, as of a book that was always held, is known on every day.
+    always = f" OR {table.known_on} IS NULL" if table.column(table.known_on).nullable else ""
+    return f" WHERE {table.known_on} < TIMESTAMPTZ '{as_of} 23:59:59.999999+00'{always}"
 
 
 def _fill_derived_tables(

@@ -2,11 +2,14 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from functools import reduce
+from operator import and_
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from termvol.hashing import file_sha256
@@ -20,6 +23,7 @@ from termvol.warehouse.tables import TABLES
 ROWS_IN_A_PIECE = 1_000_000
 
 Filters = list[tuple[str, str, Any]]  # each is a column, an operator and a value
+BEFORE_OR_NULL = "< or null"  # an operator, beside those of Arrow
 
 _ARROW_TYPES: dict[SqlType, pa.DataType] = {
     "VARCHAR": pa.string(),
@@ -152,7 +156,7 @@ def _read_file(
             rows = file.read(_needed(columns, filters), use_threads=False)
             return _filtered(rows, filters).select(columns)
     return pq.read_table(
-        path, columns=columns, filters=filters or None, schema=schema, partitioning=None
+        path, columns=columns, filters=_expression(filters), schema=schema, partitioning=None
     )
 
 
@@ -161,7 +165,17 @@ def _needed(columns: list[str], filters: Filters | None) -> list[str]:
 
 
 def _filtered(rows: pa.Table, filters: Filters | None) -> pa.Table:
-    return rows.filter(pq.filters_to_expression(filters)) if filters else rows
+    return rows.filter(_expression(filters)) if filters else rows
+
+
+def _expression(filters: Filters | None) -> pc.Expression | None:
+    conditions = [
+        (pc.field(column) < value) | pc.field(column).is_null()
+        if operator == BEFORE_OR_NULL
+        else pq.filters_to_expression([(column, operator, value)])
+        for column, operator, value in filters or ()
+    ]
+    return reduce(and_, conditions) if conditions else None
 
 
 def read_frame(

@@ -143,6 +143,7 @@ DATA_HEALTH = View(
         UNION ALL SELECT dataset, date FROM events
         UNION ALL SELECT dataset, date FROM bonds
         UNION ALL SELECT dataset, issued FROM outside_forecasts
+        UNION ALL SELECT dataset, date FROM holdings
     ), extent AS (
         SELECT dataset, count(*) AS n_rows, min(date) AS first_date, max(date) AS last_date
         FROM dated GROUP BY dataset
@@ -155,7 +156,9 @@ DATA_HEALTH = View(
     ), set_aside AS (
         SELECT dataset, count(*) AS quarantined FROM quarantine GROUP BY dataset
     ), aged AS (
-        SELECT extent.*, greatest(today - least(last_date, newest_date), 0) AS age_days
+        SELECT extent.*, CASE WHEN last_date IS NOT NULL THEN
+            greatest(today - least(last_date, newest_date), 0)
+        END AS age_days
         FROM extent JOIN datasets USING (dataset), (
             SELECT coalesce(as_of, make_timestamp(epoch_us(now()))::DATE) AS today FROM publication
         )

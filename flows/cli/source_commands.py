@@ -26,6 +26,7 @@ class Kind(StrEnum):
     events = "events"
     bonds = "bonds"
     outside_forecasts = "outside_forecasts"
+    holdings = "holdings"
 
 
 class Market(StrEnum):
@@ -123,6 +124,7 @@ def preview(
     settlement_days: Annotated[int | None, _flag("N", "Business days, of bonds.")] = None,
     prices: Annotated[str | None, _flag("clean|dirty", "Of bonds.")] = None,
     targets: Annotated[str | None, _flag("end|mean", "Of forecasts for a period.")] = None,
+    currency: Annotated[str | None, _flag("CODE", "Of holdings that state none.")] = None,
 ) -> None:
     """Print the rows of files as they would be stored, and on stderr what was inferred."""
     from termvol.flows.settings import validated

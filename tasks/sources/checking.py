@@ -94,8 +94,7 @@ class DatasetValidator:
             checked = checked.astype(dict.fromkeys(checked.select_dtypes(bool), float))
             self.log.add(run_checks(checked, checks), partial(self._locate, metrics))
         self._check_understood([*warnings, *_spelt_twice(metrics)])
-        is_regular = self.kind not in ("events", "outside_forecasts")
-        if not self.reader.dataset.path and is_regular and len(metrics):
+        if not self.reader.dataset.path and self.reader.dataset.is_regular and len(metrics):
             self._check_freshness(metrics)
 
     def check_user_suite(self, suite: Snapshot, parts: list[Part]) -> None:
@@ -152,7 +151,7 @@ class DatasetValidator:
     def _locate(self, rows: pd.DataFrame, label: int) -> str:
         series = series_names(self.kind, rows.loc[[label]]).iloc[0]
         day = rows.at[label, "date" if "date" in rows else time_column(self.kind)]
-        return f"{series}, {day:%Y-%m-%d}"
+        return series if pd.isna(day) else f"{series}, {day:%Y-%m-%d}"
 
 
 def _spelt_twice(metrics: pd.DataFrame) -> list[str]:

@@ -27,7 +27,8 @@ DateFormat = Literal[
 Role = Literal[
     "date", "time", "year", "month", "day", "value", "maturity", "series", "symbol", "field",
     "quote", "event", "after_close", "known_from", "known_until", "bond", "coupon", "price",
-    "accrued", "issued", "type", "name", "call", "forecaster", "target",
+    "accrued", "issued", "type", "name", "call", "forecaster", "target", "purchased", "position",
+    "id", "shares", "face", "due", "amount", "liability", "side", "currency",
 ]  # fmt: skip
 PeriodMonths = Literal[0, 1, 3, 6, 12]
 # Entries that are printed as the dataset's settings of the same name, if it has only one layout.

@@ -18,9 +18,11 @@ from termvol.tasks.runs.cache import cache_key
 from termvol.tasks.runs.code_hash import code_hash
 from termvol.tasks.runs.run import Run
 from termvol.tasks.runs.validations import ValidationLog
-from termvol.tasks.sources.accounting.audit import Audit, RowCounts
+from termvol.tasks.sources.accounting.audit import Account, Audit, RowCounts
+from termvol.tasks.sources.accounting.books import audit_books
 from termvol.tasks.sources.accounting.claims import Source
 from termvol.tasks.sources.checking import DatasetValidator
+from termvol.tasks.sources.history.books import replace_books
 from termvol.tasks.sources.history.extending import ExtendedHistory, extend_history
 from termvol.tasks.sources.history.readings import Reading, raw_copies, readings_of, store_readings
 from termvol.tasks.sources.merging import Merged, Merger
@@ -105,17 +107,13 @@ def _update(
     validator = DatasetValidator(reader, ValidationLog(run, name))
     try:
         staged = stage_all(run, dataset, files)
+        merged = Merger(run, name, dataset, staged).merge()
     except UpdateError as error:
         raise validator.refusal(str(error)) from None
-    merged = Merger(run, name, dataset, staged).merge()
     validator.check_rows(merged, sum(each.rows_read for each in staged), files[0].name)
 
     reading = Reading(settings=blank.settings, snapshots=tuple(snapshots))
-    history = extend_history(validator, previous, merged, reading)
-    before = previous.parts_of(dataset.kind) if previous else []
-    source = Source(merged.parts, merged.date_spans, merged.vintage_spans)
-    audit = Audit(run.home, dataset, before, history.parts, source, history.claims, run.full)
-    account = audit.run()
+    history, account = _join(validator, previous, merged, reading)
     update = validator.check_counts(account)
     warnings = [text for snapshot in files for text in snapshot.warnings]
     warnings += [text for each in staged for text in each.warnings]
@@ -145,8 +143,25 @@ def _update(
     return with_splits(run, name, dataset, splits, blank.model_copy(update=results))
 
 
-def _last_date(dataset: Dataset, dates: pd.Series) -> date:
+def _join(
+    validator: DatasetValidator, previous: Version | None, merged: Merged, reading: Reading
+) -> tuple[ExtendedHistory, Account]:
+    """Join the source's rows to the stored ones, and account for what that did."""
+    run, dataset = validator.reader.run, validator.reader.dataset
+    before = previous.parts_of(dataset.kind) if previous else []
+    if dataset.is_a_book:
+        history = replace_books(validator, previous, merged, reading)
+        return history, audit_books(run.home, dataset, before, history.parts, merged.parts)
+    history = extend_history(validator, previous, merged, reading)
+    source = Source(merged.parts, merged.date_spans, merged.vintage_spans)
+    audit = Audit(run.home, dataset, before, history.parts, source, history.claims, run.full)
+    return history, audit.run()
+
+
+def _last_date(dataset: Dataset, dates: pd.Series) -> date | None:
     """Give the newest date, passing over any that was mistyped into the future."""
+    if dates.empty:  # a book that was always held
+        return None
     believable = dates[~is_in_future(dates)]
     return (dates if dataset.kind == "events" or believable.empty else believable).max().date()
 

@@ -9,6 +9,7 @@ import pandas as pd
 
 from termvol.tasks.runs.cache import cache_key
 from termvol.tasks.runs.run import Run
+from termvol.tasks.sources.books import as_books, currency_note, repeats
 from termvol.tasks.sources.reading.raw_table import quoted
 from termvol.tasks.sources.screening import ScreenedRows, ScreeningSummary, screen
 from termvol.tasks.sources.settings import Dataset
@@ -69,7 +70,12 @@ class Merger:
             return self._bars(merged)
         table = TABLES[self.dataset.kind]
         rows = pd.DataFrame()
-        if parts := self._parts(ROWS):
+        if (parts := self._parts(ROWS)) and self.dataset.is_a_book:
+            screened = screen(as_books(staged_frame(self.run.home, parts)), table, {})
+            rows, merged.screening = screened.good, screened.summary
+            merged.notes.append(currency_note(rows))
+            merged.warnings += repeats(rows)
+        elif parts:
             screened = self._screen(table, parts)
             rows, merged.screening = screened.good, screened.summary
             merged.parts += self._quarantined(screened)

@@ -16,6 +16,7 @@ SERIES_KEYS = {
     "bars": ["symbol"],
     "bonds": ["bond"],
     "outside_forecasts": ["forecaster", "maturity_months", "target", "target_from"],
+    "holdings": ["position"],
 }
 LONGEST_HOLIDAY_DAYS = 11
 MOST_DAYS_AHEAD = 32  # a month's value may be dated at its end
@@ -28,6 +29,11 @@ def series_metrics(kind: str, rows: pd.DataFrame, trades_on_weekends: bool) -> p
     if kind == "outside_forecasts":  # which may come on any day
         rows = rows.assign(date=rows["issued"], step=np.nan)
         return rows.assign(is_in_future=is_in_future(rows["issued"]))
+    if kind == "holdings":
+        return rows[["position", "date"]].assign(
+            is_in_future=is_in_future(rows["date"]),
+            is_paid=rows["maturity"].fillna(rows["due"]) < rows["date"],
+        )
     if kind == "bonds":  # which come and go, so only the dataset's dates are a series
         rows = rows.drop_duplicates("date").assign(
             bond=pd.Categorical(["all bonds"]).repeat(rows["date"].nunique())

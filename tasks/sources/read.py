@@ -14,11 +14,12 @@ from termvol.tasks.sources.reading.conclusions import NoTable
 from termvol.tasks.sources.reading.daily import read_daily
 from termvol.tasks.sources.reading.events import read_events
 from termvol.tasks.sources.reading.formats import tables_of
+from termvol.tasks.sources.reading.holdings import read_holdings
 from termvol.tasks.sources.reading.macro import read_macro
 from termvol.tasks.sources.reading.outside_forecasts import read_outside_forecasts, survey_columns
 from termvol.tasks.sources.reading.raw_table import RawTable
 from termvol.tasks.sources.reading.reader import Reader, Remarks
-from termvol.tasks.sources.reading.sheets import Sheet, the_data_sheet
+from termvol.tasks.sources.reading.sheets import Sheet, the_data_sheet, unread_sheets
 from termvol.tasks.sources.reading.yields import read_yields
 from termvol.tasks.sources.settings import (
     BarsDataset,
@@ -26,6 +27,7 @@ from termvol.tasks.sources.settings import (
     DailyDataset,
     Dataset,
     EventsDataset,
+    HoldingsDataset,
     MacroDataset,
     OutsideForecastsDataset,
     YieldsDataset,
@@ -107,6 +109,8 @@ class FileReader:
         if not pieces:
             raise max(no_tables, key=lambda refusal: refusal[0])[1]
         sheet = the_data_sheet([sheets[title] for title in pieces], member.name)
+        if self.dataset.is_a_book:
+            self.remarks.warnings += unread_sheets(sheets.values(), sheet, member.name)
         if sheet.refusal:
             raise sheet.refusal
         self.remarks.add(sheet.remarks)
@@ -147,6 +151,8 @@ def _read(reader: Reader) -> Iterator[ParsedRows]:
             yield ParsedRows(reader.name, read_bonds(reader, dataset))
         case OutsideForecastsDataset():
             yield ParsedRows(reader.name, read_outside_forecasts(reader, dataset))
+        case HoldingsDataset():
+            yield ParsedRows(reader.name, read_holdings(reader, dataset))
         case BarsDataset():
             yield from (ParsedRows(reader.name, rows) for rows in read_bars(reader, dataset))
     reader.remarks.layouts.setdefault(reader.layout.place, []).append(reader.layout.result())

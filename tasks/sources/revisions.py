@@ -19,6 +19,7 @@ VALUE_COLUMN = {
     "events": "value",
     "bonds": "price",
     "outside_forecasts": "value",
+    "holdings": "size",
 }
 
 
@@ -53,16 +54,11 @@ def _compare(table: Table, before: pd.DataFrame, after: pd.DataFrame) -> pd.Data
         before, after = _with_event_values(before), _with_event_values(after)
     if table.name == "macro":
         before, after = _current_as_before(before, after)
+    if table.name == "holdings":
+        before, after = _sizes(before), _sizes(after[after[time] <= before[time].max()])
+    else:
+        after = _within_history(table, before, after)
     key = [*series, time]
-    # A value that fills a hole revises history; one that extends its series does not.
-    is_mistyped = is_in_future(before[time].dt.tz_localize(None)) & (table.name != "events")
-    # A forecaster has no beginning, so that a forecast which is dated back is on record.
-    is_outside = table.name == "outside_forecasts"
-    spanned = ["forecaster"] if is_outside else series
-    span = before[~is_mistyped].groupby(spanned)[time].agg(["min", "max"])
-    after = after.join(span, on=spanned)
-    is_within = ((after[time] >= after["min"]) | is_outside) & (after[time] <= after["max"])
-    after = after[is_within | after[time].isin(before.loc[is_mistyped, time])]
     both = before[[*key, value]].merge(
         after[[*key, value]], "outer", key, suffixes=("_old", "_new")
     )
@@ -71,6 +67,25 @@ def _compare(table: Table, before: pd.DataFrame, after: pd.DataFrame) -> pd.Data
     dates = changed[time].dt.tz_localize(None).dt.normalize()
     rows = pd.DataFrame({"series": series_names(table.name, changed), "date": dates})
     return rows.assign(old_value=old[rows.index], new_value=new[rows.index])
+
+
+def _within_history(table: Table, before: pd.DataFrame, after: pd.DataFrame) -> pd.DataFrame:
+    """A value that fills a hole revises history; one that extends its series does not."""
+    time = time_column(table.name)
+    is_mistyped = is_in_future(before[time].dt.tz_localize(None)) & (table.name != "events")
+    # A forecaster has no beginning, so that a forecast which is dated back is on record.
+    is_outside = table.name == "outside_forecasts"
+    spanned = ["forecaster"] if is_outside else SERIES_KEYS[table.name]
+    span = before[~is_mistyped].groupby(spanned)[time].agg(["min", "max"])
+    after = after.join(span, on=spanned)
+    is_within = ((after[time] >= after["min"]) | is_outside) & (after[time] <= after["max"])
+    return after[is_within | after[time].isin(before.loc[is_mistyped, time])]
+
+
+def _sizes(holdings: pd.DataFrame) -> pd.DataFrame:
+    """Add up the legs of each position on each date."""
+    sizes = holdings.assign(size=holdings[["shares", "value", "face", "amount"]].sum(axis=1))
+    return sizes.groupby(["position", "date"], as_index=False)[["size"]].sum()
 
 
 def _with_event_values(rows: pd.DataFrame) -> pd.DataFrame:

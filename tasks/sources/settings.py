@@ -25,7 +25,9 @@ _SERVICE_ONLY_BARS = ("minutes", "feed", "adjusted")
 
 
 class Dataset(Section):
-    kind: str = Field(description="yields, macro, bars, daily, events, bonds or outside_forecasts.")
+    kind: str = Field(
+        description="yields, macro, bars, daily, events, bonds, outside_forecasts or holdings."
+    )
     path: Several[Name] | None = Field(
         None, description="A file, a glob, or a list of them. Give this, url or source."
     )
@@ -101,6 +103,11 @@ class Dataset(Section):
 
     sources: ClassVar[tuple[str, ...]] = ()
     has_one_date_a_row: ClassVar[bool] = True  # so that further dates begin another table
+    is_regular: ClassVar[bool] = True  # its rows come at steady steps, and none is moved later
+    has_one_span: ClassVar[bool] = False  # a file's series come and go, so they share their span
+    is_a_book: ClassVar[bool] = False  # its rows need no date, and only count all together
+    also_read_by: ClassVar[tuple[str, ...]] = ()  # settings that change no other kind's rows
+    not_read_by: ClassVar[tuple[str, ...]] = ()  # and those that only its studies use
 
     @field_validator("calendar", check_fields=False)
     @classmethod
@@ -319,6 +326,8 @@ class EventsDataset(Dataset):
     )
 
     sources: ClassVar = ("fred",)
+    is_regular: ClassVar = False
+    has_one_span: ClassVar = True
 
 
 class BondsDataset(Dataset):
@@ -344,6 +353,8 @@ class BondsDataset(Dataset):
     )
 
     has_one_date_a_row: ClassVar = False
+    has_one_span: ClassVar = True
+    also_read_by: ClassVar = ("coupons_per_year",)  # which decides the accrued interest
 
 
 class OutsideForecastsDataset(Dataset):
@@ -357,6 +368,36 @@ class OutsideForecastsDataset(Dataset):
     )
 
     has_one_date_a_row: ClassVar = False
+    is_regular: ClassVar = False
+    has_one_span: ClassVar = True
+
+
+class HoldingsDataset(Dataset):
+    convention: Market = Field(
+        "us", description="Whose rules of coupons and accrued interest hold: us, uk or euro."
+    )
+    coupons_per_year: Literal[1, 2, 4, 12] | None = Field(
+        None, description="Default: 2, or 1 under the euro convention. Italy's bonds need 2."
+    )
+    units: Literal["percent", "decimal"] | None = Field(
+        None,
+        description="Of coupons. Default: percent, and a file that looks otherwise is refused.",
+    )
+    currency: Name | None = Field(
+        None,
+        description='The currency of a file that states none, or only a sign, as "CAD". It is a '
+        "label, and nothing is converted.",
+    )
+
+    is_regular: ClassVar = False
+    has_one_span: ClassVar = True
+    is_a_book: ClassVar = True
+    not_read_by: ClassVar = ("convention",)
+
+    @field_validator("currency")
+    @classmethod
+    def _in_capitals(cls, code: str | None) -> str | None:
+        return code and code.upper()
 
 
 DATASET_KINDS: dict[str, type[Dataset]] = {
@@ -367,4 +408,5 @@ DATASET_KINDS: dict[str, type[Dataset]] = {
     "events": EventsDataset,
     "bonds": BondsDataset,
     "outside_forecasts": OutsideForecastsDataset,
+    "holdings": HoldingsDataset,
 }

@@ -11,11 +11,13 @@ import pandas as pd
 
 from termvol.tasks.sources.quality_metrics import LONGEST_HOLIDAY_DAYS, SERIES_KEYS
 from termvol.tasks.sources.revisions import series_names
+from termvol.tasks.sources.settings import DATASET_KINDS
 
 Span = tuple[int, int]  # seconds since 1970, both ends included
 FileSpans = dict[str, dict[str, Span]]  # by file, then by series
 # A file of these has one span, since an event may move to another day, and the others come and go.
-KINDS_WITH_ONE_SPAN, ALL_SERIES = ("events", "bonds", "outside_forecasts"), ""
+KINDS_WITH_ONE_SPAN = tuple(kind for kind, each in DATASET_KINDS.items() if each.has_one_span)
+ALL_SERIES = ""
 MOST_STRAY_DAYS, STEPS_AFTER_STRAY_DAYS = 3, 3
 _DAYS_IN_A_KEY = 2**24
 

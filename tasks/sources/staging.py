@@ -36,7 +36,7 @@ NEAR_CALENDARS_END = pd.Timedelta(days=45)  # forecasts reach past the data
 NEAR_MONTHS_END = 3  # days
 
 _TEXT = pa.dictionary(pa.int32(), pa.string())
-_TYPES = {"VARCHAR": _TEXT, "DOUBLE": pa.float64(), "BOOLEAN": pa.bool_()}
+_TYPES = {"VARCHAR": _TEXT, "DOUBLE": pa.float64(), "BIGINT": pa.int64(), "BOOLEAN": pa.bool_()}
 # Settings that say where the files come from, and not how to read one.
 NOT_ABOUT_READING = {
     *(
@@ -74,8 +74,7 @@ class Staged(Stored):
 
 
 def not_about_reading(dataset: Dataset) -> set[str]:
-    """Of bonds, the coupons a year decide the accrued interest that is stored."""
-    return NOT_ABOUT_READING - ({"coupons_per_year"} if dataset.kind == "bonds" else set())
+    return NOT_ABOUT_READING.union(dataset.not_read_by).difference(dataset.also_read_by)
 
 
 def stage_all(run: Run, dataset: Dataset, snapshots: Sequence[Snapshot]) -> list[Staged]:

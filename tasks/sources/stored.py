@@ -23,6 +23,7 @@ SERIES_COLUMN = {
     "events": "event",
     "bonds": "bond",
     "outside_forecasts": "forecaster",
+    "holdings": "position",
 }
 
 

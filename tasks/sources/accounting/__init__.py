@@ -6,4 +6,5 @@ against the Parquet files.
 claims.py       what an update says that it did
 differences.py  how two sets of files differ, row by row
 audit.py        the counts, and whether the claims explain them
+books.py        the same for holdings, whose books are replaced whole
 """

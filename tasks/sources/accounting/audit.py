@@ -239,7 +239,7 @@ class Audit:
         """Flag the rows whose date a file still spans, and their vintage if they have one."""
         names = self._span_names(rows)
         # --full accepts a source that is cut short, and the last event or forecast may have moved.
-        is_open = self.is_full or self.dataset.kind in ("events", "outside_forecasts")
+        is_open = self.is_full or not self.dataset.is_regular
         ends = {} if is_open else ends_of_files(self.source.dates)
         is_covered = _is_spanned(self.source.dates, ends, names, self._times(rows))
         if self.dataset.kind == "macro":

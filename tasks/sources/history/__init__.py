@@ -1,7 +1,7 @@
 """Keeps the stored rows that a source no longer offers, and refuses updates that would harm them.
 
 Many sources offer only a rolling window, so the home may have the only copy of what came before.
-Start at extending.py, which calls the others. The words used here:
+Start at extending.py, which calls the others; holdings have books.py instead. The words used here:
 
 stored rows   The dataset's last version.
 source rows   What this run read from the files or the service.

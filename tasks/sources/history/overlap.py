@@ -26,7 +26,7 @@ def find_disagreement(splice: Splice) -> str | None:
     kind = splice.kind
     days = splice.stored_days
     kept_series = list(days.loc[days["is_kept"], "series"].unique())
-    if kind in ("events", "outside_forecasts") or not (len(kept_series) or kind == "macro"):
+    if not splice.reader.dataset.is_regular or not (len(kept_series) or kind == "macro"):
         return None
     counts = []
     for stored, source in _shared_partitions(splice):

@@ -200,7 +200,7 @@ class Splice:
         withdrawn series has NaT, which no row is before. Outside forecasts all begin together.
         """
         first_times, never = self._source_first_times, _END_OF_TIME
-        if self.kind in ("events", "outside_forecasts"):  # an event still to come may be moved
+        if not self.reader.dataset.is_regular:  # an event still to come may be moved
             never = pd.Timestamp(self.read_on) if self.kind == "events" else first_times.min()
             first_times = pd.Series(min(first_times.min(), never), first_times.index)
         of_absent = [pd.NaT if name in self._withdrawn else never for name in self.absent]

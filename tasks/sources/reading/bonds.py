@@ -74,15 +74,9 @@ def read_bonds(reader: Reader, dataset: BondsDataset) -> pd.DataFrame:
 
 
 def _columns(reader: Reader) -> dict[str, int]:
-    mapped = {{"id": "bond"}.get(ours, ours): column for ours, column in reader.mapped.items()}
-    if unknown := [name for name in mapped if name not in ROLES]:
-        raise reader.refuse(f"columns: bonds have {', '.join(ROLES)}, and no {quoted(unknown)}.")
-    found = {
-        role: reader.column_in_layout(role, partial(infer.column, reader, role))
-        for role in ROLES
-        if role not in mapped
-    }
-    columns = {role: column for role, column in found.items() if column is not None} | mapped
+    if "id" in reader.mapped:
+        reader.mapped["bond"] = reader.mapped.pop("id")
+    columns = reader.columns_by_role("bonds", ROLES, partial(infer.column, reader))
     for role in (role for role in _NEEDED if role not in columns):
         advice = f'Name it, as in columns = {{ {role} = "…" }}'
         if not reader.table.header:

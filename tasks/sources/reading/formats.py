@@ -19,7 +19,8 @@ from termvol.tasks.sources.reading.archives import STRAY_START, Member
 from termvol.tasks.sources.reading.conclusions import PIN_AGAIN, Conclusions, NoTable
 from termvol.tasks.sources.reading.containers import BARE_XLS_STARTS
 from termvol.tasks.sources.reading.dates import month_number
-from termvol.tasks.sources.reading.grid import as_text
+from termvol.tasks.sources.reading.grid import Grid, as_text
+from termvol.tasks.sources.reading.inference.holdings import separator_by_header
 from termvol.tasks.sources.reading.inference.tables import FEWEST_MONTHS, DaysByMonths
 from termvol.tasks.sources.reading.inference.text import detect_encoding, detect_separator
 from termvol.tasks.sources.reading.numbers import MISSING, NUMERIC
@@ -33,6 +34,7 @@ from termvol.tasks.sources.reading.raw_table import (
     unnamed,
 )
 from termvol.tasks.sources.reading.replies import Document, read_json, read_xml
+from termvol.tasks.sources.reading.sections import named_columns, sections_in
 from termvol.tasks.sources.reading.tables import tables_in
 from termvol.tasks.sources.reading.text import first_lines, text_grid
 from termvol.tasks.sources.reading.workbook import sheet_grids
@@ -145,10 +147,20 @@ def _tables(member: Member, dataset: Dataset) -> list[RawTable]:
     if opening.startswith("<") and (re.match(r"<[?!]", opening) or re.search("</|/>", opening)):
         return [_document(read_xml(_whole_text(member, encoding), name), layout, "XML")]
     lines = first_lines(path, name, encoding)
-    separator = layout.require("separator", lambda: detect_separator(lines))
-    return tables_in(
-        text_grid(path, name, encoding, separator), name, layout, dataset.has_one_date_a_row
-    )
+    separator = layout.require("separator", lambda: _separator(lines, dataset))
+    return _tables_in(text_grid(path, name, encoding, separator), name, layout, dataset)
+
+
+def _separator(lines: list[str], dataset: Dataset) -> str:
+    if dataset.is_a_book:
+        return separator_by_header(lines, named_columns(dataset))
+    return detect_separator(lines)
+
+
+def _tables_in(grid: Grid, name: str, layout: Conclusions, dataset: Dataset) -> list[RawTable]:
+    if dataset.is_a_book:
+        return sections_in(grid, name, layout, dataset)
+    return tables_in(grid, name, layout, dataset.has_one_date_a_row)
 
 
 def _require_encoding(start: bytes, encoding: str, layout: Conclusions) -> None:
@@ -186,13 +198,12 @@ def _sheets(member: Member, dataset: Dataset, layout: Conclusions) -> list[RawTa
     if not (wanted or layout.may_infer):
         raise layout.lacks("sheet")
     tables = []
-    refusal = NoTable(f"{member.name}: no sheet has rows with a date.")
+    rows = "rows of data" if dataset.is_a_book else "rows with a date"
+    refusal = NoTable(f"{member.name}: no sheet has {rows}.")
     for grid in sheet_grids(member.path, member.name, wanted):
         name = f'{member.name}, sheet "{grid.sheet}"'
         try:
-            tables += tables_in(
-                grid, name, layout.of_part(sheet=grid.sheet), dataset.has_one_date_a_row
-            )
+            tables += _tables_in(grid, name, layout.of_part(sheet=grid.sheet), dataset)
         except NoTable as error:
             refusal = error if isinstance(error, DaysByMonths) else refusal
             if wanted and not any("*" in str(sheet) for sheet in wanted):

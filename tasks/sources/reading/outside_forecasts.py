@@ -2,7 +2,6 @@
 
 import re
 from datetime import datetime
-from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -94,17 +93,10 @@ def _survey(reader: Reader, questions: dict[str, int]) -> pd.DataFrame:
 
 def _columns(reader: Reader) -> tuple[dict[str, int], dict[int, float]]:
     """Find each role's column, and the months of those that each hold one maturity's forecasts."""
-    table, mapped = reader.table, reader.mapped
-    if unknown := [name for name in mapped if name not in _NAMES]:
-        raise reader.refuse(
-            f"columns: forecasts have {', '.join(_NAMES)}, and no {quoted(unknown)}."
-        )
-    found = {
-        role: reader.column_in_layout(role, partial(table.find, names.split(), mapped.values()))
-        for role, names in _NAMES.items()
-        if role not in mapped
-    }
-    columns = {role: column for role, column in found.items() if column is not None} | mapped
+    table = reader.table
+    columns = reader.columns_by_role(
+        "forecasts", _NAMES, lambda role: table.find(_NAMES[role].split(), reader.mapped.values())
+    )
     across = {
         column: months
         for column, name in enumerate(table.names)

@@ -166,6 +166,19 @@ class Reader:
         settled = self.layout.settle_item("roles", role, reference)
         return None if settled is None else self.table.referred_to(settled)
 
+    def columns_by_role(
+        self, what: str, roles: Collection[str], infer: Callable[[str], int | None]
+    ) -> dict[str, int]:
+        """Find the columns of a table whose every column has a role. `what` names its rows."""
+        if unknown := [name for name in self.mapped if name not in roles]:
+            raise self.refuse(f"columns: {what} have {', '.join(roles)}, and no {quoted(unknown)}.")
+        found = {
+            role: self.column_in_layout(role, partial(infer, role))
+            for role in roles
+            if role not in self.mapped
+        }
+        return {role: column for role, column in found.items() if column is not None} | self.mapped
+
     def meanings(
         self, names: Sequence[str], infer: Callable[[], Mapping[str, Meaning]], needs: str
     ) -> dict[str, Meaning]:

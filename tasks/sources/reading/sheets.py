@@ -1,6 +1,6 @@
 """Which sheet of a workbook is the data, where the settings name none."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
 from termvol.tasks.errors import UpdateError
@@ -34,6 +34,8 @@ def the_data_sheet(sheets: Sequence[Sheet], name: str) -> Sheet:
     rivals = [s for s in sheets if _has_numbers(s) and not _lists_series_of(s, sheets)] or sheets
     enough = min(FEWEST_ROWS_OF_A_RIVAL, max(sheet.rows for sheet in rivals) / 2)
     rivals = [sheet for sheet in rivals if sheet.rows >= enough]
+    if any(reader.dataset.is_a_book for sheet in sheets for reader in sheet.readers):
+        rivals = list(sheets)  # a sheet of one position is a part of the book too
     if len(rivals) > 1:
         fullest = max(reversed(rivals), key=lambda sheet: (not sheet.refusal, sheet.values))
         raise UpdateError(
@@ -41,6 +43,14 @@ def the_data_sheet(sheets: Sequence[Sheet], name: str) -> Sheet:
             f'data. Choose, as in sheet = "{fullest.title}", or list several.'
         )
     return rivals[0]
+
+
+def unread_sheets(sheets: Iterable[Sheet], chosen: Sheet, name: str) -> list[str]:
+    """Warn of the other sheets that have numbers, which may be positions under unknown names."""
+    titles = [sheet.title for sheet in sheets if sheet is not chosen and _has_numbers(sheet)]
+    return (
+        [f"{name}: left out, as no holdings are found there: {quoted(titles)}."] if titles else []
+    )
 
 
 def _has_numbers(sheet: Sheet) -> bool:

@@ -12,7 +12,13 @@ from termvol.tasks.runs.run import Run
 from termvol.tasks.studies.framework.results import Results
 from termvol.tasks.studies.framework.stored_results import StoredResults
 from termvol.warehouse.manifest import Stored, Version
-from termvol.warehouse.parquet import Filters, read_frame, read_in_pieces, write_part
+from termvol.warehouse.parquet import (
+    BEFORE_OR_NULL,
+    Filters,
+    read_frame,
+    read_in_pieces,
+    write_part,
+)
 from termvol.warehouse.schema import Table
 
 
@@ -97,7 +103,7 @@ class Context:
         filters = list(filters or [])
         if self.end is not None and table.known_on:
             next_day = self.end + pd.Timedelta(days=1)
-            is_date = table.column(table.known_on).type == "DATE"
-            limit = next_day.date() if is_date else next_day.tz_localize("UTC")
-            filters.append((table.known_on, "<", limit))
+            column = table.column(table.known_on)
+            limit = next_day.date() if column.type == "DATE" else next_day.tz_localize("UTC")
+            filters.append((table.known_on, BEFORE_OR_NULL if column.nullable else "<", limit))
         return filters
