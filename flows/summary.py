@@ -51,7 +51,7 @@ def summarise(run: Run, settings: Settings, ledger: Ledger, report_errors: list[
     database = run.home.database(run.as_of)
     with open_published(run.home, database) as connection:
         extents = connection.execute(
-            "SELECT dataset, format('{:,} rows', n_rows) "
+            "SELECT dataset, format('{:,} {}', n_rows, if(n_rows = 1, 'row', 'rows')) "
             "|| coalesce(format(', {} to {}', first_date, last_date), '') "
             "|| coalesce(format(' ({:,} {} old)', age_days, if(age_days = 1, 'day', 'days')), '') "
             "FROM data_health"

@@ -182,6 +182,8 @@ def _notes(
     notes += merged.notes
     if merged.screening.duplicates:
         notes.append(f"{merged.screening.duplicates:,} exact duplicates dropped")
-    if counts.before:
+    if counts.before and reader.dataset.is_a_book and reader.day_summary(history.parts).empty:
+        notes.append(f"last update: replaced the stored book of {counts.before:,} rows")
+    elif counts.before:
         notes.append(f"last update: {counts}")
     return (*notes, *history.notes)

@@ -9,6 +9,7 @@ from itertools import pairwise
 import pandas as pd
 import pyarrow as pa
 
+from termvol.tasks.errors import UpdateError
 from termvol.tasks.sources.reading.dates import is_text_date
 from termvol.tasks.sources.reading.maturities import bare_number, maturity_in
 from termvol.tasks.sources.reading.periods import shortest_period
@@ -47,7 +48,7 @@ def read_days(
 
 def _days(reader: Reader, texts: list[str]) -> dict[str, date]:
     is_spelt = is_text_date(pa.array(texts, pa.string()))
-    days = {}
+    days: dict[str, date] = {}
     for alike in (
         [text for text, flag in zip(texts, is_spelt, strict=True) if flag],
         [text for text in texts if _SERIAL_OR_DIGITS.fullmatch(text)],
@@ -89,19 +90,37 @@ def require_a_history(reader: Reader, column: int, held: Sequence[tuple[date, st
 
     `held` has each row's date and name. In a history, positions go on from one date to the next.
     """
-    name = reader.table.names[column]
-    books: dict[date, set[str]] = defaultdict(set)
+    name, count = reader.table.names[column], len({day for day, _ in held})
+    if key(name) not in ("date", "datum") or count == 1:
+        return
+    going_on = _share_going_on(held)
+    has_costs = any(_OF_A_PURCHASE.search(key(other)) for other in reader.table.names)
+    is_one_by_one = len(held) < 2 * count
+    if going_on > 0.5:
+        is_doubtful = has_costs and is_one_by_one
+    else:
+        is_doubtful = has_costs or (is_one_by_one and count > 2) or (column > 0 and not going_on)
+    if is_doubtful:
+        raise _unsure(reader, name, "may say when each position was bought")
+
+
+def require_no_history(reader: Reader, column: int, held: Sequence[tuple[str, str]]) -> None:
+    """Refuse an unknown column of dates if positions go on through them, and would be added up."""
+    if _share_going_on(held) > 0.5:
+        raise _unsure(reader, reader.table.names[column], "may date a history of books")
+
+
+def _share_going_on(held: Sequence[tuple[date | str, str]]) -> float:
+    books: dict[date | str, set[str]] = defaultdict(set)
     for day, position in held:
         books[day].add(position)
     steps = list(pairwise(books[day] for day in sorted(books)))
     going_on = sum(len(before & after) for before, after in steps)
-    if key(name) not in ("date", "datum") or 2 * going_on >= sum(len(old) for old, _ in steps):
-        return
-    has_costs = any(_OF_A_PURCHASE.search(key(other)) for other in reader.table.names)
-    is_one_by_one = len(books) > 2 and len(held) < 2 * len(books)
-    if has_costs or is_one_by_one or (column > 0 and not going_on):
-        raise reader.refuse(
-            f'"{name}" may say when each position was bought, since few go on from one date to the '
-            f'next. If so, set columns = {{ purchased = "{name}" }}. If each date\'s rows are the '
-            f'whole book, set columns = {{ date = "{name}" }}.'
-        )
+    return going_on / max(1, sum(len(before) for before, _ in steps))
+
+
+def _unsure(reader: Reader, name: str, doubt: str) -> UpdateError:
+    return reader.refuse(
+        f'"{name}" {doubt}. If each date\'s rows are the whole book, set columns = '
+        f'{{ date = "{name}" }}. If all the rows are one book, set {{ purchased = "{name}" }}.'
+    )

@@ -15,7 +15,12 @@ from termvol.models.bond_curve.quotes import require_coupons_in_percent
 from termvol.tasks.errors import UpdateError
 from termvol.tasks.sources.reading import money
 from termvol.tasks.sources.reading.conclusions import NoTable
-from termvol.tasks.sources.reading.holding_dates import WANTED, read_days, require_a_history
+from termvol.tasks.sources.reading.holding_dates import (
+    WANTED,
+    read_days,
+    require_a_history,
+    require_no_history,
+)
 from termvol.tasks.sources.reading.inference import holdings as infer
 from termvol.tasks.sources.reading.numbers import MISSING, parse_numbers
 from termvol.tasks.sources.reading.positions import (
@@ -137,13 +142,16 @@ class _Table:
 
     def book_days(self, positions: dict[int, Position]) -> list[date | None]:
         if not any(self._texts("date")[row] for row in positions):
+            for column in filter(self.reader.has_dates, self._other_columns()):
+                dated = [(self.cells[n][column], p.name or p.terms) for n, p in positions.items()]
+                require_no_history(self.reader, column, dated)
             self.reader.note("no dates, so the book was always held")
             return [None] * len(positions)
         texts, days = self.texts["date"], self.days["date"]
         if undated := [row for row in positions if not texts[row]]:
             raise self._refusal(dict.fromkeys(undated, "it has no date, and other rows have one"))
         held: list[Any] = [(days[texts[n]], p.name or p.terms) for n, p in positions.items()]
-        if "date" not in self.reader.mapped and not self.reader.layout.get_pinned("roles"):
+        if "date" not in {*self.reader.mapped, *(self.reader.layout.get_pinned("roles") or ())}:
             require_a_history(self.reader, self.columns["date"], held)
         self.reader.note("each date's rows are the whole book")
         return [day for day, _ in held]
@@ -216,7 +224,8 @@ class _Table:
         reader, numbers = self.reader, {}
         sizes = [column for role, column in self.columns.items() if role in infer.SIZES]
         infer_mark = partial(money.infer_decimal_mark, reader, sizes)
-        mark = self.dataset.decimal_mark or reader.layout.require("decimal_mark", infer_mark)
+        mark: str | None = self.dataset.decimal_mark
+        mark = mark or str(reader.layout.require("decimal_mark", infer_mark))
         if mark == ",":
             reader.note("decimal commas")
         for role in (role for role in (*infer.SIZES, "coupon") if role in self.columns):
@@ -261,9 +270,10 @@ class _Table:
         """Take a bond's terms from its description, if it has a CUSIP and no maturity."""
         if line.maturity is not None or not _CUSIP.fullmatch(line.symbol or line.id):
             return line
-        found = _DESCRIBED.search(line.name)
-        day = found and pd.to_datetime(f"20{found[4][-2:]}-{found[2]}-{found[3]}", errors="coerce")
-        if not found or pd.isna(day):
+        if not (found := _DESCRIBED.search(line.name)):
+            return line
+        day = pd.to_datetime(f"20{found[4][-2:]}-{found[2]}-{found[3]}", errors="coerce")
+        if pd.isna(day):
             return line
         self.reader.note("bonds' terms from their descriptions")
         return replace(line, coupon=float(found[1] or 0), maturity=day.date())
@@ -294,10 +304,13 @@ class _Table:
         if (said := _SCALE_IN_TITLE.search(table.title)) and max(map(money.scale_in, sizes)) == 1:
             warn(f'its title says "{said[0]}", and the figures are stored as they are written.')
         if all(each.shape == "flow" for each in positions.values()):
-            others = [n for n in range(len(table.names)) if n not in self.columns.values()]
+            others = self._other_columns()
             unread = [table.names[n] for n in others if self._holds_numbers(n, positions)]
             if unread:
                 warn(f"the numbers in {quoted(unread)} are not read as cash flows.")
+
+    def _other_columns(self) -> list[int]:
+        return [n for n in range(len(self.reader.table.names)) if n not in self.columns.values()]
 
     def _holds_numbers(self, column: int, positions: dict[int, Position]) -> bool:
         cells = self.body.text(column).take(np.array(list(positions), dtype=int))

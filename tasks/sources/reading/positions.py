@@ -81,9 +81,9 @@ def position_of(line: Line) -> Position:
     """Give the one shape that a line has, or raise NoPosition."""
     if _OPTION.fullmatch(line.symbol) or _DERIVATIVE_TYPE.search(line.type):
         raise NoPosition(f"it is a derivative, which termvol does not value. {_LEAVE_OUT}")
-    if line.maturity is not None or (line.due is not None and None not in (line.coupon, line.face)):
+    if line.maturity or (line.due and line.face and line.coupon is not None):
         return _bond(line)
-    if line.due is not None:
+    if line.due or (line.due == 0 and (line.amount or not line.symbol)):  # 0 may stand for none
         return _flow(line)
     if (amount := _cash(line)) is not None:
         return Position(
@@ -123,7 +123,8 @@ def _is_named_as_a_bond(line: Line) -> bool:
 
 
 def _stock(line: Line) -> Position:
-    size = _first(line.shares, line.value)
+    shares = None if line.value and not line.shares else line.shares
+    size = _first(shares, line.value)
     if size is None and line.amount is not None:
         if not line.symbol:
             raise NoPosition(f"its amount is not cash, and has no due date. {_name_it('due')}")
@@ -135,16 +136,16 @@ def _stock(line: Line) -> Position:
         raise NoPosition(f"it has no shares, value, face or amount. {_name_it('shares')}")
     if not line.symbol:
         raise NoPosition(f"it has no symbol, maturity or due date. {_name_it('symbol')}")
-    shape: Literal["shares", "value"] = "value" if line.shares is None else "shares"
+    shape: Literal["shares", "value"] = "value" if shares is None else "shares"
     return Position(shape, _signed(size, line), line.position or line.symbol, line.symbol)
 
 
 def _bond(line: Line) -> Position:
-    maturity = line.due if line.maturity is None else line.maturity
+    maturity = line.maturity or line.due
     stated = type_in(f"{line.type} {line.name} {line.position} {line.symbol}")
     if stated in ("indexed", "floating"):
         raise NoPosition(f"{WHY_LEFT_OUT[stated]}, and only fixed bonds are valued. {_LEAVE_OUT}")
-    if line.maturity is not None and line.due is not None and line.amount is not None:
+    if line.maturity and line.due and line.amount:
         raise NoPosition("it is both a bond and a cash flow. Give each a row")
     if line.coupon is None and isinstance(maturity, date):
         raise NoPosition(
@@ -153,8 +154,6 @@ def _bond(line: Line) -> Position:
         )
     if not 0 <= (line.coupon or 0) <= HIGHEST_COUPON_PCT:
         raise NoPosition(f"its coupon of {line.coupon:g}% is not from 0 to {HIGHEST_COUPON_PCT}")
-    if maturity == 0:
-        raise NoPosition("it is a bond with a term of 0. Give its maturity")
     face = _first(line.face, line.shares, None if line.coupon is None else line.amount)
     if face is None:
         raise NoPosition(
@@ -197,7 +196,9 @@ def _signed(size: float, line: Line) -> float:
 
 
 def _first(*numbers: float | None) -> float | None:
-    return next((number for number in numbers if number is not None), None)
+    """Give the first size that is stated. A spreadsheet may have 0 in the columns not in use."""
+    stated = [number for number in numbers if number is not None]
+    return next(filter(None, stated), stated[0] if stated else None)
 
 
 def _name_it(role: str) -> str:

@@ -8,9 +8,12 @@ from math import isclose
 from termvol.tasks.sources.reading.positions import Line, is_cash
 
 _TOTAL = re.compile(
-    r"(.* )?(sub-? ?)?totals?( .*)?:?|sum|summe|gesamt|net (assets|asset value|liquidation.*)", re.I
+    r"(.* )?(sub-? ?)?totals?:?|(grand |sub-? ?)?totals?:? (?!return|.*(market|index|fund)\b).*"
+    r"|total market value|sum|summe|gesamt|net (assets|asset value|liquidation.*)",
+    re.IGNORECASE,
 )
 _ONLY_TOTAL = re.compile(r"(grand |sub-? ?)?totals?:?", re.IGNORECASE)
+_COMPANY = re.compile(r"total( .*)?", re.IGNORECASE)
 _CAPTION = re.compile(
     r"equit(y|ies)|stocks|bonds|funds|etfs|options|assets|liabilities|longs?|shorts?|notes?:?"
     r"|disclaimer|disclosures?|confidential|end|\W+",
@@ -35,20 +38,23 @@ def totals_among(
             parts[days[n]].append(line)
     totals, start = set(), 0
     for n in sorted(said | unnamed):
-        line = lines[n]
-        may_be_stock = line.symbol == "TOTAL" or (
-            line.shares is not None
-            and line.label.lower() in ("total", "sum", "total se", "total sa")
-        )
-        groups = (lines[start:n], parts[days[n]])
-        if (n in said and not may_be_stock) or any(_is_sum(line, group) for group in groups):
+        book = parts[days[n]]
+        groups = [lines[start:n], list(filter(is_cash, book)) if is_cash(lines[n]) else book]
+        is_certain = n in said and not _may_be_held(lines[n])
+        if is_certain or any(_is_sum(lines[n], group) for group in groups):
             totals.add(n)
             start = n + 1
     return totals
 
 
+def _may_be_held(line: Line) -> bool:
+    """Whether a line that says "total" could be a position, as Total SE or "Total cash" could."""
+    is_named_so = bool(line.shares) and bool(_COMPANY.fullmatch(line.label))
+    return line.symbol == "TOTAL" or is_named_so or is_cash(line)
+
+
 def _says_total(line: Line, cells: Sequence[str]) -> bool:
-    if _has_terms(line) or is_cash(line):
+    if _has_terms(line):
         return False
     if line.symbol:
         return bool(_TOTAL.fullmatch(line.symbol)) and line.symbol != "SUM"

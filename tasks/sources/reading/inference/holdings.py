@@ -45,6 +45,7 @@ _NAMES = {
 ROLES = tuple(_NAMES)
 SIZES = ("shares", "value", "face", "amount", "liability")
 _ROLE_OF = {name: role for role, names in _NAMES.items() for name in names.split()}
+_VAGUE = ("rate", "interest_rate", "term")  # as a rate of discount, or a lot's term for tax
 _OF_TRADES = re.compile(r"(transaction|trade|trans)_(type|description|code)|action|buy_sell")
 _NUMBER = re.compile(NUMERIC, re.IGNORECASE)
 LINES_SEARCHED = 2000
@@ -58,14 +59,24 @@ def plain_name(label: str) -> str:
 
 def column(reader: Reader, role: str) -> int | None:
     keys = [plain_name(name) for name in reader.table.names]
-    found = [keys.index(name) for name in _NAMES[role].split() if name in keys]
+    found = [keys.index(name) for name in _names_of(role, keys, reader.mapped) if name in keys]
     if "position" in keys:  # which Interactive Brokers calls the quantity, and others the side
         place = keys.index("position")
         found = [n for n in found if n != place]
-        found += [place] if role == _role_of_position(reader, place, keys) else []
-    if role == "symbol" and "symbol" not in keys and "ticker" not in keys:
-        found = [n for n in found if reader.first.text(n).to_pylist() != [""] * len(reader.first)]
+        if role == _role_of_position(reader, place, keys):
+            found.insert(0, place)
     return next((n for n in found if n not in reader.mapped.values()), None)
+
+
+def _names_of(role: str, keys: Sequence[str], mapped: Collection[str]) -> list[str]:
+    """List a role's names, given the other columns: the term of a bare amount is its due."""
+    names = _NAMES[role].split()
+    roles = {_ROLE_OF.get(name) for name in keys if name not in _VAGUE} | set(mapped)
+    has_bonds = bool(roles & {"coupon", "face", "maturity"})
+    is_of_flows = not roles & {"coupon", "face", "shares", "due"} and "amount" in roles
+    if is_of_flows and role in ("maturity", "due") and not {"rate", "interest_rate"} & set(keys):
+        return [] if role == "maturity" else _NAMES["maturity"].split()
+    return names if has_bonds else [name for name in names if name not in _VAGUE]
 
 
 def _role_of_position(reader: Reader, place: int, keys: Sequence[str]) -> str:
