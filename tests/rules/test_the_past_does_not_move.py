@@ -22,12 +22,15 @@ DATASET_KINDS = {
     "recessions": "macro",
     "realized": "daily",
     "bars": "bars",
+    "prices": "daily",
+    "holdings": "holdings",
 }
 STORED = {
     "yields": "FROM yields WHERE date <= $day",
     "macro": "FROM macro WHERE date <= $day",
     "daily": "FROM daily WHERE date <= $day",
     "bars": "FROM bars WHERE bar_end::DATE <= $day",
+    "holdings": "FROM holdings WHERE date <= $day",
 }
 # With no calendar, the date of a daily target is not known until it comes.
 FORECASTS = "SELECT * EXCLUDE (target, actual, run_id) FROM forecasts WHERE origin <= $day"
@@ -131,11 +134,36 @@ def breakeven():
     return Experiment(inputs, "2003-06-17", [rows_until_the_day("series")])
 
 
+def book():
+    """After the day the 1-month yield begins, B splits, and a stock of São Paulo is bought."""
+    stocks = [stock_prices(symbol, "2000", "2001-12") for symbol in "AB"]
+    stocks.append(stock_prices("FOREIGN", "2000", "2001-12", calendar="BVMF"))
+    prices = pd.concat(stocks)[["symbol", "close"]].sort_index()
+    prices.loc[(prices["symbol"] == "B") & (prices.index > "2001-09"), "close"] /= 4
+    legs = [
+        {"symbol": "A", "value": 5000},
+        {"symbol": "B", "shares": 80},
+        {"coupon": 6, "maturity": "2021-05-15", "face": 10_000},
+    ]
+    dates = pd.date_range("2000", "2001-10", freq="MS", name="date")
+    books = {
+        day: legs + [{"symbol": "FOREIGN", "shares": 50}] * (day == dates[-1]) for day in dates
+    }
+    holdings = pd.concat({day: pd.DataFrame(each) for day, each in books.items()}, names=["date"])
+    inputs = {
+        "holdings": holdings.droplevel(1),
+        "prices": prices,
+        "yields": treasury_yields().loc["2000":"2001"],
+    }
+    risk = "SELECT * EXCLUDE (pnl, run_id) FROM book_risk WHERE date <= $day"
+    return Experiment(inputs, "2001-06-14", [risk, rows_until_the_day("series")])
+
+
 EXPERIMENTS = {
     experiment.__name__: experiment
     for experiment in (
         *(yield_forecast, term_premium, nonlinear_yields, nonlinear_adjustment, recession),
-        *(scenarios, volatility_forecast, portfolio, realized, curve_fit, breakeven),
+        *(scenarios, volatility_forecast, portfolio, realized, curve_fit, breakeven, book),
     )
 }
 

@@ -30,11 +30,11 @@ def money(amount: float) -> str:
     return f"{amount:z,.0f}" if abs(amount) >= 100 else f"{amount:z,.2f}"
 
 
-def at_stake(newest: Newest, is_concerned: Flags) -> str:
+def at_stake(newest: Newest, is_concerned: Flags | np.bool_) -> str:
     """Name these of the markets' symbols, the largest first, with their gross value."""
     held = newest.held
     values = pd.Series(held.stock_values(newest.day), held.book.stocks["symbol"].to_numpy())
-    values = values[is_concerned[held.symbol_of_leg]].abs().groupby(level=0).sum()
+    values = values[np.asarray(is_concerned)[held.symbol_of_leg]].abs().groupby(level=0).sum()
     if values.empty:
         return ""
     names = listed(values.sort_values(ascending=False).index.tolist())

@@ -15,8 +15,8 @@ class ShockSettings(Section):
 
     yields_bp: dict[float, Move] | None = None
     stocks_pct: Annotated[Move, Field(ge=-100)] | None = None
-    first: PeriodEnd | None = Field(None, alias="from")
-    last: PeriodEnd | None = Field(None, alias="to")
+    first: PeriodEnd | None = Field(default=None, alias="from")
+    last: PeriodEnd | None = Field(default=None, alias="to")
 
     @property
     def description(self) -> str:

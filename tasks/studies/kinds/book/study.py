@@ -114,8 +114,8 @@ class BookStudy(Study):
         if len(levels):
             newest.add_contributions(results, self.levels)
             for level in sorted(set(self.levels) - set(levels["level"])):
-                days = level / (1 - level)
-                results.warn(f"The level {level:g} has no figures: it needs {days:.0f} days.")
+                needed = level / (1 - level)
+                results.warn(f"The level {level:g} has no figures: it needs {needed:.0f} days.")
         add_findings(results, books.prices.findings)
         results.note(_what_is_held(newest))
         for warning in cautions(books, newest):
