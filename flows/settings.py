@@ -162,13 +162,14 @@ def _explain(problem: Mapping[str, Any], section: type[Section], place: str) -> 
 
 def _keys_beside(key: str, section: type[Section]) -> list[str]:
     """List the keys of the table that `key` is in, which may lie within the section."""
-    outer, _, inner = key.partition(".")
-    if not inner or outer not in section.model_fields:
-        return list(section.model_fields)
-    types: list[Any] = [section.model_fields[outer].annotation]
-    while types and not (isinstance(types[0], type) and issubclass(types[0], Section)):
-        types[:1] = get_args(types[0])
-    return [f"{outer}.{name}" for name in _keys_beside(inner, types[0])] if types else []
+    *path, _ = key.split(".")
+    for part in path:  # one that is no field is a name, as of a shock
+        field = section.model_fields.get(part)
+        types: list[Any] = [field.annotation] if field else []
+        while types and not (isinstance(types[0], type) and issubclass(types[0], Section)):
+            types[:1] = get_args(types[0])
+        section = types[0] if types else section
+    return [".".join([*path, field.alias or name]) for name, field in section.model_fields.items()]
 
 
 def _kind(table: Mapping[str, Any], kinds: Iterable[str], place: str) -> str:

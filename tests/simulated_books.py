@@ -63,4 +63,4 @@ def rows_of(project, table, study, *index):
 
 def said_of(project, study):
     """The study's warnings, or why it failed."""
-    return project.value("SELECT coalesce(message, '') FROM studies WHERE study = ?", [study])
+    return project.value("SELECT concat(message, warnings) FROM studies WHERE study = ?", [study])

@@ -52,15 +52,6 @@ class Tomorrow:
         weights[worst] = self.scales[worst] / len(worst)
         return weights
 
-    @property
-    def large_move(self) -> float:
-        """The size of profit or loss that a tenth of the window's days exceed, with no filter."""
-        return _ranked(np.abs(self.pnl), 0.9)
-
-    @property
-    def recent_move(self) -> float:
-        return _ranked(np.abs(self.pnl[-RECENT_DAYS:]), 0.5)
-
     def _rank(self, level: float) -> float:
         return round((len(self.pnl) + 1) * (1 - level), 9)
 
@@ -78,7 +69,8 @@ class Simulation:
     """A `day` is a position in the days of the book's markets."""
 
     held: HeldBook
-    _fits: dict[int, tuple[GarchFit, Floats]] = field(default_factory=dict)
+    _pnl: dict[int, Floats] = field(default_factory=dict)
+    _fits: dict[int, GarchFit] = field(default_factory=dict)
 
     def repriced(self, days: Ints) -> Iterator[tuple[int, float, Floats]]:
         """Yield each day, with the value of its holdings and their x on all the days up to it."""
@@ -89,19 +81,27 @@ class Simulation:
             for day, value, x in zip(some.tolist(), values, pnl, strict=True):
                 yield day, value, x[: markets.counts[day]]
 
+    def pnl_of(self, day: int) -> Floats:
+        """Give the x of one day's holdings."""
+        if day not in self._pnl:
+            [(_, _, self._pnl[day])] = self.repriced(np.array([day]))
+        return self._pnl[day]
+
     def tomorrow(self, day: int, pnl: Floats) -> Tomorrow:
         """Filter a day's x. Raises a ValueError if no model can be fitted to it."""
         window = pnl[-WINDOW_DAYS:]
         if not pnl.any():
             summary = FitSummary(message="the book has no risk", n_obs=len(pnl))
             return Tomorrow(window, np.ones(len(window)), {}, summary)
-        fit, fitted_to = self._fit(self._last_refit(day)) or self._fit(day) or _too_still()
+        refit = self._last_refit(day)
+        refit = refit if self.pnl_of(refit).any() else day  # the book had no risk then
+        fit, fitted_to = self._fit(refit), self.pnl_of(refit)
         # The holdings may have grown since the fit, and omega is in the square of their size.
         growth = np.mean(pnl[: len(fitted_to)] ** 2) / np.mean(fitted_to**2)
         model = replace(fit.model, omega=fit.model.omega * growth)
         variances = model.variances(pnl, ahead=1)[-len(window) - 1 :]
         if not (variances > 0).all():
-            _too_still()
+            raise ValueError("the book's prices have hardly ever moved")
         summary = FitSummary(
             status_of(fit.converged),
             model.boundary_message,
@@ -123,18 +123,20 @@ class Simulation:
         step = REFIT_DAYS if counts[day] >= REFIT_DAYS else FIRST_REFIT_DAYS
         return max(int(counts.searchsorted(counts[day] // step * step)), self.held.first_day)
 
-    def _fit(self, day: int) -> tuple[GarchFit, Floats] | None:
-        """Fit the model to the x of a day's holdings, unless they had no risk."""
+    def _fit(self, day: int) -> GarchFit:
         if day not in self._fits:
-            [(_, _, pnl)] = self.repriced(np.array([day]))
-            if not pnl.any():
-                return None
-            self._fits[day] = fit_garch(pnl, leverage=True, has_mean=False), pnl
+            self._fits[day] = fit_garch(self.pnl_of(day), leverage=True, has_mean=False)
         return self._fits[day]
 
 
-def _too_still() -> tuple[GarchFit, Floats]:
-    raise ValueError("the book's prices have hardly ever moved")
+def large_move(pnl: Floats) -> float:
+    """The size of profit or loss that a tenth of the window's days exceed, with no filter."""
+    return _ranked(np.abs(pnl[-WINDOW_DAYS:]), 0.9)
+
+
+def recent_move(pnl: Floats) -> float:
+    """The median size on the last days."""
+    return _ranked(np.abs(pnl[-RECENT_DAYS:]), 0.5)
 
 
 def _ranked(values: Floats, share: float) -> float:

@@ -13,6 +13,7 @@ from termvol.models.contract import Floats
 from termvol.models.curves.from_quotes import Quoting, bootstrapped
 
 BASIS_POINT = 0.01  # in percent
+SMALL_STEP = 1e-3  # of a basis point
 CURVES_AT_ONCE = 200
 
 
@@ -68,10 +69,12 @@ class Valuation:
     def key_rates(self) -> Floats:
         """Quoted maturities by positions: the gain if that yield alone falls by a basis point.
 
-        A price is not linear in the quotes, so those gains miss the DV01 by a little. That is
-        shared among them by their sizes, and they sum to it.
+        They are slopes, from a far smaller step each way. The curve's monotone cubic bends sharply
+        where two quotes are nearly equal, and gains over whole steps can miss the DV01 by a tenth.
+        Slopes miss it by its convexity alone, which is shared among them by their sizes.
         """
-        gains = self.pnl(-BASIS_POINT * np.eye(len(self.yields)))
+        rises = SMALL_STEP * BASIS_POINT * np.eye(len(self.yields))
+        gains = (self.pnl(-rises) - self.pnl(rises)) / (2 * SMALL_STEP)
         sizes = np.abs(gains).sum(axis=0)
         shares = np.abs(gains) / np.where(sizes > 0, sizes, 1)
         return gains + shares * (self.dv01 - gains.sum(axis=0))

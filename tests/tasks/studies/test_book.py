@@ -16,6 +16,8 @@ from tests.pipeline import Project
 from tests.quantlib_bonds import DAY_COUNT, ql_bond, ql_date
 from tests.simulated_books import NEWEST, by_months, closes, hold, par_yields, refreshed, rows_of
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*is extrapolated")
+
 MIXED = """
     position,symbol,shares,value,coupon,maturity,face,due,amount
     A,A,300,,,,,,
@@ -113,11 +115,12 @@ def test_key_rates_are_quantlibs_gains_and_sum_to_the_dv01(project, name):
     today, value = quotes(), quantlib_value(name, quotes())
     assert dv01 == pytest.approx(quantlib_value(name, today - 0.01) - value, rel=1e-8)
     assert ours.sum() == pytest.approx(dv01, rel=1e-12)
-    gains = [quantlib_value(name, today - 0.01 * (today.index == m)) - value for m in today.index]
-    # The single gains miss the DV01 by a little, and no key rate is further off than that.
-    missed = abs(sum(gains) - dv01)
-    assert missed < 0.01 * abs(dv01)
-    assert ours.tolist() == pytest.approx(gains, abs=missed + 1e-9)
+    rises = 1e-4 * np.eye(len(today))
+    gains = [
+        50 * (quantlib_value(name, today - r) - quantlib_value(name, today + r)) for r in rises
+    ]
+    # Over a basis point, convexity adds about a thousandth to the DV01 of thirty years.
+    assert ours.tolist() == pytest.approx(gains, rel=2e-3, abs=1e-6)
 
 
 def test_a_term_with_no_coupon_is_at_par_and_has_one_key_rate(project):
@@ -136,7 +139,7 @@ def test_cash_flows_are_discounted_also_beyond_the_curve(project):
     assert position["value"] == pytest.approx(values.sum())
     growth = 1 + position["yield_pct"] / 200
     assert [-40_000, -60_000] @ growth ** (-2 * days / 365.25) == pytest.approx(values.sum())
-    said = project.value("SELECT message FROM studies WHERE study = 'mixed'")
+    said = project.value("SELECT warnings FROM studies WHERE study = 'mixed'")
     assert "Payments of pensions lie beyond the curve, which ends at 360 months" in said
     assert f"({-values[1]:,.0f} at stake" in said
 
@@ -155,7 +158,7 @@ def test_an_outcome_is_the_origins_holdings_repriced_in_full(project, horizon):
     expected += [-40_000, -60_000] @ (factors[1] - factors[0])
     pnl = rows_of(project, "book_risk", "mixed", "date", "horizon", "level")["pnl"]
     assert pnl[origin, horizon, 0.99] == pytest.approx(expected, rel=1e-6)
-    assert pnl[days[-horizon] :, horizon].isna().all()
+    assert pnl.loc[days[-horizon] :, horizon].isna().all()
 
 
 def test_value_at_risk_and_shortfall_agree_with_archs_filter(project):

@@ -14,7 +14,7 @@ BOOKS = {
     "whole": "symbol,shares\nA,100\nB,200",
     "split": "symbol,shares\nA,100\nSPLIT,800",
     "dated": "date,symbol,shares\n2008-01-02,A,100\n2008-01-02,SPLIT,200",
-    "traded": "date,symbol,value\n2008-01-02,A,1000\n2009-03-02,B,500\n2011-01-03,C,1",
+    "traded": "date,symbol,value\n2008-01-02,A,1000\n2009-03-02,B,500\n2010-01-04,C,1",
     "young": "symbol,value\nA,1000\nYOUNG,7000",
     "stale": "symbol,shares\nA,100\nSTALE,10",
     "spelt": "symbol,shares\na,100\nb,200",
@@ -40,8 +40,8 @@ def risk_of(project, study):
 
 
 def test_only_what_cannot_be_valued_is_refused(project):
-    refused = project.query("SELECT study FROM studies WHERE status <> 'current'")
-    assert set(refused["study"]) == {"unknown", "late"}
+    refused = project.query("SELECT study, message FROM studies WHERE status <> 'current'")
+    assert set(refused["study"]) == {"unknown", "late"}, refused["message"].tolist()
     said = said_of(project, "unknown")
     assert 'no prices of "SPLT" (nearest: SPLIT' in said and '"YUONG" (nearest: YOUNG' in said
     assert "dated 2011-01-03, but the prices run from 2008-01-02 to" in said_of(project, "late")
@@ -70,7 +70,7 @@ def test_the_past_is_judged_on_what_was_held_then(project):
     for origin, value in held.items():
         assert pnl[origin] == pytest.approx(value.diff().shift(-1)[origin])
     assert rows_of(project, "positions", "traded", "position").index.tolist() == ["B"]
-    assert "The book of 2011-01-03 has no prices yet" in said_of(project, "traded")
+    assert "The book of 2010-01-04 has no prices yet" in said_of(project, "traded")
 
 
 def test_a_short_history_takes_the_other_stocks_returns(project):
@@ -111,7 +111,7 @@ def test_a_maturity_that_comes_or_goes_is_no_move(tmp_path):
     yields["24M"] += np.arange(len(yields)) % 2 / 100
     yields.loc["2009-03":"2009-08", "360M"] = None
     project = refreshed(Project(tmp_path), {"s": "maturity,face\n30Y,1000000"}, yields=yields)
-    assert risk_of(project, "s")["pnl"].abs().max() < 500  # the whole step is about 300,000
+    assert risk_of(project, "s")["pnl"].abs().max() < 2000  # a basis point, where the step is 200
 
 
 def test_monthly_yields_give_values_and_stress_but_no_value_at_risk(tmp_path):
@@ -142,10 +142,13 @@ def test_dividends_and_delistings_are_the_holders(tmp_path):
 
 def test_a_false_yield_is_doubted(tmp_path):
     yields = par_yields()
-    yields.loc[NEWEST, "120M"] += 9
+    yields["120M"] = (closes()["A"] / 20).reindex(yields.index).ffill().bfill()  # which clusters
+    yields = yields[["120M"]]
+    yields.loc[NEWEST] += 15
     project = refreshed(Project(tmp_path), {"s": "maturity,face\n10Y,1000000"}, yields=yields)
     assert project.query("FROM latest_risk")["doubted"].all()
     assert project.value("SELECT min(date) FROM doubts") == pd.Timestamp(NEWEST)
+    assert f"The changes of {NEWEST} would move the book by -" in said_of(project, "s")
 
 
 def test_bars_give_the_figures_of_their_closes(tmp_path):

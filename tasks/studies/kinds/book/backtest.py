@@ -9,7 +9,7 @@ import pandas as pd
 
 from termvol.models.backtest.row_hashes import Hashes, combine_hashes
 from termvol.models.book.exposures import HeldBook
-from termvol.models.book.simulation import LEAST_DAYS, Simulation
+from termvol.models.book.simulation import LEAST_DAYS, Simulation, large_move, recent_move
 from termvol.models.contract import Ints
 from termvol.models.evaluation import value_at_risk as risk
 from termvol.tasks.studies.framework.context import Context
@@ -97,8 +97,8 @@ class Backtest:
                 if (tomorrow := at_origin.fit(simulation.tomorrow, day, pnl)) is None:
                     continue
                 at_origin.parameters(tomorrow.parameters)
-                at_origin.series_value(LARGE_MOVE, tomorrow.large_move)
-                at_origin.series_value(RECENT_MOVE, tomorrow.recent_move)
+                at_origin.series_value(LARGE_MOVE, large_move(pnl))
+                at_origin.series_value(RECENT_MOVE, recent_move(pnl))
                 for level in self.levels:
                     tail = np.array(tomorrow.tail(level))
                     rows += [(date, h, level, *(np.sqrt(h) * tail)) for h in self.horizons]

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from termvol.models.book.simulation import LEAST_DAYS, WINDOW_DAYS
+from termvol.models.book.simulation import LEAST_DAYS, WINDOW_DAYS, large_move
 from termvol.models.contract import Flags
 from termvol.models.names import listed
 from termvol.models.prices.holes import LONGEST_HALT_DAYS
@@ -14,6 +14,7 @@ from termvol.tasks.studies.kinds.book.books import Books
 from termvol.tasks.studies.kinds.book.newest import Newest
 
 SHORT_HISTORY_DAYS = 500
+MOST_LARGE_MOVES = 15  # in one day, beyond which its prices and yields want a look
 RECENT_SPLIT_DAYS = 65  # trading days, within which a file of holdings may be the older
 
 
@@ -85,6 +86,15 @@ def _of_history(newest: Newest) -> Iterator[str]:
             f"The history is short: the value at risk rests on {len(window)} days of {inputs}, "
             f"where {WINDOW_DAYS:,} are usual, so its tail is poorly known ({gross} at stake)."
         )
+    if len(window) >= LEAST_DAYS:
+        pnl = newest.past_pnl[-WINDOW_DAYS:]
+        wildest, large = np.abs(pnl).argmax(), large_move(pnl)
+        if abs(pnl[wildest]) > MOST_LARGE_MOVES * large > 0:
+            yield (
+                f"The changes of {markets.days[window[wildest]]:%Y-%m-%d} would move the book by "
+                f"{money(pnl[wildest])}, {abs(pnl[wildest]) / large:.0f} times a large day's move. "
+                f"Check that day's {inputs}: the value at risk takes them as real."
+            )
 
 
 def _of_stocks(newest: Newest) -> Iterator[str]:

@@ -60,6 +60,11 @@ class Newest:
         is_discounted = legs["symbol"].isna() & (legs["due_months"] != 0)
         return pd.Index(legs.loc[is_discounted, "position"].unique(), name="position")
 
+    @cached_property
+    def past_pnl(self) -> Floats:
+        """What these holdings would have gained on each day so far."""
+        return Simulation(self.held).pnl_of(self.day)
+
     def add_positions(self, results: Results) -> None:
         book = self.held.book
         rows = pd.DataFrame({"value": self.values, "type": self.types}, book.positions)
@@ -74,8 +79,7 @@ class Newest:
         results.about(date=self.date).add(POSITIONS, rows.reset_index())
 
     def add_contributions(self, results: Results, levels: Sequence[float]) -> None:
-        simulation = Simulation(self.held)
-        [(day, _, pnl)] = simulation.repriced(np.array([self.day]))
+        simulation, day, pnl = Simulation(self.held), self.day, self.past_pnl
         tomorrow = attempt(simulation.tomorrow, day, pnl).value  # `fits` tells of a failure
         for level in levels:
             if tomorrow is None or np.isnan(tomorrow.tail(level)[0]):
