@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from termvol.flows.config_file import SettingsError
+from termvol.models.curves.loadings import NELSON_SIEGEL
 from termvol.tasks.calendars import DEFAULT_CALENDAR, sessions
 
 SAMPLE = files("termvol.flows.cli") / "sample"
@@ -23,10 +24,11 @@ def write_demo(folder: Path) -> Path:
     elif not config.read_bytes().startswith(settings.splitlines()[0].encode()):
         raise SettingsError(f"{config} exists and is not the demo's. Name another folder.")
     inputs.mkdir(exist_ok=True)
-    for name in ("yields.csv", "macro.csv", "recessions.csv", "CREDITS.md"):
+    for name in ("yields.csv", "macro.csv", "recessions.csv", "holdings.csv", "CREDITS.md"):
         (inputs / name).write_bytes((SAMPLE / name).read_bytes())
     _sp500().to_csv(inputs / "sp500.csv", float_format="%.6f")
     simulated_bars().to_parquet(inputs / "simulated_bars.parquet", index=False)
+    simulated_yields().to_csv(inputs / "simulated_yields.csv", float_format="%.3f")
     return config
 
 
@@ -60,3 +62,15 @@ def simulated_bars(first: str = "2017-07-01", last: str = "2018-12-31") -> pd.Da
         }
         days.append(pd.DataFrame(day))
     return pd.concat(days, ignore_index=True)
+
+
+def simulated_yields(first: str = "2014-01-01", last: str = "2018-12-31") -> pd.DataFrame:
+    """Daily zero yields whose level, slope and curvature wander, on the days that stocks trade."""
+    random = np.random.default_rng(1987)
+    days = sessions(DEFAULT_CALENDAR, pd.Timestamp(first), pd.Timestamp(last)).index
+    years = np.array([1, 2, 3, 5, 7, 10, 20, 30])
+    usual, factors = np.array([3.5, -1.5, 0.0]), np.zeros((len(days), 3))
+    for day in range(1, len(days)):
+        factors[day] = 0.995 * factors[day - 1] + random.normal(0, [0.04, 0.03, 0.06])
+    yields = (usual + factors) @ NELSON_SIEGEL.loadings(12.0 * years, np.array([24.0])).T
+    return pd.DataFrame(yields, days.rename("date"), [f"{term}Y" for term in years])

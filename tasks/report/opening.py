@@ -7,6 +7,7 @@ from termvol.tasks.report import wording
 from termvol.tasks.report.content import Cell, CellTable, Chart, Item
 from termvol.tasks.report.forecasts import Contenders
 from termvol.tasks.report.published import Published
+from termvol.tasks.report.standing import studied_curves
 from termvol.tasks.report.traces import line
 
 STYLES = {"ok": "good", "warning": "warning", "blocked": "bad", "stale": "bad"}
@@ -81,12 +82,14 @@ def latest_curve(published: Published) -> Chart:
         for dataset, of_dataset in rows.groupby("dataset")
     }
     newest_first = rows.groupby("dataset")["date"].max().sort_values(ascending=False).index
+    studied = studied_curves(published)
+    studied_first = sorted(newest_first, key=lambda dataset: dataset not in studied)
     return Chart(
         "The latest curve",
         "The newest quotes, and those of a year before.",
         "Maturity (years)",
         "Yield (%)",
-        {dataset: views[dataset] for dataset in newest_first},
+        {dataset: views[dataset] for dataset in studied_first},
     )
 
 

@@ -204,6 +204,8 @@ def _section(study: StudyResults, top: _Top) -> PageSection:
             figures = _standing(study)
             top.figures += [figure for figure in figures if not figure.is_doubted]
             top.withheld += [f"{f.label} ({study.name})" for f in figures if f.is_doubted]
+            if hasattr(kind, "own_answer"):
+                top.answers.append(kind.own_answer(study))
             if hasattr(kind, "headline"):
                 models = kind.headline(study)
                 of_a_panel = kind.answer(study) if hasattr(kind, "answer") else None

@@ -78,6 +78,11 @@ def yield_name(published: Published, dataset: str | None) -> str:
     return "real yield" if len(published.frame(sql, dataset)) else "yield"
 
 
+def studied_curves(published: Published) -> list[str | None]:
+    studies = (study for study in published.studies() if study.kind in _OF_THE_CURVE)
+    return [study.settings.get("yields") for study in studies]
+
+
 def curve_figures(published: Published) -> Iterator[Figure]:
     quotes = published.frame(
         f"""
@@ -89,8 +94,7 @@ def curve_figures(published: Published) -> Iterator[Figure]:
         FROM last QUALIFY date >= max(date) OVER (PARTITION BY dataset) - {DAYS_BEHIND} ORDER BY ALL
         """
     )
-    studies = (study for study in published.studies() if study.kind in _OF_THE_CURVE)
-    is_studied = quotes["dataset"].isin([study.settings.get("yields") for study in studies])
+    is_studied = quotes["dataset"].isin(studied_curves(published))
     for dataset, curve in (quotes[is_studied] if is_studied.any() else quotes).groupby("dataset"):
         curve, name = curve.set_index("maturity_months"), yield_name(published, dataset)
         for months in nearest(curve.index.tolist(), QUOTED_MONTHS):

@@ -70,8 +70,15 @@ def lines(
 
 
 def points(x: Iterable[Any], y: Iterable[float], name: object, colour: str, **style: Any) -> Trace:
-    marker = {"color": colour, "size": 7, **style}
-    return line(x, y, name, has_gaps=False) | {"mode": "markers", "marker": marker}
+    """Each marks an event, such as a breach, so they are never thinned."""
+    xs, ys = _series(x), _series(y).astype(float)
+    return {
+        "x": _plain(xs[ys.notna()]),
+        "y": _plain(ys.dropna()),
+        "name": as_text(name),
+        "mode": "markers",
+        "marker": {"color": colour, "size": 7, **style},
+    }
 
 
 def bars(x: Iterable[Any], y: Iterable[float], name: object) -> Trace:
