@@ -27,6 +27,7 @@ from termvol.tasks.sources.reading.positions import (
     Line,
     NoPosition,
     Position,
+    is_callable,
     is_cash,
     position_of,
 )
@@ -123,7 +124,8 @@ class _Table:
         for row, line in enumerate(self.lines):
             if row in totals:
                 continue
-            if is_note(line, self.cells[row], not first < row < last):
+            has_no_cash = is_cash(line) and not (has_size(line) or line.due or row in self.faults)
+            if has_no_cash or is_note(line, self.cells[row], not first < row < last):
                 notes.append(row)
             elif fault := self.body.faults.get(self.body.lines[row]) or self.faults.get(row):
                 problems[row] = fault
@@ -300,6 +302,8 @@ class _Table:
         for row, each in positions.items():
             if each.symbol and each.symbol != "CASH" and each.symbol.upper() == "CASH":
                 warn(f'{self._place(row)}: "{each.symbol}" has shares, so it is read as a stock.')
+            if each.shape == "bond" and is_callable(self.lines[row]):
+                warn(f"{self._place(row)}: the bond is callable, and is held to its maturity.")
         sizes = [table.names[n] for role, n in self.columns.items() if role in infer.SIZES]
         if (said := _SCALE_IN_TITLE.search(table.title)) and max(map(money.scale_in, sizes)) == 1:
             warn(f'its title says "{said[0]}", and the figures are stored as they are written.')

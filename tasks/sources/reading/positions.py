@@ -19,7 +19,7 @@ _CASH = re.compile(
     r"| ?\(.*\))?|us dollars?|money market( funds?)?|pending activity|bank (deposit|sweep).*",
     re.IGNORECASE,
 )
-_MONEY_FUND = re.compile(r"[A-Z]{3}XX")
+_MONEY_FUND = re.compile(r"([A-Z]{3}XX|FCASH)(\*\*)?|CORE\*\*")  # ** marks Fidelity's cash
 _DERIVATIVE_TYPE = re.compile(
     r"\b(options?|opt|fop|futures?|fut|warrants?|war|swaps?|forwards?|cfds?|calls?|puts?)\b", re.I
 )
@@ -98,13 +98,21 @@ def is_cash(line: Line) -> bool:
     return bool(_CASH.fullmatch(line.label))
 
 
+def is_callable(line: Line) -> bool:
+    return _stated_type(line) == "callable"
+
+
+def _stated_type(line: Line) -> str:
+    return type_in(f"{line.type} {line.name} {line.position} {line.symbol}")
+
+
 def _cash(line: Line) -> float | None:
     """Give the amount of a line of cash. CASH and USD are tickers too, and those have shares."""
     money = _first(line.amount, line.value)
     units = _first(line.shares, line.face) or None
     is_cash_type = bool(_CASH.fullmatch(line.type))
     is_fund = bool(_MONEY_FUND.fullmatch(line.symbol))
-    if line.symbol.endswith("**"):  # Fidelity's mark of the account's cash
+    if is_fund and line.symbol.endswith("**"):
         return _first(money, units)
     if units is None:
         # Fidelity's type "Cash" is the account's, so it says nothing of a symbol.
@@ -142,7 +150,7 @@ def _stock(line: Line) -> Position:
 
 def _bond(line: Line) -> Position:
     maturity = line.maturity or line.due
-    stated = type_in(f"{line.type} {line.name} {line.position} {line.symbol}")
+    stated = _stated_type(line)
     if stated in ("indexed", "floating"):
         raise NoPosition(f"{WHY_LEFT_OUT[stated]}, and only fixed bonds are valued. {_LEAVE_OUT}")
     if line.maturity and line.due and line.amount:

@@ -3,6 +3,7 @@
 A custodian's file may repeat its header for each account, or have one for stocks and one for bonds.
 """
 
+import re
 from collections.abc import Collection
 from dataclasses import dataclass, field
 from itertools import pairwise
@@ -18,6 +19,9 @@ from termvol.tasks.sources.reading.numbers import NUMERIC
 from termvol.tasks.sources.reading.raw_table import Body, RawTable, key, unnamed
 from termvol.tasks.sources.reading.row_filter import last_filled, uncommented
 from termvol.tasks.sources.settings import Dataset
+
+_SPLIT = re.compile(r"\d\|\d{3}(?!\d)")
+_PLAINLY_SPLIT = re.compile(r"\d\|0\d\d(?!\d)")  # since every row may end in a spare comma
 
 Lines = dict[int, list[str]]  # the cells of each line that has any
 
@@ -118,16 +122,29 @@ def _without_trades(sections: list[_Section], grid: Grid) -> list[_Section]:
     return [each for each in sections if each not in trades]
 
 
+def _slipped(section: _Section, separator: str) -> dict[int, str]:
+    """Find the rows with a cell too many, as the comma of an unquoted 1,000 gives."""
+    count = len(section.names)
+    usual = min((len(row) for row in section.rows.values() if len(row) >= count), default=count)
+
+    def has_slipped(row: list[str]) -> bool:
+        if len(row) <= count or separator != ",":
+            return last_filled(row) >= count
+        is_split = (_SPLIT if len(row) > usual else _PLAINLY_SPLIT).search("|".join(row))
+        return bool(is_split) or last_filled(row) >= count
+
+    return {
+        line: f"the row has {len(row)} cells, not {count}"
+        for line, row in section.rows.items()
+        if has_slipped(row)
+    }
+
+
 def _table(section: _Section, above: list[list[str]], grid: Grid, layout: Conclusions) -> RawTable:
     rows = Rows.of(list(section.rows.values()), np.array(list(section.rows)))
     width = max(len(section.names), int(rows.widths.max()))
     header = (section.names + [""] * width)[:width]
-    # A row with more cells than the header has slipped, as by the comma of an unquoted 1,000.
-    faults = {
-        line: f"the row has {last_filled(row) + 1} cells, not {len(section.names)}"
-        for line, row in section.rows.items()
-        if grid.separator and 0 < len(section.names) <= last_filled(row)
-    }
+    faults = _slipped(section, grid.separator) if grid.separator and section.names else {}
     start = f"data from line {rows.lines[0]}" + ("" if section.names else ", no header")
     return RawTable(
         names=[label or unnamed(column) for column, label in enumerate(header)],

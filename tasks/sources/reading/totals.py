@@ -14,6 +14,7 @@ _TOTAL = re.compile(
 )
 _ONLY_TOTAL = re.compile(r"(grand |sub-? ?)?totals?:?", re.IGNORECASE)
 _COMPANY = re.compile(r"total( .*)?", re.IGNORECASE)
+_TICKER = re.compile(r"\S+|[A-Z\d]{1,6} [A-Z]{1,2}( Equity)?")
 _CAPTION = re.compile(
     r"equit(y|ies)|stocks|bonds|funds|etfs|options|assets|liabilities|longs?|shorts?|notes?:?"
     r"|disclaimer|disclosures?|confidential|end|\W+",
@@ -40,17 +41,20 @@ def totals_among(
     for n in sorted(said | unnamed):
         book = parts[days[n]]
         groups = [lines[start:n], list(filter(is_cash, book)) if is_cash(lines[n]) else book]
-        is_certain = n in said and not _may_be_held(lines[n])
+        is_certain = n in said and not _may_be_held(lines[n], book)
         if is_certain or any(_is_sum(lines[n], group) for group in groups):
             totals.add(n)
             start = n + 1
     return totals
 
 
-def _may_be_held(line: Line) -> bool:
+def _may_be_held(line: Line, book: Sequence[Line]) -> bool:
     """Whether a line that says "total" could be a position, as Total SE or "Total cash" could."""
-    is_named_so = bool(line.shares) and bool(_COMPANY.fullmatch(line.label))
-    return line.symbol == "TOTAL" or is_named_so or is_cash(line)
+    if line.shares:
+        return bool(_COMPANY.fullmatch(line.label))
+    if line.symbol == "TOTAL":
+        return bool(line.value) and not any(other.shares for other in book)
+    return is_cash(line)
 
 
 def _says_total(line: Line, cells: Sequence[str]) -> bool:
@@ -64,7 +68,7 @@ def _says_total(line: Line, cells: Sequence[str]) -> bool:
 
 
 def _is_sum(line: Line, parts: Sequence[Line]) -> bool:
-    if line.symbol == "TOTAL" and len(parts) < 2:
+    if line.symbol == "TOTAL" and line.shares and len(parts) < 2:
         return False
     sizes = [name for name in ("shares", "value", "face", "amount") if getattr(line, name)]
     sums = {name: sum(getattr(part, name) or 0 for part in parts) for name in sizes}
@@ -80,10 +84,10 @@ def is_note(line: Line, cells: Sequence[str], is_outside: bool) -> bool:
         return True
     if has_size(line) or _has_terms(line):
         return False
-    if line.symbol and " " not in line.symbol and not is_cash(line):
+    if _TICKER.fullmatch(line.symbol) and not is_cash(line):
         return bool(_CAPTION.fullmatch(line.symbol))
     is_prose = not any(re.match(r"\W*\d", cell) for cell in filled) or len(filled[0]) > 40
-    return len(filled) == 1 or (is_prose and (is_outside or is_cash(line)))
+    return len(filled) == 1 or (is_prose and is_outside and not is_cash(line))
 
 
 def has_size(line: Line) -> bool:

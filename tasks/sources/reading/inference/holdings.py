@@ -69,14 +69,10 @@ def column(reader: Reader, role: str) -> int | None:
 
 
 def _names_of(role: str, keys: Sequence[str], mapped: Collection[str]) -> list[str]:
-    """List a role's names, given the other columns: the term of a bare amount is its due."""
-    names = _NAMES[role].split()
+    """List a role's names. The vague ones count only beside another column of a bond."""
     roles = {_ROLE_OF.get(name) for name in keys if name not in _VAGUE} | set(mapped)
     has_bonds = bool(roles & {"coupon", "face", "maturity"})
-    is_of_flows = not roles & {"coupon", "face", "shares", "due"} and "amount" in roles
-    if is_of_flows and role in ("maturity", "due") and not {"rate", "interest_rate"} & set(keys):
-        return [] if role == "maturity" else _NAMES["maturity"].split()
-    return names if has_bonds else [name for name in names if name not in _VAGUE]
+    return [name for name in _NAMES[role].split() if has_bonds or name not in _VAGUE]
 
 
 def _role_of_position(reader: Reader, place: int, keys: Sequence[str]) -> str:
