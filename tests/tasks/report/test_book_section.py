@@ -25,18 +25,21 @@ BOOKS = {
 @pytest.fixture(scope="module")
 def books(tmp_path_factory):
     project = Project(tmp_path_factory.mktemp("books"))
-    yields = simulated_yields("2018-01-01", "2018-12-31")
+    yields = simulated_yields("2008-01-01", "2018-12-31")
     yields.to_csv(project.folder / "rates.csv")
-    closes = simulated_closes(yields.index, 14)
+    closes = simulated_closes(yields.index[-150:], 14)
     closes.stack().rename("close").to_csv(project.folder / "closes.csv")
     settings = """
         datasets.rates = { kind = "yields", path = "rates.csv", quote = "zero" }
         datasets.closes = { kind = "daily", path = "closes.csv" }
+        studies.paths = { kind = "scenarios", yields = "rates", paths = 200 }
         studies.young = { kind = "book", holdings = "bonds", yields = "rates", start = "2018-11" }
     """
     for name, text in BOOKS.items():
         (project.folder / f"{name}.csv").write_text(text)
-        markets = 'yields = "rates"' if name == "bonds" else 'prices = "closes"'
+        markets = 'prices = "closes"'
+        if name == "bonds":
+            markets = 'yields = "rates", scenarios = "paths", first_origin = "2018-10"'
         settings += f"""
             datasets.{name} = {{ kind = "holdings", path = "{name}.csv" }}
             studies.of_{name} = {{ kind = "book", holdings = "{name}", {markets} }}
@@ -65,7 +68,7 @@ def test_the_section_tells_what_is_held_could_be_lost_and_has_held_in_that_order
     text = section_of(books, "of_bonds")
     assert re.findall("<h3>(.*?)</h3>", text) == [
         *("What is held", "Positions", "What it could lose", "Under stress"),
-        *("Where the risk comes from", "Which yields matter"),
+        *("On simulated paths of yields", "Where the risk comes from", "Which yields matter"),
         *("Whether the figure has held", "Breaches"),
     ]
     assert "At the close of 2018-12-31, in EUR" in text
@@ -89,9 +92,16 @@ def test_the_contributions_shown_sum_to_the_shortfall_and_names_stay_text(books)
     assert html.unescape(column_of(text, "Positions", 0)[0]) == f"{MARKUP}13"
 
 
+def test_paths_are_a_distribution_and_no_rows_of_the_stress_table(books):
+    text = section_of(books, "of_bonds")
+    pnl = books.query("SELECT sum(pnl) AS pnl FROM stress WHERE type = 'path' GROUP BY shock")
+    assert "Of 200 paths" in text and f"the worst {pnl['pnl'].min():,.0f} EUR" in text
+    assert len(column_of(text, "Under stress", 0)) == 5
+
+
 def test_a_book_with_no_value_at_risk_or_no_risk_says_so(books):
-    assert answer_of(books, "young").startswith("It has no value at risk on 2018-12-31")
-    assert column_of(section_of(books, "young"), "What it could lose", 0) == ["There is none."]
+    assert answer_of(books, "young").startswith("It could not be estimated for 2018-12-31")
+    assert column_of(section_of(books, "young"), "What it could lose", 0) == ["Not estimated"]
     assert answer_of(books, "of_riskless").startswith("Nothing")
     assert not re.search(r"\b(nan|inf)\b", section_of(books, "of_riskless"))
 

@@ -111,7 +111,9 @@ def test_the_fan_is_the_published_forecast(demo):
     stored = demo.query(
         "SELECT * FROM latest_forecasts WHERE model = 'blend' AND maturity_months = 120"
     )
-    today = demo.value("SELECT yield_pct FROM latest_curve WHERE maturity_months = 120")
+    today = demo.value(
+        "SELECT yield_pct FROM latest_curve WHERE dataset = 'zero_yields' AND maturity_months = 120"
+    )
     assert observed["y"][-1] == today
     assert forecast["y"] == pytest.approx([today, *stored["mean"]], abs=1e-4)
     assert max(bands[0]["y"]) == pytest.approx(stored["q95"].max(), abs=1e-4)

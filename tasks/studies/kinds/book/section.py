@@ -58,7 +58,7 @@ def own_answer(study: StudyResults) -> Answer:
     book = study.once(PublishedBook.of)
     question, day = f"What could the book lose ({study.name})?", f"{book.date:%Y-%m-%d}"
     if not book.has_newest_risk:
-        return Answer(question, f"It has no value at risk on {day}; see its section.", "warning")
+        return Answer(question, f"It could not be estimated for {day}; see its section.", "warning")
     risk = book.risk.iloc[0]
     if risk["doubted"]:
         return Answer(question, f"Its value at risk of {day} is doubted; see its section.", "bad")
@@ -131,7 +131,7 @@ def _positions(book: PublishedBook) -> CellTable:
 def _risk(book: PublishedBook) -> CellTable:
     title = "What it could lose"
     if book.risk.empty:
-        cells = pd.DataFrame({"Value at risk": [Cell("There is none.", "prose warning")]})
+        cells = pd.DataFrame({"Value at risk": [Cell("Not estimated", "warning")]})
         return CellTable(title, "The warnings above say why.", cells, is_ordered=True)
 
     def loss(pnl: float, is_doubted: bool) -> Cell:
