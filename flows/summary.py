@@ -79,7 +79,7 @@ def summarise(run: Run, settings: Settings, ledger: Ledger, report_errors: list[
         details += [f"warning: {warning}" for warning in version.warnings[:MOST_WARNINGS]]
         if (hidden := len(version.warnings) - MOST_WARNINGS) > 0:
             table = "datasets" if name in settings.datasets else "studies"
-            details.append(f"and {hidden} more warnings, in the table {table}")
+            details.append(f"and {hidden} more, in the table {table}")
         lines += [f"  {detail}" for detail in details]
     stale = [name for name, subject in ledger.subjects.items() if subject.status == "stale"]
     if stale:

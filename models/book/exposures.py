@@ -65,6 +65,18 @@ class HeldBook:
         is_gone = self.markets.stocks.is_gone[self.markets.stock_rows[day], self._columns] == 1
         return np.where(is_gone, 0, self.stock_values(day))
 
+    def not_yet_priced(self, day: int) -> dict[str, float]:
+        """Give the stocks that have had no price by this day, each valued at its first."""
+        if not self.book.symbols:
+            return {}
+        stocks, (units, constant) = self.markets.stocks, self._sizes
+        is_missing = np.isnan(stocks.levels[self.markets.stock_rows[day], self._columns])
+        if not is_missing.any():
+            return {}
+        first = stocks.first_from(stocks.levels, self.markets.days[day])[self._columns]
+        values = pd.Series(np.abs(units * first + constant), self.book.stocks["symbol"])
+        return values[is_missing & (values > 0)].groupby(level=0).sum().to_dict()
+
     def exposures(self, day: int) -> Exposures:
         stocks, paid = self.stocks_at_risk(day), self._discounted(day)
         by_factor = np.bincount(self.symbol_of_leg, stocks, len(self.markets.symbols)).astype(float)
@@ -87,8 +99,10 @@ class HeldBook:
 
     def outcomes(self, day: int, horizons: Sequence[int]) -> Floats:
         """Reprice the day's holdings at the prices of so many days later, or give NaN."""
-        growth = np.cumprod(1 + self.markets.returns[day + 1 : day + 1 + max(horizons)], axis=0)
+        later = slice(day + 1, day + 1 + max(horizons))
+        growth = np.cumprod(1 + self.markets.returns[later], axis=0)
         pnl = (growth - 1) @ self.exposures(day).by_factor
+        pnl[np.cumsum(self.markets.spans_hole[later]) > 0] = np.nan
         return np.array([pnl[h - 1] if h <= len(pnl) else np.nan for h in horizons])
 
     def hashes(self, days: Ints) -> Hashes:

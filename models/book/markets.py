@@ -101,11 +101,7 @@ class Markets:
     @cached_property
     def is_proxied(self) -> Flags:
         """Days by symbols: the symbol had no price in the days before, so its move is unknown."""
-        numbers, own = _day_numbers(self.days), _day_numbers(self.stocks.days)
-        is_priced = ~np.isnan(self.stocks.returns[:, self.columns])
-        last = np.maximum.accumulate(np.where(is_priced, own[:, None], -np.inf))
-        last = np.vstack([np.full(len(self.symbols), -np.inf), last])
-        return numbers[:, None] - last[own.searchsorted(numbers)] > LONGEST_HALT_DAYS
+        return _day_numbers(self.days)[:, None] - self._last_priced > LONGEST_HALT_DAYS
 
     @cached_property
     def returns(self) -> Floats:
@@ -119,16 +115,30 @@ class Markets:
     def stock_moves(self) -> Floats:
         """Days by symbols: the returns, with the mean of the other stocks' for an unknown one."""
         returns = self.returns[:, : len(self.symbols)]
-        is_known = self.has_price & ~self.is_proxied
-        mean = (returns * is_known).sum(axis=1) / np.maximum(is_known.sum(axis=1), 1)
-        return np.where(self.is_proxied, mean[:, None], returns)
+        return np.where(self.is_proxied, self._mean_of_known(returns), returns)
+
+    @cached_property
+    def spans_hole(self) -> Flags:
+        """The days whose move is not one day's, for a whole market or for one stock."""
+        is_back = self.has_price & self.is_proxied & (self._last_priced > -np.inf)
+        return ~self.is_daily | is_back.any(axis=1)
 
     @cached_property
     def scenarios(self) -> Floats:
-        """The days that are `is_daily`, by factors."""
-        scenarios = self.returns[self.is_daily]
-        scenarios[:, : len(self.symbols)] = self.stock_moves[self.is_daily]
-        return scenarios
+        """The days that are `is_daily`, by factors.
+
+        An unknown return also gets a part of its own, or else it would be a perfect hedge of the
+        others. That is their root mean square, with a sign that a hash of symbol and day picks.
+        """
+        scenarios, moves = self.returns.copy(), self.stock_moves.copy()
+        day, symbol = np.nonzero(self.is_proxied)
+        if len(day):
+            sizes = np.sqrt(self._mean_of_known(moves**2))[day, 0]
+            of_symbols = pd.util.hash_array(np.array(self.symbols, dtype=object))
+            coins = combine_hashes(self.days.asi8.view(np.uint64)[day], of_symbols[symbol]) % 2
+            moves[day, symbol] += np.where(coins, sizes, -sizes)
+        scenarios[:, : len(self.symbols)] = moves
+        return scenarios[self.is_daily]
 
     @cached_property
     def hashes(self) -> Hashes:
@@ -140,6 +150,20 @@ class Markets:
         if self.curves:
             hashes.append(self.curves.hashes[self.curve_rows])
         return combine_hashes(*hashes)
+
+    @cached_property
+    def _last_priced(self) -> Floats:
+        """Days by symbols: the number of the last day before with a price, or else -inf."""
+        own = _day_numbers(self.stocks.days)
+        is_priced = ~np.isnan(self.stocks.returns[:, self.columns])
+        last = np.maximum.accumulate(np.where(is_priced, own[:, None], -np.inf))
+        last = np.vstack([np.full(len(self.symbols), -np.inf), last])
+        return last[own.searchsorted(_day_numbers(self.days))]
+
+    def _mean_of_known(self, values: Floats) -> Floats:
+        is_known = self.has_price & ~self.is_proxied
+        counts = np.maximum(is_known.sum(axis=1, keepdims=True), 1)
+        return (values * is_known).sum(axis=1, keepdims=True) / counts
 
     def _is_recent(self, side: str) -> Flags:
         """Say whether every market was open lately: up to each day, or else before it."""

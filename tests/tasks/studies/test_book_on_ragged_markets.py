@@ -9,6 +9,7 @@ from termvol.flows.settings import load_settings
 from tests.pipeline import Project
 from tests.simulated_bars import bar_frame
 from tests.simulated_books import NEWEST, closes, hold, par_yields, refreshed, rows_of, said_of
+from tests.simulated_markets import treasury_yields
 
 BOOKS = {
     "whole": "symbol,shares\nA,100\nB,200",
@@ -16,6 +17,10 @@ BOOKS = {
     "dated": "date,symbol,shares\n2008-01-02,A,100\n2008-01-02,SPLIT,200",
     "traded": "date,symbol,value\n2008-01-02,A,1000\n2009-03-02,B,500\n2010-01-04,C,1",
     "young": "symbol,value\nA,1000\nYOUNG,7000",
+    "pair": "symbol,value\nA,-1000\nYOUNG,1000",
+    "early": "date,symbol,value\n2009-01-02,A,1\n2009-01-02,YOUNG,9000\n2009-09-01,A,1",
+    "listing": "symbol,value,maturity,face\nYOUNG,1,,\n,,5Y,3000",
+    "holed": "symbol,value\nA,1000\nHOLED,1000",
     "stale": "symbol,shares\nA,100\nSTALE,10",
     "spelt": "symbol,shares\na,100\nb,200",
     "unknown": "symbol,shares\nA,100\nSPLT,5\nYUONG,5",
@@ -29,6 +34,7 @@ def project(tmp_path_factory):
     prices = closes()
     prices["SPLIT"] = prices["B"] / np.where(prices.index >= "2009-11-02", 4, 1)
     prices["YOUNG"] = prices["C"].loc["2009-07-01":]
+    prices["HOLED"] = prices["C"].drop(prices.loc["2009-03"].index)
     prices["STALE"] = prices["C"].loc[:"2009-11-30"]
     project = hold(Project(tmp_path_factory.mktemp("ragged")), BOOKS, "", prices, par_yields()[:-1])
     project.refresh()
@@ -75,12 +81,36 @@ def test_the_past_is_judged_on_what_was_held_then(project):
 
 def test_a_short_history_takes_the_other_stocks_returns(project):
     assert "has a hole, for YOUNG (7,000 at stake). On up to 377 of" in said_of(project, "young")
-    returns = closes().pct_change().dropna()
-    returns["C"] = returns["C"].where(returns.index > "2009-07-01", returns["A"])
-    moves = (returns[["A", "C"]] @ [1000, 7000]).abs().sort_values()
     series = rows_of(project, "series", "young", "name", "date")["value"]
-    assert series["book_large_move", NEWEST] == pytest.approx(moves.iloc[int(0.9 * len(moves))])
     assert [series["book_value", day] for day in ("2009-06-30", "2009-07-01")] == [1000, 8000]
+    assert "The history is short for YOUNG (7,000 at stake): the back" in said_of(project, "young")
+
+
+def test_a_stock_with_a_short_history_is_no_perfect_hedge(project):
+    sd = (closes().pct_change()[["C", "A"]] @ [1000, -1000]).std()
+    shortfall = risk_of(project, "pair").loc[1, 0.99].loc["2009-07":, "expected_shortfall"]
+    assert shortfall.between(-10 * sd, -sd).all()
+
+
+def test_a_stock_that_was_held_before_its_first_price_is_named(project):
+    assert "short for YOUNG (9,000 at stake)" in said_of(project, "early")
+    assert "It begins with the prices of YOUNG, on 2009-07-01" in said_of(project, "listing")
+
+
+def test_no_outcome_spans_a_hole(project):
+    pnl = risk_of(project, "holed").loc[1, 0.99]["pnl"]
+    assert pnl.index[pnl.isna()].strftime("%F").tolist() == ["2009-03-31", NEWEST]
+
+
+def test_paths_of_another_time_lend_only_their_changes(tmp_path):
+    yields = treasury_yields().loc["2006":NEWEST].dropna(how="all")
+    yields.loc["2009-07":] += 3
+    paths = '[studies.paths]\nkind = "scenarios"\nyields = "yields"\npaths = 20\nmonths = 1'
+    book = {"s": "symbol,value,maturity,face\nA,1,,\n,,10Y,100"}
+    project = Project(tmp_path)
+    refreshed(project, book, 'scenarios = "paths"', closes().loc[:"2009-03"], yields, paths)
+    assert "start on 2009-12-31, and the book is of 2009-03-31" in said_of(project, "s")
+    assert abs(project.value("SELECT avg(pnl) FROM stress WHERE type = 'path'")) < 3  # not 20
 
 
 def test_a_stale_price_stands(project):

@@ -17,6 +17,8 @@ from termvol.tasks.studies.framework.results import Results
 from termvol.tasks.studies.framework.stored_results import StoredResults
 from termvol.tasks.studies.framework.walk import cached_by_year
 from termvol.tasks.studies.kinds.book.books import Books
+from termvol.models.names import listed
+from termvol.tasks.studies.kinds.book.cautions import money
 from termvol.tasks.studies.kinds.book.terms import LARGE_MOVE, MODEL, RECENT_MOVE, VALUE, VARIABLE
 from termvol.warehouse.tables.book import BOOK_RISK
 from termvol.warehouse.tables.results import SERIES
@@ -54,7 +56,8 @@ class Backtest:
         results.add(BOOK_RISK, rows)
         _score(results, rows)
         first, last = origins.dates[[0, -1]]
-        results.note(f"{len(origins.dates):,} origins from {first:%Y-%m-%d} to {last:%Y-%m-%d}")
+        results.note(f"origins from {first:%Y-%m-%d} to {last:%Y-%m-%d}")
+        self._warn_of_stocks_left_out(results)
         kept = {
             "parts": tuple(part for part in figures.parts if part.table != BOOK_RISK.name),
             "references": (*figures.references, *outcomes.references),
@@ -69,6 +72,20 @@ class Backtest:
                 days = days[markets.days[days] >= self.first_origin]
             if len(days):
                 yield held, days
+
+    def _warn_of_stocks_left_out(self, results: Results) -> None:
+        values: dict[str, float] = {}
+        first = None
+        for held, days in self._spans():
+            if missing := held.not_yet_priced(days[0]):
+                values |= {name: max(value, values.get(name, 0)) for name, value in missing.items()}
+                first = first or held.markets.days[days[0]]
+        if values:
+            results.warn(
+                f"The history is short for {listed(sorted(values))} "
+                f"({money(sum(values.values()))} at stake): the backtest holds a stock only from "
+                f"its first price, and begins to lack one on {first:%Y-%m-%d}."
+            )
 
     def _origins(self) -> _Origins | None:
         dates, known, followed = [], [], []

@@ -36,7 +36,7 @@ def at_stake(newest: Newest, is_concerned: Flags | np.bool_) -> str:
     held = newest.held
     values = pd.Series(held.stock_values(newest.day), held.book.stocks["symbol"].to_numpy())
     values = values[np.asarray(is_concerned)[held.symbol_of_leg]].abs().groupby(level=0).sum()
-    if values.empty:
+    if (values := values[values > 0]).empty:
         return ""
     names = listed(values.sort_values(ascending=False).index.tolist())
     return f"{names} ({money(values.sum())} at stake)"
@@ -79,12 +79,13 @@ def _of_history(newest: Newest) -> Iterator[str]:
     elif len(window) < LEAST_DAYS:
         yield (
             f"There is no value at risk: it needs {LEAST_DAYS} daily changes of the {inputs}, and "
-            f"has {len(window)} ({gross} at stake)."
+            f"has {len(window)} ({gross} at stake).{_why_short(newest)}"
         )
     elif len(window) < SHORT_HISTORY_DAYS:
         yield (
             f"The history is short: the value at risk rests on {len(window)} days of {inputs}, "
             f"where {WINDOW_DAYS:,} are usual, so its tail is poorly known ({gross} at stake)."
+            f"{_why_short(newest)}"
         )
     if len(window) >= LEAST_DAYS:
         pnl = newest.past_pnl[-WINDOW_DAYS:]
@@ -95,6 +96,17 @@ def _of_history(newest: Newest) -> Iterator[str]:
                 f"{money(pnl[wildest])}, {abs(pnl[wildest]) / large:.0f} times a large day's move. "
                 f"Check that day's {inputs}: the value at risk takes them as real."
             )
+
+
+def _why_short(newest: Newest) -> str:
+    markets = newest.held.markets
+    first_days = {name: days[0] for name, days in markets.open_days.items()}
+    if len(set(first_days.values())) < 2:
+        return ""
+    if first_days["yields"] > first_days["prices"]:
+        return f" It begins with the yields, on {first_days['yields']:%Y-%m-%d}."
+    symbols = listed(list(markets.symbols))
+    return f" It begins with the prices of {symbols}, on {first_days['prices']:%Y-%m-%d}."
 
 
 def _of_stocks(newest: Newest) -> Iterator[str]:
@@ -125,14 +137,7 @@ def _of_stocks(newest: Newest) -> Iterator[str]:
         yield (
             f"The history is short, or has a hole, for {stake}. On up to "
             f"{is_proxied.sum(axis=0).max():,} of the {len(window):,} simulated days they take the "
-            "mean return of the book's other stocks."
-        )
-    elif newest.held.book.date is None and (
-        stake := at_stake(newest, markets.is_proxied[1:].any(axis=0))
-    ):
-        yield (
-            f"The history is short, or has a hole, for {stake}. The backtest goes without a stock "
-            "until its first price."
+            "mean return of the book's other stocks, and a part of their own as large as those."
         )
     is_shut = ~markets.has_price[window] & ~markets.is_proxied[window] & is_live
     if stake := at_stake(newest, is_shut.any(axis=0)):
@@ -162,8 +167,8 @@ def _of_payments(newest: Newest) -> Iterator[str]:
         names = book.legs["position"].iloc[np.unique(valuation.payments.leg[is_beyond])].unique()
         yield (
             f"Payments of {listed(names.tolist())} lie beyond the curve, which ends at {longest:g} "
-            f"months. They are discounted at a flat forward rate ({money(values[is_beyond].sum())} "
-            "at stake, as valued today)."
+            f"months. They are discounted at a flat forward rate, which magnifies any change in "
+            f"the curve's last slope ({money(values[is_beyond].sum())} at stake, as valued today)."
         )
     paid = book.legs[(book.legs["maturity"] <= newest.date) | (book.legs["due"] <= newest.date)]
     if len(paid):

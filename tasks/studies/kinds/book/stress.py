@@ -25,6 +25,7 @@ from termvol.warehouse.tables.book import STRESS
 from termvol.warehouse.tables.scenarios import SCENARIOS
 
 MOST_ROWS = 5_000_000
+OLDEST_PATHS_DAYS = 45  # they start from the last finished month
 
 
 @dataclass(frozen=True)
@@ -76,16 +77,31 @@ class StressRows:
         paths = rows[rows["date"] == end].pivot(
             index="path", columns="maturity_months", values="yield_pct"
         )
-        changes = (paths - pd.Series(valuation.yields, quoting.months)).dropna(axis=1)
+        if (quotes := self._quotes_before(study, rows["date"].min())) is None:
+            return
+        changes = (paths - quotes).dropna(axis=1)
         if changes.empty:
             raise UpdateError(f"none of the maturities of {study} is quoted on the newest day.")
         if (count := len(changes) * len(self.newest.on_curve)) > MOST_ROWS:
             raise UpdateError(f"{count:,} rows of stress are too many. Set fewer paths in {study}.")
-        if end <= self.newest.date:
-            self.results.warn(f"The paths of {study} end on {end:%Y-%m-%d}, which is already past.")
         shocks = {f"{study} path {number}": Shock(change) for number, change in changes.iterrows()}
         description = f"The curve of {end:%Y-%m} on a path of {study}, at once"
         self._add(shocks, "path", description, self.newest.on_curve)
+
+    def _quotes_before(self, study: str, first_month: pd.Timestamp) -> pd.Series | None:
+        """Give the curve that paths move from. Those of another time lend only their changes."""
+        markets, today = self.newest.held.markets, self.newest.date
+        assert markets.curves
+        origin, yields = first_month - pd.offsets.MonthEnd(), markets.curves.yields
+        if -LONGEST_HALT_DAYS <= (today - origin).days <= OLDEST_PATHS_DAYS:
+            return yields.iloc[markets.curve_rows[self.newest.day]]
+        apart = f"The paths of {study} start on {origin:%Y-%m-%d}, and the book is of {today:%Y-%m-%d}"
+        then = yields.loc[origin - pd.offsets.MonthEnd() : origin]
+        if then.empty:
+            self.results.warn(f"{apart}, so they are not run. Give both studies the same end.")
+            return None
+        self.results.warn(f"{apart}. It is moved by as much as they move from their own start.")
+        return then.iloc[-1]
 
     def _standard(self) -> dict[str, ShockSettings]:
         shocks = dict(STANDARD_FOR_YIELDS) if self.newest.valuation else {}
@@ -100,6 +116,8 @@ class StressRows:
         if end and last > end:
             self.results.warn(f"The shock {name} is not run, since it ends after {end:%Y-%m-%d}.")
             return None
+        if markets.start and first < markets.start:
+            raise UpdateError(f"the shock {name} begins before start. Set first_origin instead.")
         days = markets.days[markets.is_origin]
         for date in (first, last):
             before = days[days <= date]
