@@ -107,7 +107,6 @@ class Dataset(Section):
     has_one_span: ClassVar[bool] = False  # a file's series come and go, so they share their span
     is_a_book: ClassVar[bool] = False  # its rows need no date, and only count all together
     also_read_by: ClassVar[tuple[str, ...]] = ()  # settings that change no other kind's rows
-    not_read_by: ClassVar[tuple[str, ...]] = ()  # and those that only its studies use
 
     @field_validator("calendar", check_fields=False)
     @classmethod
@@ -373,11 +372,8 @@ class OutsideForecastsDataset(Dataset):
 
 
 class HoldingsDataset(Dataset):
-    convention: Market = Field(
-        "us", description="Whose rules of coupons and accrued interest hold: us, uk or euro."
-    )
     coupons_per_year: Literal[1, 2, 4, 12] | None = Field(
-        None, description="Default: 2, or 1 under the euro convention. Italy's bonds need 2."
+        None, description="Of all its bonds. Default: that of the study's yields."
     )
     units: Literal["percent", "decimal"] | None = Field(
         None,
@@ -392,7 +388,6 @@ class HoldingsDataset(Dataset):
     is_regular: ClassVar = False
     has_one_span: ClassVar = True
     is_a_book: ClassVar = True
-    not_read_by: ClassVar = ("convention",)
 
     @field_validator("currency")
     @classmethod

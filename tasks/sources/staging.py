@@ -74,7 +74,7 @@ class Staged(Stored):
 
 
 def not_about_reading(dataset: Dataset) -> set[str]:
-    return NOT_ABOUT_READING.union(dataset.not_read_by).difference(dataset.also_read_by)
+    return NOT_ABOUT_READING.difference(dataset.also_read_by)
 
 
 def stage_all(run: Run, dataset: Dataset, snapshots: Sequence[Snapshot]) -> list[Staged]:

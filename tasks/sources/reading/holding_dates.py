@@ -86,7 +86,7 @@ def _term(text: str, column_name: str) -> float | None:
 
 
 def require_a_history(reader: Reader, column: int, held: Sequence[tuple[date, str]]) -> None:
-    """Refuse a column called only "date" that may say when each position was bought.
+    """Refuse a column called only "date" that may say when each position was bought, at a cost.
 
     `held` has each row's date and name. In a history, positions go on from one date to the next.
     """
@@ -96,12 +96,13 @@ def require_a_history(reader: Reader, column: int, held: Sequence[tuple[date, st
     going_on = _share_going_on(held)
     has_costs = any(_OF_A_PURCHASE.search(key(other)) for other in reader.table.names)
     is_one_by_one = len(held) < 2 * count
-    if going_on > 0.5:
-        is_doubtful = has_costs and is_one_by_one
-    else:
-        is_doubtful = has_costs or (is_one_by_one and count > 2) or (column > 0 and not going_on)
-    if is_doubtful:
+    if has_costs and (is_one_by_one or going_on <= 0.5):
         raise _unsure(reader, name, "may say when each position was bought")
+    if going_on <= 0.5 and (is_one_by_one or not going_on):
+        reader.warn(
+            f'each "{name}" begins a whole new book, and few positions go on. If it says when each '
+            f'was bought, set columns = {{ purchased = "{name}" }}.'
+        )
 
 
 def require_no_history(reader: Reader, column: int, held: Sequence[tuple[str, str]]) -> None:

@@ -45,6 +45,7 @@ _DESCRIBED = re.compile(
 )
 _CAPTION_OF_SHORTS = re.compile(r"shorts?( positions)?|liabilities|.* sold short", re.IGNORECASE)
 _SCALE_IN_TITLE = re.compile(r"in (thousands|millions)|[$£€(]'?000", re.IGNORECASE)
+_OF_FREQUENCY = re.compile(r"freq|(coupons|payments).(per|a).year", re.IGNORECASE)
 _SIZE_COLUMNS = {"bond": "face", "flow": "amount", "cash": "amount"}
 _NUMBERS = ("shares", "value", "coupon", "maturity_months", "face", "due_months", "amount")
 
@@ -304,6 +305,9 @@ class _Table:
                 warn(f'{self._place(row)}: "{each.symbol}" has shares, so it is read as a stock.')
             if each.shape == "bond" and is_callable(self.lines[row]):
                 warn(f"{self._place(row)}: the bond is callable, and is held to its maturity.")
+        if any(each.coupon for each in positions.values()) and not self.dataset.coupons_per_year:
+            for name in filter(_OF_FREQUENCY.search, table.names):
+                warn(f'"{name}" is not read. All bonds pay as often as coupons_per_year says.')
         sizes = [table.names[n] for role, n in self.columns.items() if role in infer.SIZES]
         if (said := _SCALE_IN_TITLE.search(table.title)) and max(map(money.scale_in, sizes)) == 1:
             warn(f'its title says "{said[0]}", and the figures are stored as they are written.')

@@ -16,7 +16,8 @@ MOST_VALUE_PER_FACE = 5
 _CASH = re.compile(
     rf"({CODES})|(({CODES}|us dollars?|total|net|settled|margin|futures|uninvested) )?"
     rf"cash( ?(&|and|/|at|in|on) ?.*| (balances?|equivalents?|sweep|account|collateral.*|{CODES})"
-    r"| ?\(.*\))?|us dollars?|money market( funds?)?|pending activity|bank (deposit|sweep).*",
+    r"| ?\(.*\))?|us dollars?|money market( funds?)?|pending activity|margin (loan|debit|balance)"
+    r"|bank (deposit|sweep).*",
     re.IGNORECASE,
 )
 _MONEY_FUND = re.compile(r"([A-Z]{3}XX|FCASH)(\*\*)?|CORE\*\*")  # ** marks Fidelity's cash

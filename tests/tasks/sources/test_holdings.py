@@ -193,7 +193,7 @@ def test_a_file_gives_its_positions_and_says_what_it_did(tmp_path, content, expe
     assert said in remarks
 
 
-LOTS = "symbol,shares,date\nAAA,5,2020-01-15\nBBB,6,2021-03-15\n"
+LOTS = "symbol,shares,date,cost\nAAA,5,2020-01-15,9\nBBB,6,2021-03-15,8\n"
 PERIODS = "period,symbol,shares\n2020-01-31,AAA,5\n2020-02-29,AAA,6\n"
 OPTION = "symbol,shares,type\nAAA,5,Equity\nAAA1,2,Option\n"
 
@@ -318,3 +318,19 @@ def test_files_that_cannot_be_one_book_are_refused(store, name, content, cause):
     store.write(name, content)
     with pytest.raises(UpdateError, match=cause):
         store.load("holdings", "*.csv")
+
+
+def test_books_with_nothing_in_common_are_a_history(tmp_path):
+    content = "symbol,value,date\nA,1,2020-01-31\nB,2,2020-02-28\nC,3,2020-03-31\n"
+    rows, said = read(tmp_path, content)
+    assert rows["date"].nunique() == 3
+    assert "few positions go on" in str(said)
+
+
+def test_a_margin_loan_is_cash_and_a_frequency_is_not_passed_over(tmp_path):
+    content = (
+        "symbol,value,coupon,maturity,face,Frequency\nMargin Loan,(50),,,,\n,,4,10Y,9,Annual\n"
+    )
+    rows, said = read(tmp_path, content)
+    assert rows["amount"].dropna().tolist() == [-50]
+    assert "coupons_per_year" in str(said)

@@ -12,12 +12,12 @@ from termvol.models.book.exposures import HeldBook
 from termvol.models.book.simulation import LEAST_DAYS, Simulation, large_move, recent_move
 from termvol.models.contract import Ints
 from termvol.models.evaluation import value_at_risk as risk
+from termvol.models.names import listed
 from termvol.tasks.studies.framework.context import Context
 from termvol.tasks.studies.framework.results import Results
 from termvol.tasks.studies.framework.stored_results import StoredResults
 from termvol.tasks.studies.framework.walk import cached_by_year
 from termvol.tasks.studies.kinds.book.books import Books
-from termvol.models.names import listed
 from termvol.tasks.studies.kinds.book.cautions import money
 from termvol.tasks.studies.kinds.book.terms import LARGE_MOVE, MODEL, RECENT_MOVE, VALUE, VARIABLE
 from termvol.warehouse.tables.book import BOOK_RISK

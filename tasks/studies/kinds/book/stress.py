@@ -95,7 +95,9 @@ class StressRows:
         origin, yields = first_month - pd.offsets.MonthEnd(), markets.curves.yields
         if -LONGEST_HALT_DAYS <= (today - origin).days <= OLDEST_PATHS_DAYS:
             return yields.iloc[markets.curve_rows[self.newest.day]]
-        apart = f"The paths of {study} start on {origin:%Y-%m-%d}, and the book is of {today:%Y-%m-%d}"
+        apart = (
+            f"The paths of {study} start on {origin:%Y-%m-%d}, and the book is of {today:%Y-%m-%d}"
+        )
         then = yields.loc[origin - pd.offsets.MonthEnd() : origin]
         if then.empty:
             self.results.warn(f"{apart}, so they are not run. Give both studies the same end.")
