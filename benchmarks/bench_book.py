@@ -20,7 +20,7 @@ from tests.pipeline import Project
 STOCKS, BONDS = 500, 200
 FIRST_DAY, FIRST_ORIGIN, LAST_DAY = "2011-01-01", "2015-01-01", "2024-12-31"
 SETTINGS = f"""
-datasets.closes = {{ kind = "daily", path = "closes.parquet" }}
+datasets.closes = {{ kind = "daily", path = "closes-*.parquet" }}
 datasets.rates = {{ kind = "yields", path = "rates.csv", quote = "par" }}
 datasets.held = {{ kind = "holdings", path = "held.csv" }}
 
@@ -66,7 +66,8 @@ def write_inputs(folder: Path, times: int, days_short: int) -> None:
     known = len(yields) - days_short
     yields[:known].to_csv(folder / "rates.csv", float_format="%.3f")
     rows = closes[:known].stack().rename("close").reset_index()
-    rows.to_parquet(folder / "closes.parquet")
+    for year, of_year in rows.groupby(rows["date"].dt.year):  # one file would pass the limit
+        of_year.to_parquet(folder / f"closes-{year}.parquet", index=False)
     simulated_holdings(closes.columns, times * BONDS).to_csv(folder / "held.csv", index=False)
 
 
