@@ -55,7 +55,7 @@ bench: $(INSTALLED)
 
 # Needs uv on the PATH.
 lock:
-	uv pip compile pyproject.toml --extra dask --group dev --universal --python-version 3.11 \
+	uv pip compile pyproject.toml --all-extras --group dev --universal --python-version 3.11 \
 		--no-header --no-annotate --quiet --output-file requirements.lock
 
 clean:

@@ -46,7 +46,18 @@ class Pipeline(Section):
     dask_address: str | None = Field(
         None, description="The scheduler of a running Dask cluster; by default, start a local one"
     )
-    schedule: str = Field("0 6 5 * *", description="When `termvol serve` refreshes: cron, in UTC")
+    schedule: str = Field("0 6 5 * *", description="When `termvol serve` refreshes, as a cron line")
+    schedule_timezone: str = Field("UTC", description="The zone of that line, as America/New_York")
+    deployment: str = Field(
+        "monthly",
+        description="The name under which `termvol serve` deploys the flow. Projects that share a "
+        "Prefect server need one each",
+    )
+    fail_on: tuple[Literal["doubt", "stale_series", "no_latest_forecast"], ...] = Field(
+        (),
+        description="What else makes a run exit with 1, after it has published: doubt (of a newest "
+        "figure), stale_series (one symbol or maturity is past max_age_days), no_latest_forecast",
+    )
     datasets: dict[str, dict[str, Any]] = {}  # noqa: RUF012
     studies: dict[str, dict[str, Any]] = {}  # noqa: RUF012
 

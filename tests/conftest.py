@@ -1,3 +1,4 @@
+import os
 import random
 from contextlib import closing
 from unittest import mock
@@ -6,6 +7,7 @@ import pytest
 from filelock import FileLock
 
 from tests.pipeline import Project, shared_folder
+from tests.servers import Postgres, Seaweed
 from tests.simulated import small_project, with_a_users_modules
 
 # These start first, so that the workers end together. The demo, which test_docs.py needs, also
@@ -121,3 +123,32 @@ def demo(tmp_path_factory, worker_id):
             assert result.returncode == 0, result.stderr
             assert Project(user.folder / "termvol-demo").undeclared_names() == []
     return Project(user.folder / "termvol-demo")
+
+
+@pytest.fixture(scope="session")
+def postgres_server():
+    with closing(Postgres()) as server:
+        yield server
+
+
+@pytest.fixture
+def database(postgres_server, monkeypatch):
+    """The address of an empty database, which is in the variable TEST_DATABASE too."""
+    monkeypatch.setenv("TEST_DATABASE", address := postgres_server.new_database())
+    return address
+
+
+@pytest.fixture(scope="session")
+def s3_server():
+    with closing(Seaweed()) as server:
+        yield server
+
+
+@pytest.fixture
+def bucket(s3_server, monkeypatch):
+    """The address of an empty bucket. The only AWS_ variables are those that lead to it."""
+    for name in [name for name in os.environ if name.startswith("AWS_")]:
+        monkeypatch.delenv(name)
+    for name, value in s3_server.environment.items():
+        monkeypatch.setenv(name, value)
+    return s3_server.new_bucket()
