@@ -94,7 +94,7 @@ class DatasetValidator:
             checked = checked.astype(dict.fromkeys(checked.select_dtypes(bool), float))
             self.log.add(run_checks(checked, checks), partial(self._locate, metrics))
         self._check_understood([*warnings, *_spelt_twice(metrics)])
-        if not self.reader.dataset.path and self.reader.dataset.is_regular and len(metrics):
+        if self.reader.dataset.is_downloaded and self.reader.dataset.is_regular and len(metrics):
             self._check_freshness(metrics)
 
     def check_user_suite(self, suite: Snapshot, parts: list[Part]) -> None:

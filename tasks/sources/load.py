@@ -72,7 +72,7 @@ def rebuild(run: Run, name: str, damaged: Version) -> Version:
 def _blank_version(run: Run, dataset: Dataset, snapshots: list[Snapshot]) -> Version:
     """Start a version that says what it is made from, and has no rows yet."""
     inputs = {snapshot.name: snapshot.sha256 for snapshot in snapshots}
-    if not dataset.path:  # a source that has stopped sends the same bytes, and must be noticed
+    if dataset.is_downloaded:  # a source that has stopped sends the same bytes, and must be noticed
         inputs["checked on"] = str(date.today())
     if warnings := [text for snapshot in snapshots for text in snapshot.warnings]:
         inputs["warned of"] = content_hash(warnings)  # what a service held back changes no bytes

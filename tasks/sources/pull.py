@@ -27,11 +27,11 @@ def pull(
 
 
 def _rows(run: Run, dataset: Dataset, folder: Path, previous: Version | None) -> list[Snapshot]:
-    if not dataset.path:
+    if dataset.is_downloaded:
         from termvol.tasks.sources.services.catalog import download
 
         return download(run, dataset, previous)
-    patterns = dataset.path
+    patterns = dataset.path or ()
     names = dict.fromkeys(name for pattern in patterns for name in _matches(pattern, folder))
     return snapshot_files(run, patterns, {name: located(folder, name) for name in names})
 

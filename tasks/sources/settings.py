@@ -13,7 +13,9 @@ from termvol.models.names import unknown_name
 from termvol.tasks.calendars import DEFAULT_CALENDAR, calendar_names
 from termvol.tasks.fields import PeriodStart, Positive, Section, Several
 from termvol.tasks.sources.layout import DateOrder, Encoding, Layout, Name, Quote
+from termvol.tasks.sources.store_settings import check_paths, check_query, variable_name
 
+_PLACES = ("path", "url", "source", "connection_env")
 _SERVICE_ONLY = ("base_url", "start", "lookback_days")
 _DOWNLOAD_ONLY = ("requests_per_minute", "timeout_seconds", "user_agent")
 _SECRET = re.compile(
@@ -29,12 +31,22 @@ class Dataset(Section):
         description="yields, macro, bars, daily, events, bonds, outside_forecasts or holdings."
     )
     path: Several[Name] | None = Field(
-        None, description="A file, a glob, or a list of them. Give this, url or source."
+        None,
+        description="A file, a glob, a folder partitioned as symbol=X/, or a list of them; here or "
+        "at s3://. Give this, url, source or connection_env.",
     )
     url: Several[Name] | None = Field(
         None, description="An address to download, or a list. Each reply is read as a file is."
     )
     source: str | None = Field(None, description="The service to download from.")
+    query: str | None = Field(
+        None,
+        description="A SELECT, run read-only, whose rows are read as a file's: on the DuckDB or "
+        "SQLite file in path, or on the server of connection_env.",
+    )
+    connection_env: str | None = Field(
+        None, description="The variable of the environment that has a PostgreSQL server's address."
+    )
     history: Literal["keep", "mirror"] = Field(
         "keep",
         description="keep: stored rows that the source's files have left behind stay. mirror: "
@@ -155,6 +167,11 @@ class Dataset(Section):
                 )
         return addresses
 
+    @field_validator("connection_env", mode="before")
+    @classmethod
+    def _names_a_variable(cls, name: object) -> object:
+        return name if name is None else variable_name(name)
+
     @field_validator("source")
     @classmethod
     def _known_source(cls, name: str | None) -> str | None:
@@ -164,13 +181,17 @@ class Dataset(Section):
 
     @model_validator(mode="after")
     def _has_one_place(self) -> Self:
-        if [self.path, self.url, self.source].count(None) != 2:
+        check_query(self.query, self.path, self.connection_env)
+        check_paths([*(self.path or ()), self.expectations, self.option("splits")])
+        places = [place for place in _PLACES if getattr(self, place) is not None]
+        if len(places) != 1:
             source = f" or source ({', '.join(self.sources)})," if self.sources else ""
-            raise ValueError(f"give either path{source} or url.")
-        unused = (*_SERVICE_ONLY, *_SERVICE_ONLY_BARS, *(_DOWNLOAD_ONLY if self.path else ()))
+            server = ", or connection_env" if self.connection_env else ""
+            raise ValueError(f"give either path{source} or url{server}.")
+        unused = (*_SERVICE_ONLY, *_SERVICE_ONLY_BARS, *(() if self.url else _DOWNLOAD_ONLY))
         for setting in () if self.source else unused:
             if setting in self.model_fields_set and getattr(self, setting) is not None:
-                place = "path" if self.path else "url"
+                place = "query" if self.query else places[0]
                 raise ValueError(f"{setting} applies to a source, not to a {place}.")
         if self.source == "fred" and self.kind != "events" and not self.option("series"):
             raise ValueError('source = "fred" needs series, as in series = ["DGS10"].')
@@ -179,6 +200,10 @@ class Dataset(Section):
         ):
             raise ValueError(f'source = "{self.source}" needs symbols, as in symbols = ["SPY"].')
         return self
+
+    @property
+    def is_downloaded(self) -> bool:
+        return bool(self.url or self.source)
 
     def option(self, setting: str) -> Any:
         """A setting that only some kinds have, or None."""

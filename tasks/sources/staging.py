@@ -42,6 +42,8 @@ NOT_ABOUT_READING = {
     *(
         "path",
         "url",
+        "query",
+        "connection_env",
         "base_url",
         "start",
         "lookback_days",
