@@ -9,6 +9,7 @@ from pathlib import Path
 from pydantic.fields import FieldInfo
 
 from termvol.flows.settings import Pipeline
+from termvol.tasks.exports.settings import Export
 from termvol.tasks.fields import Section
 from termvol.tasks.sources.layout import Layout
 from termvol.tasks.sources.settings import DATASET_KINDS, Dataset
@@ -43,7 +44,7 @@ def settings() -> Iterator[str]:
         "with a `kind`. Paths are relative to the file. A date may be a year or a month, as\n"
         '`"1993-12"`, and a list of one may be written as its item. An unknown key is an error.'
     )
-    yield _fields(Pipeline, skip=["datasets", "studies"])
+    yield _fields(Pipeline, skip=["datasets", "studies", "exports"])
     yield "## Datasets"
     yield "Every kind takes these. [Sources](sources.md) explains formats and services."
     yield _fields(Dataset, skip=["kind"])
@@ -64,6 +65,9 @@ def settings() -> Iterator[str]:
         yield str(inspect.getdoc(sys.modules[study.__module__])).partition("\n")[0]
         inherited = [n for n, f in Study.model_fields.items() if _same(f, study.model_fields[n])]
         yield _fields(study, skip=inherited)
+    yield "## Exports"
+    yield "Each is `[exports.NAME]`. [Exports](exports.md) says what a reader gets."
+    yield _fields(Export, skip=[])
 
 
 def tables() -> Iterator[str]:
@@ -117,7 +121,7 @@ def models() -> Iterator[str]:
 
 
 def _fields(section: type[Section], skip: Iterable[str]) -> str:
-    fields = [(name, field) for name, field in section.model_fields.items() if name not in skip]
+    fields = [(f.alias or name, f) for name, f in section.model_fields.items() if name not in skip]
     fields.sort(key=lambda item: not item[1].is_required())
     rows = [(f"`{name}`", _default(field), _meaning(name, field)) for name, field in fields]
     return _table(["Setting", "Default", "Meaning"], rows)

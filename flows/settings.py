@@ -12,6 +12,7 @@ from pydantic import Field, ValidationError, field_validator, model_validator
 
 from termvol.flows.config_file import DEFAULT_HOME, SettingsError, find_home, read_document
 from termvol.models.names import unknown_name
+from termvol.tasks.exports.settings import Export, check_destination
 from termvol.tasks.fields import Count, Section
 from termvol.tasks.sources.settings import DATASET_KINDS, Dataset
 from termvol.tasks.sources.snapshots import located
@@ -60,6 +61,7 @@ class Pipeline(Section):
     )
     datasets: dict[str, dict[str, Any]] = {}  # noqa: RUF012
     studies: dict[str, dict[str, Any]] = {}  # noqa: RUF012
+    exports: dict[str, dict[str, Any]] = {}  # noqa: RUF012
 
     @field_validator("schedule")
     @classmethod
@@ -91,6 +93,7 @@ class Settings:
     pipeline: Pipeline
     datasets: Mapping[str, Dataset]
     studies: Mapping[str, Study]
+    exports: Mapping[str, Export]
 
     def select(self, only: Collection[str] | None) -> set[str]:
         """Return the names to refresh: those in `only` with their inputs, or else all."""
@@ -141,7 +144,23 @@ def load_settings(config: Path) -> Settings:
     kinds = {name: d.kind for name, d in datasets.items()} | {n: s.kind for n, s in studies.items()}
     for name, study in studies.items():
         _check_inputs(study, kinds, f"{config}, [studies.{name}]")
-    return Settings(config.resolve(), find_home(config), pipeline, datasets, studies)
+    exports = load_exports(config)
+    return Settings(config.resolve(), find_home(config), pipeline, datasets, studies, exports)
+
+
+def load_exports(config: Path) -> dict[str, Export]:
+    """Validate the exports alone, since a rollback needs them when the rest may be broken."""
+    tables = {"exports": read_document(config).get("exports", {})}
+    exports: dict[str, Export] = {}
+    for name, table in validated(Pipeline, tables, str(config)).exports.items():
+        place = f"{config}, [exports.{name}]"
+        export = validated(Export, table, place)
+        try:
+            check_destination(export, exports, config.resolve().parent, find_home(config))
+        except ValueError as error:
+            raise SettingsError(f"{place}: {error}") from None
+        exports[name] = export
+    return exports
 
 
 def validated(
