@@ -1,9 +1,12 @@
-"""The few lines that end a refresh."""
+"""How a refresh ended: a few lines for a person, and fields for a scheduler."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, fields
 from itertools import groupby
+from typing import Any, Literal
 
 from termvol.flows.settings import Settings
+from termvol.tasks.exports.outcome import ExportOutcome
 from termvol.tasks.runs.ledger import Ledger
 from termvol.tasks.runs.run import Run
 from termvol.tasks.sources.snapshots import LACKS_NEWEST
@@ -24,16 +27,47 @@ _WINNERS = """
 _DOUBTS = "SELECT study, model, count(*) FROM doubts GROUP BY ALL ORDER BY study, 3 DESC, model"
 
 
-@dataclass(frozen=True)
-class Summary:
-    """What the command prints: `lines` on stdout, and `failures` on stderr."""
+class _JsonObject(Mapping[str, Any]):
+    """A dataclass that also reads as its object in `refresh --format json` does."""
 
-    lines: list[str]
-    failures: list[str]
+    def __iter__(self: Any) -> Iterator[str]:
+        return (each.name for each in fields(self) if each.metadata.get("in_json", True))
+
+    def __len__(self) -> int:
+        return sum(1 for _ in self)
+
+    def __getitem__(self, key: str) -> Any:
+        return vars(self)[key]
+
+
+@dataclass(frozen=True)
+class SubjectSummary(_JsonObject):
+    """A dataset, study or export, as the run left it."""
+
+    name: str
+    kind: str
+    status: Literal["current", "stale", "kept", "missing"]
+    warnings: list[str]
+    message: str | None  # why it is not current, or why it fails the run
+    changed: bool  # whether its numbers differ from those that were published before
+
+
+@dataclass(frozen=True)
+class Summary(_JsonObject):
+    """The flow's result. The command prints `lines` on stdout, and `failures` on stderr."""
+
+    lines: list[str] = field(metadata={"in_json": False})
+    failures: list[str] = field(metadata={"in_json": False})
+    run_id: str
+    status: Literal["ok", "failed"]
+    database: str
+    report: str
+    subjects: list[SubjectSummary]
+    message: str | None
 
 
 class RefreshFailed(Exception):
-    """A dataset or study failed, or its data is too old. The rest is published."""
+    """Something failed, is too old, or met a condition of `fail_on`. The rest is published."""
 
     def __init__(self, summary: Summary) -> None:
         super().__init__(summary)
@@ -46,8 +80,14 @@ class RefreshFailed(Exception):
         return f"RefreshFailed({str(self)!r})"
 
 
-def summarise(run: Run, settings: Settings, ledger: Ledger, report_errors: list[str]) -> Summary:
-    """Describe each dataset and study of a published run, with its warnings and failures."""
+def summarise(
+    run: Run,
+    settings: Settings,
+    ledger: Ledger,
+    report_errors: list[str],
+    exports: Sequence[ExportOutcome] = (),
+) -> Summary:
+    """Describe each dataset, study and export of a published run, with warnings and failures."""
     database = run.home.database(run.as_of)
     with open_published(run.home, database) as connection:
         extents = connection.execute(
@@ -81,6 +121,7 @@ def summarise(run: Run, settings: Settings, ledger: Ledger, report_errors: list[
             table = "datasets" if name in settings.datasets else "studies"
             details.append(f"and {hidden} more, in the table {table}")
         lines += [f"  {detail}" for detail in details]
+    lines += map(_export_line, exports)
     stale = [name for name, subject in ledger.subjects.items() if subject.status == "stale"]
     if stale:
         lines.append(f"warning: left out by --only, and now stale: {', '.join(stale)}.")
@@ -100,7 +141,44 @@ def summarise(run: Run, settings: Settings, ledger: Ledger, report_errors: list[
         f"Database: {database}",
         f"Report: {run.home.report(run.as_of)}",
     ]
-    return Summary(lines, _failures(ledger))
+    failures = _failures(ledger) + [f"{e.name}: {e.failure}" for e in exports if e.failure]
+    subjects = [_subject(name, ledger) for name in [*settings.datasets, *settings.studies]]
+    return Summary(
+        lines,
+        failures,
+        run_id=run.run_id,
+        status="failed" if failures else "ok",
+        database=str(database),
+        report=str(run.home.report(run.as_of)),
+        subjects=[*subjects, *map(_export_subject, exports)],
+        message=" ".join(failures) or None,
+    )
+
+
+def _subject(name: str, ledger: Ledger) -> SubjectSummary:
+    subject = ledger.subjects[name]
+    return SubjectSummary(
+        name,
+        subject.kind,
+        subject.status,
+        warnings=list(subject.version.warnings) if subject.version else [],
+        message=ledger.problems.get(name, subject.message),
+        changed=subject.status == "current" and ledger.has_changed(name),
+    )
+
+
+def _export_subject(export: ExportOutcome) -> SubjectSummary:
+    """One that failed has left alone whatever copy was there, as a dataset that is kept has."""
+    status: Literal["kept", "current"] = "kept" if export.failure else "current"
+    return SubjectSummary(export.name, "export", status, [], export.failure, not export.failure)
+
+
+def _export_line(export: ExportOutcome) -> str:
+    if export.failure:
+        return f"{export.name} (export): not copied to {export.where}"
+    tables = f"{export.tables:,} table{'s' * (export.tables != 1)}"
+    rows = f"{export.rows:,} row{'s' * (export.rows != 1)}"
+    return f"{export.name} (export): {tables}, {rows}, to {export.where}"
 
 
 def _best_models(winners: list[tuple[str, str, int, str, float]]) -> list[str]:
