@@ -4,13 +4,21 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
+from termvol.tasks.variables import expanded, problems_in
 from termvol.warehouse.home import Home
 
 DEFAULT_HOME = "data"
 
 
 class SettingsError(Exception):
-    """Wrong usage or settings: exit status 2."""
+    """Wrong usage or settings: exit status 2. Its text is the first of its problems."""
+
+    @property
+    def problems(self) -> tuple[str, ...]:
+        return self.args
+
+    def __str__(self) -> str:
+        return self.problems[0]
 
 
 def read_document(config: Path) -> dict[str, Any]:
@@ -33,6 +41,10 @@ def find_home(config: Path) -> Home:
     home = read_document(config).get("home", DEFAULT_HOME)
     if not isinstance(home, str):
         raise SettingsError(f"{config}, home: should be a folder's path, in quotes.")
+    for problem in problems_in(home):
+        raise SettingsError(f"{config}, home: {problem}.")
+    if "://" in (home := expanded(home)):
+        raise SettingsError(f"{config}, home: should be a folder. A bucket can take an export.")
     root = (config.parent / Path(home).expanduser()).resolve()
     if "\\" in str(root):
         raise SettingsError(

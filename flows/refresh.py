@@ -65,6 +65,7 @@ def run_pipeline(
     """
     settings, import_errors = import_user_models(engine, settings)
     ledger = open_ledger(settings.home, as_of)
+    ledger.written = settings.written
     run, record = begin_run(settings.home, as_of, full, flow_run.id)
 
     # Each dataset: pull, then read and validate. Each study: plan, fit, score and validate.

@@ -1,16 +1,18 @@
-"""Validates termvol.toml once, and says in words what is wrong with it."""
+"""Validates termvol.toml once, as a whole."""
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any, Literal, Self, TypeVar, get_args
+from typing import Any, Literal, Self
 
 from cronsim import CronSim, CronSimError
-from pydantic import Field, ValidationError, field_validator, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from termvol.flows.config_file import DEFAULT_HOME, SettingsError, find_home, read_document
+from termvol.flows.sections import validated, with_variables
 from termvol.models.names import unknown_name
 from termvol.tasks.exports.settings import Export, check_destination
 from termvol.tasks.fields import Count, Section
@@ -18,14 +20,19 @@ from termvol.tasks.sources.settings import DATASET_KINDS, Dataset
 from termvol.tasks.sources.snapshots import located
 from termvol.tasks.studies.framework.study import Study, setting_of
 from termvol.tasks.studies.kinds import STUDY_KINDS, study_class
+from termvol.tasks.variables import expanded, has_marks, problems_in
 from termvol.warehouse.home import Home
 from termvol.warehouse.manifest import Version
 from termvol.warehouse.tables import TABLES
 
-SectionT = TypeVar("SectionT", bound=Section)
+
+class _Tables(Section):
+    datasets: dict[str, dict[str, Any]] = {}  # noqa: RUF012
+    studies: dict[str, dict[str, Any]] = {}  # noqa: RUF012
+    exports: dict[str, dict[str, Any]] = {}  # noqa: RUF012
 
 
-class Pipeline(Section):
+class Pipeline(_Tables):
     """The settings at the top of termvol.toml, with its datasets and studies as raw tables."""
 
     home: str = Field(DEFAULT_HOME, description="The warehouse's folder, relative to this file")
@@ -59,9 +66,6 @@ class Pipeline(Section):
         description="What else makes a run exit with 1, after it has published: doubt (of a newest "
         "figure), stale_series (one symbol or maturity is past max_age_days), no_latest_forecast",
     )
-    datasets: dict[str, dict[str, Any]] = {}  # noqa: RUF012
-    studies: dict[str, dict[str, Any]] = {}  # noqa: RUF012
-    exports: dict[str, dict[str, Any]] = {}  # noqa: RUF012
 
     @field_validator("schedule")
     @classmethod
@@ -94,6 +98,8 @@ class Settings:
     datasets: Mapping[str, Dataset]
     studies: Mapping[str, Study]
     exports: Mapping[str, Export]
+    # By dataset or study: the settings that have variables, which the database shows unexpanded.
+    written: Mapping[str, Mapping[str, Any]]
 
     def select(self, only: Collection[str] | None) -> set[str]:
         """Return the names to refresh: those in `only` with their inputs, or else all."""
@@ -126,88 +132,98 @@ class Settings:
 
 
 def load_settings(config: Path) -> Settings:
-    pipeline = validated(Pipeline, read_document(config), str(config))
-    datasets, studies, folder = {}, {}, config.resolve().parent
-    for name, table in pipeline.datasets.items():
-        place = f"{config}, [datasets.{name}]"
-        datasets[name] = validated(DATASET_KINDS[_kind(table, DATASET_KINDS, place)], table, place)
-        _check_suite(datasets[name], folder, place)
-    for name, table in pipeline.studies.items():
-        place = f"{config}, [studies.{name}]"
-        if name in datasets:
-            raise SettingsError(f"{place}: a dataset has that name too. Rename one of them.")
-        section = study_class(_kind(table, STUDY_KINDS, place))
-        studies[name] = validated(section, table, place, folder)
-    if not datasets:
-        raise SettingsError(f"{config} has no dataset. Add one as [datasets.NAME].")
+    settings, problems = read_settings(config)
+    if problems:
+        raise SettingsError(*problems)
+    return settings
 
-    kinds = {name: d.kind for name, d in datasets.items()} | {n: s.kind for n, s in studies.items()}
+
+def read_settings(config: Path) -> tuple[Settings, list[str]]:
+    """Give the parts of the settings that are sound, and all that is wrong with the others."""
+    document, folder = read_document(config), config.resolve().parent
+    problems: list[str] = []
+    pipeline, tables, home = Pipeline(), _Tables(), Home(folder / DEFAULT_HOME)
+    with _noting(problems):
+        top = {key: value for key, value in document.items() if key not in _Tables.model_fields}
+        pipeline, home = with_variables(Pipeline, top, str(config)), find_home(config)
+    with _noting(problems):
+        tables = _tables_of(config, document, *_Tables.model_fields)
+        if not tables.datasets:
+            raise SettingsError(f"{config} has no dataset. Add one as [datasets.NAME].")
+
+    datasets, studies, kinds = {}, {}, dict.fromkeys([*tables.datasets, *tables.studies], "")
+    for name, table in tables.datasets.items():
+        place = f"{config}, [datasets.{name}]"
+        with _noting(problems):
+            kinds[name] = _kind(table, DATASET_KINDS, place)
+            datasets[name] = with_variables(DATASET_KINDS[kinds[name]], table, place)
+            _check_suite(datasets[name], folder, place)
+    for name, table in tables.studies.items():
+        place = f"{config}, [studies.{name}]"
+        with _noting(problems):
+            if name in tables.datasets:
+                raise SettingsError(f"{place}: a dataset has that name too. Rename one of them.")
+            kinds[name] = _kind(table, STUDY_KINDS, place)
+            studies[name] = with_variables(study_class(kinds[name]), table, place, folder)
     for name, study in studies.items():
-        _check_inputs(study, kinds, f"{config}, [studies.{name}]")
-    exports = load_exports(config)
-    return Settings(config.resolve(), find_home(config), pipeline, datasets, studies, exports)
+        problems += _wrong_inputs(study, kinds, f"{config}, [studies.{name}]")
+    exports = _exports(config, tables, home, problems)
+    written = {
+        name: _as_written(section, (tables.datasets | tables.studies)[name])
+        for name, section in (datasets | studies).items()
+    }
+    return Settings(config.resolve(), home, pipeline, datasets, studies, exports, written), problems
 
 
 def load_exports(config: Path) -> dict[str, Export]:
     """Validate the exports alone, since a rollback needs them when the rest may be broken."""
-    tables = {"exports": read_document(config).get("exports", {})}
-    exports: dict[str, Export] = {}
-    for name, table in validated(Pipeline, tables, str(config)).exports.items():
-        place = f"{config}, [exports.{name}]"
-        export = validated(Export, table, place)
-        try:
-            check_destination(export, exports, config.resolve().parent, find_home(config))
-        except ValueError as error:
-            raise SettingsError(f"{place}: {error}") from None
-        exports[name] = export
+    problems: list[str] = []
+    tables = _tables_of(config, read_document(config), "exports")
+    exports = _exports(config, tables, find_home(config), problems)
+    if problems:
+        raise SettingsError(*problems)
     return exports
 
 
-def validated(
-    section: type[SectionT], table: Mapping[str, Any], place: str, folder: Path | None = None
-) -> SectionT:
+@contextmanager
+def _noting(problems: list[str]) -> Iterator[None]:
     try:
-        return section.model_validate(table, context={"folder": folder} if folder else None)
-    except ValidationError as error:
-        # A misspelt key also leaves the right one missing; the misspelling is the cause.
-        problem = min(error.errors(), key=lambda problem: problem["type"] != "extra_forbidden")
-        raise SettingsError(_explain(problem, section, place)) from None
+        yield
+    except SettingsError as error:
+        problems += error.problems
 
 
-def _explain(problem: Mapping[str, Any], section: type[Section], place: str) -> str:
-    key = ".".join(part for part in problem["loc"] if isinstance(part, str))
-    where = f"{place}, {key}" if key else place
-    match problem["type"]:
-        case "extra_forbidden":
-            return f"{place}: {unknown_name('setting', key, _keys_beside(key, section))}"
-        case "missing":
-            return f"{place}: {key} is required."
-        case "value_error":
-            return f"{where}: {str(problem['ctx']['error']).removesuffix('.')}.".replace("?.", "?")
-        case "too_short":
-            return f"{where}: the list is empty."
-        case _:
-            return f"{where}: {problem['msg'].removeprefix('Input ')}, not {problem['input']!r}."
+def _tables_of(config: Path, document: Mapping[str, Any], *groups: str) -> _Tables:
+    return validated(_Tables, {key: document.get(key, {}) for key in groups}, str(config))
 
 
-def _keys_beside(key: str, section: type[Section]) -> list[str]:
-    """List the keys of the table that `key` is in, which may lie within the section."""
-    *path, _ = key.split(".")
-    for part in path:  # one that is no field is a name, as of a shock
-        field = section.model_fields.get(part)
-        types: list[Any] = [field.annotation] if field else []
-        while types and not (isinstance(types[0], type) and issubclass(types[0], Section)):
-            types[:1] = get_args(types[0])
-        section = types[0] if types else section
-    return [".".join([*path, field.alias or name]) for name, field in section.model_fields.items()]
+def _exports(config: Path, tables: _Tables, home: Home, problems: list[str]) -> dict[str, Export]:
+    exports: dict[str, Export] = {}
+    for name, table in tables.exports.items():
+        place = f"{config}, [exports.{name}]"
+        with _noting(problems):
+            export = with_variables(Export, table, place)
+            try:
+                check_destination(export, exports, config.resolve().parent, home)
+            except ValueError as error:
+                raise SettingsError(f"{place}: {error}") from None
+            exports[name] = export
+    return exports
 
 
-def _kind(table: Mapping[str, Any], kinds: Iterable[str], place: str) -> str:
+def _as_written(section: Dataset | Study, table: Mapping[str, Any]) -> dict[str, Any]:
+    """Pick the settings with variables, but for the names by which the report finds its way."""
+    names = (*section.input_kinds, "inference") if isinstance(section, Study) else ()
+    return {key: v for key, v in table.items() if has_marks(v) and key not in ("kind", *names)}
+
+
+def _kind(table: Mapping[str, Any], kinds: Collection[str], place: str) -> str:
     if "kind" not in table:
         raise SettingsError(f"{place}: kind is required. Choose from: {', '.join(kinds)}.")
-    if str(table["kind"]) not in kinds:
-        raise SettingsError(f"{place}: {unknown_name('kind', str(table['kind']), kinds)}")
-    return table["kind"]
+    kind = str(table["kind"])
+    if any(problems_in(kind)) or expanded(kind) not in kinds:
+        raise SettingsError(f"{place}: {unknown_name('kind', kind, kinds)}")
+    return expanded(kind)
 
 
 def _check_suite(dataset: Dataset, folder: Path, place: str) -> None:
@@ -225,13 +241,14 @@ def _check_suite(dataset: Dataset, folder: Path, place: str) -> None:
         raise SettingsError(f"{place}: {error}.") from None
 
 
-def _check_inputs(study: Study, kinds: Mapping[str, str], place: str) -> None:
+def _wrong_inputs(study: Study, kinds: Mapping[str, str], place: str) -> Iterator[str]:
+    """A kind is empty if it is wrong itself."""
     for role, name in study.input_names.items():
         setting = setting_of(role)
         allowed = study.input_kinds[setting]
         if name not in kinds:
             suitable = [other for other, kind in kinds.items() if kind in allowed]
-            raise SettingsError(f"{place}, {setting}: {unknown_name('input', name, suitable)}")
-        if kinds[name] not in allowed:
+            yield f"{place}, {setting}: {unknown_name('input', name, suitable)}"
+        elif kinds[name] and kinds[name] not in allowed:
             problem = f'"{name}" is of kind {kinds[name]}, not {" or ".join(allowed)}'
-            raise SettingsError(f"{place}, {setting}: {problem}.")
+            yield f"{place}, {setting}: {problem}."

@@ -4,7 +4,7 @@ import calendar
 import re
 from datetime import date
 from functools import partial
-from typing import Annotated, Any, Literal, TypeVar
+from typing import Annotated, Any, ClassVar, Literal, TypeVar
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
 
@@ -24,6 +24,9 @@ class Section(BaseModel):
     """A table of the settings file, validated once. An unknown key is an error."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    # The settings whose ${VARIABLES} may be secrets. They are expanded only where they are used.
+    expanded_late: ClassVar[tuple[str, ...]] = ()
 
 
 def _period(value: Any, last_day: bool) -> Any:

@@ -46,8 +46,8 @@ def commit(run: Run, record: RunRecord, ledger: Ledger, dataset_names: Collectio
     log = (
         *write_records(run, manifest, ledger.previous),
         write_part(home, MODELS, pd.DataFrame(model_catalog(), columns=MODELS.names)),
-        _write_statuses(home, DATASETS, datasets),
-        _write_statuses(home, STUDIES, studies),
+        _write_statuses(ledger, DATASETS, datasets),
+        _write_statuses(ledger, STUDIES, studies),
         runs,
         _write_distinct(home, VALIDATIONS, read_frame(home, VALIDATIONS, checks)),
         *_write_issued_forecasts(run, ledger.previous.parts_of(FORECASTS_ISSUED.name), refreshed),
@@ -102,7 +102,7 @@ def _write_distinct(home: Home, table: Table, rows: pd.DataFrame) -> Part:
     return write_part(home, table, rows.drop_duplicates(key).sort_values(key))
 
 
-def _write_statuses(home: Home, table: Table, subjects: Mapping[str, Subject]) -> Part:
+def _write_statuses(ledger: Ledger, table: Table, subjects: Mapping[str, Subject]) -> Part:
     rows = []
     for name, subject in subjects.items():
         row = {table.key[0]: name, **subject.model_dump(exclude={"version"})}
@@ -110,7 +110,9 @@ def _write_statuses(home: Home, table: Table, subjects: Mapping[str, Subject]) -
             row |= {
                 "notes": "; ".join(version.notes) or None,
                 "warnings": " ".join(version.warnings) or None,
-                "settings": json.dumps(version.settings),
+                "settings": json.dumps(
+                    {**version.settings, **ledger.written.get(name, {})}, default=str
+                ),
                 "inputs": json.dumps(version.inputs),
                 "code": version.code,
                 "run_id": version.run_id,
@@ -121,7 +123,7 @@ def _write_statuses(home: Home, table: Table, subjects: Mapping[str, Subject]) -
                 row["kept_rows"] = version.kept_rows
                 row["max_age_days"] = version.settings.get("max_age_days")
         rows.append(row)
-    return write_part(home, table, pd.DataFrame(rows))
+    return write_part(ledger.home, table, pd.DataFrame(rows))
 
 
 def _write_issued_forecasts(

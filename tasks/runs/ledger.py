@@ -1,6 +1,6 @@
 """Where each dataset and study stands as a refresh goes along."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from datetime import date
 
@@ -42,6 +42,8 @@ class Ledger:
     damage: list[str] = field(default_factory=list)  # files that this run has to make again
     rebuilt: dict[str, Version] = field(default_factory=dict)  # in place of a damaged version
     computed: dict[str, int] = field(default_factory=dict)  # the new fits of each that succeeded
+    # The settings that have ${VARIABLES}, as they are written and are to be shown.
+    written: Mapping[str, Mapping[str, object]] = field(default_factory=dict)
 
     def last_good(self, name: str, kind: str) -> Version | None:
         """Find the version that stays published if this run cannot update it."""

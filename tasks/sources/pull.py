@@ -6,6 +6,7 @@ from pathlib import Path
 from termvol.tasks.errors import UpdateError
 from termvol.tasks.runs.run import Run
 from termvol.tasks.sources.known_files import snapshot_files
+from termvol.tasks.sources.redaction import redacted, redacting_errors
 from termvol.tasks.sources.settings import Dataset
 from termvol.tasks.sources.snapshots import Snapshot, located, snapshot_file
 from termvol.tasks.sources.splits import pull_splits
@@ -19,6 +20,15 @@ def pull(
 
     `previous` is the dataset as it is stored, which tells a service where its history begins.
     """
+    with redacting_errors(dataset) as expanded:
+        snapshots = _pull(run, expanded, folder, previous)
+    return [
+        each.model_copy(update={"warnings": tuple(redacted(w, dataset) for w in each.warnings)})
+        for each in snapshots
+    ]
+
+
+def _pull(run: Run, dataset: Dataset, folder: Path, previous: Version | None) -> list[Snapshot]:
     snapshots = _rows(run, dataset, folder, previous) + pull_splits(run, dataset, folder, previous)
     if name := dataset.expectations:
         suite = snapshot_file(run.home, name, located(folder, name))

@@ -2,27 +2,23 @@
 
 import re
 from typing import Annotated, Any, ClassVar, Literal, Self
-from urllib.parse import parse_qsl, urlsplit
 from zoneinfo import available_timezones
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from termvol.models.bonds.conventions import Market
 from termvol.models.curves.compounding import Compounding
 from termvol.models.names import unknown_name
 from termvol.tasks.calendars import DEFAULT_CALENDAR, calendar_names
 from termvol.tasks.fields import PeriodStart, Positive, Section, Several
+from termvol.tasks.sources.addresses import require_no_secret, require_web_address
 from termvol.tasks.sources.layout import DateOrder, Encoding, Layout, Name, Quote
-from termvol.tasks.sources.store_settings import check_paths, check_query, variable_name
+from termvol.tasks.sources.store_settings import check_paths, check_query
+from termvol.tasks.variables import expanded
 
 _PLACES = ("path", "url", "source", "connection_env")
 _SERVICE_ONLY = ("base_url", "start", "lookback_days")
 _DOWNLOAD_ONLY = ("requests_per_minute", "timeout_seconds", "user_agent")
-_SECRET = re.compile(
-    r"(.*(api|app|access|auth|client|license|private|registration|secret|subscription|user)[-_]?)?key"
-    r"|.*(token|secret|password|signature|credential)|app_?id|user_?id|auth|pwd|passwd|sig|crumb",
-    re.IGNORECASE,
-)
 _SERVICE_ONLY_BARS = ("minutes", "feed", "adjusted")
 
 
@@ -113,6 +109,7 @@ class Dataset(Section):
         "its version, for FRED without a key.",
     )
 
+    expanded_late: ClassVar = ("path", "url", "base_url", "user_agent", "query")
     sources: ClassVar[tuple[str, ...]] = ()
     has_one_date_a_row: ClassVar[bool] = True  # so that further dates begin another table
     is_regular: ClassVar[bool] = True  # its rows come at steady steps, and none is moved later
@@ -146,31 +143,25 @@ class Dataset(Section):
     def _plain_address(cls, address: str | None) -> str | None:
         if address is None:
             return None
-        parts = urlsplit(address)
-        if parts.scheme not in ("http", "https") or not parts.hostname or parts.port == 0:
-            raise ValueError('should be an address such as "https://example.org/data".')
-        if parts.username or parts.password or parts.query or parts.fragment:
+        require_web_address(address, "https://example.org/data")
+        if re.search("[?#]", address):
             raise ValueError("should hold no password or query, since settings are published.")
         return address.rstrip("/")
 
     @field_validator("url")
     @classmethod
-    def _public_addresses(cls, addresses: tuple[str, ...] | None) -> tuple[str, ...] | None:
-        for parts in map(urlsplit, addresses or ()):
-            if parts.scheme not in ("http", "https") or not parts.hostname or parts.port == 0:
-                raise ValueError('should be an address such as "https://example.org/rates.csv".')
-            names = [name for name, _ in parse_qsl(parts.query.replace(";", "&"))]
-            if parts.username or parts.password or any(map(_SECRET.fullmatch, names)):
-                raise ValueError(
-                    "should hold no password or key, since settings are published. Download the "
-                    "file by other means, and give its path."
-                )
+    def _web_addresses(cls, addresses: tuple[str, ...] | None) -> tuple[str, ...] | None:
+        for address in addresses or ():
+            require_web_address(address, "https://example.org/rates.csv")
         return addresses
 
-    @field_validator("connection_env", mode="before")
+    @field_validator("url", "base_url")
     @classmethod
-    def _names_a_variable(cls, name: object) -> object:
-        return name if name is None else variable_name(name)
+    def _holds_no_secret(cls, places: Any, info: ValidationInfo) -> Any:
+        if not (info.context or {}).get("may_hold_secrets"):
+            for place in [places] if isinstance(places, str) else places or ():
+                require_no_secret(place)
+        return places
 
     @field_validator("source")
     @classmethod
@@ -204,6 +195,12 @@ class Dataset(Section):
     @property
     def is_downloaded(self) -> bool:
         return bool(self.url or self.source)
+
+    def with_variables_expanded(self) -> Self:
+        """Give the copy that a pull uses. It may hold secrets, so it is never stored."""
+        values = {setting: expanded(getattr(self, setting)) for setting in self.expanded_late}
+        values["base_url"] = values["base_url"] and values["base_url"].rstrip("/")
+        return self.model_copy(update=values)
 
     def option(self, setting: str) -> Any:
         """A setting that only some kinds have, or None."""

@@ -4,6 +4,8 @@ import re
 from collections.abc import Sequence
 from urllib.parse import parse_qsl, unquote, urlsplit
 
+from termvol.tasks.secrets import hidden
+from termvol.tasks.sources.addresses import secrets_in
 from termvol.tasks.sources.services.download import Download, whole_zip
 from termvol.tasks.sources.snapshots import Snapshot, snapshot_reply
 
@@ -23,7 +25,7 @@ def files_at_addresses(download: Download) -> list[Snapshot]:
     for number, address in enumerate(addresses, 1):
         parts = urlsplit(address)
         host = str(parts.hostname)
-        file = unquote(parts.path.rstrip("/").rpartition("/")[2]) or "index"
+        file = hidden(unquote(parts.path.rstrip("/").rpartition("/")[2])) or "index"
         file = file if len(file) <= LONGEST_NAME else f"{file[:LONGEST_NAME]}…"
         name = f"{host}/{file}"
         if any(name == snapshot.name for snapshot in snapshots):
@@ -71,7 +73,9 @@ def _label(address: str, addresses: Sequence[str]) -> str | None:
     with_same_end = [words for words in map(_words, addresses) if words[0] == of_address[0]]
     distinctive = [word for word in of_address if not all(word in words for words in with_same_end)]
     asked_for = [v for name, v in parse_qsl(urlsplit(address).query) if _SERIES.fullmatch(name)]
-    return " ".join(asked_for or distinctive) or None
+    secrets = secrets_in(address)
+    words = (word for word in asked_for or distinctive if hidden(word, *secrets) == word)
+    return " ".join(words) or None
 
 
 def _words(address: str) -> list[str]:

@@ -15,6 +15,7 @@ from termvol.hashing import content_hash
 from termvol.tasks.errors import UpdateError
 from termvol.tasks.runs.cache import Cache
 from termvol.tasks.runs.run import Run
+from termvol.tasks.sources.redaction import secrets_of
 from termvol.tasks.sources.services.http import Client, CutOff, default_user_agent
 from termvol.tasks.sources.settings import Dataset
 from termvol.tasks.sources.snapshots import Snapshot, snapshot_reply
@@ -52,6 +53,7 @@ class Download:
         dataset = self.dataset
         pace = dataset.requests_per_minute or per_minute
         base_url = dataset.base_url or address
+        secrets["keys"] = (*secrets.get("keys", ()), *secrets_of(dataset))
         client = Client(
             title,
             base_url,

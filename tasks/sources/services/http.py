@@ -6,6 +6,7 @@ import re
 import threading
 import time
 from collections.abc import Callable, Mapping
+from contextvars import ContextVar
 from dataclasses import dataclass
 from email.utils import parsedate_to_datetime
 from http import HTTPStatus
@@ -15,6 +16,7 @@ from urllib.parse import quote_plus, urlencode, urlsplit
 import httpx
 
 from termvol.tasks.errors import UpdateError
+from termvol.tasks.secrets import HIDDEN
 from termvol.tasks.sources.reading import limits
 from termvol.tasks.sources.reading.formats import is_web_page
 
@@ -23,7 +25,6 @@ ATTEMPTS_UNREACHABLE = 2
 CONNECT_SECONDS = 5.0
 LONGEST_WAIT_SECONDS = 900
 LONGEST_REPLY_SECONDS = 1800
-HIDDEN = "[hidden]"
 NO_ANSWER = "the server did not answer in time. Try a longer timeout_seconds, or a user_agent"
 KEY_PARAMETER = "api_key"
 # These reportedly never answer a User-Agent that they do not know, and do know that of httpx.
@@ -73,11 +74,14 @@ class _RateLimiter:
 
 
 class _KeyFilter(logging.Filter):
-    """httpx logs each address, and FRED takes its key in the address."""
+    """httpx logs each address, and any part of one but the host may be a key."""
+
+    is_sending = ContextVar("is_sending", default=False)  # other callers' requests are left alone
 
     def filter(self, record: logging.LogRecord) -> bool:
-        record.msg = re.sub(r"(?i)(api_?key=)[^&\s\"']+", rf"\1{HIDDEN}", record.getMessage())
-        record.args = ()
+        if self.is_sending.get():
+            address = r"(https?://)(?:[^/\s]*@)?([^/?\s]*)\S*"
+            record.msg, record.args = re.sub(address, rf"\1\2/{HIDDEN}", record.getMessage()), ()
         return True
 
 
@@ -111,7 +115,7 @@ class Client:
         self._addresses: dict[str, str] = {}  # the last that was asked for, by `what`
         self.title = title
         self.base_url = base_url
-        self._host = urlsplit(base_url).netloc
+        self._host = urlsplit(base_url).netloc.rpartition("@")[2]
         self._interval = 60 / requests_per_minute
         self._keys = [form for key in keys for form in (key, quote_plus(key)) if len(key) > 5]
         self._session = httpx.Client(
@@ -169,6 +173,7 @@ class Client:
         parameters: Mapping[str, str | int] | None,
         check: Callable[[bytes], object] | None,
     ) -> bytes | _Retry:
+        sending = _KeyFilter.is_sending.set(True)
         try:
             with self._session.stream("GET", self.base_url + path, params=parameters) as reply:
                 body = self._body(reply, what)
@@ -183,6 +188,8 @@ class Client:
             return _Retry(f"the address leads nowhere. Check {self._address_setting}", attempts=1)
         except httpx.HTTPError:
             return _Retry("the reply was cut off")
+        finally:
+            _KeyFilter.is_sending.reset(sending)
 
         status = reply.status_code
         if status != HTTPStatus.OK:
