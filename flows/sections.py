@@ -18,7 +18,7 @@ SectionT = TypeVar("SectionT", bound=Section)
 def with_variables(
     section: type[SectionT], table: Mapping[str, Any], place: str, folder: Path | None = None
 ) -> SectionT:
-    """Validate a table with its variables expanded, but for the settings that are `expanded_late`."""
+    """Validate a table with its variables expanded, but for those that are `expanded_late`."""
     if problems := [f"{place}, {key}: {p}." for key in table for p in problems_in(table[key])]:
         raise SettingsError(*dict.fromkeys(problems))
     written = {key: table[key] for key in section.expanded_late if has_marks(table.get(key))}
@@ -66,7 +66,8 @@ def _explain(problem: Mapping[str, Any], section: type[Section], place: str) -> 
         case "too_short":
             return f"{where}: the list is empty."
         case _:
-            return f"{where}: {problem['msg'].removeprefix('Input ')}, not {hidden(repr(problem['input']))}."
+            given = hidden(repr(problem["input"]))
+            return f"{where}: {problem['msg'].removeprefix('Input ')}, not {given}."
 
 
 def _keys_beside(key: str, section: type[Section]) -> list[str]:

@@ -142,7 +142,7 @@ def read_settings(config: Path) -> tuple[Settings, list[str]]:
     """Give the parts of the settings that are sound, and all that is wrong with the others."""
     document, folder = read_document(config), config.resolve().parent
     problems: list[str] = []
-    pipeline, tables, home = Pipeline(), _Tables(), Home(folder / DEFAULT_HOME)
+    pipeline, tables, home = Pipeline.model_validate({}), _Tables(), Home(folder / DEFAULT_HOME)
     with _noting(problems):
         top = {key: value for key, value in document.items() if key not in _Tables.model_fields}
         pipeline, home = with_variables(Pipeline, top, str(config)), find_home(config)
