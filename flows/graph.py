@@ -4,9 +4,10 @@ These tasks are the graph that Prefect's UI shows. The steps of each are nested 
 """
 
 import logging
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from datetime import UTC, datetime
+from functools import partial
 from graphlib import TopologicalSorter
 from queue import Empty, SimpleQueue
 
@@ -21,9 +22,11 @@ from termvol.flows.progress import log_status, show_progress
 from termvol.flows.settings import Settings
 from termvol.flows.studies import update_study
 from termvol.tasks.errors import InputFailed
-from termvol.tasks.runs.ledger import Ledger
+from termvol.tasks.runs.fail_on import SERIES_OF, stale_series, study_alarms
+from termvol.tasks.runs.ledger import Ledger, describe
 from termvol.tasks.runs.run import Run
-from termvol.tasks.steps import UNCACHED
+from termvol.tasks.steps import UNCACHED, find_alarms
+from termvol.tasks.studies.framework.execution import StudyRun
 from termvol.tasks.studies.framework.study import Study, setting_of
 from termvol.warehouse.manifest import Version
 
@@ -102,9 +105,10 @@ def update(node: Node) -> State:
             return _keep_last_good(node, error)
 
     _log_warnings(name, ledger.current(name).warnings)
-    if overdue := ledger.overdue.get(name):
-        log_status(f"{name}: too old", logging.ERROR, detail=overdue)
-        return Failed(data=node, message=f"It is published, but {overdue}")
+    if problem := ledger.problems.get(name):
+        outcome = "too old" if name in ledger.overdue else "done, but fails the run"
+        log_status(f"{name}: {outcome}", logging.ERROR, detail=problem)
+        return Failed(data=node, message=f"It is published, but {problem}")
     outcome = "done" if ledger.has_changed(name) else "unchanged"
     log_status(f"{name}: {outcome}")
     return Completed(data=node, message=outcome)
@@ -112,22 +116,37 @@ def update(node: Node) -> State:
 
 def _bring_up_to_date(context: GraphContext, name: str) -> None:
     run, settings, ledger = context.run, context.settings, context.ledger
+    fail_on = settings.pipeline.fail_on
+    alarms: list[str] = []
     if dataset := settings.datasets.get(name):
         previous = ledger.last_stored(name, dataset.kind)
         folder = settings.config.parent
-        ledger.record_success(
-            name, update_dataset(context.engine, run, name, dataset, folder, previous)
-        )
-        ledger.check_age(name, dataset.max_age_days, run.as_of or datetime.now(UTC).date())
+        version = update_dataset(context.engine, run, name, dataset, folder, previous)
+        most, today = dataset.max_age_days, run.as_of or datetime.now(UTC).date()
+        if "stale_series" in fail_on and most is not None and dataset.kind in SERIES_OF:
+            alarms = _alarms(context, name, partial(stale_series, run, version, most, today))
+        ledger.record_success(name, version, alarms=alarms)
+        ledger.check_age(name, most, today)
     elif name in context.import_errors:
         raise context.import_errors[name]
     else:
         study = settings.studies[name]
         inputs = _current_inputs(ledger, study)
         previous = ledger.last_good(name, study.kind)
-        ledger.record_success(
-            name, *update_study(context.engine, run, name, study, inputs, previous)
-        )
+        version, fits = update_study(context.engine, run, name, study, inputs, previous)
+        if {"doubt", "no_latest_forecast"} & {*fail_on}:
+            of_run = StudyRun(run, name, study, inputs)
+            alarms = _alarms(context, name, partial(study_alarms, of_run, version, fail_on))
+        ledger.record_success(name, version, fits, alarms)
+
+
+def _alarms(context: GraphContext, name: str, find: Callable[[], list[str]]) -> list[str]:
+    """Have a worker look for the conditions of `fail_on`. If it cannot, the rows still publish."""
+    try:
+        with context.engine.task_group() as tasks:
+            return tasks.submit(find_alarms, name, find).result()
+    except Exception as error:
+        return [f"it could not be checked for fail_on: {describe(error)}"]
 
 
 def _current_inputs(ledger: Ledger, study: Study) -> dict[str, Version]:

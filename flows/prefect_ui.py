@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from contextlib import suppress
 from datetime import date
+from pathlib import Path
 from typing import Any
 from uuid import UUID
 
@@ -13,6 +14,9 @@ from prefect.artifacts import create_markdown_artifact
 from prefect.exceptions import ObjectNotFound
 from prefect.states import Crashed
 
+from termvol.flows.config_file import SettingsError, find_home
+from termvol.flows.settings import Pipeline
+from termvol.hashing import content_hash
 from termvol.tasks.report.wording import readable
 from termvol.tasks.runs.journal import read_records
 from termvol.warehouse.home import Home
@@ -52,15 +56,24 @@ _ARTIFACTS = {
 }
 
 
-def publish_artifacts(home: Home, as_of: date | None) -> None:
+def publish_artifacts(home: Home, as_of: date | None, deployment: str) -> None:
     """Store tables of checks, revisions and ranks in Prefect. A failure is only a warning."""
     try:
-        _create_artifacts(home, as_of)
+        _create_artifacts(home, as_of, artifact_prefix(deployment))
     except httpx.HTTPError as error:
         get_run_logger().warning("The artifacts could not be stored: %s", error)
 
 
-def _create_artifacts(home: Home, as_of: date | None) -> None:
+def artifact_prefix(deployment: str) -> str:
+    """Begin a project's keys, since Prefect shows artifacts with one key as versions of one."""
+    if deployment == Pipeline.model_fields["deployment"].default:
+        return "termvol"
+    # A key has only these characters. The hash keeps apart names that differ in others.
+    plain = re.sub(r"[^a-z0-9-]", "-", deployment.lower())
+    return f"termvol-{plain}" + (f"-{content_hash(deployment)[:6]}" if plain != deployment else "")
+
+
+def _create_artifacts(home: Home, as_of: date | None, prefix: str) -> None:
     with open_published(home, home.database(as_of)) as connection:
         for key, (description, sql) in _ARTIFACTS.items():
             rows = connection.execute(sql).fetchmany(MOST_ROWS)
@@ -70,7 +83,7 @@ def _create_artifacts(home: Home, as_of: date | None) -> None:
                 # A browser will not follow a link from a web page to a file, so it is spelt out.
                 address = home.data_docs.as_uri()
                 table = f"Great Expectations' [Data Docs]({address}): `{address}`\n\n{table}"
-            create_markdown_artifact(table, key=f"termvol-{key}", description=description)
+            create_markdown_artifact(table, key=f"{prefix}-{key}", description=description)
 
 
 def mark_killed_run_crashed(home: Home) -> None:
@@ -80,10 +93,18 @@ def mark_killed_run_crashed(home: Home) -> None:
         return
     flow_run_id = UUID(earlier[-1].flow_run_id)
     with get_client(sync_client=True) as client, suppress(ObjectNotFound):
-        state = client.read_flow_run(flow_run_id).state
-        if state and not state.is_final():
+        flow_run = client.read_flow_run(flow_run_id)
+        is_ours = not _is_of_another_home(Path(flow_run.parameters.get("config", "")), home)
+        if is_ours and flow_run.state and not flow_run.state.is_final():
             crashed: Any = Crashed(message="Its process ended before it had published.")
             client.set_flow_run_state(flow_run_id, crashed, force=True)
+
+
+def _is_of_another_home(config: Path, home: Home) -> bool:
+    """A home that was copied during a run has that run's record, though it may still be running."""
+    with suppress(SettingsError):
+        return config.is_absolute() and find_home(config) != home
+    return False
 
 
 def _markdown(columns: Sequence[str], rows: Sequence[Sequence[Any]]) -> str:

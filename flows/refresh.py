@@ -50,7 +50,7 @@ def refresh(
     ):
         mark_killed_run_crashed(settings.home)
         summary = run_pipeline(engine, settings, selected, as_of, full)
-        publish_artifacts(settings.home, as_of)
+        publish_artifacts(settings.home, as_of, settings.pipeline.deployment)
     if summary.failures:
         raise RefreshFailed(summary)
     return summary

@@ -5,6 +5,7 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
+from termvol.warehouse.errors import WarehouseError
 from termvol.warehouse.garbage import RUNS_KEPT, collect
 from termvol.warehouse.home import Home
 
@@ -20,8 +21,11 @@ def collect_garbage_if_served(config: Path, home: Home) -> str | None:
         return None
     try:
         return collect(home, RUNS_KEPT)
-    except OSError as error:  # the run has published, and the next one tries again
-        return f"Old runs could not be collected: {error}."
+    except (
+        OSError,
+        WarehouseError,
+    ) as error:  # the run has published, and the next one tries again
+        return f"Old runs could not be collected: {str(error).removesuffix('.')}."
 
 
 def trim_log(log: Path) -> None:

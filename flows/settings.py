@@ -7,6 +7,7 @@ from datetime import UTC, datetime
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, Literal, Self
+from zoneinfo import available_timezones
 
 from cronsim import CronSim, CronSimError
 from pydantic import Field, field_validator, model_validator
@@ -78,6 +79,38 @@ class Pipeline(_Tables):
         except CronSimError:
             raise ValueError(problem) from None
         return schedule
+
+    @field_validator("schedule_timezone")
+    @classmethod
+    def _is_a_zone(cls, zone: str) -> str:
+        if zone not in available_timezones() - {"localtime"}:
+            raise ValueError(f'"{zone}" is not a time zone\'s name, such as "America/New_York".')
+        return zone
+
+    @field_validator("deployment")
+    @classmethod
+    def _suits_prefect(cls, name: str) -> str:
+        # Prefect refuses these characters, and cuts off that ending.
+        if not name.strip() or {*name} & {*"/%&<>"} or name.endswith(".py"):
+            raise ValueError(
+                f'Prefect cannot take "{name}". A name is not empty, has none of / % & < >, and '
+                "does not end in .py."
+            )
+        return name
+
+    @model_validator(mode="after")
+    def _a_series_can_be_stale(self) -> Self:
+        if "stale_series" not in self.fail_on:
+            return self
+        from termvol.tasks.runs.fail_on import SERIES_OF  # which brings in the backtests
+
+        kinds = {str(each.get("kind")) for each in self.datasets.values() if "max_age_days" in each}
+        if not kinds & SERIES_OF.keys():
+            raise ValueError(
+                'fail_on has "stale_series", but nothing says when a series is stale. Set '
+                f"max_age_days on a dataset of one of these kinds: {', '.join(SERIES_OF)}."
+            )
+        return self
 
     @model_validator(mode="after")
     def _engine_can_run(self) -> Self:

@@ -107,6 +107,11 @@ def finish_study(
     return execute(finish)
 
 
+@task(task_run_name="check {name} for fail_on", **UNCACHED)
+def find_alarms(execute: Execute, name: str, find: Callable[[], list[str]]) -> list[str]:
+    return execute(find)
+
+
 @task(task_run_name="publish", **UNCACHED)
 def publish_run(
     execute: Execute, run: Run, record: RunRecord, ledger: Ledger, datasets: Collection[str]

@@ -12,7 +12,7 @@ import duckdb
 
 from termvol.warehouse.home import Home
 from termvol.warehouse.integrity import require_intact
-from termvol.warehouse.manifest import Manifest
+from termvol.warehouse.manifest import Manifest, Version
 from termvol.warehouse.revision_history import revisions_of_kept_runs
 from termvol.warehouse.schema import Table, View
 from termvol.warehouse.scratch import scratch_folder
@@ -20,7 +20,7 @@ from termvol.warehouse.tables import TABLES
 from termvol.warehouse.tables.inputs import BARS, REVISION_HISTORY
 from termvol.warehouse.tables.results import TERMS
 from termvol.warehouse.terms import STORED_IN, Term, published_terms
-from termvol.warehouse.views import MACRO_AS_OF, VIEWS
+from termvol.warehouse.views import MACRO_AS_OF, TODAY, VIEWS
 
 MEMORY_TO_BUILD, MOST_THREADS = "500MB", 4
 TABLES_AT_ONCE, MOST_ROWS_OF_A_SMALL_TABLE = 2, 1_000_000
@@ -72,7 +72,8 @@ def build_database(
         _fill_revisions(connection, home, manifest)
         _fill_terms(connection, terms)
         for view in VIEWS:
-            connection.execute(f"CREATE VIEW {view.name} AS {view.sql}")
+            sql = view.sql.replace(TODAY, f"DATE '{home.today}'") if home.today else view.sql
+            connection.execute(f"CREATE VIEW {view.name} AS {sql}")
             _add_comments(connection, "VIEW", view)
         connection.execute(MACRO_AS_OF)
         connection.execute("COMMIT; CHECKPOINT termvol")
@@ -96,6 +97,20 @@ def views_of(
             connection.execute(f"CREATE VIEW {table.name} AS {_select(home, manifest, table)}")
         for view in () if only else VIEWS:
             connection.execute(f"CREATE VIEW {view.name} AS {view.sql}")
+        yield connection
+
+
+@contextmanager
+def tables_of(
+    home: Home, version: Version, names: Sequence[str], as_of: date | None = None
+) -> Iterator[duckdb.DuckDBPyConnection]:
+    """Some tables of one dataset or study, read from its files in place."""
+    manifest = Manifest(log=version.parts, as_of=as_of)
+    with duckdb.connect(config=NO_DOWNLOADS) as connection:
+        connection.execute("SET TimeZone = 'UTC'; SET temp_directory = ''")
+        connection.execute("SET enable_progress_bar = false")
+        for name in names:
+            connection.execute(f"CREATE VIEW {name} AS {_select(home, manifest, TABLES[name])}")
         yield connection
 
 

@@ -26,15 +26,25 @@ class Home:
     def manifest(self) -> Path:
         return self.root / "manifest.json"
 
+    @property
+    def outputs(self) -> Path:
+        """The folder of what is derived from the manifest: the database and the report."""
+        return self.root
+
+    @property
+    def today(self) -> date | None:
+        """The day to which the database counts ages, if not the day on which it is read."""
+        return None
+
     def database(self, as_of: date | None = None) -> Path:
-        return self.root / (f"as-of/{as_of}.duckdb" if as_of else "termvol.duckdb")
+        return self.outputs / (f"as-of/{as_of}.duckdb" if as_of else "termvol.duckdb")
 
     def report(self, as_of: date | None = None) -> Path:
-        return self.root / (f"as-of/{as_of}.html" if as_of else "report/index.html")
+        return self.outputs / (f"as-of/{as_of}.html" if as_of else "report/index.html")
 
     @property
     def data_docs(self) -> Path:
-        return self.root / "report/validation/index.html"
+        return self.outputs / "report/validation/index.html"
 
     def manifest_of(self, run_id: str) -> Path:
         return self.root / "manifests" / f"{run_id}.json"
@@ -87,7 +97,7 @@ class Home:
     @contextmanager
     def draft(self) -> Iterator[Path]:
         """A path to write at, on the home's file system. What is left there is removed."""
-        path = self.root / "drafts" / uuid.uuid4().hex
+        path = self.outputs / "drafts" / uuid.uuid4().hex
         path.parent.mkdir(parents=True, exist_ok=True)
         try:
             yield path

@@ -35,4 +35,4 @@ def writer_lock(home: Home) -> Iterator[None]:
 
 def publishing_lock(home: Home) -> BaseFileLock:
     """Held while the manifest and the database are swapped, so that they change as a pair."""
-    return FileLock(home.root / "publishing.lock")
+    return FileLock(home.outputs / "publishing.lock")

@@ -43,7 +43,7 @@ def current_database(home: Home, terms: Sequence[Term], damaged: bool = False) -
     manifest = home.read_manifest()
     if not manifest.run_id:
         raise WarehouseError(f"Nothing is published in {home.root} yet. Run termvol refresh.")
-    if os.access(home.root, os.W_OK) and (damaged or not _holds(path, home, manifest)):
+    if os.access(home.outputs, os.W_OK) and (damaged or not _holds(path, home, manifest)):
         with publishing_lock(home):
             manifest = home.read_manifest()
             if damaged or not _holds(path, home, manifest):

@@ -109,6 +109,8 @@ LEADERBOARD = View(
     """,
 )
 
+TODAY = "make_timestamp(epoch_us(now()))::DATE"  # in UTC
+
 DATA_HEALTH = View(
     "data_health",
     "Each dataset at a glance",
@@ -135,7 +137,7 @@ DATA_HEALTH = View(
             unit="days",
         ),
     ),
-    """
+    f"""
     WITH dated AS (
         SELECT dataset, date FROM yields
         UNION ALL SELECT dataset, date FROM macro
@@ -160,7 +162,7 @@ DATA_HEALTH = View(
             greatest(today - least(last_date, newest_date), 0)
         END AS age_days
         FROM extent JOIN datasets USING (dataset), (
-            SELECT coalesce(as_of, make_timestamp(epoch_us(now()))::DATE) AS today FROM publication
+            SELECT coalesce(as_of, {TODAY}) AS today FROM publication
         )
     )
     SELECT dataset, kind,
@@ -175,7 +177,7 @@ DATA_HEALTH = View(
         coalesce(datasets.message, nullif(concat_ws(
             ' ',
             CASE WHEN age_days > max_age_days THEN
-                format('It is {:,} days old, and max_age_days is {:,}.', age_days, max_age_days)
+                format('It is {{:,}} days old, and max_age_days is {{:,}}.', age_days, max_age_days)
             END,
             failed.message
         ), '')) AS message,

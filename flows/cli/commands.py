@@ -4,6 +4,7 @@ import os
 import re
 import shlex
 import sys
+from collections.abc import Iterable
 from datetime import date, datetime
 from enum import StrEnum
 from pathlib import Path
@@ -37,9 +38,17 @@ class Format(StrEnum):
     json = "json"
 
 
+class SummaryFormat(StrEnum):
+    text = "text"
+    json = "json"
+
+
 CONFIG = Path("termvol.toml")
 Config = Annotated[Path, typer.Option("--config", metavar="FILE", help="The settings file.")]
 Formatted = Annotated[Format, typer.Option("--format", help="How to print the rows.")]
+KeptRun = Annotated[
+    str | None, typer.Option("--run", metavar="RUN", help="Use what this kept run published.")
+]
 
 
 def _date(explanation: str) -> Any:
@@ -85,9 +94,12 @@ def refresh(
         typer.Option(metavar="NAME", help="Refresh just this dataset or study, with its inputs."),
     ] = None,
     full: Annotated[bool, typer.Option("--full", help="Reuse nothing from earlier runs.")] = False,
+    form: Annotated[
+        SummaryFormat, typer.Option("--format", help="How to print the summary.")
+    ] = SummaryFormat.text,
 ) -> None:
     """Pull, validate, fit, score, publish and report."""
-    _refresh(config, as_of.date() if as_of else None, only, full)
+    _refresh(config, as_of.date() if as_of else None, only, full, form is SummaryFormat.json)
 
 
 @app.command()
@@ -96,9 +108,10 @@ def query(
     config: Config = CONFIG,
     form: Formatted = Format.table,
     as_of: Annotated[datetime | None, _date("Query what refresh --as-of published.")] = None,
+    run: KeptRun = None,
 ) -> None:
     """Run one SELECT on the published database."""
-    from termvol.flows.published import published_database
+    from termvol.flows.published import home_to_read, published_database
     from termvol.warehouse.integrity import require_intact
     from termvol.warehouse.publish import current_database
     from termvol.warehouse.query import open_published, select
@@ -107,8 +120,9 @@ def query(
         with open_published(home, database) as connection:
             print_rows(*select(connection, sql), form)
 
-    home = find_home(config)
-    database = published_database(home, as_of.date() if as_of else None)
+    day = as_of.date() if as_of else None
+    home = home_to_read(config, day, run)
+    database = published_database(home, day)
     if re.search(r"\bbars\b", sql, re.IGNORECASE) and home.has_sound_manifest():
         require_intact(home, home.read_manifest().parts_of("bars"))  # the view reads them unchecked
     try:
@@ -122,11 +136,19 @@ def query(
 @app.command()
 def runs(config: Config = CONFIG, form: Formatted = Format.table) -> None:
     """List the runs, newest first."""
-    sql = """
+    from termvol.warehouse.database import literal
+    from termvol.warehouse.kept_runs import marked_runs, readable_runs
+
+    def is_among(run_ids: Iterable[str]) -> str:
+        return f"list_contains([{', '.join(map(literal, run_ids))}]::VARCHAR[], run_id)"
+
+    home = find_home(config)
+    sql = f"""
         SELECT run_id, date_trunc('second', started_at)::TIMESTAMP AS started_at, status,
             run_id = (SELECT run_id FROM publication) AS published,
             round(seconds, 1) AS seconds, fits_computed, fits_reused, as_of, message,
-            rolled_back
+            rolled_back, {is_among(marked_runs(home))} AS kept,
+            {is_among(readable_runs(home))} AS readable
         FROM runs ORDER BY run_id DESC
     """
     query(sql, config, form)
@@ -142,14 +164,15 @@ def models(config: Config = CONFIG, form: Formatted = Format.table) -> None:
 
 
 @app.command()
-def report(config: Config = CONFIG) -> None:
-    """Rebuild the report from the published database."""
+def report(config: Config = CONFIG, run: KeptRun = None) -> None:
+    """Rebuild the report from the published database, or write a kept run's apart from it."""
+    from termvol.flows.published import home_to_read
     from termvol.tasks.report.page import write_report
     from termvol.warehouse.publish import current_database
 
-    home = find_home(config)
+    home = home_to_read(config, None, run)
     current_database(home, declared_terms())
-    print(f"Report: {write_report(home)}")
+    print(f"Report: {write_report(home, home.read_manifest().as_of)}")
 
 
 @app.command()
@@ -191,6 +214,18 @@ def rollback(
 
 
 @app.command()
+def keep(
+    run: Annotated[str, typer.Argument(metavar="RUN")],
+    config: Config = CONFIG,
+    undo: Annotated[bool, typer.Option("--undo", help="Let gc remove it again.")] = False,
+) -> None:
+    """Spare a run from gc, however old it gets."""
+    from termvol.flows.keep import keep_run, release_run
+
+    print((release_run if undo else keep_run)(find_home(config), run))
+
+
+@app.command()
 def gc(
     config: Config = CONFIG,
     keep: Annotated[
@@ -207,11 +242,15 @@ def gc(
 
 
 def _refresh(
-    config: Path, as_of: date | None = None, only: list[str] | None = None, full: bool = False
+    config: Path,
+    as_of: date | None = None,
+    only: list[str] | None = None,
+    full: bool = False,
+    as_json: bool = False,
 ) -> None:
     from termvol.flows.cli.refresh_command import run_refresh
 
-    run_refresh(config, as_of, only, full)
+    run_refresh(config, as_of, only, full, as_json)
 
 
 def main() -> None:

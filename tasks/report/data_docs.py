@@ -109,7 +109,7 @@ def write_data_docs(home: Home, published: Published) -> None:
 
 
 def _files(home: Home, stem: str) -> tuple[Path, Path, Path]:
-    saved = home.root / "validation"
+    saved = home.outputs / "validation"
     page = home.data_docs.with_name(f"{stem}.html")
     return page, saved / "suites" / f"{stem}.json", saved / "results" / f"{stem}.json"
 

@@ -37,6 +37,7 @@ class Ledger:
     subjects: dict[str, Subject] = field(default_factory=dict)  # the datasets and studies so far
     failures: dict[str, str] = field(default_factory=dict)
     overdue: dict[str, str] = field(default_factory=dict)  # published, but older than allowed
+    alarms: dict[str, str] = field(default_factory=dict)  # published, but `fail_on` objects
     attempted: list[str] = field(default_factory=list)
     failed_validations: list[Part] = field(default_factory=list)  # of rejected versions
     damage: list[str] = field(default_factory=list)  # files that this run has to make again
@@ -61,7 +62,11 @@ class Ledger:
     def is_damaged(self, version: Version | None) -> bool:
         return bool(version and damaged_parts(self.home, version.parts))
 
-    def record_success(self, name: str, version: Version, fits_computed: int = 0) -> None:
+    def record_success(
+        self, name: str, version: Version, fits_computed: int = 0, alarms: Iterable[str] = ()
+    ) -> None:
+        if message := " ".join(alarms):
+            self.alarms[name] = message
         self.attempted.append(name)
         self.subjects[name] = Subject(kind=version.kind, status="current", version=version)
         self.computed[name] = fits_computed
@@ -139,7 +144,7 @@ class Ledger:
     @property
     def problems(self) -> dict[str, str]:
         """Each reason for the run to end as failed."""
-        return self.failures | self.overdue
+        return self.failures | self.alarms | self.overdue
 
     @property
     def removed(self) -> list[str]:

@@ -1,5 +1,8 @@
 """The installed command with Prefect's real server: schedule, history, engines and dead workers."""
 
+import asyncio
+import json
+import os
 import re
 import signal
 import socket
@@ -13,11 +16,16 @@ from contextlib import closing, contextmanager
 import httpx
 import psutil
 import pytest
+from prefect.settings import temporary_settings
 from websockets.exceptions import InvalidStatus
 from websockets.sync.client import connect
 
-from tests.pipeline import assert_all_end, assert_same_results, exhaustive, wait_for
+from termvol.flows.config_file import SettingsError
+from termvol.flows.server.serve import require_free_name
+from termvol.flows.settings import load_settings
+from tests.pipeline import TERMVOL, assert_all_end, assert_same_results, exhaustive, wait_for
 from tests.simulated import edit_settings, small_project, with_a_users_modules
+from tests.test_docs import code_with
 
 BUSY = ["PENDING", "RUNNING"]
 BEGUN = ["RUNNING", "COMPLETED", "FAILED", "CRASHED"]
@@ -26,6 +34,7 @@ ODD_NAME = "why? #1 [a] 100%41 'b'"
 # Nothing listens there, so whatever went through this proxy would fail.
 DEAD_PROXY = {"ALL_PROXY": "socks5://127.0.0.1:9", "no_proxy": "", "NO_PROXY": ""}
 UNNEEDED_FILE = "raw/" + "0" * 64
+SCHEDULE = 'deployment = "rates"\nschedule = "* * * * *"\nschedule_timezone = "Europe/London"\n'
 
 
 class Prefect:
@@ -76,7 +85,7 @@ def serving(project, **environment):
 def served(tmp_path_factory):
     """termvol serve on a project, with a schedule of every minute, a password and a proxy."""
     folder = tmp_path_factory.mktemp("served") / ODD_NAME
-    project = with_a_users_modules(small_project(folder, 'schedule = "* * * * *"\n'))
+    project = with_a_users_modules(small_project(folder, SCHEDULE))
     project.home.write_text(project.home.root / UNNEEDED_FILE, "of no run")
     with serving(project, PREFECT_SERVER_API_AUTH_STRING=PASSWORD, **DEAD_PROXY) as (_, address):
         yield project, Prefect(address)
@@ -137,14 +146,8 @@ def test_a_wrong_password_is_called_401_and_names_its_setting(served, published)
 
 
 SCRIPT = """
-import os, termvol
-from prefect import flow
-
-@flow
-def nightly():
-    return termvol.refresh("termvol.toml", only=["curve"])
-
-print(nightly().lines[0], os.getpid())
+import os
+print(*nightly(), os.getpid())
 """
 WHERE_AM_I = """
 import os
@@ -163,12 +166,13 @@ def test_a_script_with_no_main_guard_runs_it_inside_its_own_flow(served, tmp_pat
     edit_settings(project, '"ar", "ns2-3-var"', '"models.mine:Model"')
     (tmp_path / "models").mkdir()
     (tmp_path / "models/mine.py").write_text(WHERE_AM_I)
-    (tmp_path / "nightly.py").write_text(SCRIPT)
+    (tmp_path / "nightly.py").write_text(code_with("# nightly.py") + SCRIPT)
     environment = {"HOME": str(tmp_path), "DO_NOT_TRACK": "1", **prefect.environment}
     [line] = subprocess.check_output(
         [sys.executable, "nightly.py"], cwd=tmp_path, env=environment, text=True
     ).splitlines()
-    assert line.startswith("rates (yields): loaded")
+    assert line.startswith("rates stocks curve measures")
+    assert (tmp_path / f"forecasts-{project.value('SELECT run_id FROM runs')}.csv").exists()
     fitted_in = project.query("SELECT value FROM parameters WHERE name = 'pid'")["value"]
     assert set(fitted_in == int(line.split()[-1])) == {engine == "threads"}
     of_the_run = {"flow_run_id": {"any_": [project.value("SELECT flow_run_id FROM runs")]}}
@@ -185,8 +189,14 @@ def test_processes_survive_a_kill_and_give_the_same_numbers(served, first_run, t
     process.kill()
     assert_all_end(workers)
 
-    result = project.command("refresh", **prefect.environment)
-    assert result.returncode == 0, result.stderr
+    # The next run is the manual's line for cron.
+    line = code_with("cd /srv/termvol").split(maxsplit=5)[5].replace("/srv/termvol", str(tmp_path))
+    of_cron = {"HOME": str(tmp_path), "PATH": f"{TERMVOL.parent}:{os.defpath}"}
+    mailed = subprocess.check_output(line, shell=True, env=of_cron | prefect.environment, text=True)
+    assert mailed == ""
+    result = json.loads((tmp_path / "last.json").read_text())
+    assert result["run_id"] == project.value("SELECT run_id FROM runs WHERE status = 'ok'")
+    assert "Runs kept: 1" in (tmp_path / "last.log").read_text()
     assert_same_results(project, first_run)
     killed = project.value("SELECT flow_run_id FROM runs WHERE status = 'interrupted'")
     assert prefect.state(killed) == "CRASHED"
@@ -229,11 +239,30 @@ def test_a_scheduled_run_fires_and_shows_its_work(served, scheduled, first_run):
     assert {"pull rates", "curve: ar on yield, 2008-2009", "publish"} <= set(tasks)
     assert tasks["dataset rates"]["id"] in str(tasks["study curve"]["task_inputs"])
     artifacts = {a["key"]: a["data"] for a in prefect.of_run("artifacts", scheduled["id"])}
-    assert "ns2-3-var" in artifacts["termvol-leaderboard"]
-    assert "| rates |" in artifacts["termvol-validation"]
-    assert "termvol-revisions" in artifacts
+    assert "ns2-3-var" in artifacts["termvol-rates-leaderboard"]
+    assert "| rates |" in artifacts["termvol-rates-validation"]
+    assert "termvol-rates-revisions" in artifacts
     of_the_run = {"flow_run_id": {"any_": [scheduled["id"]]}}
     wait_for(lambda: "Fits: 54 computed" in str(prefect.list("logs", logs=of_the_run)), 30)
+
+
+def test_the_deployment_has_its_name_and_zone_and_no_other_project_takes_it(
+    served, scheduled, published
+):
+    _, prefect = served
+    [deployment] = prefect.list("deployments")
+    [schedule] = (each["schedule"] for each in deployment["schedules"])
+    assert (deployment["name"], schedule["timezone"]) == ("rates", "Europe/London")
+
+    published.configure(SCHEDULE + published.config.read_text())
+    address = f"/api/deployments/{deployment['id']}"
+    # It is served again, but never due.
+    off = {"active": False}
+    prefect.client.patch(f"{address}/schedules/{deployment['schedules'][0]['id']}", json=off)
+    prefect.client.post(f"{address}/resume_deployment").raise_for_status()
+    client = {"api.url": f"{prefect.address}/api", "api.auth_string": PASSWORD}
+    with temporary_settings(client), pytest.raises(SettingsError, match="is being served for"):
+        asyncio.run(require_free_name(load_settings(published.config)))
 
 
 def test_a_scheduled_run_collects_garbage_and_all_stays_in_the_home(served, scheduled):
@@ -261,7 +290,14 @@ def test_a_failed_refresh_shows_as_failed_and_records_no_key(served, scheduled):
         project, "[datasets.rates]", f"datasets.cpi = {{ {wrong_place} }}\n[datasets.rates]"
     )
     secrets = {"FRED_API_KEY": key, "PREFECT_API_AUTH_STRING": PASSWORD}
-    result = project.command("refresh", PREFECT_LOGGING_LEVEL="DEBUG", **secrets, **DEAD_PROXY)
+    edit_settings(project, '"ar", ', '"noisy:Model", ')
+    (project.folder / "noisy.py").write_text(f"import os; os.write(1, b'noise')\n{WHERE_AM_I}")
+    result = project.command(
+        "refresh", "--format", "json", PREFECT_LOGGING_LEVEL="DEBUG", **secrets, **DEAD_PROXY
+    )
+    statuses = [subject["status"] for subject in json.loads(result.stdout)["subjects"]]
+    assert statuses == ["missing", "kept", "current", "kept", "current"]
+    assert "noise" in result.stderr
     assert "cpi: FRED" in result.stderr
     stored = b"".join(path.read_bytes() for path in project.home.root.rglob("*") if path.is_file())
     assert b"cpi: FRED" in stored

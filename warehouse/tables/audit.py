@@ -15,8 +15,8 @@ RUNS = Table(
         Column(
             "status",
             "VARCHAR",
-            "ok: all was published; failed: a dataset or study kept its last good version, or a "
-            "dataset is older than its max_age_days; "
+            "ok: all was published; failed: a dataset or study kept its last good version, a "
+            "dataset is older than its max_age_days, or a condition of fail_on was met; "
             "interrupted: it stopped before publishing",
             allowed=("ok", "failed", "interrupted"),
         ),
