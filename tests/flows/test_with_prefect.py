@@ -33,6 +33,7 @@ PASSWORD = "analyst:correct-horse-battery"
 ODD_NAME = "why? #1 [a] 100%41 'b'"
 # Nothing listens there, so whatever went through this proxy would fail.
 DEAD_PROXY = {"ALL_PROXY": "socks5://127.0.0.1:9", "no_proxy": "", "NO_PROXY": ""}
+IMPORT_PATH = {name: value for name, value in os.environ.items() if name == "PYTHONPATH"}
 UNNEEDED_FILE = "raw/" + "0" * 64
 SCHEDULE = 'deployment = "rates"\nschedule = "* * * * *"\nschedule_timezone = "Europe/London"\n'
 
@@ -167,7 +168,7 @@ def test_a_script_with_no_main_guard_runs_it_inside_its_own_flow(served, tmp_pat
     (tmp_path / "models").mkdir()
     (tmp_path / "models/mine.py").write_text(WHERE_AM_I)
     (tmp_path / "nightly.py").write_text(code_with("# nightly.py") + SCRIPT)
-    environment = {"HOME": str(tmp_path), "DO_NOT_TRACK": "1", **prefect.environment}
+    environment = {"HOME": str(tmp_path), "DO_NOT_TRACK": "1", **IMPORT_PATH, **prefect.environment}
     [line] = subprocess.check_output(
         [sys.executable, "nightly.py"], cwd=tmp_path, env=environment, text=True
     ).splitlines()
@@ -191,7 +192,7 @@ def test_processes_survive_a_kill_and_give_the_same_numbers(served, first_run, t
 
     # The next run is the manual's line for cron.
     line = code_with("cd /srv/termvol").split(maxsplit=5)[5].replace("/srv/termvol", str(tmp_path))
-    of_cron = {"HOME": str(tmp_path), "PATH": f"{TERMVOL.parent}:{os.defpath}"}
+    of_cron = {"HOME": str(tmp_path), "PATH": f"{TERMVOL.parent}:{os.defpath}", **IMPORT_PATH}
     mailed = subprocess.check_output(line, shell=True, env=of_cron | prefect.environment, text=True)
     assert mailed == ""
     result = json.loads((tmp_path / "last.json").read_text())
