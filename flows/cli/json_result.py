@@ -8,6 +8,8 @@ from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any, TextIO
 
+from termvol.tasks.sources.redaction import hidden
+
 
 def take_stdout() -> TextIO:
     """Return stdout, and send to stderr all that would have gone there, until the process ends.
@@ -31,4 +33,4 @@ def print_result(result: Mapping[str, Any], stdout: TextIO) -> None:
 def without_summary(message: str, run_id: str | None = None) -> dict[str, Any]:
     """The result of a command that stopped early. It has a `run_id` only if it had published."""
     nothing: dict[str, Any] = {"database": None, "report": None, "subjects": []}
-    return {"run_id": run_id, "status": "failed", **nothing, "message": message}
+    return {"run_id": run_id, "status": "failed", **nothing, "message": hidden(message)}
