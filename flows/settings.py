@@ -99,20 +99,6 @@ class Pipeline(_Tables):
         return name
 
     @model_validator(mode="after")
-    def _a_series_can_be_stale(self) -> Self:
-        if "stale_series" not in self.fail_on:
-            return self
-        from termvol.tasks.runs.fail_on import SERIES_OF  # which brings in the backtests
-
-        kinds = {str(each.get("kind")) for each in self.datasets.values() if "max_age_days" in each}
-        if not kinds & SERIES_OF.keys():
-            raise ValueError(
-                'fail_on has "stale_series", but nothing says when a series is stale. Set '
-                f"max_age_days on a dataset of one of these kinds: {', '.join(SERIES_OF)}."
-            )
-        return self
-
-    @model_validator(mode="after")
     def _engine_can_run(self) -> Self:
         if self.dask_address and self.engine != "dask":
             raise ValueError('dask_address is set, so set engine = "dask" too.')
@@ -200,6 +186,8 @@ def read_settings(config: Path) -> tuple[Settings, list[str]]:
             studies[name] = with_variables(study_class(kinds[name]), table, place, folder)
     for name, study in studies.items():
         problems += _wrong_inputs(study, kinds, f"{config}, [studies.{name}]")
+    if "stale_series" in pipeline.fail_on and len(datasets) == len(tables.datasets):
+        problems += _nothing_can_be_stale(datasets.values(), str(config))
     exports = _exports(config, tables, home, problems)
     written = {
         name: _as_written(section, (tables.datasets | tables.studies)[name])
@@ -224,6 +212,16 @@ def _noting(problems: list[str]) -> Iterator[None]:
         yield
     except SettingsError as error:
         problems += error.problems
+
+
+def _nothing_can_be_stale(datasets: Collection[Dataset], place: str) -> Iterator[str]:
+    from termvol.tasks.runs.fail_on import SERIES_OF  # which brings in the backtests
+
+    if not any(each.kind in SERIES_OF and each.max_age_days is not None for each in datasets):
+        yield (
+            f'{place}, fail_on: nothing says when a series is stale. For "stale_series", set '
+            f"max_age_days on a dataset of one of these kinds: {', '.join(SERIES_OF)}."
+        )
 
 
 def _tables_of(config: Path, document: Mapping[str, Any], *groups: str) -> _Tables:

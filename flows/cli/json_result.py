@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any, TextIO
 
-from termvol.tasks.sources.redaction import hidden
+from termvol.tasks.secrets import hidden
 
 
 def take_stdout() -> TextIO:

@@ -12,7 +12,7 @@ import pytest
 
 from termvol.flows.config_file import SettingsError
 from termvol.flows.prefect_ui import artifact_prefix
-from termvol.flows.settings import Pipeline, validated
+from termvol.flows.settings import load_settings
 from termvol.flows.summary import RefreshFailed
 from termvol.tasks.runs.fail_on import _newest_doubts
 from termvol.warehouse.database import tables_of
@@ -75,7 +75,9 @@ def test_fail_on_fails_a_run_that_changes_nothing_and_is_otherwise_green(broken)
     assert runs["status"].tolist() == ["ok", "failed"]
     assert runs.at[1, "message"].count("fail_on") == 3
     assert broken.value("SELECT run_id FROM publication") == broken.red.run_id
-    assert {(each.status, each.changed) for each in broken.red.subjects} == {("current", False)}
+    assert {each.status for each in broken.red.subjects} == {"current"}
+    # Its failed fits are tried again.
+    assert [each.name for each in broken.red.subjects if each.changed] == ["risk"]
 
 
 def test_a_dead_symbol_is_named_though_its_dataset_is_fresh(broken):
@@ -188,17 +190,18 @@ def test_json_is_one_object_also_if_nothing_could_run(published):
 @pytest.mark.parametrize(
     ("setting", "words"),
     [
-        ({"schedule_timezone": "New York"}, "America/New_York"),
-        ({"schedule_timezone": "../UTC"}, "not a time zone"),
-        ({"deployment": "rates/eu"}, "Prefect cannot take"),
-        ({"deployment": "rates.py"}, "Prefect cannot take"),
-        ({"deployment": ""}, "Prefect cannot take"),
-        ({"fail_on": ["stale_series"], "datasets": {"r": {"kind": "yields"}}}, "max_age_days"),
+        ('schedule_timezone = "New York"', "America/New_York"),
+        ('schedule_timezone = "../UTC"', "not a time zone"),
+        ('deployment = "rates/eu"', "Prefect cannot take"),
+        ('deployment = "rates.py"', "Prefect cannot take"),
+        ('deployment = ""', "Prefect cannot take"),
+        ('fail_on = ["stale_series"]', "set max_age_days"),
     ],
 )
-def test_a_setting_that_could_not_work_is_refused(setting, words):
+def test_a_setting_that_could_not_work_is_refused(project, setting, words):
+    project.configure(setting + '\ndatasets.r = { kind = "yields", path = "r.csv" }')
     with pytest.raises(SettingsError, match=words):
-        validated(Pipeline, setting, "termvol.toml")
+        load_settings(project.config)
 
 
 def test_each_deployment_has_its_own_keys_for_artifacts():
