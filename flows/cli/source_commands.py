@@ -80,12 +80,16 @@ def _flag(metavar: str, help: str) -> Any:
 @app.command()
 def preview(
     context: typer.Context,
-    files: Annotated[list[str], typer.Argument(metavar="FILE...")],
     kind: Annotated[Kind, typer.Option(help="What the files hold.")],
+    files: Annotated[list[str] | None, typer.Argument(metavar="FILE...")] = None,
     form: Annotated[Format, typer.Option("--format", help="How to print rows.")] = Format.table,
     pin: Annotated[
         bool, typer.Option("--settings", help="Print the settings that pin this reading, not rows.")
     ] = False,
+    query: Annotated[str | None, _flag("SQL", "On a DuckDB or SQLite FILE, or PostgreSQL.")] = None,
+    connection_env: Annotated[
+        str | None, _flag("NAME", "The variable that has PostgreSQL's address.")
+    ] = None,
     sheet: Annotated[list[str] | None, _flag("NAME", "A workbook's sheet.")] = None,
     member: Annotated[str | None, _flag("GLOB", "The files to read in an archive.")] = None,
     columns: Annotated[
@@ -140,9 +144,11 @@ def preview(
         if v not in (None, (), []) and k not in ("files", "form", "pin")
     }
     settings = {name: _setting(name, value) for name, value in given.items()}
-    dataset = validated(
-        DATASET_KINDS[kind], settings | {"path": list(dict.fromkeys(files))}, f"--kind {kind}"
-    )
+    if files:
+        settings["path"] = list(dict.fromkeys(files))
+    elif not connection_env:
+        raise SettingsError("Name a FILE, or give --query and --connection-env.")
+    dataset = validated(DATASET_KINDS[kind], settings, f"--kind {kind}")
     try:
         with previewing(dataset, Path()) as shown:
             version = shown.version

@@ -45,12 +45,12 @@ def snapshot_files(run: Run, patterns: Sequence[str], paths: dict[str, Path]) ->
     settled_by = time.time_ns() - SECONDS_TO_SETTLE * 10**9
     snapshots, settled = [], {}
     for name, path in paths.items():
-        status = _status(path)
+        status = status_of(path)
         known = entry.files.get(name) if entry else None
         snapshot = _known_snapshot(home, name, known, status) or snapshot_file(home, name, path)
         snapshots.append(snapshot)
         if status and max(status.modified_ns, status.changed_ns) < settled_by:
-            of_copy = _status(home.root / snapshot.path)
+            of_copy = status_of(home.root / snapshot.path)
             settled[name] = KnownFile(sha256=snapshot.sha256, status=status, copy_status=of_copy)
     if entry is None or entry.files != settled:
         entry = run.cache.put(key, KnownFiles(files=settled))
@@ -66,10 +66,10 @@ def _known_snapshot(
     if known is None or known.status != status:
         return None
     snapshot = Snapshot(name=name, sha256=known.sha256)
-    return snapshot if _status(home.root / snapshot.path) == known.copy_status else None
+    return snapshot if status_of(home.root / snapshot.path) == known.copy_status else None
 
 
-def _status(path: Path) -> FileStatus | None:
+def status_of(path: Path) -> FileStatus | None:
     try:
         status = path.stat()
     except OSError:

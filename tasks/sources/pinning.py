@@ -20,6 +20,7 @@ _NOT_ABOUT_FILES = {
     *("kind", "path", "url", "source", "base_url", "start", "lookback_days", "timeout_seconds"),
     *("requests_per_minute", "user_agent", "minutes", "feed", "adjusted", "releases"),
     *("history", "max_age_days", "expectations", "splits", "layout", "infer"),
+    *("query", "connection_env"),
 }
 _ADDED_UP = ("series", "left_out", "date_order")  # a file may need only some of these, or none
 

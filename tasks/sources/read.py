@@ -17,6 +17,7 @@ from termvol.tasks.sources.reading.formats import tables_of
 from termvol.tasks.sources.reading.holdings import read_holdings
 from termvol.tasks.sources.reading.macro import read_macro
 from termvol.tasks.sources.reading.outside_forecasts import read_outside_forecasts, survey_columns
+from termvol.tasks.sources.reading.partitions import symbol_in_folders
 from termvol.tasks.sources.reading.raw_table import RawTable
 from termvol.tasks.sources.reading.reader import Reader, Remarks
 from termvol.tasks.sources.reading.sheets import Sheet, the_data_sheet, unread_sheets
@@ -86,7 +87,10 @@ class FileReader:
 
     def _reader(self, member: Member, table: RawTable, remarks: Remarks, by_sheet: bool) -> Reader:
         name = f'{member.name}, sheet "{table.sheet}"' if by_sheet else member.name
-        stem = table.sheet if by_sheet else self.label or member.stem
+        label = self.label
+        if self.dataset.kind in ("yields", "macro"):  # whose series a symbol=X/ names
+            label = label or symbol_in_folders(member.name)
+        stem = table.sheet if by_sheet else label or member.stem
         return Reader(table, name, stem, self.dataset, remarks, self.date_order)
 
     def _one_sheet(self, member: Member, tables: list[RawTable]) -> list[ParsedRows]:

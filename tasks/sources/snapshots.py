@@ -9,6 +9,7 @@ from typing import Literal
 from termvol.hashing import file_sha256
 from termvol.tasks.errors import TransientError, UpdateError
 from termvol.tasks.sources.reading import limits
+from termvol.tasks.sources.reading.databases import FIRST_BYTES, refuse_a_database
 from termvol.warehouse.home import Home, move_into_place
 from termvol.warehouse.manifest import Record, References
 
@@ -45,6 +46,8 @@ def snapshot_file(home: Home, name: str, path: Path) -> Snapshot:
     try:
         if path.stat().st_size > limits.FILE_BYTES:
             raise limits.too_large(name, "the file", limits.FILE_BYTES)
+        with path.open("rb") as file:
+            refuse_a_database(name, file.read(FIRST_BYTES))
         snapshot = Snapshot(name=name, sha256=file_sha256(path))
     except PermissionError:
         raise UpdateError(f"{name}: permission to read it is denied.") from None

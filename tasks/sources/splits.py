@@ -13,13 +13,16 @@ from termvol.models.prices.stated import as_spelt_in, read_ratio
 from termvol.models.prices.stock_dividends import dividend_ratio
 from termvol.tasks.errors import UpdateError
 from termvol.tasks.runs.run import Run
+from termvol.tasks.sources.copies import snapshot_one
+from termvol.tasks.sources.paths import File, one_file
 from termvol.tasks.sources.reading.archives import members
 from termvol.tasks.sources.reading.formats import tables_of
 from termvol.tasks.sources.reading.inference.prices import SYMBOL_NAMES
 from termvol.tasks.sources.reading.reader import Reader, Remarks
 from termvol.tasks.sources.reading.series import days_of
 from termvol.tasks.sources.settings import DailyDataset, Dataset
-from termvol.tasks.sources.snapshots import Snapshot, located, snapshot_file
+from termvol.tasks.sources.snapshots import Snapshot, located
+from termvol.tasks.stores.bucket import is_in_bucket
 from termvol.warehouse.manifest import Version
 from termvol.warehouse.parquet import read_frame, write_part
 from termvol.warehouse.symbol_ranges import rows_by_symbol
@@ -44,13 +47,17 @@ def pull_splits(
         return []
     if name == "detect":
         snapshots = _from_vendor(run, dataset, previous)
-    elif (path := located(folder, name)).is_file():
-        snapshots = [snapshot_file(run.home, name, path)]
     else:
+        snapshots = [snapshot_one(run, name, file_of_splits(name, folder))]
+    return [snapshot.model_copy(update={"role": "splits"}) for snapshot in snapshots]
+
+
+def file_of_splits(name: str, folder: Path) -> File:
+    if not (is_in_bucket(name) or (path := located(folder, name)).is_file()):
         raise UpdateError(
             f'splits = "{name}": no such file (looked for {path}). Give a file, "detect" or "none".'
         )
-    return [snapshot.model_copy(update={"role": "splits"}) for snapshot in snapshots]
+    return one_file(name, folder)
 
 
 def with_splits(

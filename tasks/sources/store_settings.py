@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 from termvol.tasks.stores.bucket import bucket_and_key, is_in_bucket
 from termvol.tasks.stores.extras import require_extra
 
+NO_DATABASE_IN_A_BUCKET = "query cannot read a database file in a bucket. Copy it to this machine."
 _OF_A_SERVER = re.compile(r"postgres(ql)?(\+\w+)?://", re.IGNORECASE)
 
 
@@ -31,6 +32,8 @@ def check_query(query: str | None, paths: Sequence[str] | None, variable: str | 
         raise ValueError(
             "query needs one DuckDB or SQLite file in path, or connection_env for PostgreSQL."
         )
+    elif any(map(is_in_bucket, paths or ())):
+        raise ValueError(NO_DATABASE_IN_A_BUCKET)
 
 
 def check_paths(paths: Iterable[str | None]) -> None:

@@ -75,4 +75,4 @@ def _one_line(error: Exception, address: str) -> str:
     passwords = [uri[1] or "" if uri else "", *map("".join, _PASSWORD.findall(address))]
     text = hidden(str(error), address, *passwords, *map(unquote, passwords))
     text = re.sub(r"^[A-Z_]+: |\[libpq\] |(ERROR|FATAL): +|\. SQLSTATE.*", "", text, flags=re.S)
-    return " ".join(re.split(r"\n(?:LINE \d|Query was)", text)[0].split()).rstrip(".?")
+    return " ".join(re.split(r"\n(?:LINE \d|Query was|CONTEXT)", text)[0].split()).rstrip(".?")

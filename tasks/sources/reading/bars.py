@@ -98,7 +98,8 @@ def _columns_by_symbol(reader: Reader, symbols: int | None) -> dict[str, dict[st
     fields += [Field(column, name) for name, column in reader.chosen.items()]
     by_symbol: dict[str, dict[str, int]] = {}
     for field in fields:
-        by_symbol.setdefault(field.symbol or default_symbol(reader), {})[field.name] = field.column
+        symbol = field.symbol or default_symbol(reader, symbols)
+        by_symbol.setdefault(symbol, {})[field.name] = field.column
     for columns in by_symbol.values():
         if "close" not in columns and "adj_close" in columns:
             columns["close"] = columns["adj_close"]

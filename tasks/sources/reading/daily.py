@@ -59,8 +59,8 @@ def read_daily(reader: Reader, dataset: DailyDataset) -> pd.DataFrame:
     rows = melt(reader, body, days, [Series(field.column, ()) for field in fields])
     rows = without_marks_for_missing(reader, rows)
     places = rows["place"].to_numpy()
-    fallback = default_symbol(reader)
-    rows["symbol"] = text_per_row(rows, [field.symbol or fallback for field in fields])
+    of_fields = [field.symbol or default_symbol(reader, symbols) for field in fields]
+    rows["symbol"] = text_per_row(rows, of_fields)
     rows["field"] = text_per_row(rows, [field.name for field in fields])
     if symbols is not None:
         texts = body.text(symbols).to_pandas()

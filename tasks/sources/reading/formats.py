@@ -18,6 +18,7 @@ from termvol.tasks.sources.reading import limits
 from termvol.tasks.sources.reading.archives import STRAY_START, Member
 from termvol.tasks.sources.reading.conclusions import PIN_AGAIN, Conclusions, NoTable
 from termvol.tasks.sources.reading.containers import BARE_XLS_STARTS
+from termvol.tasks.sources.reading.databases import refuse_a_database
 from termvol.tasks.sources.reading.dates import month_number
 from termvol.tasks.sources.reading.grid import Grid, as_text
 from termvol.tasks.sources.reading.inference.holdings import separator_by_header
@@ -128,6 +129,7 @@ def _tables(member: Member, dataset: Dataset) -> list[RawTable]:
     if start.startswith(_XLS_STARTS) or start.lstrip(STRAY_START).startswith(b"PK\x03\x04"):
         _require_small(member, "the workbook")
         return _sheets(member, dataset, layout)
+    refuse_a_database(name, start)
     if start.startswith((b"version https://git-lfs", b"/annex/objects")):
         raise UpdateError(f"{name} is a Git pointer to a file, not the file. Fetch the file.")
 

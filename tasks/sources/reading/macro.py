@@ -203,7 +203,8 @@ def _named(
     if len(found) == 1 and label_column is None:
         in_header = found[0].name if found[0].rows is None else ""
         given = dataset.series if dataset.series and not dataset.source else ()
-        return [(in_header or (given[0] if len(given) == 1 else reader.stem), found[0])]
+        name = in_header or (given[0] if len(given) == 1 else reader.name_of_file("series"))
+        return [(name, found[0])]
     if not reader.table.header:
         raise reader.refuse('it has no header. Name its columns: columns = ["date", "CPI", …].')
     is_long = len({one.column for one in found}) == 1

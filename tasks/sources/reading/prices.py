@@ -32,13 +32,16 @@ def settled_fields(
     ]
 
 
-def default_symbol(reader: Reader) -> str:
+def default_symbol(reader: Reader, symbols: int | None) -> str:
+    """Give the symbol of a field that has none. A column of `symbols` takes its place."""
+    if symbols is not None:
+        return reader.stem
     facts = reader.table.facts
     return (
         facts.get("symbol")
         or facts.get("ticker")
         or reader.dataset.option("symbol")
-        or reader.stem.removesuffix("_History")
+        or reader.name_of_file("symbol").removesuffix("_History")
     )
 
 

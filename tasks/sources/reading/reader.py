@@ -33,6 +33,7 @@ from termvol.tasks.sources.reading.numbers import (
     points_may_group,
 )
 from termvol.tasks.sources.reading.numeric_dates import from_parts
+from termvol.tasks.sources.reading.partitions import with_columns_of_folders
 from termvol.tasks.sources.reading.periods import (
     ROMAN_QUARTERS,
     as_quarters,
@@ -107,6 +108,7 @@ class Reader:
         self.first: Body = first
         if isinstance(dataset.columns, tuple):
             self._rename(dataset.columns)
+        self.table, self.first = with_columns_of_folders(table, first, name, dataset)
         self.mapped = self._mapped()
 
     def note(self, text: str) -> None:
@@ -120,6 +122,12 @@ class Reader:
 
     def refuse(self, text: str) -> UpdateError:
         return UpdateError(f"{self.name}: {text}")
+
+    def name_of_file(self, what: str) -> str:
+        """Give the `what` of rows that state none. A query has no name to lend them."""
+        if self.dataset.query:
+            raise self.refuse(f"it gives no {what}. Select one, or set {what}.")
+        return self.stem
 
     def bodies(self) -> Iterator[Body]:
         """Yield the chunks of data rows that the setting `where` selects."""

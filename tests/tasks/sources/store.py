@@ -7,8 +7,10 @@ import pandas as pd
 
 from termvol.tasks.runs.run import Run
 from termvol.tasks.sources.load import load
+from termvol.tasks.sources.merging import Merger
 from termvol.tasks.sources.pull import pull
 from termvol.tasks.sources.settings import DATASET_KINDS
+from termvol.tasks.sources.staging import stage_all
 from termvol.warehouse.home import Home
 from termvol.warehouse.parquet import read_frame
 from termvol.warehouse.tables import TABLES
@@ -39,6 +41,15 @@ class Store:
     def load(self, kind, path=None, **settings):
         self.version = None
         return self.update(kind, path, **settings)
+
+    def merged(self, kind, path=None, **settings):
+        """The rows that a first load would store, without the time that validating them takes."""
+        dataset = DATASET_KINDS[kind](kind=kind, path=path, **settings)
+        run = Run(self.home, f"run{next(self._runs)}")
+        staged = stage_all(run, dataset, pull(run, dataset, self.folder))
+        return read_frame(
+            self.home, TABLES[kind], Merger(run, "test", dataset, staged).merge().parts
+        )
 
     def read(self, kind, content, name="file.csv", **settings):
         return self.load(kind, self.write(name, content), **settings)

@@ -58,10 +58,12 @@ def test_an_edit_that_keeps_the_size_and_the_time_is_seen(settled):
 
 def test_a_raw_copy_that_rots_is_never_read(settled):
     [raw] = settled.home.root.glob("raw/*")
-    statuses = {raw: known_files._status(raw)}
+    statuses = {raw: known_files.status_of(raw)}
     raw.write_bytes(raw.read_bytes().replace(b"2.4", b"2.9"))
-    status = known_files._status
-    with mock.patch.object(known_files, "_status", lambda path: statuses.get(path) or status(path)):
+    status = known_files.status_of
+    with mock.patch.object(
+        known_files, "status_of", lambda path: statuses.get(path) or status(path)
+    ):
         with pytest.raises(UpdateError, match=r"file\.csv: its raw copy is damaged.*--full"):
             settled.update("yields", "file.csv", decimal_mark=".")
         rows = settled.update("yields", "file.csv", full=True, decimal_mark=".")
