@@ -19,6 +19,7 @@ from termvol.tasks.exports.settings import Export, check_destination
 from termvol.tasks.fields import Count, Section
 from termvol.tasks.sources.settings import DATASET_KINDS, Dataset
 from termvol.tasks.sources.snapshots import located
+from termvol.tasks.stores.bucket import is_in_bucket
 from termvol.tasks.studies.framework.study import Study, setting_of
 from termvol.tasks.studies.kinds import STUDY_KINDS, study_class
 from termvol.tasks.variables import expanded, has_marks, problems_in
@@ -258,7 +259,7 @@ def _kind(table: Mapping[str, Any], kinds: Collection[str], place: str) -> str:
 
 
 def _check_suite(dataset: Dataset, folder: Path, place: str) -> None:
-    if dataset.expectations is None:
+    if dataset.expectations is None or is_in_bucket(dataset.expectations):  # checked when pulled
         return
     from termvol.expectations.user_suite import BrokenSuite, suite_checks
 

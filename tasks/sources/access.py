@@ -9,6 +9,7 @@ from termvol.tasks.sources.bucket_objects import object_at
 from termvol.tasks.sources.paths import files_matching, local_file, one_file
 from termvol.tasks.sources.queries.result import check_query
 from termvol.tasks.sources.reading.databases import FIRST_BYTES, refuse_a_database
+from termvol.tasks.sources.redaction import redacting_errors
 from termvol.tasks.sources.settings import Dataset
 from termvol.tasks.sources.splits import file_of_splits
 from termvol.tasks.stores.bucket import is_in_bucket
@@ -27,9 +28,10 @@ _KEYS = {
 def problems_reaching(dataset: Dataset, folder: Path) -> list[str]:
     """List every such reason, a line each. No service of `source` or `url` is contacted."""
     problems = []
-    for check in _checks(dataset, folder):
+    for check in _checks(dataset.with_variables_expanded(), folder):
         try:
-            check()
+            with redacting_errors(dataset):
+                check()
         except UpdateError as error:
             problems.append(str(error))
         except OSError as error:

@@ -13,7 +13,7 @@ from termvol.tasks.calendars import DEFAULT_CALENDAR, calendar_names
 from termvol.tasks.fields import PeriodStart, Positive, Section, Several
 from termvol.tasks.sources.addresses import require_no_secret, require_web_address
 from termvol.tasks.sources.layout import DateOrder, Encoding, Layout, Name, Quote
-from termvol.tasks.sources.store_settings import check_paths, check_query
+from termvol.tasks.sources.store_settings import check_paths, check_query, variable_name
 from termvol.tasks.variables import expanded
 
 _PLACES = ("path", "url", "source", "connection_env")
@@ -162,6 +162,11 @@ class Dataset(Section):
             for place in [places] if isinstance(places, str) else places or ():
                 require_no_secret(place)
         return places
+
+    @field_validator("connection_env", mode="before")
+    @classmethod
+    def _names_a_variable(cls, name: object) -> object:
+        return name if name is None else variable_name(name)
 
     @field_validator("source")
     @classmethod
