@@ -1,4 +1,4 @@
-"""The main job: pull, validate, store, fit, score, validate, publish, report."""
+"""The main job: pull, validate, store, fit, score, validate, publish, report, export."""
 
 from datetime import date
 from pathlib import Path
@@ -7,6 +7,7 @@ from prefect import flow
 from prefect.runtime import flow_run
 
 from termvol.flows.engine.engine import Engine, running_engine
+from termvol.flows.exports import run_exports
 from termvol.flows.graph import GraphContext, run_graph
 from termvol.flows.prefect_ui import mark_killed_run_crashed, publish_artifacts
 from termvol.flows.progress import log_status, log_summary
@@ -74,8 +75,9 @@ def run_pipeline(
     datasets = list(settings.datasets)
     published = engine.run_untimed(publish_run, run, record, ledger, datasets, wait_for=updated)
     report_errors = engine.run_untimed(report_run, run, wait_for=[published])
+    exports = run_exports(engine, settings, published)
 
-    summary = summarise(run, settings, ledger, report_errors)
+    summary = summarise(run, settings, ledger, report_errors, exports)
     log_summary(summary)
     if collected := collect_garbage_if_served(settings.config, settings.home):
         log_status(collected)

@@ -9,6 +9,9 @@ from prefect import get_run_logger, task
 from prefect.cache_policies import NO_CACHE
 
 from termvol.tasks.errors import TransientError
+from termvol.tasks.exports.export import export_published
+from termvol.tasks.exports.outcome import ExportOutcome
+from termvol.tasks.exports.settings import Export
 from termvol.tasks.report.problems import write_report_noting_problems
 from termvol.tasks.runs.commit import commit
 from termvol.tasks.runs.journal import RunRecord
@@ -22,6 +25,7 @@ from termvol.tasks.sources.snapshots import Snapshot
 from termvol.tasks.studies.framework.execution import BatchRun, StudyRun
 from termvol.tasks.studies.framework.stored_results import StoredResults
 from termvol.tasks.studies.framework.study import Job, Plan, Study
+from termvol.warehouse.home import Home
 from termvol.warehouse.manifest import Manifest, Version
 
 T = TypeVar("T")
@@ -126,3 +130,10 @@ def report_run(execute: Execute, run: Run) -> list[str]:
     for problem in problems:
         get_run_logger().error("%s", problem)
     return [problem.splitlines()[0] for problem in problems]
+
+
+@task(task_run_name="export {name}", **UNCACHED)
+def export_run(
+    execute: Execute, home: Home, name: str, export: Export, folder: Path
+) -> ExportOutcome:
+    return execute(export_published, home, name, export, folder)

@@ -202,6 +202,7 @@ def rollback(
     run: Annotated[str | None, typer.Argument(metavar="[RUN]")] = None, config: Config = CONFIG
 ) -> None:
     """Publish an earlier run again; by default, the one that the published run replaced."""
+    from termvol.flows.cli.export_command import export_after_rollback
     from termvol.tasks.report.page import write_report
     from termvol.warehouse.locks import writer_lock
     from termvol.warehouse.rollback import roll_back
@@ -211,6 +212,18 @@ def rollback(
         manifest = roll_back(home, run, declared_terms())
         print(f"Published run {manifest.run_id} again, in {home.database()}")
         print(f"Report: {write_report(home)}")
+        export_after_rollback(config)
+
+
+@app.command()
+def export(
+    names: Annotated[list[str] | None, typer.Argument(metavar="[NAME]...")] = None,
+    config: Config = CONFIG,
+) -> None:
+    """Export the published run again; by default, to every export of the settings."""
+    from termvol.flows.cli.export_command import run_export
+
+    run_export(config, names or [])
 
 
 @app.command()

@@ -8,6 +8,8 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+import pyarrow as pa
+
 from termvol.tasks.errors import UpdateError
 from termvol.tasks.exports.source import Source, quoted
 from termvol.tasks.stores.postgres import connection
@@ -15,7 +17,7 @@ from termvol.warehouse.database import literal
 from termvol.warehouse.schema import Column, Table, View
 
 if TYPE_CHECKING:
-    from adbc_driver_manager.dbapi import Cursor
+    from adbc_driver_manager.dbapi import Connection
 
 SECONDS_FOR_A_LOCK = 30.0
 SECONDS_FOR_A_BRIEF_LOCK = 3.0  # readers queue behind an ALTER TABLE that waits
@@ -52,19 +54,21 @@ class _Existing:
 
 
 class _Schema:
-    def __init__(self, cursor: "Cursor", name: str) -> None:
-        self.cursor, self.name = cursor, name
+    def __init__(self, server: "Connection", name: str) -> None:
+        self.server, self.name = server, name
 
     def table(self, relation: Table | View) -> str:
         return f"{quoted(self.name)}.{quoted(relation.name)}"
 
     def rows(self, sql: str) -> list[tuple[Any, ...]]:
-        self.cursor.execute(sql)
-        return self.cursor.fetchall()
+        with self.server.cursor() as cursor:
+            return cursor.execute(sql).fetchall()
 
     def run(self, *statements: str) -> None:
         if statements:
-            self.cursor.executescript(";".join(statements))
+            with self.server.cursor() as cursor:  # and not its `executescript`, which commits
+                cursor.adbc_statement.set_sql_query(";".join(statements))
+                cursor.adbc_statement.execute_update()
 
     def begin(self, seconds_for_a_lock: float) -> None:
         # At a stricter level, DELETE would miss the rows of an export that this one waited for.
@@ -92,6 +96,10 @@ class _Schema:
             mark = f"CONSTRAINT {MARK}{relation.name} CHECK (true)"
             self.run(f"CREATE TABLE {self.table(relation)} ({columns}, {mark})")
 
+    def append(self, relation: Table | View, batches: pa.RecordBatchReader) -> int:
+        with self.server.cursor() as cursor:
+            return cursor.adbc_ingest(relation.name, batches, "append", db_schema_name=self.name)
+
     def comment(self, relation: Table | View, run_id: str) -> None:
         table = self.table(relation)
         self.run(
@@ -109,8 +117,8 @@ def write_postgres(
 ) -> int:
     """Replace the rows, and return their number."""
     total = 0
-    with _lock_explained(), connection(variable) as server, server.cursor() as cursor:
-        schema = _Schema(cursor, schema_name)
+    with _lock_explained(), connection(variable) as server:
+        schema = _Schema(server, schema_name)
         # A new column locks readers out until the commit, so it has a brief transaction of its own.
         schema.begin(SECONDS_FOR_A_BRIEF_LOCK)
         _add_new_columns(schema, relations)
@@ -123,11 +131,8 @@ def write_postgres(
         for relation in relations:
             schema.comment(relation, source.run_id)
             schema.run(f"DELETE FROM {schema.table(relation)}")
-            query = source.connection.execute(source.select(relation, text=WITHOUT_NUL))
-            batches = query.to_arrow_reader(ROWS_IN_A_BATCH)
-            total += cursor.adbc_ingest(
-                relation.name, batches, mode="append", db_schema_name=schema_name
-            )
+            query = source.connection.sql(source.select(relation, text=WITHOUT_NUL))
+            total += schema.append(relation, query.to_arrow_reader(ROWS_IN_A_BATCH))
         source.require_still_published()
         server.commit()
     return total
@@ -137,8 +142,8 @@ def problems_in_postgres(
     relations: Sequence[Table | View], variable: str, schema_name: str
 ) -> Iterator[str]:
     """Find what would stop the export. What is created to try the rights is never committed."""
-    with _lock_explained(), connection(variable) as server, server.cursor() as cursor:
-        schema = _Schema(cursor, schema_name)
+    with _lock_explained(), connection(variable) as server:
+        schema = _Schema(server, schema_name)
         schema.begin(SECONDS_FOR_A_BRIEF_LOCK)
         existing = schema.existing()
         yield from _problems(relations, existing)
