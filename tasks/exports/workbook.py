@@ -42,7 +42,7 @@ def write_workbook(
     book.properties.creator = "termvol"
     try:
         for relation in relations:
-            query = source.connection.sql(source.select(relation))
+            query = source.connection.execute(source.select(relation))
             batches = iter(partial(query.fetchmany, ROWS_IN_A_BATCH), [])
             header = [column.name for column in relation.columns]
             _add_sheet(book, sheet_name(relation), header, batches)

@@ -11,6 +11,7 @@ import pytest
 from tests.exported import configure, publish
 from tests.simulated import edit_settings
 
+ON_PREFECT = [pytest.mark.on_prefect, pytest.mark.exhaustive]
 EXPORTS = """
 [exports.broken]
 to = "termvol.toml/out"
@@ -29,7 +30,7 @@ def exported_run(project):
     return json.loads((project.folder / "out/run.json").read_text())["run_id"]
 
 
-@pytest.mark.parametrize("engine", ["in place", pytest.param("", marks=pytest.mark.on_prefect)])
+@pytest.mark.parametrize("engine", ["in place", pytest.param("on Prefect", marks=ON_PREFECT)])
 def test_a_failed_export_fails_the_run_and_stops_nothing_else(published, engine):
     summary = with_exports(published).refresh()
     [failure] = summary.failures

@@ -21,7 +21,7 @@ def published_demo(demo):
 
 @pytest.fixture
 def names(published_demo):
-    return sorted(name for (name,) in published_demo.execute("SHOW TABLES").fetchall())
+    return sorted({name for (name,) in published_demo.sql("SHOW TABLES").fetchall()} - {"copied"})
 
 
 @pytest.fixture
