@@ -2,7 +2,7 @@
 
 import hashlib
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from typing import TYPE_CHECKING, NamedTuple
@@ -19,11 +19,11 @@ from termvol.warehouse.home import Home, move_into_place
 from termvol.warehouse.manifest import Record, Stored
 
 if TYPE_CHECKING:
-    from obstore import ObjectMeta
+    from obstore import GetResult, ObjectMeta
     from obstore.store import S3Store
 
 AT_ONCE = 8
-_OF_A_FILE = re.compile(r"(^|/)[^/=]*\.[A-Za-z]\w+$")
+_OF_A_FILE = re.compile(r"\.([ct]sv|txt|dat|xls.?|ods|parquet|jsonl?|xml|[gx]z|bz2|zip|tar)$", re.I)
 
 
 class BucketObject(NamedTuple):
@@ -122,7 +122,7 @@ def _fetch(home: Home, store: "S3Store", name: str, status: BucketObject) -> Kno
     digest = hashlib.sha256()
     with home.draft() as draft:
         with draft.open("wb") as file:
-            for block in reply.stream(min_chunk_size=limits.MB):
+            for block in _blocks(reply, name):
                 if not file.tell():
                     refuse_a_database(name, bytes(block[:FIRST_BYTES]))
                 digest.update(block)
@@ -134,6 +134,16 @@ def _fetch(home: Home, store: "S3Store", name: str, status: BucketObject) -> Kno
             move_into_place(draft, home.root / snapshot.path)
     of_copy = status_of(home.root / snapshot.path)
     return KnownObject(sha256=snapshot.sha256, status=status, copy_status=of_copy)
+
+
+def _blocks(reply: "GetResult", name: str) -> Iterator[bytes]:
+    """The client resumes a broken reply, and gives up if the object has changed meanwhile."""
+    from obstore.exceptions import BaseError
+
+    try:
+        yield from reply.stream(min_chunk_size=limits.MB)
+    except (BaseError, FileNotFoundError):
+        raise TransientError(f"{name} was cut off, or changed while it was being read.") from None
 
 
 def _has_copy(home: Home, known: KnownObject) -> bool:

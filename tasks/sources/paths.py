@@ -75,7 +75,8 @@ def _objects(pattern: str) -> dict[str, BucketObject]:
     parts = pattern.rstrip("/").split("/")  # "s3:", "", the bucket, and the key's
     plain = next((n for n in range(3, len(parts)) if _MAGIC.search(parts[n])), len(parts))
     root, wanted = "/".join(parts[:plain]), parts[plain:]
-    if not wanted and not pattern.endswith("/") and (found := object_at(pattern)):
+    found = None if wanted or pattern.endswith("/") else object_at(pattern)
+    if found and (found.size or not objects_under(root, is_deep=True)):  # or it marks a folder
         return {pattern: found}
     may_match_partitions = parts[-1] == "*" or _is_partition(pattern)
     objects = objects_under(

@@ -35,7 +35,7 @@ def check(path: Path, query: str) -> None:
 def batches(path: Path, query: str) -> Generator[pa.RecordBatch, None, None]:
     with _read_only(path) as database:
         names, selection = _selecting(database, query)
-        for batch in database.execute(selection).to_arrow_reader(BATCH_ROWS):
+        for batch in database.sql(selection).to_arrow_reader(BATCH_ROWS):
             columns = [
                 decimals_as_floats(column) if pa.types.is_decimal(column.type) else column
                 for column in batch.columns
@@ -56,8 +56,7 @@ def _read_only(path: Path) -> Iterator[duckdb.DuckDBPyConnection]:
                 database.execute(
                     f"""ATTACH '{file}' AS "{alias}" (READ_ONLY); USE "{alias}";
                     SET TimeZone = 'UTC'; SET enable_progress_bar = false;
-                    SET enable_external_access = false; SET lock_configuration = true;
-                    BEGIN TRANSACTION READ ONLY"""
+                    SET enable_external_access = false; SET lock_configuration = true"""
                 )
                 yield database
         except (duckdb.Error, OSError, pa.ArrowException) as error:
@@ -70,7 +69,7 @@ def _explained(path: Path, cause: str) -> UpdateError:
             f"{path.name} is open for writing in another process, and DuckDB then lets nobody "
             "read it. Close it there, or open it read-only."
         )
-    if "Permission Error" in cause or "extension" in cause:
+    if re.search(r"Permission Error|in the \w+ extension|Missing Extension", cause):
         return not_read_only(f"it needs another file, an extension or the network ({cause})")
     if "read-only" in cause or "data-modifying" in cause:
         return not_read_only()
@@ -79,8 +78,9 @@ def _explained(path: Path, cause: str) -> UpdateError:
 
 def _selecting(database: duckdb.DuckDBPyConnection, query: str) -> tuple[list[str], str]:
     """Compile the query. Give its columns' names, and a query for them in types that are read."""
-    # A PIVOT is several statements to DuckDB, of which the last selects.
-    if database.extract_statements(query)[-1].type != duckdb.StatementType.SELECT:
+    if [each.type for each in database.extract_statements(query)] != [duckdb.StatementType.SELECT]:
+        if re.search(r"\bpivot\b", query, re.IGNORECASE):
+            raise not_read_only("a PIVOT creates a type unless IN lists its columns")
         raise not_read_only()
     described = database.execute(f"DESCRIBE {query}").fetchall()
     names = [name for name, *_ in described]

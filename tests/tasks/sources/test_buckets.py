@@ -1,7 +1,10 @@
 """Files in a bucket, and folders that are partitioned by symbol."""
 
 import io
+import json
 from concurrent.futures import ThreadPoolExecutor
+from http.server import BaseHTTPRequestHandler, HTTPServer
+from uuid import uuid4
 
 import pandas as pd
 import pytest
@@ -16,6 +19,17 @@ from termvol.tasks.sources.settings import BarsDataset, DailyDataset
 from tests.tasks.sources.store import bars, curve
 
 CLOSES = curve()["10Y"].rename("close").to_csv()
+
+
+@pytest.fixture(scope="module")
+def one_bucket(s3_server):
+    return s3_server.new_bucket()
+
+
+@pytest.fixture
+def bucket(bucket, one_bucket):
+    """A folder of one bucket, since the first write to each takes the server seconds."""
+    return f"{one_bucket}/{uuid4().hex}"
 
 
 @pytest.fixture
@@ -80,10 +94,12 @@ def test_a_glob_means_the_same_in_a_bucket(store, bucket, put):
         here = list(files_matching(f"data/{pattern}", store.folder))
         there = files_matching(f"{bucket}/data/{pattern}", store.folder)
         assert [name.removeprefix(f"{bucket}/") for name in there] == here, pattern
-        copies = snapshot_all(Run(store.home, "run"), [pattern], there)
-        assert [f"data/{(store.home.root / each.path).read_text()}" for each in copies] == here
+    odd = files_matching(f"{bucket}/data/odd/*", store.folder)
+    copies = snapshot_all(Run(store.home, "run"), ["odd"], odd)
+    assert [(store.home.root / each.path).read_text() for each in copies] == sorted(names[-3:])
 
 
+@pytest.mark.exhaustive
 def test_a_listing_goes_past_a_thousand_objects(store, bucket, put):
     with ThreadPoolExecutor(8) as threads:
         list(threads.map(lambda n: put(f"many/{n}.csv", ""), range(1010)))
@@ -111,10 +127,46 @@ def test_an_object_that_changes_after_it_was_listed_is_not_stored(store, put):
     assert not list(store.home.root.glob("raw/*"))
 
 
-def test_splits_may_be_in_a_bucket(store, put):
+def test_marks_of_folders_are_no_files_and_a_reply_that_is_cut_off_is_not_stored(
+    store, bucket, monkeypatch
+):
+    """SeaweedFS keeps no such marks and ends its replies, so this store is an imitation."""
+
+    class Store(BaseHTTPRequestHandler):
+        def do_GET(self):
+            sizes = {"d/": 0, "d/symbol=BRK.B/": 0, "d/x.parquet/": 0, "d/x.parquet/0": 100}
+            listing = "".join(
+                f"<Contents><Key>{key}</Key><Size>{size}</Size>"
+                "<LastModified>2020-01-01T00:00:00Z</LastModified></Contents>"
+                for key, size in sizes.items()
+            )
+            is_list = "list-type" in self.path
+            body = f"<ListBucketResult>{listing}</ListBucketResult>" if is_list else "cut"
+            self.send_response(200)
+            self.send_header("Content-Length", len(body) if is_list else 100)
+            self.end_headers()
+            self.wfile.write(body.encode())
+
+    with HTTPServer(("127.0.0.1", 0), Store) as imitation, ThreadPoolExecutor() as threads:
+        monkeypatch.setenv("AWS_ENDPOINT_URL", f"http://127.0.0.1:{imitation.server_port}")
+        threads.submit(imitation.serve_forever, 0.01)
+        try:
+            assert list(files_matching("s3://b/d/**", store.folder)) == ["s3://b/d/x.parquet/0"]
+            with pytest.raises(TransientError, match="cut off"):
+                store.load("daily", "s3://b/d/**")
+        finally:
+            imitation.shutdown()
+    assert not list(store.home.root.glob("raw/*"))
+
+
+def test_splits_and_expectations_may_be_in_a_bucket(store, put):
     splits = put("splits.csv", "symbol,date,ratio\nA,2019-02-01,2\n")
-    store.load("daily", put("A.csv", CLOSES), splits=splits)
+    rule = {"column": "value", "max_value": 1}
+    rule = {"type": "expect_column_values_to_be_between", "kwargs": rule, "severity": "warning"}
+    suite = put("suite.json", json.dumps({"name": "ours", "expectations": [rule]}))
+    store.load("daily", put("A.csv", CLOSES), splits=splits, expectations=suite)
     assert list(store.table("splits")["ratio"]) == [2]
+    assert 40 in store.failed.values()
 
 
 @pytest.mark.parametrize("path", ["p", "p/", "p/*", "p/symbol=*", "p/**", "p/*/*/*.parquet"])

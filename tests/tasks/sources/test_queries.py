@@ -247,6 +247,16 @@ def test_a_result_that_is_cut_off_is_not_stored(store, db):
     assert not [path for path in store.home.root.rglob("*") if path.is_file()]
 
 
+@only("duckdb", "sqlite")
+def test_an_error_after_many_rows_stores_none_of_them(store, prices):
+    overflow = "abs(-9223372036854775807 - CAST(a.close > 0 AND n = 59 AS INTEGER))"
+    query = f"""WITH RECURSIVE steps(n) AS (SELECT 0 UNION ALL SELECT n + 1 FROM steps WHERE n < 59)
+        SELECT a.*, {overflow} AS late FROM steps CROSS JOIN prices AS a CROSS JOIN prices AS b"""
+    with pytest.raises(UpdateError, match=r"(?i)query on .*overflow"):
+        store.load("daily", query=query, **prices.settings)
+    assert not list(store.home.root.glob("raw/*"))
+
+
 @only("postgres")
 def test_checking_finds_a_wrong_password_and_runs_nothing(db, monkeypatch):
     assert problems(db, "SELECT pg_sleep(600)::text, 1 / (random() * 0)::int AS never") == []
