@@ -103,6 +103,19 @@ def refresh(
 
 
 @app.command()
+def check(config: Config = CONFIG) -> None:
+    """Find all that would stop a refresh: settings, files, keys, stores and your own models."""
+    from termvol.flows.check import check
+    from termvol.tasks.report.wording import counted
+
+    settings, problems = check(config)
+    if problems:
+        _stop("\n".join([*problems, f"{counted(len(problems), 'problem')} found."]), status=2)
+    names = [*settings.datasets, *settings.studies, *settings.exports]
+    print(f"No problem found in {', '.join(names)}.")
+
+
+@app.command()
 def query(
     sql: Annotated[str, typer.Argument(metavar="SQL")],
     config: Config = CONFIG,
