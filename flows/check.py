@@ -7,18 +7,17 @@ from contextlib import closing
 from functools import partial
 from pathlib import Path
 
-from termvol.tasks.exports.access import problems_exporting
-from termvol.tasks.sources.access import problems_reaching
-from termvol.tasks.sources.paths import files_matching, local_file
-
 from termvol.flows.config_file import SettingsError
 from termvol.flows.server.client import prepare_for_prefect
 from termvol.flows.server.profile import API_URL
 from termvol.flows.server.selection import ExternalServer
 from termvol.flows.settings import Settings, read_settings
 from termvol.tasks.errors import TaskTimedOut, UpdateError, WorkerDied
+from termvol.tasks.exports.access import problems_exporting
 from termvol.tasks.runs.ledger import describe
 from termvol.tasks.runs.run import Run
+from termvol.tasks.sources.access import problems_reaching
+from termvol.tasks.sources.paths import files_matching, local_file
 from termvol.tasks.sources.pull import pull
 from termvol.tasks.sources.redaction import redacted
 from termvol.tasks.sources.settings import Dataset

@@ -58,13 +58,13 @@ def stale_series(run: Run, version: Version, max_age_days: int, today: date) -> 
 def study_alarms(study: StudyRun, version: Version, fail_on: Collection[str]) -> list[str]:
     """Write a sentence for each condition that a study's results meet."""
     stored = (part.table for part in version.parts if part.table in TABLES)
-    tables = {"doubts", "fits", "forecasts", "risk_contributions", *stored}
+    tables = {"doubts", "fits", "forecasts", *stored}
     alarms = []
     with tables_of(study.context.run.home, version, sorted(tables)) as connection:
         if "doubt" in fail_on and (doubts := list(_newest_doubts(connection))):
             count = f"{len(doubts):,} newest figures are" if doubts[1:] else "a newest figure is"
             alarms.append(f"{count} doubted (fail_on: doubt). {doubts[0]}")
-        if "no_latest_forecast" in fail_on and (lacking := _lacking(connection, study)):
+        if "no_latest_forecast" in fail_on and (lacking := _lacking(connection, study, version)):
             alarms.append(f"{_some_of(lacking)} (fail_on: no_latest_forecast).")
     return alarms
 
@@ -97,7 +97,7 @@ def _is_newest(table: Table) -> str:
     return f"(date IS NULL OR date >= coalesce(({of_its_own}), ({newest})))"
 
 
-def _lacking(connection: duckdb.DuckDBPyConnection, study: StudyRun) -> list[str]:
+def _lacking(connection: duckdb.DuckDBPyConnection, study: StudyRun, version: Version) -> list[str]:
     settings: Study = study.study
     if isinstance(settings, ForecastStudy):
         return _lacking_forecasts(connection, settings, settings.variables(study.context))
@@ -107,13 +107,7 @@ def _lacking(connection: duckdb.DuckDBPyConnection, study: StudyRun) -> list[str
         f"the newest fit of {model}, at {origin}, failed{_because(message)}"
         for model, _, origin, message in connection.execute(_LAST_FITS).fetchall()
     ]
-    if settings.kind == "book" and not lacking:
-        # Its risk is shared out at each level that has figures on the newest day.
-        shared_out = connection.execute("SELECT DISTINCT level FROM risk_contributions").fetchall()
-        levels = [f"{x:g}" for x in settings.model_dump()["levels"] if (x,) not in shared_out]
-        if levels:
-            return [f"the book has no value at risk on its newest day, at {', '.join(levels)}"]
-    return lacking
+    return lacking or settings.lacking_newest(study.context, version)
 
 
 def _lacking_forecasts(

@@ -5,10 +5,10 @@ from contextlib import contextmanager
 from traceback import format_exception
 
 from termvol.tasks.errors import TransientError, UpdateError
-from termvol.tasks.secrets import hidden
+from termvol.tasks.secrets import HIDDEN, hidden
 from termvol.tasks.sources.addresses import secrets_in
 from termvol.tasks.sources.settings import Dataset
-from termvol.tasks.variables import unexpanded
+from termvol.tasks.variables import unexpanded, values_in
 
 
 @contextmanager
@@ -30,7 +30,12 @@ def redacting_errors(dataset: Dataset) -> Iterator[Dataset]:
 def redacted(text: str, dataset: Dataset) -> str:
     """Put back the names of the dataset's variables. A path may appear resolved."""
     settings = [getattr(dataset, name) for name in dataset.expanded_late if name != "path"]
-    return hidden(unexpanded(text, settings), *secrets_of(dataset.with_variables_expanded()))
+    secrets = secrets_of(dataset.with_variables_expanded())
+    text = hidden(unexpanded(text, settings), *secrets)
+    for name, value in values_in(settings).items():  # a whole address, whose key is hidden by now
+        if (partly_hidden := hidden(value, *secrets)) not in (value, HIDDEN):
+            text = text.replace(partly_hidden, f"${{{name}}}")
+    return text
 
 
 def secrets_of(expanded: Dataset) -> list[str]:

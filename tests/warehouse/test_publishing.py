@@ -20,7 +20,7 @@ FUNCTIONS_OF_DUCKDB_1_0 = {
     *("greatest", "lag", "lead", "least", "make_timestamp", "max", "min", "now", "nullif"),
     *("pow", "rank", "row", "sqrt", "starts_with", "string_agg"),
     *("arg_max", "isodow", "last_day", "replace", "row_number"),
-    *("to_months", "to_years", "trunc"),
+    *("to_months", "to_years", "trunc", "exp", "lgamma", "ln", "range", "sum"),
 }
 HOLD_OPEN = """
 import duckdb, sys
@@ -130,9 +130,10 @@ def test_a_copy_of_the_file_alone_answers(published, tmp_path):
     shutil.rmtree(published.folder)
     with duckdb.connect(copy, read_only=True) as connection:
         rows = {v.name: connection.execute(f"SELECT * FROM {v.name}").fetchall() for v in VIEWS}
-    # The project has no portfolio, no fitted curve and no outside forecast.
+    # The project has no portfolio, no book, no fitted curve and no outside forecast.
     assert [name for name in rows if not rows[name]] == [
         "latest_weights",
+        "latest_risk",
         "carry",
         "outside_record",
     ]

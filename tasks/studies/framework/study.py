@@ -13,6 +13,7 @@ from termvol.tasks.fields import PeriodEnd, PeriodStart, Section
 from termvol.tasks.studies.framework.context import Context
 from termvol.tasks.studies.framework.kept import Reconcile
 from termvol.tasks.studies.framework.stored_results import StoredResults
+from termvol.warehouse.manifest import Stored
 from termvol.warehouse.parquet import batches, read_frame
 from termvol.warehouse.tables.results import FITS
 
@@ -154,6 +155,10 @@ class Study(Section, ABC):
         as it made them.
         """
         return stored
+
+    def lacking_newest(self, context: Context, published: Stored) -> list[str]:
+        """Name any newest figure that is missing although no fit failed, for `fail_on`."""
+        return []
 
     @model_validator(mode="after")
     def _start_is_before_end(self) -> Self:

@@ -25,7 +25,8 @@ from termvol.tasks.studies.kinds.book.newest import Newest
 from termvol.tasks.studies.kinds.book.shocks import ShockSettings
 from termvol.tasks.studies.kinds.book.stress import StressRows
 from termvol.tasks.studies.kinds.book.terms import BOOK_LOSS, LARGE_MOVE, MODEL, RECENT_MOVE
-from termvol.warehouse.tables.book import BOOK_RISK
+from termvol.warehouse.manifest import Stored
+from termvol.warehouse.tables.book import BOOK_RISK, RISK_CONTRIBUTIONS
 from termvol.warehouse.tables.results import SERIES
 
 MOST_LARGE_MOVES, LEAST_RECENT_MOVES = 30, 0.25  # in a day's loss
@@ -89,6 +90,12 @@ class BookStudy(Study):
             return rows.assign(model=MODEL, variable=rows["level"].astype(str))
 
         return check_stored(context, stored, {BOOK_LOSS: allowed}, as_scores_name_them)
+
+    def lacking_newest(self, context: Context, published: Stored) -> list[str]:
+        # The risk is shared out at each level that has figures on the newest day.
+        shared_out = set(context.read_stored(RISK_CONTRIBUTIONS, published, ["level"])["level"])
+        levels = ", ".join(f"{level:g}" for level in self.levels if level not in shared_out)
+        return [f"the book has no value at risk on its newest day, at {levels}"] if levels else []
 
     def _run(self, context: Context) -> StoredResults:
         results = Results()
