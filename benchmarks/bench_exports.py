@@ -9,7 +9,9 @@ import subprocess
 import sys
 import tempfile
 import time
+from concurrent.futures import ProcessPoolExecutor
 from contextlib import closing
+from multiprocessing import get_context
 from pathlib import Path
 
 import duckdb
@@ -53,6 +55,7 @@ def write_database(project: Project, rows: int) -> None:
     columns = ", ".join(f'{VALUES[c.type]} AS "{c.name}"' for c in TABLES["forecasts"].columns)
     project.home.root.mkdir()
     with duckdb.connect(project.home.database(), config={"memory_limit": "200MB"}) as connection:
+        connection.execute("SET enable_progress_bar = false")
         connection.execute(f"CREATE TABLE forecasts AS SELECT {columns} FROM range({rows}) t(i)")
         connection.execute("CREATE TABLE publication AS SELECT 'benchmark' AS run_id")
 
@@ -82,7 +85,8 @@ def main(rows: int) -> None:
         variables = seaweed.environment | {"BENCH_DATABASE": database, "BENCH_BUCKET": bucket}
         seaweed.store(bucket).put("first", b"x" * 100_000)  # the store is slow to take its first
         project = Project(folder).configure(SETTINGS.format(bucket=bucket))
-        write_database(project, rows)
+        with ProcessPoolExecutor(1, get_context("spawn")) as apart:  # a child inherits our peak
+            apart.submit(write_database, project, rows).result()
         print(f"{rows:,} forecasts")
         for name, script in BARE.items():
             bare = timed(f"{name}, bare", [sys.executable, "-c", script], project, variables)
