@@ -121,7 +121,7 @@ def summarise(
             table = "datasets" if name in settings.datasets else "studies"
             details.append(f"and {hidden} more, in the table {table}")
         lines += [f"  {detail}" for detail in details]
-    lines += map(_export_line, exports)
+    lines += map(str, exports)
     stale = [name for name, subject in ledger.subjects.items() if subject.status == "stale"]
     if stale:
         lines.append(f"warning: left out by --only, and now stale: {', '.join(stale)}.")
@@ -171,14 +171,6 @@ def _export_subject(export: ExportOutcome) -> SubjectSummary:
     """One that failed has left alone whatever copy was there, as a dataset that is kept has."""
     status: Literal["kept", "current"] = "kept" if export.failure else "current"
     return SubjectSummary(export.name, "export", status, [], export.failure, not export.failure)
-
-
-def _export_line(export: ExportOutcome) -> str:
-    if export.failure:
-        return f"{export.name} (export): not copied to {export.where}"
-    tables = f"{export.tables:,} table{'s' * (export.tables != 1)}"
-    rows = f"{export.rows:,} row{'s' * (export.rows != 1)}"
-    return f"{export.name} (export): {tables}, {rows}, to {export.where}"
 
 
 def _best_models(winners: list[tuple[str, str, int, str, float]]) -> list[str]:

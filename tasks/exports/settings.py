@@ -29,7 +29,7 @@ FOR_A_WORKBOOK = (
     "data_health",
 )
 FOLDERS_OF_A_HOME = (
-    *("as-of", "drafts", "manifests", "memory", "parquet"),
+    *("as-of", "drafts", "kept", "manifests", "memory", "parquet"),
     *("prefect", "raw", "report", "runs", "validation"),
 )
 LONGEST_SCHEMA_BYTES = 63  # PostgreSQL would cut a longer name in silence
