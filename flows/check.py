@@ -19,7 +19,6 @@ from termvol.tasks.runs.run import Run
 from termvol.tasks.sources.access import problems_reaching
 from termvol.tasks.sources.paths import files_matching, local_file
 from termvol.tasks.sources.pull import pull
-from termvol.tasks.sources.redaction import redacted
 from termvol.tasks.sources.settings import Dataset
 from termvol.tasks.sources.staging import stage_all
 from termvol.tasks.stores.bucket import is_in_bucket
@@ -80,9 +79,9 @@ def _check_home(home: Home) -> list[str]:
 
 def _check_dataset(dataset: Dataset, folder: Path) -> list[str]:
     """Reach its source. If that is a few small files on this machine, read them too."""
+    if problems := problems_reaching(dataset, folder):
+        return problems
     expanded = dataset.with_variables_expanded()
-    if problems := problems_reaching(expanded, folder):
-        return [redacted(problem, dataset) for problem in problems]
     if dataset.query or not expanded.path or any(map(is_in_bucket, expanded.path)):
         return []
     names = {name for pattern in expanded.path for name in files_matching(pattern, folder)}

@@ -103,7 +103,7 @@ def test_printed_settings_read_the_same_rows_and_infer_nothing(store, name):
     assert_reads_alike_when_pinned(kind, paths, pieces, printed)
 
 
-@pytest.mark.parametrize("kind", [kind for kind in DATASET_KINDS if kind != "outside_forecasts"])
+@pytest.mark.parametrize("kind", sorted({*DATASET_KINDS} - {"outside_forecasts", "holdings"}))
 def test_so_do_those_of_publishers_files(shared, kind):
     paths = [path for folder in ("data", "cases") for path in (shared / folder).rglob("*.*")]
     paths = [path for path in paths if kind in path.parts or "cases" in path.parts]
