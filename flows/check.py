@@ -15,16 +15,13 @@ from termvol.flows.settings import Settings, read_settings
 from termvol.tasks.errors import TaskTimedOut, UpdateError, WorkerDied
 from termvol.tasks.exports.access import problems_exporting
 from termvol.tasks.runs.ledger import describe
-from termvol.tasks.runs.run import Run
 from termvol.tasks.sources.access import problems_reaching
 from termvol.tasks.sources.paths import files_matching, local_file
-from termvol.tasks.sources.pull import pull
+from termvol.tasks.sources.preview import previewing
 from termvol.tasks.sources.settings import Dataset
-from termvol.tasks.sources.staging import stage_all
 from termvol.tasks.stores.bucket import is_in_bucket
 from termvol.tasks.studies.framework.study import Study
 from termvol.warehouse.home import Home
-from termvol.warehouse.scratch import scratch_folder
 
 CHECKS_AT_ONCE = 8  # they mostly wait for servers
 MOST_BYTES_READ = 5_000_000  # of one dataset's files, which takes a second or two
@@ -78,7 +75,7 @@ def _check_home(home: Home) -> list[str]:
 
 
 def _check_dataset(dataset: Dataset, folder: Path) -> list[str]:
-    """Reach its source. If that is a few small files on this machine, read them too."""
+    """Reach its source. If that is a few small files on this machine, load them too."""
     if problems := problems_reaching(dataset, folder):
         return problems
     expanded = dataset.with_variables_expanded()
@@ -86,10 +83,8 @@ def _check_dataset(dataset: Dataset, folder: Path) -> list[str]:
         return []
     names = {name for pattern in expanded.path for name in files_matching(pattern, folder)}
     if sum(local_file(name, folder).stat().st_size for name in names) <= MOST_BYTES_READ:
-        with scratch_folder() as root:
-            run = Run(Home(root), "check")
-            files = [each for each in pull(run, dataset, folder) if each.role == "rows"]
-            stage_all(run, dataset, files)
+        with previewing(dataset, folder):
+            pass
     return []
 
 

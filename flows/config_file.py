@@ -43,6 +43,8 @@ def find_home(config: Path) -> Home:
         raise SettingsError(f"{config}, home: should be a folder's path, in quotes.")
     for problem in problems_in(home):
         raise SettingsError(f"{config}, home: {problem}.")
+    if home and not expanded(home).strip():
+        raise SettingsError(f"{config}, home: {home} is empty.")
     if "://" in (home := expanded(home)):
         raise SettingsError(f"{config}, home: should be a folder. A bucket can take an export.")
     root = (config.parent / Path(home).expanduser()).resolve()

@@ -63,6 +63,8 @@ def _explain(problem: Mapping[str, Any], section: type[Section], place: str) -> 
             return f"{place}: {key} is required."
         case "value_error":
             return f"{where}: {str(problem['ctx']['error']).removesuffix('.')}.".replace("?.", "?")
+        case "tuple_type":
+            return f"{where}: should be a list, in square brackets."
         case "too_short":
             return f"{where}: the list is empty."
         case _:

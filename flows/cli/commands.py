@@ -113,6 +113,7 @@ def check(config: Config = CONFIG) -> None:
         _stop("\n".join([*problems, f"{counted(len(problems), 'problem')} found."]), status=2)
     names = [*settings.datasets, *settings.studies, *settings.exports]
     print(f"No problem found in {', '.join(names)}.")
+    print("Only a refresh can judge the rows of downloads, queries, buckets and large files.")
 
 
 @app.command()

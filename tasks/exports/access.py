@@ -1,7 +1,7 @@
 """Finds in seconds why an export would fail, and changes nothing that lasts."""
 
 from collections.abc import Iterator
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 
 from termvol.tasks.exports.export import cause_of
 from termvol.tasks.exports.parquet import require_no_foreign_files
@@ -30,3 +30,7 @@ def _problems(export: Export, folder: Path) -> Iterator[str]:
             require_no_foreign_files(export.relations, place)
         elif (path := export.path(folder)) and path.is_dir():
             yield f"{path} is a folder, so it cannot be a workbook."
+        else:
+            from termvol.tasks.exports.workbook import require_no_foreign_workbook
+
+            require_no_foreign_workbook(place, PurePosixPath(export.where(folder)).name)

@@ -2,12 +2,15 @@
 
 import math
 import re
+import sys
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from datetime import UTC, date, datetime
 from functools import partial
+from io import BytesIO
 from itertools import chain
 from typing import Any
+from zipfile import BadZipFile, ZipFile
 
 from openpyxl import Workbook
 from openpyxl.cell import WriteOnlyCell
@@ -19,7 +22,7 @@ from termvol.tasks.exports.places import Place
 from termvol.tasks.exports.source import Source
 from termvol.warehouse.schema import Table, View
 
-ABOUT = "About"
+ABOUT, CREATOR = "About", "termvol"
 # Excel's limits. The header takes one of its 1,048,576 rows.
 MOST_ROWS, LONGEST_TEXT, LONGEST_SHEET_NAME, FIRST_YEAR = 1_048_575, 32_767, 31, 1900
 LARGEST_EXACT_INTEGER = 10**15
@@ -37,9 +40,10 @@ def write_workbook(
     source: Source, relations: Sequence[Table | View], place: Place, name: str
 ) -> int:
     """Replace the workbook, and return the number of rows."""
+    require_no_foreign_workbook(place, name)
     counts = [_count_if_it_fits(source, relation) for relation in relations]
     book, file = Workbook(write_only=True), source.scratch / name
-    book.properties.creator = "termvol"
+    book.properties.creator = CREATOR
     try:
         for relation in relations:
             query = source.connection.execute(source.select(relation))
@@ -56,6 +60,21 @@ def write_workbook(
     source.require_still_published()
     place.put([file])
     return sum(counts)
+
+
+def require_no_foreign_workbook(place: Place, name: str) -> None:
+    """Excel keeps a workbook's creator when someone saves it again."""
+    if (content := place.tail(name, sys.maxsize)) is None:
+        return
+    with suppress(BadZipFile, KeyError):
+        if f">{CREATOR}</dc:creator>".encode() in ZipFile(BytesIO(content)).read(
+            "docProps/core.xml"
+        ):
+            return
+    raise UpdateError(
+        f"termvol did not write {name}, and replaces only its own files. Move it, or export to "
+        "another name."
+    )
 
 
 def sheet_name(relation: Table | View) -> str:

@@ -49,6 +49,7 @@ def connection(variable: str) -> Iterator["Connection"]:
 
 def address_in(variable: str) -> str:
     address = os.environ.get(variable, "").strip()
+    address = re.sub(r"^(postgres(?:ql)?)\+\w+://", r"\1://", address)  # as SQLAlchemy writes it
     if not address:
         raise UpdateError(f"the variable {variable} is not set. It should hold {EXAMPLE}.")
     if not (_URI.fullmatch(address) or _PAIRS.fullmatch(address)):
@@ -75,4 +76,6 @@ def _one_line(error: Exception, address: str) -> str:
     passwords = [uri[1] or "" if uri else "", *map("".join, _PASSWORD.findall(address))]
     text = hidden(str(error), address, *passwords, *map(unquote, passwords))
     text = re.sub(r"^[A-Z_]+: |\[libpq\] |(ERROR|FATAL): +|\. SQLSTATE.*", "", text, flags=re.S)
-    return " ".join(re.split(r"\n(?:LINE \d|Query was|CONTEXT)", text)[0].split()).rstrip(".?")
+    return " ".join(re.split(r"\s(?:LINE \d|Query(?: was)?:|CONTEXT:)", text)[0].split()).rstrip(
+        ".?"
+    )

@@ -11,7 +11,7 @@ MOST_MONTHS = 1200
 
 _UNITS = {
     "years": r"years?|yrs?|y|jahren?|jahre?|ans?|anos?|años?|anni|anno|jaar|år|年|년",
-    "months": r"months?|mths?|mnths?|mos?|m|monaten?|monate?|mois"
+    "months": r"months?|mths?|mnths?|mons?|mos?|m|monaten?|monate?|mois"
     r"|mes(?:es|i)?|[ヶカか个個]?月|개월",
     "weeks": r"weeks?|wks?|w|wochen?",
     "days": r"days?|tage?|jours?",

@@ -12,13 +12,21 @@ from termvol.tasks.sources.settings import Dataset
 
 PARTITION = re.compile(r"([A-Za-z]\w*)=(.*)")
 _SYMBOL_KEYS = ("symbol", "ticker")
+_SYMBOL_FOLDERS = (*_SYMBOL_KEYS, "sym", "instrument", "ric", "isin", "cusip", "permno")
+_MATURITY_FOLDERS = ("maturity", "tenor", "term")
+_DATE_FOLDERS = ("date", "dt", "trade_date")
 _KINDS_WITH_SYMBOLS = ("bars", "daily", "events", "holdings")
 _NULL = "__HIVE_DEFAULT_PARTITION__"
 
 
 def symbol_in_folders(name: str) -> str | None:
     values = _values_in_folders(name)
-    return next((values[key] for key in _SYMBOL_KEYS if key in values), None)
+    return next((values[key] for key in _SYMBOL_FOLDERS if key in values), None)
+
+
+def unused_keys(name: str) -> list[str]:
+    known = {*_SYMBOL_FOLDERS, *_MATURITY_FOLDERS, *_DATE_FOLDERS, "year", "month", "day"}
+    return [key for key in _values_in_folders(name) if key not in known]
 
 
 def with_columns_of_folders(
@@ -30,6 +38,9 @@ def with_columns_of_folders(
     symbol = symbol_in_folders(name)
     if symbol is not None and dataset.kind in _KINDS_WITH_SYMBOLS and not names_its_own:
         added["symbol"] = symbol
+    term = next(filter(None, map(_values_in_folders(name).get, _MATURITY_FOLDERS)), None)
+    if term and dataset.kind == "yields" and table.find(_MATURITY_FOLDERS) is None:
+        added["maturity"] = term
     if (day := _date_in_folders(name)) and _lacks_dates(table, first, dataset):
         added["date"] = day
     if not added:
@@ -53,7 +64,7 @@ def _date_in_folders(name: str) -> str | None:
     values = _values_in_folders(name)
     if {"year", "month", "day"} <= values.keys():
         return f"{values['year']}-{values['month']:0>2}-{values['day']:0>2}"
-    return values.get("date") or values.get("dt") or values.get("trade_date")
+    return next(filter(None, map(values.get, _DATE_FOLDERS)), None)
 
 
 def _lacks_dates(table: RawTable, first: Body, dataset: Dataset) -> bool:

@@ -33,7 +33,7 @@ from termvol.tasks.sources.reading.numbers import (
     points_may_group,
 )
 from termvol.tasks.sources.reading.numeric_dates import from_parts
-from termvol.tasks.sources.reading.partitions import with_columns_of_folders
+from termvol.tasks.sources.reading.partitions import unused_keys, with_columns_of_folders
 from termvol.tasks.sources.reading.periods import (
     ROMAN_QUARTERS,
     as_quarters,
@@ -127,6 +127,11 @@ class Reader:
         """Give the `what` of rows that state none. A query has no name to lend them."""
         if self.dataset.query:
             raise self.refuse(f"it gives no {what}. Select one, or set {what}.")
+        if keys := unused_keys(self.name):
+            self.warn(
+                f"its {what} is taken from the file's name, and not from its folder {keys[0]}=. "
+                "If that has it, call it symbol=."
+            )
         return self.stem
 
     def bodies(self) -> Iterator[Body]:

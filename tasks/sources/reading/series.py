@@ -11,7 +11,10 @@ from termvol.tasks.sources.reading import limits
 from termvol.tasks.sources.reading.clocks import Times
 from termvol.tasks.sources.reading.conclusions import NoTable
 from termvol.tasks.sources.reading.grid import Ints
-from termvol.tasks.sources.reading.inference.date_columns import is_evening_before
+from termvol.tasks.sources.reading.inference.date_columns import (
+    is_evening_before,
+    may_be_evening_before,
+)
 from termvol.tasks.sources.reading.inference.long_tables import Shape
 from termvol.tasks.sources.reading.periods import is_summary_of_others
 from termvol.tasks.sources.reading.raw_table import DATE_NAMES, Body, key
@@ -207,6 +210,14 @@ def days_of(reader: Reader, body: Body) -> Times:
     if reader.layout.settle("evening_before", lambda: is_evening_before(wall)):
         reader.note("stamps from Sunday to Thursday evening taken as the next day's midnight")
         wall = wall + pd.Timedelta(hours=13)
+    elif not zone and is_instant.all() and may_be_evening_before(wall):
+        doubt = (
+            f"{wall[0]:%Y-%m-%d %H:%M} UTC may be that day, or the next day's midnight in the "
+            "east. Set timezone to the market's."
+        )
+        if reader.dataset.query:  # whose database has dropped the offset that a file would have
+            raise reader.refuse(doubt)
+        reader.warn(doubt)
     return wall.normalize().to_numpy()
 
 

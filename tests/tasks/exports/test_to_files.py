@@ -154,3 +154,11 @@ def test_a_table_too_long_for_a_sheet_is_refused(project, monkeypatch):
 
 def test_every_table_has_a_sheet_of_its_own_name():
     assert list(map(workbook.sheet_name, RELATIONS.values())) == list(RELATIONS)
+
+
+def test_a_workbook_of_the_users_is_not_replaced(project):
+    openpyxl.Workbook().save(mine := project.folder / "b.xlsx")
+    before = mine.read_bytes()
+    result = configure(publish(project, "a"), 'to = "b.xlsx"' + SMALL).invoke("export")
+    assert (result.returncode, "termvol did not write b.xlsx" in result.stderr) == (1, True)
+    assert mine.read_bytes() == before

@@ -225,3 +225,15 @@ def test_checking_names_each_key_that_a_service_lacks(store, server):
     with pytest.raises(UpdateError) as error:
         store.load("bars", source="alpaca", symbols="SPY", base_url=server.url)
     assert str(error.value) == first
+
+
+def test_other_keys_give_a_symbol_or_a_maturity_or_a_warning(store):
+    for name, value in (("sym=0700", 1), ("desk=x", 2), ("tenor=2Y", 3), ("tenor=10Y", 4)):
+        (store.folder / name).mkdir()
+        column = "yield" if "tenor" in name else "close"
+        (store.folder / name / "a.csv").write_text(f"date,{column}\n2024-01-02,{value}\n")
+    store.load("daily", path=["sym=0700", "desk=x"])
+    assert sorted(store.table("daily")["symbol"]) == ["0700", "a"]
+    assert "not from its folder desk=" in " ".join(store.version.warnings)
+    store.load("yields", path="tenor=*/a.csv")
+    assert store.table("yields")["maturity_months"].tolist() == [24, 120]

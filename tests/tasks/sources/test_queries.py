@@ -17,6 +17,7 @@ from termvol.flows.cli.source_commands import app
 from termvol.tasks.errors import TransientError, UpdateError
 from termvol.tasks.sources.access import problems_reaching
 from termvol.tasks.sources.queries import sqlite_file
+from termvol.tasks.sources.reading.maturities import maturity_in
 from termvol.tasks.sources.settings import DailyDataset
 from termvol.tasks.stores import extras
 from tests.servers import PASSWORD, connect
@@ -327,3 +328,13 @@ def test_preview_takes_a_query(prices):
     where = ["--connection-env", "TEST_DATABASE"] if prices.address else [str(prices.path)]
     flags = ["--kind", "daily", "--format", "csv", "--query", "SELECT * FROM prices"]
     assert CliRunner().invoke(app, ["preview", *where, *flags]).stdout.count("007") == 30
+
+
+@only("duckdb")
+def test_an_eastern_midnight_needs_its_zone_and_an_interval_is_whole(store, prices):
+    query = "SELECT TIMESTAMPTZ '2024-06-25 00:00+02' AS date, 'A' AS symbol, 5.0 AS close"
+    with pytest.raises(UpdateError, match="Set timezone"):
+        store.load("daily", **prices.settings, query=query)
+    store.load("daily", **prices.settings, query=query, timezone="Europe/Berlin")
+    assert store.table("daily")["date"].tolist() == [pd.Timestamp("2024-06-25")]
+    assert [maturity_in(text) for text in ("1 year 6 mons", "3 mons")] == [18, 3]

@@ -17,7 +17,8 @@ from tests.servers import PASSWORD, free_ports
         ("postgresql://termvol:{password}@127.0.0.1:{closed}/postgres", "Connection refused"),
         ("postgresql://termvol:a@b-Secret@127.0.0.1:{port}/postgres", "write @ as %40"),
         ("postgresql://termvol:a%zz-Secret@127.0.0.1:{port}/postgres", "write @ as %40"),
-        ("postgresql+psycopg://termvol:{password}@127.0.0.1:{port}/postgres", "does not hold an"),
+        ("postgresql+psycopg://termvol:{password}@127.0.0.1:{port}/none", '"none" does not'),
+        ("mysql://termvol:{password}@127.0.0.1:{port}/postgres", "does not hold an"),
         ("", "is not set"),
     ],
 )

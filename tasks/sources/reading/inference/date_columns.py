@@ -113,3 +113,9 @@ def is_evening_before(wall: pd.DatetimeIndex) -> bool:
     """Whether stamps run from Sunday to Thursday evening, as an eastern midnight does in UTC."""
     late = wall[(wall.hour >= 11) & (wall.minute % 30 == 0)].day_of_week
     return bool((late == 6).sum() > 0.1 * len(wall) > 1 and not np.isin(late, [4, 5]).any())
+
+
+def may_be_evening_before(wall: pd.DatetimeIndex) -> bool:
+    """Whether stamps are all such evenings, with no Friday or Saturday to show otherwise."""
+    is_late = (wall.hour >= 11) & (wall.minute % 30 == 0) & (wall.second == 0)
+    return len(wall) > 0 and bool((is_late & ~wall.day_of_week.isin([4, 5])).all())
