@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -24,7 +24,8 @@ class ValidationRecord(Record):
     result: dict[str, Any]
 
     @classmethod
-    def of(cls, checked: CheckResult) -> "ValidationRecord":
+    def of(cls, checked: CheckResult, in_words: Sequence[str] = ()) -> "ValidationRecord":
+        """`in_words` stand in for examples that are ratios or flags, and would tell nobody much."""
         check = checked.check
         configuration = {
             "type": expectation_type(check.expectation),
@@ -33,7 +34,7 @@ class ValidationRecord(Record):
             "severity": _SEVERITIES[check.severity],
         }
         result = dict(checked.details)
-        if examples := result.get("partial_unexpected_list"):
+        if examples := in_words or result.get("partial_unexpected_list"):
             result["partial_unexpected_list"] = [
                 ", ".join(map(str, each.values())) if isinstance(each, dict) else each
                 for each in examples[:MOST_EXAMPLES]

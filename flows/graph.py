@@ -18,7 +18,7 @@ from prefect.transactions import CommitMode, transaction
 
 from termvol.flows.datasets import rebuild_if_damaged, update_dataset
 from termvol.flows.engine.engine import Engine
-from termvol.flows.progress import log_status, show_progress
+from termvol.flows.progress import log_status, log_unchanged, show_progress
 from termvol.flows.settings import Settings
 from termvol.flows.studies import update_study
 from termvol.tasks.errors import InputFailed
@@ -109,9 +109,11 @@ def update(node: Node) -> State:
         outcome = "too old" if name in ledger.overdue else "done, but fails the run"
         log_status(f"{name}: {outcome}", logging.ERROR, detail=problem)
         return Failed(data=node, message=f"It is published, but {problem}")
-    outcome = "done" if ledger.has_changed(name) else "unchanged"
-    log_status(f"{name}: {outcome}")
-    return Completed(data=node, message=outcome)
+    if not ledger.has_changed(name):
+        log_unchanged(name)
+        return Completed(data=node, message="unchanged")
+    log_status(f"{name}: done")
+    return Completed(data=node, message="done")
 
 
 def _bring_up_to_date(context: GraphContext, name: str) -> None:

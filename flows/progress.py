@@ -20,6 +20,11 @@ def log_status(message: str, level: int = logging.INFO, detail: str = "") -> Non
     console.log(level, "%s", message)
 
 
+def log_unchanged(name: str) -> None:
+    """The console is spared this, since the summary says it of all in one line."""
+    get_run_logger().info("%s: unchanged", name)
+
+
 def show_progress(busy: Iterable[str], done: int, total: int) -> None:
     message = f"{done} of {total} tasks so far; working on {', '.join(busy)}"
     console.info("%s", message, extra={"progress": (done, total)})

@@ -7,12 +7,14 @@ from typing import Any, Literal
 
 from termvol.flows.settings import Settings
 from termvol.tasks.exports.outcome import ExportOutcome
+from termvol.tasks.report.wording import counted
 from termvol.tasks.runs.ledger import Ledger
 from termvol.tasks.runs.run import Run
 from termvol.tasks.sources.snapshots import LACKS_NEWEST
 from termvol.warehouse.query import open_published
 
 MOST_WARNINGS = 4
+MOST_UNCHANGED = 4  # to have a line each
 MOST_SYMBOLS = 3
 MOST_MODELS = 6
 # Every model beats the random walk's forecast of a variance, so har is the benchmark where it ran.
@@ -87,7 +89,7 @@ def summarise(
     report_errors: list[str],
     exports: Sequence[ExportOutcome] = (),
 ) -> Summary:
-    """Describe each dataset, study and export of a published run, with warnings and failures."""
+    """Say what is new in a published run. Its `subjects` have every warning, the old ones too."""
     database = run.home.database(run.as_of)
     with open_published(run.home, database) as connection:
         extents = connection.execute(
@@ -102,7 +104,7 @@ def summarise(
             "SELECT count(*) FROM fits WHERE status = 'failed'"
         ).fetchall()
 
-    lines = []
+    lines, quiet, warnings_said_before = [], [], 0
     for name in [*settings.datasets, *settings.studies]:
         version = ledger.subjects[name].version
         if version is None or name in ledger.failures or name not in ledger.attempted:
@@ -112,15 +114,30 @@ def summarise(
         if LACKS_NEWEST in version.inputs:
             state = f"{verb}, but {LACKS_NEWEST}"
         extent = dict(extents).get(name)
-        lines.append(f"{name} ({version.kind}): {state}" + (f", {extent}" if extent else ""))
-        details = ["; ".join(version.notes)] if version.notes else []
+        line = f"{name} ({version.kind}): {state}" + (f", {extent}" if extent else "")
+
+        before = ledger.published.version_of(name, version.kind)
+        notes = [note for note in version.notes if not (before and note in before.notes)]
+        warnings = [text for text in version.warnings if not (before and text in before.warnings)]
+        warnings_said_before += len(version.warnings) - len(warnings)
+        if state == "unchanged" and not warnings:
+            quiet.append((name, line))
+            continue
+        details = ["; ".join(notes)] if notes else []
         details += _best_models([row[1:] for row in winners if row[0] == name])
         details += _doubted([row[1:] for row in doubts if row[0] == name])
-        details += [f"warning: {warning}" for warning in version.warnings[:MOST_WARNINGS]]
-        if (hidden := len(version.warnings) - MOST_WARNINGS) > 0:
-            table = "datasets" if name in settings.datasets else "studies"
-            details.append(f"and {hidden} more, in the table {table}")
-        lines += [f"  {detail}" for detail in details]
+        details += [f"warning: {warning}" for warning in warnings[:MOST_WARNINGS]]
+        if (hidden := len(warnings) - MOST_WARNINGS) > 0:
+            details.append(f"and {hidden} more, which termvol status shows")
+        lines += [line, *(f"  {detail}" for detail in details)]
+    if len(quiet) > MOST_UNCHANGED:
+        lines.append(f"{', '.join(name for name, _ in quiet)}: unchanged")
+    else:
+        lines += [line for _, line in quiet]
+    if warnings_said_before:
+        lines.append(
+            f"Not repeated: {counted(warnings_said_before, 'earlier warning')}. See termvol status."
+        )
     lines += map(str, exports)
     stale = [name for name, subject in ledger.subjects.items() if subject.status == "stale"]
     if stale:

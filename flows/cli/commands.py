@@ -117,6 +117,17 @@ def check(config: Config = CONFIG) -> None:
 
 
 @app.command()
+def status(
+    names: Annotated[list[str] | None, typer.Argument(metavar="[NAME]...")] = None,
+    config: Config = CONFIG,
+) -> None:
+    """Show how each dataset was read, what each study's defaults came to, and every warning."""
+    from termvol.flows.status import status_lines
+
+    print(*status_lines(find_home(config), names or []), sep="\n")
+
+
+@app.command()
 def query(
     sql: Annotated[str, typer.Argument(metavar="SQL")],
     config: Config = CONFIG,

@@ -13,6 +13,7 @@ from functools import cached_property
 from pathlib import Path
 from string import Template
 from typing import Any
+from urllib.parse import quote
 
 import pandas as pd
 from jinja2 import Environment, PackageLoader
@@ -54,8 +55,7 @@ class Validation:
 
     @property
     def stem(self) -> str:
-        readable = self.subject if re.fullmatch(r"\w[\w-]{0,40}", self.subject, re.A) else "checks"
-        return f"{readable}-{content_hash(self.subject, self.run_id)[:12]}"
+        return _stem(self.subject, self.run_id)
 
     @cached_property
     def failed(self) -> list[dict[str, Any]]:
@@ -73,6 +73,11 @@ class Validation:
         return {meta["check"]: meta["failure"] for meta in metas if "failure" in meta}
 
 
+def link_to(subject: str, run_id: str, expectation: str) -> str:
+    """Give the address, from the report, of a check that failed."""
+    return f"validation/{_stem(subject, run_id)}.html#{quote(expectation, safe='')}"
+
+
 def write_data_docs(home: Home, published: Published) -> None:
     groups = published.frame(_STANDING).groupby(["subject", "run_id"], sort=False)
     validations = [Validation(subject, run_id, checks) for (subject, run_id), checks in groups]
@@ -83,7 +88,9 @@ def write_data_docs(home: Home, published: Published) -> None:
 
     wanted = set()
     for validation in (each for each in validations if each.results):
-        page, suite, result = files = _files(home, validation.stem)
+        page, suite, result, forwarded_suite, forwarded_result = files = _files(
+            home, validation.stem
+        )
         if not all(file.exists() for file in files):
             try:
                 suite_json, result_json, document = _rendered(validation)
@@ -92,8 +99,10 @@ def write_data_docs(home: Home, published: Published) -> None:
                     "%s: no Data Docs", validation.subject
                 )
                 continue
-            home.write_text(suite, json.dumps(suite_json, indent=1, default=str))
-            home.write_text(result, json.dumps(result_json, indent=1))
+            for file in (suite, forwarded_suite):
+                home.write_text(file, json.dumps(suite_json, indent=1, default=str))
+            for file in (result, forwarded_result):
+                home.write_text(file, json.dumps(result_json, indent=1))
             template = templates.get_template("validation.html")
             home.write_text(page, template.render(validation=validation, document=document))
         wanted |= set(files)
@@ -108,10 +117,16 @@ def write_data_docs(home: Home, published: Published) -> None:
                 file.unlink()
 
 
-def _files(home: Home, stem: str) -> tuple[Path, Path, Path]:
-    saved = home.outputs / "validation"
-    page = home.data_docs.with_name(f"{stem}.html")
-    return page, saved / "suites" / f"{stem}.json", saved / "results" / f"{stem}.json"
+def _stem(subject: str, run_id: str) -> str:
+    readable = subject if re.fullmatch(r"\w[\w-]{0,40}", subject, re.A) else "checks"
+    return f"{readable}-{content_hash(subject, run_id)[:12]}"
+
+
+def _files(home: Home, stem: str) -> list[Path]:
+    """The page, the suite and the result; and those two again, to be forwarded with the report."""
+    folders = (home.outputs / "validation", home.data_docs.parent)
+    saved = [folder / kind / f"{stem}.json" for folder in folders for kind in ("suites", "results")]
+    return [home.data_docs.with_name(f"{stem}.html"), *saved]
 
 
 def _rendered(validation: Validation) -> tuple[dict[str, Any], dict[str, Any], dict[str, Any]]:

@@ -5,7 +5,7 @@ import pandas as pd
 
 from termvol.models.bars.sessions import calendar_kept
 from termvol.tasks.calendars import sessions
-from termvol.tasks.sources.quality_metrics import behind_others, is_like_split
+from termvol.tasks.sources.quality_metrics import behind_others, days_behind, is_like_split
 
 MINUTE = 60_000_000  # microseconds
 LARGEST_MOVE = 0.4  # in logs, from one bar to the next or overnight
@@ -106,9 +106,14 @@ def session_metrics(summaries: pd.DataFrame, calendar: str) -> pd.DataFrame:
     is_early = (days["last_end"] == days["close_at"] - length) & (days["before_open"] > 0)
     is_off = is_late | is_early
     month = [symbol, days["date"].dt.to_period("M")]
+    coverage = days["bars"] * length / days["session"]
+    is_of_night = is_split | (overnight.abs() > days["move"].fillna(0))
     return days[["symbol", "date"]].assign(
         step=1,
-        coverage=days["bars"] * length / days["session"],
+        coverage=coverage,
+        coverage_pct=(100 * coverage).round(),
+        move_pct=100 * np.expm1(overnight.where(is_of_night, days["move"])),
+        days_behind=days_behind(days["date"]),
         stale_minutes=days["stale_bars"] * length,
         sessions_missed=number.groupby(symbol).diff() - 1,
         jump=np.fmax(days["move"], overnight.abs().mask(is_split)) / LARGEST_MOVE,

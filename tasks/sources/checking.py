@@ -10,17 +10,17 @@ import pandas as pd
 
 from termvol.expectations import inputs as suites
 from termvol.expectations.checks import CannotRun, Check, CheckResult, declared_checks, run_checks
-from termvol.expectations.records import ValidationRecord
 from termvol.expectations.series import SERIES_CHECKS
 from termvol.expectations.user_suite import BrokenSuite, suite_checks
 from termvol.tasks.errors import UpdateError
-from termvol.tasks.runs.validations import ValidationLog
+from termvol.tasks.runs.validations import Evidence, ValidationLog
 from termvol.tasks.sources.accounting.audit import Account
+from termvol.tasks.sources.evidence import evidence_in
 from termvol.tasks.sources.merging import Merged
 from termvol.tasks.sources.part_reader import PartReader
 from termvol.tasks.sources.reading.raw_table import quoted
 from termvol.tasks.sources.revisions import describe, find_revisions, series_names, time_column
-from termvol.tasks.sources.screening import ScreeningSummary
+from termvol.tasks.sources.screening import UNDATED, ScreeningSummary
 from termvol.tasks.sources.snapshots import Snapshot
 from termvol.warehouse.manifest import Part, Stored
 from termvol.warehouse.parquet import batches, to_frame, write_part
@@ -41,11 +41,13 @@ class DatasetValidator:
     def kind(self) -> str:
         return self.reader.dataset.kind
 
-    def check_value(self, check: Check, value: object, example: str = "") -> None:
+    def check_value(
+        self, check: Check, value: object, example: str = "", evidence: Evidence | None = None
+    ) -> None:
         """Check a single value that describes the whole update."""
         frame = pd.DataFrame({check.arguments["column"]: [value]})
         for result in run_checks(frame, [check]):
-            self.log.add_result(result, example or str(value), [ValidationRecord.of(result)])
+            self.log.add_result(result, evidence or Evidence(example or str(value)))
 
     def refusal(self, message: str) -> UpdateError:
         """Record that a file is refused, and give the error to raise."""
@@ -63,7 +65,11 @@ class DatasetValidator:
             failed = screening.failed.get(name, 0)
             records = [r for r in screening.records if r.configuration["meta"]["check"] == name]
             result = CheckResult(check, not failed, failed)
-            self.log.add_result(result, screening.examples.get(name, ""), records)
+            newest = screening.newest.get(name)
+            evidence = Evidence(
+                screening.examples.get(name, ""), None if newest == UNDATED else newest
+            )
+            self.log.add_result(result, evidence, records)
         if not rows_read:
             narrowed = [s for s in ("series", "symbols", "maturities") if dataset.option(s)]
             under = f" under the setting {narrowed[0]}" if narrowed and not dataset.source else ""
@@ -92,7 +98,9 @@ class DatasetValidator:
             checks = SERIES_CHECKS[self.kind]
             checked = metrics[[check.arguments["column"] for check in checks]]
             checked = checked.astype(dict.fromkeys(checked.select_dtypes(bool), float))
-            self.log.add(run_checks(checked, checks), partial(self._locate, metrics))
+            for result in run_checks(checked, checks):
+                found = evidence_in(self.kind, metrics, result) if result.rows else Evidence()
+                self.log.add_result(result, found)
         self._check_understood([*warnings, *_spelt_twice(metrics)])
         if self.reader.dataset.is_downloaded and self.reader.dataset.is_regular and len(metrics):
             self._check_freshness(metrics)
@@ -141,7 +149,10 @@ class DatasetValidator:
         step = 1 if pd.isna(newest["step"]) else newest["step"]
         oldest = date.today() - timedelta(days=14 if step < 5 else 2.5 * step + 45)
         last = newest["date"].date()
-        self.check_value(suites.up_to_date(oldest), last, f"the last date is {last}")
+        age = Evidence(
+            f"the last date is {last}", last, last, (date.today() - last).days, "days ago"
+        )
+        self.check_value(suites.up_to_date(oldest), last, evidence=age)
 
     def _commonest_failure(self, screening: ScreeningSummary) -> str:
         worst = max(suites.ROW_CHECKS[self.kind], key=lambda c: screening.failed.get(c.name, 0))

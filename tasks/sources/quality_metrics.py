@@ -1,6 +1,7 @@
 """Quality metrics of a history, which its checks bound: jumps, stale runs, gaps and the like.
 
 A size is given over the most that ordinary data reaches, so that more than 1 is worth a warning.
+Beside it stands the size in its own unit, for the warning to name.
 """
 
 import numpy as np
@@ -56,6 +57,8 @@ def series_metrics(kind: str, rows: pd.DataFrame, trades_on_weekends: bool) -> p
     metrics = rows[[*keys, "date"]].assign(
         step=step,
         gap=days / np.where(step < 5, LONGEST_HOLIDAY_DAYS, 1.8 * spacing),
+        days_since_last=days.astype(np.float32),
+        days_behind=days_behind(rows["date"]),
         weekday=pd.Categorical.from_codes(weekday, _WEEKDAYS),
         behind_others=behind_others(rows["date"], series, step, kind),
         is_in_future=is_in_future(rows["date"]),
@@ -97,6 +100,10 @@ def behind_others(
     return ((dates.max() - dates).dt.days / allowed).where(is_last)
 
 
+def days_behind(dates: pd.Series) -> pd.Series:
+    return (dates.max() - dates).dt.days.astype(np.float32)
+
+
 def is_like_split(log_ratio: pd.Series) -> pd.Series:
     """Whether a price moved by about a ratio that companies split by."""
     size = log_ratio.abs().to_numpy()
@@ -130,6 +137,7 @@ def _yield_metrics(rows: pd.DataFrame, series: pd.Series, days: pd.Series) -> di
     curve_run = _run_lengths(is_unchanged.groupby(dates).all() & (quotes >= 3)) / 5
     is_first = ~dates.duplicated()
     stale_run = np.fmax(maturity_run, dates.map(curve_run).where(is_first))
+    rows_unchanged = _run_lengths(is_unchanged).where(maturity_run > 1, 5 * dates.map(curve_run))
 
     factor = np.log10((level / before.where(before != 0)).abs().where(level != 0)).abs()
     is_hundredfold = ((factor - 2).abs() < 0.12).groupby(dates).mean() > 0.7
@@ -138,11 +146,13 @@ def _yield_metrics(rows: pd.DataFrame, series: pd.Series, days: pd.Series) -> di
         "jump": jump,
         "stale_run": stale_run,
         "is_change_of_unit": is_change,
-        "is_off_the_curve": _is_off_the_curve(rows, series, days),
+        "move_points": level - before,
+        "rows_unchanged": rows_unchanged,
+        **_off_the_curve(rows, series, days),
     }
 
 
-def _is_off_the_curve(rows: pd.DataFrame, series: pd.Series, days: pd.Series) -> pd.Series:
+def _off_the_curve(rows: pd.DataFrame, series: pd.Series, days: pd.Series) -> dict[str, pd.Series]:
     """Whether a yield is far from those of the next shorter and longer maturity on its date."""
     level = rows["yield_pct"]
     shorter, longer = (level.groupby(rows["date"]).shift(n) for n in (1, -1))
@@ -157,7 +167,10 @@ def _is_off_the_curve(rows: pd.DataFrame, series: pd.Series, days: pd.Series) ->
     move, next_move = (level - before).abs(), longer.groupby(series).diff().abs()
     is_fivefold = (level.abs() > 5 * before.abs()) | (before.abs() > 5 * level.abs())
     breaks_away = is_fivefold & (move > 1) & (next_move < move / 5) & (days < 45)
-    return stays_far | (shorter.isna() & breaks_away)
+    return {
+        "is_off_the_curve": stays_far | (shorter.isna() & breaks_away),
+        "points_off_the_curve": level - nearest.where(shorter.notna(), longer),
+    }
 
 
 def _price_metrics(rows: pd.DataFrame, series: pd.Series) -> dict[str, pd.Series]:
@@ -170,7 +183,13 @@ def _price_metrics(rows: pd.DataFrame, series: pd.Series) -> dict[str, pd.Series
     stale_run = (_run_lengths(rows["value"] == rows["value"].groupby(series).shift()) / 5).where(
         is_watched
     )
-    return {"jump": jump.mask(is_split), "stale_run": stale_run, "is_like_split": is_split}
+    return {
+        "jump": jump.mask(is_split),
+        "stale_run": stale_run,
+        "is_like_split": is_split,
+        "move_pct": 100 * np.expm1(change.astype(np.float32)),
+        "rows_unchanged": 5 * stale_run.astype(np.float32),
+    }
 
 
 def is_in_future(dates: pd.Series) -> pd.Series:

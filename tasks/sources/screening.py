@@ -14,6 +14,7 @@ import json
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from datetime import date
 
 import pandas as pd
 
@@ -23,8 +24,11 @@ from termvol.expectations.records import ValidationRecord, combined
 from termvol.tasks.sources.duplicates import find_duplicates
 from termvol.tasks.sources.reading.daily_fields import is_variance
 from termvol.tasks.sources.reading.inference.prices import OHLC
+from termvol.tasks.sources.revisions import time_column
 from termvol.warehouse.manifest import Record
 from termvol.warehouse.schema import Table
+
+UNDATED = date(2200, 1, 1)  # a row whose date cannot be read may be the newest
 
 
 class ScreeningSummary(Record):
@@ -33,6 +37,7 @@ class ScreeningSummary(Record):
     duplicates: int = 0
     failed: dict[str, int] = {}  # noqa: RUF012  # the rows set aside, by the check's name
     examples: dict[str, str] = {}  # noqa: RUF012  # the file and line of the first of them
+    newest: dict[str, date] = {}  # noqa: RUF012  # the date of the newest of them
     records: tuple[ValidationRecord, ...] = ()
 
     def __add__(self, other: "ScreeningSummary") -> "ScreeningSummary":
@@ -40,6 +45,10 @@ class ScreeningSummary(Record):
             duplicates=self.duplicates + other.duplicates,
             failed=dict(Counter(self.failed) + Counter(other.failed)),
             examples=other.examples | self.examples,
+            newest={
+                name: max(each.newest.get(name, date.min) for each in (self, other))
+                for name in self.newest | other.newest
+            },
             records=combined([*self.records, *other.records]),
         )
 
@@ -65,10 +74,13 @@ def screen(rows: pd.DataFrame, table: Table, last_dates: Mapping[str, str]) -> S
     failures = _first_failures(results).drop(duplicates.exact, errors="ignore")
     check_names = failures.map(lambda check: check.name)
     first_of_each = check_names.drop_duplicates()
+    days = rows.loc[failures.index, time_column(table.name)].dt.tz_localize(None)
+    days = days.fillna(pd.Timestamp(UNDATED))
     summary = ScreeningSummary(
         duplicates=len(duplicates.exact),
         failed=Counter(check_names),
         examples={name: _file_and_line(rows, label, key) for label, name in first_of_each.items()},
+        newest={name: day.date() for name, day in days.groupby(check_names).max().items()},
         records=tuple(map(ValidationRecord.of, results)),
     )
     left_out = duplicates.exact.union(failures.index)

@@ -79,7 +79,7 @@ def test_a_broken_suite_is_an_error_of_settings(project, expectation, cause):
 
 def test_data_docs_are_linked_offline_and_keep_text_as_text(checked):
     assert 'href="validation/index.html"' in checked.home.report().read_text()
-    pages = {path: path.read_text() for path in checked.home.data_docs.parent.iterdir()}
+    pages = {path: path.read_text() for path in checked.home.data_docs.parent.glob("*.html")}
     assert len(pages) == 2
     for path, page in pages.items():
         assert "<img" not in page and "&lt;img" in page
@@ -91,7 +91,10 @@ def test_data_docs_are_linked_offline_and_keep_text_as_text(checked):
 
 def test_the_saved_suite_and_result_load_in_great_expectations(checked):
     [suite], [result] = (
-        [json.loads(path.read_text()) for path in (checked.home.root / "validation" / f).iterdir()]
+        [
+            json.loads(path.read_text())
+            for path in (checked.home.root / "validation" / f).glob("*.html")
+        ]
         for f in ("suites", "results")
     )
     with great_expectations() as (gx, _):
@@ -102,7 +105,9 @@ def test_the_saved_suite_and_result_load_in_great_expectations(checked):
 
 
 def test_data_docs_are_built_only_for_what_was_validated(checked):
-    before = {path: path.stat().st_mtime_ns for path in checked.home.data_docs.parent.iterdir()}
+    before = {
+        path: path.stat().st_mtime_ns for path in checked.home.data_docs.parent.glob("*.html")
+    }
     with mock.patch(
         "termvol.tasks.report.data_docs.great_expectations", side_effect=AssertionError
     ):
@@ -110,7 +115,7 @@ def test_data_docs_are_built_only_for_what_was_validated(checked):
     assert {path: path.stat().st_mtime_ns for path in before} == before
     write_yields(checked, yields("2010-01"))
     checked.refresh(report=True)
-    assert len(set(checked.home.data_docs.parent.iterdir()) & set(before)) == 1
+    assert len(set(checked.home.data_docs.parent.glob("*.html")) & set(before)) == 1
 
 
 def test_every_expectation_is_stored_under_the_librarys_own_name():

@@ -58,6 +58,14 @@ VALIDATIONS = Table(
             "Great Expectations' result for each expectation of the check, in JSON",
             nullable=True,
         ),
+        Column(
+            "date",
+            "DATE",
+            "The newest day of the data that failed. Null if it passed, or failed as a whole",
+            nullable=True,
+        ),
+        Column("size", "DOUBLE", "How large that failure is, or else its rows", nullable=True),
+        Column("unit", "VARCHAR", "The unit of size", nullable=True),
     ),
 )
 

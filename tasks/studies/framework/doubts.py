@@ -13,9 +13,10 @@ import numpy as np
 import pandas as pd
 
 from termvol.expectations.checks import run_checks
+from termvol.expectations.records import MOST_EXAMPLES
 from termvol.expectations.results import limit_check
 from termvol.models.plausibility.ranges import Range
-from termvol.tasks.runs.validations import CheckTotals
+from termvol.tasks.runs.validations import CheckTotals, Evidence
 from termvol.tasks.studies.framework.context import Context
 from termvol.tasks.studies.framework.results import Results
 from termvol.tasks.studies.framework.stored_results import StoredResults
@@ -69,13 +70,13 @@ def check_rows(
     checks = [limit_check(each.limit, name) for each, name in zip(figures, columns, strict=True)]
     doubted = {}
     for each, excess, result in zip(figures, excesses, run_checks(frame, checks), strict=True):
-        example = ""
+        evidence = Evidence()
         if failed := list(result.rows):
             rows = _doubt_rows(each, np.array(failed), relabel)
             results.add(DOUBTS, rows)
-            example = _place({**results.labels, **rows.iloc[0]})
+            evidence = _evidence(results, each.limit, rows)
             doubted[each.name] = excess.iloc[failed]
-        results.add_checks({result.check.name: CheckTotals.of(result, example)})
+        results.add_checks({result.check.name: CheckTotals.of(result, evidence)})
     return doubted
 
 
@@ -149,6 +150,15 @@ def _doubt_rows(figures: _Figures, failed: np.ndarray, relabel: Relabel | None) 
     rows = rows.drop_duplicates(key)
     reasons = [_reason(figures.limit, row) for row in rows.to_dict("records")]
     return rows[[*key, "value"]].assign(reason=reasons)
+
+
+def _evidence(results: Results, limit: Limit, doubts: pd.DataFrame) -> Evidence:
+    """Name the worst of these rows of `doubts`, which is the first."""
+    rows = doubts.head(MOST_EXAMPLES).to_dict("records")
+    places = [_place({**results.labels, **row}) for row in rows]
+    examples = (f"{place}: {row['reason']}" for place, row in zip(places, rows, strict=True))
+    newest = doubts["date"].max().date() if doubts["date"].notna().all() else None
+    return Evidence(places[0], newest, examples=tuple(examples))
 
 
 def _reason(limit: Limit, row: dict[str, Any]) -> str:
