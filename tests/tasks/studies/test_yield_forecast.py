@@ -154,7 +154,7 @@ def test_wrong_settings_say_what_to_change(project, settings, message):
 
 
 def test_the_documented_model_runs_from_a_file_called_models_py(project):
-    page = (ROOT / "docs/models/your-own.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs/tasks/add-my-model.md").read_text(encoding="utf-8")
     (project.folder / "models.py").write_text(page.split("```python\n")[1].split("```")[0])
     configure(project, 'models = ["fc-ew"]\n        members = ["models:DampedTrend"]').refresh()
     assert set(project.query("SELECT model FROM leaderboard")["model"]) == {
