@@ -1,5 +1,7 @@
 """What a report is made of: sections of charts and tables."""
 
+import re
+import zlib
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -7,9 +9,10 @@ from typing import Any
 
 import pandas as pd
 
+from termvol.tasks.report.packing import PackedViews
 from termvol.tasks.report.traces import COLOURS, Trace, as_text
 
-MOST_VIEWS = 12
+VIEWS_TO_SEARCH = 12
 ROWS_TO_SEARCH = 15
 
 
@@ -21,22 +24,38 @@ class Chart:
     caption: str  # how to read it
     x_title: str
     y_title: str
-    views: Sequence[Trace] | Mapping[str, Sequence[Trace]]
+    views: Sequence[Trace] | Mapping[str, Sequence[Trace]] | PackedViews
     x_axis: Mapping[str, Any] = field(default_factory=dict)
     y_axis: Mapping[str, Any] = field(default_factory=dict)
     reference: float | None = None  # a level to rule a line at
     wide: bool = False
+    study: str = ""  # whose it is, if it stands outside that study's section
+    notes: Mapping[str, str] = field(default_factory=dict)  # a sentence on each view
 
     @cached_property
-    def drawn(self) -> dict[str, list[Trace]]:
+    def drawn(self) -> Mapping[str, list[Trace] | str]:
         """The views that have something to show."""
+        if isinstance(self.views, PackedViews):
+            return self.views.symbols
         views = self.views if isinstance(self.views, Mapping) else {"": self.views}
         full = ((label, [t for t in traces if len(t["x"])]) for label, traces in views.items())
-        return dict([(label, traces) for label, traces in full if traces][:MOST_VIEWS])
+        return {label: traces for label, traces in full if traces}
+
+    @property
+    def labels(self) -> list[str]:
+        return list(self.drawn)
 
     @property
     def is_empty(self) -> bool:
         return not self.drawn
+
+    @property
+    def is_packed(self) -> bool:
+        return isinstance(self.views, PackedViews)
+
+    @property
+    def is_searchable(self) -> bool:
+        return len(self.drawn) > (1 if self.is_packed else VIEWS_TO_SEARCH)
 
     @property
     def figure(self) -> dict[str, Any]:
@@ -56,13 +75,18 @@ class Chart:
         if self.reference is not None:
             ends = {"xref": "paper", "x0": 0, "x1": 1, "y0": self.reference, "y1": self.reference}
             layout["shapes"] = [{"type": "line", "line": {"width": 1, "dash": "dot"}, **ends}]
-        return {"views": list(self.drawn.values()), "layout": layout}
+        figure: dict[str, Any] = {"views": list(self.drawn.values()), "layout": layout}
+        if self.notes:
+            figure["notes"] = [self.notes.get(label, "") for label in self.drawn]
+        if isinstance(self.views, PackedViews):
+            figure |= {"styles": self.views.styles, "remark": self.views.remark}
+        return figure
 
 
 @dataclass(frozen=True)
 class Cell:
     text: str
-    style: str = ""  # classes of the style sheet: number, good, bad, warning, strong, prose, faint
+    style: str = ""  # classes of the style sheet: number, good, bad, warning, prose, symbol…
     detail: str = ""  # in small print below
     value: float | None = None  # the number behind the text, to sort by and to save
 
@@ -74,6 +98,7 @@ class CellTable:
     cells: pd.DataFrame  # of Cells, text or numbers
     wide: bool = True
     is_ordered: bool = False  # its order means something, so it is not for sorting or searching
+    study: str = ""  # whose it is, if it stands outside that study's section
 
     @property
     def is_empty(self) -> bool:
@@ -108,6 +133,13 @@ class PageSection:
     alerts: Sequence[str] = ()
     warnings: str = ""
 
+    @property
+    def id(self) -> str:
+        """The same in every report. A checksum keeps studies such as "a b" and "a-b" apart."""
+        name = f"study-{self.subtitle}" if self.subtitle else self.title.lower().replace(" ", "-")
+        plain = re.sub(r"[^A-Za-z0-9_-]+", "-", name)
+        return f"section-{plain}" + f"-{zlib.crc32(name.encode()):x}" * (plain != name)
+
 
 @dataclass(frozen=True)
 class Brief:
@@ -129,7 +161,10 @@ def number(value: float, form: str = ".3f", style: str = "") -> Cell:
     if pd.isna(value):
         return Cell("", f"number {style}")
     as_shown = 100 * value if form.endswith("%") else value
-    return Cell(format(value, form), f"number {style}", value=float(as_shown))
+    text = format(value, form)
+    if not re.search("[1-9]|inf", text):  # it rounds to zero, which has no sign
+        text = text.lstrip("+-")
+    return Cell(text, f"number {style}", value=float(as_shown) + 0.0)
 
 
 def marked(cell: Cell, is_doubted: bool) -> Cell:

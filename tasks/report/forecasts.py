@@ -211,7 +211,8 @@ class Contenders:
             f"The forecasts of {self.recommended} in {self.study.name}, then and now. Each pair "
             "looks equally far ahead, so the date that it is for has moved on with the data."
         )
-        return CellTable(self.titled("Revised forecasts"), caption, pd.DataFrame(cells))
+        title = self.titled("Revised forecasts")
+        return CellTable(title, caption, pd.DataFrame(cells), study=self.study.name)
 
     def leaderboard(self) -> CellTable:
         confidence = self.headline_tests("mcs").set_index(["model", "horizon"])["p_value"]

@@ -10,8 +10,6 @@ import pandas as pd
 
 from termvol.tasks.studies.framework.kept import KEPT_NOTE
 
-MOST_SYMBOLS = 6
-
 T = TypeVar("T")
 
 
@@ -86,7 +84,3 @@ class StudyResults:
     def distinct(self, table: str, column: str) -> list[Any]:
         sql = f'SELECT DISTINCT "{column}" FROM {table} WHERE study = ? ORDER BY 1'
         return self.published.frame(sql, self.name)[column].dropna().tolist()
-
-    def symbols(self, table: str, column: str = "symbol") -> list[str]:
-        """The first few: a page cannot show a whole panel."""
-        return self.distinct(table, column)[:MOST_SYMBOLS]

@@ -81,6 +81,30 @@ def points(x: Iterable[Any], y: Iterable[float], name: object, colour: str, **st
     }
 
 
+def intervals(
+    x: Iterable[Any], y: pd.Series, lower: pd.Series, upper: pd.Series, name: object
+) -> Trace:
+    """Points with error bars, which unlike a band show even where there is only one."""
+    ends = {"array": _plain(upper - y), "arrayminus": _plain(y - lower)}
+    return {
+        "x": _plain(_series(x)),
+        "y": _plain(y),
+        "name": as_text(name),
+        "mode": "lines+markers",
+        "error_y": {"type": "data", "symmetric": False, "thickness": 1.2, **ends},
+    }
+
+
+def line_style(name: str, colour: str, **style: Any) -> Trace:
+    """A line without its points, for packing.py."""
+    return {"name": as_text(name), "mode": "lines", "line": {"width": 1, "color": colour, **style}}
+
+
+def cross_style(name: str) -> Trace:
+    marker = {"color": VERMILION, "size": 7, "symbol": "x"}
+    return {"name": as_text(name), "mode": "markers", "marker": marker}
+
+
 def bars(x: Iterable[Any], y: Iterable[float], name: object) -> Trace:
     xs, ys = _series(x), _series(y).astype(float)
     return {"type": "bar", "x": _plain(xs), "y": _plain(ys), "name": as_text(name)}
@@ -167,7 +191,7 @@ def _apart(values: pd.Series, stretches: list[np.ndarray]) -> list[Any]:
 
 
 def _every_point(x: pd.Series, *ys: pd.Series) -> Trace:
-    """For saving as CSV, the whole of a trace that is drawn thinned, as `report.js` unpacks it.
+    """For saving as CSV, the whole of a trace that is drawn thinned, as `saving.js` unpacks it.
 
     That is 32-bit floats, deflated: the steps of x, in days if it is dates, and then each y.
     """

@@ -1,5 +1,6 @@
-// Saves the data of a table or a chart as CSV. A number is a number, and all else is text.
-const DAY = 86400000; // milliseconds
+// Saves what a table or a chart shows, as CSV or a picture that says what it holds.
+// In a CSV file a number is a number, and all else is text.
+const { run, when } = document.body.dataset;
 
 function csvField(value) {
   if (typeof value === "number") return Number.isFinite(value) ? String(value) : "";
@@ -8,25 +9,39 @@ function csvField(value) {
   return `"${text.replaceAll('"', '""')}"`;
 }
 
-// A cell's value, the unit or star that follows a number, and its small print.
+// What a cell may be split into, by the ending of the column's name.
 function cellParts(cell) {
-  const text = cell.firstChild?.nodeType === Node.TEXT_NODE ? cell.firstChild.data : "";
+  const [text, value] = [textOf(cell), cell.dataset.value];
   const detail = cell.querySelector("small")?.textContent ?? "";
-  if (!cell.dataset.value) return [text, "", detail];
-  return [Number(cell.dataset.value), text.match(/\d(\D*)$/)?.[1].trim() ?? "", detail];
+  const isNumeric = cell.matches(".number");
+  const [ownRange, smallRange] = [text, detail].map((part) => isNumeric && rangeOf(part));
+  const [lower, upper] = ownRange || smallRange || ["", ""];
+  const span = spanOf(text);
+  return {
+    "": value ? Number(value) : ownRange ? "" : text,
+    ", unit or mark": value ? (text.match(/\d(\D*)$/)?.[1].trim() ?? "") : "",
+    ", months": span?.isInMonths ? span.days / DAYS_IN.month : "",
+    ", days": span && !span.isInMonths ? span.days : "",
+    ", lower": lower,
+    ", upper": upper,
+    ", detail": smallRange ? "" : detail,
+  };
 }
 
-// Whatever a search hides, in the order that is shown. Each part of a cell that some row has gets
-// a column of its own.
+// The rows that are shown, in their order. Each part of a cell that some row has gets a column,
+// whatever a search hides, so that the columns are always the same.
 function tableRows(table) {
-  const rows = [...table.tBodies[0].rows].map((row) => [...row.cells].flatMap(cellParts));
-  const header = [...table.tHead.rows[0].cells].flatMap(({ textContent: name }) => [
-    name,
-    `${name}, unit or mark`,
-    `${name}, detail`,
-  ]);
-  const isUsed = header.map((_, n) => n % 3 === 0 || rows.some((row) => row[n] !== ""));
-  return [header, ...rows].map((row) => row.filter((_, n) => isUsed[n]));
+  const all = [...table.tBodies[0].rows];
+  const parts = all.map((row) => [...row.cells].map(cellParts));
+  const columns = [...table.tHead.rows[0].cells].flatMap(({ textContent: title }, n) => {
+    const used = Object.keys(parts[0][n]).filter((end) => parts.some((row) => row[n][end] !== ""));
+    return (used.length ? used : [""]).map((end) => ({ title: title + end, n, end }));
+  });
+  const shown = parts.filter((_, place) => !all[place].hidden);
+  return [
+    columns.map(({ title }) => title),
+    ...shown.map((row) => columns.map(({ n, end }) => (row[n][end] === "" ? NaN : row[n][end]))),
+  ];
 }
 
 // Names were escaped for Plotly, which reads a little HTML.
@@ -37,13 +52,11 @@ function unescaped(text) {
 
 // The points of a long trace, as `_every_point` in traces.py packed them: x, and then each y.
 async function unpacked({ count, dated, packed }) {
-  const bytes = Uint8Array.from(atob(packed), (letter) => letter.charCodeAt(0));
-  const stream = new Blob([bytes]).stream().pipeThrough(new DecompressionStream("deflate"));
-  const numbers = new Float32Array(await new Response(stream).arrayBuffer());
+  const numbers = new Float32Array(await inflated(packed).arrayBuffer());
   const points = [];
   for (let n = 0, x = 0; n < count; n++) {
     x += numbers[n];
-    const point = [dated ? new Date(x * DAY).toISOString().slice(0, 10) : x];
+    const point = [dated ? dayOf(x) : x];
     for (let at = count + n; at < numbers.length; at += count) {
       point.push(Number(numbers[at].toPrecision(6)));
     }
@@ -57,6 +70,14 @@ async function traceRows(trace) {
   const name = unescaped(trace.name ?? "");
   if (trace.z) {
     return trace.z.flatMap((row, i) => row.map((z, j) => [name, trace.x[j], trace.y[i], z]));
+  }
+  if (trace.error_y) {
+    const { array: above, arrayminus: below } = trace.error_y;
+    return trace.x.flatMap((x, n) => [
+      [name, x, trace.y[n]],
+      [`${name}, lower`, x, Number((trace.y[n] - (below[n] ?? NaN)).toPrecision(5))],
+      [`${name}, upper`, x, Number((trace.y[n] + (above[n] ?? NaN)).toPrecision(5))],
+    ]);
   }
   const isBand = trace.fill === "toself";
   const [lower, upper] = isBand ? [`${name}, lower`, `${name}, upper`] : [name];
@@ -74,37 +95,97 @@ async function traceRows(trace) {
   );
 }
 
-// Every view of the chart, and not only the one that is shown.
-async function chartRows(figure) {
-  const { views, layout } = JSON.parse(figure.querySelector("script").textContent);
-  const labels = [...figure.querySelectorAll("option")].map((option) => option.textContent);
-  const surface = views.flat().find((trace) => trace.z);
+// A click on the legend hides a trace.
+const shownTraces = (chart) =>
+  chart.traces.filter((_, n) => chart.plot.data?.[n]?.visible !== "legendonly");
+
+async function chartRows(chart) {
+  const [{ layout }, traces] = [chart.source, shownTraces(chart)];
+  const surface = traces.find((trace) => trace.z);
   const titles = [layout.xaxis, layout.yaxis, ...(surface ? [surface.colorbar] : [])];
-  let rows = [["View", "Series", ...titles.map((axis) => unescaped(axis.title.text))]];
-  for (const [n, traces] of views.entries()) {
-    for (const trace of traces) {
-      rows = rows.concat((await traceRows(trace)).map((row) => [labels[n] ?? "", ...row]));
-    }
-  }
-  return rows.map((row) => rows[0].map((_, n) => row[n] ?? NaN));
+  const header = ["View", "Series", ...titles.map((axis) => unescaped(axis.title.text))];
+  const rows = (await Promise.all(traces.map(traceRows))).flat();
+  return [header, ...rows.map((row) => header.map((_, n) => [chart.label, ...row][n] ?? NaN))];
 }
 
+// How the file differs from what is on the screen, or from the whole data.
+function remarkOn(figure) {
+  const chart = charts.get(figure);
+  if (!chart) {
+    const isHidden = (heading) => getComputedStyle(heading).display === "none";
+    const isNarrow = [...figure.querySelectorAll("th")].some(isHidden);
+    return isNarrow ? "With the columns that the screen had no room for." : "";
+  }
+  const isZoomed = ["xaxis", "yaxis"].some(
+    (axis) => chart.plot.layout?.[axis]?.autorange === false && !chart.source.layout[axis].range,
+  );
+  const remarks = [
+    isZoomed && "The whole chart, not only the part that was zoomed into.",
+    chart.traces.some((trace) => trace.whole) && "Every point; the chart draws highs and lows.",
+    chart.source.remark,
+  ];
+  return remarks.filter(Boolean).join(" ");
+}
+
+const searchOf = (figure) => (charts.has(figure) ? "" : figure.querySelector("input")?.value.trim());
+
 async function csvOf(figure) {
-  const table = figure.querySelector("table");
-  const rows = table ? tableRows(table) : await chartRows(figure);
-  return rows.map((row) => `${row.map(csvField).join(",")}\r\n`).join("");
+  const chart = charts.get(figure);
+  await chart?.ready;
+  const [header, ...rows] = chart ? await chartRows(chart) : tableRows(figure.querySelector("table"));
+  const about = Object.entries({
+    "Saved from": titleOf(figure),
+    "Of study": studyOf(figure),
+    "Rows that match": searchOf(figure),
+    "Report's run": run,
+    "This file holds": remarkOn(figure),
+  }).filter(([, value]) => value);
+  return [
+    [...header, ...about.map(([title]) => title)],
+    ...rows.map((row) => [...row, ...about.map(([, value]) => value)]),
+  ]
+    .map((row) => `${row.map(csvField).join(",")}\r\n`)
+    .join("");
+}
+
+function fileName(figure) {
+  const search = searchOf(figure) && `matching ${searchOf(figure)}`;
+  const parts = [studyOf(figure), titleOf(figure), charts.get(figure)?.label, search, run];
+  return parts.filter(Boolean).map((part) => slug(part).slice(0, 45)).join("_");
 }
 
 for (const button of document.querySelectorAll("button.save")) {
   button.addEventListener("click", async () => {
     const figure = button.closest("figure");
-    const title = figure.querySelector("h2, h3").textContent.toLowerCase();
     // The mark at the start tells Excel that the file is UTF-8.
     const file = new Blob(["\ufeff", await csvOf(figure)], { type: "text/csv" });
     const link = document.createElement("a");
     link.href = URL.createObjectURL(file);
-    link.download = `${title.replace(/[^\p{L}\p{N}]+/gu, "-").slice(0, 80)}.csv`;
+    link.download = `${fileName(figure)}.csv`;
     link.click();
     setTimeout(() => URL.revokeObjectURL(link.href), 60000);
   });
+}
+
+const escaped = (text) =>
+  text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll("%{", "%&#123;");
+
+// The chart as it is zoomed, under its title, view, study and date.
+function pictureOf(chart) {
+  const study = studyOf(chart.figure);
+  const heading = [titleOf(chart.figure), chart.label].filter(Boolean).join(": ");
+  const origin = `${study && `Study ${study}. `}termvol report ${when}, run ${run}.`;
+  const { data, layout } = chart.plot;
+  const title = {
+    text: escaped(heading),
+    subtitle: { text: escaped(origin) },
+    ...{ x: 0.01, y: 1, yanchor: "top", pad: { t: 28 } },
+  };
+  const margin = { ...layout.margin, t: 75 + legendHeight(data, 130) };
+  return { data, layout: { ...layout, title, margin } };
+}
+
+function savePicture(chart) {
+  const options = { filename: fileName(chart.figure), width: 1000, height: 600, scale: 2 };
+  return Plotly.downloadImage(pictureOf(chart), options);
 }

@@ -14,7 +14,7 @@ TITLE = "Breakeven inflation"
 PLACE = 32
 FORWARD = "5-year, in 5 years"
 MOST_MATURITIES = 6
-CHANGES = {"Change in a month": 1, "Change in a year": 12}
+CHANGES = ("month", "year")
 
 
 def standing(study: StudyResults) -> Iterator[Figure]:
@@ -46,18 +46,25 @@ def items(study: StudyResults) -> Iterator[Item]:
     by_rate = rows.groupby("rate", sort=False)
     yield CellTable(
         "The newest breakevens",
-        "Rates are in percent a year, and changes in basis points.",
+        "Rates are in percent a year, and changes in basis points, up to the rate's own date.",
         pd.DataFrame([_newest(study, str(rate), of_rate) for rate, of_rate in by_rate]),
     )
 
 
 def _newest(study: StudyResults, rate: str, rows: pd.DataFrame) -> dict[str, object]:
-    rows = rows.sort_values("date")
-    values = rows.set_index("date")["value"]
-    day, last = values.index[-1], values.iloc[-1]
-    shown = marked(number(last, ".2f"), study.is_doubted(rows.iloc[-1]))
-    row = {"Rate": rate, "Date": day, "Breakeven": shown}
-    for label, months in CHANGES.items():
-        earlier = values.asof(day - pd.DateOffset(months=months))
-        row[label] = number(100 * (last - earlier), "+.0f")
+    """Changes come from the view moves, as they do wherever else the report gives one."""
+    last = rows.loc[rows["date"].idxmax()]
+    shown = marked(number(last["value"], ".2f"), study.is_doubted(last))
+    row = {"Rate": rate, "Date": last["date"], "Breakeven": shown}
+    moves = study.once(_moves)
+    is_its = moves["maturity_months"].isin([last["maturity_months"]])
+    moves = moves[is_its & (moves["name"] == last["name"])].set_index("period")
+    for period in CHANGES:
+        if period in moves.index:
+            row[f"Change in a {period}"] = number(100 * moves.at[period, "change"], "+.0f")
+            row[f"The {period} from"] = moves.at[period, "from_date"]
     return row
+
+
+def _moves(study: StudyResults) -> pd.DataFrame:
+    return study.published.frame("FROM moves WHERE subject = ?", study.name)

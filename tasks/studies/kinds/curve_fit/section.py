@@ -36,7 +36,7 @@ def items(study: StudyResults) -> Iterator[Item]:
     errors = study.rows("series", name="rmse_pct")
     yield Chart(
         "Fit errors over time",
-        "Each date's root mean squared gap between quoted and fitted yields. A spike is a curve "
+        "Each date's root mean squared gap between given and fitted yields. A spike is a curve "
         "that the shape cannot follow, or a bad quote.",
         "Date",
         "RMSE (basis points)",
@@ -55,6 +55,15 @@ def items(study: StudyResults) -> Iterator[Item]:
     )
 
 
+def _observed(study: StudyResults) -> str:
+    """Name the yields that were fitted, which are not always the quotes."""
+    if len(study.published.frame("FROM studies WHERE study = ?", study.settings.get("yields"))):
+        return "Zero yields fitted to bonds"
+    return (
+        "Zero yields from the quotes" if study.settings.get("basis") == "zero" else "Quoted yields"
+    )
+
+
 def _history(study: StudyResults) -> Chart:
     rows = study.published.frame(
         """
@@ -68,7 +77,8 @@ def _history(study: StudyResults) -> Chart:
     shown = nearest(usual.tolist(), MATURITIES_SHOWN)
     return Chart(
         "Curve history",
-        "Yields from the short end to the long. Where the lines cross, the curve is inverted.",
+        f"{_observed(study)}, from the short end to the long. Where the lines cross, the curve "
+        "is inverted.",
         "Date",
         "Yield (%)",
         lines(rows[rows["maturity_months"].isin(shown)], "maturity_months", name=wording.maturity),
@@ -106,17 +116,18 @@ def _newest(study: StudyResults) -> Chart:
         study.name,
         BOOTSTRAP,
     )
-    views = {}
+    views, observed = {}, _observed(study)
     for (model, day), curve in rows.groupby(["model", "date"], sort=False):
         quoted, forward = curve.dropna(subset="observed_pct"), curve.dropna(subset="forward_pct")
         views[f"{model}, {day:%Y-%m-%d}"] = [
-            points(quoted["years"], quoted["observed_pct"], "Quoted", GREY, symbol="circle-open"),
+            points(quoted["years"], quoted["observed_pct"], observed, GREY, symbol="circle-open"),
             line(curve["years"], curve["fitted_pct"], "Fitted", BLUE) | {"mode": "lines"},
             line(forward["years"], forward["forward_pct"], "Forward", VERMILION, dash="dash"),
         ]
     return Chart(
         "The newest curve",
-        "Quotes against the curve, and its forward rate, which is flat past the longest quote.",
+        f"{observed} against the curve, and its forward rate, which is flat past the longest "
+        "quote.",
         "Maturity (years)",
         "Yield (%)",
         views,

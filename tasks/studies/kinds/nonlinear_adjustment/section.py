@@ -99,9 +99,10 @@ def _verdicts(tests: pd.DataFrame, index: pd.Series, columns: pd.Series) -> pd.D
     """A statistic in each cell, in bold where its null is rejected."""
     cells = [
         Cell(
-            f"{test.statistic:.2f}",
+            f"{test.statistic:z.2f}",
             "number strong" if test.rejected else "number",
             f"p = {test.p_value:.3f}",
+            test.statistic,
         )
         if pd.notna(test.p_value)
         else Cell("no test", "number")

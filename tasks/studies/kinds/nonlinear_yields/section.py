@@ -1,11 +1,12 @@
 """The section of a nonlinear_yields study."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import pandas as pd
 
 from termvol.tasks.report import wording
-from termvol.tasks.report.content import Cell, CellTable, Chart, Item
+from termvol.tasks.report.content import Cell, CellTable, Chart, Item, number
 from termvol.tasks.report.published import StudyResults
 from termvol.tasks.report.traces import BLUE, VERMILION, Trace, band, line, lines, surface
 
@@ -59,7 +60,7 @@ def items(study: StudyResults) -> Iterator[Item]:
                 "short_rate_pct",
                 "variance",
                 "yield_pct",
-                "{:.1f}%".format,
+                "{:z.1f}%".format,
             )
             for label, means in field.items()
         },
@@ -75,7 +76,7 @@ def items(study: StudyResults) -> Iterator[Item]:
     yield CellTable(
         "Out of sample",
         "RMSE in basis points, with coefficients held and each month's short rate given.",
-        _by_maturity(scores, [Cell(f"{100 * value:.1f}", "number") for value in scores["value"]]),
+        _by_maturity(scores, [number(100 * value, ".1f") for value in scores["value"]]),
     )
 
 
@@ -96,8 +97,8 @@ def _contours(rows: pd.DataFrame) -> Trace:
 def _test_cell(row: pd.Series) -> Cell:
     if pd.isna(row["p_value"]):
         return Cell("")
-    style = "number bad" if row["rejected"] else "number"
-    return Cell(f"{row['statistic']:.1f}", style, f"p = {row['p_value']:.3f}")
+    shown = number(row["statistic"], ".1f", "bad" if row["rejected"] else "")
+    return replace(shown, detail=f"p = {row['p_value']:.3f}")
 
 
 def _by_maturity(rows: pd.DataFrame, cells: list[Cell]) -> pd.DataFrame:

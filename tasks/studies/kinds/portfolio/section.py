@@ -8,7 +8,7 @@ from termvol.models.portfolio.strategy import ACTIVE
 from termvol.tasks.report import wording
 from termvol.tasks.report.content import CellTable, Chart, Item, number
 from termvol.tasks.report.published import StudyResults
-from termvol.tasks.report.traces import GREY, Trace, band, line, lines
+from termvol.tasks.report.traces import GREY, Trace, intervals, line, lines
 
 TITLE = "Portfolios"
 PLACE = 70
@@ -75,7 +75,7 @@ def _by_interval(
     yield Chart(
         "What intraday data is worth",
         "The yearly fee that an investor with risk aversion 10 would pay to switch from daily "
-        f"returns. Where the band covers zero, the gain could be luck.{caveat}",
+        f"returns. Where a 95% bar crosses zero, the gain could be luck.{caveat}",
         "Sampling interval (minutes)",
         "Fee (basis points a year)",
         {name: _fees(rows) for name, rows in strategies.items() if "fee_10" in rows},
@@ -134,14 +134,12 @@ def _risk(scores: pd.DataFrame) -> str:
 
 def _fees(scores: pd.DataFrame) -> list[Trace]:
     fees = scores.dropna(subset="fee_10")
-    if "fee_10_lower" not in fees or fees.empty:
+    if "fee_10_lower" not in fees:
         return lines(fees, "estimator", "minutes", "fee_10")
-    estimator = fees["estimator"].iloc[0]
-    rows = fees[fees["estimator"] == estimator]
-    interval = band(
-        rows["minutes"], rows["fee_10_lower"], rows["fee_10_upper"], f"95%, {estimator}"
-    )
-    return [*lines(fees, "estimator", "minutes", "fee_10"), interval]
+    return [
+        intervals(rows["minutes"], rows["fee_10"], rows["fee_10_lower"], rows["fee_10_upper"], name)
+        for name, rows in fees.groupby("estimator", sort=False)
+    ]
 
 
 def _growth(study: StudyResults, name: str, scores: pd.DataFrame) -> Chart:

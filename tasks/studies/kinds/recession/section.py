@@ -103,7 +103,8 @@ def _alarms(odds: pd.Series, outcomes: pd.Series) -> CellTable:
             verdict = Cell("No", "bad")
         rows.append(
             {
-                "Months": f"{first:%Y-%m} to {last:%Y-%m}",
+                "First month": f"{first:%Y-%m}",
+                "Last month": f"{last:%Y-%m}",
                 "Highest probability": number(spell.max(), ".0%"),
                 "A recession in them": verdict,
             }

@@ -2,44 +2,56 @@
 
 from collections.abc import Iterator
 from functools import partial
+from itertools import cycle
 
 import pandas as pd
 
-from termvol.tasks.report.content import CellTable, Chart, Item, number
+from termvol.tasks.report.content import Cell, CellTable, Chart, Item, number
+from termvol.tasks.report.packing import pack
 from termvol.tasks.report.published import StudyResults
-from termvol.tasks.report.traces import GREY, VERMILION, line
+from termvol.tasks.report.traces import BLUE, GREEN, GREY, VERMILION, line_style
 from termvol.tasks.report.volatility import annualised, year_of
 
 TITLE = "Breaks in variance"
 PLACE = 60
 MOST_BREAKS = 3000
+# Each edge of a band is drawn as steps, through the first day of each regime and the last day.
+_RETURNS_AND_BANDS = """
+    WITH days AS (FROM series WHERE study = $1 AND name = 'return'),
+    corners AS (
+        FROM days WINDOW in_order AS (PARTITION BY variable, model ORDER BY date)
+        QUALIFY upper IS DISTINCT FROM lag(upper) OVER in_order OR lead(date) OVER in_order IS NULL
+    )
+    SELECT variable AS symbol, 'return' AS series, date, value FROM days
+    SEMI JOIN (SELECT variable, max(model) AS model FROM days GROUP BY ALL) USING (variable, model)
+    UNION ALL SELECT variable, model || ' upper', date, upper FROM corners
+    UNION ALL SELECT variable, model || ' lower', date, lower FROM corners
+"""
 
 
 def items(study: StudyResults) -> Iterator[Item]:
-    symbols = study.symbols("series", "variable")
-    rows = study.rows("series", name="return", variable=symbols)
-    rows = rows.sort_values(["variable", "model", "date"], ascending=[True, False, True])
-    views = {
-        f"{symbol}, {method}": [
-            line(days["date"], days["value"], "Return", GREY, width=0.7),
-            _steps(days, "upper"),
-            _steps(days, "lower") | {"showlegend": False},
-        ]
-        for (symbol, method), days in rows.groupby(["variable", "model"], sort=False)
-    }
+    symbols = study.distinct("series", "variable")
+    styles = {"return": line_style("Return", GREY, width=0.7)}
+    methods = study.distinct("series", "model")[::-1]
+    for method, colour in zip(methods, cycle((VERMILION, BLUE, GREEN))):
+        for edge, sign in (("upper", "+"), ("lower", "-")):
+            label = f"{method}, {sign}3 standard deviations"
+            styles[f"{method} {edge}"] = line_style(label, colour, width=1.6, shape="hv")
+    views = pack(study, symbols, styles, _RETURNS_AND_BANDS)
     yield Chart(
         "Returns and their regimes",
         "Each step in the band is a break in the long-run variance, dated with hindsight. A band "
-        "with no step means that ordinary clustering explains every calm and stormy spell.",
+        "with no step means that ordinary clustering explains every calm and stormy spell. "
+        + views.remark,
         "Date",
         "Daily return (%)",
         views,
         wide=True,
     )
     breaks = study.rows("variance_breaks")
-    year = year_of(study, rows["date"])
+    year = year_of(study, study.rows("series", name="return", variable=symbols[:1])["date"])
     cells = {
-        "Symbol": breaks["symbol"],
+        "Symbol": [Cell(symbol, "symbol") for symbol in breaks["symbol"]],
         "Method": breaks["method"],
         "Last day of the old regime": breaks["date"],
         "Volatility before (% a year)": annualised(breaks["variance_before"], year).map(
@@ -54,13 +66,3 @@ def items(study: StudyResults) -> Iterator[Item]:
     if len(breaks) > MOST_BREAKS:
         caption += f" These are the first {MOST_BREAKS:,} of {len(breaks):,}."
     yield CellTable("Break dates", caption, ordered.head(MOST_BREAKS))
-
-
-def _steps(days: pd.DataFrame, edge: str) -> dict[str, object]:
-    """One edge of the band, drawn through the first and last day of each regime."""
-    levels = days[edge]
-    corners = days[(levels != levels.shift()) | (levels != levels.shift(-1))]
-    trace = line(
-        corners["date"], corners[edge], "Three standard deviations", VERMILION, has_gaps=False
-    )
-    return trace | {"mode": "lines"}

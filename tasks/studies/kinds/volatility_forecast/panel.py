@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import pandas as pd
+from scipy.special import bdtrc
 
 from termvol.models.evaluation.multiple import holm
 from termvol.models.statistics.verdict import LEVEL
@@ -15,7 +16,7 @@ from termvol.tasks.studies.backtest.comparison import BENCHMARK, HAR
 
 DAYS_BEHIND = 7  # the others' newest origin, for a symbol to count as having stopped
 TIMES_USUAL = 2  # its median volatility, for a forecast to count as high
-MOST_TO_WATCH = 10
+RECENT_DAYS = 250  # in which breaches are counted apart, as Basel's rules do
 ASSUMED_TAIL = "by Student's t, since there are too few days for a historical one"
 
 _NEWEST = """
@@ -27,15 +28,19 @@ _NEWEST = """
     ), risk AS (
         SELECT variable, max(date) FILTER (name = 'value_at_risk') AS at_risk_on,
             -arg_max(value, date) FILTER (name = 'value_at_risk') AS at_risk,
+            -arg_max(value, date) FILTER (name = 'expected_shortfall') AS shortfall,
             max(date) FILTER (name = 'var_tail_assumed') = at_risk_on AS is_tail_assumed
         FROM series
-        WHERE study = $1 AND model = $2 AND name IN ('value_at_risk', 'var_tail_assumed')
+        WHERE study = $1 AND model = $2
+            AND name IN ('value_at_risk', 'expected_shortfall', 'var_tail_assumed')
         GROUP BY ALL
     ), doubted_risk AS (
         SELECT variable, max(date) AS doubted_on FROM doubts
-        WHERE study = $1 AND model = $2 AND name = 'value_at_risk' GROUP BY ALL
+        WHERE study = $1 AND model = $2 AND name IN ('value_at_risk', 'expected_shortfall')
+        GROUP BY ALL
     )
     SELECT variable, origin, mean, CASE WHEN at_risk_on > origin THEN at_risk END AS at_risk,
+        CASE WHEN at_risk_on > origin THEN shortfall END AS shortfall,
         coalesce(doubted OR doubted_on > origin, false) AS is_doubted,
         coalesce(is_tail_assumed, false) AS is_tail_assumed
     FROM origins LEFT JOIN ahead USING (variable) LEFT JOIN risk USING (variable)
@@ -50,17 +55,34 @@ _RECORD = """
         SELECT variable, median(actual) AS usual FROM forecasts
         WHERE study = $1 AND model = $4 AND horizon = $3 GROUP BY ALL
     ), scored AS (
-        SELECT variable,
-            max(value) FILTER (metric = 'qlike_ratio_har' AND horizon = $3) AS ratio,
-            max(value) FILTER (metric = 'var_breach_rate') AS breaches
-        FROM scores WHERE study = $1 AND model = $2 AND period = 'all' GROUP BY ALL
+        SELECT variable, max(value) AS ratio FROM scores
+        WHERE study = $1 AND model = $2 AND period = 'all' AND metric = 'qlike_ratio_har'
+            AND horizon = $3 GROUP BY ALL
     ), tested AS (
-        SELECT variable,
-            max(p_value) FILTER (test = 'diebold_mariano_har' AND horizon = $3) AS p_ratio,
-            max(p_value) FILTER (test = 'var_unconditional_coverage') AS p_breaches
-        FROM tests WHERE study = $1 AND model = $2 AND period = 'all' GROUP BY ALL
+        SELECT variable, max(p_value) AS p_ratio FROM tests
+        WHERE study = $1 AND model = $2 AND period = 'all' AND test = 'diebold_mariano_har'
+            AND horizon = $3 GROUP BY ALL
     )
     SELECT * FROM usual LEFT JOIN scored USING (variable) LEFT JOIN tested USING (variable)
+"""
+# The days at risk that have an outcome, which are those up to the newest origin.
+_BREACHES = f"""
+    WITH risk AS (FROM series WHERE study = $1 AND model = $2),
+    origins AS (
+        SELECT variable, max(origin) AS origin FROM forecasts WHERE study = $1 GROUP BY ALL
+    ),
+    breached AS (SELECT variable, date, true AS is_breach FROM risk WHERE name = 'var_breach'),
+    days AS (
+        SELECT variable, is_breach,
+            row_number() OVER (PARTITION BY variable ORDER BY date DESC) AS age
+        FROM risk JOIN origins USING (variable) LEFT JOIN breached USING (variable, date)
+        WHERE name = 'value_at_risk' AND (date <= origin OR is_breach)
+    )
+    SELECT variable, count(*) AS days, count(is_breach) AS breaches,
+        least(count(*), {RECENT_DAYS}) AS recent_days,
+        count(is_breach) FILTER (age <= {RECENT_DAYS}) AS recent_breaches,
+        count(is_breach) FILTER (age = 1) AS newest_breaches
+    FROM days GROUP BY ALL
 """
 
 
@@ -73,7 +95,8 @@ class Outlook:
     horizon: int
     year: int  # its trading days
     level: float  # of the value at risk, in percent
-    # By symbol: origin, volatility a year and at_risk in percent, is_doubted and is_tail_assumed
+    # By symbol: origin, volatility a year, at_risk and shortfall in percent, is_doubted and
+    # is_tail_assumed
     symbols: pd.DataFrame
 
     @property
@@ -106,19 +129,44 @@ def with_record(study: StudyResults) -> pd.DataFrame:
     record = study.published.frame(_RECORD, study.name, ahead.model, ahead.horizon, BENCHMARK)
     rows = ahead.symbols.join(record.set_index("variable"))
     rows["times_usual"] = rows["volatility"] / annualised(rows["usual"], ahead.year)
+    counts = study.published.frame(_BREACHES, study.name, ahead.model).set_index("variable")
+    rows = rows.join(counts.reindex(rows.index, fill_value=0))
+    breached = _breach_findings(rows, 1 - ahead.level / 100)
     findings = {
         "its forecast is doubted": rows["is_doubted"],
-        f"{ahead.model} has no forecast": rows["volatility"].isna(),
         "its data has stopped": ~ahead.is_current,
+        f"{ahead.model} has no forecast": rows["volatility"].isna(),
+        "its value at risk was breached on its last day": rows["newest_breaches"] > 0,
         f"volatility is over {TIMES_USUAL} times its usual": rows["times_usual"] > TIMES_USUAL,
-        "its value at risk is breached too often": _is_clear(rows["p_breaches"])
-        & (100 * rows["breaches"] > 100 - ahead.level),
         f"{ahead.model} loses to {HAR}": _is_clear(rows["p_ratio"]) & (rows["ratio"] > 1),
     }
     flags = pd.DataFrame(findings)
-    rows["attention"] = ["; ".join(flags.columns[row]) for row in flags.to_numpy(dtype=bool)]
-    order = flags.assign(size=rows["times_usual"].fillna(0))
+    rows["attention"] = [
+        "; ".join(filter(None, [breaches, *flags.columns[row]]))
+        for breaches, row in zip(breached["text"], flags.to_numpy(dtype=bool), strict=True)
+    ]
+    order = pd.concat([breached["surprise"], flags, rows["volatility"].fillna(0)], axis=1)
     return rows.loc[order.sort_values(list(order), ascending=False, kind="stable").index]
+
+
+def _breach_findings(rows: pd.DataFrame, tail: float) -> pd.DataFrame:
+    """Say which symbols have more breaches than chance gives, lately or in the whole backtest.
+
+    Each is judged alone: its owner's risk is no smaller because the study has other symbols.
+    """
+    found = pd.DataFrame({"text": "", "surprise": 0.0}, rows.index)
+    for prefix, span in (("", "{:,} days"), ("recent_", "the last {:,} days")):
+        breaches, days = rows[f"{prefix}breaches"], rows[f"{prefix}days"]
+        chance = bdtrc(breaches - 1, days, tail)  # of so many or more
+        is_yellow = (days == RECENT_DAYS) & (bdtrc(breaches, days, tail) <= LEVEL)
+        for symbol in rows.index[(breaches > 0) & ((chance < LEVEL) | is_yellow)]:
+            count, length = breaches[symbol], days[symbol]
+            text = (
+                f"its value at risk is breached too often: on {count} of {span.format(length)}, "
+                f"where {tail * length:.1f} are expected"
+            )
+            found.loc[symbol] = text, max(1 - chance[symbol], found.at[symbol, "surprise"])
+    return found
 
 
 def tables(study: StudyResults) -> list[CellTable]:
@@ -130,35 +178,34 @@ def tables(study: StudyResults) -> list[CellTable]:
 
     cells = pd.DataFrame(
         {
-            "Symbol": rows.index,
+            "Symbol": [Cell(symbol, "symbol") for symbol in rows.index],
             "As of": rows["origin"],
             f"Volatility, {ahead.span} (% a year)": figures("volatility", ".1f"),
             "Times its usual": figures("times_usual", ".2f"),
             f"{ahead.level:g}% value at risk (%)": figures("at_risk", ".2f"),
-            "Breaches (% of days)": [number(100 * x, ".2f") for x in rows["breaches"]],
+            "Expected shortfall (%)": figures("shortfall", ".2f"),
+            "Breaches": rows["breaches"],
+            "In days": rows["days"],
             f"Error ÷ {HAR}'s": [number(x, ".2f") for x in rows["ratio"]],
             "Why it needs attention": [Cell(text, "prose") for text in rows["attention"]],
         }
     )
-    flagged = cells[rows["attention"] != ""]
+    flagged = cells.loc[rows["attention"] != "", ["Symbol", "Why it needs attention"]]
     watch = (
-        f"{len(flagged):,} of the {len(cells):,} symbols, the gravest first. The tests behind this "
-        "allow for how many symbols there are."
+        f"{len(flagged):,} of the {len(cells):,} symbols, the gravest first. Each one's breaches "
+        "are judged alone, so chance puts about one sound symbol in ten here."
     )
-    if len(flagged) > MOST_TO_WATCH:
-        watch += f" These are the first {MOST_TO_WATCH}; the next table has the rest."
     every = (
         f"The newest forecasts of {ahead.model}. A symbol's usual volatility is its median over "
-        "the backtest, and the value at risk is a loss in one day, from close to close. An error "
-        f"(QLIKE) below 1 beats {HAR}."
+        "the backtest. The value at risk is a loss in one day, from close to close, and the "
+        f"expected shortfall is the mean loss beyond it. An error (QLIKE) below 1 beats {HAR}. "
+        "Those that need attention come first, and then the most volatile."
     )
     if assumed := int(rows["is_tail_assumed"].sum()):
         every += f" For {assumed:,} of the symbols, the value at risk is {ASSUMED_TAIL}."
     return [
-        CellTable("Symbols that need attention", watch, flagged.head(MOST_TO_WATCH)),
-        CellTable(
-            "Every symbol", every + " None needs attention." * flagged.empty, cells.sort_index()
-        ),
+        CellTable("Symbols that need attention", watch, flagged),
+        CellTable("Every symbol", every + " None needs attention." * flagged.empty, cells),
     ]
 
 

@@ -17,7 +17,7 @@ from termvol.tasks.report.traces import BLUE, GREY, VERMILION, line, points
 from termvol.tasks.report.volatility import VOLATILITY
 from termvol.tasks.studies.backtest.comparison import BENCHMARK, HAR
 from termvol.tasks.studies.inputs.daily import RANGE_VARIANCE, SQUARED_RETURN
-from termvol.tasks.studies.kinds.volatility_forecast import panel
+from termvol.tasks.studies.kinds.volatility_forecast import panel, symbol_charts
 
 TITLE = "Volatility forecasts"
 PLACE = 40
@@ -69,7 +69,8 @@ def standing(study: StudyResults) -> Iterator[Figure]:
     basis: tuple[str, ...] = (model,)
     if len(rows) > MOST_AT_THE_TOP:
         current = rows[ahead.is_current & ~rows["is_doubted"]]
-        middle = {"origin": current["origin"].max(), **current[["volatility", "at_risk"]].median()}
+        medians = current[["volatility", "at_risk", "shortfall"]].median()
+        middle = {"origin": current["origin"].max(), **medians}
         middle |= {"is_doubted": False, "is_tail_assumed": current["is_tail_assumed"].mean() > 0.5}
         rows = pd.DataFrame([middle], ["the median symbol"])
         model = f"{model}, {wording.counted(len(current), 'symbol')}"
@@ -92,6 +93,7 @@ def standing(study: StudyResults) -> Iterator[Figure]:
             days = 100 / (100 - ahead.level)
             remark = f"{model}; close-to-close loss that one day in {days:.0f} exceeds"
             remark += f", {panel.ASSUMED_TAIL}" if row["is_tail_assumed"] else ""
+            remark += f"; expected shortfall {row['shortfall']:.1f}%"
             yield figure(label, value=row["at_risk"], remark=remark)
 
 
@@ -109,9 +111,17 @@ def _measure(study: StudyResults) -> str:
 
 
 def items(study: StudyResults) -> Iterator[Item]:
-    is_panel = len(study.once(panel.outlook).symbols) > 1
+    count = len(study.once(panel.outlook).symbols)
+    is_panel = count > 1
     if is_panel:
-        yield from panel.tables(study)
+        attention, every = panel.tables(study)
+        if count > MOST_SYMBOLS:
+            left_out = (
+                f" The models are compared below for the first {MOST_SYMBOLS} only; the table "
+                "leaderboard in the database has all."
+            )
+            every = replace(every, caption=every.caption + left_out)
+        yield from (attention, *symbol_charts.charts(study), every)
     for symbol in _in_order(study)[:MOST_SYMBOLS]:
         models = _contenders(study, symbol)
         board = models.leaderboard()
@@ -136,6 +146,7 @@ def forecast(models: Contenders) -> Iterator[Item]:
         VOLATILITY,
         models.fan(DAYS_SHOWN),
         y_axis={"rangemode": "tozero"},
+        study=models.study.name,
     )
 
 
@@ -160,13 +171,13 @@ def _record(models: Contenders) -> Chart:
 
 
 def _breaches(models: Contenders) -> Chart:
-    rows = models.rows("series", name=["value_at_risk", "var_breach"], model=models.leaders)
+    names = ["value_at_risk", "expected_shortfall", "var_breach"]
+    rows = models.rows("series", name=names, model=models.leaders)
     views = {}
     for model, of_model in models.in_order(rows).groupby("model", sort=False):
-        limit, breach = (
-            of_model[of_model["name"] == name] for name in ("value_at_risk", "var_breach")
-        )
+        limit, shortfall, breach = (of_model[of_model["name"] == name] for name in names)
         views[model] = [
+            line(shortfall["date"], shortfall["value"], "Expected shortfall", GREY, width=1),
             line(limit["date"], limit["value"], "Value at risk", BLUE, width=1),
             points(breach["date"], breach["value"], "Return on a breach", VERMILION, symbol="x"),
         ]

@@ -99,7 +99,8 @@ def against_the_market(models: Contenders, rows: pd.DataFrame) -> CellTable:
         "in percent of the price, beyond the cost of funding: carry and roll-down if the curve "
         f"stays as it is, and the excess return if it moves as {RECOMMENDED} expects."
     )
-    return CellTable("Against what is priced", caption, pd.DataFrame(cells | figures))
+    table = pd.DataFrame(cells | figures)
+    return CellTable("Against what is priced", caption, table, study=models.study.name)
 
 
 def forward_verdict(models: Contenders) -> str:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from termvol.models.yields.sampling import is_mostly_monthly
 from termvol.tasks.report import wording
-from termvol.tasks.report.content import Cell, CellTable, Chart, Item
+from termvol.tasks.report.content import Cell, CellTable, Chart, Item, number
 from termvol.tasks.report.forecasts import RECOMMENDED, Contenders
 from termvol.tasks.report.opening import Answer, skill_answer
 from termvol.tasks.report.published import StudyResults
@@ -81,10 +81,10 @@ def standing(study: StudyResults) -> Iterator[Figure]:
         label = f"{wording.maturity(months)} {name} expected in {models.ahead(row['horizon'])}"
         remark = f"{models.recommended}, for {row['target']:%B %Y}"
         if pd.notna(row["q10"]):
-            remark += f"; 80% range {row['q10']:.2f} to {row['q90']:.2f}"
-        remark += f"; {100 * (row['mean'] - row['spot_pct']):+z.0f} bp from {row['spot_pct']:.2f}"
+            remark += f"; 80% range {row['q10']:z.2f} to {row['q90']:z.2f}"
+        remark += f"; {100 * (row['mean'] - row['spot_pct']):+z.0f} bp from {row['spot_pct']:z.2f}"
         if pd.notna(row["forward_pct"]):
-            remark += f"; forward {row['forward_pct']:.2f}"
+            remark += f"; forward {row['forward_pct']:z.2f}"
         yield Figure(
             label,
             study.name,
@@ -110,17 +110,19 @@ def forecast(models: Contenders) -> Iterator[Item]:
         "Date",
         "Yield (%)",
         {wording.maturity(m): fans[m] for m in maturities},
+        study=models.study.name,
     )
 
     def cell(row: pd.Series) -> Cell:
-        interval = f"{row['q10']:.2f} to {row['q90']:.2f}" if pd.notna(row["q10"]) else ""
-        return Cell(f"{row['mean']:.2f}", "number", interval, row["mean"])
+        interval = f"{row['q10']:z.2f} to {row['q90']:z.2f}" if pd.notna(row["q10"]) else ""
+        return replace(number(row["mean"], ".2f"), detail=interval)
 
     marked = ours.assign(cell=[cell(row) for _, row in ours.iterrows()])
     cells = marked.pivot(index="maturity_months", columns="horizon", values="cell")
     cells = cells.rename(index=wording.maturity, columns=models.ahead).rename_axis("Yield")
     caption = f"{models.recommended} from {origin}, in percent, with its 80% interval."
-    yield CellTable("The same forecast in figures", caption, cells.reset_index(), wide=False)
+    title, name = "The same forecast in figures", models.study.name
+    yield CellTable(title, caption, cells.reset_index(), wide=False, study=name)
     yield outlook_section.against_the_market(models, ours)
 
 
