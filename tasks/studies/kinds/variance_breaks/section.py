@@ -32,8 +32,8 @@ _RETURNS_AND_BANDS = """
 def items(study: StudyResults) -> Iterator[Item]:
     symbols = study.distinct("series", "variable")
     styles = {"return": line_style("Return", GREY, width=0.7)}
-    methods = study.distinct("series", "model")[::-1]
-    for method, colour in zip(methods, cycle((VERMILION, BLUE, GREEN))):
+    colours = zip(study.distinct("series", "model")[::-1], cycle((VERMILION, BLUE, GREEN)))
+    for method, colour in list(colours)[::-1]:  # the sequential search is drawn on top
         for edge, sign in (("upper", "+"), ("lower", "-")):
             label = f"{method}, {sign}3 standard deviations"
             styles[f"{method} {edge}"] = line_style(label, colour, width=1.6, shape="hv")

@@ -24,6 +24,11 @@ PLACE = 40
 DAYS_SHOWN = 60
 MOST_SYMBOLS = 3
 MOST_AT_THE_TOP = 2
+BACKTESTS = {
+    "var_unconditional_coverage": "count",
+    "var_independence": "clusters",
+    "var_conditional_coverage": "both",
+}
 MEASURES = {
     "rv": "trading hours only (rv)",
     "rv_total": "day and night (rv_total)",
@@ -198,8 +203,9 @@ def _backtests(models: Contenders) -> CellTable:
     if len(scores):
         values = scores.pivot(index="model", columns="metric", values="value")
         p_values = tests.pivot(index="model", columns="test", values="p_value")
+        p_values = p_values[[name for name in BACKTESTS if name in p_values]]
         cells = p_values.map(lambda p: number(p, ".2f", "bad" * bool(p < LEVEL)))
-        cells.columns = [f"p, {name[4:].replace('_', ' ')}" for name in cells.columns]
+        cells.columns = [f"p, {BACKTESTS[name]}" for name in cells.columns]
         cells.insert(0, "Breaches", values["var_breach_rate"].map(lambda x: number(x, ".1%")))
         cells.insert(1, "Days", scores.set_index("model")["n"])
         cells = cells.reindex([m for m in models.ranking if m in cells.index])
