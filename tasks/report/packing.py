@@ -17,7 +17,7 @@ from termvol.tasks.report.published import StudyResults
 from termvol.tasks.report.traces import Trace
 from termvol.tasks.sources.quality_metrics import LONGEST_HOLIDAY_DAYS
 
-MOST_POINTS = 600_000  # in all the lines of a chart, which is about 1.3 MB
+MOST_POINTS = 400_000  # in all the lines of a chart, which is about 1.2 MB
 FEWEST_POINTS = 40  # that a line is thinned to
 RECENT_DAYS = 250
 DIGITS = 3  # that a series' median value keeps

@@ -52,12 +52,14 @@ def test_every_chart_is_drawn_on_a_phone_when_it_comes_into_sight(demo, browser)
             chart.pick(view, false);
             await chart.ready;
             if (!chart.plot.data) chart.draw();
-            drawn.push(chart.plot.querySelectorAll(":is(.plot, .overplot) path[d]:not([d=''])").length);
+            const marks = ":is(.plot, .overplot) path[d]:not([d=''])";
+            drawn.push(chart.plot.querySelectorAll(marks).length);
           }
         }
         const page = document.documentElement;
         return { atFirst, isLastDrawn, drawn, overflow: page.scrollWidth - page.clientWidth,
-          requests: performance.getEntriesByType("resource").length, text: document.body.innerText };
+          requests: performance.getEntriesByType("resource").length,
+          text: document.body.innerText };
     """)
     assert found["atFirst"] < 5 and found["isLastDrawn"]
     assert len(found["drawn"]) > 40 and min(found["drawn"]) > 0
@@ -94,7 +96,8 @@ def panel(tmp_path_factory):
     symbols = {f"S{n:03}": simulated_symbol(n)[-150:].copy() for n in range(19)}
     symbols[FORMULA] = simulated_symbol(19)[-1500:-30]
     symbols["S007"].iloc[-10:, 1] *= np.geomspace(2, 30, 10)
-    symbols["S015"].iloc[[-65, -50, -35, -20], 0] = -15
+    for day in (-65, -50, -35, -20):
+        symbols["S015"].iloc[day:, 0] *= 0.85
     pd.concat(symbols, names=["symbol"]).reset_index().to_parquet(project.folder / "panel.parquet")
     assert not project.refresh(report=True).failures
     assert NOT_DRAWN not in project.home.report().read_text()
