@@ -4,14 +4,21 @@ const dayOf = (number) => new Date(number * DAY).toISOString().slice(0, 10);
 // On a touch screen a drag must scroll the page.
 const dragmode = matchMedia("(pointer: coarse)").matches ? false : "zoom";
 
-function inflated(text) {
-  const bytes = Uint8Array.from(atob(text), (letter) => letter.charCodeAt(0));
-  return new Response(new Blob([bytes]).stream().pipeThrough(new DecompressionStream("deflate")));
+// Without a Blob or a Response, which would wait for other processes: a command that prints the
+// page does so as soon as it has loaded.
+async function inflated(text) {
+  const stream = new DecompressionStream("deflate");
+  const [writer, reader] = [stream.writable.getWriter(), stream.readable.getReader()];
+  writer.write(Uint8Array.from(atob(text), (letter) => letter.charCodeAt(0)));
+  writer.close();
+  let bytes = [];
+  for (let part; !(part = await reader.read()).done; ) bytes = bytes.concat([...part.value]);
+  return new Uint8Array(bytes).buffer;
 }
 
 // One symbol's traces, as packing.py packed them.
 async function unpackedView(text, styles) {
-  const series = await inflated(text).json();
+  const series = JSON.parse(new TextDecoder().decode(await inflated(text)));
   const traces = series.map(({ days, wholes, decimals, gaps = [] }, place) => {
     const trace = { ...styles[place], x: [], y: [] };
     for (let n = 0, day = 0, whole = 0; n < days.length; n++) {

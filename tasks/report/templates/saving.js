@@ -52,7 +52,7 @@ function unescaped(text) {
 
 // The points of a long trace, as `_every_point` in traces.py packed them: x, and then each y.
 async function unpacked({ count, dated, packed }) {
-  const numbers = new Float32Array(await inflated(packed).arrayBuffer());
+  const numbers = new Float32Array(await inflated(packed));
   const points = [];
   for (let n = 0, x = 0; n < count; n++) {
     x += numbers[n];
@@ -181,7 +181,7 @@ function pictureOf(chart) {
     subtitle: { text: escaped(origin) },
     ...{ x: 0.01, y: 1, yanchor: "top", pad: { t: 28 } },
   };
-  const margin = { ...layout.margin, t: 75 + legendHeight(data, 130) };
+  const margin = { ...layout.margin, l: 70, b: 60, t: 100 + legendHeight(data, 130) };
   return { data, layout: { ...layout, title, margin } };
 }
 

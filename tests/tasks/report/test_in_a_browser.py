@@ -152,6 +152,14 @@ def test_any_symbol_is_found_with_its_value_at_risk_and_shortfall(panel, browser
     assert "Nothing matches “zzz”" in browser.run(f"return titled({RISK!r}).innerText")
 
 
+def test_a_symbols_chart_is_ready_to_print_as_soon_as_the_page_has_loaded(panel, browser):
+    script = "onload = () => window.unready = [...charts.values()].filter((c) => !c.traces).length"
+    added = browser.send("Page.addScriptToEvaluateOnNewDocument", source=script)
+    browser.open(panel.home.report().as_uri() + "#top?section-study-risk.symbol=S003")
+    browser.send("Page.removeScriptToEvaluateOnNewDocument", **added)
+    assert browser.run("return unready") == 0
+
+
 def test_a_thinned_panel_says_so_and_keeps_its_extremes_and_breaches(panel, browser, monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr(packing, "MOST_POINTS", 4000)

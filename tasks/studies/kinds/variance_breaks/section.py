@@ -34,9 +34,10 @@ def items(study: StudyResults) -> Iterator[Item]:
     styles = {"return": line_style("Return", GREY, width=0.7)}
     colours = zip(study.distinct("series", "model")[::-1], cycle((VERMILION, BLUE, GREEN)))
     for method, colour in list(colours)[::-1]:  # the sequential search is drawn on top
-        for edge, sign in (("upper", "+"), ("lower", "-")):
-            label = f"{method}, {sign}3 standard deviations"
-            styles[f"{method} {edge}"] = line_style(label, colour, width=1.6, shape="hv")
+        for edge, ending in (("upper", ""), ("lower", ", lower")):
+            label = f"Three standard deviations, {method}{ending}"
+            legend = {"legendgroup": method, "showlegend": not ending}
+            styles[f"{method} {edge}"] = line_style(label, colour, width=1.6, shape="hv") | legend
     views = pack(study, symbols, styles, _RETURNS_AND_BANDS)
     yield Chart(
         "Returns and their regimes",

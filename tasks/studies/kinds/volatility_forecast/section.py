@@ -126,7 +126,9 @@ def items(study: StudyResults) -> Iterator[Item]:
                 "leaderboard in the database has all."
             )
             every = replace(every, caption=every.caption + left_out)
-        yield from (attention, *symbol_charts.charts(study), every)
+        yield attention
+        yield from symbol_charts.charts(study)
+        yield every
     for symbol in _in_order(study)[:MOST_SYMBOLS]:
         models = _contenders(study, symbol)
         board = models.leaderboard()
