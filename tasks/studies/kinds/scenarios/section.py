@@ -25,9 +25,11 @@ def items(study: StudyResults) -> Iterator[Item]:
     maturities = study.distinct("scenarios", "maturity_months")
     shown = [nearest(maturities, [aim])[0] for aim in MATURITIES_SHOWN]
     given = " Every path passes through the given figures." * bool(study.settings.get("given"))
+    rest = " The table scenarios has the other maturities." * (len(set(shown)) < len(maturities))
     yield Chart(
         "Paths of one yield",
-        f"The median, the band that holds 80% of the paths, and the first {PATHS_DRAWN}.{given}",
+        f"The median, the band that holds 80% of the paths, and the first {PATHS_DRAWN}."
+        f"{given}{rest}",
         "Date",
         "Yield (%)",
         {
@@ -59,7 +61,7 @@ def items(study: StudyResults) -> Iterator[Item]:
                 band(curve["years"], curve["lower"], curve["upper"], "80% of paths"),
                 line(curve["years"], curve["value"], "Median", BLUE),
             ]
-            for month, curve in latest_first[:: 1 + len(latest_first) // 13]
+            for month, curve in latest_first
         },
     )
 

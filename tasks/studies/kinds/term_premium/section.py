@@ -48,10 +48,11 @@ def items(study: StudyResults) -> Iterator[Item]:
         wording.maturity(months): group
         for months, group in longest_first[:: 1 + len(longest_first) // 4]
     }
+    rest = " The table series has the other maturities." * (len(shown) < len(longest_first))
     yield Chart(
         "What a yield is made of",
         "A yield is the short rate expected over its life plus a premium for bearing rate risk "
-        "(Adrian, Crump and Moench 2013). Estimated on the whole sample, so with hindsight.",
+        f"(Adrian, Crump and Moench 2013). Estimated on the whole sample, so with hindsight.{rest}",
         "Date",
         "Percent a year",
         {

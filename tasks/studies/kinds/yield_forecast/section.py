@@ -173,7 +173,8 @@ def _weights(models: Contenders) -> Chart:
         views[label] = lines(group.set_index("member").loc[heaviest].reset_index(), "member")
     return Chart(
         "Combination weights",
-        "Each member's weight at each origin, averaged over maturities, from errors known by then.",
+        "Each member's weight at each origin, averaged over maturities, from errors known by then. "
+        f"These are the {MOST_MEMBERS} heaviest at most, at the shortest and the longest horizon.",
         "Origin",
         "Weight (%)",
         views,
