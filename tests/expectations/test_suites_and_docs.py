@@ -91,10 +91,7 @@ def test_data_docs_are_linked_offline_and_keep_text_as_text(checked):
 
 def test_the_saved_suite_and_result_load_in_great_expectations(checked):
     [suite], [result] = (
-        [
-            json.loads(path.read_text())
-            for path in (checked.home.root / "validation" / f).glob("*.html")
-        ]
+        [json.loads(path.read_text()) for path in (checked.home.root / "validation" / f).iterdir()]
         for f in ("suites", "results")
     )
     with great_expectations() as (gx, _):
