@@ -11,6 +11,7 @@ import pandas as pd
 from termvol.expectations.inputs import UNREVISED
 from termvol.tasks.report import wording
 from termvol.tasks.report.content import Brief, Cell, CellTable, number, shown
+from termvol.tasks.report.opening import some
 from termvol.tasks.report.published import Published
 from termvol.tasks.report.standing import Figure, Window
 from termvol.warehouse.home import Home
@@ -19,13 +20,13 @@ from termvol.warehouse.parquet import read_arrow
 from termvol.warehouse.tables.inputs import REVISION_HISTORY
 
 TITLE = "What changed"
-MOST_MOVES, MOST_NAMED, MOST_REVISED_SERIES = 3, 4, 500
+MOST_MOVES, MOST_REVISED_SERIES = 3, 500
 USUAL_MOVES = {"bp": 25, "points": 5}  # in a month; they only rank moves of different units
 # A day or a month, but not the one that the data goes on to, which moves though nothing happened.
 _DAY = re.compile(r"(?<! to )\b\d{4}-\d\d(?:-\d\d)?")
 
 _FAILED_CHECKS = """
-    SELECT subject, expectation, unexpected_count, message FROM validations
+    SELECT subject, expectation, unexpected_count, date, message FROM validations
     SEMI JOIN (SELECT dataset AS subject, run_id FROM datasets) AS standing USING (subject, run_id)
     WHERE NOT success AND expectation <> ? ORDER BY ALL
 """
@@ -80,8 +81,8 @@ def changes(
         _new_data(now.manifest, then.manifest, set(revisions["dataset"])),
         *_other_set_up(now.manifest, then.manifest, redefined),
         *_largest_moves([pair for pair in moved if not pair[0].is_forecast], window),
-        *_revised_forecasts([pair for pair in moved if pair[0].is_forecast], window),
         f"{_about_warnings(warnings)} {_about_revisions(revisions)}",
+        *_revised_forecasts([pair for pair in moved if pair[0].is_forecast], window),
     ]
     warnings["Warning"] = [Cell(text, "prose") for text in warnings["Warning"]]
     details = [CellTable("New warnings", "", warnings), _revisions_table(revisions), *forecasts]
@@ -121,20 +122,20 @@ def _new_data(now: Manifest, then: Manifest, revised: Collection[str]) -> str:
         is_dated = version.last_date and version.kind != "events"
         news.append(f"{name} (to {version.last_date})" if is_dated else name)
     text = f"Since the data published on {published_on(then)}, "
-    text += f"there is new data in {_some(news)}." if news else "no dataset has new data."
-    return text + (f" No longer published: {_some(gone)}." if gone else "")
+    text += f"there is new data in {some(news)}." if news else "no dataset has new data."
+    return text + (f" No longer published: {some(gone)}." if gone else "")
 
 
 def _other_set_up(now: Manifest, then: Manifest, redefined: Sequence[str]) -> Iterator[str]:
     if redefined:
         yield (
-            f"The settings or code behind {_some(redefined)} changed, so a difference there would "
+            f"The settings or code behind {some(redefined)} changed, so a difference there would "
             "not be a move of the market, and none is shown."
         )
     if added := [name for name in now.studies if name not in then.studies]:
-        yield f"Studies added: {_some(added)}."
+        yield f"Studies added: {some(added)}."
     if removed := [name for name in then.studies if name not in now.studies]:
-        yield f"Studies removed: {_some(removed)}."
+        yield f"Studies removed: {some(removed)}."
 
 
 def _largest_moves(pairs: list[tuple[Figure, Figure]], window: Window | None) -> Iterator[str]:
@@ -143,7 +144,9 @@ def _largest_moves(pairs: list[tuple[Figure, Figure]], window: Window | None) ->
 
     largest = sorted(pairs, key=size, reverse=True)[:MOST_MOVES]
     if largest:
-        yield "The largest moves: " + "; ".join(_move(*pair, window) for pair in largest) + "."
+        span = f" from {window.first:%Y-%m-%d} to {window.last:%Y-%m-%d}" if window else ""
+        moves = "; ".join(_move(*pair, window) for pair in largest)
+        yield f"The largest moves{span}: {moves}."
 
 
 def _revised_forecasts(pairs: list[tuple[Figure, Figure]], window: Window | None) -> Iterator[str]:
@@ -161,21 +164,28 @@ def _move(new: Figure, old: Figure, window: Window | None) -> str:
     return f"the {label} {verb} from {old.text} to {new.text} ({new.source}{dates})"
 
 
+def new_findings(now: Published, then: Published) -> dict[tuple[str, str], str]:
+    """Give the message of each check that has found more, by its dataset and name.
+
+    A warning's counts grow with the sample, so its words alone cannot say that it is new.
+    """
+    before = then.frame(_FAILED_CHECKS, UNREVISED.name)
+    known = {(check.subject, check.expectation): check for check in before.itertuples()}
+    found = {}
+    for check in now.frame(_FAILED_CHECKS, UNREVISED.name).itertuples():
+        key = check.subject, check.expectation
+        if (old := known.get(key)) is None or check.unexpected_count > old.unexpected_count:
+            found[key] = check.message
+        elif check.unexpected_count == old.unexpected_count:
+            is_later = _last_day(check.message) > _last_day(old.message)
+            if is_later if pd.isna(check.date) else check.date > old.date:
+                found[key] = check.message
+    return found
+
+
 def _new_warnings(now: Publication, then: Publication) -> Iterator[tuple[str, str]]:
-    """A warning's counts grow with the sample, so its words alone cannot say that it is new."""
-    before = then.results.frame(_FAILED_CHECKS, UNREVISED.name)
-    known_checks = {(check.subject, check.expectation): check for check in before.itertuples()}
-    for check in now.results.frame(_FAILED_CHECKS, UNREVISED.name).itertuples():
-        old = known_checks.get((check.subject, check.expectation))
-        if (
-            old is None
-            or check.unexpected_count > old.unexpected_count
-            or (
-                check.unexpected_count == old.unexpected_count
-                and _last_day(check.message) > _last_day(old.message)
-            )
-        ):
-            yield check.subject, check.message
+    for (dataset, _), message in new_findings(now.results, then.results).items():
+        yield dataset, message
 
     for name, subject in now.manifest.subjects.items():
         earlier = then.manifest.subjects.get(name)
@@ -207,7 +217,7 @@ def _last_day(warning: str) -> str:
 def _about_warnings(warnings: pd.DataFrame) -> str:
     if warnings.empty:
         return "There is no new warning."
-    subjects = _some(warnings.iloc[:, 0].unique().tolist())
+    subjects = some(warnings.iloc[:, 0].unique().tolist())
     verb = "is" if len(warnings) == 1 else "are"
     return f"There {verb} {wording.counted(len(warnings), 'new warning')}, about {subjects}."
 
@@ -217,7 +227,7 @@ def _about_revisions(revisions: pd.DataFrame) -> str:
         return "No source revised a stored value."
     totals = revisions.groupby("dataset")["revised"].sum()
     counts = [f"{wording.counted(count, 'value')} of {name}" for name, count in totals.items()]
-    return f"Sources revised {_some(counts)}."
+    return f"Sources revised {some(counts)}."
 
 
 def _revisions_table(revisions: pd.DataFrame) -> CellTable:
@@ -235,8 +245,3 @@ def _revisions_table(revisions: pd.DataFrame) -> CellTable:
         "revision_history has each one."
     )
     return CellTable("Revisions", caption, pd.DataFrame(cells))
-
-
-def _some(items: Sequence[str]) -> str:
-    more = [f"{len(items) - MOST_NAMED:,} more"] if len(items) > MOST_NAMED else []
-    return wording.listed([*items[:MOST_NAMED], *more])

@@ -35,6 +35,19 @@ def moves_tables(published: Published, figures: Sequence[Figure]) -> Iterator[Ce
         yield CellTable(title, f"Over {starts}.", pd.DataFrame(cells), wide=False, is_ordered=True)
 
 
+def months_move(published: Published, figures: Sequence[Figure]) -> list[str]:
+    """Say how the first curve moved in a month, for a report with none earlier to compare with."""
+    moves = published.frame("FROM moves WHERE name = 'yield' AND period = 'month'")
+    of_the_first = [f for f in figures if f.series and f.source == figures[0].source]
+    for figure in reversed(of_the_first):  # the longest maturity first
+        for move in _moves_of(figure, moves).itertuples():
+            return [
+                f"From {move.from_date:%Y-%m-%d} to {move.to_date:%Y-%m-%d} the {figure.label} "
+                f"moved by {100 * move.change:+z.0f} bp ({figure.source})."
+            ]
+    return []
+
+
 def _moves_of(figure: Figure, moves: pd.DataFrame) -> pd.DataFrame:
     assert figure.series
     name, months = figure.series

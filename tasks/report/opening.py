@@ -4,15 +4,15 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from termvol.tasks.report import wording
-from termvol.tasks.report.content import Cell, CellTable, Chart, Item
+from termvol.tasks.report.content import Chart
 from termvol.tasks.report.forecasts import Contenders
 from termvol.tasks.report.published import Published
-from termvol.tasks.report.standing import studied_curves
+from termvol.tasks.report.standing import studied_curves, yield_name
 from termvol.tasks.report.traces import line
 
-STYLES = {"ok": "good", "warning": "warning", "blocked": "bad", "stale": "bad"}
-LONGEST_MESSAGE = 400
-DAYS_OF_OLD_DATA = 366
+MOST_NAMED = 4
+MOST_ANSWERS, MOST_SENTENCES = 2, 3  # of one part, before the rest is a click away
+_URGENCY = {"bad": 0, "warning": 1}
 
 
 @dataclass(frozen=True)
@@ -22,37 +22,14 @@ class Answer:
     style: str = ""
 
 
-def health_answer(published: Published) -> Answer:
-    health = published.frame("SELECT * FROM data_health")
-    behind = published.frame("SELECT study FROM studies WHERE status <> 'current'")["study"]
-    blocked, stale, wary = (
-        health.loc[health["status"] == status, "dataset"].tolist()
-        for status in ("blocked", "stale", "warning")
-    )
-    problems = [
-        f"{label}: {wording.listed(names)}."
-        for label, names in (
-            ("Not updated", [*blocked, *behind]),
-            ("Stale", stale),
-            ("Loaded with warnings, listed under Data health", wary),
-        )
-        if names
-    ]
-    text = " ".join(problems) or "Every check passed."
-    dated = health[health["kind"] != "events"].dropna(subset="age_days")
-    if len(dated):
-        oldest = dated.loc[dated["age_days"].idxmax()]
-        subject = f"The oldest dataset, {oldest['dataset']}," if len(dated) > 1 else "The data"
-        text += f" {subject} ends on {oldest['last_date']:%Y-%m-%d}, {_ago(oldest['age_days'])}."
-    is_old = (dated["age_days"] > DAYS_OF_OLD_DATA).any()
-    style = "bad" if blocked or stale or len(behind) else "warning" if wary or is_old else "good"
-    return Answer("Is the data sound?", text, style)
+def urgent_first(answers: Sequence[Answer]) -> list[Answer]:
+    return sorted(answers, key=lambda answer: _URGENCY.get(answer.style, len(_URGENCY)))
 
 
-def _ago(days: int) -> str:
-    if days > 2 * 365:
-        return f"{days / 365.25:.0f} years before this report"
-    return f"{days:,.0f} {'day' if days == 1 else 'days'} before this report"
+def some(items: Sequence[str]) -> str:
+    """List the first few, and count the rest."""
+    more = [f"{len(items) - MOST_NAMED:,} more"] if len(items) > MOST_NAMED else []
+    return wording.listed([*items[:MOST_NAMED], *more])
 
 
 def skill_answer(models: Contenders) -> Answer:
@@ -83,31 +60,12 @@ def latest_curve(published: Published) -> Chart:
     }
     newest_first = rows.groupby("dataset")["date"].max().sort_values(ascending=False).index
     studied = studied_curves(published)
-    studied_first = sorted(newest_first, key=lambda dataset: dataset not in studied)
+    is_real = {name: yield_name(published, name) == "real yield" for name in views}
+    in_order = sorted(newest_first, key=lambda name: (is_real[name], name not in studied))
     return Chart(
         "The latest curve",
         "The newest quotes, and those of a year before.",
         "Maturity (years)",
-        "Yield (%)",
-        {dataset: views[dataset] for dataset in studied_first},
+        "Real yield (%)" if all(is_real.values()) else "Yield (%)",
+        {name + " (real yields)" * is_real[name]: views[name] for name in in_order},
     )
-
-
-def health_items(published: Published) -> Sequence[Item]:
-    health = published.frame(
-        f"""
-        SELECT dataset AS "Dataset", kind AS "Kind", status AS "Status", n_rows AS "Rows",
-            first_date AS "First", last_date AS "Last", age_days AS "Age (days)",
-            quarantined AS "Set aside",
-            CASE WHEN length(message) > {LONGEST_MESSAGE} THEN message[:{LONGEST_MESSAGE}] || '…'
-                ELSE message END AS "Findings"
-        FROM data_health
-        """
-    )
-    health["Status"] = [Cell(status, f"strong {STYLES[status]}") for status in health["Status"]]
-    health["Findings"] = [Cell(text, "prose") for text in health["Findings"].fillna("")]
-    caption = (
-        "A warning drops no row. Rows set aside are in the table quarantine. A blocked dataset "
-        "shows its last good version."
-    )
-    return [CellTable("Datasets", caption, health)]

@@ -6,20 +6,33 @@ import math
 from collections.abc import Iterator
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
+from functools import partial
 from pathlib import Path
 from types import ModuleType
 
 import duckdb
+import pandas as pd
 from jinja2 import Environment, PackageLoader
 from plotly.offline import get_plotlyjs
 
-from termvol.tasks.report import changes, doubts, opening, standing, track_record, wording
-from termvol.tasks.report.content import Brief, CellTable, Item, PageSection, shown
+from termvol.tasks.report import (
+    changes,
+    doubts,
+    opening,
+    soundness,
+    standing,
+    track_record,
+    wording,
+)
+from termvol.tasks.report.content import Brief, Cell, CellTable, Item, PageSection, shown
+from termvol.tasks.report.countries import Countries
 from termvol.tasks.report.data_docs import write_data_docs
+from termvol.tasks.report.first_figures import first_figures
 from termvol.tasks.report.forecasts import Contenders
-from termvol.tasks.report.moves import moves_tables
+from termvol.tasks.report.moves import months_move, moves_tables
+from termvol.tasks.report.priced import expected_against_priced
 from termvol.tasks.report.published import Published, StudyResults
 from termvol.tasks.report.redefinitions import redefined
 from termvol.warehouse.database import views_of
@@ -29,7 +42,7 @@ from termvol.warehouse.manifest import Manifest
 from termvol.warehouse.query import open_published
 
 NOT_DRAWN = "This section could not be drawn"
-MOST_CHARACTERS_OF_WARNING = 20_000
+MOST_WARNINGS = 500  # of one study
 PARTS_AT_ONCE = 4
 _BEHIND = """
     SELECT dataset AS name FROM data_health WHERE status IN ('blocked', 'stale')
@@ -44,7 +57,8 @@ class _Top:
     """What the studies add to the top of the report."""
 
     figures: list[standing.Figure] = field(default_factory=list)
-    answers: list[opening.Answer] = field(default_factory=list)
+    books: list[opening.Answer] = field(default_factory=list)
+    verdicts: list[opening.Answer] = field(default_factory=list)
     charts: list[Item] = field(default_factory=list)
     behind: list[str] = field(default_factory=list)  # datasets and studies that are not up to date
     forecasters: list[Contenders] = field(default_factory=list)
@@ -52,7 +66,8 @@ class _Top:
 
     def add(self, other: "_Top") -> None:
         self.figures += other.figures
-        self.answers += other.answers
+        self.books += other.books
+        self.verdicts += other.verdicts
         self.charts += other.charts
         self.forecasters += other.forecasters
         self.withheld += other.withheld
@@ -81,19 +96,18 @@ def _render(
     earlier: Future[changes.Publication | str] | None,
     threads: Executor,
 ) -> str:
+    run = published.frame("SELECT * FROM runs SEMI JOIN publication USING (run_id)").iloc[0]
+    manifest = _manifest_of(home, run["run_id"])
     top = _Top(
-        list(standing.curve_figures(published)),
-        [opening.health_answer(published)],
-        [opening.latest_curve(published)],
-        published.frame(_BEHIND)["name"].tolist(),
+        figures=list(standing.curve_figures(published)),
+        charts=[opening.latest_curve(published)],
+        behind=published.frame(_BEHIND)["name"].tolist(),
     )
     studies = sorted(published.studies(), key=_place)
     tops = [_Top() for _ in studies]
-    sections = list(threads.map(_section, studies, tops))
+    sections = list(threads.map(partial(_section, manifest, as_of is None), studies, tops))
     for of_study in tops:
         top.add(of_study)
-    top.answers[1:1] = doubts.doubts_answer(published, top.withheld)
-    sections.append(PageSection("Data health", "", opening.health_items(published)))
     with _sparing_the_rest("what moved"):
         if moved := shown(moves_tables(published, top.figures)):
             sections.insert(0, PageSection("What moved", "", moved))
@@ -113,6 +127,20 @@ def _render(
             table, news = _compared(home, published, top, earlier.result())
         with _sparing_the_rest("the track record"):
             record = recording.result()
+    if len(news.sentences) == 1:  # there is nothing to compare with
+        with _sparing_the_rest("the month's move"):
+            news = replace(news, sentences=[*months_move(published, top.figures), *news.sentences])
+
+    sound, health = _soundness(published, studies, top, earlier.result() if earlier else None)
+    sections.append(PageSection("Data health", "", health))
+    stands, comparisons = first_figures(top.figures, table, None, top.behind), []
+    with _sparing_the_rest("the countries"):
+        if countries := Countries.of(published, list(manifest.datasets) if manifest else []):
+            stands = first_figures(top.figures, table, countries, top.behind)
+            comparisons = shown(countries.charts())
+    priced = Brief("priced", "", [])
+    with _sparing_the_rest("what is priced"):
+        priced = expected_against_priced(top.forecasters, top.behind)
 
     templates = Environment(
         loader=PackageLoader("termvol.tasks.report"),
@@ -121,17 +149,55 @@ def _render(
         lstrip_blocks=True,
     )
     templates.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
-    run = published.frame("SELECT * FROM runs SEMI JOIN publication USING (run_id)").iloc[0]
     return templates.get_template("page.html").render(
         run=run,
         when=f"as known on {wording.day(as_of)}" if as_of else _published_on(run["started_at"]),
-        standing=shown([table]),
-        briefs=[news, record],
-        answers=top.answers,
+        soundness=sound,
+        standing=stands,
+        news=news,
+        priced=priced,
+        books=opening.urgent_first(top.books),
+        comparisons=comparisons,
+        record=record,
+        verdicts=top.verdicts,
+        most_answers=opening.MOST_ANSWERS,
+        most_sentences=opening.MOST_SENTENCES,
         sections=sections,
         has_data_docs=as_of is None,
         plotly=get_plotlyjs(),
     )
+
+
+def _manifest_of(home: Home, run_id: str) -> Manifest | None:
+    """A look at the past has its manifest only in the archive."""
+    if (current := home.read_manifest()).run_id == run_id:
+        return current
+    return next((each for each in home.archive() if each.run_id == run_id), None)
+
+
+def _soundness(
+    published: Published,
+    studies: list[StudyResults],
+    top: _Top,
+    then: changes.Publication | str | None,
+) -> tuple[list[opening.Answer], list[Item]]:
+    """Give the first answers, and the tables of Data health. A look at the past has no `then`."""
+    new = []
+    if isinstance(then, changes.Publication):
+        with _sparing_the_rest("the new warnings"):
+            # The past of a dataset that was just added is not news.
+            found = changes.new_findings(published, then.results)
+            known = {name for name, each in then.manifest.datasets.items() if each.version}
+            new = [(dataset, check) for dataset, check in found if dataset in known]
+    warnings = soundness.dataset_warnings(published, new)
+    books = published.frame("SELECT study, max(date) FROM latest_risk GROUP BY ALL ORDER BY ALL")
+    dates = [(f.source, f.date) for f in top.figures] + list(books.itertuples(index=False))
+    answers = [soundness.health_answer(published, warnings, dates)]
+    tables = [soundness.warnings_table(warnings, has_data_docs=then is not None)]
+    with _sparing_the_rest("the doubts"):
+        tables.append(doubts.doubts_table(studies, has_data_docs=then is not None))
+        answers += [doubts.doubts_answer(studies, top.withheld)] if studies else []
+    return answers, shown([*tables, soundness.datasets_table(published, warnings)])
 
 
 def _published_on(day: date) -> str:
@@ -190,26 +256,28 @@ def _standing(study: StudyResults) -> list[standing.Figure]:
     return list(kind.standing(study)) if study.state["run_id"] and hasattr(kind, "standing") else []
 
 
-def _section(study: StudyResults, top: _Top) -> PageSection:
+def _section(
+    manifest: Manifest | None, has_data_docs: bool, study: StudyResults, top: _Top
+) -> PageSection:
     title, state = study.kind, study.state
     alerts = [] if state["status"] == "current" else [f"Not up to date: {state['message']}"]
     if kept := study.kept_models:
         alerts.append(f"Not up to date, since an input failed: {', '.join(kept)}.")
-    items: list[Item] = []
+    items = shown([_warnings_table(study, manifest)])
     try:
         kind = _module(study.kind)
         title = kind.TITLE
         if state["run_id"]:
-            items = shown([doubts.doubts_table(study), *kind.items(study)])
+            items += shown([doubts.doubts_table([study], has_data_docs), *kind.items(study)])
             figures = _standing(study)
             top.figures += [figure for figure in figures if not figure.is_doubted]
             top.withheld += [f"{f.label} ({study.name})" for f in figures if f.is_doubted]
             if hasattr(kind, "own_answer"):
-                top.answers.append(kind.own_answer(study))
+                top.books.append(kind.own_answer(study))
             if hasattr(kind, "headline"):
                 models = kind.headline(study)
                 of_a_panel = kind.answer(study) if hasattr(kind, "answer") else None
-                top.answers.append(of_a_panel or opening.skill_answer(models))
+                top.verdicts.append(of_a_panel or opening.skill_answer(models))
                 top.charts += kind.forecast(models)
                 top.forecasters.append(models)
                 top.withheld += models.withheld
@@ -217,10 +285,18 @@ def _section(study: StudyResults, top: _Top) -> PageSection:
         log.exception("%s: %s", study.name, NOT_DRAWN.lower())
         alerts.append(f"{NOT_DRAWN}: {type(error).__name__}: {error}")
     notes = [f"{state['notes'][0].upper()}{state['notes'][1:]}."] if state["notes"] else []
-    warnings = state["warnings"] or ""
-    if len(warnings) > MOST_CHARACTERS_OF_WARNING:
-        warnings = f"{warnings[:MOST_CHARACTERS_OF_WARNING]}… The table studies has the rest."
-    return PageSection(title, study.name, items, notes, alerts, warnings)
+    return PageSection(title, study.name, items, notes, alerts)
+
+
+def _warnings_table(study: StudyResults, manifest: Manifest | None) -> CellTable:
+    """The table studies has them as one text, and the manifest one by one."""
+    version = manifest.version_of(study.name, study.kind) if manifest else None
+    warnings = version.warnings if version else list(filter(None, [study.state["warnings"]]))
+    caption = ""
+    if len(warnings) > MOST_WARNINGS:
+        caption = f"The first {MOST_WARNINGS} of {len(warnings):,}. termvol status has them all."
+    cells = [Cell(text, "prose") for text in warnings[:MOST_WARNINGS]]
+    return CellTable("Warnings", caption, pd.DataFrame({"What to be wary of": cells}))
 
 
 @contextmanager

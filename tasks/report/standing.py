@@ -11,11 +11,19 @@ from termvol.tasks.report import wording
 from termvol.tasks.report.content import Cell, CellTable, number
 from termvol.tasks.report.published import Published, StudyResults
 
+TITLE = "Where things stand"
 QUOTED_MONTHS = (3, 24, 120)  # or the nearest that there are
 TEN_YEARS = 120
 DAYS_BEHIND = 31  # the newest curve, for a maturity's last quote to stand in it
 # The kinds whose yields are the curve that a reader means, rather than an input to something else.
 _OF_THE_CURVE = ("yield_forecast", "curve_fit")
+# Many a file of real yields does not say so, but a breakeven study of it does.
+_IF_REAL = """
+    FROM datasets WHERE dataset = $1 AND (
+        list_contains(split(notes, '; '), 'real yields')
+        OR dataset IN (SELECT settings ->> 'real' FROM studies WHERE kind = 'breakeven')
+    )
+"""
 
 
 @dataclass(frozen=True)
@@ -72,10 +80,9 @@ def newest(rows: pd.DataFrame, study: StudyResults, label: str, remark: str = ""
 
 def yield_name(published: Published, dataset: str | None) -> str:
     """A real yield or a bond_curve's zero is called so, lest it be taken for a nominal quote."""
-    sql = "FROM datasets WHERE dataset = ? AND list_contains(split(notes, '; '), 'real yields')"
     if len(published.frame("FROM studies WHERE study = ?", dataset)):
         return "fitted zero yield"
-    return "real yield" if len(published.frame(sql, dataset)) else "yield"
+    return "real yield" if len(published.frame(_IF_REAL, dataset)) else "yield"
 
 
 def studied_curves(published: Published) -> list[str | None]:
@@ -94,9 +101,13 @@ def curve_figures(published: Published) -> Iterator[Figure]:
         FROM last QUALIFY date >= max(date) OVER (PARTITION BY dataset) - {DAYS_BEHIND} ORDER BY ALL
         """
     )
-    is_studied = quotes["dataset"].isin(studied_curves(published))
-    for dataset, curve in (quotes[is_studied] if is_studied.any() else quotes).groupby("dataset"):
-        curve, name = curve.set_index("maturity_months"), yield_name(published, dataset)
+    names = {dataset: yield_name(published, dataset) for dataset in quotes["dataset"].unique()}
+    studied = set(names) & set(studied_curves(published))
+    nominal = {dataset for dataset, name in names.items() if name == "yield"}
+    chosen = (studied if studied & nominal else studied | nominal) if studied else set(names)
+    for dataset in sorted(chosen, key=lambda dataset: (dataset not in nominal, dataset)):
+        curve = quotes[quotes["dataset"] == dataset].set_index("maturity_months")
+        name = names[dataset]
         for months in nearest(curve.index.tolist(), QUOTED_MONTHS):
             label = f"{wording.maturity(months)} {name}"
             value, day = curve.loc[months, ["yield_pct", "date"]]
@@ -162,12 +173,12 @@ def standing_table(
         **({"Change": [change(figure) for figure in figures]} if earlier else {}),
         "As of": [figure.date for figure in figures],
         "From": [
-            Cell(f.source, "faint", "not up to date" * (f.is_kept or f.source in behind))
+            Cell(f.source, "name faint", "not up to date" * (f.is_kept or f.source in behind))
             for f in figures
         ],
     }
     span = f": from {window.first:%Y-%m-%d} to {window.last:%Y-%m-%d}" if window else ""
     caption = ""
     if earlier:
-        caption = f"Changes are since {since}{span}. 100 basis points (bp) are one point."
-    return CellTable("Where things stand", caption, pd.DataFrame(cells), is_ordered=True)
+        caption = f"Changes are since {since}{span}. 100 bp are one point."
+    return CellTable(TITLE, caption, pd.DataFrame(cells), is_ordered=True)

@@ -8,13 +8,14 @@ import pandas as pd
 from termvol.tasks.report import wording
 from termvol.tasks.report.content import Brief, Cell, CellTable, marked, number, shown
 from termvol.tasks.report.forecasts import RECOMMENDED, Contenders
-from termvol.tasks.report.standing import TEN_YEARS, nearest
+from termvol.tasks.report.standing import TEN_YEARS, nearest, yield_name
 from termvol.tasks.studies.backtest.comparison import BENCHMARK
 from termvol.warehouse.views import IS_DOUBTED
 
 TITLE = "Track record"
 ORIGINS_TO_JUDGE = 24
-MOST_ROWS = 1500  # of each study, the newest first
+MOST_ROWS = 1000  # of each study with an outcome, and as many without
+MOST_AT_THE_TOP = 12
 _CELL = ["variable", "origin", "horizon", "maturity_months"]
 _ISSUED = f"""
     SELECT *, {IS_DOUBTED} AS doubted
@@ -33,7 +34,8 @@ def no_track_record(reason: str) -> Brief:
 
 
 def track_record(studies: Sequence[Contenders]) -> Brief:
-    sentences, newest, every = [], [], []
+    judged: list[str] = []
+    sentences, newest, every, awaited = [], [], [], []
     for models in studies:
         compared = (models.recommended, BENCHMARK, models.benchmark)
         rows = models.study.published.frame(_ISSUED, models.study.name, *compared)
@@ -48,28 +50,31 @@ def track_record(studies: Sequence[Contenders]) -> Brief:
                 f" Those made on {wording.counted(of_other_data, 'date')} are not judged: the "
                 "series was since revised or defined anew."
             )
-        sentences.append(" ".join([summary, *_left_out(models)]))
+        (judged if len(due) else sentences).append(" ".join([summary, *_left_out(models)]))
         if len(shown_due := _headline(due[(due["variable"] == models.variable) & ~due["doubted"]])):
             latest = shown_due.sort_values("target").groupby("horizon").tail(1)
             newest.append(_cells(models, latest.sort_values("horizon")))
         in_order = ours.sort_values("origin", ascending=False, kind="stable")
-        every.append(_cells(models, in_order.head(MOST_ROWS)))
+        has_outcome = in_order["actual"].notna()
+        every.append(_cells(models, in_order[has_outcome].head(MOST_ROWS)))
+        awaited.append(_cells(models, in_order[~has_outcome].head(MOST_ROWS)))
     if not every:
         return no_track_record(" ".join(sentences) or "No study has issued a forecast yet.")
 
-    brief = ["Of", "Ahead", "For", "Forecast", "80% range", "Outcome"]
-    last_due = pd.concat(newest)[brief] if newest else pd.DataFrame()
+    brief = ["Of", "For", "Outcome", "Forecast", "80% range"]
+    last_due = pd.concat(newest)[brief].head(MOST_AT_THE_TOP) if newest else pd.DataFrame()
     key = "In percent. A shaded outcome fell outside its range."
     caption = (
-        "Each is as it was first published, in percent. These are a study's newest "
-        f"{MOST_ROWS:,} at most; the view track_record has them all, for every model."
+        "Each is as it was first published, in percent. Those with an outcome come first. Of "
+        f"either sort these are a study's newest {MOST_ROWS:,} at most; the view track_record has "
+        "them all, for every model."
     )
     return Brief(
         "track-record",
         TITLE,
-        sentences,
+        [*judged, *sentences],
         items=shown([CellTable("The last to come due", key, last_due, is_ordered=True)]),
-        details=[CellTable("Forecasts as issued", caption, pd.concat(every))],
+        details=[CellTable("Forecasts as issued", caption, pd.concat([*every, *awaited]))],
         more="The forecasts that were issued",
     )
 
@@ -131,21 +136,24 @@ def _summary(models: Contenders, due: pd.DataFrame, rows: pd.DataFrame) -> str:
 
 
 def _cells(models: Contenders, rows: pd.DataFrame) -> pd.DataFrame:
-    form = ".2f" if models.is_of_yields else ".1f"
+    form = "z.2f" if models.is_of_yields else "z.1f"
     mean, low, high, actual = (models.in_percent(rows[c]) for c in ("mean", "q10", "q90", "actual"))
     is_outside = (actual < low) | (actual > high)
+    what = yield_name(models.study.published, models.study.settings.get("yields"))
     names = [
-        f"{wording.maturity(months)} yield" if models.is_of_yields else f"{symbol} volatility"
+        f"{wording.maturity(months)} {what}" if models.is_of_yields else f"{symbol} volatility"
         for months, symbol in zip(rows["maturity_months"], rows["variable"], strict=True)
     ]
     cells = {
-        "Study": models.study.name,
-        "Model": models.recommended,
-        "Issued": rows["issued_at"].dt.tz_localize(None).tolist(),
-        "From": rows["origin"].tolist(),
-        "Of": names,
-        "Ahead": [models.ahead(horizon) for horizon in rows["horizon"]],
+        "Of": [
+            Cell(name, "prose", f"{models.study.name}, {models.ahead(horizon)} ahead")
+            for name, horizon in zip(names, rows["horizon"], strict=True)
+        ],
         "For": rows["target"].tolist(),
+        "Outcome": [
+            number(value, form, "strong warning" if outside else "strong")
+            for value, outside in zip(actual, is_outside, strict=True)
+        ],
         "Forecast": [
             marked(number(value, form), is_doubted)
             for value, is_doubted in zip(mean, rows["doubted"], strict=True)
@@ -154,9 +162,8 @@ def _cells(models: Contenders, rows: pd.DataFrame) -> pd.DataFrame:
             Cell("" if pd.isna(a) else f"{a:{form}} to {b:{form}}", "number")
             for a, b in zip(low, high, strict=True)
         ],
-        "Outcome": [
-            number(value, form, "warning" if outside else "")
-            for value, outside in zip(actual, is_outside, strict=True)
-        ],
+        "From": rows["origin"].tolist(),
+        "Issued": rows["issued_at"].dt.tz_localize(None).tolist(),
+        "Model": models.recommended,
     }
     return pd.DataFrame(cells)

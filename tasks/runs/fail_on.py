@@ -71,16 +71,19 @@ def study_alarms(study: StudyRun, version: Version, fail_on: Collection[str]) ->
 
 def _newest_doubts(connection: duckdb.DuckDBPyConnection) -> Iterator[str]:
     for (name,) in connection.execute("SELECT DISTINCT name FROM doubts ORDER BY 1").fetchall():
-        prefix, is_column, _ = name.partition(".")
-        table = TABLES.get(prefix, SERIES) if is_column else SERIES
         sql = f"""
             SELECT concat_ws(', ', model, variable, date) || ': ' || reason FROM doubts
-            WHERE name = ? AND {_is_newest(table)} ORDER BY abs(value) DESC, 1
+            WHERE name = ? AND {is_newest(table_of_doubt(name))} ORDER BY abs(value) DESC, 1
         """
         yield from (text for (text,) in connection.execute(sql, [name]).fetchall())
 
 
-def _is_newest(table: Table) -> str:
+def table_of_doubt(name: str) -> Table:
+    prefix, is_column, _ = name.partition(".")
+    return TABLES.get(prefix, SERIES) if is_column else SERIES
+
+
+def is_newest(table: Table) -> str:
     """Say in SQL whether a row of `doubts` is of the table's newest day, for its own variable."""
     day = next((name for name in ("origin", "date") if name in table.names), None)
     if day is None or table is SCENARIOS:  # all of it is estimated on, or starts from, that day
