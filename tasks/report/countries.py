@@ -15,6 +15,11 @@ from termvol.tasks.report.standing import DAYS_BEHIND, TEN_YEARS, studied_curves
 from termvol.tasks.report.traces import COLOURS, line
 
 USUAL_MONTHS = (3, 24, 60, TEN_YEARS)
+# The first is the base of the spreads, so it must be current, and should reach far back.
+_IN_ORDER = f"""
+    SELECT dataset FROM yields GROUP BY dataset
+    ORDER BY max(date) < max(max(date)) OVER () - {DAYS_BEHIND}, min(date), dataset
+"""
 _HISTORY = """
     SELECT date, maturity_months, yield_pct FROM yields
     WHERE dataset = ? AND list_contains(?, maturity_months)
@@ -51,11 +56,9 @@ class Countries:
     spreads: Mapping[str, pd.DataFrame]  # to the first curve, in bp, by date and maturity
 
     @classmethod
-    def of(cls, published: Published, in_order: Sequence[str]) -> "Countries | None":
+    def of(cls, published: Published) -> "Countries | None":
         """Compare the studied curves of nominal yields, if there are several."""
-        quoted = set(published.frame("SELECT DISTINCT dataset FROM latest_curve")["dataset"])
-        studied = quoted & set(studied_curves(published))
-        candidates = dict.fromkeys([*in_order, *sorted(studied)])
+        studied, candidates = studied_curves(published), published.frame(_IN_ORDER)["dataset"]
         names = [n for n in candidates if n in studied and yield_name(published, n) == "yield"]
         if len(names) < 2:
             return None

@@ -108,5 +108,5 @@ def doubts_answer(studies: Sequence[StudyResults], withheld: Sequence[str]) -> A
     if old := sum(row["in_all"] for row in firsts.values()) - sum(newest.values()):
         text += f" {wording.counted(old, 'older doubt')} {'are' if old > 1 else 'is'} history."
     if withheld:
-        text += f" Not shown, for being doubted: {some(withheld)}."
+        text += f" Not shown, for being doubted: {wording.listed(list(withheld))}."
     return Answer(question, text, "bad" if withheld else "warning" if newest else "good")

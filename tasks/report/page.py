@@ -135,7 +135,7 @@ def _render(
     sections.append(PageSection("Data health", "", health))
     stands, comparisons = first_figures(top.figures, table, None, top.behind), []
     with _sparing_the_rest("the countries"):
-        if countries := Countries.of(published, list(manifest.datasets) if manifest else []):
+        if countries := Countries.of(published):
             stands = first_figures(top.figures, table, countries, top.behind)
             comparisons = shown(countries.charts())
     priced = Brief("priced", "", [])

@@ -78,9 +78,11 @@ def test_the_track_record_is_the_forecast_as_issued(first_month, second_month):
     issued = first_month.query(
         "FROM latest_forecasts WHERE model = 'blend' AND maturity_months = 120 AND horizon = 1"
     ).iloc[0]
-    row = f"{issued['mean']:.2f} | {issued['q10']:.2f} to {issued['q90']:.2f} | {NOW:.2f}"
+    row = f"{NOW:.2f} | {issued['mean']:.2f} | {issued['q10']:.2f} to {issued['q90']:.2f}"
     record = part(second_month, "track-record")
-    assert f"10-year yield | 1 month | 2010-01-31 | {row}" in record
+    assert f"10-year yield / curve, 1 month ahead | 2010-01-31 | {row}" in record
+    listed = record.partition("Forecasts as issued")[2]
+    assert listed.rindex("ahead | 2010-01-31") < listed.index("ahead | 2010-02-28 | |")
     assert "7 yield forecasts of curve, made on 1 date" in record and "too few dates" in record
 
 

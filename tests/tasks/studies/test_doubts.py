@@ -107,13 +107,13 @@ def test_no_doubted_figure_is_a_headline_though_its_model_ranks_first(doubted):
     first = doubted.value("SELECT model FROM leaderboard WHERE study = 'wild' AND rank = 1")
     assert first == "wild:Yields"
     text = text_of_report(doubted)
-    opening = text[text.index("Where things stand") : text.index("Is the data sound?")]
+    opening = text[text.index("Where things stand") : text.index("What changed")]
     assert "expected in 1 month" in opening
     assert "Volatility of A" in opening
     assert "wild:" not in opening
     assert "7-year yield expected in 1 month blend" in opening  # the ten-year one repeats the slip
     assert "Recommended forecast: wild" not in text
-    withheld = text.partition("Not shown above, for being doubted:")[2][:200]
+    withheld = text.partition("Not shown, for being doubted:")[2][:200]
     assert "1 forecast of blend (slip)" in withheld
     assert "8 forecasts of wild:Yields (wild)" in withheld
     assert "Doubted figures" in text
