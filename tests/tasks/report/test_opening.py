@@ -82,7 +82,8 @@ def test_the_track_record_is_the_forecast_as_issued(first_month, second_month):
     record = part(second_month, "track-record")
     assert f"10-year yield / curve, 1 month ahead | 2010-01-31 | {row}" in record
     listed = record.partition("Forecasts as issued")[2]
-    assert listed.rindex("ahead | 2010-01-31") < listed.index("ahead | 2010-02-28 | |")
+    outcomes = re.findall(r"ahead \| [\d-]+ \| (\S+)", listed)
+    assert outcomes.index("|") == 7 and set(outcomes[7:]) == {"|"}
     assert "7 yield forecasts of curve, made on 1 date" in record and "too few dates" in record
 
 
