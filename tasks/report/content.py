@@ -131,7 +131,6 @@ class PageSection:
     items: Sequence[Item]
     notes: Sequence[str] = ()
     alerts: Sequence[str] = ()
-    warnings: str = ""
 
     @property
     def id(self) -> str:

@@ -72,6 +72,12 @@ def test_countries_are_compared_on_a_day_that_both_have_and_a_real_curve_is_none
     assert "linked (real yields)" in countries.home.report().read_text()
 
 
+def test_every_link_within_the_page_leads_somewhere(countries):
+    page = countries.home.report().read_text().partition("</footer>")[0]
+    targets = set(re.findall(r'href="#(.*?)"', page))
+    assert "section-data-health" in targets and targets <= set(re.findall(r' id="(.*?)"', page))
+
+
 def test_a_months_end_meets_its_last_working_day_and_no_other():
     daily = pd.DataFrame({120: [4.0, 5.0]}, pd.to_datetime(["2023-09-29", "2023-10-20"]))
     monthly = pd.DataFrame({120: [3.0, 3.0]}, pd.to_datetime(["2023-09-30", "2023-10-31"]))
