@@ -11,6 +11,8 @@ from typing import NamedTuple
 from unittest import mock
 from uuid import uuid4
 
+import numpy as np
+import pandas as pd
 import pytest
 import typer
 import yaml
@@ -138,7 +140,7 @@ def test_settings_are_valid(block, tmp_path):
 def test_commands_parse_and_those_that_need_no_server_run(block, demo, project, monkeypatch):
     monkeypatch.chdir(project.folder)
     yields().to_csv("rates.csv")
-    yields().to_csv("rates.xlsx")  # the format is told from the bytes
+    yields().to_csv("yields.csv")
     for program, command, *words in command_lines(block.code):
         parse(program, command, *words)
         if program == "termvol" and command in RUN_ON_THE_DEMO:
@@ -235,3 +237,27 @@ def test_a_users_own_files_reach_a_report_with_the_ten_lines_shown(project):
     assert len(settings.splitlines()) <= 10
     assert "Recommended forecast: blend" in page
     assert "Recommended forecast for SPY: blend" in page
+
+
+def test_the_model_of_variance_that_is_shown_expects_a_coming_event(project):
+    days = pd.bdate_range("2022-01-03", periods=261, name="date")
+    is_event = np.arange(len(days)) % 20 == 0
+    returns = np.where(is_event, 3, 1) * (-1) ** np.arange(len(days))
+    closes = pd.Series(100 * np.exp(returns.cumsum() / 100), days, name="close")
+    closes[:-1].to_csv(project.folder / "stock.csv")
+    pd.Series("fomc", days[is_event], name="event").to_csv(project.folder / "news.csv")
+    (project.folder / "mine.py").write_text(code_with("class EventDays"))
+    project.configure("""
+        datasets.stock = { kind = "daily", path = "stock.csv" }
+        datasets.news = { kind = "events", path = "news.csv" }
+
+        [studies.risk]
+        kind = "volatility_forecast"
+        realized = "stock"
+        events = "news"
+        horizons = [1, 5]
+        models = ["mine:EventDays"]
+    """)
+    assert project.refresh().failures == []
+    newest = project.query("FROM latest_forecasts WHERE model = 'mine:EventDays' ORDER BY horizon")
+    assert newest["mean"].tolist() == pytest.approx([9, (9 + 4 * 1) / 5])

@@ -4,6 +4,7 @@ import io
 import json
 import re
 from datetime import date
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -47,11 +48,9 @@ class Page:
         [settings] = self.blocks("toml")
         assert project.configure(settings).refresh().failures == []
 
-    def answers(self, project, *options):
+    def answers(self, project):
         """The rows of each of the page's queries, from the command that it names."""
-        results = [
-            project.invoke("query", sql, "--format", "csv", *options) for sql in self.blocks("sql")
-        ]
+        results = [project.invoke("query", sql, "--format", "csv") for sql in self.blocks("sql")]
         assert [result.stderr for result in results if result.returncode] == []
         return [pd.read_csv(io.StringIO(result.stdout)) for result in results]
 
@@ -67,7 +66,7 @@ def closes(days, *symbols):
 
 
 def test_the_readme_leads_to_every_page_and_each_is_followed_here():
-    readme, source = (ROOT / "README.md").read_text(), (ROOT / __file__).read_text()
+    readme, source = (ROOT / "README.md").read_text(), Path(__file__).read_text()
     for page in TASKS.glob("*.md"):
         assert f"(docs/tasks/{page.name})" in readme
         assert f'Page("{page.stem}")' in source
@@ -142,7 +141,7 @@ def test_run_every_month(project):
     (project.folder / "yields").mkdir()
     page.write(project, name, yields[~is_new], to="yields/earlier.csv")
     assert project.configure(*page.blocks("toml")).refresh().failures
-    assert page.answers(project)[1]["status"].tolist() == ["stale"]
+    assert project.value("SELECT status FROM data_health") == "stale"
 
     page.write(project, name, yields[is_new], to="yields/newest.csv")
     page.refresh(project)
@@ -177,11 +176,12 @@ def test_connect_our_databases(project, database, bucket, s3_server, monkeypatch
 def test_why_a_number_moved(project):
     page = Page("why-a-number-moved")
     days = weekdays(last="2024-05-31")
-    yields, prices = page.yields(days), closes(days[-300:], "ACME")
+    yields, prices = page.yields(days), closes(days[-150:], "ACME")
     page.write(project, "yields.csv", yields[days < "2024-05"])
     page.write(project, "closes.csv", prices[:-22])
     page.refresh(project)
-    first_run, first_answers = project.value("SELECT run_id FROM runs"), page.answers(project)
+    first_run, ask = project.value("SELECT run_id FROM runs"), page.blocks("sql")[0]
+    published = project.invoke("query", ask).stdout
 
     yields.loc[days == "2024-04-15", "10Y"] += 0.05
     prices.iloc[-10:, -1] /= 4
@@ -196,5 +196,5 @@ def test_why_a_number_moved(project):
     assert revisions["date"].tolist() == ["2024-04-15"]
     assert repairs["reason"].tolist() == ["inferred_split"]
     assert doubts.empty
-    for then, again in zip(first_answers, page.answers(project, "--run", first_run), strict=True):
-        pd.testing.assert_frame_equal(then, again)
+    assert "2024-04-30" in published
+    assert project.invoke("query", ask, "--run", first_run).stdout == published

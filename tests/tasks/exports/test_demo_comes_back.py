@@ -120,6 +120,7 @@ def comparable(row):
 
 def test_the_recipe_for_a_dashboard(published_demo, export, database, monkeypatch):
     monkeypatch.setenv("WAREHOUSE_URL", database)
-    export(re.search(r"```toml\n(.*?)```", (ROOT / "docs/exports.md").read_text(), re.S)[1])
-    count = "SELECT count(*) FROM termvol.latest_forecasts"
-    assert sql(database, count) == [(len(published_demo.sql("FROM latest_forecasts")),)] != [(0,)]
+    page = (ROOT / "docs/tasks/connect-our-databases.md").read_text()
+    export(re.search(r"\[exports.dashboard\].*?\n\n", page, re.S)[0])
+    count = "SELECT count(*) FROM termvol.outlook"
+    assert sql(database, count) == [(len(published_demo.sql("FROM outlook")),)] != [(0,)]
