@@ -46,7 +46,7 @@ def settings() -> Iterator[str]:
     )
     yield _fields(Pipeline, skip=["datasets", "studies", "exports"])
     yield "## Datasets"
-    yield "Every kind takes these. [Sources](sources.md) explains formats and services."
+    yield "Every kind takes these. See [formats](sources.md) and [downloads](services.md)."
     yield _fields(Dataset, skip=["kind"])
     for kind, dataset in DATASET_KINDS.items():
         yield f"### `{kind}`"

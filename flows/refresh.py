@@ -72,8 +72,8 @@ def run_pipeline(
     # Each dataset: pull, then read and validate. Each study: plan, fit, score and validate.
     updated = run_graph(GraphContext(run, settings, selected, import_errors, ledger, engine))
     log_status("Publishing")
-    datasets = list(settings.datasets)
-    published = engine.run_untimed(publish_run, run, record, ledger, datasets, wait_for=updated)
+    names = list(settings.datasets), list(settings.studies)
+    published = engine.run_untimed(publish_run, run, record, ledger, *names, wait_for=updated)
     report_errors = engine.run_untimed(report_run, run, wait_for=[published])
     exports = run_exports(engine, settings, published)
 

@@ -1,7 +1,7 @@
 """The Prefect tasks. Each names itself for the UI and has the engine execute a plain function."""
 
 from collections import Counter
-from collections.abc import Callable, Collection
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, Protocol, TypeVar
 
@@ -118,9 +118,14 @@ def find_alarms(execute: Execute, name: str, find: Callable[[], list[str]]) -> l
 
 @task(task_run_name="publish", **UNCACHED)
 def publish_run(
-    execute: Execute, run: Run, record: RunRecord, ledger: Ledger, datasets: Collection[str]
+    execute: Execute,
+    run: Run,
+    record: RunRecord,
+    ledger: Ledger,
+    datasets: list[str],
+    studies: list[str],
 ) -> Manifest:
-    return execute(commit, run, record, ledger, datasets)
+    return execute(commit, run, record, ledger, datasets, studies)
 
 
 @task(task_run_name="report", **UNCACHED)

@@ -15,11 +15,7 @@ from termvol.tasks.report.standing import DAYS_BEHIND, TEN_YEARS, studied_curves
 from termvol.tasks.report.traces import COLOURS, line
 
 USUAL_MONTHS = (3, 24, 60, TEN_YEARS)
-# The first is the base of the spreads, so it must be current, and should reach far back.
-_IN_ORDER = f"""
-    SELECT dataset FROM yields GROUP BY dataset
-    ORDER BY max(date) < max(max(date)) OVER () - {DAYS_BEHIND}, min(date), dataset
-"""
+_NEWEST_DAYS = "SELECT dataset, max(date) AS day FROM yields GROUP BY dataset"
 _HISTORY = """
     SELECT date, maturity_months, yield_pct FROM yields
     WHERE dataset = ? AND list_contains(?, maturity_months)
@@ -58,10 +54,18 @@ class Countries:
     @classmethod
     def of(cls, published: Published) -> "Countries | None":
         """Compare the studied curves of nominal yields, if there are several."""
-        studied, candidates = studied_curves(published), published.frame(_IN_ORDER)["dataset"]
-        names = [n for n in candidates if n in studied and yield_name(published, n) == "yield"]
+        days = published.frame(_NEWEST_DAYS).set_index("dataset")["day"]
+        studied = set(studied_curves(published)) & set(days.index)
+        names = [
+            name
+            for name in published.datasets()
+            if name in studied and yield_name(published, name) == "yield"
+        ]
         if len(names) < 2:
             return None
+        # The first is the base of the spreads, so it must be current.
+        newest = days[names].max()
+        names.sort(key=lambda name: (newest - days[name]).days > DAYS_BEHIND)
         curves = [Curve.of(published, name) for name in names]
         maturities = _maturities(curves)
         first, *others = (

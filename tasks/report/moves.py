@@ -21,7 +21,7 @@ def moves_tables(published: Published, figures: Sequence[Figure]) -> Iterator[Ce
         dates = (("to", rows["to_date"].iloc[0]), *rows["from_date"].items())
         window = next((each for each in by_window if _is_within(dates, dict(each))), dates)
         row = {
-            "Figure": Cell(figure.label, detail=figure.source),
+            "Figure": Cell(figure.label, "name", figure.source),
             "Value": Cell(figure.text, "number strong", value=figure.value),
         }
         for period, change in rows["change"].items():

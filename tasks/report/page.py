@@ -3,6 +3,7 @@
 import importlib
 import logging
 import math
+from collections import Counter
 from collections.abc import Iterator
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
@@ -111,7 +112,7 @@ def _render(
     with _sparing_the_rest("what moved"):
         if moved := shown(moves_tables(published, top.figures)):
             sections.insert(0, PageSection("What moved", "", moved))
-    if charts := shown(top.charts):
+    if charts := _told_apart(shown(top.charts)):
         sections.insert(0, PageSection("The outlook", "", charts))
 
     table = standing.standing_table(top.figures, top.behind)
@@ -166,6 +167,19 @@ def _render(
         has_data_docs=as_of is None,
         plotly=get_plotlyjs(),
     )
+
+
+def _told_apart(items: list[Item]) -> list[Item]:
+    """Name the study in titles that several share, and give each study's items their own rows."""
+    counts = Counter(item.title for item in items)
+    if len(counts) == len(items):
+        return items
+    return [
+        replace(item, title=f"{item.title} ({item.study})")
+        if item.study
+        else replace(item, wide=True)
+        for item in items
+    ]
 
 
 def _manifest_of(home: Home, run_id: str) -> Manifest | None:

@@ -116,13 +116,13 @@ def warnings_table(warnings: pd.DataFrame, has_data_docs: bool) -> CellTable:
     cells = {
         "Dataset": [Cell(row["subject"], "name") for row in rows],
         "When": [Cell(row["when"], "warning" if row["counts"] else "faint") for row in rows],
-        "Date": [row["date"] for row in rows],
-        "Size": [_size(row["size"]) for row in rows],
-        "Unit": [Cell(unit, "name") for unit in warnings["unit"].fillna("")],
         "Finding": [
             with_link(row["message"], row if has_data_docs and row["has_page"] else None)
             for row in rows
         ],
+        "Date": [row["date"] for row in rows],
+        "Size": [_size(row["size"]) for row in rows],
+        "Unit": [Cell(unit, "name") for unit in warnings["unit"].fillna("")],
     }
     caption = (
         "Each has the newest day on which its check failed. It is history if that is over "

@@ -32,11 +32,14 @@ from termvol.warehouse.tables.results import (
 )
 
 
-def commit(run: Run, record: RunRecord, ledger: Ledger, dataset_names: Collection[str]) -> Manifest:
+def commit(
+    run: Run, record: RunRecord, ledger: Ledger, dataset_names: list[str], study_names: list[str]
+) -> Manifest:
     """Publish a run: write its log tables, replace the manifest, and rebuild the database."""
     home = run.home
-    datasets = {name: s for name, s in ledger.subjects.items() if name in dataset_names}
-    studies = {name: s for name, s in ledger.subjects.items() if name not in dataset_names}
+    # The report follows this order, which is that of the settings and not that of finishing.
+    datasets = {name: ledger.subjects[name] for name in dataset_names if name in ledger.subjects}
+    studies = {name: ledger.subjects[name] for name in study_names if name in ledger.subjects}
     manifest = Manifest(run_id=run.run_id, as_of=run.as_of, datasets=datasets, studies=studies)
     record = _finished_record(record, ledger)
     history = ledger.previous.log

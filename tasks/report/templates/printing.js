@@ -1,6 +1,7 @@
-// Lays the page out for A4: every chart drawn, every fold open, and no table wider than the paper.
+// Lays the page out for A4: every chart drawn, short folds open, and no table wider than the paper.
 const PAPER_WIDTH = 680; // pixels, as in page.css
 const PLOT_HEIGHT = 270;
+const MOST_ROWS_TO_UNFOLD = 80; // about two pages
 
 // A row of the legend takes about this many letters of names, and each adds to the height.
 function legendHeight(traces, lettersInRow) {
@@ -11,7 +12,7 @@ function legendHeight(traces, lettersInRow) {
 
 addEventListener("beforeprint", () => {
   document.body.classList.add("printing");
-  for (const fold of folds) fold.open = true;
+  for (const fold of folds) fold.open ||= fold.querySelectorAll("tr").length <= MOST_ROWS_TO_UNFOLD;
   for (const { style, offsetWidth } of document.querySelectorAll("table")) {
     if (offsetWidth > PAPER_WIDTH) style.zoom = (PAPER_WIDTH - 10) / offsetWidth;
   }

@@ -72,6 +72,28 @@ def test_countries_are_compared_on_a_day_that_both_have_and_a_real_curve_is_none
     assert "linked (real yields)" in countries.home.report().read_text()
 
 
+def test_datasets_and_studies_stand_in_the_order_of_the_settings(countries):
+    assert list(countries.query("FROM datasets")["dataset"]) == ["us", "euro", "linked"]
+    assert list(countries.query("FROM studies")["study"]) == ["a", "b", "ahead"]
+
+
+def test_the_outlooks_of_two_studies_are_told_apart(project):
+    study = 'kind = "yield_forecast", yields = "rates", first_origin = "2009-10", models = ["rw"]'
+    project.configure(
+        f"""
+        datasets.rates = {{ kind = "yields", path = "rates.csv" }}
+        studies.second = {{ {study} }}
+        studies.first = {{ {study} }}
+        """
+    )
+    write_yields(project, yields())
+    project.refresh(report=True)
+    titles = re.findall(
+        r"<h3>The same forecast in figures(.*?)<", project.home.report().read_text()
+    )
+    assert titles == [" (second)", " (first)"]
+
+
 def test_every_link_within_the_page_leads_somewhere(countries):
     page = countries.home.report().read_text().partition("</footer>")[0]
     targets = set(re.findall(r'href="#(.*?)"', page))
@@ -103,6 +125,25 @@ def test_the_answers_fit_a_laptop_and_a_phone_hides_no_mark_or_outcome(countries
     assert phone["bottoms"] == sorted(phone["bottoms"]) and phone["bottoms"][1] < 800
     assert laptop["mark"] and phone["mark"]
     assert laptop["outcome"] < 640 and phone["outcome"] < 390
+
+
+def test_a_long_fold_is_printed_only_if_the_reader_opened_it(countries, tmp_path):
+    if not BROWSER:
+        pytest.skip("needs Chromium")
+    script = """
+        charts.clear();  // drawing them for paper is slow
+        const fold = document.querySelector("#track-record details");
+        const isPrinted = () => (dispatchEvent(new Event("beforeprint")), fold.open);
+        const short = isPrinted();
+        dispatchEvent(new Event("afterprint"));
+        for (let n = 0; n < 80; n++) fold.querySelector("tbody").insertRow();
+        const long = isPrinted();
+        fold.open = true;
+        return [short, long, isPrinted()];
+    """
+    with closing(Browser(tmp_path)) as browser:
+        browser.open(countries.home.report().as_uri())
+        assert browser.run(script) == [True, False, True]
 
 
 @pytest.mark.parametrize(("day", "style"), [("2003-05-31", "good"), ("2009-11-30", "warning")])

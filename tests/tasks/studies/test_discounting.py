@@ -81,7 +81,7 @@ def test_carry_is_what_the_stated_bond_earns_in_a_year_on_an_unchanged_curve(tre
 
 def test_the_report_says_what_level_is_and_which_curve_the_carry_is_on(treasury):
     page = (treasury.home.root / "report/index.html").read_text(encoding="utf-8")
-    assert "level can lie far from any real yield" in page
+    assert "level can lie far from any quoted yield" in page
     assert "The curve reprices the quotes" in page
 
 

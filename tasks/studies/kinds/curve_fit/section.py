@@ -28,7 +28,7 @@ def items(study: StudyResults) -> Iterator[Item]:
         "Factors",
         "Level is the limit of the curve's formula, slope is the short end less that, and "
         "curvature is the hump between. Where the decay is free, they can jump while the curve "
-        "does not, and level can lie far from any real yield.",
+        "does not, and level can lie far from any quoted yield.",
         "Date",
         "Factor (%)",
         {model: lines(rows, "name") for model, rows in factors.groupby("model")},
@@ -92,6 +92,7 @@ def _carry(study: StudyResults) -> Chart:
     rows = rows[is_exact] if is_exact.any() else rows
     rows = rows.assign(years=rows["maturity_months"] / 12)
     parts = {"carry_pct": "Carry", "roll_down_pct": "Roll-down", "total_pct": "Together"}
+    parts = {column: name for column, name in parts.items() if rows[column].notna().any()}
     held = set(rows["instrument"])
     bond = " or ".join(name for quote, name in INSTRUMENTS.items() if quote in held)
     curve = "reprices the quotes" if is_exact.any() else "is fitted, and so can be off by a point"

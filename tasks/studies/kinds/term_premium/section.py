@@ -71,6 +71,8 @@ def items(study: StudyResults) -> Iterator[Item]:
             for label, group in shown.items()
         },
     )
+    if rows["model"].nunique() == 1 and not rows["model"].iloc[0].endswith("-realtime"):
+        return  # the chart above has its one line
     yield Chart(
         "The premium, with and without hindsight",
         "The gap between a model's two lines is how much later data changed the estimate.",
