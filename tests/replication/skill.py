@@ -23,6 +23,11 @@ ROWS = {
     "24 indices from 2015, the median": ("24 indices: median QLIKE ÷ `har`", DAYS),
     "Of those 24, how many lose": ("24 indices: how many lose to `har`", DAYS),
 }
+THE_CRASH = (
+    "24 indices: median share of 2020 Q1 in the loss",
+    "24 indices, but for origins in 2020 Q1: median QLIKE ÷ `har`",
+    "24 indices, but for origins in 2020 Q1: how many lose to `har`",
+)
 ROUNDING = 0.0056  # of two decimals, from a page's three
 
 
@@ -35,6 +40,10 @@ def disagreements(values, readme):
             value = values[f"{label}, h = {horizon}"]
             if not abs(float(stated) - value) <= ROUNDING:
                 found.append(f"{label}, h = {horizon}: {value:.3f}, and the README has{stated}")
+    share, ratio, losers = (values[f"{label}, h = 20"] for label in THE_CRASH)
+    crash = f"have {share:.0%} of `blend`'s 20-day loss. Without them the median is {ratio:.2f}, "
+    if (crash := f"{crash}and {losers:.0f} of the 24 lose") not in " ".join(readme.split()):
+        found.append(f"The README should say: {crash}")
     return found
 
 

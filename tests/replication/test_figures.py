@@ -57,6 +57,10 @@ def test_a_figure_of_skill_that_has_moved_by_a_digit_is_named():
     rows = skill.ROWS.items()
     readme = "".join(f"| {start} |{' 0.95 |' * len(horizons)}\n" for start, (_, horizons) in rows)
     values = {f"{label}, h = {h}": 0.954 for _, (label, horizons) in rows for h in horizons}
+    values |= {f"{label}, h = 20": 1 for label in skill.THE_CRASH}
+    [crash] = skill.disagreements(values, readme)
+    assert "median is 1.00, and 1 of the 24 lose" in crash
+    readme += crash
     assert skill.disagreements(values, readme) == []
     values["S&P 500: QLIKE ÷ `har`, h = 5"] = 0.96
     [moved] = skill.disagreements(values, readme)

@@ -55,14 +55,26 @@ def figures(shared, project):
 
     path = shared / "data/daily/oxford_man_24_indices_sqrt_rv5.csv"
     variances = (100 * pd.read_csv(path, index_col=0, parse_dates=True)) ** 2
-    ratios = [
-        _qlikes("blend", rv[rv > 0]) / _qlikes("har", rv[rv > 0]) for _, rv in variances.items()
-    ]
+    pairs = [[_losses(m, rv[rv > 0]) for m in ("blend", "har")] for _, rv in variances.items()]
+    ratios = [blend.mean() / har.mean() for blend, har in pairs]
     for h, by_index in zip(HORIZONS, np.transpose(ratios), strict=True):
         yield Figure(f"24 indices: median QLIKE ÷ `har`, h = {h}", np.median(by_index), digits=3)
         yield Figure(f"24 indices: how many lose to `har`, h = {h}", (by_index > 1).sum(), digits=0)
 
+    yield from _the_crash([(blend[20], har[20]) for blend, har in pairs])
     yield from _with_implied(shared / "data/daily")
+
+
+def _the_crash(pairs):
+    shares, ratios = [], []
+    for blend, har in pairs:
+        is_of_it = blend.index.to_period("Q") == "2020Q1"
+        shares.append(blend[is_of_it].sum() / blend.sum())
+        ratios.append(blend[~is_of_it].mean() / har[~is_of_it].mean())
+    others = "24 indices, but for origins in 2020 Q1"
+    yield Figure("24 indices: median share of 2020 Q1 in the loss, h = 20", np.median(shares))
+    yield Figure(f"{others}: median QLIKE ÷ `har`, h = 20", np.median(ratios), digits=3)
+    yield Figure(f"{others}: how many lose to `har`, h = 20", sum(r > 1 for r in ratios), digits=0)
 
 
 def _with_implied(folder):
@@ -98,12 +110,13 @@ def _without_and_with(variances, returns, implied, first_origin, horizons):
     variances = variances[variances > 0]
     plain = {"returns": returns[variances.index]}
     both = plain | {"implied": last_closes(implied, variances.index)}
-    har = _qlikes("har", variances, first_origin, horizons)
-    return [_qlikes("blend", variances, first_origin, horizons, **i) / har for i in (plain, both)]
+    har = _losses("har", variances, first_origin, horizons).mean()
+    blends = (_losses("blend", variances, first_origin, horizons, **i) for i in (plain, both))
+    return [(blend.mean() / har).to_numpy() for blend in blends]
 
 
-def _qlikes(model, variances, first_origin="2015-01-01", horizons=HORIZONS, **inputs):
-    """The mean loss at each horizon. The driver alone is run, since a study's tests take longer."""
+def _losses(model, variances, first_origin="2015-01-01", horizons=HORIZONS, **inputs):
+    """QLIKE by origin and horizon. The driver alone is run, since a study's tests take longer."""
     first = variances.index.searchsorted(first_origin)
     sources = {role: Observations(series.to_frame()) for role, series in inputs.items()}
     timeline = Timeline(Observations(variances.to_frame()), sources)
@@ -113,4 +126,4 @@ def _qlikes(model, variances, first_origin="2015-01-01", horizons=HORIZONS, **in
     for outcome in outcomes:
         forecasts[outcome.positions] = outcome.prediction.mean[:, :, 0]
     actuals = np.column_stack([leading_mean(variances.to_numpy(), h)[first:] for h in horizons])
-    return np.nanmean(qlike(forecasts[first:], actuals), axis=0)
+    return pd.DataFrame(qlike(forecasts[first:], actuals), variances.index[first:], horizons)
