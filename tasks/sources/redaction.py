@@ -3,9 +3,10 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from traceback import format_exception
+from urllib.parse import parse_qsl
 
 from termvol.tasks.errors import TransientError, UpdateError
-from termvol.tasks.secrets import HIDDEN, hidden
+from termvol.tasks.secrets import HIDDEN, SHORTEST_BY_NAME, hidden
 from termvol.tasks.sources.addresses import secrets_in
 from termvol.tasks.sources.settings import Dataset
 from termvol.tasks.variables import unexpanded, values_in
@@ -35,7 +36,10 @@ def redacted(text: str, dataset: Dataset) -> str:
     for name, value in values_in(settings).items():  # a whole address, whose key is hidden by now
         if (partly_hidden := hidden(value, *secrets)) not in (value, HIDDEN):
             text = text.replace(partly_hidden, f"${{{name}}}")
-    return text
+    # Any long parameter that a variable gave may be a key, whatever its name.
+    queries = (value.rpartition("?")[2] for value in values_in(settings).values())
+    parameters = (value for query in queries for _, value in parse_qsl(query))
+    return hidden(text, *(value for value in parameters if len(value) >= SHORTEST_BY_NAME))
 
 
 def secrets_of(expanded: Dataset) -> list[str]:
