@@ -15,7 +15,9 @@ from termvol.tasks.fields import Positive, Several
 from termvol.tasks.studies.framework.context import Context
 from termvol.tasks.studies.framework.results import Results
 from termvol.tasks.studies.inputs.yields import compounding_of
+from termvol.warehouse.parquet import Filters
 from termvol.warehouse.tables.inputs import YIELDS
+from termvol.warehouse.tables.results import SERIES
 
 OutputMaturities = Several[Annotated[Positive, Field(le=LONGEST_MONTHS)]]
 
@@ -33,10 +35,13 @@ def read_quotes(context: Context) -> tuple[pd.DataFrame, pd.DataFrame, Conventio
 
 
 def conventions_of(context: Context) -> Conventions:
-    settings = context.inputs["yields"].settings
-    return Conventions(
-        settings.get("coupons_per_year") or 2, settings.get("compounding", "continuous")
-    )
+    version = context.inputs["yields"]
+    coupons = version.settings.get("coupons_per_year")
+    if version.kind == "bond_curve":  # whose bonds may have their market from their ISINs
+        is_it: Filters = [("name", "==", "coupons_per_year")]
+        stated = context.read("yields", SERIES, ["date", "value"], is_it)
+        coupons = int(stated.at[stated["date"].idxmax(), "value"]) if len(stated) else None
+    return Conventions(coupons or 2, version.settings.get("compounding", "continuous"))
 
 
 def curve_columns(

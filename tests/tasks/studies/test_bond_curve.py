@@ -60,6 +60,22 @@ def test_the_first_models_zeros_feed_a_forecast(decade):
     assert errors.median() < 0.01
 
 
+@pytest.mark.parametrize("rule", ['convention = "euro"', "coupons_per_year = 1"])
+def test_a_book_on_the_curve_pays_as_often_as_the_curves_bonds(project, rule):
+    project.configure(f"""
+        datasets.prices = {{ kind = "bonds", path = "prices.csv", {rule} }}
+        datasets.held = {{ kind = "holdings", path = "held.csv" }}
+        studies.curve = {{ kind = "bond_curve", bonds = "prices", models = ["svensson"] }}
+        studies.risk = {{ kind = "book", holdings = "held", yields = "curve" }}
+    """)
+    write(project, bond_prices("2024-06-14").drop(columns="accrued"))
+    (project.folder / "held.csv").write_text("coupon,maturity,face\n10,2025-06-14,100\n")
+    assert project.refresh().failures == []
+    discount = project.value("SELECT discount FROM curves WHERE maturity_months = 12")
+    assert project.value("SELECT value FROM positions") == pytest.approx(110 * discount, abs=0.01)
+    assert "coupons_per_year = 1" in project.value("SELECT notes FROM studies WHERE kind = 'book'")
+
+
 def test_the_report_draws_the_bonds_and_gives_the_error_on_those_left_out(decade):
     page = (decade.home.root / "report/index.html").read_text(encoding="utf-8")
     for words in ("The bonds around the newest curve", "Left out (bp)", "richest", "10-year yield"):

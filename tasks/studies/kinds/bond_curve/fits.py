@@ -65,6 +65,7 @@ def fit_dates(results: Results, rows: pd.DataFrame, method: BondMethod) -> None:
         tables = {CURVES: fit.curve, BOND_FITS: figures}
         if method.yields_name:
             tables[YIELDS] = _zeros_near_the_bonds(fit.curve, day)
+            on_the_day.series_value("coupons_per_year", day.coupons)
         for table, columns in tables.items():
             dates = np.full(len(columns["maturity_months"]), date.to_datetime64())
             pieces[table].append(columns | {"date": dates})

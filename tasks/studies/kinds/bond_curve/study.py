@@ -39,7 +39,9 @@ class BondCurveStudy(Study):
         "of the first",
     )
     output_maturities: OutputMaturities = Field(
-        USUAL_MONTHS, description="The maturities to have rows for in `curves`, in months"
+        USUAL_MONTHS,
+        description="The maturities to have rows for in `curves`, in months. A study that reads "
+        "this one gets only these, as far as the bonds reach",
     )
 
     input_kinds: ClassVar = {"bonds": ("bonds",)}

@@ -125,6 +125,8 @@ class BookStudy(Study):
                 results.warn(f"The level {level:g} has no figures: it needs {needed:.0f} days.")
         add_findings(results, books.prices.findings)
         results.note(_what_is_held(newest))
+        if (book := newest.held.book).legs["face"].notna().any():
+            results.note(f"bonds pay as coupons_per_year = {book.coupons}")
         for warning in cautions(books, newest):
             results.warn(warning)
         used = StoredResults(references=books.prices.references)
