@@ -4,6 +4,8 @@ import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from pathlib import PurePath
+from traceback import extract_tb
 from typing import Any
 
 import numpy as np
@@ -61,7 +63,14 @@ def _as_failure_of(method: str) -> Iterator[None]:
         yield
     except (Exception, SystemExit) as error:
         kind = TransientFitError if _is_transient(error) else ValueError
-        raise kind(f"{method} raised {type(error).__name__}: {error}") from error
+        raise kind(f"{method} raised {type(error).__name__}: {error}{_place_of(error)}") from error
+
+
+def _place_of(error: BaseException) -> str:
+    """Name the last line that ran in the model's own file, and not in a library that it called."""
+    frames = [frame for frame in extract_tb(error.__traceback__) if frame.filename != __file__]
+    own = [frame for frame in frames if frame.filename == frames[0].filename]
+    return f" ({PurePath(own[-1].filename).name}, line {own[-1].lineno})" if own else ""
 
 
 def _is_transient(error: BaseException) -> bool:

@@ -188,7 +188,9 @@ def test_why_a_number_moved(project):
     page.write(project, "yields.csv", yields)
     page.write(project, "closes.csv", prices)
     page.refresh(project)
-    moves, members, revisions, repairs, doubts = page.answers(project)
+    outlook, moves, members, revisions, repairs, doubts, studies = page.answers(project)
+    assert outlook["date"].tolist() == ["2024-05-31"]
+    assert studies.dropna()["study"].tolist() == ["forecast", "swings"]
     assert set(moves["name"]) == {"yield", "forecast"}
     now = moves.set_index("name")["to_value"]
     parts = members.query("date == '2024-05-31'")["value"]

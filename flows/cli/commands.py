@@ -236,6 +236,7 @@ def rollback(
     with writer_lock(home):
         manifest = roll_back(home, run, declared_terms())
         print(f"Published run {manifest.run_id} again, in {home.database()}")
+        print("If an input was wrong, mend it now: the next refresh reads it again.")
         print(f"Report: {write_report(home)}")
         export_after_rollback(config)
 

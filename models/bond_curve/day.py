@@ -80,6 +80,7 @@ class BondDay:
     sample: Sample  # the bonds to fit
     is_fitted: Flags
     left_out: np.ndarray  # why, or None
+    coupons: int  # that each bond pays in a year
 
     @classmethod
     def of(cls, day: np.datetime64, bonds: Bonds, convention: Convention) -> "BondDay":
@@ -102,7 +103,8 @@ class BondDay:
             side = "over" if points > 0 else "under"
             left_out[positions[place]] = f"{WRONG_PRICE} {abs(points):.2f} {side} the others' curve"
             is_fitted[positions[place]] = False
-        return cls(priced, is_priced, sample.only(is_fitted[positions]), is_fitted, left_out)
+        sample = sample.only(is_fitted[positions])
+        return cls(priced, is_priced, sample, is_fitted, left_out, convention.coupons)
 
     @cached_property
     def yield_pct(self) -> Floats:

@@ -63,13 +63,13 @@ def doubts_table(studies: Sequence[StudyResults], has_data_docs: bool) -> CellTa
             Cell("newest", "warning") if now else Cell("history", "faint")
             for now in rows["is_newest"]
         ],
+        "Why it is doubted": rows["why"],
         "Date": rows["date"],
         "Size": list(map(_size, rows["value"], rows["reason"])),
         "Model": rows["model"],
         "Of": rows["variable"],
         "Maturity": rows["maturity_months"].map(wording.maturity, na_action="ignore"),
         "Horizon": rows["horizon"].astype("Int64"),
-        "Why it is doubted": rows["why"],
     }
     if (in_all := sum(of_study.at[0, "in_all"] for of_study in each)) > len(rows):
         caption += (

@@ -43,7 +43,7 @@ def months_move(published: Published, figures: Sequence[Figure]) -> list[str]:
         for move in _moves_of(figure, moves).itertuples():
             return [
                 f"From {move.from_date:%Y-%m-%d} to {move.to_date:%Y-%m-%d} the {figure.label} "
-                f"moved by {100 * move.change:+z.0f} bp ({figure.source})."
+                f"moved by {number(100 * move.change, '+.0f').text} bp ({figure.source})."
             ]
     return []
 

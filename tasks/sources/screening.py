@@ -162,4 +162,9 @@ def _file_and_line(rows: pd.DataFrame, label: int, key: list[str]) -> str:
     if same_key.empty:
         return f"{place}, {row['field']} of {row['symbol']}" if "field" in key else place
     other = same_key.iloc[0]
-    return f"{place} and {other['file']}, line {other['row']}"
+    shared = ", ".join(f"{name} {_as_written(row[name])}" for name in key if pd.notna(row[name]))
+    return f"{place} and {other['file']}, line {other['row']} (both of {shared})"
+
+
+def _as_written(value: object) -> str:
+    return f"{value:g}" if isinstance(value, float) else str(value).removesuffix(" 00:00:00")

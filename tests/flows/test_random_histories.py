@@ -135,7 +135,9 @@ class Life:
         last = self.model.lineage[-1] if self.model.lineage else None
         state = "unchanged" if last and last.rows.equals(rows) else "loaded"
         assert f"rates (yields): {state}, {rows.size:,} rows" in text
-        kept = re.search(r"(\d+) earlier rows kept", text)
+        # A note is printed only when it differs from the last, so the newest one still holds.
+        notes = self.project.value("SELECT notes FROM datasets WHERE dataset = 'rates'") or ""
+        kept = re.search(r"(\d+) earlier rows kept", f"{text} {notes}")
         assert (int(kept[1]) if kept else 0) == rows.size - source.size
         if "curve (yield_forecast): unchanged" in text:
             assert last.studied["2008-10":].equals(rows["2008-10":])

@@ -191,7 +191,10 @@ def test_processes_survive_a_kill_and_give_the_same_numbers(served, first_run, t
     assert_all_end(workers)
 
     # The next run is the manual's line for cron.
-    line = code_with("cd /srv/termvol").split(maxsplit=5)[5].replace("/srv/termvol", str(tmp_path))
+    entry = code_with("cd /srv/termvol").splitlines()[-1]
+    line = entry.split(maxsplit=5)[5].replace("/srv/termvol", str(tmp_path))
+    lost = subprocess.run(line, shell=True, env={"PATH": os.defpath}, capture_output=True)
+    assert lost.returncode == 1 and b"not found" in lost.stdout
     of_cron = {"HOME": str(tmp_path), "PATH": f"{TERMVOL.parent}:{os.defpath}", **IMPORT_PATH}
     mailed = subprocess.check_output(line, shell=True, env=of_cron | prefect.environment, text=True)
     assert mailed == ""

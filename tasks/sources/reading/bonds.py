@@ -29,6 +29,12 @@ from termvol.tasks.sources.settings import BondsDataset
 ROLES = ("date", "bond", "coupon", "maturity", "price", "accrued", "issued", "type", "name", "call")
 _NEEDED = ("coupon", "maturity", "price")
 _DATE_IN_NAME = re.compile(r"(?<!\d)((?:19|20)\d\d)[-_.]?([01]\d)[-_.]?([0-3]\d)(?!\d)")
+# As in "closing prices 15.12.2026", but not in "prices of bonds due by 31.12.2030".
+_DATE_OF_PRICES = re.compile(
+    r"\b(?:prices?|quotes?|close(?: of business)?|as (?:of|at))(?: (?:on|of|for|at))?[\s,:]+"
+    r"(\d+[-./]\d+[-./]\d+|\d\d? [a-z]+ \d{4}|[a-z]+ \d\d?, \d{4})\b",
+    re.IGNORECASE,
+)
 _NOT_CALLABLE = rf"{MISSING}|no?|f(alse)?|0(\.0)?|nc|(non|not).?callable"
 
 
@@ -122,7 +128,10 @@ def _dates(reader: Reader, body: Body, columns: dict[str, int]) -> tuple[Times, 
 def _date_of_the_file(reader: Reader) -> np.datetime64:
     """Take the day from the file's name, or from a title such as "Prices For: March 19, 2021"."""
     stated = [found.expand(r"\1-\2-\3") for found in _DATE_IN_NAME.finditer(reader.stem)]
-    titles = [text.rpartition(": ")[2] for text in reader.table.title.split(" | ")]
+    titles = [
+        found[1] if (found := _DATE_OF_PRICES.search(text)) else text.rpartition(": ")[2]
+        for text in reader.table.title.split(" | ")
+    ]
     stated = stated or [text for text in titles if is_text_date(pa.array([text]))[0]]
     days = set(reader.dates.read(pa.array(stated), "date").wall) if stated else set()
     if len(days) != 1 or np.isnat(day := days.pop()):

@@ -207,10 +207,18 @@ def days_of(reader: Reader, body: Body) -> Times:
     if (zone := reader.dataset.option("timezone")) and is_instant.any():
         local = wall.tz_localize("UTC").tz_convert(zone).tz_localize(None)
         wall = wall.where(~is_instant, local)
-    if reader.layout.settle("evening_before", lambda: is_evening_before(wall)):
+    is_in_utc = not zone and bool(is_instant.all())
+    if reader.layout.settle("evening_before", lambda: _judge_evenings(reader, wall, is_in_utc)):
         reader.note("stamps from Sunday to Thursday evening taken as the next day's midnight")
         wall = wall + pd.Timedelta(hours=13)
-    elif not zone and is_instant.all() and may_be_evening_before(wall):
+    return wall.normalize().to_numpy()
+
+
+def _judge_evenings(reader: Reader, wall: pd.DatetimeIndex, is_in_utc: bool) -> bool:
+    """Say whether the stamps are of the next day, and raise a doubt where they cannot show it."""
+    if is_evening_before(wall):
+        return True
+    if is_in_utc and may_be_evening_before(wall):
         doubt = (
             f"{wall[0]:%Y-%m-%d %H:%M} UTC may be that day, or the next day's midnight in the "
             "east. Set timezone to the market's."
@@ -218,7 +226,7 @@ def days_of(reader: Reader, body: Body) -> Times:
         if reader.dataset.query:  # whose database has dropped the offset that a file would have
             raise reader.refuse(doubt)
         reader.warn(doubt)
-    return wall.normalize().to_numpy()
+    return False
 
 
 def _require_dates(reader: Reader, days: Times) -> None:

@@ -38,7 +38,7 @@ def kept_warning(inputs: Sequence[str], kept: Sequence[str], absent: Sequence[st
     """Name the failed inputs, and the models that read them, with earlier results or without."""
     cause = " and ".join(f'"{name}"' for name in inputs) + " could not be updated"
     if not kept and not absent:
-        return f"{cause}, but no model here reads {'it' if len(inputs) == 1 else 'them'}."
+        return f"{cause}, so nothing new came from there. Every model ran."
     groups = {"Kept at the last good results": kept, "Without results": absent}
     fates = [f"{fate}: {listed(names, len(names))}." for fate, names in groups.items() if names]
     return " ".join([f"{cause}, so not every model ran.", *fates])

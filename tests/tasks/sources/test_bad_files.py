@@ -176,7 +176,8 @@ def test_the_later_of_two_overlapping_downloads_wins(store):
 def test_two_different_curves_under_one_glob_are_refused(store):
     store.write("us.csv", curve().to_csv())
     store.write("de.csv", (curve()[:35] - 1).to_csv())
-    with pytest.raises(UpdateError, match=r"de\.csv, line 2 and us\.csv, line 2"):
+    both = rf"\(both of date {curve().index[0]:%Y-%m-%d}, maturity_months \d+\)"
+    with pytest.raises(UpdateError, match=rf"de\.csv, line 2 and us\.csv, line 2 {both}"):
         store.load("yields", "*.csv")
 
 

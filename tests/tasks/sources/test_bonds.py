@@ -48,6 +48,8 @@ READ = {
     "no id": text(PLAIN.drop(columns="id")),
     "dirty by name": text(PLAIN.drop(columns="price").assign(dirty=BONDS.eval("price + accrued"))),
     "dated by its title": '"Prices For: March 12, 2024"\n' + text(PLAIN.drop(columns="date")),
+    "dated in a sentence": "Prices as of 2024-03-12\n" + text(PLAIN.drop(columns="date")),
+    "dated in words": "Close of business 12 Mar 2024\n" + text(PLAIN.drop(columns="date")),
     "workbook": workbook(a=[list(PLAIN), *PLAIN.to_numpy().tolist()]),
 }
 
@@ -59,6 +61,13 @@ def test_a_file_is_read_as_it_comes_and_alike_when_pinned(store, name):
     assert not store.warnings
     pinned = store.read("bonds", READ[name], **tomllib.loads(store.version.layout))
     pd.testing.assert_frame_equal(pinned, rows)
+
+
+def test_another_date_in_a_title_does_not_date_the_prices(store):
+    with pytest.raises(UpdateError, match="nothing says the day of the prices"):
+        store.read(
+            "bonds", "Prices of bonds due by 2054-03-12\n" + text(PLAIN.drop(columns="date"))
+        )
 
 
 @pytest.mark.parametrize("end_of_day", [BONDS["price"], 0])

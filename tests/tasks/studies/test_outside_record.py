@@ -31,7 +31,8 @@ def edited(tmp_path_factory):
 
 
 def test_a_decimal_among_percentages_gets_a_warning(edited):
-    assert "1 outside forecast may be mistyped" in edited.value("SELECT warnings FROM studies")
+    warnings = edited.value("SELECT warnings FROM studies")
+    assert "1 outside forecast may be mistyped" in warnings and "that day's yield was" in warnings
 
 
 def test_settings_that_read_the_same_rows_keep_the_first_value(edited, tmp_path):

@@ -191,7 +191,7 @@ def test_a_users_failures_are_rows_and_an_edit_to_what_it_imports_refits_it(proj
         )
         assert np.allclose(means["mean"], YIELDS.iloc[-1] + shift)
     assert project.value(COMPUTED) == 6
-    assert "KeyError: 'February'" in project.value(
+    assert "KeyError: 'February' (curve.py, line 8)" in project.value(
         "SELECT message FROM fits WHERE status = 'failed'"
     )
 

@@ -63,7 +63,9 @@ def items(study: StudyResults) -> Iterator[Item]:
         ),
     }
     ordered = pd.DataFrame(cells).sort_values("Method", ascending=False, kind="stable")
-    caption = "icss ignores clustering, and so finds many breaks that are not there."
+    caption = "Each is a lasting change of volatility, dated with hindsight."
+    if (breaks["method"] == "icss").any():
+        caption += " icss ignores clustering, and so finds many breaks that are not there."
     if len(breaks) > MOST_BREAKS:
         caption += f" These are the first {MOST_BREAKS:,} of {len(breaks):,}."
     yield CellTable("Break dates", caption, ordered.head(MOST_BREAKS))

@@ -114,8 +114,11 @@ def _seems_mistyped(rows: pd.DataFrame) -> pd.Series:
 def _warn(results: Results, rows: pd.DataFrame, problem: str) -> None:
     for dataset, of_dataset in rows.groupby("dataset"):
         last, count = of_dataset.sort_values("issued").iloc[-1], len(of_dataset)
+        figures = ""
+        if pd.notna(spot := last.get("no_change")):
+            figures = f": {last['value']:g}%, where that day's yield was {spot:g}%"
         results.warn(
             f"{dataset}: {count:,} outside {'forecast' if count == 1 else 'forecasts'} {problem}. "
             f"The last is {last['forecaster']}'s of {last['issued']:%Y-%m-%d}, at "
-            f"{last['maturity_months']:g} months for {last['target']:%Y-%m-%d}."
+            f"{last['maturity_months']:g} months for {last['target']:%Y-%m-%d}{figures}."
         )
