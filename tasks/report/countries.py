@@ -58,7 +58,7 @@ class Countries:
         studied = set(studied_curves(published)) & set(days.index)
         names = [
             name
-            for name in published.datasets()
+            for name in published.sources()
             if name in studied and yield_name(published, name) == "yield"
         ]
         if len(names) < 2:

@@ -21,9 +21,10 @@ class Published:
         with self.connection.cursor() as cursor:  # one of its own, since several threads ask
             return cursor.execute("USE termvol").execute(sql, parameters).df()
 
-    def datasets(self) -> list[str]:
-        """In the order of the settings."""
-        return self.frame("SELECT dataset FROM datasets")["dataset"].tolist()
+    def sources(self) -> list[str]:
+        """The datasets and then the studies, which may give yields too, in the settings' order."""
+        names = self.frame("SELECT dataset FROM datasets UNION ALL SELECT study FROM studies")
+        return names["dataset"].tolist()
 
     def studies(self) -> list["StudyResults"]:
         rows = self.frame("SELECT * FROM studies").astype(object)

@@ -105,7 +105,7 @@ def curve_figures(published: Published) -> Iterator[Figure]:
     studied = set(names) & set(studied_curves(published))
     nominal = {dataset for dataset, name in names.items() if name == "yield"}
     chosen = (studied if studied & nominal else studied | nominal) if studied else set(names)
-    in_order = [dataset for dataset in published.datasets() if dataset in chosen]
+    in_order = [dataset for dataset in published.sources() if dataset in chosen]
     for dataset in sorted(in_order, key=lambda dataset: dataset not in nominal):
         curve = quotes[quotes["dataset"] == dataset].set_index("maturity_months")
         name = names[dataset]

@@ -8,6 +8,7 @@ from termvol import fit_bonds
 from tests.pipeline import Project
 from tests.quantlib_bonds import accrued_yield_and_duration
 from tests.simulated_bonds import bond_prices, price_history, wandering_factors, zero_pct
+from tests.tasks.report.test_opening import part
 
 SETTINGS = """
     datasets.prices = { kind = "bonds", path = "prices.csv" }
@@ -78,8 +79,9 @@ def test_a_book_on_the_curve_pays_as_often_as_the_curves_bonds(project, rule):
 
 def test_the_report_draws_the_bonds_and_gives_the_error_on_those_left_out(decade):
     page = (decade.home.root / "report/index.html").read_text(encoding="utf-8")
-    for words in ("The bonds around the newest curve", "Left out (bp)", "richest", "10-year yield"):
+    for words in ("The bonds around the newest curve", "Left out (bp)", "richest"):
         assert words in page
+    assert "10-year fitted zero yield | " in part(decade, "standing")
     assert "could not be drawn" not in page
 
 
