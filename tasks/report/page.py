@@ -3,7 +3,6 @@
 import importlib
 import logging
 import math
-from collections import Counter
 from collections.abc import Iterator
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
@@ -170,9 +169,8 @@ def _render(
 
 
 def _told_apart(items: list[Item]) -> list[Item]:
-    """Name the study in titles that several share, and give each study's items their own rows."""
-    counts = Counter(item.title for item in items)
-    if len(counts) == len(items):
+    """If any title is repeated, name the study in each, and give each study its own rows."""
+    if len({item.title for item in items}) == len(items):
         return items
     return [
         replace(item, title=f"{item.title} ({item.study})")
